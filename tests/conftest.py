@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Real data with independently computed results, which isn't ours to distribute."""
+    folder = os.environ.get("TIMLAB_REFERENCE")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("TIMLAB_REFERENCE doesn't name the folder of reference data")
+    return Path(folder).resolve()
+
+
+def pytest_sessionfinish(session):
+    skipped = session.config.pluginmanager.get_plugin("terminalreporter").stats.get("skipped")
+    if skipped and os.environ.get("TIMLAB_NO_SKIPS"):
+        print(f"\n{len(skipped)} skipped, which TIMLAB_NO_SKIPS forbids")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -1,0 +1,104 @@
+"""Refusals, cautions and the wording they share."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+
+class TimlabError(Exception):
+    """A refusal. Its message names the item and the fix."""
+
+
+class TimlabWarning(UserWarning):
+    """A result that needs care."""
+
+
+class NotFoundError(TimlabError, KeyError):
+    """A look-up by a name that isn't there."""
+
+    __str__ = Exception.__str__  # KeyError would print the message in quotes.
+
+
+class ChoiceNeededError(TimlabError):
+    """A file reads more than one way. `choices` maps each value of `option` to what it means."""
+
+    def __init__(self, problem: str, option: str, choices: Mapping[str, str]) -> None:
+        super().__init__(problem, option, choices)
+        self.problem, self.option, self.choices = problem, option, dict(choices)
+
+    def spelled(self, pattern: str) -> str:
+        """The message, with each choice written as `pattern` has it."""
+        offers = (
+            pattern.format(self.option, value) + (f" ({meaning})" if meaning != value else "")
+            for value, meaning in self.choices.items()
+        )
+        return f"{self.problem} Use {join(offers, most=20, last='or')}."
+
+    def __str__(self) -> str:
+        return self.spelled("{}={!r}")
+
+
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence cautions, for callers that show a result's notes themselves.
+
+    Unlike `warnings.catch_warnings`, this is safe in threads.
+    """
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def caution(message: str) -> None:
+    """Warn, pointing at the user's line."""
+    if _quiet.get():
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("timlab."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, TimlabWarning, stacklevel=level)
+
+
+def join(items: Iterable[str], *, most: int = 8, last: str = "and") -> str:
+    """'a, b and c', cut short after `most` items."""
+    words = list(items)
+    if len(words) > most + 1:
+        words = [*words[:most], f"{len(words) - most} more"]
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {last} {words[-1]}"
+
+
+def quoted(items: Iterable[object], *, most: int = 8, last: str = "and") -> str:
+    return join((f"'{item}'" for item in items), most=most, last=last)
+
+
+def count(number: int, noun: str) -> str:
+    plural = number != 1 and not noun.endswith("species")
+    return f"{number:,} {noun}{'s' if plural else ''}"
+
+
+def suggest(word: object, known: Iterable[str], *, otherwise: str = "") -> str:
+    """A sentence offering the nearest known name, or else the choices."""
+    names = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(str(word).casefold(), names, n=1)
+    if close:
+        return f"Did you mean '{names[close[0]]}'?"
+    if otherwise or not names:
+        return otherwise or "There is none yet: add one first."
+    return f"Choose from {quoted(names.values(), most=12, last='or')}."
+
+
+def check_choice(what: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise TimlabError(f"{what} can't be {value!r}. Use {quoted(choices, most=20, last='or')}.")

@@ -1,0 +1,14 @@
+"""The largest jobs that timlab takes on."""
+
+from timlab.errors import TimlabError
+
+FILE_BYTES = 50_000_000
+SPECIES = 5_000
+LINKS = 500_000
+TABLE_ROWS = 1_000_000
+OUTPUT_BYTES = 2_000_000_000
+
+
+def check_limit(what: str, size: int, limit: int, unit: str, fix: str) -> None:
+    if size > limit:
+        raise TimlabError(f"{what} has {size:,} {unit}, and the limit is {limit:,}. {fix}")

@@ -1,0 +1,1 @@
+"""Food webs as immutable values."""

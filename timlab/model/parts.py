@@ -1,0 +1,246 @@
+"""What a food web is made of: species, links, direct effects and TIMs."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from timlab.errors import TimlabError, check_choice, quoted
+from timlab.model.catalogue import Frozen
+from timlab.model.forms import FORMS, Form
+from timlab.model.quantities import check_number, check_quantities, quantities, quantity
+
+KINDS = ("producer", "consumer", "nonliving")
+TARGETS = ("attack", "handling", "hill", "flux", "interference")
+
+
+def _check_names(part: object, *roles: str) -> None:
+    for role in roles:
+        name = getattr(part, role)
+        if not isinstance(name, str) or not name.strip():
+            raise TimlabError(
+                f"{type(part).__name__}: the {role} is {name!r}. Give a species' name, as text."
+            )
+        object.__setattr__(part, role, str(name))
+
+
+@dataclass(frozen=True, repr=False)
+class Rated:
+    """A part with numbers. `assumed` names those that were filled in and not given."""
+
+    assumed: frozenset[str] = field(default=frozenset(), kw_only=True)
+
+    @property
+    def label(self) -> str:
+        raise NotImplementedError
+
+    def _check_numbers(self) -> None:
+        check_quantities(self, self.label)
+        object.__setattr__(self, "assumed", frozenset(self.assumed))
+        if unknown := self.assumed - quantities(type(self)).keys():
+            raise TimlabError(
+                f"{self.label} has no number {quoted(sorted(unknown))}. Take it out of `assumed`."
+            )
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with these fields changed. A number set here is no longer assumed."""
+        changes.setdefault("assumed", self.assumed - changes.keys())
+        return dataclasses.replace(self, **changes)
+
+    def stated(self) -> dict[str, Any]:
+        """The arguments that make this part again, less those at their defaults."""
+        values = {}
+        for f in sorted(dataclasses.fields(self), key=lambda f: (f.kw_only, f.name == "assumed")):
+            value = getattr(self, f.name)
+            if isinstance(value, frozenset | Frozen):
+                if value:
+                    values[f.name] = sorted(value) if isinstance(value, frozenset) else dict(value)
+            elif value != f.default:
+                values[f.name] = value
+        return values
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.stated().items())
+        return f"{type(self).__name__}({arguments})"
+
+
+class InferredKind(str):
+    """A kind that a web worked out, and works out afresh whenever it changes."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Species(Rated):
+    """A population, or a pool such as detritus. A number left as None is unknown.
+
+    `kind` is "producer", "consumer" or "nonliving". Left out, a web takes the species for a
+    consumer if it eats another or its growth is negative. A `held` species keeps its biomass.
+    `columns` keeps whatever else a file said about it.
+    """
+
+    name: str
+    growth: float | None = quantity("per-capita growth when rare and alone", time=-1)
+    self_limitation: float | None = quantity(
+        "fall in growth per unit of own biomass", at_least=0, time=-1, biomass=-1
+    )
+    biomass: float | None = quantity("starting biomass", at_least=0, biomass=1)
+    body_mass: float | None = quantity("mass of one individual", above=0, biomass=1)
+    density: float | None = quantity("individuals per unit of area or volume", at_least=0)
+    kind: str | None = field(default=None, kw_only=True)
+    held: bool = field(default=False, kw_only=True)
+    columns: Mapping[str, str | float] = field(default_factory=Frozen, kw_only=True)
+
+    def __post_init__(self) -> None:
+        _check_names(self, "name")
+        self._check_numbers()
+        if self.kind is not None:
+            check_choice(f"{self.label}: kind", self.kind, KINDS)
+        if self.held not in (True, False):
+            raise TimlabError(f"{self.label}: held is {self.held!r}. Use True or False.")
+        object.__setattr__(self, "held", bool(self.held))
+        columns = {
+            str(name): value
+            if isinstance(value, str)
+            else check_number(f"{self.label}: column '{name}'", value)
+            for name, value in dict(self.columns).items()
+        }
+        object.__setattr__(self, "columns", Frozen(columns))
+
+    @property
+    def key(self) -> str:
+        return self.name
+
+    @property
+    def label(self) -> str:
+        return f"Species '{self.name}'"
+
+    @property
+    def declared_kind(self) -> str | None:
+        return None if isinstance(self.kind, InferredKind) else self.kind
+
+    def stated(self) -> dict[str, Any]:
+        values = super().stated()
+        if self.declared_kind is None:
+            values.pop("kind", None)
+        return values
+
+
+@dataclass(frozen=True, repr=False)
+class Link(Rated):
+    """`consumer` eats `resource`. With the defaults, the response is Lotka–Volterra's."""
+
+    resource: str
+    consumer: str
+    # The dimension of `attack` in biomass is −hill, which rescaling sees to.
+    attack: float | None = quantity("attack rate", at_least=0, time=-1)
+    efficiency: float | None = quantity("consumer gained per unit of resource eaten", at_least=0)
+    handling: float | None = quantity("handling time", default=0.0, at_least=0, time=1)
+    hill: float | None = quantity("Hill exponent: above 1 for type III", default=1.0, at_least=1)
+    interference: float | None = quantity(
+        "interference among consumers", default=0.0, at_least=0, biomass=-1
+    )
+    gain_interference: float | None = quantity(
+        "interference that lowers the gain but not the kill", default=0.0, at_least=0, biomass=-1
+    )
+    diet_share: float | None = quantity("share of the consumer's diet", at_least=0)
+    hill_pivot: float = quantity(
+        "resource biomass at which a TIM on the Hill exponent changes nothing",
+        default=1.0,
+        above=0,
+        biomass=1,
+        optional=False,
+    )
+
+    def __post_init__(self) -> None:
+        _check_names(self, "resource", "consumer")
+        self._check_numbers()
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.resource, self.consumer
+
+    @property
+    def label(self) -> str:
+        return f"Link '{self.resource}' → '{self.consumer}'"
+
+
+@dataclass(frozen=True, repr=False)
+class Effect(Rated):
+    """Direct competition (negative) or facilitation (positive) of `target` by `source`."""
+
+    source: str
+    target: str
+    strength: float | None = quantity(
+        "change in the target's growth per unit of source", time=-1, biomass=-1
+    )
+
+    def __post_init__(self) -> None:
+        _check_names(self, "source", "target")
+        self._check_numbers()
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.source, self.target
+
+    @property
+    def label(self) -> str:
+        return f"Effect of '{self.source}' on '{self.target}'"
+
+
+@dataclass(frozen=True)
+class TIM:
+    """`modifier` changes how `consumer` feeds on `resource`.
+
+    The form's μ multiplies the `target`: "attack", "handling", "hill" or "flux". With
+    "interference", μ − 1 is added to the denominator of the functional response.
+    """
+
+    resource: str
+    consumer: str
+    modifier: str
+    form: Form
+    target: str = field(default="attack", kw_only=True)
+
+    def __post_init__(self) -> None:
+        _check_names(self, "resource", "consumer", "modifier")
+        check_choice(f"{self.label}: target", self.target, TARGETS)
+        if type(self.form) not in FORMS.values():
+            raise TimlabError(
+                f"{self.label}: {self.form!r} is not a form. Use one such as forms.Linear(0.5)."
+            )
+        if self.target == "interference" and min(self.form.ends()) < 1:
+            raise TimlabError(
+                f"{self.label}: {self.form!r} can fall below 1, which would make interference "
+                "negative. Use a form that only rises from 1, or the target 'attack'."
+            )
+
+    @property
+    def key(self) -> tuple[str, str, str, str]:
+        return self.resource, self.consumer, self.modifier, self.target
+
+    @property
+    def link(self) -> tuple[str, str]:
+        return self.resource, self.consumer
+
+    @property
+    def label(self) -> str:
+        return f"TIM of '{self.modifier}' on '{self.resource}' → '{self.consumer}'"
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+
+Part = Species | Link | Effect | TIM
+
+# The fields of each kind of part that hold a species' name.
+NAME_FIELDS: Mapping[type, tuple[str, ...]] = {
+    Species: ("name",),
+    Link: ("resource", "consumer"),
+    Effect: ("source", "target"),
+    TIM: ("resource", "consumer", "modifier"),
+}
+
+
+def names_in(part: Part) -> list[str]:
+    return [getattr(part, role) for role in NAME_FIELDS[type(part)]]

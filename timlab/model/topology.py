@@ -1,0 +1,62 @@
+"""What follows from who eats whom, without any rate."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import spsolve
+
+from timlab.errors import TimlabError, quoted
+from timlab.model.web import FoodWeb
+
+
+def diets(web: FoodWeb) -> sparse.csr_array:
+    """A matrix with 1 where the row's species eats the column's, cannibal links left out."""
+    index = {name: i for i, name in enumerate(web.species)}
+    pairs = [(index[j], index[i]) for i, j in web.links if i != j]
+    rows, columns = np.array(pairs, dtype=np.int32).reshape(-1, 2).T
+    return sparse.csr_array((np.ones(len(pairs)), (rows, columns)), shape=(len(index),) * 2)
+
+
+def reached_from(diet: sparse.csr_array, sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The species that energy from `sources` can reach."""
+    reached = sources
+    while True:
+        wider = reached | (diet @ reached > 0)
+        if np.array_equal(wider, reached):
+            return reached
+        reached = wider
+
+
+def components(diet: sparse.csr_array) -> NDArray[np.int32]:
+    """For each species, the number of its connected part, counted from 0."""
+    labels: NDArray[np.int32] = csgraph.connected_components(diet, directed=False)[1]
+    return labels
+
+
+def starving(web: FoodWeb) -> list[str]:
+    """Consumers that have nothing to eat."""
+    fed = {consumer for resource, consumer in web.links if resource != consumer}
+    return [
+        name
+        for name, one in web.species.items()
+        if one.kind == "consumer" and not one.held and name not in fed
+    ]
+
+
+def trophic_levels(web: FoodWeb) -> NDArray[np.float64]:
+    """1 plus the mean level of each species' resources, ignoring cannibal links."""
+    diet = diets(web)
+    generality = diet.sum(axis=1)
+    fed = reached_from(diet, generality == 0)
+    if not fed.all():
+        names = [name for name, ok in zip(web.species, fed, strict=True) if not ok]
+        raise TimlabError(
+            f"{quoted(names)} have no trophic level, because no chain of links leads to them "
+            "from a basal species. Give one of them a resource from outside their loop."
+        )
+    shares = sparse.diags_array(1 / np.maximum(generality, 1)) @ diet
+    system = (sparse.eye_array(len(fed)) - shares).tocsc()
+    # Rounding lets species that are at the same level compare equal.
+    levels: NDArray[np.float64] = np.round(spsolve(system, np.ones(len(fed))), 12)
+    return levels

@@ -1,0 +1,73 @@
+"""Restating a web's numbers in other units."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from timlab.errors import TimlabError
+from timlab.model.parts import TIM, Link, Part
+from timlab.model.quantities import check_number, quantities
+
+_DAY = 86400.0
+SECONDS: Mapping[str, float] = {
+    **dict.fromkeys(("s", "second"), 1.0),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    **dict.fromkeys(("h", "hour"), 3600.0),
+    **dict.fromkeys(("d", "day"), _DAY),
+    "week": 7 * _DAY,
+    **dict.fromkeys(("yr", "year"), 365.25 * _DAY),
+}
+GRAMS: Mapping[str, float] = {
+    "ng": 1e-9,
+    **dict.fromkeys(("µg", "μg", "ug"), 1e-6),
+    "mg": 1e-3,
+    **dict.fromkeys(("g", "gram"), 1.0),
+    "kg": 1e3,
+    **dict.fromkeys(("t", "tonne"), 1e6),
+}
+
+
+def _size(unit: str | None, sizes: Mapping[str, float]) -> tuple[float, str] | None:
+    """The size of a unit's first word and the rest of it: 'kg m^-3' gives 1000 and 'm^-3'."""
+    match = re.fullmatch(r"(\w+)\s*(.*)", (unit or "").strip())
+    if match:
+        for word in (match[1], match[1].removesuffix("s") if len(match[1]) > 3 else ""):
+            if word in sizes:
+                return sizes[word], match[2]
+    return None
+
+
+def conversion(
+    dimension: str, old: str | None, new: str | None, factor: float | None
+) -> tuple[float, str | None]:
+    """How many new units make one old unit, and the name of the new one."""
+    if factor is not None:
+        factor = check_number(f"rescale: {dimension}", factor, above=0)
+        return factor, old if new is None and factor == 1 else new
+    if new is None or new == old:
+        return 1.0, old
+    sizes = SECONDS if dimension == "time" else GRAMS
+    before, after = _size(old, sizes), _size(new, sizes)
+    if before is None or after is None or before[1] != after[1]:
+        source = f"'{old}'" if old else f"relative {dimension}"
+        raise TimlabError(
+            f"There is no known conversion from {source} to '{new}'. "
+            f"Say how many '{new}' make one of the present units, with {dimension}=..."
+        )
+    return before[0] / after[0], new
+
+
+def restated(part: Part, *, time: float, biomass: float, hill_modified: bool) -> Part:
+    if isinstance(part, TIM):
+        return part.replace(form=part.form.rescaled(biomass))
+    changes = {
+        name: value * time**rule.time * biomass**rule.biomass
+        for name, rule in quantities(type(part)).items()
+        if (value := getattr(part, name)) is not None
+    }
+    if isinstance(part, Link):
+        if part.attack is not None:
+            changes["attack"] /= biomass ** (part.hill or 1.0)
+        if not hill_modified and part.hill_pivot == 1:
+            del changes["hill_pivot"]
+    return replace(part, **changes)
