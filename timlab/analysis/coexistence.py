@@ -1,0 +1,120 @@
+"""The search for biomasses at which every species' per-capita growth is 0."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg, optimize
+
+from timlab.engine.equilibration import equilibrate
+from timlab.engine.packing import Floats, is_lotka_volterra
+from timlab.engine.system import System
+from timlab.engine.trajectory import Trajectory, integrate
+
+_RESTARTS = 24
+
+
+def first_guess(system: System) -> Floats:
+    """The web's biomasses, with a typical one for each species that is absent or unknown."""
+    known = system.start > 0
+    typical = np.median(system.start[known]) if known.any() else 1.0
+    return np.where(known | ~system.free, system.start, typical)
+
+
+def long_run(system: System) -> Trajectory:
+    """The web's fate when every species starts out present."""
+    guess = first_guess(system)
+    rates, matrix = system.linearise(guess)
+    growth = system.packed.species.growth[system.free]
+    speeds = np.abs(np.concatenate([growth, rates, np.diag(matrix)]))
+    speeds = speeds[np.isfinite(speeds) & (speeds > 1e-9 * np.nanmax(speeds))]
+    times = np.linspace(0, 2000 / (speeds.min() if speeds.size else 1.0), 400)
+    return integrate(system, guess, times, threshold=1e-30 * guess, tolerance=1e-5, budget=0.01)
+
+
+def find_coexistence(system: System) -> Floats | None:
+    """An equilibrium with every species present, stable or not; None if none is found."""
+    guess = first_guess(system)
+    if not system.free.any():
+        return guess
+    with np.errstate(all="ignore"):
+        found = _newton(system, guess)
+        # Newton's method solves a linear system outright, so other starts can add nothing.
+        if found is not None or is_lotka_volterra(system.web):
+            return found
+        for start in _other_starts(system, guess):
+            found = _newton(system, start)
+            if found is None and guess.size <= 100:
+                found = _newton(system, _least_squares(system, start))
+            if found is not None:
+                return found
+    return None
+
+
+def _newton_step(rates: Floats, matrix: Floats) -> Floats:
+    """The relative change in each biomass that would bring the linearised rates to 0."""
+    scaled, rows, columns = equilibrate(matrix)
+    lu, pivots, info = linalg.lapack.dgetrf(scaled)
+    if info == 0 and linalg.lapack.dgecon(lu, np.abs(scaled).sum(axis=0).max())[0] > 1e-14:
+        step: Floats = columns * linalg.lu_solve((lu, pivots), -rows * rates, check_finite=False)
+        return step
+    # There may be a whole line of equilibria: head for the nearest.
+    rows = 1 / np.where(matrix.any(axis=1), np.abs(matrix).sum(axis=1), 1)
+    step = linalg.lstsq(rows[:, None] * matrix, -rows * rates, cond=1e-13, check_finite=False)[0]
+    return step
+
+
+def _newton(system: System, guess: Floats) -> Floats | None:
+    biomass, free = guess.copy(), system.free
+    growth = np.abs(system.packed.species.growth[free])
+    previous = np.inf
+    for _ in range(80):
+        rates, matrix = system.linearise(biomass)
+        if not (np.isfinite(rates).all() and np.isfinite(matrix).all()):
+            return None
+        # Each species' rate is judged against the size of the terms that make it up.
+        residual = np.max(np.abs(rates) / (growth + np.abs(matrix).sum(axis=1) + 1e-300))
+        step = _newton_step(rates, matrix)
+        size = np.abs(step).max()
+        if not np.isfinite(size):
+            return None
+        if size < 1e-14 or (size < 1e-6 and size > 0.5 * previous):
+            return biomass if residual < 1e-11 else None
+        previous = size
+        biomass[free] *= 1 + step * min(1.0, 0.9 / max(-step.min(), 1e-300))
+        # A species that the steps keep driving down has no place in this equilibrium.
+        if np.any(biomass[free] < 1e-30 * guess[free]):
+            return None
+        if step.min() < -0.9 and residual < 1e-15:
+            return None
+    return None
+
+
+def _least_squares(system: System, guess: Floats) -> Floats:
+    """A trust-region search in ln B: slower than Newton's method, but harder to lead astray."""
+    free, biomass = system.free, guess.copy()
+    rates, matrix = system.linearise(guess)
+    scale = np.abs(rates) + np.abs(matrix).sum(axis=1) + 1e-300
+
+    def residuals(ln_ratio: Floats) -> tuple[Floats, Floats]:
+        biomass[free] = guess[free] * np.exp(np.clip(ln_ratio, -40, 40))
+        rates, matrix = system.linearise(biomass)
+        return np.nan_to_num(rates / scale), np.nan_to_num(matrix / scale[:, None])
+
+    options = {"maxiter": 60, "factor": 1.0}
+    found = optimize.root(residuals, np.zeros(len(scale)), jac=True, method="lm", options=options)
+    residuals(found.x)
+    return biomass
+
+
+def _other_starts(system: System, guess: Floats) -> Iterator[Floats]:
+    run = long_run(system)
+    # A cycle surrounds its equilibrium, so its mean is a good start.
+    for state in (run.biomass[-1], run.biomass[len(run.time) // 2 :].mean(axis=0)):
+        if np.all(state[system.free] > 0):
+            yield state
+    # Drawn in the order of the names, so that the order of the species doesn't matter.
+    rank = np.argsort(np.argsort(system.names))
+    draws = np.random.default_rng(0)
+    for attempt in range(_RESTARTS if guess.size <= 30 else 2):
+        spread = 0.5 + attempt / 5
+        yield guess * np.exp(spread * draws.normal(size=guess.size)[rank] * system.free)

@@ -1,0 +1,84 @@
+"""Where do all the species coexist, and is that state stable?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from timlab.analysis.coexistence import find_coexistence, long_run
+from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
+from timlab.engine.packing import Floats, is_lotka_volterra
+from timlab.engine.stability import classify
+from timlab.engine.system import System
+from timlab.errors import TimlabError, quoted
+from timlab.model.web import FoodWeb, check_web
+
+
+class NoEquilibriumError(TimlabError):
+    """Not all the species can coexist. `lost` names those that die out when the web is run."""
+
+    def __init__(self, reason: str, lost: Sequence[str] = ()) -> None:
+        super().__init__(reason, lost)
+        self.reason, self.lost = reason, tuple(lost)
+
+    def __str__(self) -> str:
+        if not self.lost:
+            return self.reason
+        names = ", ".join(map(repr, self.lost)) if len(self.lost) <= 8 else "*error.lost"
+        return f"{self.reason} To analyse the survivors, use web.remove({names})."
+
+
+def equilibrium(web: FoodWeb) -> xr.Dataset:
+    """The state at which all species coexist, whether stable or not.
+
+    Returns `biomass(species)`, `jacobian(affected, source)` among the species that aren't held,
+    `leading_eigenvalue` (the largest real part) and `stability`: "stable", "neutral" or
+    "unstable". The search starts at the web's biomasses, which thus choose among several
+    equilibria. Where it finds none, a `NoEquilibriumError` says who is lost.
+    """
+    check_web(web)
+    system = System(web)
+    biomass = coexistence(system)
+    leading, stability = classify(system.linearise(biomass)[1])
+    free, rate = text(web.species)[system.free], f"per {time_unit(web)}"
+    jacobian = system.jacobian(biomass)
+    return xr.Dataset(
+        {
+            "biomass": variable("species", biomass, "equilibrium biomass", biomass_unit(web)),
+            "jacobian": variable(("affected", "source"), jacobian, "Jacobian", rate),
+            "leading_eigenvalue": variable((), leading, "real part of leading eigenvalue", rate),
+            "stability": variable((), stability, "local stability"),
+        },
+        coords={"species": text(web.species), "affected": free, "source": free},
+        attrs=attributes(web),
+    )
+
+
+def coexistence(system: System) -> Floats:
+    biomass = find_coexistence(system)
+    if biomass is None:
+        raise _explain(system)
+    return biomass
+
+
+def _explain(system: System) -> NoEquilibriumError:
+    if is_lotka_volterra(system.web):
+        opening = "There is no equilibrium with all the species:"
+    else:
+        opening = "No equilibrium with all the species was found:"
+    run = long_run(system)
+    if run.exploding:
+        return NoEquilibriumError(
+            f"{opening} {quoted(run.exploding)} would grow without bound. "
+            "Give them more self-limitation, or a consumer."
+        )
+    early, late = run.biomass[: len(run.time) // 2 + 1], run.biomass[-len(run.time) // 4 :]
+    fading = late.max(axis=0) < 0.9 * early.min(axis=0)
+    gone = np.isfinite(run.extinction_time)
+    lost = [system.names[i] for i in np.flatnonzero(gone if gone.any() else fading)]
+    if lost:
+        return NoEquilibriumError(f"{opening} {quoted(lost)} would be lost.", lost)
+    return NoEquilibriumError(
+        f"{opening} none died out in a run to t = {run.time[-1]:.3g}, but they didn't settle. "
+        "Look at the dynamics, and start from other biomasses."
+    )

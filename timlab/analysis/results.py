@@ -1,0 +1,43 @@
+"""What every result carries: labels, units, settings and notes."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from timlab.errors import caution
+from timlab.model.web import FoodWeb
+from timlab.version import __version__
+
+
+def variable(
+    dims: str | Sequence[str], values: ArrayLike, long_name: str, units: str | None = None
+) -> xr.Variable:
+    return xr.Variable(dims, values, {"long_name": long_name} | ({"units": units} if units else {}))
+
+
+def text(values: Iterable[str]) -> NDArray[np.str_]:
+    return np.array(list(values), dtype=str)
+
+
+def time_unit(web: FoodWeb) -> str:
+    return web.time_unit or "relative time"
+
+
+def biomass_unit(web: FoodWeb) -> str:
+    return web.biomass_unit or "relative biomass"
+
+
+def attributes(web: FoodWeb, notes: Sequence[str] = (), **settings: Any) -> dict[str, Any]:
+    """A result's attrs, in types that netCDF can hold. Each note is also given as a warning."""
+    for note in notes:
+        caution(note)
+    return {
+        **settings,
+        "time_unit": web.time_unit or "relative",
+        "biomass_unit": web.biomass_unit or "relative",
+        "notes": "\n".join(notes),
+        "timlab_version": __version__,
+    }

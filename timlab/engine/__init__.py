@@ -1,0 +1,1 @@
+"""A web packed into arrays, with compiled rates, Jacobian and integrator."""

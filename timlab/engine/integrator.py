@@ -1,0 +1,209 @@
+"""The time-stepping loop: step size, choice of method, extinctions and output."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timlab.engine.compiling import entry, inlined, inner
+from timlab.engine.exponential import exp
+from timlab.engine.jacobian import log_jacobian
+from timlab.engine.lu import LAPACK_FROM
+from timlab.engine.packing import Floats, Packed
+from timlab.engine.scratch import Scratch, State
+from timlab.engine.steps import Stepper, evaluate, explicit_step, stiff_step, within
+from timlab.model.forms import LN_ZERO
+
+DONE, PAUSED, OVERFLOW, STEP_TOO_SMALL = range(4)
+LN_CEILING = math.log(1e150)
+
+CLOCK = np.dtype(
+    [
+        ("time", np.float64),
+        ("step", np.float64),  # 0 until one has been chosen.
+        ("explicit_step", np.float64),  # The explicit method's step when it was last used.
+        ("tolerance", np.float64),
+        ("work", np.float64),  # In the units of `_costs`, which are roughly nanoseconds.
+        ("wait", np.float64),  # Explicit steps since the stiff method was last tried.
+        ("patience", np.float64),
+        ("living", np.int64),
+        ("row", np.int64),  # The next output to write.
+        ("steps", np.int64),
+        ("stiff", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Run(NamedTuple):
+    """All that a run needs to go on from where it stopped."""
+
+    clock: NDArray[Any]
+    ln_threshold: Floats
+    extinction_time: Floats
+    stepper: Stepper
+
+
+@inner
+def _costs(packed: Packed, n: int) -> tuple[float, float]:
+    """The cost of an explicit and of a stiff step. A model, so that runs are repeatable."""
+    species, links = packed.species.growth.size, packed.links.attack.size
+    curved, tims = packed.responses.curved.size, packed.tims.slot.size
+    rates = 60.0 + 5.0 * species + 1.5 * (links + packed.species.effect_strength.size)
+    rates += 8.0 * curved + 6.0 * tims
+    factorising = n**3 / 8.0 if n < LAPACK_FROM else n**3 / 40.0 + 6.0 * n**2
+    return 6.0 * rates, 8.0 * rates + factorising + 4.0 * n**2 + 0.3 * species**2
+
+
+@inlined
+def _error_ratio(s: Stepper, n: int, tolerance: float) -> float:
+    """The largest error in ln B, as a multiple of what is allowed."""
+    worst = 0.0
+    for a in range(n):
+        ratio = abs(s.error[a]) / (tolerance + 1e-14 * abs(s.y[a]))
+        if not ratio < 1e300:
+            return 1e300
+        worst = max(worst, ratio)
+    return worst
+
+
+@inner
+def _first_extinction(s: Stepper, n: int, ln_threshold: Floats) -> tuple[float, int]:
+    """The share of the step at which a species first falls below its threshold, and which."""
+    earliest, who = 1.0, -1
+    for a in range(n):
+        limit, c = ln_threshold[s.living[a]], s.curve
+        sag = 0.25 * (abs(c[1, a]) + abs(c[2, a]) + abs(c[3, a]))
+        if min(s.y[a], s.trial[a]) - sag >= limit:
+            continue
+        # A species may dip below the threshold and recover within one step.
+        for sample in range(1, 17):
+            low, high = (sample - 1) / 16, sample / 16
+            if within(s.y, c, a, high) < limit:
+                for _ in range(46):
+                    middle = 0.5 * (low + high)
+                    if within(s.y, c, a, middle) < limit:
+                        high = middle
+                    else:
+                        low = middle
+                if high <= earliest:
+                    earliest, who = high, a
+                break
+    return earliest, who
+
+
+@inner
+def bury(run: Run, state: State, doomed: int) -> None:
+    """Take out the `doomed`-th living species, and any other that is below its threshold."""
+    s, clock, kept = run.stepper, run.clock[0], 0
+    for a in range(clock.living):
+        i = s.living[a]
+        if a == doomed or s.y[a] < run.ln_threshold[i]:
+            state.biomass[i], state.ln_biomass[i] = 0.0, LN_ZERO
+            run.extinction_time[i] = clock.time
+        else:
+            s.living[kept], s.y[kept] = i, s.y[a]
+            kept += 1
+    clock.living = kept
+
+
+@inner
+def _record(run: Run, state: State, h: float, end: float, times: Floats, out: Floats) -> None:
+    """Write the outputs that fall in the last step, up to the time `end`."""
+    s, clock = run.stepper, run.clock[0]
+    n = clock.living
+    while clock.row < times.size and times[clock.row] <= end:
+        row, theta = out[clock.row], (times[clock.row] - clock.time) / h
+        for i in range(row.size):
+            row[i] = state.biomass[i]
+        for a in range(n):
+            s.error[a] = exp(within(s.y, s.curve, a, theta))
+        for a in range(n):
+            row[s.living[a]] = s.error[a]
+        clock.row += 1
+
+
+@inlined
+def _choose_method(clock: Any, price: float) -> None:
+    """Use the stiff method while its steps are longer by more than they are dearer.
+
+    Only trying it tells, so it is tried from time to time, and less often after each failure.
+    """
+    if clock.stiff:
+        if clock.step < 0.7 * price * clock.explicit_step:
+            clock.stiff, clock.wait = False, 0.0
+            clock.step = min(clock.step, clock.explicit_step)
+            clock.patience = min(2.0 * clock.patience, 24.0)
+        else:
+            clock.patience = max(0.9 * clock.patience, 3.0)
+    else:
+        clock.wait += 1.0
+        if clock.wait >= clock.patience * price:
+            clock.stiff, clock.explicit_step = True, clock.step
+            clock.step *= price
+
+
+@entry
+def advance(
+    packed: Packed, scratch: Scratch, run: Run, times: Floats, out: Floats, work_limit: float
+) -> int:
+    """Go on to the last of `times`, writing the biomasses at each into a row of `out`."""
+    s, clock, state, until = run.stepper, run.clock[0], scratch.state, times[times.size - 1]
+    n = clock.living
+    explicit_cost, stiff_cost = _costs(packed, n)
+    # Whether `s.slope`, the scratch arrays and `s.jacobian` are those at y.
+    have_slope, have_scratch, have_jacobian, rejected = False, False, False, False
+    while clock.time < until:
+        if clock.work >= work_limit:
+            return PAUSED
+        if not have_slope or (clock.stiff and not have_jacobian and not have_scratch):
+            evaluate(packed, scratch, s.living, n, s.y, s.slope)
+            have_slope = True
+        if clock.step == 0.0:
+            fastest = 1.0 / (until - clock.time)
+            for a in range(n):
+                fastest = max(fastest, abs(s.slope[a]))
+            clock.step = 0.01 / fastest
+        if not clock.step > 4e-16 * clock.time + 1e-300:
+            return STEP_TOO_SMALL
+        last = clock.time + 1.01 * clock.step >= until
+        h, stiff = until - clock.time if last else clock.step, clock.stiff
+        if stiff:
+            if not have_jacobian:
+                log_jacobian(packed, scratch, s.jacobian)
+                have_jacobian = True
+            stiff_step(packed, scratch, s, n, h)
+        else:
+            explicit_step(packed, scratch, s, n, h)
+        have_scratch = False
+        clock.work += stiff_cost if stiff else explicit_cost
+        clock.steps += 1
+
+        error = _error_ratio(s, n, clock.tolerance)
+        growth = 0.9 * max(error, 1e-10) ** (-0.25 if stiff else -0.2)
+        proposed = h * min(max(growth, 0.2), 1.0 if rejected else 6.0)
+        rejected = error > 1.0
+        # A step cut short to land on `until` says nothing against a longer one.
+        clock.step = max(clock.step, proposed) if last and not rejected else proposed
+        _choose_method(clock, stiff_cost / explicit_cost)
+        if rejected:
+            continue
+
+        theta, doomed = _first_extinction(s, n, run.ln_threshold)
+        end = until if last and theta == 1.0 else clock.time + theta * h
+        _record(run, state, h, end, times, out)
+        clock.time, highest = end, LN_ZERO
+        for a in range(n):
+            s.y[a] = s.trial[a] if theta == 1.0 else within(s.y, s.curve, a, theta)
+            s.slope[a] = s.stages[6, a]
+            highest = max(highest, s.y[a])
+        have_slope = have_scratch = not stiff and doomed < 0
+        have_jacobian = False
+        if doomed >= 0:
+            bury(run, state, doomed)
+            n = clock.living
+            explicit_cost, stiff_cost = _costs(packed, n)
+        if highest > LN_CEILING:
+            return OVERFLOW
+    return DONE

@@ -1,0 +1,79 @@
+"""A packed web's rates and derivatives at any biomasses, for Python callers."""
+
+import numpy as np
+
+from timlab.engine.compiling import entry
+from timlab.engine.jacobian import log_jacobian
+from timlab.engine.packing import Floats, Packed, pack, tim_order
+from timlab.engine.rates import per_capita
+from timlab.engine.scratch import Scratch, scratch_for
+from timlab.model.forms import LN_ZERO
+from timlab.model.web import FoodWeb
+
+_NO_JACOBIAN = np.empty((0, 0))
+
+
+@entry
+def _compute(packed: Packed, scratch: Scratch, jacobian: Floats) -> None:
+    per_capita(packed, scratch)
+    if jacobian.size:
+        log_jacobian(packed, scratch, jacobian)
+
+
+def logarithm(biomass: Floats) -> Floats:
+    return np.log(biomass, out=np.full(biomass.shape, LN_ZERO), where=biomass > 0)
+
+
+class System:
+    """Arrays follow the web's order. Not for use by two threads at once."""
+
+    def __init__(self, web: FoodWeb, *, representation: str = "full") -> None:
+        self.web = web
+        self.names = list(web.species)
+        self.packed = pack(web, representation=representation)
+        self.start = self.packed.species.start
+        self.free = np.array([not one.held for one in web.species.values()], dtype=bool)
+        self._scratch = scratch_for(self.packed)
+
+    def _at(self, biomass: Floats, jacobian: Floats = _NO_JACOBIAN) -> Scratch:
+        state = self._scratch.state
+        state.biomass[:] = biomass
+        state.ln_biomass[:] = logarithm(state.biomass)
+        _compute(self.packed, self._scratch, jacobian)
+        return self._scratch
+
+    def per_capita(self, biomass: Floats) -> Floats:
+        """dB/dt / B, which is 0 for a held species."""
+        return np.where(self.free, self._at(biomass).state.per_capita, 0.0)
+
+    def linearise(self, biomass: Floats) -> tuple[Floats, Floats]:
+        """Per-capita growth and its derivatives with respect to ln B, without held species.
+
+        At an equilibrium the matrix has the Jacobian's eigenvalues, and no unit of biomass.
+        """
+        matrix = np.empty((biomass.size, biomass.size))
+        rates = self._at(biomass, matrix).state.per_capita
+        if not self.free.all():
+            matrix = matrix[np.ix_(self.free, self.free)]
+        return rates[self.free], matrix
+
+    def jacobian(self, biomass: Floats) -> Floats:
+        """∂(dB_i/dt)/∂B_k among the species that aren't held, all of which must be present."""
+        rates, matrix = self.linearise(biomass)
+        free = biomass[self.free]
+        jacobian: Floats = free[:, None] * matrix / free + np.diag(rates)
+        return jacobian
+
+    def fluxes(self, biomass: Floats) -> tuple[Floats, Floats]:
+        """What each link's resource loses, and what its consumer gains."""
+        feeding, links = self._at(biomass).feeding, self.packed.links
+        return feeding.loss * biomass[links.resource], feeding.gain * biomass[links.consumer]
+
+    def modifications(self, biomasses: Floats) -> Floats:
+        """Each TIM's μ, for each row of biomasses."""
+        position = {tim.key: t for t, tim in enumerate(tim_order(self.web))}
+        order = [position[key] for key in self.web.tims]
+        mu = np.empty((len(biomasses), len(order)))
+        for row, biomass in zip(mu, biomasses, strict=True):
+            row[:] = self._at(biomass).tims.mu[order]
+        return mu

@@ -1,0 +1,109 @@
+"""Running a web through time, within a budget, and saying what went wrong if anything did."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timlab.engine.integrator import CLOCK, DONE, OVERFLOW, PAUSED, Run, advance
+from timlab.engine.packing import Floats, Packed
+from timlab.engine.scratch import Scratch, scratch_for
+from timlab.engine.steps import stepper_for
+from timlab.engine.system import System, logarithm
+from timlab.errors import quoted
+
+DEFAULT_THRESHOLD_SHARE = 1e-6
+FULL_BUDGET = 1e10  # Some tens of seconds at most, whatever the size of the web.
+_LONG_RUN = "Run for a shorter time, or raise `budget`."
+_FLICKER = (
+    "Opposing TIMs may be taking turns as the strongest: try combine='multiply', or a shorter run."
+)
+_SLICE = 1e8  # The kernel returns this often, so that an interrupt is heard.
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    time: Floats
+    biomass: Floats
+    extinction_time: Floats  # NaN for survivors.
+    status: str  # "ok", or what stopped the run.
+    exploding: list[str]
+    steps: int
+
+
+def start_run(
+    packed: Packed, start: Floats, free: NDArray[np.bool_], threshold: Floats, tolerance: float
+) -> tuple[Scratch, Run]:
+    absent = free & ((start == 0) | (start < threshold))
+    biomass = np.where(absent, 0.0, start)
+    scratch, stepper = scratch_for(packed), stepper_for(start.size)
+    scratch.state.biomass[:], scratch.state.ln_biomass[:] = biomass, logarithm(biomass)
+    living = np.flatnonzero(free & ~absent)
+    stepper.living[: living.size] = living
+    stepper.y[: living.size] = scratch.state.ln_biomass[living]
+    clock = np.zeros(1, dtype=CLOCK)
+    clock["living"], clock["tolerance"], clock["patience"] = living.size, tolerance, 3
+    return scratch, Run(clock, logarithm(threshold), np.where(absent, 0.0, np.nan), stepper)
+
+
+def integrate(
+    system: System,
+    start: Floats,
+    times: Floats,
+    *,
+    threshold: Floats | None = None,
+    tolerance: float = 1e-8,
+    budget: float = 1.0,
+) -> Trajectory:
+    """Run from `start` at time 0 through the increasing `times`.
+
+    A run that is cut short keeps the times it passed, and ends with the state it reached.
+    """
+    if threshold is None:
+        threshold = DEFAULT_THRESHOLD_SHARE * start
+    scratch, run = start_run(system.packed, start, system.free, threshold, tolerance)
+    clock, out = run.clock[0], np.empty((times.size, start.size))
+    if times[0] == 0:
+        out[0], clock["row"] = scratch.state.biomass, 1
+    code, allowed = PAUSED, budget * FULL_BUDGET
+    while code == PAUSED and clock["work"] < allowed:
+        limit = min(clock["work"] + _SLICE, allowed)
+        code = advance(system.packed, scratch, run, times, out, limit)
+    if code == DONE:
+        return Trajectory(times, out, run.extinction_time, "ok", [], int(clock["steps"]))
+
+    now, rows = float(clock["time"]), int(clock["row"])
+    reached, living = scratch.state.biomass.copy(), run.stepper.living[: clock["living"]]
+    reached[living] = np.exp(np.minimum(run.stepper.y[: living.size], 709))
+    times, out = times[:rows], out[:rows]
+    if not rows or times[-1] < now:
+        times, out = np.append(times, now), np.vstack([out, reached])
+    status, exploding = _diagnose(system, code, now, start, reached)
+    return Trajectory(times, out, run.extinction_time, status, exploding, int(clock["steps"]))
+
+
+def _diagnose(
+    system: System, code: int, now: float, start: Floats, reached: Floats
+) -> tuple[str, list[str]]:
+    rates = np.where(reached > 0, np.nan_to_num(system.per_capita(reached), nan=1e300), 0)
+    soaring = (rates > 0) & ((reached > 1e6 * start) | (rates > 1e9 / now if now else False))
+    if code == OVERFLOW:
+        soaring |= reached == reached.max()
+    if code != PAUSED and soaring.any():
+        names = [system.names[i] for i in np.flatnonzero(soaring)]
+        return (
+            f"blow-up at t = {now:.6g}: {quoted(names)} grew without bound. "
+            "Give them more self-limitation, or weaken what helps them."
+        ), names
+    speed = np.abs(rates)
+    fastest = [i for i in np.argsort(-speed)[:3] if speed[i] >= 0.1 * speed.max()]
+    who = quoted(system.names[i] for i in fastest)
+    if code == PAUSED:
+        return (
+            f"stalled at t = {now:.6g}: the work budget ran out, with {who} changing fastest. "
+            + (_FLICKER if system.web.combine == "strongest" else _LONG_RUN)
+        ), []
+    return (
+        f"stalled at t = {now:.6g}: {who} changed too fast to follow. "
+        "Look for an extreme rate or TIM on them."
+    ), []

@@ -1,0 +1,1 @@
+"""Webs and rates made from little data."""

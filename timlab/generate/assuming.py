@@ -1,0 +1,55 @@
+"""What the recipes share: marking a number as assumed, and estimating masses and biomasses."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timlab.model.parts import Effect, Link, Species
+from timlab.model.web import FoodWeb
+
+P = TypeVar("P", Species, Link, Effect)
+Floats = NDArray[np.float64]
+
+
+@dataclass
+class Filled:
+    web: FoodWeb
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def assume(part: P, **values: float) -> P:
+    """The part with those of these numbers that it lacks."""
+    new: dict[str, Any] = {
+        name: float(value) for name, value in values.items() if getattr(part, name) is None
+    }
+    return part.replace(**new, assumed=part.assumed | new.keys()) if new else part
+
+
+def numbers(parts: Any, name: str) -> Floats:
+    """One number of each part in a web's mapping, with NaN where it is unknown."""
+    return np.array([getattr(part, name) for part in parts.values()], dtype=float)
+
+
+def body_masses(web: FoodWeb, levels: Floats) -> Floats:
+    """Known masses, and the rest from a regression of log mass on trophic level."""
+    mass = numbers(web.species, "body_mass")
+    known = ~np.isnan(mass)
+    if not known.any():
+        return np.asarray(10 ** (2 * (levels - 1)), dtype=float)
+    x, y = levels[known], np.log10(mass[known])
+    slope = np.polyfit(x, y, 1)[0] if np.ptp(x) > 1e-6 else 2.0
+    return np.where(known, mass, 10 ** (y.mean() + slope * (levels - x.mean())))
+
+
+def biomasses(web: FoodWeb, levels: Floats) -> tuple[Floats, Floats]:
+    """Each species' biomass, and the same with a typical value in place of each 0."""
+    biomass = numbers(web.species, "biomass")
+    counted = numbers(web.species, "body_mass") * numbers(web.species, "density")
+    biomass = np.where(np.isnan(biomass), counted, biomass)
+    present = biomass > 0
+    typical = np.median(biomass[present]) if present.any() else 10 ** (1 - levels)
+    working = np.where(present, biomass, typical)
+    return np.where(np.isnan(biomass), working, biomass), working

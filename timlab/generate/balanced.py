@@ -1,0 +1,170 @@
+"""The "balanced" recipe: rates that make a web's biomasses a stable equilibrium."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timlab.engine.packing import Floats
+from timlab.engine.stability import classify
+from timlab.engine.system import System
+from timlab.errors import count, quoted
+from timlab.generate.assuming import Filled, assume, biomasses, body_masses, numbers
+from timlab.generate.mass_balance import Budget, balance
+from timlab.model.topology import diets, starving, trophic_levels
+from timlab.model.web import FoodWeb
+
+# Self-limitation as a share of a consumer's loss rate, raised in turn if the web is unstable.
+_SHARES = (0.5, 0.7, 0.9, 0.99)
+_LARGEST_CHECKED = 1500  # Eigenvalues take minutes for the largest webs.
+
+
+def balanced(web: FoodWeb) -> Filled:
+    levels = trophic_levels(web)
+    mass = body_masses(web, levels)
+    biomass, working = biomasses(web, levels)
+    loss_rate = 0.1 * np.exp(-0.25 * (np.log(mass) - np.log(mass).mean()))
+    consumer = np.array([one.kind == "consumer" for one in web.species.values()])
+    # Growth that closes the balance must stay negative, even if self-limitation is given.
+    crowding = np.nan_to_num(numbers(web.species, "self_limitation")) * working
+    loss_rate = np.where(consumer & (crowding >= loss_rate), 2 * crowding, loss_rate)
+
+    sized = _with_sizes(web, mass, biomass)
+    system = System(_placeholders(sized))
+    resource, eater = system.packed.links.resource, system.packed.links.consumer
+    unknown = np.isnan(numbers(web.links, "attack"))
+    preference = np.where(resource == eater, 0.0, _preferences(web, working[resource], eater))
+    solved = balance(system, Budget(working, loss_rate, levels, preference, unknown))
+
+    filled = Filled(sized, _notes(web, biomass))
+    if solved.rerouted:
+        filled.notes.append("diets were shifted away from feeding loops, which couldn't balance.")
+    if solved.sated.any():
+        filled.notes.append(
+            f"the given attack rates more than feed {_named(web, solved.sated)}, so their other "
+            "attack rates are 0."
+        )
+    growth, limitation = _close(web, system, working, loss_rate, consumer, filled)
+    members = zip(sized.species.values(), growth, limitation, strict=True)
+    links = zip(sized.links.values(), solved.attack, strict=True)
+    filled.web = sized.replace(
+        species=[assume(one, growth=r, self_limitation=s) for one, r, s in members],
+        links=[assume(link, attack=attack) for link, attack in links],
+    )
+    return filled
+
+
+def _named(web: FoodWeb, chosen: NDArray[np.bool_]) -> str:
+    return quoted(name for name, yes in zip(web.species, chosen, strict=True) if yes)
+
+
+def _with_sizes(web: FoodWeb, mass: Floats, biomass: Floats) -> FoodWeb:
+    """The web with all that needs no balance."""
+    basal = dict(zip(web.species, diets(web).sum(axis=1) == 0, strict=True))
+    linear = {"handling": 0, "hill": 1, "interference": 0, "gain_interference": 0}
+    members = zip(web.species.values(), mass, biomass, strict=True)
+    return web.replace(
+        species=[assume(one, body_mass=m, biomass=b) for one, m, b in members],
+        links=[
+            assume(link, efficiency=0.45 if basal[link.resource] else 0.85, **linear)
+            for link in web.links.values()
+        ],
+        effects=[assume(effect, strength=0) for effect in web.effects.values()],
+    )
+
+
+def _placeholders(web: FoodWeb) -> FoodWeb:
+    """A web that can be packed, and whose rates are those of its interactions alone."""
+    return web.replace(
+        species=[one.replace(growth=0, self_limitation=0) for one in web.species.values()],
+        links=[assume(link, attack=0) for link in web.links.values()],
+    )
+
+
+def _preferences(web: FoodWeb, resource_biomass: Floats, consumer: NDArray[np.uint32]) -> Floats:
+    """Diet shares where a consumer has any, with their mean for the rest; else biomass."""
+    share = numbers(web.links, "diet_share")
+    known = ~np.isnan(share)
+    size = len(web.species)
+    sums = np.bincount(consumer[known], share[known], minlength=size)
+    means = sums / np.maximum(np.bincount(consumer[known], minlength=size), 1)
+    return np.where(sums[consumer] > 0, np.where(known, share, means[consumer]), resource_biomass)
+
+
+def _close(
+    web: FoodWeb,
+    system: System,
+    biomass: Floats,
+    loss_rate: Floats,
+    consumer: NDArray[np.bool_],
+    filled: Filled,
+) -> tuple[Floats, Floats]:
+    """Growth and self-limitation. Notes on how well they balance go into `filled`."""
+    given_growth = numbers(web.species, "growth")
+    given_limitation = numbers(web.species, "self_limitation")
+    flux, gain = system.fluxes(biomass)
+    links, free = system.packed.links, system.free
+    grazing = np.bincount(links.resource, flux, minlength=biomass.size) / biomass
+    income = np.bincount(links.consumer, gain, minlength=biomass.size) / biomass
+    interactions = system.per_capita(biomass)
+    unfed = np.isin(system.names, starving(web))
+
+    def rates(share: float) -> tuple[Floats, Floats]:
+        crowding = share * np.where(consumer, loss_rate, 2 * np.maximum(grazing, loss_rate))
+        # A consumer whose given attack rates feed it poorly has less to lose.
+        lean = consumer & free & (interactions > 0)
+        crowding = np.where(lean, np.minimum(crowding, share * interactions), crowding)
+        limitation = np.where(np.isnan(given_limitation), crowding / biomass, given_limitation)
+        closing = limitation * biomass - np.where(free, interactions, income - grazing)
+        closing = np.where(unfed, (share - 1) * loss_rate, closing)
+        return np.where(np.isnan(given_growth), closing, given_growth), limitation
+
+    growth, limitation = rates(_SHARES[0])
+    terms = np.abs(growth) + limitation * biomass + grazing + income
+    off = free & ~unfed & (np.abs(growth - limitation * biomass + interactions) > 1e-9 * terms)
+    subsidised = free & consumer & np.isnan(given_growth) & (growth >= 0)
+    if unfed.any():
+        filled.warnings.append(
+            f"{_named(web, unfed)} can't be balanced, having nothing to eat, and will starve. "
+            "Add a link from a resource, or change the kind to 'producer'."
+        )
+    if subsidised.any():
+        filled.warnings.append(
+            f"{_named(web, subsidised)} can't live on what they eat, and were balanced by a "
+            "positive growth rate. Raise their attack rates, or leave those to be filled."
+        )
+    if off.any():
+        filled.notes.append(
+            f"the given growth of {_named(web, off)} was kept, so the biomasses are not an "
+            "equilibrium."
+        )
+    if unfed.any() or off.any() or free.sum() > _LARGEST_CHECKED:
+        return growth, limitation
+
+    matrix = system.linearise(biomass)[1]
+    for share in _SHARES:
+        raised = rates(share)
+        if classify(matrix - np.diag((raised[1] * biomass)[free]))[1] == "stable":
+            if share > _SHARES[0]:
+                filled.notes.append(
+                    f"self-limitation was raised to {share:.0%} of the loss rate, for stability."
+                )
+            return raised
+    if np.isnan(given_limitation).any():
+        filled.warnings.append(
+            "The balanced equilibrium is not stable, even with more self-limitation. "
+            "Shorten handling times or weaken the TIMs, if it should be."
+        )
+    return growth, limitation
+
+
+def _notes(web: FoodWeb, biomass: Floats) -> list[str]:
+    notes = ["time is relative: a consumer of typical mass loses a tenth of itself per unit."]
+    cannibals = [i for (i, j), link in web.links.items() if i == j and link.attack is None]
+    if cannibals:
+        notes.append(f"the cannibal links of {quoted(cannibals)} have an attack rate of 0.")
+    if (biomass == 0).any():
+        notes.append(
+            f"{_named(web, biomass == 0)} start at 0, and were balanced as if at a typical biomass."
+        )
+    if blank := sum(effect.strength is None for effect in web.effects.values()):
+        notes.append(f"a strength of 0 was assumed for {count(blank, 'direct effect')}.")
+    return notes

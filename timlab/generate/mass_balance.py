@@ -1,0 +1,109 @@
+"""The attack rates at which each consumer's gain covers its losses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from timlab.engine.packing import Floats
+from timlab.engine.system import System
+from timlab.errors import TimlabError, quoted
+
+
+@dataclass
+class Budget:
+    """What a balance has to meet, by species and by link."""
+
+    biomass: Floats
+    loss_rate: Floats
+    levels: Floats
+    preference: Floats  # Diet shares, before they are scaled to sum to 1.
+    unknown: NDArray[np.bool_]  # The links whose attack rate is to be found.
+
+
+@dataclass
+class Balance:
+    attack: Floats
+    sated: NDArray[np.bool_]  # Consumers that gain more than enough by their given attack rates.
+    rerouted: bool  # Whether diets had to be shifted away from feeding loops.
+
+
+def balance(system: System, budget: Budget) -> Balance:
+    """Solve for the unknown attack rates, which are also written into `system`.
+
+    Linear links take one pass. Saturation makes a link's flux depend on its consumer's other
+    attack rates, so the passes repeat until the fluxes are those that the balance asks for.
+    """
+    links, unknown = system.packed.links, budget.unknown
+    attack = links.attack
+    flux, gain = _unit_fluxes(system, budget)
+    # A link that a TIM has shut, or that yields nothing, can't feed its consumer.
+    preference = np.where(unknown & (gain > 0), budget.preference, 0.0)
+    efficiency = np.divide(gain, flux, out=links.efficiency.copy(), where=flux > 0)
+    yield_per_attack = flux / np.where(attack > 0, attack, 1)
+    loops = budget.levels[links.resource] >= budget.levels[links.consumer] - 0.5
+    rerouted = 0
+    for _ in range(3000):
+        wanted, sated = _wanted_fluxes(system, budget, preference, efficiency, flux)
+        if (wanted < 0).any() and rerouted < 12:
+            preference, rerouted = np.where(loops, preference / 4, preference), rerouted + 1
+            continue
+        wrong = unknown & ~np.isclose(flux, wanted, rtol=1e-13, atol=0)
+        if not wrong.any():
+            return Balance(attack, sated, rerouted > 0)
+        new = np.divide(wanted, yield_per_attack, out=np.zeros_like(wanted), where=wanted > 0)
+        if (wanted < 0).any() or not np.all(new < 1e150):
+            break
+        attack[unknown] = new[unknown]
+        flux, gain = system.fluxes(budget.biomass)
+        np.divide(gain, flux, out=efficiency, where=flux > 0)
+        np.divide(flux, attack, out=yield_per_attack, where=(attack > 0) & (flux > 0))
+    stuck = (wanted < 0) | (unknown & ~np.isclose(flux, wanted, rtol=1e-6, atol=0))
+    if not stuck.any():
+        return Balance(attack, sated, rerouted > 0)
+    names = quoted(system.names[j] for j in np.unique(links.consumer[stuck]))
+    raise TimlabError(
+        f"{names} can't be balanced: they can't eat enough to cover their losses. Shorten their "
+        "handling times, raise their efficiencies, or lower the biomass of what eats them."
+    )
+
+
+def _unit_fluxes(system: System, budget: Budget) -> tuple[Floats, Floats]:
+    """The fluxes at trial attack rates that are too low to saturate anyone."""
+    links, hill = system.packed.links, system.packed.responses.hill
+    trial = 1e-9 * budget.loss_rate[links.consumer] / budget.biomass[links.resource] ** hill
+    links.attack[budget.unknown] = trial[budget.unknown]
+    return system.fluxes(budget.biomass)
+
+
+def _wanted_fluxes(
+    system: System, budget: Budget, preference: Floats, efficiency: Floats, flux: Floats
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Solve: each consumer's gain = loss rate × biomass + what is eaten of it."""
+    links, size = system.packed.links, budget.biomass.size
+    resource, consumer = links.resource.astype(np.int32), links.consumer.astype(np.int32)
+
+    def total(by: NDArray[np.int32], values: Floats) -> Floats:
+        return np.bincount(by, values, minlength=size).astype(float)
+
+    fixed = np.where(budget.unknown, 0.0, flux)
+    need = budget.loss_rate * budget.biomass + total(resource, fixed)
+    need -= total(consumer, efficiency * fixed)
+    appetite = total(consumer, preference)
+    share = preference / np.where(appetite > 0, appetite, 1)[consumer]
+    conversion = total(consumer, share * efficiency)
+    eaten = sparse.csr_array((share, (resource, consumer)), shape=(size, size))
+    # A consumer's intake is at least 0. Those in need are fed, which may put others in need.
+    intake, hungry = np.zeros(size), np.zeros(size, dtype=bool)
+    while (more := (conversion > 0) & ~hungry & (need + eaten @ intake > 0)).any():
+        hungry |= more
+        matrix = (sparse.diags_array(conversion) - eaten).tocsr()[hungry][:, hungry]
+        try:
+            intake[hungry] = splu(matrix.tocsc(), diag_pivot_thresh=0).solve(need[hungry])
+        except RuntimeError:  # Singular: a loop that exactly eats up its own gains.
+            intake[hungry] = -1.0
+        if (intake < 0).any():
+            break
+    return share * intake[consumer], (conversion > 0) & ~hungry

@@ -1,0 +1,128 @@
+"""Random webs, with links and no rates."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from timlab import limits
+from timlab.errors import TimlabError
+from timlab.model.parts import Link, Species
+from timlab.model.quantities import check_count, check_number
+from timlab.model.topology import components, reached_from
+from timlab.model.web import FoodWeb
+
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+Pairs = tuple[NDArray[np.int64], NDArray[np.int64]]  # Resources and their consumers.
+Draw = Callable[[np.random.Generator, int, float], Pairs]
+
+_MARGIN = 0.03
+
+
+def niche_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
+    """A web from the niche model of Williams & Martinez (2000), Nature 404: 180–183.
+
+    Each species has a niche value n ~ U(0, 1), and eats all those within a range of width
+    n Beta(1, 1/(2C) − 1), centred on U(width/2, n). The smallest species is basal. Webs are
+    redrawn until the connectance, cannibal links counted, is within 3% of C, the web is connected
+    and a producer feeds every species. Cannibal links are then removed. Species are numbered in
+    order of niche value.
+    """
+    return _redraw(_niche, "Niche", species, connectance, seed)
+
+
+def cascade_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
+    """A web from the cascade model of Cohen & Newman (1985).
+
+    Each species eats each lower-numbered one with probability 2CS/(S − 1). Webs are redrawn as
+    in `niche_web`.
+    """
+    return _redraw(_cascade, "Cascade", species, connectance, seed)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise TimlabError(f"The seed is {seed!r}. Give a whole number, 0 or more.") from None
+
+
+def _niche(draws: np.random.Generator, species: int, connectance: float) -> Pairs:
+    niche = np.sort(draws.random(species))
+    width = niche * draws.beta(1, 1 / (2 * connectance) - 1, species)
+    centre = draws.uniform(width / 2, niche)
+    first = np.searchsorted(niche, centre - width / 2)
+    diet = np.searchsorted(niche, centre + width / 2) - first
+    diet[0] = 0
+    consumer = np.repeat(np.arange(species), diet)
+    return np.arange(diet.sum()) + (first - diet.cumsum() + diet)[consumer], consumer
+
+
+def _cascade(draws: np.random.Generator, species: int, connectance: float) -> Pairs:
+    pairs = species * (species - 1) // 2
+    links = draws.binomial(pairs, min(1.0, connectance * species**2 / pairs))
+    chosen = np.sort(draws.choice(pairs, links, replace=False))
+    first = np.arange(species) * (np.arange(species) - 1) // 2
+    consumer = np.searchsorted(first, chosen, side="right") - 1
+    return chosen - first[consumer], consumer
+
+
+def _redraw(draw: Draw, model: str, species: int, connectance: float, seed: Seed) -> FoodWeb:
+    species = check_count("The number of species", species, at_least=2)
+    connectance = check_number("connectance", connectance, above=0)
+    fewest, most = _link_range(draw, species, connectance)
+    draws, failures = generator(seed), Counter[str]()
+    attempts = int(np.clip(2e6 / (species + 0.1 * most), 100, 10_000))
+    for _ in range(attempts):
+        resource, consumer = draw(draws, species, connectance)
+        if not fewest <= resource.size <= most:
+            failures["connectance"] += 1
+            continue
+        others = resource != consumer
+        resource, consumer = resource[others], consumer[others]
+        diet = sparse.csr_array((np.ones(resource.size), (consumer, resource)), (species, species))
+        if components(diet).any():
+            failures["connected"] += 1
+        elif not reached_from(diet, diet.sum(axis=1) == 0).all():
+            failures["fed"] += 1
+        else:
+            names = [f"sp{i + 1}" for i in range(species)]
+            return FoodWeb(
+                [Species(name) for name in names],
+                [Link(names[i], names[j]) for i, j in zip(resource, consumer, strict=True)],
+                title=f"{model} web" + (f", seed {seed}" if isinstance(seed, int) else ""),
+            )
+    raise TimlabError(
+        f"No {model.lower()} web of {species} species and connectance {connectance:g} turned up "
+        f"in {attempts:,} attempts: {failures['connectance']:,} missed the connectance by over 3%, "
+        f"{failures['connected']:,} were not connected, and {failures['fed']:,} had a species "
+        "that no producer feeds. Raise the connectance."
+    )
+
+
+def _link_range(draw: Draw, species: int, connectance: float) -> tuple[int, int]:
+    """The numbers of links that would do; an error if no web could have them."""
+    asked = f"{species} species at connectance {connectance:g}"
+    target = connectance * species**2
+    limits.check_limit("The web", species, limits.SPECIES, "species", "Ask for fewer.")
+    limits.check_limit("The web", round(target), limits.LINKS, "links", "Lower the connectance.")
+    fewest = math.ceil((1 - _MARGIN) * target - 1e-9)
+    most = math.floor((1 + _MARGIN) * target + 1e-9)
+    if connectance >= 0.5 or (draw is _cascade and fewest > species * (species - 1) // 2):
+        ceiling = 0.5 if draw is _niche else (species - 1) / (2 * species)
+        raise TimlabError(f"This model can't give {asked}. Use a connectance below {ceiling:.3g}.")
+    if most < species - 1:
+        least = math.ceil(1e3 * (species - 1) / species**2) / 1e3
+        raise TimlabError(
+            f"{asked} have {target:.3g} links, and a connected web needs {species - 1}. "
+            f"Raise the connectance to at least {least}."
+        )
+    if fewest > most:
+        raise TimlabError(
+            f"{asked} have {target:.3g} links, and no whole number is within 3% of that. "
+            f"Use a connectance of {round(target) / species**2:.3g}."
+        )
+    return fewest, most
