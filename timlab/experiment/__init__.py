@@ -1,0 +1,1 @@
+"""Cages, their data sheets and the interaction strengths they give."""

@@ -1,0 +1,1 @@
+"""Tables and webs, in and out of files."""

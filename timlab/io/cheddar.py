@@ -1,0 +1,102 @@
+"""Communities saved by the R package cheddar: nodes.csv, trophic.links.csv and properties.csv."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from timlab.errors import TimlabError, quoted, suggest
+from timlab.io.edge_list import is_header, link_columns
+from timlab.io.files import File
+from timlab.io.link_rows import read_links
+from timlab.io.table import Table
+from timlab.model.parts import Species
+from timlab.model.web import FoodWeb
+
+NODES, LINKS, PROPERTIES = FILES = ("nodes.csv", "trophic.links.csv", "properties.csv")
+# cheddar leaves the category of detritus empty.
+_KINDS = {"producer": "producer", "": "nonliving", "detritus": "nonliving"}
+
+
+def read_cheddar(name: str, files: Sequence[File], read: Callable[..., Table]) -> FoodWeb:
+    """`read` is `read_table` with the caller's options."""
+    found: dict[str, File] = {}
+    for file in files:
+        role = file.name.casefold()
+        if role in FILES and found.setdefault(role, file) is not file:
+            raise TimlabError(f"'{name}' holds more than one {file.name}. Open one web at a time.")
+    if lacking := [needed for needed in (NODES, LINKS) if needed not in found]:
+        raise TimlabError(
+            f"'{name}' has no {quoted(lacking)}. A cheddar web is a folder of {quoted(FILES)}: "
+            "open them together, or open a single edge list."
+        )
+    nodes = read(found[NODES], is_header=lambda header: "node" in map(str.casefold, header))
+    rows = read(found[LINKS], is_header=is_header)
+    properties = _properties(read(found[PROPERTIES])) if PROPERTIES in found else {}
+    species = _species(nodes)
+    columns = link_columns(rows, None)
+    for column in columns:
+        for index, member in enumerate(rows.texts(column)):
+            if member and member not in species:
+                fix = suggest(member, species, otherwise="Add it there.") if index < 500 else ""
+                rows.complain(index, column, f"is not in {NODES} ({fix.rstrip('.')})")
+    links = read_links(rows, *columns)
+
+    eaters = {link.consumer for link in links if link.consumer != link.resource}
+    categories = nodes.texts("category") if nodes.find("category") is not None else []
+    unfed = []
+    for member, category in zip(list(species), categories if any(categories) else [], strict=False):
+        if member in eaters and category.casefold() != "producer":
+            continue
+        if kind := _KINDS.get(category.casefold()):
+            species[member] = species[member].replace(kind=kind)
+        else:
+            unfed.append(member)
+    notes = nodes.notes + rows.notes
+    if unfed:
+        notes.append(
+            f"{quoted(unfed, most=4)} eat nothing in this web, and are modelled as producers."
+        )
+    unit = f"{properties.get('m.units', '')} {properties.get('n.units', '')}".strip()
+    has_biomass = any(one.biomass is not None for one in species.values())
+    return FoodWeb(
+        species,
+        links,
+        biomass_unit=unit if has_biomass and "m.units" in properties else None,
+        title=properties.get("title", name),
+        notes=notes,
+    )
+
+
+def _properties(table: Table) -> dict[str, str]:
+    values = {column.casefold(): table.texts(column) for column in table.header if column}
+    return {name: texts[0] for name, texts in values.items() if texts and texts[0]}
+
+
+def _species(nodes: Table) -> dict[str, Species]:
+    names = nodes.texts("node", required=True)
+    blank = np.full(len(names), np.nan)
+    mass = nodes.numbers("M", above=0) if nodes.find("M") is not None else blank
+    density = nodes.numbers("N", at_least=0) if nodes.find("N") is not None else blank
+    first_row: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if name and (earlier := first_row.setdefault(name, index)) != index:
+            nodes.complain(index, "node", f"is also in row {nodes.rows[earlier][0]}; keep one")
+    others: dict[str, list[Any]] = {
+        column: nodes.numbers(column).tolist() if nodes.is_numeric(column) else nodes.texts(column)
+        for column in nodes.header
+        if column.casefold() not in ("", "node", "m", "n")
+    }
+    nodes.check()
+    species = {}
+    for i, name in enumerate(names):
+        known = {"body_mass": mass[i], "density": density[i], "biomass": mass[i] * density[i]}
+        columns = {column: values[i] for column, values in others.items()}
+        species[name] = Species(
+            name,
+            **{number: value for number, value in known.items() if not np.isnan(value)},
+            columns={
+                c: v for c, v in columns.items() if (v if isinstance(v, str) else not np.isnan(v))
+            },
+        )
+    return species

@@ -1,0 +1,128 @@
+"""timlab's own JSON. docs/files.md describes the format."""
+
+import dataclasses
+import json
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from timlab.errors import TimlabError, suggest
+from timlab.io.decoding import decode
+from timlab.io.files import File
+from timlab.model.forms import FORMS, Form
+from timlab.model.parts import TIM, Effect, Link, Species
+from timlab.model.web import FoodWeb
+from timlab.version import __version__
+
+FORMAT_VERSION = 1
+_SETTINGS = ("title", "citation", "time_unit", "biomass_unit", "combine")
+
+T = TypeVar("T")
+
+
+def dump_document(web: FoodWeb, **sections: Any) -> str:
+    """JSON with a line for each species, link, effect and TIM."""
+    document = {"format": "timlab", "format_version": FORMAT_VERSION, "web": _web_data(web)}
+    return _dump({**document, **sections}, 0) + "\n"
+
+
+def _dump(value: Any, depth: int) -> str:
+    if not value or depth >= 3 or not isinstance(value, dict | list):
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    if isinstance(value, list):
+        brackets, lines = "[]", [_dump(item, 3) for item in value]
+    else:
+        brackets, lines = "{}", [f"{_dump(k, 3)}: {_dump(v, depth + 1)}" for k, v in value.items()]
+    indent = "\n" + "  " * depth
+    return f"{brackets[0]}{indent}  {f',{indent}  '.join(lines)}{indent}{brackets[1]}"
+
+
+def _web_data(web: FoodWeb) -> dict[str, Any]:
+    def tim_data(tim: TIM) -> dict[str, Any]:
+        return {**vars(tim), "form": {"type": type(tim.form).__name__, **vars(tim.form)}}
+
+    return {
+        **{name: getattr(web, name) for name in _SETTINGS},
+        "notes": list(web.notes),
+        "species": [one.stated() for one in web.species.values()],
+        "links": [link.stated() for link in web.links.values()],
+        "effects": [effect.stated() for effect in web.effects.values()],
+        "tims": [tim_data(tim) for tim in web.tims.values()],
+    }
+
+
+def is_document(file: File) -> bool:
+    start = file.data[:200].translate(None, b"\xef\xbb\xbf\xff\xfe\x00").lstrip()
+    return file.name.casefold().endswith(".json") or start.startswith(b"{")
+
+
+def load_document(file: File) -> dict[str, Any]:
+    """The file's sections, with "web" as a FoodWeb."""
+    try:
+        document = json.loads(decode(file)[0], object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError, TimlabError) as error:
+        raise TimlabError(
+            f"'{file.name}' is not valid JSON: {error}. Correct it, or open an earlier copy."
+        ) from None
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise TimlabError(
+            f"'{file.name}' was not saved by timlab: it has no format_version. "
+            "Open a file from write_web or Save, an edge list or a cheddar folder."
+        )
+    if version > FORMAT_VERSION:
+        raise TimlabError(
+            f"'{file.name}' has format_version {version}, and timlab {__version__} reads up to "
+            f"{FORMAT_VERSION}. Upgrade timlab to open it."
+        )
+    try:
+        return {**document, "web": _web(document.get("web"))}
+    except TimlabError as error:
+        raise TimlabError(f"'{file.name}': {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries = dict(pairs)
+    if len(entries) < len(pairs):
+        names = [name for name, _ in pairs]
+        raise ValueError(f"'{max(entries, key=names.count)}' is given twice in one entry")
+    return entries
+
+
+def _build(cls: type[T], data: Any, where: str, **readers: Callable[[Any], Any]) -> T:
+    """An object from a JSON entry, refusing any field that it doesn't have."""
+    if not isinstance(data, dict):
+        raise TimlabError(f"{where} is {data!r:.40}. It must be an entry in braces.")
+    known = [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
+    for name in data:
+        if name not in known:
+            raise TimlabError(f"{where} has the unknown field '{name}'. {suggest(name, known)}")
+    try:
+        return cls(**{k: readers[k](v) if k in readers else v for k, v in data.items()})
+    except (TypeError, ValueError) as error:
+        detail = str(error).rpartition("() ")[2]
+        raise TimlabError(f"{where} is incomplete or malformed ({detail}). Correct it.") from None
+
+
+def _form(data: Any) -> Form:
+    name = data.get("type") if isinstance(data, dict) else data
+    if not isinstance(data, dict) or not isinstance(name, str) or name not in FORMS:
+        raise TimlabError(f"There is no TIM form {name!r}. {suggest(name, FORMS)}")
+    return _build(FORMS[name], {k: v for k, v in data.items() if k != "type"}, f"A {name} form")
+
+
+def _web(data: Any) -> FoodWeb:
+    def each(cls: type[T], **readers: Callable[[Any], Any]) -> Callable[[Any], list[T]]:
+        return lambda entries: [
+            _build(cls, entry, f"{cls.__name__} {number}", **readers)
+            for number, entry in enumerate(entries, 1)
+        ]
+
+    return _build(
+        FoodWeb,
+        data,
+        "The web",
+        species=each(Species),
+        links=each(Link),
+        effects=each(Effect),
+        tims=each(TIM, form=_form),
+    )

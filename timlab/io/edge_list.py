@@ -1,0 +1,170 @@
+"""Edge lists: a row per link, perhaps with rates, masses and densities."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from timlab.errors import ChoiceNeededError, TimlabError, quoted
+from timlab.io.link_rows import name_columns, names_both_sides, read_links, side_of
+from timlab.io.numbers import parse_number
+from timlab.io.table import Table, as_text, words
+from timlab.model.parts import Species
+from timlab.model.units import GRAMS
+from timlab.model.web import FoodWeb
+
+ORIENTATIONS = ("resource-consumer", "consumer-resource")
+_NEUTRAL_PAIRS = (
+    ("source", "target"),
+    ("from", "to"),
+    *((f"{word}1", f"{word}2") for word in ("species", "sp", "node", "taxon", "v", "x")),
+    ("speciesa", "speciesb"),
+)
+_TRAITS = {
+    **dict.fromkeys(("mass", "bodymass", "m"), "body_mass"),
+    **dict.fromkeys(("density", "abundance", "n"), "density"),
+    "biomass": "biomass",
+}
+_FILLER = {"body", "mean", "average", *GRAMS}
+
+
+def _neutral_pair(header: Sequence[str]) -> tuple[str, str] | None:
+    spelled = {"".join(words(column)): column for column in header}
+    pairs = ((spelled[a], spelled[b]) for a, b in _NEUTRAL_PAIRS if a in spelled and b in spelled)
+    return next(pairs, None)
+
+
+def is_header(header: Sequence[str]) -> bool:
+    return names_both_sides(header) or _neutral_pair(header) is not None
+
+
+def read_edge_list(table: Table, orientation: str | None) -> FoodWeb:
+    resource, consumer = link_columns(table, orientation)
+    if not table.rows:
+        raise TimlabError(f"'{table.name}' has a header but no links. Add a row for each link.")
+    title = _title(table)
+    measured = _measurements(table, {"resource": resource, "consumer": consumer})
+    links = read_links(table, resource, consumer)
+    names = dict.fromkeys(name for link in links for name in link.key)
+    traits: dict[str, dict[str, Any]] = defaultdict(dict)
+    for trait, by_species in measured.items():
+        for name, values in by_species.items():
+            geometric = trait == "body_mass" and len(values) > 1
+            ordered = sorted(values)
+            traits[name][trait] = np.exp(np.log(ordered).mean()) if geometric else np.mean(ordered)
+        if several := [name for name, values in by_species.items() if len(values) > 1]:
+            mean = "geometric mean" if trait == "body_mass" else "mean"
+            table.notes.append(
+                f"'{table.name}' has more than one {trait.replace('_', ' ')} for "
+                f"{quoted(several)}. The {mean} was used."
+            )
+    table.notes += lookalikes(table.name, list(names))
+    species = [Species(name, **traits[name]) for name in names]
+    return FoodWeb(species, links, title=title, notes=table.notes)
+
+
+def lookalikes(file: str, names: Sequence[str]) -> list[str]:
+    """Notes on names that differ only in letter case or spacing."""
+    groups = defaultdict(list)
+    for name in names:
+        groups["".join(name.casefold().split())].append(name)
+    return [
+        f"'{file}': {quoted(group)} were read as different species. If they are one, spell it "
+        "one way."
+        for group in groups.values()
+        if len(group) > 1
+    ]
+
+
+def link_columns(table: Table, orientation: str | None) -> tuple[str, str]:
+    """The resource's column and the consumer's."""
+    resources, consumers = name_columns(table.header)
+    if resources and consumers:
+        for side, columns in (("resource", resources), ("consumer", consumers)):
+            if len(columns) > 1:
+                raise TimlabError(
+                    f"'{table.name}': each of {quoted(columns)} could name the {side}. "
+                    "Rename or remove all but one."
+                )
+        stated = ORIENTATIONS[table.position(resources[0]) > table.position(consumers[0])]
+        if orientation not in (None, stated):
+            raise TimlabError(
+                f"'{table.name}' has the columns '{resources[0]}' and '{consumers[0]}', which "
+                f"contradict orientation='{orientation}'. Leave it out, or correct the header."
+            )
+        return resources[0], consumers[0]
+    first, second = sorted(_neutral_pair(table.header) or _unlabelled(table), key=table.position)
+    if orientation is not None:
+        return (first, second) if orientation == ORIENTATIONS[0] else (second, first)
+    pairs = [p for p in zip(table.texts(first), table.texts(second), strict=True) if p[0] != p[1]]
+    left, right = (dict.fromkeys(pair[side] for pair in pairs) for side in (0, 1))
+    basal = [n for n in left if n not in right], [n for n in right if n not in left]
+    shown = [quoted(names, most=4) or "none" for names in basal]
+    meanings = (
+        f"'{second}' eats '{first}', so the basal species are {shown[0]}",
+        f"'{first}' eats '{second}', so the basal species are {shown[1]}",
+    )
+    raise ChoiceNeededError(
+        f"'{table.name}' doesn't say who eats whom.",
+        "orientation",
+        dict(zip(ORIENTATIONS, meanings, strict=True)),
+    )
+
+
+def _unlabelled(table: Table) -> tuple[str, str]:
+    """The first two columns of a list that has no header, whose first row is then a link."""
+    if len(table.header) in (2, 3) and all(table.header[:2]):
+        names = {as_text(cell) for _, cells in table.rows for cell in cells[:2]}
+        numeric = [
+            all(parse_number(name) is not None for name in side)
+            for side in (
+                [cells[0] for _, cells in table.rows],
+                [cells[1] for _, cells in table.rows],
+            )
+        ]
+        if names & set(table.header[:2]) and numeric[0] == numeric[1]:
+            table.rows.insert(0, (table.header_row, list(table.header)))
+            table.header = ["column 1", "column 2", "column 3"][: len(table.header)]
+            return "column 1", "column 2"
+    raise TimlabError(
+        f"'{table.name}' has no columns for the resource and the consumer: its header is "
+        f"{quoted(filter(None, table.header), most=5)}. A web is read from a list with a row per "
+        "link, under the headings 'resource' and 'consumer', or 'prey' and 'predator'."
+    )
+
+
+def _title(table: Table) -> str:
+    for column in table.header:
+        if "".join(words(column)) in ("foodwebname", "foodweb", "web", "webname"):
+            titles = list(dict.fromkeys(filter(None, table.texts(column))))
+            if len(titles) > 1:
+                raise TimlabError(
+                    f"'{table.name}' holds {len(titles)} webs, by its column '{column}': "
+                    f"{quoted(titles, most=3)}. Keep the rows of one, or remove that column to "
+                    "merge them."
+                )
+            if titles:
+                return titles[0]
+    return PurePath(table.name).stem
+
+
+def _measurements(table: Table, sides: dict[str, str]) -> dict[str, dict[str, set[float]]]:
+    """For each trait and species, the values in columns such as 'prey mass (g)'."""
+    measured: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
+    grams: dict[str, float] = {}
+    for column in table.header:
+        side, rest = side_of(column)
+        meaning = [word for word in rest if word not in _FILLER]
+        if side is None or len(meaning) != 1 or meaning[0] not in _TRAITS:
+            continue
+        trait = _TRAITS[meaning[0]]
+        values = table.numbers(column, at_least=0)
+        if unit := next((GRAMS[word] for word in rest if word in GRAMS), None):
+            values *= unit / grams.setdefault(trait, unit)
+        for name, value in zip(table.texts(sides[side]), values.tolist(), strict=True):
+            # A mass of 0 is how some lists say that detritus has none.
+            if value > 0 or (value == 0 and trait != "body_mass"):
+                measured[trait][name].add(value)
+    return measured

@@ -1,0 +1,105 @@
+"""Bytes in and out: from a path, an upload or a zip, and to a path."""
+
+import io
+import os
+import secrets
+import shutil
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
+
+from timlab import limits
+from timlab.errors import TimlabError, suggest
+
+_TOO_LARGE = "Split it, or drop the columns that aren't needed."
+
+
+class File(NamedTuple):
+    name: str
+    data: bytes
+
+
+Source = str | os.PathLike[str] | IO[Any] | File
+
+
+def load(source: Source) -> File:
+    """Read a path or an open file."""
+    if isinstance(source, File):
+        file = source
+    elif isinstance(source, str | os.PathLike):
+        file = _load_path(Path(source).expanduser())
+    elif hasattr(source, "read"):
+        data = source.read(limits.FILE_BYTES + 1)
+        name = Path(str(getattr(source, "name", "the table"))).name
+        file = File(name, data.encode() if isinstance(data, str) else data)
+    else:
+        raise TimlabError(f"Can't read a {type(source).__name__}. Give the path of a file.")
+    limits.check_limit(f"'{file.name}'", len(file.data), limits.FILE_BYTES, "bytes", _TOO_LARGE)
+    if not file.data.strip():
+        raise TimlabError(f"'{file.name}' is empty. Check that it was saved.")
+    return file
+
+
+def _load_path(path: Path) -> File:
+    try:
+        if path.is_dir():
+            raise TimlabError(f"'{path}' is a folder. Name a file in it.")
+        size = path.stat().st_size
+        limits.check_limit(f"'{path.name}'", size, limits.FILE_BYTES, "bytes", _TOO_LARGE)
+        with path.open("rb") as stream:
+            return File(path.name, stream.read(limits.FILE_BYTES + 1))
+    except FileNotFoundError:
+        nearby = (entry.name for entry in path.parent.glob("*"))
+        fix = suggest(path.name, nearby, otherwise="Check the name and the folder.")
+        raise TimlabError(f"There is no file '{path}'. {fix}") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise TimlabError(f"Can't read '{path}': {reason}. Check the path and its owner.") from None
+
+
+def zip_members(file: File) -> list[str] | None:
+    """The paths in a zip, after a check of its unpacked size; None for any other file."""
+    if not file.data.startswith(b"PK\x03\x04"):
+        return None
+    try:
+        with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+            members = archive.infolist()
+    except zipfile.BadZipFile:
+        raise TimlabError(f"'{file.name}' is damaged or cut short. Save it again.") from None
+    size = sum(member.file_size for member in members)
+    limits.check_limit(f"'{file.name}', unpacked,", size, limits.FILE_BYTES, "bytes", _TOO_LARGE)
+    return [member.filename for member in members if not member.is_dir()]
+
+
+def unzip(file: File) -> list[File]:
+    """The files in a zip, without their folders or what macOS adds."""
+    paths = [p for p in zip_members(file) or [] if not PurePosixPath(p).name.startswith(".")]
+    try:
+        with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+            return [File(PurePosixPath(path).name, archive.read(path)) for path in paths]
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+        raise TimlabError(
+            f"'{file.name}' is damaged or has a password. Unpack it, and open its files."
+        ) from None
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """Write a file so that a failure midway leaves the old one whole."""
+    target = Path(path).expanduser().resolve()
+    draft = target.with_name(f".{secrets.token_hex(6)}.timlab")
+    try:
+        try:
+            with draft.open("xb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.is_file():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise TimlabError(
+            f"Can't write '{path}': {error.strerror or error}. Choose another name or folder."
+        ) from None

@@ -1,0 +1,115 @@
+"""Delimited text and workbooks as rows of cells."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from numbers import Real
+
+from timlab import limits
+from timlab.errors import ChoiceNeededError, TimlabError, suggest
+from timlab.io.decoding import tidy
+from timlab.io.files import File, zip_members
+
+Cell = str | float
+Row = tuple[int, list[Cell]]  # The number that a spreadsheet shows, and the cells.
+
+_SEPARATORS = "\t;,|"
+
+
+def is_workbook(file: File) -> bool:
+    members = zip_members(file)
+    if members is None:
+        return file.data.startswith(b"\xd0\xcf\x11\xe0")
+    return any(name == "content.xml" or name.startswith("xl/") for name in members)
+
+
+def check_rows(name: str, rows: int) -> None:
+    limits.check_limit(f"'{name}'", rows, limits.TABLE_ROWS, "rows", "Split it.")
+
+
+def as_cell(value: object) -> Cell:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
+    return tidy(str(value))
+
+
+def workbook_rows(file: File, sheet: str | int | None) -> list[Row]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+        names = book.sheet_names
+        if sheet is None:
+            used = tuple(name for name in names if book.get_sheet_by_name(name).height)
+            if len(used) > 1:
+                problem = f"'{file.name}' has more than one sheet."
+                raise ChoiceNeededError(problem, "sheet", {name: name for name in used})
+            sheet = used[0] if used else names[0]
+        elif isinstance(sheet, int) and 0 <= sheet < len(names):
+            sheet = names[sheet]
+        if sheet not in names:
+            raise TimlabError(f"'{file.name}' has no sheet '{sheet}'. {suggest(sheet, names)}")
+        page = book.get_sheet_by_name(str(sheet))
+        check_rows(file.name, page.height - 1)
+        first = page.start[0] + 1 if page.start else 1
+        return [(n, list(map(as_cell, row))) for n, row in enumerate(page.to_python(), first)]
+    except CalamineError as error:
+        raise TimlabError(
+            f"'{file.name}' can't be read as a workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
+
+
+def text_rows(name: str, text: str) -> tuple[list[Row], str]:
+    """The rows, and the separator."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_rows(name, text.count("\n") - 1)
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
+        separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        separator = _separator(text[:200_000])
+    try:
+        reader, rows, line = _reader(text, separator), list[Row](), 1
+        for cells in reader:
+            if sum(cell.count("\n") for cell in cells) > 20 or (
+                len(cells) < 3 and any(separator in c and "\n" in c for c in cells)
+            ):
+                raise csv.Error("a quotation mark is never closed")
+            rows.append((line, [tidy(cell) for cell in cells]))
+            line += 1
+    except csv.Error as error:
+        raise TimlabError(f"'{name}', row {line}: {error}. Check its quotation marks.") from None
+    return rows, separator
+
+
+def _reader(text: str, separator: str) -> Iterator[list[str]]:
+    lines = io.StringIO(text)
+    if separator == " ":
+        return csv.reader((line.strip() for line in lines), delimiter=" ", skipinitialspace=True)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _separator(sample: str) -> str:
+    """The separator that gives the most rows one width.
+
+    A tie goes to the one least likely to be part of a name or a number.
+    """
+
+    def agreement(separator: str) -> float:
+        try:
+            rows = list(itertools.islice(_reader(sample, separator), 300))
+        except csv.Error:
+            return 0
+        widths = Counter(len(row) for row in rows if any(row))
+        split = {width: rows for width, rows in widths.items() if width > 1}
+        # Rows may lack their last, empty cells, so any split row counts for something.
+        return max(split.values(), default=0) + 4 * sum(split.values())
+
+    scores = {separator: agreement(separator) for separator in _SEPARATORS}
+    best = max(scores.values())
+    lines = sum(bool(line.strip()) for line in sample.split("\n")[:300])
+    if best < lines and agreement(" ") > 4.5 * lines:
+        return " "
+    return next(separator for separator in _SEPARATORS if scores[separator] >= 0.8 * best)
