@@ -1,0 +1,121 @@
+"""Starting servers, and working the lab as a person would."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+expect.set_options(timeout=30_000)
+
+
+@contextmanager
+def server(arguments, folder, **environment):
+    """Run a Python module, and give the address that it prints."""
+    log = Path(folder) / "server.log"
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-m", *map(str, arguments)],
+            cwd=folder,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            env={**os.environ, **environment},
+        )
+    try:
+        deadline = time.monotonic() + 90
+        while not (found := re.search(r"http://127\.0\.0\.1:\d+/\S*token=\S+\s", log.read_text())):
+            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+            time.sleep(0.2)
+        yield found[0].strip()
+    finally:
+        process.terminate()
+        try:
+            process.wait(20)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+def visit(page, url):
+    page.goto(url)
+    expect(page.locator(".timlab").first).to_be_visible(timeout=60_000)
+    expect(page.locator(".timlab-status")).to_contain_text("equilibrium", timeout=180_000)
+    settle(page)
+
+
+def settle(page):
+    expect(page.locator(".timlab-stale")).to_have_count(0)
+
+
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
+
+
+def choose(page, label, option):
+    page.get_by_label(label, exact=True).select_option(value=option)
+
+
+def type_in(page, label, text):
+    box = page.get_by_label(label, exact=True)
+    box.fill(text)
+    box.press("Enter")
+
+
+def upload(page, label, files):
+    with page.expect_file_chooser() as chooser:
+        press(page, label)
+    chooser.value.set_files(files)
+
+
+def download(page, label):
+    with page.expect_download() as started:
+        press(page, label)
+    return Path(started.value.path()).read_bytes()
+
+
+def drawn(page, name):
+    """A species, link or TIM on the canvas."""
+    return page.locator(".timlab-canvas").get_by_role("button", name=name, exact=True)
+
+
+def point_on(item):
+    item.scroll_into_view_if_needed()
+    return item.evaluate(
+        """(group) => {
+            const shape = group.querySelector("rect, path");
+            const line = shape.tagName === "path" && shape.getTotalLength();
+            const point = line ? shape.getPointAtLength(0.3 * line) : { x: 0, y: 0 };
+            const { x, y } = new DOMPoint(point.x, point.y).matrixTransform(shape.getScreenCTM());
+            return [x, y];
+        }"""
+    )
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=6)
+    page.mouse.up()
+
+
+def lines(area):
+    """The shapes of the lines in an area's charts."""
+    paths = area.locator(".bqplot path.line")
+    expect(paths.first).to_be_attached()
+    return paths.evaluate_all("(paths) => paths.map((path) => path.getAttribute('d'))")
+
+
+def screenshot(page, name):
+    """Kept for a person to look at, if TIMLAB_SCREENSHOTS names a folder."""
+    if folder := os.environ.get("TIMLAB_SCREENSHOTS"):
+        settle(page)
+        page.wait_for_timeout(900)
+        size = page.viewport_size
+        needed = page.locator(".timlab").first.evaluate("(lab) => lab.scrollHeight")
+        page.set_viewport_size({**size, "height": max(size["height"], needed + 60)})
+        page.wait_for_timeout(400)
+        page.screenshot(path=Path(folder) / f"{name}.png")
+        page.set_viewport_size(size)

@@ -1,0 +1,174 @@
+import io
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+import timlab as tl
+from tests.browser.driving import (
+    choose,
+    download,
+    drag,
+    drawn,
+    lines,
+    point_on,
+    press,
+    screenshot,
+    server,
+    settle,
+    type_in,
+    upload,
+    visit,
+)
+
+pytestmark = pytest.mark.browser
+SHEET = Path(__file__).parent.parent / "data/cages.csv"
+
+
+def saved_web(page):
+    return tl.read_web(io.BytesIO(download(page, "Save")))
+
+
+def text_file(name, content):
+    return {"name": name, "mimeType": "text/csv", "buffer": content.encode()}
+
+
+def tick_labels(chart, axis):
+    return chart.locator(".axis").nth(axis).locator(".tick text")
+
+
+def test_a_web_is_built_from_nothing_on_the_canvas(app):
+    page, title = app, app.locator(".timlab-title")
+    assert len(lines(page)) == 3
+    screenshot(page, "opening")
+    press(page, "New")
+    grass, hare, lynx = "grass", "<i>hare</i>", "$lynx$"
+    for name in (grass, hare, lynx):
+        type_in(page, "New species", name)
+        expect(drawn(page, name)).to_be_visible()
+    press(page, "Draw link")
+    drag(page, point_on(drawn(page, grass)), point_on(drawn(page, hare)))
+    expect(title).to_contain_text("1 link")
+    drawn(page, hare).press("Enter")
+    drawn(page, lynx).press("Enter")
+    expect(page.locator(".timlab-inspector")).to_contain_text(f"{lynx} eats {hare}")
+    press(page, "Fill rates")
+    expect(page.locator(".timlab-status")).to_contain_text("All 3 species hold a stable")
+    assert list(saved_web(page).links) == [(grass, hare), (hare, lynx)]
+
+    press(page, "Move")
+    x, y = point_on(drawn(page, hare))
+    drag(page, (x, y), (x + 120, y))
+    assert hare in download(page, "Save").decode().partition('"layout"')[2]
+    assert point_on(drawn(page, hare))[0] == pytest.approx(x + 120, abs=2)
+    page.mouse.click(x + 120, y)
+    type_in(page, "Name: Value", "hare")
+    expect(drawn(page, f"{lynx} eats hare")).to_be_attached()
+    screenshot(page, "built")
+    drawn(page, "hare").press("Delete")
+    expect(page.locator(".timlab-status")).to_contain_text(f"Nothing feeds '{lynx}'")
+    press(page, "Undo")
+    expect(title).to_contain_text("3 species, 2 links")
+
+
+def test_a_tim_is_drawn_shaped_and_undone(app):
+    page = app
+    press(page, "TIMs")
+    expect(page.get_by_text("Solid with this TIM")).to_be_visible()
+    link = point_on(drawn(page, "grazer eats plant"))
+    drag(page, point_on(drawn(page, "predator")), link)
+    expect(page.locator(".timlab-title")).to_contain_text("2 TIMs")
+    choose(page, "Form", "Saturating")
+    expect(page.get_by_role("slider")).to_have_count(2)
+    settle(page)
+    before, box = lines(page), page.get_by_role("slider").first.bounding_box()
+    x, y = box["x"] + 5, box["y"] + 5
+    drag(page, (x, y), (x + 500, y))
+    expect(page.get_by_text("where μ = 3.")).to_be_visible()
+    expect(drawn(page, "More predator strengthens grazer feeding on plant.")).to_be_attached()
+    settle(page)
+    assert lines(page) != before
+    expect(tick_labels(page.locator(".bqplot.figure").first, 1)).to_have_text(list("01234"))
+    screenshot(page, "tim")
+    press(page, "Undo")
+    expect(page.get_by_text("where μ = 0.55.")).to_be_visible()
+
+
+def test_bad_input_is_a_banner_and_the_work_is_kept(app):
+    page, banner = app, app.locator(".timlab-banner")
+    type_in(page, "plant: Biomass", "-3")
+    expect(banner).to_contain_text("Species 'plant': biomass is -3. It must be 0 or more.")
+    expect(page.get_by_label("plant: Biomass")).to_have_value("-3")
+    screenshot(page, "banner")
+    type_in(page, "plant: Biomass", "0,9")
+    expect(banner).to_be_hidden()
+    type_in(page, "New species", "grazer")
+    expect(banner).to_contain_text("already a species named 'grazer'")
+    upload(page, "Open file…", text_file("bad.csv", "prey,predator,attack\na,b,fast\n"))
+    expect(banner).to_contain_text("row 2, column 'attack': 'fast' is not a number")
+    assert saved_web(page) == tl.examples.linear_chain().set(("biomass", "plant"), 0.9)
+
+    padding = "x" * 100_000  # Takes the file past the size of one message.
+    rows = "".join(f"fox,hare {n},{padding}\n" for n in range(110))
+    upload(page, "Open file…", text_file("big.csv", "source,target,note\n" + rows))
+    page.get_by_role("button", name="'source' eats 'target'").click()
+    expect(page.locator(".timlab-title")).to_contain_text("111 species, 110 links")
+
+
+def test_work_comes_back_after_a_reload(app, app_url):
+    page = app
+    type_in(page, "plant: Growth", "4.5")
+    press(page, "Experiment")
+    upload(page, "Upload a data sheet…", SHEET)
+    choose(page, "Cages that ended at 0", "add one to every count")
+    expect(page.get_by_role("table", name="indices")).to_contain_text("kept by adding one")
+    work = download(page, "Save")
+    page.wait_for_function("Object.values(localStorage).some((v) => v.includes('plus_one'))")
+
+    visit(page, app_url)
+    type_in(page, "plant: Growth", "9")  # New work must not displace what is on offer.
+    expect(page.get_by_text("This browser kept your work")).to_contain_text("cages.csv")
+    screenshot(page, "recovery")
+    press(page, "Restore")
+    expect(page.get_by_text("This browser kept your work")).to_be_hidden()
+    assert download(page, "Save") == work
+
+
+def test_a_pasted_sheet_with_named_treatments_on_a_phone(app):
+    page = app
+    page.set_viewport_size({"width": 390, "height": 800})
+    press(page, "Experiment")
+    press(page, "Paste…")
+    page.get_by_role("textbox").fill("ttt\tleft\nnone\t9\nnone\t8\ncod\t2\ncod\t3\n")
+    press(page, "Read these cells")
+    type_in(page, ": Species", "goby")
+    type_in(page, "goby: Start", "10")
+    choose(page, "goby: End", "left")
+    choose(page, "Treatments are named in", "ttt")
+    type_in(page, "cod: How many", "2")
+    type_in(page, "Duration", "1 day")
+    expect(page.get_by_role("table", name="indices")).to_contain_text("-0.621227")
+    screenshot(page, "phone")
+    assert page.locator(".timlab").first.evaluate("(lab) => lab.scrollWidth") <= 390
+
+
+def test_a_visitor_needs_the_token_and_gets_no_files(app_url):
+    base, _, query = app_url.partition("?")
+    with urllib.request.urlopen(base) as response:
+        assert "/login" in response.url
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        urllib.request.urlopen(f"{base}voila/files/launcher.py?{query}")
+
+
+def test_the_first_run_says_that_it_is_preparing_and_opens_its_file(page, tmp_path):
+    tl.write_web(tl.examples.aphid_parasitoid(), tmp_path / "aphids.json")
+    arguments = ["timlab", "app", "aphids.json", "--no-browser"]
+    with server(arguments, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")) as url:
+        page.goto(url + "&theme=dark")
+        expect(page.get_by_text("Preparing the engine")).to_be_visible(timeout=60_000)
+        expect(drawn(page, "Megoura viciae")).to_be_visible()
+        expect(page.get_by_text("Preparing the engine")).to_be_hidden(timeout=180_000)
+        expect(page.locator(".timlab-status")).to_contain_text("stable equilibrium")
+        screenshot(page, "dark")

@@ -1,0 +1,60 @@
+import os
+
+import nbformat
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.driving import drawn, lines, press, screenshot, server, type_in
+
+pytestmark = pytest.mark.browser
+CELLS = [
+    "import timlab as tl\nlab = tl.Lab(tl.examples.chain())\ntl.WebBuilder(lab)",
+    "tl.TIMEditor(lab)",
+    "tl.ResultsExplorer(lab)",
+    "tl.ExperimentDesigner(lab)",
+    "lab.web = tl.examples.linear_chain()",
+    "print('growth is', lab.web.species['plant'].growth)",
+]
+
+
+def test_widgets_in_different_cells_stay_in_step(page, tmp_path):
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "lab.ipynb")
+    arguments = [
+        *("jupyterlab", "--no-browser", "--ip=127.0.0.1", "--LabApp.expose_app_in_browser=True"),
+        *("--LabApp.news_url=None", "--LabApp.extension_manager=readonly"),
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        *(["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+    ]
+    page.set_viewport_size({"width": 1400, "height": 2600})
+    with server(arguments, tmp_path, JUPYTER_CONFIG_DIR=str(tmp_path / "config")) as url:
+        page.goto(url.replace("/lab?", "/lab/tree/lab.ipynb?"))
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'",
+            timeout=90_000,
+        )
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        builder, editor, explorer, designer = (page.locator(".timlab").nth(i) for i in range(4))
+        expect(explorer).to_contain_text("grazer ends furthest", timeout=180_000)
+        expect(editor).to_contain_text("More plant strengthens predator feeding on grazer.")
+        expect(designer).to_contain_text("Upload a data sheet")
+
+        before = lines(explorer)
+        type_in(builder, "plant: Growth", "6")
+        expect(editor.get_by_role("button", name="Undo")).to_be_enabled()
+        expect(explorer).to_contain_text("plant ends furthest")
+        assert lines(explorer) != before
+        page.locator(".jp-Cell .cm-content").nth(5).click()
+        page.keyboard.press("Control+Enter")
+        expect(page.get_by_text("growth is 6.0")).to_be_visible()
+        screenshot(page, "jupyterlab")
+
+        for key in "dd":
+            drawn(builder, "plant").press(key)
+        drawn(builder, "predator").press("Delete")
+        expect(editor).to_contain_text("No TIMs yet")
+        press(explorer, "Undo")
+        expect(drawn(builder, "predator")).to_be_visible()
+        assert page.evaluate("jupyterapp.shell.currentWidget.model.cells.length") == len(CELLS)
+        expect(page.locator(".timlab-banner:visible")).to_have_count(0)

@@ -1,0 +1,143 @@
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+
+import ipywidgets as ipw
+import pytest
+import xarray as xr
+
+import timlab as tl
+from tests.webs import from_links
+from timlab.model.forms import FORMS
+from timlab.model.parts import TARGETS
+from timlab.widgets.parts import feedback
+from timlab.widgets.status import judge
+
+DATA = Path(__file__).parent.parent / "data"
+GROWTH = ("growth", "plant")
+
+
+@pytest.fixture
+def lab():
+    return tl.Lab(tl.examples.linear_chain())
+
+
+def test_edits_are_observed_undone_and_redone(lab):
+    seen = []
+    lab.observe(lambda change: seen.append(change.new.get(GROWTH)), "web")
+    lab.web = lab.web.set(GROWTH, 5)
+    lab.selection = "plant"
+    lab.web = lab.web.remove("predator")
+    for step in (lab.undo, lab.undo, lab.undo, lab.redo):
+        step()
+    assert seen == [5, 5, 5, 4, 5] and lab.can_redo
+    lab.web = lab.web.remove("plant").add(tl.Species("plant", growth=1))
+    assert not lab.can_redo
+
+
+def test_a_sliders_moves_are_one_edit(lab):
+    for value in (5, 6, 7):
+        lab.edit(web=lab.web.set(GROWTH, value), merge="slider")
+    lab.undo()
+    assert lab.web.get(GROWTH) == 4 and not lab.can_undo
+
+
+def test_a_bad_value_changes_nothing_and_a_selection_goes_with_its_part(lab):
+    lab.selection = ("plant", "grazer")
+    for name, value in (("web", "a web"), ("selection", "plnt"), ("cages", [1])):
+        with pytest.raises(tl.TimlabError):
+            setattr(lab, name, value)
+    assert lab.web == tl.examples.linear_chain() and not lab.can_undo
+    lab.web = lab.web.remove("plant")
+    assert lab.selection is None
+
+
+def test_new_cages_are_noticed_and_saved(lab, tmp_path):
+    seen, cages = [], tl.read_cages(DATA / "cages.csv", factors=["days"])
+    lab.observe(seen.append, "cages")
+    lab.cages = cages.isel(cage=[0])
+    lab.cages, lab.layout = cages, {"plant": (0.2, 0.1)}
+    lab.save(tmp_path / "lab.json")
+    other = tl.Lab()
+    other.open(tmp_path / "lab.json")
+    assert len(seen) == 2 and (other.web, other.layout) == (lab.web, lab.layout)
+    xr.testing.assert_identical(other.cages, cages)
+
+
+def test_a_lab_saved_as_format_version_1_opens_whole(lab):
+    lab.open(DATA / "lab_version_1.json")
+    assert lab.layout == {"cue": (0.9, 0.5)} and len(lab.web.tims) == 2
+    assert lab.sheet.analysis == {"zeros": "plus_one"} and lab.sheet.file.name == "cages.csv"
+    xr.testing.assert_equal(lab.cages, tl.read_cages(lab.sheet.file, **lab.sheet.reading))
+    assert tl.ExperimentDesigner(lab)._estimates.indices.n_high.tolist() == [3] * 4
+
+
+ODD_WEBS = {
+    "empty": tl.FoodWeb(),
+    "no rates": from_links("AB").add(tl.TIM("A", "B", "B", tl.forms.LogLinear(1))),
+    "unfed loop": from_links("BC", "CB"),
+    "all held": tl.FoodWeb([tl.Species("a", biomass=0, held=True)]),
+    "blow-up": tl.FoodWeb([tl.Species("a", growth=1, self_limitation=0, biomass=1e140)]),
+    "absent modifier": tl.examples.linear_chain().set(("biomass", "plant"), 0),
+    "infeasible": tl.examples.linear_chain().set(("growth", "predator"), -50),
+    "unstable": tl.examples.cycling_chain(),
+    "disconnected": tl.examples.disconnected(),
+}
+
+
+@pytest.mark.parametrize("name", ODD_WEBS)
+def test_every_screen_follows_the_lab_to_an_odd_web(lab, name):
+    widgets = [kind(lab) for kind in (tl.WebBuilder, tl.TIMEditor, tl.ExperimentDesigner)]
+    explorer = tl.ResultsExplorer(lab)
+    lab.web = ODD_WEBS[name]
+    for view in ("Dynamics", "Equilibrium", "Net effects"):
+        explorer.tabs.select(view)
+        assert explorer.tabs.pages[view].reading.value
+    assert [widget.banner.message for widget in (*widgets, explorer)] == [""] * 4
+    assert len(widgets[0]._canvas.graph["nodes"]) == len(lab.web.species)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_editor_reaches_every_form_and_target_and_keeps_the_direction(form):
+    editor = tl.TIMEditor(tl.examples.saturating_chain(c=-0.4))
+    editor._form.value = form
+    for target in TARGETS:
+        editor._target.value = target
+        (tim,) = editor.lab.web.tims.values()
+        if editor.banner.message:
+            assert target == "interference" and "can fall below 1" in editor.banner.message
+            assert editor._target.value == tim.target == "flux"
+        else:
+            assert (type(tim.form).__name__, tim.target) == (form, target)
+            assert "weakens" in editor._sentence.value or form == "Reciprocal"
+
+
+def test_the_status_line_offers_fixes_that_work():
+    web = from_links("AB", "BC").remove("A")
+    for label in ("Make it a producer", "Fill rates"):
+        offered, fix = judge(web).fixes[0]
+        assert offered == label
+        web = fix(web)
+    assert judge(web).text.startswith("Both species hold a stable equilibrium")
+
+
+def test_of_a_burst_of_requests_only_the_last_is_worked_out(monkeypatch):
+    monkeypatch.setattr(feedback, "get_ipython", lambda: SimpleNamespace(kernel=True))
+    job, computed, shown = feedback.Job(feedback.Banner(), ipw.Box()), [], []
+    started, release, finished = (threading.Event() for _ in range(3))
+    job.submit(lambda: (started.set(), release.wait(10)), shown.append)
+    assert started.wait(10)
+    for n in range(5):
+        job.submit(lambda n=n: computed.append(n) or n, lambda n: (shown.append(n), finished.set()))
+    release.set()
+    assert finished.wait(10) and computed == shown == [4]
+
+
+def test_plots_work_without_the_widgets(lab):
+    web, indices = lab.web, tl.dynamic_index(tl.read_cages(DATA / "cages.csv"))
+    figure = tl.plots.dynamics(tl.simulate(web, 50, start={"grazer": 0}), log=True)
+    assert figure.names.text.tolist() == list(web.species)
+    assert tl.plots.net_effects(tl.net_effects(web)).marks[0].color.shape == (3, 3)
+    assert len(tl.plots.total_net_effects(tl.net_effects(web)).marks[-1].x) == 3
+    assert len(tl.plots.indices(indices).marks[-1].x) == 4
+    assert len(tl.plots.modification(web, *web.tims.values()).present.x) == 1

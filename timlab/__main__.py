@@ -1,0 +1,3 @@
+from timlab.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,150 @@
+"""The commands and their options. Each imports what it needs, so that --help is quick."""
+
+import re
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from timlab.errors import ChoiceNeededError, TimlabError, quiet
+from timlab.version import __version__
+
+Command = Callable[..., None]
+
+
+def _file_options(command: Command) -> Command:
+    for name, text in (
+        ("--decimal", "The decimal mark, '.' or ',', where the file doesn't show it."),
+        ("--encoding", "The text encoding, such as cp1251, where the file doesn't show it."),
+        ("--sheet", "The sheet of a workbook that has several."),
+    ):
+        command = click.option(name, help=text)(command)
+    return command
+
+
+_orientation = click.option(
+    "--orientation",
+    type=click.Choice(["resource-consumer", "consumer-resource"]),
+    help="Which column comes first, where the header doesn't say who eats whom.",
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="timlab")
+def timlab() -> None:
+    """A lab notebook for food webs and their trophic interaction modifications."""
+
+
+@timlab.command()
+@click.argument("file", required=False)
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option(
+    "--port",
+    type=click.IntRange(1, 65535),
+    default=8866,
+    show_default=True,
+    help="If it is taken, a nearby one is used.",
+)
+@click.option("--token", help="The secret that visitors need. Random by default; '' for none.")
+@click.option("--browser/--no-browser", default=True, help="Whether to open a browser.")
+@_orientation
+@_file_options
+def app(file: str | None, **options: Any) -> None:
+    """Open the lab in a browser, on FILE or on an example."""
+    from timlab.apps.launcher import serve
+
+    serve(file, **options)
+
+
+@timlab.command()
+@click.argument("file")
+@_orientation
+@_file_options
+@click.option("--out", metavar="FILE.json", help="Save the web with its filled rates.")
+def web(file: str, out: str | None, **options: Any) -> None:
+    """Read a web, fill the rates it lacks, and print its equilibrium and net effects."""
+    from timlab.cli.reports import web_report
+    from timlab.generate.recipes import fill_rates
+    from timlab.io.webs import read_web, write_web
+
+    filled = fill_rates(read_web(file, **options))
+    if out:
+        write_web(filled, out)
+    click.echo(web_report(filled))
+
+
+@timlab.command()
+@click.argument("path", metavar="SHEET")
+@click.option("--duration", help="How long the cages ran: a number or a column.")
+@click.option("--time-unit", help="The unit of the duration; days unless its header says.")
+@click.option("--measure", type=click.Choice(["counts", "biomass"]), help="Where there are both.")
+@click.option("--initial", multiple=True, metavar="SPECIES=COLUMN", help="Or a number. Repeatable.")
+@click.option("--final", multiple=True, metavar="SPECIES=COLUMN", help="Repeatable.")
+@click.option("--level", multiple=True, metavar="SPECIES=COLUMN", help="For weighed starts.")
+@click.option("--treatment", metavar="COLUMN", help="The column whose labels --stocking explains.")
+@click.option("--stocking", multiple=True, metavar="LABEL[:SPECIES=AMOUNT]", help="Repeatable.")
+@click.option("--factor", "factors", multiple=True, metavar="COLUMN", help="Keep its levels apart.")
+@click.option("--pool", multiple=True, metavar="NAME", help="Merge a species' or factor's levels.")
+@click.option("--zeros", type=click.Choice(["drop", "plus_one"]), default="drop", show_default=True)
+@_file_options
+def index(path: str, pool: Sequence[str], zeros: str, **options: Any) -> None:
+    """Read a cage experiment's data sheet, and print its dynamic indices."""
+    from timlab.cli.reports import index_report
+    from timlab.experiment.indices import dynamic_index
+    from timlab.experiment.reading import read_cages
+
+    for role in ("initial", "final", "level"):
+        options[role] = dict(_assignment(f"--{role}", text) for text in options[role])
+    stocking: dict[str, dict[str, str | float]] = {}
+    for text in options["stocking"]:
+        label, _, plan = text.partition(":")
+        stocking.setdefault(label, {}).update([_assignment("--stocking", plan)] if plan else [])
+    options |= {
+        "stocking": stocking,
+        "duration": options["duration"] and _role(options["duration"]),
+    }
+    cages = read_cages(path, **options)
+    click.echo(index_report(cages, dynamic_index(cages, zeros=zeros, pool=pool)))
+
+
+def _role(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _assignment(option: str, text: str) -> tuple[str, str | float]:
+    name, equals, role = text.rpartition("=")
+    if not (equals and name and role):
+        raise TimlabError(f"{option} got '{text}'. Write the species, then '=', then the value.")
+    return name, _role(role)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. A refusal is one line on standard error, and exit status 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A legacy console can't print every species' name.
+            stream.reconfigure(errors="replace")
+    try:
+        with quiet():  # The reports print each result's notes.
+            timlab.main(arguments, prog_name="timlab", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        return _refuse(f"{error.format_message()} See timlab --help.")
+    except click.Abort:
+        return 130
+    except ChoiceNeededError as error:
+        return _refuse(error.spelled("--{} {!r}"))
+    except TimlabError as error:
+        return _refuse(
+            re.sub(r"`(\w+)`", lambda name: f"--{name[1].replace('_', '-')}", str(error))
+        )
+    return 0
+
+
+def _refuse(message: str) -> int:
+    click.echo(f"timlab: {' '.join(message.split())}", err=True)
+    return 1

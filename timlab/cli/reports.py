@@ -1,0 +1,108 @@
+"""Results as text for a terminal."""
+
+import json
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
+from timlab.analysis.net_effects import net_effects
+from timlab.analysis.structure import structure
+from timlab.errors import TimlabError, count
+from timlab.experiment.indices import describe_background
+from timlab.model.web import FoodWeb, describe_size
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _number(value: float, digits: int = 6) -> str:
+    return "-" if np.isnan(value) else f"{value:.{digits}g}"
+
+
+def _notes(*notes: str) -> list[str]:
+    lines = [f"Note: {line}" for note in notes for line in note.splitlines()]
+    return ["", *lines] if lines else []
+
+
+def web_report(web: FoodWeb) -> str:
+    shape = structure(web)
+    columns = pd.DataFrame({"trophic level": shape["trophic_level"].to_pandas()})
+    notes = list(web.notes)
+    try:
+        state = equilibrium(web)
+        columns["equilibrium"] = state["biomass"].to_pandas()
+        leading = state["leading_eigenvalue"].item()
+        verdict = (
+            f"The equilibrium is {state['stability'].item()} (leading eigenvalue {leading:.6g})."
+        )
+    except NoEquilibriumError as error:
+        verdict = error.reason
+    try:
+        effects = net_effects(web)
+        columns["total net effect"] = effects["total_net_effect"].to_pandas()
+        notes.append(effects.attrs["notes"])
+    except TimlabError as error:
+        notes += [] if isinstance(error, NoEquilibriumError) else [str(error)]
+    rows = ([name, *map(_number, values)] for name, *values in columns.itertuples())
+    connectance, unit = shape["connectance"].item(), web.biomass_unit or "relative units"
+    return "\n".join(
+        [
+            f"{web.title or 'Web'}: {describe_size(web)}; connectance {connectance:.4g}.",
+            f"Biomass is in {unit}. Assumed: {count(len(web.assumed), 'number')}.",
+            verdict,
+            "",
+            _table(["species", *columns], rows),
+            *_notes(*notes),
+        ]
+    )
+
+
+def index_report(cages: xr.Dataset, indices: pd.DataFrame) -> str:
+    roles = json.loads(cages.attrs["roles"])
+    read = (
+        f"  {name}: {start} to {roles['final'][name]}"
+        if name in roles["final"]
+        else f"  {name}: {start}"
+        for name, start in roles.get("initial", {}).items()
+    )
+    header = [
+        "focal",
+        "source",
+        "low",
+        "high",
+        "background",
+        "n",
+        "estimate",
+        "se",
+        "df",
+        "95% interval",
+        "p",
+        "note",
+    ]
+    rows = (
+        [
+            *(row.focal, row.source, _number(row.low), _number(row.high)),
+            describe_background(row.background) or "-",
+            f"{row.n_low}+{row.n_high}",
+            *(_number(row.estimate), _number(row.se), _number(row.df)),
+            "-" if np.isnan(row.ci_low) else f"{row.ci_low:.3g} to {row.ci_high:.3g}",
+            *(_number(row.p, 3), row.note),
+        ]
+        for row in indices.itertuples()
+    )
+    return "\n".join(
+        [
+            f"{count(cages.sizes['cage'], 'cage')}, read as:",
+            *read,
+            f"Dynamic indices, {indices.attrs['units']}:",
+            "",
+            _table(header, rows),
+            *_notes(cages.attrs["notes"], indices.attrs["notes"]),
+        ]
+    )

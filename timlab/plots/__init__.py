@@ -1,0 +1,8 @@
+"""A result in, a bqplot Figure out."""
+
+from timlab.plots.curves import modification
+from timlab.plots.dots import indices, total_net_effects
+from timlab.plots.heat_map import net_effects
+from timlab.plots.time_series import dynamics
+
+__all__ = ["dynamics", "indices", "modification", "net_effects", "total_net_effects"]

@@ -1,0 +1,109 @@
+"""What the charts share: axes with set ticks, and tidy disposal."""
+
+import math
+from typing import Any
+
+import bqplot as bq
+import ipywidgets as ipw
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def shorten(name: str, length: int) -> str:
+    """Cut from the middle, since related species often differ only at the end."""
+    return name if len(name) <= length else f"{name[: length - 9]}…{name[-8:]}"
+
+
+def round_ticks(low: float, high: float, most: int) -> list[float]:
+    rough = (high - low) / most
+    decade = 10.0 ** math.floor(math.log10(rough))
+    step = next(m * decade for m in (1, 2, 5, 10) if m * decade >= rough * (1 - 1e-9))
+    return [k * step for k in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1)]
+
+
+def _log_ticks(low: float, high: float, most: int) -> list[float]:
+    if high - low < 0.8:
+        return [math.log10(tick) for tick in round_ticks(10**low, 10**high, most)]
+    if high - low < 2.2:
+        decades = range(math.floor(low), math.ceil(high))
+        ticks = [d + math.log10(m) for d in decades for m in (1, 2, 5)]
+        return [tick for tick in ticks if low <= tick <= high]
+    return list(range(math.ceil(low), math.floor(high) + 1, math.ceil((high - low) / most)))
+
+
+class Ruler:
+    """An axis that maps data to the range 0 to 1.
+
+    Doing this here lets one figure switch between linear and log axes, keeps a zero from blanking
+    a log plot, and spares the browser numbers that span twenty orders of magnitude.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        self.scale = bq.LinearScale(min=0, max=1)
+        self.axis = bq.Axis(scale=self.scale, grid_color="#8c8c8c33", **options)
+        self.low, self.high, self.log = 0.0, 1.0, False
+        self._generation, self._labels = 0, dict[str, str]()
+
+    def fit(
+        self, values: ArrayLike, label: str, *, log: bool = False, pad: float = 0.05, ticks: int = 6
+    ) -> None:
+        self.log = log
+        finite = self._transform(values)
+        finite = finite[np.isfinite(finite)]
+        low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+        least = 0.01 if log else 0.02 * max(abs(low), abs(high)) or 1.0
+        margin = max(pad * (high - low), (least - (high - low)) / 2)
+        self.low, self.high = low - margin, high + margin
+        marks = (_log_ticks if log else round_ticks)(self.low, self.high, ticks)
+        labels = [f"{10.0**mark if log else mark:.5g}".replace("-", "−") for mark in marks]
+        self.mark([(mark - self.low) / (self.high - self.low) for mark in marks], labels, label)
+
+    def mark(self, positions: list[float], labels: list[str], label: str) -> None:
+        # bqplot looks a label up by its position as JavaScript prints it, and draws new ticks a
+        # moment late with the labels that it had then. So the labels go first, and each set of
+        # ticks is shifted by an unseen amount, to have positions of its own.
+        self._generation = self._generation % 9 + 1
+        positions = [round(position, 4) + 1e-6 * self._generation for position in positions]
+        keys = [np.format_float_positional(position) for position in positions]
+        previous, self._labels = self._labels, dict(zip(keys, labels, strict=True))
+        self.axis.label = label
+        self.axis.tick_labels = previous | self._labels
+        self.axis.tick_values = np.array(positions)
+
+    def _transform(self, values: ArrayLike) -> Any:
+        data = np.asarray(values, dtype=float)
+        return np.log10(np.where(data > 0, data, np.nan)) if self.log else data
+
+    def __call__(self, values: ArrayLike) -> Any:
+        return (self._transform(values) - self.low) / (self.high - self.low)
+
+
+class Chart(bq.Figure):
+    fig_margin: dict[str, int]
+
+    def __init__(self, *, height: int, left: int = 74, right: int = 20) -> None:
+        self.across = Ruler(label_offset="38px", tick_style={"dominant-baseline": "middle"})
+        self.up = Ruler(side="left", label_offset=f"{left - 16}px")
+        self.both = {"x": self.across.scale, "y": self.up.scale}
+        super().__init__(
+            axes=[self.across.axis, self.up.axis],
+            fig_margin={"top": 12, "bottom": 46, "left": left, "right": right},
+            layout=ipw.Layout(width="auto", height=f"{height}px"),
+            padding_y=0,
+            min_aspect_ratio=0.01,
+            max_aspect_ratio=100,
+            legend_style={"fill": "none"},
+            display_toolbar=False,
+        )
+
+
+def dispose(figure: bq.Figure) -> None:
+    """Close a figure and its parts, which the kernel and the browser would otherwise keep."""
+    parts = [figure, figure.scale_x, figure.scale_y, *figure.axes, *figure.marks]
+    for mark in figure.marks:
+        parts += [*mark.scales.values(), *([mark.tooltip] if mark.tooltip else [])]
+    for part in parts:
+        layout = getattr(part, "layout", None)
+        part.close()
+        if layout is not None:
+            layout.close()

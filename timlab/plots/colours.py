@@ -1,0 +1,17 @@
+"""One colour for each species, the same on every screen."""
+
+from collections.abc import Iterable
+
+# From Okabe & Ito's and Paul Tol's sets for colour-blind readers, less the palest and darkest,
+# which fail on a light or a dark theme.
+_PALETTE = (
+    *("#009E73", "#E69F00", "#0072B2", "#D55E00", "#CC79A7"),
+    *("#56B4E9", "#999933", "#AA4499", "#44AA99", "#CC6677"),
+)
+GREY = "#8c8c8c"
+ACCENT = "#0072B2"
+DIVERGING = ("#b2182b", "#ef8a62", "#f7f7f7", "#67a9cf", "#2166ac")
+
+
+def species_colours(names: Iterable[str]) -> dict[str, str]:
+    return {name: _PALETTE[i % len(_PALETTE)] for i, name in enumerate(names)}

@@ -1,0 +1,45 @@
+"""A TIM's multiplier against its modifier's biomass."""
+
+import bqplot as bq
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timlab.model.parts import TIM
+from timlab.model.web import FoodWeb
+from timlab.plots.chart import Chart, shorten
+from timlab.plots.colours import GREY, species_colours
+
+
+class ModificationChart(Chart):
+    def __init__(self, *, height: int = 280) -> None:
+        super().__init__(height=height, left=60)
+        self.neutral = bq.Lines(
+            scales=self.both, colors=[GREY], stroke_width=1, line_style="dotted"
+        )
+        self.curve = bq.Lines(scales=self.both, stroke_width=2.2)
+        self.present = bq.Scatter(scales=self.both, default_size=90)
+        self.marks = [self.neutral, self.curve, self.present]
+
+    def show(self, web: FoodWeb, tim: TIM) -> None:
+        now = web.species[tim.modifier].biomass or 0.0
+        x = np.linspace(0, 3 * (now or 1.0), 241)
+        mu = np.minimum(tim.form(x), 1e100)
+        unit = f" ({web.biomass_unit})" if web.biomass_unit else ""
+        self.across.fit(x, f"biomass of {shorten(tim.modifier, 26)}{unit}", pad=0.02, ticks=4)
+        self.up.fit(np.append(mu, [0, 1]), f"μ, on {tim.target}", ticks=5)
+        points: dict[bq.Mark, tuple[ArrayLike, ArrayLike]] = {
+            self.neutral: (x[[0, -1]], [1, 1]),
+            self.curve: (x, mu),
+            self.present: ([now], [min(tim.form(now), 1e100)]),
+        }
+        for mark, (across, up) in points.items():
+            with mark.hold_sync():
+                mark.x, mark.y = self.across(across), self.up(up)
+        self.curve.colors = self.present.colors = [species_colours(web.species)[tim.modifier]]
+
+
+def modification(web: FoodWeb, tim: TIM) -> bq.Figure:
+    """The curve of a TIM in a web, with a dot at the modifier's present biomass."""
+    chart = ModificationChart()
+    chart.show(web, tim)
+    return chart

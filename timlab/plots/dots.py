@@ -1,0 +1,124 @@
+"""Charts with a labelled row for each value."""
+
+from collections.abc import Mapping, Sequence
+
+import bqplot as bq
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from timlab.experiment.indices import describe_background
+from timlab.plots.chart import Chart, shorten
+from timlab.plots.colours import ACCENT, GREY, species_colours
+
+
+def dot_chart(
+    rows: Sequence[str],
+    values: ArrayLike,
+    label: str,
+    *,
+    colours: Sequence[str] = (ACCENT,),
+    intervals: ArrayLike | None = None,
+    compare: ArrayLike | None = None,
+    log: bool = False,
+) -> Chart:
+    """A dot for each row, with a line over its interval and a ring at its `compare` value."""
+    texts = [shorten(row, 36) for row in rows]
+    left = 18 + round(6.4 * max(map(len, texts), default=0))
+    chart = Chart(height=70 + 21 * max(len(rows), 2), left=left, right=28)
+    heights = 1 - (np.arange(len(rows)) + 0.5) / max(len(rows), 1)
+    extent = [np.ravel(x) for x in (values, intervals, compare, 0) if x is not None]
+    chart.across.fit(np.concatenate(extent), label, log=log, ticks=4)
+    chart.up.mark(heights.tolist(), texts, "")
+    marks = []
+    if not log:
+        zero = chart.across([0, 0])
+        marks.append(bq.Lines(x=zero, y=[0, 1], scales=chart.both, colors=[GREY], stroke_width=1))
+    ends = chart.across(np.zeros((0, 2)) if intervals is None else intervals)
+    known = np.isfinite(ends).all(axis=1)
+    if known.any():
+        levels = np.column_stack([heights, heights])[known]
+        marks.append(bq.Lines(x=ends[known], y=levels, scales=chart.both, colors=[ACCENT]))
+    for data, ring in ((compare, True), (values, False)):
+        if data is not None:
+            x = chart.across(data)
+            drawn = np.flatnonzero(np.isfinite(x)).tolist()
+            dots = bq.Scatter(
+                x=x[drawn],
+                y=heights[drawn],
+                scales=chart.both,
+                colors=[GREY] if ring else [colours[i % len(colours)] for i in drawn] or [GREY],
+                fill=not ring,
+                default_size=130 if ring else 55,
+                names=[f"{rows[i]}: {np.ravel(data)[i]:.4g}" for i in drawn],
+                display_names=False,
+                tooltip=bq.Tooltip(fields=["name"], show_labels=False),
+            )
+            marks.append(dots)
+    chart.marks = marks
+    return chart
+
+
+def largest(
+    values: xr.DataArray,
+    label: str,
+    *,
+    most: int = 12,
+    colours: Mapping[str, str] | None = None,
+    compare: xr.DataArray | None = None,
+    log: bool = False,
+) -> Chart:
+    """The species with the largest values, whatever their sign."""
+    species = values[values.dims[0]].to_numpy().tolist()
+    colours = colours or species_colours(species)
+    order = np.argsort(-np.abs(values.to_numpy()), kind="stable")[:most]
+    names = [species[i] for i in order]
+    return dot_chart(
+        names,
+        values.to_numpy()[order],
+        label,
+        colours=[colours[name] for name in names],
+        compare=None if compare is None else compare.to_numpy()[order],
+        log=log,
+    )
+
+
+def total_net_effects(
+    result: xr.Dataset,
+    *,
+    most: int = 12,
+    compare: xr.Dataset | None = None,
+    colours: Mapping[str, str] | None = None,
+) -> bq.Figure:
+    """The species with the largest total net effect, with rings for another result."""
+    other = None if compare is None else compare["total_net_effect"]
+    totals = result["total_net_effect"]
+    return largest(totals, "total net effect", most=most, colours=colours, compare=other, log=True)
+
+
+def indices(estimates: pd.DataFrame) -> bq.Figure:
+    """A forest plot of rows of `dynamic_index`, each labelled by what sets it apart."""
+    backgrounds = list(estimates["background"])
+    shared = {
+        name
+        for name in (backgrounds[0] if backgrounds else ())
+        if all(name in other and other[name] == backgrounds[0][name] for other in backgrounds)
+    }
+    several = len(estimates[["focal", "source"]].drop_duplicates()) > 1
+    stepped = len(estimates[["low", "high"]].drop_duplicates()) > 1 or len(estimates) == 1
+    rows = []
+    for row in estimates.itertuples():
+        others = describe_background({k: v for k, v in row.background.items() if k not in shared})
+        parts = [
+            f"{row.source} on {row.focal}" if several else "",
+            f"{row.high:g} against {row.low:g}" if stepped else "",
+            f"with {others}" if others else "",
+        ]
+        rows.append(", ".join(filter(None, parts)) or "alone")
+    return dot_chart(
+        rows,
+        estimates["estimate"].to_numpy(),
+        f"index, {estimates.attrs.get('units', 'per unit')}",
+        intervals=estimates[["ci_low", "ci_high"]].to_numpy(),
+    )

@@ -1,0 +1,127 @@
+"""Biomass through time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import bqplot as bq
+import numpy as np
+import xarray as xr
+
+from timlab.plots.chart import Chart, shorten
+from timlab.plots.colours import GREY, species_colours
+
+_MOST_NAMED = 8
+_MOST_DRAWN = 200
+
+
+def departures(run: xr.Dataset) -> Any:
+    """How far each species strays from its start, as the largest |ln ratio|."""
+    biomass = run["biomass"].to_numpy()
+    ratio = np.divide(biomass, biomass[0], out=np.ones_like(biomass), where=biomass[0] > 0)
+    return np.abs(np.log(np.maximum(ratio, 1e-12))).max(axis=0)
+
+
+class DynamicsChart(Chart):
+    def __init__(self, *, height: int = 380, name_length: int = 26) -> None:
+        super().__init__(height=height)
+        self._height, self._name_length = height, name_length
+        tip = bq.Tooltip(fields=["name"], show_labels=False)
+        self.others = bq.Lines(scales=self.both, stroke_width=1, tooltip=tip)
+        self.dashed = bq.Lines(scales=self.both, stroke_width=1.5, line_style="dashed")
+        self.lines = bq.Lines(scales=self.both, stroke_width=2.2, tooltip=tip)
+        self.names = bq.Label(
+            scales=self.both, default_size=12, x_offset=6, font_weight="normal", apply_clip=False
+        )
+        self.marks = [self.others, self.dashed, self.lines, self.names]
+
+    def show(
+        self,
+        run: xr.Dataset,
+        *,
+        compare: xr.Dataset | None = None,
+        species: Sequence[str] | None = None,
+        relative: bool = False,
+        log: bool | None = None,
+    ) -> None:
+        names = run["species"].to_numpy().tolist()
+        colours = species_colours(names)
+        if species is None:
+            ranked = np.argsort(-np.round(departures(run), 6), kind="stable")[:_MOST_DRAWN]
+            named, rest = sorted(ranked[:_MOST_NAMED]), list(ranked[_MOST_NAMED:])
+        else:
+            named, rest = [names.index(name) for name in dict.fromkeys(species)], []
+
+        def series(result: xr.Dataset, chosen: list[int]) -> Any:
+            values = result["biomass"].to_numpy()[:, chosen].T
+            return (
+                values / np.where(values[:, :1] > 0, values[:, :1], np.nan) if relative else values
+            )
+
+        main, faint = series(run, named), series(run, rest)
+        second = series(compare, named) if compare is not None else main[:0]
+        everything = np.concatenate([main.ravel(), faint.ravel(), second.ravel()])
+        if log is None:
+            peaks = np.nan_to_num(np.vstack([main, faint])).max(axis=1)
+            log = bool(peaks.any() and peaks.max() > 30 * peaks[peaks > 0].min())
+        label = "biomass / starting biomass" if relative else _biomass_label(run)
+        self.up.fit(everything if log or relative else np.append(everything, 0), label, log=log)
+        self.across.fit(run["time"], run["time"].attrs["long_name"], pad=0, ticks=5)
+
+        def draw(mark: bq.Lines, result: xr.Dataset, values: Any, chosen: list[int]) -> None:
+            x, y = self.across(result["time"]), self.up(values)
+            with mark.hold_sync():
+                mark.visible = bool(len(values))
+                # bqplot logs an error for a line that ends in NaN, so each gets one more point.
+                mark.x = np.append(x, x[-1]) if len(values) else np.zeros(0)
+                mark.y = np.hstack([y, np.nan_to_num(y[:, -1:], nan=-1)]) if len(y) else np.zeros(0)
+                mark.labels = [names[i] for i in chosen]
+                faded = mark is self.others
+                mark.colors = [f"{GREY}80" if faded else colours[names[i]] for i in chosen] or [
+                    GREY
+                ]
+
+        draw(self.others, run, faint, rest)
+        draw(self.dashed, run if compare is None else compare, second, named)
+        draw(self.lines, run, main, named)
+        texts = [shorten(names[i], self._name_length) for i in named]
+        self.fig_margin = {**self.fig_margin, "right": 16 + 7 * max(map(len, texts))}
+        with self.names.hold_sync():
+            self.names.text = texts
+            self.names.x = np.ones(len(named))
+            self.names.y = _spread(np.nan_to_num(self.up(main[:, -1])), 15 / (self._height - 58))
+            self.names.colors = [colours[names[i]] for i in named]
+
+
+def _biomass_label(run: xr.Dataset) -> str:
+    unit = run.attrs.get("biomass_unit", "relative")
+    return "relative biomass" if unit == "relative" else f"biomass ({unit})"
+
+
+def _spread(heights: Any, gap: float) -> Any:
+    """Move labels apart until none overlaps, keeping them on the chart and near their lines."""
+    from scipy.optimize import isotonic_regression
+
+    order = np.argsort(heights, kind="stable")
+    steps = gap * np.arange(len(heights))
+    base = np.clip(isotonic_regression(heights[order] - steps).x, 0.02, 0.98 - steps[-1])
+    placed = np.empty(len(heights))
+    placed[order] = base + steps
+    return placed
+
+
+def dynamics(
+    run: xr.Dataset,
+    *,
+    compare: xr.Dataset | None = None,
+    species: Sequence[str] | None = None,
+    relative: bool = False,
+    log: bool | None = None,
+) -> bq.Figure:
+    """A result of `simulate`, with another run of the same species dashed for comparison.
+
+    Unless `species` chooses some, the eight that change most are named and the rest are grey.
+    `relative` divides by the starting biomass. The axis is logarithmic if it has to be.
+    """
+    chart = DynamicsChart()
+    chart.show(run, compare=compare, species=species, relative=relative, log=log)
+    return chart

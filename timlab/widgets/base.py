@@ -1,0 +1,52 @@
+"""What the four widgets have in common."""
+
+import ipywidgets as ipw
+
+from timlab.model.web import FoodWeb
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.feedback import Banner, Preparing
+from timlab.widgets.parts.theme import Theme
+from timlab.widgets.toolbar import Toolbar
+
+_TRAITS = ["web", "layout", "sheet", "cages", "selection"]
+
+
+class LabWidget(ipw.Box):
+    """A view of a lab, or of a web in a lab of its own.
+
+    Given another widget's `banner`, it is a page of that widget, which keeps it up to date.
+    """
+
+    def __init__(self, lab: Lab | FoodWeb | None = None, *, banner: Banner | None = None) -> None:
+        super().__init__()
+        self.lab = lab if isinstance(lab, Lab) else Lab(lab)
+        self.banner = banner or Banner()
+        self.add_class("timlab")
+        self._toolbar = None
+        if banner:
+            self.add_class("timlab-inner")
+            self.children = self.build()
+            return
+        self._toolbar = Toolbar(self.lab, self.banner)
+        self.children = [Theme(), self._toolbar, self.banner, Preparing(self.banner), *self.build()]
+        self.lab.observe(self._follow, _TRAITS)
+        self._follow()
+
+    def build(self) -> list[ipw.Widget]:
+        raise NotImplementedError
+
+    def refresh(self) -> None:
+        """Bring the screen into line with the lab. Cheap if nothing it shows has changed."""
+        raise NotImplementedError
+
+    def _follow(self, change: object = None) -> None:
+        with self.banner.catching():
+            if self._toolbar:
+                self._toolbar.refresh()
+            self.refresh()
+
+    def close(self) -> None:
+        if getattr(self, "_toolbar", None):
+            self._toolbar = None
+            self.lab.unobserve(self._follow, _TRAITS)
+        super().close()

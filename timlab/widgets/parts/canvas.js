@@ -1,0 +1,330 @@
+const HINTS = {
+  move: "Click to select, drag to move. The Delete key removes what is selected.",
+  link: "Drag from a resource to its consumer, or click one and then the other.",
+  tim: "Drag from a species onto a link, or click one and then the other.",
+};
+
+function svg(tag, attributes = {}, parent = null) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  parent?.append(element);
+  return element;
+}
+
+const clamp = (value) => Math.min(1, Math.max(0, value));
+const same = (a, b) => a.length === b.length && a.every((word, i) => word === b[i]);
+
+// A bowed line from a to b, stopping short of each, with its midpoint and its arrowhead.
+function arc(a, b, bow, startGap, endGap, head) {
+  const [dx, dy] = [b.px - a.px, b.py - a.py];
+  const bend = { px: (a.px + b.px) / 2 - dy * bow, py: (a.py + b.py) / 2 + dx * bow };
+  const towards = (from, gap) => {
+    const length = Math.hypot(bend.px - from.px, bend.py - from.py) || 1;
+    const [ux, uy] = [(bend.px - from.px) / length, (bend.py - from.py) / length];
+    return { x: from.px + ux * gap, y: from.py + uy * gap, ux, uy };
+  };
+  const [start, end] = [towards(a, startGap), towards(b, endGap)];
+  const barb = (side) =>
+    `${end.x + head * (end.ux + side * 0.4 * end.uy)},${end.y + head * (end.uy - side * 0.4 * end.ux)}`;
+  return {
+    line: `M${start.x},${start.y} Q${bend.px},${bend.py} ${end.x},${end.y}`,
+    head: `M${end.x},${end.y} L${barb(1)} L${barb(-1)} Z`,
+    px: (start.x + end.x) / 4 + bend.px / 2,
+    py: (start.y + end.y) / 4 + bend.py / 2,
+  };
+}
+
+function loop({ px, py }, radius) {
+  const size = radius + 12;
+  const curve = `C${px - 2 * size},${py - size} ${px - 2 * size},${py + size} ${px},${py}`;
+  return { line: `M${px},${py} ${curve}`, head: "", px: px - 1.5 * size, py };
+}
+
+// The picture: lays the graph out, and knows which element stands for which part of the web.
+class Drawing {
+  constructor(root) {
+    this.root = root;
+    this.items = new Map();
+  }
+
+  draw(graph, room, zoom) {
+    const focused = this.items.get(this.root.getRootNode().activeElement)?.key;
+    this.items.clear();
+    this.root.replaceChildren();
+    this.nodes = graph.nodes.map((node) => ({ ...node }));
+    this.byName = new Map(this.nodes.map((node) => [node.name, node]));
+    this.measure(graph, room, zoom);
+    this.drawLevels(graph.top);
+    this.root.classList.toggle("dense", graph.links.length > 60);
+    const [effects, links, tims, nodes] = [0, 1, 2, 3].map(() => svg("g", {}, this.root));
+    for (const [i, j] of graph.effects) this.drawEffect(this.nodes[i], this.nodes[j], effects);
+    for (const [i, j] of graph.links) this.drawLink(this.nodes[i], this.nodes[j], links);
+    for (const tim of graph.tims) this.drawTim(tim, tims);
+    for (const node of this.nodes) this.drawNode(node, nodes);
+    for (const item of this.items.values()) item.place();
+    this.band = svg("path", { class: "band" }, this.root);
+    if (focused) this.find(focused)?.element.focus({ preventScroll: true });
+  }
+
+  measure(graph, room, zoom) {
+    const crowd = Math.max(1, ...this.nodes.map((node) => node.crowd));
+    this.radius = this.nodes.length > 20 ? 7 : 13;
+    this.width = Math.max(room, crowd * 17 + 150) * zoom;
+    for (const node of this.nodes) {
+      node.label = node.name.length > 30 ? `${node.name.slice(0, 21)}…${node.name.slice(-8)}` : node.name;
+      node.tilted = node.label.length * 7 > (this.width - 90) / node.crowd;
+    }
+    const reach = (nodes) => Math.max(0, ...nodes.map((n) => (n.tilted ? n.label.length * 4.6 : 0)));
+    this.left = 44;
+    this.right = 20 + 0.8 * reach(this.nodes);
+    this.top = 42 + reach(this.nodes.filter((node) => node.y > 0.8));
+    this.bottom = 44 + reach(this.nodes.filter((node) => node.y < 0.1));
+    const rise = (this.nodes.length > 20 ? Math.max(400, (graph.top - 1) * 125) : 290) * zoom;
+    this.height = this.top + rise + this.bottom;
+    this.root.setAttribute("width", this.width);
+    this.root.setAttribute("height", this.height);
+    for (const node of this.nodes) this.locate(node);
+  }
+
+  yOf(share) {
+    return this.height - this.bottom - share * (this.height - this.top - this.bottom);
+  }
+
+  locate(node) {
+    node.px = this.left + node.x * (this.width - this.left - this.right);
+    node.py = this.yOf(node.y);
+  }
+
+  move(node, { px, py }) {
+    node.x = clamp((px - this.left) / (this.width - this.left - this.right));
+    node.y = clamp((this.yOf(0) - py) / (this.yOf(0) - this.yOf(1)));
+    this.locate(node);
+    for (const item of this.items.values()) if (item.names.includes(node.name)) item.place();
+  }
+
+  drawLevels(top) {
+    const axis = svg("g", { class: "levels" }, this.root);
+    for (let level = 1; level <= top; level += Math.ceil(top / 12)) {
+      const y = this.yOf((level - 1) / (top - 1));
+      svg("line", { x1: 36, x2: this.width, y1: y, y2: y }, axis);
+      svg("text", { x: 28, y: y + 4 }, axis).textContent = level;
+    }
+    const transform = `translate(13,${this.yOf(0.5)}) rotate(-90)`;
+    svg("text", { transform }, axis).textContent = "trophic level";
+  }
+
+  add(kind, key, title, parent, place, names = key) {
+    const element = svg("g", { class: kind, "aria-label": title }, parent);
+    if (key.length) element.setAttribute("role", "button");
+    svg("title", {}, element).textContent = title;
+    this.items.set(element, { kind: kind.split(" ")[0], key, names, element, place });
+    return element;
+  }
+
+  addArrow(kind, key, title, parent, shape, names) {
+    const place = () => {
+      const { line, head } = shape();
+      [line, line, head].forEach((d, i) => paths[i].setAttribute("d", d));
+    };
+    const element = this.add(kind, key, title, parent, place, names);
+    const paths = ["hit", "line", "head"].map((part) => svg("path", { class: part }, element));
+    return element;
+  }
+
+  linkShape(a, b) {
+    const r = this.radius;
+    return a === b ? loop(a, r) : arc(a, b, 0.06, r + 1, r + 3, r > 10 ? 11 : 7);
+  }
+
+  drawLink(a, b, parent) {
+    const shape = () => this.linkShape(a, b);
+    this.addArrow("link", [a.name, b.name], `${b.name} eats ${a.name}`, parent, shape);
+  }
+
+  drawEffect(a, b, parent) {
+    const shape = () => (a === b ? loop(a, this.radius) : arc(a, b, 0.12, 15, 16, 7));
+    const title = `Direct effect of ${a.name} on ${b.name}`;
+    this.addArrow("effect", [], title, parent, shape, [a.name, b.name]);
+  }
+
+  drawTim({ key, sign, text }, parent) {
+    const [a, b, modifier] = key.slice(0, 3).map((name) => this.byName.get(name));
+    const shape = () => arc(modifier, this.linkShape(a, b), -0.22, this.radius + 1, 3, 11);
+    const kind = `tim ${sign < 0 ? "weakens" : "strengthens"}`;
+    this.addArrow(kind, key, text, parent, shape, key.slice(0, 3));
+  }
+
+  drawNode(node, parent) {
+    const r = this.radius;
+    const place = () => element.setAttribute("transform", `translate(${node.px},${node.py})`);
+    const element = this.add(`node${node.held ? " held" : ""}`, [node.name], node.name, parent, place);
+    const corner = node.kind === "consumer" ? r : node.kind === "producer" ? r / 3 : 0;
+    const square = { x: -r, y: -r, width: 2 * r, height: 2 * r, rx: corner, fill: node.colour };
+    svg("rect", square, element);
+    const below = node.y < 0.1;
+    const label = node.tilted
+      ? { transform: `rotate(${below ? 50 : -50}) translate(${r + 4},4)` }
+      : { y: below ? r + 16 : -r - 7, "text-anchor": "middle" };
+    svg("text", label, element).textContent = node.label;
+  }
+
+  find(key) {
+    return [...this.items.values()].find((item) => same(item.key, key));
+  }
+
+  at(element) {
+    return this.items.get(element?.closest?.("g[role=button]"));
+  }
+
+  // Mark the selection and dim all that it doesn't touch. Tab reaches what isn't dimmed.
+  highlight(selection, origin, dim) {
+    const chosen = selection.length ? this.find(selection) : undefined;
+    const touches = (item) =>
+      chosen.kind === "node"
+        ? item.names.includes(selection[0])
+        : item.names.every((name) => chosen.names.includes(name));
+    const near = new Set(chosen ? [...this.items.values()].filter(touches) : []);
+    const neighbours = new Set([...near].flatMap((item) => item.names));
+    const few = this.items.size < 80;
+    for (const item of this.items.values()) {
+      const lit = item.kind === "node" ? neighbours.has(item.key[0]) : near.has(item);
+      const { classList } = item.element;
+      classList.toggle("selected", item === chosen);
+      classList.toggle("near", lit);
+      classList.toggle("dim", Boolean(chosen) && !lit && !few && dim);
+      classList.toggle("origin", item.kind === "node" && item.key[0] === origin);
+      if (item.key.length) {
+        item.element.setAttribute("tabindex", item.kind === "node" || lit || few ? 0 : -1);
+      }
+    }
+  }
+}
+
+function render({ model, el }) {
+  const html = (tag, className, parent) =>
+    parent.appendChild(Object.assign(document.createElement(tag), { className }));
+  const tools = html("div", "tools", el);
+  const frame = html("div", "frame", el);
+  const hint = html("div", "hint", el);
+  const root = svg("svg", { role: "group", "aria-label": "Food web" }, frame);
+  const drawing = new Drawing(root);
+  const draws = model.get("draws");
+  const send = (action, ...values) => model.send({ action, with: values });
+  let tool = draws === "tim" ? "tim" : "move";
+  let zoom = 1;
+  let room = 0;
+  let origin = null; // The species from which a link or a TIM is being drawn.
+  let press = null;
+
+  function button(label, title, action) {
+    const element = html("button", "jupyter-button timlab-button", tools);
+    Object.assign(element, { textContent: label, title }).addEventListener("click", action);
+    return element;
+  }
+  const toolButtons = Object.entries({ move: "Move", [draws]: draws === "tim" ? "Draw TIM" : "Draw link" }).map(
+    ([name, label]) => [name, button(label, HINTS[name], () => mark(null, name))],
+  );
+  button("−", "Zoom out", () => redraw(Math.max(1, zoom / 1.4)));
+  button("+", "Zoom in", () => redraw(Math.min(6, zoom * 1.4)));
+  button("Tidy", "Put every species back at its trophic level", () => send("tidy"));
+
+  function mark(newOrigin = origin, newTool = tool) {
+    [origin, tool] = [drawing.byName?.has(newOrigin) ? newOrigin : null, newTool];
+    drawing.highlight(model.get("selection"), origin, origin === null);
+    drawing.band?.removeAttribute("d");
+    for (const [name, element] of toolButtons) element.setAttribute("aria-pressed", name === tool);
+    const next = tool === "tim" ? `the link that ${origin} modifies` : `what eats ${origin}`;
+    hint.textContent = origin === null ? HINTS[tool] : `Now choose ${next}, or press Escape.`;
+    if (drawing.nodes?.length === 0) hint.textContent = "The web is empty. Add a species to begin.";
+  }
+
+  function redraw(newZoom = zoom) {
+    zoom = newZoom;
+    room = frame.offsetWidth;
+    frame.classList.toggle("zoomed", zoom > 1);
+    if (room && model.get("graph").nodes) drawing.draw(model.get("graph"), room - 4, zoom);
+    mark();
+  }
+
+  function activate(item) {
+    const ends = tool === "tim" ? "link" : "node";
+    if (origin !== null && item?.kind === ends && !same(item.key, [origin])) {
+      send("draw", origin, ...item.key);
+      mark(null);
+    } else if (tool !== "move" && item?.kind === "node") {
+      mark(item.key[0] === origin ? null : item.key[0]);
+    } else {
+      send("select", ...(item?.key ?? []));
+      mark(null);
+    }
+  }
+
+  function pointer(event) {
+    const box = root.getBoundingClientRect();
+    return { px: event.clientX - box.left, py: event.clientY - box.top };
+  }
+
+  // Clicks are read from the pointer's own events, since a drag also fires a click.
+  root.addEventListener("pointerdown", (event) => {
+    if (event.button !== 0) return;
+    press = { item: drawing.at(event.target), x: event.clientX, y: event.clientY, dragged: false };
+    if (press.item?.kind === "node") root.setPointerCapture(event.pointerId);
+  });
+  root.addEventListener("pointermove", (event) => {
+    if (press?.item?.kind === "node") {
+      const name = press.item.key[0];
+      if (!press.dragged && Math.hypot(event.clientX - press.x, event.clientY - press.y) > 4) {
+        press.dragged = true;
+        if (tool !== "move") mark(name);
+      }
+      if (press.dragged && tool === "move") drawing.move(drawing.byName.get(name), pointer(event));
+    }
+    if (origin === null) return;
+    const [from, to] = [drawing.byName.get(origin), pointer(event)];
+    drawing.band.setAttribute("d", `M${from.px},${from.py} L${to.px},${to.py}`);
+  });
+  root.addEventListener("pointerup", (event) => {
+    if (!press) return;
+    const { item, dragged } = press;
+    press = null;
+    if (!dragged) return activate(item);
+    const node = drawing.byName.get(item.key[0]);
+    if (tool === "move") return send("move", node.name, node.x, node.y);
+    const under = document.elementsFromPoint(event.clientX, event.clientY).map((e) => drawing.at(e));
+    const end = under.find((other) => other?.kind === (tool === "tim" ? "link" : "node"));
+    if (end && !same(end.key, item.key)) activate(end);
+    else mark(null);
+  });
+  root.addEventListener("pointercancel", () => {
+    press = null;
+    redraw();
+  });
+
+  el.addEventListener("keydown", (event) => {
+    if (event.key === "Tab" || event.ctrlKey || event.metaKey) return;
+    event.stopPropagation(); // In JupyterLab, "dd" would delete the cell.
+    if (event.key === "Escape") mark(null);
+    const item = drawing.at(event.target);
+    if (!item) return;
+    event.preventDefault();
+    if (event.key === "Enter" || event.key === " ") activate(item);
+    if (event.key === "Delete" || event.key === "Backspace") send("delete", ...item.key);
+    const step = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
+    if (step && item.kind === "node") {
+      const node = drawing.byName.get(item.key[0]);
+      send("move", node.name, clamp(node.x + step[0] / 40), clamp(node.y + step[1] / 40));
+    }
+  });
+
+  const resizes = new ResizeObserver(() => {
+    if (frame.offsetWidth !== room) requestAnimationFrame(() => redraw());
+  });
+  resizes.observe(frame);
+  model.on("change:graph", () => redraw());
+  model.on("change:selection", () => mark());
+  el.classList.add("timlab-canvas");
+  el.setAttribute("data-lm-suppress-shortcuts", "true");
+  return () => resizes.disconnect();
+}
+
+export default { render };

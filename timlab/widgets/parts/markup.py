@@ -1,0 +1,46 @@
+"""The one place where text becomes HTML, so that users' text stays text."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import ipywidgets as ipw
+
+
+class Text(ipw.HTML):
+    """A paragraph. `style` is one of the classes in theme.css, without its prefix."""
+
+    def __init__(self, text: str = "", style: str = "text") -> None:
+        super().__init__()
+        self.add_class(f"timlab-{style}")
+        self.say(text)
+
+    def say(self, *lines: str) -> None:
+        shown = [escape(line) for text in lines for line in text.splitlines()]
+        self.value = "".join(f"<p>{line}</p>" for line in shown if line)
+        show(self, bool(self.value))
+
+
+def show(widget: ipw.DOMWidget, visible: bool) -> None:
+    widget.layout.display = None if visible else "none"
+
+
+def _box(children: Iterable[ipw.Widget], *styles: str) -> ipw.Box:
+    box = ipw.Box(list(children))
+    for style in styles:
+        box.add_class(f"timlab-{style}")
+    return box
+
+
+def row(*children: ipw.Widget, style: str = "controls") -> ipw.Box:
+    """Side by side, wrapping on a narrow screen."""
+    return _box(children, "row", style)
+
+
+def column(*children: ipw.Widget, style: str = "stack") -> ipw.Box:
+    return _box(children, "column", style)
+
+
+def figures(value: Any, digits: int = 4) -> str:
+    """A number for reading; blank if unknown."""
+    return "" if value is None or value != value else f"{value:.{digits}g}"

@@ -1,0 +1,114 @@
+const make = (tag, properties = {}) => Object.assign(document.createElement(tag), properties);
+const isNumber = (text) => /^[-+−]?[\d.]/.test(text) && !/[a-df-z]/i.test(text.replace("to", ""));
+
+function render({ model, el }) {
+  const table = make("table");
+  const scroller = make("div", { className: "timlab-scroll" });
+  const pager = make("div", { className: "timlab-pager" });
+  const position = make("span");
+  const [back, forward] = ["Previous", "Next"].map((textContent) =>
+    make("button", { className: "jupyter-button timlab-button", textContent }),
+  );
+  let shape = null;
+  let cells = [];
+
+  const view = () => model.get("view");
+  const turn = (pages) => model.send({ type: "page", row: view().first + pages * view().pageSize });
+  back.addEventListener("click", () => turn(-1));
+  forward.addEventListener("click", () => turn(1));
+
+  function control(cell, i, column) {
+    const input = make(cell.choices ? "select" : "input");
+    const send = (block) => model.send({ type: "edit", row: view().first + i, column, block });
+    for (const choice of cell.choices ?? []) input.append(new Option(choice, choice));
+    input.addEventListener("input", () => (input.dataset.typed = "yes"));
+    input.addEventListener("change", () => send([[input.value]]));
+    input.addEventListener("paste", (event) => {
+      const text = event.clipboardData.getData("text/plain").replace(/\r?\n$/, "");
+      if (!/[\t\n]/.test(text)) return;
+      event.preventDefault();
+      send(text.split(/\r?\n/).map((line) => line.split("\t")));
+    });
+    input.addEventListener("keydown", (event) => {
+      event.stopPropagation();
+      if (event.key === "Escape") settle(i, column);
+    });
+    if (!cell.hints) return [input];
+    const list = make("datalist", { id: `timlab-${Math.random().toString(36).slice(2)}` });
+    list.append(...cell.hints.map((hint) => new Option(hint)));
+    input.setAttribute("list", list.id);
+    return [input, list];
+  }
+
+  function build({ header, rows }) {
+    const head = make("thead");
+    head.insertRow().append(...header.map((textContent) => make("th", { textContent })));
+    const body = make("tbody");
+    cells = rows.map((row, i) => {
+      const line = body.insertRow();
+      return row.map((cell, j) => {
+        const box = line.insertCell();
+        if (typeof cell === "string") return box;
+        box.append(...control(cell, i, j));
+        return box.firstChild;
+      });
+    });
+    table.replaceChildren(head, body);
+  }
+
+  function settle(i, j) {
+    delete cells[i][j].dataset.typed;
+    cells[i][j].removeAttribute("aria-invalid");
+    draw();
+  }
+
+  function draw() {
+    const { title, header, rows, first, size } = view();
+    // Cells are updated in place where they can be, which keeps the focus and any typing.
+    const kinds = rows.map((row, i) => [
+      typeof row[0] === "string" ? row[0] : i,
+      row.map((cell) => (typeof cell === "string" ? 0 : [cell.choices, cell.hints])),
+    ]);
+    const newShape = JSON.stringify([header, first, kinds]);
+    if (newShape !== shape) build(view());
+    shape = newShape;
+    table.setAttribute("aria-label", title);
+    rows.forEach((row, i) =>
+      row.forEach((cell, j) => {
+        const element = cells[i][j];
+        if (typeof cell === "string") {
+          element.textContent = cell;
+          element.classList.toggle("timlab-number", isNumber(cell));
+          return;
+        }
+        if (!element.dataset.typed) element.value = cell.text;
+        element.classList.toggle("timlab-assumed", Boolean(cell.assumed));
+        const longest = Math.max(8, ...rows.map((other) => other[j].text?.length ?? 0));
+        if (!cell.choices) element.size = Math.min(32, longest + 1);
+        element.title = cell.assumed ? "Assumed, not measured" : "";
+        element.setAttribute("aria-label", `${row[0].text ?? row[0]}: ${header[j]}`);
+      }),
+    );
+    pager.hidden = rows.length === size;
+    position.textContent = `${first + 1}–${first + rows.length} of ${size}`;
+    back.disabled = first === 0;
+    forward.disabled = first + rows.length >= size;
+  }
+
+  model.on("change:view", draw);
+  model.on("msg:custom", ({ accepted, row, column }) => {
+    const i = row - view().first;
+    const input = cells[i]?.[column];
+    if (!input) return;
+    // Refused text stays in its cell, marked, to be corrected.
+    if (accepted || input.tagName === "SELECT") settle(i, column);
+    else input.setAttribute("aria-invalid", "true");
+  });
+  draw();
+  scroller.append(table);
+  pager.append(back, position, forward);
+  el.classList.add("timlab-table");
+  el.append(scroller, pager);
+}
+
+export default { render };

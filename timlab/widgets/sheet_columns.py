@@ -1,0 +1,174 @@
+"""The controls that say what a data sheet's columns are for."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+
+from timlab.errors import TimlabError
+from timlab.experiment import guessing
+from timlab.io import table as tables
+from timlab.io.numbers import parse_number
+from timlab.widgets.parts.controls import Choice, Entry, Tick, typed_number
+from timlab.widgets.parts.feedback import Banner
+from timlab.widgets.parts.markup import Text, column, figures, row, show
+from timlab.widgets.parts.table import Cell, Edit, Table
+
+_MOST_LABELS = 12
+
+
+def first_reading(table: tables.Table) -> dict[str, Any]:
+    """The arguments for `read_cages` that the headers suggest."""
+    censuses = guessing.guess_censuses(table.header)
+    duration = guessing.guess_column(table.header, "duration")
+    reading = {"duration": duration, "time_unit": guessing.time_unit_in(duration or "") or "day"}
+    if len(censuses) == 1:
+        reading |= _census(table, next(iter(censuses)))
+    return reading
+
+
+def _census(table: tables.Table, measure: str) -> dict[str, Any]:
+    return {"measure": measure, **vars(guessing.guess_censuses(table.header)[measure])}
+
+
+class SheetColumns(ipw.Box):
+    """Calls `change` with new arguments for `read_cages`."""
+
+    def __init__(self, banner: Banner, change: Callable[..., None]) -> None:
+        self._banner, self._change = banner, change
+        self._measure = Choice("Use the", banner, self._choose_measure)
+        self._duration = Entry(
+            "Duration", banner, self._set_duration, placeholder="number or column"
+        )
+        self._duration.add_class("timlab-long")
+        units = [(f"{unit}s", unit) for unit in ("minute", "hour", "day", "week")]
+        self._unit = Choice("in", banner, lambda unit: change(time_unit=unit), units)
+        self._species = Table("species columns", banner, self._edit_species, page_size=30)
+        self._treatment = Choice("Treatments are named in", banner, self._choose_treatment)
+        self._stocking = Table("stocking", banner, self._edit_stocking, page_size=30)
+        self._factors, self._factor_label = row(), Text("Keep apart by")
+        hint = "A start is a column or a number. Clear a name to leave that species out."
+        species = column(self._species, Text(hint, "hint"))
+        design = column(self._treatment, self._stocking, self._factors)
+        self._details = row(species, design, style="panes")
+        super().__init__([row(self._measure, self._duration, self._unit), self._details])
+        self.add_class("timlab-column")
+
+    def display(self, table: tables.Table, reading: Mapping[str, Any]) -> None:
+        self._table, self._reading = table, reading
+        censuses = guessing.guess_censuses(table.header)
+        offers = [(f"{m} ({next(iter(c.final.values()))}, …)", m) for m, c in censuses.items()]
+        self._measure.offer([("choose…", ""), *offers], reading.get("measure", ""))
+        show(self._measure, len(censuses) > 1)
+        show(self._details, len(censuses) < 2 or "measure" in reading)
+        self._duration.put(_shown(reading.get("duration")))
+        self._unit.offer(self._unit.options, reading.get("time_unit"))
+
+        header = [name for name in table.header if name and table.header.count(name) == 1]
+        rows: list[list[Cell]] = [
+            [
+                {"text": name},
+                {"text": start, "hints": header},
+                {"text": end, "choices": ["", *header]},
+            ]
+            for name, start, end in self._rows()
+        ]
+        self._species.fill(["Species", "Start", "End"], len(rows), rows.__getitem__)
+
+        used = [reading.get("duration"), *(role for r in self._rows() for role in r[1:])]
+        labels = [
+            n for n in header if n not in used and 1 < len(set(table.texts(n))) <= _MOST_LABELS
+        ]
+        self._treatment.offer([("no column", ""), *labels], reading.get("treatment") or "")
+        plans: list[list[Cell]] = [
+            [label, {"text": name}, {"text": amount}] for label, name, amount in self._plans()
+        ]
+        self._stocking.fill(
+            ["Treatment", "Species added", "How many"], len(plans), plans.__getitem__
+        )
+        show(self._stocking, bool(plans))
+
+        candidates = [
+            n for n in labels if n != reading.get("treatment") and not guessing.is_census(n)
+        ]
+        old, chosen = self._factors.children[1:], reading.get("factors", [])
+        ticks = [Tick(n, self._banner, partial(self._toggle, n), n in chosen) for n in candidates]
+        self._factors.children = [self._factor_label, *ticks] if ticks else []
+        for tick in old:
+            tick.close()
+
+    def _rows(self) -> list[list[str]]:
+        starts, ends = self._reading.get("initial", {}), self._reading.get("final", {})
+        rows = [[name, _shown(starts.get(name)), ends.get(name, "")] for name in {**starts, **ends}]
+        return [*rows, ["", "", ""]]
+
+    def _plans(self) -> list[list[str]]:
+        return [
+            [label, *next(([name, figures(x, 8)] for name, x in plan.items()), ["", ""])]
+            for label, plan in (self._reading.get("stocking") or {}).items()
+        ]
+
+    def _role(self, what: str, text: str) -> str | float | None:
+        """Typed text as a column or a constant."""
+        if (self._table.find(text) is None and parse_number(text) is not None) or not text:
+            return typed_number(what, text)
+        return self._table.header[self._table.position(text)]
+
+    def _choose_measure(self, measure: str) -> None:
+        if measure:
+            self._change(**_census(self._table, measure))
+
+    def _set_duration(self, text: str) -> None:
+        number, _, word = text.strip().partition(" ")
+        if (unit := guessing.time_unit_in(word)) and parse_number(number) is not None:
+            self._change(duration=typed_number("Duration", number), time_unit=unit)
+        else:
+            self._change(duration=self._role("Duration", text.strip()))
+
+    def _edit_species(self, edits: list[Edit]) -> None:
+        rows, levels = self._rows(), self._reading.get("level", {})
+        before = [list(cells) for cells in rows]
+        for i, j, text in edits:
+            rows[i][j] = text
+        rows[-1][0] = rows[-1][0] or (f"species {len(rows)}" if any(rows[-1]) else "")
+        kept = [(new, old) for new, old in zip(rows, before, strict=True) if new[0]]
+        names = [new[0] for new, _ in kept]
+        if len(set(names)) < len(names):
+            raise TimlabError(f"'{max(names, key=names.count)}' is listed twice. Rename one.")
+        self._change(
+            initial={name: self._role(f"The start of '{name}'", x) for (name, x, _), _old in kept},
+            final={name: end for (name, _, end), _old in kept if end},
+            level={
+                new[0]: levels[old[0]] for new, old in kept if old[0] in levels and new[1] == old[1]
+            },
+        )
+
+    def _choose_treatment(self, name: str) -> None:
+        labels = filter(None, self._table.texts(name)) if name else ()
+        factors = [factor for factor in self._reading.get("factors", []) if factor != name]
+        self._change(
+            treatment=name or None, stocking={label: {} for label in labels}, factors=factors
+        )
+
+    def _edit_stocking(self, edits: list[Edit]) -> None:
+        plans = self._plans()
+        for i, j, text in edits:
+            plans[i][j] = text
+            plans[i][1] = plans[i][1] or (plans[i][0] if j == 2 and text else "")
+        self._change(
+            stocking={
+                label: {name: typed_number(f"The amount in '{label}'", amount or "1")}
+                if name
+                else {}
+                for label, name, amount in plans
+            }
+        )
+
+    def _toggle(self, name: str, wanted: bool) -> None:
+        others = [factor for factor in self._reading.get("factors", []) if factor != name]
+        self._change(factors=[*others, name] if wanted else others)
+
+
+def _shown(role: str | float | None) -> str:
+    return role if isinstance(role, str) else figures(role, 8)

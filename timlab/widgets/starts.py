@@ -1,0 +1,74 @@
+"""The ways to start a web: a file, an example, a generator or nothing."""
+
+from typing import Any
+
+import ipywidgets as ipw
+
+from timlab import examples
+from timlab.errors import ChoiceNeededError, TimlabError
+from timlab.generate.random_webs import cascade_web, niche_web
+from timlab.io import cheddar
+from timlab.io.files import File
+from timlab.model.web import FoodWeb
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.controls import Choice, Entry, button, typed_number
+from timlab.widgets.parts.feedback import Banner, Job
+from timlab.widgets.parts.markup import row, show
+from timlab.widgets.parts.transfer import Upload
+
+_MODELS = {"Niche model": niche_web, "Cascade model": cascade_web}
+
+
+class Starts(ipw.Box):
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        self._lab, self._banner = lab, banner
+        titled = {getattr(examples, name)().title: name for name in examples.__all__}
+        listed = sorted(titled.items(), key=lambda pair: (pair[0].startswith("Motif"), pair[0]))
+        self._example = Choice("Example", banner, self._open_example, [("choose…", ""), *listed])
+        self._model = Choice("Model", banner, options=_MODELS)
+        self._size = Entry("Species", banner, value="20")
+        self._connectance = Entry("Connectance", banner, value="0.12")
+        self._seed = Entry("Seed", banner, value="1")
+        generate = button("Generate", banner, self._generate, button_style="primary")
+        self._random = row(self._model, self._size, self._connectance, self._seed, generate)
+        self._job = Job(banner, self._random)
+        show(self._random, False)
+        ways = row(
+            Upload("Open file…", banner, self._open, multiple=True),
+            Upload("Open cheddar folder…", banner, self._open, only=cheddar.FILES),
+            button("New", banner, lambda: self._adopt(FoodWeb())),
+            button(
+                "Random…", banner, lambda: show(self._random, bool(self._random.layout.display))
+            ),
+            self._example,
+        )
+        super().__init__([ways, self._random])
+        self.add_class("timlab-column")
+
+    def _adopt(self, web: FoodWeb) -> None:
+        self._lab.edit(web=web, layout={}, selection=None)
+
+    def _open(self, name: str, files: list[File], **options: Any) -> None:
+        try:
+            self._lab._open(name, files, **options)
+        except ChoiceNeededError as question:
+            option = question.option
+            self._banner.ask(question, lambda x: self._open(name, files, **options, **{option: x}))
+
+    def _open_example(self, name: str) -> None:
+        if name:
+            self._adopt(getattr(examples, name)())
+            self._example.put("")
+
+    def _generate(self) -> None:
+        size, seed = _whole(self._size), _whole(self._seed)
+        connectance = typed_number("Connectance", self._connectance.value) or 0.0
+        model = _MODELS[self._model.value]
+        self._job.submit(lambda: model(size, connectance, seed), self._adopt)
+
+
+def _whole(entry: Entry) -> int:
+    value = typed_number(entry.description, entry.value)
+    if value is None or not value.is_integer():
+        raise TimlabError(f"{entry.description} is '{entry.value}'. Type a whole number.")
+    return int(value)

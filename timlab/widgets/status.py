@@ -1,0 +1,117 @@
+"""The line that says whether a web is feasible and stable, and offers the fix."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import ipywidgets as ipw
+import numpy as np
+
+from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
+from timlab.engine.packing import missing_numbers
+from timlab.errors import TimlabError, count, join, quoted
+from timlab.generate.recipes import fill_rates
+from timlab.model.topology import starving
+from timlab.model.web import FoodWeb
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.controls import button
+from timlab.widgets.parts.feedback import Banner, Job
+from timlab.widgets.parts.markup import Text, show
+from timlab.widgets.parts.watch import Watch
+
+Fix = tuple[str, Callable[[FoodWeb], FoodWeb]]
+_FILL: Fix = ("Fill rates", partial(fill_rates, refill=True))
+_REFILL: Fix = ("Refill assumed rates", _FILL[1])
+
+
+class Verdict(NamedTuple):
+    text: str
+    fixes: tuple[Fix, ...] = ()
+    good: bool = False
+
+
+def is_runnable(web: FoodWeb) -> bool:
+    return bool(web.species) and not missing_numbers(web, biomass=True)
+
+
+def judge(web: FoodWeb) -> Verdict:
+    if not web.species:
+        return Verdict("The web is empty. Add species, open a file or choose an example.")
+    if unfed := [name for name in starving(web) if (web.species[name].growth or 0) <= 0]:
+        text = f"Nothing feeds {quoted(unfed)}. Draw a link from a resource, or:"
+        fixes = (
+            "Make it a producer" if len(unfed) == 1 else "Make them producers",
+            partial(_as_producers, unfed),
+        )
+        return Verdict(text, (fixes, _removal(unfed)))
+    if missing := missing_numbers(web, biomass=True):
+        text = f"The web can't run yet. It lacks {join(missing, most=2)}."
+        return Verdict(text, (_FILL,))
+    refill = (_REFILL,) if web.assumed else ()
+    try:
+        state = equilibrium(web)
+    except NoEquilibriumError as error:
+        return Verdict(
+            error.reason, (*refill, *([_removal(list(error.lost))] if error.lost else []))
+        )
+    stability, leading = state["stability"].item(), state["leading_eigenvalue"].item()
+    size = len(web.species)
+    who = f"All {count(size, 'species')}" if size > 2 else "Both species" if size == 2 else "It"
+    if stability != "stable":
+        fate = "won't return to it after a disturbance" if stability == "neutral" else "moves away"
+        text = f"The equilibrium is feasible but {stability} (leading eigenvalue {leading:.3g})"
+        return Verdict(f"{text}: the web {fate}.", refill)
+    starts = [one.biomass or 0.0 for one in web.species.values()]
+    there = np.allclose(state["biomass"], starts, rtol=1e-6, atol=0)
+    verb = ("hold" if there else "can coexist at") if size > 1 else "has"
+    text = f"{who} {verb} a stable equilibrium (leading eigenvalue {leading:.3g})"
+    return Verdict(
+        text + ("." if there else ", away from the starting biomasses."),
+        () if there else refill,
+        True,
+    )
+
+
+def _as_producers(names: list[str], web: FoodWeb) -> FoodWeb:
+    return web.update(*(web.species[n].replace(kind="producer", growth=None) for n in names))
+
+
+def _removal(names: list[str]) -> Fix:
+    return f"Remove {'it' if len(names) == 1 else 'them'}", lambda web: web.remove(*names)
+
+
+class StatusLine(ipw.Box):
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        self._lab, self._watch, self._text = lab, Watch(), Text("Checking the web…")
+        self._fixes: tuple[Fix, ...] = ()
+        self._buttons = [button("", banner, partial(self._apply, i)) for i in range(2)]
+        super().__init__([self._text, *self._buttons])
+        self.add_class("timlab-row").add_class("timlab-status")
+        self._judging, self._fixing = Job(banner, self), Job(banner, self._buttons[0])
+        self._show(Verdict("Checking the web…"))
+
+    def refresh(self) -> None:
+        if self._watch.changed(self._lab.web):
+            self._judging.submit(partial(judge, self._lab.web), self._show)
+
+    def _show(self, verdict: Verdict) -> None:
+        self._fixes = verdict.fixes
+        self._text.say(verdict.text)
+        (self.add_class if verdict.good else self.remove_class)("timlab-good")
+        for i, control in enumerate(self._buttons):
+            show(control, i < len(verdict.fixes))
+            if i < len(verdict.fixes):
+                control.description = verdict.fixes[i][0]
+                control.button_style = "primary" if verdict.fixes[i] is _FILL else ""
+
+    def _apply(self, number: int) -> None:
+        web = self._lab.web
+
+        def adopt(fixed: FoodWeb) -> None:
+            if self._lab.web is not web:
+                raise TimlabError("The web changed in the meantime. Press the button again.")
+            if fixed == web:
+                raise TimlabError("Refilling changes nothing: the given numbers decide this.")
+            self._lab.edit(web=fixed)
+
+        self._fixing.submit(partial(self._fixes[number][1], web), adopt)

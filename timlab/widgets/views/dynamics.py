@@ -1,0 +1,96 @@
+"""The view of biomass through time."""
+
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import numpy as np
+import xarray as xr
+
+from timlab.analysis.simulate import natural_duration, simulate
+from timlab.errors import join
+from timlab.model.quantities import check_number
+from timlab.model.web import FoodWeb
+from timlab.plots.time_series import DynamicsChart, departures
+from timlab.widgets.parts.controls import Choice, Entry, typed_number
+from timlab.widgets.parts.markup import Text, show
+from timlab.widgets.views.view import Analysis, View
+
+_FACTORS = (
+    ("removed", 0.0),
+    ("at a tenth", 0.1),
+    ("halved", 0.5),
+    ("doubled", 2.0),
+    ("tenfold", 10.0),
+)
+_SCALES = (
+    ("automatic", "auto"),
+    ("biomass", "linear"),
+    ("biomass, log scale", "log"),
+    ("relative to start", "relative"),
+)
+
+
+class DynamicsView(View):
+    name = "dynamics"
+
+    def build(self) -> list[ipw.Widget]:
+        self._until = Entry("Run for", self.banner, self.recompute)
+        self._disturbed = Choice("Start with", self.banner, self.recompute)
+        self._factor = Choice("", self.banner, self.recompute, _FACTORS)
+        self._factor.put(0.5)
+        self._scale = Choice("Axis", self.banner, self.redraw, _SCALES)
+        self._chart, self._caption = DynamicsChart(height=440), Text(style="hint")
+        return [self._until, self._disturbed, self._factor, self._scale]
+
+    def analysis(self, web: FoodWeb) -> Analysis:
+        self._disturbed.offer([("no disturbance", ""), *sorted(web.species, key=str.casefold)])
+        self._until.placeholder = f"{natural_duration(web):g}"
+        typed = typed_number("Run for", self._until.value)
+        until = (
+            natural_duration(web) if typed is None else check_number("'Run for'", typed, above=0)
+        )
+        name = self._disturbed.value
+        show(self._factor, bool(name))
+        start = {name: self._factor.value * web.species[name].biomass} if name else None
+        return partial(simulate, until=until, start=start)
+
+    def draw(self, result: xr.Dataset) -> None:
+        scale, moved = self._scale.value, departures(result).max() > 1e-5
+        many = result.sizes["species"] > 8
+        self._chart.show(
+            result,
+            compare=self.without,
+            relative=scale == "relative" or (scale == "auto" and many and moved),
+            log={"linear": False, "log": True}.get(scale),
+        )
+        self.reading.say(_reading(result) if moved else _STILL, result.attrs["notes"])
+        self._caption.say(
+            "Dashed lines are the same web without its TIMs." if self.without is not None else "",
+            "The species that change most are named; point at a grey line for its name."
+            if many
+            else "",
+        )
+        self.body.children = [self._chart, self._caption]
+
+    def table(self, result: xr.Dataset) -> Any:
+        frame: Any = result["biomass"].to_pandas()
+        return frame.reset_index(allow_duplicates=True)
+
+
+_STILL = "Nothing changes: the web starts at its equilibrium. Disturb a species to see it respond."
+
+
+def _reading(run: xr.Dataset) -> str:
+    names, deaths = run["species"].to_numpy(), run["extinction_time"].to_numpy()
+    dead = [f"{names[i]} (t = {deaths[i]:.3g})" for i in np.argsort(deaths) if deaths[i] > 0]
+    if dead:
+        return f"Lost: {join(dead, most=5)}."
+    first, last = run["biomass"].to_numpy()[[0, -1]]
+    ratio = np.divide(last, first, out=np.ones_like(first), where=first > 0)
+    most = int(np.argmax(np.abs(np.log(ratio))))
+    fate = "No other species is lost" if (first == 0).any() else "Every species survives"
+    return (
+        f"{fate} to t = {run['time'].to_numpy()[-1]:g}. {names[most]} ends furthest from its "
+        f"start, at {ratio[most]:.3g} times as much."
+    )

@@ -1,0 +1,90 @@
+"""What the explorer's views have in common."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.equilibrium import NoEquilibriumError
+from timlab.errors import TimlabError
+from timlab.model.web import FoodWeb
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.feedback import Banner, Job, attempt
+from timlab.widgets.parts.markup import Text, column, row, show
+from timlab.widgets.parts.transfer import Download, csv_file
+from timlab.widgets.parts.watch import Watch
+from timlab.widgets.status import is_runnable
+
+Analysis = Callable[[FoodWeb], xr.Dataset]
+
+
+class View(ipw.Box):
+    """One analysis of the lab's web, beside the same analysis without its TIMs."""
+
+    name: ClassVar[str]
+
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        super().__init__()
+        self.lab, self.banner, self._watch = lab, banner, Watch()
+        self.result: xr.Dataset | None = None
+        self.without: xr.Dataset | None = None
+        self.reading, self.body = Text(style="reading"), column()
+        self._download = Download("Download CSV", banner, self._csv)
+        self._area = column(self.reading, self.body, style=self.name)
+        self._job = Job(banner, self._area)
+        self.children = [row(*self.build(), self._download), self._area]
+        self.add_class("timlab-column")
+
+    def build(self) -> list[ipw.Widget]:
+        """Make the view's parts, and return its controls."""
+        raise NotImplementedError
+
+    def analysis(self, web: FoodWeb) -> Analysis:
+        """The call to make, given the controls."""
+        raise NotImplementedError
+
+    def draw(self, result: xr.Dataset) -> None:
+        raise NotImplementedError
+
+    def table(self, result: xr.Dataset) -> Any:
+        raise NotImplementedError
+
+    def refresh(self) -> None:
+        if self._watch.changed(self.lab.web):
+            self.recompute()
+
+    def recompute(self, *_: object) -> None:
+        web = self.lab.web
+        if not is_runnable(web):
+            self._job.cancel()
+            self._show((TimlabError("Results appear once the web has species and rates."), None))
+            return
+        analyse = self.analysis(web)
+
+        def compute() -> tuple[xr.Dataset | TimlabError, xr.Dataset | None]:
+            plain = attempt(partial(analyse, web.replace(tims=[]))) if web.tims else None
+            return attempt(partial(analyse, web)), plain if isinstance(plain, xr.Dataset) else None
+
+        self._job.submit(compute, self._show)
+
+    def redraw(self, *_: object) -> None:
+        if self.result is not None:
+            self.draw(self.result)
+
+    def _show(self, outcome: tuple[xr.Dataset | TimlabError, xr.Dataset | None]) -> None:
+        result, self.without = outcome
+        self.result = result if isinstance(result, xr.Dataset) else None
+        show(self._download, self.result is not None)
+        if self.result is None:
+            self.reading.say(
+                result.reason if isinstance(result, NoEquilibriumError) else str(result)
+            )
+            self.body.children = []
+        self.redraw()
+
+    def _csv(self) -> Any:
+        if self.result is None:
+            raise TimlabError("There is no result to download yet. Wait for it to appear.")
+        return csv_file(f"{self.name}.csv", self.table(self.result))

@@ -1,0 +1,31 @@
+"""The four widgets together, as a displayed lab shows them."""
+
+from functools import partial
+
+import ipywidgets as ipw
+
+from timlab.widgets.base import LabWidget
+from timlab.widgets.builder import WebBuilder
+from timlab.widgets.designer import ExperimentDesigner
+from timlab.widgets.explorer import ResultsExplorer
+from timlab.widgets.parts.tabs import Tabs
+from timlab.widgets.tim_editor import TIMEditor
+
+_PAGES = {
+    "Web": WebBuilder,
+    "TIMs": TIMEditor,
+    "Experiment": ExperimentDesigner,
+    "Results": ResultsExplorer,
+}
+
+
+class Workbench(LabWidget):
+    def build(self) -> list[ipw.Widget]:
+        makers = {
+            name: partial(page, self.lab, banner=self.banner) for name, page in _PAGES.items()
+        }
+        self.tabs = Tabs(self.banner, makers)
+        return [self.tabs]
+
+    def refresh(self) -> None:
+        self.tabs.refresh()
