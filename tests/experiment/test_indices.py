@@ -117,6 +117,10 @@ def test_thin_data_gives_a_result_with_a_note(sheet):
     assert single.estimate < 0 and np.isnan(single.se) and "only one cage" in single.note
     identical = indices(sheet.iloc[[0, 0, 0, 3, 3, 3]]).iloc[0]
     assert np.isnan(identical.p) and "identical" in identical.note
+    assert (
+        "'lacewing' is missing for 12"
+        in indices(sheet.assign(lacewing_initial=None)).attrs["notes"]
+    )
     sheet.loc[0, "aphid_final"] = None
     sheet.loc[3, "lacewing_initial"] = None
     gappy = indices(sheet[:6])

@@ -105,6 +105,7 @@ def test_an_assumed_encoding_is_noted_and_can_be_overruled():
     ("content", "message"),
     [
         (b"", "is empty"),
+        ("name\nÉlodée\nLimnée\n".encode() + b"Lymn\xe9e", "UTF-8, but row 4"),
         (bytes(range(256)), "is not a table"),
         (workbook("data")[:500], "damaged"),
         (b"\xd0\xcf\x11\xe0 not a workbook", "can't be read as a workbook"),

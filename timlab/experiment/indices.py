@@ -128,8 +128,9 @@ class _Focal:
             yield f"'{self.name}' ended at 0 in {which(self.zero)}: {fate}."
         for name, levels in self.levels.items():
             unknown = np.isin(np.arange(levels.size), self.usable) & pd.isna(levels)
-            if 0 < unknown.sum() < self.usable.size:
-                yield f"'{self.name}': '{name}' is missing for {which(unknown)}: kept apart."
+            if unknown.any():
+                fate = "compared only with one another"
+                yield f"'{self.name}': '{name}' is missing for {which(unknown)}: {fate}."
         if self.incomplete.any():
             yield f"'{self.name}': a number is missing for {which(self.incomplete)}: left out."
 

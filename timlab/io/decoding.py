@@ -24,6 +24,13 @@ def decode(file: File, encoding: str | None = None) -> tuple[str, list[str]]:
     except LookupError:
         raise TimlabError(f"There is no encoding '{encoding}'. Use one such as 'cp1251'.") from None
     except UnicodeError:
+        lenient = file.data.decode("utf-8", errors="replace")
+        broken = lenient.count("\ufffd")
+        if not encoding and len(lenient) - len(lenient.encode("ascii", "ignore")) > 3 * broken:
+            row = lenient[: lenient.index("\ufffd")].count("\n") + 1
+            raise TimlabError(
+                f"'{file.name}' is UTF-8, but row {row} has a character that isn't. Retype it."
+            ) from None
         if encoding:
             raise TimlabError(
                 f"'{file.name}' is not valid {encoding} text. Save it again as CSV UTF-8."
