@@ -102,7 +102,9 @@ def test_bad_input_is_a_banner_and_the_work_is_kept(app):
     expect(banner).to_contain_text("Species 'plant': biomass is -3. It must be 0 or more.")
     expect(page.get_by_label("plant: Biomass")).to_have_value("-3")
     screenshot(page, "banner")
+    type_in(page, "grazer: Biomass", "many")
     type_in(page, "plant: Biomass", "0,9")
+    expect(page.get_by_label("grazer: Biomass")).to_have_value("0.2")
     expect(banner).to_be_hidden()
     type_in(page, "New species", "grazer")
     expect(banner).to_contain_text("already a species named 'grazer'")
@@ -129,10 +131,13 @@ def test_work_comes_back_after_a_reload(app, app_url):
 
     visit(page, app_url)
     type_in(page, "plant: Growth", "9")  # New work must not displace what is on offer.
-    expect(page.get_by_text("This browser kept your work")).to_contain_text("cages.csv")
+    page.wait_for_function("Object.values(localStorage).some((v) => v.includes(': 9.0'))")
+    visit(page, app_url)
+    offers = page.get_by_text("This browser kept your work")
+    expect(offers).to_have_count(2)
     screenshot(page, "recovery")
-    press(page, "Restore")
-    expect(page.get_by_text("This browser kept your work")).to_be_hidden()
+    press(offers.filter(has_text="cages.csv"), "Restore")
+    expect(offers.first).to_be_hidden()
     assert download(page, "Save") == work
 
 

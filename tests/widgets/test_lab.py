@@ -8,6 +8,7 @@ import xarray as xr
 
 import timlab as tl
 from tests.webs import from_links
+from timlab.io.files import File
 from timlab.model.forms import FORMS
 from timlab.model.parts import TARGETS
 from timlab.widgets.parts import feedback
@@ -90,7 +91,7 @@ def test_every_screen_follows_the_lab_to_an_odd_web(lab, name):
     widgets = [kind(lab) for kind in (tl.WebBuilder, tl.TIMEditor, tl.ExperimentDesigner)]
     explorer = tl.ResultsExplorer(lab)
     lab.web = ODD_WEBS[name]
-    for view in ("Dynamics", "Equilibrium", "Net effects"):
+    for view in ("Dynamics", "Equilibrium", "Net effects", "Extinctions"):
         explorer.tabs.select(view)
         assert explorer.tabs.pages[view].reading.value
     assert [widget.banner.message for widget in (*widgets, explorer)] == [""] * 4
@@ -98,18 +99,43 @@ def test_every_screen_follows_the_lab_to_an_odd_web(lab, name):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_the_editor_reaches_every_form_and_target_and_keeps_the_direction(form):
+def test_the_editor_reaches_every_form_and_target_and_keeps_the_curve(form):
     editor = tl.TIMEditor(tl.examples.saturating_chain(c=-0.4))
     editor._form.value = form
+    (shaped,) = editor.lab.web.tims.values()
+    assert type(shaped.form).__name__ == form and "weakens" in editor._sentence.value
     for target in TARGETS:
         editor._target.value = target
         (tim,) = editor.lab.web.tims.values()
-        if editor.banner.message:
-            assert target == "interference" and "can fall below 1" in editor.banner.message
+        if target != "interference":
+            assert (tim.form, tim.target) == (shaped.form, target)
+        elif editor.banner.message:
+            assert "can fall below 1" in editor.banner.message
             assert editor._target.value == tim.target == "flux"
         else:
-            assert (type(tim.form).__name__, tim.target) == (form, target)
-            assert "weakens" in editor._sentence.value or form == "Reciprocal"
+            assert tim.target == target and "weakens" in editor._sentence.value
+
+
+def test_unexplained_treatments_are_never_merged_into_the_control():
+    designer = tl.ExperimentDesigner()
+    designer._receive(File("s.csv", b"ttt,start,end,days\nC,9,8,1\nL,9,2,1\nNL,9,5,1\n"))
+    designer._columns._treatment.value = "ttt"
+    designer._columns._edit_stocking([(1, 2, "1")])
+    assert designer.lab.cages is None and "added in &#x27;C&#x27; and" in designer._prompt.value
+    designer._columns._edit_stocking([(2, 2, "2")])
+    assert designer.lab.cages.initial.sel(species="NL").values.tolist() == [0, 0, 2]
+
+
+def test_a_long_run_keeps_its_cycles_or_says_that_it_cant():
+    view = tl.ResultsExplorer(tl.examples.cycling_chain()).tabs.pages["Dynamics"]
+    view._until.value = "20000"
+    grazer = view.result.biomass.sel(species="grazer").values
+    peaks = view.result.time.values[1:-1][
+        (grazer[1:-1] > grazer[:-2]) & (grazer[1:-1] > grazer[2:])
+    ]
+    assert 20000 / peaks.size == pytest.approx(56, abs=3) and "faster" not in view._caption.value
+    view._until.value = "1e6"
+    assert "may cycle faster" in view._caption.value
 
 
 def test_the_status_line_offers_fixes_that_work():
@@ -118,6 +144,7 @@ def test_the_status_line_offers_fixes_that_work():
         offered, fix = judge(web).fixes[0]
         assert offered == label
         web = fix(web)
+    assert "starting at 0, 'C'" in judge(web.set(("biomass", "C"), 0)).text
     assert judge(web).text.startswith("Both species hold a stable equilibrium")
 
 

@@ -50,6 +50,12 @@ def find_coexistence(system: System) -> Floats | None:
     return None
 
 
+def polish(system: System, near: Floats) -> Floats | None:
+    """The equilibrium by these biomasses, to rounding error; None if it lacks a species."""
+    with np.errstate(all="ignore"):
+        return _newton(system, near)
+
+
 def _newton_step(rates: Floats, matrix: Floats) -> Floats:
     """The relative change in each biomass that would bring the linearised rates to 0."""
     scaled, rows, columns = equilibrate(matrix)

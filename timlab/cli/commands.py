@@ -108,6 +108,35 @@ def index(path: str, pool: Sequence[str], zeros: str, **options: Any) -> None:
     click.echo(index_report(cages, dynamic_index(cages, zeros=zeros, pool=pool)))
 
 
+@timlab.group()
+def study() -> None:
+    """Run a study of many simulated webs."""
+
+
+@study.command()
+@click.option("--out", metavar="FILE.nc", help="Save every test's result as netCDF.")
+@click.option("--communities", type=int, default=200, show_default=True)
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--workers", type=int, help="How many threads; one per core by default.")
+@click.option("--scheduler", "executor", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@click.option("--checkpoint", metavar="FOLDER", help="Keep finished work here, and resume from it.")
+@click.option("--progress/--no-progress", default=None, help="A bar; by default, in a terminal.")
+def robustness(out: str | None, progress: bool | None, **options: Any) -> None:
+    """Robustness to extinction with and without TIMs (Terry, Morris & Bonsall 2019)."""
+    from timlab import studies
+    from timlab.cli.reports import robustness_report
+    from timlab.storage import check_writable, replacing
+
+    if out:
+        check_writable(out)
+    bar = sys.stderr.isatty() if progress is None else progress
+    result = studies.robustness(progress=bar, **options)
+    click.echo(robustness_report(result))
+    if out:
+        with replacing(out) as draft:
+            result.to_netcdf(draft, engine="h5netcdf")
+
+
 def _role(text: str) -> str | float:
     try:
         return float(text)
@@ -135,6 +164,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         return _refuse(f"{error.format_message()} See timlab --help.")
     except click.Abort:
+        click.echo("timlab: interrupted.", err=True)
         return 130
     except ChoiceNeededError as error:
         return _refuse(error.spelled("--{} {!r}"))

@@ -106,3 +106,21 @@ def index_report(cages: xr.Dataset, indices: pd.DataFrame) -> str:
             *_notes(cages.attrs["notes"], indices.attrs["notes"]),
         ]
     )
+
+
+def robustness_report(result: xr.Dataset) -> str:
+    scenarios = result["scenario"].to_numpy().tolist()
+    rows = [
+        [name.replace("_", " "), *(f"{value:.3f}" for value in result[name].to_numpy())]
+        for name in (
+            "mean_extinctions",
+            "mean_functional_extinctions",
+            "mean_explosions",
+            "share_settled",
+        )
+    ]
+    tests, done = result["settled"].size, result.attrs["communities"] - result.attrs["failed"]
+    opening = (
+        f"Simulated communities: {done} done, {result.attrs['failed']} failed. Tests: {tests:,}."
+    )
+    return "\n".join([opening, "", _table(["", *scenarios], rows), *_notes(result.attrs["notes"])])

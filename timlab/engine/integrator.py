@@ -11,11 +11,13 @@ from timlab.engine.exponential import exp
 from timlab.engine.jacobian import log_jacobian
 from timlab.engine.lu import LAPACK_FROM
 from timlab.engine.packing import Floats, Packed
+from timlab.engine.references import Ref, reference
 from timlab.engine.scratch import Scratch, State
 from timlab.engine.steps import Stepper, evaluate, explicit_step, stiff_step, within
 from timlab.model.forms import LN_ZERO
 
 DONE, PAUSED, OVERFLOW, STEP_TOO_SMALL = range(4)
+_GAUSS = 0.5 - math.sqrt(3) / 6
 LN_CEILING = math.log(1e150)
 
 CLOCK = np.dtype(
@@ -42,18 +44,20 @@ class Run(NamedTuple):
     clock: NDArray[Any]
     ln_threshold: Floats
     extinction_time: Floats
+    integral: Floats  # Of each biomass over time; kept only if it has a place for each species.
     stepper: Stepper
 
 
 @inner
-def _costs(packed: Packed, n: int) -> tuple[float, float]:
+def _costs(web: Ref[Packed], n: int) -> tuple[float, float]:
     """The cost of an explicit and of a stiff step. A model, so that runs are repeatable."""
-    species, links = packed.species.growth.size, packed.links.attack.size
-    curved, tims = packed.responses.curved.size, packed.tims.slot.size
-    rates = 60.0 + 5.0 * species + 1.5 * (links + packed.species.effect_strength.size)
-    rates += 8.0 * curved + 6.0 * tims
+    packed = web[0]
+    species, pairs = packed.species.growth.size, packed.links.linear.size
+    pairs += packed.species.effect_strength.size
+    rates = 60.0 + 4.0 * species + 2.0 * pairs
+    rates += 12.0 * packed.responses.curved.size + 9.0 * packed.tims.slot.size
     factorising = n**3 / 8.0 if n < LAPACK_FROM else n**3 / 40.0 + 6.0 * n**2
-    return 6.0 * rates, 8.0 * rates + factorising + 4.0 * n**2 + 0.3 * species**2
+    return 6.0 * rates, 7.0 * rates + factorising + 4.0 * n**2 + 0.3 * species**2
 
 
 @inlined
@@ -69,9 +73,9 @@ def _error_ratio(s: Stepper, n: int, tolerance: float) -> float:
 
 
 @inner
-def _first_extinction(s: Stepper, n: int, ln_threshold: Floats) -> tuple[float, int]:
+def _first_extinction(run: Ref[Run], n: int) -> tuple[float, int]:
     """The share of the step at which a species first falls below its threshold, and which."""
-    earliest, who = 1.0, -1
+    s, ln_threshold, earliest, who = run[0].stepper, run[0].ln_threshold, 1.0, -1
     for a in range(n):
         limit, c = ln_threshold[s.living[a]], s.curve
         sag = 0.25 * (abs(c[1, a]) + abs(c[2, a]) + abs(c[3, a]))
@@ -109,19 +113,32 @@ def bury(run: Run, state: State, doomed: int) -> None:
 
 
 @inner
-def _record(run: Run, state: State, h: float, end: float, times: Floats, out: Floats) -> None:
+def _record(
+    run: Ref[Run], biomass: Floats, h: float, end: float, times: Floats, out: Floats
+) -> None:
     """Write the outputs that fall in the last step, up to the time `end`."""
-    s, clock = run.stepper, run.clock[0]
+    s, clock = run[0].stepper, run[0].clock[0]
     n = clock.living
     while clock.row < times.size and times[clock.row] <= end:
         row, theta = out[clock.row], (times[clock.row] - clock.time) / h
         for i in range(row.size):
-            row[i] = state.biomass[i]
+            row[i] = biomass[i]
         for a in range(n):
             s.error[a] = exp(within(s.y, s.curve, a, theta))
         for a in range(n):
             row[s.living[a]] = s.error[a]
         clock.row += 1
+
+
+@inner
+def _accumulate(run: Ref[Run], h: float, theta: float) -> None:
+    """Add the last step to `run.integral`, by two-point Gaussian quadrature."""
+    s, n, integral = run[0].stepper, run[0].clock[0].living, run[0].integral
+    early, late = _GAUSS * theta, (1.0 - _GAUSS) * theta
+    for a in range(n):
+        s.error[a] = exp(within(s.y, s.curve, a, early)) + exp(within(s.y, s.curve, a, late))
+    for a in range(n):
+        integral[s.living[a]] += 0.5 * theta * h * s.error[a]
 
 
 @inlined
@@ -150,15 +167,21 @@ def advance(
 ) -> int:
     """Go on to the last of `times`, writing the biomasses at each into a row of `out`."""
     s, clock, state, until = run.stepper, run.clock[0], scratch.state, times[times.size - 1]
+    web, work, stepper, run_ref = (
+        reference(packed),
+        reference(scratch),
+        reference(s),
+        reference(run),
+    )
     n = clock.living
-    explicit_cost, stiff_cost = _costs(packed, n)
+    explicit_cost, stiff_cost = _costs(web, n)
     # Whether `s.slope`, the scratch arrays and `s.jacobian` are those at y.
     have_slope, have_scratch, have_jacobian, rejected = False, False, False, False
     while clock.time < until:
         if clock.work >= work_limit:
             return PAUSED
         if not have_slope or (clock.stiff and not have_jacobian and not have_scratch):
-            evaluate(packed, scratch, s.living, n, s.y, s.slope)
+            evaluate(web, work, s.living, n, s.y, s.slope)
             have_slope = True
         if clock.step == 0.0:
             fastest = 1.0 / (until - clock.time)
@@ -171,11 +194,11 @@ def advance(
         h, stiff = until - clock.time if last else clock.step, clock.stiff
         if stiff:
             if not have_jacobian:
-                log_jacobian(packed, scratch, s.jacobian)
+                log_jacobian(web, work, s.jacobian)
                 have_jacobian = True
-            stiff_step(packed, scratch, s, n, h)
+            stiff_step(web, work, stepper, n, h)
         else:
-            explicit_step(packed, scratch, s, n, h)
+            explicit_step(web, work, stepper, n, h)
         have_scratch = False
         clock.work += stiff_cost if stiff else explicit_cost
         clock.steps += 1
@@ -190,9 +213,11 @@ def advance(
         if rejected:
             continue
 
-        theta, doomed = _first_extinction(s, n, run.ln_threshold)
+        theta, doomed = _first_extinction(run_ref, n)
         end = until if last and theta == 1.0 else clock.time + theta * h
-        _record(run, state, h, end, times, out)
+        _record(run_ref, state.biomass, h, end, times, out)
+        if run.integral.size:
+            _accumulate(run_ref, h, theta)
         clock.time, highest = end, LN_ZERO
         for a in range(n):
             s.y[a] = s.trial[a] if theta == 1.0 else within(s.y, s.curve, a, theta)
@@ -203,7 +228,7 @@ def advance(
         if doomed >= 0:
             bury(run, state, doomed)
             n = clock.living
-            explicit_cost, stiff_cost = _costs(packed, n)
+            explicit_cost, stiff_cost = _costs(web, n)
         if highest > LN_CEILING:
             return OVERFLOW
     return DONE

@@ -12,12 +12,14 @@ from timlab.engine.packing import (
     Packed,
 )
 from timlab.engine.rates import hill_exponent
+from timlab.engine.references import Ref
 from timlab.engine.scratch import Scratch
 
 
 @inner
-def log_jacobian(packed: Packed, scratch: Scratch, out: Floats) -> None:
+def log_jacobian(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
     """Set out[i, k] = ∂(dB_i/dt / B_i) / ∂ ln B_k, where `per_capita` was last called."""
+    packed, scratch = web[0], work[0]
     species, links, tims, partials = packed.species, packed.links, packed.tims, scratch.partials
     biomass, feeding, size = scratch.state.biomass, scratch.feeding, links.attack.size
     for i in range(biomass.size):
@@ -36,7 +38,7 @@ def log_jacobian(packed: Packed, scratch: Scratch, out: Floats) -> None:
         out[j, i] += conversion * biomass[i] if pairwise else feeding.gain[e]
         partials.loss[e], partials.gain[e] = attack * partner[j], conversion * partner[i]
     if packed.responses.curved.size:
-        _curved_links(packed, scratch, out)
+        _curved_links(web, work, out)
     slopes = partials.term[size:]
     combined_slopes(tims, scratch.tims, slopes)
     for t in range(tims.slot.size):
@@ -46,12 +48,13 @@ def log_jacobian(packed: Packed, scratch: Scratch, out: Floats) -> None:
             out[links.consumer[e], k] += partials.gain[slot] * slopes[t]
             slopes[t] *= partials.saturation[slot]
     if packed.responses.terms.size:
-        _saturation(packed, scratch, out)
+        _saturation(web, work, out)
 
 
 @inner
-def _curved_links(packed: Packed, scratch: Scratch, out: Floats) -> None:
+def _curved_links(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
     """Each link's derivatives with its consumer's saturation held still."""
+    packed, scratch = web[0], work[0]
     links, responses, size = packed.links, packed.responses, packed.links.attack.size
     biomass, multiplier = scratch.state.biomass, scratch.tims.multiplier
     feeding, by = scratch.feeding, scratch.partials
@@ -89,8 +92,9 @@ def _curved_links(packed: Packed, scratch: Scratch, out: Floats) -> None:
 
 
 @inner
-def _saturation(packed: Packed, scratch: Scratch, out: Floats) -> None:
+def _saturation(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
     """Whatever keeps a consumer busy slows its feeding on every resource."""
+    packed, scratch = web[0], work[0]
     links, responses, by = packed.links, packed.responses, scratch.partials
     size = links.attack.size
     for e in responses.curved:

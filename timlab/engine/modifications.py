@@ -4,8 +4,18 @@ from collections.abc import Callable
 
 from timlab.engine import exponential  # noqa: F401  (gives the forms their compiled exp)
 from timlab.engine.compiling import inlined, inner
-from timlab.engine.packing import ADD, MULTIPLY, PAIRWISE, STRONGEST, Floats, Indices, PackedTIMs
-from timlab.engine.scratch import Modifications, State
+from timlab.engine.packing import (
+    ADD,
+    MULTIPLY,
+    PAIRWISE,
+    STRONGEST,
+    Floats,
+    Indices,
+    Packed,
+    PackedTIMs,
+)
+from timlab.engine.references import Ref
+from timlab.engine.scratch import Modifications, Scratch
 from timlab.model.forms import FORMS, Form
 
 FormLoop = Callable[[Indices, Floats, Floats, Floats, Floats, Floats], None]
@@ -40,8 +50,9 @@ for _number, _form in enumerate(FORMS.values()):
 
 
 @inner
-def modify(tims: PackedTIMs, state: State, out: Modifications) -> None:
-    """Set each TIM's μ and each slot's multiplier for the biomasses in `state`."""
+def modify(packed: Ref[Packed], scratch: Ref[Scratch]) -> None:
+    """Set each TIM's μ and each slot's multiplier for the biomasses in the scratch arrays."""
+    tims, state, out = packed[0].tims, scratch[0].state, scratch[0].tims
     slot, mu, multiplier = tims.slot, out.mu, out.multiplier
     for t in range(slot.size):
         out.x[t] = state.biomass[tims.modifier[t]]
@@ -67,7 +78,7 @@ def modify(tims: PackedTIMs, state: State, out: Modifications) -> None:
             multiplier[slot[t]] = low if low * high <= 1.0 else high
 
 
-@inner
+@inlined
 def combined_slopes(tims: PackedTIMs, now: Modifications, out: Floats) -> None:
     """For each TIM, the slope of its slot's multiplier against ln X, through that TIM alone."""
     if tims.combine == STRONGEST:

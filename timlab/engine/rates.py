@@ -9,12 +9,10 @@ from timlab.engine.packing import (
     HILL,
     INTERFERENCE,
     PAIRWISE,
-    Floats,
     Packed,
-    PackedLinks,
-    PackedResponses,
 )
-from timlab.engine.scratch import Feeding, Scratch, State
+from timlab.engine.references import Ref
+from timlab.engine.scratch import Scratch
 
 
 @inlined
@@ -23,8 +21,9 @@ def hill_exponent(hill: float, multiplier: float) -> float:
 
 
 @inner
-def per_capita(packed: Packed, scratch: Scratch) -> None:
-    """Set `per_capita`, and each link's loss and gain, from the biomasses in `scratch.state`."""
+def per_capita(web: Ref[Packed], work: Ref[Scratch]) -> None:
+    """Set `per_capita`, and each link's loss and gain, from the biomasses in the scratch state."""
+    packed, scratch = web[0], work[0]
     species, links, state, feeding = packed.species, packed.links, scratch.state, scratch.feeding
     biomass, rate, multiplier = state.biomass, state.per_capita, scratch.tims.multiplier
     for i in range(rate.size):
@@ -33,7 +32,7 @@ def per_capita(packed: Packed, scratch: Scratch) -> None:
         source, target = species.effect_source[k], species.effect_target[k]
         rate[target] += species.effect_strength[k] * biomass[source]
     if packed.tims.slot.size:
-        modify(packed.tims, state, scratch.tims)
+        modify(web, work)
     pairwise = packed.tims.combine == PAIRWISE
     for e in links.linear:
         i, j = links.resource[e], links.consumer[e]
@@ -47,17 +46,18 @@ def per_capita(packed: Packed, scratch: Scratch) -> None:
         rate[i] -= loss
         rate[j] += gain
     if packed.responses.curved.size:
-        _curved_feeding(links, packed.responses, multiplier, state, feeding)
+        _curved_feeding(web, work)
 
 
 @inner
-def _curved_feeding(
-    links: PackedLinks,
-    responses: PackedResponses,
-    multiplier: Floats,
-    state: State,
-    feeding: Feeding,
-) -> None:
+def _curved_feeding(web: Ref[Packed], work: Ref[Scratch]) -> None:
+    links, responses, state, feeding = (
+        web[0].links,
+        web[0].responses,
+        work[0].state,
+        work[0].feeding,
+    )
+    multiplier = work[0].tims.multiplier
     biomass, size = state.biomass, links.attack.size
     for j in range(biomass.size):
         state.saturation[j] = 0.0

@@ -17,6 +17,7 @@ from timlab.engine.compiling import inlined, inner
 from timlab.engine.exponential import exp
 from timlab.engine.packing import Floats, Indices, Packed
 from timlab.engine.rates import per_capita
+from timlab.engine.references import Ref
 from timlab.engine.scratch import Scratch
 
 
@@ -110,15 +111,15 @@ _STIFF_CURVE = _table(
 
 @inner
 def evaluate(
-    packed: Packed, scratch: Scratch, living: Indices, n: int, y: Floats, out: Floats
+    web: Ref[Packed], work: Ref[Scratch], living: Indices, n: int, y: Floats, out: Floats
 ) -> None:
     """Set `out` to dy/dt at y."""
-    state = scratch.state
+    state = work[0].state
     for a in range(n):
         out[a] = exp(y[a])
     for a in range(n):
         state.ln_biomass[living[a]], state.biomass[living[a]] = y[a], out[a]
-    per_capita(packed, scratch)
+    per_capita(web, work)
     for a in range(n):
         out[a] = state.per_capita[living[a]]
 
@@ -129,7 +130,7 @@ def _copy(out: Floats, source: Floats, n: int, factor: float) -> None:
         out[a] = factor * source[a]
 
 
-@inner
+@inlined
 def _add_stages(
     out: Floats, stages: Floats, weights: Floats, count: int, n: int, factor: float
 ) -> None:
@@ -140,14 +141,17 @@ def _add_stages(
 
 
 @inner
-def explicit_step(packed: Packed, scratch: Scratch, s: Stepper, n: int, h: float) -> None:
+def explicit_step(
+    web: Ref[Packed], work: Ref[Scratch], stepper: Ref[Stepper], n: int, h: float
+) -> None:
     """The last stage is the slope at the step's end."""
+    s = stepper[0]
     k = s.stages
     _copy(k[0], s.slope, n, 1.0)
     for stage in range(1, 7):
         _copy(s.trial, s.y, n, 1.0)
         _add_stages(s.trial, k, _EXPLICIT[stage], stage, n, h)
-        evaluate(packed, scratch, s.living, n, s.trial, k[stage])
+        evaluate(web, work, s.living, n, s.trial, k[stage])
     for a in range(n):
         error, bend = 0.0, 0.0
         for stage in range(7):
@@ -162,8 +166,11 @@ def explicit_step(packed: Packed, scratch: Scratch, s: Stepper, n: int, h: float
 
 
 @inner
-def stiff_step(packed: Packed, scratch: Scratch, s: Stepper, n: int, h: float) -> None:
-    """Needs `s.jacobian` at y."""
+def stiff_step(
+    web: Ref[Packed], work: Ref[Scratch], stepper: Ref[Stepper], n: int, h: float
+) -> None:
+    """Needs the Jacobian at y."""
+    s = stepper[0]
     k = s.stages
     for b in range(n):
         for a in range(n):
@@ -177,7 +184,7 @@ def stiff_step(packed: Packed, scratch: Scratch, s: Stepper, n: int, h: float) -
     for stage in range(1, 6):
         _copy(s.trial, s.y, n, 1.0)
         _add_stages(s.trial, k, _STIFF[stage], stage, n, 1.0)
-        evaluate(packed, scratch, s.living, n, s.trial, k[stage])
+        evaluate(web, work, s.living, n, s.trial, k[stage])
         _add_stages(k[stage], k, _STIFF_COUPLING[stage], stage, n, 1.0 / h)
         lu.solve(s.matrix, n, s.pivots, k[stage])
     for a in range(n):

@@ -1,11 +1,14 @@
 """A packed web's rates and derivatives at any biomasses, for Python callers."""
 
+import copy
+
 import numpy as np
 
 from timlab.engine.compiling import entry
 from timlab.engine.jacobian import log_jacobian
 from timlab.engine.packing import Floats, Packed, pack, tim_order
 from timlab.engine.rates import per_capita
+from timlab.engine.references import reference
 from timlab.engine.scratch import Scratch, scratch_for
 from timlab.model.forms import LN_ZERO
 from timlab.model.web import FoodWeb
@@ -15,9 +18,10 @@ _NO_JACOBIAN = np.empty((0, 0))
 
 @entry
 def _compute(packed: Packed, scratch: Scratch, jacobian: Floats) -> None:
-    per_capita(packed, scratch)
+    web, work = reference(packed), reference(scratch)
+    per_capita(web, work)
     if jacobian.size:
-        log_jacobian(packed, scratch, jacobian)
+        log_jacobian(web, work, jacobian)
 
 
 def logarithm(biomass: Floats) -> Floats:
@@ -33,7 +37,15 @@ class System:
         self.packed = pack(web, representation=representation)
         self.start = self.packed.species.start
         self.free = np.array([not one.held for one in web.species.values()], dtype=bool)
+        consumers = (one.kind == "consumer" for one in web.species.values())
+        self.needs_food = np.fromiter(consumers, dtype=bool) & (self.packed.species.growth <= 0)
         self._scratch = scratch_for(self.packed)
+
+    def copy(self) -> "System":
+        """The same system for another thread."""
+        other = copy.copy(self)
+        other._scratch = scratch_for(self.packed)
+        return other
 
     def _at(self, biomass: Floats, jacobian: Floats = _NO_JACOBIAN) -> Scratch:
         state = self._scratch.state

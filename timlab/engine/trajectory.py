@@ -1,5 +1,6 @@
 """Running a web through time, within a budget, and saying what went wrong if anything did."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from timlab.engine.integrator import CLOCK, DONE, OVERFLOW, PAUSED, Run, advance
 from timlab.engine.packing import Floats, Packed
+from timlab.engine.pruning import prune
 from timlab.engine.scratch import Scratch, scratch_for
 from timlab.engine.steps import stepper_for
 from timlab.engine.system import System, logarithm
@@ -18,7 +20,7 @@ _LONG_RUN = "Run for a shorter time, or raise `budget`."
 _FLICKER = (
     "Opposing TIMs may be taking turns as the strongest: try combine='multiply', or a shorter run."
 )
-_SLICE = 1e8  # The kernel returns this often, so that an interrupt is heard.
+_FIRST_SLICE, _LONGEST_SLICE = 1.5e6, 1e8
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,13 @@ class Trajectory:
 
 
 def start_run(
-    packed: Packed, start: Floats, free: NDArray[np.bool_], threshold: Floats, tolerance: float
+    packed: Packed,
+    start: Floats,
+    free: NDArray[np.bool_],
+    threshold: Floats,
+    tolerance: float,
+    *,
+    integral: bool = False,
 ) -> tuple[Scratch, Run]:
     absent = free & ((start == 0) | (start < threshold))
     biomass = np.where(absent, 0.0, start)
@@ -43,7 +51,37 @@ def start_run(
     stepper.y[: living.size] = scratch.state.ln_biomass[living]
     clock = np.zeros(1, dtype=CLOCK)
     clock["living"], clock["tolerance"], clock["patience"] = living.size, tolerance, 3
-    return scratch, Run(clock, logarithm(threshold), np.where(absent, 0.0, np.nan), stepper)
+    deaths, sums = np.where(absent, 0.0, np.nan), np.zeros(start.size if integral else 0)
+    return scratch, Run(clock, logarithm(threshold), deaths, sums, stepper)
+
+
+def drive(
+    kernel: Callable[..., int],
+    packed: Packed,
+    scratch: Scratch,
+    run: Run,
+    arguments: tuple[object, ...],
+    budget: float,
+) -> tuple[int, Scratch]:
+    """Call a kernel until it ends or the budget does.
+
+    It is paused now and then, so that an interrupt is heard and idle links can be dropped.
+    """
+    clock, length = run.clock[0], _FIRST_SLICE
+    while True:
+        living = clock["living"]
+        code = kernel(packed, scratch, run, *arguments, min(clock["work"] + length, budget))
+        if code != PAUSED or clock["work"] >= budget:
+            return code, scratch
+        if clock["living"] < living or length == _FIRST_SLICE:
+            packed, scratch = prune(packed, scratch)
+        length = min(2 * length, _LONGEST_SLICE)
+
+
+def reached_biomass(scratch: Scratch, run: Run) -> Floats:
+    biomass, n = scratch.state.biomass.copy(), run.clock[0]["living"]
+    biomass[run.stepper.living[:n]] = np.exp(np.minimum(run.stepper.y[:n], 709))
+    return biomass
 
 
 def integrate(
@@ -65,24 +103,20 @@ def integrate(
     clock, out = run.clock[0], np.empty((times.size, start.size))
     if times[0] == 0:
         out[0], clock["row"] = scratch.state.biomass, 1
-    code, allowed = PAUSED, budget * FULL_BUDGET
-    while code == PAUSED and clock["work"] < allowed:
-        limit = min(clock["work"] + _SLICE, allowed)
-        code = advance(system.packed, scratch, run, times, out, limit)
+    code, scratch = drive(advance, system.packed, scratch, run, (times, out), budget * FULL_BUDGET)
     if code == DONE:
         return Trajectory(times, out, run.extinction_time, "ok", [], int(clock["steps"]))
 
     now, rows = float(clock["time"]), int(clock["row"])
-    reached, living = scratch.state.biomass.copy(), run.stepper.living[: clock["living"]]
-    reached[living] = np.exp(np.minimum(run.stepper.y[: living.size], 709))
+    reached = reached_biomass(scratch, run)
     times, out = times[:rows], out[:rows]
     if not rows or times[-1] < now:
         times, out = np.append(times, now), np.vstack([out, reached])
-    status, exploding = _diagnose(system, code, now, start, reached)
+    status, exploding = diagnose(system, code, now, start, reached)
     return Trajectory(times, out, run.extinction_time, status, exploding, int(clock["steps"]))
 
 
-def _diagnose(
+def diagnose(
     system: System, code: int, now: float, start: Floats, reached: Floats
 ) -> tuple[str, list[str]]:
     rates = np.where(reached > 0, np.nan_to_num(system.per_capita(reached), nan=1e300), 0)

@@ -180,6 +180,9 @@ class _Focal:
             other = self._index(source, (low, high), ZEROS[self.zeros == "drop"])[0]
             if other.estimate * contrast.estimate < 0:
                 notes.append(_FLIPS)
+        if min(sizes) and np.any(self.starts[source][high] != self.levels[source][high]):
+            means = (f"{self.starts[source][group].mean():.4g}" for group in used)
+            notes.append(f"mean starts {join(means)}")
         if min(sizes) == 0:
             notes.append("no estimate, as a group has no cage left")
         elif np.isnan(contrast.estimate):

@@ -35,3 +35,10 @@ def welch(groups: Sequence[NDArray[np.float64]], weights: Sequence[float]) -> Co
     margin = float(special.stdtrit(df, 0.975)) * se
     p = float(2 * special.stdtr(df, -abs(estimate) / se))
     return Contrast(estimate, se, df, estimate - margin, estimate + margin, p)
+
+
+def holm(p: NDArray[np.float64]) -> NDArray[np.float64]:
+    """p-values adjusted for their number (Holm 1979)."""
+    from statsmodels.stats.multitest import multipletests
+
+    return np.asarray(multipletests(p, method="holm")[1], dtype=float)

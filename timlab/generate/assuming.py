@@ -28,6 +28,15 @@ def assume(part: P, **values: float) -> P:
     return part.replace(**new, assumed=part.assumed | new.keys()) if new else part
 
 
+def with_linear_defaults(web: FoodWeb) -> FoodWeb:
+    """Where a response's shape is unknown it is linear, and an unknown direct effect is 0."""
+    linear = {"handling": 0, "hill": 1, "interference": 0, "gain_interference": 0}
+    return web.replace(
+        links=[assume(link, **linear) for link in web.links.values()],
+        effects=[assume(effect, strength=0) for effect in web.effects.values()],
+    )
+
+
 def numbers(parts: Any, name: str) -> Floats:
     """One number of each part in a web's mapping, with NaN where it is unknown."""
     return np.array([getattr(part, name) for part in parts.values()], dtype=float)

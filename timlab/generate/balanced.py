@@ -7,7 +7,14 @@ from timlab.engine.packing import Floats
 from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import count, quoted
-from timlab.generate.assuming import Filled, assume, biomasses, body_masses, numbers
+from timlab.generate.assuming import (
+    Filled,
+    assume,
+    biomasses,
+    body_masses,
+    numbers,
+    with_linear_defaults,
+)
 from timlab.generate.mass_balance import Budget, balance
 from timlab.model.topology import diets, starving, trophic_levels
 from timlab.model.web import FoodWeb
@@ -17,7 +24,7 @@ _SHARES = (0.5, 0.7, 0.9, 0.99)
 _LARGEST_CHECKED = 1500  # Eigenvalues take minutes for the largest webs.
 
 
-def balanced(web: FoodWeb) -> Filled:
+def balanced(web: FoodWeb, draws: np.random.Generator) -> Filled:
     levels = trophic_levels(web)
     mass = body_masses(web, levels)
     biomass, working = biomasses(web, levels)
@@ -27,7 +34,7 @@ def balanced(web: FoodWeb) -> Filled:
     crowding = np.nan_to_num(numbers(web.species, "self_limitation")) * working
     loss_rate = np.where(consumer & (crowding >= loss_rate), 2 * crowding, loss_rate)
 
-    sized = _with_sizes(web, mass, biomass)
+    sized = _with_sizes(with_linear_defaults(web), mass, biomass)
     system = System(_placeholders(sized))
     resource, eater = system.packed.links.resource, system.packed.links.consumer
     unknown = np.isnan(numbers(web.links, "attack"))
@@ -59,15 +66,13 @@ def _named(web: FoodWeb, chosen: NDArray[np.bool_]) -> str:
 def _with_sizes(web: FoodWeb, mass: Floats, biomass: Floats) -> FoodWeb:
     """The web with all that needs no balance."""
     basal = dict(zip(web.species, diets(web).sum(axis=1) == 0, strict=True))
-    linear = {"handling": 0, "hill": 1, "interference": 0, "gain_interference": 0}
     members = zip(web.species.values(), mass, biomass, strict=True)
     return web.replace(
         species=[assume(one, body_mass=m, biomass=b) for one, m, b in members],
         links=[
-            assume(link, efficiency=0.45 if basal[link.resource] else 0.85, **linear)
+            assume(link, efficiency=0.45 if basal[link.resource] else 0.85)
             for link in web.links.values()
         ],
-        effects=[assume(effect, strength=0) for effect in web.effects.values()],
     )
 
 

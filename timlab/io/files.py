@@ -1,9 +1,7 @@
-"""Bytes in and out: from a path, an upload or a zip, and to a path."""
+"""Bytes from a path, an upload or a zip."""
 
 import io
 import os
-import secrets
-import shutil
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
@@ -81,25 +79,4 @@ def unzip(file: File) -> list[File]:
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
         raise TimlabError(
             f"'{file.name}' is damaged or has a password. Unpack it, and open its files."
-        ) from None
-
-
-def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    """Write a file so that a failure midway leaves the old one whole."""
-    target = Path(path).expanduser().resolve()
-    draft = target.with_name(f".{secrets.token_hex(6)}.timlab")
-    try:
-        try:
-            with draft.open("xb") as stream:
-                stream.write(data)
-                stream.flush()
-                os.fsync(stream.fileno())
-            if target.is_file():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise TimlabError(
-            f"Can't write '{path}': {error.strerror or error}. Choose another name or folder."
         ) from None

@@ -8,10 +8,11 @@ from pathlib import Path
 from timlab.errors import TimlabError, check_choice
 from timlab.io import cheddar, edge_list
 from timlab.io.document import dump_document, is_document, load_document
-from timlab.io.files import File, Source, load, unzip, write_atomically, zip_members
+from timlab.io.files import File, Source, load, unzip, zip_members
 from timlab.io.grids import is_workbook
 from timlab.io.table import read_table
 from timlab.model.web import FoodWeb, check_web
+from timlab.storage import write_atomically
 
 
 def read_web(

@@ -231,7 +231,7 @@ class RelativeForm(Form):
         return math.log(self.reference), math.log(self.floor)
 
     def ends(self) -> tuple[float, float]:
-        return Form.ends(replace(self, reference=1.0))
+        return Form.ends(self if self.reference else replace(self, reference=1.0))
 
 
 @dataclass(frozen=True)

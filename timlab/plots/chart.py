@@ -22,7 +22,7 @@ def round_ticks(low: float, high: float, most: int) -> list[float]:
 
 
 def _log_ticks(low: float, high: float, most: int) -> list[float]:
-    if high - low < 0.8:
+    if high - low < 1.0:
         return [math.log10(tick) for tick in round_ticks(10**low, 10**high, most)]
     if high - low < 2.2:
         decades = range(math.floor(low), math.ceil(high))
@@ -47,7 +47,7 @@ class Ruler:
     def fit(
         self, values: ArrayLike, label: str, *, log: bool = False, pad: float = 0.05, ticks: int = 6
     ) -> None:
-        self.log = log
+        self.log, label = log, f"{label}, log scale" if log else label
         finite = self._transform(values)
         finite = finite[np.isfinite(finite)]
         low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
@@ -69,6 +69,11 @@ class Ruler:
         self.axis.label = label
         self.axis.tick_labels = previous | self._labels
         self.axis.tick_values = np.array(positions)
+
+    def tilt(self, margin: int) -> None:
+        """Slant long names under a horizontal axis, whose label goes at the foot of the margin."""
+        self.axis.tick_style = {**self.axis.tick_style, "text-anchor": "end"}
+        self.axis.tick_rotate, self.axis.label_offset = -60, f"{margin - 8}px"
 
     def _transform(self, values: ArrayLike) -> Any:
         data = np.asarray(values, dtype=float)

@@ -38,14 +38,12 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
     font = 12 if size <= 20 else 10
     margin = 34 + round(0.56 * font * max(map(len, texts)))
     side = size * int(np.clip(420 // size, 13, 80))
-    style = {"grid_lines": "none", "label_offset": f"{margin - 14}px"}
+    style = {"grid_lines": "none", "tick_style": {"font-size": f"{font}px"}}
+    across = Ruler(label_offset="36px", **style)
+    up = Ruler(side="left", label_offset=f"{margin - 14}px", **style)
     tilted = size > 4 or max(map(len, texts)) > 10
-    ticks = {"font-size": f"{font}px"}
-    across = Ruler(tick_style=ticks | ({"text-anchor": "end"} if tilted else {}), **style)
-    up = Ruler(side="left", tick_style=ticks, **style)
-    across.axis.tick_rotate = -60 if tilted else 0
-    if not tilted:
-        across.axis.label_offset = "36px"
+    if tilted:
+        across.tilt(margin)
     centres = ((np.arange(size) + 0.5) / size).tolist()
     across.mark(centres, texts, "species pressed")
     up.mark(centres, texts[::-1], "species affected")

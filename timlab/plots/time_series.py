@@ -94,7 +94,7 @@ class DynamicsChart(Chart):
 
 def _biomass_label(run: xr.Dataset) -> str:
     unit = run.attrs.get("biomass_unit", "relative")
-    return "relative biomass" if unit == "relative" else f"biomass ({unit})"
+    return "biomass (relative units)" if unit == "relative" else f"biomass ({unit})"
 
 
 def _spread(heights: Any, gap: float) -> Any:

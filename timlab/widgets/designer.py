@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as ipw
 
-from timlab.errors import ChoiceNeededError, TimlabError, count
+from timlab.errors import ChoiceNeededError, TimlabError, count, quoted
 from timlab.experiment.guessing import guess_censuses
 from timlab.experiment.reading import open_sheet, read_cages
 from timlab.experiment.sheet import Sheet
@@ -152,6 +152,9 @@ def _next_step(table: tables.Table, reading: Mapping[str, Any]) -> str:
         return "Name a species in the table, and choose the columns for its start and end."
     if unstocked := [name for name, start in reading.get("initial", {}).items() if start is None]:
         return f"Give the start of '{unstocked[0]}', as a column or a number."
+    blank = [label for label, plan in (reading.get("stocking") or {}).items() if plan is None]
+    if len(blank) > 1:  # One may be the control, but two would be merged unasked.
+        return f"Type how many were added in {quoted(blank)}, with 0 for a control."
     if reading.get("duration") is None:
         return "Type how long the cages ran, and press Enter."
     return ""

@@ -11,6 +11,7 @@ import xarray as xr
 from timlab.errors import TimlabError, count
 from timlab.experiment.indices import describe_background, dynamic_index
 from timlab.experiment.reading import factor_names
+from timlab.experiment.welch import holm
 from timlab.io.files import File
 from timlab.plots.dots import indices
 from timlab.widgets.parts.controls import Choice, Tick
@@ -95,8 +96,9 @@ class Estimates(ipw.Box):
         self._table.fill(_HEADER, len(cells), cells.__getitem__)
         self._notes.say(
             f"An index is the change in the per-capita growth of {focal}, "
-            f"{self.indices.attrs['units']}. Lines are 95% intervals, by Welch's method.",
-            *(note for note in self.indices.attrs["notes"].splitlines() if f"'{focal}'" in note),
+            f"{self.indices.attrs['units']}. Lines are 95% intervals, by Welch's method. "
+            "'Clearly' means p < 0.05 after Holm's correction for the number of comparisons.",
+            *(note for note in self.indices.attrs["notes"].splitlines() if _subject(note, focal)),
         )
         self._body.children = [self._reading, self._plots, self._notes, self._table]
 
@@ -105,6 +107,11 @@ class Estimates(ipw.Box):
             raise TimlabError("There are no estimates to download yet.")
         described = self.indices["background"].map(describe_background)
         return csv_file("indices.csv", self.indices.assign(background=described))
+
+
+def _subject(note: str, focal: str) -> bool:
+    """A note is about the first species that it names."""
+    return note[note.find("'") :].startswith(f"'{focal}'")
 
 
 def _cells(row: Any) -> list[str]:
@@ -121,11 +128,13 @@ def _cells(row: Any) -> list[str]:
 
 def _finding(focal: str, source: str, rows: pd.DataFrame) -> str:
     whose = "its own growth" if source == focal else f"the growth of {focal}"
-    clear = {"lowers": (rows["ci_high"] < 0).sum(), "raises": (rows["ci_low"] > 0).sum()}
-    found = [f"{verb} {whose} in {number}" for verb, number in clear.items() if number]
-    total = count(len(rows), "comparison")
-    if rows["ci_low"].isna().all():
+    tested = rows.dropna(subset="p")
+    if tested.empty:
         return f"There are too few differing cages to judge the effect of {source} on {whose}."
+    clear = tested["estimate"].to_numpy()[holm(tested["p"].to_numpy()) < 0.05]
+    numbers = {"lowers": (clear < 0).sum(), "raises": (clear > 0).sum()}
+    found = [f"{verb} {whose} in {number}" for verb, number in numbers.items() if number]
+    total = count(len(tested), "comparison")
     if not found:
         return f"More {source} has no clear effect on {whose} in {total}."
     return f"More {source} clearly {' and '.join(found)} of {total}."

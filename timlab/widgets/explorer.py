@@ -9,13 +9,19 @@ from timlab.widgets.parts.tabs import Tabs
 from timlab.widgets.status import StatusLine
 from timlab.widgets.views.dynamics import DynamicsView
 from timlab.widgets.views.equilibrium import EquilibriumView
+from timlab.widgets.views.extinctions import ExtinctionsView
 from timlab.widgets.views.net_effects import NetEffectsView
 
-_VIEWS = {"Dynamics": DynamicsView, "Equilibrium": EquilibriumView, "Net effects": NetEffectsView}
+_VIEWS = {
+    "Dynamics": DynamicsView,
+    "Equilibrium": EquilibriumView,
+    "Net effects": NetEffectsView,
+    "Extinctions": ExtinctionsView,
+}
 
 
 class ResultsExplorer(LabWidget):
-    """See a web's dynamics, equilibrium and net effects. Takes a `Lab`, or a web."""
+    """See a web's dynamics, equilibrium, net effects and extinctions. Takes a `Lab`, or a web."""
 
     def build(self) -> list[ipw.Widget]:
         self._status = StatusLine(self.lab, self.banner)

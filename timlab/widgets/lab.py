@@ -15,11 +15,12 @@ from timlab.errors import TimlabError, suggest
 from timlab.experiment.indices import check_cages
 from timlab.experiment.sheet import Sheet, cages_data, cages_from, sheet_data, sheet_from
 from timlab.io.document import dump_document, is_document, load_document
-from timlab.io.files import File, Source, write_atomically
+from timlab.io.files import File, Source
 from timlab.io.webs import gather, web_from_files
 from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
+from timlab.storage import write_atomically
 from timlab.widgets.parts.feedback import SCREEN
 
 Selection = str | tuple[str, ...] | None

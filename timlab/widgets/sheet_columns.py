@@ -105,7 +105,7 @@ class SheetColumns(ipw.Box):
 
     def _plans(self) -> list[list[str]]:
         return [
-            [label, *next(([name, figures(x, 8)] for name, x in plan.items()), ["", ""])]
+            [label, *_plan_cells(plan)]
             for label, plan in (self._reading.get("stocking") or {}).items()
         ]
 
@@ -147,27 +147,31 @@ class SheetColumns(ipw.Box):
     def _choose_treatment(self, name: str) -> None:
         labels = filter(None, self._table.texts(name)) if name else ()
         factors = [factor for factor in self._reading.get("factors", []) if factor != name]
-        self._change(
-            treatment=name or None, stocking={label: {} for label in labels}, factors=factors
-        )
+        self._change(treatment=name or None, stocking=dict.fromkeys(labels), factors=factors)
 
     def _edit_stocking(self, edits: list[Edit]) -> None:
         plans = self._plans()
         for i, j, text in edits:
             plans[i][j] = text
-            plans[i][1] = plans[i][1] or (plans[i][0] if j == 2 and text else "")
-        self._change(
-            stocking={
-                label: {name: typed_number(f"The amount in '{label}'", amount or "1")}
-                if name
-                else {}
-                for label, name, amount in plans
-            }
-        )
+        self._change(stocking={cells[0]: _plan(*cells) for cells in plans})
 
     def _toggle(self, name: str, wanted: bool) -> None:
         others = [factor for factor in self._reading.get("factors", []) if factor != name]
         self._change(factors=[*others, name] if wanted else others)
+
+
+def _plan_cells(plan: Mapping[str, float] | None) -> list[str]:
+    """None is a treatment not yet explained, and {} one to which nothing was added."""
+    if plan is None:
+        return ["", ""]
+    return next(([name, figures(amount, 8)] for name, amount in plan.items()), ["", "0"])
+
+
+def _plan(label: str, name: str, amount: str) -> dict[str, float] | None:
+    number = typed_number(f"The amount in '{label}'", amount)
+    if not (name or number):
+        return None if number is None else {}
+    return {name or label: 1.0 if number is None else number}
 
 
 def _shown(role: str | float | None) -> str:

@@ -62,6 +62,9 @@ def judge(web: FoodWeb) -> Verdict:
         text = f"The equilibrium is feasible but {stability} (leading eigenvalue {leading:.3g})"
         return Verdict(f"{text}: the web {fate}.", refill)
     starts = [one.biomass or 0.0 for one in web.species.values()]
+    if absent := [n for n, one in web.species.items() if not (one.biomass or one.held)]:
+        text = f"There is a stable equilibrium, but starting at 0, {quoted(absent)} can't reach it."
+        return Verdict(f"{text} Type a biomass above 0.")
     there = np.allclose(state["biomass"], starts, rtol=1e-6, atol=0)
     verb = ("hold" if there else "can coexist at") if size > 1 else "has"
     text = f"{who} {verb} a stable equilibrium (leading eigenvalue {leading:.3g})"
@@ -77,7 +80,8 @@ def _as_producers(names: list[str], web: FoodWeb) -> FoodWeb:
 
 
 def _removal(names: list[str]) -> Fix:
-    return f"Remove {'it' if len(names) == 1 else 'them'}", lambda web: web.remove(*names)
+    who = names[0] if len(names) == 1 else f"these {len(names)} species"
+    return f"Remove {who}", lambda web: web.remove(*names)
 
 
 class StatusLine(ipw.Box):

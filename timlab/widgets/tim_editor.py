@@ -7,7 +7,7 @@ import ipywidgets as ipw
 
 from timlab.errors import TimlabError
 from timlab.model.forms import FORMS, Form, Linear, RelativeForm
-from timlab.model.meaning import direction, flux_follows_mu, sentence
+from timlab.model.meaning import sentence
 from timlab.model.parts import TARGETS, TIM
 from timlab.widgets.base import LabWidget
 from timlab.widgets.form_controls import FormControls
@@ -48,7 +48,14 @@ class TIMEditor(LabWidget):
         )
         self._preview = TimPreview(banner, settings)
         self._editing = column()
-        adding = row(self._modifier, self._verb, self._consumer, self._resource, self._add)
+        adding = row(
+            Text("New TIM:", "label"),
+            self._modifier,
+            self._verb,
+            self._consumer,
+            self._resource,
+            self._add,
+        )
         return [self._status, adding, self._editing, self._canvas]
 
     def refresh(self) -> None:
@@ -139,16 +146,13 @@ class TIMEditor(LabWidget):
         self._reshape(type(self._tim().form), target)
 
     def _reshape(self, kind: type[Form], target: str) -> None:
-        """Change the form or the target, and keep the TIM's direction where that can be done."""
+        """A new target keeps the curve, if it can take it. A new form keeps the curve's trend."""
         web, tim = self.lab.web, self._tim()
         try:
-            facilitating = direction(web, tim) > 0
-            rising = target == "interference" or facilitating == flux_follows_mu(
-                web, tim.link, target
-            )
             absent, abundant = tim.form.ends()
-            keep = kind is type(tim.form) and rising == (abundant > absent)
-            form = tim.form if keep else self._typical(kind, tim.modifier, rising=rising)
+            rising, form = abundant > absent or target == "interference", tim.form
+            if kind is not type(form) or (target == "interference" and min(absent, abundant) < 1):
+                form = self._typical(kind, tim.modifier, rising=rising)
             new = tim.replace(form=form, target=target)
             if new.key != tim.key and new.key in web.tims:
                 raise TimlabError(f"There is already a {tim.label} that acts on {target}.")

@@ -14,9 +14,9 @@ class Frame(ipw.Box):
         super().__init__([self._title, self._holder, self._caption])
         self.add_class("timlab-column")
 
-    def put(self, title: str, figure: bq.Figure, caption: str = "") -> None:
+    def put(self, title: str, figure: bq.Figure | None, caption: str = "") -> None:
         self._title.say(title)
         self._caption.say(caption)
-        old, self._holder.children = self._holder.children, [figure]
+        old, self._holder.children = self._holder.children, [figure] if figure else []
         for stale in old:
             dispose(stale)

@@ -1,5 +1,6 @@
 const PREFIX = "timlab:work:";
 const MOST_KEPT = 8;
+const MOST_OFFERED = 3;
 
 function storedWork() {
   try {
@@ -16,7 +17,7 @@ function render({ model, el }) {
   // Each lab has its own key, so that new work never overwrites work not yet restored.
   const own = PREFIX + model.get("owner");
   const opened = Date.now();
-  const offer = Object.assign(document.createElement("div"), { className: "timlab-offer" });
+  const offer = Object.assign(document.createElement("div"), { className: "timlab-column" });
   const warning = Object.assign(document.createElement("div"), { className: "timlab-offer" });
   let superseded = null;
   warning.hidden = true;
@@ -46,27 +47,27 @@ function render({ model, el }) {
     return element;
   }
 
-  function showOffer() {
-    const found = storedWork().find(
-      (work) => work.key !== own && work.page === location.pathname && work.time < opened,
-    );
-    offer.hidden = !found;
-    if (!found) return;
-    const when = new Date(found.time).toLocaleString([], {
-      dateStyle: "medium",
-      timeStyle: "short",
-    });
-    const text = document.createElement("span");
-    text.textContent = `This browser kept your work from ${when}: ${found.summary}.`;
-    const bytes = () => new TextEncoder().encode(found.text).buffer;
-    offer.replaceChildren(
-      text,
-      button("Restore", () => model.send({ key: found.key }, undefined, [bytes()])),
+  function line(work) {
+    const when = new Date(work.time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+    const element = Object.assign(document.createElement("div"), { className: "timlab-offer" });
+    const bytes = () => new TextEncoder().encode(work.text).buffer;
+    element.append(
+      `This browser kept your work from ${when}: ${work.summary}.`,
+      button("Restore", () => model.send({ key: work.key }, undefined, [bytes()])),
       button("Discard", () => {
-        localStorage.removeItem(found.key);
-        showOffer();
+        localStorage.removeItem(work.key);
+        showOffers();
       }),
     );
+    return element;
+  }
+
+  function showOffers() {
+    const found = storedWork().filter(
+      (work) => work.key !== own && work.page === location.pathname && work.time < opened,
+    );
+    offer.hidden = found.length === 0;
+    offer.replaceChildren(...found.slice(0, MOST_OFFERED).map(line));
   }
 
   model.on("change:work", save);
@@ -74,7 +75,7 @@ function render({ model, el }) {
     superseded = message.restored;
     offer.hidden = true;
   });
-  showOffer();
+  showOffers();
   save();
   el.append(offer, warning);
 }

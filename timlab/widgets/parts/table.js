@@ -95,7 +95,14 @@ function render({ model, el }) {
     forward.disabled = first + rows.length >= size;
   }
 
-  model.on("change:view", draw);
+  model.on("change:view", () => {
+    // Refused text gives way once the table changes, so that it never hides a real value.
+    for (const input of table.querySelectorAll("[aria-invalid]")) {
+      delete input.dataset.typed;
+      input.removeAttribute("aria-invalid");
+    }
+    draw();
+  });
   model.on("msg:custom", ({ accepted, row, column }) => {
     const i = row - view().first;
     const input = cells[i]?.[column];

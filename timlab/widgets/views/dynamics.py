@@ -53,7 +53,10 @@ class DynamicsView(View):
         name = self._disturbed.value
         show(self._factor, bool(name))
         start = {name: self._factor.value * web.species[name].biomass} if name else None
-        return partial(simulate, until=until, start=start)
+        # A longer run needs more points, or its cycles would be drawn with a false period.
+        most = max(501, min(20_001, 300_000 // len(web.species)))
+        times = int(np.clip(250 * until / natural_duration(web), 501, most))
+        return partial(simulate, until=until, start=start, times=times)
 
     def draw(self, result: xr.Dataset) -> None:
         scale, moved = self._scale.value, departures(result).max() > 1e-5
@@ -68,8 +71,9 @@ class DynamicsView(View):
         self._caption.say(
             "Dashed lines are the same web without its TIMs." if self.without is not None else "",
             "The species that change most are named; point at a grey line for its name."
-            if many
+            if many and moved
             else "",
+            _COARSE if result.attrs["steps"] > 4 * result.sizes["time"] else "",
         )
         self.body.children = [self._chart, self._caption]
 
@@ -78,6 +82,7 @@ class DynamicsView(View):
         return frame.reset_index(allow_duplicates=True)
 
 
+_COARSE = "The web may cycle faster than these points can show. Run for less time to check."
 _STILL = "Nothing changes: the web starts at its equilibrium. Disturb a species to see it respond."
 
 

@@ -18,6 +18,7 @@ from timlab.widgets.parts.watch import Watch
 from timlab.widgets.status import is_runnable
 
 Analysis = Callable[[FoodWeb], xr.Dataset]
+Outcome = tuple[xr.Dataset | TimlabError, Any]  # The result, and what it is compared with.
 
 
 class View(ipw.Box):
@@ -55,25 +56,33 @@ class View(ipw.Box):
         if self._watch.changed(self.lab.web):
             self.recompute()
 
-    def recompute(self, *_: object) -> None:
-        web = self.lab.web
-        if not is_runnable(web):
-            self._job.cancel()
-            self._show((TimlabError("Results appear once the web has species and rates."), None))
-            return
+    def computation(self, web: FoodWeb) -> Callable[[], Outcome]:
+        """The work to do in the background."""
         analyse = self.analysis(web)
 
-        def compute() -> tuple[xr.Dataset | TimlabError, xr.Dataset | None]:
+        def compute() -> Outcome:
             plain = attempt(partial(analyse, web.replace(tims=[]))) if web.tims else None
             return attempt(partial(analyse, web)), plain if isinstance(plain, xr.Dataset) else None
 
-        self._job.submit(compute, self._show)
+        return compute
+
+    def recompute(self, *_: object) -> None:
+        reason = TimlabError("Results appear once the web has species and rates.")
+        if is_runnable(self.lab.web):
+            try:
+                self._job.submit(self.computation(self.lab.web), self.receive)
+                return
+            except TimlabError as error:  # A bad setting must not leave an old result on show.
+                reason = error
+                self.banner.say(str(error))
+        self._job.cancel()
+        self.receive((reason, None))
 
     def redraw(self, *_: object) -> None:
         if self.result is not None:
             self.draw(self.result)
 
-    def _show(self, outcome: tuple[xr.Dataset | TimlabError, xr.Dataset | None]) -> None:
+    def receive(self, outcome: Outcome) -> None:
         result, self.without = outcome
         self.result = result if isinstance(result, xr.Dataset) else None
         show(self._download, self.result is not None)

@@ -1,0 +1,92 @@
+"""robustness() against the baseline, on all targets of ten communities with dense TIMs.
+
+They are the first ten of Terry, Morris & Bonsall (2019) if TIMLAB_REFERENCE is set, and otherwise
+fresh ones. Timings alternate, so that a machine whose speed drifts treats both sides alike.
+"""
+
+import os
+import statistics
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import timlab as tl
+from benchmarks.baseline import Baseline
+from tests import communities
+from timlab.studies.communities import draw_community
+
+ROUNDS = 15
+test = partial(tl.robustness, mortality=1, protocol="published", workers=1)
+
+
+def dense_webs() -> list[tl.FoodWeb]:
+    if folder := os.environ.get("TIMLAB_REFERENCE"):
+        numbers = communities.numbers(Path(folder))[:10]
+        return [communities.community(Path(folder), number, "dense") for number in numbers]
+    draws = np.random.default_rng(0)
+    shapes = {"slope": (-3, 3), "span": (0.1, 3), "seed": draws}
+    return [tl.add_random_tims(draw_community(draws), 0.08, **shapes) for _ in range(10)]
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.perf_counter()
+    result = work()
+    return time.perf_counter() - started, result
+
+
+def by_baseline(web: tl.FoodWeb) -> list[int | None]:
+    baseline = Baseline(web)
+    return [baseline.extinctions(target, mortality=1) for target in range(len(web.species))]
+
+
+def against_baseline(webs: list[tl.FoodWeb]) -> None:
+    slow, fast, theirs, ours = 0.0, 0.0, [], []
+    for web in webs:
+        before, result = timed(partial(test, web))
+        seconds, counts = timed(partial(by_baseline, web))
+        slow, fast = slow + seconds, fast + (before + timed(partial(test, web))[0]) / 2
+        theirs += counts
+        ours += result.extinctions.where(result.settled).to_numpy().tolist()
+    pairs = np.array([theirs, ours], dtype=float)
+    both = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    print(
+        f"{len(ours)} tests; same count in {(both[0] == both[1]).sum()} of {both.shape[1]} settled"
+    )
+    print(
+        f"baseline {slow:.1f} s, one thread {fast:.2f} s: {slow / fast:.0f} times (aim: 40, goal: 100)"
+    )
+
+
+def two_threads(webs: list[tl.FoodWeb]) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        ways = {
+            "one thread": lambda: [test(web) for web in webs],
+            "two threads, sharing each web's targets": lambda: [
+                test(web, workers=2) for web in webs
+            ],
+            "two threads, sharing the webs": lambda: list(pool.map(test, webs)),
+        }
+        rounds = [[timed(work)[0] for work in ways.values()] for _ in range(ROUNDS)]
+    for column, label in enumerate(ways):
+        ratios = [times[0] / times[column] for times in rounds]
+        low, middle, high = statistics.quantiles(ratios, n=4)
+        seconds = statistics.median(times[column] for times in rounds)
+        print(f"{label}: {seconds:.2f} s, {middle:.2f} times (quartiles {low:.2f} to {high:.2f})")
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    webs = dense_webs()
+    test(webs[0])
+    two_threads(webs)
+    against_baseline(webs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,165 @@
+"""If one species is lost, which others go with it?"""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from timlab.analysis.exposure import exposure
+from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
+from timlab.engine.packing import require_numbers
+from timlab.engine.settling import SETTLED, Protocol, settle
+from timlab.engine.stability import classify
+from timlab.engine.system import System
+from timlab.errors import TimlabError, check_choice, count, quoted
+from timlab.model.quantities import check_number
+from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.progress import Progress
+from timlab.tasks.runner import run_tasks
+
+PROTOCOLS = ("scaled", "published")
+TOLERANCE = 1e-3
+_BETWEEN_WINDOWS, _WITHIN_WINDOWS = 1e-4, 1e-10
+
+
+def robustness(
+    web: FoodWeb,
+    *,
+    mortality: float | None = None,
+    representation: str = "full",
+    protocol: str = "scaled",
+    targets: Sequence[str] | None = None,
+    tolerance: float = TOLERANCE,
+    budget: float = 1.0,
+    workers: int | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
+    """Press each species in turn, and run the web until it settles (Terry et al. 2019).
+
+    The target gets extra per-capita `mortality`, or is removed if that is None. `representation`
+    is "full", "none" (each μ frozen at its start) or "pairwise" (each TIM as two direct effects).
+    `protocol="published"` has the study's absolute thresholds and times; "scaled" follows the
+    web's own biomasses and speed, so that its units don't matter.
+
+    Returns `extinct(target, species)` and final `biomass`; by target, the numbers of
+    `extinctions` (the target included), `functional_extinctions` (below a tenth of the start) and
+    `explosions` (above ten times), and whether the run `settled`; `mean_extinctions` over the
+    settled runs; `lost_without_target(species)`; and `trophic_distance(target, species)`.
+    docs/robustness.md lists the rest.
+
+    Targets are shared among `workers` threads, one per core by default.
+    """
+    check_web(web)
+    check_choice("protocol", protocol, PROTOCOLS)
+    if mortality is not None:
+        mortality = check_number("mortality", mortality, at_least=0)
+    tolerance = check_number("tolerance", tolerance, at_least=1e-14)
+    budget = check_number("budget", budget, above=0)
+    require_numbers(web, biomass=True)
+    system = System(web, representation=representation)
+    chosen = _targets(system, targets, mortality)
+    steps = protocol_for(system, protocol, tolerance)
+
+    def test(number: int, _: object) -> Arrays:
+        target = chosen[number] if number < len(chosen) else None
+        end = settle(system, steps, target=target, mortality=mortality, budget=budget)
+        return {name: np.asarray(value) for name, value in vars(end).items()}
+
+    outcome = run_tasks(
+        "robustness", test, len(chosen) + 1, workers=workers, progress=progress, cancel=cancel
+    )
+    if outcome.failures:
+        raise TimlabError(f"A robustness test failed: {next(iter(outcome.failures.values()))}")
+    settings = {
+        "mortality": "removal" if mortality is None else mortality,
+        "representation": representation,
+        "protocol": protocol,
+        "window": steps.window,
+        "tolerance": tolerance,
+    }
+    return _summarise(system, chosen, list(outcome.results.values()), settings)
+
+
+def protocol_for(system: System, name: str, tolerance: float = TOLERANCE) -> Protocol:
+    if name == "published":
+        scale, window = np.ones(system.start.size), 100.0
+    else:
+        scale, window = system.start, 10 / _slowest_rate(system)
+    return Protocol(window, _BETWEEN_WINDOWS * scale, _WITHIN_WINDOWS * scale, tolerance)
+
+
+def _slowest_rate(system: System) -> float:
+    present = system.start[system.free] > 0
+    rates, matrix = system.linearise(system.start)
+    jacobian = (matrix + np.diag(rates))[np.ix_(present, present)]
+    if jacobian.size and np.isfinite(jacobian).all():
+        leading, stability = classify(jacobian)
+        if stability == "stable":
+            return -leading
+    growth = np.abs(system.packed.species.growth[system.free])
+    return float(growth[growth > 0].min()) if growth.any() else 1.0
+
+
+def _targets(system: System, names: Sequence[str] | None, mortality: float | None) -> list[int]:
+    # Mortality can't touch a held species, but it can be taken away.
+    able = (system.start > 0) & (system.free | (mortality is None))
+    if names is None:
+        chosen = np.flatnonzero(able).tolist()
+    else:
+        names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+        chosen = [system.names.index(system.web.species[name].name) for name in names]
+    if unable := [system.names[i] for i in chosen if not able[i]]:
+        raise TimlabError(
+            f"{quoted(unable)} can't be a target, being absent or held. Leave it out."
+        )
+    if not chosen:
+        raise TimlabError("There is no species to target. Name one that is present and not held.")
+    return list(chosen)
+
+
+def _summarise(
+    system: System, chosen: list[int], runs: list[Arrays], settings: dict[str, Any]
+) -> xr.Dataset:
+    """The last of `runs` is the one with no target."""
+    web, start, names = system.web, system.start, text(system.names)
+    biomass, deaths, statuses = (
+        np.array([run[name] for run in runs]) for name in ("biomass", "extinction_time", "status")
+    )
+    extinct, settled = (biomass == 0) & (start > 0), statuses == SETTLED
+    lost, settled_tests = extinct[:-1].sum(axis=1), settled[:-1]
+    notes = []
+    if restless := names[chosen][~settled_tests].tolist():
+        notes.append(
+            f"{count(len(restless), 'run')} didn't settle, and will be left out of means: "
+            f"{quoted(restless)} as the target."
+        )
+    if extinct[-1].any():
+        notes.append(f"{quoted(names[extinct[-1]].tolist())} would be lost even with no target.")
+    if not settled[-1]:
+        notes.append(f"The web doesn't settle even with no target: {statuses[-1]}")
+    pair, final = ("target", "species"), biomass[:-1]
+    counts = {
+        "extinctions": (lost, "species lost, the target included"),
+        "functional_extinctions": ((final < start / 10).sum(1), "species below a tenth of start"),
+        "explosions": ((final > 10 * start).sum(1), "species above ten times their start"),
+        "settled": (settled_tests, "whether the run settled"),
+        "status": (statuses[:-1], "how the run ended"),
+    }
+    mean = lost[settled_tests].mean() if settled_tests.any() else np.nan
+    return xr.Dataset(
+        {
+            "extinct": variable(pair, extinct[:-1], "whether the species is lost"),
+            **{name: variable("target", *entry) for name, entry in counts.items()},
+            "mean_extinctions": variable((), mean, "mean species lost, in runs that settled"),
+            "biomass": variable(pair, final, "final biomass", biomass_unit(web)),
+            "extinction_time": variable(pair, deaths[:-1], f"time of loss ({time_unit(web)})"),
+            "lost_without_target": variable("species", extinct[-1], "lost with no target"),
+            **exposure(web, chosen),
+        },
+        coords={"target": names[chosen], "species": names},
+        attrs=attributes(web, notes, **settings),
+    )

@@ -1,0 +1,53 @@
+"""The "bioenergetic" recipe: the random allometric rates of Terry, Morris & Bonsall (2019)."""
+
+import numpy as np
+
+from timlab.generate.assuming import Filled, assume, numbers, with_linear_defaults
+from timlab.model.topology import diets, trophic_levels
+from timlab.model.web import FoodWeb
+
+
+def bioenergetic(web: FoodWeb, draws: np.random.Generator) -> Filled:
+    size, levels = len(web.species), np.floor(trophic_levels(web) + 0.5)
+    consumer = np.array([one.kind == "consumer" for one in web.species.values()])
+    # Drawn in the order of the names, so that the order of the web's parts doesn't matter.
+    rank = np.argsort(np.argsort(list(web.species)))
+    herbivore = draws.normal(0.65, 0.5, size)
+    while (light := herbivore <= 0).any():
+        herbivore[light] = draws.normal(0.65, 0.5, light.sum())
+    carnivore = 0.65 + 2.73 * (levels - 2) + draws.normal(0, 0.5, size)[rank]
+    drawn = 10 ** np.select([levels == 1, levels == 2], [0.0, herbivore[rank]], carnivore)
+    given = numbers(web.species, "body_mass")
+    mass = np.where(np.isnan(given), drawn, given)
+    # Producers' K follows the authors' archive; their text has 1 to 10.
+    capacity = np.where(
+        consumer, 10 ** draws.uniform(2, 3, size)[rank], draws.uniform(2, 20, size)[rank]
+    )
+    growth = np.where(consumer, -0.1 * mass**-0.25, 1.0)
+    counted = given * numbers(web.species, "density")
+    biomass = np.where(np.isnan(counted), 10.0, counted)
+    attack = dict(
+        zip(web.species, mass**-0.25 / np.maximum(diets(web).sum(axis=1), 1), strict=True)
+    )
+    efficiency = dict(
+        zip(sorted(web.links), draws.uniform(0.05, 0.15, len(web.links)), strict=True)
+    )
+    species = [
+        assume(
+            one,
+            body_mass=mass[i],
+            growth=growth[i],
+            self_limitation=1 / capacity[i],
+            biomass=biomass[i],
+        )
+        for i, one in enumerate(web.species.values())
+    ]
+    links = [
+        assume(link, attack=attack[j] if i != j else 0, efficiency=efficiency[i, j])
+        for (i, j), link in web.links.items()
+    ]
+    note = (
+        "the rates are random draws, in time relative to a producer's growth. The biomasses are "
+        "not an equilibrium, and species may be lost on the way to one."
+    )
+    return Filled(with_linear_defaults(web.replace(species=species, links=links)), [note])

@@ -1,0 +1,61 @@
+"""Who takes whom with them."""
+
+from collections.abc import Mapping
+
+import bqplot as bq
+import numpy as np
+import xarray as xr
+
+from timlab.plots.chart import Chart, shorten
+from timlab.plots.colours import GREY, species_colours
+
+MOST_SPECIES = 40
+
+
+def secondary_losses(result: xr.Dataset) -> xr.DataArray:
+    """In runs that settled, the losses other than the target's that wouldn't happen anyway."""
+    others = ~result["is_target"] & ~result["lost_without_target"]
+    return result["extinct"] & others & result["settled"]
+
+
+def extinctions(result: xr.Dataset, *, colours: Mapping[str, str] | None = None) -> bq.Figure:
+    """A dot for each species that each target takes with it, from a result of `robustness`.
+
+    Only targets that take another species are shown, the worst first, up to 40 of them and the 40
+    species most often lost.
+    """
+    colours = colours or species_colours(result["species"].to_numpy().tolist())
+    lost = secondary_losses(result).to_numpy()
+
+    def busiest(totals: np.ndarray) -> np.ndarray:
+        return np.argsort(-totals, kind="stable")[: min(MOST_SPECIES, int((totals > 0).sum()))]
+
+    rows, columns = busiest(lost.sum(axis=1)), busiest(lost.sum(axis=0))
+    targets = result["target"].to_numpy()[rows].tolist()
+    victims = result["species"].to_numpy()[columns].tolist()
+    left, bottom = (
+        round(36 + width * max((len(shorten(name, 30)) for name in names), default=0))
+        for names, width in ((targets, 6.4), (victims, 5.6))
+    )
+    chart = Chart(height=12 + bottom + 20 * max(len(targets), 3), left=left)
+    chart.fig_margin = {**chart.fig_margin, "bottom": bottom}
+    chart.layout.width = f"{left + 20 + 20 * max(len(victims), 6)}px"
+    chart.layout.min_width, chart.layout.flex = "0", "none"
+    x = (np.arange(len(victims)) + 0.5) / max(len(victims), 1)
+    y = 1 - (np.arange(len(targets)) + 0.5) / max(len(targets), 1)
+    chart.across.mark(x.tolist(), [shorten(name, 30) for name in victims], "species lost")
+    chart.up.mark(y.tolist(), [shorten(name, 30) for name in targets], "target")
+    chart.across.tilt(bottom)
+    i, j = np.nonzero(lost[np.ix_(rows, columns)])
+    dots = bq.Scatter(
+        x=x[j],
+        y=y[i],
+        scales=chart.both,
+        colors=[colours[victims[column]] for column in j] or [GREY],
+        default_size=90,
+        names=[f"{targets[a]} takes {victims[b]}" for a, b in zip(i, j, strict=True)],
+        display_names=False,
+        tooltip=bq.Tooltip(fields=["name"], show_labels=False),
+    )
+    chart.marks = [dots]
+    return chart

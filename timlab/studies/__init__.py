@@ -1,0 +1,5 @@
+"""Ensembles of many simulated webs."""
+
+from timlab.studies.robustness_study import robustness
+
+__all__ = ["robustness"]

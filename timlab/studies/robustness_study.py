@@ -1,0 +1,144 @@
+"""The robustness study of Terry, Morris & Bonsall (2019), on fresh simulated communities."""
+
+import os
+import threading
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from timlab.analysis import robustness as one_web
+from timlab.analysis.results import text, variable
+from timlab.errors import TimlabError, caution, check_choice, count
+from timlab.generate.random_tims import add_random_tims
+from timlab.model.quantities import check_count, check_number
+from timlab.studies.communities import POOL, draw_community
+from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.progress import Progress
+from timlab.tasks.runner import Outcome, run_tasks
+from timlab.version import __version__
+
+SCENARIOS = ("none", "sparse", "sparse_pairwise", "dense")
+_SPECIES = [f"sp{i + 1}" for i in range(POOL)]
+_BY_TEST = (
+    *("extinctions", "functional_extinctions", "explosions", "settled"),
+    *("facilitating_tims", "interfering_tims", "tim_share", "richness"),
+)
+_BY_SPECIES = (
+    *("extinct", "is_target", "trophic_distance", "degree", "links_to_target", "beneficial"),
+    *("detrimental", "beneficial_from_target", "detrimental_from_target", "lost_without_target"),
+)
+_SAME_IN_ALL_SCENARIOS = ("richness", "is_target", "trophic_distance", "degree", "links_to_target")
+
+
+def robustness(
+    communities: int = 200,
+    *,
+    seed: int = 0,
+    mortality: float | None = 1.0,
+    protocol: str = "published",
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress = True,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
+    """Target every species of each community, in four scenarios: no TIMs, sparse TIMs, the same
+    TIMs as pairwise effects, and dense TIMs.
+
+    The result has the variables of `timlab.robustness` by (scenario, test), where each test has a
+    `community` and a `target`; their means over the settled runs, by scenario; and for each task
+    that failed, its `failure`.
+
+    Communities run on `workers` threads, or on an `executor`: a concurrent.futures executor, a
+    Dask Client or a Dask scheduler's address. The result depends only on the `seed` and the
+    settings. With a `checkpoint` folder, a run that was stopped resumes. `progress` is True for a
+    bar, or a function of (done, total). Setting the `cancel` event stops the run.
+    """
+    communities = check_count("communities", communities, at_least=1)
+    check_choice("protocol", protocol, one_web.PROTOCOLS)
+    if mortality is not None:
+        mortality = check_number("mortality", mortality, at_least=0)
+    settings = {"mortality": "removal" if mortality is None else mortality, "protocol": protocol}
+    outcome = run_tasks(
+        "robustness",
+        partial(_community, mortality, protocol),
+        communities,
+        seed=seed,
+        settings=settings,
+        executor=executor,
+        workers=workers,
+        checkpoint=checkpoint,
+        progress=progress,
+        cancel=cancel,
+    )
+    result = _assemble(outcome)
+    result.attrs |= {"study": "robustness", "communities": communities, "seed": seed, **settings}
+    return result
+
+
+def _community(
+    mortality: float | None, protocol: str, index: int, seed: np.random.SeedSequence
+) -> Arrays:
+    """One community's tests, with a place for every species of the pool."""
+    for_web, for_sparse, for_dense = map(np.random.default_rng, seed.spawn(3))
+    web = draw_community(for_web)
+    sparse = add_random_tims(web, 0.05, one_per_link=True, seed=for_sparse)
+    dense = add_random_tims(web, 0.08, slope=(-3, 3), span=(0.1, 3), seed=for_dense)
+    test = partial(one_web.robustness, mortality=mortality, protocol=protocol, workers=1)
+    runs = [test(web), test(sparse), test(sparse, representation="pairwise"), test(dense)]
+    size, places = len(web.species), [_SPECIES.index(name) for name in web.species]
+    arrays = {"target": text(web.species)}
+    for name in _BY_TEST:
+        arrays[name] = np.array([np.broadcast_to(run[name], size) for run in runs])
+    for name in _BY_SPECIES:
+        kind = {"f": np.float32, "b": np.bool_}.get(runs[0][name].dtype.kind, np.int16)
+        arrays[name] = np.full((len(runs), size, POOL), np.nan if kind is np.float32 else 0, kind)
+        arrays[name][:, :, places] = [np.broadcast_to(run[name], (size, size)) for run in runs]
+    labelled = (*_BY_TEST, *_BY_SPECIES)
+    return {**arrays, "long_names": text(runs[0][name].attrs["long_name"] for name in labelled)}
+
+
+def _assemble(outcome: Outcome) -> xr.Dataset:
+    notes = ""
+    if outcome.failures:
+        first, reason = next(iter(outcome.failures.items()))
+        notes = f"{count(len(outcome.failures), 'task')} failed. Community {first}: {reason}"
+        if not outcome.results:
+            raise TimlabError(notes)
+        caution(notes)
+    parts = list(outcome.results.values())
+    variables = {}
+    for name, long_name in zip(
+        (*_BY_TEST, *_BY_SPECIES), parts[0]["long_names"].tolist(), strict=True
+    ):
+        values = np.concatenate([part[name] for part in parts], axis=1)
+        dims = ("scenario", "test", "species")[: values.ndim]
+        if name in _SAME_IN_ALL_SCENARIOS:
+            dims, values = dims[1:], values[0]
+        variables[name] = variable(dims, values, long_name)
+    settled = variables["settled"]
+    for name in ("extinctions", "functional_extinctions", "explosions"):
+        means = xr.DataArray(variables[name]).where(xr.DataArray(settled)).mean("test")
+        variables[f"mean_{name}"] = variable(
+            "scenario", means.values, f"mean {name.replace('_', ' ')}, in runs that settled"
+        )
+    variables["share_settled"] = variable(
+        "scenario", settled.mean("test").values, "share of runs that settled"
+    )
+    variables["failure"] = variable(
+        "failed_community", text(outcome.failures.values()), "why the task failed"
+    )
+    sizes = [part["target"].size for part in parts]
+    return xr.Dataset(
+        variables,
+        coords={
+            "scenario": text(SCENARIOS),
+            "species": text(_SPECIES),
+            "community": ("test", np.repeat(list(outcome.results), sizes)),
+            "target": ("test", np.concatenate([part["target"] for part in parts])),
+            "failed_community": np.array(list(outcome.failures), dtype=np.int64),
+        },
+        attrs={"failed": len(outcome.failures), "notes": notes, "timlab_version": __version__},
+    )

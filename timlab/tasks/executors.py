@@ -1,0 +1,69 @@
+"""Where tasks run: threads, a given executor, or a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from timlab.errors import TimlabError
+from timlab.model.quantities import check_count
+
+T = TypeVar("T")
+
+
+class _Inline(Executor):
+    """Runs each call at once, in the caller's thread."""
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@contextmanager
+def open_executor(executor: Any, workers: int | None) -> Iterator[tuple[Executor, int]]:
+    """An executor, and how many batches to keep in it. Only what is opened here is closed.
+
+    `executor` is None for threads, an `Executor`, a Dask `Client` or a Dask scheduler's address.
+    """
+    size = _cores() if workers is None else check_count("workers", workers, at_least=1)
+    if executor is None and size == 1:
+        yield _Inline(), 1
+    elif executor is None:
+        with ThreadPoolExecutor(size, thread_name_prefix="timlab") as pool:
+            yield pool, 2 * size
+    elif isinstance(executor, Executor):
+        yield executor, 2 * max(size, getattr(executor, "_max_workers", 0))
+    elif isinstance(executor, str):
+        with _connect(executor) as client, open_executor(client, workers) as opened:
+            yield opened
+    elif hasattr(executor, "get_executor"):
+        # A cluster may grow, so it is given plenty to do.
+        yield executor.get_executor(pure=False), max(256, 4 * sum(executor.nthreads().values()))
+    else:
+        raise TimlabError(
+            f"Can't run tasks on {executor!r}. Give a concurrent.futures executor, a Dask Client "
+            "or a Dask scheduler's address."
+        )
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise TimlabError(
+            "A scheduler needs Dask, which isn't installed. Install timlab's 'cluster' extra."
+        ) from None
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise TimlabError(
+            f"No Dask scheduler answers at '{address}' ({error}). Check the address, and that "
+            "`dask scheduler` is running there."
+        ) from None

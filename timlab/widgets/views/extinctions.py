@@ -1,0 +1,162 @@
+"""The view of robustness: who takes whom with them, under each representation of the TIMs."""
+
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from timlab.analysis.robustness import robustness
+from timlab.errors import TimlabError, count, join
+from timlab.model.quantities import check_number
+from timlab.model.web import FoodWeb
+from timlab.plots.colours import species_colours
+from timlab.plots.extinctions_map import MOST_SPECIES, extinctions, secondary_losses
+from timlab.tasks.progress import CancelledError
+from timlab.widgets.parts.controls import Choice, Entry, button, typed_number
+from timlab.widgets.parts.feedback import attempt
+from timlab.widgets.parts.frame import Frame
+from timlab.widgets.parts.markup import Text, row, show
+from timlab.widgets.parts.progress_bar import ProgressBar
+from timlab.widgets.parts.table import Table
+from timlab.widgets.views.view import Outcome, View
+
+_TITLES = {"full": "With the TIMs", "pairwise": "TIMs as pairwise effects", "none": "TIMs frozen"}
+_MEANINGS = {
+    "full": "Each TIM changes its link as the modifier changes.",
+    "pairwise": "Each TIM is two direct effects, which go on even if the partner is lost.",
+    "none": "Each link keeps the strength that it has at the start.",
+}
+
+
+class ExtinctionsView(View):
+    name = "extinctions"
+
+    def build(self) -> list[ipw.Widget]:
+        fates = [("removed", False), ("given extra mortality", True)]
+        self._fate = Choice("Each species in turn is", self.banner, self.recompute, fates)
+        self._mortality = Entry("of", self.banner, self.recompute, value="1")
+        self._progress, self._again = (
+            ProgressBar(self.banner),
+            button("Run", self.banner, self.recompute),
+        )
+        self._frames = {name: Frame() for name in _TITLES}
+        self._panes, self._table = row(style="panes"), Table("extinctions", self.banner)
+        self._notes = Text(style="hint")
+        self.results: dict[str, xr.Dataset | TimlabError] = {}
+        show(self._again, False)
+        return [self._fate, self._mortality, self._progress, self._again]
+
+    def computation(self, web: FoodWeb) -> Any:
+        show(self._mortality, self._fate.value)
+        mortality = None
+        if self._fate.value:
+            typed = typed_number("The extra mortality", self._mortality.value)
+            mortality = check_number("The extra mortality", typed, at_least=0)
+        self._colours, names = species_colours(web.species), list(_TITLES) if web.tims else ["full"]
+        report, cancel = self._progress.start()
+        show(self._again, False)
+
+        def tell(part: int, done: int, total: int) -> None:
+            report((part + done / total) / len(names))
+
+        def compute() -> Outcome:
+            run = partial(robustness, web, mortality=mortality, cancel=cancel)
+            results = {
+                name: attempt(partial(run, representation=name, progress=partial(tell, part)))
+                for part, name in enumerate(names)
+            }
+            stopped = any(isinstance(result, CancelledError) for result in results.values())
+            return (CancelledError("Cancelled.") if stopped else results["full"]), results
+
+        return compute
+
+    def receive(self, outcome: Outcome) -> None:
+        self._progress.stop()
+        show(self._again, isinstance(outcome[0], CancelledError))
+        self.results = outcome[1] or {}
+        super().receive((outcome[0], None))
+
+    def _done(self) -> dict[str, xr.Dataset]:
+        return {name: r for name, r in self.results.items() if isinstance(r, xr.Dataset)}
+
+    def draw(self, result: xr.Dataset) -> None:
+        done = self._done()
+        taken = {
+            name: secondary_losses(one).sum("species").to_numpy() for name, one in done.items()
+        }
+        targets, worst = result["target"].to_numpy(), int(taken["full"].argmax())
+        reading = "No target takes another species with it."
+        if taken["full"].any():
+            reading = (
+                f"{(taken['full'] > 0).sum()} of the {count(len(targets), 'target')} take others "
+                f"with them. {targets[worst]} takes the most: {taken['full'][worst]}."
+            )
+        self.reading.say(reading if result["settled"].any() else "No run settled.")
+        for name, one in self.results.items():
+            self._draw_column(
+                name, one, _TITLES[name] if len(self.results) > 1 else "Who takes whom"
+            )
+        self._panes.children = [self._frames[name] for name in self.results]
+        self._notes.say(
+            *(
+                f"{_TITLES[n]}: {line}" if len(done) > 1 else line
+                for n, one in done.items()
+                for line in one.attrs["notes"].splitlines()
+            )
+        )
+        order = np.argsort(-taken["full"], kind="stable")
+        header = ["Target", *(_TITLES[name] if len(done) > 1 else "Takes with it" for name in done)]
+        losses = [(secondary_losses(one).to_numpy(), one) for one in done.values()]
+        self._table.fill(
+            header,
+            len(order),
+            lambda i: [
+                str(targets[order[i]]),
+                *(_cell(lost, one, order[i]) for lost, one in losses),
+            ],
+        )
+        self.body.children = [self._panes, self._notes, self._table]
+
+    def _draw_column(self, name: str, result: xr.Dataset | TimlabError, title: str) -> None:
+        frame = self._frames[name]
+        if isinstance(result, TimlabError):
+            frame.put(
+                title,
+                None,
+                "There is none for this web: some TIM acts on a link that is not linear."
+                if name == "pairwise"
+                else str(result),
+            )
+        else:
+            lost, mean = secondary_losses(result), result["mean_extinctions"].item()
+            cut = max(int(lost.any(dim).sum()) for dim in ("target", "species")) > MOST_SPECIES
+            frame.put(
+                title,
+                extinctions(result, colours=self._colours) if lost.any() else None,
+                "\n".join(
+                    [
+                        "No run settled."
+                        if np.isnan(mean)
+                        else f"{mean:.3g} species lost on average, the target included.",
+                        _MEANINGS[name] if len(self.results) > 1 else "",
+                        f"Only the first {MOST_SPECIES} are drawn; the table has all."
+                        if cut
+                        else "",
+                    ]
+                ),
+            )
+
+    def table(self, result: xr.Dataset) -> Any:
+        wanted = ["extinct", "biomass", "trophic_distance", "settled"]
+        tables = {name: one[wanted].to_dataframe() for name, one in self._done().items()}
+        return pd.concat(tables, names=["representation"]).reset_index()
+
+
+def _cell(lost: Any, result: xr.Dataset, target: int) -> str:
+    if not result["settled"][target]:
+        return "didn't settle"
+    names = result["species"].to_numpy()[lost[target]].tolist()
+    return f"{len(names)}: {join(names, most=6)}" if names else "none"
