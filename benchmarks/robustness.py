@@ -21,7 +21,7 @@ from benchmarks.baseline import Baseline
 from tests import communities
 from timlab.studies.communities import draw_community
 
-ROUNDS = 15
+ROUNDS = 41
 test = partial(tl.robustness, mortality=1, protocol="published", workers=1)
 
 
@@ -58,26 +58,33 @@ def against_baseline(webs: list[tl.FoodWeb]) -> None:
     print(
         f"{len(ours)} tests; same count in {(both[0] == both[1]).sum()} of {both.shape[1]} settled"
     )
-    print(
-        f"baseline {slow:.1f} s, one thread {fast:.2f} s: {slow / fast:.0f} times (aim: 40, goal: 100)"
-    )
+    print(f"baseline {slow:.1f} s, one thread {fast:.2f} s: {slow / fast:.0f} times (aim: 40)")
 
 
 def two_threads(webs: list[tl.FoodWeb]) -> None:
+    cycles = tl.add_random_tims(tl.examples.cycling_chain(), 1, span=0.1, seed=0)
+
+    def spin(_: int) -> None:
+        tl.simulate(cycles, 2e5, times=2)
+
+    def alone() -> None:
+        for web in webs:
+            test(web)
+
     with ThreadPoolExecutor(2) as pool:
-        ways = {
-            "one thread": lambda: [test(web) for web in webs],
-            "two threads, sharing each web's targets": lambda: [
-                test(web, workers=2) for web in webs
-            ],
-            "two threads, sharing the webs": lambda: list(pool.map(test, webs)),
+        pairs = {
+            "sharing each web's targets": (alone, lambda: [test(web, workers=2) for web in webs]),
+            "sharing the webs": (alone, lambda: list(pool.map(test, webs))),
+            "control: two equal compiled runs": (
+                lambda: list(map(spin, range(2))),
+                lambda: list(pool.map(spin, range(2))),
+            ),
         }
-        rounds = [[timed(work)[0] for work in ways.values()] for _ in range(ROUNDS)]
-    for column, label in enumerate(ways):
-        ratios = [times[0] / times[column] for times in rounds]
+        rounds = [[timed(a)[0] / timed(b)[0] for a, b in pairs.values()] for _ in range(ROUNDS)]
+    print("two threads against one (aim: 1.7): median and quartiles")
+    for label, ratios in zip(pairs, zip(*rounds, strict=True), strict=True):
         low, middle, high = statistics.quantiles(ratios, n=4)
-        seconds = statistics.median(times[column] for times in rounds)
-        print(f"{label}: {seconds:.2f} s, {middle:.2f} times (quartiles {low:.2f} to {high:.2f})")
+        print(f"  {label}: {middle:.2f} ({low:.2f} to {high:.2f})")
 
 
 def main() -> None:

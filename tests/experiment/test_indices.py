@@ -96,6 +96,11 @@ def test_pooling_merges_levels(sheet):
     assert (row.source, row.n_low, row.n_high, row.background) == ("lacewing", 6, 5, {})
 
 
+def test_a_species_left_out_of_the_roles_is_pointed_out(sheet):
+    cages = tl.read_cages(sheet, initial={"a": "aphid_initial"}, final={"a": "aphid_final"})
+    assert "differ only in 'lacewing_initial'" in tl.dynamic_index(cages).attrs["notes"]
+
+
 def test_counts_become_biomass(sheet):
     cages = tl.read_cages(sheet, unit_mass={"aphid": 0.2, "lacewing": 0.5}, biomass_unit="mg")
     weighed, counted = tl.dynamic_index(cages, zeros="plus_one"), indices(sheet, zeros="plus_one")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from timlab.engine.equilibration import equilibrate
 from timlab.engine.packing import Floats, is_lotka_volterra
@@ -97,6 +97,8 @@ def _newton(system: System, guess: Floats) -> Floats | None:
 
 def _least_squares(system: System, guess: Floats) -> Floats:
     """A trust-region search in ln B: slower than Newton's method, but harder to lead astray."""
+    from scipy import optimize  # Seldom needed, and slow to import.
+
     free, biomass = system.free, guess.copy()
     rates, matrix = system.linearise(guess)
     scale = np.abs(rates) + np.abs(matrix).sum(axis=1) + 1e-300

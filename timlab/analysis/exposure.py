@@ -5,22 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from timlab.analysis.results import variable
 from timlab.model.meaning import direction
-from timlab.model.topology import diets
 from timlab.model.web import FoodWeb
 
 
 def exposure(web: FoodWeb, targets: list[int]) -> dict[str, xr.Variable]:
     """A facilitating TIM benefits the consumer and harms the resource; an interfering one does
     the opposite (Terry, Morris & Bonsall 2019)."""
-    size, index, diet = len(web.species), {n: i for i, n in enumerate(web.species)}, diets(web)
-    distance = csgraph.dijkstra(diet, directed=False, unweighted=True, indices=targets)
+    size, index = len(web.species), {name: i for i, name in enumerate(web.species)}
+    ends = np.array([(index[i], index[j]) for i, j in web.links if i != j], np.intp).reshape(-1, 2)
+    linked = np.zeros((size, size), dtype=np.int8)
+    linked[ends[:, 0], ends[:, 1]] = 1
+    linked = linked + linked.T
+    distance = csgraph.dijkstra(sparse.csr_array(linked), unweighted=True, indices=targets)
     tims = np.array(
         [
-            (*(index[name] for name in tim.key[:3]), direction(web, tim))
+            (index[tim.resource], index[tim.consumer], index[tim.modifier], direction(web, tim))
             for tim in web.tims.values()
         ],
         dtype=np.intp,
@@ -29,8 +33,7 @@ def exposure(web: FoodWeb, targets: list[int]) -> dict[str, xr.Variable]:
     helped, harmed = np.zeros((2, size, size), dtype=np.int32)
     np.add.at(helped, (modifier, np.where(sign > 0, consumer, resource)), 1)
     np.add.at(harmed, (modifier, np.where(sign > 0, resource, consumer)), 1)
-    degree = np.diff(diet.indptr) + np.bincount(diet.indices, minlength=size)
-    possible = diet.nnz * (size - 2)
+    degree, possible = linked.sum(axis=0), len(ends) * (size - 2)
 
     def exerted(chosen: NDArray[np.bool_]) -> NDArray[np.intp]:
         return np.bincount(modifier[chosen], minlength=size)[targets]
@@ -42,11 +45,7 @@ def exposure(web: FoodWeb, targets: list[int]) -> dict[str, xr.Variable]:
         "detrimental_from_target": (pair, harmed[targets], "detrimental effects of the target"),
         "beneficial": ("species", helped.sum(axis=0), "beneficial effects of all TIMs"),
         "detrimental": ("species", harmed.sum(axis=0), "detrimental effects of all TIMs"),
-        "links_to_target": (
-            pair,
-            (diet + diet.T)[targets].toarray().astype(int),
-            "links with the target",
-        ),
+        "links_to_target": (pair, linked[targets], "links with the target"),
         "degree": ("species", degree, "feeding links, less cannibal ones"),
         "facilitating_tims": ("target", exerted(sign > 0), "facilitating TIMs exerted"),
         "interfering_tims": ("target", exerted(sign < 0), "interfering TIMs exerted"),

@@ -103,7 +103,7 @@ def index_report(cages: xr.Dataset, indices: pd.DataFrame) -> str:
             f"Dynamic indices, {indices.attrs['units']}:",
             "",
             _table(header, rows),
-            *_notes(cages.attrs["notes"], indices.attrs["notes"]),
+            *_notes(indices.attrs["notes"]),
         ]
     )
 

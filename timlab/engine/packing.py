@@ -153,7 +153,7 @@ def pack(web: FoodWeb, *, representation: str = "full") -> Packed:
         efficiency=_floats(link.efficiency for link in links),
         linear=np.flatnonzero(~is_curved).astype(np.uint32),
     )
-    tims = _pack_tims(web, index, species.start, frozen=representation == "none")
+    tims = _pack_tims(web, index, representation)
     if representation == "pairwise":
         tims = _as_pairwise(feeding, tims)
     return Packed(species, feeding, _pack_responses(web, feeding, tims, is_curved), tims)
@@ -173,23 +173,24 @@ def _bounds(groups: Sequence[int] | Indices, size: int) -> Indices:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.uint32)
 
 
-def _pack_tims(web: FoodWeb, index: dict[str, int], start: Floats, *, frozen: bool) -> PackedTIMs:
+def _pack_tims(web: FoodWeb, index: dict[str, int], representation: str) -> PackedTIMs:
     tims = tim_order(web)
     link_number = {key: e for e, key in enumerate(web.links)}
-    constants = np.zeros((MAX_CONSTANTS, len(tims)))
-    for t, tim in enumerate(tims):
-        values = tim.form.constants()
-        constants[: len(values), t] = values
+    padding = (0.0,) * MAX_CONSTANTS
+    constants = [(tim.form.constants() + padding)[:MAX_CONSTANTS] for tim in tims]
     modifier = _indices(index[tim.modifier] for tim in tims)
     link = _indices(link_number[tim.link] for tim in tims)
-    at_start = np.nan_to_num(start[modifier]).tolist()
+    forms = [] if representation == "none" else [_FORM_NUMBERS[type(tim.form)] for tim in tims]
+    start_mu = np.ones(len(tims))  # The full representation has no use for it.
+    if representation != "full":
+        start_mu = _floats(tim.form.at(web.species[tim.modifier].biomass or 0.0) for tim in tims)
     return PackedTIMs(
         modifier=modifier,
         link=link,
         slot=_indices(TARGETS.index(tim.target) * len(link_number) for tim in tims) + link,
-        constants=constants,
-        form_bounds=_bounds([_FORM_NUMBERS[type(t.form)] for t in tims if not frozen], len(FORMS)),
-        start_mu=_floats(tim.form.at(x) for tim, x in zip(tims, at_start, strict=True)),
+        constants=np.reshape(constants, (-1, MAX_CONSTANTS)).T.copy(),
+        form_bounds=_bounds(forms, len(FORMS)),
+        start_mu=start_mu,
         combine=COMBINATIONS.index(web.combine),
     )
 

@@ -20,7 +20,7 @@ _LONG_RUN = "Run for a shorter time, or raise `budget`."
 _FLICKER = (
     "Opposing TIMs may be taking turns as the strongest: try combine='multiply', or a shorter run."
 )
-_FIRST_SLICE, _LONGEST_SLICE = 1.5e6, 1e8
+_FIRST_SLICE, _LONGEST_SLICE = 2e6, 1e8
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,8 @@ def dynamic_index(
         if name in kept:
             _check_grouped(name, kept[name])
 
-    rows, notes, warnings = list[dict[str, Any]](), list[str](), list[str]()
+    rows, warnings = list[dict[str, Any]](), list[str]()
+    notes = cages.attrs.get("notes", "").splitlines()
     for focal in species:
         one = _Focal(cages, focal, zeros, kept)
         if not one.usable.size:

@@ -105,6 +105,7 @@ def read_cages(
     durations = _amounts(table, roles["duration"], "duration", positive=True)
     coords = _labels(table, roles, [factors] if isinstance(factors, str) else factors, species)
     table.check()
+    table.notes += _ignored_species(table, starts)
 
     per_individual = _unit_masses(masses, species)
     unit = biomass_unit or ("mass unit" if masses else _biomass_unit(starts, ends, measure))
@@ -209,6 +210,19 @@ def _census_columns(
             "cage, with a start and an end column for each species."
         )
     return {**census.initial}, {**census.final}, {**census.level}
+
+
+def _ignored_species(table: Table, starts: Mapping[str, Role]) -> list[str]:
+    """A note on start columns that weren't asked for, since their treatments get merged."""
+    used = {table.position(role) for role in starts.values() if isinstance(role, str)}
+    for census in guessing.guess_censuses(table.header).values():
+        columns = census.initial.values()
+        ignored = [
+            c for c in columns if table.position(c) not in used and len(set(table.cells(c))) > 1
+        ]
+        if ignored and any(table.position(column) in used for column in columns):
+            return [f"Cages that differ only in {quoted(ignored)} were taken for replicates."]
+    return []
 
 
 def _amounts(table: Table, role: Any, what: str, *, positive: bool = False) -> Floats:

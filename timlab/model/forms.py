@@ -25,7 +25,7 @@ Curve = tuple[float, float]
 
 def exp(x: float) -> float:
     """An exponential that saturates instead of overflowing. The engine has its own."""
-    return math.exp(min(x, 709.0))
+    return math.exp(709.0 if x > 709.0 else x)
 
 
 class Slider(NamedTuple):
@@ -72,7 +72,8 @@ class Form:
 
     def ends(self) -> tuple[float, float]:
         """μ without the modifier, and with an endless amount of it."""
-        return self.at(0.0), self.at(1e100)
+        p = self.constants()
+        return self.curve(0.0, LN_ZERO, p)[0], self.curve(1e100, 100 * LN_10, p)[0]
 
     def rescaled(self, biomass: float) -> Self:
         """The same curve, where one old unit of biomass is `biomass` new ones."""

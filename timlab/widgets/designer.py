@@ -76,7 +76,8 @@ class ExperimentDesigner(LabWidget):
             self._summary.say(_WELCOME if cages is None else count(cages.sizes["cage"], "cage"))
         else:
             table = self._table(sheet)
-            self._summary.say(f"{table.name}: {count(len(table.rows), 'cage')}.", *table.notes)
+            notes = table.notes if cages is None else [cages.attrs["notes"]]
+            self._summary.say(f"{table.name}: {count(len(table.rows), 'cage')}.", *notes)
             self._cells.fill(
                 ["Row", *table.header],
                 len(table.rows),

@@ -142,7 +142,7 @@ class ExtinctionsView(View):
                         if np.isnan(mean)
                         else f"{mean:.3g} species lost on average, the target included.",
                         _MEANINGS[name] if len(self.results) > 1 else "",
-                        f"Only the first {MOST_SPECIES} are drawn; the table has all."
+                        f"Only the first {MOST_SPECIES} are drawn; the download has all."
                         if cut
                         else "",
                     ]
