@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -14,7 +15,7 @@ from tests.webs import AWKWARD, random_web
 
 def test_logistic_growth_at_chosen_times():
     web = tl.FoodWeb([tl.Species("alga", growth=2, self_limitation=0.5, biomass=1)])
-    run = tl.simulate(web, 6, times=[0.1, 1, 2.5], start={"alga": 0.01})
+    run = tl.simulate(web, 6, times=[0.1, 1, 2.5], start=pd.Series({"alga": 0.01}))
     assert run.time.values.tolist() == [0.1, 1, 2.5, 6]
     assert_allclose(run.biomass[:, 0], 4 / (1 + 399 * np.exp(-2 * run.time)), rtol=1e-7)
 
@@ -91,6 +92,7 @@ def test_a_web_in_which_nothing_can_change():
         ({"until": math.nan}, "until is NaN"),
         ({"until": 1, "threshold": -1}, "threshold is -1"),
         ({"until": 1, "start": {"plnt": 1}}, "Did you mean 'plant'"),
+        ({"until": 1, "start": [1, 2, 3]}, "by name"),
         ({"until": 1, "times": [0.5, 0.2]}, "`times` must rise"),
         ({"until": 1, "times": 10**9}, "the limit is 2,000,000,000"),
     ],

@@ -95,6 +95,14 @@ def test_a_workbook_of_several_sheets_needs_one_chosen():
     assert table(workbook("May", "June"), sheet="June").rows[0][0] == 4
 
 
+def test_the_only_sheet_with_a_fitting_header_is_chosen():
+    book, out = openpyxl.load_workbook(io.BytesIO(workbook("data"))), io.BytesIO()
+    book.create_sheet("Read me", 0).append(["Collected in May"])
+    book.save(out)
+    read = table(out.getvalue(), is_header=lambda header: "mass" in header)
+    assert len(read.rows) == 3 and "only its sheet 'data'" in read.notes[0]
+
+
 def test_an_assumed_encoding_is_noted_and_can_be_overruled():
     content = "name,mass\nЩука,1\n".encode("cp1251")
     assert "read as Windows-1252" in table(content).notes[0]

@@ -98,6 +98,7 @@ def test_a_checkpoint_from_other_settings_is_refused_and_left_whole(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"executor": "htp://127.0.0.1:1"}, "No Dask scheduler"),
         ({"workers": 0}, "workers is 0"),
         ({"executor": 4}, "Can't run tasks on 4"),
         ({"seed": -1}, "seed is -1"),

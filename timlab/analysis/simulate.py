@@ -45,7 +45,9 @@ def simulate(
     until = check_number("until", until, above=0)
     tolerance = check_number("tolerance", tolerance, at_least=1e-14)
     budget = check_number("budget", budget, above=0)
-    if start:
+    if start is not None:
+        if not hasattr(start, "items"):
+            raise TimlabError(f"start is {start!r:.40}. Give biomasses by name, as {{'cod': 2}}.")
         web = web.update(*(web.species[name].replace(biomass=x) for name, x in start.items()))
     require_numbers(web, biomass=True)
     columns = len(web.species) + (len(web.links) + len(web.tims) if fluxes else 0)

@@ -57,16 +57,17 @@ def is_document(file: File) -> bool:
 
 def load_document(file: File) -> dict[str, Any]:
     """The file's sections, with "web" as a FoodWeb."""
+    text = decode(file)[0]
     try:
-        document = json.loads(decode(file)[0], object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError, TimlabError) as error:
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
         raise TimlabError(
             f"'{file.name}' is not valid JSON: {error}. Correct it, or open an earlier copy."
         ) from None
     version = document.get("format_version") if isinstance(document, dict) else None
-    if type(version) is not int or version < 1:
+    if not isinstance(version, int | float) or not version >= 1:
         raise TimlabError(
-            f"'{file.name}' was not saved by timlab: it has no format_version. "
+            f"'{file.name}' was not saved by timlab: it has no number for format_version. "
             "Open a file from write_web or Save, an edge list or a cheddar folder."
         )
     if version > FORMAT_VERSION:

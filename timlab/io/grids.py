@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from numbers import Real
 
 from timlab import limits
@@ -36,26 +36,35 @@ def as_cell(value: object) -> Cell:
     return tidy(str(value))
 
 
-def workbook_rows(file: File, sheet: str | int | None) -> list[Row]:
+def workbook_rows(
+    file: File, sheet: str | int | None, fits: Callable[[list[Row]], bool]
+) -> tuple[list[Row], list[str]]:
+    """A sheet's rows, and any note. Unless one is named, it is the only sheet that `fits`."""
     from python_calamine import CalamineError, CalamineWorkbook
+
+    def rows(name: str, most: int | None = None) -> list[Row]:
+        page = book.get_sheet_by_name(name)
+        check_rows(file.name, page.height - 1)
+        first, cells = page.start[0] + 1 if page.start else 1, page.to_python(nrows=most)
+        return [(number, list(map(as_cell, row))) for number, row in enumerate(cells, first)]
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
         names = book.sheet_names
-        if sheet is None:
-            used = tuple(name for name in names if book.get_sheet_by_name(name).height)
-            if len(used) > 1:
-                problem = f"'{file.name}' has more than one sheet."
-                raise ChoiceNeededError(problem, "sheet", {name: name for name in used})
-            sheet = used[0] if used else names[0]
-        elif isinstance(sheet, int) and 0 <= sheet < len(names):
+        if isinstance(sheet, int) and 0 <= sheet < len(names):
             sheet = names[sheet]
-        if sheet not in names:
-            raise TimlabError(f"'{file.name}' has no sheet '{sheet}'. {suggest(sheet, names)}")
-        page = book.get_sheet_by_name(str(sheet))
-        check_rows(file.name, page.height - 1)
-        first = page.start[0] + 1 if page.start else 1
-        return [(n, list(map(as_cell, row))) for n, row in enumerate(page.to_python(), first)]
+        if sheet is not None:
+            if sheet not in names:
+                raise TimlabError(f"'{file.name}' has no sheet '{sheet}'. {suggest(sheet, names)}")
+            return rows(str(sheet)), []
+        tops = {name: top for name in names if (top := rows(name, 100))}
+        if len(tops) < 2:
+            return rows(next(iter(tops), names[0])), []
+        chosen = [name for name, top in tops.items() if fits(top)] or list(tops)
+        if len(chosen) > 1:
+            problem = f"'{file.name}' has more than one sheet."
+            raise ChoiceNeededError(problem, "sheet", {name: name for name in chosen})
+        return rows(chosen[0]), [f"'{file.name}': only its sheet '{chosen[0]}' was read."]
     except CalamineError as error:
         raise TimlabError(
             f"'{file.name}' can't be read as a workbook ({error}). Save it again as xlsx or CSV."

@@ -149,7 +149,7 @@ def read_table(
         check_choice("decimal", decimal, (".", ","))
     file, separator, notes = load(source), None, list[str]()
     if is_workbook(file):
-        rows = workbook_rows(file, sheet)
+        rows, notes = workbook_rows(file, sheet, lambda top: _find(top, is_header) is not None)
     elif zip_members(file) is not None:
         raise TimlabError(f"'{file.name}' is not a table. Unpack it, or save it as xlsx or CSV.")
     else:
@@ -178,12 +178,15 @@ def _filled(cells: list[Cell]) -> int:
     return sum(cell != "" for cell in cells)
 
 
+def _find(rows: list[Row], is_header: HeaderTest | None) -> int | None:
+    texts = ([as_text(cell) for cell in cells] for _, cells in rows[:100])
+    return next((i for i, row in enumerate(texts) if is_header and is_header(row)), None)
+
+
 def _header_position(rows: list[Row], is_header: HeaderTest | None) -> int:
     """The first row that passes the test, or else the first that is about as full as the data."""
-    if is_header:
-        for position, (_, cells) in enumerate(rows[:100]):
-            if is_header([as_text(cell) for cell in cells]):
-                return position
+    if (position := _find(rows, is_header)) is not None:
+        return position
     usual = Counter(_filled(cells) for _, cells in rows[:1000]).most_common(1)[0][0]
     full = [
         i

@@ -72,6 +72,6 @@ def web_from_files(
 def write_web(web: FoodWeb, path: str | os.PathLike[str]) -> None:
     """Save a web as JSON, which `read_web` reads back equal. A failed save loses nothing."""
     check_web(web, allow_empty=True)
-    if Path(path).suffix.casefold() != ".json":
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.casefold() != ".json":
         raise TimlabError(f"Can't write '{path}': webs are saved as JSON. End the name in .json.")
     write_atomically(path, dump_document(web).encode())

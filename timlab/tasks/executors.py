@@ -56,11 +56,14 @@ def open_executor(executor: Any, workers: int | None) -> Iterator[tuple[Executor
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise TimlabError(
             "A scheduler needs Dask, which isn't installed. Install timlab's 'cluster' extra."
         ) from None
     try:
+        # A client that fails on a malformed address holds up Python's exit for a minute.
+        get_address_host_port(address)
         return Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise TimlabError(
