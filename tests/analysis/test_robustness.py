@@ -42,13 +42,13 @@ def test_the_authors_communities(reference, scenario, exact):
         )
         ours = result[["extinctions", "settled"]].to_dataframe()
         tests.append(
-            ours.join(communities.outcomes(reference, number, scenario), rsuffix="_theirs")
+            ours.join(communities.outcomes(reference, number, scenario).add_suffix("_theirs"))
         )
     tests = pd.concat(tests)
-    both = tests[tests.settled & tests.finished]
+    both = tests[tests.settled & tests.finished_theirs]
     assert len(tests) == 1978 and tests.settled.mean() >= 0.92
     assert (both.extinctions == both.extinctions_theirs).mean() >= exact
-    theirs = tests.extinctions_theirs[tests.finished].mean()
+    theirs = tests.extinctions_theirs[tests.finished_theirs].mean()
     assert tests.extinctions[tests.settled].mean() == approx(theirs, rel=0.03)
 
 

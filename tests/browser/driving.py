@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -11,6 +12,13 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 expect.set_options(timeout=30_000)
+
+
+def _listening_at(log):
+    """JupyterLab prints its address before it listens there."""
+    found = re.search(r"(http://127\.0\.0\.1:(\d+)/\S*token=\S+)\s", log)
+    with socket.socket() as probe:
+        return found and probe.connect_ex(("127.0.0.1", int(found[2]))) == 0 and found[1]
 
 
 @contextmanager
@@ -27,10 +35,10 @@ def server(arguments, folder, **environment):
         )
     try:
         deadline = time.monotonic() + 90
-        while not (found := re.search(r"http://127\.0\.0\.1:\d+/\S*token=\S+\s", log.read_text())):
+        while not (url := _listening_at(log.read_text())):
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
-        yield found[0].strip()
+        yield url
     finally:
         process.terminate()
         try:
