@@ -156,7 +156,13 @@ def test_a_pasted_sheet_with_named_treatments_on_a_phone(app):
     type_in(page, "Duration", "1 day")
     expect(page.get_by_role("table", name="indices")).to_contain_text("-0.621227")
     screenshot(page, "phone")
-    assert page.locator(".timlab").first.evaluate("(lab) => lab.scrollWidth") <= 390
+    lab = page.locator(".timlab").first
+    assert 330 <= lab.bounding_box()["width"] <= lab.evaluate("(lab) => lab.scrollWidth") + 1 <= 390
+    for tab in ("Web", "TIMs", "Results"):
+        press(page, tab)
+        expect(page.get_by_text("relative time").first).to_be_visible()
+        screenshot(page, f"phone-{tab.lower()}")
+        assert lab.evaluate("(lab) => lab.scrollWidth") <= 390
 
 
 def test_a_visitor_needs_the_token_and_gets_no_files(app_url):
