@@ -160,6 +160,19 @@ def test_of_a_burst_of_requests_only_the_last_is_worked_out(monkeypatch):
     assert finished.wait(10) and computed == shown == [4]
 
 
+def test_a_page_that_has_just_loaded_is_sent_what_it_may_have_missed(lab, monkeypatch):
+    builder, sent = tl.WebBuilder(lab), []
+    monkeypatch.setattr(ipw.Widget, "send_state", lambda widget, key=None: sent.append(widget))
+    builder.children[1]._handle_custom_msg({}, [])
+    for part in (
+        builder._status,
+        builder._preview,
+        builder._chart.lines,
+        builder._inspector.layout,
+    ):
+        assert sent.count(part) == 1
+
+
 def test_plots_work_without_the_widgets(lab):
     web, indices = lab.web, tl.dynamic_index(tl.read_cages(DATA / "cages.csv"))
     figure = tl.plots.dynamics(tl.simulate(web, 50, start={"grazer": 0}), log=True)

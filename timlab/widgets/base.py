@@ -5,6 +5,7 @@ import ipywidgets as ipw
 from timlab.model.web import FoodWeb
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner, Preparing
+from timlab.widgets.parts.resend import Resend
 from timlab.widgets.parts.theme import Theme
 from timlab.widgets.toolbar import Toolbar
 
@@ -28,7 +29,14 @@ class LabWidget(ipw.Box):
             self.children = self.build()
             return
         self._toolbar = Toolbar(self.lab, self.banner)
-        self.children = [Theme(), self._toolbar, self.banner, Preparing(self.banner), *self.build()]
+        self.children = [
+            Theme(),
+            Resend(self),
+            self._toolbar,
+            self.banner,
+            Preparing(self.banner),
+            *self.build(),
+        ]
         self.lab.observe(self._follow, _TRAITS)
         self._follow()
 
