@@ -22,13 +22,27 @@ if _TYPE_CHECKING:
     from timlab.analysis.robustness import robustness
     from timlab.analysis.simulate import simulate
     from timlab.analysis.structure import structure
-    from timlab.experiment.indices import dynamic_index
-    from timlab.experiment.reading import read_cages
+    from timlab.experiment.applying import apply_estimates
+    from timlab.experiment.cages import exclude_cages
+    from timlab.experiment.estimates.findings import findings
+    from timlab.experiment.estimates.flags import flag_cages
+    from timlab.experiment.estimates.indices import dynamic_index
+    from timlab.experiment.estimates.matrix import interaction_matrix
+    from timlab.experiment.estimates.modifications import modification_test
+    from timlab.experiment.planning.design import Design
+    from timlab.experiment.planning.noise import Noise
+    from timlab.experiment.planning.palmer import palmer_design
+    from timlab.experiment.planning.power import power
+    from timlab.experiment.planning.proposals import guess_web, propose_design
+    from timlab.experiment.planning.recommending import Recommendation, recommend_design
+    from timlab.experiment.planning.virtual import virtual_experiment
+    from timlab.experiment.sheets.reading import read_cages
+    from timlab.experiment.sheets.writing import write_cages
     from timlab.generate.random_tims import add_random_tims
     from timlab.generate.random_webs import cascade_web, niche_web
     from timlab.generate.recipes import fill_rates
     from timlab.io.webs import read_web, write_web
-    from timlab.model.parts import TIM, Effect, Link, Species
+    from timlab.model.parts import Effect, Link, Species, TIM
     from timlab.model.web import FoodWeb
     from timlab.tasks.progress import CancelledError
     from timlab.widgets.builder import WebBuilder
@@ -40,72 +54,104 @@ if _TYPE_CHECKING:
 _MODULES = ("examples", "forms", "plots", "studies")
 _HOMES = {
     "CancelledError": "tasks.progress",
+    "Design": "experiment.planning.design",
     "Effect": "model.parts",
     "ExperimentDesigner": "widgets.designer",
     "FoodWeb": "model.web",
     "Lab": "widgets.lab",
     "Link": "model.parts",
     "NoEquilibriumError": "analysis.equilibrium",
+    "Noise": "experiment.planning.noise",
+    "Recommendation": "experiment.planning.recommending",
     "ResultsExplorer": "widgets.explorer",
     "Species": "model.parts",
     "TIM": "model.parts",
     "TIMEditor": "widgets.tim_editor",
     "WebBuilder": "widgets.builder",
     "add_random_tims": "generate.random_tims",
+    "apply_estimates": "experiment.applying",
     "cascade_web": "generate.random_webs",
     "compare_extinctions": "analysis.losses",
-    "dynamic_index": "experiment.indices",
+    "dynamic_index": "experiment.estimates.indices",
     "effects_on_losses": "analysis.losses",
     "equilibrium": "analysis.equilibrium",
+    "exclude_cages": "experiment.cages",
     "extinction_regression": "analysis.losses",
     "fill_rates": "generate.recipes",
+    "findings": "experiment.estimates.findings",
+    "flag_cages": "experiment.estimates.flags",
+    "guess_web": "experiment.planning.proposals",
+    "interaction_matrix": "experiment.estimates.matrix",
     "loss_distances": "analysis.losses",
+    "modification_test": "experiment.estimates.modifications",
     "net_effects": "analysis.net_effects",
     "niche_web": "generate.random_webs",
-    "read_cages": "experiment.reading",
+    "palmer_design": "experiment.planning.palmer",
+    "power": "experiment.planning.power",
+    "propose_design": "experiment.planning.proposals",
+    "read_cages": "experiment.sheets.reading",
     "read_web": "io.webs",
+    "recommend_design": "experiment.planning.recommending",
     "robustness": "analysis.robustness",
     "simulate": "analysis.simulate",
     "structure": "analysis.structure",
+    "virtual_experiment": "experiment.planning.virtual",
+    "write_cages": "experiment.sheets.writing",
     "write_web": "io.webs",
 }
 
 __all__ = [
-    "TIM",
     "CancelledError",
+    "Design",
     "Effect",
     "ExperimentDesigner",
     "FoodWeb",
     "Lab",
     "Link",
     "NoEquilibriumError",
+    "Noise",
+    "Recommendation",
     "ResultsExplorer",
     "Species",
+    "TIM",
     "TIMEditor",
     "TimlabError",
     "TimlabWarning",
     "WebBuilder",
     "__version__",
     "add_random_tims",
+    "apply_estimates",
     "cascade_web",
     "compare_extinctions",
     "dynamic_index",
     "effects_on_losses",
     "equilibrium",
     "examples",
+    "exclude_cages",
     "extinction_regression",
     "fill_rates",
+    "findings",
+    "flag_cages",
     "forms",
+    "guess_web",
+    "interaction_matrix",
     "loss_distances",
+    "modification_test",
     "net_effects",
     "niche_web",
+    "palmer_design",
     "plots",
+    "power",
+    "propose_design",
     "read_cages",
     "read_web",
+    "recommend_design",
     "robustness",
     "simulate",
     "structure",
     "studies",
+    "virtual_experiment",
+    "write_cages",
     "write_web",
 ]
 

@@ -137,7 +137,10 @@ def test_thin_data_gives_a_result_with_a_note(sheet):
     ("action", "message"),
     [
         (lambda s: indices(s[:3]), "nothing to compare.*Add control cages"),
-        (lambda s: indices(s.iloc[[0, 1, 9, 11]]), "'aphid' and 'lacewing' change together"),
+        (
+            lambda s: indices(s.iloc[[0, 1, 9, 11]]),
+            "Cages with aphid 200 and no lacewing are missing",
+        ),
         (lambda s: indices(s.assign(aphid_final=None)), "No cage has both"),
         (lambda s: indices(s, pool=["afid"]), "Did you mean 'aphid'"),
         (lambda s: indices(s, zeros="keep"), "'drop' or 'plus_one'"),
@@ -156,12 +159,6 @@ def test_thin_data_gives_a_result_with_a_note(sheet):
                 io.StringIO(SHEET.read_text().replace("410", "41O").replace("150", "-150"))
             ),
             "Row 2, column 'aphid_final': '41O'.*Row 5.*'-150' must be 0 or more",
-        ),
-        (
-            lambda s: tl.read_cages(
-                io.StringIO("cage,species,start,end,days\n1,a,1,2,3\n1,b,1,2,3")
-            ),
-            "one row per cage",
         ),
     ],
 )

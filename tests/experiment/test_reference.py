@@ -2,13 +2,12 @@
 
 import json
 
-import pandas as pd
 import pytest
 from pytest import approx
 
 import timlab as tl
 
-pytestmark = pytest.mark.filterwarnings("ignore:The sign of")
+pytestmark = pytest.mark.filterwarnings("ignore:The sign of", "ignore:A consumer's saturation")
 STATISTICS = ("estimate", "se", "df", "ci_low", "ci_high", "p")
 
 
@@ -19,17 +18,27 @@ def experiment(reference):
     return {d["id"]: (folder / d["file"], d["reference"]) for d in datasets}.get
 
 
-def check(indices, expected, background, **columns):
-    rows = indices[[background.items() <= found.items() for found in indices.background]]
+def check(estimates, expected, background, **columns):
+    rows = estimates[[background.items() <= found.items() for found in estimates.background]]
     for name, value in columns.items():
         rows = rows[rows[name] == value]
     (row,) = rows.itertuples()
-    sizes = [
-        expected.get(a, expected.get(b)) for a, b in (("n_without", "n_low"), ("n_with", "n_high"))
-    ]
-    assert [row.n_low, row.n_high] == sizes
+    if "n_low" in estimates:
+        pairs = (("n_without", "n_low"), ("n_with", "n_high"))
+        assert [row.n_low, row.n_high] == [expected.get(a, expected.get(b)) for a, b in pairs]
     for name in STATISTICS:
         assert getattr(row, name) == approx(expected[name], rel=1e-6, abs=0), name
+
+
+def check_blocked(cages, expected, focal, source):
+    matrix = tl.interaction_matrix(cages, sources=[source], blocks="random", factors=[])
+    found = matrix.sel(focal=focal, source=source)
+    assert found.n == expected["n"] and (found.block_sd == 0) == expected["singular"]
+    for name in (*STATISTICS, "block_sd", "residual_sd"):
+        value = expected.get(name, expected["df_satterthwaite"])
+        if name == "block_sd" and expected["singular"]:
+            value = 0  # Where lme4 stopped, at up to 1e-8.
+        assert found[name].item() == approx(value, rel=1e-3, abs=0), name
 
 
 def test_schneiders_microcosms(experiment):
@@ -42,6 +51,13 @@ def test_schneiders_microcosms(experiment):
         del others[case["consumer"]]
         indices = tl.dynamic_index(cages, zeros=case["zeros"])
         check(indices, case, others, focal="het", source=case["consumer"])
+    single = [case for case in expected["modification"] if "+" not in case["also_present"]]
+    assert len(single) == 6
+    for case in single:
+        tests = tl.modification_test(cages, zeros=case["zeros"])
+        names = {"source": case["consumer"], "modifier": case["also_present"]}
+        absent = dict.fromkeys(stocked.keys() - names.values(), 0)
+        check(tests, case, absent, focal="het", mirrored=True, **names)
 
 
 def test_schneiders_weighed_predators_are_grouped_by_their_counts(experiment):
@@ -86,15 +102,35 @@ def test_touchons_tree_frogs(experiment):
         factors = {name: case[name] for name in ("Res", "Hatch") if case[name] != "all"}
         indices = tl.dynamic_index(cages, pool={"Res", "Hatch"} - factors.keys())
         check(indices, case, factors, source=case["Pred"])
+    for case in expected["modification"]:
+        tests = tl.modification_test(cages, pool=["Hatch"])
+        check(tests, case, {}, source=case["Pred"], modifier="Res", modifier_high="Lo")
+    for case in expected["blocked"]:
+        chosen = cages.level.sel(species="NL" if case["Pred"] == "L" else "L") == 0
+        for name in ("Res", "Hatch"):
+            chosen &= (cages[name] == case[name]) | (case[name] == "all")
+        check_blocked(cages.isel(cage=chosen.values), case, "frog", case["Pred"])
 
 
-def test_lemmens_protists(experiment):
+@pytest.mark.parametrize(("name", "prey"), [("CP", "Colp"), ("DP", "Dexio")])
+def test_lemmens_protists_straight_from_the_file(experiment, name, prey):
     path, expected = experiment("lemmen2024")
-    sheet = pd.read_csv(path).replace({"Para_T0.dens.ml": {1: 0}})
-    sheet = sheet[~sheet.Type.isin(["Para_Con", "Para_FR"])]
-    for name, prey in (("CP", "Colp"), ("DP", "Dexio")):
-        cages = tl.read_cages(sheet[sheet.Exp == name])
-        indices = tl.dynamic_index(cages, pool=[prey])
-        for case in expected["dynamic_index_from_rates"]:
-            if case["Exp"] == name:
-                check(indices, case, {"Para": case["paramecium"]}, focal=prey, source="Pred")
+    cages = tl.read_cages(path, absent=1, block="Date")
+    cases = {
+        kind: [case for case in listed if case["Exp"] == name]
+        for kind, listed in expected.items()
+        if isinstance(listed, list)
+    }
+    indices = tl.dynamic_index(cages, pool=[prey])
+    for case in cases["dynamic_index_from_rates"]:
+        check(indices, case, {"Para": case["paramecium"]}, focal=prey, source="Pred")
+    (case,) = cases["intraspecific_index"]
+    names = {"focal": prey, "source": prey, "low": case["low"], "high": case["high"]}
+    check(tl.dynamic_index(cages), case, {"Para": 0, "Pred": 0}, **names)
+    (case,) = cases["modification"]
+    names = {"focal": prey, "source": "Pred", "modifier_low": 25, "modifier_high": 210}
+    check(tl.modification_test(cages, pool=[prey]), case, {}, **names)
+    assert len(cases["blocked"]) == 7
+    for case in cases["blocked"]:
+        chosen = cages.level.sel(species="Para") == case["paramecium"]
+        check_blocked(cages.isel(cage=chosen.values), case, prey, "Pred")

@@ -1,1 +1,1 @@
-"""Cages, their data sheets and the interaction strengths they give."""
+"""Cage experiments: planning them, their data sheets, and the estimates that they give."""

@@ -21,14 +21,36 @@ from timlab.model.web import FoodWeb
 
 # Self-limitation as a share of a consumer's loss rate, raised in turn if the web is unstable.
 _SHARES = (0.5, 0.7, 0.9, 0.99)
+_LOSS_RATE = 0.1
 _LARGEST_CHECKED = 1500  # Eigenvalues take minutes for the largest webs.
 
 
-def balanced(web: FoodWeb, draws: np.random.Generator) -> Filled:
+def _by_size(mass: Floats) -> Floats:
+    return np.asarray(np.exp(-0.25 * (np.log(mass) - np.log(mass).mean())))
+
+
+def typical_loss_rate(web: FoodWeb) -> float | None:
+    """The loss rate at the typical mass that a web with a time unit has now, if it shows one."""
+    if web.time_unit is None:
+        return None
+    growth, limitation, biomass = (
+        numbers(web.species, name) for name in ("growth", "self_limitation", "biomass")
+    )
+    rates = (limitation * biomass - growth) / _by_size(body_masses(web, trophic_levels(web)))
+    # Those with an assumed attack rate were balanced to exactly that loss.
+    balanced_to = {link.consumer for link in web.links.values() if "attack" in link.assumed}
+    consumers = {name for name, one in web.species.items() if one.kind == "consumer"}
+    for names in (balanced_to, consumers):
+        if (known := rates[np.isin(list(web.species), list(names)) & (rates > 0)]).size:
+            return float(f"{np.median(known):.6g}")
+    return None
+
+
+def balanced(web: FoodWeb, draws: np.random.Generator, typical_loss: float = _LOSS_RATE) -> Filled:
     levels = trophic_levels(web)
     mass = body_masses(web, levels)
     biomass, working = biomasses(web, levels)
-    loss_rate = 0.1 * np.exp(-0.25 * (np.log(mass) - np.log(mass).mean()))
+    loss_rate = typical_loss * _by_size(mass)
     consumer = np.array([one.kind == "consumer" for one in web.species.values()])
     # Growth that closes the balance must stay negative, even if self-limitation is given.
     crowding = np.nan_to_num(numbers(web.species, "self_limitation")) * working
@@ -41,7 +63,7 @@ def balanced(web: FoodWeb, draws: np.random.Generator) -> Filled:
     preference = np.where(resource == eater, 0.0, _preferences(web, working[resource], eater))
     solved = balance(system, Budget(working, loss_rate, levels, preference, unknown))
 
-    filled = Filled(sized, _notes(web, biomass))
+    filled = Filled(sized, _notes(web, biomass, typical_loss))
     if solved.rerouted:
         filled.notes.append("diets were shifted away from feeding loops, which couldn't balance.")
     if solved.sated.any():
@@ -161,8 +183,13 @@ def _close(
     return growth, limitation
 
 
-def _notes(web: FoodWeb, biomass: Floats) -> list[str]:
-    notes = ["time is relative: a consumer of typical mass loses a tenth of itself per unit."]
+def _notes(web: FoodWeb, biomass: Floats, typical_loss: float) -> list[str]:
+    pace = f"a consumer of typical mass loses {typical_loss:.3g} of itself per"
+    notes = [
+        f"it is assumed that {pace} {web.time_unit}."
+        if web.time_unit
+        else f"time is relative: {pace} unit."
+    ]
     cannibals = [i for (i, j), link in web.links.items() if i == j and link.attack is None]
     if cannibals:
         notes.append(f"the cannibal links of {quoted(cannibals)} have an attack rate of 0.")

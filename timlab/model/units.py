@@ -37,6 +37,14 @@ def _size(unit: str | None, sizes: Mapping[str, float]) -> tuple[float, str] | N
     return None
 
 
+def split_mass(unit: str) -> tuple[str, str]:
+    """'kg m^-3' gives 'kg' and 'm^-3'. What isn't a mass per unit of space stays whole."""
+    size = _size(unit, GRAMS)
+    if size and re.search(r"/|\bper\b|[-−⁻]\d?", size[1]):
+        return unit.strip().removesuffix(size[1]).strip(), size[1]
+    return unit, ""
+
+
 def conversion(
     dimension: str, old: str | None, new: str | None, factor: float | None
 ) -> tuple[float, str | None]:

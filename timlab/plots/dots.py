@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import bqplot as bq
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from timlab.experiment.indices import describe_background
 from timlab.plots.chart import Chart, shorten
 from timlab.plots.colours import ACCENT, GREY, species_colours
 
@@ -95,30 +93,3 @@ def total_net_effects(
     other = None if compare is None else compare["total_net_effect"]
     totals = result["total_net_effect"]
     return largest(totals, "total net effect", most=most, colours=colours, compare=other, log=True)
-
-
-def indices(estimates: pd.DataFrame) -> bq.Figure:
-    """A forest plot of rows of `dynamic_index`, each labelled by what sets it apart."""
-    backgrounds = list(estimates["background"])
-    shared = {
-        name
-        for name in (backgrounds[0] if backgrounds else ())
-        if all(name in other and other[name] == backgrounds[0][name] for other in backgrounds)
-    }
-    several = len(estimates[["focal", "source"]].drop_duplicates()) > 1
-    stepped = len(estimates[["low", "high"]].drop_duplicates()) > 1 or len(estimates) == 1
-    rows = []
-    for row in estimates.itertuples():
-        others = describe_background({k: v for k, v in row.background.items() if k not in shared})
-        parts = [
-            f"{row.source} on {row.focal}" if several else "",
-            f"{row.high:g} against {row.low:g}" if stepped else "",
-            f"with {others}" if others else "",
-        ]
-        rows.append(", ".join(filter(None, parts)) or "alone")
-    return dot_chart(
-        rows,
-        estimates["estimate"].to_numpy(),
-        f"index, {estimates.attrs.get('units', 'per unit')}",
-        intervals=estimates[["ci_low", "ci_high"]].to_numpy(),
-    )

@@ -12,8 +12,8 @@ import xarray as xr
 from traitlets.utils.bunch import Bunch
 
 from timlab.errors import TimlabError, suggest
-from timlab.experiment.indices import check_cages
-from timlab.experiment.sheet import Sheet, cages_data, cages_from, sheet_data, sheet_from
+from timlab.experiment.cages import check_cages
+from timlab.experiment.sheets.saved import Sheet, cages_data, cages_from, sheet_data, sheet_from
 from timlab.io.document import dump_document, is_document, load_document
 from timlab.io.files import File, Source
 from timlab.io.webs import gather, web_from_files

@@ -73,14 +73,3 @@ class Download(anywidget.AnyWidget):
         for start in range(0, max(len(data), 1), _CHUNK):
             reply = {"ticket": message["ticket"], "name": name, "last": start + _CHUNK >= len(data)}
             self.send(reply, [data[start : start + _CHUNK]])
-
-
-def csv_file(name: str, frame: Any) -> File:
-    """A DataFrame as CSV that a spreadsheet opens with its accents, and with no formula."""
-
-    def inert(cell: Any) -> Any:
-        return f" {cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
-
-    return File(
-        name, frame.map(inert).rename(columns=inert).to_csv(index=False).encode("utf-8-sig")
-    )

@@ -9,11 +9,12 @@ import xarray as xr
 
 from timlab.analysis.equilibrium import NoEquilibriumError
 from timlab.errors import TimlabError
+from timlab.io.writers import table_file
 from timlab.model.web import FoodWeb
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner, Job, attempt
 from timlab.widgets.parts.markup import Text, column, row, show
-from timlab.widgets.parts.transfer import Download, csv_file
+from timlab.widgets.parts.transfer import Download
 from timlab.widgets.parts.watch import Watch
 from timlab.widgets.status import is_runnable
 
@@ -96,4 +97,4 @@ class View(ipw.Box):
     def _csv(self) -> Any:
         if self.result is None:
             raise TimlabError("There is no result to download yet. Wait for it to appear.")
-        return csv_file(f"{self.name}.csv", self.table(self.result))
+        return table_file(f"{self.name}.csv", self.table(self.result))

@@ -1,0 +1,139 @@
+"""Cages as a Dataset: how one is made, checked and described."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from timlab.analysis.results import text, variable
+from timlab.errors import TimlabError, count, join, quoted, suggest
+from timlab.version import __version__
+
+Levels = Mapping[str, NDArray[Any]]  # For each species or factor, its level in each cage.
+
+INDIVIDUALS, SOME_MASS, RELATIVE = "individuals", "mass unit", "relative"
+RESERVED = (
+    *("cage", "species", "row", "block", "excluded"),
+    *("initial", "final", "level", "duration", "unit_mass"),
+)
+
+
+def make_cages(
+    labels: Mapping[str, ArrayLike],
+    species: list[str],
+    amounts: Mapping[str, ArrayLike],
+    *,
+    time_unit: str,
+    biomass_unit: str,
+    **attrs: Any,
+) -> xr.Dataset:
+    """`labels` has the cages' names, blocks and factors; `amounts` has all the numbers."""
+    grid, coords = ("cage", "species"), {name: ("cage", x) for name, x in labels.items()}
+    return xr.Dataset(
+        {
+            "initial": variable(grid, amounts["initial"], "amount at the start", biomass_unit),
+            "final": variable(grid, amounts["final"], "amount at the end", biomass_unit),
+            "level": variable(grid, amounts["level"], "intended stocking"),
+            "duration": variable("cage", amounts["duration"], f"duration ({time_unit})"),
+            "block": variable("cage", coords.pop("block")[1], "block"),
+            "unit_mass": variable("species", amounts["unit_mass"], "amount per unit on the sheet"),
+        },
+        coords={**coords, "species": text(species)},
+        attrs={
+            "time_unit": time_unit,
+            "biomass_unit": biomass_unit,
+            **attrs,
+            "timlab_version": __version__,
+        },
+    )
+
+
+def check_cages(cages: object) -> None:
+    if not isinstance(cages, xr.Dataset):
+        raise TimlabError(
+            f"Expected cages, not a {type(cages).__name__}. Use read_cages(...) first."
+        )
+    if lacking := [name for name in ("initial", "final", "level", "duration") if name not in cages]:
+        raise TimlabError(f"The cages have no {quoted(lacking)}. Make them with read_cages(...).")
+
+
+def exclude_cages(cages: xr.Dataset, reasons: Mapping[Any, str | None]) -> xr.Dataset:
+    """The same cages, with some left out of every analysis: `{"43": "waterlogged"}`.
+
+    The cages stay in the Dataset, and `excluded(cage)` keeps each reason. None takes a cage back.
+    """
+    check_cages(cages)
+    if not isinstance(reasons, Mapping):
+        raise TimlabError(f"Say why each cage is excluded, as in {{'43': 'flooded'}}: {reasons!r}.")
+    excluded = dict(zip(cage_names(cages), exclusions(cages).tolist(), strict=True))
+    for name, reason in reasons.items():
+        if str(name) not in excluded:
+            raise TimlabError(f"There is no cage '{name}' to exclude. {suggest(name, excluded)}")
+        if reason is not None and not (isinstance(reason, str) and reason.strip()):
+            raise TimlabError(f"Cage '{name}' has no reason for its exclusion. Give one in words.")
+        excluded[str(name)] = (reason or "").strip()
+    if not any(excluded.values()):
+        return cages.drop_vars("excluded", errors="ignore")
+    why = variable("cage", text(excluded.values()), "reason for leaving the cage out")
+    return cages.assign(excluded=why)
+
+
+def exclusions(cages: xr.Dataset) -> NDArray[np.str_]:
+    """Each cage's reason for being left out, or ""."""
+    if "excluded" in cages:
+        return cages["excluded"].to_numpy().astype(str)
+    return np.full(cages.sizes["cage"], "")
+
+
+def cage_names(cages: xr.Dataset) -> list[str]:
+    return [str(name) for name in cages["cage"].to_numpy()]
+
+
+def species_names(cages: xr.Dataset) -> list[str]:
+    return [str(name) for name in cages["species"].to_numpy()]
+
+
+def factor_names(cages: xr.Dataset) -> list[str]:
+    return [str(n) for n, c in cages.coords.items() if c.dims == ("cage",) and n not in RESERVED]
+
+
+def levels_of(cages: xr.Dataset) -> dict[str, NDArray[Any]]:
+    by_species = cages["level"].transpose("species", "cage").to_numpy()
+    levels = dict(zip(species_names(cages), by_species, strict=True))
+    return levels | {name: cages[name].to_numpy() for name in factor_names(cages)}
+
+
+def which_cages(cages: xr.Dataset, chosen: NDArray[np.bool_]) -> str:
+    labels = map(str, cages["cage"].to_numpy()[chosen])
+    return f"{count(int(chosen.sum()), 'cage')} ({join(labels, most=5)})"
+
+
+def describe_level(level: Any) -> str:
+    return f"{level:g}" if isinstance(level, float) else str(level)
+
+
+def describe_background(background: Mapping[str, Any]) -> str:
+    """What was in the cages, in words; species that were absent are left out."""
+    present = {name: value for name, value in background.items() if value not in (0, None)}
+    return ", ".join(f"{name} {describe_level(value)}" for name, value in present.items())
+
+
+def describe_duration(duration: float, unit: str | None) -> str:
+    noun = "time unit" if unit == RELATIVE else unit or "day"
+    return f"{duration:.4g} {noun}{'s' if duration != 1 and len(noun) > 2 else ''}"
+
+
+def estimate_attributes(cages: xr.Dataset, notes: list[str], **settings: Any) -> dict[str, Any]:
+    """The attrs of estimates made from these cages."""
+    clock, unit = cages.attrs.get("time_unit", "day"), cages.attrs.get("biomass_unit", INDIVIDUALS)
+    amount = {INDIVIDUALS: "individual", RELATIVE: "unit of biomass"}.get(unit, unit)
+    return {
+        **settings,
+        "time_unit": clock,
+        "biomass_unit": unit,
+        "units": f"per {amount} per {'time unit' if clock == RELATIVE else clock}",
+        "notes": "\n".join(dict.fromkeys(notes)),
+        "timlab_version": __version__,
+    }

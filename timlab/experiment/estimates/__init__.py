@@ -1,0 +1,1 @@
+"""From cages to interaction strengths."""

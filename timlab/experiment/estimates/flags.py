@@ -1,0 +1,52 @@
+"""Cages that deserve a second look. Nothing here leaves one out."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import special
+
+from timlab.experiment.cages import cage_names, exclusions, levels_of, species_names
+from timlab.experiment.estimates.growth import Growth, focal_species
+from timlab.experiment.estimates.treatments import Treatments
+from timlab.experiment.estimates.welch import ALPHA
+
+
+def outliers(growth: Growth) -> NDArray[np.bool_]:
+    """In each treatment, the most extreme rate, if it fails Grubbs's (1969) two-sided test."""
+    odd, cages = np.zeros_like(growth.usable), growth.cages
+    for group in Treatments(levels_of(cages), ~np.isnan(growth.rates), species_names(cages)).cages:
+        rates, n = growth.rates[group], group.size
+        if n < 3 or np.ptp(rates) <= 1e-12 * np.abs(rates).max():
+            continue
+        distance = np.abs(rates - rates.mean()) / rates.std(ddof=1)
+        t = special.stdtrit(n - 2, ALPHA / (2 * n))
+        critical = (n - 1) / np.sqrt(n) * np.sqrt(t**2 / (n - 2 + t**2))
+        odd[group[distance.argmax()]] = distance.max() > critical
+    return odd
+
+
+def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
+    """A row for each cage and species with a `flag`: "excluded", "zero", "outlier" or "missing".
+
+    An outlier is the most extreme growth rate of a treatment of three cages or more, if Grubbs's
+    test rejects it at 5%. It stays in every analysis unless it is passed to `exclude_cages`.
+    """
+    focals, names = focal_species(cages, zeros), cage_names(cages)
+    reasons = zip(names, exclusions(cages).tolist(), strict=True)
+    rows = [(name, "", "excluded", reason) for name, reason in reasons if reason]
+    for growth in focals:
+        own = cages.sel(species=growth.name)
+        start, end = (
+            own[name].to_numpy() / float(own.get("unit_mass", 1.0)) for name in ("initial", "final")
+        )
+        for flag, chosen, detail in (
+            ("zero", growth.zero, "went from {:.4g} to 0"),
+            ("outlier", outliers(growth), "went from {:.4g} to {:.4g}, unlike its replicates"),
+            ("missing", growth.incomplete, "lacks a start, an end or a duration"),
+        ):
+            rows += [
+                (names[c], growth.name, flag, detail.format(start[c], end[c]))
+                for c in np.flatnonzero(chosen)
+            ]
+    return pd.DataFrame(rows, columns=["cage", "species", "flag", "detail"])

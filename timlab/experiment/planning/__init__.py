@@ -1,0 +1,1 @@
+"""Designs, and what they can be expected to find."""

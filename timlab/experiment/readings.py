@@ -1,0 +1,112 @@
+"""One value for each coefficient and modification, out of tables that may have many."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from timlab.errors import TimlabError, quoted
+from timlab.experiment.estimates.findings import coefficient_rows
+from timlab.experiment.estimates.modifications import THIRD_SPECIES
+
+Estimates = pd.DataFrame | xr.Dataset
+
+
+class Modification(NamedTuple):
+    index: float  # Without the modifier.
+    slope: float  # Of the index, per unit of modifier.
+
+
+@dataclass
+class Readings:
+    """Keyed by (focal, source) and by (focal, source, modifier), in the estimates' units."""
+
+    time_unit: str
+    biomass_unit: str
+    coefficients: dict[tuple[str, str], float] = field(default_factory=dict)
+    modifications: dict[tuple[str, str, str], Modification] = field(default_factory=dict)
+    company: dict[tuple[str, str], set[str | None]] = field(default_factory=dict)  # Also there.
+    left: list[str] = field(default_factory=list)
+
+
+def read_estimates(
+    estimates: Estimates | Sequence[Estimates], names: Mapping[str, str | None]
+) -> Readings:
+    """Where two tables have the same coefficient, the first is used."""
+    given = list(estimates) if isinstance(estimates, list | tuple) else [estimates]
+    tables = [_table(one) for one in given or [None]]
+    units = {(table.attrs["time_unit"], table.attrs["biomass_unit"]) for table in tables}
+    if len(units) > 1:
+        raise TimlabError("The estimates are in different units. Apply them one after another.")
+    readings = Readings(*units.pop())
+    for table in tables:
+        roles = ["focal", "source", "modifier"] if "modifier" in table else ["focal", "source"]
+        for key, rows in table.dropna(subset="estimate").groupby(roles, sort=False):
+            renamed: Any = tuple(names.get(name, name) for name in key)
+            if None in renamed:
+                continue
+            rows = _simplest(rows)
+            if len(key) == 2:
+                readings.coefficients.setdefault(renamed, _coefficient(rows))
+                others = {names.get(name, name) for name in _present(rows, table)}
+                readings.company.setdefault(renamed, others)
+            elif rows["kind"].iloc[0] == THIRD_SPECIES:
+                readings.modifications.setdefault(renamed, _modification(rows))
+            else:
+                readings.left.append(key[2])
+    if readings.left:
+        which = quoted(dict.fromkeys(readings.left))
+        readings.left = [
+            f"changes with {which} come from a factor or a curved response, not a third species."
+        ]
+    return readings
+
+
+def _table(estimates: Any) -> pd.DataFrame:
+    table = estimates
+    if isinstance(estimates, xr.Dataset) and {"focal", "source"} <= set(estimates.dims):
+        table = coefficient_rows(estimates)
+    if not isinstance(table, pd.DataFrame) or not {"focal", "source", "estimate"} <= set(table):
+        raise TimlabError(
+            f"Expected estimates, not {type(estimates).__name__}. Give the result of "
+            "dynamic_index, interaction_matrix or modification_test, or a list of them."
+        )
+    if not {"time_unit", "biomass_unit"} <= table.attrs.keys():
+        raise TimlabError(
+            "The estimates have no units. Set `time_unit` and `biomass_unit` in their attrs."
+        )
+    return table
+
+
+def _simplest(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with the fewest other species present, which are least open to indirect effects."""
+    if "background" not in rows:
+        return rows
+    present = rows["background"].map(lambda levels: sum(map(bool, levels.values())))
+    return rows[present == present.min()]
+
+
+def _present(rows: pd.DataFrame, table: pd.DataFrame) -> set[str]:
+    if "background" not in rows:
+        return set(table["source"])
+    named = {name for levels in rows["background"] for name, level in levels.items() if level}
+    return named | set(table.attrs.get("pool", ()))
+
+
+def _coefficient(rows: pd.DataFrame) -> float:
+    """The mean, weighted by each row's precision if all cages vary alike."""
+    weights = None
+    if {"n_low", "n_high", "low", "high"} <= set(rows):
+        weights = (rows["high"] - rows["low"]) ** 2 / (1 / rows["n_low"] + 1 / rows["n_high"])
+    return float(np.average(rows["estimate"], weights=weights))
+
+
+def _modification(rows: pd.DataFrame) -> Modification:
+    """A line through the two indices, followed back to no modifier if that wasn't a treatment."""
+    span = rows["start_high"] - rows["start_low"]
+    slope, weights = rows["estimate"] / span, rows["n"] * (span * (rows["high"] - rows["low"])) ** 2
+    without = rows["index_low"] - slope * rows["start_low"]
+    return Modification(*(float(np.average(x, weights=weights)) for x in (without, slope)))

@@ -1,0 +1,1 @@
+"""Data sheets, in and out."""

@@ -1,0 +1,45 @@
+"""The headers of the sheets that timlab writes. They state a role, a name and a unit exactly."""
+
+import re
+from typing import NamedTuple
+
+COUNT = "count"
+MASS_OF_ONE = "mass of one"
+EXCLUDED = "excluded because"
+ORIGIN, SIMULATED = "data source", "simulated"
+
+_PLAIN = re.compile(r"(level|factor): (.+)()", re.IGNORECASE)
+_MEASURED = re.compile(rf"(initial|final|{MASS_OF_ONE}): (.+) \(([^()]+)\)", re.IGNORECASE)
+_DURATION = re.compile(r"duration \(([^()]+)\)", re.IGNORECASE)
+_SPELT_OUT = ("second", "minute", "hour", "day", "week", "year")
+
+
+class Header(NamedTuple):
+    role: str
+    name: str
+    unit: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.role}: {self.name}{_bracketed(self.unit)}"
+
+
+def _bracketed(unit: str) -> str:
+    return f" ({unit.replace('(', '[').replace(')', ']')})" if unit else ""
+
+
+def parse(header: str) -> Header | None:
+    found = _PLAIN.fullmatch(header) or _MEASURED.fullmatch(header)
+    return Header(found[1].casefold(), found[2], found[3]) if found else None
+
+
+def columns_for(role: str, header: list[str]) -> dict[str, str]:
+    return {own.name: column for column in header if (own := parse(column)) and own.role == role}
+
+
+def duration_header(unit: str) -> str:
+    return f"duration{_bracketed(unit + 's' if unit in _SPELT_OUT else unit)}"
+
+
+def duration_unit(header: str) -> str | None:
+    found = _DURATION.fullmatch(header)
+    return found[1] if found else None
