@@ -36,13 +36,14 @@ if _TYPE_CHECKING:
     from timlab.experiment.planning.proposals import guess_web, propose_design
     from timlab.experiment.planning.recommending import Recommendation, recommend_design
     from timlab.experiment.planning.virtual import virtual_experiment
+    from timlab.experiment.report.page import experiment_report
     from timlab.experiment.sheets.reading import read_cages
     from timlab.experiment.sheets.writing import write_cages
     from timlab.generate.random_tims import add_random_tims
     from timlab.generate.random_webs import cascade_web, niche_web
     from timlab.generate.recipes import fill_rates
     from timlab.io.webs import read_web, write_web
-    from timlab.model.parts import Effect, Link, Species, TIM
+    from timlab.model.parts import TIM, Effect, Link, Species
     from timlab.model.web import FoodWeb
     from timlab.tasks.progress import CancelledError
     from timlab.widgets.builder import WebBuilder
@@ -76,6 +77,7 @@ _HOMES = {
     "effects_on_losses": "analysis.losses",
     "equilibrium": "analysis.equilibrium",
     "exclude_cages": "experiment.cages",
+    "experiment_report": "experiment.report.page",
     "extinction_regression": "analysis.losses",
     "fill_rates": "generate.recipes",
     "findings": "experiment.estimates.findings",
@@ -101,6 +103,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "TIM",
     "CancelledError",
     "Design",
     "Effect",
@@ -113,7 +116,6 @@ __all__ = [
     "Recommendation",
     "ResultsExplorer",
     "Species",
-    "TIM",
     "TIMEditor",
     "TimlabError",
     "TimlabWarning",
@@ -128,6 +130,7 @@ __all__ = [
     "equilibrium",
     "examples",
     "exclude_cages",
+    "experiment_report",
     "extinction_regression",
     "fill_rates",
     "findings",

@@ -3,10 +3,13 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class TimlabError(Exception):
@@ -67,6 +70,14 @@ def caution(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("timlab."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, TimlabWarning, stacklevel=level)
+
+
+def attempt(compute: Callable[[], T]) -> T | TimlabError:
+    """A result, or the reason why there is none."""
+    try:
+        return compute()
+    except TimlabError as error:
+        return error
 
 
 def join(items: Iterable[str], *, most: int = 8, last: str = "and") -> str:

@@ -116,13 +116,13 @@ def lines(area):
     return paths.evaluate_all("(paths) => paths.map((path) => path.getAttribute('d'))")
 
 
-def screenshot(page, name):
+def screenshot(page, name, whole=".timlab"):
     """Kept for a person to look at, if TIMLAB_SCREENSHOTS names a folder."""
     if folder := os.environ.get("TIMLAB_SCREENSHOTS"):
         settle(page)
         page.wait_for_timeout(900)
         size = page.viewport_size
-        needed = page.locator(".timlab").first.evaluate("(lab) => lab.scrollHeight")
+        needed = page.locator(whole).first.evaluate("(lab) => lab.scrollHeight")
         page.set_viewport_size({**size, "height": max(size["height"], needed + 60)})
         page.wait_for_timeout(400)
         page.screenshot(path=Path(folder) / f"{name}.png")

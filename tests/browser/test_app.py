@@ -123,7 +123,10 @@ def test_work_comes_back_after_a_reload(app, app_url):
     page = app
     type_in(page, "plant: Growth", "4.5")
     press(page, "Experiment")
+    press(page, "I already have data")
     upload(page, "Upload a data sheet…", SHEET)
+    press(page, "Next: see the estimates")
+    press(page, "Options")
     choose(page, "Cages that ended at 0", "add one to every count")
     expect(page.get_by_role("table", name="indices")).to_contain_text("kept by adding one")
     work = download(page, "Save")
@@ -145,6 +148,7 @@ def test_a_pasted_sheet_with_named_treatments_on_a_phone(app):
     page = app
     page.set_viewport_size({"width": 390, "height": 800})
     press(page, "Experiment")
+    press(page, "3 Data")
     press(page, "Paste…")
     page.get_by_role("textbox").fill("ttt\tleft\nnone\t9\nnone\t8\ncod\t2\ncod\t3\n")
     press(page, "Read these cells")
@@ -154,6 +158,8 @@ def test_a_pasted_sheet_with_named_treatments_on_a_phone(app):
     choose(page, "Treatments are named in", "ttt")
     type_in(page, "cod: How many", "2")
     type_in(page, "Duration", "1 day")
+    screenshot(page, "phone-columns")
+    press(page, "Next: see the estimates")
     expect(page.get_by_role("table", name="indices")).to_contain_text("-0.621227")
     screenshot(page, "phone")
     lab = page.locator(".timlab").first

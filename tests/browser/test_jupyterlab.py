@@ -38,7 +38,7 @@ def test_widgets_in_different_cells_stay_in_step(page, tmp_path):
         builder, editor, explorer, designer = (page.locator(".timlab").nth(i) for i in range(4))
         expect(explorer).to_contain_text("grazer ends furthest", timeout=180_000)
         expect(editor).to_contain_text("More plant strengthens predator feeding on grazer.")
-        expect(designer).to_contain_text("Upload a data sheet")
+        expect(designer).to_contain_text("I already have data")
 
         before = lines(explorer)
         type_in(builder, "plant: Growth", "6")

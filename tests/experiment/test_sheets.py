@@ -163,7 +163,7 @@ THIN = {
     "all dead": (
         WIDE.assign(aphid_final=WIDE.aphid_final * (WIDE.lacewing_initial == 0)),
         "no cage left",
-        "never varied",
+        "zeros leave nothing to show the effect of 'lacewing'",
     ),
     "proportions": (WIDE.assign(aphid_final=WIDE.aphid_final / 1000), "is a proportion", None),
 }

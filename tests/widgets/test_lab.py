@@ -70,7 +70,10 @@ def test_a_lab_saved_as_format_version_1_opens_whole(lab):
     assert lab.layout == {"cue": (0.9, 0.5)} and len(lab.web.tims) == 2
     assert lab.sheet.analysis == {"zeros": "plus_one"} and lab.sheet.file.name == "cages.csv"
     xr.testing.assert_equal(lab.cages, tl.read_cages(lab.sheet.file, **lab.sheet.reading))
-    assert tl.ExperimentDesigner(lab)._estimates.indices.n_high.tolist() == [3] * 4
+    assert (
+        tl.ExperimentDesigner(lab).tabs.pages["4 Estimates"].found.indices.n_high.tolist()
+        == [3] * 4
+    )
 
 
 ODD_WEBS = {
@@ -117,8 +120,10 @@ def test_the_editor_reaches_every_form_and_target_and_keeps_the_curve(form):
 
 
 def test_unexplained_treatments_are_never_merged_into_the_control():
-    designer = tl.ExperimentDesigner()
-    designer._receive(File("s.csv", b"ttt,start,end,days\nC,9,8,1\nL,9,2,1\nNL,9,5,1\n"))
+    tabs = tl.ExperimentDesigner().tabs
+    tabs.select("3 Data")
+    designer = tabs.pages["3 Data"]
+    designer.receive(File("s.csv", b"ttt,start,end,days\nC,9,8,1\nL,9,2,1\nNL,9,5,1\n"))
     designer._columns._treatment.value = "ttt"
     designer._columns._edit_stocking([(1, 2, "1")])
     assert designer.lab.cages is None and "added in &#x27;C&#x27; and" in designer._prompt.value

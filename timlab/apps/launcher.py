@@ -13,9 +13,8 @@ from jupyter_client.kernelspec import KernelSpecManager
 from traitlets.config import Config
 from voila.app import Voila
 
-from timlab.apps.visit import OPENING
+from timlab.apps.visit import OPENING, first_lab
 from timlab.errors import TimlabError
-from timlab.widgets.lab import opened
 
 _HERE = Path(__file__).parent
 
@@ -52,16 +51,13 @@ def _set_xsrf_cookie(request: Any, **_: Any) -> None:
 
 
 def serve(
-    path: str | None, *, host: str, port: int, token: str | None, browser: bool, **reading: Any
+    path: str | None, *, host: str, port: int, token: str | None, browser: bool, **options: Any
 ) -> None:
     """Run until interrupted. A `token` of None is drawn at random, and "" asks for none."""
-    os.environ.pop(OPENING, None)
     if path is not None:
-        opened(path, **reading)  # A bad file is refused here, and not in the browser.
-        # The kernel starts in the notebook's folder, so it needs the whole path.
-        os.environ[OPENING] = json.dumps(
-            {"path": str(Path(path).expanduser().resolve()), **reading}
-        )
+        first_lab(path, **options)  # A bad file is refused here, and not in the browser.
+        path = str(Path(path).expanduser().resolve())  # The kernel starts in another folder.
+    os.environ[OPENING] = json.dumps({"path": path, **options})
     config = Config()
     config.VoilaConfiguration.kernel_spec_manager_class = _OwnKernel
     config.VoilaConfiguration.file_allowlist = []

@@ -2,13 +2,33 @@
 
 import json
 import os
+from typing import Any
 
 from timlab import examples
-from timlab.widgets.lab import Lab, opened
+from timlab.experiment.planning.palmer import palmer_design
+from timlab.io.document import is_document
+from timlab.io.files import load
+from timlab.widgets.designer import ExperimentDesigner
+from timlab.widgets.lab import Lab, fresh
+from timlab.widgets.steps.sheet_choices import settled, successor
 
-OPENING = "TIMLAB_OPENING"  # The launcher's FILE and options for reading it, as JSON.
+OPENING = "TIMLAB_OPENING"  # The arguments of `first_lab`, as JSON.
 
 
-def opening_lab() -> Lab:
+def first_lab(path: str | None = None, *, field: bool = False, **reading: Any) -> Lab:
+    """For the `field` app, a file that is no saved lab is a data sheet."""
+    lab = Lab(examples.bean_aphid_lacewing() if field else examples.linear_chain())
+    if path is None:
+        lab.edit(design=palmer_design() if field else None)
+    elif field and not is_document(file := load(path)):
+        options = {name: x for name, x in reading.items() if x and name != "orientation"}
+        lab.edit(**settled(successor(None, file, options)))
+    else:
+        lab.open(path, **reading)
+    return fresh(lab)
+
+
+def opening_lab() -> Lab | ExperimentDesigner:
     request = json.loads(os.environ.get(OPENING, "{}"))
-    return opened(**request) if request else Lab(examples.linear_chain())
+    lab = first_lab(**request)
+    return ExperimentDesigner(lab, field=True) if request.get("field") else lab

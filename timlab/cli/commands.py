@@ -38,6 +38,7 @@ def timlab() -> None:
 
 @timlab.command()
 @click.argument("file", required=False)
+@click.option("--field", is_flag=True, help="Only the experiment designer; FILE may be a sheet.")
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @click.option(
     "--port",
@@ -86,26 +87,49 @@ def web(file: str, out: str | None, **options: Any) -> None:
 @click.option("--stocking", multiple=True, metavar="LABEL[:SPECIES=AMOUNT]", help="Repeatable.")
 @click.option("--factor", "factors", multiple=True, metavar="COLUMN", help="Keep its levels apart.")
 @click.option("--pool", multiple=True, metavar="NAME", help="Merge a species' or factor's levels.")
+@click.option("--block", metavar="COLUMN", help="Where its header doesn't say so.")
+@click.option("--species", metavar="COLUMN", help="For a sheet with a row for each species.")
+@click.option("--census", metavar="COLUMN", help="For a sheet with a row for each census.")
+@click.option("--amount", metavar="COLUMN", help="What was found, with --species and --census.")
+@click.option("--absent", type=float, help="A number that the sheet has for a start of 0.")
+@click.option("--unit-mass", multiple=True, metavar="SPECIES=MASS", help="Repeatable.")
+@click.option("--biomass-unit", help="The unit of those masses.")
+@click.option("--exclude", multiple=True, metavar="CAGE=REASON", help="Repeatable.")
 @click.option("--zeros", type=click.Choice(["drop", "plus_one"]), default="drop", show_default=True)
+@click.option(
+    "--blocks",
+    type=click.Choice(["fixed", "random", "none"]),
+    default="fixed",
+    show_default=True,
+    help="How the pooled estimates treat them.",
+)
+@click.option("--report", metavar="FILE.html", help="Save the full report.")
 @_file_options
-def index(path: str, pool: Sequence[str], zeros: str, **options: Any) -> None:
-    """Read a cage experiment's data sheet, and print its dynamic indices."""
+def index(path: str, report: str | None, **options: Any) -> None:
+    """Read a cage experiment's data sheet, and print its interaction strengths."""
     from timlab.cli.reports import index_report
-    from timlab.experiment.indices import dynamic_index
-    from timlab.experiment.reading import read_cages
+    from timlab.experiment.estimates.overview import overview
+    from timlab.experiment.report.page import experiment_report
+    from timlab.experiment.sheets.reading import read_cages
 
-    for role in ("initial", "final", "level"):
-        options[role] = dict(_assignment(f"--{role}", text) for text in options[role])
+    analysis = {name: options.pop(name) for name in ("zeros", "pool", "blocks")}
+    for role in ("initial", "final", "level", "unit_mass"):
+        flag = f"--{role.replace('_', '-')}"
+        options[role] = dict(_assignment(flag, text) for text in options[role]) or None
     stocking: dict[str, dict[str, str | float]] = {}
     for text in options["stocking"]:
         label, _, plan = text.partition(":")
         stocking.setdefault(label, {}).update([_assignment("--stocking", plan)] if plan else [])
     options |= {
         "stocking": stocking,
+        "factors": options["factors"] or None,
+        "exclude": dict(text.partition("=")[::2] for text in options["exclude"]),
         "duration": options["duration"] and _role(options["duration"]),
     }
     cages = read_cages(path, **options)
-    click.echo(index_report(cages, dynamic_index(cages, zeros=zeros, pool=pool)))
+    click.echo(index_report(cages, overview(cages, **analysis)))
+    if report:
+        experiment_report(cages, report, **analysis)
 
 
 @timlab.group()

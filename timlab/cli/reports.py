@@ -11,7 +11,9 @@ from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.analysis.net_effects import net_effects
 from timlab.analysis.structure import structure
 from timlab.errors import TimlabError, count
-from timlab.experiment.indices import describe_background
+from timlab.experiment.estimates import tables
+from timlab.experiment.estimates.findings import findings
+from timlab.experiment.estimates.overview import Overview
 from timlab.model.web import FoodWeb, describe_size
 
 
@@ -63,7 +65,7 @@ def web_report(web: FoodWeb) -> str:
     )
 
 
-def index_report(cages: xr.Dataset, indices: pd.DataFrame) -> str:
+def index_report(cages: xr.Dataset, found: Overview) -> str:
     roles = json.loads(cages.attrs["roles"])
     read = (
         f"  {name}: {start} to {roles['final'][name]}"
@@ -71,41 +73,16 @@ def index_report(cages: xr.Dataset, indices: pd.DataFrame) -> str:
         else f"  {name}: {start}"
         for name, start in roles.get("initial", {}).items()
     )
-    header = [
-        "focal",
-        "source",
-        "low",
-        "high",
-        "background",
-        "n",
-        "estimate",
-        "se",
-        "df",
-        "95% interval",
-        "p",
-        "note",
-    ]
-    rows = (
-        [
-            *(row.focal, row.source, _number(row.low), _number(row.high)),
-            describe_background(row.background) or "-",
-            f"{row.n_low}+{row.n_high}",
-            *(_number(row.estimate), _number(row.se), _number(row.df)),
-            "-" if np.isnan(row.ci_low) else f"{row.ci_low:.3g} to {row.ci_high:.3g}",
-            *(_number(row.p, 3), row.note),
-        ]
-        for row in indices.itertuples()
-    )
-    return "\n".join(
-        [
-            f"{count(cages.sizes['cage'], 'cage')}, read as:",
-            *read,
-            f"Dynamic indices, {indices.attrs['units']}:",
-            "",
-            _table(header, rows),
-            *_notes(indices.attrs["notes"]),
-        ]
-    )
+    lines = [f"{count(cages.sizes['cage'], 'cage')}, read as:", *read]
+    for title, result, as_text in (
+        ("Dynamic indices", found.indices, tables.index_table),
+        ("All cages pooled", found.matrix, tables.matrix_table),
+        ("Tests for modification", found.tests, tables.modification_table),
+    ):
+        if result is not None and len(result):
+            lines += ["", f"{title}, {result.attrs['units']}:", _table(*as_text(result))]
+            lines += findings(result)
+    return "\n".join([*lines, *_notes(*found.notes)])
 
 
 def robustness_report(result: xr.Dataset) -> str:

@@ -95,7 +95,7 @@ def apply(
     edit = _Edit(before, [f"Not applied: {note}" for note in found.left])
     for key, modification in _chosen(edit, modifications, tims).items():
         if edit.modify(key, modification):
-            coefficients[key[:2]] = modification.index
+            coefficients[key[:2]] = modification.without
             found.company.get(key[:2], set()).discard(key[2])
     # An efficiency is relative to the attack rate, so those go last.
     for pair in sorted(coefficients, key=lambda pair: pair[::-1] in web.links):
@@ -169,19 +169,19 @@ class _Edit:
 
     def modify(self, key: Triple, found: Modification) -> bool:
         resource, consumer, modifier = tim = _as_tim(self.web, key) or key
-        if found.index * (-1 if tim == key else 1) <= 0:
+        if found.without * (-1 if tim == key else 1) <= 0:
             reason = (
-                f"without '{modifier}' the index would be {found.index:.3g}, which isn't feeding"
+                f"without '{modifier}' the index would be {found.without:.3g}, which isn't feeding"
             )
             self.refuse(describe_effect(*key), reason)
             return False
-        new = TIM(resource, consumer, modifier, Linear(found.slope / found.index))
+        new = TIM(resource, consumer, modifier, Linear(found.slope / found.without))
         others = [old for old in self.web.tims.values() if old.key[:3] != tim]
         replaced = ", in place of the old one" * (len(others) < len(self.web.tims))
         self.web = self.web.replace(tims=[*others, new])
         self.changes.append(
             f"the TIM of {modifier} on {resource} → {consumer} is linear, with c = "
-            f"{found.slope / found.index:.4g}{replaced}."
+            f"{found.slope / found.without:.4g}{replaced}."
         )
         return True
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,15 @@ import xarray as xr
 from timlab.errors import TimlabError, quoted
 from timlab.experiment.estimates.findings import coefficient_rows
 from timlab.experiment.estimates.modifications import THIRD_SPECIES
+from timlab.experiment.estimates.welch import ALPHA
+from timlab.model.web import FoodWeb
 
-Estimates = pd.DataFrame | xr.Dataset
+Estimates: TypeAlias = pd.DataFrame | xr.Dataset
+ROLES = ["focal", "source", "modifier"]
 
 
 class Modification(NamedTuple):
-    index: float  # Without the modifier.
+    without: float  # The index without the modifier.
     slope: float  # Of the index, per unit of modifier.
 
 
@@ -43,8 +46,7 @@ def read_estimates(
         raise TimlabError("The estimates are in different units. Apply them one after another.")
     readings = Readings(*units.pop())
     for table in tables:
-        roles = ["focal", "source", "modifier"] if "modifier" in table else ["focal", "source"]
-        for key, rows in table.dropna(subset="estimate").groupby(roles, sort=False):
+        for key, rows in _by_effect(table):
             renamed: Any = tuple(names.get(name, name) for name in key)
             if None in renamed:
                 continue
@@ -63,6 +65,39 @@ def read_estimates(
             f"changes with {which} come from a factor or a curved response, not a third species."
         ]
     return readings
+
+
+def suggestions(
+    web: FoodWeb, tables: Sequence[pd.DataFrame], names: Mapping[str, str | None]
+) -> dict[tuple[str, ...], tuple[str, bool]]:
+    """What each estimate would become in the web, and whether it is clear enough to use unasked.
+
+    A direct effect never is, since an indirect one looks the same; nor is either of two TIMs that
+    are one contrast.
+    """
+    found: dict[tuple[str, ...], tuple[str, bool]] = {}
+    for table in tables:
+        for key, rows in _by_effect(table):
+            pair = tuple(names.get(name, name) for name in key[:2])
+            if any(names.get(name, name) not in web.species for name in key):
+                continue
+            clear = bool((rows.get("p_holm", rows["p"]) < ALPHA).any())
+            if len(key) == 2:
+                use = "efficiency" if pair[::-1] in web.links else "direct effect"
+                use = "attack rate" if pair in web.links else use
+                use = "self-limitation" if key[0] == key[1] else use
+                found[key] = use, clear and use != "direct effect"
+            elif pair in web.links and rows["kind"].iloc[0] == THIRD_SPECIES:
+                rival = rows["mirrored"].any() and (pair[0], names.get(key[2], key[2])) in web.links
+                found[key] = (
+                    ("TIM, or else its mirror: tick one", False) if rival else ("TIM", clear)
+                )
+    return found
+
+
+def _by_effect(table: pd.DataFrame) -> Any:
+    roles = [role for role in ROLES if role in table]
+    return table.dropna(subset="estimate").groupby(roles, sort=False)
 
 
 def _table(estimates: Any) -> pd.DataFrame:

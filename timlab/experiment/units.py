@@ -63,7 +63,7 @@ def biomass_factors(
                 f"The cages hold individuals and the web '{target}', and it has no body mass for "
                 f"{quoted(lacking)}. Set that in the web, or give each species' `unit_mass`."
             )
-        return np.array([web.species[name].body_mass for name in species], dtype=float) / size
+        return np.array([(web.species[name].body_mass or 0) / size for name in species])
     try:
         return np.full(len(species), units.conversion("biomass", unit, target, None)[0] / size)
     except TimlabError:

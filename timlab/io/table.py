@@ -32,6 +32,12 @@ def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else "" if np.isnan(cell) else f"{cell:.15g}"
 
 
+class BadCellsError(TimlabError):
+    """`cells` has the row's number and the column's name of each."""
+
+    cells: Sequence[tuple[int, str]] = ()
+
+
 @dataclass
 class Table:
     """Cells under a header. Reading columns collects bad cells, and `check` reports them all."""
@@ -105,15 +111,19 @@ class Table:
         self.problems.setdefault((number, position), f"{where}: {cell} {problem}")
 
     def check(self) -> None:
-        problems = [self.problems[cell] for cell in sorted(self.problems)]
-        self.problems.clear()
-        if len(problems) == 1:
-            raise TimlabError(f"'{self.name}', {problems[0]}.")
-        if problems:
-            shown = ". ".join(p[0].upper() + p[1:] for p in problems[:_MOST_PROBLEMS])
-            more = len(problems) - _MOST_PROBLEMS
-            rest = f" And {more:,} more." if more > 0 else ""
-            raise TimlabError(f"'{self.name}' has {len(problems):,} bad cells. {shown}.{rest}")
+        found, self.problems = dict(sorted(self.problems.items())), {}
+        if not (problems := list(found.values())):
+            return
+        shown = ". ".join(p[0].upper() + p[1:] for p in problems[:_MOST_PROBLEMS])
+        more = len(problems) - _MOST_PROBLEMS
+        rest = f" And {more:,} more." if more > 0 else ""
+        error = BadCellsError(
+            f"'{self.name}' has {len(problems):,} bad cells. {shown}.{rest}"
+            if len(problems) > 1
+            else f"'{self.name}', {problems[0]}."
+        )
+        error.cells = [(row, self.header[position]) for row, position in found]
+        raise error
 
     @cached_property
     def _marks(self) -> set[str]:

@@ -1,9 +1,19 @@
 """A result in, a bqplot Figure out."""
 
 from timlab.plots.curves import modification
-from timlab.plots.dots import indices, total_net_effects
+from timlab.plots.dots import total_net_effects
 from timlab.plots.extinctions_map import extinctions
+from timlab.plots.forest import indices
 from timlab.plots.heat_map import net_effects
+from timlab.plots.power_curves import power_curves
 from timlab.plots.time_series import dynamics
 
-__all__ = ["dynamics", "extinctions", "indices", "modification", "net_effects", "total_net_effects"]
+__all__ = [
+    "dynamics",
+    "extinctions",
+    "indices",
+    "modification",
+    "net_effects",
+    "power_curves",
+    "total_net_effects",
+]

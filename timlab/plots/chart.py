@@ -8,17 +8,24 @@ import ipywidgets as ipw
 import numpy as np
 from numpy.typing import ArrayLike
 
+from timlab.ticks import round_ticks
+
 
 def shorten(name: str, length: int) -> str:
     """Cut from the middle, since related species often differ only at the end."""
     return name if len(name) <= length else f"{name[: length - 9]}…{name[-8:]}"
 
 
-def round_ticks(low: float, high: float, most: int) -> list[float]:
-    rough = (high - low) / most
-    decade = 10.0 ** math.floor(math.log10(rough))
-    step = next(m * decade for m in (1, 2, 5, 10) if m * decade >= rough * (1 - 1e-9))
-    return [k * step for k in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1)]
+def spread(heights: Any, gap: float) -> Any:
+    """Move labels apart until none overlaps, keeping them on the chart and near their lines."""
+    from scipy.optimize import isotonic_regression
+
+    order = np.argsort(heights, kind="stable")
+    steps = gap * np.arange(len(heights))
+    base = np.clip(isotonic_regression(heights[order] - steps).x, 0.02, 0.98 - steps[-1])
+    placed = np.empty(len(heights))
+    placed[order] = base + steps
+    return placed
 
 
 def _log_ticks(low: float, high: float, most: int) -> list[float]:

@@ -10,6 +10,7 @@ _PALETTE = (
 )
 GREY = "#8c8c8c"
 ACCENT = "#0072B2"
+ORDERED = ("#999933", "#44AA99", "#56B4E9", "#0072B2")
 DIVERGING = ("#b2182b", "#ef8a62", "#f7f7f7", "#67a9cf", "#2166ac")
 
 

@@ -7,7 +7,7 @@ import bqplot as bq
 import numpy as np
 import xarray as xr
 
-from timlab.plots.chart import Chart, shorten
+from timlab.plots.chart import Chart, shorten, spread
 from timlab.plots.colours import GREY, species_colours
 
 _MOST_NAMED = 8
@@ -88,25 +88,13 @@ class DynamicsChart(Chart):
         with self.names.hold_sync():
             self.names.text = texts
             self.names.x = np.ones(len(named))
-            self.names.y = _spread(np.nan_to_num(self.up(main[:, -1])), 15 / (self._height - 58))
+            self.names.y = spread(np.nan_to_num(self.up(main[:, -1])), 15 / (self._height - 58))
             self.names.colors = [colours[names[i]] for i in named]
 
 
 def _biomass_label(run: xr.Dataset) -> str:
     unit = run.attrs.get("biomass_unit", "relative")
     return "biomass (relative units)" if unit == "relative" else f"biomass ({unit})"
-
-
-def _spread(heights: Any, gap: float) -> Any:
-    """Move labels apart until none overlaps, keeping them on the chart and near their lines."""
-    from scipy.optimize import isotonic_regression
-
-    order = np.argsort(heights, kind="stable")
-    steps = gap * np.arange(len(heights))
-    base = np.clip(isotonic_regression(heights[order] - steps).x, 0.02, 0.98 - steps[-1])
-    placed = np.empty(len(heights))
-    placed[order] = base + steps
-    return placed
 
 
 def dynamics(

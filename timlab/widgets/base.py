@@ -3,13 +3,11 @@
 import ipywidgets as ipw
 
 from timlab.model.web import FoodWeb
-from timlab.widgets.lab import Lab
+from timlab.widgets.lab import TRAITS, Lab
 from timlab.widgets.parts.feedback import Banner, Preparing
 from timlab.widgets.parts.resend import Resend
 from timlab.widgets.parts.theme import Theme
 from timlab.widgets.toolbar import Toolbar
-
-_TRAITS = ["web", "layout", "sheet", "cages", "selection"]
 
 
 class LabWidget(ipw.Box):
@@ -28,7 +26,7 @@ class LabWidget(ipw.Box):
             self.add_class("timlab-inner")
             self.children = self.build()
             return
-        self._toolbar = Toolbar(self.lab, self.banner)
+        self._toolbar = self.toolbar()
         self.children = [
             Theme(),
             Resend(self),
@@ -37,8 +35,11 @@ class LabWidget(ipw.Box):
             Preparing(self.banner),
             *self.build(),
         ]
-        self.lab.observe(self._follow, _TRAITS)
+        self.lab.observe(self._follow, TRAITS)
         self._follow()
+
+    def toolbar(self) -> Toolbar:
+        return Toolbar(self.lab, self.banner)
 
     def build(self) -> list[ipw.Widget]:
         raise NotImplementedError
@@ -56,5 +57,5 @@ class LabWidget(ipw.Box):
     def close(self) -> None:
         if getattr(self, "_toolbar", None):
             self._toolbar = None
-            self.lab.unobserve(self._follow, _TRAITS)
+            self.lab.unobserve(self._follow, TRAITS)
         super().close()

@@ -13,6 +13,7 @@ from traitlets.utils.bunch import Bunch
 
 from timlab.errors import TimlabError, suggest
 from timlab.experiment.cages import check_cages
+from timlab.experiment.planning.design import Design, check_design
 from timlab.experiment.sheets.saved import Sheet, cages_data, cages_from, sheet_data, sheet_from
 from timlab.io.document import dump_document, is_document, load_document
 from timlab.io.files import File, Source
@@ -33,7 +34,12 @@ class _State(NamedTuple):
     layout: Mapping[str, tuple[float, float]] = Frozen()
     sheet: Sheet | None = None
     cages: xr.Dataset | None = None
+    design: Design | None = None
+    plan: Mapping[str, Any] = Frozen()
     selection: Selection = None
+
+
+TRAITS = list(_State._fields)
 
 
 class _Field(traitlets.TraitType[Any, Any]):
@@ -47,17 +53,20 @@ class _Field(traitlets.TraitType[Any, Any]):
 
 
 class Lab(traitlets.HasTraits):
-    """A web, its cages and the selection, with undo. Displaying a lab shows all four widgets.
+    """A web, a design, cages and the selection, with undo. Displaying it shows all four widgets.
 
-    `web`, `cages`, `selection`, `layout` and `sheet` are observable traits. The selection is a
-    species' name, a link's or a TIM's key, or None. `layout` has the position of each species that
-    was moved by hand, and `sheet` the uploaded file that the cages were read from.
+    `web`, `design`, `cages`, `selection`, `layout`, `sheet` and `plan` are observable traits. The
+    selection is a species' name, a link's or a TIM's key, or None. `layout` has the position of
+    each species that was moved by hand, `sheet` the uploaded file that the cages were read from,
+    and `plan` what was typed into the power step.
     """
 
     web: Any = _Field()
     layout: Any = _Field()
     sheet: Any = _Field()
     cages: Any = _Field()
+    design: Any = _Field()
+    plan: Any = _Field()
     selection: Any = _Field()
 
     def __init__(self, web: FoodWeb | None = None) -> None:
@@ -105,7 +114,7 @@ class Lab(traitlets.HasTraits):
         self._open(*gather(path), **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Save the web, its layout and the cages as JSON."""
+        """Save the web, its layout, the design and the cages as JSON."""
         write_atomically(path, _dump(self._state).encode())
 
     def _open(self, name: str, files: list[File], **options: Any) -> None:
@@ -143,6 +152,10 @@ def _checked(state: _State, changes: dict[str, Any]) -> _State:
     check_web(new.web, allow_empty=True)
     if new.cages is not None:
         check_cages(new.cages)
+    if new.design is not None:
+        check_design(new.design)
+    if not isinstance(new.plan, Mapping):
+        raise TimlabError(f"The plan is {new.plan!r}. Give a mapping, or {{}}.")
     if new.cages is not state.cages and "sheet" not in changes:
         new = new._replace(sheet=None)
     layout = Frozen(
@@ -172,6 +185,8 @@ def _dump(state: _State) -> str:
         layout=dict(state.layout),
         sheet=state.sheet and sheet_data(state.sheet),
         cages=None if state.cages is None else cages_data(state.cages),
+        design=state.design and state.design.stated(),
+        plan=dict(state.plan),
     )
 
 
@@ -181,12 +196,19 @@ def _sections(file: File) -> dict[str, Any]:
     try:
         layout = {name: (x, y) for name, (x, y) in document.get("layout", {}).items()}
         changes = {"web": document["web"], "layout": layout}
-        for name, read in (("sheet", sheet_from), ("cages", cages_from)):
+        readers: dict[str, Any] = {
+            "sheet": sheet_from,
+            "cages": cages_from,
+            "design": lambda data: Design(**data),
+        }
+        for name, read in readers.items():
             if name in document:
                 changes[name] = document[name] and read(document[name])
+        if "plan" in document:
+            changes["plan"] = dict(document["plan"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise TimlabError(
-            f"'{file.name}' has a damaged layout, sheet or cages section ({error}). "
+            f"'{file.name}' has a damaged layout, sheet, cages or design section ({error}). "
             "Open an earlier copy, or remove that section to open the web alone."
         ) from None
     return changes
@@ -198,9 +220,7 @@ def snapshot(lab: Lab) -> Any:
     return lambda: _dump(state)
 
 
-def opened(path: Source, **options: Any) -> Lab:
-    """A lab that starts with a file, and has nothing to undo."""
-    lab = Lab()
-    lab.open(path, **options)
+def fresh(lab: Lab) -> Lab:
+    """The lab, with nothing to undo."""
     lab._past.clear()
     return lab

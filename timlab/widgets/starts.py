@@ -5,13 +5,13 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab import examples
-from timlab.errors import ChoiceNeededError, TimlabError
+from timlab.errors import ChoiceNeededError
 from timlab.generate.random_webs import cascade_web, niche_web
 from timlab.io import cheddar
 from timlab.io.files import File
 from timlab.model.web import FoodWeb
 from timlab.widgets.lab import Lab
-from timlab.widgets.parts.controls import Choice, Entry, button, typed_number
+from timlab.widgets.parts.controls import Choice, Entry, button, typed_number, whole_number
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import row, show
 from timlab.widgets.parts.transfer import Upload
@@ -61,14 +61,10 @@ class Starts(ipw.Box):
             self._example.put("")
 
     def _generate(self) -> None:
-        size, seed = _whole(self._size), _whole(self._seed)
+        size, seed = (
+            whole_number("Species", self._size.value),
+            whole_number("Seed", self._seed.value),
+        )
         connectance = typed_number("Connectance", self._connectance.value) or 0.0
         model = _MODELS[self._model.value]
         self._job.submit(lambda: model(size, connectance, seed), self._adopt)
-
-
-def _whole(entry: Entry) -> int:
-    value = typed_number(entry.description, entry.value)
-    if value is None or not value.is_integer():
-        raise TimlabError(f"{entry.description} is '{entry.value}'. Type a whole number.")
-    return int(value)

@@ -4,6 +4,7 @@ import re
 
 import ipywidgets as ipw
 
+from timlab.errors import join
 from timlab.io.files import File
 from timlab.model.web import describe_size
 from timlab.widgets.lab import Lab, snapshot
@@ -11,34 +12,46 @@ from timlab.widgets.parts.controls import button
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import Text, row
 from timlab.widgets.parts.recovery import Recovery
-from timlab.widgets.parts.transfer import Download
+from timlab.widgets.parts.transfer import Download, Upload
 from timlab.widgets.parts.watch import Watch
 
 
 class Toolbar(ipw.Box):
-    def __init__(self, lab: Lab, banner: Banner) -> None:
-        self._lab, self._watch = lab, Watch()
+    """Given a `title`, it is for an app that has no web builder to name the web or open files."""
+
+    def __init__(self, lab: Lab, banner: Banner, title: str = "") -> None:
+        self._lab, self._watch, self._name = lab, Watch(), title
         self._title = Text(style="title")
         self._undo, self._redo = button("Undo", banner, lab.undo), button("Redo", banner, lab.redo)
         self._recovery = Recovery(lab._identity, banner, lab.open)
         self._backup = Job(banner, self._recovery)
         save = Download("Save", banner, self._file)
-        super().__init__([row(self._title, self._undo, self._redo, save), self._recovery])
+        controls = [self._title, self._undo, self._redo, save]
+        controls += [Upload("Open…", banner, lab._open)] if title else []
+        super().__init__([row(*controls), self._recovery])
         self.add_class("timlab-column")
 
     def refresh(self) -> None:
         lab = self._lab
         self._undo.disabled, self._redo.disabled = not lab.can_undo, not lab.can_redo
         summary = f"{lab.web.title or 'Untitled web'} ({describe_size(lab.web)})"
-        self._title.say(summary)
+        self._title.say(self._name or summary)
         edited = lab.can_undo or lab.can_redo
-        if self._watch.changed(lab.web, lab.layout, lab.sheet, lab.cages) and edited:
-            summary += f" and {lab.sheet.file.name}" if lab.sheet else ""
+        if self._watch.changed(*lab._state[:-1]) and edited:
+            parts = [
+                "" if self._name and (lab.design or lab.sheet) else summary,
+                f"a design for {join(lab.design.levels, most=3)}" if lab.design else "",
+                lab.sheet.file.name if lab.sheet else "",
+            ]
+            summary = join(filter(None, parts))
             self._backup.submit(
                 snapshot(lab),
                 lambda text: setattr(self._recovery, "work", {"text": text, "summary": summary}),
             )
 
     def _file(self) -> File:
-        stem = re.sub(r"\W+", "-", self._lab.web.title or "lab").strip("-").lower() or "lab"
+        stem = (
+            re.sub(r"\W+", "-", self._name or self._lab.web.title or "lab").strip("-").lower()
+            or "lab"
+        )
         return File(f"{stem}.json", snapshot(self._lab)().encode())

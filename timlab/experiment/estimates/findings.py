@@ -12,6 +12,10 @@ from timlab.experiment.cages import describe_background, describe_level
 from timlab.experiment.estimates.welch import ALPHA, holm
 
 CLEARLY = "'Clearly' means p < 0.05 after Holm's correction for the number of comparisons."
+DOTS = (
+    "Large dots are indices, with 95% intervals. Small dots are single cages on the same scale: "
+    "grey at the lower level, and blue at the higher."
+)
 _MOST_TOLD = 6
 
 
@@ -28,7 +32,7 @@ def findings(estimates: pd.DataFrame | xr.Dataset) -> list[str]:
         return list(_on_matrix(estimates))
     if "modifier" in estimates:
         return list(_on_modifications(estimates))
-    return [_on_index(*names, rows) for names, rows in _by(estimates, "focal", "source")]
+    return [_on_index(i, j, rows) for (i, j), rows in _by(estimates, "focal", "source")]
 
 
 def _by(table: pd.DataFrame, *columns: str) -> Any:

@@ -14,7 +14,7 @@ from timlab.experiment.estimates.welch import ALPHA
 
 def outliers(growth: Growth) -> NDArray[np.bool_]:
     """In each treatment, the most extreme rate, if it fails Grubbs's (1969) two-sided test."""
-    odd, cages = np.zeros_like(growth.usable), growth.cages
+    odd, cages = np.zeros(growth.usable.size, dtype=bool), growth.cages
     for group in Treatments(levels_of(cages), ~np.isnan(growth.rates), species_names(cages)).cages:
         rates, n = growth.rates[group], group.size
         if n < 3 or np.ptp(rates) <= 1e-12 * np.abs(rates).max():

@@ -149,6 +149,10 @@ class _Fit:
         }
         other = self._regress(growth.other_rates) if growth.zero.any() else fit
         self.flips = int((other.terms.estimate * fit.terms.estimate < 0)[1 : 1 + len(terms)].sum())
+        if sources and (lost := varying(starts[growth.usable]) & ~varies).any():
+            self._note(
+                f"the zeros leave nothing to show the effect of {quoted(text(sources)[lost])}."
+            )
         present = (starts[used] > 0).any(axis=0)
         for note in _remarks(fit, sources, present & ~varies, varies, self.by_source["estimate"]):
             self._note(note)

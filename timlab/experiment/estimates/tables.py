@@ -69,12 +69,41 @@ def matrix_table(matrix: xr.Dataset) -> TextTable:
     return TextTable(header, rows)
 
 
-def modification_table(tests: pd.DataFrame) -> TextTable:
-    def changed(row: Any) -> str:
-        if row.kind == "source density":
-            return f"{row.modifier} below and above {describe_level(row.modifier_low)}"
-        return f"{row.modifier} {_step(row.modifier_low, row.modifier_high)}"
+def _changed(row: Any) -> str:
+    if row.kind == "source density":
+        return f"{row.modifier} below and above {describe_level(row.modifier_low)}"
+    return f"{row.modifier} {_step(row.modifier_low, row.modifier_high)}"
 
+
+def power_table(scores: pd.DataFrame) -> TextTable:
+    def share(value: float) -> str:
+        return "" if np.isnan(value) else f"{value:.0%}"
+
+    return TextTable(
+        [
+            *("Effect of", "Levels", "Changed by", "In cages with", "Truth", "Power", "Bias"),
+            *("RMSE", "Coverage", "Crashed"),
+        ],
+        [
+            [
+                _effect(row),
+                "all, pooled" if np.isnan(row.low) else _step(row.low, row.high),
+                _changed(row) if isinstance(row.modifier, str) else "",
+                describe_background(row.background),
+                *(number(row.truth, 3), f"{row.power:.0%} ± {row.power_se:.0%}"),
+                *(
+                    number(row.bias, 2),
+                    number(row.rmse, 2),
+                    share(row.coverage),
+                    share(row.crashed),
+                ),
+            ]
+            for row in scores.itertuples()
+        ],
+    )
+
+
+def modification_table(tests: pd.DataFrame) -> TextTable:
     return TextTable(
         [
             *("Effect of", "Levels", "Changed by", "In cages with", "Index", "Difference"),
@@ -82,7 +111,7 @@ def modification_table(tests: pd.DataFrame) -> TextTable:
         ],
         [
             [
-                *(_effect(row), _step(row.low, row.high), changed(row)),
+                *(_effect(row), _step(row.low, row.high), _changed(row)),
                 describe_background(row.background),
                 f"{number(row.index_low, 3)} → {number(row.index_high, 3)}",
                 *(*_statistics(row), number(row.p_holm, 2), row.note),

@@ -54,7 +54,7 @@ class Treatments:
         self.names, self.species = list(levels), list(species)
         cages = np.flatnonzero(chosen)
         # An unknown level is never taken for 0: such cages are compared only with one another.
-        columns = [np.where(pd.isna(x), None, x)[cages].tolist() for x in levels.values()]
+        columns = [np.where(pd.isna(x), np.array(None), x)[cages].tolist() for x in levels.values()]
         groups: dict[Key, list[int]] = defaultdict(list)
         for cage, *key in zip(cages.tolist(), *columns, strict=True):
             groups[tuple(key)].append(cage)

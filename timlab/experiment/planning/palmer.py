@@ -9,6 +9,7 @@ def palmer_design() -> Design:
         levels={"bean": [1, 3], "aphid": [0, 100, 200], "lacewing": [0, 4, 8]},
         requires={"aphid": "bean", "lacewing": "aphid"},
         unit_mass={"bean": 0.6, "aphid": 0.000264, "lacewing": 0.000195},
+        weighed=["bean"],
         replicates=2,
         blocks=3,
         duration=7,

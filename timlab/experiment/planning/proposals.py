@@ -13,6 +13,8 @@ from timlab.model.parts import TIM, Link, Species
 from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb, check_web
 
+_RATES = frozenset({"growth", "self_limitation"})
+
 
 def _rounded(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
@@ -74,11 +76,24 @@ def propose_design(web: FoodWeb, item: Link | TIM | Sequence[str]) -> Design:
     return design.replace(duration=_rounded(0.3 / fastest, 1) if fastest else 1.0)
 
 
-def guess_web(design: Design) -> FoodWeb:
+def _with_known(web: FoodWeb, known: FoodWeb) -> FoodWeb:
+    shared = known.remove(*(name for name in known.species if name not in web.species))
+    members = [
+        web.species[name].replace(**{rate: getattr(one, rate) for rate in _RATES - one.assumed})
+        for name, one in shared.species.items()
+    ]
+    links = {key: link for key, link in shared.links.items() if "attack" not in link.assumed}
+    return web.update(*members).replace(
+        links={**web.links, **links}, tims=shared.tims, effects=shared.effects
+    )
+
+
+def guess_web(design: Design, known: FoodWeb | None = None) -> FoodWeb:
     """A web of a design's species, in its units, in which each eats what it requires.
 
-    Its rates are placeholders, all marked as assumed: they balance the mean stocking, and a
-    consumer loses a third of itself over the design's duration. Set those that you know.
+    Its rates are placeholders, all marked as assumed. They balance the mean stocking, and over the
+    design's duration each consumer eats about 30% of its food and turns over 10% of itself.
+    What a `known` web in the same units says about these species is kept.
     """
     check_design(design)
     species = []
@@ -87,17 +102,21 @@ def guess_web(design: Design) -> FoodWeb:
         biomass = float(np.mean([level for level in levels if level])) * one
         species.append(Species(name, biomass=biomass, body_mass=one, held=name in design.cues))
     unit = design.biomass_unit or (SOME_MASS if design.unit_mass else INDIVIDUALS)
+    stock, links = {one.name: one.biomass or 0.0 for one in species}, []
+    for eater, foods in design.requires.items():
+        for food in (food for food in foods if not {food, eater} & set(design.cues)):
+            attack = 0.3 / (design.duration * stock[eater])
+            efficiency = 0.1 / (design.duration * attack * stock[food] * len(foods))
+            assumed = frozenset({"attack", "efficiency"})
+            links.append(Link(food, eater, attack=attack, efficiency=efficiency, assumed=assumed))
     web = FoodWeb(
         species,
-        [
-            Link(food, eater)
-            for eater, foods in design.requires.items()
-            for food in foods
-            if not {food, eater} & set(design.cues)
-        ],
+        links,
         time_unit=None if design.time_unit == RELATIVE else design.time_unit or "day",
         biomass_unit=None if unit == RELATIVE else unit,
         title="What the design expects",
     )
+    if known and (known.time_unit, known.biomass_unit) == (web.time_unit, web.biomass_unit):
+        web = _with_known(web, known)
     with quiet():
-        return fill_rates(web, loss_rate=_rounded(0.3 / design.duration, 1))
+        return fill_rates(web, loss_rate=0.1 / design.duration)

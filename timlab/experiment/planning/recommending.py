@@ -190,8 +190,8 @@ def _why_this(table: pd.DataFrame, design: Design) -> str:
     return (
         f"Use {count(design.cages, 'cage')} ({count(design.replicates, 'replicate')} in "
         f"{count(design.blocks, 'block')}) for "
-        f"{describe_duration(design.duration, table.attrs['time_unit'])}. The chance of a clear "
-        f"result is {least}{rows['power'].min():.0%}, and the bias is "
+        f"{describe_duration(design.duration, table.attrs['time_unit'])}. The power "
+        f"is {least}{rows['power'].min():.0%}, and the bias is "
         f"{'at most ' * bool(least)}{rows['relative_bias'].abs().max():.0%}."
     )
 
@@ -199,7 +199,7 @@ def _why_this(table: pd.DataFrame, design: Design) -> str:
 def _why_none(table: pd.DataFrame, budget: int) -> str:
     target, limit = table.attrs["target"], table.attrs["max_bias"]
     lines = [
-        f"No design of up to {count(budget, 'cage')} has a {target:.0%} chance of a clear result "
+        f"No design of up to {count(budget, 'cage')} has {target:.0%} power "
         f"with a bias within {limit:.0%}."
     ]
     for effect, rows in table.groupby("effect", sort=False):

@@ -70,11 +70,9 @@ class _Focal:
             if wanted is None or (focal, change.before.source, change.modifier) in wanted
         ]
         kinds = {name: "intraspecific" if name == focal else "interspecific" for name in names}
+        pooled = {"analysis": MATRIX, "focal": focal, "background": {}}
         self.rows = [
-            *(
-                {"analysis": MATRIX, "focal": focal, "source": names[s], "kind": kinds[names[s]]}
-                for s in self._sources
-            ),
+            *({**pooled, "source": names[s], "kind": kinds[names[s]]} for s in self._sources),
             *({"analysis": INDEX, **describe_step(focal, groups, step)} for step in self._steps),
             *(
                 {"analysis": MODIFICATION, **describe_change(focal, groups, c)}

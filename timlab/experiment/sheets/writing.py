@@ -22,8 +22,11 @@ from timlab.io.writers import table_file
 from timlab.storage import write_atomically
 
 
-def sheet_of(cages: xr.Dataset) -> pd.DataFrame:
-    """What to put in comes first, then the cells to fill, then what only timlab needs."""
+def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
+    """What to put in comes first, then the cells to fill, then what only timlab needs.
+
+    Amounts are rounded, so that a count that became a mass and back is whole again.
+    """
     check_cages(cages)
     unit, size = cages.attrs.get("biomass_unit", INDIVIDUALS), cages.sizes["cage"]
     columns: dict[str, dict[str, Any]] = {role: {} for role in ("initial", "final", "level", "one")}
@@ -34,7 +37,8 @@ def sheet_of(cages: xr.Dataset) -> pd.DataFrame:
         counted = not weighed and (one != 1 or unit == INDIVIDUALS)
         for role in ("initial", "final"):
             header = Header(role, name, headers.COUNT if counted else unit)
-            columns[role][str(header)] = _rounded(own[role].to_numpy() / (one if counted else 1))
+            amounts = own[role].to_numpy() / (one if counted else 1)
+            columns[role][str(header)] = [float(f"{x:.{digits}g}") for x in amounts]
         columns["level"][str(Header("level", name))] = own["level"].to_numpy()
         if counted and unit != INDIVIDUALS:
             columns["one"][str(Header(headers.MASS_OF_ONE, name, unit))] = np.full(size, one)
@@ -54,11 +58,6 @@ def sheet_of(cages: xr.Dataset) -> pd.DataFrame:
             **({headers.ORIGIN: headers.SIMULATED} if cages.attrs.get("simulated") else {}),
         }
     )
-
-
-def _rounded(values: Any) -> list[float]:
-    """So that a count that became a mass and back is whole again."""
-    return [float(f"{value:.14g}") for value in values]
 
 
 def write_cages(cages: xr.Dataset, path: str | os.PathLike[str], *, separator: str = ",") -> None:

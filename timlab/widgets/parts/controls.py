@@ -1,7 +1,7 @@
 """Buttons, lists and boxes that tell the user's changes from the program's."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as ipw
@@ -9,6 +9,7 @@ import ipywidgets as ipw
 from timlab.errors import TimlabError
 from timlab.io.numbers import is_ambiguous, parse_number
 from timlab.widgets.parts.feedback import Banner
+from timlab.widgets.parts.markup import Text
 
 
 def button(label: str, banner: Banner, action: Callable[[], None], **options: Any) -> ipw.Button:
@@ -29,6 +30,20 @@ def typed_number(what: str, text: str) -> float | None:
     if value is None or (math.isnan(value) and text.casefold() == "nan"):
         raise TimlabError(f"{what}: '{text}' is not a number. Type one such as 0.25 or 2.5e-4.")
     return None if math.isnan(value) else value
+
+
+def required_number(what: str, text: str) -> float:
+    value = typed_number(what, text)
+    if value is None:
+        raise TimlabError(f"{what} is blank. Type a number.")
+    return value
+
+
+def whole_number(what: str, text: str) -> int:
+    value = typed_number(what, text)
+    if value is None or not value.is_integer():
+        raise TimlabError(f"{what} is '{text}'. Type a whole number.")
+    return int(value)
 
 
 class _Control:
@@ -93,6 +108,34 @@ class Tick(_Control, ipw.Checkbox):
     ) -> None:
         super().__init__(description=label, value=value, indent=False)
         self._listen(banner, changed)
+
+
+class Ticks(ipw.Box):
+    """A tick for each name. `changed` gets those that are ticked."""
+
+    def __init__(self, label: str, banner: Banner, changed: Callable[[list[Any]], None]) -> None:
+        super().__init__()
+        self._label, self._banner, self._changed = Text(label), banner, changed
+        self._ticks: dict[Any, Tick] = {}
+        self.add_class("timlab-row")
+
+    @property
+    def chosen(self) -> list[Any]:
+        return [key for key, tick in self._ticks.items() if tick.value]
+
+    def offer(self, labels: Mapping[Any, str] | Sequence[str], chosen: Container[Any]) -> None:
+        labels = labels if isinstance(labels, Mapping) else {name: name for name in labels}
+        if list(labels) != list(self._ticks):
+            old = self._ticks.values()
+            self._ticks = {key: Tick("", self._banner, self._toggled) for key in labels}
+            self.children = [self._label, *self._ticks.values()] if labels else []
+            for tick in old:
+                tick.close()
+        for key, tick in self._ticks.items():
+            tick.put(key in chosen, description=labels[key])
+
+    def _toggled(self, _: bool) -> None:
+        self._changed(self.chosen)
 
 
 class Slider(_Control, ipw.FloatSlider):

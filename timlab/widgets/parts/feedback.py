@@ -140,14 +140,6 @@ class Job:
 _UNDER_WAY: tuple[Callable[[], Any], Callable[[Any], None]] = (lambda: None, lambda _: None)
 
 
-def attempt(compute: Callable[[], T]) -> T | TimlabError:
-    """A result, or the reason why there is none."""
-    try:
-        return compute()
-    except TimlabError as error:
-        return error
-
-
 class Preparing(Text):
     """Says so while the engine compiles, which it starts at once."""
 

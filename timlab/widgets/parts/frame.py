@@ -8,11 +8,15 @@ from timlab.widgets.parts.markup import Text, column
 
 
 class Frame(ipw.Box):
-    def __init__(self) -> None:
+    """A `fluid` figure shrinks to a phone's width, where the others scroll."""
+
+    def __init__(self, *, fluid: bool = False) -> None:
         self._title, self._caption = Text(style="heading"), Text(style="hint")
         self._holder = column(style="figure")
         super().__init__([self._title, self._holder, self._caption])
         self.add_class("timlab-column")
+        if fluid:
+            self.add_class("timlab-fluid")
 
     def put(self, title: str, figure: bq.Figure | None, caption: str = "") -> None:
         self._title.say(title)

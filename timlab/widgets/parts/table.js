@@ -32,6 +32,7 @@ function render({ model, el }) {
     input.addEventListener("keydown", (event) => {
       event.stopPropagation();
       if (event.key === "Escape") settle(i, column);
+      if (event.key === "Enter" && cell.numeric) cells[i + 1]?.[column].focus();
     });
     if (!cell.hints) return [input];
     const list = make("datalist", { id: `timlab-${Math.random().toString(36).slice(2)}` });
@@ -48,6 +49,7 @@ function render({ model, el }) {
       const line = body.insertRow();
       return row.map((cell, j) => {
         const box = line.insertCell();
+        box.dataset.label = header[j];
         if (typeof cell === "string") return box;
         box.append(...control(cell, i, j));
         return box.firstChild;
@@ -83,8 +85,11 @@ function render({ model, el }) {
         }
         if (!element.dataset.typed) element.value = cell.text;
         element.classList.toggle("timlab-assumed", Boolean(cell.assumed));
-        const longest = Math.max(8, ...rows.map((other) => other[j].text?.length ?? 0));
-        if (!cell.choices) element.size = Math.min(32, longest + 1);
+        const longest = Math.max(cell.numeric ? 4 : 8, cell.placeholder?.length ?? 0, ...rows.map((other) => other[j].text?.length ?? 0));
+        if (!cell.choices) element.size = Math.min(cell.numeric ? 7 : 32, longest + 1);
+        if (!cell.choices) element.placeholder = cell.placeholder ?? "";
+        if (cell.numeric) element.inputMode = "decimal";
+        element.classList.toggle("timlab-wrong", Boolean(cell.wrong));
         element.title = cell.assumed ? "Assumed, not measured" : "";
         element.setAttribute("aria-label", `${row[0].text ?? row[0]}: ${header[j]}`);
       }),

@@ -18,6 +18,9 @@ class Input(TypedDict):
     assumed: NotRequired[bool]
     choices: NotRequired[Sequence[str]]
     hints: NotRequired[Sequence[str]]
+    placeholder: NotRequired[str]
+    numeric: NotRequired[bool]  # Narrow, and with a number pad on a phone.
+    wrong: NotRequired[bool]
 
 
 Cell = str | Input
@@ -35,8 +38,12 @@ class Table(anywidget.AnyWidget):
         edit: Callable[[list[Edit]], None] | None = None,
         *,
         page_size: int = 15,
+        cards: bool = False,
     ) -> None:
+        """With `cards`, a narrow screen shows each row as a block of labelled cells."""
         super().__init__()
+        if cards:
+            self.add_class("timlab-cards")
         self._title, self._edit, self._page_size = title, edit, page_size
         self._first = 0
         self.fill([], 0, lambda _: [])
@@ -46,6 +53,9 @@ class Table(anywidget.AnyWidget):
         """Show `size` rows. Only those on the page are asked for."""
         self._header, self._size, self._row = list(header), size, row
         self.turn_to(self._first)
+
+    def list_rows(self, header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
+        self.fill(header, len(rows), rows.__getitem__)
 
     def turn_to(self, index: int) -> None:
         index = max(0, min(index, self._size - 1))

@@ -9,14 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from timlab.analysis.robustness import robustness
-from timlab.errors import TimlabError, count, join
+from timlab.errors import TimlabError, attempt, count, join
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.plots.colours import species_colours
 from timlab.plots.extinctions_map import MOST_SPECIES, extinctions, secondary_losses
 from timlab.tasks.progress import CancelledError
 from timlab.widgets.parts.controls import Choice, Entry, button, typed_number
-from timlab.widgets.parts.feedback import attempt
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, row, show
 from timlab.widgets.parts.progress_bar import ProgressBar

@@ -8,11 +8,11 @@ import ipywidgets as ipw
 import xarray as xr
 
 from timlab.analysis.equilibrium import NoEquilibriumError
-from timlab.errors import TimlabError
+from timlab.errors import TimlabError, attempt
 from timlab.io.writers import table_file
 from timlab.model.web import FoodWeb
 from timlab.widgets.lab import Lab
-from timlab.widgets.parts.feedback import Banner, Job, attempt
+from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import Text, column, row, show
 from timlab.widgets.parts.transfer import Download
 from timlab.widgets.parts.watch import Watch

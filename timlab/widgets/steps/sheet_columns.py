@@ -1,53 +1,41 @@
 """The controls that say what a data sheet's columns are for."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
 
 from timlab.errors import TimlabError
-from timlab.experiment import guessing
+from timlab.experiment.sheets import guessing, headers
 from timlab.io import table as tables
 from timlab.io.numbers import parse_number
-from timlab.widgets.parts.controls import Choice, Entry, Tick, typed_number
+from timlab.widgets.parts.controls import Choice, Entry, Ticks, typed_number
 from timlab.widgets.parts.feedback import Banner
 from timlab.widgets.parts.markup import Text, column, figures, row, show
 from timlab.widgets.parts.table import Cell, Edit, Table
+from timlab.widgets.steps.sheet_choices import census_of
+from timlab.widgets.steps.step import offer_time_units
 
 _MOST_LABELS = 12
-
-
-def first_reading(table: tables.Table) -> dict[str, Any]:
-    """The arguments for `read_cages` that the headers suggest."""
-    censuses = guessing.guess_censuses(table.header)
-    duration = guessing.guess_column(table.header, "duration")
-    reading = {"duration": duration, "time_unit": guessing.time_unit_in(duration or "") or "day"}
-    if len(censuses) == 1:
-        reading |= _census(table, next(iter(censuses)))
-    return reading
-
-
-def _census(table: tables.Table, measure: str) -> dict[str, Any]:
-    return {"measure": measure, **vars(guessing.guess_censuses(table.header)[measure])}
 
 
 class SheetColumns(ipw.Box):
     """Calls `change` with new arguments for `read_cages`."""
 
     def __init__(self, banner: Banner, change: Callable[..., None]) -> None:
-        self._banner, self._change = banner, change
+        self._change = change
         self._measure = Choice("Use the", banner, self._choose_measure)
         self._duration = Entry(
             "Duration", banner, self._set_duration, placeholder="number or column"
         )
         self._duration.add_class("timlab-long")
-        units = [(f"{unit}s", unit) for unit in ("minute", "hour", "day", "week")]
-        self._unit = Choice("in", banner, lambda unit: change(time_unit=unit), units)
-        self._species = Table("species columns", banner, self._edit_species, page_size=30)
+        self._unit = Choice("in", banner, lambda unit: change(time_unit=unit))
+        self._species = Table(
+            "species columns", banner, self._edit_species, page_size=30, cards=True
+        )
         self._treatment = Choice("Treatments are named in", banner, self._choose_treatment)
-        self._stocking = Table("stocking", banner, self._edit_stocking, page_size=30)
-        self._factors, self._factor_label = row(), Text("Keep apart by")
+        self._stocking = Table("stocking", banner, self._edit_stocking, page_size=30, cards=True)
+        self._factors = Ticks("Keep apart by", banner, lambda names: change(factors=names))
         hint = "A start is a column or a number. Clear a name to leave that species out."
         species = column(self._species, Text(hint, "hint"))
         design = column(self._treatment, self._stocking, self._factors)
@@ -63,12 +51,12 @@ class SheetColumns(ipw.Box):
         show(self._measure, len(censuses) > 1)
         show(self._details, len(censuses) < 2 or "measure" in reading)
         self._duration.put(_shown(reading.get("duration")))
-        self._unit.offer(self._unit.options, reading.get("time_unit"))
+        offer_time_units(self._unit, reading.get("time_unit") or "day")
 
         header = [name for name in table.header if name and table.header.count(name) == 1]
         rows: list[list[Cell]] = [
             [
-                {"text": name},
+                {"text": name, "placeholder": "" if name else "add a species"},
                 {"text": start, "hints": header},
                 {"text": end, "choices": ["", *header]},
             ]
@@ -89,14 +77,10 @@ class SheetColumns(ipw.Box):
         )
         show(self._stocking, bool(plans))
 
-        candidates = [
-            n for n in labels if n != reading.get("treatment") and not guessing.is_census(n)
-        ]
-        old, chosen = self._factors.children[1:], reading.get("factors", [])
-        ticks = [Tick(n, self._banner, partial(self._toggle, n), n in chosen) for n in candidates]
-        self._factors.children = [self._factor_label, *ticks] if ticks else []
-        for tick in old:
-            tick.close()
+        chosen = reading.get("factors", [])
+        free = (n for n in labels if n != reading.get("treatment") and not guessing.is_census(n))
+        stated = headers.columns_for("factor", table.header).values()
+        self._factors.offer(list(dict.fromkeys([*stated, *free, *chosen])), chosen)
 
     def _rows(self) -> list[list[str]]:
         starts, ends = self._reading.get("initial", {}), self._reading.get("final", {})
@@ -117,7 +101,7 @@ class SheetColumns(ipw.Box):
 
     def _choose_measure(self, measure: str) -> None:
         if measure:
-            self._change(**_census(self._table, measure))
+            self._change(measure=measure, **census_of(self._table, measure))
 
     def _set_duration(self, text: str) -> None:
         number, _, word = text.strip().partition(" ")
@@ -138,11 +122,18 @@ class SheetColumns(ipw.Box):
             raise TimlabError(f"'{max(names, key=names.count)}' is listed twice. Rename one.")
         self._change(
             initial={name: self._role(f"The start of '{name}'", x) for (name, x, _), _old in kept},
+            unit_mass=self._masses_of({old[0]: new[0] for new, old in kept}),
             final={name: end for (name, _, end), _old in kept if end},
             level={
                 new[0]: levels[old[0]] for new, old in kept if old[0] in levels and new[1] == old[1]
             },
         )
+
+    def _masses_of(self, renamed: Mapping[str, str]) -> dict[str, Any] | None:
+        """The masses follow their species through a renaming or a removal."""
+        listed = self._reading.get("initial", {})
+        masses = (self._reading.get("unit_mass") or {}).items()
+        return {renamed.get(n, n): x for n, x in masses if n in renamed or n not in listed} or None
 
     def _choose_treatment(self, name: str) -> None:
         labels = filter(None, self._table.texts(name)) if name else ()
@@ -154,10 +145,6 @@ class SheetColumns(ipw.Box):
         for i, j, text in edits:
             plans[i][j] = text
         self._change(stocking={cells[0]: _plan(*cells) for cells in plans})
-
-    def _toggle(self, name: str, wanted: bool) -> None:
-        others = [factor for factor in self._reading.get("factors", []) if factor != name]
-        self._change(factors=[*others, name] if wanted else others)
 
 
 def _plan_cells(plan: Mapping[str, float] | None) -> list[str]:

@@ -1,0 +1,48 @@
+"""Every analysis of one set of cages. One that is refused doesn't hold up the others."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from timlab.errors import TimlabError, attempt, check_choice
+from timlab.experiment.cages import factor_names
+from timlab.experiment.estimates.comparing import names_in
+from timlab.experiment.estimates.indices import dynamic_index
+from timlab.experiment.estimates.matrix import BLOCKS, interaction_matrix
+from timlab.experiment.estimates.modifications import modification_test
+
+
+class Overview(NamedTuple):
+    indices: pd.DataFrame | None
+    matrix: xr.Dataset | None
+    tests: pd.DataFrame | None
+    notes: list[str]  # Those of each result, and why any is missing.
+
+
+def overview(
+    cages: xr.Dataset, *, zeros: str = "drop", pool: Sequence[str] = (), blocks: str = "fixed"
+) -> Overview:
+    check_choice("blocks", blocks, BLOCKS)
+    indices = attempt(lambda: dynamic_index(cages, zeros=zeros, pool=pool))
+    if isinstance(indices, TimlabError) and not isinstance(cages, xr.Dataset):
+        raise indices
+    factors = [name for name in factor_names(cages) if name not in names_in(pool)]
+    matrix = attempt(lambda: interaction_matrix(cages, zeros=zeros, blocks=blocks, factors=factors))
+    if isinstance(indices, TimlabError) and isinstance(matrix, TimlabError):
+        raise indices
+    tests = attempt(lambda: modification_test(cages, zeros=zeros, pool=pool))
+    notes = [
+        line
+        for result in (indices, matrix, tests)
+        for line in (
+            [str(result)] if isinstance(result, TimlabError) else result.attrs["notes"].splitlines()
+        )
+    ]
+    return Overview(
+        None if isinstance(indices, TimlabError) else indices,
+        None if isinstance(matrix, TimlabError) else matrix,
+        None if isinstance(tests, TimlabError) else tests,
+        list(dict.fromkeys(notes)),
+    )

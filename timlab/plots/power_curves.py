@@ -1,0 +1,82 @@
+"""Power and bias against duration."""
+
+import bqplot as bq
+import numpy as np
+import pandas as pd
+
+from timlab.errors import check_choice
+from timlab.experiment.cages import describe_duration
+from timlab.plots.chart import Chart, spread
+from timlab.plots.colours import GREY, ORDERED
+
+_HEIGHT = 270
+
+
+def power_curves(
+    table: pd.DataFrame, what: str = "power", *, chosen: tuple[int, float] | None = None
+) -> bq.Figure:
+    """The "power" or "bias" of the worst-off effect in a `Recommendation`'s table.
+
+    Power has a line for each of a few numbers of cages; bias hardly depends on them. The dashed
+    line is the limit, and the ring marks the `chosen` cages and duration.
+    """
+    check_choice("what", what, ("power", "bias"))
+    keys = [table["cages"], table["duration"]]
+    if what == "power":
+        grid, limit = table["power"].groupby(keys).min(), table.attrs["target"]
+    else:
+        grid, limit = table["relative_bias"].abs().groupby(keys).max(), table.attrs["max_bias"]
+    shares = 100 * grid.unstack()
+    sizes = list(shares.index)
+    some = np.linspace(len(sizes) - 1, 0, 3 if what == "power" else 1).round().astype(int)
+    shown = {sizes[i] for i in some} | ({chosen[0]} & set(sizes) if chosen else set())
+    shares = shares.loc[sorted(shown) if what == "power" or not chosen else [chosen[0]]]
+    x, top = shares.columns.to_numpy(dtype=float), 100 if what == "power" else max(100, 150 * limit)
+    y = shares.to_numpy()
+
+    chart = Chart(height=_HEIGHT, left=52, right=68)
+    unit = describe_duration(2, table.attrs["time_unit"]).removeprefix("2 ")
+    chart.across.fit(x, f"duration ({unit})", log=True, pad=0.03, ticks=4)
+    chart.up.fit([0, top], "power (%)" if what == "power" else "bias (% of the effect)", pad=0.03)
+    colours = list(ORDERED[-len(y) :])
+    marks = [
+        bq.Lines(
+            x=[0, 1],
+            y=chart.up([100 * limit] * 2),
+            scales=chart.both,
+            colors=[GREY],
+            stroke_width=1,
+            line_style="dashed",
+        )
+    ]
+    for values, colour, cages in zip(y, colours, shares.index, strict=True):
+        known = np.isfinite(values)
+        marks.append(
+            bq.Lines(
+                x=chart.across(x[known]),
+                y=chart.up(values[known]),
+                scales=chart.both,
+                colors=[colour],
+                labels=[f"{cages} cages"],
+                tooltip=bq.Tooltip(fields=["name"], show_labels=False),
+            )
+        )
+    marks.append(
+        bq.Label(
+            x=np.ones(len(y)),
+            y=spread(chart.up(np.clip(np.nan_to_num(y[:, -1]), 0, top)), 14 / (_HEIGHT - 58)),
+            text=[f"{cages} cages" for cages in shares.index],
+            scales=chart.both,
+            colors=colours,
+            default_size=12,
+            x_offset=4,
+            font_weight="normal",
+            apply_clip=False,
+        )
+    )
+    if chosen and chosen in grid.index:
+        at = chart.across([chosen[1]]), chart.up([100 * grid[chosen]])
+        ring = {"colors": ["#D55E00"], "fill": False, "default_size": 170}
+        marks.append(bq.Scatter(x=at[0], y=at[1], scales=chart.both, **ring))
+    chart.marks = marks
+    return chart

@@ -1,0 +1,23 @@
+"""A heading that shows or hides what is under it."""
+
+import ipywidgets as ipw
+
+from timlab.widgets.parts.controls import button
+from timlab.widgets.parts.feedback import Banner
+from timlab.widgets.parts.markup import column
+
+
+class Fold(ipw.Box):
+    def __init__(
+        self, title: str, banner: Banner, *content: ipw.Widget, shown: bool = False
+    ) -> None:
+        super().__init__()
+        self._heading = button(title, banner, lambda: self.unfold(not self.shown))
+        self._content = column(*content)
+        self.add_class("timlab-column").add_class("timlab-fold")
+        self.unfold(shown)
+
+    def unfold(self, shown: bool = True) -> None:
+        self.shown = shown
+        (self.add_class if shown else self.remove_class)("timlab-unfolded")
+        self.children = [self._heading, self._content] if shown else [self._heading]

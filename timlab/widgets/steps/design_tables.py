@@ -1,0 +1,124 @@
+"""A design's species and factors, as tables to type in."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from timlab.errors import TimlabError
+from timlab.experiment.cages import describe_level
+from timlab.experiment.planning.design import Design
+from timlab.io.numbers import parse_number
+from timlab.widgets.parts.controls import required_number
+from timlab.widgets.parts.feedback import Banner
+from timlab.widgets.parts.markup import figures
+from timlab.widgets.parts.table import Cell, Edit, Table
+
+Adopt = Callable[[Design | None], None]
+_COUNTED, _WEIGHED, _CUE = "counted", "weighed", "only a cue"
+_FIRST = {"time_unit": "day", "replicates": 5, "duration": 7}
+_COLUMNS = ["Species", "Levels to stock", "Needs as food", "It is", "Mass of one"]
+
+
+def typed_levels(name: str, text: str) -> list[float]:
+    """'0, 4, 8' or '0,4,8', and with decimal commas '0,5; 1,5' or '0,5 1,5'."""
+    parts = re.split(r",?\s+|\s*;\s*" if re.search(r"[\s;]", text) else ",", text.strip(" ,;"))
+    return [required_number(f"A level of '{name}'", part) for part in parts]
+
+
+def with_masses(stated: dict[str, Any]) -> dict[str, Any]:
+    """Masses not yet typed are 1, since a design has them for every species or for none."""
+    masses = {name: stated.get("unit_mass", {}).get(name, 1.0) for name in stated["levels"]}
+    return stated | {"unit_mass": masses, "biomass_unit": stated.get("biomass_unit") or "g"}
+
+
+class SpeciesTable(Table):
+    def __init__(self, banner: Banner, adopt: Adopt) -> None:
+        super().__init__("species to stock", banner, self._apply, page_size=20, cards=True)
+        self._adopt = adopt
+
+    def display(self, design: Design | None) -> None:
+        self._design = design
+        self._texts = [] if design is None else [_species_row(design, n) for n in design.levels]
+        weighs = bool(design and design.unit_mass)
+        rows: list[list[Cell]] = [
+            [
+                {"text": name},
+                {"text": levels},
+                {"text": food, "hints": [row[0] for row in self._texts if row[0] != name]},
+                {"text": kind, "choices": [_COUNTED, _WEIGHED, _CUE]},
+                {"text": mass, "assumed": mass == "1"},
+            ]
+            for name, levels, food, kind, mass in self._texts
+        ]
+        rows.append([{"text": "", "placeholder": "add a species"}, "", "", "", ""])
+        unit = (design and design.biomass_unit) or "mass unit"
+        header = [*_COLUMNS[:4], f"{_COLUMNS[4]} ({unit})"]
+        self.list_rows(header[: 4 + weighs], [row[: 4 + weighs] for row in rows])
+
+    def _apply(self, edits: list[Edit]) -> None:
+        old = self._design
+        rows = [*map(list, self._texts), ["", "0, 10" if old else "10", "", _COUNTED, "1"]]
+        renamed = {rows[i][0]: text for i, j, text in edits if j == 0}
+        for i, j, text in edits:
+            rows[i][j] = text
+        rows = [row for row in rows if row[0]]
+        names = [row[0] for row in rows]
+        if len(set(names)) < len(names):
+            raise TimlabError(f"'{max(names, key=names.count)}' is listed twice. Rename one.")
+        if not rows:
+            self._adopt(None)
+            return
+
+        def foods(text: str) -> list[str]:
+            listed = [text] if text in (*names, *renamed) else re.split(r"\s*[,;]\s*| or ", text)
+            return list(filter(None, (renamed.get(food, food) for food in listed if food)))
+
+        stated: dict[str, Any] = {
+            **(old.stated() if old else _FIRST),
+            "levels": {name: typed_levels(name, levels) for name, levels, *_ in rows},
+            "requires": {name: foods(food) for name, _, food, *_ in rows},
+            "cues": [row[0] for row in rows if row[3] == _CUE],
+            "weighed": [row[0] for row in rows if row[3] == _WEIGHED],
+        }
+        if "unit_mass" in stated:
+            masses = {row[0]: required_number(f"The mass of '{row[0]}'", row[4]) for row in rows}
+            stated["unit_mass"] = masses
+        elif stated["weighed"]:
+            stated = with_masses(stated)
+        self._adopt(Design(**stated))
+
+
+def _species_row(design: Design, name: str) -> list[str]:
+    return [
+        name,
+        ", ".join(figures(level, 12) for level in design.levels[name]),
+        " or ".join(design.requires.get(name, ())),
+        _CUE if name in design.cues else _WEIGHED if name in design.weighed else _COUNTED,
+        figures(design.unit_mass.get(name, 1), 12),
+    ]
+
+
+class FactorTable(Table):
+    def __init__(self, banner: Banner, adopt: Adopt) -> None:
+        super().__init__("factors", banner, self._apply, cards=True)
+        self._adopt = adopt
+
+    def display(self, design: Design) -> None:
+        self._design = design
+        self._texts = [[n, ", ".join(map(describe_level, x))] for n, x in design.factors.items()]
+        rows: list[list[Cell]] = [[{"text": name}, {"text": x}] for name, x in self._texts]
+        rows.append([{"text": "", "placeholder": "add one, such as shade"}, ""])
+        self.list_rows(["Other factor", "Its levels"], rows)
+
+    def _apply(self, edits: list[Edit]) -> None:
+        rows = [*map(list, self._texts), ["", "no, yes"]]
+        for i, j, text in edits:
+            rows[i][j] = text
+        factors: dict[str, Any] = {}
+        for name, text in (row for row in rows if row[0]):
+            if name in factors:
+                raise TimlabError(f"'{name}' is listed twice. Rename one.")
+            labels = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*", text.strip(" ,;"))
+            numeric = all(label and parse_number(label) is not None for label in labels)
+            factors[name] = [required_number(name, x) for x in labels] if numeric else labels
+        self._adopt(self._design.replace(factors=factors))

@@ -1,0 +1,171 @@
+"""The estimates step: findings in sentences, forest plots, tables and the report."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.errors import TimlabError, attempt
+from timlab.experiment.cages import levels_of
+from timlab.experiment.estimates import tables
+from timlab.experiment.estimates.findings import CLEARLY, DOTS, describe_effect, findings
+from timlab.experiment.estimates.overview import Overview, overview
+from timlab.experiment.report.page import experiment_report
+from timlab.io.files import File
+from timlab.io.writers import table_file
+from timlab.plots.forest import indices
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.controls import Choice, Ticks
+from timlab.widgets.parts.feedback import Job
+from timlab.widgets.parts.fold import Fold
+from timlab.widgets.parts.frame import Frame
+from timlab.widgets.parts.markup import Text, column, row, show
+from timlab.widgets.parts.table import Table
+from timlab.widgets.parts.transfer import Download
+from timlab.widgets.steps.step import DATA, Step
+from timlab.widgets.steps.use_in_web import UseInWeb
+
+_ZEROS = (("leave them out", "drop"), ("add one to every count", "plus_one"))
+_BLOCKS = (("fixed terms", "fixed"), ("random (REML)", "random"), ("ignored", "none"))
+_TABLES = {
+    "indices": ("Each comparison", tables.index_table),
+    "matrix": ("All cages pooled", tables.matrix_table),
+    "tests": ("Tests for modification", tables.modification_table),
+}
+_MOST_PLOTS, _MOST_ROWS = 6, 12
+
+
+def analysis_of(lab: Lab) -> dict[str, Any]:
+    """The options of the analyses. They go with the sheet, where the cages came from one."""
+    chosen = lab.sheet.analysis if lab.sheet else lab.plan.get("analysis", {})
+    known = () if lab.cages is None else levels_of(lab.cages)
+    pool = [name for name in chosen.get("pool", []) if name in known]
+    return {"zeros": "drop", "blocks": "fixed", **chosen, "pool": pool}
+
+
+class EstimatesStep(Step):
+    def build(self) -> list[ipw.Widget]:
+        banner = self.banner
+        self.found: Overview | None = None
+        self._prompt, self._back = Text(style="reading"), self.link("Go to the data", DATA)
+        self._focal = Choice("Effects on", banner, lambda _: self._draw())
+        self._zeros = Choice(
+            "Cages that ended at 0", banner, partial(self._change, "zeros"), _ZEROS
+        )
+        self._blocks = Choice("Blocks are", banner, partial(self._change, "blocks"), _BLOCKS)
+        self._pool = Ticks("Pool the levels of", banner, partial(self._change, "pool"))
+        self._options = Fold("Options", banner, row(self._zeros, self._blocks), self._pool)
+        self._simulated = Text(style="status")
+        self._reading, self._changes = Text(style="reading"), Text(style="reading")
+        self._notes, self._key = Text(), Text(f"{DOTS} {CLEARLY}", "hint")
+        self._frames = [Frame(fluid=True) for _ in range(_MOST_PLOTS)]
+        self._plots = row(style="panes")
+        self._tables = {name: Table(name, banner, page_size=12, cards=True) for name in _TABLES}
+        self._folds = {
+            name: Fold(
+                title,
+                banner,
+                self._tables[name],
+                row(Download("Download CSV", banner, partial(self._csv, name))),
+                shown=name == "indices" and not self.field,
+            )
+            for name, (title, _) in _TABLES.items()
+        }
+        self._use = UseInWeb(self.lab, banner)
+        report = Download("Download the report", banner, self._report).add_class("timlab-primary")
+        self._results = [
+            self._simulated,
+            row(self._focal, report),
+            self._reading,
+            self._changes,
+            self._notes.add_class("timlab-hint"),
+            self._plots,
+            self._key,
+            *self._folds.values(),
+            *([] if self.field else [Fold("Use in the web", banner, self._use)]),
+        ]
+        self._body = column(style="estimates")
+        self._job = Job(banner, self._body)
+        return [self._prompt, row(self._back), self._options, self._body]
+
+    def refresh(self) -> None:
+        cages, options = self.lab.cages, analysis_of(self.lab)
+        self._use.refresh()
+        if not self.watch.changed(cages, repr(options)):
+            return
+        show(self._options, cages is not None)
+        if cages is None:
+            self._job.cancel()
+            waiting = (
+                "The data sheet needs attention." if self.lab.sheet else "There are no data yet."
+            )
+            self._show(cages, TimlabError(waiting))
+            return
+        self._zeros.put(options["zeros"])
+        self._blocks.put(options["blocks"])
+        self._pool.offer(list(levels_of(cages)), options["pool"])
+        analyse = partial(attempt, partial(overview, cages, **options))
+        self._job.submit(analyse, partial(self._show, cages))
+
+    def _change(self, name: str, value: Any) -> None:
+        lab = self.lab
+        if lab.sheet:
+            lab.edit(sheet=replace(lab.sheet, analysis={**lab.sheet.analysis, name: value}))
+        else:
+            lab.edit(plan={**lab.plan, "analysis": {**analysis_of(lab), name: value}})
+
+    def _show(self, cages: xr.Dataset | None, found: Overview | TimlabError) -> None:
+        failed = isinstance(found, TimlabError)
+        self._prompt.say(str(found) if failed else "")
+        show(self._back, failed)
+        if isinstance(found, TimlabError):
+            self.found, self._body.children = None, []
+            return
+        self.found, self._cages = found, cages
+        self._simulated.say(
+            "These data are simulated." if cages and cages.attrs.get("simulated") else ""
+        )
+        focals = [x["focal"].to_numpy().tolist() for x in found[:2] if x is not None]
+        self._focal.offer(dict.fromkeys(name for names in focals for name in names))
+        self._use.display(found)
+        self._draw()
+        self._body.children = self._results
+
+    def _draw(self) -> None:
+        if self.found is None:
+            return
+        focal, matrix = self._focal.value, self.found.matrix
+        mine: dict[str, Any] = {
+            name: table[table["focal"] == focal]
+            for name in ("indices", "tests")
+            if (table := getattr(self.found, name)) is not None
+        }
+        if matrix is not None:
+            mine["matrix"] = matrix.sel(focal=[focal])
+        pooled = findings(mine["matrix"]) if matrix is not None else []
+        self._reading.say(*(f"• {sentence}" for sentence in pooled))
+        changes = findings(mine["tests"]) if "tests" in mine else []
+        self._changes.say(*(f"• {sentence}" for sentence in changes))
+        others = [f"'{name}'" for _, name in self._focal.options if name != focal]
+        self._notes.say(*(note for note in self.found.notes if not note.startswith(tuple(others))))
+        by_source = list(mine["indices"].groupby("source", sort=False)) if "indices" in mine else []
+        by_source.sort(key=lambda pair: pair[0] == focal)
+        for frame, (source, rows) in zip(self._frames, by_source, strict=False):
+            cut = f" The first {_MOST_ROWS} are drawn." * (len(rows) > _MOST_ROWS)
+            figure = indices(rows.head(_MOST_ROWS), self._cages)
+            frame.put(f"T{describe_effect(focal, source)[1:]}", figure, findings(rows)[0] + cut)
+        self._plots.children = self._frames[: len(by_source)]
+        show(self._key, bool(by_source))
+        for name, (_, as_text) in _TABLES.items():
+            header, rows = as_text(mine[name]) if name in mine else ([], [])
+            self._tables[name].list_rows(header, rows)
+            show(self._folds[name], bool(rows))
+
+    def _csv(self, name: str) -> File:
+        return table_file(f"{name}.csv", tables.flat(getattr(self.found, name)))
+
+    def _report(self) -> File:
+        page = experiment_report(self.lab.cages, **analysis_of(self.lab))
+        return File("report.html", page.encode())

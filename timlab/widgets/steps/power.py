@@ -1,0 +1,270 @@
+"""The power step: will the design find what the web expects?"""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import pandas as pd
+
+from timlab.engine.packing import missing_numbers
+from timlab.errors import TimlabError, attempt, count, quoted
+from timlab.experiment.cages import describe_duration
+from timlab.experiment.estimates.findings import describe_effect
+from timlab.experiment.estimates.tables import flat, power_table
+from timlab.experiment.planning.design import Design
+from timlab.experiment.planning.expectations import expectations
+from timlab.experiment.planning.noise import Noise
+from timlab.experiment.planning.power import power
+from timlab.experiment.planning.proposals import guess_web
+from timlab.experiment.planning.recommending import (
+    Recommendation,
+    expected_effects,
+    recommend_design,
+)
+from timlab.experiment.planning.virtual import caged, web_units
+from timlab.generate.recipes import fill_rates
+from timlab.io.files import File
+from timlab.io.writers import table_file
+from timlab.model.web import FoodWeb
+from timlab.plots.power_curves import power_curves
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.controls import Choice, Entry, button, required_number, whole_number
+from timlab.widgets.parts.feedback import Job
+from timlab.widgets.parts.fold import Fold
+from timlab.widgets.parts.frame import Frame
+from timlab.widgets.parts.markup import Text, column, figures, row, show
+from timlab.widgets.parts.progress_bar import ProgressBar
+from timlab.widgets.parts.table import Cell, Edit, Table
+from timlab.widgets.parts.transfer import Download
+from timlab.widgets.steps.noise_controls import USUAL, NoiseControls, percent
+from timlab.widgets.steps.step import DATA, DESIGN, Step
+
+_GOALS = {"budget": "Most cages", "target": "Power wanted (%)", "max_bias": "Largest bias (%)"}
+_REPEATS = 500
+Outcome = tuple[Recommendation | TimlabError, pd.DataFrame | TimlabError]
+
+
+def planned_noise(lab: Lab) -> Noise:
+    """What was typed, less any species that the design no longer has."""
+    stated = dict(lab.plan.get("noise") or USUAL.stated())
+    for name, value in stated.items():
+        if isinstance(value, Mapping):
+            usual = sum(value.values()) / max(len(value), 1)
+            stated[name] = {species: value.get(species, usual) for species in lab.design.levels}
+    return Noise(**stated)
+
+
+def why_not_runnable(web: FoodWeb, design: Design) -> str:
+    if strangers := [name for name in design.levels if name not in web.species]:
+        return f"nothing is known yet about {quoted(strangers)}."
+    part = caged(web, list(design.levels), design.cues)
+    if missing_numbers(part, biomass=False):
+        return "some of the web's rates are unknown."
+    for eater, foods in design.requires.items():
+        if eater not in design.cues and not any((food, eater) in web.links for food in foods):
+            return f"nothing is known yet about '{eater}' eating {quoted(foods, last='or')}."
+    units = attempt(lambda: web_units(web, design))
+    return str(units) if isinstance(units, TimlabError) else ""
+
+
+class PowerStep(Step):
+    def build(self) -> list[ipw.Widget]:
+        banner = self.banner
+        self.recommendation: Recommendation | None = None
+        self._scores: pd.DataFrame | None = None
+        self._prompt, self._back = Text(style="reading"), self.link("Make a design", DESIGN)
+        self._guess = button(
+            "Start from guessed rates", banner, self._guess_web, button_style="primary"
+        )
+        self._effect = Choice("I want to find", banner, lambda x: self._plan(effect=list(x)))
+        self._goals = {
+            name: Entry(label, banner, partial(self._typed, name)).add_class("timlab-short")
+            for name, label in _GOALS.items()
+        }
+        self._noise = NoiseControls(
+            banner, lambda n: self._plan(noise=n.stated()), self._from_pilot
+        )
+        self._rates = Table("expected rates", banner, self._edit_rates, page_size=12)
+        hint = Text(
+            "Numbers in italics are placeholders. The answer is only as good as these.", "hint"
+        )
+        self._expected = Fold("What I expect to happen", banner, hint, self._rates)
+        self._verdict, self._planned = Text(style="status"), Text(style="reading")
+        self._use = button("Use this design", banner, self._use_design, button_style="primary")
+        self._again = button("Work it out", banner, self._compute)
+        self._frames = Frame(fluid=True), Frame(fluid=True)
+        self._table = Table("power", banner, page_size=10, cards=True)
+        download = Download("Download CSV", banner, self._csv)
+        self._details = column(
+            row(*self._frames, style="panes"),
+            Fold("Every estimate, as planned", banner, self._table, row(download)),
+        )
+        self._area = column(
+            self._planned, self._verdict, row(self._use, self._again), self._details
+        )
+        self._job, self._bar = Job(banner, self._area), ProgressBar(banner)
+        self._body = column(
+            row(self._effect.add_class("timlab-full")),
+            row(*self._goals.values()),
+            row(self._expected, Fold("How much cages vary", banner, self._noise), style="panes"),
+            self._bar,
+            self._area.add_class("timlab-power"),
+            row(self.link("Back to the design", DESIGN), self.link("Next: enter the data", DATA)),
+        )
+        self._clear("Working it out. The first time on a computer takes up to half a minute.")
+        return [self._prompt, row(self._back, self._guess), self._body]
+
+    def refresh(self) -> None:
+        lab = self.lab
+        if not self.watch.changed(lab.web, lab.design, lab.plan, lab.cages is None):
+            return
+        problem = why_not_runnable(lab.web, lab.design) if lab.design else ""
+        show(self._back, lab.design is None)
+        show(self._guess, bool(problem))
+        show(self._body, lab.design is not None and not problem)
+        if lab.design is None or problem:
+            self._job.cancel()
+            self._bar.stop()
+            replaces = "" if self.field else " Guessing replaces the web; Undo brings it back."
+            self._prompt.say(
+                f"Power depends on how strong the effects are, and {problem}{replaces}"
+                if problem
+                else "Power is the chance that a design gives a clear result, so it needs a design."
+            )
+            return
+        self._prompt.say("")
+        self._noise.display(planned_noise(lab), lab.cages is not None)
+        self._questions = list(expectations(lab.web, lab.design))
+        rows: list[list[Cell]] = [
+            [
+                one.question,
+                {"text": figures(one.value, 3), "assumed": one.assumed} if one.answer else "",
+            ]
+            for one in self._questions
+        ]
+        self._rates.list_rows(["Rate", "Expected"], rows)
+        goals = self._settings()
+        for name, entry in self._goals.items():
+            entry.put(figures(goals[name] * (1 if name == "budget" else 100), 8))
+        self._compute()
+
+    def _settings(self) -> dict[str, Any]:
+        usual = {"budget": 2 * self.lab.design.cages, "target": 0.8, "max_bias": 0.2}
+        return {name: self.lab.plan.get(name, value) for name, value in usual.items()}
+
+    def _compute(self) -> None:
+        web, design, noise = self.lab.web, self.lab.design, planned_noise(self.lab)
+        settings, wanted = self._settings(), tuple(self.lab.plan.get("effect", ()))
+        report, cancel = self._bar.start()
+        running: dict[str, Any] = {"repeats": _REPEATS, "cancel": cancel}
+
+        def compute() -> tuple[list[Any], Outcome]:
+            possible = attempt(partial(expected_effects, web, design))
+            if isinstance(possible, TimlabError):
+                return [], (possible, possible)
+            settings["effects"] = [wanted] if wanted in possible else None
+            settings["progress"] = lambda done, total: report(done / total)
+            best = attempt(lambda: recommend_design(web, design, noise, **settings, **running))
+            return possible, (best, attempt(lambda: power(web, design, noise, **running)))
+
+        self._job.submit(compute, lambda found: self._show(design, wanted, *found))
+
+    def _clear(self, reason: str) -> None:
+        self.recommendation = self._scores = None
+        self._planned.say("")
+        self._verdict.say(reason)
+        self._verdict.remove_class("timlab-good")
+        show(self._again, reason.startswith("Cancelled"))
+        show(self._use, False)
+        self._area.children = self._area.children[:3]
+
+    def _show(self, design: Design, wanted: Any, possible: list[Any], outcome: Outcome) -> None:
+        self._bar.stop()
+        effects = [(describe_effect(*effect), effect) for effect in possible]
+        self._effect.offer([("all the feeding links and TIMs", ()), *effects], wanted, ())
+        best, scores = outcome
+        if isinstance(best, TimlabError) or isinstance(scores, TimlabError):
+            reason = str(best if isinstance(best, TimlabError) else scores)
+            self._clear("Cancelled." if reason.startswith("Cancelled") else reason)
+            return
+        self._clear(best.text)
+        self.recommendation, self._scores, table = best, scores, best.table
+        self._planned.say(*_as_planned(design, table))
+        if best.design:
+            self._verdict.add_class("timlab-good")
+            show(self._use, best.design != design)
+        chosen = (best.design.cages, best.design.duration) if best.design else None
+        worst = " Of the effects sought, the worst off is shown." * (len(best.effects) > 1)
+        self._frames[0].put(
+            "Power: the chance of a clear result",
+            power_curves(table, "power", chosen=chosen),
+            f"A short run is drowned in noise. From {_REPEATS} simulated experiments.{worst}",
+        )
+        self._frames[1].put(
+            "Bias: how far off the estimate is, on average",
+            power_curves(table, "bias", chosen=chosen),
+            "In a long run, densities drift and indirect effects arrive. Dashed lines are your "
+            "limits" + ("; the ring is the recommendation." if chosen else "."),
+        )
+        self._table.list_rows(*power_table(scores))
+        self._area.children = [*self._area.children, self._details]
+
+    def _plan(self, **changes: Any) -> None:
+        self.lab.edit(plan={**self.lab.plan, **changes})
+
+    def _typed(self, name: str, text: str) -> None:
+        value = (whole_number if name == "budget" else percent)(_GOALS[name], text)
+        if value <= 0 or (name == "target" and value >= 1):
+            limit = " and below 100" * (name == "target")
+            raise TimlabError(f"{_GOALS[name]} is {text}. Type a number above 0{limit}.")
+        self._plan(**{name: value})
+
+    def _edit_rates(self, edits: list[Edit]) -> None:
+        web = self.lab.web
+        for i, _, text in edits:
+            one = list(expectations(web, self.lab.design))[i]
+            web = one.answer(required_number(one.question, text)) if one.answer else web
+        self.lab.edit(web=web)
+
+    def _guess_web(self) -> None:
+        web, design = self.lab.web, self.lab.design
+        filled = attempt(lambda: fill_rates(web))
+        if isinstance(filled, TimlabError) or why_not_runnable(filled, design):
+            filled = guess_web(design, web)
+        self._expected.unfold()
+        self.lab.edit(web=filled)
+
+    def _from_pilot(self) -> None:
+        cages, counts = self.lab.cages, planned_noise(self.lab).counts
+        noise = attempt(lambda: Noise.from_cages(cages, self.lab.web, counts=counts))
+        if isinstance(noise, TimlabError):
+            noise = Noise.from_cages(cages, counts=counts)
+        self._plan(noise=noise.stated())
+
+    def _use_design(self) -> None:
+        if self.recommendation and self.recommendation.design:
+            plan = {**self.lab.plan, "budget": self._settings()["budget"]}
+            self.lab.edit(design=self.recommendation.design, plan=plan)
+
+    def _csv(self) -> File:
+        if self._scores is None:
+            raise TimlabError("There is no result to download yet. Wait for it to appear.")
+        return table_file("power.csv", flat(self._scores))
+
+
+def _as_planned(design: Design, table: pd.DataFrame) -> list[str]:
+    rows = table[(table["cages"] == design.cages) & (table["duration"] == design.duration)]
+    length = describe_duration(design.duration, table.attrs["time_unit"])
+    heading = f"As planned, with {count(design.cages, 'cage')} for {length}"
+    lines = [
+        f"• T{one.effect[1:]}" if one.effect.startswith("the ") else f"• {one.effect}"
+        for one in rows.itertuples()
+    ]
+    scores = [
+        f"{line}: power {one.power:.0%}"
+        + ("." if pd.isna(one.bias) else f", bias {abs(one.relative_bias):.0%}.")
+        + f" {one.crashed:.0%} of the cages crash." * (one.crashed >= 0.005)
+        for line, one in zip(lines, rows.itertuples(), strict=True)
+    ]
+    return [f"{heading}:", *scores[:8]] if scores else [f"{heading}, it is over the budget."]
