@@ -101,6 +101,8 @@ def test_a_modification_becomes_a_linear_tim_even_with_no_cage_free_of_it(crosse
     assert tl.equilibrium(applied).biomass.values == approx(tl.equilibrium(true).biomass, rel=1e-4)
     indices = tl.dynamic_index(cages).query("source == 'predator' and focal == 'grazer'")
     assert tl.apply_estimates(start, [indices, tests]) == applied
+    pooled = tl.apply_estimates(start, [tl.interaction_matrix(cages).sel(focal=["grazer"]), tests])
+    assert pooled.get(("efficiency", "plant", "grazer")) == approx(1, rel=1e-4)
     with pytest.warns(tl.TimlabWarning, match="already includes any TIM of 'plant'"):
         tl.apply_estimates(true, indices)
 

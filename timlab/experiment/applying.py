@@ -97,6 +97,14 @@ def apply(
         if edit.modify(key, modification):
             coefficients[key[:2]] = modification.without
             found.company.get(key[:2], set()).discard(key[2])
+            # Measured beside the consumer, the modifier's own coefficient holds part of the TIM.
+            focal, source, modifier = key
+            if source in found.company.get((focal, modifier), ()):
+                if mirror := modifications.get((focal, modifier, source)):
+                    coefficients[focal, modifier] = mirror.without
+                else:
+                    del coefficients[focal, modifier]
+                    edit.refuse(describe_effect(focal, modifier), "it includes part of the TIM")
     # An efficiency is relative to the attack rate, so those go last.
     for pair in sorted(coefficients, key=lambda pair: pair[::-1] in web.links):
         edit.write(pair, coefficients[pair])

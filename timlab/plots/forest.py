@@ -10,7 +10,7 @@ from timlab.experiment.estimates.tables import index_labels
 from timlab.plots.chart import Chart, shorten
 from timlab.plots.colours import ACCENT, GREY
 
-_ROW = 46  # Pixels. Each label sits above its line, so that a phone has room for both.
+_ROW = 50  # Pixels. Each label sits above its line, so that a phone has room for both.
 
 
 def indices(estimates: pd.DataFrame, cages: xr.Dataset | None = None) -> bq.Figure:
@@ -25,7 +25,7 @@ def indices(estimates: pd.DataFrame, cages: xr.Dataset | None = None) -> bq.Figu
     values, ends = estimates["estimate"].to_numpy(), estimates[["ci_low", "ci_high"]].to_numpy()
     points = [] if cages is None else cage_indices(cages, estimates)
     extent = np.concatenate([[0], values, ends.ravel(), *(x for pair in points for x in pair)])
-    chart.across.fit(extent, f"index, {estimates.attrs.get('units', 'per unit')}", ticks=4)
+    chart.across.fit(extent, f"index, {estimates.attrs.get('units', 'per unit')}", ticks=5)
     chart.axes = [chart.across.axis]
 
     def dots(x: np.ndarray, y: np.ndarray, names: np.ndarray, **style: object) -> bq.Scatter:

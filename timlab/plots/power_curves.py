@@ -10,6 +10,7 @@ from timlab.plots.chart import Chart, spread
 from timlab.plots.colours import GREY, ORDERED
 
 _HEIGHT = 270
+_SURE = 0.05
 
 
 def power_curves(
@@ -25,7 +26,10 @@ def power_curves(
     if what == "power":
         grid, limit = table["power"].groupby(keys).min(), table.attrs["target"]
     else:
+        # Where a run is very short, the simulation's own error would hide the bias.
+        sure = (table["bias_se"] < _SURE * table["truth"].abs()).groupby(keys).all()
         grid, limit = table["relative_bias"].abs().groupby(keys).max(), table.attrs["max_bias"]
+        grid = grid.where(sure) if sure.sum() > 2 else grid
     shares = 100 * grid.unstack()
     sizes = list(shares.index)
     some = np.linspace(len(sizes) - 1, 0, 3 if what == "power" else 1).round().astype(int)
@@ -50,7 +54,8 @@ def power_curves(
         )
     ]
     for values, colour, cages in zip(y, colours, shares.index, strict=True):
-        known = np.isfinite(values)
+        if (known := np.isfinite(values)).sum() < 2:
+            continue
         marks.append(
             bq.Lines(
                 x=chart.across(x[known]),

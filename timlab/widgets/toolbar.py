@@ -28,7 +28,7 @@ class Toolbar(ipw.Box):
         save = Download("Save", banner, self._file)
         controls = [self._title, self._undo, self._redo, save]
         controls += [Upload("Open…", banner, lab._open)] if title else []
-        super().__init__([row(*controls), self._recovery])
+        super().__init__([row(*controls, style="toolbar"), self._recovery])
         self.add_class("timlab-column")
 
     def refresh(self) -> None:

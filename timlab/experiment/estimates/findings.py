@@ -64,7 +64,7 @@ def coefficient_rows(matrix: xr.Dataset) -> pd.DataFrame:
 
 
 def _on_matrix(matrix: xr.Dataset) -> Iterator[str]:
-    for row in coefficient_rows(matrix).itertuples():
+    for row in sorted(coefficient_rows(matrix).itertuples(), key=lambda r: r.source == r.focal):
         whose, units = _whose(row.focal, row.source), matrix.attrs["units"]
         ends = sorted(np.array([row.ci_low, row.ci_high]) * np.sign(row.estimate))
         verb = "lowers" if row.estimate < 0 else "raises"
@@ -82,7 +82,9 @@ def _on_matrix(matrix: xr.Dataset) -> Iterator[str]:
 
 def _on_modifications(tests: pd.DataFrame) -> Iterator[str]:
     tested = tests.dropna(subset="p")
-    clear = tested[tested["p_holm"] < ALPHA].sort_values("p", kind="stable")
+    # Of two mirrored readings, that of a harmful source is the likelier to be about feeding.
+    clear = tested[tested["p_holm"] < ALPHA]
+    clear = clear.assign(helps=clear["index_low"] > 0).sort_values(["helps", "p"], kind="stable")
     told = clear.drop_duplicates("contrast").drop_duplicates(["focal", "source", "modifier"])
     for row in told.head(_MOST_TOLD).itertuples():
         yield _on_change(row)

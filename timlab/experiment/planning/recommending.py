@@ -77,7 +77,7 @@ def recommend_design(
     """Vary a design's replicates and duration, and keep its treatments and blocks.
 
     Recommends the fewest cages, up to `budget`, that give every effect the `target` power with a
-    bias of at most `max_bias` of its size, at the duration where the least power is greatest.
+    bias of at most `max_bias` of its size, for the shortest time that has nearly their best power.
     An effect is (focal, source), as `interaction_matrix` estimates it, or (focal, source,
     modifier), by its best test in `modification_test`. By default the effects are the web's links
     and TIMs, the budget is twice the design's cages, and the durations span the web's time scale.
@@ -127,7 +127,8 @@ def recommend_design(
     table.attrs["time_unit"] = design.time_unit or table.attrs["time_unit"]
     if good.empty:
         return Recommendation(None, _why_none(table, budget), tuple(wanted), table)
-    best = good[good["replicates"] == fewest].sort_values(["power", "duration"]).iloc[-1]
+    good = good[good["replicates"] == fewest]
+    best = good[good["power"] >= good["power"].max() - 0.03].iloc[0]
     chosen = design.replace(replicates=fewest, duration=float(best["duration"]))
     return Recommendation(chosen, _why_this(table, chosen), tuple(wanted), table)
 
@@ -188,8 +189,8 @@ def _why_this(table: pd.DataFrame, design: Design) -> str:
     ]
     least = "at least " if len(rows) > 1 else ""
     return (
-        f"Use {count(design.cages, 'cage')} ({count(design.replicates, 'replicate')} in "
-        f"{count(design.blocks, 'block')}) for "
+        f"Use {count(design.cages, 'cage')} ({count(design.replicates, 'replicate')}"
+        f"{f' in each of {design.blocks} blocks' * (design.blocks > 1)}) for "
         f"{describe_duration(design.duration, table.attrs['time_unit'])}. The power "
         f"is {least}{rows['power'].min():.0%}, and the bias is "
         f"{'at most ' * bool(least)}{rows['relative_bias'].abs().max():.0%}."

@@ -185,6 +185,7 @@ class Analysis:
                 truth=self.truth,
                 bias=bias,
                 relative_bias=np.where(self.truth != 0, bias / self.truth, np.nan),
+                bias_se=np.sqrt(np.maximum(square / estimated - bias**2, 0) / estimated),
                 rmse=np.sqrt(square / estimated),
                 coverage=covered / tested,
                 power=power,

@@ -10,7 +10,7 @@ from timlab.experiment.estimates.indices import cage_indices
 from timlab.experiment.estimates.tables import index_labels
 from timlab.ticks import round_ticks
 
-_WIDTH, _MARGIN, _ROW = 400, 22, 46
+_WIDTH, _MARGIN, _ROW = 400, 22, 50
 
 
 def forest(indices: pd.DataFrame, cages: xr.Dataset) -> str:
@@ -24,7 +24,7 @@ def forest(indices: pd.DataFrame, cages: xr.Dataset) -> str:
         return f"{_MARGIN + (value - low) / (high - low) * (_WIDTH - 2 * _MARGIN):.1f}"
 
     shapes = []
-    for tick in round_ticks(low, high, 4):
+    for tick in round_ticks(low, high, 5):
         shapes.append(f'<path class="{"grid" if tick else "zero"}" d="M{x(tick)} 0V{bottom}"/>')
         shapes.append(f'<text class="middle" x="{x(tick)}" y="{bottom + 14}">{tick:.4g}</text>')
     for k, label in enumerate(index_labels(indices)):

@@ -257,14 +257,11 @@ def _as_planned(design: Design, table: pd.DataFrame) -> list[str]:
     rows = table[(table["cages"] == design.cages) & (table["duration"] == design.duration)]
     length = describe_duration(design.duration, table.attrs["time_unit"])
     heading = f"As planned, with {count(design.cages, 'cage')} for {length}"
-    lines = [
-        f"• T{one.effect[1:]}" if one.effect.startswith("the ") else f"• {one.effect}"
-        for one in rows.itertuples()
-    ]
-    scores = [
-        f"{line}: power {one.power:.0%}"
-        + ("." if pd.isna(one.bias) else f", bias {abs(one.relative_bias):.0%}.")
-        + f" {one.crashed:.0%} of the cages crash." * (one.crashed >= 0.005)
-        for line, one in zip(lines, rows.itertuples(), strict=True)
-    ]
+    scores = []
+    for one in rows.itertuples():
+        doubt = abs(one.bias_se / one.truth)
+        bias = f", bias {abs(one.relative_bias):.0%}" + f" ± {doubt:.0%}" * (doubt > 0.03)
+        crashes = f" {one.crashed:.0%} of the cages crash." * (one.crashed >= 0.005)
+        effect = f"T{one.effect[1:]}" if one.effect.startswith("the ") else one.effect
+        scores.append(f"• {effect}: power {one.power:.0%}{bias * pd.notna(one.bias)}.{crashes}")
     return [f"{heading}:", *scores[:8]] if scores else [f"{heading}, it is over the budget."]

@@ -132,10 +132,16 @@ class UseInWeb(ipw.Box):
 
     def _apply(self) -> None:
         chosen, web = set(self._ticks.chosen), self._lab.web
+        if any(len(key) == 3 and (key[0], key[2], key[1]) in chosen for key in chosen):
+            raise TimlabError("Two ticked TIMs are mirrors, shown by one test. Untick one of them.")
         if not chosen:
             raise TimlabError("No estimate is ticked. Tick those to put in the web.")
+        tims: list[Any] = [
+            tuple(self._matched.get(n, n) for n in key) for key in chosen if len(key) == 3
+        ]
+        wanted = chosen | {(key[0], key[2], key[1]) for key in chosen if len(key) == 3}
         tables = [
-            table[[tuple(key) in chosen for key in table.filter(ROLES).to_numpy()]]
+            table[[tuple(key) in wanted for key in table.filter(ROLES).to_numpy()]]
             for table in self._tables()
             if len(table)
         ]
@@ -145,7 +151,7 @@ class UseInWeb(ipw.Box):
             if number in self._needed
         }
         size = required_number("The size of a cage", self._size.value) if self._sized else None
-        applied = apply(web, tables, names=self._matched, anchor=anchor, cage_size=size)
+        applied = apply(web, tables, names=self._matched, tims=tims, anchor=anchor, cage_size=size)
         self._ticked = {key: key in chosen for key in self._offered}
         if applied.changes:
             self._applied = applied.web
