@@ -65,7 +65,7 @@ def read_cages(
 
     In a long sheet, the columns `species` and `census` tell a cage's rows apart, and `amount`
     holds what was found. `exclude` is as in `exclude_cages`. `corrections` lists (row, column,
-    content) to read in place of what the file has. docs/experiments.md has more on each.
+    content) to read in place of what the file has. docs/sheets.md has more on each.
     """
     given = {"initial": initial, "final": final, "level": level, "amount": amount}
     per_row = {role: column for role, column in given.items() if isinstance(column, str)}
