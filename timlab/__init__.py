@@ -22,6 +22,11 @@ if _TYPE_CHECKING:
     from timlab.analysis.robustness import robustness
     from timlab.analysis.simulate import simulate
     from timlab.analysis.structure import structure
+    from timlab.analysis.sweep import stability_map, sweep
+    from timlab.analysis.tims.candidates import candidate_tims
+    from timlab.analysis.tims.position import tim_position
+    from timlab.analysis.tims.ranking import rank_tims
+    from timlab.analysis.tims.strength import tim_strength
     from timlab.experiment.applying import apply_estimates
     from timlab.experiment.cages import exclude_cages
     from timlab.experiment.estimates.findings import findings
@@ -71,6 +76,7 @@ _HOMES = {
     "WebBuilder": "widgets.builder",
     "add_random_tims": "generate.random_tims",
     "apply_estimates": "experiment.applying",
+    "candidate_tims": "analysis.tims.candidates",
     "cascade_web": "generate.random_webs",
     "compare_extinctions": "analysis.losses",
     "dynamic_index": "experiment.estimates.indices",
@@ -91,12 +97,17 @@ _HOMES = {
     "palmer_design": "experiment.planning.palmer",
     "power": "experiment.planning.power",
     "propose_design": "experiment.planning.proposals",
+    "rank_tims": "analysis.tims.ranking",
     "read_cages": "experiment.sheets.reading",
     "read_web": "io.webs",
     "recommend_design": "experiment.planning.recommending",
     "robustness": "analysis.robustness",
     "simulate": "analysis.simulate",
+    "stability_map": "analysis.sweep",
     "structure": "analysis.structure",
+    "sweep": "analysis.sweep",
+    "tim_position": "analysis.tims.position",
+    "tim_strength": "analysis.tims.strength",
     "virtual_experiment": "experiment.planning.virtual",
     "write_cages": "experiment.sheets.writing",
     "write_web": "io.webs",
@@ -123,6 +134,7 @@ __all__ = [
     "__version__",
     "add_random_tims",
     "apply_estimates",
+    "candidate_tims",
     "cascade_web",
     "compare_extinctions",
     "dynamic_index",
@@ -146,13 +158,18 @@ __all__ = [
     "plots",
     "power",
     "propose_design",
+    "rank_tims",
     "read_cages",
     "read_web",
     "recommend_design",
     "robustness",
     "simulate",
+    "stability_map",
     "structure",
     "studies",
+    "sweep",
+    "tim_position",
+    "tim_strength",
     "virtual_experiment",
     "write_cages",
     "write_web",

@@ -58,6 +58,8 @@ def test_individuals_become_mass_or_are_refused(web, counted):
     ]:
         with pytest.raises(tl.TimlabError, match=message):
             tl.apply_estimates(other, counted)
+    with pytest.raises(tl.TimlabError, match="both matched to 'bean'"):
+        tl.apply_estimates(web, counted, names={"aphid": "bean"})
     renamed = tl.apply_estimates(
         wrong(web).rename("aphid", "A"), counted, names={"aphid": "A", "bean": None}
     )

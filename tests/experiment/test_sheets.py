@@ -42,6 +42,9 @@ LAYOUTS = {
     "shuffled": (by_both("Time (days)", [3, 10]).sample(frac=1, random_state=1), {}),
     "dates": (by_both("date", ["2024-02-25", "2024-03-03"]), {}),
     "dotted dates": (by_both("date", ["25.2.2024", "3.3.2024"]), {}),
+    "slashed dates": (by_both("date", ["25/02/24", "03/03/24"]), {}),
+    "american dates": (by_both("date", ["2/25/2024", "3/3/2024"]), {}),
+    "doubtful dates": (by_both("date", ["03/06/2024", "10/06/2024"]), {"dates": "day-first"}),
     "stages": (by_both("census", ["before", "after"]), {"duration": 7}),
     "numbered": (by_both("census", [1, 2]), {"duration": 7}),
     "by species": (BY_SPECIES, {}),
@@ -94,6 +97,7 @@ def test_a_long_sheet_uses_the_first_and_last_census_and_never_takes_a_gap_for_z
         (lambda f: f.replace({"count": {380: "38O"}}), "row 5, column 'count': '38O' is not a"),
         (lambda f: f.replace({"day": {7: "late"}}).head(9), "'late' is not a"),
         (lambda f: pd.concat([f, f[:1]]), "rows 2 and 32 are both for 'aphid' and '0'"),
+        (lambda f: f.replace({"day": {0: "3/6/24", 7: "10/6/24"}}), "dates='day-first'"),
         (lambda f: f.assign(biomass=1), "both counts and biomass"),
         (lambda f: f.assign(treatment=range(len(f))), "more than one 'treatment'"),
     ],
@@ -147,6 +151,22 @@ def test_a_correction_is_read_in_place_of_a_typo_and_noted():
     typed = SHEET.read_text().replace("410", "41O")
     cages = tl.read_cages(io.StringIO(typed), corrections=[(2, "aphid_final", 410)])
     assert cages.equals(tl.read_cages(SHEET)) and "from '41O' to '410'" in cages.notes
+
+
+@pytest.mark.parametrize(
+    ("column", "typo", "note"),
+    [("lacewing_initial", 44, "lacewing was stocked at 44"), ("days", 70, "it ran for 70")],
+)
+@pytest.mark.filterwarnings("ignore:The sign of")
+def test_a_slip_in_a_start_or_duration_is_traced_to_its_cage(column, typo, note):
+    cages = tl.read_cages(WIDE.assign(**{column: WIDE[column].mask(WIDE.cage == "c5", typo)}))
+    assert tl.flag_cages(cages).query("flag == 'odd'").cage.tolist() == ["c5"]
+    assert f"Check cage c5 for a typo: {note}" in tl.interaction_matrix(cages).notes
+
+
+def test_a_time_unit_that_differs_from_the_headers_converts():
+    cages = tl.read_cages(WIDE.drop(columns="days").assign(hours=168), time_unit="day")
+    assert cages.equals(tl.read_cages(WIDE)) and "from hours to days" in cages.notes
 
 
 THIN = {

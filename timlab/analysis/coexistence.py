@@ -31,7 +31,7 @@ def long_run(system: System) -> Trajectory:
     return integrate(system, guess, times, threshold=1e-30 * guess, tolerance=1e-5, budget=0.01)
 
 
-def find_coexistence(system: System) -> Floats | None:
+def find_coexistence(system: System, *, restarts: int = _RESTARTS) -> Floats | None:
     """An equilibrium with every species present, stable or not; None if none is found."""
     guess = first_guess(system)
     if not system.free.any():
@@ -41,9 +41,9 @@ def find_coexistence(system: System) -> Floats | None:
         # Newton's method solves a linear system outright, so other starts can add nothing.
         if found is not None or is_lotka_volterra(system.web):
             return found
-        for start in _other_starts(system, guess):
+        for start in _other_starts(system, guess, restarts):
             found = _newton(system, start)
-            if found is None and guess.size <= 100:
+            if found is None and restarts and guess.size <= 100:
                 found = _newton(system, _least_squares(system, start))
             if found is not None:
                 return found
@@ -114,7 +114,7 @@ def _least_squares(system: System, guess: Floats) -> Floats:
     return biomass
 
 
-def _other_starts(system: System, guess: Floats) -> Iterator[Floats]:
+def _other_starts(system: System, guess: Floats, restarts: int) -> Iterator[Floats]:
     run = long_run(system)
     # A cycle surrounds its equilibrium, so its mean is a good start.
     for state in (run.biomass[-1], run.biomass[len(run.time) // 2 :].mean(axis=0)):
@@ -123,6 +123,6 @@ def _other_starts(system: System, guess: Floats) -> Iterator[Floats]:
     # Drawn in the order of the names, so that the order of the species doesn't matter.
     rank = np.argsort(np.argsort(system.names))
     draws = np.random.default_rng(0)
-    for attempt in range(_RESTARTS if guess.size <= 30 else 2):
+    for attempt in range(restarts if guess.size <= 30 else min(restarts, 2)):
         spread = 0.5 + attempt / 5
         yield guess * np.exp(spread * draws.normal(size=guess.size)[rank] * system.free)

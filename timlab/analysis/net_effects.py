@@ -2,16 +2,15 @@
 
 import numpy as np
 import xarray as xr
-from scipy import linalg
 
 from timlab.analysis.coexistence import find_coexistence, first_guess
 from timlab.analysis.equilibrium import coexistence
+from timlab.analysis.inverses import invert
 from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
-from timlab.engine.equilibration import equilibrate
-from timlab.engine.packing import Floats, is_lotka_volterra
+from timlab.engine.packing import is_lotka_volterra
 from timlab.engine.stability import classify
 from timlab.engine.system import System
-from timlab.errors import TimlabError, quoted
+from timlab.errors import TimlabError
 from timlab.model.web import FoodWeb, check_web
 
 
@@ -36,7 +35,7 @@ def net_effects(web: FoodWeb) -> xr.Dataset:
     matrix = system.linearise(state)[1]
     names = text(web.species)[system.free]
     direct = matrix / state[system.free]
-    inverse, condition = _invert(direct, names.tolist())
+    inverse, condition = invert(direct, names.tolist())
     notes = []
     if biomass is None:
         notes.append(
@@ -63,16 +62,3 @@ def net_effects(web: FoodWeb) -> xr.Dataset:
         coords={"affected": names, "source": names},
         attrs=attributes(web, notes),
     )
-
-
-def _invert(matrix: Floats, names: list[str]) -> tuple[Floats, float]:
-    scaled, rows, columns = equilibrate(matrix)
-    values = linalg.svdvals(scaled)
-    if values[-1] <= 10 * len(names) * np.finfo(float).eps * values[0]:
-        drift = np.abs(linalg.svd(scaled)[2][-1])
-        culprits = [name for name, x in zip(names, drift, strict=True) if x > 1e-6]
-        raise TimlabError(
-            f"The community matrix is singular, so there are no net effects: nothing fixes the "
-            f"biomass of {quoted(culprits)}. Give them some self-limitation."
-        )
-    return columns[:, None] * linalg.inv(scaled) * rows, float(values[0] / values[-1])

@@ -1,6 +1,6 @@
 """What every result carries: labels, units, settings and notes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from timlab.errors import caution
+from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
 from timlab.version import __version__
 
@@ -20,6 +21,18 @@ def variable(
 
 def text(values: Iterable[str]) -> NDArray[np.str_]:
     return np.array(list(values), dtype=str)
+
+
+def tim_coordinates(tims: Collection[TIM]) -> dict[str, Any]:
+    labels = (
+        f"{tim.modifier} on {tim.resource} → {tim.consumer}"
+        + ("" if tim.target == "attack" else f" ({tim.target})")
+        for tim in tims
+    )
+    roles = ("resource", "consumer", "modifier")
+    return {"tim": text(labels)} | {
+        role: ("tim", text(getattr(tim, role) for tim in tims)) for role in roles
+    }
 
 
 def time_unit(web: FoodWeb) -> str:

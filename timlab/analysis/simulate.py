@@ -8,7 +8,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from timlab import limits
-from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
+from timlab.analysis.results import (
+    attributes,
+    biomass_unit,
+    text,
+    tim_coordinates,
+    time_unit,
+    variable,
+)
 from timlab.engine.packing import Floats, require_numbers
 from timlab.engine.system import System
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, integrate
@@ -112,12 +119,6 @@ def _with_fluxes(result: xr.Dataset, system: System) -> xr.Dataset:
     flux = np.empty((len(biomass), len(web.links)))
     for row, state in zip(flux, biomass, strict=True):
         row[:] = system.fluxes(state)[0]
-    tims = web.tims.values()
-    labels = [
-        f"{tim.modifier} on {tim.resource} → {tim.consumer}"
-        + ("" if tim.target == "attack" else f" ({tim.target})")
-        for tim in tims
-    ]
     unit = f"{biomass_unit(web)} per {time_unit(web)}"
     return result.assign(
         flux=variable(("time", "link"), flux, "biomass eaten", unit),
@@ -126,8 +127,5 @@ def _with_fluxes(result: xr.Dataset, system: System) -> xr.Dataset:
         link=text(f"{resource} → {consumer}" for resource, consumer in web.links),
         link_resource=("link", text(resource for resource, _ in web.links)),
         link_consumer=("link", text(consumer for _, consumer in web.links)),
-        tim=text(labels),
-        resource=("tim", text(tim.resource for tim in tims)),
-        consumer=("tim", text(tim.consumer for tim in tims)),
-        modifier=("tim", text(tim.modifier for tim in tims)),
+        **tim_coordinates(web.tims.values()),
     )

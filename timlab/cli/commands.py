@@ -91,6 +91,7 @@ def web(file: str, out: str | None, **options: Any) -> None:
 @click.option("--species", metavar="COLUMN", help="For a sheet with a row for each species.")
 @click.option("--census", metavar="COLUMN", help="For a sheet with a row for each census.")
 @click.option("--amount", metavar="COLUMN", help="What was found, with --species and --census.")
+@click.option("--dates", type=click.Choice(["day-first", "month-first"]), help="As in 03/06/2024.")
 @click.option("--absent", type=float, help="A number that the sheet has for a start of 0.")
 @click.option("--unit-mass", multiple=True, metavar="SPECIES=MASS", help="Repeatable.")
 @click.option("--biomass-unit", help="The unit of those masses.")

@@ -28,6 +28,14 @@ def logarithm(biomass: Floats) -> Floats:
     return np.log(biomass, out=np.full(biomass.shape, LN_ZERO), where=biomass > 0)
 
 
+def evaluate(packed: Packed, scratch: Scratch, biomass: Floats, jacobian: Floats) -> Scratch:
+    """Fill the scratch arrays, and the log Jacobian unless it has no size."""
+    scratch.state.biomass[:] = biomass
+    scratch.state.ln_biomass[:] = logarithm(scratch.state.biomass)
+    _compute(packed, scratch, jacobian)
+    return scratch
+
+
 class System:
     """Arrays follow the web's order. Not for use by two threads at once."""
 
@@ -48,11 +56,7 @@ class System:
         return other
 
     def _at(self, biomass: Floats, jacobian: Floats = _NO_JACOBIAN) -> Scratch:
-        state = self._scratch.state
-        state.biomass[:] = biomass
-        state.ln_biomass[:] = logarithm(state.biomass)
-        _compute(self.packed, self._scratch, jacobian)
-        return self._scratch
+        return evaluate(self.packed, self._scratch, biomass, jacobian)
 
     def per_capita(self, biomass: Floats) -> Floats:
         """dB/dt / B, which is 0 for a held species."""

@@ -57,6 +57,8 @@ def check_cages(cages: object) -> None:
         )
     if lacking := [name for name in ("initial", "final", "level", "duration") if name not in cages]:
         raise TimlabError(f"The cages have no {quoted(lacking)}. Make them with read_cages(...).")
+    if set(cages["initial"].dims) != {"cage", "species"}:
+        raise TimlabError("The cages have lost a dimension. Select with a list, as in cage=[0].")
 
 
 def exclude_cages(cages: xr.Dataset, reasons: Mapping[Any, str | None]) -> xr.Dataset:

@@ -45,6 +45,13 @@ def read_estimates(
     if len(units) > 1:
         raise TimlabError("The estimates are in different units. Apply them one after another.")
     readings = Readings(*units.pop())
+    own = {name for table in tables for role in ROLES if role in table for name in table[role]}
+    matched = [match for name in own if (match := names.get(name, name)) is not None]
+    if len(set(matched)) < len(matched):
+        raise TimlabError(
+            f"Two species of the cages are both matched to '{max(matched, key=matched.count)}'. "
+            "Match one of them to another species, or leave it out."
+        )
     for table in tables:
         for key, rows in _by_effect(table):
             renamed: Any = tuple(names.get(name, name) for name in key)

@@ -47,6 +47,8 @@ def biomass_factors(
     """For each species, the web's biomass in one `unit` of it in a cage."""
     target = web.biomass_unit or RELATIVE
     plain, per_space = units.split_mass(target)
+    if cage_size is not None and (not per_space or units.split_mass(unit)[1]):
+        raise TimlabError(f"'{unit}' and '{target}' need no cage size to agree. Leave it out.")
     if unit == target:
         return np.ones(len(species))
     size = 1.0

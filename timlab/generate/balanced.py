@@ -16,6 +16,7 @@ from timlab.generate.assuming import (
     with_linear_defaults,
 )
 from timlab.generate.mass_balance import Budget, balance
+from timlab.model.quantities import check_number
 from timlab.model.topology import diets, starving, trophic_levels
 from timlab.model.web import FoodWeb
 
@@ -46,22 +47,23 @@ def typical_loss_rate(web: FoodWeb) -> float | None:
     return None
 
 
-def balanced(web: FoodWeb, draws: np.random.Generator, typical_loss: float = _LOSS_RATE) -> Filled:
+def balanced(web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LOSS_RATE) -> Filled:
+    typical_loss = check_number("The loss rate", loss_rate, above=0)
     levels = trophic_levels(web)
     mass = body_masses(web, levels)
     biomass, working = biomasses(web, levels)
-    loss_rate = typical_loss * _by_size(mass)
+    losses = typical_loss * _by_size(mass)
     consumer = np.array([one.kind == "consumer" for one in web.species.values()])
     # Growth that closes the balance must stay negative, even if self-limitation is given.
     crowding = np.nan_to_num(numbers(web.species, "self_limitation")) * working
-    loss_rate = np.where(consumer & (crowding >= loss_rate), 2 * crowding, loss_rate)
+    losses = np.where(consumer & (crowding >= losses), 2 * crowding, losses)
 
     sized = _with_sizes(with_linear_defaults(web), mass, biomass)
     system = System(_placeholders(sized))
     resource, eater = system.packed.links.resource, system.packed.links.consumer
     unknown = np.isnan(numbers(web.links, "attack"))
     preference = np.where(resource == eater, 0.0, _preferences(web, working[resource], eater))
-    solved = balance(system, Budget(working, loss_rate, levels, preference, unknown))
+    solved = balance(system, Budget(working, losses, levels, preference, unknown))
 
     filled = Filled(sized, _notes(web, biomass, typical_loss))
     if solved.rerouted:
@@ -71,7 +73,7 @@ def balanced(web: FoodWeb, draws: np.random.Generator, typical_loss: float = _LO
             f"the given attack rates more than feed {_named(web, solved.sated)}, so their other "
             "attack rates are 0."
         )
-    growth, limitation = _close(web, system, working, loss_rate, consumer, filled)
+    growth, limitation = _close(web, system, working, losses, consumer, filled)
     members = zip(sized.species.values(), growth, limitation, strict=True)
     links = zip(sized.links.values(), solved.attack, strict=True)
     filled.web = sized.replace(

@@ -1,30 +1,40 @@
 """The "bioenergetic" recipe: the random allometric rates of Terry, Morris & Bonsall (2019)."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from timlab.generate.assuming import Filled, assume, numbers, with_linear_defaults
+from timlab.generate.assuming import Filled, Floats, assume, numbers, with_linear_defaults
 from timlab.model.topology import diets, trophic_levels
 from timlab.model.web import FoodWeb
 
 
-def bioenergetic(web: FoodWeb, draws: np.random.Generator) -> Filled:
+def drawn_masses(web: FoodWeb, draws: np.random.Generator) -> Floats:
+    """Known body masses, and the rest drawn by trophic level."""
     size, levels = len(web.species), np.floor(trophic_levels(web) + 0.5)
-    consumer = np.array([one.kind == "consumer" for one in web.species.values()])
-    # Drawn in the order of the names, so that the order of the web's parts doesn't matter.
-    rank = np.argsort(np.argsort(list(web.species)))
+    rank = name_ranks(web)
     herbivore = draws.normal(0.65, 0.5, size)
     while (light := herbivore <= 0).any():
         herbivore[light] = draws.normal(0.65, 0.5, light.sum())
     carnivore = 0.65 + 2.73 * (levels - 2) + draws.normal(0, 0.5, size)[rank]
     drawn = 10 ** np.select([levels == 1, levels == 2], [0.0, herbivore[rank]], carnivore)
     given = numbers(web.species, "body_mass")
-    mass = np.where(np.isnan(given), drawn, given)
+    return np.where(np.isnan(given), drawn, given)
+
+
+def name_ranks(web: FoodWeb) -> NDArray[np.intp]:
+    """Drawing in the order of the names makes the order of the web's parts irrelevant."""
+    return np.argsort(np.argsort(list(web.species)))
+
+
+def bioenergetic(web: FoodWeb, draws: np.random.Generator) -> Filled:
+    size, rank, mass = len(web.species), name_ranks(web), drawn_masses(web, draws)
+    consumer = np.array([one.kind == "consumer" for one in web.species.values()])
     # Producers' K follows the authors' archive; their text has 1 to 10.
     capacity = np.where(
         consumer, 10 ** draws.uniform(2, 3, size)[rank], draws.uniform(2, 20, size)[rank]
     )
     growth = np.where(consumer, -0.1 * mass**-0.25, 1.0)
-    counted = given * numbers(web.species, "density")
+    counted = numbers(web.species, "body_mass") * numbers(web.species, "density")
     biomass = np.where(np.isnan(counted), 10.0, counted)
     attack = dict(
         zip(web.species, mass**-0.25 / np.maximum(diets(web).sum(axis=1), 1), strict=True)

@@ -1,23 +1,23 @@
 """Filling in the numbers that a web lacks."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
-import numpy as np
-
-from timlab.errors import TimlabError, caution, check_choice
+from timlab.errors import TimlabError, caution, check_choice, suggest
 from timlab.generate.assuming import Filled
 from timlab.generate.balanced import balanced, typical_loss_rate
 from timlab.generate.bioenergetic import bioenergetic
 from timlab.generate.random_webs import Seed, generator
+from timlab.generate.search_rate import search_rate
 from timlab.model.parts import Effect, Link, Species
-from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 
-RECIPES: Mapping[str, Callable[[FoodWeb, np.random.Generator], Filled]] = {
+RECIPES: Mapping[str, Callable[..., Filled]] = {
     "balanced": balanced,
     "bioenergetic": bioenergetic,
+    "search_rate": search_rate,
 }
 _SCALE = frozenset({"biomass", "body_mass", "efficiency"})
 _NOTE = "Filled rates: "
@@ -30,19 +30,19 @@ def fill_rates(
     recipe: str = "balanced",
     *,
     refill: bool = False,
-    loss_rate: float | None = None,
     seed: Seed = None,
+    **options: Any,
 ) -> FoodWeb:
     """Assume every number that is None, and keep those that are given.
 
-    "balanced" makes the web's biomasses an equilibrium. "bioenergetic" draws allometric rates at
-    random, from the `seed`. docs/model.md has the steps of each. The result's `assumed` holds the
-    addresses that were filled, and its `notes` say what to bear in mind.
-    With `refill`, numbers assumed earlier are worked out afresh, as after an edit.
+    "balanced" makes the web's biomasses an equilibrium; its option `loss_rate` (0.1) sets the pace.
+    "bioenergetic" and "search_rate" draw allometric rates at random, from the `seed`; the latter
+    has the options `g` (0.1) and `regulation` ("producers" or "mean"). docs/model.md has the steps
+    of each. The result's `assumed` holds the addresses that were filled, and its `notes` say what
+    to bear in mind.
 
-    `loss_rate` sets the pace of "balanced": the share of itself that a consumer of typical mass
-    loses per unit of time, 0.1 by default. A web with a time unit keeps its scale on a refill:
-    its pace, and its assumed biomasses, masses and efficiencies.
+    With `refill`, numbers assumed earlier are worked out afresh, as after an edit. A web with a
+    time unit then keeps its scale: its pace, and its assumed biomasses, masses and efficiencies.
     """
     check_web(web)
     check_choice("recipe", recipe, list(RECIPES))
@@ -55,13 +55,15 @@ def fill_rates(
             effects=map(forget, web.effects.values()),
         )
     fill = RECIPES[recipe]
-    if loss_rate is not None and fill is not balanced:
-        raise TimlabError(f"The recipe '{recipe}' has its own loss rates. Leave out `loss_rate`.")
-    if loss_rate is None and refill and fill is balanced:
-        loss_rate = typical_loss_rate(web)
-    if loss_rate is not None:
-        fill = partial(balanced, typical_loss=check_number("The loss rate", loss_rate, above=0))
-    filled = fill(blank, generator(seed))
+    known = list(inspect.signature(fill).parameters)[2:]
+    for name in options:
+        if name not in known:
+            fix = suggest(name, known, otherwise="" if known else "It has none.")
+            raise TimlabError(f"The recipe '{recipe}' has no option '{name}'. {fix}")
+    options = {name: value for name, value in options.items() if value is not None}
+    if refill and fill is balanced and (pace := typical_loss_rate(web)):
+        options.setdefault("loss_rate", pace)
+    filled = fill(blank, generator(seed), **options)
     if filled.web == blank:
         return web
     for warning in filled.warnings:

@@ -47,6 +47,18 @@ def locate(web: "FoodWeb", address: Address) -> Part:
     raise TimlabError(f"Address {address!r}: {owner} has no '{number}'. {suggest(number, known)}")
 
 
+def describe_address(web: "FoodWeb", address: Address) -> str:
+    part, number = locate(web, address), address[0].replace("_", " ")
+    if isinstance(part, Species):
+        return f"{number} of {part.name}"
+    if isinstance(part, Link):
+        return f"{number} of {part.consumer} on {part.resource}"
+    if isinstance(part, Effect):
+        return f"{number} of {part.source} on {part.target}"
+    target = "" if part.target == "attack" else f" ({part.target})"
+    return f"{number} of {part.modifier} on {part.resource} → {part.consumer}{target}"
+
+
 def read(part: Part, number: str) -> float | None:
     value: float | None = getattr(part.form if isinstance(part, TIM) else part, number)
     return value

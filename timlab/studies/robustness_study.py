@@ -10,14 +10,14 @@ import xarray as xr
 
 from timlab.analysis import robustness as one_web
 from timlab.analysis.results import text, variable
-from timlab.errors import TimlabError, caution, check_choice, count
+from timlab.errors import check_choice
 from timlab.generate.random_tims import add_random_tims
 from timlab.model.quantities import check_count, check_number
 from timlab.studies.communities import POOL, draw_community
+from timlab.studies.failures import failure_report
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import Outcome, run_tasks
-from timlab.version import __version__
 
 SCENARIOS = ("none", "sparse", "sparse_pairwise", "dense")
 _SPECIES = [f"sp{i + 1}" for i in range(POOL)]
@@ -101,13 +101,7 @@ def _community(
 
 
 def _assemble(outcome: Outcome) -> xr.Dataset:
-    notes = ""
-    if outcome.failures:
-        first, reason = next(iter(outcome.failures.items()))
-        notes = f"{count(len(outcome.failures), 'task')} failed. Community {first}: {reason}"
-        if not outcome.results:
-            raise TimlabError(notes)
-        caution(notes)
+    failures, attrs = failure_report(outcome, "Community", "failed_community")
     parts = list(outcome.results.values())
     variables = {}
     for name, long_name in zip(
@@ -127,9 +121,7 @@ def _assemble(outcome: Outcome) -> xr.Dataset:
     variables["share_settled"] = variable(
         "scenario", settled.mean("test").values, "share of runs that settled"
     )
-    variables["failure"] = variable(
-        "failed_community", text(outcome.failures.values()), "why the task failed"
-    )
+    variables["failure"] = failures
     sizes = [part["target"].size for part in parts]
     return xr.Dataset(
         variables,
@@ -140,5 +132,5 @@ def _assemble(outcome: Outcome) -> xr.Dataset:
             "target": ("test", np.concatenate([part["target"] for part in parts])),
             "failed_community": np.array(list(outcome.failures), dtype=np.int64),
         },
-        attrs={"failed": len(outcome.failures), "notes": notes, "timlab_version": __version__},
+        attrs=attrs,
     )

@@ -12,6 +12,10 @@ from timlab.experiment.cages import describe_background, describe_level
 from timlab.experiment.estimates.welch import ALPHA, holm
 
 CLEARLY = "'Clearly' means p < 0.05 after Holm's correction for the number of comparisons."
+POOLED = (
+    "These come from all the cages together, so they can be clear where no single comparison is. "
+    "They average over any modification."
+)
 DOTS = (
     "Large dots are indices, with 95% intervals. Small dots are single cages on the same scale: "
     "grey at the lower level, and blue at the higher."
@@ -69,7 +73,9 @@ def _on_matrix(matrix: xr.Dataset) -> Iterator[str]:
         ends = sorted(np.array([row.ci_low, row.ci_high]) * np.sign(row.estimate))
         verb = "lowers" if row.estimate < 0 else "raises"
         change = f"More {row.source} {verb} {whose} by {abs(row.estimate):.3g} {units}"
-        if np.isnan(row.p):
+        if row.estimate == 0:
+            yield f"The amount of {row.source} made no difference to {whose}."
+        elif np.isnan(row.p):
             yield f"{change}, with no measure of how sure that is."
         elif row.p < ALPHA:
             yield f"{change} (95% interval {ends[0]:.3g} to {ends[1]:.3g})."

@@ -26,8 +26,28 @@ def outliers(growth: Growth) -> NDArray[np.bool_]:
     return odd
 
 
+def oddities(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
+    """By cage, a start or duration that no other has where the rest are well replicated, as after
+    a slip of the finger. Each comes with its species, if it has one."""
+    found, kept, names = {}, exclusions(cages) == "", species_names(cages)
+    columns = {name: cages["level"].sel(species=name).to_numpy() for name in names}
+    for name, values in {**columns, "": cages["duration"].to_numpy()}.items():
+        known = np.flatnonzero(kept & ~np.isnan(values))
+        _, which, sizes = np.unique(values[known], return_inverse=True, return_counts=True)
+        lone = known[sizes[which] == 1]
+        if not name and known.size:  # Durations often differ a little.
+            lone = known[np.abs(np.log(values[known] / np.median(values[known]))) > np.log(2.5)]
+            lone = lone[np.isin(lone, known[sizes[which] == 1])]
+        if lone.size <= 0.2 * known.size:
+            for c in lone.tolist():
+                what = "was stocked at {:.6g}" if name else "ran for {:.6g}"
+                found[c] = name, f"{what.format(values[c])}, unlike any other cage"
+    return found
+
+
 def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
-    """A row for each cage and species with a `flag`: "excluded", "zero", "outlier" or "missing".
+    """A row for each cage and species with a `flag`: "excluded", "odd", "zero", "outlier" or
+    "missing". An odd cage has a level or a duration all of its own, which may be a typo.
 
     An outlier is the most extreme growth rate of a treatment of three cages or more, if Grubbs's
     test rejects it at 5%. It stays in every analysis unless it is passed to `exclude_cages`.
@@ -35,14 +55,15 @@ def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
     focals, names = focal_species(cages, zeros), cage_names(cages)
     reasons = zip(names, exclusions(cages).tolist(), strict=True)
     rows = [(name, "", "excluded", reason) for name, reason in reasons if reason]
+    rows += [(names[c], who, "odd", detail) for c, (who, detail) in oddities(cages).items()]
     for growth in focals:
         own = cages.sel(species=growth.name)
         start, end = (
             own[name].to_numpy() / float(own.get("unit_mass", 1.0)) for name in ("initial", "final")
         )
         for flag, chosen, detail in (
-            ("zero", growth.zero, "went from {:.4g} to 0"),
-            ("outlier", outliers(growth), "went from {:.4g} to {:.4g}, unlike its replicates"),
+            ("zero", growth.zero, "went from {:.6g} to 0"),
+            ("outlier", outliers(growth), "went from {:.6g} to {:.6g}, unlike its replicates"),
             ("missing", growth.incomplete, "lacks a start, an end or a duration"),
         ):
             rows += [
@@ -50,3 +71,17 @@ def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
                 for c in np.flatnonzero(chosen)
             ]
     return pd.DataFrame(rows, columns=["cage", "species", "flag", "detail"])
+
+
+def sheet_notes(cages: xr.Dataset) -> list[str]:
+    """What every analysis of these cages should mention."""
+    names = cage_names(cages)
+    reasons = zip(names, exclusions(cages), strict=True)
+    return [
+        *cages.attrs.get("notes", "").splitlines(),
+        *(f"Cage {name} is excluded: {reason}" for name, reason in reasons if reason),
+        *(
+            f"Check cage {names[c]} for a typo: {who or 'it'} {detail}."
+            for c, (who, detail) in oddities(cages).items()
+        ),
+    ]

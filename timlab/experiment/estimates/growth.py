@@ -8,7 +8,6 @@ import xarray as xr
 
 from timlab.errors import TimlabError, check_choice
 from timlab.experiment.cages import (
-    cage_names,
     check_cages,
     exclusions,
     species_names,
@@ -70,14 +69,6 @@ def require_counts(focals: list[Growth]) -> None:
 
 def starts_of(cages: xr.Dataset) -> Floats:
     return cages["initial"].transpose("cage", "species").to_numpy().astype(float)
-
-
-def sheet_notes(cages: xr.Dataset) -> list[str]:
-    reasons = zip(cage_names(cages), exclusions(cages), strict=True)
-    return [
-        *cages.attrs.get("notes", "").splitlines(),
-        *(f"Cage {name} is excluded: {reason}" for name, reason in reasons if reason),
-    ]
 
 
 def flip_warning(what: str) -> str:

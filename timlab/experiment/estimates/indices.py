@@ -10,7 +10,8 @@ import xarray as xr
 from timlab.errors import caution, count
 from timlab.experiment.cages import estimate_attributes
 from timlab.experiment.estimates.comparing import FLIPS, Groups, grouped, names_in
-from timlab.experiment.estimates.growth import flip_warning, sheet_notes
+from timlab.experiment.estimates.flags import sheet_notes
+from timlab.experiment.estimates.growth import flip_warning
 from timlab.experiment.estimates.treatments import Step, Treatments
 from timlab.experiment.estimates.welch import Floats
 

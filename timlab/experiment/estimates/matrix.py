@@ -12,12 +12,12 @@ from timlab.analysis.results import text, variable
 from timlab.errors import TimlabError, caution, check_choice, count, quoted, suggest
 from timlab.experiment.cages import estimate_attributes, factor_names, species_names, which_cages
 from timlab.experiment.estimates.comparing import names_in
+from timlab.experiment.estimates.flags import sheet_notes
 from timlab.experiment.estimates.growth import (
     Growth,
     flip_warning,
     focal_species,
     require_counts,
-    sheet_notes,
     starts_of,
 )
 from timlab.experiment.estimates.regression import Regression, fixed_blocks, random_blocks
@@ -125,6 +125,10 @@ class _Fit:
         starts = starts_of(cages.sel(species=sources))
         used = ~np.isnan(growth.rates)
         varies = varying(starts[used]) if sources else np.zeros(0, dtype=bool)
+        if (patchy := varies & (np.isnan(starts[used]).sum(axis=0) > used.sum() / 4)).any():
+            names = quoted(text(sources)[patchy])
+            self._note(f"the start of {names} is blank in many cages, so it is not in the model.")
+        varies &= ~patchy
         terms = [name for name, yes in zip(sources, varies, strict=True) if yes]
         factored = factor_terms({name: cages[name].to_numpy() for name in factors}, used)
         self._x = np.hstack([starts[:, varies], factored])
@@ -149,11 +153,11 @@ class _Fit:
         }
         other = self._regress(growth.other_rates) if growth.zero.any() else fit
         self.flips = int((other.terms.estimate * fit.terms.estimate < 0)[1 : 1 + len(terms)].sum())
-        if sources and (lost := varying(starts[growth.usable]) & ~varies).any():
+        if sources and (lost := varying(starts[growth.usable]) & ~varies & ~patchy).any():
             self._note(
                 f"the zeros leave nothing to show the effect of {quoted(text(sources)[lost])}."
             )
-        present = (starts[used] > 0).any(axis=0)
+        present = (starts[used] > 0).any(axis=0) & ~patchy
         for note in _remarks(fit, sources, present & ~varies, varies, self.by_source["estimate"]):
             self._note(note)
 
@@ -182,7 +186,10 @@ def _remarks(
     estimate: Floats,
 ) -> Iterator[str]:
     if constant.any():
-        yield f"{quoted(text(sources)[constant])} never varied, so growth includes that effect."
+        yield (
+            f"{quoted(text(sources)[constant])} started the same in every cage, so that effect "
+            "can't be told from growth. It takes a control, or a second level."
+        )
     if (tangled := varies & np.isnan(estimate)).any():
         yield (
             f"the effect of {quoted(text(sources)[tangled])} can't be told from that of another "

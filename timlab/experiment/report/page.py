@@ -8,9 +8,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from timlab.errors import quiet
 from timlab.experiment.estimates import tables
 from timlab.experiment.estimates.comparing import names_in
-from timlab.experiment.estimates.findings import CLEARLY, DOTS, describe_effect, findings
+from timlab.experiment.estimates.findings import CLEARLY, DOTS, POOLED, describe_effect, findings
 from timlab.experiment.estimates.flags import flag_cages
 from timlab.experiment.estimates.overview import overview
 from timlab.experiment.report.forest import forest
@@ -34,7 +35,8 @@ def experiment_report(
 
     It is also saved, if there is a `path`. The options are those of the analyses.
     """
-    found = overview(cages, zeros=zeros, pool=pool, blocks=blocks)
+    with quiet():  # The report has the notes.
+        found = overview(cages, zeros=zeros, pool=pool, blocks=blocks)
     source = cages.attrs.get("source")
     body = [
         _tag("h1", title),
@@ -44,6 +46,7 @@ def experiment_report(
     ]
     headline = found.matrix if found.matrix is not None else found.indices
     body += [_list(findings(x)) for x in (headline, found.tests) if x is not None]
+    body += [_tag("p", POOLED)] * (found.matrix is not None)
     flags = flag_cages(cages, zeros=zeros)
     body += [_tag("h2", "Exclusions, zeros and outliers")]
     body += [_frame(flags) if len(flags) else _tag("p", "There are none.")]

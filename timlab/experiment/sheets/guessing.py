@@ -24,6 +24,10 @@ _MEASURE_WORDS = {
     **dict.fromkeys(("dens", "density", "individuals", "ind"), "counts"),
     **dict.fromkeys(("b", "biomass", "mass", "weight", *_MASS_UNITS), "biomass"),
 }
+_NOT_AMOUNTS = {
+    *("date", "time", "day", "temp", "temperature", "ph", "age"),
+    *("length", "svl", "tail", "height", "width", "diameter", "depth"),
+}
 _FILLER = {"of", "at", "per", "in", "ml", "l", "m2"}
 _TIME_UNITS = {
     **dict.fromkeys(("second", "seconds"), "second"),
@@ -86,7 +90,7 @@ def _parse(header: str, *, lettered: bool = False) -> tuple[str, str, str | floa
             measure = meaning if meaning == "biomass" else measure or meaning
         else:
             kept.append(word)
-    if len(stages) != 1 or {word.casefold() for word in kept} & {"date", "time", "day", "temp"}:
+    if len(stages) != 1 or {word.casefold() for word in kept} & _NOT_AMOUNTS:
         return None
     return measure or "counts", _as_written(spaced, kept) or UNNAMED, stages[0]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timlab.errors import TimlabError, count, quoted
+from timlab.errors import ChoiceNeededError, TimlabError, check_choice, count, quoted
 from timlab.experiment.sheets import guessing, headers
 from timlab.experiment.sheets.headers import Header
 from timlab.experiment.sheets.roles import choose_measure
@@ -17,7 +17,8 @@ from timlab.io.grids import Cell
 from timlab.io.numbers import parse_number
 from timlab.io.table import Table, as_text
 
-_DAY_FIRST = re.compile(r"(\d{1,2})\.(\d{1,2})\.(\d{4})")
+_YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
+_ORDERS = ("day-first", "month-first")
 _EPOCH = datetime(2000, 1, 1)
 
 
@@ -27,6 +28,7 @@ class Layout:
 
     species: str | None = None
     census: str | None = None
+    dates: str | None = None  # Which comes first, in dates such as 03/06/2024.
 
     def __bool__(self) -> bool:
         return bool(self.species or self.census)
@@ -72,7 +74,7 @@ def widen(
     columns = _amount_columns(table, layout, amounts, [*labels, *telling, *factors], measure)
     values = {role: table.numbers(column, at_least=0) for role, column in columns.items()}
     names = table.texts(layout.species, required=True) if layout.species else None
-    times = _times(table, layout.census) if layout.census else None
+    times = _times(table, layout.census, layout.dates) if layout.census else None
     table.check()
     spent = {table.position(column) for column in (*telling, *columns.values())}
     others = [j for j in range(len(table.header)) if j not in spent]
@@ -164,14 +166,15 @@ def _is_mostly_numbers(table: Table, column: str) -> bool:
     return 2 * sum(value is not None for value in values) > len(values)
 
 
-def _times(table: Table, column: str) -> _Times:
+def _times(table: Table, column: str, order: str | None) -> _Times:
     texts = table.texts(column, required=True)
     if _is_mostly_numbers(table, column):
         values = table.numbers(column)
         for index in np.flatnonzero(np.isnan(values)).tolist():
             table.complain(index, column, "is not a time; fill it in")
         return _Times(values.tolist(), guessing.time_unit_in(column))
-    stages, dates = [guessing.stage_in(t) for t in texts], [_day(t) for t in texts]
+    day_first = _is_day_first(table, texts, order)
+    stages, dates = [guessing.stage_in(t) for t in texts], [_day(t, day_first) for t in texts]
     are_dates = dates.count(None) <= stages.count(None)
     found = dates if are_dates else stages
     for index, value in enumerate(found):
@@ -181,9 +184,26 @@ def _times(table: Table, column: str) -> _Times:
     return _Times([value or 0.0 for value in found], "day" if are_dates else None)
 
 
-def _day(text: str) -> float | None:
-    if parts := _DAY_FIRST.fullmatch(text):
-        text = f"{parts[3]}-{parts[2]:0>2}-{parts[1]:0>2}"
+def _is_day_first(table: Table, texts: list[str], order: str | None) -> bool:
+    if order is not None:
+        check_choice("dates", order, _ORDERS)
+        return order == _ORDERS[0]
+    found = [parts for text in texts if (parts := _YEAR_LAST.fullmatch(text))]
+    if any(int(parts[3]) > 12 for parts in found):
+        return False
+    if all(parts[2] == "." for parts in found) or any(int(parts[1]) > 12 for parts in found):
+        return True
+    raise ChoiceNeededError(
+        f"'{table.name}': the date '{found[0][0]}' reads two ways.",
+        "dates",
+        dict(zip(_ORDERS, ("day, then month", "month, then day"), strict=True)),
+    )
+
+
+def _day(text: str, day_first: bool) -> float | None:
+    if parts := _YEAR_LAST.fullmatch(text):
+        day, month = (parts[1], parts[3]) if day_first else (parts[3], parts[1])
+        text = f"{f'20{parts[4]}'[-4:]}-{month:0>2}-{day:0>2}"
     try:
         return (datetime.fromisoformat(text).replace(tzinfo=None) - _EPOCH).total_seconds() / 86400
     except ValueError:

@@ -19,6 +19,7 @@ from timlab.experiment.sheets.opening import Correction, open_sheet
 from timlab.experiment.sheets.roles import Role, by_name, census_columns, ignored_species
 from timlab.io.files import Source
 from timlab.io.table import Table
+from timlab.model import units
 from timlab.model.quantities import check_number
 
 _NO = frozenset({"", "no", "n", "false", "0", "-", "na", "n/a"})
@@ -40,6 +41,7 @@ def read_cages(
     species: str | None = None,
     census: str | None = None,
     amount: str | None = None,
+    dates: str | None = None,
     absent: float | None = None,
     unit_mass: Mapping[str, Mass] | None = None,
     time_unit: str | None = None,
@@ -64,7 +66,8 @@ def read_cages(
     (intercept, slope). `absent` is a number that the sheet has in place of a start of 0.
 
     In a long sheet, the columns `species` and `census` tell a cage's rows apart, and `amount`
-    holds what was found. `exclude` is as in `exclude_cages`. `corrections` lists (row, column,
+    holds what was found; `dates` is "day-first" or "month-first".
+    `exclude` is as in `exclude_cages`. `corrections` lists (row, column,
     content) to read in place of what the file has. docs/sheets.md has more on each.
     """
     given = {"initial": initial, "final": final, "level": level, "amount": amount}
@@ -86,6 +89,7 @@ def read_cages(
     layout = Layout(
         species if species is not None or layout.species == treatment else layout.species,
         census if census is not None else None if "final" in per_row else layout.census,
+        dates,
     )
     if layout:
         table = one_row_per_cage(table, layout, per_row, cage, block, factors, measure)
@@ -111,6 +115,7 @@ def read_cages(
     masses = amounts.stated_masses(table, starts) if unit_mass is None else by_name(unit_mass)
     numbers = _numbers(table, stocked, ends, levels, masses)
     numbers["duration"] = column_of(table, roles["duration"], "duration", positive=True)
+    clock = _restate_durations(table, numbers["duration"], roles["duration"], time_unit)
     labels = _labels(table, roles, factors, list(stocked))
     table.check()
     table.notes += ignored_species(table, starts)
@@ -122,7 +127,7 @@ def read_cages(
         labels,
         list(stocked),
         numbers,
-        time_unit=time_unit or guessing.time_unit_in(str(roles["duration"])) or "day",
+        time_unit=clock,
         biomass_unit=biomass_unit
         or amounts.unit_of([*starts.values(), *ends.values()], masses, measure),
         source=table.name,
@@ -151,6 +156,22 @@ def one_row_per_cage(
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else list(value)
+
+
+def _restate_durations(table: Table, durations: Any, role: Role | None, unit: str | None) -> str:
+    """The time unit. Durations whose header gives another are converted, in place."""
+    stated = guessing.time_unit_in(str(role))
+    if stated and unit and stated != unit:
+        try:
+            factor = units.conversion("time", stated, unit, None)[0]
+        except TimlabError:
+            raise TimlabError(
+                f"Column '{role}' is in '{stated}', which doesn't convert to '{unit}'. "
+                "Choose another time unit, or rename the column."
+            ) from None
+        durations *= factor
+        table.notes += [f"Column '{role}' was converted from {stated}s to {unit}s."] * (factor != 1)
+    return unit or stated or "day"
 
 
 def _mark_absent(table: Table, stocked: Mapping[str, Any], absent: float | None) -> None:

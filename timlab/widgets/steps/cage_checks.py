@@ -15,7 +15,7 @@ from timlab.widgets.parts.feedback import Banner
 from timlab.widgets.parts.markup import Text, column, row, show
 from timlab.widgets.parts.table import Table
 
-_NOUNS = {"zero": "zero", "outlier": "outlier", "missing": "gap"}
+_NOUNS = {"odd": "possible typo", "zero": "zero", "outlier": "outlier", "missing": "gap"}
 
 
 class CageChecks(ipw.Box):
@@ -39,7 +39,10 @@ class CageChecks(ipw.Box):
         self._summary.say(_summary(flags))
         self._table.list_rows(
             ["Cage", "Flag", "What happened"],
-            [[r.cage, _NOUNS[r.flag], f"{r.species} {r.detail}"] for r in flags.itertuples()],
+            [
+                [r.cage, _NOUNS[r.flag], f"{r.species or 'it'} {r.detail}"]
+                for r in flags.itertuples()
+            ],
         )
         show(self._table, len(flags) > 0)
         reasons = dict(zip(cage_names(cages), exclusions(cages).tolist(), strict=True))

@@ -35,7 +35,7 @@ _WELCOME = (
     "and the end, such as aphid_initial and aphid_final. A row can be a cage, a species in a cage "
     "or a census. Excel, CSV and text all work."
 )
-_KEPT_IN_RESHAPING = (*choices.FILE_OPTIONS, "species", "census", "corrections", "block")
+_KEPT_IN_RESHAPING = (*choices.FILE_OPTIONS, "species", "census", "dates", "corrections", "block")
 
 
 class DataStep(Step):

@@ -177,6 +177,8 @@ def _summary(design: Design) -> list[str]:
         f"{design}, for {describe_duration(design.duration, design.time_unit)}.",
         f"You will need {join(needed, most=20)}.",
     ]
+    if not amounts and (parts := [n for n, x in design.levels.items() if any(v % 1 for v in x)]):
+        lines.append(f"The levels of {join(parts)} are not whole numbers of individuals.")
     if not design.coefficients["estimable"].any():
         lines.append("It can't estimate anything yet: add a species, or a second level.")
     elif design.replicates * design.blocks < 2:

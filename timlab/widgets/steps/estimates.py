@@ -10,7 +10,7 @@ import xarray as xr
 from timlab.errors import TimlabError, attempt
 from timlab.experiment.cages import levels_of
 from timlab.experiment.estimates import tables
-from timlab.experiment.estimates.findings import CLEARLY, DOTS, describe_effect, findings
+from timlab.experiment.estimates.findings import CLEARLY, DOTS, POOLED, describe_effect, findings
 from timlab.experiment.estimates.overview import Overview, overview
 from timlab.experiment.report.page import experiment_report
 from timlab.io.files import File
@@ -49,16 +49,19 @@ class EstimatesStep(Step):
     def build(self) -> list[ipw.Widget]:
         banner = self.banner
         self.found: Overview | None = None
+        self._chosen: str | None = None
+        self._shown_for: object = None
         self._prompt, self._back = Text(style="reading"), self.link("Go to the data", DATA)
-        self._focal = Choice("Effects on", banner, lambda _: self._draw())
+        self._focal = Choice("Effects on", banner, self._choose)
         self._zeros = Choice(
             "Cages that ended at 0", banner, partial(self._change, "zeros"), _ZEROS
         )
         self._blocks = Choice("Blocks are", banner, partial(self._change, "blocks"), _BLOCKS)
         self._pool = Ticks("Pool the levels of", banner, partial(self._change, "pool"))
         self._options = Fold("Options", banner, row(self._zeros, self._blocks), self._pool)
-        self._simulated = Text(style="status")
+        self._warning = Text(style="status")
         self._reading, self._changes = Text(style="reading"), Text(style="reading")
+        self._pooled = Text(POOLED, "hint")
         self._notes, self._key = Text(), Text(f"{DOTS} {CLEARLY}", "hint")
         self._frames = [Frame(fluid=True) for _ in range(_MOST_PLOTS)]
         self._plots = row(style="panes")
@@ -76,11 +79,12 @@ class EstimatesStep(Step):
         self._use = UseInWeb(self.lab, banner)
         report = Download("Download the report", banner, self._report).add_class("timlab-primary")
         self._results = [
-            self._simulated,
+            self._warning,
             row(self._focal, report),
             self._reading,
+            self._pooled,
             self._changes,
-            self._notes.add_class("timlab-hint"),
+            self._notes,
             self._plots,
             self._key,
             *self._folds.values(),
@@ -124,14 +128,24 @@ class EstimatesStep(Step):
             self.found, self._body.children = None, []
             return
         self.found, self._cages = found, cages
-        self._simulated.say(
-            "These data are simulated." if cages and cages.attrs.get("simulated") else ""
-        )
+        simulated = "These data are simulated." if cages and cages.attrs.get("simulated") else ""
+        self._warning.say(simulated, *[n for n in found.notes if n.startswith("Check cage")][:3])
         focals = [x["focal"].to_numpy().tolist() for x in found[:2] if x is not None]
-        self._focal.offer(dict.fromkeys(name for names in focals for name in names))
+        if cages is not self._shown_for and found.indices is not None:
+            # The species most clearly eaten is the likeliest to be the one of interest.
+            eaten = found.indices.query("kind == 'interspecific' and estimate < 0").sort_values("p")
+            preferred = [self._chosen, *eaten["focal"][:1]]
+        else:
+            preferred = [self._chosen]
+        self._shown_for = cages
+        self._focal.offer(dict.fromkeys(name for names in focals for name in names), *preferred)
         self._use.display(found)
         self._draw()
         self._body.children = self._results
+
+    def _choose(self, focal: str) -> None:
+        self._chosen = focal
+        self._draw()
 
     def _draw(self) -> None:
         if self.found is None:
@@ -146,9 +160,10 @@ class EstimatesStep(Step):
             mine["matrix"] = matrix.sel(focal=[focal])
         pooled = findings(mine["matrix"]) if matrix is not None else []
         self._reading.say(*(f"• {sentence}" for sentence in pooled))
+        show(self._pooled, bool(pooled))
         changes = findings(mine["tests"]) if "tests" in mine else []
         self._changes.say(*(f"• {sentence}" for sentence in changes))
-        others = [f"'{name}'" for _, name in self._focal.options if name != focal]
+        others = [f"'{name}'" for _, name in self._focal.options if name != focal] + ["Check cage"]
         self._notes.say(*(note for note in self.found.notes if not note.startswith(tuple(others))))
         by_source = list(mine["indices"].groupby("source", sort=False)) if "indices" in mine else []
         by_source.sort(key=lambda pair: pair[0] == focal)

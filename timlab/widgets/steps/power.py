@@ -182,7 +182,7 @@ class PowerStep(Step):
     def _show(self, design: Design, wanted: Any, possible: list[Any], outcome: Outcome) -> None:
         self._bar.stop()
         effects = [(describe_effect(*effect), effect) for effect in possible]
-        self._effect.offer([("all the feeding links and TIMs", ()), *effects], wanted, ())
+        self._effect.offer([("the links and TIMs that I expect", ()), *effects], wanted, ())
         best, scores = outcome
         if isinstance(best, TimlabError) or isinstance(scores, TimlabError):
             reason = str(best if isinstance(best, TimlabError) else scores)
@@ -190,7 +190,7 @@ class PowerStep(Step):
             return
         self._clear(best.text)
         self.recommendation, self._scores, table = best, scores, best.table
-        self._planned.say(*_as_planned(design, table))
+        self._planned.say(*_as_planned(design, table), self._left_out(design, wanted))
         if best.design:
             self._verdict.add_class("timlab-good")
             show(self._use, best.design != design)
@@ -209,6 +209,19 @@ class PowerStep(Step):
         )
         self._table.list_rows(*power_table(scores))
         self._area.children = [*self._area.children, self._details]
+
+    def _left_out(self, design: Design, wanted: Any) -> str:
+        """The power to find a TIM depends on its strength, which the user has to say."""
+        web, testable = self.lab.web, design.coefficients.set_index(["focal", "source"])
+        asked = [(*link, cue) for cue in design.cues for link in web.links] + [wanted]
+        for i, j, k in (key for key in asked if len(key) == 3 and key not in web.tims):
+            if (i, j) in testable.index and k in testable.loc[(i, j), "modifiers"]:
+                self._expected.unfold()
+                return (
+                    f"This leaves out {describe_effect(i, j, k)}, which usually takes more cages. "
+                    "To include it, say above how much faster or slower you expect feeding to be."
+                )
+        return ""
 
     def _plan(self, **changes: Any) -> None:
         self.lab.edit(plan={**self.lab.plan, **changes})

@@ -1,5 +1,6 @@
 """The choices about a data sheet: the first guess, and what is still to be said."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -26,7 +27,7 @@ def cells_of(sheet: Sheet, *, corrected: bool = True) -> Table:
 
 def by_cage(sheet: Sheet) -> Table:
     reading = sheet.reading
-    layout = Layout(reading.get("species"), reading.get("census"))
+    layout = Layout(reading.get("species"), reading.get("census"), reading.get("dates"))
     block, factors = reading.get("block"), reading.get("factors", [])
     return one_row_per_cage(
         cells_of(sheet), layout, {}, None, block, factors, reading.get("measure")
@@ -57,19 +58,29 @@ def guessed(sheet: Sheet) -> Sheet:
 
 
 def successor(old: Sheet | None, file: File, options: Mapping[str, str]) -> Sheet:
-    """A corrected copy of a sheet keeps the choices, and the corrections that it still needs."""
+    """A sheet with the same header keeps the choices about its columns. Only a corrected copy of
+    the same cages keeps their exclusions, and the corrections that it still needs."""
     new = Sheet(file, options)
     now = cells_of(new)
     if not old or (before := cells_of(old, corrected=False)).header != now.header:
         return new
     kept = {name: x for name, x in old.reading.items() if name not in FILE_OPTIONS}
     was, rows = dict(before.rows), dict(now.rows)
+    if not _is_copy(before, now):
+        kept |= {"exclude": {}, "corrections": []}
     kept["corrections"] = [
         [row, column, text]
         for row, column, text in kept.get("corrections", ())
         if row in rows and all(rows[row][j] == was[row][j] for j in (0, now.position(column)))
     ]
     return replace(old, file=file, reading={**kept, **options})
+
+
+def _is_copy(old: Table, new: Table) -> bool:
+    """Whether most rows are as they were, in any order, but for blanks since filled in."""
+    filled = [j for j in range(len(old.header)) if any(cells[j] != "" for _, cells in old.rows)]
+    before, now = (Counter(tuple(row[j] for j in filled) for _, row in t.rows) for t in (old, new))
+    return (before & now).total() > 0.7 * len(old.rows)
 
 
 def outcome(sheet: Sheet) -> tuple[Sheet, xr.Dataset | TimlabError]:

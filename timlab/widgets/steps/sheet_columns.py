@@ -78,6 +78,10 @@ class SheetColumns(ipw.Box):
         show(self._stocking, bool(plans))
 
         chosen = reading.get("factors", [])
+        named = [
+            guessing.guess_column(table.header, role) for role in ("cage", "block", "excluded")
+        ]
+        labels = [name for name in labels if name not in named]
         free = (n for n in labels if n != reading.get("treatment") and not guessing.is_census(n))
         stated = headers.columns_for("factor", table.header).values()
         self._factors.offer(list(dict.fromkeys([*stated, *free, *chosen])), chosen)

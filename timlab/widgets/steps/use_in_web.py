@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from timlab.analysis.simulate import natural_duration, simulate
-from timlab.errors import TimlabError, attempt, count
+from timlab.errors import TimlabError, attempt, count, quoted
 from timlab.experiment.applying import Applied, apply
 from timlab.experiment.cages import RELATIVE
 from timlab.experiment.estimates.findings import coefficient_rows, describe_effect
@@ -50,6 +50,7 @@ class UseInWeb(ipw.Box):
         self._button = button("Put these in the web", banner, self._apply, button_style="primary")
         self._report, self._caption = Text(), Text(style="hint")
         self._chart, self._heading = DynamicsChart(height=280), Text("The prediction", "heading")
+        self._losses = Text(style="status")
         self._prediction = column(style="prediction")
         self._job = Job(banner, self._prediction)
         choosing = column(
@@ -61,6 +62,7 @@ class UseInWeb(ipw.Box):
 
     def display(self, found: Overview) -> None:
         self._found, self._ticked, self._generation = found, {}, object()
+        self._applied = None
         self.refresh()
 
     def _tables(self) -> list[pd.DataFrame]:
@@ -158,6 +160,7 @@ class UseInWeb(ipw.Box):
             self._lab.edit(web=applied.web)
         self._report.say(
             f"{count(len(applied.changes), 'change')} made. Undo takes the web back.",
+            "• The whole web is now in the cages' units." * bool(anchor),
             *(f"• T{change[1:]}" for change in applied.changes),
             *applied.problems,
         )
@@ -173,10 +176,12 @@ class UseInWeb(ipw.Box):
         present = bool((now["biomass"].isel(time=0) > 0).all())
         self._chart.show(now, compare=before, relative=present)
         dashed = " and dashed before them" * (before is not None)
+        lost = now["species"].to_numpy()[(now["extinction_time"] > 0).to_numpy()]
+        self._losses.say(f"With these estimates, {quoted(lost)} would die out." * bool(lost.size))
         self._caption.say(
             f"After a 50% rise in {pushed}: solid with the estimates{dashed}.", now.attrs["notes"]
         )
-        self._prediction.children = [self._heading, self._chart, self._caption]
+        self._prediction.children = [self._heading, self._losses, self._chart, self._caption]
 
 
 def _predict(applied: Applied) -> tuple[str, xr.Dataset, xr.Dataset | None]:

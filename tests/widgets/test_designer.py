@@ -1,0 +1,108 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+import timlab as tl
+from tests.webs import AWKWARD
+from timlab.apps.visit import first_lab
+from timlab.io.files import File
+
+SHEET = Path(__file__).parent.parent / "data/cages.csv"
+STEPS = ("1 Design", "2 Power", "3 Data", "4 Estimates")
+
+
+def step(designer, number):
+    designer.tabs.select(STEPS[number - 1])
+    return designer.tabs.pages[STEPS[number - 1]]
+
+
+def as_file(frame):
+    return File("sheet.csv", frame.to_csv(index=False).encode())
+
+
+def test_a_design_its_plan_and_typed_counts_are_saved(tmp_path):
+    designer = tl.ExperimentDesigner(first_lab(field=True), field=True)
+    step(designer, 2)._goals["budget"].value = "100"
+    data = step(designer, 3)
+    data._start_typing()
+    data._cells._edited([(0, 3, "41")])
+    data._start_typing()
+    designer.lab.save(tmp_path / "lab.json")
+    lab = first_lab(tmp_path / "lab.json", field=True)
+    assert (lab.design, lab.plan) == (tl.palmer_design(), {"budget": 100})
+    assert lab.cages.final[0, 1] == approx(41 * 0.000264) and not lab.can_undo
+
+
+def test_only_a_copy_of_the_same_cages_keeps_their_exclusions():
+    designer, sheet = tl.ExperimentDesigner(), pd.read_csv(SHEET)
+    data = step(designer, 3)
+    data.receive(as_file(sheet))
+    data._exclude("c7", "heron")
+    data.receive(as_file(sheet.replace({"aphid_final": {410: 401}})[::-1]))
+    assert designer.lab.cages.excluded.sel(cage="c7") == "heron"
+    data.receive(as_file(sheet.assign(aphid_final=sheet.aphid_final + 3)))
+    assert "excluded" not in designer.lab.cages
+
+
+def test_a_long_sheet_with_a_typo_and_doubtful_dates_is_put_right_on_screen():
+    rows = [
+        (cage, name, date, number)
+        for cage, left in enumerate(["9", "8", "3", "2x"])
+        for name, date, number in [
+            ("goby", "03/06/2024", 10),
+            ("goby", "05/06/2024", left),
+            ("cod", "03/06/2024", cage // 2),
+        ]
+    ]
+    designer = tl.ExperimentDesigner()
+    data = step(designer, 3)
+    data.receive(as_file(pd.DataFrame(rows, columns=["tank", "species", "date", "count"])))
+    assert "reads two ways" in designer.banner.message
+    designer.banner._choices.children[0].click()
+    assert "row 12" in data._prompt.value
+    data._cells._edited([(10, 1, "2")])
+    assert step(designer, 4).found.indices.estimate.item() == approx(-0.621227, rel=1e-5)
+
+
+def test_awkward_names_go_through_every_step_as_text():
+    food, eater, cue = AWKWARD[0], AWKWARD[1], AWKWARD[3]
+    designer = tl.ExperimentDesigner()
+    designer.lab.design = tl.Design(
+        {food: [20], eater: [0, 2], cue: [0, 1]}, requires={eater: food}, cues=[cue]
+    )
+    power = step(designer, 2)
+    power._guess.click()
+    assert "This leaves out" in power._planned.value
+    power._edit_rates([(1, 1, "0.5")])
+    assert power.recommendation.effects == ((food, eater), (food, eater, cue))
+    assert designer.lab.web.get(("c", food, eater, cue)) == -0.5
+    step(designer, 3)._simulate.click()
+    report = step(designer, 4)._report().data.decode()
+    assert "&lt;i&gt;x&lt;/i&gt; on =1+1" in report and "<i>" not in report
+    assert "These data are simulated" in report and designer.banner.message == ""
+
+
+def test_estimates_reach_a_relative_web_by_matching_names_and_anchoring():
+    lab = tl.Lab(tl.examples.linear_chain().replace(tims=[]))
+    lab.cages = tl.read_cages(SHEET)
+    use = step(tl.ExperimentDesigner(lab), 4)._use
+    use._match([(0, 1, "grazer"), (1, 1, "predator")])
+    for number, typed in (("growth", "0.4"), ("biomass", "850")):
+        use._anchors[number][1].value = typed
+    use._button.click()
+    index = tl.interaction_matrix(lab.cages).estimate.sel(source="lacewing").item()
+    assert lab.web.get(("attack", "grazer", "predator")) == approx(-index)
+    assert lab.web.get(("biomass", "grazer")) == approx(200) and lab.web.time_unit == "day"
+
+
+@pytest.mark.parametrize(
+    ("typed", "levels"),
+    [("0,4,8", (0, 4, 8)), ("8 4, 0", (0, 4, 8)), ("0,5; 1,5", (0.5, 1.5)), ("0.5,2", (0.5, 2))],
+)
+def test_levels_are_typed_with_either_decimal_mark(typed, levels):
+    designer = tl.ExperimentDesigner(first_lab(field=True))
+    step(designer, 1)._species._apply([(2, 1, typed), (1, 0, "thrips")])
+    design = designer.lab.design
+    assert design.levels["lacewing"] == levels and design.requires["lacewing"] == ("thrips",)

@@ -1,0 +1,199 @@
+"""What happens as one number of a web changes?"""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from timlab import limits
+from timlab.analysis.branches import INFEASIBLE, Branches, Point
+from timlab.analysis.equilibrium import equilibrium
+from timlab.analysis.net_effects import net_effects
+from timlab.analysis.results import attributes, text, variable
+from timlab.analysis.tims.strength import tim_strength
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, attempt, check_choice, quiet
+from timlab.model.addresses import Address, describe_address
+from timlab.model.quantities import check_number
+from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import CancelledError, Progress, Reporter, is_cancelled
+
+Analysis = Callable[[FoodWeb], Any]
+_AT_EQUILIBRIUM: dict[str, Analysis] = {
+    "equilibrium": equilibrium,
+    "net_effects": net_effects,
+    "tim_strength": tim_strength,
+}
+_NONE_FOUND = "No equilibrium with all the species was found."
+
+
+def sweep(
+    web: FoodWeb,
+    address: Address,
+    values: ArrayLike,
+    analysis: Analysis | str = equilibrium,
+    *,
+    follow: bool | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
+    """An `analysis` at each of the `values` of an address, stacked along `value`.
+
+    The equilibrium is followed from the web's own value, which adds `stability` ("infeasible"
+    where there is none), `leading_eigenvalue` and `feasible`. Each `boundary` between two values
+    is located, with its `boundary_kind` ("stability" or "feasibility"), the stability `below` and
+    `above` it, and its `cause`. Where the analysis is refused, it is NaN, and `refusal` says why.
+
+    The analysis is any function from a web to a Dataset. With `follow`, that web starts at the
+    equilibrium that was followed; this is the default for `equilibrium`, `net_effects` and
+    `tim_strength`, also under `functools.partial`.
+    """
+    if isinstance(analysis, str):
+        check_choice("analysis", analysis, list(_AT_EQUILIBRIUM))
+        analysis = _AT_EQUILIBRIUM[analysis]
+    if not callable(analysis):
+        raise TimlabError(
+            f"The analysis is {analysis!r:.40}. Give a function, such as equilibrium."
+        )
+    if follow is None:
+        follow = getattr(analysis, "func", analysis) in _AT_EQUILIBRIUM.values()
+    given = _checked(web, address, values)
+    rising, place = np.unique(given, return_inverse=True)
+    branches = Branches(web, address, rising, tick=lambda: _obey(cancel))
+    points = [branches.points[n] for n in place]
+    reporter, results = Reporter(progress, given.size, "sweep"), []
+    try:
+        for value, point in zip(given, points, strict=True):
+            _obey(cancel)
+            results.append(_analyse(analysis, web.set(address, value), point, follow))
+            reporter.advance(1)
+    finally:
+        reporter.close()
+    found = branches.boundaries
+    kinds = ("feasibility" if INFEASIBLE in one[1:3] else "stability" for one in found)
+    refusals = text(str(one) if isinstance(one, TimlabError) else "" for one in results)
+    notes = (
+        line for one in results for line in getattr(one, "attrs", {}).get("notes", "").splitlines()
+    )
+    result = _stacked(results).assign(
+        **_states("value", points),
+        refusal=variable("value", refusals, "why the analysis gave no result"),
+        boundary_kind=variable("boundary", text(kinds), "what changes"),
+        below=variable("boundary", text(one.below for one in found), "state just below"),
+        above=variable("boundary", text(one.above for one in found), "state just above"),
+        cause=variable("boundary", text(one.cause for one in found), "what happens there"),
+    )
+    label = describe_address(web, address)
+    result.attrs = attributes(web, address=list(address)) | {
+        "notes": "\n".join(dict.fromkeys(notes))
+    }
+    return result.assign_coords(
+        value=variable("value", given, label),
+        boundary=variable("boundary", np.array([one.value for one in found], dtype=float), label),
+    )
+
+
+def stability_map(
+    web: FoodWeb,
+    across: tuple[Address, ArrayLike],
+    up: tuple[Address, ArrayLike],
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
+    """`stability`, `leading_eigenvalue` and `feasible` over a grid of two addresses' values."""
+    for axis in (across, up):
+        if not isinstance(axis, tuple | list) or len(axis) != 2 or isinstance(axis[0], str):
+            raise TimlabError(f"An axis is {axis!r:.60}. Give (address, values).")
+    x, y = (np.unique(_checked(web, *axis)) for axis in (across, up))
+    labels = [describe_address(web, axis[0]) for axis in (across, up)]
+    if labels[0] == labels[1]:
+        raise TimlabError(f"Both axes are the {labels[0]}. Choose another number for one of them.")
+    limits.check_limit("The map", x.size * y.size, limits.TABLE_ROWS, "points", "Use fewer values.")
+    reporter, rows = Reporter(progress, y.size, "stability map"), dict[int, list[Point | None]]()
+    home = int(np.abs(y - (web.get(up[0]) or 0)).argmin())
+    try:
+        for n in (*range(home, y.size), *range(home - 1, -1, -1)):
+            seeds = rows.get(n - 1 if n > home else n + 1)
+            row, tick = web.set(up[0], y[n]), partial(_obey, cancel)
+            rows[n] = Branches(row, across[0], x, precision=1e-2, seeds=seeds, tick=tick).points
+            reporter.advance(1)
+    finally:
+        reporter.close()
+    points = [point for n in range(y.size) for point in rows[n]]
+    return xr.Dataset(
+        _states(("up", "across"), points, (y.size, x.size)),
+        coords={"across": variable("across", x, labels[0]), "up": variable("up", y, labels[1])},
+        attrs=attributes(web, across_address=list(across[0]), up_address=list(up[0])),
+    )
+
+
+def _checked(web: FoodWeb, address: Address, values: ArrayLike) -> Floats:
+    check_web(web)
+    limits.check_limit("The sweep", np.size(values), limits.TABLE_ROWS, "values", "Use fewer.")
+    given = np.array([check_number("A value of the sweep", x) for x in np.ravel(values).tolist()])
+    if not given.size:
+        raise TimlabError("The sweep has no values. Give some, as numpy.linspace(0, 1, 21) does.")
+    for end in (given.min(), given.max()):
+        web.set(address, end)
+    return given
+
+
+def _obey(cancel: threading.Event | None) -> None:
+    if is_cancelled(cancel):
+        raise CancelledError("Cancelled.")
+
+
+def _analyse(analysis: Analysis, web: FoodWeb, point: Point | None, follow: bool) -> Any:
+    if follow and point is None:
+        return TimlabError(_NONE_FOUND)
+    if follow and point:
+        members = zip(web.species.values(), point.biomass, strict=True)
+        web = web.replace(species=[one.replace(biomass=amount) for one, amount in members])
+    with quiet():
+        result = attempt(lambda: analysis(web))
+    if isinstance(result, CancelledError):
+        raise result
+    if isinstance(result, xr.DataArray):
+        return result.to_dataset(name=result.name or "result")
+    if isinstance(result, xr.Dataset | TimlabError):
+        return result
+    if hasattr(result, "to_xarray"):
+        return result.to_xarray()
+    return xr.Dataset(
+        {"result": variable((), check_number("The analysis's result", result), "result")}
+    )
+
+
+def _stacked(results: list[Any]) -> xr.Dataset:
+    done = {n: one for n, one in enumerate(results) if not isinstance(one, TimlabError)}
+    if not done:
+        return xr.Dataset()
+    stack = xr.concat(
+        list(done.values()),
+        "value",
+        data_vars="all",
+        coords="minimal",
+        compat="override",
+        join="outer",
+    )
+    texts = {name: "" for name, values in stack.data_vars.items() if values.dtype.kind in "UO"}
+    return stack.assign_coords(value=list(done)).reindex(
+        value=range(len(results)), fill_value=texts
+    )
+
+
+def _states(
+    dims: Any, points: list[Point | None], shape: tuple[int, ...] = (-1,)
+) -> dict[str, xr.Variable]:
+    stability = text(one.stability if one else INFEASIBLE for one in points).reshape(shape)
+    leading = np.reshape([one.leading if one else np.nan for one in points], shape)
+    return {
+        "stability": variable(dims, stability, "local stability"),
+        "leading_eigenvalue": variable(dims, leading, "real part of leading eigenvalue"),
+        "feasible": variable(dims, stability != INFEASIBLE, "whether all species can coexist"),
+    }

@@ -1,0 +1,1 @@
+"""How strong TIMs are, where they sit, and which ones matter."""

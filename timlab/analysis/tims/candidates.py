@@ -1,0 +1,127 @@
+"""Which TIMs would be worth measuring, before any has been?"""
+
+import numpy as np
+import pandas as pd
+
+from timlab import limits
+from timlab.analysis.equilibrium import coexistence
+from timlab.analysis.inverses import clean_inverses
+from timlab.analysis.results import attributes, text
+from timlab.analysis.tims.position import Numbers, link_ends, numbered, positions
+from timlab.engine.packing import Floats
+from timlab.engine.sensitivities import tim_effects
+from timlab.engine.stability import classify
+from timlab.engine.system import System
+from timlab.model.forms import LogLinear
+from timlab.model.parts import TIM, Species
+from timlab.model.quantities import check_count, check_number
+from timlab.model.web import FoodWeb, check_web
+
+# ψ costs S steps for each row, and S² for each modifier.
+_MOST_BY_ROW, _MOST_BY_MODIFIER = 10_000_000, 100_000_000
+
+
+def candidate_tims(web: FoodWeb, *, top: int | None = None, slope: float = 0.25) -> pd.DataFrame:
+    """Every pair of a link and a third species, or the `top` ones, by how much a TIM would matter.
+
+    They are ranked by `direct_effect`, F_ij / B_k: the size of the direct effect for each unit of
+    log-linear slope (Terry, Bonsall & Morris 2020). `psi_change` is what a `LogLinear` TIM of
+    this `slope` would do to ψ: minus the share of net effects whose sign it would change, averaged
+    over an interfering and a facilitating one. The rest is as in `tim_position`, and `in_web`
+    marks those that the web has already.
+    """
+    check_web(web)
+    slope = check_number("The slope", slope, above=0)
+    top = None if top is None else check_count("top", top, at_least=1)
+    system = System(web)
+    biomass, names, (i, j) = coexistence(system), text(web.species), link_ends(web)
+    flux = system.fluxes(biomass)[0]
+    # Sorted by name first, so that ties don't depend on the web's order.
+    links = np.lexsort((names[j], names[i], -flux))
+    links = links[(i != j)[links]][:top]
+    modifiers = np.lexsort((names, biomass))
+    modifiers = modifiers[biomass[modifiers] > 0][: None if top is None else top + 2]
+    if top is None:
+        fix = "Ask for the best ones, with top=1000."
+        limits.check_limit("The list", links.size * modifiers.size, limits.CANDIDATES, "rows", fix)
+    e, k = (grid.ravel() for grid in np.meshgrid(links, modifiers, indexing="ij"))
+    third = (k != i[e]) & (k != j[e])
+    e, k = e[third], k[third]
+    order = np.argsort(-flux[e] / biomass[k], kind="stable")[:top]
+    e, k = e[order], k[order]
+
+    places, reasons = positions(web, e, k)
+    psi, notes = _psi_changes(system, biomass, e, k, slope)
+    if (stability := classify(system.linearise(biomass)[1])[1]) != "stable":
+        notes.append(f"The equilibrium is {stability}, so its net effects and ψ are only formal.")
+    known_e, known_k = numbered(web, list(web.tims.values()))
+    table = pd.DataFrame(
+        {
+            "rank": np.arange(e.size) + 1,
+            "resource": names[i[e]],
+            "consumer": names[j[e]],
+            "modifier": names[k],
+            "direct_effect": flux[e] / biomass[k],
+            "flux": flux[e],
+            "modifier_biomass": biomass[k],
+            "psi_change": psi,
+            **places,
+            "in_web": np.isin(e * names.size + k, known_e * names.size + known_k),
+        }
+    )
+    notes += dict.fromkeys(reasons.values())
+    table.attrs = attributes(web, slope=slope) | {"notes": "\n".join(notes)}
+    return table
+
+
+def _psi_changes(
+    system: System, biomass: Floats, e: Numbers, k: Numbers, slope: float
+) -> tuple[Floats, list[str]]:
+    """A TIM adds s u to column k of J, so that by Sherman and Morrison its inverse N becomes
+    N − w N[k, :] s / (1 + s w_k), with w = N u. No matrix need be inverted again."""
+    free, changes = system.free, np.full(e.size, np.nan)
+    if not e.size or not free.any():
+        return np.zeros(e.size), []
+    jacobian, size = system.jacobian(biomass), int(free.sum())
+    inverse = clean_inverses(jacobian[None], jacobian)[0]
+    if np.isnan(inverse).any():
+        return changes, ["The Jacobian is singular, so there are no net effects and no ψ."]
+    firsts = np.sort(np.unique(k, return_index=True)[1])
+    done = min([e.size, _MOST_BY_ROW // size, *firsts[max(1, _MOST_BY_MODIFIER // size**2) :][:1]])
+    links, row = np.unique(e[:done], return_inverse=True)
+    pushes = _pushes(system.web, biomass, links)[:, free]
+    w = pushes @ inverse.T
+    w *= np.abs(w) > 1e-13 * (np.abs(pushes) @ np.abs(inverse.T))
+    place = np.cumsum(free) - 1
+    for modifier in np.unique(k[:done]):
+        rows = np.flatnonzero(k[:done] == modifier)
+        changes[rows] = 0.0
+        if free[modifier]:
+            own, s = w[row[rows]], np.array([[-slope], [slope]]) / biomass[modifier]
+            shifts = (s / (1 + s * own[:, place[modifier]]))[..., None] * own
+            changes[rows] -= _flips(inverse, place[modifier], shifts).mean(axis=0) / size**2
+    note = f"psi_change was worked out for the first {done:,} rows only."
+    return changes, [note] * (done < e.size)
+
+
+def _pushes(web: FoodWeb, biomass: Floats, links: Numbers) -> Floats:
+    """For each link, what a log-linear TIM of slope 1 adds to dB/dt per unit of ln(modifier)."""
+    probe, keys = "?" * (1 + max(map(len, web.species))), list(web.links)
+    probed = web.add(
+        Species(probe, biomass=1, held=True), *(TIM(*keys[e], probe, LogLinear(1)) for e in links)
+    )
+    return tim_effects(System(probed), np.append(biomass, 1.0))[len(web.tims) :, :-1]
+
+
+def _flips(inverse: Floats, k: int, shifts: Floats) -> Floats:
+    """How many entries of N − shift N[k, :] differ in sign from N, for shifts along the last axis.
+
+    Entry (r, c) flips where shift_r N[k, c] / N[r, c] > 1, so sorted ratios give each row's count.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios, bounds = inverse[k] / inverse, 1 / shifts
+    filled = np.isinf(ratios).sum(axis=1)  # Entries that were 0, and won't be.
+    ratios = np.sort(np.where(np.isfinite(ratios), ratios, 0), axis=1)
+    below = np.stack([row.searchsorted(bounds[..., r]) for r, row in enumerate(ratios)], axis=-1)
+    flips = np.where(shifts > 0, len(inverse) - below, below) + filled
+    return np.asarray((flips * (shifts != 0)).sum(axis=-1))

@@ -1,0 +1,87 @@
+"""Where does each TIM sit in the web?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from timlab.analysis.results import attributes, tim_coordinates, variable
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, attempt
+from timlab.model.parts import TIM
+from timlab.model.paths import shortest_paths
+from timlab.model.topology import trophic_levels
+from timlab.model.web import FoodWeb, check_web
+
+POSITIONS = {
+    "modifier_level": "trophic level of the modifier",
+    "interaction_level": "mean trophic level of the resource and the consumer",
+    "direction": "interaction level minus modifier level",
+    "span": "mean distance from the modifier to the resource and the consumer",
+    "modifier_betweenness": "betweenness of the modifier",
+    "interactor_betweenness": "mean betweenness of the resource and the consumer",
+    "link_betweenness": "betweenness of the link",
+}
+Numbers = NDArray[np.intp]
+
+
+def tim_position(web: FoodWeb) -> xr.Dataset:
+    """Seven measures of each TIM's place among the feeding links (Terry, Bonsall & Morris 2020).
+
+    Links are unweighted, and undirected for distances and betweenness, which is unnormalised. No
+    rates are needed. A measure that doesn't exist is NaN, with the `reason` in its attrs.
+    """
+    check_web(web)
+    tims = list(web.tims.values())
+    values, reasons = positions(web, *numbered(web, tims))
+    result = xr.Dataset(
+        {name: variable("tim", values[name], meaning) for name, meaning in POSITIONS.items()},
+        coords=tim_coordinates(tims),
+        attrs=attributes(web) | {"notes": "\n".join(dict.fromkeys(reasons.values()))},
+    )
+    for name, reason in reasons.items():
+        result[name].attrs["reason"] = reason
+    return result
+
+
+def numbered(web: FoodWeb, tims: Sequence[TIM]) -> tuple[Numbers, Numbers]:
+    """The place of each TIM's link and modifier in the web's order."""
+    species, links = ({key: n for n, key in enumerate(keys)} for keys in (web.species, web.links))
+    pairs = np.array([(links[tim.link], species[tim.modifier]) for tim in tims], dtype=np.intp)
+    return pairs.reshape(-1, 2)[:, 0], pairs.reshape(-1, 2)[:, 1]
+
+
+def link_ends(web: FoodWeb) -> tuple[Numbers, Numbers]:
+    species = {name: n for n, name in enumerate(web.species)}
+    ends = np.array([(species[i], species[j]) for i, j in web.links], dtype=np.intp).reshape(-1, 2)
+    return ends[:, 0], ends[:, 1]
+
+
+def positions(web: FoodWeb, link: Numbers, k: Numbers) -> tuple[dict[str, Floats], dict[str, str]]:
+    """The measures for these links and modifiers, and why any of them is NaN."""
+    if not link.size:
+        return dict.fromkeys(POSITIONS, np.zeros(0)), {}
+    i, j = (end[link] for end in link_ends(web))
+    paths, level, reasons = shortest_paths(web), attempt(lambda: trophic_levels(web)), {}
+    if isinstance(level, TimlabError):
+        reasons = dict.fromkeys(list(POSITIONS)[:3], str(level))
+        level = np.full(len(web.species), np.nan)
+    span = (paths.distance[k, i] + paths.distance[k, j]).astype(float) / 2
+    if np.isinf(span).any():
+        reasons["span"] = "There is no span where no chain of links joins a modifier to its link."
+    middle = (level[i] + level[j]) / 2
+    # Rounding lets equal positions tie.
+    measures = (
+        *(level[k], middle, np.round(middle - level[k], 11)),
+        np.where(np.isinf(span), np.nan, span),
+        *(
+            np.round(x, 9)
+            for x in (
+                paths.betweenness[k],
+                (paths.betweenness[i] + paths.betweenness[j]) / 2,
+                paths.link_betweenness[link],
+            )
+        ),
+    )
+    return dict(zip(POSITIONS, measures, strict=True)), reasons

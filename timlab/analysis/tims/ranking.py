@@ -1,0 +1,108 @@
+"""Which of a web's TIMs matter most?"""
+
+import threading
+
+import numpy as np
+import pandas as pd
+
+from timlab.analysis.results import attributes
+from timlab.analysis.tims.position import POSITIONS, positions
+from timlab.analysis.tims.strength import STRENGTHS, Strengths
+from timlab.analysis.tims.subsets import Scores, Subsets
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, suggest
+from timlab.model.quantities import check_count
+from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import CancelledError, Progress, Reporter, is_cancelled
+
+METRICS = STRENGTHS | POSITIONS
+_SCORES = ["stability_error", "stability_difference", "psi", "psi_gain"]
+_CELLS_AT_ONCE = 200_000
+_NO_RATIO = "no stability error, as λ is 0 with all the TIMs or with these, as in a plain chain"
+_NO_INVERSE = "no ψ, as the Jacobian is singular with all the TIMs or with these"
+
+
+def size_of(metric: str, values: Floats) -> Floats:
+    """What "larger" means: further from no effect, which is 1 for a ratio and for μ."""
+    if metric in POSITIONS:
+        return values
+    with np.errstate(divide="ignore"):
+        return np.abs(np.log(values) if metric == "term" or metric.endswith("_ratio") else values)
+
+
+def rank_tims(
+    web: FoodWeb,
+    by: str = "direct_effect",
+    *,
+    ascending: bool = False,
+    signed: bool = False,
+    top: int | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
+    """The TIMs in order of any metric of `tim_strength` or `tim_position`, largest first.
+
+    A strength is ranked by its distance from no effect, unless `signed`. Each row scores the web
+    that keeps this TIM and those above it, with the rest frozen at their equilibrium μ, against
+    the whole web: `stability_error` is |ln(λ(J) / λ(S))| and `stability_difference` λ(S) − λ(J),
+    with the diagonals set to 0; `psi` is the share of net effects with the right sign, and
+    `psi_gain` its gain over keeping none. `attrs["none"]` has the scores with none kept.
+    """
+    check_web(web)
+    if by not in METRICS:
+        raise TimlabError(f"There is no metric '{by}' to rank by. {suggest(by, METRICS)}")
+    top = len(web.tims) if top is None else check_count("top", top, at_least=1)
+    tims = sorted(web.tims.values(), key=lambda tim: tim.key)  # Ties don't depend on their order.
+    columns = ["rank", "resource", "consumer", "modifier", "target", by, *_SCORES, "note"]
+    table = pd.DataFrame(columns=columns)
+    table.attrs = attrs = attributes(web, by=by, ascending=ascending, signed=signed)
+    if not tims:
+        return table
+    strengths = Strengths(web, tims)
+    if not strengths.system.free.any():
+        raise TimlabError("Every species is held, so no TIM can matter. Release at least one.")
+    subsets = Subsets(strengths)
+    if by in POSITIONS:
+        found, reasons = positions(web, strengths.link, strengths.k)
+        values, gaps = (
+            found[by],
+            dict.fromkeys(np.flatnonzero(np.isnan(found[by])), reasons.get(by)),
+        )
+    else:
+        values, gaps = strengths[by], {**strengths.reasons.get(by, {})}
+    size = values if signed else size_of(by, values)
+    order = np.argsort(size if ascending else -size, kind="stable")[:top]
+    leading, psi = _added_in_turn(subsets, order, progress, cancel)
+    scores = pd.DataFrame(
+        np.transpose([subsets.error(leading), leading - subsets.leading, psi, psi - psi[0]]),
+        columns=_SCORES,
+    )
+    table = pd.DataFrame([tims[t].key for t in order], columns=columns[1:5])
+    table = table.assign(rank=table.index + 1, **{by: values[order]})
+    table[_SCORES] = scores[1:].to_numpy()
+    table["note"] = [
+        "; ".join(filter(None, [gaps.get(t), _NO_RATIO * no_ratio, _NO_INVERSE * no_inverse]))
+        for t, no_ratio, no_inverse in zip(
+            order, *table[["stability_error", "psi"]].isna().T.to_numpy().tolist(), strict=True
+        )
+    ]
+    table = table[columns]
+    table.attrs = attrs | {"none": scores.iloc[0].to_dict(), "leading": subsets.leading}
+    return table
+
+
+def _added_in_turn(
+    subsets: Subsets, order: np.ndarray, progress: Progress, cancel: threading.Event | None
+) -> Scores:
+    parts, step = [], max(1, _CELLS_AT_ONCE // subsets.jacobian.size)
+    reporter = Reporter(progress, order.size + 1, "ranking")
+    try:
+        for first in range(0, order.size + 1, step):
+            if is_cancelled(cancel):
+                raise CancelledError(f"Cancelled after {first:,} of {order.size:,} TIMs.")
+            sizes = range(first, min(first + step, order.size + 1))
+            parts.append(subsets.scores(order[:size] for size in sizes))
+            reporter.advance(len(sizes))
+    finally:
+        reporter.close()
+    return Scores(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,251 @@
+"""How strong is each TIM? (Terry, Morris & Bonsall 2017; Terry, Bonsall & Morris 2020)"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from timlab.analysis.coexistence import find_coexistence, polish
+from timlab.analysis.equilibrium import NoEquilibriumError, coexistence
+from timlab.analysis.inverses import invert
+from timlab.analysis.results import attributes, text, tim_coordinates, variable
+from timlab.analysis.tims.attractor import variation
+from timlab.analysis.tims.position import link_ends, numbered
+from timlab.engine.packing import Floats
+from timlab.engine.sensitivities import Entries, jacobian_slopes, tim_effects, whole_jacobian
+from timlab.engine.stability import classify
+from timlab.engine.system import System
+from timlab.errors import TimlabError, attempt, suggest
+from timlab.model.parts import TIM
+from timlab.model.web import FoodWeb, check_web
+
+STRENGTHS = {
+    "parameter": "leading parameter of the form",
+    "term": "μ at equilibrium",
+    "direct_flux_ratio": "flux with the TIM over that without, at the same biomasses",
+    "direct_flux_change": "flux with the TIM minus that without, at the same biomasses",
+    "flux_ratio": "flux with the TIM over that without, each at its equilibrium",
+    "flux_change": "flux with the TIM minus that without, each at its equilibrium",
+    "resource_ratio": "resource's equilibrium with the TIM over that without",
+    "jacobian_on_resource": "whole direct effect of the modifier on the resource",
+    "jacobian_on_consumer": "whole direct effect of the modifier on the consumer",
+    "direct_effect": "direct effect of the modifier on the resource through this TIM",
+    "jacobian_slope_on_resource": "slope of the consumer's direct effect on the resource",
+    "jacobian_slope_on_consumer": "slope of the resource's direct effect on the consumer",
+    "net_slope_on_resource": "slope of the consumer's net effect on the resource",
+    "net_slope_on_consumer": "slope of the resource's net effect on the consumer",
+    "impact_on_direct_effect": "slope of the consumer's direct effect through this TIM alone",
+    "impact_on_net_effect": "slope of the consumer's net effect through this TIM alone",
+    "modifier_biomass": "modifier's biomass at equilibrium",
+    "attack": "link's attack rate",
+    "flux": "link's flux at equilibrium",
+    "term_cv": "coefficient of variation of μ on the attractor",
+    "flux_cv": "coefficient of variation of the flux on the attractor",
+    "resource_cv": "coefficient of variation of the resource on the attractor",
+    "consumer_cv": "coefficient of variation of the consumer on the attractor",
+    "modifier_cv": "coefficient of variation of the modifier on the attractor",
+}
+_CVS = [name for name in STRENGTHS if name.endswith("_cv")]
+
+
+def tim_strength(
+    web: FoodWeb, *, tims: Sequence[Any] | None = None, metrics: Sequence[str] | None = None
+) -> xr.Dataset:
+    """Every measure of each TIM's strength, at the equilibrium where all species coexist.
+
+    docs/tims.md defines the variables. Slopes are against the modifier's biomass, and exact. A
+    metric that doesn't exist is NaN; `reason(tim)` says why, as does the variable's own `reason`.
+    `tims` (or their keys) and `metrics` limit the work to those.
+    """
+    check_web(web)
+    names = (
+        list(STRENGTHS) if metrics is None else [metrics] if isinstance(metrics, str) else metrics
+    )
+    for name in names:
+        if name not in STRENGTHS:
+            raise TimlabError(f"There is no metric '{name}'. {suggest(name, STRENGTHS)}")
+    if isinstance(tims, TIM) or (tims and isinstance(tims[0], str)):
+        tims = [tims]
+    keys = web.tims if tims is None else (t.key if isinstance(t, TIM) else tuple(t) for t in tims)
+    strengths = Strengths(web, list({web.tims[key].key: web.tims[key] for key in keys}.values()))
+    variables = {name: variable("tim", strengths[name], STRENGTHS[name]) for name in names}
+    by_tim: list[dict[str, list[str]]] = [{} for _ in strengths.tims]
+    for name, reasons in strengths.reasons.items():
+        variables[name].attrs["reason"] = " ".join(dict.fromkeys(reasons.values()))
+        for t, reason in reasons.items():
+            by_tim[t].setdefault(reason, []).append(name)
+    why = text(" ".join(reasons) for reasons in by_tim)
+    notes = dict.fromkeys([*(reason for reasons in by_tim for reason in reasons), *strengths.notes])
+    return xr.Dataset(
+        variables | {"reason": variable("tim", why, "why any metric is missing")},
+        coords=tim_coordinates(strengths.tims),
+        attrs=attributes(web) | {"notes": "\n".join(filter(None, notes))},
+    )
+
+
+class Strengths:
+    """The metrics by name. What several share is worked out once, and only if it is asked for."""
+
+    def __init__(self, web: FoodWeb, tims: list[TIM], state: tuple[System, Floats] | None = None):
+        self.web, self.tims = web, tims
+        self.reasons: dict[str, dict[int, str]] = {}
+        self.notes: list[str] = []
+        self.link, self.k = numbered(web, tims)
+        self.i, self.j = (end[self.link] for end in link_ends(web))
+        self._gaps: dict[int, str] = {}
+        self._shared: dict[Any, Any] = {"state": state} if state else {}
+        if tims:
+            self.system = state[0] if state else System(web)
+
+    def __getitem__(self, name: str) -> Floats:
+        if not self.tims:
+            return np.zeros(0)
+        self._gaps = {}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = attempt(lambda: np.array(_METRICS[name](self), dtype=float))
+        if isinstance(values, TimlabError):
+            reason = values.reason if isinstance(values, NoEquilibriumError) else str(values)
+            self._gaps = dict.fromkeys(range(len(self.tims)), reason)
+            values = np.zeros(len(self.tims))
+        for t in np.flatnonzero(~np.isfinite(values)).tolist():
+            self._gaps.setdefault(t, "Without the TIM there is no flux to compare with.")
+        values[list(self._gaps)] = np.nan
+        if self._gaps:
+            self.reasons[name] = self._gaps
+        return values
+
+    def _once(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """Like a cached property, but a refusal is kept too."""
+        if key not in self._shared:
+            self._shared[key] = attempt(compute)
+        if isinstance(self._shared[key], TimlabError):
+            raise self._shared[key]
+        return self._shared[key]
+
+    @property
+    def biomass(self) -> Floats:
+        found: Floats = self._once("state", lambda: (self.system, coexistence(self.system)))[1]
+        return found
+
+    @cached_property
+    def flux(self) -> Floats:
+        return self.system.fluxes(self.biomass)[0][self.link]
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        return whole_jacobian(self.system, self.biomass)
+
+    @cached_property
+    def effects(self) -> Floats:
+        place = {key: t for t, key in enumerate(self.web.tims)}
+        return tim_effects(self.system, self.biomass)[[place[tim.key] for tim in self.tims]]
+
+    @cached_property
+    def _plain(self) -> list[System]:
+        return [System(self.web.remove(tim)) for tim in self.tims]
+
+    @cached_property
+    def flux_without(self) -> Floats:
+        pairs = zip(self._plain, self.link, strict=True)
+        return np.array([plain.fluxes(self.biomass)[0][e] for plain, e in pairs])
+
+    @cached_property
+    def _rebalanced(self) -> Floats:
+        found = np.full((2, len(self.tims)), np.nan)
+        for t, plain in enumerate(self._plain):
+            biomass = polish(plain, self.biomass)
+            if biomass is not None or (biomass := find_coexistence(plain)) is not None:
+                found[:, t] = plain.fluxes(biomass)[0][self.link[t]], biomass[self.i[t]]
+        return found
+
+    def rebalanced(self) -> Floats:
+        """The flux and the resource, each at the equilibrium without that TIM."""
+        for t in np.flatnonzero(np.isnan(self._rebalanced[0])).tolist():
+            self._gaps[t] = "Without the TIM, no equilibrium with all the species was found."
+        return self._rebalanced
+
+    def changing(self, *species: Any) -> None:
+        for own in species:
+            for t in np.flatnonzero(~self.system.free[own]).tolist():
+                self._gaps[t] = (
+                    f"'{self.system.names[own[t]]}' is held, so it is not in the Jacobian."
+                )
+
+    def _slopes(self, alone: bool) -> list[Entries]:
+        def compute() -> list[Entries]:
+            keys: list[Any] = [tim.key if alone else tim.modifier for tim in self.tims]
+            which: Any = {"tims": self.tims} if alone else {"species": keys}
+            slopes = jacobian_slopes(self.system, self.biomass, **which)
+            return [slopes[key] for key in keys]
+
+        return list(self._once(("slopes", alone), compute))
+
+    def slope(self, rows: Any, columns: Any, *, alone: bool = False) -> Floats:
+        self.changing(rows)
+        triples = zip(self._slopes(alone), rows, columns, strict=True)
+        return np.array([d.values[(d.rows == r) & (d.columns == c)].sum() for d, r, c in triples])
+
+    def net_slope(self, rows: Any, columns: Any, *, alone: bool = False) -> Floats:
+        """∂(−J⁻¹) = J⁻¹ ∂J J⁻¹, where a held species' row and column of J⁻¹ are 0."""
+        self.changing(rows, columns)
+        inverse = self._once("inverse", self._inverse)
+        triples = zip(self._slopes(alone), rows, columns, strict=True)
+        return np.array(
+            [inverse[r, d.rows] * d.values @ inverse[d.columns, c] for d, r, c in triples]
+        )
+
+    def _inverse(self) -> Floats:
+        free, inverse = np.ix_(*[self.system.free] * 2), np.zeros_like(self.jacobian)
+        if self.system.free.any():
+            inverse[free] = invert(
+                self.jacobian[free], text(self.web.species)[self.system.free].tolist()
+            )[0]
+        return inverse
+
+    def cv(self, name: str) -> Floats:
+        return np.asarray(self._once("cv", self._variation)[_CVS.index(name)])
+
+    def _variation(self) -> Floats:
+        if classify(self.system.linearise(self.biomass)[1])[1] == "stable":
+            return np.zeros((len(_CVS), len(self.tims)))
+        place = {key: t for t, key in enumerate(self.web.tims)}
+
+        def measure(rows: Floats) -> Floats:
+            terms = self.system.modifications(rows)[:, [place[tim.key] for tim in self.tims]]
+            fluxes = np.array([self.system.fluxes(row)[0][self.link] for row in rows])
+            return np.hstack([terms, fluxes, *(rows[:, own] for own in (self.i, self.j, self.k))])
+
+        found, caveat = variation(self.system, self.biomass, measure)
+        self.notes.append(caveat)
+        return found.reshape(len(_CVS), -1)
+
+
+def _on(s: Strengths, species: Any, values: Floats) -> Floats:
+    s.changing(species)
+    return values
+
+
+_METRICS: Mapping[str, Callable[[Strengths], Any]] = {
+    "parameter": lambda s: [getattr(tim.form, next(iter(tim.form.sliders()))) for tim in s.tims],
+    "term": lambda s: [tim.form.at(x) for tim, x in zip(s.tims, s.biomass[s.k], strict=True)],
+    "direct_flux_ratio": lambda s: s.flux / s.flux_without,
+    "direct_flux_change": lambda s: s.flux - s.flux_without,
+    "flux_ratio": lambda s: s.flux / s.rebalanced()[0],
+    "flux_change": lambda s: s.flux - s.rebalanced()[0],
+    "resource_ratio": lambda s: s.biomass[s.i] / s.rebalanced()[1],
+    "jacobian_on_resource": lambda s: _on(s, s.i, s.jacobian[s.i, s.k]),
+    "jacobian_on_consumer": lambda s: _on(s, s.j, s.jacobian[s.j, s.k]),
+    "direct_effect": lambda s: _on(s, s.i, s.effects[np.arange(len(s.tims)), s.i]),
+    "jacobian_slope_on_resource": lambda s: s.slope(s.i, s.j),
+    "jacobian_slope_on_consumer": lambda s: s.slope(s.j, s.i),
+    "net_slope_on_resource": lambda s: s.net_slope(s.i, s.j),
+    "net_slope_on_consumer": lambda s: s.net_slope(s.j, s.i),
+    "impact_on_direct_effect": lambda s: s.slope(s.i, s.j, alone=True),
+    "impact_on_net_effect": lambda s: s.net_slope(s.i, s.j, alone=True),
+    "modifier_biomass": lambda s: s.biomass[s.k],
+    "attack": lambda s: s.system.packed.links.attack[s.link],
+    "flux": lambda s: s.flux,
+    **{name: partial(Strengths.cv, name=name) for name in _CVS},
+}

@@ -1,0 +1,60 @@
+"""How well a web with only some of its TIMs stands in for the whole (Terry et al. 2020)."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timlab.analysis.inverses import clean_inverses
+from timlab.analysis.tims.strength import Strengths
+from timlab.engine.packing import Floats
+
+_ROUNDING = 1e-10
+
+
+class Scores(NamedTuple):
+    """For each subset. `leading` is λ with the diagonal set to 0."""
+
+    leading: Floats
+    psi: Floats
+
+
+class Subsets:
+    """Jacobians in which the TIMs that aren't kept are frozen at their equilibrium μ."""
+
+    def __init__(self, strengths: Strengths) -> None:
+        self._free = np.ix_(*[strengths.system.free] * 2)
+        self._whole, self._effects, self._k = strengths.jacobian, strengths.effects, strengths.k
+        self.jacobian = self._whole[self._free]
+        self.leading = float(leading_without_diagonal(self.jacobian[None])[0])
+        self.inverse = clean_inverses(self.jacobian[None], self.jacobian)[0]
+
+    def matrix(self, kept: ArrayLike) -> Floats:
+        frozen = np.ones(self._k.size, dtype=bool)
+        frozen[np.asarray(kept, dtype=int)] = False
+        lost, sizes = np.zeros((2, *self._whole.shape))
+        np.add.at(lost.T, self._k[frozen], self._effects[frozen])
+        np.add.at(sizes.T, self._k[frozen], np.abs(self._effects[frozen]))
+        left = self._whole - lost
+        return np.asarray((left * (np.abs(left) > 1e-13 * sizes))[self._free])
+
+    def scores(self, subsets: Iterable[ArrayLike]) -> Scores:
+        matrices = np.array([self.matrix(kept) for kept in subsets])
+        inverses = clean_inverses(matrices, self.jacobian)
+        psi = (np.sign(inverses) == np.sign(self.inverse)).mean(axis=(1, 2))
+        exists = np.isfinite(inverses[:, 0, 0] * self.inverse[0, 0])
+        return Scores(leading_without_diagonal(matrices), np.where(exists, psi, np.nan))
+
+    def error(self, leading: Floats) -> Floats:
+        """|ln(λ(J) / λ(S))|, which is NaN where either is 0."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors = np.abs(np.log(self.leading / leading))
+        return np.where(np.isfinite(errors), errors, np.nan)
+
+
+def leading_without_diagonal(matrices: Floats) -> Floats:
+    """The largest real part of an eigenvalue. It can't be negative, since the trace is 0."""
+    roots = np.linalg.eigvals(matrices * (1 - np.eye(matrices.shape[-1])))
+    leading = roots.real.max(axis=-1)
+    return np.where(leading > _ROUNDING * np.abs(roots).max(axis=-1), leading, 0.0)

@@ -1,0 +1,205 @@
+"""Which kinds of TIM matter most: Terry, Bonsall & Morris (2020), on fresh simulated webs."""
+
+import os
+import threading
+from collections.abc import Sequence
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from timlab.analysis.results import text, variable
+from timlab.analysis.tims.position import POSITIONS, positions
+from timlab.analysis.tims.ranking import size_of
+from timlab.analysis.tims.strength import Strengths
+from timlab.analysis.tims.subsets import Subsets
+from timlab.engine.packing import Floats
+from timlab.engine.stability import classify
+from timlab.engine.system import System
+from timlab.errors import TimlabError, check_choice
+from timlab.generate.random_tims import add_random_tims
+from timlab.generate.random_webs import niche_web
+from timlab.generate.search_rate import REGULATIONS, search_rate
+from timlab.model.forms import LogLinear
+from timlab.model.quantities import check_count, check_number
+from timlab.studies.failures import failure_report
+from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.progress import Progress
+from timlab.tasks.runner import Outcome, run_tasks
+
+_STRENGTHS = (
+    *("direct_effect", "impact_on_direct_effect", "impact_on_net_effect"),
+    *("flux", "attack", "parameter", "modifier_biomass"),
+)
+METRICS = (*_STRENGTHS, *POSITIONS)
+RANDOM = "random"
+# Each selection's name, its metric, and the sign that puts the kept TIMs first.
+_SELECTIONS = {
+    **{f"{name} (high)": (name, -1) for name in METRICS},
+    **{f"{name} (low)": (name, 1) for name in ("modifier_biomass", *POSITIONS)},
+    "parameter (most positive)": ("signed", -1),
+    "parameter (most negative)": ("signed", 1),
+    RANDOM: (RANDOM, 1),
+}
+_MEASURES = {"stability_error": "stability error", "psi_gain": "gain in directional determinacy"}
+_SPECIES, _CONNECTANCE, _PROBABILITY, _SLOPES = 25, 0.1, 0.05, (-0.5, 0.5)
+_ATTEMPTS = 500
+
+
+def importance(
+    webs: int = 2000,
+    *,
+    seed: int = 0,
+    g: float | Sequence[float] = (0.25, 0.1, -0.1),
+    regulation: str | Sequence[str] = REGULATIONS,
+    share: float = 0.2,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress = True,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
+    """Keep a `share` of each web's TIMs, chosen by each metric in turn, and score the result.
+
+    There are `webs` webs for each `g` and `regulation` of the "search_rate" recipe. The result
+    has `stability_error` and `psi_gain` by (g, regulation, selection, web), their medians, their
+    paired Wilcoxon p against the "random" selection, and the metrics' mean Spearman
+    `correlation` within webs. The other arguments are as in `studies.robustness`.
+    """
+    webs = check_count("webs", webs, at_least=1)
+    scalings = list(dict.fromkeys(check_number("g", x) for x in np.ravel(g).tolist()))
+    rules = list(dict.fromkeys([regulation] if isinstance(regulation, str) else regulation))
+    for rule in rules or [None]:
+        check_choice("regulation", rule, REGULATIONS)
+    if not 0 < check_number("share", share) < 1 or not scalings:
+        raise TimlabError(
+            f"share is {share:g} and g is {g!r}. Give a share such as 0.2, and some g."
+        )
+    settings = {"g": scalings, "regulation": rules, "share": share}
+    cases = list(product(scalings, rules))
+    outcome = run_tasks(
+        "importance",
+        partial(_web, cases, share),
+        webs * len(cases),
+        seed=seed,
+        settings=settings,
+        batch_size=10,
+        executor=executor,
+        workers=workers,
+        checkpoint=checkpoint,
+        progress=progress,
+        cancel=cancel,
+    )
+    result = _assemble(outcome, webs, scalings, rules)
+    result.attrs |= {"study": "importance", "webs": webs, "seed": seed, "share": share}
+    return result
+
+
+def _draw(g: float, regulation: str, draws: np.random.Generator) -> Strengths:
+    web = niche_web(_SPECIES, _CONNECTANCE, draws).replace(combine="add")
+    web = add_random_tims(web, _PROBABILITY, form=LogLinear, c=_SLOPES, seed=draws)
+    system = System(search_rate(web, draws, g=g, regulation=regulation).web)
+    return Strengths(system.web, list(system.web.tims.values()), (system, system.start))
+
+
+def _is_stable(web: Strengths) -> bool:
+    return classify(web.jacobian)[1] == "stable"
+
+
+def _web(
+    cases: list[tuple[float, str]], share: float, index: int, seed: np.random.SeedSequence
+) -> Arrays:
+    """The stability error is the first web's. ψ needs a stable web, so it may be a later one's."""
+    draws, case = np.random.default_rng(seed), cases[index % len(cases)]
+    web = _draw(*case, draws)
+    sizes, error, gain = _scores(web, share, draws)
+    attempts = 1
+    while not _is_stable(web):
+        if (attempts := attempts + 1) > _ATTEMPTS:
+            raise TimlabError(f"No web was stable in {_ATTEMPTS} draws.")
+        web = _draw(*case, draws)
+    if attempts > 1:
+        gain = _scores(web, share, draws)[2]
+    return {
+        "stability_error": error,
+        "psi_gain": gain,
+        "draws": np.array(attempts),
+        "correlation": _spearman(sizes),
+    }
+
+
+def _scores(web: Strengths, share: float, draws: np.random.Generator) -> tuple[Floats, ...]:
+    sizes = {name: size_of(name, web[name]) for name in _STRENGTHS}
+    sizes |= positions(web.web, web.link, web.k)[0]
+    number = len(web.tims)
+    keys = sizes | {"signed": web["parameter"], RANDOM: draws.random(number)}
+    kept, subsets = max(1, round(share * number)), Subsets(web)
+    # Positions often tie, and chance decides among those that do.
+    chosen = (
+        np.lexsort((draws.random(number), sign * keys[name]))[:kept]
+        for name, sign in _SELECTIONS.values()
+    )
+    leading, psi = subsets.scores([*chosen, []])
+    return np.array(list(sizes.values())), subsets.error(leading[:-1]), psi[:-1] - psi[-1]
+
+
+def _spearman(sizes: Floats) -> Floats:
+    twice = [
+        row.searchsorted(own) + row.searchsorted(own, "right")
+        for row, own in zip(np.sort(sizes), sizes, strict=True)
+    ]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.corrcoef(twice).astype(np.float32)
+
+
+def _assemble(outcome: Outcome, webs: int, scalings: list[float], rules: list[str]) -> xr.Dataset:
+    from scipy import stats
+
+    failures, attrs = failure_report(outcome, "Web", "failed_task")
+
+    def gathered(name: str, *dims: str) -> xr.DataArray:
+        blank = np.full(next(iter(outcome.results.values()))[name].shape, np.nan)
+        tasks = range(webs * len(scalings) * len(rules))
+        values = np.array([outcome.results.get(n, {}).get(name, blank) for n in tasks])
+        values = values.reshape(webs, len(scalings), len(rules), *blank.shape)
+        return xr.DataArray(values, dims=("web", "g", "regulation", *dims)).transpose(..., "web")
+
+    def wilcoxon(differences: Floats) -> float:
+        differences = differences[np.abs(differences) > 0]
+        return float(stats.wilcoxon(differences).pvalue) if differences.size else np.nan
+
+    variables = {}
+    for name, meaning in _MEASURES.items():
+        values = gathered(name, "selection")
+        median, ahead = values.median("web"), values - values.isel(selection=-1)
+        p = np.apply_along_axis(wilcoxon, -1, ahead.to_numpy())
+        variables |= {
+            name: variable(values.dims, values.to_numpy(), meaning),
+            f"median_{name}": variable(median.dims, median.to_numpy(), f"median {meaning}"),
+            f"p_{name}": variable(median.dims, p, f"Wilcoxon p of the {meaning}, against random"),
+        }
+    correlation = gathered("correlation", "metric", "other_metric").mean("web")
+    stable = 1 / gathered("draws").mean("web")
+    return xr.Dataset(
+        {
+            **variables,
+            "correlation": variable(
+                correlation.dims, correlation.to_numpy(), "mean Spearman correlation within webs"
+            ),
+            "share_stable": variable(
+                stable.dims, stable.to_numpy(), "share of webs that were stable"
+            ),
+            "failure": failures,
+        },
+        coords={
+            "g": scalings,
+            "regulation": text(rules),
+            "selection": text(_SELECTIONS),
+            "metric": text(METRICS),
+            "other_metric": text(METRICS),
+            "failed_task": np.array(list(outcome.failures), dtype=np.int64),
+        },
+        attrs=attrs,
+    )
