@@ -77,12 +77,16 @@ def test_a_tim_is_drawn_shaped_and_undone(app):
     page = app
     press(page, "TIMs")
     expect(page.get_by_text("Solid with this TIM")).to_be_visible()
+    expect(page.get_by_role("button", name="Undo")).to_be_disabled()  # Looking changes nothing.
+    page.locator(".timlab-canvas").scroll_into_view_if_needed()
     link = point_on(drawn(page, "grazer eats plant"))
     drag(page, point_on(drawn(page, "predator")), link)
     expect(page.locator(".timlab-title")).to_contain_text("2 TIMs")
     choose(page, "Form", "Saturating")
     expect(page.get_by_role("slider")).to_have_count(2)
     settle(page)
+    strength = page.locator(".timlab-strength")
+    expect(strength).to_contain_text("multiplies the feeding of grazer on plant by 0.")
     before, box = lines(page), page.get_by_role("slider").first.bounding_box()
     x, y = box["x"] + 5, box["y"] + 5
     drag(page, (x, y), (x + 500, y))
@@ -90,10 +94,29 @@ def test_a_tim_is_drawn_shaped_and_undone(app):
     expect(drawn(page, "More predator strengthens grazer feeding on plant.")).to_be_attached()
     settle(page)
     assert lines(page) != before
+    (drawn_tim,) = (tim for tim in saved_web(page).tims.values() if tim.modifier == "predator")
+    ratio = tl.tim_strength(saved_web(page), tims=[drawn_tim]).direct_flux_ratio.item()
+    expect(strength).to_contain_text(f"multiplies the feeding of grazer on plant by {ratio:.3g}")
     expect(tick_labels(page.locator(".bqplot.figure").first, 1)).to_have_text(list("01234"))
     screenshot(page, "tim")
     press(page, "Undo")
     expect(page.get_by_text("where μ = 0.55.")).to_be_visible()
+    expect(strength).to_contain_text("on plant by 0.")
+    press(page, "Undo")
+    press(page, "Undo")
+    expect(page.locator(".timlab-title")).to_contain_text("1 TIM)")
+
+    press(page, "Which TIMs are worth measuring?")
+    candidates = page.get_by_role("table", name="candidate TIMs").get_by_role("row")
+    expect(candidates.nth(1)).to_contain_text("1. predator on plant → grazer")
+    screenshot(page, "candidates")
+    press(candidates.nth(1), "Design an experiment")
+    expect(page.get_by_label("predator: It is")).to_have_value("only a cue")
+    expect(page.get_by_text("4 treatments × 5 replicates × 1 block = 20 cages")).to_be_visible()
+    screenshot(page, "candidate-design")
+    assert tl.read_cages(io.BytesIO(download(page, "Download the data sheet"))).sizes["cage"] == 20
+    press(page, "2 Power")
+    expect(page.get_by_text("This leaves out predator changing")).to_be_visible(timeout=120_000)
 
 
 def test_bad_input_is_a_banner_and_the_work_is_kept(app):

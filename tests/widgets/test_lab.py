@@ -93,8 +93,9 @@ ODD_WEBS = {
 def test_every_screen_follows_the_lab_to_an_odd_web(lab, name):
     widgets = [kind(lab) for kind in (tl.WebBuilder, tl.TIMEditor, tl.ExperimentDesigner)]
     explorer = tl.ResultsExplorer(lab)
+    widgets[1]._worth.unfold()
     lab.web = ODD_WEBS[name]
-    for view in ("Dynamics", "Equilibrium", "Net effects", "Extinctions"):
+    for view in explorer.tabs._makers:
         explorer.tabs.select(view)
         assert explorer.tabs.pages[view].reading.value
     assert [widget.banner.message for widget in (*widgets, explorer)] == [""] * 4

@@ -10,7 +10,7 @@ from timlab.engine.packing import Floats, is_lotka_volterra
 from timlab.engine.system import System
 from timlab.engine.trajectory import Trajectory, integrate
 
-_RESTARTS = 24
+RESTARTS = 24
 
 
 def first_guess(system: System) -> Floats:
@@ -31,7 +31,7 @@ def long_run(system: System) -> Trajectory:
     return integrate(system, guess, times, threshold=1e-30 * guess, tolerance=1e-5, budget=0.01)
 
 
-def find_coexistence(system: System, *, restarts: int = _RESTARTS) -> Floats | None:
+def find_coexistence(system: System, *, restarts: int = RESTARTS) -> Floats | None:
     """An equilibrium with every species present, stable or not; None if none is found."""
     guess = first_guess(system)
     if not system.free.any():
@@ -58,14 +58,20 @@ def polish(system: System, near: Floats) -> Floats | None:
 
 def _newton_step(rates: Floats, matrix: Floats) -> Floats:
     """The relative change in each biomass that would bring the linearised rates to 0."""
-    scaled, rows, columns = equilibrate(matrix)
+    # One pass of scaling is far cheaper than equilibrating, and usually enough.
+    rows = 1 / np.where(matrix.any(axis=1), np.abs(matrix).sum(axis=1), 1)
+    by_rows = rows[:, None] * matrix
+    columns = 1 / np.maximum(np.abs(by_rows).sum(axis=0), 1e-300)
+    lu, pivots, info = linalg.lapack.dgetrf(by_rows * columns)
+    if info == 0 and linalg.lapack.dgecon(lu, 1.0)[0] > 1e-8:
+        return np.asarray(columns * linalg.lapack.dgetrs(lu, pivots, -rows * rates)[0])
+    scaled, own_rows, columns = equilibrate(matrix)
     lu, pivots, info = linalg.lapack.dgetrf(scaled)
     if info == 0 and linalg.lapack.dgecon(lu, np.abs(scaled).sum(axis=0).max())[0] > 1e-14:
-        step: Floats = columns * linalg.lu_solve((lu, pivots), -rows * rates, check_finite=False)
+        step: Floats = columns * linalg.lapack.dgetrs(lu, pivots, -own_rows * rates)[0]
         return step
     # There may be a whole line of equilibria: head for the nearest.
-    rows = 1 / np.where(matrix.any(axis=1), np.abs(matrix).sum(axis=1), 1)
-    step = linalg.lstsq(rows[:, None] * matrix, -rows * rates, cond=1e-13, check_finite=False)[0]
+    step = linalg.lstsq(by_rows, -rows * rates, cond=1e-13, check_finite=False)[0]
     return step
 
 

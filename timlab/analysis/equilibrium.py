@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.coexistence import find_coexistence, long_run
+from timlab.analysis.coexistence import RESTARTS, find_coexistence, long_run
 from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
 from timlab.engine.packing import Floats, is_lotka_volterra
 from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import TimlabError, quoted
+from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 
 
@@ -28,17 +29,18 @@ class NoEquilibriumError(TimlabError):
         return f"{self.reason} To analyse the survivors, use web.remove({names})."
 
 
-def equilibrium(web: FoodWeb) -> xr.Dataset:
+def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
     """The state at which all species coexist, whether stable or not.
 
     Returns `biomass(species)`, `jacobian(affected, source)` among the species that aren't held,
     `leading_eigenvalue` (the largest real part) and `stability`: "stable", "neutral" or
     "unstable". The search starts at the web's biomasses, which thus choose among several
-    equilibria. Where it finds none, a `NoEquilibriumError` says who is lost.
+    equilibria. Where it finds none, a `NoEquilibriumError` says who is lost. With fewer
+    `restarts` from scattered points it fails sooner, and may miss an unstable equilibrium.
     """
     check_web(web)
     system = System(web)
-    biomass = coexistence(system)
+    biomass = coexistence(system, restarts)
     leading, stability = classify(system.linearise(biomass)[1])
     free, rate = text(web.species)[system.free], f"per {time_unit(web)}"
     jacobian = system.jacobian(biomass)
@@ -54,8 +56,8 @@ def equilibrium(web: FoodWeb) -> xr.Dataset:
     )
 
 
-def coexistence(system: System) -> Floats:
-    biomass = find_coexistence(system)
+def coexistence(system: System, restarts: int = RESTARTS) -> Floats:
+    biomass = find_coexistence(system, restarts=check_count("restarts", restarts, at_least=0))
     if biomass is None:
         raise _explain(system)
     return biomass

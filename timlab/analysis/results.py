@@ -1,6 +1,6 @@
 """What every result carries: labels, units, settings and notes."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from timlab.version import __version__
 
 
 def variable(
-    dims: str | Sequence[str], values: ArrayLike, long_name: str, units: str | None = None
+    dims: str | Sequence[Hashable], values: ArrayLike, long_name: str, units: str | None = None
 ) -> xr.Variable:
     return xr.Variable(dims, values, {"long_name": long_name} | ({"units": units} if units else {}))
 
@@ -24,13 +24,8 @@ def text(values: Iterable[str]) -> NDArray[np.str_]:
 
 
 def tim_coordinates(tims: Collection[TIM]) -> dict[str, Any]:
-    labels = (
-        f"{tim.modifier} on {tim.resource} → {tim.consumer}"
-        + ("" if tim.target == "attack" else f" ({tim.target})")
-        for tim in tims
-    )
     roles = ("resource", "consumer", "modifier")
-    return {"tim": text(labels)} | {
+    return {"tim": text(tim.short_label for tim in tims)} | {
         role: ("tim", text(getattr(tim, role) for tim in tims)) for role in roles
     }
 

@@ -16,7 +16,7 @@ from timlab.analysis.net_effects import net_effects
 from timlab.analysis.results import attributes, text, variable
 from timlab.analysis.tims.strength import tim_strength
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, attempt, check_choice, quiet
+from timlab.errors import TimlabError, attempt, check_choice, join, quiet
 from timlab.model.addresses import Address, describe_address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
@@ -79,13 +79,16 @@ def sweep(
     notes = (
         line for one in results for line in getattr(one, "attrs", {}).get("notes", "").splitlines()
     )
-    result = _stacked(results).assign(
-        **_states("value", points),
-        refusal=variable("value", refusals, "why the analysis gave no result"),
-        boundary_kind=variable("boundary", text(kinds), "what changes"),
-        below=variable("boundary", text(one.below for one in found), "state just below"),
-        above=variable("boundary", text(one.above for one in found), "state just above"),
-        cause=variable("boundary", text(one.cause for one in found), "what happens there"),
+    result = (
+        _stacked(results)
+        .assign(_states("value", points))
+        .assign(
+            refusal=variable("value", refusals, "why the analysis gave no result"),
+            boundary_kind=variable("boundary", text(kinds), "what changes"),
+            below=variable("boundary", text(one.below for one in found), "state just below"),
+            above=variable("boundary", text(one.above for one in found), "state just above"),
+            cause=variable("boundary", text(one.cause for one in found), "what happens there"),
+        )
     )
     label = describe_address(web, address)
     result.attrs = attributes(web, address=list(address)) | {
@@ -173,7 +176,7 @@ def _stacked(results: list[Any]) -> xr.Dataset:
     done = {n: one for n, one in enumerate(results) if not isinstance(one, TimlabError)}
     if not done:
         return xr.Dataset()
-    stack = xr.concat(
+    stack: xr.Dataset = xr.concat(
         list(done.values()),
         "value",
         data_vars="all",
@@ -197,3 +200,19 @@ def _states(
         "leading_eigenvalue": variable(dims, leading, "real part of leading eigenvalue"),
         "feasible": variable(dims, stability != INFEASIBLE, "whether all species can coexist"),
     }
+
+
+def describe_sweep(result: xr.Dataset) -> list[str]:
+    """A `sweep`'s boundaries, or a `stability_map`'s regions, in sentences."""
+    states, sizes = np.unique(result["stability"], return_counts=True)
+    if "boundary" not in result.dims or (not result.sizes["boundary"] and states.size > 1):
+        shares = (
+            f"{state} in {n / sizes.sum():.0%}" for state, n in zip(states, sizes, strict=True)
+        )
+        return [f"The equilibrium is {join(shares)} of this range."]
+    if not result.sizes["boundary"]:
+        return [f"The equilibrium is {states[0]} over the whole range."]
+    rows = result[["below", "above", "cause"]].to_dataframe().itertuples()
+    return [
+        f"At {at:.5g} it turns from {below} to {above}: {why}." for at, below, above, why in rows
+    ]

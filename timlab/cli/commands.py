@@ -138,28 +138,48 @@ def study() -> None:
     """Run a study of many simulated webs."""
 
 
-@study.command()
-@click.option("--out", metavar="FILE.nc", help="Save every test's result as netCDF.")
-@click.option("--communities", type=int, default=200, show_default=True)
-@click.option("--seed", type=int, default=0, show_default=True)
-@click.option("--workers", type=int, help="How many threads; one per core by default.")
-@click.option("--scheduler", "executor", metavar="ADDRESS", help="Run on this Dask scheduler.")
-@click.option("--checkpoint", metavar="FOLDER", help="Keep finished work here, and resume from it.")
-@click.option("--progress/--no-progress", default=None, help="A bar; by default, in a terminal.")
-def robustness(out: str | None, progress: bool | None, **options: Any) -> None:
-    """Robustness to extinction with and without TIMs (Terry, Morris & Bonsall 2019)."""
+def _study_options(command: Command) -> Command:
+    for option in (
+        click.option("--progress/--no-progress", default=None, help="A bar; on in a terminal."),
+        click.option("--checkpoint", metavar="FOLDER", help="Keep finished work, and resume."),
+        click.option("--scheduler", "executor", metavar="ADDRESS", help="A Dask scheduler to use."),
+        click.option("--workers", type=int, help="How many cores to use; all by default."),
+        click.option("--seed", type=int, default=0, show_default=True),
+        click.option("--out", metavar="FILE.nc", help="Save every result as netCDF."),
+    ):
+        command = option(command)
+    return command
+
+
+def _run_study(name: str, out: str | None, progress: bool | None, **options: Any) -> None:
     from timlab import studies
-    from timlab.cli.reports import robustness_report
+    from timlab.cli import reports
     from timlab.storage import check_writable, replacing
 
     if out:
         check_writable(out)
     bar = sys.stderr.isatty() if progress is None else progress
-    result = studies.robustness(progress=bar, **options)
-    click.echo(robustness_report(result))
+    result = getattr(studies, name)(progress=bar, **options)
+    click.echo(getattr(reports, f"{name}_report")(result))
     if out:
         with replacing(out) as draft:
             result.to_netcdf(draft, engine="h5netcdf")
+
+
+@study.command()
+@click.option("--communities", type=int, default=200, show_default=True)
+@_study_options
+def robustness(**options: Any) -> None:
+    """Robustness to extinction with and without TIMs (Terry, Morris & Bonsall 2019)."""
+    _run_study("robustness", **options)
+
+
+@study.command()
+@click.option("--webs", type=int, default=2000, show_default=True, help="For each of six settings.")
+@_study_options
+def importance(executor: str | None, **options: Any) -> None:
+    """Which kinds of TIM matter most (Terry, Bonsall & Morris 2020)."""
+    _run_study("importance", executor=executor or "processes", **options)
 
 
 def _role(text: str) -> str | float:

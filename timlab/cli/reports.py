@@ -101,3 +101,24 @@ def robustness_report(result: xr.Dataset) -> str:
         f"Simulated communities: {done} done, {result.attrs['failed']} failed. Tests: {tests:,}."
     )
     return "\n".join([opening, "", _table(["", *scenarios], rows), *_notes(result.attrs["notes"])])
+
+
+def importance_report(result: xr.Dataset) -> str:
+    settings = result.stack(setting=("regulation", "g"))
+    header = ["kept", *(f"g={g:g}, {rule}" for rule, g in settings["setting"].to_numpy())]
+    lines = [f"Simulated webs: {result.attrs['webs']:,} for each setting."]
+    for name in ("stability_error", "psi_gain"):
+        medians, p = (settings[f"{kind}_{name}"].to_pandas() for kind in ("median", "p"))
+        rows = (
+            [
+                kept,
+                *(
+                    f"{x:.3f}{'*' * bool(own < 0.05)}"
+                    for x, own in zip(row, p.loc[kept], strict=True)
+                ),
+            ]
+            for kept, row in medians.iterrows()
+        )
+        lines += ["", f"The {result[f'median_{name}'].attrs['long_name']}:", _table(header, rows)]
+    star = "* differs from random, by a paired Wilcoxon test at 5%."
+    return "\n".join([*lines, "", star, *_notes(result.attrs["notes"])])

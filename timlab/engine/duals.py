@@ -75,7 +75,7 @@ class Dual:
 
 
 def value_of(number: Any) -> float:
-    return number.value if isinstance(number, Dual) else number  # type: ignore[no-any-return]
+    return number.value if isinstance(number, Dual) else number
 
 
 def exp(x: Any) -> Any:

@@ -101,7 +101,9 @@ def jacobian_slopes(
                 for direction, slope in getattr(entry, "slopes", {}).items():
                     found[direction].append((r, c, slope))
     tables = {key: np.reshape(found[key], (-1, 3)).T for key in (*species, *keys)}
-    return {key: Entries(*table[:2].astype(np.intp), table[2]) for key, table in tables.items()}
+    return {
+        key: Entries(r.astype(np.intp), c.astype(np.intp), x) for key, (r, c, x) in tables.items()
+    }
 
 
 def _curve(tim: TIM, varies: bool, x: Any, ln_x: Any) -> tuple[Any, Any]:

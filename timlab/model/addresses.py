@@ -55,8 +55,30 @@ def describe_address(web: "FoodWeb", address: Address) -> str:
         return f"{number} of {part.consumer} on {part.resource}"
     if isinstance(part, Effect):
         return f"{number} of {part.source} on {part.target}"
-    target = "" if part.target == "attack" else f" ({part.target})"
-    return f"{number} of {part.modifier} on {part.resource} → {part.consumer}{target}"
+    return f"{number} of {part.short_label}"
+
+
+def rates_of(part: Part) -> list[str]:
+    """The numbers of a part that the equations use."""
+    if isinstance(part, TIM):
+        return list(part.form.sliders())
+    if isinstance(part, Species):
+        return ["biomass"] if part.held else ["growth", "self_limitation"]
+    return [name for name in quantities(type(part)) if name not in ("diet_share", "hill_pivot")]
+
+
+def usual_range(web: "FoodWeb", address: Address) -> tuple[float, float]:
+    """A range worth exploring: that of a TIM's slider, or else about the present value."""
+    part, now = locate(web, address), web.get(address) or 0.0
+    if isinstance(part, TIM) and (slider := part.form.sliders().get(address[0])):
+        power = quantities(type(part.form))[address[0]].biomass
+        unit = (web.species[part.modifier].biomass or 1.0) ** power
+        ends = [float(f"{end * unit:.3g}") for end in slider[:2]]
+        return min(ends[0], now), max(ends[1], now)
+    if address[0] == "hill":
+        return 1.0, max(3.0, now)
+    low, high = sorted(float(f"{now * share:.3g}") for share in (0.1, 3))
+    return (low, high) if now else (0.0, 1.0)
 
 
 def read(part: Part, number: str) -> float | None:

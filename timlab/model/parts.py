@@ -227,6 +227,11 @@ class TIM:
     def label(self) -> str:
         return f"TIM of '{self.modifier}' on '{self.resource}' → '{self.consumer}'"
 
+    @property
+    def short_label(self) -> str:
+        target = "" if self.target == "attack" else f" ({self.target})"
+        return f"{self.modifier} on {self.resource} → {self.consumer}{target}"
+
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 

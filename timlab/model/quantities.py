@@ -68,7 +68,9 @@ def check_quantities(item: Any, label: str) -> None:
         value = getattr(item, name)
         if value is None and rule.optional:
             continue
-        if type(value) is float and 1 <= value < math.inf:
-            continue  # Passes every rule; large webs hold millions of numbers.
+        if type(value) is float and (rule.at_least or 0) < value < math.inf and not rule.above:
+            continue  # Large webs hold millions of numbers.
+        if type(value) is float and value == rule.at_least:
+            continue
         number = check_number(f"{label}: {name}", value, at_least=rule.at_least, above=rule.above)
         object.__setattr__(item, name, number)

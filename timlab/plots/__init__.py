@@ -6,14 +6,20 @@ from timlab.plots.extinctions_map import extinctions
 from timlab.plots.forest import indices
 from timlab.plots.heat_map import net_effects
 from timlab.plots.power_curves import power_curves
+from timlab.plots.rankings import importance, ranking
+from timlab.plots.sweeps import stability_map, sweep
 from timlab.plots.time_series import dynamics
 
 __all__ = [
     "dynamics",
     "extinctions",
+    "importance",
     "indices",
     "modification",
     "net_effects",
     "power_curves",
+    "ranking",
+    "stability_map",
+    "sweep",
     "total_net_effects",
 ]

@@ -71,7 +71,7 @@ def importance(
     webs = check_count("webs", webs, at_least=1)
     scalings = list(dict.fromkeys(check_number("g", x) for x in np.ravel(g).tolist()))
     rules = list(dict.fromkeys([regulation] if isinstance(regulation, str) else regulation))
-    for rule in rules or [None]:
+    for rule in rules or [""]:
         check_choice("regulation", rule, REGULATIONS)
     if not 0 < check_number("share", share) < 1 or not scalings:
         raise TimlabError(
@@ -95,6 +95,17 @@ def importance(
     result = _assemble(outcome, webs, scalings, rules)
     result.attrs |= {"study": "importance", "webs": webs, "seed": seed, "share": share}
     return result
+
+
+def describe_importance(study: xr.Dataset) -> str:
+    """The best way of choosing TIMs in the study's first setting, against chance."""
+    error, gain = (study[f"median_{name}"][0, 0].to_series() for name in _MEASURES)
+    best = error.idxmin()
+    return (
+        f"Choosing by {best.replace('_', ' ')} gives the least stability error: {error[best]:.2f}, "
+        f"against {error[RANDOM]:.2f} at random. Its gain in determinacy is {gain[best]:.3f}, "
+        f"against {gain[RANDOM]:.3f}."
+    )
 
 
 def _draw(g: float, regulation: str, draws: np.random.Generator) -> Strengths:
@@ -151,7 +162,7 @@ def _spearman(sizes: Floats) -> Floats:
         for row, own in zip(np.sort(sizes), sizes, strict=True)
     ]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.corrcoef(twice).astype(np.float32)
+        return np.asarray(np.corrcoef(twice), dtype=np.float32)
 
 
 def _assemble(outcome: Outcome, webs: int, scalings: list[float], rules: list[str]) -> xr.Dataset:
@@ -170,7 +181,7 @@ def _assemble(outcome: Outcome, webs: int, scalings: list[float], rules: list[st
         differences = differences[np.abs(differences) > 0]
         return float(stats.wilcoxon(differences).pvalue) if differences.size else np.nan
 
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for name, meaning in _MEASURES.items():
         values = gathered(name, "selection")
         median, ahead = values.median("web"), values - values.isel(selection=-1)

@@ -1,9 +1,11 @@
 """Where tasks run: threads, a given executor, or a Dask cluster."""
 
 import os
+import signal
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from multiprocessing import get_context
 from typing import Any, TypeVar
 
 from timlab.errors import TimlabError
@@ -26,18 +28,28 @@ def _cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+def _start_worker() -> None:
+    """Ctrl+C is for the parent to handle. Each core has a worker, so BLAS needs no threads."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
 @contextmanager
 def open_executor(executor: Any, workers: int | None) -> Iterator[tuple[Executor, int]]:
     """An executor, and how many batches to keep in it. Only what is opened here is closed.
 
-    `executor` is None for threads, an `Executor`, a Dask `Client` or a Dask scheduler's address.
+    `executor` is None for threads, "processes", an `Executor`, or a Dask `Client` or address.
     """
     size = _cores() if workers is None else check_count("workers", workers, at_least=1)
-    if executor is None and size == 1:
+    if executor in (None, "processes") and size == 1:
         yield _Inline(), 1
     elif executor is None:
         with ThreadPoolExecutor(size, thread_name_prefix="timlab") as pool:
             yield pool, 2 * size
+    elif executor == "processes":
+        with ProcessPoolExecutor(size, get_context("spawn"), _start_worker) as processes:
+            yield processes, 2 * size
     elif isinstance(executor, Executor):
         yield executor, 2 * max(size, getattr(executor, "_max_workers", 0))
     elif isinstance(executor, str):

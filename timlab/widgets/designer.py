@@ -39,7 +39,8 @@ class ExperimentDesigner(LabWidget):
             for name, step in steps.items()
         }
         self.tabs = Tabs(self.banner, makers)
-        if self.lab.cages is not None or self.lab.sheet:
+        self.lab.observe(lambda _: self._go_to(DESIGN), "_design_requests")
+        if (self.lab.cages is not None or self.lab.sheet) and not self.lab._design_requests:
             self.tabs.current = DATA if self.lab.cages is None else ESTIMATES
         return [self.tabs]
 

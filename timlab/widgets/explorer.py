@@ -11,17 +11,25 @@ from timlab.widgets.views.dynamics import DynamicsView
 from timlab.widgets.views.equilibrium import EquilibriumView
 from timlab.widgets.views.extinctions import ExtinctionsView
 from timlab.widgets.views.net_effects import NetEffectsView
+from timlab.widgets.views.ranking import RankingView
+from timlab.widgets.views.stability import StabilityView
+from timlab.widgets.views.strength import StrengthView
+from timlab.widgets.views.studies import StudiesView
 
 _VIEWS = {
     "Dynamics": DynamicsView,
     "Equilibrium": EquilibriumView,
+    "Stability": StabilityView,
     "Net effects": NetEffectsView,
+    "TIM strength": StrengthView,
+    "TIM ranking": RankingView,
     "Extinctions": ExtinctionsView,
+    "Studies": StudiesView,
 }
 
 
 class ResultsExplorer(LabWidget):
-    """See a web's dynamics, equilibrium, net effects and extinctions. Takes a `Lab`, or a web."""
+    """See each analysis of a web, and studies of many. Takes a `Lab`, or a web."""
 
     def build(self) -> list[ipw.Widget]:
         self._status = StatusLine(self.lab, self.banner)

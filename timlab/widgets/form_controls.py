@@ -27,6 +27,7 @@ class FormControls(ipw.Box):
     ) -> None:
         self._kind, self._change, self._biomass = kind, change, 1.0
         self._sliders: dict[str, Slider] = {}
+        self._positions: dict[str, float] = {}
         self._boxes: dict[str, Entry | Tick] = {}
         rows, rules = [], quantities(kind)
         for name in [f.name for f in sorted(fields(kind), key=lambda f: bool(f.kw_only))]:
@@ -58,14 +59,18 @@ class FormControls(ipw.Box):
             value = getattr(form, name)
             box.put(value if isinstance(box, Tick) else figures(value, 6))
         for name, slider in self._sliders.items():
+            self._positions[name] = getattr(form, name) / self._unit(name)
             if name != self._sliding:  # Setting the slider in hand would make it jump back.
-                usual, position = self._kind.sliders()[name], getattr(form, name) / self._unit(name)
+                usual, position = self._kind.sliders()[name], self._positions[name]
                 with slider.hold_sync():
                     slider.put(
                         position, max=max(usual.high, position), min=min(usual.low, position)
                     )
 
     def _slid(self, name: str, position: float) -> None:
+        # A browser rounds a slider to its step when it first draws it, and sends that back.
+        if abs(position - self._positions[name]) <= 0.501 * self._sliders[name].step:
+            return
         self._sliding = name
         try:
             self._change(name, float(f"{position * self._unit(name):.4g}"))

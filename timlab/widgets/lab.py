@@ -68,6 +68,7 @@ class Lab(traitlets.HasTraits):
     design: Any = _Field()
     plan: Any = _Field()
     selection: Any = _Field()
+    _design_requests = traitlets.Int()  # Rises when a widget asks for the design to be shown.
 
     def __init__(self, web: FoodWeb | None = None) -> None:
         super().__init__()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import ipywidgets as ipw
 import numpy as np
 
+from timlab.analysis.coexistence import RESTARTS
 from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.engine.packing import missing_numbers
 from timlab.errors import TimlabError, count, join, quoted
@@ -34,7 +35,7 @@ def is_runnable(web: FoodWeb) -> bool:
     return bool(web.species) and not missing_numbers(web, biomass=True)
 
 
-def judge(web: FoodWeb) -> Verdict:
+def judge(web: FoodWeb, restarts: int) -> Verdict:
     if not web.species:
         return Verdict("The web is empty. Add species, open a file or choose an example.")
     if unfed := [name for name in starving(web) if (web.species[name].growth or 0) <= 0]:
@@ -49,7 +50,7 @@ def judge(web: FoodWeb) -> Verdict:
         return Verdict(text, (_FILL,))
     refill = (_REFILL,) if web.assumed else ()
     try:
-        state = equilibrium(web)
+        state = equilibrium(web, restarts=restarts)
     except NoEquilibriumError as error:
         return Verdict(
             error.reason, (*refill, *([_removal(list(error.lost))] if error.lost else []))
@@ -85,7 +86,10 @@ def _removal(names: list[str]) -> Fix:
 
 
 class StatusLine(ipw.Box):
-    def __init__(self, lab: Lab, banner: Banner) -> None:
+    """A `quick` one keeps up with a slider, by searching less widely for an equilibrium."""
+
+    def __init__(self, lab: Lab, banner: Banner, *, quick: bool = False) -> None:
+        self._restarts = 0 if quick else RESTARTS
         self._lab, self._watch, self._text = lab, Watch(), Text("Checking the web…")
         self._fixes: tuple[Fix, ...] = ()
         self._buttons = [button("", banner, partial(self._apply, i)) for i in range(2)]
@@ -96,7 +100,7 @@ class StatusLine(ipw.Box):
 
     def refresh(self) -> None:
         if self._watch.changed(self._lab.web):
-            self._judging.submit(partial(judge, self._lab.web), self._show)
+            self._judging.submit(partial(judge, self._lab.web, self._restarts), self._show)
 
     def _show(self, verdict: Verdict) -> None:
         self._fixes = verdict.fixes

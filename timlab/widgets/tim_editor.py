@@ -10,11 +10,14 @@ from timlab.model.forms import FORMS, Form, Linear, RelativeForm
 from timlab.model.meaning import sentence
 from timlab.model.parts import TARGETS, TIM
 from timlab.widgets.base import LabWidget
+from timlab.widgets.candidates import Candidates
 from timlab.widgets.form_controls import FormControls
 from timlab.widgets.parts.canvas import Canvas
 from timlab.widgets.parts.controls import Choice, button
+from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.markup import Text, column, row
 from timlab.widgets.parts.watch import Watch
+from timlab.widgets.random_tims import RandomTims
 from timlab.widgets.status import StatusLine
 from timlab.widgets.tim_preview import TimPreview
 
@@ -25,7 +28,7 @@ class TIMEditor(LabWidget):
     def build(self) -> list[ipw.Widget]:
         lab, banner = self.lab, self.banner
         self._watch, self._controls = Watch(), dict[type[Form], FormControls]()
-        self._status = StatusLine(lab, banner)
+        self._status = StatusLine(lab, banner, quick=True)
         self._canvas = Canvas(lab, banner, "tim", self._drawn)
         self._modifier = Choice("More", banner)
         self._verb = Choice("", banner, options=[("weakens", False), ("strengthens", True)])
@@ -56,12 +59,22 @@ class TIMEditor(LabWidget):
             self._resource,
             self._add,
         )
-        return [self._status, adding, self._editing, self._canvas]
+        self._candidates = Candidates(lab, banner, self._drawn)
+        self._worth = Fold(
+            "Which TIMs are worth measuring?",
+            banner,
+            self._candidates,
+            on_show=self._candidates.refresh,
+        )
+        at_random = Fold("Random TIMs", banner, RandomTims(lab, banner))
+        return [self._status, adding, self._worth, at_random, self._editing, self._canvas]
 
     def refresh(self) -> None:
         web, selection = self.lab.web, self.lab.selection
         self._canvas.refresh()
         self._status.refresh()
+        if self._worth.shown:
+            self._candidates.refresh()
         if not self._watch.changed(web, selection):
             return
         link = selection if selection in web.links else (None, None)
@@ -71,10 +84,7 @@ class TIMEditor(LabWidget):
         third = [n for n in names if n not in (self._consumer.value, self._resource.value)]
         self._modifier.offer(names, selection, self._modifier.value, *third[:1])
         self._add.disabled = not web.links
-        labels = [
-            (f"{k} on {i} → {j} ({target})", (i, j, k, target)) for i, j, k, target in web.tims
-        ]
-        self._chosen.offer(labels, selection)
+        self._chosen.offer([(tim.short_label, key) for key, tim in web.tims.items()], selection)
         if web.tims:
             self._display(self._tim())
         else:

@@ -1,19 +1,29 @@
 """What one TIM does: its curve, its present strength, and the dynamics with and without it."""
 
+from functools import partial
+
 import ipywidgets as ipw
 import xarray as xr
 
 from timlab.analysis.simulate import natural_duration, simulate
+from timlab.analysis.tims.strength import describe_strength, tim_strength
 from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
 from timlab.plots.curves import ModificationChart
 from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.parts.feedback import Banner, Job
-from timlab.widgets.parts.markup import Text, column
+from timlab.widgets.parts.markup import Text, column, figures, row, show
+from timlab.widgets.parts.table import Table
 from timlab.widgets.status import is_runnable
 
 # From an equilibrium, a form that is 1 at its reference would show nothing.
 _NUDGE = 1.5
+_METRICS = {
+    **dict.fromkeys(("direct_flux_ratio", "flux_ratio", "resource_ratio"), ""),
+    "term": "μ",
+    "direct_effect": "Direct effect on the resource",
+    "impact_on_net_effect": "Impact on the consumer's net effect",
+}
 
 
 class TimPreview(ipw.Box):
@@ -22,9 +32,13 @@ class TimPreview(ipw.Box):
         self._strength, self._caption = Text(style="hint"), Text(style="hint")
         self._left, self._right = column(style="narrow"), column(style="wide")
         self._headings = Text("Multiplier", "heading"), Text("Dynamics", "heading")
-        super().__init__([settings, self._left, self._right])
+        self._reading, self._metrics = Text(), Table("strength", banner)
+        side_by_side = row(self._reading, self._metrics, style="panes")
+        self._measures = column(Text("Strength", "heading"), side_by_side, style="strength")
+        charts = row(self._left, self._right, style="panes")
+        super().__init__([settings, column(charts, self._measures, style="widest")])
         self.add_class("timlab-row").add_class("timlab-panes")
-        self._job = Job(banner, self._right)
+        self._job, self._measuring = Job(banner, self._right), Job(banner, self._measures)
 
     def display(self, web: FoodWeb, tim: TIM) -> None:
         biomass = web.species[tim.modifier].biomass
@@ -36,8 +50,10 @@ class TimPreview(ipw.Box):
                 f"The dot is the starting biomass, where μ = {tim.form(biomass):.3g}."
             )
             self._left.children = [self._headings[0], self._curve, self._strength]
+        show(self._measures, biomass is not None and is_runnable(web))
         if biomass is None or not is_runnable(web):
             self._job.cancel()
+            self._measuring.cancel()
             self._caption.say("Fill the rates to see the dynamics with and without this TIM.")
             self._right.children = [self._caption]
             return
@@ -46,6 +62,17 @@ class TimPreview(ipw.Box):
             lambda: [simulate(w, until, start=start, times=301) for w in (web, web.remove(tim))],
             lambda runs: self._show(tim, *runs),
         )
+
+        measure = partial(tim_strength, web, tims=[tim], metrics=list(_METRICS), restarts=0)
+        self._measuring.submit(measure, self._show_strength)
+
+    def _show_strength(self, strength: xr.Dataset) -> None:
+        self._reading.say(*describe_strength(strength), strength.attrs["notes"])
+        rows = [
+            [label, figures(strength[name].item())] for name, label in _METRICS.items() if label
+        ]
+        self._metrics.list_rows(["At equilibrium", ""], [cells for cells in rows if cells[1]])
+        show(self._metrics, any(value for _, value in rows))
 
     def _show(self, tim: TIM, run: xr.Dataset, without: xr.Dataset) -> None:
         species = [tim.resource, tim.consumer, tim.modifier]

@@ -25,6 +25,7 @@ class Workbench(LabWidget):
             name: partial(page, self.lab, banner=self.banner) for name, page in _PAGES.items()
         }
         self.tabs = Tabs(self.banner, makers)
+        self.lab.observe(lambda _: self.tabs.select("Experiment"), "_design_requests")
         return [self.tabs]
 
     def refresh(self) -> None:

@@ -108,7 +108,8 @@ def _pushes(web: FoodWeb, biomass: Floats, links: Numbers) -> Floats:
     """For each link, what a log-linear TIM of slope 1 adds to dB/dt per unit of ln(modifier)."""
     probe, keys = "?" * (1 + max(map(len, web.species))), list(web.links)
     probed = web.add(
-        Species(probe, biomass=1, held=True), *(TIM(*keys[e], probe, LogLinear(1)) for e in links)
+        Species(probe, biomass=1, held=True),
+        *(TIM(keys[e][0], keys[e][1], probe, LogLinear(1)) for e in links),
     )
     return tim_effects(System(probed), np.append(biomass, 1.0))[len(web.tims) :, :-1]
 

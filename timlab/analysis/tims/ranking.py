@@ -1,6 +1,7 @@
 """Which of a web's TIMs matter most?"""
 
 import threading
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from timlab.analysis.tims.position import POSITIONS, positions
 from timlab.analysis.tims.strength import STRENGTHS, Strengths
 from timlab.analysis.tims.subsets import Scores, Subsets
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, suggest
+from timlab.errors import TimlabError, count, suggest
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 from timlab.tasks.progress import CancelledError, Progress, Reporter, is_cancelled
@@ -62,6 +63,7 @@ def rank_tims(
     if not strengths.system.free.any():
         raise TimlabError("Every species is held, so no TIM can matter. Release at least one.")
     subsets = Subsets(strengths)
+    gaps: dict[Any, Any]
     if by in POSITIONS:
         found, reasons = positions(web, strengths.link, strengths.k)
         values, gaps = (
@@ -89,6 +91,18 @@ def rank_tims(
     table = table[columns]
     table.attrs = attrs | {"none": scores.iloc[0].to_dict(), "leading": subsets.leading}
     return table
+
+
+def describe_ranking(table: pd.DataFrame) -> str:
+    first, kept = table.iloc[0], max(1, round(len(table) / 5))
+    text = f"First is {first['modifier']} on {first['resource']} → {first['consumer']}."
+    psi, none = table["psi"].iloc[kept - 1], table.attrs["none"]["psi"]
+    if np.isnan(psi * none):
+        return text
+    return (
+        f"{text} Knowing the first {kept} of {count(len(table), 'TIM')} gets the sign of "
+        f"{psi:.0%} of the net effects right, against {none:.0%} with none."
+    )
 
 
 def _added_in_turn(

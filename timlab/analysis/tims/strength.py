@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.coexistence import find_coexistence, polish
+from timlab.analysis.coexistence import RESTARTS, find_coexistence, polish
 from timlab.analysis.equilibrium import NoEquilibriumError, coexistence
 from timlab.analysis.inverses import invert
 from timlab.analysis.results import attributes, text, tim_coordinates, variable
@@ -19,6 +19,7 @@ from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import TimlabError, attempt, suggest
 from timlab.model.parts import TIM
+from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 
 STRENGTHS = {
@@ -51,13 +52,18 @@ _CVS = [name for name in STRENGTHS if name.endswith("_cv")]
 
 
 def tim_strength(
-    web: FoodWeb, *, tims: Sequence[Any] | None = None, metrics: Sequence[str] | None = None
+    web: FoodWeb,
+    *,
+    tims: Sequence[Any] | None = None,
+    metrics: Sequence[str] | None = None,
+    restarts: int = RESTARTS,
 ) -> xr.Dataset:
     """Every measure of each TIM's strength, at the equilibrium where all species coexist.
 
     docs/tims.md defines the variables. Slopes are against the modifier's biomass, and exact. A
     metric that doesn't exist is NaN; `reason(tim)` says why, as does the variable's own `reason`.
-    `tims` (or their keys) and `metrics` limit the work to those.
+    `tims` (or their keys) and `metrics` limit the work to those. `restarts` is as in
+    `equilibrium`.
     """
     check_web(web)
     names = (
@@ -70,6 +76,7 @@ def tim_strength(
         tims = [tims]
     keys = web.tims if tims is None else (t.key if isinstance(t, TIM) else tuple(t) for t in tims)
     strengths = Strengths(web, list({web.tims[key].key: web.tims[key] for key in keys}.values()))
+    strengths.restarts = check_count("restarts", restarts, at_least=0)
     variables = {name: variable("tim", strengths[name], STRENGTHS[name]) for name in names}
     by_tim: list[dict[str, list[str]]] = [{} for _ in strengths.tims]
     for name, reasons in strengths.reasons.items():
@@ -85,11 +92,31 @@ def tim_strength(
     )
 
 
+def describe_strength(result: xr.Dataset) -> list[str]:
+    """The first TIM of a result of `tim_strength`, in sentences."""
+    one = {name: x.to_numpy()[0] for name, x in result.variables.items()}
+    direct, whole, resource = one["direct_flux_ratio"], one["flux_ratio"], one["resource_ratio"]
+    if abs(direct - 1) < 1e-9:
+        return [
+            f"The TIM leaves the equilibrium as it is, and acts when {one['modifier']} changes."
+        ]
+    first = (
+        f"At equilibrium, the TIM multiplies the feeding of {one['consumer']} on {one['resource']}"
+    )
+    return [
+        f"{first} by {direct:.3g}." * bool(np.isfinite(direct)),
+        f"Once the web has adjusted, the flux is {whole:.3g} times what it would be without the "
+        f"TIM, and {one['resource']} is {resource:.3g} times as abundant."
+        if np.isfinite(whole)
+        else "",
+    ]
+
+
 class Strengths:
     """The metrics by name. What several share is worked out once, and only if it is asked for."""
 
     def __init__(self, web: FoodWeb, tims: list[TIM], state: tuple[System, Floats] | None = None):
-        self.web, self.tims = web, tims
+        self.web, self.tims, self.restarts = web, tims, RESTARTS
         self.reasons: dict[str, dict[int, str]] = {}
         self.notes: list[str] = []
         self.link, self.k = numbered(web, tims)
@@ -126,7 +153,9 @@ class Strengths:
 
     @property
     def biomass(self) -> Floats:
-        found: Floats = self._once("state", lambda: (self.system, coexistence(self.system)))[1]
+        found: Floats = self._once(
+            "state", lambda: (self.system, coexistence(self.system, self.restarts))
+        )[1]
         return found
 
     @cached_property
@@ -156,7 +185,10 @@ class Strengths:
         found = np.full((2, len(self.tims)), np.nan)
         for t, plain in enumerate(self._plain):
             biomass = polish(plain, self.biomass)
-            if biomass is not None or (biomass := find_coexistence(plain)) is not None:
+            if (
+                biomass is not None
+                or (biomass := find_coexistence(plain, restarts=self.restarts)) is not None
+            ):
                 found[:, t] = plain.fluxes(biomass)[0][self.link[t]], biomass[self.i[t]]
         return found
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -18,6 +19,7 @@ T = TypeVar("T")
 
 # Held while a lab or a widget changes: handlers and finished jobs come from different threads.
 SCREEN = threading.RLock()
+_LULL = 0.025  # Seconds without a new request, after which the work begins.
 PREPARING = "Preparing the engine. The first run on a computer takes about half a minute."
 
 
@@ -105,14 +107,24 @@ class Job:
         if getattr(get_ipython(), "kernel", None) is None:
             self._work()
         else:
-            threading.Thread(target=self._work, daemon=True).start()
+            threading.Thread(target=self._work, args=(True,), daemon=True).start()
 
     def cancel(self) -> None:
         with SCREEN:
             self._latest = None
 
-    def _work(self) -> None:
+    def _wait_for_a_lull(self) -> None:
+        seen = None
+        while seen is not self._latest:
+            seen = self._latest
+            time.sleep(_LULL)
+            with SCREEN:  # An edit that is under way may be about to ask again.
+                pass
+
+    def _work(self, patient: bool = False) -> None:
         while True:
+            if patient and self._latest:
+                self._wait_for_a_lull()
             with SCREEN:
                 request, self._latest = self._latest, None
                 if request is None:

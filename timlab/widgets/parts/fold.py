@@ -1,5 +1,7 @@
 """A heading that shows or hides what is under it."""
 
+from collections.abc import Callable
+
 import ipywidgets as ipw
 
 from timlab.widgets.parts.controls import button
@@ -9,9 +11,15 @@ from timlab.widgets.parts.markup import column
 
 class Fold(ipw.Box):
     def __init__(
-        self, title: str, banner: Banner, *content: ipw.Widget, shown: bool = False
+        self,
+        title: str,
+        banner: Banner,
+        *content: ipw.Widget,
+        shown: bool = False,
+        on_show: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__()
+        self._on_show = on_show
         self._heading = button(title, banner, lambda: self.unfold(not self.shown))
         self._content = column(*content)
         self.add_class("timlab-column").add_class("timlab-fold")
@@ -20,4 +28,6 @@ class Fold(ipw.Box):
     def unfold(self, shown: bool = True) -> None:
         self.shown = shown
         (self.add_class if shown else self.remove_class)("timlab-unfolded")
+        if shown:
+            self._on_show()
         self.children = [self._heading, self._content] if shown else [self._heading]

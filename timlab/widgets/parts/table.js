@@ -18,8 +18,13 @@ function render({ model, el }) {
   forward.addEventListener("click", () => turn(1));
 
   function control(cell, i, column) {
-    const input = make(cell.choices ? "select" : "input");
+    const input = make(cell.button ? "button" : cell.choices ? "select" : "input");
     const send = (block) => model.send({ type: "edit", row: view().first + i, column, block });
+    if (cell.button) {
+      input.className = "jupyter-button timlab-button";
+      input.addEventListener("click", () => send([[input.textContent]]));
+      return [input];
+    }
     for (const choice of cell.choices ?? []) input.append(new Option(choice, choice));
     input.addEventListener("input", () => (input.dataset.typed = "yes"));
     input.addEventListener("change", () => send([[input.value]]));
@@ -69,7 +74,7 @@ function render({ model, el }) {
     // Cells are updated in place where they can be, which keeps the focus and any typing.
     const kinds = rows.map((row, i) => [
       typeof row[0] === "string" ? row[0] : i,
-      row.map((cell) => (typeof cell === "string" ? 0 : [cell.choices, cell.hints])),
+      row.map((cell) => (typeof cell === "string" ? 0 : [cell.choices, cell.hints, cell.button])),
     ]);
     const newShape = JSON.stringify([header, first, kinds]);
     if (newShape !== shape) build(view());
@@ -81,6 +86,10 @@ function render({ model, el }) {
         if (typeof cell === "string") {
           element.textContent = cell;
           element.classList.toggle("timlab-number", isNumber(cell));
+          return;
+        }
+        if (cell.button) {
+          element.textContent = cell.text;
           return;
         }
         if (!element.dataset.typed) element.value = cell.text;
@@ -113,7 +122,7 @@ function render({ model, el }) {
     const input = cells[i]?.[column];
     if (!input) return;
     // Refused text stays in its cell, marked, to be corrected.
-    if (accepted || input.tagName === "SELECT") settle(i, column);
+    if (accepted || input.tagName !== "INPUT") settle(i, column);
     else input.setAttribute("aria-invalid", "true");
   });
   draw();

@@ -21,6 +21,7 @@ class Input(TypedDict):
     placeholder: NotRequired[str]
     numeric: NotRequired[bool]  # Narrow, and with a number pad on a phone.
     wrong: NotRequired[bool]
+    button: NotRequired[bool]  # Pressing it is an edit with its own text.
 
 
 Cell = str | Input

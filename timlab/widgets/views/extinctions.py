@@ -15,12 +15,12 @@ from timlab.model.web import FoodWeb
 from timlab.plots.colours import species_colours
 from timlab.plots.extinctions_map import MOST_SPECIES, extinctions, secondary_losses
 from timlab.tasks.progress import CancelledError
-from timlab.widgets.parts.controls import Choice, Entry, button, typed_number
+from timlab.widgets.parts.controls import Choice, Entry, typed_number
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, row, show
-from timlab.widgets.parts.progress_bar import ProgressBar
 from timlab.widgets.parts.table import Table
-from timlab.widgets.views.view import Outcome, View
+from timlab.widgets.views.long_view import LongView, Work
+from timlab.widgets.views.view import Outcome
 
 _TITLES = {"full": "With the TIMs", "pairwise": "TIMs as pairwise effects", "none": "TIMs frozen"}
 _MEANINGS = {
@@ -30,38 +30,31 @@ _MEANINGS = {
 }
 
 
-class ExtinctionsView(View):
+class ExtinctionsView(LongView):
     name = "extinctions"
 
-    def build(self) -> list[ipw.Widget]:
+    def controls(self) -> list[ipw.Widget]:
         fates = [("removed", False), ("given extra mortality", True)]
         self._fate = Choice("Each species in turn is", self.banner, self.recompute, fates)
         self._mortality = Entry("of", self.banner, self.recompute, value="1")
-        self._progress, self._again = (
-            ProgressBar(self.banner),
-            button("Run", self.banner, self.recompute),
-        )
         self._frames = {name: Frame() for name in _TITLES}
         self._panes, self._table = row(style="panes"), Table("extinctions", self.banner)
         self._notes = Text(style="hint")
         self.results: dict[str, xr.Dataset | TimlabError] = {}
-        show(self._again, False)
-        return [self._fate, self._mortality, self._progress, self._again]
+        return [self._fate, self._mortality]
 
-    def computation(self, web: FoodWeb) -> Any:
+    def work(self, web: FoodWeb) -> Work:
         show(self._mortality, self._fate.value)
         mortality = None
         if self._fate.value:
             typed = typed_number("The extra mortality", self._mortality.value)
             mortality = check_number("The extra mortality", typed, at_least=0)
         self._colours, names = species_colours(web.species), list(_TITLES) if web.tims else ["full"]
-        report, cancel = self._progress.start()
-        show(self._again, False)
 
-        def tell(part: int, done: int, total: int) -> None:
-            report((part + done / total) / len(names))
+        def compute(report: Any, cancel: Any) -> Outcome:
+            def tell(part: int, done: int, total: int) -> None:
+                report(part + done / total, len(names))
 
-        def compute() -> Outcome:
             run = partial(robustness, web, mortality=mortality, cancel=cancel)
             results = {
                 name: attempt(partial(run, representation=name, progress=partial(tell, part)))
@@ -73,8 +66,6 @@ class ExtinctionsView(View):
         return compute
 
     def receive(self, outcome: Outcome) -> None:
-        self._progress.stop()
-        show(self._again, isinstance(outcome[0], CancelledError))
         self.results = outcome[1] or {}
         super().receive((outcome[0], None))
 

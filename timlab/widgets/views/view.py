@@ -19,7 +19,7 @@ from timlab.widgets.parts.watch import Watch
 from timlab.widgets.status import is_runnable
 
 Analysis = Callable[[FoodWeb], xr.Dataset]
-Outcome = tuple[xr.Dataset | TimlabError, Any]  # The result, and what it is compared with.
+Outcome = tuple[Any, Any]  # The result or a refusal, and what it is compared with.
 
 
 class View(ipw.Box):
@@ -29,8 +29,8 @@ class View(ipw.Box):
 
     def __init__(self, lab: Lab, banner: Banner) -> None:
         super().__init__()
-        self.lab, self.banner, self._watch = lab, banner, Watch()
-        self.result: xr.Dataset | None = None
+        self.lab, self.banner, self.watch = lab, banner, Watch()
+        self.result: Any = None
         self.without: xr.Dataset | None = None
         self.reading, self.body = Text(style="reading"), column()
         self._download = Download("Download CSV", banner, self._csv)
@@ -54,8 +54,11 @@ class View(ipw.Box):
         raise NotImplementedError
 
     def refresh(self) -> None:
-        if self._watch.changed(self.lab.web):
+        if self.watch.changed(self.lab.web):
             self.recompute()
+
+    def can_run(self) -> bool:
+        return is_runnable(self.lab.web)
 
     def computation(self, web: FoodWeb) -> Callable[[], Outcome]:
         """The work to do in the background."""
@@ -69,7 +72,7 @@ class View(ipw.Box):
 
     def recompute(self, *_: object) -> None:
         reason = TimlabError("Results appear once the web has species and rates.")
-        if is_runnable(self.lab.web):
+        if self.can_run():
             try:
                 self._job.submit(self.computation(self.lab.web), self.receive)
                 return
@@ -85,7 +88,7 @@ class View(ipw.Box):
 
     def receive(self, outcome: Outcome) -> None:
         result, self.without = outcome
-        self.result = result if isinstance(result, xr.Dataset) else None
+        self.result = None if isinstance(result, TimlabError) else result
         show(self._download, self.result is not None)
         if self.result is None:
             self.reading.say(

@@ -1,0 +1,90 @@
+"""The TIMs that would be worth measuring, each a step from its experiment."""
+
+from collections.abc import Callable
+from functools import partial
+
+import ipywidgets as ipw
+import pandas as pd
+
+from timlab.analysis.equilibrium import NoEquilibriumError
+from timlab.analysis.tims.candidates import candidate_tims
+from timlab.errors import TimlabError, attempt
+from timlab.experiment.planning.proposals import propose_design
+from timlab.io.files import File
+from timlab.io.writers import table_file
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.feedback import Banner, Job
+from timlab.widgets.parts.markup import Text, figures, row, show
+from timlab.widgets.parts.table import Cell, Edit, Table
+from timlab.widgets.parts.transfer import Download
+from timlab.widgets.parts.watch import Watch
+from timlab.widgets.status import is_runnable
+
+_TOP = 50
+_DESIGN, _TRY = "Design an experiment", "Try it"
+_HINT = (
+    "A TIM matters most where a rare species changes a large flux: the direct effect is the flux "
+    "over the modifier's biomass. 'Signs changed' is the share of the web's net effects that a "
+    "moderate TIM would reverse (a log-linear slope of 0.25)."
+)
+
+
+class Candidates(ipw.Box):
+    """Calls `add` with a modifier, a resource and a consumer."""
+
+    def __init__(self, lab: Lab, banner: Banner, add: Callable[[str, str, str], None]) -> None:
+        self._lab, self._add, self._watch = lab, add, Watch()
+        self._found = pd.DataFrame()
+        self._hint, self._done = Text(style="hint"), Text(style="status")
+        self._table = Table("candidate TIMs", banner, self._act, page_size=10, cards=True)
+        self._download = row(Download("Download CSV", banner, self._csv))
+        super().__init__([self._hint, self._done, self._table, self._download])
+        self.add_class("timlab-column")
+        self._job = Job(banner, self)
+
+    def refresh(self) -> None:
+        web = self._lab.web
+        if not self._watch.changed(web):
+            return
+        self._done.say("")
+        if is_runnable(web):
+            self._job.submit(partial(attempt, partial(candidate_tims, web, top=_TOP)), self._show)
+        else:
+            self._job.cancel()
+            self._show(TimlabError("Candidates appear once the web has species and rates."))
+
+    def _show(self, found: pd.DataFrame | TimlabError) -> None:
+        self._found = pd.DataFrame() if isinstance(found, TimlabError) else found
+        for part in (self._table, self._download):
+            show(part, len(self._found) > 0)
+        if isinstance(found, TimlabError):
+            self._hint.say(found.reason if isinstance(found, NoEquilibriumError) else str(found))
+            return
+        self._hint.say(_HINT if len(found) else "A TIM needs a link and a third species.")
+        rows: list[list[Cell]] = [
+            [
+                f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
+                figures(one.direct_effect, 3),
+                f"{abs(one.psi_change):.1%}".replace("nan%", ""),
+                *(figures(one.direction, 2), figures(one.span, 2)),
+                {"text": _DESIGN, "button": True},
+                "in the web" if one.in_web else {"text": _TRY, "button": True},
+            ]
+            for one in found.itertuples()
+        ]
+        header = ["Modifier on link", "Direct effect", "Signs changed", "Levels up", "Span", "", ""]
+        self._table.list_rows(header, rows)
+
+    def _act(self, edits: list[Edit]) -> None:
+        ((i, _, action),), lab = edits, self._lab
+        resource, consumer, modifier = self._found.iloc[i][["resource", "consumer", "modifier"]]
+        if action == _TRY:
+            self._add(modifier, resource, consumer)
+            return
+        key = [resource, consumer, modifier]
+        lab.edit(design=propose_design(lab.web, key), plan={**lab.plan, "effect": key})
+        self._done.say("The design is ready in the experiment designer.")
+        lab._design_requests += 1
+
+    def _csv(self) -> File:
+        return table_file("candidate-tims.csv", self._found)

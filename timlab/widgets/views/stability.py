@@ -1,0 +1,70 @@
+"""The view of stability along one parameter, or over two."""
+
+from typing import Any
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.sweep import describe_sweep, stability_map, sweep
+from timlab.model.web import FoodWeb
+from timlab.plots import sweeps
+from timlab.widgets.parts.frame import Frame
+from timlab.widgets.parts.markup import row
+from timlab.widgets.views.long_view import LongView, Work
+from timlab.widgets.views.parameter import Parameter
+
+_POINTS, _SIDE = 61, 31
+
+
+class StabilityView(LongView):
+    name = "stability"
+
+    def controls(self) -> list[ipw.Widget]:
+        self._first = Parameter("Vary", self.banner, self.recompute)
+        self._second = Parameter("against", self.banner, self.recompute, optional=True)
+        self._frames = Frame(fluid=True), Frame(fluid=True)
+        self._panes = row(style="panes")
+        return [self._first, self._second]
+
+    def work(self, web: FoodWeb) -> Work:
+        up = self._second.read(web, _SIDE)
+        across: Any = self._first.read(web, _SIDE if up else _POINTS)
+        here = tuple(web.get(axis[0]) for axis in (across, up) if axis)
+        if up:
+            return lambda tell, stop: (
+                stability_map(web, across, up, progress=tell, cancel=stop),
+                here,
+            )
+        return lambda tell, stop: (sweep(web, *across, progress=tell, cancel=stop), here)
+
+    def draw(self, result: xr.Dataset) -> None:
+        here: Any = self.without
+        self.reading.say(*describe_sweep(result))
+        self._panes.children = []
+        if "up" in result.dims:
+            self._frames[0].put(
+                "Stability diagram",
+                sweeps.stability_map(result, dot=here),
+                "Blue is stable and orange unstable. Where it is blank, no equilibrium has all the "
+                "species. The dot is the web as it is.",
+            )
+            self._panes.children = self._frames[:1]
+        elif result["feasible"].any():
+            many = " The species that change most are drawn."
+            self._frames[0].put(
+                "Equilibrium",
+                sweeps.sweep(result, "biomass"),
+                "Dashed where it isn't stable."
+                + many * (result.sizes["species"] > sweeps.MOST_LINES),
+            )
+            self._frames[1].put(
+                "Stability",
+                sweeps.sweep(result),
+                "Below 0, a disturbance dies away. Dotted lines are the boundaries.",
+            )
+            self._panes.children = self._frames
+        self.body.children = [self._panes]
+
+    def table(self, result: xr.Dataset) -> Any:
+        names = [name for name in ("stability", "leading_eigenvalue", "biomass") if name in result]
+        return result[names].to_dataframe().reset_index()

@@ -1,0 +1,95 @@
+"""The view of one TIM's strength, and how that changes with a parameter."""
+
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.sweep import sweep
+from timlab.analysis.tims.position import POSITIONS, tim_position
+from timlab.analysis.tims.strength import STRENGTHS, describe_strength, tim_strength
+from timlab.errors import TimlabError
+from timlab.model.web import FoodWeb
+from timlab.plots import sweeps
+from timlab.widgets.parts.controls import Choice
+from timlab.widgets.parts.frame import Frame
+from timlab.widgets.parts.markup import figures, row
+from timlab.widgets.parts.table import Table
+from timlab.widgets.views.long_view import LongView, Work
+from timlab.widgets.views.parameter import Parameter
+
+NO_TIMS = "The web has no TIMs. Add some in the TIM editor."
+_POINTS = 41
+
+
+def no_tims(*_: object) -> Any:
+    raise TimlabError(NO_TIMS)
+
+
+class StrengthView(LongView):
+    name = "tim-strength"
+
+    def controls(self) -> list[ipw.Widget]:
+        self._tim = Choice("TIM", self.banner, self._choose)
+        metrics = [(name.replace("_", " "), name) for name in STRENGTHS]
+        self._metric = Choice("Show", self.banner, self.recompute, metrics)
+        self._metric.put("flux_ratio")
+        self._parameter = Parameter("against", self.banner, self.recompute)
+        self._frame, self._table = (
+            Frame(fluid=True),
+            Table("TIM strength", self.banner, page_size=40),
+        )
+        self._panes, self._followed = row(self._frame, self._table, style="panes"), None
+        return [self._tim, self._metric, self._parameter]
+
+    def _choose(self, key: Any) -> None:
+        self.lab.edit(selection=key)
+        self.recompute()
+
+    def work(self, web: FoodWeb) -> Work:
+        self._tim.offer(
+            [(tim.short_label, key) for key, tim in web.tims.items()], self.lab.selection
+        )
+        key, metric = self._tim.value, self._metric.value
+        if key is None:
+            return no_tims
+        if key != self._followed:
+            self._followed = key
+            self._parameter.read(web, 2)
+            self._parameter.prefer(key)
+        address, values = self._parameter.read(web, _POINTS) or ((), ())
+        one = partial(tim_strength, tims=[key], metrics=[metric])
+
+        def compute(tell: Any, stop: Any) -> tuple[xr.Dataset, Any]:
+            place = tim_position(web.replace(tims=[web.tims[key]]))
+            now = tim_strength(web, tims=[key]).merge(place, compat="override")
+            along = sweep(web, address, values, one, progress=tell, cancel=stop)
+            return along, (now, metric, web.get(address))
+
+        return compute
+
+    def draw(self, result: xr.Dataset) -> None:
+        extra: Any = self.without
+        now, metric, here = extra
+        self.reading.say(*describe_strength(now), now.attrs["notes"])
+        drawn = metric in result and bool(result[metric].notnull().any())
+        self._frame.put(
+            STRENGTHS[metric][0].upper().replace("Μ", "μ") + STRENGTHS[metric][1:],
+            sweeps.sweep(result, metric, dot=(here, now[metric].item())) if drawn else None,
+            "The dot is the web as it is. The line is dashed where the equilibrium isn't stable, "
+            "and missing where the metric doesn't exist."
+            if drawn
+            else "It doesn't exist anywhere in this range.",
+        )
+        self._table.list_rows(
+            ["Metric", "Value", "Meaning"],
+            [
+                [name.replace("_", " "), figures(now[name].item()) or "none", meaning]
+                for name, meaning in (STRENGTHS | POSITIONS).items()
+            ],
+        )
+        self.body.children = [self._panes]
+
+    def table(self, result: xr.Dataset) -> Any:
+        return result.drop_dims("boundary").to_dataframe().reset_index()
