@@ -12,6 +12,7 @@ from timlab.version import __version__
 if _TYPE_CHECKING:
     from timlab import examples, forms, plots, studies
     from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
+    from timlab.analysis.extinction_sequence import extinction_sequence
     from timlab.analysis.losses import (
         compare_extinctions,
         effects_on_losses,
@@ -21,6 +22,7 @@ if _TYPE_CHECKING:
     from timlab.analysis.net_effects import net_effects
     from timlab.analysis.robustness import robustness
     from timlab.analysis.simulate import simulate
+    from timlab.analysis.stress import stress
     from timlab.analysis.structure import structure
     from timlab.analysis.sweep import stability_map, sweep
     from timlab.analysis.tims.candidates import candidate_tims
@@ -44,12 +46,15 @@ if _TYPE_CHECKING:
     from timlab.experiment.report.page import experiment_report
     from timlab.experiment.sheets.reading import read_cages
     from timlab.experiment.sheets.writing import write_cages
+    from timlab.generate.allometric import allometric_chain, three_level_web
+    from timlab.generate.assembly import assemble_web
     from timlab.generate.random_tims import add_random_tims
     from timlab.generate.random_webs import cascade_web, niche_web
     from timlab.generate.recipes import fill_rates
     from timlab.io.webs import read_web, write_web
     from timlab.model.parts import TIM, Effect, Link, Species
     from timlab.model.web import FoodWeb
+    from timlab.studies.stressors_study import species_profiles
     from timlab.tasks.progress import CancelledError
     from timlab.widgets.builder import WebBuilder
     from timlab.widgets.designer import ExperimentDesigner
@@ -75,7 +80,9 @@ _HOMES = {
     "TIMEditor": "widgets.tim_editor",
     "WebBuilder": "widgets.builder",
     "add_random_tims": "generate.random_tims",
+    "allometric_chain": "generate.allometric",
     "apply_estimates": "experiment.applying",
+    "assemble_web": "generate.assembly",
     "candidate_tims": "analysis.tims.candidates",
     "cascade_web": "generate.random_webs",
     "compare_extinctions": "analysis.losses",
@@ -85,6 +92,7 @@ _HOMES = {
     "exclude_cages": "experiment.cages",
     "experiment_report": "experiment.report.page",
     "extinction_regression": "analysis.losses",
+    "extinction_sequence": "analysis.extinction_sequence",
     "fill_rates": "generate.recipes",
     "findings": "experiment.estimates.findings",
     "flag_cages": "experiment.estimates.flags",
@@ -103,9 +111,12 @@ _HOMES = {
     "recommend_design": "experiment.planning.recommending",
     "robustness": "analysis.robustness",
     "simulate": "analysis.simulate",
+    "species_profiles": "studies.stressors_study",
     "stability_map": "analysis.sweep",
+    "stress": "analysis.stress",
     "structure": "analysis.structure",
     "sweep": "analysis.sweep",
+    "three_level_web": "generate.allometric",
     "tim_position": "analysis.tims.position",
     "tim_strength": "analysis.tims.strength",
     "virtual_experiment": "experiment.planning.virtual",
@@ -133,7 +144,9 @@ __all__ = [
     "WebBuilder",
     "__version__",
     "add_random_tims",
+    "allometric_chain",
     "apply_estimates",
+    "assemble_web",
     "candidate_tims",
     "cascade_web",
     "compare_extinctions",
@@ -144,6 +157,7 @@ __all__ = [
     "exclude_cages",
     "experiment_report",
     "extinction_regression",
+    "extinction_sequence",
     "fill_rates",
     "findings",
     "flag_cages",
@@ -164,10 +178,13 @@ __all__ = [
     "recommend_design",
     "robustness",
     "simulate",
+    "species_profiles",
     "stability_map",
+    "stress",
     "structure",
     "studies",
     "sweep",
+    "three_level_web",
     "tim_position",
     "tim_strength",
     "virtual_experiment",

@@ -1,5 +1,8 @@
 """What does a lasting change in one species do to each of the others?"""
 
+import threading
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -7,14 +10,28 @@ from timlab.analysis.coexistence import find_coexistence, first_guess
 from timlab.analysis.equilibrium import coexistence
 from timlab.analysis.inverses import invert
 from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
+from timlab.analysis.sign_certainty import sign_certainty
 from timlab.engine.packing import is_lotka_volterra
 from timlab.engine.stability import classify
 from timlab.engine.system import System
-from timlab.errors import TimlabError
+from timlab.errors import TimlabError, check_choice, quoted
+from timlab.model.topology import diets
 from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import Progress
+
+_ENOUGH_DRAWS = 50
 
 
-def net_effects(web: FoodWeb) -> xr.Dataset:
+def net_effects(
+    web: FoodWeb,
+    *,
+    basis: str = "biomass",
+    uncertainty: float | str | None = None,
+    draws: int = 1000,
+    seed: int = 0,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
     """The response of the equilibrium to a press on each species (Palmer 2014, chapter 3).
 
     With the community matrix A = diag(B)⁻¹ J as `direct_effect(affected, source)`, the
@@ -22,11 +39,18 @@ def net_effects(web: FoodWeb) -> xr.Dataset:
     in the source's per-capita growth. `total_net_effect(source)` and `total_direct_effect(source)`
     are the absolute column sums, and `mean_net_effect` is the mean size of the entries.
     `condition_number` is that of A once equilibrated. Held species are left out.
+    `elasticity(source)` sums |net effect × growth of the source / biomass of the affected|.
+    `basis="individual"` restates it all per capita, through body mass.
+
+    With an `uncertainty`, `sign_certainty` is the share of stable `draws` in which a net effect
+    keeps its sign. Each entry of A is multiplied by a log-uniform factor of up to that much either
+    way; or, with "sign", keeps its sign and gets a size from U(0, 1).
 
     A Lotka–Volterra web needs no equilibrium for this, but a result for a web that is infeasible
     or not stable comes with a warning.
     """
     check_web(web)
+    check_choice("basis", basis, ("biomass", "individual"))
     system = System(web)
     if not system.free.any():
         raise TimlabError("Every species is held, so none can respond. Release at least one.")
@@ -46,19 +70,69 @@ def net_effects(web: FoodWeb) -> xr.Dataset:
         notes.append(
             f"The equilibrium is {stability}, so the web won't settle where its net effects point."
         )
-    pair, size = ("affected", "source"), np.abs(inverse)
-    net_unit = f"{biomass_unit(web)} × {time_unit(web)}"
-    direct_unit = f"per {biomass_unit(web)} per {time_unit(web)}"
-    totals = np.abs(direct).sum(axis=0)
+    members = [one for one in web.species.values() if not one.held]
+    mass = np.array([one.body_mass for one in members], dtype=float)
+    relative = np.abs(inverse) / (np.nan if biomass is None else biomass[system.free, None])
+    elasticity = relative.sum(axis=0) * np.abs(system.packed.species.growth[system.free])
+    unit = biomass_unit(web)
+    if basis == "individual":
+        if np.isnan(mass).any():
+            raise TimlabError(
+                f"Effects per individual need the body mass of {quoted(names[np.isnan(mass)])}. "
+                "Set it, or use basis='biomass'."
+            )
+        direct, inverse, unit = direct * mass, inverse / mass[:, None], "individual"
+    pair, size, strength = ("affected", "source"), np.abs(inverse), np.abs(direct)
+    net_unit, direct_unit = f"{unit} × {time_unit(web)}", f"per {unit} per {time_unit(web)}"
+    spread = strength.var(axis=0, ddof=1) if names.size > 1 else [np.nan]
+    diet = diets(web)
+    links = (diet.sum(axis=0) + diet.sum(axis=1))[system.free].astype(int)
+    variables = {
+        "net_effect": variable(pair, -inverse, "net effect", net_unit),
+        "total_net_effect": variable("source", size.sum(axis=0), "total net effect", net_unit),
+        "mean_net_effect": variable((), size.mean(), "mean size of net effects", net_unit),
+        "direct_effect": variable(pair, direct, "direct effect", direct_unit),
+        "total_direct_effect": variable(
+            "source", strength.sum(axis=0), "total direct effect", direct_unit
+        ),
+        "mean_direct_effect": variable(
+            "source", strength.mean(axis=0), "mean size of direct effects", direct_unit
+        ),
+        "direct_effect_variance": variable("source", spread, "variance in size of direct effects"),
+        "elasticity": variable("source", elasticity, "elasticity"),
+        "body_mass": variable("source", mass, "body mass"),
+        "links": variable("source", links, "number of links"),
+        "condition_number": variable((), condition, "condition number after equilibration"),
+    }
+    settings: dict[str, Any] = {"basis": basis}
+    if uncertainty is not None:
+        certainty, stable = sign_certainty(matrix, uncertainty, draws, seed, progress, cancel)
+        variables["sign_certainty"] = variable(pair, certainty, "share of draws with this sign")
+        variables["stable_draws"] = variable((), stable, "draws that were stable")
+        settings |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}
+        if stable < min(_ENOUGH_DRAWS, draws):
+            notes.append(
+                f"Only {stable} of {draws:,} draws were stable, which is too few to trust the sign "
+                "certainty. Use more draws, or less uncertainty."
+            )
     return xr.Dataset(
-        {
-            "net_effect": variable(pair, -inverse, "net effect", net_unit),
-            "total_net_effect": variable("source", size.sum(axis=0), "total net effect", net_unit),
-            "mean_net_effect": variable((), size.mean(), "mean size of net effects", net_unit),
-            "direct_effect": variable(pair, direct, "direct effect", direct_unit),
-            "total_direct_effect": variable("source", totals, "total direct effect", direct_unit),
-            "condition_number": variable((), condition, "condition number after equilibration"),
-        },
-        coords={"affected": names, "source": names},
-        attrs=attributes(web, notes),
+        variables, {"affected": names, "source": names}, attributes(web, notes, **settings)
+    )
+
+
+def reversed_signs(one: xr.Dataset, other: xr.Dataset) -> int:
+    """How many net effects have opposite signs in two results for the same species."""
+    now, then = one["net_effect"].to_numpy(), other["net_effect"].to_numpy()
+    # An effect that is zero but for rounding has no sign to reverse.
+    clear = np.minimum(abs(now), abs(then)) > 1e-12 * np.abs(now).max(axis=0)
+    return int((clear & (now * then < 0)).sum())
+
+
+def describe_certainty(result: xr.Dataset) -> str:
+    if "sign_certainty" not in result or not result["stable_draws"]:
+        return ""
+    sure = (result["sign_certainty"] >= 0.95).to_numpy()[result["net_effect"].to_numpy() != 0]
+    return (
+        f"{sure.mean():.0%} of the net effects keep their sign in at least 95% of the "
+        f"{result['stable_draws'].item():,} stable draws."
     )

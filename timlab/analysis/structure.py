@@ -1,29 +1,125 @@
 """What is the shape of a web, whatever its rates?"""
 
+from typing import Any
+
+import numpy as np
 import xarray as xr
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from timlab.analysis.results import attributes, text, variable
+from timlab.model.paths import Floats, shortest_paths
 from timlab.model.topology import components, diets, trophic_levels
+from timlab.model.triads import MOTIFS, POSITIONS, position_counts
 from timlab.model.web import FoodWeb, check_web
+
+_ROLES = ("isolated", "basal", "top", "intermediate")
 
 
 def structure(web: FoodWeb) -> xr.Dataset:
-    """Measures of who eats whom.
+    """Measures of who eats whom, for each species and for the web. docs/structure.md defines them.
 
-    `trophic_level(species)` is 1 plus the mean level of a species' resources, cannibal links
-    ignored (Levine 1980). `component(species)` numbers the parts that feeding links connect, and
-    `components` counts them. `connectance` is L/S², cannibal links counted.
+    Cannibal links count in `links` and `connectance` (L/S²), and nowhere else. Paths, clustering
+    and betweenness ignore the links' direction. `motif_count(motif)` has the 13 three-species
+    motifs, and `position_count(species, position)` their 30 positions.
     """
     check_web(web)
-    part = components(diets(web))
-    connectance = len(web.links) / len(web.species) ** 2
+    size, diet, level = len(web.species), diets(web), trophic_levels(web)
+    generality, vulnerability = (diet.sum(axis=axis).astype(int) for axis in (1, 0))
+    role = text(_ROLES)[2 * (generality > 0) + (vulnerability > 0)]
+    eater, food = diet.nonzero()
+    # A level is 1 above the mean of the resources' levels, so they differ if any is off that.
+    omnivory = np.bincount(eater, np.abs(level[food] + 1 - level[eater]) > 5e-10, size) > 0
+    neighbours = sparse.csr_array((diet + diet.T) > 0).astype(float)
+    degree, closed = neighbours.sum(axis=1), ((neighbours @ neighbours) * neighbours).sum(axis=1)
+    clustering = _ratio(closed, degree * (degree - 1))
+    paths, part, counts = shortest_paths(web), components(diet), position_counts(diet)
+    joined = np.isfinite(paths.distance)
+    chains = _chains(diet, level)
+    by_species = {
+        "trophic_level": (level, "trophic level"),
+        "generality": (generality, "number of resources"),
+        "vulnerability": (vulnerability, "number of consumers"),
+        "betweenness": (paths.betweenness, "betweenness"),
+        "clustering": (clustering, "clustering coefficient"),
+        "omnivory": (omnivory, "whether its resources' levels differ"),
+        "role": (role, "basal, intermediate, top or isolated"),
+        "component": (part, "connected part"),
+    }
+    total = paths.distance.sum(where=joined, dtype=float)
+    whole: dict[str, tuple[Any, str]] = {
+        "richness": (size, "species"),
+        "links": (len(web.links), "links"),
+        "connectance": (len(web.links) / size**2, "connectance"),
+        "components": (part.max() + 1, "connected parts"),
+        **{
+            f"{name}_share": ((role == name).mean(), f"share of species that are {name}")
+            for name in ("basal", "intermediate", "top", "isolated")
+        },
+        "omnivore_share": (omnivory.mean(), "share of species that are omnivores"),
+        "mean_trophic_level": (level.mean(), "mean trophic level"),
+        "mean_shortest_path": (_ratio(total, joined.sum() - size), "mean shortest path"),
+        "mean_clustering": (np.nan_to_num(clustering).mean(), "mean clustering"),
+        "transitivity": (_ratio(closed.sum(), (degree * (degree - 1)).sum()), "transitivity"),
+        "mean_chain_length": (
+            _ratio(chains @ np.arange(chains.size), chains.sum()),
+            "mean chain length",
+        ),
+        "max_chain_length": (chains.size - 1, "longest chain"),
+    }
+    motifs = [sum(counts[p].sum() for p in POSITIONS if p[0] == name) // 3 for name in MOTIFS]
+    numbers = [
+        sum(other[0] == p[0] for other in POSITIONS[: n + 1]) for n, p in enumerate(POSITIONS)
+    ]
     return xr.Dataset(
         {
-            "trophic_level": variable("species", trophic_levels(web), "trophic level"),
-            "component": variable("species", part, "connected part"),
-            "components": variable((), part.max() + 1, "number of connected parts"),
-            "connectance": variable((), connectance, "connectance"),
+            **{name: variable("species", *entry) for name, entry in by_species.items()},
+            **{name: variable((), *entry) for name, entry in whole.items()},
+            "motif_count": variable("motif", motifs, "number of triples that form the motif"),
+            "position_count": variable(
+                ("species", "position"),
+                np.transpose([counts[position] for position in POSITIONS]),
+                "number of triples in which the species holds the position",
+            ),
         },
-        coords={"species": text(web.species)},
+        coords={
+            "species": text(web.species),
+            "motif": text(MOTIFS),
+            "motif_meaning": ("motif", text(meaning for meaning, _ in MOTIFS.values())),
+            "position": text(f"{p[0]}.{n}" for p, n in zip(POSITIONS, numbers, strict=True)),
+            "position_motif": ("position", text(name for name, _ in POSITIONS)),
+            "position_resources": ("position", [own[0] for _, own in POSITIONS]),
+            "position_consumers": ("position", [own[1] for _, own in POSITIONS]),
+        },
         attrs=attributes(web),
     )
+
+
+def _ratio(top: Any, bottom: Any) -> Floats:
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), np.nan)
+
+
+def _chains(diet: sparse.csr_array, level: Floats) -> Floats:
+    """How many chains have 0, 1, 2… links, from a basal species to one that nothing eats.
+
+    Within a feeding loop, a chain follows only the links that lead to a higher level.
+    """
+    loop = csgraph.connected_components(diet, connection="strong")[1]
+    eater, food = diet.nonzero()
+    kept = (loop[eater] != loop[food]) | (level[eater] > level[food])
+    upward = sparse.csr_array((np.ones(kept.sum()), (eater[kept], food[kept])), shape=diet.shape)
+    ends, reaching, counts = upward.sum(axis=0) == 0, (diet.sum(axis=1) == 0) * 1.0, [0.0]
+    while (reaching := upward @ reaching).any():
+        counts.append(reaching[ends].sum())
+    return np.array(counts)
+
+
+def describe_structure(result: xr.Dataset) -> str:
+    central, common = (result[name].to_series() for name in ("betweenness", "motif_count"))
+    lines = []
+    if central.max() > 0:
+        lines.append(f"{central.idxmax()} lies on the most shortest paths between other species.")
+    if common.max() > 0:
+        name, share = common.idxmax(), f"{common.max():,} of {common.sum():,}"
+        lines.append(f"The commonest motif is {name} ({MOTIFS[name][0]}), with {share}.")
+    return " ".join(lines) or "No three species are joined by feeding links."

@@ -20,7 +20,7 @@ from timlab.errors import TimlabError, attempt, check_choice, join, quiet
 from timlab.model.addresses import Address, describe_address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
-from timlab.tasks.progress import CancelledError, Progress, Reporter, is_cancelled
+from timlab.tasks.progress import CancelledError, Progress, obey, tracked
 
 Analysis = Callable[[FoodWeb], Any]
 _AT_EQUILIBRIUM: dict[str, Analysis] = {
@@ -63,16 +63,10 @@ def sweep(
         follow = getattr(analysis, "func", analysis) in _AT_EQUILIBRIUM.values()
     given = _checked(web, address, values)
     rising, place = np.unique(given, return_inverse=True)
-    branches = Branches(web, address, rising, tick=lambda: _obey(cancel))
+    branches = Branches(web, address, rising, tick=partial(obey, cancel))
     points = [branches.points[n] for n in place]
-    reporter, results = Reporter(progress, given.size, "sweep"), []
-    try:
-        for value, point in zip(given, points, strict=True):
-            _obey(cancel)
-            results.append(_analyse(analysis, web.set(address, value), point, follow))
-            reporter.advance(1)
-    finally:
-        reporter.close()
+    cases = tracked(list(zip(given, points, strict=True)), "sweep", progress, cancel)
+    results = [_analyse(analysis, web.set(address, x), point, follow) for x, point in cases]
     found = branches.boundaries
     kinds = ("feasibility" if INFEASIBLE in one[1:3] else "stability" for one in found)
     refusals = text(str(one) if isinstance(one, TimlabError) else "" for one in results)
@@ -117,16 +111,12 @@ def stability_map(
     if labels[0] == labels[1]:
         raise TimlabError(f"Both axes are the {labels[0]}. Choose another number for one of them.")
     limits.check_limit("The map", x.size * y.size, limits.TABLE_ROWS, "points", "Use fewer values.")
-    reporter, rows = Reporter(progress, y.size, "stability map"), dict[int, list[Point | None]]()
-    home = int(np.abs(y - (web.get(up[0]) or 0)).argmin())
-    try:
-        for n in (*range(home, y.size), *range(home - 1, -1, -1)):
-            seeds = rows.get(n - 1 if n > home else n + 1)
-            row, tick = web.set(up[0], y[n]), partial(_obey, cancel)
-            rows[n] = Branches(row, across[0], x, precision=1e-2, seeds=seeds, tick=tick).points
-            reporter.advance(1)
-    finally:
-        reporter.close()
+    rows, home = dict[int, list[Point | None]](), int(np.abs(y - (web.get(up[0]) or 0)).argmin())
+    outwards = [*range(home, y.size), *range(home - 1, -1, -1)]
+    for n in tracked(outwards, "stability map", progress, cancel):
+        seeds, row = rows.get(n - 1 if n > home else n + 1), web.set(up[0], y[n])
+        tick = partial(obey, cancel)
+        rows[n] = Branches(row, across[0], x, precision=1e-2, seeds=seeds, tick=tick).points
     points = [point for n in range(y.size) for point in rows[n]]
     return xr.Dataset(
         _states(("up", "across"), points, (y.size, x.size)),
@@ -144,11 +134,6 @@ def _checked(web: FoodWeb, address: Address, values: ArrayLike) -> Floats:
     for end in (given.min(), given.max()):
         web.set(address, end)
     return given
-
-
-def _obey(cancel: threading.Event | None) -> None:
-    if is_cancelled(cancel):
-        raise CancelledError("Cancelled.")
 
 
 def _analyse(analysis: Analysis, web: FoodWeb, point: Point | None, follow: bool) -> Any:

@@ -133,7 +133,8 @@ def index(path: str, report: str | None, **options: Any) -> None:
         experiment_report(cages, report, **analysis)
 
 
-@timlab.group()
+# A study's name may be spelt as in Python, with underscores.
+@timlab.group(context_settings={"token_normalize_func": lambda word: word.replace("_", "-")})
 def study() -> None:
     """Run a study of many simulated webs."""
 
@@ -153,14 +154,14 @@ def _study_options(command: Command) -> Command:
 
 def _run_study(name: str, out: str | None, progress: bool | None, **options: Any) -> None:
     from timlab import studies
-    from timlab.cli import reports
+    from timlab.cli import study_reports
     from timlab.storage import check_writable, replacing
 
     if out:
         check_writable(out)
     bar = sys.stderr.isatty() if progress is None else progress
     result = getattr(studies, name)(progress=bar, **options)
-    click.echo(getattr(reports, f"{name}_report")(result))
+    click.echo(getattr(study_reports, f"{name}_report")(result))
     if out:
         with replacing(out) as draft:
             result.to_netcdf(draft, engine="h5netcdf")
@@ -180,6 +181,33 @@ def robustness(**options: Any) -> None:
 def importance(executor: str | None, **options: Any) -> None:
     """Which kinds of TIM matter most (Terry, Bonsall & Morris 2020)."""
     _run_study("importance", executor=executor or "processes", **options)
+
+
+@study.command("net-effects")
+@click.option("--webs", type=int, default=100, show_default=True)
+@click.option(
+    "--sequences", type=int, default=10, show_default=True, help="Of extinctions, per web."
+)
+@_study_options
+def net_effects(executor: str | None, **options: Any) -> None:
+    """Net effects against body mass and links, in assembled webs (Palmer 2014)."""
+    _run_study("net_effects", executor=executor or "processes", **options)
+
+
+@study.command("link-permutations")
+@click.option("--sample", type=int, help="This many random webs, in place of all 14,630,625.")
+@_study_options
+def link_permutations(**options: Any) -> None:
+    """Links against net effect, in every web of a family (Palmer 2014)."""
+    _run_study("link_permutations", **options)
+
+
+@study.command()
+@click.option("--draws", type=int, default=100, show_default=True)
+@_study_options
+def stressors(**options: Any) -> None:
+    """Multiple stressors in three-species motifs (Beauchesne, Gravel & Archambault)."""
+    _run_study("stressors", **options)
 
 
 def _role(text: str) -> str | float:

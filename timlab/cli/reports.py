@@ -17,7 +17,7 @@ from timlab.experiment.estimates.overview import Overview
 from timlab.model.web import FoodWeb, describe_size
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
@@ -27,7 +27,7 @@ def _number(value: float, digits: int = 6) -> str:
     return "-" if np.isnan(value) else f"{value:.{digits}g}"
 
 
-def _notes(*notes: str) -> list[str]:
+def note_lines(*notes: str) -> list[str]:
     lines = [f"Note: {line}" for note in notes for line in note.splitlines()]
     return ["", *lines] if lines else []
 
@@ -59,8 +59,8 @@ def web_report(web: FoodWeb) -> str:
             f"Biomass is in {unit}. Assumed: {count(len(web.assumed), 'number')}.",
             verdict,
             "",
-            _table(["species", *columns], rows),
-            *_notes(*notes),
+            text_table(["species", *columns], rows),
+            *note_lines(*notes),
         ]
     )
 
@@ -80,45 +80,6 @@ def index_report(cages: xr.Dataset, found: Overview) -> str:
         ("Tests for modification", found.tests, tables.modification_table),
     ):
         if result is not None and len(result):
-            lines += ["", f"{title}, {result.attrs['units']}:", _table(*as_text(result))]
+            lines += ["", f"{title}, {result.attrs['units']}:", text_table(*as_text(result))]
             lines += findings(result)
-    return "\n".join([*lines, *_notes(*found.notes)])
-
-
-def robustness_report(result: xr.Dataset) -> str:
-    scenarios = result["scenario"].to_numpy().tolist()
-    rows = [
-        [name.replace("_", " "), *(f"{value:.3f}" for value in result[name].to_numpy())]
-        for name in (
-            "mean_extinctions",
-            "mean_functional_extinctions",
-            "mean_explosions",
-            "share_settled",
-        )
-    ]
-    tests, done = result["settled"].size, result.attrs["communities"] - result.attrs["failed"]
-    opening = (
-        f"Simulated communities: {done} done, {result.attrs['failed']} failed. Tests: {tests:,}."
-    )
-    return "\n".join([opening, "", _table(["", *scenarios], rows), *_notes(result.attrs["notes"])])
-
-
-def importance_report(result: xr.Dataset) -> str:
-    settings = result.stack(setting=("regulation", "g"))
-    header = ["kept", *(f"g={g:g}, {rule}" for rule, g in settings["setting"].to_numpy())]
-    lines = [f"Simulated webs: {result.attrs['webs']:,} for each setting."]
-    for name in ("stability_error", "psi_gain"):
-        medians, p = (settings[f"{kind}_{name}"].to_pandas() for kind in ("median", "p"))
-        rows = (
-            [
-                kept,
-                *(
-                    f"{x:.3f}{'*' * bool(own < 0.05)}"
-                    for x, own in zip(row, p.loc[kept], strict=True)
-                ),
-            ]
-            for kept, row in medians.iterrows()
-        )
-        lines += ["", f"The {result[f'median_{name}'].attrs['long_name']}:", _table(header, rows)]
-    star = "* differs from random, by a paired Wilcoxon test at 5%."
-    return "\n".join([*lines, "", star, *_notes(result.attrs["notes"])])
+    return "\n".join([*lines, *note_lines(*found.notes)])

@@ -9,6 +9,7 @@ from timlab.errors import TimlabError, caution, check_choice, suggest
 from timlab.generate.assuming import Filled
 from timlab.generate.balanced import balanced, typical_loss_rate
 from timlab.generate.bioenergetic import bioenergetic
+from timlab.generate.metabolic import metabolic
 from timlab.generate.random_webs import Seed, generator
 from timlab.generate.search_rate import search_rate
 from timlab.model.parts import Effect, Link, Species
@@ -18,6 +19,7 @@ RECIPES: Mapping[str, Callable[..., Filled]] = {
     "balanced": balanced,
     "bioenergetic": bioenergetic,
     "search_rate": search_rate,
+    "metabolic": metabolic,
 }
 _SCALE = frozenset({"biomass", "body_mass", "efficiency"})
 _NOTE = "Filled rates: "
@@ -37,8 +39,9 @@ def fill_rates(
 
     "balanced" makes the web's biomasses an equilibrium; its option `loss_rate` (0.1) sets the pace.
     "bioenergetic" and "search_rate" draw allometric rates at random, from the `seed`; the latter
-    has the options `g` (0.1) and `regulation` ("producers" or "mean"). docs/model.md has the steps
-    of each. The result's `assumed` holds the addresses that were filled, and its `notes` say what
+    has the options `g` (0.1) and `regulation` ("producers" or "mean"). "metabolic" needs only
+    body masses, and need not be feasible. docs/model.md has the steps and options of each.
+    The result's `assumed` holds the addresses that were filled, and its `notes` say what
     to bear in mind.
 
     With `refill`, numbers assumed earlier are worked out afresh, as after an edit. A web with a

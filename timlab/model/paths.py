@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from timlab.model.topology import diets
+from timlab.model.topology import diets, link_ends
 from timlab.model.web import FoodWeb
 
 Floats = NDArray[np.float64]
@@ -23,10 +23,8 @@ class Paths(NamedTuple):
 
 def shortest_paths(web: FoodWeb) -> Paths:
     """Brandes's (2001) algorithm, for many sources at once."""
-    diet, index = diets(web), {name: i for i, name in enumerate(web.species)}
+    diet, (one, other), size = diets(web), link_ends(web), len(web.species)
     neighbours = sparse.csr_array((diet + diet.T) > 0).astype(float)
-    one, other = np.array([(index[i], index[j]) for i, j in web.links], dtype=int).reshape(-1, 2).T
-    size = len(index)
     paths = Paths(np.empty((size, size), np.float32), np.zeros(size), np.zeros(one.size))
     step = max(1, _CELLS_AT_ONCE // max(size, one.size, 1))
     for first in range(0, size, step):

@@ -10,12 +10,20 @@ from timlab.errors import TimlabError, quoted
 from timlab.model.web import FoodWeb
 
 
+def link_ends(web: FoodWeb) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The place of each link's resource and consumer among the species."""
+    species = {name: n for n, name in enumerate(web.species)}
+    ends = np.array([(species[i], species[j]) for i, j in web.links], dtype=np.intp).reshape(-1, 2)
+    return ends[:, 0], ends[:, 1]
+
+
 def diets(web: FoodWeb) -> sparse.csr_array:
     """A matrix with 1 where the row's species eats the column's, cannibal links left out."""
-    index = {name: i for i, name in enumerate(web.species)}
-    pairs = [(index[j], index[i]) for i, j in web.links if i != j]
-    rows, columns = np.array(pairs, dtype=np.int32).reshape(-1, 2).T
-    return sparse.csr_array((np.ones(len(pairs)), (rows, columns)), shape=(len(index),) * 2)
+    resource, consumer = link_ends(web)
+    apart, size = resource != consumer, len(web.species)
+    return sparse.csr_array(
+        (np.ones(apart.sum()), (consumer[apart], resource[apart])), (size, size)
+    )
 
 
 def reached_from(diet: sparse.csr_array, sources: NDArray[np.bool_]) -> NDArray[np.bool_]:

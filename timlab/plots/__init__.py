@@ -7,8 +7,10 @@ from timlab.plots.forest import indices
 from timlab.plots.heat_map import net_effects
 from timlab.plots.power_curves import power_curves
 from timlab.plots.rankings import importance, ranking
+from timlab.plots.responses import motifs, stress
 from timlab.plots.sweeps import stability_map, sweep
 from timlab.plots.time_series import dynamics
+from timlab.plots.traits import net_effects_against
 
 __all__ = [
     "dynamics",
@@ -16,10 +18,13 @@ __all__ = [
     "importance",
     "indices",
     "modification",
+    "motifs",
     "net_effects",
+    "net_effects_against",
     "power_curves",
     "ranking",
     "stability_map",
+    "stress",
     "sweep",
     "total_net_effects",
 ]

@@ -20,9 +20,10 @@ def dot_chart(
     intervals: ArrayLike | None = None,
     compare: ArrayLike | None = None,
     log: bool = False,
+    length: int = 36,
 ) -> Chart:
     """A dot for each row, with a line over its interval and a ring at its `compare` value."""
-    texts = [shorten(row, 36) for row in rows]
+    texts = [shorten(row, length) for row in rows]
     left = 18 + round(6.4 * max(map(len, texts), default=0))
     chart = Chart(height=70 + 21 * max(len(rows), 2), left=left, right=28)
     heights = 1 - (np.arange(len(rows)) + 0.5) / max(len(rows), 1)

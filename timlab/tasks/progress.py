@@ -2,12 +2,14 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 from timlab.errors import TimlabError
 
 # True for a bar, or a function of the number of tasks done and their total.
 Progress = bool | Callable[[int, int], None]
+T = TypeVar("T")
 _INTERVAL = 0.1  # A faster stream of updates hits Jupyter's rate limit, and loses the last.
 
 
@@ -41,3 +43,22 @@ class Reporter:
 
 def is_cancelled(cancel: threading.Event | None) -> bool:
     return cancel is not None and cancel.is_set()
+
+
+def obey(cancel: threading.Event | None) -> None:
+    if is_cancelled(cancel):
+        raise CancelledError("Cancelled.")
+
+
+def tracked(
+    items: Sequence[T], label: str, progress: Progress, cancel: threading.Event | None
+) -> Iterator[T]:
+    """The items, for a loop that reports how far it has got and can be cancelled."""
+    reporter = Reporter(progress, len(items), label)
+    try:
+        for item in items:
+            obey(cancel)
+            yield item
+            reporter.advance(1)
+    finally:
+        reporter.close()

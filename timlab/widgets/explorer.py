@@ -14,6 +14,8 @@ from timlab.widgets.views.net_effects import NetEffectsView
 from timlab.widgets.views.ranking import RankingView
 from timlab.widgets.views.stability import StabilityView
 from timlab.widgets.views.strength import StrengthView
+from timlab.widgets.views.stressors import StressorsView
+from timlab.widgets.views.structure import StructureView
 from timlab.widgets.views.studies import StudiesView
 
 _VIEWS = {
@@ -24,6 +26,8 @@ _VIEWS = {
     "TIM strength": StrengthView,
     "TIM ranking": RankingView,
     "Extinctions": ExtinctionsView,
+    "Stressors": StressorsView,
+    "Structure": StructureView,
     "Studies": StudiesView,
 }
 

@@ -7,7 +7,7 @@ from timlab import limits
 from timlab.analysis.equilibrium import coexistence
 from timlab.analysis.inverses import clean_inverses
 from timlab.analysis.results import attributes, text
-from timlab.analysis.tims.position import Numbers, link_ends, numbered, positions
+from timlab.analysis.tims.position import Numbers, numbered, positions
 from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import tim_effects
 from timlab.engine.stability import classify
@@ -15,6 +15,7 @@ from timlab.engine.system import System
 from timlab.model.forms import LogLinear
 from timlab.model.parts import TIM, Species
 from timlab.model.quantities import check_count, check_number
+from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
 
 # ψ costs S steps for each row, and S² for each modifier.

@@ -11,7 +11,7 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt
 from timlab.model.parts import TIM
 from timlab.model.paths import shortest_paths
-from timlab.model.topology import trophic_levels
+from timlab.model.topology import link_ends, trophic_levels
 from timlab.model.web import FoodWeb, check_web
 
 POSITIONS = {
@@ -50,12 +50,6 @@ def numbered(web: FoodWeb, tims: Sequence[TIM]) -> tuple[Numbers, Numbers]:
     species, links = ({key: n for n, key in enumerate(keys)} for keys in (web.species, web.links))
     pairs = np.array([(links[tim.link], species[tim.modifier]) for tim in tims], dtype=np.intp)
     return pairs.reshape(-1, 2)[:, 0], pairs.reshape(-1, 2)[:, 1]
-
-
-def link_ends(web: FoodWeb) -> tuple[Numbers, Numbers]:
-    species = {name: n for n, name in enumerate(web.species)}
-    ends = np.array([(species[i], species[j]) for i, j in web.links], dtype=np.intp).reshape(-1, 2)
-    return ends[:, 0], ends[:, 1]
 
 
 def positions(web: FoodWeb, link: Numbers, k: Numbers) -> tuple[dict[str, Floats], dict[str, str]]:

@@ -14,7 +14,7 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, count, suggest
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
-from timlab.tasks.progress import CancelledError, Progress, Reporter, is_cancelled
+from timlab.tasks.progress import Progress, tracked
 
 METRICS = STRENGTHS | POSITIONS
 _SCORES = ["stability_error", "stability_difference", "psi", "psi_gain"]
@@ -108,15 +108,9 @@ def describe_ranking(table: pd.DataFrame) -> str:
 def _added_in_turn(
     subsets: Subsets, order: np.ndarray, progress: Progress, cancel: threading.Event | None
 ) -> Scores:
-    parts, step = [], max(1, _CELLS_AT_ONCE // subsets.jacobian.size)
-    reporter = Reporter(progress, order.size + 1, "ranking")
-    try:
-        for first in range(0, order.size + 1, step):
-            if is_cancelled(cancel):
-                raise CancelledError(f"Cancelled after {first:,} of {order.size:,} TIMs.")
-            sizes = range(first, min(first + step, order.size + 1))
-            parts.append(subsets.scores(order[:size] for size in sizes))
-            reporter.advance(len(sizes))
-    finally:
-        reporter.close()
+    sizes, step = range(order.size + 1), max(1, _CELLS_AT_ONCE // subsets.jacobian.size)
+    parts = [
+        subsets.scores(order[:size] for size in sizes[first : first + step])
+        for first in tracked(sizes[::step], "ranking", progress, cancel)
+    ]
     return Scores(*map(np.concatenate, zip(*parts, strict=True)))

@@ -12,7 +12,7 @@ from timlab.analysis.equilibrium import NoEquilibriumError, coexistence
 from timlab.analysis.inverses import invert
 from timlab.analysis.results import attributes, text, tim_coordinates, variable
 from timlab.analysis.tims.attractor import variation
-from timlab.analysis.tims.position import link_ends, numbered
+from timlab.analysis.tims.position import numbered
 from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import Entries, jacobian_slopes, tim_effects, whole_jacobian
 from timlab.engine.stability import classify
@@ -20,6 +20,7 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError, attempt, suggest
 from timlab.model.parts import TIM
 from timlab.model.quantities import check_count
+from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
 
 STRENGTHS = {

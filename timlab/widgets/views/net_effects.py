@@ -1,37 +1,57 @@
 """The view of net effects."""
 
+from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
-import numpy as np
 import xarray as xr
 
-from timlab.analysis.net_effects import net_effects
-from timlab.errors import count
+from timlab.analysis.net_effects import describe_certainty, net_effects, reversed_signs
+from timlab.errors import attempt, count
 from timlab.model.web import FoodWeb
 from timlab.plots import heat_map
 from timlab.plots.colours import species_colours
 from timlab.plots.dots import largest, total_net_effects
+from timlab.plots.traits import net_effects_against
 from timlab.widgets.parts.controls import Choice
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import row
-from timlab.widgets.views.view import Analysis, View
+from timlab.widgets.views.long_view import LongView, Work
+
+_BASES = [("unit of biomass", "biomass"), ("individual", "individual")]
+_DOUBTS = [
+    ("exactly", ""),
+    ("within a factor of 2", 2),
+    ("within a factor of 10", 10),
+    ("by sign alone", "sign"),
+]
 
 
-class NetEffectsView(View):
+class NetEffectsView(LongView):
     name = "net-effects"
 
-    def build(self) -> list[ipw.Widget]:
+    def controls(self) -> list[ipw.Widget]:
         self._source = Choice("Press on", self.banner, self._choose)
         self._press, self._totals, self._matrix = Frame(), Frame(), Frame()
         self._panes = row(self._press, self._totals, style="panes")
         self._chosen: str | None = None
-        return [self._source]
+        self._basis = Choice("Per", self.banner, self.recompute, _BASES)
+        self._doubt = Choice("Interactions are known", self.banner, self.recompute, _DOUBTS)
+        self._by_trait = {"body_mass": Frame(fluid=True), "links": Frame(fluid=True)}
+        self._traits = row(*self._by_trait.values(), style="panes")
+        return [self._source, self._basis, self._doubt]
 
-    def analysis(self, web: FoodWeb) -> Analysis:
+    def work(self, web: FoodWeb) -> Work:
         self._colours = species_colours(web.species)
         self._modifiers = [tim.modifier for tim in web.tims.values()]
-        return net_effects
+        analyse, doubt = partial(net_effects, basis=self._basis.value), self._doubt.value or None
+
+        def compute(tell: Any, stop: Any) -> tuple[Any, Any]:
+            result = analyse(web, uncertainty=doubt, progress=tell, cancel=stop)
+            plain = attempt(partial(analyse, web.replace(tims=[]))) if web.tims else None
+            return result, plain if isinstance(plain, xr.Dataset) else None
+
+        return compute
 
     def draw(self, result: xr.Dataset) -> None:
         names, totals = result["source"].to_numpy().tolist(), result["total_net_effect"].to_numpy()
@@ -42,6 +62,7 @@ class NetEffectsView(View):
         self.reading.say(
             f"A lasting change in the growth of {top} moves the web most "
             f"(total net effect {totals.max():.4g}). {self._comparison(result)}",
+            describe_certainty(result),
             result.attrs["notes"],
         )
         self._draw_press(result)
@@ -60,7 +81,14 @@ class NetEffectsView(View):
             f"Blue is a rise and red a fall, on a log scale from {faint:.2g} (palest) to "
             f"{strongest:.2g}. Point at a cell for its value.",
         )
-        self.body.children = [self._panes, self._matrix]
+        for trait, frame in self._by_trait.items():
+            known = bool(result[trait].notnull().any())
+            frame.put(
+                f"Total net effect against {result[trait].attrs['long_name']}",
+                net_effects_against(result, trait, colours=self._colours) if known else None,
+                "Point at a dot for its name." if known else "No body masses are known.",
+            )
+        self.body.children = [self._panes, self._traits, self._matrix]
 
     def _choose(self, name: str) -> None:
         self._chosen = name
@@ -71,21 +99,20 @@ class NetEffectsView(View):
         name = self._source.value
         other = None if self.without is None else self.without["net_effect"].sel(source=name)
         effects = result["net_effect"].sel(source=name)
+        amount = "biomass" if result.attrs["basis"] == "biomass" else "numbers"
         self._press.put(
             f"If {name} grows faster",
             largest(effects, "net effect", colours=self._colours, compare=other),
-            "The change in equilibrium biomass per unit of extra per-capita growth."
+            f"The change in equilibrium {amount} per unit of extra per-capita growth."
             + ("" if other is None else " Rings are the same web without its TIMs."),
         )
 
     def _comparison(self, result: xr.Dataset) -> str:
         if self.without is None:
             return ""
-        now, plain = result["net_effect"].to_numpy(), self.without["net_effect"].to_numpy()
-        # An effect that is zero but for rounding has no sign to reverse.
-        clear = np.minimum(abs(now), abs(plain)) > 1e-12 * np.abs(now).max(axis=0)
-        flips = int((clear & (now * plain < 0)).sum())
-        return f"The TIMs reverse the sign of {flips:,} of the {count(now.size, 'net effect')}."
+        flips, total = reversed_signs(result, self.without), result["net_effect"].size
+        return f"The TIMs reverse the sign of {flips:,} of the {count(total, 'net effect')}."
 
     def table(self, result: xr.Dataset) -> Any:
-        return result["net_effect"].to_dataframe().reset_index()
+        names = [name for name in ("net_effect", "sign_certainty") if name in result]
+        return result[names].to_dataframe().reset_index()

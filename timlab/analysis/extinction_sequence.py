@@ -1,0 +1,76 @@
+"""How do net effects change as a web loses its species one by one? (Palmer 2014, chapter 3)"""
+
+import numpy as np
+import xarray as xr
+
+from timlab.analysis.coexistence import polish
+from timlab.analysis.equilibrium import coexistence
+from timlab.analysis.inverses import invert
+from timlab.analysis.results import attributes, biomass_unit, text, variable
+from timlab.analysis.survivors import settled_equilibrium, stability_at, without
+from timlab.engine.packing import Floats
+from timlab.engine.system import System
+from timlab.errors import TimlabError, attempt
+from timlab.generate.random_webs import Seed, generator
+from timlab.model.web import FoodWeb, check_web
+
+_COLLAPSE = 1e-3
+
+
+def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
+    """Remove a random species, let the web settle, drop any down by 99.9%, and repeat to the end.
+
+    Each `step` has the species `removed`, the `richness` and `biomass` that are left, and their
+    `total_net_effect` and `mean_net_effect`, which are NaN where the survivors have no stable
+    equilibrium. Step 0 is the whole web. Held species are never removed.
+    """
+    check_web(web)
+    system, draws, names = System(web), generator(seed), text(web.species)
+    states, removed, notes = [coexistence(system)], [""], []
+    while (left := np.flatnonzero(system.free & (states[-1] > 0))).size:
+        victim = draws.choice(left[np.argsort(names[left])])
+        found = attempt(lambda: _settled(system, states[-1] * (names != names[victim])))  # noqa: B023
+        if isinstance(found, TimlabError):
+            notes.append(f"The sequence ended on removing '{names[victim]}'. {found}")
+            break
+        states.append(found)
+        removed.append(names[victim])
+    totals = np.array([_totals(system, state) for state in states])
+    richness, grid = (system.free & (np.array(states) > 0)).sum(axis=1), ("step", "species")
+    means = np.where(np.isnan(totals).all(axis=1), np.nan, np.nansum(totals, axis=1))
+    return xr.Dataset(
+        {
+            "removed": variable("step", text(removed), "species removed"),
+            "richness": variable("step", richness, "species left"),
+            "biomass": variable(grid, states, "equilibrium biomass", biomass_unit(web)),
+            "total_net_effect": variable(grid, totals, "total net effect"),
+            "mean_net_effect": variable(
+                "step", means / np.maximum(richness, 1) ** 2, "mean size of net effects"
+            ),
+        },
+        coords={"step": np.arange(len(states)), "species": names},
+        attrs=attributes(web, notes),
+    )
+
+
+def _settled(system: System, start: Floats) -> Floats:
+    """A stable equilibrium of all that are left is taken without a run."""
+    floor = _COLLAPSE * start * system.free
+    while True:
+        rest = without(system, start == 0, start)
+        found = polish(rest, start) if rest.free.any() else start
+        if found is None or stability_at(system, found) != "stable":
+            found = settled_equilibrium(system, start)
+        if not (collapsed := (found > 0) & (found < floor)).any():
+            return found
+        start = found * ~collapsed
+
+
+def _totals(system: System, biomass: Floats) -> Floats:
+    rest, totals = without(system, biomass == 0, biomass), np.full(biomass.size, np.nan)
+    if rest.free.any() and stability_at(system, biomass) == "stable":
+        direct = rest.linearise(biomass)[1] / biomass[rest.free]
+        found = attempt(lambda: invert(direct, text(system.names)[rest.free].tolist())[0])
+        if not isinstance(found, TimlabError):
+            totals[rest.free] = np.abs(found).sum(axis=0)
+    return totals

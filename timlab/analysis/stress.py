@@ -1,0 +1,192 @@
+"""Do these stressors add up? (after Beauchesne, Gravel & Archambault)"""
+
+import threading
+from collections.abc import Mapping
+from itertools import combinations
+from math import comb
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from timlab import limits
+from timlab.analysis.coexistence import polish
+from timlab.analysis.equilibrium import coexistence
+from timlab.analysis.results import attributes, biomass_unit, text, variable
+from timlab.analysis.survivors import settled_equilibrium, stability_at
+from timlab.engine.packing import Floats
+from timlab.engine.system import System
+from timlab.errors import TimlabError, attempt, check_choice, count, join, quoted
+from timlab.model import addresses
+from timlab.model.addresses import Address
+from timlab.model.parts import Part
+from timlab.model.quantities import check_count, check_number
+from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import Progress, tracked
+
+INTERACTIONS = ("none", "dominant", "additive", "reversed", "synergistic", "antagonistic")
+NULLS = ("additive", "multiplicative")
+TOLERANCE = 0.01
+Stressors = Mapping[str, Mapping[Address, float]]
+
+
+def stress(
+    web: FoodWeb,
+    stressors: Stressors,
+    *,
+    null: str = "additive",
+    tolerance: float = TOLERANCE,
+    most: int | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
+    """Every combination of the stressors, or of at `most` so many, and its effect on each species.
+
+    A stressor multiplies numbers of the web: `{"fishing": {("growth", "cod"): 1.2}}`. `change` is
+    the per cent change in equilibrium biomass, and −100 for a species that is lost. `expected` is
+    the sum of the single changes, or with `null="multiplicative"` their product, and `excess` the
+    difference. `interaction` is the first that holds, within `tolerance` percentage points, of:
+    "none" (one stressor, or no change at all), "dominant" (as one stressor alone), "additive",
+    "reversed", "synergistic" (larger in size than expected) and "antagonistic" (smaller).
+    """
+    check_web(web)
+    check_choice("null", null, NULLS)
+    tolerance = check_number("tolerance", tolerance, at_least=0)
+    factors = _checked(web, stressors)
+    names = list(factors)
+    sizes = range(
+        1,
+        1 + min(len(names), len(names) if most is None else check_count("most", most, at_least=1)),
+    )
+    fix = "Use fewer stressors, or only their pairs, with most=2."
+    total = sum(comb(len(names), size) for size in sizes)
+    limits.check_limit("The analysis", total, limits.COMBINATIONS, "combinations", fix)
+    groups = [group for size in sizes for group in combinations(names, size)]
+    labels, system = text(" + ".join(group) for group in groups), System(web)
+    before = coexistence(system)
+    after, stability, notes = np.full((total, before.size), np.nan), [], []
+    for c, group in enumerate(tracked(groups, "stressors", progress, cancel)):
+        stressed = System(_stressed(web, [factors[name] for name in group], labels[c]))
+        found = attempt(lambda: _new_equilibrium(stressed, before))  # noqa: B023
+        if isinstance(found, TimlabError):
+            notes.append(f"Under '{labels[c]}': {found}")
+        else:
+            after[c] = found
+        stability.append("" if isinstance(found, TimlabError) else stability_at(stressed, found))
+    unstable = labels[text(stability) == "unstable"].tolist()
+    if unstable := ["no stressor"] * (stability_at(system, before) == "unstable") + unstable:
+        notes.append(
+            f"The equilibrium is unstable under {quoted(unstable, most=4)}, "
+            "so the web won't rest there."
+        )
+    change = 100 * (after - before) / np.where(before > 0, before, 1)
+    change[(after == 0) & (before > 0)] = -100
+    active = np.array([[name in group for name in names] for group in groups])
+    expected, kind = interactions(change, change[: len(names)], active, null, tolerance)
+    grid = ("combination", "species")
+    return xr.Dataset(
+        {
+            "change": variable(grid, change, "change in equilibrium biomass", "%"),
+            "expected": variable(grid, expected, f"change expected if {null}", "%"),
+            "excess": variable(grid, change - expected, "change minus that expected", "%"),
+            "interaction": variable(grid, text([*INTERACTIONS, ""])[kind], "how they combine"),
+            "biomass": variable(grid, after, "equilibrium under stress", biomass_unit(web)),
+            "baseline": variable("species", before, "unstressed equilibrium", biomass_unit(web)),
+            "stability": variable("combination", text(stability), "stability of the survivors"),
+            "active": variable(("combination", "stressor"), active, "whether the stressor acts"),
+        },
+        coords={"combination": labels, "species": text(web.species), "stressor": text(names)},
+        attrs=attributes(web, notes[:8] + notes[8:][-1:], null=null, tolerance=tolerance),
+    )
+
+
+def interactions(
+    change: Floats, singles: Floats, active: NDArray[np.bool_], null: str, tolerance: float
+) -> tuple[Floats, NDArray[np.intp]]:
+    """By (combination, species): the expected change, and the place in INTERACTIONS, or −1."""
+    acting = active[:, :, None]
+    own = np.where(acting, singles, 0)
+    expected = own.sum(axis=1) if null == "additive" else 100 * (np.prod(1 + own / 100, 1) - 1)
+    idle = (np.abs(own) <= tolerance).all(axis=1) & (np.abs(change) <= tolerance)
+    tests = [
+        np.isnan(change + expected),
+        idle | (acting.sum(axis=1) < 2),
+        (acting & (np.abs(own - change[:, None]) <= tolerance)).any(axis=1),
+        np.abs(change - expected) <= tolerance,
+        (change * expected < 0) & (np.minimum(np.abs(change), np.abs(expected)) > tolerance),
+        np.abs(change) > np.abs(expected),
+    ]
+    return expected, np.select(tests, range(-1, 5), 5)
+
+
+def _checked(web: FoodWeb, stressors: Any) -> dict[str, dict[Address, float]]:
+    example = "as in {'fishing': {('growth', 'cod'): 1.2}}"
+    if not isinstance(stressors, Mapping) or not stressors:
+        raise TimlabError(f"The stressors are {stressors!r:.60}. Name at least one, {example}.")
+    checked = {}
+    for name, factors in stressors.items():
+        if not isinstance(name, str) or not name.strip() or " + " in name:
+            raise TimlabError(f"A stressor can't be called {name!r}. Give text, with no ' + '.")
+        if not isinstance(factors, Mapping) or not factors:
+            raise TimlabError(f"Stressor '{name}' changes nothing. Give its factors, {example}.")
+        try:
+            for address in factors:
+                _check_address(web, address)
+        except TimlabError as error:
+            raise TimlabError(f"Stressor '{name}': {error}") from None
+        checked[name] = {
+            address: check_number(f"Stressor '{name}': the factor of {address}", factor)
+            for address, factor in factors.items()
+        }
+    return checked
+
+
+def _check_address(web: FoodWeb, address: Address) -> None:
+    part, what = addresses.locate(web, address), addresses.describe_address(web, address)
+    if not web.get(address):
+        raise TimlabError(f"the {what} is 0 or unknown, so no factor changes it. Set it first.")
+    if len(address) < 4 and address[0] not in (rates := addresses.rates_of(part)):
+        raise TimlabError(
+            f"the {what} doesn't move the equilibrium. Use {quoted(rates, last='or')}."
+        )
+
+
+def _stressed(web: FoodWeb, stressors: list[dict[Address, float]], label: str) -> FoodWeb:
+    totals: dict[tuple[int, str], float] = {}
+    parts: dict[int, Part] = {}
+    for address, factor in (pair for stressor in stressors for pair in stressor.items()):
+        part = addresses.locate(web, address)
+        parts[id(part)] = part
+        totals[id(part), address[0]] = totals.get((id(part), address[0]), 1.0) * factor
+    try:
+        for (key, number), factor in totals.items():
+            now = addresses.read(parts[key], number) or 0.0
+            parts[key] = addresses.written(parts[key], number, now * factor)
+    except TimlabError as error:
+        raise TimlabError(f"Under '{label}': {error}") from None
+    return web.update(*parts.values())
+
+
+def _new_equilibrium(system: System, before: Floats) -> Floats:
+    start = np.where(system.free, before, system.start)
+    found = polish(system, start) if system.free.any() else start
+    return settled_equilibrium(system, start) if found is None else found
+
+
+def describe_stress(result: xr.Dataset, combination: str) -> str:
+    own = result.sel(combination=combination)
+    change, kinds = own["change"].to_series(), own["interaction"].to_series()
+    if change.isna().all():
+        return "The web has no equilibrium under this stress."
+    lost, worst = list(change.index[change == -100]), change.abs().idxmax()
+    text = (
+        f"{join(lost, most=5)} would be lost."
+        if lost
+        else f"{worst} changes most, by {change[worst]:+.3g}%."
+    )
+    numbers = {kind: int((kinds == kind).sum()) for kind in INTERACTIONS[3:]}
+    mixed = [f"{kind} for {count(n, 'species')}" for kind, n in numbers.items() if n]
+    if own["active"].sum() < 2:
+        return text
+    return f"{text} Together they are {join(mixed) or 'no more and no less than expected'}."

@@ -1,0 +1,50 @@
+"""Where a disturbed web ends up, with or without all its species."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timlab.analysis.coexistence import long_run, polish
+from timlab.engine.packing import Floats
+from timlab.engine.stability import classify
+from timlab.engine.system import System
+from timlab.errors import TimlabError
+
+_GONE = 1e-12  # As a share of the start.
+
+
+def without(system: System, lost: NDArray[np.bool_], start: Floats) -> System:
+    """The lost species stay in the equations at 0, so that their TIMs take their value at 0."""
+    other = system.copy()
+    other.free, other.start = system.free & ~lost, np.where(lost, 0.0, start)
+    return other
+
+
+def stability_at(system: System, biomass: Floats) -> str:
+    """Among the species that are present."""
+    return classify(without(system, biomass == 0, biomass).linearise(biomass)[1])[1]
+
+
+def settled_equilibrium(system: System, start: Floats) -> Floats:
+    """Run from `start`, and give the equilibrium of the survivors, with 0 for the rest."""
+    present = without(system, start == 0, start)
+    if not present.free.any():
+        return start
+    run = long_run(present)
+    if run.exploding:
+        raise TimlabError(f"There is no equilibrium: {run.status}")
+    late = run.biomass[len(run.time) // 2 :]
+    mean, lost = late.mean(axis=0), system.free & (late[-1] <= _GONE * start)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        trend = np.log(late[len(late) // 2 :].max(axis=0) / late.max(axis=0))
+    while True:
+        rest = without(system, lost, mean)
+        if not rest.free.any():
+            return rest.start
+        for guess in (np.where(lost, 0, late[-1]), rest.start):
+            if (found := polish(rest, guess)) is not None:
+                return found
+        # A species close to its limit declines too slowly for any run to finish it off.
+        fading = np.flatnonzero(rest.free & (trend < 0))
+        if not fading.size:
+            raise TimlabError("The survivors settled at no equilibrium. Look at their dynamics.")
+        lost[fading[trend[fading].argmin()]] = True

@@ -1,0 +1,95 @@
+"""Studies' results as text for a terminal."""
+
+import xarray as xr
+
+from timlab.cli.reports import note_lines, text_table
+
+
+def robustness_report(result: xr.Dataset) -> str:
+    scenarios = result["scenario"].to_numpy().tolist()
+    rows = [
+        [name.replace("_", " "), *(f"{value:.3f}" for value in result[name].to_numpy())]
+        for name in (
+            "mean_extinctions",
+            "mean_functional_extinctions",
+            "mean_explosions",
+            "share_settled",
+        )
+    ]
+    tests, done = result["settled"].size, result.attrs["communities"] - result.attrs["failed"]
+    opening = (
+        f"Simulated communities: {done} done, {result.attrs['failed']} failed. Tests: {tests:,}."
+    )
+    return "\n".join(
+        [opening, "", text_table(["", *scenarios], rows), *note_lines(result.attrs["notes"])]
+    )
+
+
+def importance_report(result: xr.Dataset) -> str:
+    settings = result.stack(setting=("regulation", "g"))
+    header = ["kept", *(f"g={g:g}, {rule}" for rule, g in settings["setting"].to_numpy())]
+    lines = [f"Simulated webs: {result.attrs['webs']:,} for each setting."]
+    for name in ("stability_error", "psi_gain"):
+        medians, p = (settings[f"{kind}_{name}"].to_pandas() for kind in ("median", "p"))
+        rows = (
+            [
+                kept,
+                *(
+                    f"{x:.3f}{'*' * bool(own < 0.05)}"
+                    for x, own in zip(row, p.loc[kept], strict=True)
+                ),
+            ]
+            for kept, row in medians.iterrows()
+        )
+        lines += [
+            "",
+            f"The {result[f'median_{name}'].attrs['long_name']}:",
+            text_table(header, rows),
+        ]
+    star = "* differs from random, by a paired Wilcoxon test at 5%."
+    return "\n".join([*lines, "", star, *note_lines(result.attrs["notes"])])
+
+
+def _by(result: xr.Dataset, *names: str) -> str:
+    frame = result[list(names)].to_dataframe()
+    rows = ([str(label), *(f"{x:.4g}" for x in values)] for label, *values in frame.itertuples())
+    return text_table(["", *(name.replace("_", " ") for name in names)], rows)
+
+
+def net_effects_report(result: xr.Dataset) -> str:
+    slope, clear = result["slope"].to_pandas(), result["p"].to_pandas() < 0.05
+    lines = [
+        f"Simulated webs: {len(slope)} done, {result.attrs['failed']} failed.",
+        f"The mass slope is positive in {(slope['mass'] > 0).sum()}, with a mean of "
+        f"{slope['mass'].mean():.2f} and a mean r of {result['mass_correlation'].mean():.3f}.",
+        f"The link slope is clearly negative in {result['link_effect'].sum().item()}, and clearly "
+        f"positive in {(clear['links'] & (slope['links'] > 0)).sum()}.",
+    ]
+    if result.attrs["sequences"]:
+        rising = (result["size_correlation"] > 0).sum().item()
+        lines.append(f"Mean net effect grows with web size in {rising}.")
+    for term in slope:
+        own = result.sel(term=term, drop=True)
+        lines += ["", f"Within groups, on {term}:", _by(own, "group_slope", "group_se", "group_p")]
+    lines += [
+        "",
+        "Webs with a link effect, minus the rest:",
+        _by(result, "shape_difference", "shape_p"),
+    ]
+    return "\n".join([*lines, *note_lines(result.attrs["notes"])])
+
+
+def link_permutations_report(result: xr.Dataset) -> str:
+    table = _by(result, "mean_rho", "share_negative")
+    return "\n".join(
+        [f"Webs: {result.attrs['webs']:,}.", "", table, *note_lines(result.attrs["notes"])]
+    )
+
+
+def stressors_report(result: xr.Dataset) -> str:
+    shares = result["share"].to_dataset("interaction")[["synergistic", "antagonistic"]]
+    table = _by(
+        result.merge(shares), "sensitivity", "excess", "lost", "synergistic", "antagonistic"
+    )
+    opening = f"Simulated draws: {result.attrs['draws']:,}. Sensitivity and excess are in per cent."
+    return "\n".join([opening, "", table, *note_lines(result.attrs["notes"])])

@@ -1,0 +1,101 @@
+"""Chains and three-level webs with rates from one mass ratio (Palmer 2014, chapters 4, 5)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from timlab import limits
+from timlab.errors import TimlabError, check_choice
+from timlab.generate.metabolic import EFFICIENCY, metabolic
+from timlab.model.parts import Link, Species
+from timlab.model.quantities import check_count, check_number
+from timlab.model.topology import trophic_levels
+from timlab.model.web import FoodWeb
+
+
+def allometric_chain(
+    species: int,
+    q: float | Sequence[float] = 10.0,
+    *,
+    producer_limitation: float = 1.0,
+    consumer_limitation: float = 0.01,
+    efficiency: float = EFFICIENCY,
+    limitation: str = "constant",
+) -> FoodWeb:
+    """Species "1", "2", … each eating the one before, and q⁴ times as heavy.
+
+    With one `q`, attack rates up the chain are q⁻¹, q⁻³, q⁻⁵…; it can also have a value for each
+    link. The producer's self-limitation is `producer_limitation` times the first attack rate. A
+    consumer's is `consumer_limitation` times the second, or with `limitation="own"` its own.
+    """
+    species = check_count("The number of species", species, at_least=2)
+    limits.check_limit("The chain", species, limits.SPECIES, "species", "Shorten it.")
+    check_choice("limitation", limitation, ("constant", "own"))
+    qs = [check_number("q", x, above=0) for x in np.ravel(q).tolist()]
+    if len(qs) not in (1, species - 1):
+        raise TimlabError(
+            f"q has {len(qs)} values. Give one, or one for each of {species - 1} links."
+        )
+    qs = qs * species if len(qs) == 1 else [*qs, qs[-1]]
+    roots = np.append(0, np.cumsum(np.log10(qs)))
+    if np.abs(roots).max() > 70:
+        raise TimlabError("The chain's masses would span over 280 orders of magnitude. Lower q.")
+    attack, names = 10 ** -(roots[1:] + roots[:-1]), [str(n + 1) for n in range(species)]
+    own = attack[:-1] if limitation == "own" else np.full(species - 1, attack[1])
+    crowding = _scaled(producer_limitation, attack[:1]) + _scaled(consumer_limitation, own)
+    members = dict(zip(names, zip(10 ** (4 * roots), crowding, strict=False), strict=True))
+    return _filled(members, pairwise(names), efficiency, "Allometric chain")
+
+
+def three_level_web(
+    links: Iterable[tuple[int | str, int | str]],
+    q: float = 10.0,
+    *,
+    producer_limitation: float = 1.0,
+    consumer_limitation: float = 0.01,
+    efficiency: float = EFFICIENCY,
+) -> FoodWeb:
+    """Producers, herbivores and carnivores, from their (resource, consumer) links.
+
+    Each level is q⁴ times as heavy as the one below. A consumer with n resources attacks
+    producers at 1/(n q) and herbivores at 1/(n q³). Self-limitation is `producer_limitation` / q
+    or `consumer_limitation` / q³. A consumer of both producers and herbivores is a carnivore.
+    """
+    q = check_number("q", q, above=0)
+    try:
+        pairs = [(str(resource), str(consumer)) for resource, consumer in links]
+    except (TypeError, ValueError):
+        raise TimlabError("Give the links as (resource, consumer) pairs, as [(1, 2)].") from None
+    names = sorted({n for pair in pairs for n in pair}, key=lambda n: (len(n) * n.isdigit(), n))
+    bare = FoodWeb(map(Species, names), [Link(*pair) for pair in pairs])
+    level = dict(zip(names, np.ceil(trophic_levels(bare) - 1e-9) if names else (), strict=True))
+    for resource, consumer in pairs:
+        if not level[resource] < level[consumer] <= 3:
+            raise TimlabError(
+                f"'{consumer}' eating '{resource}' doesn't fit three levels. Remove it."
+            )
+    crowding = _scaled(producer_limitation, [1 / q]) + _scaled(consumer_limitation, [q**-3] * 2)
+    members = {name: (q ** (4 * (n - 1)), crowding[int(n) - 1]) for name, n in level.items()}
+    return _filled(members, pairs, efficiency, "Three-level web")
+
+
+def _scaled(ratio: float, attacks: Iterable[float]) -> list[float]:
+    return [check_number("A limitation", ratio, at_least=0) * attack for attack in attacks]
+
+
+def _filled(
+    members: Mapping[str, tuple[float, float]],
+    links: Iterable[tuple[str, str]],
+    efficiency: float,
+    title: str,
+) -> FoodWeb:
+    if not members:
+        raise TimlabError("The web has no links. List some, as (resource, consumer) pairs.")
+    web = FoodWeb(
+        [Species(name, body_mass=m, self_limitation=s) for name, (m, s) in members.items()],
+        [Link(*pair) for pair in links],
+        title=title,
+        citation="Palmer (2014), PhD thesis, University College Cork, chapters 4 and 5",
+    )
+    return metabolic(web, None, efficiency=efficiency).web

@@ -1,0 +1,51 @@
+"""A web's motifs, and its species' responses to stressors."""
+
+import bqplot as bq
+import numpy as np
+import xarray as xr
+
+from timlab.errors import TimlabError, suggest
+from timlab.plots.colours import GREY
+from timlab.plots.dots import dot_chart
+
+_MARKS = {
+    "synergistic": ("▲", "#D55E00"),
+    "antagonistic": ("▼", "#0072B2"),
+    "reversed": ("◆", "#CC79A7"),
+}
+KEY = "▲ orange is synergistic, ▼ blue antagonistic and ◆ pink reversed; grey is as expected."
+
+
+def motifs(result: xr.Dataset) -> bq.Figure:
+    """How often each motif of a `structure` occurs, of those that do."""
+    found = result["motif_count"][result["motif_count"] > 0]
+    rows = [
+        f"{a} {b}"
+        for a, b in zip(*(found[n].to_numpy() for n in ("motif", "motif_meaning")), strict=True)
+    ]
+    return dot_chart(rows, found.to_numpy(), "number of triples", length=40)
+
+
+def stress(result: xr.Dataset, combination: str | None = None, *, most: int = 60) -> bq.Figure:
+    """The species that change most under one combination of a `stress`; by default, the last.
+
+    A ring marks the change expected from the stressors alone.
+    """
+    known = result["combination"].to_numpy().tolist()
+    if combination is not None and combination not in known:
+        raise TimlabError(f"There is no combination '{combination}'. {suggest(combination, known)}")
+    own = result.sel(combination=combination or known[-1])
+    own = own.isel(species=np.argsort(-np.abs(own["change"].to_numpy()), kind="stable")[:most])
+    own = own.sortby("change")
+    marks = [_MARKS.get(kind, ("", GREY)) for kind in own["interaction"].to_numpy()]
+    return dot_chart(
+        [
+            f"{name} {mark}".strip()
+            for name, (mark, _) in zip(own["species"].to_numpy(), marks, strict=True)
+        ],
+        own["change"].to_numpy(),
+        "change in biomass (%)",
+        colours=[colour for _, colour in marks],
+        compare=own["expected"].to_numpy() if own["active"].sum() > 1 else None,
+        length=40,
+    )

@@ -1,0 +1,37 @@
+"""Total net effect against a trait of each species."""
+
+from collections.abc import Mapping
+
+import bqplot as bq
+import numpy as np
+import xarray as xr
+
+from timlab.errors import check_choice
+from timlab.plots.chart import Chart
+from timlab.plots.colours import species_colours
+
+
+def net_effects_against(
+    result: xr.Dataset, trait: str = "body_mass", *, colours: Mapping[str, str] | None = None
+) -> bq.Figure:
+    """A dot for each species of `net_effects`, against its "body_mass" or number of "links"."""
+    check_choice("trait", trait, ("body_mass", "links"))
+    known = result.isel(source=np.isfinite(result[trait].to_numpy()))
+    names, x, y = (known[name].to_numpy() for name in ("source", trait, "total_net_effect"))
+    colours, chart = colours or species_colours(result["source"].to_numpy()), Chart(height=320)
+    extent = x if trait == "body_mass" else np.append(x, [0, 5])
+    chart.across.fit(extent, result[trait].attrs["long_name"], log=trait == "body_mass", ticks=5)
+    chart.up.fit(y, "total net effect", log=True)
+    chart.marks = [
+        bq.Scatter(
+            x=chart.across(x),
+            y=chart.up(y),
+            scales=chart.both,
+            colors=[colours[name] for name in names],
+            default_size=55,
+            names=[f"{name}: {total:.4g}" for name, total in zip(names, y, strict=True)],
+            display_names=False,
+            tooltip=bq.Tooltip(fields=["name"], show_labels=False),
+        )
+    ]
+    return chart

@@ -1,0 +1,145 @@
+"""Does a species with more links have less effect? Every web of Palmer (2014, chapter 5)."""
+
+import os
+import threading
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from timlab import limits
+from timlab.analysis.results import text, variable
+from timlab.engine.packing import Floats
+from timlab.model.quantities import check_count, check_number
+from timlab.studies.failures import failure_report
+from timlab.studies.permutation_kernel import LANES, correlate
+from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.progress import Progress
+from timlab.tasks.runner import run_tasks
+
+GROUPS = ("whole web", "producers", "herbivores", "carnivores")
+_PATTERNS = np.array([2**n - 1 for n in range(1, 9)] + [2 * (2**n - 1) for n in range(1, 8)])
+_SHAPE = (_PATTERNS.size, 255, _PATTERNS.size, 255)
+WEBS = int(np.prod(_SHAPE))
+_VARIED = {"producer 3": 2, "producer 4": 3, "carnivore 15": 6, "carnivore 16": 7}
+_FEWEST_LINKS, _MOST_LINKS, _NEGATIVE, _PER_TASK = 22, 50, -0.4, 57_375
+Numbers = NDArray[np.int64]
+
+
+def masks_of(numbers: Numbers) -> Numbers:
+    """By (producers 1 to 4 and carnivores 13 to 16, web): a bit for each linked herbivore."""
+    three, four, fifteen, sixteen = np.unravel_index(numbers, _SHAPE)
+    every, first = np.full(numbers.size, 255), np.ones(numbers.size, dtype=np.int64)
+    return np.array(
+        [every, first, _PATTERNS[three], four + 1, every, first, _PATTERNS[fifteen], sixteen + 1]
+    )
+
+
+def correlations(masks: Numbers, rates: Floats) -> Floats:
+    """Spearman's ρ by (group, web); NaN where a group's links or totals are all equal."""
+    size = masks.shape[1]
+    padded = np.pad(masks, ((0, 0), (0, -size % LANES)), constant_values=255)
+    rho = np.empty((len(GROUPS), padded.shape[1]))
+    correlate(padded, rates, np.empty((4, 8, 8, LANES)), np.empty((4, 16, LANES)), rho)
+    return rho[:, :size]
+
+
+def link_permutations(
+    sample: int | None = None,
+    *,
+    seed: int = 0,
+    q: float = 10.0,
+    producer_limitation: float = 1.0,
+    consumer_limitation: float = 0.01,
+    efficiency: float = 0.1,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress = True,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
+    """Spearman's ρ between links and total net effect, in all 14,630,625 webs or a random `sample`.
+
+    Each is a `three_level_web` of 4 producers, 8 herbivores and 4 carnivores. By `group`, the
+    result has `mean_rho` and `share_negative` (ρ < −0.4), and that share by `connectance` and by
+    the links of each varied species. The other arguments are as in `studies.robustness`.
+    """
+    if sample is not None:
+        sample = check_count("sample", sample, at_least=1)
+        limits.check_limit("The sample", sample, WEBS, "webs", "Leave it out, to run them all.")
+    given = (q, producer_limitation, consumer_limitation, efficiency)
+    names = ("q", "producer_limitation", "consumer_limitation", "efficiency")
+    settings = {name: check_number(name, x, above=0) for name, x in zip(names, given, strict=True)}
+    q, b, c, e = settings.values()
+    webs = sample or WEBS
+    outcome = run_tasks(
+        "link permutations",
+        partial(_task, np.array([q, b / q, c / q**3, e]), sample),
+        -(-webs // _PER_TASK),
+        seed=seed,
+        settings={**settings, "sample": sample},
+        executor=executor,
+        workers=workers,
+        checkpoint=checkpoint,
+        progress=progress,
+        cancel=cancel,
+    )
+    failures, attrs = failure_report(outcome, "Task", "failed_task")
+    parts = list(outcome.results.values())
+    sums = {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
+    with np.errstate(invalid="ignore"):
+        share = {name: sums[name][1:] / sums[name][0] for name in ("by_links", "by_varied")}
+    counted = sums["by_links"].sum(axis=1)
+    return xr.Dataset(
+        {
+            "mean_rho": variable("group", sums["rho"] / sums["defined"], "mean Spearman's ρ"),
+            "share_negative": variable("group", counted[1:] / counted[0], "share with ρ < −0.4"),
+            "undefined": variable("group", counted[0] - sums["defined"], "webs that have no ρ"),
+            "webs_by_connectance": variable("connectance", sums["by_links"][0], "number of webs"),
+            "share_by_connectance": variable(
+                ("group", "connectance"), share["by_links"], "share with ρ < −0.4"
+            ),
+            "share_by_links": variable(
+                ("group", "varied", "links"), share["by_varied"], "share with ρ < −0.4"
+            ),
+            "failure": failures,
+        },
+        coords={
+            "group": text(GROUPS),
+            "connectance": np.arange(_FEWEST_LINKS, _MOST_LINKS + 1) / 16**2,
+            "varied": text(_VARIED),
+            "links": np.arange(1, 9),
+            "failed_task": np.array(list(outcome.failures), dtype=np.int64),
+        },
+        attrs={
+            **attrs,
+            **settings,
+            "study": "link_permutations",
+            "webs": int(counted[0]),
+            "seed": seed,
+        },
+    )
+
+
+def _task(rates: Floats, sample: int | None, index: int, seed: np.random.SeedSequence) -> Arrays:
+    numbers = np.arange(index * _PER_TASK, min((index + 1) * _PER_TASK, sample or WEBS))
+    if sample:
+        numbers = np.random.default_rng(seed).integers(WEBS, size=numbers.size)
+    masks = masks_of(numbers)
+    rho, links = correlations(masks, rates), np.bitwise_count(masks).astype(np.intp)
+    # Among four species ρ is often exactly −0.4, which rounding must not tip over.
+    chosen = [slice(None), *(rho < _NEGATIVE - 1e-9)]
+    total, span = links.sum(axis=0) - _FEWEST_LINKS, _MOST_LINKS - _FEWEST_LINKS + 1
+    return {
+        "rho": np.nansum(rho, axis=1),
+        "defined": np.isfinite(rho).sum(axis=1),
+        "by_links": np.array([np.bincount(total[own], minlength=span) for own in chosen]),
+        "by_varied": np.array(
+            [
+                [np.bincount(links[s][own], minlength=9)[1:] for s in _VARIED.values()]
+                for own in chosen
+            ]
+        ),
+    }

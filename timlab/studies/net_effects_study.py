@@ -1,0 +1,194 @@
+"""Whose net effects are largest? Palmer (2014, chapter 3), on fresh simulated webs."""
+
+import os
+import threading
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from timlab.analysis import net_effects as one_web
+from timlab.analysis.extinction_sequence import extinction_sequence
+from timlab.analysis.results import text, variable
+from timlab.analysis.structure import structure
+from timlab.engine.packing import Floats
+from timlab.experiment.estimates.regression import fixed_blocks, random_blocks
+from timlab.experiment.estimates.welch import ALPHA, welch
+from timlab.generate.assembly import assemble_web
+from timlab.model.quantities import check_count
+from timlab.model.topology import diets
+from timlab.model.web import FoodWeb
+from timlab.studies.failures import failure_report
+from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.progress import Progress
+from timlab.tasks.runner import run_tasks
+
+_TERMS = ("mass", "links")
+_GROUPS = ("basal", "herbivore", "intermediate", "top carnivore")
+_SHAPES = ("mean_clustering", "mean_shortest_path", "connectance")
+_VARIABLES = {
+    "body_mass": (("species",), "body mass"),
+    "links": (("species",), "number of links"),
+    "total_net_effect": (("species",), "total net effect"),
+    "trophic_group": (("species",), "trophic group"),
+    "slope": (("term",), "slope of log10 total net effect on the standardised term"),
+    "p": (("term",), "two-sided p-value of the slope"),
+    "mass_correlation": ((), "correlation of log mass and log total net effect"),
+    "shape": (("measure",), "measure of structure"),
+    "mean_net_effect": (("richness",), "mean net effect during the extinction sequences"),
+    "mass_correlation_by_richness": (("richness",), "mass correlation during the sequences"),
+    "link_correlation_by_richness": (("richness",), "link correlation during the sequences"),
+    "size_correlation": ((), "correlation of richness and mean net effect"),
+}
+
+
+def net_effects(
+    webs: int = 100,
+    *,
+    seed: int = 0,
+    species: int = 50,
+    sequences: int = 10,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress = True,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
+    """Regress log total net effect on log mass and links, in webs from `assemble_web`.
+
+    By web: each term's `slope` and `p`, and what its extinction `sequences` show at each
+    richness. Over all webs: `group_slope` within trophic groups, with the web as a random
+    intercept; and `shape_difference`, between the webs with a clearly negative link slope and the
+    rest. The other arguments are as in `studies.robustness`.
+    """
+    settings = {
+        "species": check_count("species", species, at_least=10),
+        "sequences": check_count("sequences", sequences, at_least=0),
+    }
+    outcome = run_tasks(
+        "net effects",
+        partial(_web, species, sequences),
+        check_count("webs", webs, at_least=1),
+        seed=seed,
+        settings=settings,
+        executor=executor,
+        workers=workers,
+        checkpoint=checkpoint,
+        progress=progress,
+        cancel=cancel,
+    )
+    failures, attrs = failure_report(outcome, "Web", "failed_task")
+    found = {
+        name: np.array([part[name] for part in outcome.results.values()]) for name in _VARIABLES
+    }
+    return xr.Dataset(
+        {
+            **{
+                name: variable(("web", *dims), found[name], text)
+                for name, (dims, text) in _VARIABLES.items()
+            },
+            **_within_groups(found),
+            **_shapes_compared(found),
+            "failure": failures,
+        },
+        coords={
+            "web": list(outcome.results),
+            "term": text(_TERMS),
+            "group": text(_GROUPS),
+            "measure": text(_SHAPES),
+            "richness": np.arange(1, species + 1),
+            "failed_task": np.array(list(outcome.failures), dtype=np.int64),
+        },
+        attrs={**attrs, "study": "net_effects", "webs": webs, "seed": seed, **settings},
+    )
+
+
+def _standardised(mass: Floats, links: Floats) -> Floats:
+    terms = np.stack([np.log10(mass), links], axis=-1)
+    return np.asarray((terms - terms.mean(axis=0)) / np.maximum(terms.std(axis=0, ddof=1), 1e-300))
+
+
+def _correlation(x: Floats, y: Floats) -> float:
+    return float(np.corrcoef(x, y)[0, 1]) if x.size > 2 and np.ptp(x) and np.ptp(y) else np.nan
+
+
+def _web(species: int, sequences: int, index: int, seed: np.random.SeedSequence) -> Arrays:
+    draws = np.random.default_rng(seed)
+    web = assemble_web(species, draws)
+    effects, shape = one_web.net_effects(web), structure(web)
+    mass, links, total = (effects[n].to_numpy() for n in ("body_mass", "links", "total_net_effect"))
+    fit = fixed_blocks(_standardised(mass, links), np.log10(total), np.zeros(species)).terms
+    level, eaten = shape["trophic_level"].to_numpy(), shape["vulnerability"].to_numpy() > 0
+    return {
+        "body_mass": mass,
+        "links": links,
+        "total_net_effect": total,
+        "trophic_group": text(_GROUPS)[np.select([level == 1, level == 2, eaten], [0, 1, 2], 3)],
+        "slope": fit.estimate[1:],
+        "p": fit.p()[1:],
+        "mass_correlation": np.array(_correlation(np.log10(mass), np.log10(total))),
+        "shape": np.array([shape[name].item() for name in _SHAPES]),
+        **_sequences(web, mass, sequences, draws),
+    }
+
+
+def _sequences(web: FoodWeb, mass: Floats, sequences: int, draws: np.random.Generator) -> Arrays:
+    diet, rows = diets(web), []
+    linked = diet + diet.T
+    for _ in range(sequences):
+        run = extinction_sequence(web, draws)
+        for total, mean in zip(
+            *(run[n].to_numpy() for n in ("total_net_effect", "mean_net_effect")), strict=True
+        ):
+            if (left := np.isfinite(total)).any():
+                traits = np.log10(mass[left]), (linked @ left)[left]
+                rows.append(
+                    [left.sum(), mean, *(_correlation(x, np.log10(total[left])) for x in traits)]
+                )
+    size, *measures = np.reshape(rows, (-1, 4)).T
+    names = ("mean_net_effect", "mass_correlation_by_richness", "link_correlation_by_richness")
+    found = {"size_correlation": np.array(_correlation(size, measures[0]))}
+    for name, values in zip(names, measures, strict=True):
+        known = np.isfinite(values)
+        sums, counts = (
+            np.bincount(size[known].astype(int) - 1, x, mass.size) for x in (values[known], None)
+        )
+        found[name] = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+    return found
+
+
+def _within_groups(found: Arrays) -> dict[str, xr.Variable]:
+    terms = np.array(list(map(_standardised, found["body_mass"], found["links"])))
+    web = np.indices(found["links"].shape)[0]
+    results = np.full((3, len(_GROUPS), len(_TERMS)), np.nan)
+    for g, group in enumerate(_GROUPS):
+        own = found["trophic_group"] == group
+        if own.sum() > np.unique(web[own]).size + 3 > 4:
+            fit = random_blocks(
+                terms[own], np.log10(found["total_net_effect"][own]), web[own]
+            ).terms
+            results[:, g] = fit.estimate[1:], fit.se[1:], fit.p()[1:]
+    meanings = {"slope": "slope within the group", "se": "its standard error", "p": "its p-value"}
+    pairs = zip(meanings.items(), results, strict=True)
+    return {f"group_{name}": variable(("group", "term"), x, text) for (name, text), x in pairs}
+
+
+def _shapes_compared(found: Arrays) -> dict[str, xr.Variable]:
+    negative = (found["slope"][:, 1] < 0) & (found["p"][:, 1] < ALPHA)
+    sides = [found["shape"][negative], found["shape"][~negative]]
+    difference = p = np.full(len(_SHAPES), np.nan)
+    if min(map(len, sides)) > 1:
+        means, variances = (
+            np.transpose([f(x) for x in sides])
+            for f in (partial(np.mean, axis=0), partial(np.var, axis=0, ddof=1))
+        )
+        contrast = welch(np.array([len(x) for x in sides]), means, variances, np.array([1.0, -1.0]))
+        difference, p = contrast.estimate, contrast.p()
+    return {
+        "link_effect": variable("web", negative, "whether the link slope is clearly negative"),
+        "shape_difference": variable(
+            "measure", difference, "webs with a link effect minus the rest"
+        ),
+        "shape_p": variable("measure", p, "Welch's p-value of that difference"),
+    }

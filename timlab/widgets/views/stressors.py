@@ -1,0 +1,80 @@
+"""The view of multiple stressors."""
+
+from typing import Any
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.stress import describe_stress, stress
+from timlab.model.web import FoodWeb
+from timlab.plots import responses
+from timlab.widgets.parts.controls import Choice
+from timlab.widgets.parts.frame import Frame
+from timlab.widgets.parts.markup import Text, column, figures, row
+from timlab.widgets.parts.table import Table
+from timlab.widgets.views.long_view import LongView, Work
+from timlab.widgets.views.stressor_table import StressorTable
+
+_MOST_DRAWN = 60
+_NULLS = [("the sum", "additive"), ("the product", "multiplicative")]
+_HINT = "Rows with the same name are one stressor. Clear a name to take its row out."
+
+
+class StressorsView(LongView):
+    name = "stressors"
+
+    def controls(self) -> list[ipw.Widget]:
+        self._stressors = StressorTable(self.lab, self.banner)
+        self._combination = Choice("Show", self.banner, self._choose)
+        self._null = Choice("against", self.banner, self.recompute, _NULLS)
+        self._frame, self._chosen = Frame(), None
+        self._table = Table("responses", self.banner, page_size=_MOST_DRAWN, cards=True)
+        self._panes = row(self._frame, self._table, style="panes")
+        editor = column(self._stressors, Text(_HINT, "hint"), style="full")
+        return [editor, self._combination, self._null]
+
+    def refresh(self) -> None:
+        if self.watch.changed(self.lab.web, repr(self.lab.plan.get("stressors"))):
+            self.recompute()
+
+    def work(self, web: FoodWeb) -> Work:
+        stressors, null = self._stressors.stressors(), self._null.value
+        return lambda tell, stop: (
+            stress(web, stressors, null=null, progress=tell, cancel=stop),
+            None,
+        )
+
+    def _choose(self, combination: Any) -> None:
+        self._chosen = combination
+        self.redraw()
+
+    def draw(self, result: xr.Dataset) -> None:
+        labels = result["combination"].to_numpy().tolist()
+        self._combination.offer(labels, self._chosen, labels[-1])
+        label = self._combination.value
+        own = result.sel(combination=label)
+        self.reading.say(describe_stress(result, label), result.attrs["notes"])
+        several, cut = bool(own["active"].sum() > 1), result.sizes["species"] > _MOST_DRAWN
+        self._frame.put(
+            f"Response to {label}",
+            responses.stress(result, label, most=_MOST_DRAWN),
+            f"Rings are what the stressors alone would lead you to expect. {responses.KEY}"
+            * several
+            + f" The {_MOST_DRAWN} species that change most are drawn." * cut,
+        )
+        frame = own[["change", "expected", "interaction"]].to_dataframe().sort_values("change")
+        header = ["Species", "Change (%)", "Expected (%)", "Together"][: 2 + 2 * several]
+        rows = [
+            [
+                r.Index,
+                "lost" if r.change == -100 else figures(r.change),
+                figures(r.expected),
+                r.interaction,
+            ]
+            for r in frame.itertuples()
+        ]
+        self._table.list_rows(header, [cells[: len(header)] for cells in rows])
+        self.body.children = [self._panes]
+
+    def table(self, result: xr.Dataset) -> Any:
+        return result[["change", "expected", "excess", "interaction"]].to_dataframe().reset_index()
