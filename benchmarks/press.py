@@ -69,9 +69,7 @@ def structure() -> None:
     )
     census, betweenness, mine = np.median(seconds, axis=0)
     ratio = np.median(seconds[:, :2].sum(axis=1) / seconds[:, 2])
-    print(
-        f"{web}: networkx {census:.2f} + {betweenness:.2f} s, timlab {mine:.3f} s: {ratio:.0f} times"
-    )
+    print(f"networkx {census:.2f} + {betweenness:.2f} s, timlab {mine:.3f} s: {ratio:.0f} times")
 
 
 if __name__ == "__main__":

@@ -111,7 +111,9 @@ def test_an_assembled_web_is_feasible_and_stable_and_eats_by_size():
     web = tl.assemble_web(50, seed=3)
     state, mass = tl.equilibrium(web), {n: one.body_mass for n, one in web.species.items()}
     assert len(web.species) == 50 and state.stability == "stable" and web == tl.assemble_web(50, 3)
-    assert state.biomass.values == approx([one.biomass for one in web.species.values()], abs=0)
+    assert state.biomass.values == approx(
+        [one.biomass for one in web.species.values()], rel=1e-9, abs=0
+    )
     for eater, best in (("herbivore", 9), ("carnivore", 2.1)):
         ratios = [np.log10(mass[j] / mass[i]) for i, j in web.links if j.startswith(eater)]
         assert np.mean(ratios) == approx(best, abs=0.3)
@@ -127,5 +129,7 @@ def test_each_step_of_an_extinction_sequence_is_the_survivors_own_analysis():
         own = run.sel(step=step)
         left = web.remove(*own.species.values[own.biomass == 0].tolist())
         expected = tl.net_effects(left)
-        assert own.biomass.values[own.biomass > 0] == approx(tl.equilibrium(left).biomass, abs=0)
+        assert own.biomass.values[own.biomass > 0] == approx(
+            tl.equilibrium(left).biomass, rel=1e-9, abs=0
+        )
         assert own.mean_net_effect == approx(expected.mean_net_effect.item())

@@ -11,7 +11,10 @@ from pytest import approx
 import timlab as tl
 from tests.webs import from_links
 
-TRIADS = ["021C", "030T", "030C", "021D", "021U", "120D", "120U", "111D", "111U", "120C", "300", "210", "201"]
+TRIADS = [
+    *("021C", "030T", "030C", "021D", "021U"),
+    *("120D", "120U", "111D", "111U", "120C", "300", "210", "201"),
+]
 NAMES = dict(
     zip(TRIADS, [f"S{n}" for n in range(1, 6)] + [f"D{n}" for n in range(1, 9)], strict=True)
 )

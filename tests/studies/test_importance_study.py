@@ -8,12 +8,12 @@ from timlab.cli import main
 
 @pytest.fixture(scope="module")
 def study():
-    return tl.studies.importance(40, progress=False, executor="processes")
+    return tl.studies.importance(100, progress=False, executor="processes")
 
 
 def test_strength_beats_chance_in_every_setting_and_centrality_hardly_does(study):
     error, gain = study.median_stability_error, study.median_psi_gain
-    assert study.stability_error.shape == (3, 2, 25, 40) and study.failed == 0
+    assert study.stability_error.shape == (3, 2, 25, 100) and study.failed == 0
     strong = {"selection": ["direct_effect (high)", "flux (high)"]}
     central = {"selection": [name for name in study.selection.values if "betweenness" in name]}
     chance_error, chance_gain = (x.sel(selection="random", drop=True) for x in (error, gain))

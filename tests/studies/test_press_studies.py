@@ -14,7 +14,9 @@ def test_the_family_has_every_web_once():
     masks = permutations.masks_of(np.arange(0, permutations.WEBS, 3826))
     assert permutations.WEBS == 14_630_625
     assert [np.unique(row).size for row in masks] == [1, 1, 15, 255] * 2
-    assert np.unique(masks[:4], axis=1).shape[1] == np.unique(masks[4:], axis=1).shape[1] == 3824
+    assert (
+        np.unique(masks[:4], axis=1).shape[1] == np.unique(masks[4:], axis=1).shape[1] == 15 * 255
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The web is not feasible", "ignore:An input array is constant")

@@ -35,7 +35,7 @@ def is_runnable(web: FoodWeb) -> bool:
     return bool(web.species) and not missing_numbers(web, biomass=True)
 
 
-def judge(web: FoodWeb, restarts: int) -> Verdict:
+def judge(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
     if not web.species:
         return Verdict("The web is empty. Add species, open a file or choose an example.")
     if unfed := [name for name in starving(web) if (web.species[name].growth or 0) <= 0]:
