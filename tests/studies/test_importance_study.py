@@ -19,8 +19,8 @@ def test_strength_beats_chance_in_every_setting_and_centrality_hardly_does(study
     chance_error, chance_gain = (x.sel(selection="random", drop=True) for x in (error, gain))
     assert (error.sel(strong) < chance_error).all() and (gain.sel(strong) > chance_gain).all()
     assert (study.p_stability_error.sel(strong) < 0.01).all()
-    assert error.sel(central).mean() == approx(chance_error.mean(), rel=0.2)
-    assert gain.sel(central).mean() == approx(chance_gain.mean(), rel=0.2)
+    assert error.sel(central).mean().item() == approx(chance_error.mean().item(), rel=0.2)
+    assert gain.sel(central).mean().item() == approx(chance_gain.mean().item(), rel=0.2)
 
 
 def test_the_metrics_correlate_as_their_formulas_say(study):

@@ -81,6 +81,7 @@ def stress(
             "so the web won't rest there."
         )
     change = 100 * (after - before) / np.where(before > 0, before, 1)
+    change[np.abs(change) < 1e-10] = 0
     change[(after == 0) & (before > 0)] = -100
     active = np.array([[name in group for name in names] for group in groups])
     expected, kind = interactions(change, change[: len(names)], active, null, tolerance)

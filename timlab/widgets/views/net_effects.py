@@ -38,7 +38,7 @@ class NetEffectsView(LongView):
         self._basis = Choice("Per", self.banner, self.recompute, _BASES)
         self._doubt = Choice("Interactions are known", self.banner, self.recompute, _DOUBTS)
         self._by_trait = {"body_mass": Frame(fluid=True), "links": Frame(fluid=True)}
-        self._traits = row(*self._by_trait.values(), style="panes")
+        self._scatters = row(*self._by_trait.values(), style="panes")
         return [self._source, self._basis, self._doubt]
 
     def work(self, web: FoodWeb) -> Work:
@@ -88,7 +88,7 @@ class NetEffectsView(LongView):
                 net_effects_against(result, trait, colours=self._colours) if known else None,
                 "Point at a dot for its name." if known else "No body masses are known.",
             )
-        self.body.children = [self._panes, self._traits, self._matrix]
+        self.body.children = [self._panes, self._scatters, self._matrix]
 
     def _choose(self, name: str) -> None:
         self._chosen = name

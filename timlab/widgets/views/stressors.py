@@ -8,7 +8,7 @@ import xarray as xr
 from timlab.analysis.stress import describe_stress, stress
 from timlab.model.web import FoodWeb
 from timlab.plots import responses
-from timlab.widgets.parts.controls import Choice
+from timlab.widgets.parts.controls import Choice, Entry, required_number
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, column, figures, row
 from timlab.widgets.parts.table import Table
@@ -31,16 +31,23 @@ class StressorsView(LongView):
         self._table = Table("responses", self.banner, page_size=_MOST_DRAWN, cards=True)
         self._panes = row(self._frame, self._table, style="panes")
         editor = column(self._stressors, Text(_HINT, "hint"), style="full")
-        return [editor, self._combination, self._null]
+        self._tolerance = Entry(
+            "Ignore differences of up to (%)", self.banner, self.recompute, value="1"
+        )
+        return [editor, self._combination, self._null, self._tolerance.add_class("timlab-short")]
 
     def refresh(self) -> None:
         if self.watch.changed(self.lab.web, repr(self.lab.plan.get("stressors"))):
             self.recompute()
 
     def work(self, web: FoodWeb) -> Work:
-        stressors, null = self._stressors.stressors(), self._null.value
+        stressors = self._stressors.stressors()
+        options = {
+            "null": self._null.value,
+            "tolerance": required_number("The difference", self._tolerance.value),
+        }
         return lambda tell, stop: (
-            stress(web, stressors, null=null, progress=tell, cancel=stop),
+            stress(web, stressors, **options, progress=tell, cancel=stop),
             None,
         )
 
