@@ -51,7 +51,9 @@ if _TYPE_CHECKING:
     from timlab.generate.random_tims import add_random_tims
     from timlab.generate.random_webs import cascade_web, niche_web
     from timlab.generate.recipes import fill_rates
-    from timlab.io.webs import read_web, write_web
+    from timlab.io.layers import read_effects, read_traits
+    from timlab.io.web_writers import write_web
+    from timlab.io.webs import read_web
     from timlab.model.parts import TIM, Effect, Link, Species
     from timlab.model.web import FoodWeb
     from timlab.studies.stressors_study import species_profiles
@@ -107,6 +109,8 @@ _HOMES = {
     "propose_design": "experiment.planning.proposals",
     "rank_tims": "analysis.tims.ranking",
     "read_cages": "experiment.sheets.reading",
+    "read_effects": "io.layers",
+    "read_traits": "io.layers",
     "read_web": "io.webs",
     "recommend_design": "experiment.planning.recommending",
     "robustness": "analysis.robustness",
@@ -121,7 +125,7 @@ _HOMES = {
     "tim_strength": "analysis.tims.strength",
     "virtual_experiment": "experiment.planning.virtual",
     "write_cages": "experiment.sheets.writing",
-    "write_web": "io.webs",
+    "write_web": "io.web_writers",
 }
 
 __all__ = [
@@ -174,6 +178,8 @@ __all__ = [
     "propose_design",
     "rank_tims",
     "read_cages",
+    "read_effects",
+    "read_traits",
     "read_web",
     "recommend_design",
     "robustness",

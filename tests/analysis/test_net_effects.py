@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import timlab as tl
-from tests.webs import from_links
+from tests.webs import from_links, reversed_web
 
 pytestmark = pytest.mark.filterwarnings("ignore:The web is not feasible")
 PARALLEL = [(n, n + 4) for n in range(1, 9)]
@@ -133,3 +133,9 @@ def test_each_step_of_an_extinction_sequence_is_the_survivors_own_analysis():
             tl.equilibrium(left).biomass, rel=1e-9, abs=0
         )
         assert own.mean_net_effect == approx(expected.mean_net_effect.item())
+
+
+def test_sign_certainty_is_the_same_in_any_order_of_the_species():
+    web = tl.examples.omnivory()
+    one, other = (tl.net_effects(w, uncertainty=2).sign_certainty for w in (web, reversed_web(web)))
+    assert one.values == approx(other.values[::-1, ::-1])

@@ -111,3 +111,24 @@ def test_a_blow_up_is_nan_with_a_warning_and_the_rest_stands():
 def test_a_bad_stressor_is_refused_by_name(stressors, message):
     with pytest.raises(tl.TimlabError, match=message):
         tl.stress(tl.examples.chain(), stressors)
+
+
+def test_a_species_exactly_at_its_limit_is_lost_in_any_units():
+    web, stressors = tl.examples.apparent_competition(), {"b": {("growth", "x"): 0.9}}
+    for scale in (1, 1000):
+        result = tl.stress(web.rescale(biomass=scale), stressors)
+        assert (result.change.sel(species="x").item(), result.stability.item()) == (-100, "stable")
+
+
+def test_survivors_are_found_when_the_run_is_too_stiff():
+    rates = {"a": (0.003, 3e-6), "b": (-1, 0), "c": (-0.1, 0)}
+    web = tl.FoodWeb(
+        [tl.Species(n, growth=r, self_limitation=s, biomass=1) for n, (r, s) in rates.items()],
+        [
+            tl.Link("a", "b", attack=0.1, efficiency=0.5),
+            tl.Link("b", "c", attack=20 / 0.003, efficiency=0.5),
+        ],
+    )
+    assert tl.stress(web, {"f": {("growth", "c"): 1000}}).biomass[0].values == approx(
+        [20, 0.0294, 0]
+    )

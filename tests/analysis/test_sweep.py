@@ -82,3 +82,11 @@ def test_a_bad_sweep_is_refused_by_name():
     ]:
         with pytest.raises(tl.TimlabError, match=message):
             action()
+
+
+def test_a_series_is_stacked_and_a_second_value_is_refused():
+    web, growth = tl.examples.cycling_chain(), ("growth", "plant")
+    series = tl.sweep(web, growth, [0.9, 1], lambda w: tl.equilibrium(w).biomass.to_series())
+    assert series.biomass.values == approx(tl.sweep(web, growth, [0.9, 1]).biomass.values)
+    with pytest.raises(tl.TimlabError, match="'value' of its own"):
+        tl.sweep(web, growth, [0.9, 1], lambda w: tl.sweep(w, growth, [1, 2, 3]))

@@ -170,3 +170,16 @@ def test_results_dont_depend_on_order_and_survive_netcdf(tmp_path):
     ):
         result.to_netcdf(tmp_path / "result.nc")
         xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc"), result)
+
+
+def test_tims_are_chosen_by_any_collection():
+    web = tl.examples.cycling_chain()
+    for tims in (web.tims, web.tims.values(), np.array(list(web.tims))):
+        assert tl.tim_strength(web, tims=tims, metrics="term").sizes["tim"] == 1
+
+
+def test_a_web_of_held_species_has_its_direct_metrics():
+    web = tl.examples.cycling_chain()
+    held = web.replace(species=[one.replace(held=True) for one in web.species.values()])
+    (tim,) = web.tims.values()
+    assert tl.tim_strength(held).term.item() == approx(tim.form(web.species["plant"].biomass))

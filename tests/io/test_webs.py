@@ -92,7 +92,7 @@ def test_rates_masses_and_blanks(read):
         ("prey,predator,attack\nA,B,1\nA,B,2\n", {}, "rows 2 and 3, with different numbers"),
         ("prey,predator,attack\nA,B,-1\n", {}, "row 2, column 'attack': '-1' must be 0 or more"),
         ("prey,predator\n", {}, "no links"),
-        (",A,B\nA,0,1\nB,0,0\n", {"orientation": "resource-consumer"}, "a row per link"),
+        ("site,depth,who\nA,deep,me\n", {}, "no columns for the resource"),
         ("prey,predator\nA,B\n", {"orientation": "consumer-resource"}, "contradict"),
         ("prey,predator\nA,B\n", {"orientation": "rows"}, "orientation can't be 'rows'"),
         ("prey,predator,web\nA,B,lake\nA,C,sea\n", {}, "holds 2 webs"),
@@ -187,4 +187,4 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
         tl.write_web(tl.examples.omnivory(), path)
     assert tl.read_web(path) == web and list(tmp_path.iterdir()) == [path]
     with pytest.raises(tl.TimlabError, match=r"End the name in \.json"):
-        tl.write_web(web, tmp_path / "web.csv")
+        tl.write_web(web, tmp_path / "web.doc")

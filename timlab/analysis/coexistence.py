@@ -53,7 +53,7 @@ def find_coexistence(system: System, *, restarts: int = RESTARTS) -> Floats | No
 def polish(system: System, near: Floats) -> Floats | None:
     """The equilibrium by these biomasses, to rounding error; None if it lacks a species."""
     with np.errstate(all="ignore"):
-        return _newton(system, near)
+        return _newton(system, near) if system.free.any() else near
 
 
 def _newton_step(rates: Floats, matrix: Floats) -> Floats:

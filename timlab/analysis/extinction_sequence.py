@@ -58,7 +58,7 @@ def _settled(system: System, start: Floats) -> Floats:
     floor = _COLLAPSE * start * system.free
     while True:
         rest = without(system, start == 0, start)
-        found = polish(rest, start) if rest.free.any() else start
+        found = polish(rest, start)
         if found is None or stability_at(system, found) != "stable":
             found = settled_equilibrium(system, start)
         if not (collapsed := (found > 0) & (found < floor)).any():

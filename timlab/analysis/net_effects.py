@@ -106,7 +106,10 @@ def net_effects(
     }
     settings: dict[str, Any] = {"basis": basis}
     if uncertainty is not None:
-        certainty, stable = sign_certainty(matrix, uncertainty, draws, seed, progress, cancel)
+        order = np.argsort(names)  # So that a seed gives one answer, in any order of the species.
+        by_name = matrix[np.ix_(order, order)]
+        certainty, stable = sign_certainty(by_name, uncertainty, draws, seed, progress, cancel)
+        certainty = certainty[np.ix_(np.argsort(order), np.argsort(order))]
         variables["sign_certainty"] = variable(pair, certainty, "share of draws with this sign")
         variables["stable_draws"] = variable((), stable, "draws that were stable")
         settings |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}

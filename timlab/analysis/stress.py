@@ -171,8 +171,10 @@ def _stressed(web: FoodWeb, stressors: list[dict[Address, float]], label: str) -
 
 def _new_equilibrium(system: System, before: Floats) -> Floats:
     start = np.where(system.free, before, system.start)
-    found = polish(system, start) if system.free.any() else start
-    return settled_equilibrium(system, start) if found is None else found
+    found = polish(system, start)
+    found = settled_equilibrium(system, start) if found is None else found
+    # A species exactly at its limit is left with nothing but rounding error.
+    return np.where(system.free & (found < 1e-11 * start), 0.0, found)
 
 
 def describe_stress(result: xr.Dataset, combination: str) -> str:

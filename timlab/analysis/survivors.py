@@ -46,5 +46,17 @@ def settled_equilibrium(system: System, start: Floats) -> Floats:
         # A species close to its limit declines too slowly for any run to finish it off.
         fading = np.flatnonzero(rest.free & (trend < 0))
         if not fading.size:
-            raise TimlabError("The survivors settled at no equilibrium. Look at their dynamics.")
+            return _one_fewer(present, start)
         lost[fading[trend[fading].argmin()]] = True
+
+
+def _one_fewer(system: System, start: Floats) -> Floats:
+    """For a run too stiff to finish: a stable equilibrium that its lost species can't invade."""
+    for species in np.flatnonzero(system.free):
+        gone = np.arange(start.size) == species
+        found = polish(without(system, gone, start), start * ~gone)
+        if found is not None and stability_at(system, found) == "stable":
+            rare = np.where(gone, _GONE * start, found)
+            if (system.linearise(rare)[0][gone[system.free]] < 0).all():
+                return found
+    raise TimlabError("The survivors settled at no equilibrium. Look at their dynamics.")

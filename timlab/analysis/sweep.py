@@ -146,12 +146,12 @@ def _analyse(analysis: Analysis, web: FoodWeb, point: Point | None, follow: bool
         result = attempt(lambda: analysis(web))
     if isinstance(result, CancelledError):
         raise result
+    if not isinstance(result, xr.Dataset | xr.DataArray) and hasattr(result, "to_xarray"):
+        result = result.to_xarray()
     if isinstance(result, xr.DataArray):
         return result.to_dataset(name=result.name or "result")
     if isinstance(result, xr.Dataset | TimlabError):
         return result
-    if hasattr(result, "to_xarray"):
-        return result.to_xarray()
     return xr.Dataset(
         {"result": variable((), check_number("The analysis's result", result), "result")}
     )
@@ -161,6 +161,11 @@ def _stacked(results: list[Any]) -> xr.Dataset:
     done = {n: one for n, one in enumerate(results) if not isinstance(one, TimlabError)}
     if not done:
         return xr.Dataset()
+    if any("value" in one.variables for one in done.values()):
+        raise TimlabError(
+            "The analysis's result has a 'value' of its own. Rename that, as in "
+            "result.rename(value='inner')."
+        )
     stack: xr.Dataset = xr.concat(
         list(done.values()),
         "value",

@@ -26,7 +26,7 @@ def _file_options(command: Command) -> Command:
 _orientation = click.option(
     "--orientation",
     type=click.Choice(["resource-consumer", "consumer-resource"]),
-    help="Which column comes first, where the header doesn't say who eats whom.",
+    help="Rows then columns, or the first column then the second, if the file doesn't say.",
 )
 
 
@@ -62,12 +62,13 @@ def app(file: str | None, **options: Any) -> None:
 @click.argument("file")
 @_orientation
 @_file_options
-@click.option("--out", metavar="FILE.json", help="Save the web with its filled rates.")
+@click.option("--out", metavar="FILE", help="Save the filled web: .json, .xlsx or .graphml.")
 def web(file: str, out: str | None, **options: Any) -> None:
     """Read a web, fill the rates it lacks, and print its equilibrium and net effects."""
     from timlab.cli.reports import web_report
     from timlab.generate.recipes import fill_rates
-    from timlab.io.webs import read_web, write_web
+    from timlab.io.web_writers import write_web
+    from timlab.io.webs import read_web
 
     filled = fill_rates(read_web(file, **options))
     if out:

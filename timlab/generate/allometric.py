@@ -63,6 +63,8 @@ def three_level_web(
     or `consumer_limitation` / q³. A consumer of both producers and herbivores is a carnivore.
     """
     q = check_number("q", q, above=0)
+    if not 1e-15 < q < 1e15:
+        raise TimlabError("The masses would span over 120 orders of magnitude. Bring q nearer 1.")
     try:
         pairs = [(str(resource), str(consumer)) for resource, consumer in links]
     except (TypeError, ValueError):

@@ -40,10 +40,12 @@ def read_cheddar(name: str, files: Sequence[File], read: Callable[..., Table]) -
             if member and member not in species:
                 fix = suggest(member, species, otherwise="Add it there.") if index < 500 else ""
                 rows.complain(index, column, f"is not in {NODES} ({fix.rstrip('.')})")
-    links = read_links(rows, *columns)
+    categories = nodes.texts("category") if nodes.find("category") is not None else []
+    declared = zip(species, categories, strict=False)
+    producers = [Species(n, kind="producer") for n, c in declared if c.casefold() == "producer"]
+    links = read_links(rows, *columns, producers)
 
     eaters = {link.consumer for link in links if link.consumer != link.resource}
-    categories = nodes.texts("category") if nodes.find("category") is not None else []
     unfed = []
     for member, category in zip(list(species), categories if any(categories) else [], strict=False):
         if member in eaters and category.casefold() != "producer":
@@ -58,11 +60,12 @@ def read_cheddar(name: str, files: Sequence[File], read: Callable[..., Table]) -
             f"{quoted(unfed, most=4)} eat nothing in this web, and are modelled as producers."
         )
     unit = f"{properties.get('m.units', '')} {properties.get('n.units', '')}".strip()
+    unit = "" if "unknown" in unit else unit
     has_biomass = any(one.biomass is not None for one in species.values())
     return FoodWeb(
         species,
         links,
-        biomass_unit=unit if has_biomass and "m.units" in properties else None,
+        biomass_unit=unit if has_biomass and unit and "m.units" in properties else None,
         title=properties.get("title", name),
         notes=notes,
     )

@@ -5,16 +5,17 @@ import json
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from timlab import limits
 from timlab.errors import TimlabError, suggest
 from timlab.io.decoding import decode
 from timlab.io.files import File
 from timlab.model.forms import FORMS, Form
 from timlab.model.parts import TIM, Effect, Link, Species
+from timlab.model.records import SETTINGS
 from timlab.model.web import FoodWeb
 from timlab.version import __version__
 
 FORMAT_VERSION = 1
-_SETTINGS = ("title", "citation", "time_unit", "biomass_unit", "combine")
 
 T = TypeVar("T")
 
@@ -41,7 +42,7 @@ def _web_data(web: FoodWeb) -> dict[str, Any]:
         return {**vars(tim), "form": {"type": type(tim.form).__name__, **vars(tim.form)}}
 
     return {
-        **{name: getattr(web, name) for name in _SETTINGS},
+        **{name: getattr(web, name) for name in SETTINGS},
         "notes": list(web.notes),
         "species": [one.stated() for one in web.species.values()],
         "links": [link.stated() for link in web.links.values()],
@@ -68,7 +69,7 @@ def load_document(file: File) -> dict[str, Any]:
     if not isinstance(version, int | float) or not version >= 1:
         raise TimlabError(
             f"'{file.name}' was not saved by timlab: it has no number for format_version. "
-            "Open a file from write_web or Save, an edge list or a cheddar folder."
+            "Open a file from write_web or Save, or a web in another layout."
         )
     if version > FORMAT_VERSION:
         raise TimlabError(
@@ -118,6 +119,10 @@ def _web(data: Any) -> FoodWeb:
             for number, entry in enumerate(entries, 1)
         ]
 
+    if isinstance(data, dict):
+        for group, most in (("species", limits.SPECIES), ("links", limits.LINKS)):
+            if isinstance(parts := data.get(group), list):
+                limits.check_limit("The web", len(parts), most, group, "Merge some species.")
     return _build(
         FoodWeb,
         data,

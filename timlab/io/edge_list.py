@@ -2,20 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain, islice
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from timlab.errors import ChoiceNeededError, TimlabError, quoted
+from timlab import limits
+from timlab.errors import TimlabError, quoted
+from timlab.io.decoding import tidy
+from timlab.io.grids import check_rows, text_cells
 from timlab.io.link_rows import name_columns, names_both_sides, read_links, side_of
+from timlab.io.networks import check_size, lookalikes, which_way
 from timlab.io.numbers import parse_number
-from timlab.io.table import Table, as_text, words
+from timlab.io.table import SUMMARY, Table, as_text, words
+from timlab.model.exchange import ORIENTATIONS
 from timlab.model.parts import Species
 from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb
 
-ORIENTATIONS = ("resource-consumer", "consumer-resource")
 _NEUTRAL_PAIRS = (
     ("source", "target"),
     ("from", "to"),
@@ -46,7 +51,7 @@ def read_edge_list(table: Table, orientation: str | None) -> FoodWeb:
         raise TimlabError(f"'{table.name}' has a header but no links. Add a row for each link.")
     title = _title(table)
     measured = _measurements(table, {"resource": resource, "consumer": consumer})
-    links = read_links(table, resource, consumer)
+    links = read_links(table, resource, consumer, _producers(table, consumer))
     names = dict.fromkeys(name for link in links for name in link.key)
     traits: dict[str, dict[str, Any]] = defaultdict(dict)
     for trait, by_species in measured.items():
@@ -65,17 +70,37 @@ def read_edge_list(table: Table, orientation: str | None) -> FoodWeb:
     return FoodWeb(species, links, title=title, notes=table.notes)
 
 
-def lookalikes(file: str, names: Sequence[str]) -> list[str]:
-    """Notes on names that differ only in letter case or spacing."""
-    groups = defaultdict(list)
-    for name in names:
-        groups["".join(name.casefold().split())].append(name)
-    return [
-        f"'{file}': {quoted(group)} were read as different species. If they are one, spell it "
-        "one way."
-        for group in groups.values()
-        if len(group) > 1
-    ]
+def _producers(table: Table, consumer: str) -> list[Species]:
+    """The consumers that a column such as 'consumer kind' declares to be producers."""
+    names = set()
+    for column in table.header:
+        side, rest = side_of(column)
+        if side == "consumer" and rest and rest[-1] in ("kind", "type", "category"):
+            pairs = zip(table.texts(consumer), table.texts(column), strict=True)
+            names |= {name for name, kind in pairs if name and "producer" in kind.casefold()}
+    return [Species(name, kind="producer") for name in sorted(names)]
+
+
+def check_list_size(name: str, text: str) -> None:
+    """Refuse a list that is past the limits, before the slower work of reading it."""
+    lines = max(map(text.rstrip().count, "\r\n"))
+    check_rows(name, lines)
+    if lines < 10 * limits.SPECIES:
+        return
+    rows = text_cells(text)
+    header = next(filter(is_header, (list(map(tidy, row)) for row in islice(rows, 100))), None)
+    if header is None:
+        return
+    sides = _neutral_pair(header) or ("", "")
+    if names_both_sides(header):
+        sides = name_columns(header)[0][0], name_columns(header)[1][0]
+    i, j = map(header.index, sides)
+    pairs = {(row[i].strip(), row[j].strip()) for row in rows if len(row) > max(i, j)} - {sides}
+    names = set(chain.from_iterable(pairs))
+    if unnamed := {"", *filter(SUMMARY.fullmatch, names)} & names:
+        pairs = set(filter(unnamed.isdisjoint, pairs))
+        names = set(chain.from_iterable(pairs))
+    check_size(name, len(set(map(tidy, names))), len(pairs))
 
 
 def link_columns(table: Table, orientation: str | None) -> tuple[str, str]:
@@ -98,19 +123,8 @@ def link_columns(table: Table, orientation: str | None) -> tuple[str, str]:
     first, second = sorted(_neutral_pair(table.header) or _unlabelled(table), key=table.position)
     if orientation is not None:
         return (first, second) if orientation == ORIENTATIONS[0] else (second, first)
-    pairs = [p for p in zip(table.texts(first), table.texts(second), strict=True) if p[0] != p[1]]
-    left, right = (dict.fromkeys(pair[side] for pair in pairs) for side in (0, 1))
-    basal = [n for n in left if n not in right], [n for n in right if n not in left]
-    shown = [quoted(names, most=4) or "none" for names in basal]
-    meanings = (
-        f"'{second}' eats '{first}', so the basal species are {shown[0]}",
-        f"'{first}' eats '{second}', so the basal species are {shown[1]}",
-    )
-    raise ChoiceNeededError(
-        f"'{table.name}' doesn't say who eats whom.",
-        "orientation",
-        dict(zip(ORIENTATIONS, meanings, strict=True)),
-    )
+    readings = f"'{second}' eats '{first}'", f"'{first}' eats '{second}'"
+    raise which_way(table.name, zip(table.texts(first), table.texts(second), strict=True), readings)
 
 
 def _unlabelled(table: Table) -> tuple[str, str]:
@@ -130,8 +144,8 @@ def _unlabelled(table: Table) -> tuple[str, str]:
             return "column 1", "column 2"
     raise TimlabError(
         f"'{table.name}' has no columns for the resource and the consumer: its header is "
-        f"{quoted(filter(None, table.header), most=5)}. A web is read from a list with a row per "
-        "link, under the headings 'resource' and 'consumer', or 'prey' and 'predator'."
+        f"{quoted(filter(None, table.header), most=5)}. A web is read from a matrix of numbers, "
+        "or a list under the headings 'resource' and 'consumer', or 'prey' and 'predator'."
     )
 
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
@@ -80,3 +81,7 @@ def unzip(file: File) -> list[File]:
         raise TimlabError(
             f"'{file.name}' is damaged or has a password. Unpack it, and open its files."
         ) from None
+
+
+def file_stem(title: str | None, otherwise: str) -> str:
+    return re.sub(r"\W+", "-", title or "").strip("-").lower() or otherwise

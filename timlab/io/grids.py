@@ -4,9 +4,13 @@ import csv
 import io
 import itertools
 import re
+import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from numbers import Real
+from typing import Any
 
 from timlab import limits
 from timlab.errors import ChoiceNeededError, TimlabError, suggest
@@ -17,6 +21,7 @@ Cell = str | float
 Row = tuple[int, list[Cell]]  # The number that a spreadsheet shows, and the cells.
 
 _SEPARATORS = "\t;,|"
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 
 
 def is_workbook(file: File) -> bool:
@@ -36,57 +41,111 @@ def as_cell(value: object) -> Cell:
     return tidy(str(value))
 
 
-def workbook_rows(
-    file: File, sheet: str | int | None, fits: Callable[[list[Row]], bool]
-) -> tuple[list[Row], list[str]]:
-    """A sheet's rows, and any note. Unless one is named, it is the only sheet that `fits`."""
+def filled_rows(rows: Iterable[Row]) -> list[Row]:
+    return [row for row in rows if row[1].count("") < len(row[1])]
+
+
+def _check_extent(file: File) -> None:
+    """The reader fills in the whole rectangle, which one stray cell can make gigabytes."""
+    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+        for path in archive.namelist():
+            if not path.startswith("xl/worksheets/"):
+                continue
+            cells = _FILLED_CELL.findall(archive.read(path))
+            letters = max({column for column, _ in cells}, key=lambda c: (len(c), c), default=b"A")
+            width = sum((letter - 64) * 26**n for n, letter in enumerate(letters[::-1]))
+            height = max((int(row) for _, row in cells), default=0)
+            fix = f"Clear what is in column {letters.decode()} or row {height}."
+            limits.check_limit(f"'{file.name}'", width * height, limits.CELLS, "cells", fix)
+
+
+@contextmanager
+def _opened(file: File) -> Iterator[Any]:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    def rows(name: str, most: int | None = None) -> list[Row]:
-        page = book.get_sheet_by_name(name)
-        check_rows(file.name, page.height - 1)
-        first, cells = page.start[0] + 1 if page.start else 1, page.to_python(nrows=most)
-        return [(number, list(map(as_cell, row))) for number, row in enumerate(cells, first)]
-
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+        if zip_members(file):
+            _check_extent(file)
+        yield CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise TimlabError(
+            f"'{file.name}' can't be read as a workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
+
+
+def _raw_rows(file: File, book: Any, name: str, most: int | None = None) -> list[Row]:
+    page = book.get_sheet_by_name(name)
+    check_rows(file.name, page.height - 1)
+    return list(enumerate(page.to_python(nrows=most), page.start[0] + 1 if page.start else 1))
+
+
+def sheet_names(file: File) -> list[str]:
+    with _opened(file) as book:
+        return list(book.sheet_names)
+
+
+def sheet_cells(file: File) -> dict[str, list[Row]]:
+    """Every sheet, with its cells exactly as they are."""
+    with _opened(file) as book:
+        return {name: filled_rows(_raw_rows(file, book, name)) for name in book.sheet_names}
+
+
+def workbook_rows(
+    file: File, sheet: str | int | None, fits: Callable[[list[Row]], bool]
+) -> tuple[list[Row], list[str], str | None]:
+    """A sheet's rows, any note, and its name if there are others. Unless one is named, it is the
+    only sheet that `fits`."""
+
+    def rows(name: str, most: int | None = None) -> list[Row]:
+        return [(n, list(map(as_cell, row))) for n, row in _raw_rows(file, book, name, most)]
+
+    with _opened(file) as book:
         names = book.sheet_names
         if isinstance(sheet, int) and 0 <= sheet < len(names):
             sheet = names[sheet]
         if sheet is not None:
             if sheet not in names:
                 raise TimlabError(f"'{file.name}' has no sheet '{sheet}'. {suggest(sheet, names)}")
-            return rows(str(sheet)), []
-        tops = {name: top for name in names if (top := rows(name, 100))}
+            return rows(str(sheet)), [], str(sheet) if len(names) > 1 else None
+        tops = {name: top for name in names if (top := filled_rows(rows(name, 100)))}
         if len(tops) < 2:
-            return rows(next(iter(tops), names[0])), []
+            return rows(next(iter(tops), names[0])), [], None
         chosen = [name for name, top in tops.items() if fits(top)] or list(tops)
         if len(chosen) > 1:
             problem = f"'{file.name}' has more than one sheet."
             raise ChoiceNeededError(problem, "sheet", {name: name for name in chosen})
-        return rows(chosen[0]), [f"'{file.name}': only its sheet '{chosen[0]}' was read."]
-    except CalamineError as error:
-        raise TimlabError(
-            f"'{file.name}' can't be read as a workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
+        return rows(chosen[0]), [f"'{file.name}': only its sheet '{chosen[0]}' was read."], None
+
+
+def text_cells(text: str) -> Iterator[list[str]]:
+    """The rows one by one, untidied, for a quick count."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    with suppress(csv.Error):
+        yield from _reader(text, _separator(text[:200_000]))
 
 
 def text_rows(name: str, text: str) -> tuple[list[Row], str]:
     """The rows, and the separator."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    check_rows(name, text.count("\n") - 1)
+    check_rows(name, text.rstrip().count("\n"))
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         separator = _separator(text[:200_000])
+    plain = text.isascii()
     try:
-        reader, rows, line = _reader(text, separator), list[Row](), 1
+        reader, rows, line, size = _reader(text, separator), list[Row](), 1, 0
         for cells in reader:
-            if sum(cell.count("\n") for cell in cells) > 20 or (
+            size += len(cells)
+            if size > limits.CELLS:
+                limits.check_limit(
+                    f"'{name}', by row {line},", size, limits.CELLS, "cells", "Split it."
+                )
+            if "".join(cells).count("\n") > 20 or (
                 len(cells) < 3 and any(separator in c and "\n" in c for c in cells)
             ):
                 raise csv.Error("a quotation mark is never closed")
-            rows.append((line, [tidy(cell) for cell in cells]))
+            rows.append((line, list(map(str.strip if plain else tidy, cells))))
             line += 1
     except csv.Error as error:
         raise TimlabError(f"'{name}', row {line}: {error}. Check its quotation marks.") from None

@@ -1,14 +1,15 @@
 """A table with a row per link: what its headers mean, and the links in it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from timlab.errors import TimlabError, count, join
 from timlab.io.table import Table, words
-from timlab.model.parts import Link
+from timlab.model.parts import Link, Species
 from timlab.model.quantities import quantities
+from timlab.model.records import feeding_producers
 
 _SIDES = {
     **dict.fromkeys(("resource", "resources", "res", "r", "prey", "food", "host"), "resource"),
@@ -16,7 +17,7 @@ _SIDES = {
     **dict.fromkeys(("pred", "parasitoid", "parasite"), "consumer"),
 }
 _NAME_WORDS = {"name", "species", "sp", "taxonomy", "taxon", "scientific", "node", "item"}
-_RATES = {
+RATES = {
     "attack": ("attack", "attackrate"),
     "efficiency": ("efficiency", "conversionefficiency", "assimilationefficiency"),
     "handling": ("handling", "handlingtime"),
@@ -52,15 +53,20 @@ def names_both_sides(header: Sequence[str]) -> bool:
     return all(name_columns(header))
 
 
-def read_links(table: Table, resource: str, consumer: str) -> list[Link]:
-    """The links, with any rates. Rows that repeat one another count once."""
+def read_links(
+    table: Table, resource: str, consumer: str, species: Iterable[Species]
+) -> list[Link]:
+    """The links, with any rates. Rows that repeat one another count once.
+
+    `species` are those whose kind is declared.
+    """
     ends = zip(
         table.texts(resource, required=True), table.texts(consumer, required=True), strict=True
     )
     rates = {}
     for column in table.header:
         spelling = "".join(words(column.partition("(")[0]))
-        for rate, spellings in _RATES.items():
+        for rate, spellings in RATES.items():
             if spelling in spellings:
                 rates[rate] = table.numbers(column, at_least=quantities(Link)[rate].at_least)
     table.check()
@@ -90,4 +96,6 @@ def read_links(table: Table, resource: str, consumer: str) -> list[Link]:
     for rate, values_of_rate in rates.items():
         if blank := [str(table.rows[i][0]) for i in np.flatnonzero(np.isnan(values_of_rate))]:
             table.notes.append(f"'{table.name}': {rate} is unknown in row {join(blank)}.")
+    cited = ((f"row {first_row[key]} of '{table.name}'", link) for key, link in links.items())
+    table.notes += feeding_producers(species, cited)
     return list(links.values())

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,21 @@ from numpy.typing import NDArray
 from timlab.errors import ChoiceNeededError, TimlabError, check_choice, count, join, suggest
 from timlab.io.decoding import decode
 from timlab.io.files import Source, load, zip_members
-from timlab.io.grids import Cell, Row, as_cell, check_rows, is_workbook, text_rows, workbook_rows
+from timlab.io.grids import (
+    Cell,
+    Row,
+    as_cell,
+    check_rows,
+    filled_rows,
+    is_workbook,
+    text_rows,
+    workbook_rows,
+)
 from timlab.io.numbers import decimal_marks, is_ambiguous, parse_number
 
 HeaderTest = Callable[[Sequence[str]], bool]
 
-_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _REMARK = re.compile(r"[*#]|(notes?|sources?)\b|(\S+ +){5}", re.IGNORECASE)
 _MOST_PROBLEMS = 50
 
@@ -85,7 +94,7 @@ class Table:
     ) -> NDArray[np.float64]:
         """A column's numbers, with NaN where one is missing or bad."""
         cells = self.cells(column)
-        decimal = self._decimal_mark(column, cells)
+        decimal = self.decimal_mark(column, cells)
         values = np.full(len(cells), np.nan)
         for index, cell in enumerate(cells):
             value = parse_number(cell, decimal)
@@ -129,7 +138,7 @@ class Table:
     def _marks(self) -> set[str]:
         return decimal_marks(cell for _, cells in self.rows for cell in cells)
 
-    def _decimal_mark(self, column: str, cells: list[Cell]) -> str:
+    def decimal_mark(self, column: str, cells: list[Cell]) -> str:
         doubtful = [index for index, cell in enumerate(cells) if is_ambiguous(cell)]
         if self.decimal or not doubtful:
             return self.decimal or "."
@@ -146,31 +155,52 @@ class Table:
         )
 
 
-def read_table(
+class Grid(NamedTuple):
+    """The rows that have something in them, before any is taken for a header."""
+
+    name: str
+    rows: list[Row]
+    separator: str | None
+    decimal: str | None
+    notes: list[str]
+    sheet: str | None = None
+
+
+def read_grid(
     source: Source,
     *,
-    is_header: HeaderTest | None = None,
+    fits: Callable[[list[Row]], bool] = lambda _: False,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> Table:
-    """Read delimited text or a workbook. `is_header` helps to find the header under any titles."""
+) -> Grid:
+    """Read delimited text, or the sheet of a workbook that is named or `fits`."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    file, separator, notes = load(source), None, list[str]()
+    file, separator, chosen = load(source), None, None
     if is_workbook(file):
-        rows, notes = workbook_rows(file, sheet, lambda top: _find(top, is_header) is not None)
+        rows, notes, chosen = workbook_rows(file, sheet, fits)
     elif zip_members(file) is not None:
         raise TimlabError(f"'{file.name}' is not a table. Unpack it, or save it as xlsx or CSV.")
     else:
         text, notes = decode(file, encoding)
         rows, separator = text_rows(file.name, text)
-    rows = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
-    if not rows:
+    if not (rows := filled_rows(rows)):
         raise TimlabError(f"'{file.name}' has no cells filled in. Check that it was saved.")
+    return Grid(file.name, rows, separator, decimal, notes, chosen)
+
+
+def read_table(source: Source, *, is_header: HeaderTest | None = None, **options: Any) -> Table:
+    """`is_header` helps to find the header under any titles. `options` are `read_grid`'s."""
+    grid = read_grid(source, fits=lambda top: find_header(top, is_header) is not None, **options)
+    return table_of(grid, is_header)
+
+
+def table_of(grid: Grid, is_header: HeaderTest | None) -> Table:
+    name, rows, separator, decimal, notes = grid[:5]
     top = _header_position(rows, is_header)
     header = [as_text(cell) for cell in rows[top][1]]
-    table = Table(file.name, header, rows[top + 1 :], rows[top][0], separator, decimal, notes)
+    table = Table(name, header, rows[top + 1 :], rows[top][0], separator, decimal, notes)
     _drop_rows_that_are_not_data(table)
     _square_off(table)
     return table
@@ -188,14 +218,14 @@ def _filled(cells: list[Cell]) -> int:
     return sum(cell != "" for cell in cells)
 
 
-def _find(rows: list[Row], is_header: HeaderTest | None) -> int | None:
+def find_header(rows: list[Row], is_header: HeaderTest | None) -> int | None:
     texts = ([as_text(cell) for cell in cells] for _, cells in rows[:100])
     return next((i for i, row in enumerate(texts) if is_header and is_header(row)), None)
 
 
 def _header_position(rows: list[Row], is_header: HeaderTest | None) -> int:
     """The first row that passes the test, or else the first that is about as full as the data."""
-    if (position := _find(rows, is_header)) is not None:
+    if (position := find_header(rows, is_header)) is not None:
         return position
     usual = Counter(_filled(cells) for _, cells in rows[:1000]).most_common(1)[0][0]
     full = [
@@ -224,7 +254,7 @@ def _drop_rows_that_are_not_data(table: Table) -> None:
         first = as_text(filled[0])
         if len(filled) == len(header) and [as_text(c).casefold() for c in filled] == header:
             continue
-        is_total = _SUMMARY.fullmatch(first) and all(
+        is_total = SUMMARY.fullmatch(first) and all(
             parse_number(cell) is not None for cell in filled[1:]
         )
         if is_total or position >= end > 0 or first.startswith("# "):

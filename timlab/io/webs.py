@@ -1,18 +1,22 @@
-"""Opening and saving webs, whatever their layout."""
+"""Opening webs, whatever their layout."""
 
 import os
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 
-from timlab.errors import TimlabError, check_choice
-from timlab.io import cheddar, edge_list
-from timlab.io.document import dump_document, is_document, load_document
+from timlab.errors import check_choice
+from timlab.io import cheddar, edge_list, flows, graphml, matrices
+from timlab.io.decoding import decode
+from timlab.io.document import is_document, load_document
 from timlab.io.files import File, Source, load, unzip, zip_members
-from timlab.io.grids import is_workbook
-from timlab.io.table import read_table
-from timlab.model.web import FoodWeb, check_web
-from timlab.storage import write_atomically
+from timlab.io.grids import Row, is_workbook, sheet_names
+from timlab.io.layers import lists_species, species_rows
+from timlab.io.networks import web_from_network
+from timlab.io.table import Grid, find_header, read_grid, read_table, table_of
+from timlab.io.web_workbook import is_web_workbook, read_web_workbook
+from timlab.model.exchange import ORIENTATIONS
+from timlab.model.web import FoodWeb
 
 
 def read_web(
@@ -23,10 +27,10 @@ def read_web(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> FoodWeb:
-    """Read an edge list, a cheddar folder or a zip of one, or timlab's JSON.
+    """Read an edge list, a matrix, a cheddar folder, Pajek, GraphML, SCOR, or timlab's own files.
 
-    Headers such as resource/consumer or prey/predator say who eats whom. Otherwise `orientation`
-    must: "resource-consumer" or "consumer-resource", first column then second. `sheet` chooses
+    Where the file doesn't show who eats whom, `orientation` must: "resource-consumer" or
+    "consumer-resource", for rows then columns, or the first column then the second. `sheet` chooses
     among a workbook's sheets. `encoding` and `decimal` ("." or ",") are needed only where the
     file doesn't show them. The web's `notes` say whatever was merged, left out or assumed.
     """
@@ -56,22 +60,60 @@ def web_from_files(
     decimal: str | None = None,
 ) -> FoodWeb:
     if orientation is not None:
-        check_choice("orientation", orientation, edge_list.ORIENTATIONS)
+        check_choice("orientation", orientation, ORIENTATIONS)
     if len(files) == 1 and zip_members(files[0]) is not None and not is_workbook(files[0]):
         files = unzip(files[0])
     read = partial(read_table, encoding=encoding, decimal=decimal)
     if len(files) != 1 or files[0].name.casefold() in (cheddar.NODES, cheddar.PROPERTIES):
         return cheddar.read_cheddar(name, files, read)
-    if is_document(files[0]):
-        web: FoodWeb = load_document(files[0])["web"]
+    file = files[0]
+    if is_document(file):
+        web: FoodWeb = load_document(file)["web"]
         return web
-    table = read(files[0], is_header=edge_list.is_header, sheet=sheet)
-    return edge_list.read_edge_list(table, orientation)
+    if is_workbook(file):
+        if sheet is None and is_web_workbook(sheet_names(file)):
+            return read_web_workbook(file)
+    elif not zip_members(file) and (found := _read_text_format(file, orientation, encoding)):
+        return found
+    grid = read_grid(file, fits=_holds_web, sheet=sheet, encoding=encoding, decimal=decimal)
+    return _read_grid(grid, orientation)
 
 
-def write_web(web: FoodWeb, path: str | os.PathLike[str]) -> None:
-    """Save a web as JSON, which `read_web` reads back equal. A failed save loses nothing."""
-    check_web(web, allow_empty=True)
-    if not isinstance(path, str | os.PathLike) or Path(path).suffix.casefold() != ".json":
-        raise TimlabError(f"Can't write '{path}': webs are saved as JSON. End the name in .json.")
-    write_atomically(path, dump_document(web).encode())
+def _read_text_format(file: File, orientation: str | None, encoding: str | None) -> FoodWeb | None:
+    """The web, unless the file is a table."""
+    text, notes = decode(file, encoding)
+    start = text[:200_000]
+    if graphml.is_graphml(start):
+        web = graphml.read_graphml(file.name, text, orientation)
+    elif flows.is_pajek(start):
+        web = web_from_network(flows.read_pajek(file.name, text), orientation)
+    elif flows.is_scor(file.name, start):
+        web = web_from_network(flows.read_scor(file.name, text), orientation)
+    else:
+        edge_list.check_list_size(file.name, text)
+        matrices.check_matrix_size(file.name, text)
+        return None
+    return web.replace(notes=[*notes, *web.notes]) if notes else web
+
+
+def _holds_web(rows: list[Row]) -> bool:
+    return find_header(rows, edge_list.is_header) is not None or bool(
+        (layout := matrices.find_layout(rows)) and matrices.is_certain(layout)
+    )
+
+
+def _read_grid(grid: Grid, orientation: str | None) -> FoodWeb:
+    """Rows and columns that share labels make a matrix, even with a species named 'prey'."""
+    layout = matrices.find_layout(grid.rows)
+    listed = find_header(grid.rows, edge_list.is_header) is not None
+    matched = layout is not None and layout.key is not None and len(layout.header) > 2
+    if not (matched or listed) and find_header(grid.rows, lists_species) is not None:
+        table = table_of(grid, lists_species)
+        note = f"'{grid.name}' lists species, and no links."
+        title = PurePath(grid.name).stem
+        return FoodWeb(species_rows(table), title=title, notes=[*table.notes, note])
+    if layout is None or not (matched or (not listed and layout.labels == 1)):
+        return edge_list.read_edge_list(table_of(grid, edge_list.is_header), orientation)
+    network = matrices.read_matrix(grid, layout)
+    network.title = grid.sheet
+    return web_from_network(network, orientation)

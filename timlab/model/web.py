@@ -186,6 +186,40 @@ class FoodWeb:
         )
         return self._from_parts(parts, time_unit=time_unit, biomass_unit=biomass_unit)
 
+    def to_frames(self) -> dict[str, Any]:
+        """A DataFrame each of the "species", "links", "effects" and "tims"; NaN is unknown."""
+        from timlab.model import exchange
+
+        return exchange.to_frames(self)
+
+    @classmethod
+    def from_frames(
+        cls,
+        species: Any = None,
+        links: Any = None,
+        tims: Any = None,
+        effects: Any = None,
+        **settings: Any,
+    ) -> "FoodWeb":
+        """A web from DataFrames with columns as in `to_frames`, of which only names are needed."""
+        from timlab.model import exchange
+
+        frames = {"species": species, "links": links, "effects": effects, "tims": tims}
+        return exchange.from_frames(species if isinstance(species, dict) else frames, settings)
+
+    def to_networkx(self) -> Any:
+        """A DiGraph with arrows from resource to consumer. Effects and TIMs are in its `graph`."""
+        from timlab.model import exchange
+
+        return exchange.to_networkx(self)
+
+    @classmethod
+    def from_networkx(cls, graph: Any, *, orientation: str = "resource-consumer") -> "FoodWeb":
+        """A web from a DiGraph. Attributes such as `biomass` and `attack` set those numbers."""
+        from timlab.model import exchange
+
+        return exchange.from_networkx(graph, orientation)
+
     def _parts(self) -> Iterator[Part]:
         for group in _GROUPS.values():
             yield from getattr(self, group).values()

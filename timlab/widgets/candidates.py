@@ -12,9 +12,11 @@ from timlab.errors import TimlabError, attempt
 from timlab.experiment.planning.proposals import propose_design
 from timlab.io.files import File
 from timlab.io.writers import table_file
+from timlab.widgets.code import Call
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import Text, figures, row, show
+from timlab.widgets.parts.show_code import ShowCode
 from timlab.widgets.parts.table import Cell, Edit, Table
 from timlab.widgets.parts.transfer import Download
 from timlab.widgets.parts.watch import Watch
@@ -38,7 +40,8 @@ class Candidates(ipw.Box):
         self._hint, self._done = Text(style="hint"), Text(style="status")
         self._table = Table("candidate TIMs", banner, self._act, page_size=10, cards=True)
         self._download = row(Download("Download CSV", banner, self._csv))
-        super().__init__([self._hint, self._done, self._table, self._download])
+        self._code = ShowCode(lab, banner, "Candidate TIMs")
+        super().__init__([self._hint, self._done, self._table, self._download, self._code])
         self.add_class("timlab-column")
         self._job = Job(banner, self)
 
@@ -48,7 +51,9 @@ class Candidates(ipw.Box):
             return
         self._done.say("")
         if is_runnable(web):
-            self._job.submit(partial(attempt, partial(candidate_tims, web, top=_TOP)), self._show)
+            call = Call(candidate_tims, web, top=_TOP)
+            self._code.offer(candidates=call)
+            self._job.submit(partial(attempt, call), self._show)
         else:
             self._job.cancel()
             self._show(TimlabError("Candidates appear once the web has species and rates."))
@@ -58,6 +63,7 @@ class Candidates(ipw.Box):
         for part in (self._table, self._download):
             show(part, len(self._found) > 0)
         if isinstance(found, TimlabError):
+            self._code.offer()
             self._hint.say(found.reason if isinstance(found, NoEquilibriumError) else str(found))
             return
         self._hint.say(_HINT if len(found) else "A TIM needs a link and a third species.")

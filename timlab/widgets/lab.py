@@ -22,6 +22,8 @@ from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.storage import write_atomically
+from timlab.widgets.code import Call
+from timlab.widgets.notebook import notebook_text
 from timlab.widgets.parts.feedback import SCREEN
 
 Selection = str | tuple[str, ...] | None
@@ -72,6 +74,7 @@ class Lab(traitlets.HasTraits):
 
     def __init__(self, web: FoodWeb | None = None) -> None:
         super().__init__()
+        self._results: dict[str, Mapping[str, Call]] = {}
         self._state = _checked(_State(FoodWeb()), {} if web is None else {"web": web})
         self._past: deque[_State] = deque(maxlen=_MOST_UNDONE)
         self._future: list[_State] = []
@@ -117,6 +120,20 @@ class Lab(traitlets.HasTraits):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save the web, its layout, the design and the cages as JSON."""
         write_atomically(path, _dump(self._state).encode())
+
+    def export_notebook(self, path: str | os.PathLike[str]) -> None:
+        """Write a notebook that holds the web, the design and the cages, and works out again each
+        result that the widgets have shown for them."""
+        write_atomically(path, self._notebook().encode())
+
+    def _notebook(self) -> str:
+        inputs = {"web": self.web, "design": self.design, "cages": self.cages}
+        current = {
+            title: calls
+            for title, calls in self._results.items()
+            if calls and all(call.is_about(inputs) for call in calls.values())
+        }
+        return notebook_text(inputs, current)
 
     def _open(self, name: str, files: list[File], **options: Any) -> None:
         if len(files) == 1 and is_document(files[0]):

@@ -1,11 +1,10 @@
 """The ways to start a web: a file, an example, a generator or nothing."""
 
-from typing import Any
+from functools import partial
 
 import ipywidgets as ipw
 
 from timlab import examples
-from timlab.errors import ChoiceNeededError
 from timlab.generate.random_webs import cascade_web, niche_web
 from timlab.io import cheddar
 from timlab.io.files import File
@@ -15,6 +14,7 @@ from timlab.widgets.parts.controls import Choice, Entry, button, typed_number, w
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import row, show
 from timlab.widgets.parts.transfer import Upload
+from timlab.widgets.web_files import Preview, asking
 
 _MODELS = {"Niche model": niche_web, "Cascade model": cascade_web}
 
@@ -42,18 +42,15 @@ class Starts(ipw.Box):
             ),
             self._example,
         )
-        super().__init__([ways, self._random])
+        self.preview = Preview(lab, banner)
+        super().__init__([ways, self._random, self.preview])
         self.add_class("timlab-column")
 
     def _adopt(self, web: FoodWeb) -> None:
         self._lab.edit(web=web, layout={}, selection=None)
 
-    def _open(self, name: str, files: list[File], **options: Any) -> None:
-        try:
-            self._lab._open(name, files, **options)
-        except ChoiceNeededError as question:
-            option = question.option
-            self._banner.ask(question, lambda x: self._open(name, files, **options, **{option: x}))
+    def _open(self, name: str, files: list[File]) -> None:
+        asking(self._banner, partial(self.preview.read, name, files))
 
     def _open_example(self, name: str) -> None:
         if name:

@@ -49,7 +49,7 @@ class TIMEditor(LabWidget):
             self._parameters,
             row(remove),
         )
-        self._preview = TimPreview(banner, settings)
+        self._preview = TimPreview(self.lab, banner, settings)
         self._editing = column()
         adding = row(
             Text("New TIM:", "label"),

@@ -1,7 +1,5 @@
 """What one TIM does: its curve, its present strength, and the dynamics with and without it."""
 
-from functools import partial
-
 import ipywidgets as ipw
 import xarray as xr
 
@@ -11,8 +9,11 @@ from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
 from timlab.plots.curves import ModificationChart
 from timlab.plots.time_series import DynamicsChart
+from timlab.widgets.code import Call
+from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import Text, column, figures, row, show
+from timlab.widgets.parts.show_code import ShowCode
 from timlab.widgets.parts.table import Table
 from timlab.widgets.status import is_runnable
 
@@ -27,7 +28,7 @@ _METRICS = {
 
 
 class TimPreview(ipw.Box):
-    def __init__(self, banner: Banner, settings: ipw.Widget) -> None:
+    def __init__(self, lab: Lab, banner: Banner, settings: ipw.Widget) -> None:
         self._curve, self._chart = ModificationChart(), DynamicsChart(height=280, name_length=24)
         self._strength, self._caption = Text(style="hint"), Text(style="hint")
         self._left, self._right = column(style="narrow"), column(style="wide")
@@ -36,7 +37,8 @@ class TimPreview(ipw.Box):
         side_by_side = row(self._reading, self._metrics, style="panes")
         self._measures = column(Text("Strength", "heading"), side_by_side, style="strength")
         charts = row(self._left, self._right, style="panes")
-        super().__init__([settings, column(charts, self._measures, style="widest")])
+        self._code = ShowCode(lab, banner, "The selected TIM")
+        super().__init__([settings, column(charts, self._measures, self._code, style="widest")])
         self.add_class("timlab-row").add_class("timlab-panes")
         self._job, self._measuring = Job(banner, self._right), Job(banner, self._measures)
 
@@ -54,17 +56,19 @@ class TimPreview(ipw.Box):
         if biomass is None or not is_runnable(web):
             self._job.cancel()
             self._measuring.cancel()
+            self._code.offer()
             self._caption.say("Fill the rates to see the dynamics with and without this TIM.")
             self._right.children = [self._caption]
             return
         start, until = {tim.modifier: _NUDGE * biomass}, natural_duration(web)
+        run = Call(simulate, web, until, start=start, times=301)
         self._job.submit(
-            lambda: [simulate(w, until, start=start, times=301) for w in (web, web.remove(tim))],
+            lambda: [run(), simulate(web.remove(tim), until, start=start, times=301)],
             lambda runs: self._show(tim, *runs),
         )
-
-        measure = partial(tim_strength, web, tims=[tim], metrics=list(_METRICS), restarts=0)
+        measure = Call(tim_strength, web, tims=[tim.key], metrics=list(_METRICS), restarts=0)
         self._measuring.submit(measure, self._show_strength)
+        self._code.offer(strength=measure, run=run)
 
     def _show_strength(self, strength: xr.Dataset) -> None:
         self._reading.say(*describe_strength(strength), strength.attrs["notes"])

@@ -1,11 +1,9 @@
 """Undo, redo, save and recovery."""
 
-import re
-
 import ipywidgets as ipw
 
 from timlab.errors import join
-from timlab.io.files import File
+from timlab.io.files import File, file_stem
 from timlab.model.web import describe_size
 from timlab.widgets.lab import Lab, snapshot
 from timlab.widgets.parts.controls import button
@@ -27,7 +25,10 @@ class Toolbar(ipw.Box):
         self._backup = Job(banner, self._recovery)
         save = Download("Save", banner, self._file)
         controls = [self._title, self._undo, self._redo, save]
-        controls += [Upload("Open…", banner, lab._open)] if title else []
+        if title:
+            controls.append(Upload("Open…", banner, lab._open))
+        else:
+            controls.append(Download("Export notebook", banner, self._notebook))
         super().__init__([row(*controls, style="toolbar"), self._recovery])
         self.add_class("timlab-column")
 
@@ -50,8 +51,10 @@ class Toolbar(ipw.Box):
             )
 
     def _file(self) -> File:
-        stem = (
-            re.sub(r"\W+", "-", self._name or self._lab.web.title or "lab").strip("-").lower()
-            or "lab"
-        )
-        return File(f"{stem}.json", snapshot(self._lab)().encode())
+        return File(f"{self._stem()}.json", snapshot(self._lab)().encode())
+
+    def _notebook(self) -> File:
+        return File(f"{self._stem()}.ipynb", self._lab._notebook().encode())
+
+    def _stem(self) -> str:
+        return file_stem(self._name or self._lab.web.title, "lab")

@@ -73,9 +73,9 @@ def tim_strength(
     for name in names:
         if name not in STRENGTHS:
             raise TimlabError(f"There is no metric '{name}'. {suggest(name, STRENGTHS)}")
-    if isinstance(tims, TIM) or (tims and isinstance(tims[0], str)):
-        tims = [tims]
-    keys = web.tims if tims is None else (t.key if isinstance(t, TIM) else tuple(t) for t in tims)
+    listed: Any = [tims] if isinstance(tims, TIM) else list(web.tims if tims is None else tims)
+    listed = [listed] if listed and isinstance(listed[0], str) else listed
+    keys = (tim.key if isinstance(tim, TIM) else tuple(tim) for tim in listed)
     strengths = Strengths(web, list({web.tims[key].key: web.tims[key] for key in keys}.values()))
     strengths.restarts = check_count("restarts", restarts, at_least=0)
     variables = {name: variable("tim", strengths[name], STRENGTHS[name]) for name in names}

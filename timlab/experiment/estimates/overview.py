@@ -1,7 +1,8 @@
 """Every analysis of one set of cages. One that is refused doesn't hold up the others."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -19,20 +20,24 @@ class Overview(NamedTuple):
     matrix: xr.Dataset | None
     tests: pd.DataFrame | None
     notes: list[str]  # Those of each result, and why any is missing.
+    calls: Sequence[partial[Any]] = ()  # What gave the first three.
 
 
 def overview(
     cages: xr.Dataset, *, zeros: str = "drop", pool: Sequence[str] = (), blocks: str = "fixed"
 ) -> Overview:
     check_choice("blocks", blocks, BLOCKS)
-    indices = attempt(lambda: dynamic_index(cages, zeros=zeros, pool=pool))
+    calls: list[partial[Any]] = [partial(dynamic_index, cages, zeros=zeros, pool=pool)]
+    indices = attempt(calls[0])
     if isinstance(indices, TimlabError) and not isinstance(cages, xr.Dataset):
         raise indices
     factors = [name for name in factor_names(cages) if name not in names_in(pool)]
-    matrix = attempt(lambda: interaction_matrix(cages, zeros=zeros, blocks=blocks, factors=factors))
+    calls.append(partial(interaction_matrix, cages, zeros=zeros, blocks=blocks, factors=factors))
+    calls.append(partial(modification_test, cages, zeros=zeros, pool=pool))
+    matrix = attempt(calls[1])
     if isinstance(indices, TimlabError) and isinstance(matrix, TimlabError):
         raise indices
-    tests = attempt(lambda: modification_test(cages, zeros=zeros, pool=pool))
+    tests = attempt(calls[2])
     notes = [
         line
         for result in (indices, matrix, tests)
@@ -45,4 +50,5 @@ def overview(
         None if isinstance(matrix, TimlabError) else matrix,
         None if isinstance(tests, TimlabError) else tests,
         list(dict.fromkeys(notes)),
+        calls,
     )

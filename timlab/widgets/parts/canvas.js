@@ -56,6 +56,7 @@ class Drawing {
     this.measure(graph, room, zoom);
     this.drawLevels(graph.top);
     this.root.classList.toggle("dense", graph.links.length > 60);
+    this.root.classList.toggle("crowded", graph.links.length + graph.effects.length > 600);
     const [effects, links, tims, nodes] = [0, 1, 2, 3].map(() => svg("g", {}, this.root));
     for (const [i, j] of graph.effects) this.drawEffect(this.nodes[i], this.nodes[j], effects);
     for (const [i, j] of graph.links) this.drawLink(this.nodes[i], this.nodes[j], links);
@@ -158,6 +159,7 @@ class Drawing {
     const r = this.radius;
     const place = () => element.setAttribute("transform", `translate(${node.px},${node.py})`);
     const element = this.add(`node${node.held ? " held" : ""}`, [node.name], node.name, parent, place);
+    node.element = element;
     const corner = node.kind === "consumer" ? r : node.kind === "producer" ? r / 3 : 0;
     const square = { x: -r, y: -r, width: 2 * r, height: 2 * r, rx: corner, fill: node.colour };
     svg("rect", square, element);
@@ -197,6 +199,28 @@ class Drawing {
         item.element.setAttribute("tabindex", item.kind === "node" || lit || few ? 0 : -1);
       }
     }
+    this.thinLabels((node) => (node.name === selection[0] ? 2 : neighbours.has(node.name) ? 1 : 0));
+  }
+
+  // Hide each name that would print over one of higher rank. Zooming in makes room for more.
+  thinLabels(rank) {
+    const taken = new Set();
+    for (const node of (this.nodes ?? []).toSorted((a, b) => rank(b) - rank(a))) {
+      const [length, below] = [node.label.length * 5.6, node.y < 0.1];
+      const [dx, dy] = node.tilted ? [0.643, below ? 0.766 : -0.766] : [1, 0];
+      const gap = this.radius + 8;
+      const [x, y] = node.tilted ? [gap * dx, gap * dy] : [-length / 2, below ? gap + 4 : -gap - 3];
+      const spots = [];
+      for (let along = 0; along < length; along += 2) {
+        for (const aside of [-3, 0, 3]) {
+          const spot = [node.px + x + along * dx - aside * dy, node.py + y + along * dy + aside * dx];
+          spots.push(Math.round(spot[0] / 2) * 1e5 + Math.round(spot[1] / 2));
+        }
+      }
+      const hidden = this.nodes.length > 20 && spots.some((spot) => taken.has(spot));
+      if (!hidden) for (const spot of spots) taken.add(spot);
+      node.element.classList.toggle("unnamed", hidden);
+    }
   }
 }
 
@@ -235,6 +259,7 @@ function render({ model, el }) {
     for (const [name, element] of toolButtons) element.setAttribute("aria-pressed", name === tool);
     const next = tool === "tim" ? `the link that ${origin} modifies` : `what eats ${origin}`;
     hint.textContent = origin === null ? HINTS[tool] : `Now choose ${next}, or press Escape.`;
+    if (root.querySelector(".unnamed")) hint.textContent += " Point at a species, or zoom in, for the names left out.";
     if (drawing.nodes?.length === 0) hint.textContent = "The web is empty. Add a species to begin.";
   }
 

@@ -21,6 +21,14 @@ class Text(ipw.HTML):
         show(self, bool(self.value))
 
 
+class Listing(ipw.HTML):
+    """Lines of code."""
+
+    def put(self, text: str) -> None:
+        self.add_class("timlab-listing")
+        self.value = f"<pre>{escape(text)}</pre>"
+
+
 def show(widget: ipw.DOMWidget, visible: bool) -> None:
     widget.layout.display = None if visible else "none"
 

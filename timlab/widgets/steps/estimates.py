@@ -16,12 +16,14 @@ from timlab.experiment.report.page import experiment_report
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.plots.forest import indices
+from timlab.widgets.code import Call
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Choice, Ticks
 from timlab.widgets.parts.feedback import Job
 from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, column, row, show
+from timlab.widgets.parts.show_code import ShowCode
 from timlab.widgets.parts.table import Table
 from timlab.widgets.parts.transfer import Download
 from timlab.widgets.steps.step import DATA, Step
@@ -78,6 +80,7 @@ class EstimatesStep(Step):
         }
         self._use = UseInWeb(self.lab, banner)
         report = Download("Download the report", banner, self._report).add_class("timlab-primary")
+        self._code = ShowCode(self.lab, banner, "Estimates")
         self._results = [
             self._warning,
             row(self._focal, report),
@@ -88,7 +91,7 @@ class EstimatesStep(Step):
             self._plots,
             self._key,
             *self._folds.values(),
-            *([] if self.field else [Fold("Use in the web", banner, self._use)]),
+            *([] if self.field else [Fold("Use in the web", banner, self._use), self._code]),
         ]
         self._body = column(style="estimates")
         self._job = Job(banner, self._body)
@@ -128,6 +131,10 @@ class EstimatesStep(Step):
             self.found, self._body.children = None, []
             return
         self.found, self._cages = found, cages
+        made = zip(found._fields, found, found.calls, strict=False)
+        self._code.offer(
+            **{n: Call(c.func, *c.args, **c.keywords) for n, x, c in made if x is not None}
+        )
         simulated = "These data are simulated." if cages and cages.attrs.get("simulated") else ""
         self._warning.say(simulated, *[n for n in found.notes if n.startswith("Check cage")][:3])
         focals = [x["focal"].to_numpy().tolist() for x in found[:2] if x is not None]

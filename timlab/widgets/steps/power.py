@@ -28,6 +28,7 @@ from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.model.web import FoodWeb
 from timlab.plots.power_curves import power_curves
+from timlab.widgets.code import Call
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Choice, Entry, button, required_number, whole_number
 from timlab.widgets.parts.feedback import Job
@@ -35,6 +36,7 @@ from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, column, figures, row, show
 from timlab.widgets.parts.progress_bar import ProgressBar
+from timlab.widgets.parts.show_code import ShowCode
 from timlab.widgets.parts.table import Cell, Edit, Table
 from timlab.widgets.parts.transfer import Download
 from timlab.widgets.steps.noise_controls import USUAL, NoiseControls, percent
@@ -96,9 +98,11 @@ class PowerStep(Step):
         self._frames = Frame(fluid=True), Frame(fluid=True)
         self._table = Table("power", banner, page_size=10, cards=True)
         download = Download("Download CSV", banner, self._csv)
+        self._code = ShowCode(self.lab, banner, "Power")
         self._details = column(
             row(*self._frames, style="panes"),
             Fold("Every estimate, as planned", banner, self._table, row(download)),
+            *[self._code] * (not self.field),
         )
         self._area = column(
             self._planned, self._verdict, row(self._use, self._again), self._details
@@ -157,18 +161,25 @@ class PowerStep(Step):
         web, design, noise = self.lab.web, self.lab.design, planned_noise(self.lab)
         settings, wanted = self._settings(), tuple(self.lab.plan.get("effect", ()))
         report, cancel = self._bar.start()
-        running: dict[str, Any] = {"repeats": _REPEATS, "cancel": cancel}
+        calls = {"scores": Call(power, web, design, noise, repeats=_REPEATS)}
 
         def compute() -> tuple[list[Any], Outcome]:
             possible = attempt(partial(expected_effects, web, design))
             if isinstance(possible, TimlabError):
                 return [], (possible, possible)
-            settings["effects"] = [wanted] if wanted in possible else None
-            settings["progress"] = lambda done, total: report(done / total)
-            best = attempt(lambda: recommend_design(web, design, noise, **settings, **running))
-            return possible, (best, attempt(lambda: power(web, design, noise, **running)))
+            options = {**settings, "effects": [wanted] if wanted in possible else None}
+            calls["best"] = Call(recommend_design, web, design, noise, **options, repeats=_REPEATS)
+            search = partial(
+                calls["best"], progress=lambda n, total: report(n / total), cancel=cancel
+            )
+            return possible, (attempt(search), attempt(partial(calls["scores"], cancel=cancel)))
 
-        self._job.submit(compute, lambda found: self._show(design, wanted, *found))
+        def receive(found: tuple[list[Any], Outcome]) -> None:
+            failed = any(isinstance(one, TimlabError) for one in found[1])
+            self._code.offer(**{} if failed else calls)
+            self._show(design, wanted, *found)
+
+        self._job.submit(compute, receive)
 
     def _clear(self, reason: str) -> None:
         self.recommendation = self._scores = None

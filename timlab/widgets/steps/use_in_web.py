@@ -66,7 +66,7 @@ class UseInWeb(ipw.Box):
         self.refresh()
 
     def _tables(self) -> list[pd.DataFrame]:
-        indices, matrix, tests, _ = self._found or (None,) * 4
+        indices, matrix, tests, *_ = self._found or (None,) * 3
         first = indices if matrix is None else coefficient_rows(matrix)
         return [table for table in (first, tests) if table is not None]
 

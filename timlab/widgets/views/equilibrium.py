@@ -1,5 +1,6 @@
 """The view of the equilibrium."""
 
+from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
@@ -23,7 +24,7 @@ class EquilibriumView(View):
         return []
 
     def analysis(self, web: FoodWeb) -> Analysis:
-        return equilibrium
+        return partial(equilibrium)
 
     def draw(self, result: xr.Dataset) -> None:
         stability, leading = result["stability"].item(), result["leading_eigenvalue"].item()

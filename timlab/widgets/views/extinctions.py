@@ -15,6 +15,7 @@ from timlab.model.web import FoodWeb
 from timlab.plots.colours import species_colours
 from timlab.plots.extinctions_map import MOST_SPECIES, extinctions, secondary_losses
 from timlab.tasks.progress import CancelledError
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice, Entry, typed_number
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, row, show
@@ -51,13 +52,15 @@ class ExtinctionsView(LongView):
             mortality = check_number("The extra mortality", typed, at_least=0)
         self._colours, names = species_colours(web.species), list(_TITLES) if web.tims else ["full"]
 
+        calls = {n: Call(robustness, web, mortality=mortality, representation=n) for n in names}
+        self.code.offer(**{f"{name}_result": call for name, call in calls.items()})
+
         def compute(report: Any, cancel: Any) -> Outcome:
             def tell(part: int, done: int, total: int) -> None:
                 report(part + done / total, len(names))
 
-            run = partial(robustness, web, mortality=mortality, cancel=cancel)
             results = {
-                name: attempt(partial(run, representation=name, progress=partial(tell, part)))
+                name: attempt(partial(calls[name], cancel=cancel, progress=partial(tell, part)))
                 for part, name in enumerate(names)
             }
             stopped = any(isinstance(result, CancelledError) for result in results.values())

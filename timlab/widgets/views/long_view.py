@@ -9,6 +9,7 @@ import ipywidgets as ipw
 from timlab.errors import attempt
 from timlab.model.web import FoodWeb
 from timlab.tasks.progress import CancelledError
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import button
 from timlab.widgets.parts.markup import show
 from timlab.widgets.parts.progress_bar import ProgressBar
@@ -24,6 +25,11 @@ class LongView(View):
 
     def work(self, web: FoodWeb) -> Work:
         raise NotImplementedError
+
+    def run(self, call: Call, beside: Any = None) -> Work:
+        """The work of one call, which "Show code" shows."""
+        self.code.offer(result=call)
+        return lambda tell, stop: (call(progress=tell, cancel=stop), beside)
 
     def build(self) -> list[ipw.Widget]:
         self._progress = ProgressBar(self.banner)

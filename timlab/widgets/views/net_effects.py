@@ -13,6 +13,7 @@ from timlab.plots import heat_map
 from timlab.plots.colours import species_colours
 from timlab.plots.dots import largest, total_net_effects
 from timlab.plots.traits import net_effects_against
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import row
@@ -45,9 +46,11 @@ class NetEffectsView(LongView):
         self._colours = species_colours(web.species)
         self._modifiers = [tim.modifier for tim in web.tims.values()]
         analyse, doubt = partial(net_effects, basis=self._basis.value), self._doubt.value or None
+        call = Call(net_effects, web, **analyse.keywords, uncertainty=doubt)
+        self.code.offer(result=call)
 
         def compute(tell: Any, stop: Any) -> tuple[Any, Any]:
-            result = analyse(web, uncertainty=doubt, progress=tell, cancel=stop)
+            result = call(progress=tell, cancel=stop)
             plain = attempt(partial(analyse, web.replace(tims=[]))) if web.tims else None
             return result, plain if isinstance(plain, xr.Dataset) else None
 

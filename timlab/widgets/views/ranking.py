@@ -7,6 +7,7 @@ import ipywidgets as ipw
 from timlab.analysis.tims.ranking import METRICS, describe_ranking, rank_tims
 from timlab.model.web import FoodWeb
 from timlab.plots.rankings import ranking
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import figures, row
@@ -33,7 +34,7 @@ class RankingView(LongView):
         options = {"by": self._by.value, "ascending": self._order.value}
         if not web.tims:
             return no_tims
-        return lambda tell, stop: (rank_tims(web, **options, progress=tell, cancel=stop), None)
+        return self.run(Call(rank_tims, web, **options))
 
     def draw(self, result: Any) -> None:
         self.reading.say(describe_ranking(result))

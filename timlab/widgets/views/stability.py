@@ -8,6 +8,7 @@ import xarray as xr
 from timlab.analysis.sweep import describe_sweep, stability_map, sweep
 from timlab.model.web import FoodWeb
 from timlab.plots import sweeps
+from timlab.widgets.code import Call
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import row
 from timlab.widgets.views.long_view import LongView, Work
@@ -30,12 +31,8 @@ class StabilityView(LongView):
         up = self._second.read(web, _SIDE)
         across: Any = self._first.read(web, _SIDE if up else _POINTS)
         here = tuple(web.get(axis[0]) for axis in (across, up) if axis)
-        if up:
-            return lambda tell, stop: (
-                stability_map(web, across, up, progress=tell, cancel=stop),
-                here,
-            )
-        return lambda tell, stop: (sweep(web, *across, progress=tell, cancel=stop), here)
+        call = Call(stability_map, web, across, up) if up else Call(sweep, web, *across)
+        return self.run(call, here)
 
     def draw(self, result: xr.Dataset) -> None:
         here: Any = self.without

@@ -12,6 +12,7 @@ from timlab.analysis.tims.strength import STRENGTHS, describe_strength, tim_stre
 from timlab.errors import TimlabError
 from timlab.model.web import FoodWeb
 from timlab.plots import sweeps
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import figures, row
@@ -60,11 +61,13 @@ class StrengthView(LongView):
             self._parameter.prefer(key)
         address, values = self._parameter.read(web, _POINTS) or ((), ())
         one = partial(tim_strength, tims=[key], metrics=[metric])
+        swept, present = Call(sweep, web, address, values, one), Call(tim_strength, web, tims=[key])
+        self.code.offer(result=swept, now=present, position=Call(tim_position, web))
 
         def compute(tell: Any, stop: Any) -> tuple[xr.Dataset, Any]:
             place = tim_position(web.replace(tims=[web.tims[key]]))
-            now = tim_strength(web, tims=[key]).merge(place, compat="override")
-            along = sweep(web, address, values, one, progress=tell, cancel=stop)
+            now = present().merge(place, compat="override")
+            along = swept(progress=tell, cancel=stop)
             return along, (now, metric, web.get(address))
 
         return compute

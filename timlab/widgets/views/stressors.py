@@ -8,6 +8,7 @@ import xarray as xr
 from timlab.analysis.stress import describe_stress, stress
 from timlab.model.web import FoodWeb
 from timlab.plots import responses
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice, Entry, required_number
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, column, figures, row
@@ -46,10 +47,7 @@ class StressorsView(LongView):
             "null": self._null.value,
             "tolerance": required_number("The difference", self._tolerance.value),
         }
-        return lambda tell, stop: (
-            stress(web, stressors, **options, progress=tell, cancel=stop),
-            None,
-        )
+        return self.run(Call(stress, web, stressors, **options))
 
     def _choose(self, combination: Any) -> None:
         self._chosen = combination

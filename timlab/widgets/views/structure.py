@@ -12,6 +12,7 @@ from timlab.plots.colours import species_colours
 from timlab.plots.dots import largest
 from timlab.plots.responses import motifs
 from timlab.studies.stressors_study import species_profiles
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, column, figures, row
@@ -54,9 +55,11 @@ class StructureView(View):
         return bool(self.lab.web.species)
 
     def computation(self, web: FoodWeb) -> Any:
-        def compute() -> xr.Dataset:
-            profiles = species_profiles(web, connected=True)
-            return structure(web).merge(profiles[["sensitivity", "excess"]])
+        shape, profiles = Call(structure, web), Call(species_profiles, web, connected=True)
+        self.code.offer(result=shape, profiles=profiles)
+
+        def compute() -> Any:
+            return shape().merge(profiles()[["sensitivity", "excess"]])
 
         return lambda: (attempt(compute), None)
 

@@ -8,6 +8,7 @@ import xarray as xr
 from timlab.model.web import FoodWeb
 from timlab.plots import rankings
 from timlab.studies.importance_study import describe_importance, importance
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice, Entry, button, whole_number
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.views.long_view import LongView, Work
@@ -43,7 +44,7 @@ class StudiesView(LongView):
     def work(self, web: FoodWeb) -> Work:
         webs, seed = (whole_number(x.description, x.value) for x in (self._webs, self._seed))
         options = {"seed": seed, "g": self._g.value, "regulation": self._rule.value, "workers": 1}
-        return lambda tell, stop: (importance(webs, **options, progress=tell, cancel=stop), None)
+        return self.run(Call(importance, webs, **options))
 
     def draw(self, result: xr.Dataset) -> None:
         self.reading.say(describe_importance(result), result.attrs["notes"])

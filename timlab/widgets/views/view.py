@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, ClassVar
 
 import ipywidgets as ipw
@@ -9,16 +11,19 @@ import xarray as xr
 
 from timlab.analysis.equilibrium import NoEquilibriumError
 from timlab.errors import TimlabError, attempt
+from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.model.web import FoodWeb
+from timlab.widgets.code import Call
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import Text, column, row, show
+from timlab.widgets.parts.show_code import ShowCode
 from timlab.widgets.parts.transfer import Download
 from timlab.widgets.parts.watch import Watch
 from timlab.widgets.status import is_runnable
 
-Analysis = Callable[[FoodWeb], xr.Dataset]
+Analysis = partial[xr.Dataset]
 Outcome = tuple[Any, Any]  # The result or a refusal, and what it is compared with.
 
 
@@ -34,9 +39,11 @@ class View(ipw.Box):
         self.without: xr.Dataset | None = None
         self.reading, self.body = Text(style="reading"), column()
         self._download = Download("Download CSV", banner, self._csv)
-        self._area = column(self.reading, self.body, style=self.name)
+        self._netcdf = Download("Download netCDF", banner, self._dataset)
+        self.code = ShowCode(lab, banner, self.name.replace("-", " ").capitalize())
+        self._area = column(self.reading, self.body, self.code, style=self.name)
         self._job = Job(banner, self._area)
-        self.children = [row(*self.build(), self._download), self._area]
+        self.children = [row(*self.build(), self._download, self._netcdf), self._area]
         self.add_class("timlab-column")
 
     def build(self) -> list[ipw.Widget]:
@@ -63,6 +70,7 @@ class View(ipw.Box):
     def computation(self, web: FoodWeb) -> Callable[[], Outcome]:
         """The work to do in the background."""
         analyse = self.analysis(web)
+        self.code.offer(result=Call(analyse.func, web, **analyse.keywords))
 
         def compute() -> Outcome:
             plain = attempt(partial(analyse, web.replace(tims=[]))) if web.tims else None
@@ -90,14 +98,24 @@ class View(ipw.Box):
         result, self.without = outcome
         self.result = None if isinstance(result, TimlabError) else result
         show(self._download, self.result is not None)
+        show(self._netcdf, isinstance(self.result, xr.Dataset))
         if self.result is None:
+            self.code.offer()
             self.reading.say(
                 result.reason if isinstance(result, NoEquilibriumError) else str(result)
             )
             self.body.children = []
         self.redraw()
 
-    def _csv(self) -> Any:
+    def _ready(self) -> Any:
         if self.result is None:
             raise TimlabError("There is no result to download yet. Wait for it to appear.")
-        return table_file(f"{self.name}.csv", self.table(self.result))
+        return self.result
+
+    def _csv(self) -> File:
+        return table_file(f"{self.name}.csv", self.table(self._ready()))
+
+    def _dataset(self) -> File:
+        with TemporaryDirectory() as folder:
+            self._ready().to_netcdf(path := Path(folder, f"{self.name}.nc"))
+            return File(path.name, path.read_bytes())

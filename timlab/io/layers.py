@@ -1,0 +1,179 @@
+"""What comes in a file of its own beside the links: direct effects, and a table of species."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from timlab.errors import ChoiceNeededError, TimlabError, check_choice, count, quoted, suggest
+from timlab.io import matrices
+from timlab.io.files import Source
+from timlab.io.networks import Pair
+from timlab.io.table import Grid, Table, read_grid, read_table, table_of, words
+from timlab.model.parts import Effect, Species
+from timlab.model.quantities import check_number
+from timlab.model.web import FoodWeb, check_web
+
+WAYS = ("source-target", "target-source")
+_NAMES = ("species", "speciesname", "speciesnames", "name", "names", "taxon", "node", "group")
+_TRAITS = {
+    **dict.fromkeys(("bodymass", "mass", "m", "meanmass"), "body_mass"),
+    **dict.fromkeys(("density", "abundance", "n"), "density"),
+    **dict.fromkeys(("growth", "growthrate"), "growth"),
+    "biomass": "biomass",
+    "selflimitation": "self_limitation",
+}
+
+
+def _spelled(column: str) -> str:
+    return "".join(words(column.partition("(")[0]))
+
+
+def _lists_effects(header: Sequence[str]) -> bool:
+    return {"source", "target"} <= set(map(_spelled, header))
+
+
+def read_effects(
+    web: FoodWeb,
+    path: Source,
+    *,
+    strength: float | None = None,
+    orientation: str | None = None,
+    **options: Any,
+) -> FoodWeb:
+    """The web with a layer of direct effects: a matrix, or a list under 'source' and 'target'.
+
+    A matrix needs an `orientation`, rows then columns: "source-target" or "target-source". The
+    file's values are multiplied by `strength`, which is negative for competition. Without it, a
+    layer of 0s and 1s has unknown strengths. Effects on one pair add up. `options` are `sheet`,
+    `encoding` and `decimal`.
+    """
+    check_web(web)
+    if orientation is not None:
+        check_choice("orientation", orientation, WAYS)
+    scale = None if strength is None else check_number("strength", strength)
+    grid = read_grid(path, **options)
+    layout = matrices.find_layout(grid.rows)
+    if layout and (layout.key is not None or not _lists_effects(layout.header)):
+        network = matrices.read_matrix(grid, layout, signed=True)
+        values, notes = _oriented(grid.name, network.arcs, orientation), network.notes
+        measured = bool(set(values.values()) - {1, -1})
+    else:
+        (values, measured), notes = _listed(grid, orientation), grid.notes
+    if strangers := list({n: 0 for pair in values for n in pair if n not in web.species}):
+        fix = suggest(strangers[0], web.species, otherwise="Add or rename them first.")
+        raise TimlabError(f"'{grid.name}' names {quoted(strangers)}, which the web lacks. {fix}")
+    effects, shared = dict(web.effects), web.effects.keys() & values.keys()
+    for pair, value in values.items():
+        size = value * (1 if scale is None else scale) if measured or scale is not None else np.nan
+        if pair in shared and "strength" not in effects[pair].assumed:
+            earlier = effects[pair].strength
+            size += np.nan if earlier is None else earlier
+        effects[pair] = Effect(*pair, strength=None if np.isnan(size) else size)
+    if shared:
+        notes.append(f"'{grid.name}': {count(len(shared), 'effect')} added to those already there.")
+    if scale is None and not measured:
+        notes.append(f"'{grid.name}' gives no strengths, so those of its effects are unknown.")
+    return web.replace(effects=effects, notes=[*web.notes, *notes])
+
+
+def _oriented(name: str, arcs: dict[Pair, float], orientation: str | None) -> dict[Pair, float]:
+    if orientation is None and any(arcs.get((b, a)) != value for (a, b), value in arcs.items()):
+        row, column = next((a, b) for (a, b), value in arcs.items() if arcs.get((b, a)) != value)
+        choices = {
+            WAYS[0]: f"Rows affect columns, so '{row}' affects '{column}'",
+            WAYS[1]: f"Columns affect rows, so '{column}' affects '{row}'",
+        }
+        raise ChoiceNeededError(f"'{name}' doesn't say who affects whom.", "orientation", choices)
+    return {(b, a): value for (a, b), value in arcs.items()} if orientation == WAYS[1] else arcs
+
+
+def _listed(grid: Grid, orientation: str | None) -> tuple[dict[Pair, float], bool]:
+    table = table_of(grid, _lists_effects)
+    columns = {_spelled(column): column for column in table.header}
+    if not _lists_effects(table.header):
+        raise TimlabError(
+            f"'{grid.name}' is no matrix, and has no columns 'source' and 'target'. Add them."
+        )
+    ends = [columns["source"], columns["target"]]
+    if orientation not in (None, WAYS[table.position(ends[0]) > table.position(ends[1])]):
+        raise TimlabError(f"The header of '{grid.name}' contradicts the orientation. Leave it out.")
+    measure = next((columns[c] for c in ("strength", "weight", "value") if c in columns), None)
+    sizes = table.numbers(measure).tolist() if measure else [1.0] * len(table.rows)
+    pairs = zip(*(table.texts(end, required=True) for end in ends), strict=True)
+    values: dict[Pair, float] = {}
+    for index, ((source, target), size) in enumerate(zip(pairs, sizes, strict=True)):
+        if repr(values.setdefault((source, target), size)) != repr(size):
+            table.complain(index, ends[0], f"has another effect on '{target}' above; keep one")
+    table.check()
+    return values, measure is not None
+
+
+def lists_species(header: Sequence[str]) -> bool:
+    spelled = set(map(_spelled, header))
+    return bool(spelled & set(_NAMES) and spelled & _TRAITS.keys() - {"m", "n"})
+
+
+def species_rows(table: Table) -> list[Species]:
+    """A species for each row. Columns that aren't its numbers are kept in `columns`."""
+    spelled = {_spelled(column): column for column in table.header if column}
+    heading = next((spelled[name] for name in _NAMES if name in spelled), None)
+    if heading is None:
+        raise TimlabError(f"'{table.name}' has no column 'species' or 'name'. Add one.")
+    names, seen = table.texts(heading, required=True), set()
+    for index, name in enumerate(names):
+        if name in seen:
+            table.complain(index, heading, "is in an earlier row too; keep one")
+        seen.add(name)
+    numbers, others = {}, dict[str, list[Any]]()
+    for word, column in spelled.items():
+        if trait := _TRAITS.get(word):
+            numbers[trait] = table.numbers(column, at_least=None if trait == "growth" else 0)
+        elif column != heading:
+            numeric = table.is_numeric(column)
+            others[column] = table.numbers(column).tolist() if numeric else table.texts(column)
+    table.check()
+    if "body_mass" in numbers:  # A mass of 0 is how some tables say that detritus has none.
+        numbers["body_mass"][numbers["body_mass"] == 0] = np.nan
+    return [
+        Species(
+            name,
+            **{trait: x[i] for trait, x in numbers.items() if not np.isnan(x[i])},
+            columns={c: x[i] for c, x in others.items() if x[i] == x[i] != ""},
+        )
+        for i, name in enumerate(names)
+    ]
+
+
+def read_traits(web: FoodWeb, path: Source, **options: Any) -> FoodWeb:
+    """The web with the masses, densities, biomasses and other columns of a table of species.
+
+    Rows are matched by name, or by the identifiers that the web's matrix had if those match
+    more of them. `options` are `sheet`, `encoding` and `decimal`.
+    """
+    check_web(web)
+    table = read_table(path, is_header=lists_species, **options)
+    rows = species_rows(table)
+    best = {one.name: one for one in rows if one.name in web.species}
+    notes, named = table.notes, dict(best)
+    for label in dict.fromkeys(key for one in web.species.values() for key in one.columns):
+        owners = {one.columns.get(label): name for name, one in web.species.items()}
+        for column in filter(None, table.header):
+            pairs = zip(table.texts(column), rows, strict=True)
+            found = {owners[text]: row for text, row in pairs if text in owners}
+            agrees = all(found.get(name) is row for name, row in named.items())
+            if len(found) > len(best) and agrees and (named or len(found) == len(web.species)):
+                best, joined = found, column
+    if not best:
+        raise TimlabError(f"'{table.name}' names none of the web's species. Spell them as it does.")
+    if len(best) > len(named):
+        notes.append(f"'{table.name}' was matched to the web by its column '{joined}'.")
+    matched = set(map(id, best.values()))
+    if spare := [one.name for one in rows if id(one) not in matched]:
+        notes.append(f"'{table.name}': {quoted(spare)} left out, as not in the web.")
+    changed = []
+    for name, row in best.items():
+        one = web.species[name]
+        columns = {"columns": {**one.columns, **row.columns}}
+        changed.append(one.replace(**{**row.stated(), "name": name, **columns}))
+    return web.update(*changed).replace(notes=[*web.notes, *notes])

@@ -1,0 +1,280 @@
+"""Matrices, square or not, with their rows and columns matched by label."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import chain, compress, islice
+from typing import NamedTuple
+
+from timlab import limits
+from timlab.errors import TimlabError, count, join, quoted
+from timlab.io.grids import Cell, Row, text_cells
+from timlab.io.link_rows import side_of
+from timlab.io.networks import Network, check_size, is_outside
+from timlab.io.numbers import is_ambiguous, is_missing, parse_number
+from timlab.io.table import Grid, Table, as_text
+from timlab.model.exchange import ORIENTATIONS
+
+_MARKS = {
+    **dict.fromkeys(("x", "×", "+", "yes", "true", "✓"), 1.0),
+    **dict.fromkeys(("", "-", "–", ".", "no", "false"), 0.0),
+}
+_TOTAL = re.compile(r"\(?(1 ?- ?)?((grand|row|column) )?(sum|totals?|summe|gesamt)\)?:?", re.I)
+_MOST_LABELS, _SAMPLE = 6, 300
+
+
+class Layout(NamedTuple):
+    """`header` is level with the rows, whose first `labels` cells are not values. `key` is the
+    label column that the header repeats, if any."""
+
+    header: list[str]
+    rows: list[Row]
+    labels: int
+    key: int | None
+    notes: tuple[str, ...] = ()
+
+
+def _is_value(cell: Cell) -> bool:
+    return isinstance(cell, float) or cell.casefold() in _MARKS or parse_number(cell) is not None
+
+
+def _extent(cells: Sequence[Cell]) -> int:
+    return next((n for n in range(len(cells), 0, -1) if cells[n - 1] != ""), 0)
+
+
+def _has_values(cells: Sequence[Cell]) -> bool:
+    return any(cell != "" and _is_value(cell) for cell in cells[1:])
+
+
+def _label_count(rows: Sequence[Row]) -> int:
+    """Up to the last column that is mostly text."""
+    last = 0
+    for j in range(max(len(cells) for _, cells in rows)):
+        column = [cells[j] for _, cells in rows if j < len(cells)]
+        if 2 * sum(not _is_value(cell) for cell in column) > len(column):
+            last = j + 1
+        elif j > 20:
+            break
+    return last
+
+
+def find_layout(rows: list[Row], titles: int = 10) -> Layout | None:
+    """None if the rows don't look like a matrix."""
+    top = rows[:_SAMPLE]
+    width = max((_extent(cells) for _, cells in top if _has_values(cells)), default=0)
+    wide = [_extent(cells) >= max(width - 1, 2) for _, cells in top]
+    if not width or True not in wide:
+        return None
+    start = wide.index(True)
+    header, body = [as_text(cell) for cell in rows[start][1]], rows[start + 1 :]
+    header = header[: _extent(header)]
+    if not body or (labels := _label_count(body[:_SAMPLE])) > _MOST_LABELS:
+        return None
+    if not labels and all(header) and (bare := _unlabelled(rows[start:], header)):
+        return bare
+    if header[0] and (parse_number(header[0]) is not None and not labels):
+        return None
+    labels, commonest = max(labels, 1), Counter(len(c) for _, c in body[:_SAMPLE]).most_common(1)
+    if header[0] and width == commonest[0][0] == len(rows[start][1]) + 1:  # As R writes it.
+        header.insert(0, "")
+    names = set(filter(None, header[labels:]))
+    shared = [
+        len(names & {as_text(cells[j]) for _, cells in body if j < len(cells)})
+        for j in range(labels)
+    ]
+    key = shared.index(max(shared)) if any(shared) else None
+    below = body[0][1]
+    words = sum(not _is_value(cell) for cell in below[labels:])
+    if key is None and titles and (2 * words > len(below[labels:]) or not any(below[:labels])):
+        return find_layout(body, titles - 1)  # That was a title with separators in it.
+    return Layout(header, body, labels, key) if len(names) > (key is None and labels > 1) else None
+
+
+def _unlabelled(rows: list[Row], first: list[str]) -> Layout | None:
+    """A square of numbers, perhaps under a header that names its rows too."""
+    size, named = len(first), len(rows) == len(first) + 1 and not all(map(_is_value, first))
+    binary = all(as_text(cell) in ("0", "1") for _, cells in rows[:4] for cell in cells)
+    if not named and not (
+        len(rows) == size and all(map(_is_value, first)) and (size > 3 or binary)
+    ):
+        return None
+    names = first if named else [str(n + 1) for n in range(size)]
+    body = [(n, [name, *cells]) for name, (n, cells) in zip(names, rows[named:], strict=True)]
+    note = "its rows have no labels, and were taken in the order of its columns."
+    return Layout(["", *names], body, 1, 0, (note,))
+
+
+def is_certain(layout: Layout) -> bool:
+    """Whether rows and columns share labels, or a blank corner shows that both have them."""
+    return layout.key is not None or (not layout.header[0] and layout.labels == 1)
+
+
+def _check_labels(name: str, labels: Sequence[str]) -> None:
+    check_size(name, sum(not (is_outside(x) or _TOTAL.fullmatch(x)) for x in set(labels) - {""}))
+
+
+def check_matrix_size(name: str, text: str) -> None:
+    """Refuse a header that is past the limit, before millions of cells are read."""
+    if len(text) > 1_000_000:
+        top = islice(text_cells(text[:1_000_000]), 12)
+        rows: list[Row] = [(number, list(cells)) for number, cells in enumerate(top)]
+        if rows and max(len(cells) for _, cells in rows) > limits.SPECIES:
+            layout = find_layout(rows)
+            _check_labels(name, layout.header[layout.labels :] if layout else [])
+
+
+def read_matrix(grid: Grid, layout: Layout, *, signed: bool = False) -> Network:
+    """Arcs run from rows to columns. Values may be negative only if `signed`."""
+    name, (header, rows, labels, key, remarks) = grid.name, layout
+    network = Network(name, notes=[*grid.notes, *(f"'{name}': {text}" for text in remarks)])
+    network.readings = ("Columns eat rows", "Rows eat columns")
+    _check_labels(name, header[labels:])
+    rows = _species_rows(network, layout)
+    for number, cells in rows:
+        if (
+            _extent(cells) > len(header)
+            or 1 < len(cells) < len(header) - 1
+            or (1 < len(cells) < len(header) and "0" in cells)
+        ):
+            raise TimlabError(
+                f"'{name}': row {number} has {_extent(cells)} cells, and the header {len(header)}. "
+                "Give it one for each column, and put quotation marks round any that has a "
+                f"'{grid.separator or ','}' in it."
+            )
+        cells += [""] * (len(header) - len(cells))
+    texts = [[as_text(cells[j]) for _, cells in rows] for j in range(labels)]
+    names = _row_names(texts, key)
+    for i, one in enumerate(names):
+        if not one:
+            raise TimlabError(f"'{name}': row {rows[i][0]} has no name. Fill it in.")
+        others = {header[j] or f"label {j + 1}": column[i] for j, column in enumerate(texts)}
+        network.add_node(one, columns={k: v for k, v in others.items() if v not in ("", one)})
+    columns = _column_names(network, header, labels, dict(zip(texts[key or 0], names, strict=True)))
+    _read_cells(network, grid, Layout(header, rows, labels, key), names, columns, signed)
+    for corner in header[:labels]:
+        sides = [side_of(part)[0] for part in corner.split("\\")]
+        if (way := "-".join(map(str, sides))) in ORIENTATIONS:
+            network.evidence, network.stated = (way, f"its corner says '{corner}'"), True
+    return network
+
+
+def _species_rows(network: Network, layout: Layout) -> list[Row]:
+    kept, dropped, columns = [], [], set(layout.header)
+    zeros = any(cell in ("0", 0.0) for _, cells in layout.rows[:_SAMPLE] for cell in cells)
+    for number, cells in layout.rows:
+        labels = [as_text(cell) for cell in cells[: layout.labels]]
+        label = next(filter(None, labels), "")
+        empty = _extent(cells) <= layout.labels and columns.isdisjoint(filter(None, labels))
+        remark = empty and (zeros or label.count(" ") > 4)
+        if remark or any(map(_TOTAL.fullmatch, labels)) or label.startswith("# "):
+            dropped.append(f"{number} ('{label[:30]}')")
+        elif not all(as_text(a) == b for a, b in zip(cells, layout.header, strict=False)) or empty:
+            kept.append((number, cells))
+    if dropped:
+        what = f"{count(len(dropped), 'row')} of totals or remarks"
+        network.notes.append(f"'{network.name}': {what} left out: {join(dropped)}.")
+    return kept
+
+
+def _row_names(texts: list[list[str]], key: int | None) -> list[str]:
+    """The first label column that has a different word for every row."""
+    worded = (
+        column
+        for column in texts
+        if len(set(filter(None, column))) == len(column) and not all(map(str.isdigit, column))
+    )
+    return next(worded, texts[key or 0])
+
+
+def _column_names(
+    network: Network, header: list[str], labels: int, by_key: dict[str, str]
+) -> list[str | None]:
+    """The species in each column, or None for labels and totals."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"[\W_]+", "", text.casefold())
+
+    listed = set(header[labels:])
+    spare = {plain(key): name for key, name in by_key.items() if key not in listed}
+    spare |= {f"x{key}": name for key, name in spare.items() if key[:1].isdigit()}
+    names: list[str | None] = [None] * labels
+    respelled, seen = [], set()
+    for label in header[labels:]:
+        if not label or _TOTAL.fullmatch(label):
+            names.append(None)
+            continue
+        if label not in by_key and plain(label) and plain(label) in spare:
+            respelled.append(label)
+        name = by_key.get(label) or (plain(label) and spare.get(plain(label))) or label
+        if name in seen:
+            raise TimlabError(
+                f"'{network.name}' has two columns for '{name}'. Merge or rename them."
+            )
+        seen.add(name)
+        names.append(name)
+    new = [name for name in names if name and name not in network.nodes]
+    lone = [name for name in network.nodes if name not in seen and not is_outside(name)]
+    network.nodes |= {name: {} for name in new}
+    if respelled:
+        network.notes.append(
+            f"'{network.name}': the column {quoted(respelled, most=3)} was matched to the row "
+            "that differs only in letter case or punctuation."
+        )
+    if (new := [name for name in new if not is_outside(name)]) and lone:
+        network.notes.append(
+            f"'{network.name}' has {quoted(lone, most=3)} only in rows, and {quoted(new, most=3)} "
+            "only in columns. If any are the same species, spell them one way."
+        )
+    return names
+
+
+def _read_cells(
+    network: Network,
+    grid: Grid,
+    layout: Layout,
+    names: list[str],
+    columns: list[str | None],
+    signed: bool,
+) -> None:
+    """Each distinct cell is parsed once, since a large matrix is nearly all 0 and 1."""
+    header, rows, labels = layout[:3]
+    distinct = set(chain.from_iterable(cells[labels : len(header)] for _, cells in rows))
+    decimal = grid.decimal or "."
+    if not grid.decimal and any(map(is_ambiguous, distinct)):
+        where = next(row for row in rows if any(map(is_ambiguous, row[1][labels:])))
+        j = next(j for j in range(labels, len(header)) if is_ambiguous(where[1][j]))
+        sample = [where[1][j], *distinct]
+        table = Table(grid.name, [header[j]], [(where[0], [c]) for c in sample], 1, grid.separator)
+        decimal = table.decimal_mark(header[j], sample)
+    values = {
+        cell: _MARKS.get(cell.casefold()) if isinstance(cell, str) else None for cell in distinct
+    }
+    values |= {c: parse_number(c, decimal) for c, value in values.items() if value is None}
+    idle = {cell for cell, value in values.items() if value == 0}
+    good = {cell for cell, value in values.items() if value and (value > 0 or value < 0 < signed)}
+    counted = [bool(name) and not is_outside(name or "") for name in columns]
+    own = (cells for (_, cells), name in zip(rows, names, strict=True) if not is_outside(name))
+    if len(rows) * len(header) > 100_000:
+        links = sum(sum(map(good.__contains__, compress(cells, counted))) for cells in own)
+        check_size(grid.name, links=links)
+    table, unknown = Table(grid.name, [h or f"{j + 1}" for j, h in enumerate(header)], rows), []
+    for i, ((number, cells), name) in enumerate(zip(rows, names, strict=True)):
+        for j in [j for j in range(labels, len(header)) if cells[j] not in idle]:
+            cell, column = cells[j], columns[j]
+            if column is None:
+                if not header[j]:
+                    raise TimlabError(f"'{grid.name}': column {j + 1} has no heading. Give it one.")
+            elif cell in good:
+                network.arcs[name, column] = values[cell] or 0
+            elif is_missing(cell) or math.isnan(values[cell] or 0):
+                unknown.append(f"row {number}, column '{header[j]}'")
+            elif len(table.problems) < 1000:
+                problem = "is negative" if values[cell] else "is not a number"
+                table.complain(i, table.header[j], f"{problem}; use 0, 1, a share or a flow")
+    table.check()
+    if unknown:
+        network.notes.append(
+            f"'{grid.name}' has {count(len(unknown), 'missing value')}, for which no link was "
+            f"made: {join(unknown, most=3)}."
+        )

@@ -1,0 +1,182 @@
+"""What matrices and graph files have in common: arcs whose direction and meaning need settling."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any
+
+from timlab import limits
+from timlab.errors import ChoiceNeededError, TimlabError, count, quoted
+from timlab.model.exchange import ORIENTATIONS
+from timlab.model.parts import Link, Species
+from timlab.model.web import FoodWeb
+
+_INFLOWS = re.compile(r"imports?|inputs?", re.IGNORECASE)
+_OUTFLOWS = re.compile(r"exports?|outputs?|respirations?", re.IGNORECASE)
+_DEAD = re.compile(r"(?i:\bdetritus\b(?!.?(feed|eat)))|\b[CF]?[DP]O[CM]\b")
+
+Pair = tuple[str, str]
+
+
+@dataclass
+class Network:
+    """`nodes` has the arguments of each `Species`. `evidence` is an orientation and its reason;
+    if it is `stated`, no other is accepted. `typed` files say which nodes are not alive."""
+
+    name: str
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    arcs: dict[Pair, float] = field(default_factory=dict)
+    outside: set[str] = field(default_factory=set)
+    evidence: tuple[str, str] | None = None
+    stated: bool = False
+    typed: bool = False
+    readings: Pair = (
+        "Arrows run from resource to consumer",
+        "Arrows run from consumer to resource",
+    )
+    title: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def add_node(self, name: str, **arguments: Any) -> None:
+        if name in self.nodes:
+            raise TimlabError(f"'{self.name}' lists '{name}' twice. Rename one, or merge them.")
+        self.nodes[name] = arguments
+
+    def add_arc(self, first: str, second: str, value: float) -> None:
+        if not value >= 0:
+            raise TimlabError(
+                f"'{self.name}': the flow from '{first}' to '{second}' is {value:g}. "
+                "Make it 0 or more."
+            )
+        if value:
+            self.arcs[first, second] = self.arcs.get((first, second), 0) + value
+
+    def classify(self, name: str, eco_type: float) -> None:
+        """By Ulanowicz's ECO types: 1 lives, 2 doesn't, and the rest are outside."""
+        self.typed = True
+        if eco_type == 2:
+            self.nodes[name]["kind"] = "nonliving"
+        elif eco_type > 2:
+            self.outside.add(name)
+
+
+def is_outside(name: str) -> bool:
+    return bool(_INFLOWS.fullmatch(name) or _OUTFLOWS.fullmatch(name))
+
+
+def check_size(name: str, species: int = 0, links: int = 0) -> None:
+    limits.check_limit(f"'{name}'", species, limits.SPECIES, "species", "Merge some.")
+    limits.check_limit(f"'{name}'", links, limits.LINKS, "links", "Merge some species.")
+
+
+def which_way(name: str, pairs: Iterable[Pair], readings: Sequence[str]) -> ChoiceNeededError:
+    """The question, with the basal species under each of the two `readings`."""
+    pairs = [pair for pair in pairs if pair[0] != pair[1]]
+    left, right = (dict.fromkeys(pair[side] for pair in pairs) for side in (0, 1))
+    basal = [n for n in left if n not in right], [n for n in right if n not in left]
+    choices = {
+        way: f"{reading}, so the basal species are {quoted(names, most=4) or 'none'}"
+        for way, reading, names in zip(ORIENTATIONS, readings, basal, strict=True)
+    }
+    return ChoiceNeededError(f"'{name}' doesn't say who eats whom.", "orientation", choices)
+
+
+def _boundary_evidence(network: Network) -> tuple[str, str] | None:
+    ways = {
+        ORIENTATIONS[side != bool(_OUTFLOWS.fullmatch(name))]: name
+        for pair in network.arcs
+        for side, name in enumerate(pair)
+        if is_outside(name)
+    }
+    return next(((w, f"of where '{n}' is") for w, n in ways.items() if len(ways) == 1), None)
+
+
+def _diet_total(arcs: dict[Pair, float], side: int) -> int | None:
+    """1 or 100, if the arcs at nearly every node on that side sum to it, as diets do."""
+    diets = defaultdict(list)
+    for pair, value in arcs.items():
+        diets[pair[side]].append(value)
+    sums = [sum(diet) for diet in diets.values()]
+    mixed = sum(len(diet) > 1 for diet in diets.values())
+    fits = (t for t in (1, 100) if sum(abs(s / t - 1) < 0.02 for s in sums) >= 0.9 * len(sums))
+    return next(fits, None) if mixed else None
+
+
+def _diet_evidence(network: Network) -> tuple[str, str] | None:
+    totals = [_diet_total(network.arcs, side) for side in (1, 0)]
+    if totals.count(None) != 1:
+        return None
+    return ORIENTATIONS[totals[0] is None], f"its diets then sum to {totals[0] or totals[1]}"
+
+
+def _settle(network: Network, orientation: str | None) -> str:
+    evidence = network.evidence or _boundary_evidence(network) or _diet_evidence(network)
+    if evidence is None:
+        if orientation is None and network.arcs:
+            inside = (pair for pair in network.arcs if network.outside.isdisjoint(pair))
+            raise which_way(network.name, inside, network.readings)
+        return orientation or ORIENTATIONS[0]
+    way, reason = evidence
+    reading = network.readings[ORIENTATIONS.index(way)].lower()
+    if orientation in (None, way):
+        if orientation is None and not network.stated:
+            network.notes.append(f"'{network.name}' was read so that {reading}, because {reason}.")
+        return way
+    doubt = f"In '{network.name}', {reading}, it seems, because {reason}."
+    if network.stated:
+        raise TimlabError(f"{doubt} That contradicts orientation='{orientation}'. Leave it out.")
+    network.notes.append(f"{doubt} It was read the other way, as asked.")
+    return str(orientation)
+
+
+def web_from_network(network: Network, orientation: str | None) -> FoodWeb:
+    """Weights become diet shares. Flows across the boundary, or into detritus, are not feeding."""
+    name, notes, outside = network.name, network.notes, network.outside
+    outside.update(filter(is_outside, network.nodes))
+    nodes = {node: arguments for node, arguments in network.nodes.items() if node not in outside}
+    check_size(name, len(nodes), sum(map(outside.isdisjoint, network.arcs)))
+    step = 1 if _settle(network, orientation) == ORIENTATIONS[0] else -1
+    arcs = {(pair[::step][0], pair[::step][1]): value for pair, value in network.arcs.items()}
+    weighted, total = len(set(arcs.values()) - {1}) > 0, _diet_total(arcs, 1)
+    fed = {consumer for _, consumer in arcs}
+    if not network.typed and (dead := [n for n in nodes if n in fed and _DEAD.search(n)]):
+        if weighted:
+            nodes |= {node: {**nodes[node], "kind": "nonliving"} for node in dead}
+        else:
+            notes.append(f"In '{name}', {quoted(dead)} eats. If it is not alive, remove its food.")
+    inside = {pair: value for pair, value in arcs.items() if outside.isdisjoint(pair)}
+    feeding = {p: v for p, v in inside.items() if nodes[p[1]].get("kind") != "nonliving"}
+    if outside:
+        notes.append(f"'{name}': {quoted(sorted(outside))} left out, as outside the web.")
+    if len(feeding) < len(inside):
+        sinks = dict.fromkeys(pair[1] for pair in inside if pair not in feeding)
+        flows = count(len(inside) - len(feeding), "flow")
+        notes.append(f"'{name}': {flows} into {quoted(sinks)} left out, as not feeding.")
+    intake: dict[str, float] = defaultdict(float)
+    for (_, consumer), value in feeding.items():
+        intake[consumer] += value
+    links = [
+        Link(*pair, diet_share=value / (total or intake[pair[1]]) if weighted else None)
+        for pair, value in feeding.items()
+    ]
+    try:
+        species = [Species(node, **arguments) for node, arguments in nodes.items()]
+    except TimlabError as error:
+        raise TimlabError(f"'{name}': {error}") from None
+    notes += lookalikes(name, list(nodes))
+    return FoodWeb(species, links, title=network.title or PurePath(name).stem, notes=notes)
+
+
+def lookalikes(file: str, names: Sequence[str]) -> list[str]:
+    """Notes on names that differ only in letter case or spacing."""
+    groups = defaultdict(list)
+    for name in names:
+        groups["".join(name.casefold().split())].append(name)
+    return [
+        f"'{file}': {quoted(group)} were read as different species. If they are one, spell it "
+        "one way."
+        for group in groups.values()
+        if len(group) > 1
+    ]

@@ -1,0 +1,107 @@
+"""Webs to and from pandas and networkx."""
+
+import json
+from typing import Any
+
+from timlab.errors import TimlabError, check_choice
+from timlab.model.parts import NAME_FIELDS, Link, Species
+from timlab.model.records import (
+    GROUPS,
+    SETTINGS,
+    Record,
+    Rows,
+    field_of,
+    headings,
+    numeric_headings,
+    record_of,
+    web_from_records,
+)
+from timlab.model.web import FoodWeb
+
+ORIENTATIONS = ("resource-consumer", "consumer-resource")
+_UNKNOWN = "unknown"  # Graph files have no null, so this lists the numbers that are None.
+
+
+def to_frames(web: FoodWeb) -> dict[str, Any]:
+    import pandas as pd
+
+    frames = {}
+    for group, kind in GROUPS.items():
+        records = [record_of(part) for part in getattr(web, group).values()]
+        columns = dict.fromkeys([*headings(kind), *(name for one in records for name in one)])
+        frame = pd.DataFrame(records, columns=list(columns))
+        frames[group] = frame.astype(dict.fromkeys(numeric_headings(kind), float))
+        frames[group].attrs.update({name: getattr(web, name) for name in SETTINGS})
+    return frames
+
+
+def from_frames(frames: dict[str, Any], settings: dict[str, Any]) -> FoodWeb:
+    import pandas as pd
+
+    rows: dict[str, Rows] = {}
+    for group, frame in frames.items():
+        if frame is None:
+            continue
+        check_choice("A frame", group, list(GROUPS))
+        if not isinstance(frame, pd.DataFrame):
+            raise TimlabError(f"The {group} are a {type(frame).__name__}. Give a DataFrame.")
+        kind = GROUPS[group]
+        settings = {k: v for k, v in frame.attrs.items() if k in SETTINGS} | settings
+        if any(field_of(kind, str(name)) in NAME_FIELDS[kind] for name in frame.index.names):
+            frame = frame.reset_index()
+        names = [field_of(kind, str(name)) for name in frame.columns]
+        if len(set(names)) < len(names):
+            raise TimlabError(f"The {group} have two columns '{max(names, key=names.count)}'.")
+        cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+        rows[group] = [
+            (f"row {number} of the {group}", dict(zip(names, row, strict=True)))
+            for number, row in enumerate(cells, 1)
+        ]
+    return web_from_records(rows, **settings)
+
+
+def _attributes(part: Species | Link) -> Record:
+    record = record_of(part)
+    unknown = [name for name, value in part.stated().items() if value is None]
+    kept = {k: v for k, v in record.items() if v is not None and k not in NAME_FIELDS[type(part)]}
+    return kept | ({_UNKNOWN: " ".join(unknown)} if unknown else {})
+
+
+def to_networkx(web: FoodWeb) -> Any:
+    import networkx as nx
+
+    graph = nx.DiGraph(orientation=ORIENTATIONS[0])
+    graph.graph.update({name: text for name in SETTINGS if (text := getattr(web, name))})
+    for group in ("effects", "tims"):
+        if parts := getattr(web, group):
+            graph.graph[group] = json.dumps([record_of(part) for part in parts.values()])
+    graph.add_nodes_from((name, _attributes(one)) for name, one in web.species.items())
+    graph.add_edges_from((*key, _attributes(link)) for key, link in web.links.items())
+    return graph
+
+
+def from_networkx(graph: Any, orientation: str) -> FoodWeb:
+    import networkx as nx
+
+    check_choice("orientation", orientation, ORIENTATIONS)
+    if not isinstance(graph, nx.DiGraph):
+        raise TimlabError(
+            f"A {type(graph).__name__} doesn't say who eats whom. Give a networkx DiGraph."
+        )
+    roles = orientation.split("-")
+    links = []
+    for first, second, data in graph.edges(data=True):
+        record = {**data, roles[0]: str(first), roles[1]: str(second)}
+        record |= dict.fromkeys(str(record.pop(_UNKNOWN, "")).split())
+        links.append((f"edge {first!r} → {second!r}", record))
+    rows: dict[str, Rows] = {
+        "species": [(f"node {n!r}", {**data, "name": str(n)}) for n, data in graph.nodes(True)],
+        "links": links,
+    }
+    for group in ("effects", "tims"):
+        try:
+            listed = enumerate(json.loads(graph.graph.get(group, "[]")), 1)
+            rows[group] = [(f"entry {n} of the {group}", dict(record)) for n, record in listed]
+        except (TypeError, ValueError):
+            raise TimlabError(f"The graph's '{group}' are damaged. Remove them.") from None
+    return web_from_records(rows, **{k: v for k, v in graph.graph.items() if k in SETTINGS})

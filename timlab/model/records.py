@@ -1,0 +1,149 @@
+"""A web's parts as flat records, which tables and graphs can hold."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields
+from numbers import Real
+from typing import Any
+
+from timlab.errors import TimlabError, caution, check_choice, join, quoted, suggest
+from timlab.model.forms import FORMS
+from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species
+from timlab.model.quantities import quantities
+from timlab.model.web import FoodWeb
+
+GROUPS: Mapping[str, Any] = {"species": Species, "links": Link, "effects": Effect, "tims": TIM}
+SETTINGS = ("title", "citation", "time_unit", "biomass_unit", "combine")
+_PARAMETERS = tuple(dict.fromkeys(f.name for form in FORMS.values() for f in fields(form)))
+_OTHER = "column: "
+_TRUTHS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}
+_MOST_PROBLEMS = 50
+
+Record = dict[str, Any]
+Rows = Iterable[tuple[str, Record]]  # Each with the words that say where it is.
+
+
+def headings(kind: type) -> list[str]:
+    if kind is TIM:
+        return [*NAME_FIELDS[TIM], "target", "form", *_PARAMETERS]
+    extra = ["kind", "held"] if kind is Species else []
+    return [*NAME_FIELDS[kind], *quantities(kind), *extra, "assumed"]
+
+
+def numeric_headings(kind: type) -> set[str]:
+    return set(_PARAMETERS) - {"mirrored"} if kind is TIM else set(quantities(kind))
+
+
+def record_of(part: Part) -> Record:
+    """None stands for an unknown number."""
+    if isinstance(part, TIM):
+        return {**vars(part), "form": type(part.form).__name__, **vars(part.form)}
+    record = {name: getattr(part, name) for name in headings(type(part))}
+    record["assumed"] = " ".join(sorted(part.assumed)) or None
+    if isinstance(part, Species):
+        record["kind"] = part.declared_kind
+        for name, value in part.columns.items():
+            clashes = _field(name) in (*record, "species") or name.startswith(_OTHER) or not name
+            record[_OTHER * clashes + name] = value
+    return record
+
+
+def _field(heading: str) -> str:
+    return heading.strip().casefold().replace(" ", "_").replace("-", "_")
+
+
+def field_of(kind: type, heading: str) -> str:
+    """The field that a heading means in any letter case, or else the heading."""
+    field = "name" if kind is Species and _field(heading) == "species" else _field(heading)
+    return field if field in headings(kind) else heading
+
+
+def as_name(value: Any) -> Any:
+    whole = isinstance(value, Real) and float(value).is_integer()
+    return str(int(value)) if whole else str(value) if isinstance(value, Real) else value
+
+
+def _truth(name: str, value: Any) -> bool:
+    word = "" if value is None else as_name(value).strip().casefold()
+    if word not in _TRUTHS:
+        raise TimlabError(f"{name} is {value!r}. Use yes or no.")
+    return _TRUTHS[word]
+
+
+def _part(kind: Any, record: Record, known: set[str]) -> Any:
+    own = {name: value for name, value in record.items() if name in known}
+    own |= {name: as_name(own.get(name)) for name in NAME_FIELDS[kind]}
+    if kind is TIM:
+        return _tim(own)
+    own["assumed"] = str(own.get("assumed") or "").replace(",", " ").split()
+    if kind is Species:
+        others = ((k, v) for k, v in record.items() if k not in known and v is not None)
+        own["columns"] = {
+            k.removeprefix(_OTHER): str(v) if isinstance(v, bool) or not isinstance(v, Real) else v
+            for k, v in others
+        }
+        own["held"] = _truth("held", own.get("held"))
+    elif own.get("hill_pivot", 1) is None:
+        del own["hill_pivot"]
+    return kind(**own)
+
+
+def _tim(record: Record) -> TIM:
+    check_choice("form", record.get("form"), list(FORMS))
+    form = FORMS[record["form"]]
+    given = {name: record[name] for name in _PARAMETERS if record.get(name) is not None}
+    needed = {f.name: f.default is MISSING for f in fields(form)}
+    if stray := given.keys() - needed.keys():
+        raise TimlabError(f"{form.__name__} has no {quoted(sorted(stray))}. Leave it blank.")
+    if lacking := [name for name in needed if needed[name] and name not in given]:
+        raise TimlabError(f"{form.__name__} needs {quoted(lacking)}. Fill it in.")
+    if "mirrored" in given:
+        given["mirrored"] = _truth("mirrored", given["mirrored"])
+    resource, consumer, modifier = (record[name] for name in NAME_FIELDS[TIM])
+    return TIM(resource, consumer, modifier, form(**given), target=record.get("target") or "attack")
+
+
+def feeding_producers(species: Iterable[Species], rows: Iterable[tuple[str, Link]]) -> list[str]:
+    """A note on the rows in which a declared producer eats. Mixotrophs do, so it is no error."""
+    producers = {one.name for one in species if one.declared_kind == "producer"}
+    odd = [
+        f"{where} says that '{link.consumer}' eats '{link.resource}'"
+        for where, link in rows
+        if link.consumer in producers and link.consumer != link.resource
+    ]
+    fix = "Are the resource and the consumer swapped? Nothing was changed."
+    if not odd:
+        return []
+    caution(note := f"A declared producer feeds: {join(odd, most=3)}. {fix}")
+    return [note]
+
+
+def web_from_records(rows: Mapping[str, Rows], **settings: Any) -> FoodWeb:
+    """Every bad row is reported at once. Without species, the other parts name them."""
+    parts: dict[str, list[tuple[str, Any]]] = {group: [] for group in GROUPS}
+    notes, problems = list(settings.pop("notes", ())), []
+    for group, kind in GROUPS.items():
+        known, ignored = set(headings(kind)), dict[str, None]()
+        for where, record in rows.get(group, ()):
+            if lacking := [name for name in NAME_FIELDS[kind] if name not in record]:
+                raise TimlabError(f"The {group} have no column {quoted(lacking)}. Add it.")
+            ignored |= dict.fromkeys(record.keys() - known)
+            try:
+                parts[group].append((where, _part(kind, record, known)))
+            except TimlabError as error:
+                problems.append(f"{where[0].upper()}{where[1:]}: {error}")
+        for name in sorted(ignored) if kind is not Species else ():
+            notes.append(f"The {group}' column '{name}' was left out. {suggest(name, known)}")
+    if problems:
+        more = len(problems) - _MOST_PROBLEMS
+        raise TimlabError(" ".join(problems[:_MOST_PROBLEMS]) + f" And {more:,} more." * (more > 0))
+    found: dict[str, Any] = {group: [part for _, part in pairs] for group, pairs in parts.items()}
+    if not found["species"]:
+        ends = (name for part in found["links"] + found["effects"] for name in part.key)
+        names = dict.fromkeys([*ends, *(tim.modifier for tim in found["tims"])])
+        found["species"] = [Species(name) for name in names]
+    notes += feeding_producers(found["species"], parts["links"])
+    for rate in ("attack", "efficiency"):
+        blank = [where for where, link in parts["links"] if getattr(link, rate) is None]
+        if 0 < len(blank) < len(found["links"]):
+            notes.append(f"The {rate} is unknown in {join(blank)}.")
+    return FoodWeb(**found, **settings, notes=dict.fromkeys(notes))
