@@ -62,6 +62,9 @@ SAVED = {
     "header respelled by R": text([["", "élodée", "NA.", "a..b", "prey"], *BODY]),
     "trailing separators": text([[*row, ""] for row in cells()]),
     "blank first column": text([["", *row] for row in cells()]),
+    "labels last": text([[*row[1:], row[0]] for row in cells()]),
+    "a column of remarks": text([[*HEADER, "source"], *([*row, "gut contents"] for row in BODY)]),
+    "full-width digits": text(cells("１", "０")),
     "xlsx": xlsx([["A pond"], [], *cells()]),
     "xlsx with blanks": xlsx(cells(no=None)),
 }
@@ -119,8 +122,9 @@ def test_flows_across_the_boundary_or_into_detritus_are_not_feeding():
     assert len(web.species) == 3 and web.species["detritus"].kind == "nonliving"
 
 
-def test_a_missing_value_is_reported():
-    web = read(",a,b,c\na,0,1,NA\nb,0,0,1\nc,0,0,0\n")
+@pytest.mark.parametrize("cell", ["NA", "-999", ""])
+def test_a_missing_value_is_reported(cell):
+    web = read(f",a,b,c\na,0,1,{cell}\nb,0,0,1\nc,0,0,0\n")
     assert len(web.links) == 2 and "row 2, column 'c'" in web.notes[0]
 
 

@@ -66,4 +66,5 @@ def tidy(cell: str) -> str:
     if cell.isascii():
         return cell.strip()
     cell = cell.replace("\xa0", " ").replace("\u200b", "").replace("\ufeff", "")
-    return unicodedata.normalize("NFC", cell).strip()
+    wide_number = not cell.strip().strip("０１２３４５６７８９．，－")
+    return unicodedata.normalize("NFKC" if wide_number else "NFC", cell).strip()

@@ -91,6 +91,19 @@ def find_layout(rows: list[Row], titles: int = 10) -> Layout | None:
     return Layout(header, body, labels, key) if len(names) > (key is None and labels > 1) else None
 
 
+def with_labels_first(rows: list[Row]) -> Layout | None:
+    """For a matrix whose last columns are its labels, or remarks."""
+    for _ in range(3):
+        width = max(_extent(cells) for _, cells in rows[:_SAMPLE])
+        rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+        at = int(_label_count([(number, cells[:1]) for number, cells in rows[:_SAMPLE]]))
+        rows = [(n, [*x[:at], x[width - 1], *x[at : width - 1], *x[width:]]) for n, x in rows]
+        layout = find_layout(rows)
+        if layout and layout.key is not None and len(layout.header) > layout.labels + 1:
+            return layout
+    return None
+
+
 def _unlabelled(rows: list[Row], first: list[str]) -> Layout | None:
     """A square of numbers, perhaps under a header that names its rows too."""
     size, named = len(first), len(rows) == len(first) + 1 and not all(map(_is_value, first))
@@ -252,6 +265,8 @@ def _read_cells(
     }
     values |= {c: parse_number(c, decimal) for c, value in values.items() if value is None}
     idle = {cell for cell, value in values.items() if value == 0}
+    if len(idle) > 1:  # Where others say 0, a blank is a missing value.
+        idle.discard("")
     good = {cell for cell, value in values.items() if value and (value > 0 or value < 0 < signed)}
     counted = [bool(name) and not is_outside(name or "") for name in columns]
     own = (cells for (_, cells), name in zip(rows, names, strict=True) if not is_outside(name))
@@ -263,7 +278,7 @@ def _read_cells(
         for j in [j for j in range(labels, len(header)) if cells[j] not in idle]:
             cell, column = cells[j], columns[j]
             if column is None:
-                if not header[j]:
+                if not header[j] and cell != "":
                     raise TimlabError(f"'{grid.name}': column {j + 1} has no heading. Give it one.")
             elif cell in good:
                 network.arcs[name, column] = values[cell] or 0

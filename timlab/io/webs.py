@@ -112,6 +112,8 @@ def _read_grid(grid: Grid, orientation: str | None) -> FoodWeb:
         note = f"'{grid.name}' lists species, and no links."
         title = PurePath(grid.name).stem
         return FoodWeb(species_rows(table), title=title, notes=[*table.notes, note])
+    if not (matched or listed) and (moved := matrices.with_labels_first(grid.rows)):
+        layout, matched = moved, True
     if layout is None or not (matched or (not listed and layout.labels == 1)):
         return edge_list.read_edge_list(table_of(grid, edge_list.is_header), orientation)
     network = matrices.read_matrix(grid, layout)
