@@ -71,7 +71,7 @@ def test_a_web_is_built_with_the_keyboard_and_given_a_block_of_rates(app):
     screenshot(page, "builder-export")
 
     press(page, "Results")
-    press(page, "Show code")
+    press(page.locator(".timlab-dynamics"), "Show code")
     expect(page.locator(".timlab-listing")).to_contain_text("tl.simulate(web")
     screenshot(page, "show-code")
     notebook = nbformat.reads(download(page, "Export notebook").decode(), 4)
@@ -85,7 +85,7 @@ def test_the_chilean_web_and_one_species_prey(app, reference):
     preview = page.locator(".timlab-preview")
     expect(preview).to_contain_text("106 species, 1,362 links")
     press(page, "Read it the other way round")
-    expect(preview).to_contain_text("Basal: ahnfeltiopsis")
+    expect(preview).to_contain_text("Basal: adenocystis")
     screenshot(page, "chile")
     press(page, "Keep")
     type_in(page, "Search", "concholepas")

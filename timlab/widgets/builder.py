@@ -32,6 +32,10 @@ from timlab.widgets.web_files import About
 _LARGEST_PREVIEWED = 400
 
 
+def _plain(name: str) -> str:
+    return " ".join(name.replace("_", " ").casefold().split())
+
+
 class WebBuilder(LabWidget):
     """Open, draw and edit a web. Takes a `Lab`, or a web to work on alone."""
 
@@ -107,13 +111,12 @@ class WebBuilder(LabWidget):
     def _matches(self) -> list[str]:
         """The species with the searched text in their names, or else all of them."""
         names = sorted(self.lab.web.species, key=str.casefold)
-        text = self._search.value.strip().casefold()
-        return [name for name in names if text in name.casefold()] or names
+        return [name for name in names if _plain(self._search.value) in _plain(name)] or names
 
     def _look_for(self, text: str) -> None:
-        if text := text.strip():
-            first = min(self._matches(), key=lambda n: n.casefold() != text.casefold(), default="")
-            if text.casefold() not in first.casefold():
+        if wanted := _plain(text):
+            first = min(self._matches(), key=lambda name: _plain(name) != wanted, default="")
+            if wanted not in _plain(first):
                 fix = suggest(text, self.lab.web.species, otherwise="Try fewer letters.")
                 raise TimlabError(f"No species has '{text}' in its name. {fix}")
             self.lab.edit(selection=first)

@@ -88,7 +88,7 @@ class Inspector(ipw.Box):
         for verb, own in (("Eats", 1), ("Eaten by", 0)):
             if others := [key[1 - own] for key in self._lab.web.links if key[own] == name]:
                 listed = join(sorted(others, key=str.casefold), most=_MOST_LISTED)
-                lines.append(f"{verb} {len(others)}: {listed}.")
+                lines.append(f"{verb} {len(others)}: {listed}")
         return lines
 
     def _edit(self, edits: list[Edit]) -> None:
