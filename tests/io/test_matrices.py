@@ -161,3 +161,46 @@ def test_a_table_of_species_adds_their_numbers():
     web = tl.read_traits(read(text(cells())), table)
     assert web.species["prey"].body_mass == 0.5 and web.species["prey"].columns["habitat"] == "reed"
     assert "'heron' left out" in web.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        (",V1,V2,V3\n1,0,1,0\n2,0,0,1\n3,0,0,0\n", "123"),
+        ("0,1,2\n0,1,0\n0,0,1\n0,0,0\n", "012"),
+        ("0,1,0\n0,0,1\n0,0,0\n", "123"),
+        (",1,2,3\na,0,1,0\nb,0,0,1\nc,0,0,0\n", "abc"),
+        (",a,b,c\n0,0,1,0\n1,0,0,1\n2,0,0,0\n", "abc"),
+        (",2,3\n1 a,1,0\n2 b,0,1\n3 c,0,0\n", ["1 a", "2 b", "3 c"]),
+        ("prey,b,c,All\na,1,0,1\nb,0,1,1\nAll,1,1,2\n", "abc"),
+        (",b,c,Biomass (g)\na,100,0,7\nb,0,100,2\nTotal (%),100,100,\nn,12,30,\n", "abc"),
+        ("resource,consumer\n0,1\n1,2\n", "012"),
+        (",V1,V2,V3\n1,a,b,1\n2,b,c,1\n", "abc"),
+        ("Var1,Var2,value\na,b,1\na,c,0\nb,c,1\n", "abc"),
+        ("prey,predator,eaten\na,b,TRUE\na,c,FALSE\nb,c,TRUE\n", "abc"),
+        ("prey,predator,interaction type\na,b,grazing\na,c,competition\nb,c,predation\n", "abc"),
+    ],
+)
+def test_numbering_margins_and_absent_links_add_nothing_to_a_chain(content, names):
+    web, (a, b, c) = read(content), names
+    assert (list(web.species), list(web.links)) == ([a, b, c], [(a, b), (b, c)])
+
+
+def test_a_lists_weights_are_diet_shares_and_odd_names_are_pointed_out():
+    web = read('prey,predator,flow\na,c,3\nb,c,1\nNA,a,1\n"a, b",d,1\n')
+    assert web.links["a", "c"].diet_share == 0.75
+    assert "'NA' and 'a, b' was read as the name" in web.notes[-1]
+
+
+@pytest.mark.parametrize("content", ["source,target,sign\na,b,-\nb,a,+\n", ",a,b\na,,-\nb,+,\n"])
+def test_a_layer_keeps_its_signs(content):
+    web, layer = read("prey,predator\na,b\n"), File("layer.csv", content.encode())
+    effects = tl.read_effects(web, layer, strength=0.1, orientation="source-target").effects
+    assert (effects["a", "b"].strength, effects["b", "a"].strength) == (-0.1, 0.1)
+
+
+@pytest.mark.parametrize("heading", ["mass_g", "Body.mass..g.", "weight (g)", "mass mean"])
+def test_masses_under_any_heading_and_in_mixed_units(heading):
+    table = File("species.csv", f"species,{heading},unit\na,2,mg\nb,0.1,kg\n".encode())
+    web = tl.read_traits(read("prey,predator\na,b\n"), table)
+    assert [one.body_mass for one in web.species.values()] == approx([0.002, 100])

@@ -133,3 +133,8 @@ def test_limits(tmp_path):
         read_table(tmp_path / "huge.csv")
     with pytest.raises(tl.TimlabError, match="limit is 1,000,000"):
         table("a,b\n" * 1_000_002)
+
+
+def test_one_column_of_names_is_not_split_at_their_spaces():
+    names = [f"species {n}" for n in range(40)]
+    assert table("\n".join(["node", *names])).texts("node") == names

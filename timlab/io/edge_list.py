@@ -1,5 +1,6 @@
 """Edge lists: a row per link, perhaps with rates, masses and densities."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain, islice
@@ -13,8 +14,9 @@ from timlab.errors import TimlabError, quoted
 from timlab.io.decoding import tidy
 from timlab.io.grids import check_rows, text_cells
 from timlab.io.link_rows import name_columns, names_both_sides, read_links, side_of
+from timlab.io.link_weights import keep_feeding_rows, with_shares
 from timlab.io.networks import check_size, lookalikes, which_way
-from timlab.io.numbers import parse_number
+from timlab.io.numbers import is_missing, parse_number
 from timlab.io.table import SUMMARY, Table, as_text, words
 from timlab.model.exchange import ORIENTATIONS
 from timlab.model.parts import Species
@@ -24,7 +26,7 @@ from timlab.model.web import FoodWeb
 _NEUTRAL_PAIRS = (
     ("source", "target"),
     ("from", "to"),
-    *((f"{word}1", f"{word}2") for word in ("species", "sp", "node", "taxon", "v", "x")),
+    *((f"{word}1", f"{word}2") for word in ("species", "sp", "node", "taxon", "var", "v", "x")),
     ("speciesa", "speciesb"),
 )
 _TRAITS = {
@@ -51,8 +53,10 @@ def read_edge_list(table: Table, orientation: str | None) -> FoodWeb:
         raise TimlabError(f"'{table.name}' has a header but no links. Add a row for each link.")
     title = _title(table)
     measured = _measurements(table, {"resource": resource, "consumer": consumer})
-    links = read_links(table, resource, consumer, _producers(table, consumer))
-    names = dict.fromkeys(name for link in links for name in link.key)
+    ends = zip(table.texts(resource), table.texts(consumer), strict=True)
+    names = dict.fromkeys(filter(None, chain.from_iterable(ends)))
+    weights = keep_feeding_rows(table, resource, consumer)
+    links = with_shares(read_links(table, resource, consumer, _producers(table, consumer)), weights)
     traits: dict[str, dict[str, Any]] = defaultdict(dict)
     for trait, by_species in measured.items():
         for name, values in by_species.items():
@@ -66,6 +70,12 @@ def read_edge_list(table: Table, orientation: str | None) -> FoodWeb:
                 f"{quoted(several)}. The {mean} was used."
             )
     table.notes += lookalikes(table.name, list(names))
+    lists = (n for n in names if all(part.strip() in names for part in re.split("[,;]", n)))
+    if odd := [name for name in lists if is_missing(name) or "," in name or ";" in name]:
+        table.notes.append(
+            f"'{table.name}': {quoted(odd)} was read as the name of a species. If it means none, "
+            "or several, give each link a row of its own."
+        )
     species = [Species(name, **traits[name]) for name in names]
     return FoodWeb(species, links, title=title, notes=table.notes)
 

@@ -178,6 +178,7 @@ def _separator(sample: str) -> str:
     scores = {separator: agreement(separator) for separator in _SEPARATORS}
     best = max(scores.values())
     lines = sum(bool(line.strip()) for line in sample.split("\n")[:300])
-    if best < lines and agreement(" ") > 4.5 * lines:
+    one_column = " " not in sample.strip().partition("\n")[0]
+    if best < lines and not one_column and agreement(" ") > 4.5 * lines:
         return " "
     return next(separator for separator in _SEPARATORS if scores[separator] >= 0.8 * best)

@@ -8,16 +8,22 @@ import numpy as np
 from timlab.errors import ChoiceNeededError, TimlabError, check_choice, count, quoted, suggest
 from timlab.io import matrices
 from timlab.io.files import Source
+from timlab.io.matrix_layout import find_layout
 from timlab.io.networks import Pair
 from timlab.io.table import Grid, Table, read_grid, read_table, table_of, words
 from timlab.model.parts import Effect, Species
 from timlab.model.quantities import check_number
+from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb, check_web
 
 WAYS = ("source-target", "target-source")
+_SIGNS = {
+    **dict.fromkeys(("+", "1", "positive", "pos", "facilitation"), 1),
+    **dict.fromkeys(("-", "−", "-1", "negative", "neg", "competition"), -1),
+}
 _NAMES = ("species", "speciesname", "speciesnames", "name", "names", "taxon", "node", "group")
 _TRAITS = {
-    **dict.fromkeys(("bodymass", "mass", "m", "meanmass"), "body_mass"),
+    **dict.fromkeys(("bodymass", "mass", "m", "weight", "bodyweight"), "body_mass"),
     **dict.fromkeys(("density", "abundance", "n"), "density"),
     **dict.fromkeys(("growth", "growthrate"), "growth"),
     "biomass": "biomass",
@@ -26,7 +32,8 @@ _TRAITS = {
 
 
 def _spelled(column: str) -> str:
-    return "".join(words(column.partition("(")[0]))
+    said = words(column.partition("(")[0])
+    return "".join(word for word in said if word not in ("mean", "average", *GRAMS)) or column
 
 
 def _lists_effects(header: Sequence[str]) -> bool:
@@ -53,7 +60,7 @@ def read_effects(
         check_choice("orientation", orientation, WAYS)
     scale = None if strength is None else check_number("strength", strength)
     grid = read_grid(path, **options)
-    layout = matrices.find_layout(grid.rows)
+    layout = find_layout(grid.rows)
     if layout and (layout.key is not None or not _lists_effects(layout.header)):
         network = matrices.read_matrix(grid, layout, signed=True)
         values, notes = _oriented(grid.name, network.arcs, orientation), network.notes
@@ -100,6 +107,14 @@ def _listed(grid: Grid, orientation: str | None) -> tuple[dict[Pair, float], boo
         raise TimlabError(f"The header of '{grid.name}' contradicts the orientation. Leave it out.")
     measure = next((columns[c] for c in ("strength", "weight", "value") if c in columns), None)
     sizes = table.numbers(measure).tolist() if measure else [1.0] * len(table.rows)
+    signing = (columns[name] for name in ("sign", "type", "effect") if name in columns)
+    for column in signing:
+        signs = [_SIGNS.get(text.casefold()) for text in table.texts(column)]
+        for index, sign in enumerate(signs if any(signs) else ()):
+            if sign is None:
+                table.complain(index, column, "is no sign; use + or -")
+            else:
+                sizes[index] = sign * abs(sizes[index])
     pairs = zip(*(table.texts(end, required=True) for end in ends), strict=True)
     values: dict[Pair, float] = {}
     for index, ((source, target), size) in enumerate(zip(pairs, sizes, strict=True)):
@@ -132,6 +147,14 @@ def species_rows(table: Table) -> list[Species]:
         elif column != heading:
             numeric = table.is_numeric(column)
             others[column] = table.numbers(column).tolist() if numeric else table.texts(column)
+    unit = next((spelled[word] for word in ("massunit", "unit", "units") if word in spelled), None)
+    if unit and "body_mass" in numbers and len(set(filter(None, table.texts(unit)))) > 1:
+        for index, text in enumerate(table.texts(unit)):
+            if text not in GRAMS and numbers["body_mass"][index] > 0:
+                table.complain(index, unit, "is no unit of mass; use mg, g or kg")
+        numbers["body_mass"] *= [GRAMS.get(text, 1) for text in table.texts(unit)]
+        table.notes.append(f"'{table.name}' has masses in several units. All were put in grams.")
+        del others[unit]
     table.check()
     if "body_mass" in numbers:  # A mass of 0 is how some tables say that detritus has none.
         numbers["body_mass"][numbers["body_mass"] == 0] = np.nan
@@ -168,6 +191,8 @@ def read_traits(web: FoodWeb, path: Source, **options: Any) -> FoodWeb:
         raise TimlabError(f"'{table.name}' names none of the web's species. Spell them as it does.")
     if len(best) > len(named):
         notes.append(f"'{table.name}' was matched to the web by its column '{joined}'.")
+    if all(row.stated().keys() <= {"name", "columns"} for row in rows):
+        notes.append(f"'{table.name}' has no column such as 'body mass', so it set no number.")
     matched = set(map(id, best.values()))
     if spare := [one.name for one in rows if id(one) not in matched]:
         notes.append(f"'{table.name}': {quoted(spare)} left out, as not in the web.")

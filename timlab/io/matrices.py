@@ -2,125 +2,25 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from itertools import chain, compress, islice
-from typing import NamedTuple
 
 from timlab import limits
 from timlab.errors import TimlabError, count, join, quoted
-from timlab.io.grids import Cell, Row, text_cells
+from timlab.io.grids import Row, text_cells
 from timlab.io.link_rows import side_of
+from timlab.io.matrix_layout import SAMPLE, Layout, cell_value, extent, find_layout
 from timlab.io.networks import Network, check_size, is_outside
-from timlab.io.numbers import is_ambiguous, is_missing, parse_number
+from timlab.io.numbers import is_ambiguous, is_missing
 from timlab.io.table import Grid, Table, as_text
 from timlab.model.exchange import ORIENTATIONS
 
-_MARKS = {
-    **dict.fromkeys(("x", "×", "+", "yes", "true", "✓"), 1.0),
-    **dict.fromkeys(("", "-", "–", ".", "no", "false"), 0.0),
-}
-_TOTAL = re.compile(r"\(?(1 ?- ?)?((grand|row|column) )?(sum|totals?|summe|gesamt)\)?:?", re.I)
-_MOST_LABELS, _SAMPLE = 6, 300
-
-
-class Layout(NamedTuple):
-    """`header` is level with the rows, whose first `labels` cells are not values. `key` is the
-    label column that the header repeats, if any."""
-
-    header: list[str]
-    rows: list[Row]
-    labels: int
-    key: int | None
-    notes: tuple[str, ...] = ()
-
-
-def _is_value(cell: Cell) -> bool:
-    return isinstance(cell, float) or cell.casefold() in _MARKS or parse_number(cell) is not None
-
-
-def _extent(cells: Sequence[Cell]) -> int:
-    return next((n for n in range(len(cells), 0, -1) if cells[n - 1] != ""), 0)
-
-
-def _has_values(cells: Sequence[Cell]) -> bool:
-    return any(cell != "" and _is_value(cell) for cell in cells[1:])
-
-
-def _label_count(rows: Sequence[Row]) -> int:
-    """Up to the last column that is mostly text."""
-    last = 0
-    for j in range(max(len(cells) for _, cells in rows)):
-        column = [cells[j] for _, cells in rows if j < len(cells)]
-        if 2 * sum(not _is_value(cell) for cell in column) > len(column):
-            last = j + 1
-        elif j > 20:
-            break
-    return last
-
-
-def find_layout(rows: list[Row], titles: int = 10) -> Layout | None:
-    """None if the rows don't look like a matrix."""
-    top = rows[:_SAMPLE]
-    width = max((_extent(cells) for _, cells in top if _has_values(cells)), default=0)
-    wide = [_extent(cells) >= max(width - 1, 2) for _, cells in top]
-    if not width or True not in wide:
-        return None
-    start = wide.index(True)
-    header, body = [as_text(cell) for cell in rows[start][1]], rows[start + 1 :]
-    header = header[: _extent(header)]
-    if not body or (labels := _label_count(body[:_SAMPLE])) > _MOST_LABELS:
-        return None
-    if not labels and all(header) and (bare := _unlabelled(rows[start:], header)):
-        return bare
-    if header[0] and (parse_number(header[0]) is not None and not labels):
-        return None
-    labels, commonest = max(labels, 1), Counter(len(c) for _, c in body[:_SAMPLE]).most_common(1)
-    if header[0] and width == commonest[0][0] == len(rows[start][1]) + 1:  # As R writes it.
-        header.insert(0, "")
-    names = set(filter(None, header[labels:]))
-    shared = [
-        len(names & {as_text(cells[j]) for _, cells in body if j < len(cells)})
-        for j in range(labels)
-    ]
-    key = shared.index(max(shared)) if any(shared) else None
-    below = body[0][1]
-    words = sum(not _is_value(cell) for cell in below[labels:])
-    if key is None and titles and (2 * words > len(below[labels:]) or not any(below[:labels])):
-        return find_layout(body, titles - 1)  # That was a title with separators in it.
-    return Layout(header, body, labels, key) if len(names) > (key is None and labels > 1) else None
-
-
-def with_labels_first(rows: list[Row]) -> Layout | None:
-    """For a matrix whose last columns are its labels, or remarks."""
-    for _ in range(3):
-        width = max(_extent(cells) for _, cells in rows[:_SAMPLE])
-        rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
-        at = int(_label_count([(number, cells[:1]) for number, cells in rows[:_SAMPLE]]))
-        rows = [(n, [*x[:at], x[width - 1], *x[at : width - 1], *x[width:]]) for n, x in rows]
-        layout = find_layout(rows)
-        if layout and layout.key is not None and len(layout.header) > layout.labels + 1:
-            return layout
-    return None
-
-
-def _unlabelled(rows: list[Row], first: list[str]) -> Layout | None:
-    """A square of numbers, perhaps under a header that names its rows too."""
-    size, named = len(first), len(rows) == len(first) + 1 and not all(map(_is_value, first))
-    binary = all(as_text(cell) in ("0", "1") for _, cells in rows[:4] for cell in cells)
-    if not named and not (
-        len(rows) == size and all(map(_is_value, first)) and (size > 3 or binary)
-    ):
-        return None
-    names = first if named else [str(n + 1) for n in range(size)]
-    body = [(n, [name, *cells]) for name, (n, cells) in zip(names, rows[named:], strict=True)]
-    note = "its rows have no labels, and were taken in the order of its columns."
-    return Layout(["", *names], body, 1, 0, (note,))
-
-
-def is_certain(layout: Layout) -> bool:
-    """Whether rows and columns share labels, or a blank corner shows that both have them."""
-    return layout.key is not None or (not layout.header[0] and layout.labels == 1)
+_TOTAL = re.compile(
+    r"\(?(1 ?- ?)?((grand|row|column) )?(sum|totals?|summe|gesamt)( (diet|prey|items))?\W*"
+    r"|all|(abundance|biomass|density|(body.)?mass|trophic.level)\W*(\(.*\))?|(number|no\.) of .*",
+    re.IGNORECASE,
+)
+_SAMPLE_SIZES = ("n", "N", "TL")  # Margins, unless they label both a row and a column.
 
 
 def _check_labels(name: str, labels: Sequence[str]) -> None:
@@ -146,12 +46,12 @@ def read_matrix(grid: Grid, layout: Layout, *, signed: bool = False) -> Network:
     rows = _species_rows(network, layout)
     for number, cells in rows:
         if (
-            _extent(cells) > len(header)
+            extent(cells) > len(header)
             or 1 < len(cells) < len(header) - 1
             or (1 < len(cells) < len(header) and "0" in cells)
         ):
             raise TimlabError(
-                f"'{name}': row {number} has {_extent(cells)} cells, and the header {len(header)}. "
+                f"'{name}': row {number} has {extent(cells)} cells, and the header {len(header)}. "
                 "Give it one for each column, and put quotation marks round any that has a "
                 f"'{grid.separator or ','}' in it."
             )
@@ -174,12 +74,13 @@ def read_matrix(grid: Grid, layout: Layout, *, signed: bool = False) -> Network:
 
 def _species_rows(network: Network, layout: Layout) -> list[Row]:
     kept, dropped, columns = [], [], set(layout.header)
-    zeros = any(cell in ("0", 0.0) for _, cells in layout.rows[:_SAMPLE] for cell in cells)
+    zeros = any(cell in ("0", 0.0) for _, cells in layout.rows[:SAMPLE] for cell in cells)
     for number, cells in layout.rows:
         labels = [as_text(cell) for cell in cells[: layout.labels]]
         label = next(filter(None, labels), "")
-        empty = _extent(cells) <= layout.labels and columns.isdisjoint(filter(None, labels))
+        empty = extent(cells) <= layout.labels and columns.isdisjoint(filter(None, labels))
         remark = empty and (zeros or label.count(" ") > 4)
+        remark = remark or (label in _SAMPLE_SIZES and label not in columns)
         if remark or any(map(_TOTAL.fullmatch, labels)) or label.startswith("# "):
             dropped.append(f"{number} ('{label[:30]}')")
         elif not all(as_text(a) == b for a, b in zip(cells, layout.header, strict=False)) or empty:
@@ -211,10 +112,15 @@ def _column_names(
     listed = set(header[labels:])
     spare = {plain(key): name for key, name in by_key.items() if key not in listed}
     spare |= {f"x{key}": name for key, name in spare.items() if key[:1].isdigit()}
+    spare |= {
+        k.split()[0]: n for k, n in by_key.items() if re.match(r"\d+ ", k) and k not in listed
+    }
     names: list[str | None] = [None] * labels
     respelled, seen = [], set()
     for label in header[labels:]:
-        if not label or _TOTAL.fullmatch(label):
+        if not label or _TOTAL.fullmatch(label) or (label in _SAMPLE_SIZES and label not in by_key):
+            if label:
+                network.notes.append(f"'{network.name}': the column '{label}' is no species.")
             names.append(None)
             continue
         if label not in by_key and plain(label) and plain(label) in spare:
@@ -260,10 +166,9 @@ def _read_cells(
         sample = [where[1][j], *distinct]
         table = Table(grid.name, [header[j]], [(where[0], [c]) for c in sample], 1, grid.separator)
         decimal = table.decimal_mark(header[j], sample)
-    values = {
-        cell: _MARKS.get(cell.casefold()) if isinstance(cell, str) else None for cell in distinct
-    }
-    values |= {c: parse_number(c, decimal) for c, value in values.items() if value is None}
+    values = {cell: cell_value(cell, decimal) for cell in distinct}
+    if signed and "+" in values:
+        values |= dict.fromkeys(("-", "–", "−"), -1.0)
     idle = {cell for cell, value in values.items() if value == 0}
     if len(idle) > 1:  # Where others say 0, a blank is a missing value.
         idle.discard("")

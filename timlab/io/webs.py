@@ -12,6 +12,7 @@ from timlab.io.document import is_document, load_document
 from timlab.io.files import File, Source, load, unzip, zip_members
 from timlab.io.grids import Row, is_workbook, sheet_names
 from timlab.io.layers import lists_species, species_rows
+from timlab.io.matrix_layout import find_layout, is_certain, is_numbering, with_labels_first
 from timlab.io.networks import web_from_network
 from timlab.io.table import Grid, find_header, read_grid, read_table, table_of
 from timlab.io.web_workbook import is_web_workbook, read_web_workbook
@@ -98,21 +99,24 @@ def _read_text_format(file: File, orientation: str | None, encoding: str | None)
 
 def _holds_web(rows: list[Row]) -> bool:
     return find_header(rows, edge_list.is_header) is not None or bool(
-        (layout := matrices.find_layout(rows)) and matrices.is_certain(layout)
+        (layout := find_layout(rows)) and is_certain(layout)
     )
 
 
 def _read_grid(grid: Grid, orientation: str | None) -> FoodWeb:
     """Rows and columns that share labels make a matrix, even with a species named 'prey'."""
-    layout = matrices.find_layout(grid.rows)
+    layout = find_layout(grid.rows)
     listed = find_header(grid.rows, edge_list.is_header) is not None
+    if layout and layout.labels == 1 and len(layout.header) > 3 and is_numbering(layout.header[1:]):
+        listed = False  # V1 and V2 head a list in R, but also the first columns of a matrix.
     matched = layout is not None and layout.key is not None and len(layout.header) > 2
+    matched = matched and not (listed and layout and layout.notes)
     if not (matched or listed) and find_header(grid.rows, lists_species) is not None:
         table = table_of(grid, lists_species)
         note = f"'{grid.name}' lists species, and no links."
         title = PurePath(grid.name).stem
         return FoodWeb(species_rows(table), title=title, notes=[*table.notes, note])
-    if not (matched or listed) and (moved := matrices.with_labels_first(grid.rows)):
+    if not (matched or listed) and (moved := with_labels_first(grid.rows)):
         layout, matched = moved, True
     if layout is None or not (matched or (not listed and layout.labels == 1)):
         return edge_list.read_edge_list(table_of(grid, edge_list.is_header), orientation)
