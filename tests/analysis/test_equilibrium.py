@@ -160,3 +160,8 @@ def test_net_effects_keep_their_digits_across_thirty_orders_of_magnitude():
     ratio = starts(skewed) / starts(web)
     expected = tl.net_effects(web).net_effect
     assert_allclose(tl.net_effects(skewed).net_effect / ratio[:, None], expected, rtol=1e-8)
+
+
+def test_a_logistic_species_halves_a_disturbance_at_its_growth_rate():
+    web = tl.FoodWeb([tl.Species("alga", growth=2, self_limitation=1, biomass=1)])
+    assert tl.equilibrium(web).halving_time.item() == pytest.approx(np.log(2) / 2)

@@ -44,12 +44,16 @@ def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
     leading, stability = classify(system.linearise(biomass)[1])
     free, rate = text(web.species)[system.free], f"per {time_unit(web)}"
     jacobian = system.jacobian(biomass)
+    halving = np.log(2) / -leading if stability == "stable" else np.nan
     return xr.Dataset(
         {
             "biomass": variable("species", biomass, "equilibrium biomass", biomass_unit(web)),
             "jacobian": variable(("affected", "source"), jacobian, "Jacobian", rate),
             "leading_eigenvalue": variable((), leading, "real part of leading eigenvalue", rate),
             "stability": variable((), stability, "local stability"),
+            "halving_time": variable(
+                (), halving, "slowest disturbance's half-life", time_unit(web)
+            ),
         },
         coords={"species": text(web.species), "affected": free, "source": free},
         attrs=attributes(web),

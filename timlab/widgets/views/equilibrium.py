@@ -27,10 +27,10 @@ class EquilibriumView(View):
         return partial(equilibrium)
 
     def draw(self, result: xr.Dataset) -> None:
-        stability, leading = result["stability"].item(), result["leading_eigenvalue"].item()
+        stability, halving = result["stability"].item(), result["halving_time"].item()
         reading = f"The equilibrium is {stability}"
-        if stability == "stable" and leading > -1e300:
-            reading += f": the slowest disturbance halves every {-0.6931 / leading:.3g} time units"
+        if halving > 0:
+            reading += f": the slowest disturbance halves every {halving:.3g} time units"
         if self.without is not None:
             reading += f". Without the TIMs it is {self.without['stability'].item()}"
         self.reading.say(f"{reading}.")
