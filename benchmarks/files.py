@@ -34,9 +34,9 @@ def peak(read: Callable[[], object]) -> int:
 
 def growth() -> None:
     """Ten times the links at one connectance, so ten times the cells of a matrix too."""
-    webs = random_web(200, 2_000), random_web(632, 20_000)
+    sizes = (200, 2_000), (632, 20_000)
     for layout, endings in LAYOUTS.items():
-        files = [web_file(web, f"web{endings[0]}", layout) for web in webs]
+        files = [web_file(random_web(*size), f"web{endings[0]}", layout) for size in sizes]
         reads = [lambda file=file: tl.read_web(file) for file in files]
         seconds = alternate(*reads)
         ratio, (small, large) = np.median(seconds[:, 1] / seconds[:, 0]), map(peak, reads)
