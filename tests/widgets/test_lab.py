@@ -187,3 +187,17 @@ def test_plots_work_without_the_widgets(lab):
     assert len(tl.plots.total_net_effects(tl.net_effects(web)).marks[-1].x) == 3
     assert len(tl.plots.indices(indices).marks[-1].x) == 4
     assert len(tl.plots.modification(web, *web.tims.values()).present.x) == 1
+
+
+def test_a_preview_turns_a_web_round_and_goes_once_anything_is_edited(lab):
+    before, builder = lab.web, tl.WebBuilder(lab)
+    preview, files = builder._starts.preview, [File("w.csv", b"from,to\na,b\n")]
+    preview.read("w.csv", files, orientation="resource-consumer")
+    preview._turn.click()
+    lab.selection = "a"
+    assert list(lab.web.links) == [("b", "a")] and preview.layout.display is None
+    lab.layout = {"a": (0.5, 0.5)}
+    assert preview.layout.display == "none"
+    lab.undo()
+    lab.undo()
+    assert lab.web is before

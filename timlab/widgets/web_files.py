@@ -17,6 +17,7 @@ from timlab.widgets.parts.controls import Choice, Entry, button
 from timlab.widgets.parts.feedback import Banner
 from timlab.widgets.parts.markup import Text, row, show
 from timlab.widgets.parts.transfer import Download
+from timlab.widgets.parts.watch import Watch
 
 _EXPORTS = {
     "Excel workbook": "workbook",
@@ -47,7 +48,7 @@ class Preview(ipw.Box):
     """Shown with a web that was just read, so that one which is upside down is noticed."""
 
     def __init__(self, lab: Lab, banner: Banner) -> None:
-        self._lab, self._text = lab, Text()
+        self._lab, self._text, self._watch = lab, Text(), Watch()
         self._web: FoodWeb | None = None
         self._other: Callable[[], None] = lambda: None
         self._turn = button("Read it the other way round", banner, lambda: self._other())
@@ -59,6 +60,7 @@ class Preview(ipw.Box):
     def read(self, name: str, files: list[File], **options: Any) -> None:
         before = self._lab.web
         self._lab._open(name, files, **options)
+        self.refresh()
         web = self._web = self._lab.web
         foods, eaters = ({key[side] for key in web.links if key[0] != key[1]} for side in (0, 1))
         basal, top = (join(sorted(x), most=5) or "none" for x in (foods - eaters, eaters - foods))
@@ -77,7 +79,7 @@ class Preview(ipw.Box):
                 return
 
     def refresh(self) -> None:
-        if self._lab.web is not self._web:
+        if self._watch.changed(*self._lab._state[:-1]):  # Discard would undo that edit instead.
             show(self, False)
 
 
