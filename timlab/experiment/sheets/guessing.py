@@ -97,7 +97,8 @@ def _parse(header: str, *, lettered: bool = False) -> tuple[str, str, str | floa
 
 def _as_written(header: str, parts: list[str]) -> str:
     """The stretch of the header that holds just these words, with its own punctuation."""
-    found = re.search(r"[\W_]+".join(map(re.escape, parts)), header) if parts else None
+    stretch = r"[\W_]+".join(map(re.escape, parts))
+    found = re.search(f'[=<$"]*{stretch}[>$"]*', header) if parts else None
     return found[0] if found else " ".join(parts)
 
 
