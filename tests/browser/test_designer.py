@@ -61,6 +61,7 @@ def test_the_whole_job_on_a_phone(phone, tmp_path):
     page = phone
     look(page, "field-example")
     choose(page, "Start from", "nothing")
+    expect(page.get_by_label("Levels to stock")).to_have_count(0)
     type_in(page, ": Species", "tadpole")
     type_in(page, "tadpole: Levels to stock", "20, 60")
     type_in(page, ": Species", "dragonfly")
