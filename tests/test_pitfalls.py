@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from pytest import approx
@@ -154,3 +155,33 @@ def test_the_order_of_the_species_changes_no_rate_or_analysis(seed):
     assert_same_by_name(*map(tl.equilibrium, webs))
     assert_same_by_name(*map(tl.net_effects, webs))
     assert_same_by_name(*(tl.structure(web)[["trophic_level"]] for web in webs))
+
+
+def test_rogers_equation_does_not_overflow():
+    assert tl.Response(attack=2, handling=0.5).eaten(1000) == approx(1.998, abs=5e-4)
+    assert tl.Response(attack=1e9, handling=0.5).eaten(1e9) == approx(2)
+
+
+def test_rogers_equation_holds_with_no_handling_time_and_for_any_duration():
+    assert tl.Response(attack=1).eaten(20) == approx(12.6424, abs=5e-5)
+    eaten = tl.Response(attack=1, handling=0.1).eaten(20, duration=[1, 2])
+    assert eaten == approx([6.2518, 11.4739], abs=5e-5)
+
+
+@pytest.mark.parametrize("likelihood", ["binomial", None])
+def test_the_unit_of_time_changes_no_fitted_curve(likelihood):
+    trials = pd.DataFrame({"offered": [2, 4, 8, 16, 32], "eaten": [1, 2, 3, 5, 6]})
+    days, seconds = (tl.fit_response(trials, duration=t, likelihood=likelihood) for t in (1, 86400))
+    assert days.converged and seconds.predict([1, 50]) == approx(days.predict([1, 50]), rel=1e-6)
+    scaled = days.parameters.mul([1 / 86400, 86400], axis=0)
+    assert seconds.parameters.to_numpy() == approx(scaled.to_numpy(), rel=1e-4)
+
+
+@pytest.mark.parametrize("likelihood", ["binomial", None])
+def test_when_every_prey_is_eaten_there_are_only_bounds(likelihood):
+    trials = pd.DataFrame({"offered": [2, 4, 8, 16, 32] * 2, "eaten": [2, 4, 8, 16, 32] * 2})
+    with pytest.warns(tl.TimlabWarning, match="only bounds can be estimated.*more prey.*less time"):
+        fit = tl.fit_response(trials, likelihood=likelihood)
+    assert not fit.converged and fit.parameters["estimate"].isna().all()
+    attack, handling = fit.parameters[["ci_low", "ci_high"]].to_numpy()
+    assert 1 < attack[0] < 5 and attack[1] == math.inf and handling[0] == 0 and handling[1] < 0.1

@@ -36,6 +36,13 @@ if _TYPE_CHECKING:
     from timlab.experiment.estimates.indices import dynamic_index
     from timlab.experiment.estimates.matrix import interaction_matrix
     from timlab.experiment.estimates.modifications import modification_test
+    from timlab.experiment.fitting.fit import Fit
+    from timlab.experiment.fitting.ranking import compare_responses
+    from timlab.experiment.fitting.response import Response
+    from timlab.experiment.fitting.response_fit import fit_response
+    from timlab.experiment.fitting.series_fit import fit_series
+    from timlab.experiment.fitting.trial_design import TrialDesign, virtual_trials
+    from timlab.experiment.fitting.trial_power import trial_power
     from timlab.experiment.planning.design import Design
     from timlab.experiment.planning.noise import Noise
     from timlab.experiment.planning.palmer import palmer_design
@@ -70,16 +77,19 @@ _HOMES = {
     "Design": "experiment.planning.design",
     "Effect": "model.parts",
     "ExperimentDesigner": "widgets.designer",
+    "Fit": "experiment.fitting.fit",
     "FoodWeb": "model.web",
     "Lab": "widgets.lab",
     "Link": "model.parts",
     "NoEquilibriumError": "analysis.equilibrium",
     "Noise": "experiment.planning.noise",
     "Recommendation": "experiment.planning.recommending",
+    "Response": "experiment.fitting.response",
     "ResultsExplorer": "widgets.explorer",
     "Species": "model.parts",
     "TIM": "model.parts",
     "TIMEditor": "widgets.tim_editor",
+    "TrialDesign": "experiment.fitting.trial_design",
     "WebBuilder": "widgets.builder",
     "add_random_tims": "generate.random_tims",
     "allometric_chain": "generate.allometric",
@@ -88,6 +98,7 @@ _HOMES = {
     "candidate_tims": "analysis.tims.candidates",
     "cascade_web": "generate.random_webs",
     "compare_extinctions": "analysis.losses",
+    "compare_responses": "experiment.fitting.ranking",
     "dynamic_index": "experiment.estimates.indices",
     "effects_on_losses": "analysis.losses",
     "equilibrium": "analysis.equilibrium",
@@ -97,6 +108,8 @@ _HOMES = {
     "extinction_sequence": "analysis.extinction_sequence",
     "fill_rates": "generate.recipes",
     "findings": "experiment.estimates.findings",
+    "fit_response": "experiment.fitting.response_fit",
+    "fit_series": "experiment.fitting.series_fit",
     "flag_cages": "experiment.estimates.flags",
     "guess_web": "experiment.planning.proposals",
     "interaction_matrix": "experiment.estimates.matrix",
@@ -123,7 +136,9 @@ _HOMES = {
     "three_level_web": "generate.allometric",
     "tim_position": "analysis.tims.position",
     "tim_strength": "analysis.tims.strength",
+    "trial_power": "experiment.fitting.trial_power",
     "virtual_experiment": "experiment.planning.virtual",
+    "virtual_trials": "experiment.fitting.trial_design",
     "write_cages": "experiment.sheets.writing",
     "write_web": "io.web_writers",
 }
@@ -134,17 +149,20 @@ __all__ = [
     "Design",
     "Effect",
     "ExperimentDesigner",
+    "Fit",
     "FoodWeb",
     "Lab",
     "Link",
     "NoEquilibriumError",
     "Noise",
     "Recommendation",
+    "Response",
     "ResultsExplorer",
     "Species",
     "TIMEditor",
     "TimlabError",
     "TimlabWarning",
+    "TrialDesign",
     "WebBuilder",
     "__version__",
     "add_random_tims",
@@ -154,6 +172,7 @@ __all__ = [
     "candidate_tims",
     "cascade_web",
     "compare_extinctions",
+    "compare_responses",
     "dynamic_index",
     "effects_on_losses",
     "equilibrium",
@@ -164,6 +183,8 @@ __all__ = [
     "extinction_sequence",
     "fill_rates",
     "findings",
+    "fit_response",
+    "fit_series",
     "flag_cages",
     "forms",
     "guess_web",
@@ -193,7 +214,9 @@ __all__ = [
     "three_level_web",
     "tim_position",
     "tim_strength",
+    "trial_power",
     "virtual_experiment",
+    "virtual_trials",
     "write_cages",
     "write_web",
 ]

@@ -115,12 +115,15 @@ def apply(
                 f"The measured attack rate already includes any {tim.label} in those cages, and "
                 "the web applies it again. Test that TIM too, or check its strength."
             )
-    new = edit.web
-    if edit.changes and new.assumed:
-        new = fill_rates(new, refill=True, loss_rate=typical_loss_rate(before))
-    notes = [*(f"From an experiment: {change}" for change in edit.changes), *edit.problems]
-    new = new.replace(notes=[*new.notes, *notes])
-    return Applied(new, before, edit.changes, edit.problems)
+    return refilled(edit.web, before, edit.changes, edit.problems)
+
+
+def refilled(web: FoodWeb, before: FoodWeb, changes: list[str], problems: list[str]) -> Applied:
+    """A web that has just been given estimates, with its assumed rates filled afresh."""
+    if changes and web.assumed:
+        web = fill_rates(web, refill=True, loss_rate=typical_loss_rate(before))
+    notes = [*(f"From an experiment: {change}" for change in changes), *problems]
+    return Applied(web.replace(notes=[*web.notes, *notes]), before, changes, problems)
 
 
 def _as_tim(web: FoodWeb, key: Triple) -> Triple | None:

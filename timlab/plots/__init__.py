@@ -3,6 +3,7 @@
 from timlab.plots.curves import modification
 from timlab.plots.dots import total_net_effects
 from timlab.plots.extinctions_map import extinctions
+from timlab.plots.fits import fitted_response, fitted_series, residuals, trial_power
 from timlab.plots.forest import indices
 from timlab.plots.heat_map import net_effects
 from timlab.plots.power_curves import power_curves
@@ -15,6 +16,8 @@ from timlab.plots.traits import net_effects_against
 __all__ = [
     "dynamics",
     "extinctions",
+    "fitted_response",
+    "fitted_series",
     "importance",
     "indices",
     "modification",
@@ -23,8 +26,10 @@ __all__ = [
     "net_effects_against",
     "power_curves",
     "ranking",
+    "residuals",
     "stability_map",
     "stress",
     "sweep",
     "total_net_effects",
+    "trial_power",
 ]

@@ -6,9 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from timlab import studies
+from timlab.experiment.fitting.response import Response
+from timlab.experiment.fitting.trial_design import TrialDesign
 from timlab.model.forms import Form
 from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
@@ -16,16 +19,18 @@ from timlab.model.web import FoodWeb
 IMPORTS = """from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import timlab as tl"""
+INPUTS = ("web", "design", "cages", "trials", "series")
 _NAMED = {"FoodWeb": "web", "Design": "design", "Dataset": "cages"}
 _WIDTH = 88
 
 
 class Call:
     """A public function with its arguments. Those added on calling, such as `progress`, don't
-    change the result and aren't shown. A web, design or Dataset is shown as the lab's own."""
+    change the result and aren't shown. A web, design or table is shown as the lab's own."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> None:
         self.function, self.arguments, self.options = function, arguments, options
@@ -35,11 +40,21 @@ class Call:
 
     def is_about(self, inputs: Mapping[str, Any]) -> bool:
         """Whether its web, design or cages are these, and not earlier ones."""
-        named = ((_NAMED.get(type(value).__name__), value) for value in self.arguments)
+        named = ((_input_name(value), value) for value in self.arguments)
         return all(inputs[name] is value for name, value in named if name)
+
+    def inputs(self) -> list[str]:
+        return [name for value in self.arguments if (name := _input_name(value))]
 
     def __str__(self) -> str:
         return _called(literal(self.function), self.arguments, self.options)
+
+
+def _input_name(value: Any) -> str | None:
+    """Which of the lab's inputs it is, if any."""
+    if isinstance(value, pd.DataFrame):
+        return str(value.attrs["role"])
+    return _NAMED.get(type(value).__name__)
 
 
 def _called(name: str, arguments: Any, options: Mapping[str, Any]) -> str:
@@ -58,7 +73,7 @@ def _enclosed(start: str, items: list[str], end: str) -> str:
 
 def literal(value: Any) -> str:
     """Python that gives the value. Text goes through `repr`, so no name can become code."""
-    if name := _NAMED.get(type(value).__name__):
+    if name := _input_name(value):
         return name
     if (
         isinstance(value, np.ndarray)
@@ -86,7 +101,7 @@ def literal(value: Any) -> str:
         return _called("partial", (value.func, *value.args), value.keywords)
     if isinstance(value, Form):
         return _called(f"tl.forms.{type(value).__name__}", (), vars(value))
-    if isinstance(value, TIM) or hasattr(value, "stated"):
+    if isinstance(value, TIM | Response | TrialDesign) or hasattr(value, "stated"):
         return definition(value)
     if callable(value):
         is_study = getattr(studies, value.__name__, None) is value
@@ -98,13 +113,15 @@ def definition(value: Any) -> str:
     """Python that makes a web, one of its parts, a design or cages from nothing."""
     if isinstance(value, xr.Dataset):
         return _called("xr.Dataset.from_dict", [value.to_dict()], {})
+    if isinstance(value, pd.DataFrame):
+        return _called("pd.DataFrame", [value.to_dict("list")], {})
     if isinstance(value, FoodWeb):
         groups = {
             n: list(getattr(value, n).values()) for n in ("species", "links", "tims", "effects")
         }
         options = {k: v for k, v in (vars(value) | groups).items() if v}
     else:
-        options = vars(value) if isinstance(value, TIM) else value.stated()
+        options = value.stated() if hasattr(value, "stated") else vars(value)
     return _called(f"tl.{type(value).__name__}", (), options)
 
 

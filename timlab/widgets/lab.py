@@ -7,12 +7,14 @@ from collections import deque
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
+import pandas as pd
 import traitlets
 import xarray as xr
 from traitlets.utils.bunch import Bunch
 
 from timlab.errors import TimlabError, suggest
 from timlab.experiment.cages import check_cages
+from timlab.experiment.fitting.tables import as_frame, frame_data, frame_from
 from timlab.experiment.planning.design import Design, check_design
 from timlab.experiment.sheets.saved import Sheet, cages_data, cages_from, sheet_data, sheet_from
 from timlab.io.document import dump_document, is_document, load_document
@@ -22,7 +24,7 @@ from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.storage import write_atomically
-from timlab.widgets.code import Call
+from timlab.widgets.code import INPUTS, Call
 from timlab.widgets.notebook import notebook_text
 from timlab.widgets.parts.feedback import SCREEN
 
@@ -38,6 +40,9 @@ class _State(NamedTuple):
     cages: xr.Dataset | None = None
     design: Design | None = None
     plan: Mapping[str, Any] = Frozen()
+    trials: pd.DataFrame | None = None
+    series: pd.DataFrame | None = None
+    fits: Mapping[str, Any] = Frozen()
     selection: Selection = None
 
 
@@ -57,10 +62,11 @@ class _Field(traitlets.TraitType[Any, Any]):
 class Lab(traitlets.HasTraits):
     """A web, a design, cages and the selection, with undo. Displaying it shows all four widgets.
 
-    `web`, `design`, `cages`, `selection`, `layout`, `sheet` and `plan` are observable traits. The
-    selection is a species' name, a link's or a TIM's key, or None. `layout` has the position of
-    each species that was moved by hand, `sheet` the uploaded file that the cages were read from,
-    and `plan` what was typed into the power step.
+    Each of these is an observable trait. `web`, `design` and `cages` are as the functions take
+    them. `trials` and `series` are the tables of feeding trials and time series, and take a file or
+    a DataFrame. `selection` is a species' name, a link's or a TIM's key, or None. The rest keep
+    what was set on screen: `layout` the positions of species, `sheet` the file that the cages were
+    read from, `plan` the power step, and `fits` the columns and models of the two tables.
     """
 
     web: Any = _Field()
@@ -69,6 +75,9 @@ class Lab(traitlets.HasTraits):
     cages: Any = _Field()
     design: Any = _Field()
     plan: Any = _Field()
+    trials: Any = _Field()
+    series: Any = _Field()
+    fits: Any = _Field()
     selection: Any = _Field()
     _design_requests = traitlets.Int()  # Rises when a widget asks for the design to be shown.
 
@@ -118,16 +127,16 @@ class Lab(traitlets.HasTraits):
         self._open(*gather(path), **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Save the web, its layout, the design and the cages as JSON."""
+        """Save everything but the selection, as JSON."""
         write_atomically(path, _dump(self._state).encode())
 
     def export_notebook(self, path: str | os.PathLike[str]) -> None:
-        """Write a notebook that holds the web, the design and the cages, and works out again each
+        """Write a notebook that holds the web, the design and the data, and works out again each
         result that the widgets have shown for them."""
         write_atomically(path, self._notebook().encode())
 
     def _notebook(self) -> str:
-        inputs = {"web": self.web, "design": self.design, "cages": self.cages}
+        inputs = {name: getattr(self, name) for name in INPUTS}
         current = {
             title: calls
             for title, calls in self._results.items()
@@ -172,8 +181,14 @@ def _checked(state: _State, changes: dict[str, Any]) -> _State:
         check_cages(new.cages)
     if new.design is not None:
         check_design(new.design)
-    if not isinstance(new.plan, Mapping):
-        raise TimlabError(f"The plan is {new.plan!r}. Give a mapping, or {{}}.")
+    for name in ("plan", "fits"):
+        if not isinstance(value := getattr(new, name), Mapping):
+            raise TimlabError(f"The {name} is {value!r}. Give a mapping, or {{}}.")
+    for name in ("trials", "series"):
+        if (value := getattr(new, name)) is not None and value is not getattr(state, name):
+            frame = as_frame(value)
+            frame.attrs["role"] = name
+            new = new._replace(**{name: frame})
     if new.cages is not state.cages and "sheet" not in changes:
         new = new._replace(sheet=None)
     layout = Frozen(
@@ -205,6 +220,9 @@ def _dump(state: _State) -> str:
         cages=None if state.cages is None else cages_data(state.cages),
         design=state.design and state.design.stated(),
         plan=dict(state.plan),
+        trials=None if state.trials is None else frame_data(state.trials),
+        series=None if state.series is None else frame_data(state.series),
+        fits=dict(state.fits),
     )
 
 
@@ -218,15 +236,16 @@ def _sections(file: File) -> dict[str, Any]:
             "sheet": sheet_from,
             "cages": cages_from,
             "design": lambda data: Design(**data),
+            "trials": frame_from,
+            "series": frame_from,
         }
         for name, read in readers.items():
             if name in document:
                 changes[name] = document[name] and read(document[name])
-        if "plan" in document:
-            changes["plan"] = dict(document["plan"])
+        changes |= {name: dict(document[name]) for name in ("plan", "fits") if name in document}
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise TimlabError(
-            f"'{file.name}' has a damaged layout, sheet, cages or design section ({error}). "
+            f"'{file.name}' has a damaged section besides the web ({error}). "
             "Open an earlier copy, or remove that section to open the web alone."
         ) from None
     return changes

@@ -8,7 +8,7 @@ from timlab.widgets.code import IMPORTS, Call, definition, script
 
 
 def notebook_text(inputs: Mapping[str, Any], results: Mapping[str, Mapping[str, Call]]) -> str:
-    """`inputs` are the web, design and cages. Users' text goes only into code, as strings."""
+    """`inputs` are the web, design and data. Users' text goes only into code, as strings."""
     import nbformat
 
     v4: Any = nbformat.v4

@@ -43,6 +43,7 @@ class Toolbar(ipw.Box):
                 "" if self._name and (lab.design or lab.sheet) else summary,
                 f"a design for {join(lab.design.levels, most=3)}" if lab.design else "",
                 lab.sheet.file.name if lab.sheet else "",
+                *(x.attrs["name"] for x in (lab.trials, lab.series) if x is not None),
             ]
             summary = join(filter(None, parts))
             self._backup.submit(

@@ -1,10 +1,19 @@
-"""A place for a figure that is drawn afresh for each result."""
+"""A place for a figure, with its title, caption and downloads."""
 
+from pathlib import Path
+
+import anywidget
 import bqplot as bq
 import ipywidgets as ipw
 
 from timlab.plots.chart import dispose
-from timlab.widgets.parts.markup import Text, column
+from timlab.widgets.parts.markup import Text, column, row, show
+
+
+class SaveFigure(anywidget.AnyWidget):
+    """Buttons that save the figure of their frame as SVG or PNG."""
+
+    _esm = Path(__file__).with_name("save_figure.js")
 
 
 class Frame(ipw.Box):
@@ -13,7 +22,11 @@ class Frame(ipw.Box):
     def __init__(self, *, fluid: bool = False) -> None:
         self._title, self._caption = Text(style="heading"), Text(style="hint")
         self._holder = column(style="figure")
-        super().__init__([self._title, self._holder, self._caption])
+        self._save = SaveFigure()
+        super().__init__(
+            [row(self._title, self._save, style="spread"), self._holder, self._caption]
+        )
+        self.add_class("timlab-frame")
         self.add_class("timlab-column")
         if fluid:
             self.add_class("timlab-fluid")
@@ -21,6 +34,8 @@ class Frame(ipw.Box):
     def put(self, title: str, figure: bq.Figure | None, caption: str = "") -> None:
         self._title.say(title)
         self._caption.say(caption)
+        show(self._save, figure is not None)
         old, self._holder.children = self._holder.children, [figure] if figure else []
         for stale in old:
-            dispose(stale)
+            if stale is not figure:
+                dispose(stale)

@@ -30,7 +30,7 @@ class ShowCode(Fold):
     def _write(self) -> None:
         if self._calls:
             body = script(self._calls)
-            names = [name for name in ("web", "design", "cages") if name in body]
+            names = dict.fromkeys(name for call in self._calls.values() for name in call.inputs())
             inputs = _OPEN + "".join(f"{name} = lab.{name}\n" for name in names) if names else ""
             uses = {"partial": "partial(" in body, "np": "np." in body, "tl": True}
             imports = [line for line in IMPORTS.split("\n") if uses.get(line.rpartition(" ")[2])]

@@ -7,6 +7,9 @@ class Watch:
     def __init__(self) -> None:
         self._seen: tuple[object, ...] | None = None
 
+    def forget(self) -> None:
+        self._seen = None
+
     def changed(self, *values: object) -> bool:
         seen, self._seen = self._seen, values
         return seen is None or not all(

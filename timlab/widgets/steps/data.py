@@ -8,6 +8,7 @@ import xarray as xr
 
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, count
 from timlab.experiment.cages import exclude_cages
+from timlab.experiment.fitting.tables import guess_column
 from timlab.experiment.planning.virtual import virtual_experiment
 from timlab.experiment.sheets import headers
 from timlab.experiment.sheets.saved import Sheet
@@ -16,10 +17,12 @@ from timlab.io.document import is_document
 from timlab.io.files import File
 from timlab.io.table import BadCellsError
 from timlab.io.writers import table_file
+from timlab.widgets.fitting.choices import arriving
 from timlab.widgets.parts.controls import button
 from timlab.widgets.parts.feedback import Job
 from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.markup import Text, column, row, show
+from timlab.widgets.parts.paste import Paste
 from timlab.widgets.parts.transfer import Download, Upload
 from timlab.widgets.steps import sheet_choices as choices
 from timlab.widgets.steps.cage_checks import CageChecks
@@ -43,12 +46,15 @@ class DataStep(Step):
         banner = self.banner
         self._seen: File | None = None
         self._summary, self._prompt = Text(), Text(style="status")
-        self._pasted = ipw.Textarea(placeholder="Paste the cells here, with their header", rows=6)
-        self._paste = column(
-            self._pasted, row(button("Read these cells", banner, self._read_pasted))
-        )
+        self._paste = Paste(banner, self.receive)
         self._type = button("Type the counts", banner, self._start_typing)
         self._simulate = button("Try simulated counts", banner, self._read_simulated)
+        self._as_trials = button(
+            "These look like feeding trials: fit their response",
+            banner,
+            lambda: self.lab.edit(**arriving(self.lab, "trials", self.lab.sheet.file)),
+            button_style="primary",
+        )
         self._job = Job(banner, self._summary)
         self._cells = SheetCells(banner, self._correct)
         self._columns = SheetColumns(banner, self._change)
@@ -61,15 +67,12 @@ class DataStep(Step):
         download = Download("Download the cages as read", banner, self._file)
         onward = self.link("Next: see the estimates", ESTIMATES, button_style="primary")
         self._with_cages = column(self._checks, row(onward, download))
-        show(self._paste, False)
         upload = Upload("Upload a data sheet…", banner, lambda _, files: self.receive(files[0]))
-        paste = button(
-            "Paste…", banner, lambda: show(self._paste, bool(self._paste.layout.display))
-        )
         return [
-            row(upload, paste, self._type, self._simulate),
+            row(upload, self._paste.opener, self._type, self._simulate),
             self._paste,
             self._summary,
+            row(self._as_trials),
             self._prompt,
             self._column_fold,
             self._cell_fold,
@@ -82,6 +85,8 @@ class DataStep(Step):
             return
         show(self._type, lab.design is not None)
         show(self._simulate, lab.design is not None and not why_not_runnable(lab.web, lab.design))
+        eaten = sheet and guess_column(choices.cells_of(sheet).header, "eaten")
+        show(self._as_trials, bool(eaten))
         show(self._cell_fold, sheet is not None)
         show(self._column_fold, sheet is not None)
         counted = cages is not None and bool(cages["final"].notnull().any())
@@ -131,10 +136,6 @@ class DataStep(Step):
             self.banner.ask(question, lambda x: self.receive(file, **options, **{option: x}))
             return
         self._adopt(sheet)
-
-    def _read_pasted(self) -> None:
-        self.receive(File("The pasted table", self._pasted.value.encode()))
-        show(self._paste, False)
 
     def _start_typing(self) -> None:
         file = table_file("data-sheet.csv", sheet_of(self.lab.design.blank_cages()))

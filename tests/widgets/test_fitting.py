@@ -1,0 +1,89 @@
+import json
+
+import pandas as pd
+from pytest import approx
+
+import timlab as tl
+from timlab.io.files import File
+
+SHEET = "scent;Initial;Killed\n" + "".join(
+    f"{scent};{offered};{eaten}\n"
+    for scent, counts in (("none", [3, 4, 6, 7, 9, 11]), ("fish", [1, 2, 2, 4, 5, 5]))
+    for offered, eaten in zip([5, 5, 10, 10, 30, 30], counts, strict=True)
+)
+
+
+def page(designer, kind, step):
+    designer._go_to(step, kind)
+    assert designer.banner.message == ""
+    return designer.tabs.pages[designer.tabs.current]
+
+
+def run_notebook(lab):
+    names = {}
+    for cell in json.loads(lab._notebook())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    return names
+
+
+def test_a_slip_is_cited_by_its_row_and_corrected_and_the_fit_is_saved(tmp_path):
+    designer = tl.ExperimentDesigner()
+    data = page(designer, "trials", "3 Data")
+    data.receive(File("trials.csv", SHEET.replace("10;7", "10;70").encode()))
+    assert "row 5, column &#x27;Killed&#x27;" in data._verdict.value and data._onward.disabled
+    data._edited([(3, 3, "7")])
+    data._modifier.value = "scent"
+    step = page(designer, "trials", "4 Estimates")
+    step._choices["target"].value = "flux"
+    step._rank()
+    fit = step.fit
+    assert fit.attrs["levels"] == ["none", "fish"] and fit.attrs["target"] == "flux"
+    assert "fish&#x27; clearly weakens" in step.reading.value
+
+    names = run_notebook(designer.lab)
+    assert names["fit"].aic == fit.aic
+    pd.testing.assert_frame_equal(names["ranking"], step.ranking)
+    designer.lab.save(tmp_path / "lab.json")
+    lab = tl.Lab()
+    lab.open(tmp_path / "lab.json")
+    pd.testing.assert_frame_equal(lab.trials, designer.lab.trials)
+    assert tl.ExperimentDesigner(lab).tabs.pages["4 Estimates"].fit.aic == fit.aic
+
+
+def test_a_fit_with_no_optimum_is_marked_and_cannot_be_applied():
+    designer = tl.ExperimentDesigner(tl.examples.linear_chain())
+    designer.lab.trials = pd.DataFrame({"offered": [2, 4, 8, 16] * 2, "eaten": [2, 4, 8, 16] * 2})
+    step = page(designer, "trials", "4 Estimates")
+    assert "Not a clean result" in step.problem.value and step._use._button.disabled
+    designer.lab.undo()
+    assert step.fit is None and "no feeding trials" in step.problem.value
+    designer.lab.redo()
+    assert page(designer, "trials", "4 Estimates").fit is not None
+
+
+def test_typed_levels_make_the_sheet_that_is_read_back():
+    designer = tl.ExperimentDesigner()
+    design = page(designer, "trials", "1 Design")
+    design._levels["offered"].value = "4,8,16"
+    design._levels["modifier"].value = "0; 0,5"
+    design._unit.value = "hour"
+    data = page(designer, "trials", "3 Data")
+    data.receive(design._sheet())
+    assert len(designer.lab.trials) == 24 and "Fill in the counts" in data._verdict.value
+    data._edited([(i, 6, str(1 + i % 3)) for i in range(24)])
+    fit = page(designer, "trials", "4 Estimates").fit
+    assert fit.attrs["time_unit"] == "hour" and set(fit.residuals["modifier"]) == {0, 0.5}
+
+
+def test_a_web_is_made_of_a_series_columns_fitted_and_given_its_rates():
+    truth = tl.FoodWeb([tl.Species("yeast", growth=0.5, self_limitation=0.01, biomass=1)])
+    table = tl.simulate(truth, 20, times=11).biomass.to_pandas().round(2).reset_index()
+    designer = tl.ExperimentDesigner()
+    designer.lab.series = table
+    page(designer, "series", "Data")._new_web()
+    step = page(designer, "series", "Estimates")
+    fit = step.fit
+    assert run_notebook(designer.lab)["fit"].rss == fit.rss
+    step._apply()
+    assert designer.lab.web.species["yeast"].growth == approx(0.5, rel=0.01) and step.fit is fit

@@ -1,0 +1,1 @@
+"""Fitting feeding trials and time series."""

@@ -1,0 +1,80 @@
+"""What fits have in common."""
+
+import math
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError
+
+COLUMNS = ("estimate", "se", "ci_low", "ci_high")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The result of `fit_response` or `fit_series`.
+
+    `parameters` has a row for each, with its `estimate`, `se` and 95% interval, `ci_low` to
+    `ci_high`. `residuals` has a row for each observation. `converged` is False where the search
+    didn't settle or there is no one finite optimum; the first of the `notes` then says why, and an
+    estimate that means nothing is NaN. `boundary` names the parameters that are at their least
+    possible value. `size` counts all that was estimated, as `aic` and `aicc` do.
+    """
+
+    title: str
+    parameters: pd.DataFrame
+    residuals: pd.DataFrame
+    log_likelihood: float
+    size: int
+    converged: bool
+    boundary: tuple[str, ...]
+    notes: tuple[str, ...]
+    attrs: dict[str, Any]
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.size - 2 * self.log_likelihood
+
+    @property
+    def aicc(self) -> float:
+        return aicc(self.log_likelihood, self.size, len(self.residuals))
+
+    def _heading(self) -> str:
+        state = "" if self.converged else " NOT A CLEAN RESULT."
+        return (
+            f"{self.title}.{state} Log-likelihood {self.log_likelihood:.6g}, AICc {self.aicc:.6g}."
+        )
+
+    def __repr__(self) -> str:
+        table = self.parameters[list(COLUMNS)].to_string(float_format="{:.5g}".format)
+        return "\n".join([self._heading(), table, *self.notes])
+
+    def _repr_html_(self) -> str:
+        table = self.parameters[list(COLUMNS)].to_html(float_format="{:.4g}".format)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return f"<p><b>{escape(self._heading())}</b></p>{table}{notes}"
+
+    def _require_clean(self) -> None:
+        if not self.converged:
+            raise TimlabError(f"This fit can't go into a web. {self.notes[0]}")
+
+
+def aicc(log_likelihood: float, size: int, observations: int) -> float:
+    """Infinite where there are too few observations for it."""
+    spare = observations - size - 1
+    return 2 * size * observations / spare - 2 * log_likelihood if spare > 0 else math.inf
+
+
+def akaike_weights(scores: ArrayLike) -> tuple[Floats, Floats]:
+    """Each score's distance from the best, and its weight."""
+    values = np.asarray(scores, dtype=float)
+    if not np.isfinite(values).any():
+        return values * np.nan, values * np.nan
+    delta = values - values.min()
+    weights = np.exp(-delta / 2)
+    return delta, weights / weights.sum()

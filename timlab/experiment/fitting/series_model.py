@@ -1,0 +1,195 @@
+"""A web as a model of time series: its unknowns, where to start looking, and its residuals."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy import optimize
+
+from timlab.engine.packing import Floats, require_numbers
+from timlab.engine.trajectory import integrate
+from timlab.engine.tuning import Tunable
+from timlab.errors import TimlabError, count, quoted
+from timlab.experiment.fitting.mechanism import strength_of
+from timlab.experiment.fitting.scales import Scales, Unknown
+from timlab.experiment.fitting.series import Series
+from timlab.model import addresses
+from timlab.model.addresses import Address
+from timlab.model.parts import TIM, Effect, Link
+from timlab.model.quantities import quantities
+from timlab.model.web import FoodWeb
+
+_BUDGET = 5e-4  # A wild guess is given up after some milliseconds.
+_ASTRAY = 30.0  # The residual of a run that failed, in units of ln abundance or of the largest.
+
+
+class SeriesModel:
+    """The unknowns are the addresses, and then the start of each species seen in each series."""
+
+    def __init__(
+        self, web: FoodWeb, data: Sequence[Series], fitted: Sequence[Address], log: bool
+    ) -> None:
+        self.fitted, self.log, self.names = list(fitted), log, list(web.species)
+        self.notes: list[str] = []
+        self._held = np.array([one.held for one in web.species.values()])
+        self._usual = self._usual_amounts(web, data)
+        gaps = np.concatenate([np.diff(np.unique(one.time)) for one in data])
+        if not gaps.size:
+            raise TimlabError(
+                "Each series has a single time. Check the `time` and `series` columns."
+            )
+        self._pace = math.sqrt(np.median(gaps) * max(np.ptp(one.time) for one in data))
+        unknowns = [self._unknown(web, address) for address in fitted]
+        self._known = [web.get(address) for address in fitted]
+        self._lay_out(data, unknowns)
+        self.scales = Scales(unknowns)
+        seen = {self.names[i] for one in data for i in one.species}
+        for name in seen:  # A relative form then has its reference, if it had none.
+            if web.species[name].biomass is None:
+                web = web.set(("biomass", name), float(self._usual[self.names.index(name)]))
+        for address, one, known in zip(fitted, unknowns, self._known, strict=False):
+            web = web.set(address, (one.least or 0) + one.unit) if known is None else web
+        require_numbers(web, biomass=True)
+        self.web, self._system = web, Tunable(web, fitted)
+        if unseen := [n for n, one in web.species.items() if n not in seen and not one.held]:
+            self.notes.append(
+                f"Not counted, and so started at the web's biomass: {quoted(unseen)}."
+            )
+
+    def _usual_amounts(self, web: FoodWeb, data: Sequence[Series]) -> Floats:
+        who, what = (np.concatenate([one[i] for one in data]) for i in (2, 3))
+        means = [what[(who == i) & (what > 0)] for i in range(len(self.names))]
+        pairs = zip(means, web.species.values(), strict=True)
+        return np.array([x.mean() if x.size else one.biomass or 1.0 for x, one in pairs])
+
+    def _unknown(self, web: FoodWeb, address: Address) -> Unknown:
+        part, number = addresses.locate(web, address), address[0]
+        label = addresses.describe_address(web, address)
+        if number not in (*addresses.rates_of(part), "biomass"):
+            raise TimlabError(f"The {label} doesn't enter the dynamics. Leave it out of the fit.")
+        usual = [self._usual[self.names.index(name)] for name in address[1:4]]
+        rule = quantities(type(part.form if isinstance(part, TIM) else part))[number]
+        size = usual[0] if isinstance(part, Effect) else usual[-1]
+        unit, least = self._pace**rule.time * size**rule.biomass, rule.at_least
+        if isinstance(part, Link):
+            unit *= {
+                "attack": usual[0] ** (1 - (part.hill or 1)) / usual[1],
+                "efficiency": usual[1] / usual[0],
+                "handling": 0.3 * usual[1] / usual[0],
+            }.get(number, 1)
+        if isinstance(part, TIM) and part.target == "interference":
+            strength, nothing = strength_of(type(part.form))
+            least = {strength: nothing, "start": 1.0}.get(number, least)
+        positive = rule.above is not None or number == "biomass"
+        return Unknown(label, float(unit), None if positive else least, positive)
+
+    def _lay_out(self, data: Sequence[Series], unknowns: list[Unknown]) -> None:
+        self.data: list[Series] = []
+        self._starts: list[tuple[dict[int, float], dict[int, int]]] = []  # Given, and unknown.
+        zeros = 0
+        for one in data:
+            given, sought = dict[int, float](), dict[int, int]()
+            for i in np.unique(one.species).tolist():
+                own, name = one.species == i, self.names[i]
+                if ("biomass", name) in self.fitted:
+                    raise TimlabError(
+                        f"The start of '{name}' is always fitted. Leave its biomass out."
+                    )
+                if self._held[i] or not one.amount[own].any():
+                    given[i] = float(one.amount[own].mean())
+                    continue
+                some = own & (one.amount > 0)
+                first = float(one.amount[some][one.time[some].argmin()])
+                sought[i] = len(unknowns)
+                where = f" in {one.name}" * (len(data) > 1)
+                unknowns.append(Unknown(f"start of {name}{where}", first, positive=True))
+            kept = np.isin(one.species, list(sought))
+            zeros += int((kept & (one.amount == 0)).sum()) * self.log
+            if (kept := kept & ((one.amount > 0) | (not self.log))).any():
+                self.data.append(Series(one.name, *(x[kept] for x in one[1:])))
+                self._starts.append((given, sought))
+        if not self.data:
+            raise TimlabError("Every abundance is 0, or of a held species. Check the columns.")
+        if zeros:
+            self.notes.append(f"{count(zeros, 'zero')} left out, having no logarithm.")
+        self._grids = [np.unique(s.time - s.time.min(), return_inverse=True) for s in self.data]
+        self.observed = self._scaled(np.concatenate([one.amount for one in self.data]))
+        self.unit = 1.0 if self.log else float(self.observed.max())
+
+    def _scaled(self, amounts: Floats) -> Floats:
+        return np.log(np.maximum(amounts, 1e-300)) if self.log else amounts
+
+    def _start(self, values: Floats, series: int) -> Floats:
+        start, (given, sought) = self._system.start.copy(), self._starts[series]
+        start[list(given)], start[list(sought)] = (
+            list(given.values()),
+            values[list(sought.values())],
+        )
+        return start
+
+    def run(self, z: Floats, series: int, times: Floats, tolerance: float) -> Floats:
+        """Biomass by (time since the series began, species), NaN from where the run failed."""
+        self._system.tune(values := self.scales.values(z))
+        start = self._start(values, series)
+        budget = _BUDGET * len(self.names) * (1 if tolerance > 1e-8 else 30)
+        with np.errstate(all="ignore"):
+            run = integrate(
+                self._system, start, times, threshold=0 * start, tolerance=tolerance, budget=budget
+            )
+        reached = len(run.time) - (run.status != "ok")
+        biomass = np.full((times.size, start.size), np.nan)
+        biomass[:reached] = run.biomass[:reached]
+        return biomass
+
+    def predicted(self, z: Floats, tolerance: float) -> Floats:
+        return np.concatenate(
+            [
+                self.run(z, i, times, tolerance)[rows, self.data[i].species]
+                for i, (times, rows) in enumerate(self._grids)
+            ]
+        )
+
+    def residuals(self, z: Floats, tolerance: float) -> Floats:
+        """In `unit`s, and bounded, so that a wild guess leaves the search somewhere to go."""
+        misses = (self.observed - self._scaled(self.predicted(z, tolerance))) / self.unit
+        return np.where(np.isnan(misses), _ASTRAY, np.clip(misses, -_ASTRAY, _ASTRAY))
+
+    def starts(self, number: int, rng: np.random.Generator) -> list[Floats]:
+        """The web's own values; those that match the series' slopes; and scatter about both."""
+        plain = np.where(self.scales.floored, 0.5, 0.0)
+        own = self.scales.values(plain)
+        own[: len(self._known)] = [
+            x if k is None else k for k, x in zip(self._known, own, strict=False)
+        ]
+        bases = [self.scales.position(own), self._matching_slopes(plain)]
+        scatter = np.where(np.arange(plain.size) < len(self.fitted), 0.8, 0.3)
+        more = [bases[i % 2] + scatter * rng.normal(size=plain.size) for i in range(number - 2)]
+        reflected = (np.where(self.scales.floored, np.abs(z), z) for z in [*bases, *more])
+        return [self.scales.inside(z) for z in reflected][:number]
+
+    def _matching_slopes(self, z: Floats) -> Floats:
+        """A fit of per-capita growth between censuses, which needs no run and so can't blow up."""
+        states, slopes, size = [], [], len(self.fitted)
+        for i, (one, (times, rows)) in enumerate(zip(self.data, self._grids, strict=True)):
+            ln = np.full((times.size, len(self.names)), np.nan)
+            ln[rows, one.species] = np.log(np.where(one.amount > 0, one.amount, np.nan))
+            middle = np.exp((ln[1:] + ln[:-1]) / 2)
+            states.append(np.where(np.isnan(middle), self._start(self.scales.values(z), i), middle))
+            slopes.append(np.diff(ln, axis=0) / np.diff(times)[:, None])
+        every = 1 + sum(map(len, states)) // 200
+        at, wanted = np.vstack(states)[::every], np.vstack(slopes)[::every]
+        if not size or not (known := np.isfinite(wanted)).any():
+            return z
+
+        def misses(x: Floats) -> Floats:
+            self._system.tune(self.scales.values(np.append(x, z[size:])))
+            found = np.array([self._system.per_capita(state) for state in at])
+            wrong = np.nan_to_num((found - wanted)[known] * self._pace, nan=1e3).clip(-1e3, 1e3)
+            return np.append(wrong, 0.05 * (x - z[:size]))  # Holds what the slopes say nothing of.
+
+        bounds = self.scales.low[:size], self.scales.high[:size]
+        with suppress(ValueError), np.errstate(all="ignore"):
+            found = optimize.least_squares(misses, z[:size] + 0.01, bounds=bounds, max_nfev=20)
+            return np.append(found.x, z[size:])
+        return z

@@ -1,0 +1,114 @@
+"""Opening the table of a fit, and guessing its columns."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from timlab.errors import TimlabError, quoted, suggest
+from timlab.io.files import Source
+from timlab.io.grids import as_cell
+from timlab.io.table import Table, as_text, frame_table, read_table, words
+
+Data: TypeAlias = Source | pd.DataFrame
+
+# For each role, patterns for a header's words, the surest first.
+_HEADERS = {
+    "eaten": (r"(n|no|number|prey)? ?(of )?(prey )?(eaten|killed|consumed|kills)\b.*|ne|na",),
+    "offered": (
+        r".*\b(offered|supplied)\b.*",
+        r"(n |no |number |prey )?(initial|start)( prey| density| number| n)?|n ?0|n ?prey",
+        r"(prey )?density\b.*|prey",
+    ),
+    "left": (r"(n |no |number |prey )?(left|alive|remaining|surv|survivors|survived|final)",),
+    "consumers": (r"(n|no|number)? ?(of )?(consumers|predators)|n ?(consumer|predator|pred)",),
+    "duration": (r"duration\b.*",),
+    "modifier": (r"modifier\b.*",),
+    "time": (r"time\b.*|t", r"(day|week|hour|month|year|generation)s?\b.*"),
+    "series": (r"series", r"replicate|rep|cage|culture|microcosm|bottle|jar", r"treatment"),
+    "species": (r"species|taxon",),
+    "abundance": (r"(abundance|biomass|density|count|number|n)\b.*",),
+}
+
+
+def guess_column(header: Sequence[str], role: str) -> str | None:
+    for pattern in _HEADERS[role]:
+        found = [name for name in header if re.fullmatch(pattern, " ".join(words(name)))]
+        if found:
+            return found[0] if len(found) == 1 else None
+    return None
+
+
+def column_for(table: Table, role: str, given: str | None) -> str:
+    if given is not None and not isinstance(given, str):
+        raise TimlabError(f"`{role}` is {given!r:.40}. Give the name of a column.")
+    if (column := given or guess_column(table.header, role)) is None:
+        raise TimlabError(
+            f"Can't tell which column of '{table.name}' is `{role}`. "
+            f"Choose from {quoted(filter(None, table.header), most=20, last='or')}."
+        )
+    return column
+
+
+def _is_header(header: Sequence[str]) -> bool:
+    roles = ("eaten", "offered", "time")
+    return sum(map(bool, header)) > 1 and any(guess_column(header, role) for role in roles)
+
+
+def open_table(source: Data, where: Mapping[str, Any] | None = None, **reading: Any) -> Table:
+    """`where` keeps the rows that have a value, or one of a list of values, in each column."""
+    for name in reading:
+        if name not in (known := ("sheet", "encoding", "decimal")):
+            raise TimlabError(f"There is no option `{name}`. {suggest(name, known)}")
+    if isinstance(source, pd.DataFrame):
+        table = frame_table(source, decimal=reading.get("decimal"))
+        table.name = source.attrs.get("name", table.name)
+        if source.index.name == "row":
+            table.rows = [(n, row[1]) for n, row in zip(source.index, table.rows, strict=True)]
+    else:
+        table = read_table(source, is_header=_is_header, **reading)
+    if not table.rows:
+        raise TimlabError(f"'{table.name}' has a header but no rows. Add the data under it.")
+    for column, wanted in (where or {}).items():
+        texts = table.texts(column)
+        listed = wanted if isinstance(wanted, list | tuple | set) else [wanted]
+        values = [as_text(as_cell(value)) for value in listed]
+        for value in values:
+            if value not in texts:
+                raise TimlabError(f"No row has '{value}' in '{column}'. {suggest(value, texts)}")
+        table.rows = [row for row, text in zip(table.rows, texts, strict=True) if text in values]
+    return table
+
+
+def as_frame(source: Data, **reading: Any) -> pd.DataFrame:
+    """A table as numbers and text, indexed by its rows' numbers so that errors can cite them."""
+    table, columns = open_table(source, **reading), {}
+    for j, name in enumerate(table.header):
+        if name and name in table.header[:j]:
+            table.header[j] = f"{name} (column {j + 1})"
+    for name in filter(None, table.header):
+        texts = table.texts(name)
+        numbers = table.numbers(name)
+        bad, table.problems = bool(table.problems), {}
+        # Among words, "none" is a word too.
+        cells = [
+            text if text and x != x else x for text, x in zip(texts, numbers.tolist(), strict=True)
+        ]
+        columns[name] = pd.array(cells, dtype=object) if bad else numbers
+    frame = pd.DataFrame(columns, index=pd.Index([row for row, _ in table.rows], name="row"))
+    simulated = isinstance(source, pd.DataFrame) and bool(source.attrs.get("simulated"))
+    frame.attrs = {"name": table.name, "simulated": simulated}
+    return frame
+
+
+def frame_data(frame: pd.DataFrame) -> dict[str, Any]:
+    """For JSON, which has no NaN."""
+    cells = frame.astype(object).where(frame.notna(), None)
+    return {"attrs": frame.attrs, "rows": frame.index.tolist(), "columns": cells.to_dict("list")}
+
+
+def frame_from(data: Mapping[str, Any]) -> pd.DataFrame:
+    frame = pd.DataFrame(data["columns"], index=pd.Index(data["rows"], name="row"))
+    frame.attrs = dict(data["attrs"])
+    return frame

@@ -1,0 +1,185 @@
+"""Fitted curves and their bands over the data, residuals, and the power of feeding trials."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import bqplot as bq
+import numpy as np
+import pandas as pd
+
+from timlab.errors import TimlabError, check_choice
+from timlab.experiment.fitting.fit import Fit
+from timlab.experiment.fitting.response_fit import ResponseFit, usual_value
+from timlab.experiment.fitting.series_fit import SeriesFit
+from timlab.plots.chart import Chart, shorten, spread
+from timlab.plots.colours import GREY, species_colours
+from timlab.plots.lines import line_chart
+
+_HEIGHT, _MOST_LEVELS = 340, 7
+
+
+class _Group(NamedTuple):
+    name: str
+    colour: str
+    x: Any
+    y: Any
+    labels: Any
+    curve: Any = None  # Rows of x, the fit, its two limits, and any curve to set beside it.
+
+
+def _chart(
+    groups: Sequence[_Group], across: str, up: str, *, log: bool = False, zero: bool = False
+) -> Chart:
+    curves = [group.curve for group in groups if group.curve is not None]
+    names = [shorten(group.name, 20) for group in groups if curves and len(groups) > 1]
+    chart = Chart(height=_HEIGHT, left=60, right=20 + 7 * max(map(len, names), default=0))
+    chart.across.fit(
+        np.concatenate([g.x for g in groups] + [c[0] for c in curves]), across, ticks=5
+    )
+    chart.up.fit(np.concatenate([g.y for g in groups] + [c[1] for c in curves]), up, log=log)
+    both, marks = chart.both, []
+    if zero:
+        marks.append(bq.Lines(x=[0, 1], y=chart.up([0, 0]), scales=both, colors=[GREY]))
+    for group in groups:
+        style: dict[str, Any] = {"scales": both, "colors": [group.colour]}
+        if group.curve is not None:
+            x, (y, low, high, *beside) = chart.across(group.curve[0]), chart.up(group.curve[1:])
+            if (known := np.isfinite(low + high)).any():
+                outline = np.clip(np.append(low[known], high[known][::-1]), 0, 1)
+                marks.append(
+                    bq.Lines(
+                        x=np.append(x[known], x[known][::-1]),
+                        y=outline,
+                        close_path=True,
+                        fill="inside",
+                        fill_opacities=[0.16],
+                        stroke_width=0,
+                        **style,
+                    )
+                )
+            marks.append(bq.Lines(x=x, y=y, **style))
+            marks += [
+                bq.Lines(x=x, y=b, line_style="dashed", stroke_width=1, **style) for b in beside
+            ]
+    for group in groups:
+        drawn = np.isfinite(y := chart.up(group.y))
+        marks.append(
+            bq.Scatter(
+                x=chart.across(group.x)[drawn],
+                y=y[drawn],
+                scales=both,
+                colors=[group.colour],
+                default_size=24,
+                opacities=[0.7],
+                names=np.array(group.labels)[drawn],
+                names_unique=False,
+                display_names=False,
+                tooltip=bq.Tooltip(fields=["name"], show_labels=False),
+            )
+        )
+    if names:
+        ends = np.nan_to_num(chart.up([curve[1][-1] for curve in curves]))
+        marks.append(
+            bq.Label(
+                x=np.ones(len(names)),
+                y=spread(ends, 15 / (_HEIGHT - 58)),
+                text=names,
+                scales=both,
+                colors=[group.colour for group in groups],
+                default_size=12,
+                x_offset=4,
+                font_weight="normal",
+                apply_clip=False,
+            )
+        )
+    chart.marks = marks
+    return chart
+
+
+def _levels(fit: Fit) -> list[tuple[str, str, pd.DataFrame]]:
+    """The trials at each level of the modifier, or else of the consumers, with name and colour."""
+    trials, modifier = fit.residuals, fit.attrs["modifier"]
+    values = trials["modifier" if modifier else "consumers"]
+    if values.nunique() > _MOST_LEVELS and values.dtype == float:
+        values = pd.qcut(values.rank(method="dense"), 4)
+    found = {}
+    for level, rows in trials.groupby(values, observed=True):
+        middle = level if isinstance(level, str) else rows[values.name].median()
+        about = "about " * isinstance(level, pd.Interval)
+        name = shorten(modifier or "consumers", 12)
+        found[level if isinstance(level, str) else f"{name} {about}{middle:.4g}"] = rows
+    return [(name, colour, found[name]) for name, colour in species_colours(found).items()]
+
+
+def fitted_response(
+    fit: ResponseFit, *, beside: ResponseFit | None = None, consumers: float | None = None
+) -> bq.Figure:
+    """The number eaten against the number offered, with a curve and its 95% band at each level of
+    the modifier. The fit `beside` it, such as a spline, is dashed. The curves are for the most
+    usual duration. With a modifier, the trials with one number of `consumers` are shown."""
+    trials, modifier, groups = fit.residuals, fit.attrs["modifier"], []
+    consumers = usual_value(trials["consumers"]) if consumers is None else consumers
+    grid = np.linspace(trials["offered"].min(), trials["offered"].max(), 81)
+    for name, colour, rows in _levels(fit):
+        level = rows["modifier"].sort_values().iloc[len(rows) // 2]
+        rows = rows[rows["consumers"] == consumers] if modifier else rows
+        at: dict[str, Any] = {"consumers": consumers if modifier else rows["consumers"].median()}
+        band = fit.band(grid, level, **at).to_numpy().T
+        curve = np.vstack([band, beside.predict(grid, level, **at)]) if beside else band
+        labels = [f"row {r.Index}: {r.eaten:g} of {r.offered:g}" for r in rows.itertuples()]
+        groups.append(_Group(name, colour, rows["offered"], rows["eaten"], labels, curve))
+    return _chart(groups, "prey offered", "prey eaten")
+
+
+def _counts(fit: SeriesFit, rows: pd.DataFrame, y: str) -> list[_Group]:
+    colours = species_colours(fit.web.species)
+    return [
+        _Group(
+            name,
+            colours[name],
+            own["time"],
+            own[y],
+            [f"{name}: {r.observed:.4g} at {r.time:g}" for r in own.itertuples()],
+        )
+        for name, own in rows.groupby("species", sort=False)
+    ]
+
+
+def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
+    """One series' counts, under the fitted dynamics and their 95% band. The fit without TIMs is
+    dashed."""
+    names = list(fit.residuals["series"].unique())
+    check_choice("series", series := names[0] if series is None else series, names)
+    rows = fit.residuals[fit.residuals["series"] == series]
+    grid = np.linspace(rows["time"].min(), rows["time"].max(), 151)
+    own = fit.predict(grid).sel(series=series)
+    runs = [own["biomass"], own["ci_low"], own["ci_high"]]
+    if fit.without_tims:
+        runs.append(fit.without_tims.predict(grid)["biomass"].sel(series=series))
+    groups = [
+        group._replace(curve=np.array([grid, *(run.sel(species=group.name) for run in runs)]))
+        for group in _counts(fit, rows, "observed")
+    ]
+    up = fit.web.biomass_unit or "abundance"
+    return _chart(groups, own["time"].attrs["long_name"], up, log=fit.attrs["scale"] == "log")
+
+
+def residuals(fit: Fit) -> bq.Figure:
+    """Against the prey offered, or against time, in the colours of the fitted curves."""
+    if isinstance(fit, SeriesFit):
+        up = "ln(counted / fitted)" if fit.attrs["scale"] == "log" else "counted − fitted"
+        return _chart(_counts(fit, fit.residuals, "residual"), "time", up, zero=True)
+    groups = [
+        _Group(name, colour, rows["offered"], rows["residual"], [f"row {i}" for i in rows.index])
+        for name, colour, rows in _levels(fit)
+    ]
+    return _chart(groups, "prey offered", "Pearson residual", zero=True)
+
+
+def trial_power(table: pd.DataFrame) -> bq.Figure:
+    """The power for each parameter, from a `trial_power` at several numbers of replicates."""
+    shares = 100 * table.dropna(subset="power").pivot(index="trials", columns="parameter")["power"]
+    if len(shares) < 2:
+        raise TimlabError("There is no curve to draw. Give trial_power several `replicates`.")
+    lines, labels = dict(shares.items()), ("trials", "power (%)")
+    return line_chart(shares.index, lines, labels, colours=species_colours(lines), level=80)

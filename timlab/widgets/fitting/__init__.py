@@ -1,0 +1,1 @@
+"""The steps of the designer for feeding trials and time series."""

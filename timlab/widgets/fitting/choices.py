@@ -1,0 +1,79 @@
+"""What was chosen for a fit. It is kept in `lab.fits`, as plain values that a file can hold."""
+
+import math
+import re
+from typing import Any
+
+import pandas as pd
+
+from timlab.experiment.fitting.response import Response
+from timlab.experiment.fitting.tables import Data, as_frame, guess_column
+from timlab.experiment.fitting.trial_design import TrialDesign
+from timlab.model.forms import Exponential
+from timlab.widgets.lab import Lab
+
+_DESIGN: dict[str, Any] = {"offered": [5, 10, 20, 40, 80], "modifier": [0, 2, 4], "replicates": 4}
+EXPECTED: dict[str, Any] = {
+    "attack": 1.0,
+    "handling": 0.05,
+    "change": 0.5,
+    "target": "attack",
+    "variation": 0.05,
+}
+
+
+def chosen(lab: Lab, section: str) -> dict[str, Any]:
+    return dict(lab.fits.get(section, {}))
+
+
+def choose(lab: Lab, section: str, **changes: Any) -> None:
+    lab.edit(fits={**lab.fits, section: chosen(lab, section) | changes})
+
+
+def arriving(lab: Lab, kind: str, source: Data, **reading: Any) -> dict[str, Any]:
+    """The edit that brings in a table. One with the last one's header keeps its choices."""
+    frame, old = as_frame(source, **reading), getattr(lab, kind)
+    same = old is not None and list(old) == list(frame)
+    kept = {n: x for n, x in lab.fits.items() if same or not n.startswith(kind)}
+    return {kind: frame, "fits": kept}
+
+
+def columns_of(lab: Lab, kind: str) -> dict[str, Any]:
+    """The options that read the table: those chosen that still apply, over the guesses."""
+    frame: pd.DataFrame = getattr(lab, kind)
+    header = list(frame)
+    roles = ("offered", "eaten", "left", "modifier", "consumers", "duration")
+    guesses: dict[str, Any] = {
+        role: guess_column(header, role)
+        for role in (roles if kind == "trials" else ("time", "series"))
+    }
+    if kind == "trials":
+        if guesses["eaten"]:
+            del guesses["left"]
+        if guesses["modifier"] and frame[guesses["modifier"]].nunique() < 2:
+            del guesses["modifier"]
+        if unit := re.search(r"\((\w+?)s?\)", guesses["duration"] or ""):
+            guesses["time_unit"] = unit[1]
+    given = {
+        name: x
+        for name, x in chosen(lab, kind).items()
+        if not (name in (*roles, "time", "series") and isinstance(x, str) and x and x not in header)
+        and not (name == "where" and set(x or ()) - set(header))
+    }
+    return {name: x for name, x in (guesses | given).items() if x is not None}
+
+
+def planned_design(lab: Lab) -> TrialDesign:
+    return TrialDesign(**(_DESIGN | chosen(lab, "design")))
+
+
+def expected_response(lab: Lab) -> Response:
+    """The TIM is exponential, and multiplies its target by `change` at the highest level."""
+    guess, levels = EXPECTED | chosen(lab, "expected"), planned_design(lab).modifier
+    return Response(
+        attack=guess["attack"],
+        handling=guess["handling"],
+        form=Exponential(math.log(guess["change"]) / levels[-1]) if levels[1:] else None,
+        target=guess["target"],
+        overdispersion=guess["variation"],
+    )

@@ -1,0 +1,138 @@
+"""The data step of time series."""
+
+from typing import Any
+
+import ipywidgets as ipw
+import numpy as np
+import pandas as pd
+
+from timlab.analysis.simulate import natural_duration, simulate
+from timlab.errors import TimlabError, count, join
+from timlab.experiment.fitting.series import matching_columns, read_series
+from timlab.experiment.fitting.tables import guess_column
+from timlab.model.parts import Effect, Species
+from timlab.model.web import FoodWeb
+from timlab.widgets.fitting import choices
+from timlab.widgets.fitting.table_step import TableStep
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.controls import Choice, button
+from timlab.widgets.parts.markup import Text, row, show
+from timlab.widgets.parts.table import Cell, Edit, Table
+from timlab.widgets.status import is_runnable
+
+_UNUSED = "(not used)"
+
+
+def series_options(lab: Lab) -> dict[str, Any]:
+    """How the table is read: a column for each species, or else a row for each."""
+    options, header = choices.columns_of(lab, "series"), list(lab.series)
+    given = options.get("abundance", matching_columns(header, list(lab.web.species)))
+    options["abundance"] = {n: c for n, c in given.items() if n in lab.web.species and c in header}
+    if not options["abundance"] and (who := guess_column(header, "species")):
+        options |= {"species": who, "abundance": guess_column(header, "abundance")}
+    return options
+
+
+class SeriesData(TableStep):
+    kind = "series"
+    welcome = (
+        "Bring a sheet with a row for each census, and columns for its time and for each species. "
+        "Several series can share a sheet. Excel, CSV and text all work."
+    )
+
+    def sources(self) -> list[ipw.Widget]:
+        return [button("Try a simulated series", self.banner, self._simulate)]
+
+    def roles(self) -> list[ipw.Widget]:
+        banner = self.banner
+        self._time = Choice("Time", banner, lambda x: self.change(time=x or None))
+        self._series = Choice("Series told apart by", banner, lambda x: self.change(series=x))
+        self._matching = Table("species in the columns", banner, self._match, page_size=10)
+        self._units = Text(style="hint")
+        self._own = button("Make a new web of the species in this table", banner, self._new_web)
+        return [row(self._time, self._series), self._matching, self._units, row(self._own)]
+
+    def show_roles(self, frame: pd.DataFrame, options: dict[str, Any]) -> None:
+        options, web = series_options(self.lab), self.lab.web
+        self._time.offer([("choose…", ""), *frame], options.get("time", ""))
+        self._series.offer([("nothing: there is one", ""), *frame], options.get("series", ""))
+        used = (options.get("time"), options.get("series"))
+        self._columns = [
+            n for n in frame if n not in used and frame[n].map(_is_number).mean() > 0.7
+        ]
+        wide = "species" not in options
+        named = {c: n for n, c in options["abundance"].items()} if wide else {}
+        names = [_UNUSED, *sorted(web.species, key=str.casefold)]
+        rows: list[list[Cell]] = [
+            [column, {"text": named.get(column, _UNUSED), "choices": names}]
+            for column in self._columns
+        ]
+        self._matching.list_rows(["Column", "Counts"], rows)
+        show(self._matching, wide)
+        units = join(filter(None, (web.time_unit, web.biomass_unit)))
+        self._units.say(
+            f"The web is in {units}, and the table is taken to be too." * bool(units),
+            "A new web has every species acting on every other, with all the rates to be fitted.",
+        )
+
+    def describe(self) -> str:
+        options = series_options(self.lab)
+        if "time" not in options:
+            raise TimlabError("Choose the column of the time.")
+        if not options["abundance"]:
+            raise TimlabError("Say which species each column counts, or make a new web of them.")
+        found, notes = read_series(
+            self.lab.web, self.lab.series, **{"species": None, "series": ""} | options
+        )
+        names = list(self.lab.web.species)
+        seen = dict.fromkeys(names[i] for one in found for i in one.species)
+        total = count(sum(one.time.size for one in found), "count")
+        return "\n".join([f"{total} of {join(seen)}, in {len(found)} series.", *notes])
+
+    def _match(self, edits: list[Edit]) -> None:
+        columns = series_options(self.lab)["abundance"]
+        for i, _, name in edits:
+            columns = {n: c for n, c in columns.items() if c != self._columns[i]}
+            columns |= {} if name == _UNUSED else {name: self._columns[i]}
+        self.change(abundance=columns)
+
+    def _new_web(self) -> None:
+        lab, options = self.lab, series_options(self.lab)
+        long = options.get("species")
+        names = [str(n) for n in lab.series[long].dropna().unique()] if long else self._columns
+        if not 0 < len(names) <= 8:
+            raise TimlabError(
+                f"The table has {len(names)} species, and this is for 1 to 8, since every pair has "
+                "two rates. Build the web in the Web tab."
+            )
+        effects = [
+            Effect(source, target) for source in names for target in names if source != target
+        ]
+        web = FoodWeb(
+            map(Species, names), effects=effects, title=f"From {lab.series.attrs['name']}"
+        )
+        reading = choices.chosen(lab, "series") | {
+            "abundance": {} if long else {n: n for n in names}
+        }
+        lab.edit(web=web, layout={}, fits={**lab.fits, "series": reading, "series model": {}})
+
+    def _simulate(self) -> None:
+        web = self.lab.web
+        if not is_runnable(web):
+            raise TimlabError(
+                "The web needs species and rates to be simulated. Fill them in first."
+            )
+        rng = np.random.default_rng(0)
+        start = {
+            n: (x.biomass or 0) * (1 if x.held else rng.uniform(0.1, 0.6))
+            for n, x in web.species.items()
+        }
+        biomass: Any = simulate(web, natural_duration(web) / 4, start=start, times=31)["biomass"]
+        counts = (biomass * rng.lognormal(0, 0.1, biomass.shape)).to_pandas().reset_index()
+        counts = counts.map(lambda x: float(f"{x:.4g}"))
+        counts.attrs = {"name": "a simulated series", "simulated": True}
+        self.adopt(counts)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, float)

@@ -1,0 +1,153 @@
+"""The estimates step of time series."""
+
+from typing import Any
+
+import ipywidgets as ipw
+
+from timlab.errors import TimlabError
+from timlab.experiment.fitting.series_fit import (
+    SeriesFit,
+    apply_series,
+    fit_series,
+    fittable_addresses,
+    usual_addresses,
+)
+from timlab.model.addresses import describe_address
+from timlab.model.web import FoodWeb
+from timlab.plots import fits
+from timlab.widgets.code import Call
+from timlab.widgets.fitting import choices
+from timlab.widgets.fitting.fit_step import FitStep
+from timlab.widgets.fitting.series_data import series_options
+from timlab.widgets.parts.controls import Choice, button
+from timlab.widgets.parts.fold import Fold
+from timlab.widgets.parts.long_job import LongJob
+from timlab.widgets.parts.markup import column, figures, row, show
+from timlab.widgets.parts.show_code import ShowCode
+from timlab.widgets.parts.table import Cell, Edit, Table
+from timlab.widgets.steps.into_web import Outcome
+
+_SCALES = [("relative (log scale)", "log"), ("absolute", "raw")]
+_MOST_UNASKED = 24
+_USE = {True: "fitted", False: "held"}
+
+
+class SeriesFitStep(FitStep):
+    def build(self) -> list[ipw.Widget]:
+        banner = self.banner
+        self._scale = Choice("Errors are", banner, lambda x: self._change(scale=x), _SCALES)
+        self._shown = Choice("Show", banner, lambda _: self._draw())
+        self._rates = Table("rates to fit", banner, self._toggle, page_size=10)
+        self._rate_fold = Fold("Which rates to fit", banner, self._rates)
+        self._outcome, self._code = (
+            Outcome(self.lab, banner),
+            ShowCode(self.lab, banner, "Time series"),
+        )
+        self._button = button("Put these in the web", banner, self._apply, button_style="primary")
+        use = row(column(row(self._button), self._outcome.report), self._outcome, style="panes")
+        self._web: FoodWeb = self.lab.web
+        self._applied: FoodWeb | None = None
+        waiting = row()
+        parts = self.lay_out(
+            above=[row(self._scale, self._shown, waiting), self._rate_fold],
+            below=[] if self.field else [Fold("Use in the web", banner, use), self._code],
+        )
+        self._job = LongJob(banner, self.area, self._show)
+        waiting.children = [self._job]
+        return parts
+
+    def _fitted(self) -> list[Any]:
+        web, chosen = self.lab.web, choices.chosen(self.lab, "series model").get("addresses")
+        if chosen is None:
+            usual = usual_addresses(web)
+            return usual if len(usual) <= _MOST_UNASKED else [x for x in usual if len(x) > 3]
+        wanted = set(map(tuple, chosen))
+        return [x for x in fittable_addresses(web) if x in wanted or web.get(x) is None]
+
+    def refresh(self) -> None:
+        lab = self.lab
+        self._outcome.refresh()
+        if lab.series is None:
+            self.watch.forget()
+            self._job.stop()
+            self.refuse("There are no time series yet.", has_data=False)
+            return
+        options = series_options(lab) | {
+            "scale": choices.chosen(lab, "series model").get("scale", "log")
+        }
+        # Putting a fit in the web is no reason to fit it again.
+        web = self._web if lab.web is self._applied else lab.web
+        model = repr(choices.chosen(lab, "series model"))
+        if not self.watch.changed(lab.series, web, repr(options), model):
+            return
+        self._web, self._applied, fitted = lab.web, None, self._fitted()
+        self._scale.put(options["scale"])
+        self._addresses, wanted = fittable_addresses(lab.web), set(fitted)
+
+        def cells(i: int) -> list[Cell]:
+            address = self._addresses[i]
+            use: Cell = {"text": _USE[address in wanted], "choices": list(_USE.values())}
+            return [
+                describe_address(lab.web, address),
+                figures(lab.web.get(address)) or "unknown",
+                use,
+            ]
+
+        self._rates.fill(["Rate", "In the web", "Is"], len(self._addresses), cells)
+        if not fitted:
+            self._job.stop()
+            self._rate_fold.unfold()
+            self.refuse("Choose the rates to fit. The others are held at the web's values.")
+            return
+        self._call = Call(fit_series, lab.web, lab.series, fitted, **options)
+        self._job.run(self._call)
+
+    def _change(self, **changes: Any) -> None:
+        choices.choose(self.lab, "series model", **changes)
+
+    def _toggle(self, edits: list[Edit]) -> None:
+        uses = dict.fromkeys(self._fitted(), True)
+        uses |= {self._addresses[i]: text == _USE[True] for i, _, text in edits}
+        self._change(addresses=[list(address) for address, use in uses.items() if use])
+
+    def _show(self, fit: SeriesFit | TimlabError) -> None:
+        if isinstance(fit, TimlabError):
+            self._code.offer()
+            self.refuse(str(fit))
+            return
+        self._code.offer(fit=self._call)
+        self.present(fit, simulated=self.lab.series.attrs["simulated"], units={})
+        self.reading.say(
+            f"{fit.title}. The residual sum of squares is {fit.rss:.5g}.", _verdict(fit)
+        )
+        self._shown.offer(names := list(fit.residuals["series"].unique()))
+        show(self._shown, len(names) > 1)
+        self._button.disabled = not fit.converged
+        self._draw()
+
+    def _draw(self) -> None:
+        if (fit := self.fit) is not None:
+            dashed = " Dashed is the best fit with no TIM."
+            self.curves.put(
+                f"The fit to {self._shown.value or 'the series'}",
+                fits.fitted_series(fit, self._shown.value),
+                "Dots are counts, and bands are 95% intervals." + dashed * bool(fit.without_tims),
+            )
+
+    def _apply(self) -> None:
+        applied = apply_series(self.fit, self.lab.web)
+        self._applied = applied.web
+        self._outcome.adopt(applied)
+
+    def sheets(self) -> dict[str, Any]:
+        return super().sheets() | {"comparison": self.fit.comparison}
+
+
+def _verdict(fit: SeriesFit) -> str:
+    if fit.without_tims is None:
+        return ""
+    gap = fit.without_tims.aicc - fit.aicc
+    if abs(gap) <= 4:
+        return f"The web fits about as well without its TIMs (AICc differs by {abs(gap):.1f})."
+    side = "with" if gap > 0 else "without"
+    return f"The web fits better {side} its TIMs, by {abs(gap):.1f} in AICc."

@@ -1,0 +1,65 @@
+// bqplot's own export keeps the page's style sheets and theme variables, which no editor resolves.
+const KEPT = [
+  "fill", "fill-opacity", "stroke", "stroke-width", "stroke-opacity", "stroke-dasharray", "opacity",
+  "font-size", "font-family", "font-weight", "text-anchor", "dominant-baseline", "display",
+  "visibility", "shape-rendering", "image-rendering", "stop-color",
+];
+const SVG = "http://www.w3.org/2000/svg";
+const TITLE = 28;
+
+function element(name, attributes) {
+  const made = document.createElementNS(SVG, name);
+  for (const [key, value] of Object.entries(attributes)) made.setAttribute(key, value);
+  return made;
+}
+
+function standalone(frame, title) {
+  const source = frame.querySelector(".bqplot svg.svg-figure");
+  const { width, height } = source.getBoundingClientRect();
+  const copy = source.cloneNode(true);
+  const copies = [...copy.querySelectorAll("*")];
+  source.querySelectorAll("*").forEach((node, i) => {
+    const style = getComputedStyle(node);
+    for (const key of KEPT) {
+      copies[i].removeAttribute(key);
+      copies[i].style.setProperty(key, style.getPropertyValue(key));
+    }
+  });
+  const page = getComputedStyle(frame);
+  const whole = element("svg", { width, height: height + TITLE });
+  const paper = page.getPropertyValue("--jp-layout-color1").trim() || "white";
+  const heading = element("text", { x: 8, y: 19, fill: page.color, "font-size": 14, "font-family": "sans-serif" });
+  heading.textContent = title;
+  const body = element("g", { transform: `translate(0 ${TITLE})` });
+  body.append(...copy.childNodes);
+  whole.append(element("rect", { width: "100%", height: "100%", fill: paper }), heading, body);
+  return new Blob([new XMLSerializer().serializeToString(whole)], { type: "image/svg+xml" });
+}
+
+async function rasterised(svg) {
+  const image = Object.assign(new Image(), { src: URL.createObjectURL(svg) });
+  await image.decode();
+  const canvas = Object.assign(document.createElement("canvas"), { width: 3 * image.width, height: 3 * image.height });
+  canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
+  URL.revokeObjectURL(image.src);
+  return new Promise((resolve) => canvas.toBlob(resolve));
+}
+
+function render({ el }) {
+  el.classList.add("timlab-save-figure");
+  for (const format of ["SVG", "PNG"]) {
+    const button = Object.assign(document.createElement("button"), { textContent: format, title: `Download this figure as ${format}` });
+    button.addEventListener("click", async () => {
+      const frame = el.closest(".timlab-frame");
+      const title = frame.querySelector(".timlab-heading").textContent.trim();
+      const svg = standalone(frame, title);
+      const href = URL.createObjectURL(format === "SVG" ? svg : await rasterised(svg));
+      const stem = title.toLowerCase().match(/[\p{L}\p{N}]+/gu)?.slice(0, 8).join("-") ?? "figure";
+      Object.assign(document.createElement("a"), { href, download: `${stem}.${format.toLowerCase()}` }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60000);
+    });
+    el.append(button);
+  }
+}
+
+export default { render };
