@@ -23,8 +23,8 @@ def editor_for(form: type[tl.forms.Form]) -> tuple[tl.Lab, object]:
     lab = tl.Lab(tl.fill_rates(web.replace(tims=list(drawn.values())[:40]), refill=True))
     assert len(lab.web.tims) == 40
     lab._repr_mimebundle_()
-    lab._view.tabs.select("TIMs")
-    controls = lab._view.tabs.pages["TIMs"]._controls[form]
+    lab._view._tabs.select("TIMs")
+    controls = lab._view._tabs.pages["TIMs"]._controls[form]
     return lab, next(iter(controls._sliders.values()))
 
 
@@ -37,10 +37,10 @@ def slider() -> None:
             began = time.perf_counter()
             control.value = position
             seconds.append(time.perf_counter() - began)
-        assert not lab._view.banner.message
+        assert not lab._view._banner.message
         median, worst = 1000 * np.quantile(seconds, [0.5, 0.9])
         print(f"One move, {form.__name__}: median {median:.0f} ms, 90% under {worst:.0f} ms")
-        print("   ", lab._view.tabs.pages["TIMs"]._status._text.value)
+        print("   ", lab._view._tabs.pages["TIMs"]._status._text.value)
 
     with (
         patch.object(feedback, "get_ipython", lambda: SimpleNamespace(kernel=True)),

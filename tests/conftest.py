@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# Each worker has one core, and idle BLAS threads would spin on the others.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def reference():
@@ -14,6 +17,8 @@ def reference():
 
 
 def pytest_sessionfinish(session):
+    if hasattr(session.config, "workerinput"):
+        return
     skipped = session.config.pluginmanager.get_plugin("terminalreporter").stats.get("skipped")
     if skipped and os.environ.get("TIMLAB_NO_SKIPS"):
         print(f"\n{len(skipped)} skipped, which TIMLAB_NO_SKIPS forbids")

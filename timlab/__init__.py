@@ -63,6 +63,7 @@ if _TYPE_CHECKING:
     from timlab.io.webs import read_web
     from timlab.model.parts import TIM, Effect, Link, Species
     from timlab.model.web import FoodWeb
+    from timlab.studies.saved import read_study
     from timlab.studies.stressors_study import species_profiles
     from timlab.tasks.progress import CancelledError
     from timlab.widgets.builder import WebBuilder
@@ -123,6 +124,7 @@ _HOMES = {
     "rank_tims": "analysis.tims.ranking",
     "read_cages": "experiment.sheets.reading",
     "read_effects": "io.layers",
+    "read_study": "studies.saved",
     "read_traits": "io.layers",
     "read_web": "io.webs",
     "recommend_design": "experiment.planning.recommending",
@@ -200,6 +202,7 @@ __all__ = [
     "rank_tims",
     "read_cages",
     "read_effects",
+    "read_study",
     "read_traits",
     "read_web",
     "recommend_design",

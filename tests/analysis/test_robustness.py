@@ -28,6 +28,7 @@ def lost(result, target):
     return row.species[row].values.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "exact"), [("none", 0.99), ("dense", 0.97), ("sparse", 0), ("sparse_pairwise", 0)]
 )

@@ -3,7 +3,7 @@ import shutil
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.driving import server, visit
 
@@ -57,3 +57,20 @@ def app(page, app_url):
     yield page
     assert page.outside == []
     assert page.errors == []
+
+
+@pytest.fixture(scope="package")
+def field_url(browser, tmp_path_factory):
+    with server(["timlab", "app", "--field", "--no-browser"], tmp_path_factory.mktemp("f")) as url:
+        yield url
+
+
+@pytest.fixture
+def phone(page, field_url):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(field_url)
+    expect(page.get_by_text("14 treatments × 2 replicates × 3 blocks = 84")).to_be_visible(
+        timeout=90_000
+    )
+    yield page
+    assert page.outside == [] and page.errors == []

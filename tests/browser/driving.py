@@ -22,12 +22,12 @@ def _listening_at(log):
 
 
 @contextmanager
-def server(arguments, folder, **environment):
-    """Run a Python module, and give the address that it prints."""
+def server(arguments, folder, program=(sys.executable, "-m"), **environment):
+    """Run a Python module or another program, and give the address that it prints."""
     log = Path(folder) / "server.log"
     with log.open("w") as output:
         process = subprocess.Popen(
-            [sys.executable, "-m", *map(str, arguments)],
+            list(map(str, [*program, *arguments])),
             cwd=folder,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -47,6 +47,25 @@ def server(arguments, folder, **environment):
             process.kill()
 
 
+def jupyterlab(folder, **options):
+    arguments = [
+        *("jupyterlab", "--no-browser", "--ip=127.0.0.1", "--LabApp.expose_app_in_browser=True"),
+        *("--LabApp.news_url=None", "--LabApp.extension_manager=readonly"),
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        *(["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+    ]
+    return server(arguments, folder, JUPYTER_CONFIG_DIR=str(folder / "config"), **options)
+
+
+def run_notebook(page, url, path):
+    page.goto(url.replace("/lab?", f"/lab/tree/{path}?"))
+    page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'",
+        timeout=90_000,
+    )
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+
+
 def visit(page, url):
     page.goto(url)
     expect(page.locator(".timlab").first).to_be_visible(timeout=60_000)
@@ -55,7 +74,7 @@ def visit(page, url):
 
 
 def settle(page):
-    expect(page.locator(".timlab-stale")).to_have_count(0)
+    expect(page.locator(".timlab-stale")).to_have_count(0, timeout=90_000)
 
 
 def press(page, label):
@@ -78,9 +97,9 @@ def upload(page, label, files):
     chooser.value.set_files(files)
 
 
-def download(page, label):
-    with page.expect_download() as started:
-        press(page, label)
+def download(area, label):
+    with getattr(area, "page", area).expect_download() as started:
+        press(area, label)
     return Path(started.value.path()).read_bytes()
 
 

@@ -13,7 +13,6 @@ from tests.browser.driving import (
     lines,
     press,
     screenshot,
-    server,
     settle,
     type_in,
     upload,
@@ -29,23 +28,6 @@ POND = tl.FoodWeb(
     time_unit="day",
     biomass_unit="individuals",
 )
-
-
-@pytest.fixture(scope="module")
-def field_url(browser, tmp_path_factory):
-    with server(["timlab", "app", "--field", "--no-browser"], tmp_path_factory.mktemp("f")) as url:
-        yield url
-
-
-@pytest.fixture
-def phone(page, field_url):
-    page.set_viewport_size({"width": 390, "height": 800})
-    page.goto(field_url)
-    expect(page.get_by_text("14 treatments × 2 replicates × 3 blocks = 84")).to_be_visible(
-        timeout=90_000
-    )
-    yield page
-    assert page.outside == [] and page.errors == []
 
 
 def look(page, name):

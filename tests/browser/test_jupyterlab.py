@@ -1,10 +1,8 @@
-import os
-
 import nbformat
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import drawn, lines, press, screenshot, server, type_in
+from tests.browser.driving import drawn, jupyterlab, lines, press, run_notebook, screenshot, type_in
 
 pytestmark = pytest.mark.browser
 CELLS = [
@@ -21,20 +19,9 @@ def test_widgets_in_different_cells_stay_in_step(page, tmp_path):
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, tmp_path / "lab.ipynb")
-    arguments = [
-        *("jupyterlab", "--no-browser", "--ip=127.0.0.1", "--LabApp.expose_app_in_browser=True"),
-        *("--LabApp.news_url=None", "--LabApp.extension_manager=readonly"),
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-        *(["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-    ]
     page.set_viewport_size({"width": 1400, "height": 2600})
-    with server(arguments, tmp_path, JUPYTER_CONFIG_DIR=str(tmp_path / "config")) as url:
-        page.goto(url.replace("/lab?", "/lab/tree/lab.ipynb?"))
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'",
-            timeout=90_000,
-        )
-        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    with jupyterlab(tmp_path) as url:
+        run_notebook(page, url, "lab.ipynb")
         builder, editor, explorer, designer = (page.locator(".timlab").nth(i) for i in range(4))
         expect(explorer).to_contain_text("grazer ends furthest", timeout=180_000)
         expect(editor).to_contain_text("More plant strengthens predator feeding on grazer.")

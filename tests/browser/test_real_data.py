@@ -40,7 +40,7 @@ def test_from_tuesday_lake_to_cage_indices(app, reference):
     expect(status).to_contain_text("All 56 species hold a stable equilibrium")
     expect(page.locator(".timlab-canvas .node")).to_have_count(56)
     screenshot(page, "lake-web")
-    choose(page, "Find", MIDGE)
+    choose(page, "Select", MIDGE)
     expect(page.locator(".timlab-inspector")).to_contain_text(MIDGE)
     screenshot(page, "lake-selected")
 

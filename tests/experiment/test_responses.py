@@ -113,6 +113,7 @@ def test_the_ranking_usually_picks_the_true_target(target, c):
     assert picked.count(target) >= 5
 
 
+@pytest.mark.slow
 def test_a_full_comparison_reports_progress_and_counts_one_curve_once():
     done = []
     ranking = tl.compare_responses(TRIALS, modifier="modifier", progress=lambda *x: done.append(x))
@@ -282,6 +283,7 @@ def test_a_relative_web_is_anchored_first_and_keeps_its_balance():
     )
 
 
+@pytest.mark.slow
 def test_power_rises_with_replicates_and_is_five_percent_with_no_tim():
     design = tl.TrialDesign(offered=[5, 20, 80], modifier=[0, 1])
     table = tl.trial_power(TRUTH, design, replicates=[3, 30], repeats=60, seed=2)
@@ -289,3 +291,42 @@ def test_power_rises_with_replicates_and_is_five_percent_with_no_tim():
     assert few.power < 0.3 < many.power and many.rmse < few.rmse / 2 and many.trials == 180
     none = tl.Response(**vars(TRUTH) | {"form": tl.forms.Exponential(0)})
     assert 0.02 <= tl.trial_power(none, DESIGN, repeats=200)["power"].iloc[-1] <= 0.09
+
+
+def test_units_and_consumers_are_taken_from_their_headers():
+    sheet = tl.virtual_trials(
+        TRUTH, DESIGN.replace(time_unit="hour", consumers=[1, 3], replicates=1)
+    )
+    fit = tl.fit_response(sheet.rename(columns={"consumers": "Predators"}), response="type1")
+    assert fit.attrs["time_unit"] == "hour" and set(fit.residuals["consumers"]) == {1, 3}
+    per_day = fit.apply(arena().replace(tims=[]), "prey", "hunter").links["prey", "hunter"].attack
+    assert per_day == pytest.approx(24 * fit.parameters["estimate"]["attack"])
+    with pytest.raises(tl.TimlabError, match="Make them agree"):
+        tl.fit_response(sheet, time_unit="day")
+    with pytest.warns(tl.TimlabWarning, match="If 'Time' is its length"):
+        tl.fit_response(FEW.assign(Time=24))
+
+
+@pytest.mark.parametrize("labels", [("no fish", "fish"), ("-", "+"), (False, True), ("N", "Y")])
+def test_the_level_without_the_modifier_is_the_baseline(labels):
+    sheet = TRIALS.assign(fish=[labels[x > 1] for x in TRIALS["modifier"]])
+    fit = tl.fit_response(sheet, modifier="fish", response="type1")
+    assert fit.parameters["estimate"]["c"] < 0 and fit.predict(9, labels[1]) < fit.predict(9)
+
+
+def test_a_guessed_baseline_and_a_slip_of_case_are_warned_of():
+    sheet = TRIALS.assign(cover=np.where(TRIALS["modifier"] > 1, "dense", "sparse"))
+    sheet.loc[sheet.index[sheet["cover"] == "dense"][0], "cover"] = "Dense."
+    with pytest.warns(tl.TimlabWarning, match="read 'Dense.' as 'dense'"):
+        fit = tl.fit_response(sheet, modifier="cover", response="type1")
+    with pytest.warns(tl.TimlabWarning, match="'dense' was taken for the level without"):
+        fit.apply(arena(), "prey", "hunter", "plant")
+
+
+def test_amounts_that_span_decades_and_lone_prey_give_clean_fits():
+    truth = tl.Response(attack=1, handling=0.05, form=tl.forms.Saturating(0.2, 1))
+    design = DESIGN.replace(modifier=[0, 0.1, 1, 10, 100, 1000, 1e4], replicates=2)
+    fit = tl.fit_response(tl.virtual_trials(truth, design), modifier="modifier", form="saturating")
+    assert fit.parameters.loc["half", "ci_low"] < 1 < fit.parameters.loc["half", "ci_high"] < 10
+    lone = tl.fit_response(pd.DataFrame({"offered": 1, "eaten": [0, 1] * 6}), response="type1")
+    assert lone.parameters["estimate"]["attack"] == pytest.approx(np.log(2))

@@ -113,3 +113,37 @@ def test_zeros_are_counted_and_a_search_can_be_cancelled():
 def test_bad_series_are_refused_with_the_reason(change, addresses, message):
     with pytest.raises(tl.TimlabError, match=message):
         tl.fit_series(PLANT, change(logistic()), addresses)
+
+
+def test_units_in_headers_and_dates_are_converted_to_the_webs():
+    data = logistic()
+    expected = tl.fit_series(PLANT, data, starts=2).parameters["estimate"].to_numpy()
+    weeks = pd.DataFrame({"time (weeks)": data["time"] / 7, "Plants (mg)": 1000 * data["plant"]})
+    dates = pd.DataFrame({"Date": pd.date_range("2024-01-20", periods=26), "plant": data["plant"]})
+    for table in (weeks, dates):
+        found = tl.fit_series(PLANT, table, starts=2).parameters["estimate"].to_numpy()
+        assert found == pytest.approx(expected, rel=1e-4)
+    with pytest.raises(tl.TimlabError, match="dates as numbers"):
+        tl.fit_series(PLANT, dates.assign(Date=dates["Date"].dt.strftime("%Y%m%d").astype(int)))
+
+
+def test_runs_are_told_apart_by_every_column_that_names_them_or_else_warned_of():
+    runs = [
+        logistic(start, seed).assign(treatment=name, tank=seed)
+        for name, start in (("few", 1), ("many", 90))
+        for seed in (1, 2)
+    ]
+    fit = tl.fit_series(PLANT, pd.concat(runs), starts=2)
+    assert (
+        fit.residuals["series"].nunique() == 4
+        and "start of plant in few, tank 2" in fit.parameters.index
+    )
+    with pytest.warns(tl.TimlabWarning, match="Times repeat in (few|many)"):
+        tl.fit_series(PLANT, pd.concat(runs), series="treatment", starts=2)
+
+
+def test_a_species_that_one_series_lacks_is_warned_of():
+    web = tl.examples.aphid_parasitoid()
+    data = counted(web, 5, start=START)
+    with pytest.warns(tl.TimlabWarning, match=f"Not counted in series 2.*{OTHER}.*Enter 0"):
+        tl.fit_series(web, [data, data.drop(columns=OTHER)], [C], starts=1, compare=False)

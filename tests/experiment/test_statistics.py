@@ -106,6 +106,7 @@ def test_power_is_the_same_on_any_number_of_threads_and_can_be_cancelled(web, pa
         tl.power(web, palmer, noise, cancel=stop)
 
 
+@pytest.mark.slow
 def test_the_recommendation_is_the_fewest_cages_that_do(web, palmer, noise):
     design = palmer.replace(blocks=1)
     found = tl.recommend_design(web, design, noise, budget=400, repeats=300)

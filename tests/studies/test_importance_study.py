@@ -11,6 +11,7 @@ def study():
     return tl.studies.importance(100, progress=False, executor="processes")
 
 
+@pytest.mark.slow
 def test_strength_beats_chance_in_every_setting_and_centrality_hardly_does(study):
     error, gain = study.median_stability_error, study.median_psi_gain
     assert study.stability_error.shape == (3, 2, 25, 100) and study.failed == 0

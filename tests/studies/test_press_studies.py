@@ -42,6 +42,7 @@ def test_a_seeded_sample_gives_the_published_means_and_shares():
     assert weighted.values == approx(found.share_negative.values)
 
 
+@pytest.mark.slow
 def test_the_mass_slope_is_positive_in_100_assembled_webs():
     found = tl.studies.net_effects(sequences=0, progress=False)
     assert found.sizes["web"] == 100 and found.sizes["species"] == 50 and found.failed == 0

@@ -20,6 +20,7 @@ def small():
     return tl.studies.robustness(3, seed=5, progress=False)
 
 
+@pytest.mark.slow
 def test_fresh_communities_give_the_published_means():
     result = tl.studies.robustness(60, progress=False)
     means = result.mean_extinctions.to_pandas()
@@ -44,12 +45,14 @@ def test_a_community_is_connected_and_at_its_equilibrium(seed):
     assert_allclose(oracle.rates(web, starts(web)) / starts(web), 0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_result(small):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         result = tl.studies.robustness(3, seed=5, executor=pool, progress=False)
     xr.testing.assert_identical(result, small)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_result_by_client_and_by_command(small, tmp_path, capsys):
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
     with (

@@ -43,20 +43,25 @@ def test_every_view_is_worked_out_again_and_survives_netcdf(tmp_path):
     lab = tl.Lab(web)
     explorer, shown = tl.ResultsExplorer(lab), {}
     for name in _VIEWS:
-        explorer.tabs.select(name)
-        view = explorer.tabs.pages[name]
+        explorer._tabs.select(name)
+        view = explorer._tabs.pages[name]
         if name == "Studies":
-            view._webs.put("3")
+            view._size.put("3")
             view.recompute()
         assert view.result is not None, name
         shown[view.code._title.casefold()] = view.result
-        if name != "TIM ranking":
-            (tmp_path / "result.nc").write_bytes(view._dataset().data)
-            xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc"), view.result)
+        (tmp_path / "result.nc").write_bytes(view._dataset().data)
+        saved = xr.load_dataset(tmp_path / "result.nc")
+        if name == "TIM ranking":
+            assert saved["modifier"].values.tolist() == view.result["modifier"].tolist()
+        else:
+            xr.testing.assert_equal(saved, view.result)
     sections = run_notebook(lab, tmp_path)
     for title, result in shown.items():
         again = sections[title]["full_result" if title == "extinctions" else "result"]
         assert again.equals(result if "rank" in title else result[list(again.data_vars)]), title
+    plain = explorer._tabs.pages["Net effects"].without
+    assert sections["net effects"]["without_tims"].equals(plain)
     lab.web = web.set(("growth", "=1+1"), -0.9)
     assert "equilibrium" not in run_notebook(lab, tmp_path)
 
@@ -64,8 +69,8 @@ def test_every_view_is_worked_out_again_and_survives_netcdf(tmp_path):
 def test_the_code_under_a_result_runs_on_a_saved_lab(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     explorer = tl.ResultsExplorer(tl.examples.linear_chain().rename("plant", "<i>x</i>"))
-    explorer.tabs.select("TIM strength")
-    view, variables = explorer.tabs.pages["TIM strength"], {}
+    explorer._tabs.select("TIM strength")
+    view, variables = explorer._tabs.pages["TIM strength"], {}
     explorer.lab.save("lab.json")
     view.code.unfold()
     assert "<i>" not in view.code._listing.value
@@ -78,8 +83,8 @@ def test_estimates_and_power_are_worked_out_again(tmp_path):
     lab.edit(design=tl.palmer_design(), cages=tl.read_cages(SHEET))
     designer = tl.ExperimentDesigner(lab)
     for step in ("2 Power", "4 Estimates"):
-        designer.tabs.select(step)
-    sections, pages = run_notebook(lab, tmp_path), designer.tabs.pages
+        designer._tabs.select(step)
+    sections, pages = run_notebook(lab, tmp_path), designer._tabs.pages
     pd.testing.assert_frame_equal(
         sections["estimates"]["indices"], pages["4 Estimates"].found.indices
     )

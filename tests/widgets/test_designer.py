@@ -14,8 +14,8 @@ STEPS = ("1 Design", "2 Power", "3 Data", "4 Estimates")
 
 
 def step(designer, number):
-    designer.tabs.select(STEPS[number - 1])
-    return designer.tabs.pages[STEPS[number - 1]]
+    designer._tabs.select(STEPS[number - 1])
+    return designer._tabs.pages[STEPS[number - 1]]
 
 
 def as_file(frame):
@@ -59,8 +59,8 @@ def test_a_long_sheet_with_a_typo_and_doubtful_dates_is_put_right_on_screen():
     designer = tl.ExperimentDesigner()
     data = step(designer, 3)
     data.receive(as_file(pd.DataFrame(rows, columns=["tank", "species", "date", "count"])))
-    assert "reads two ways" in designer.banner.message
-    designer.banner._choices.children[0].click()
+    assert "reads two ways" in designer._banner.message
+    designer._banner._choices.children[0].click()
     assert "row 12" in data._prompt.value
     data._cells._edited([(10, 1, "2")])
     assert step(designer, 4).found.indices.estimate.item() == approx(-0.621227, rel=1e-5)
@@ -81,7 +81,7 @@ def test_awkward_names_go_through_every_step_as_text():
     step(designer, 3)._simulate.click()
     report = step(designer, 4)._report().data.decode()
     assert "&lt;i&gt;x&lt;/i&gt; on =1+1" in report and "<i>" not in report
-    assert "These data are simulated" in report and designer.banner.message == ""
+    assert "These data are simulated" in report and designer._banner.message == ""
 
 
 def test_estimates_reach_a_relative_web_by_matching_names_and_anchoring():
@@ -90,7 +90,7 @@ def test_estimates_reach_a_relative_web_by_matching_names_and_anchoring():
     use = step(tl.ExperimentDesigner(lab), 4)._use
     use._match([(0, 1, "grazer"), (1, 1, "predator")])
     for number, typed in (("growth", "0.4"), ("biomass", "850")):
-        use._anchors[number][1].value = typed
+        use._units._anchors[number][1].value = typed
     use._button.click()
     index = tl.interaction_matrix(lab.cages).estimate.sel(source="lacewing").item()
     assert lab.web.get(("attack", "grazer", "predator")) == approx(-index)

@@ -15,8 +15,8 @@ SHEET = "scent;Initial;Killed\n" + "".join(
 
 def page(designer, kind, step):
     designer._go_to(step, kind)
-    assert designer.banner.message == ""
-    return designer.tabs.pages[designer.tabs.current]
+    assert designer._banner.message == ""
+    return designer._tabs.pages[designer._tabs.current]
 
 
 def run_notebook(lab):
@@ -48,7 +48,7 @@ def test_a_slip_is_cited_by_its_row_and_corrected_and_the_fit_is_saved(tmp_path)
     lab = tl.Lab()
     lab.open(tmp_path / "lab.json")
     pd.testing.assert_frame_equal(lab.trials, designer.lab.trials)
-    assert tl.ExperimentDesigner(lab).tabs.pages["4 Estimates"].fit.aic == fit.aic
+    assert tl.ExperimentDesigner(lab)._tabs.pages["4 Estimates"].fit.aic == fit.aic
 
 
 def test_a_fit_with_no_optimum_is_marked_and_cannot_be_applied():

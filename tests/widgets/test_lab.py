@@ -71,7 +71,7 @@ def test_a_lab_saved_as_format_version_1_opens_whole(lab):
     assert lab.sheet.analysis == {"zeros": "plus_one"} and lab.sheet.file.name == "cages.csv"
     xr.testing.assert_equal(lab.cages, tl.read_cages(lab.sheet.file, **lab.sheet.reading))
     assert (
-        tl.ExperimentDesigner(lab).tabs.pages["4 Estimates"].found.indices.n_high.tolist()
+        tl.ExperimentDesigner(lab)._tabs.pages["4 Estimates"].found.indices.n_high.tolist()
         == [3] * 4
     )
 
@@ -95,10 +95,10 @@ def test_every_screen_follows_the_lab_to_an_odd_web(lab, name):
     explorer = tl.ResultsExplorer(lab)
     widgets[1]._worth.unfold()
     lab.web = ODD_WEBS[name]
-    for view in explorer.tabs._makers:
-        explorer.tabs.select(view)
-        assert explorer.tabs.pages[view].reading.value
-    assert [widget.banner.message for widget in (*widgets, explorer)] == [""] * 4
+    for view in explorer._tabs._makers:
+        explorer._tabs.select(view)
+        assert explorer._tabs.pages[view].reading.value
+    assert [widget._banner.message for widget in (*widgets, explorer)] == [""] * 4
     assert len(widgets[0]._canvas.graph["nodes"]) == len(lab.web.species)
 
 
@@ -113,15 +113,15 @@ def test_the_editor_reaches_every_form_and_target_and_keeps_the_curve(form):
         (tim,) = editor.lab.web.tims.values()
         if target != "interference":
             assert (tim.form, tim.target) == (shaped.form, target)
-        elif editor.banner.message:
-            assert "can fall below 1" in editor.banner.message
+        elif editor._banner.message:
+            assert "can fall below 1" in editor._banner.message
             assert editor._target.value == tim.target == "flux"
         else:
             assert tim.target == target and "weakens" in editor._sentence.value
 
 
 def test_unexplained_treatments_are_never_merged_into_the_control():
-    tabs = tl.ExperimentDesigner().tabs
+    tabs = tl.ExperimentDesigner()._tabs
     tabs.select("3 Data")
     designer = tabs.pages["3 Data"]
     designer.receive(File("s.csv", b"ttt,start,end,days\nC,9,8,1\nL,9,2,1\nNL,9,5,1\n"))
@@ -132,8 +132,9 @@ def test_unexplained_treatments_are_never_merged_into_the_control():
     assert designer.lab.cages.initial.sel(species="NL").values.tolist() == [0, 0, 2]
 
 
+@pytest.mark.slow
 def test_a_long_run_keeps_its_cycles_or_says_that_it_cant():
-    view = tl.ResultsExplorer(tl.examples.cycling_chain()).tabs.pages["Dynamics"]
+    view = tl.ResultsExplorer(tl.examples.cycling_chain())._tabs.pages["Dynamics"]
     view._until.value = "20000"
     grazer = view.result.biomass.sel(species="grazer").values
     peaks = view.result.time.values[1:-1][

@@ -134,6 +134,25 @@ def index(path: str, report: str | None, **options: Any) -> None:
         experiment_report(cages, report, **analysis)
 
 
+@timlab.command()
+@click.argument("folder", metavar="DIR")
+def tutorials(folder: str) -> None:
+    """Copy the tutorial notebooks into the folder DIR."""
+    from timlab.cli.installed import copy_tutorials
+
+    copies = copy_tutorials(folder)
+    click.echo(f"Copied {len(copies)} tutorials. Open the first with:\n  jupyter lab '{copies[0]}'")
+
+
+@timlab.command("compile")
+def compile_all() -> None:
+    """Compile the engine now, so that no first use has to wait for it."""
+    from timlab.cli.installed import compile_engine
+
+    compile_engine()
+    click.echo("The engine is compiled.")
+
+
 # A study's name may be spelt as in Python, with underscores.
 @timlab.group(context_settings={"token_normalize_func": lambda word: word.replace("_", "-")})
 def study() -> None:

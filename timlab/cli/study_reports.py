@@ -3,18 +3,14 @@
 import xarray as xr
 
 from timlab.cli.reports import note_lines, text_table
+from timlab.studies.summaries import SUMMARIES, describe_study
 
 
 def robustness_report(result: xr.Dataset) -> str:
     scenarios = result["scenario"].to_numpy().tolist()
     rows = [
         [name.replace("_", " "), *(f"{value:.3f}" for value in result[name].to_numpy())]
-        for name in (
-            "mean_extinctions",
-            "mean_functional_extinctions",
-            "mean_explosions",
-            "share_settled",
-        )
+        for name in SUMMARIES["robustness"]
     ]
     tests, done = result["settled"].size, result.attrs["communities"] - result.attrs["failed"]
     opening = (
@@ -57,18 +53,9 @@ def _by(result: xr.Dataset, *names: str) -> str:
 
 
 def net_effects_report(result: xr.Dataset) -> str:
-    slope, clear = result["slope"].to_pandas(), result["p"].to_pandas() < 0.05
-    lines = [
-        f"Simulated webs: {len(slope)} done, {result.attrs['failed']} failed.",
-        f"The mass slope is positive in {(slope['mass'] > 0).sum()}, with a mean of "
-        f"{slope['mass'].mean():.2f} and a mean r of {result['mass_correlation'].mean():.3f}.",
-        f"The link slope is clearly negative in {result['link_effect'].sum().item()}, and clearly "
-        f"positive in {(clear['links'] & (slope['links'] > 0)).sum()}.",
-    ]
-    if result.attrs["sequences"]:
-        rising = (result["size_correlation"] > 0).sum().item()
-        lines.append(f"Mean net effect grows with web size in {rising}.")
-    for term in slope:
+    done = f"Simulated webs: {result.sizes['web']} done, {result.attrs['failed']} failed."
+    lines = [done, *describe_study(result)]
+    for term in result["term"].to_numpy():
         own = result.sel(term=term, drop=True)
         lines += ["", f"Within groups, on {term}:", _by(own, "group_slope", "group_se", "group_p")]
     lines += [

@@ -9,6 +9,7 @@ from timlab.plots.heat_map import net_effects
 from timlab.plots.power_curves import power_curves
 from timlab.plots.rankings import importance, ranking
 from timlab.plots.responses import motifs, stress
+from timlab.plots.study_panels import study
 from timlab.plots.sweeps import stability_map, sweep
 from timlab.plots.time_series import dynamics
 from timlab.plots.traits import net_effects_against
@@ -29,6 +30,7 @@ __all__ = [
     "residuals",
     "stability_map",
     "stress",
+    "study",
     "sweep",
     "total_net_effects",
     "trial_power",

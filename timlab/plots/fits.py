@@ -16,6 +16,7 @@ from timlab.plots.colours import GREY, species_colours
 from timlab.plots.lines import line_chart
 
 _HEIGHT, _MOST_LEVELS = 340, 7
+_ALIKE = 0.1  # Durations within this share are drawn together.
 
 
 class _Group(NamedTuple):
@@ -96,6 +97,11 @@ def _chart(
     return chart
 
 
+def _check(fit: object, kind: type, maker: str) -> None:
+    if not isinstance(fit, kind):
+        raise TimlabError(f"Expected the result of {maker}, not a {type(fit).__name__}.")
+
+
 def _levels(fit: Fit) -> list[tuple[str, str, pd.DataFrame]]:
     """The trials at each level of the modifier, or else of the consumers, with name and colour."""
     trials, modifier = fit.residuals, fit.attrs["modifier"]
@@ -112,18 +118,25 @@ def _levels(fit: Fit) -> list[tuple[str, str, pd.DataFrame]]:
 
 
 def fitted_response(
-    fit: ResponseFit, *, beside: ResponseFit | None = None, consumers: float | None = None
+    fit: ResponseFit,
+    *,
+    beside: ResponseFit | None = None,
+    consumers: float | None = None,
+    duration: float | None = None,
 ) -> bq.Figure:
     """The number eaten against the number offered, with a curve and its 95% band at each level of
-    the modifier. The fit `beside` it, such as a spline, is dashed. The curves are for the most
-    usual duration. With a modifier, the trials with one number of `consumers` are shown."""
+    the modifier. The fit `beside` it, such as a spline, is dashed. Where they vary, the trials of
+    one `duration` and number of `consumers` are shown: by default, the most usual."""
+    _check(fit, ResponseFit, "fit_response")
     trials, modifier, groups = fit.residuals, fit.attrs["modifier"], []
     consumers = usual_value(trials["consumers"]) if consumers is None else consumers
+    duration = usual_value(trials["duration"]) if duration is None else duration
     grid = np.linspace(trials["offered"].min(), trials["offered"].max(), 81)
     for name, colour, rows in _levels(fit):
         level = rows["modifier"].sort_values().iloc[len(rows) // 2]
         rows = rows[rows["consumers"] == consumers] if modifier else rows
         at: dict[str, Any] = {"consumers": consumers if modifier else rows["consumers"].median()}
+        at["duration"], rows = duration, rows[np.isclose(rows["duration"], duration, rtol=_ALIKE)]
         band = fit.band(grid, level, **at).to_numpy().T
         curve = np.vstack([band, beside.predict(grid, level, **at)]) if beside else band
         labels = [f"row {r.Index}: {r.eaten:g} of {r.offered:g}" for r in rows.itertuples()]
@@ -148,6 +161,7 @@ def _counts(fit: SeriesFit, rows: pd.DataFrame, y: str) -> list[_Group]:
 def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
     """One series' counts, under the fitted dynamics and their 95% band. The fit without TIMs is
     dashed."""
+    _check(fit, SeriesFit, "fit_series")
     names = list(fit.residuals["series"].unique())
     check_choice("series", series := names[0] if series is None else series, names)
     rows = fit.residuals[fit.residuals["series"] == series]
@@ -166,6 +180,7 @@ def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
 
 def residuals(fit: Fit) -> bq.Figure:
     """Against the prey offered, or against time, in the colours of the fitted curves."""
+    _check(fit, Fit, "a fit")
     if isinstance(fit, SeriesFit):
         up = "ln(counted / fitted)" if fit.attrs["scale"] == "log" else "counted − fitted"
         return _chart(_counts(fit, fit.residuals, "residual"), "time", up, zero=True)

@@ -97,17 +97,6 @@ def importance(
     return result
 
 
-def describe_importance(study: xr.Dataset) -> str:
-    """The best way of choosing TIMs in the study's first setting, against chance."""
-    error, gain = (study[f"median_{name}"][0, 0].to_series() for name in _MEASURES)
-    best = error.idxmin()
-    return (
-        f"Choosing by {best.replace('_', ' ')} gives the least stability error: {error[best]:.2f}, "
-        f"against {error[RANDOM]:.2f} at random. Its gain in determinacy is {gain[best]:.3f}, "
-        f"against {gain[RANDOM]:.3f}."
-    )
-
-
 def _draw(g: float, regulation: str, draws: np.random.Generator) -> Strengths:
     web = niche_web(_SPECIES, _CONNECTANCE, draws).replace(combine="add")
     web = add_random_tims(web, _PROBABILITY, form=LogLinear, c=_SLOPES, seed=draws)

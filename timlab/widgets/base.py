@@ -13,35 +13,35 @@ from timlab.widgets.toolbar import Toolbar
 class LabWidget(ipw.Box):
     """A view of a lab, or of a web in a lab of its own.
 
-    Given another widget's `banner`, it is a page of that widget, which keeps it up to date.
+    Given another widget's `_banner`, it is a page of that widget, which keeps it up to date.
     """
 
-    def __init__(self, lab: Lab | FoodWeb | None = None, *, banner: Banner | None = None) -> None:
+    def __init__(self, lab: Lab | FoodWeb | None = None, *, _banner: Banner | None = None) -> None:
         super().__init__()
         self.lab = lab if isinstance(lab, Lab) else Lab(lab)
-        self.banner = banner or Banner()
+        self._banner = _banner or Banner()
         self.add_class("timlab")
         self._toolbar = None
-        if banner:
+        if _banner:
             self.add_class("timlab-inner")
-            self.children = self.build()
+            self.children = self._build()
             return
-        self._toolbar = self.toolbar()
+        self._toolbar = self._make_toolbar()
         self.children = [
             Theme(),
             Resend(self),
             self._toolbar,
-            self.banner,
-            Preparing(self.banner),
-            *self.build(),
+            self._banner,
+            Preparing(self._banner),
+            *self._build(),
         ]
         self.lab.observe(self._follow, TRAITS)
         self._follow()
 
-    def toolbar(self) -> Toolbar:
-        return Toolbar(self.lab, self.banner)
+    def _make_toolbar(self) -> Toolbar:
+        return Toolbar(self.lab, self._banner)
 
-    def build(self) -> list[ipw.Widget]:
+    def _build(self) -> list[ipw.Widget]:
         raise NotImplementedError
 
     def refresh(self) -> None:
@@ -49,7 +49,7 @@ class LabWidget(ipw.Box):
         raise NotImplementedError
 
     def _follow(self, change: object = None) -> None:
-        with self.banner.catching():
+        with self._banner.catching():
             if self._toolbar:
                 self._toolbar.refresh()
             self.refresh()

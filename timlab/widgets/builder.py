@@ -39,8 +39,8 @@ def _plain(name: str) -> str:
 class WebBuilder(LabWidget):
     """Open, draw and edit a web. Takes a `Lab`, or a web to work on alone."""
 
-    def build(self) -> list[ipw.Widget]:
-        lab, banner = self.lab, self.banner
+    def _build(self) -> list[ipw.Widget]:
+        lab, banner = self.lab, self._banner
         self._watch = Watch()
         self._status, self._inspector = StatusLine(lab, banner), Inspector(lab, banner)
         self._canvas = Canvas(lab, banner, "link", self._add_link)
@@ -49,7 +49,7 @@ class WebBuilder(LabWidget):
         self._named_at = -math.inf
         self._search = Entry("Search", banner, self._look_for, placeholder="part of a name")
         self._search.add_class("timlab-long")
-        self._find = Choice("Find", banner, lambda name: lab.edit(selection=name or None))
+        self._find = Choice("Select", banner, lambda name: lab.edit(selection=name or None))
         self._notes, self._warning = Text(style="hint"), Text(style="hint")
         self._chart = DynamicsChart(height=300, name_length=22)
         self._preview, self._heading = column(), Text("Dynamics", "heading")

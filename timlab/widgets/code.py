@@ -50,6 +50,20 @@ class Call:
         return _called(literal(self.function), self.arguments, self.options)
 
 
+class WithoutTims(Call):
+    """The same call, on its web less the TIMs."""
+
+    def __init__(self, call: Call, **changes: Any) -> None:
+        super().__init__(call.function, *call.arguments, **call.options | changes)
+
+    def __call__(self, **running: Any) -> Any:
+        web, *rest = self.arguments
+        return self.function(web.replace(tims=[]), *rest, **self.options, **running)
+
+    def __str__(self) -> str:
+        return super().__str__().replace("web", "web.replace(tims=[])", 1)
+
+
 def _input_name(value: Any) -> str | None:
     """Which of the lab's inputs it is, if any."""
     if isinstance(value, pd.DataFrame):

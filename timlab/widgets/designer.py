@@ -5,6 +5,7 @@ from typing import Any
 
 import ipywidgets as ipw
 
+from timlab.errors import check_choice
 from timlab.model.web import FoodWeb
 from timlab.widgets.base import LabWidget
 from timlab.widgets.fitting.series_data import SeriesData
@@ -43,57 +44,69 @@ class ExperimentDesigner(LabWidget):
     """Design an experiment, check its power, read its data sheet and see the estimates.
 
     It is for cages, feeding trials or time series. Takes a `Lab`, or works alone. With `field`, it
-    is a whole app, and doesn't mention the web.
+    is a whole app, and doesn't mention the web. It opens at the lab's data, or else at the `kind`
+    ("cages", "trials" or "series") and the `step` ("Design", "Power", "Data" or "Estimates").
     """
 
     def __init__(
-        self, lab: Lab | FoodWeb | None = None, *, field: bool = False, banner: Banner | None = None
+        self,
+        lab: Lab | FoodWeb | None = None,
+        *,
+        field: bool = False,
+        kind: str | None = None,
+        step: str | None = None,
+        _banner: Banner | None = None,
     ) -> None:
-        self._field = field
-        super().__init__(lab, banner=banner)
+        check_choice("kind", CAGES if kind is None else kind, list(_KINDS))
+        names = {name.partition(" ")[2]: name for name in _KINDS[kind or CAGES][1]}
+        check_choice("step", "Data" if step is None else step, list(names))
+        self._field, self._first = field, (kind, names.get(step or ""))
+        super().__init__(lab, _banner=_banner)
 
-    def toolbar(self) -> Toolbar:
-        return Toolbar(self.lab, self.banner, "Experiment" if self._field else "")
+    def _make_toolbar(self) -> Toolbar:
+        return Toolbar(self.lab, self._banner, "Experiment" if self._field else "")
 
-    def build(self) -> list[ipw.Widget]:
+    def _build(self) -> list[ipw.Widget]:
         lab, kinds = self.lab, [(label, kind) for kind, (label, _) in _KINDS.items()]
-        self._kind = Choice("Kind", self.banner, lambda _: self.refresh(), kinds)
+        self._kind = Choice("Kind", self._banner, lambda _: self.refresh(), kinds)
         self._steps, self._body = dict[str, Tabs](), column()
         lab.observe(lambda _: self._go_to(DESIGN, CAGES), "_design_requests")
         lab.observe(self._follow_data, ["cages", "trials", "series"])
         data = {CAGES: lab.sheet if lab.cages is None else lab.cages}
         data |= {TRIALS: lab.trials, SERIES: lab.series}
-        present = [kind for kind, found in data.items() if found is not None]
-        if present and not lab._design_requests:
-            self._kind.put(present[0])
-            self.tabs.current = DATA if getattr(lab, present[0]) is None else ESTIMATES
+        present = [] if lab._design_requests else [k for k, x in data.items() if x is not None]
+        kind, step = self._first
+        self._kind.put(kind := kind or next(iter(present), CAGES))
+        if kind in present:
+            self._tabs.current = DATA if getattr(lab, kind) is None else ESTIMATES
+        self._tabs.current = step or self._tabs.current
         return [row(self._kind.add_class("timlab-kind")), self._body]
 
     @property
-    def tabs(self) -> Tabs:
+    def _tabs(self) -> Tabs:
         if (kind := self._kind.value) not in self._steps:
             makers = {
                 name if kind != SERIES else name.partition(" ")[2]: partial(
-                    step, self.lab, self.banner, self._go_to, self._field
+                    step, self.lab, self._banner, self._go_to, self._field
                 )
                 for name, step in _KINDS[kind][1].items()
             }
-            self._steps[kind] = Tabs(self.banner, makers)
+            self._steps[kind] = Tabs(self._banner, makers)
         return self._steps[kind]
 
     def _follow_data(self, change: Any) -> None:
         """Data that arrive, from a cell or a saved file, are brought into sight."""
         if change.new is not None and change.name != self._kind.value:
-            with self.banner.catching():
+            with self._banner.catching():
                 self._go_to(DATA, change.name)
 
     def _go_to(self, step: str, kind: str | None = None) -> None:
         self._kind.put(kind or self._kind.value)
-        self.tabs.current = step
+        self._tabs.current = step
         self.refresh()
 
     def refresh(self) -> None:
-        if self._kind.value == SERIES:
-            self.tabs.current = self.tabs.current.rpartition(" ")[2]
-        self.tabs.refresh()
-        self._body.children = [self.tabs]
+        if self._kind.value == SERIES:  # Its steps have no numbers.
+            self._tabs.current = "Estimates" if "Estimates" in self._tabs.current else "Data"
+        self._tabs.refresh()
+        self._body.children = [self._tabs]

@@ -4,7 +4,11 @@ from functools import partial
 
 import ipywidgets as ipw
 
+from timlab.errors import check_choice
+from timlab.model.web import FoodWeb
 from timlab.widgets.base import LabWidget
+from timlab.widgets.lab import Lab
+from timlab.widgets.parts.feedback import Banner
 from timlab.widgets.parts.tabs import Tabs
 from timlab.widgets.status import StatusLine
 from timlab.widgets.views.dynamics import DynamicsView
@@ -33,14 +37,29 @@ _VIEWS = {
 
 
 class ResultsExplorer(LabWidget):
-    """See each analysis of a web, and studies of many. Takes a `Lab`, or a web."""
+    """See each analysis of a web, and studies of many. Takes a `Lab`, or a web.
 
-    def build(self) -> list[ipw.Widget]:
-        self._status = StatusLine(self.lab, self.banner)
-        makers = {name: partial(view, self.lab, self.banner) for name, view in _VIEWS.items()}
-        self.tabs = Tabs(self.banner, makers)
-        return [self._status, self.tabs]
+    `view` is the name on the tab that it opens at.
+    """
+
+    def __init__(
+        self,
+        lab: Lab | FoodWeb | None = None,
+        *,
+        view: str = "Dynamics",
+        _banner: Banner | None = None,
+    ) -> None:
+        check_choice("view", view, list(_VIEWS))
+        self._first = view
+        super().__init__(lab, _banner=_banner)
+
+    def _build(self) -> list[ipw.Widget]:
+        self._status = StatusLine(self.lab, self._banner)
+        makers = {name: partial(view, self.lab, self._banner) for name, view in _VIEWS.items()}
+        self._tabs = Tabs(self._banner, makers)
+        self._tabs.current = self._first
+        return [self._status, self._tabs]
 
     def refresh(self) -> None:
         self._status.refresh()
-        self.tabs.refresh()
+        self._tabs.refresh()

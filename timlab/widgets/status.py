@@ -46,7 +46,9 @@ def judge(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
         )
         return Verdict(text, (fixes, _removal(unfed)))
     if missing := missing_numbers(web, biomass=True):
-        text = f"The web can't run yet. It lacks {join(missing, most=2)}."
+        lacks = join(missing) if len(missing) < 4 else count(len(missing), "number")
+        text = f"The web can't run yet: it lacks {lacks.replace('self_lim', 'self-lim')}."
+        text += " timlab can assume them, and will mark them as assumed." * (len(missing) >= 4)
         return Verdict(text, (_FILL,))
     refill = (_REFILL,) if web.assumed else ()
     try:

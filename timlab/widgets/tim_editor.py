@@ -25,8 +25,8 @@ from timlab.widgets.tim_preview import TimPreview
 class TIMEditor(LabWidget):
     """Add TIMs and shape them. Takes a `Lab`, or a web to work on alone."""
 
-    def build(self) -> list[ipw.Widget]:
-        lab, banner = self.lab, self.banner
+    def _build(self) -> list[ipw.Widget]:
+        lab, banner = self.lab, self._banner
         self._watch, self._controls = Watch(), dict[type[Form], FormControls]()
         self._status = StatusLine(lab, banner, quick=True)
         self._canvas = Canvas(lab, banner, "tim", self._drawn)
@@ -102,7 +102,7 @@ class TIMEditor(LabWidget):
             "This link has no handling time to change: give it one in the web." if idle else "",
         )
         if kind not in self._controls:
-            self._controls[kind] = FormControls(kind, self.banner, self._change_parameter)
+            self._controls[kind] = FormControls(kind, self._banner, self._change_parameter)
         self._controls[kind].display(tim.form, self._scale(tim.modifier))
         self._parameters.children = [self._controls[kind]]
         self._preview.display(web, tim)

@@ -20,13 +20,13 @@ _PAGES = {
 
 
 class Workbench(LabWidget):
-    def build(self) -> list[ipw.Widget]:
+    def _build(self) -> list[ipw.Widget]:
         makers = {
-            name: partial(page, self.lab, banner=self.banner) for name, page in _PAGES.items()
+            name: partial(page, self.lab, _banner=self._banner) for name, page in _PAGES.items()
         }
-        self.tabs = Tabs(self.banner, makers)
-        self.lab.observe(lambda _: self.tabs.select("Experiment"), "_design_requests")
-        return [self.tabs]
+        self._tabs = Tabs(self._banner, makers)
+        self.lab.observe(lambda _: self._tabs.select("Experiment"), "_design_requests")
+        return [self._tabs]
 
     def refresh(self) -> None:
-        self.tabs.refresh()
+        self._tabs.refresh()

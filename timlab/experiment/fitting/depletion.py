@@ -36,7 +36,7 @@ def depleted(search: Floats, saturation: Floats, q: Floats | float) -> Feeding:
     v = _rogers(s, k)
     # In v = (exp(q u) − 1) / q the equation is concave, and Rogers' root is at or below its own,
     # so Newton's method can't overshoot. At q = 0 it restores the digits lost in cancelling.
-    for _ in range(200):
+    for _ in range(80):
         u = _log1p_over(q * v) * v if sigmoid else v
         left = np.exp(-u)
         step = (s - v + k * np.expm1(-u)) / (1 + k * left / (1 + q * v))

@@ -61,7 +61,7 @@ class Fit:
 
     def _require_clean(self) -> None:
         if not self.converged:
-            raise TimlabError(f"This fit can't go into a web. {self.notes[0]}")
+            raise TimlabError(f"This fit can't go into a web or a plan. {self.notes[0]}")
 
 
 def aicc(log_likelihood: float, size: int, observations: int) -> float:

@@ -34,6 +34,8 @@ class Likelihood:
         self._at = model.trials.conditions
         self.counts = counts = Counts(self._at.offered, eaten, name)
         usual = eaten.mean() + 1 if counts.replaced else counts.offered.mean()
+        if not counts.replaced and counts.offered.max() == 1:  # Lone prey can't be correlated.
+            counts.overdispersed = False
         self._spread = [Unknown("overdispersion", 1 / usual, 0.0)] * counts.overdispersed
         self.scales = Scales([*model.unknowns, *self._spread])
 

@@ -12,7 +12,16 @@ from timlab.errors import TimlabError, check_choice, count, quoted, suggest
 from timlab.experiment.fitting import depletion
 from timlab.experiment.fitting.scales import Unknown
 from timlab.experiment.fitting.trials import Conditions, Trials
-from timlab.model.forms import FORMS, Form, Logistic, Power, RelativeForm
+from timlab.model.forms import (
+    FORMS,
+    Exponential,
+    Form,
+    Linear,
+    Logistic,
+    LogLinear,
+    Power,
+    RelativeForm,
+)
 from timlab.model.parts import TARGETS
 from timlab.model.quantities import check_number, quantities
 
@@ -57,6 +66,8 @@ def feeding(
     q = np.maximum(rates["hill"] * m["hill"] - 1, 0.0)
     delay, ln_prey = rates["interference"] * at.consumers + m["interference"], np.log(at.offered)
     finding = np.exp(np.minimum(q * ln_prey, 100)) / delay
+    # Long before this the consumer is wholly saturated, and beyond it digits would be lost.
+    finding = finding / np.maximum(attack * handling * finding * at.offered / 1e9, 1)
     effort, met = finding * at.consumers * at.duration, finding * at.offered
     search, saturation = m["flux"] * attack * effort, attack * handling * met
     if replaced:
@@ -96,7 +107,12 @@ class Mechanism:
         self.replaced, at = replaced, trials.conditions
         self._amounts = np.unique(at.modifier, return_inverse=True)
         self._usual = float(at.modifier[at.modifier > 0].mean()) if at.modifier.any() else 1.0
+        if not isinstance(fixed, Mapping | None):
+            raise TimlabError(f"`fixed` is {fixed!r:.40}. Give values by name, as {{'hill': 2}}.")
         self.fixed = self._settled(fixed or {})
+        if form:  # The form checks its own values.
+            own = {name: x for name, x in self.fixed.items() if name not in PLAIN}
+            dataclasses.replace(form.typical(1.0, rising=True), **own)
         effort, share = (
             at.consumers * at.duration,
             (trials.eaten.sum() + 0.5) / (at.offered.sum() + 1),
@@ -140,14 +156,20 @@ class Mechanism:
 
     def _shape_unknown(self, name: str, suffix: str) -> Unknown:
         assert self.form
-        rule, usual = quantities(self.form)[name], 1.0 if self.trials.levels else self._usual
+        amounts = self._amounts[0][self._amounts[0] > 0]
+        rule, usual, breadth = quantities(self.form)[name], self._usual, 0.0
+        if self.trials.levels:
+            usual = 1.0
+        elif amounts.size and self.form not in (Linear, Exponential, Logistic):
+            usual = math.sqrt(amounts[0] * amounts[-1])  # These forms work on ratios.
+            breadth = math.log(amounts[-1] / usual)
         unit, least = usual**rule.biomass, 0.0 if name == "steepness" else rule.at_least
         if self.form is Power:
             unit = math.log(2) / math.log1p(usual / self.fixed["scale"])
         if self.target == "interference" and name == strength_of(self.form)[0]:
             least = strength_of(self.form)[1]
         positive = rule.above is not None
-        return Unknown(name + suffix, unit, least, positive, 6.0 if positive else 9.0)
+        return Unknown(name + suffix, unit, least, positive, (6.0 if positive else 9.0) + breadth)
 
     def _check(self) -> None:
         trials, form, at = self.trials, self.form, self.trials.conditions
@@ -239,6 +261,14 @@ class Mechanism:
             pairs += [(0, -1.0), (0, 1.0)]
         return [[curves[i][name] for name in self._rates] + self._bent(way) for i, way in pairs]
 
+    def _leverage(self) -> float:
+        """How much further than at the usual amount the form goes, at the trials' extremes."""
+        amounts = self._amounts[0] / self._usual
+        if self.form is LogLinear:
+            return max(1.0, float(np.abs(np.log(np.maximum(amounts, 1e-3))).max()))
+        unbounded = self.form in (Linear, Exponential) and not self.trials.levels
+        return float(amounts[-1]) if unbounded else 1.0
+
     def _bent(self, way: float) -> list[float]:
         if self.form is None:
             return []
@@ -248,8 +278,7 @@ class Mechanism:
             slider = self.form.sliders()[name]
             value = slider.rising if way >= 0 else slider.falling
             if name == strength:  # Mild, so that a linear μ is still positive at the highest level.
-                most = 1.0 if self.trials.levels else self._amounts[0][-1] / self._usual
-                value = neutral + (value - neutral) * (abs(way) or 0.05) / most
+                value = neutral + (value - neutral) * (abs(way) or 0.05) / self._leverage()
             values.append(value * one.unit)
         return values
 

@@ -47,7 +47,6 @@ def compare_responses(
     targets: Names = None,
     likelihood: str | None = None,
     replaced: bool = False,
-    time_unit: str = "day",
     progress: Progress = False,
     cancel: threading.Event | None = None,
     **columns: Any,
@@ -103,7 +102,7 @@ def compare_responses(
         "notes": "\n".join(notes),
         "likelihood": name,
         "replaced": replaced,
-        "time_unit": time_unit,
+        "time_unit": data.time_unit,
         "timlab_version": __version__,
     }
     return table
@@ -145,8 +144,10 @@ def _candidates(
         for target, form in [("attack", None), *itertools.product(own, kinds)]:
             found.append(attempt(lambda: surface(response, form, target)))  # noqa: B023
     usable = [one for one in found if isinstance(one, Likelihood)]
-    if kinds and not any(getattr(one.model, "form", None) for one in usable):
-        raise next(one for one in found if isinstance(one, TimlabError))
+    tried = {getattr(one.model, "form", None) for one in usable}
+    missed = [kind for kind in kinds if kind not in tried]
+    if missed and (forms or missed == kinds):
+        surface((responses or ["type2"])[-1], missed[0], (targets or ["attack"])[0])  # Says why.
     return usable
 
 
@@ -177,6 +178,8 @@ def _reading(table: pd.DataFrame, data: Trials) -> str:
     words = [f"The best model is {describe_model(*best.iloc[:3])}."]
     if not best["converged"]:
         words.append("It is not a clean fit.")
+    if not data.modifier:
+        words.append("No modifier was named, so no TIM was tried.")
     plain, modified = table[table["form"].isna()], table[table["form"].notna()]
     if len(modified):
         gap, target = plain["aicc"].min() - modified["aicc"].min(), modified["target"].iloc[0]

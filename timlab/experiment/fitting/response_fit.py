@@ -21,6 +21,8 @@ from timlab.experiment.fitting.response import Response, conditions, put_in_web
 from timlab.experiment.fitting.spline import Spline, splines
 from timlab.experiment.fitting.tables import Data
 from timlab.experiment.fitting.trials import Conditions, Trials, read_trials
+from timlab.io.grids import as_cell
+from timlab.io.table import as_text
 from timlab.model.addresses import Address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
@@ -52,7 +54,7 @@ def fit_response(
     target: str = "attack",
     likelihood: str | None = None,
     replaced: bool = False,
-    time_unit: str = "day",
+    time_unit: str | None = None,
     fixed: Mapping[str, float] | None = None,
     **reading: Any,
 ) -> "ResponseFit":
@@ -61,7 +63,7 @@ def fit_response(
     `trials` is a file or a DataFrame with a row for each trial. `offered`, `eaten` and `modifier`
     name its columns; the first two are guessed from usual headers, and a modifier of text is a
     factor. `consumers` and `duration` are columns or numbers. Left out, each is the column of that
-    name, or else 1.
+    name, or else 1. The `time_unit` is that of the duration's header, or else "day".
 
     `response` is "type1", "type2", "type3", "interference" or "spline". The `form` of the modifier
     multiplies the `target`, as in a `TIM`; without a modifier or a form there is no TIM. `fixed`
@@ -73,7 +75,7 @@ def fit_response(
     """
     name = likelihood_named(likelihood, replaced)
     reading |= {"offered": offered, "eaten": eaten, "consumers": consumers, "duration": duration}
-    data = read_trials(trials, replaced=replaced, modifier=modifier, **reading)
+    data = read_trials(trials, replaced=replaced, modifier=modifier, time_unit=time_unit, **reading)
     if response == "spline":
         surface, peak = best_spline(data, name)
     else:
@@ -82,7 +84,7 @@ def fit_response(
         surface = Likelihood(model, data.eaten, name)
         check_enough(surface)
         peak = surface.maximum()
-    fit = _result(surface, peak, {"likelihood": name, "time_unit": time_unit})
+    fit = _result(surface, peak, {"likelihood": name, "time_unit": data.time_unit})
     for note in (*fit.notes[: not fit.converged], *data.notes):
         caution(note)
     return fit
@@ -158,7 +160,7 @@ def _result(surface: Likelihood, peak: Peak, settings: dict[str, Any]) -> "Respo
     model, scales, size = surface.model, surface.scales, surface.size
     trials, replaced, at = model.trials, surface.counts.replaced, model.trials.conditions
     if isinstance(model, Spline):
-        limits = peak.z + 1.96 * np.outer([-1, 1], np.sqrt(np.diag(peak.covariance)))
+        limits = np.tile(np.nan, (2, peak.z.size))  # Its coefficients mean nothing one by one.
         settings |= {"response": "spline", "form": None, "target": None}
     else:
         peak, limits = surface.intervals(peak)
@@ -268,6 +270,7 @@ class ResponseFit(Fit):
 
     def as_response(self, level: str | None = None, amount: float = 1.0) -> Response:
         """The fitted rates and form. A factor's `level` stands for this `amount` of a modifier."""
+        self._require_clean()
         model = self._surface.model
         if isinstance(model, Spline):
             raise TimlabError("A spline has no rates. Fit a response such as 'type2'.")
@@ -275,7 +278,10 @@ class ResponseFit(Fit):
         forms, levels = model.forms(values), model.trials.levels[1:]
         if levels and forms:
             if level not in levels and (level is not None or len(levels) > 1):
-                raise TimlabError(f"Say which `level` is the TIM: {quoted(levels, last='or')}.")
+                raise TimlabError(
+                    f"Say which `level` is the TIM, to `apply` or `as_response`: "
+                    f"{quoted(levels, last='or')}."
+                )
             amount = check_number("The amount of the modifier", amount, above=0)
             forms = [forms[0 if level is None else levels.index(level)].rescaled(amount)]
         rates: dict[str, Any] = model.rates(values) | {"overdispersion": self.overdispersion}
@@ -308,11 +314,12 @@ class ResponseFit(Fit):
         trials, (offered, modifier, consumers, duration) = self._surface.model.trials, given
         own = trials.conditions
         if trials.levels and modifier is not None:
-            for name in np.ravel(modifier):
+            names = [as_text(as_cell(name)) for name in np.ravel(modifier).tolist()]
+            for name in names:
                 if name not in trials.levels:
                     fix = suggest(name, trials.levels)
                     raise TimlabError(f"'{trials.modifier}' has no level '{name}'. {fix}")
-            modifier = np.vectorize(trials.levels.index)(modifier)
+            modifier = np.reshape(list(map(trials.levels.index, names)), np.shape(modifier))
         usual: Any = own if offered is None else (None, 0.0, *map(usual_value, own[2:]))
         pairs = zip((offered, modifier, consumers, duration), usual, strict=True)
         return conditions(*(default if x is None else x for x, default in pairs))
@@ -339,8 +346,8 @@ def apply_response(
     modifier: str | None,
     **options: Any,
 ) -> Applied:
-    fit._require_clean()
-    levels = fit._surface.model.trials.levels
+    trials = fit._surface.model.trials
+    levels = trials.levels
     level, amount = options.pop("level", None), options.pop("amount", 1.0)
     response = fit.as_response(levels[1] if levels[1:] and modifier is None else level, amount)
     if modifier is not None and response.form is None:
@@ -350,4 +357,10 @@ def apply_response(
     if modifier is None:
         response = dataclasses.replace(response, form=None)
     species = (resource, consumer, modifier)
-    return put_in_web(response, web, species, time_unit=fit.attrs["time_unit"], **options)
+    applied = put_in_web(response, web, species, time_unit=fit.attrs["time_unit"], **options)
+    if not trials.sure_of_baseline:
+        applied.problems.append(
+            f"'{levels[0]}' was taken for the level without the modifier, only because it comes "
+            "first in the alphabet. If not, the TIM is reversed: fit again with its `baseline`."
+        )
+    return applied

@@ -22,7 +22,7 @@ from timlab.experiment.fitting.series_model import SeriesModel
 from timlab.model import addresses
 from timlab.model.addresses import Address
 from timlab.model.parts import TIM, names_in
-from timlab.model.quantities import check_count
+from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.tasks.progress import Progress, obey, tracked
 
@@ -38,7 +38,7 @@ def fit_series(
     time: str | None = None,
     abundance: Mapping[str, str] | str | None = None,
     species: str | None = None,
-    series: str | None = None,
+    series: str | Sequence[str] | None = None,
     scale: str = "log",
     starts: int = 12,
     seed: int = 0,
@@ -50,10 +50,11 @@ def fit_series(
     """Fit the numbers at `addresses`, and each series' starting state, by least squares.
 
     Without `addresses`, the web's unknown and assumed rates and its TIMs' parameters are fitted.
-    `data` is a file, a DataFrame or a result of `simulate`, or a list of them, in the web's units.
-    `time` names a column, `series` the one that tells replicates apart ("" for none), and
-    `abundance` maps species to columns. For a row per species, name the `species` and `abundance`
-    columns. All are guessed from usual headers. `reading` is as in `fit_response`.
+    `data` is a file, a DataFrame or a result of `simulate`, or a list of them. It is in the web's
+    units, unless its headers give others. `time` names a column of numbers or dates, `series` those
+    that tell runs apart ("" for none), and `abundance` maps species to columns. For a row per
+    species, name the `species` and `abundance` columns. All are guessed from usual headers.
+    `reading` takes `where`, `sheet`, `encoding`, `decimal` and `dates` (as in `read_cages`).
 
     `scale` is "log" or "raw". The search begins at `starts` places, drawn with the `seed`. With
     `compare`, a web that has TIMs is also fitted without them.
@@ -273,7 +274,8 @@ class SeriesFit(Fit):
         delta method. It is NaN before a series began."""
         model, (z, covariance) = self._model, self._optimum
         seen = self.residuals["time"]
-        grid = np.linspace(seen.min(), seen.max(), 201) if times is None else np.unique(times)
+        asked = np.linspace(seen.min(), seen.max(), 201) if times is None else np.ravel(times)
+        grid = np.unique([check_number("A time", time) for time in asked.tolist()])
         shape = (len(model.data), grid.size, len(model.names))
 
         def ln_biomass(x: Floats) -> Floats:

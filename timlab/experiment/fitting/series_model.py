@@ -52,10 +52,14 @@ class SeriesModel:
             web = web.set(address, (one.least or 0) + one.unit) if known is None else web
         require_numbers(web, biomass=True)
         self.web, self._system = web, Tunable(web, fitted)
-        if unseen := [n for n, one in web.species.items() if n not in seen and not one.held]:
-            self.notes.append(
-                f"Not counted, and so started at the web's biomass: {quoted(unseen)}."
+        free = [i for i, held in enumerate(self._held) if not held]
+        for one in data:
+            unseen = [self.names[i] for i in free if i not in one.species]
+            note = (
+                f"Not counted{f' in {one.name}' * bool(seen & set(unseen))}, and so started at the "
+                f"web's biomass: {quoted(unseen)}. Enter 0 for a species that wasn't there."
             )
+            self.notes += [note] * (bool(unseen) and note not in self.notes)
 
     def _usual_amounts(self, web: FoodWeb, data: Sequence[Series]) -> Floats:
         who, what = (np.concatenate([one[i] for one in data]) for i in (2, 3))
@@ -100,6 +104,11 @@ class SeriesModel:
                     given[i] = float(one.amount[own].mean())
                     continue
                 some = own & (one.amount > 0)
+                if (one.time[own & ~some] < one.time[some].min()).sum() > 1:
+                    self.notes.append(
+                        f"'{name}' is 0 at first{f' in {one.name}' * bool(one.name)}, and is taken "
+                        "to be there but rare. If it was added later, start the series then."
+                    )
                 first = float(one.amount[some][one.time[some].argmin()])
                 sought[i] = len(unknowns)
                 where = f" in {one.name}" * (len(data) > 1)

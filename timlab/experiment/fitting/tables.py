@@ -1,12 +1,13 @@
 """Opening the table of a fit, and guessing its columns."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from timlab.errors import TimlabError, quoted, suggest
+from timlab.errors import TimlabError, join, quoted, suggest
 from timlab.io.files import Source
 from timlab.io.grids import as_cell
 from timlab.io.table import Table, as_text, frame_table, read_table, words
@@ -25,11 +26,32 @@ _HEADERS = {
     "consumers": (r"(n|no|number)? ?(of )?(consumers|predators)|n ?(consumer|predator|pred)",),
     "duration": (r"duration\b.*",),
     "modifier": (r"modifier\b.*",),
-    "time": (r"time\b.*|t", r"(day|week|hour|month|year|generation)s?\b.*"),
-    "series": (r"series", r"replicate|rep|cage|culture|microcosm|bottle|jar", r"treatment"),
+    "time": (r"time\b.*|t", r"(day|week|hour|month|year|generation)s?\b.*", r"date"),
     "species": (r"species|taxon",),
     "abundance": (r"(abundance|biomass|density|count|number|n)\b.*",),
 }
+
+
+_OPTIONS = ("responses", "forms", "targets", "baseline", "series", "where")
+_SERIES = (
+    r"(series|treatment|replicate|rep|block|run|cage|culture|microcosm|mesocosm|bottle|jar|flask"
+    r"|tank|pond|plot|site)( id| no| number)?"
+)
+
+
+def series_columns(header: Sequence[str]) -> list[str]:
+    return [name for name in header if re.fullmatch(_SERIES, " ".join(words(name)))]
+
+
+def labels_of(table: Table, column: str, *, required: bool = False) -> list[str]:
+    """A column's text, with spellings that differ in case or a final stop taken for one."""
+    texts, spelling = table.texts(column, required=required), dict[str, str]()
+    for text, _ in Counter(texts).most_common():
+        spelling.setdefault(text.casefold().rstrip("."), text)
+    labels = [spelling[text.casefold().rstrip(".")] for text in texts]
+    if slips := {f"'{a}' as '{b}'" for a, b in zip(texts, labels, strict=True) if a != b}:
+        table.notes.append(f"In '{column}', read {join(sorted(slips))}.")
+    return labels
 
 
 def guess_column(header: Sequence[str], role: str) -> str | None:
@@ -60,7 +82,10 @@ def open_table(source: Data, where: Mapping[str, Any] | None = None, **reading: 
     """`where` keeps the rows that have a value, or one of a list of values, in each column."""
     for name in reading:
         if name not in (known := ("sheet", "encoding", "decimal")):
-            raise TimlabError(f"There is no option `{name}`. {suggest(name, known)}")
+            fix = suggest(name, [*known, *_HEADERS, *_OPTIONS], otherwise="Check its spelling.")
+            raise TimlabError(f"There is no option `{name}` here. {fix}")
+    if not isinstance(where, Mapping | None):
+        raise TimlabError(f"`where` is {where!r:.40}. Give a value by column, as {{'pond': 'A'}}.")
     if isinstance(source, pd.DataFrame):
         table = frame_table(source, decimal=reading.get("decimal"))
         table.name = source.attrs.get("name", table.name)
@@ -77,7 +102,9 @@ def open_table(source: Data, where: Mapping[str, Any] | None = None, **reading: 
         for value in values:
             if value not in texts:
                 raise TimlabError(f"No row has '{value}' in '{column}'. {suggest(value, texts)}")
-        table.rows = [row for row, text in zip(table.rows, texts, strict=True) if text in values]
+        keys = {value.casefold().rstrip(".") for value in values}
+        pairs = zip(table.rows, texts, strict=True)
+        table.rows = [row for row, text in pairs if text.casefold().rstrip(".") in keys]
     return table
 
 

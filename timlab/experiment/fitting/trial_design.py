@@ -92,6 +92,11 @@ def expected_response(response: Response | ResponseFit, design: TrialDesign) -> 
                 f"The fit's time is in '{response.attrs['time_unit']}' and the design's in "
                 f"'{design.time_unit}'. Give the design's duration in the fit's unit."
             )
+        if response.attrs["replaced"] != design.replaced:
+            raise TimlabError(
+                "Prey are replaced in only one of the fit and the design, and overdispersion "
+                "means something else then. Use fit.as_response(), with a value of your own."
+            )
         response = response.as_response()
     if not isinstance(response, Response):
         raise TimlabError(f"Expected a Response or a fit, not a {type(response).__name__}.")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from timlab.engine.packing import Floats
+from timlab.errors import TimlabError
 from timlab.experiment.fitting import counts
 from timlab.experiment.fitting.maximising import Likelihood
 from timlab.experiment.fitting.mechanism import Mechanism, strength_of
@@ -47,6 +48,8 @@ def trial_power(
     repeats = check_count("repeats", repeats, at_least=2)
     seed = check_count("The seed", seed, at_least=0)
     sizes = [design.replicates] if replicates is None else np.unique(replicates).tolist()
+    if not sizes:
+        raise TimlabError("`replicates` is empty. Give some numbers, or leave it out.")
     plans = [_Plan(truth, design.replace(replicates=size), name) for size in sizes]
     tasks = [(plan, i) for plan in plans for i in range(repeats)]
     outcomes = [

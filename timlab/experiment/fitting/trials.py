@@ -1,5 +1,6 @@
 """Feeding trials as arrays, read from a table and checked."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,13 +10,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, count, join, suggest
-from timlab.experiment.fitting.tables import Data, column_for, guess_column, open_table
+from timlab.errors import TimlabError, attempt, count, join, suggest
+from timlab.experiment.fitting.tables import Data, column_for, guess_column, labels_of, open_table
 from timlab.experiment.sheets.amounts import column_of
+from timlab.experiment.sheets.guessing import time_unit_in
+from timlab.io.grids import as_cell
 from timlab.io.numbers import parse_number
-from timlab.io.table import Table
+from timlab.io.table import Table, as_text
+from timlab.model.units import conversion
 
-_CONTROLS = ("control", "none", "absent", "no", "without", "false")
+_CONTROL = re.compile(
+    r"(controls?|ctrl|none|absent|no|without|false|zero)\b.*|[-−n0]", re.IGNORECASE
+)
 
 
 class Conditions(NamedTuple):
@@ -33,6 +39,8 @@ class Trials:
     modifier: str | None = None  # The name of its column.
     levels: tuple[str, ...] = ()  # Of a factor, with the baseline first.
     notes: tuple[str, ...] = ()
+    time_unit: str = "day"
+    sure_of_baseline: bool = True
 
     def distinct(self, role: str) -> int:
         return int(np.unique(getattr(self.conditions, role)).size)
@@ -54,6 +62,7 @@ def read_trials(
     modifier: str | None = None,
     consumers: str | float | None = None,
     duration: str | float | None = None,
+    time_unit: str | None = None,
     baseline: str | None = None,
     where: Mapping[str, Any] | None = None,
     **reading: Any,
@@ -69,7 +78,14 @@ def read_trials(
         raise TimlabError(f"'{offered}' can't be both offered and eaten. Choose another column.")
     prey, found = table.numbers(offered, at_least=0), table.numbers(counted, at_least=0)
     hunters = column_of(table, _own(table, "consumers", consumers), "number of consumers")
-    times = column_of(table, _own(table, "duration", duration), "duration", positive=True)
+    times = column_of(table, clock := _own(table, "duration", duration), "duration", positive=True)
+    time_unit = _time_unit(clock, time_unit)
+    unused = guess_column(table.header, "time") if duration is None and clock == 1 else None
+    if unused and table.is_numeric(unused):
+        table.notes.append(
+            f"Each trial is taken to last 1 {time_unit}. If '{unused}' is its length, name that as "
+            "the `duration`."
+        )
     amounts, levels = _modifier(table, modifier, baseline)
     _check_counts(table, (offered, prey), (counted, found), replaced)
     table.check()
@@ -94,14 +110,23 @@ def read_trials(
     if levels:
         used, conditions[1] = np.unique(conditions[1], return_inverse=True)
         levels, conditions[1] = tuple(levels[int(i)] for i in used), conditions[1] * 1.0
-    return Trials(Conditions(*conditions), consumed, rows[kept], modifier, levels, tuple(notes))
+    sure = not levels or baseline is not None or bool(_CONTROL.fullmatch(levels[0]))
+    at = Conditions(*conditions)
+    return Trials(at, consumed, rows[kept], modifier, levels, tuple(notes), time_unit, sure)
 
 
 def _own(table: Table, role: str, given: str | float | None) -> str | float:
-    """Left out, it is the column of that name, as on timlab's own sheet, or else 1."""
-    if given is not None:
-        return given
-    return next((n for n in table.header if n.casefold().partition(" (")[0] == role), 1.0)
+    return (guess_column(table.header, role) or 1.0) if given is None else given
+
+
+def _time_unit(duration: str | float, given: str | None) -> str:
+    stated = time_unit_in(duration) if isinstance(duration, str) else None
+    if given and stated and attempt(lambda: conversion("time", given, stated, None)[0]) != 1:
+        raise TimlabError(
+            f"'{duration}' is in the unit '{stated}', and the `time_unit` is '{given}'. "
+            "Make them agree."
+        )
+    return given or stated or "day"
 
 
 def _rows(numbers: NDArray[np.int64]) -> str:
@@ -120,12 +145,12 @@ def _modifier(
     ):
         return table.numbers(column, at_least=0), ()
     texts = [
-        "" if x is not None and x != x and text.casefold() not in _CONTROLS else text
-        for text, x in zip(table.texts(column), numbers, strict=True)
+        "" if x is not None and x != x and not _CONTROL.fullmatch(text) else text
+        for text, x in zip(labels_of(table, column), numbers, strict=True)
     ]
-    names = sorted({*texts} - {""}, key=lambda name: (name.casefold() not in _CONTROLS, name))
+    names = sorted({*texts} - {""}, key=lambda name: (not _CONTROL.fullmatch(name), name))
     if baseline is not None:
-        if (first := str(baseline)) not in names:
+        if (first := as_text(as_cell(baseline))) not in names:
             raise TimlabError(f"'{column}' has no level '{first}'. {suggest(first, names)}")
         names.sort(key=lambda name: name != first)
     if len(names) > 12:

@@ -74,7 +74,7 @@ def widen(
     columns = _amount_columns(table, layout, amounts, [*labels, *telling, *factors], measure)
     values = {role: table.numbers(column, at_least=0) for role, column in columns.items()}
     names = table.texts(layout.species, required=True) if layout.species else None
-    times = _times(table, layout.census, layout.dates) if layout.census else None
+    times = census_times(table, layout.census, layout.dates) if layout.census else None
     table.check()
     spent = {table.position(column) for column in (*telling, *columns.values())}
     others = [j for j in range(len(table.header)) if j not in spent]
@@ -166,7 +166,7 @@ def _is_mostly_numbers(table: Table, column: str) -> bool:
     return 2 * sum(value is not None for value in values) > len(values)
 
 
-def _times(table: Table, column: str, order: str | None) -> _Times:
+def census_times(table: Table, column: str, order: str | None) -> _Times:
     texts = table.texts(column, required=True)
     if _is_mostly_numbers(table, column):
         values = table.numbers(column)

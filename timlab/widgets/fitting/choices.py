@@ -1,13 +1,12 @@
 """What was chosen for a fit. It is kept in `lab.fits`, as plain values that a file can hold."""
 
 import math
-import re
 from typing import Any
 
 import pandas as pd
 
 from timlab.experiment.fitting.response import Response
-from timlab.experiment.fitting.tables import Data, as_frame, guess_column
+from timlab.experiment.fitting.tables import Data, as_frame, guess_column, series_columns
 from timlab.experiment.fitting.trial_design import TrialDesign
 from timlab.model.forms import Exponential
 from timlab.widgets.lab import Lab
@@ -44,21 +43,19 @@ def columns_of(lab: Lab, kind: str) -> dict[str, Any]:
     header = list(frame)
     roles = ("offered", "eaten", "left", "modifier", "consumers", "duration")
     guesses: dict[str, Any] = {
-        role: guess_column(header, role)
-        for role in (roles if kind == "trials" else ("time", "series"))
+        role: guess_column(header, role) for role in (roles if kind == "trials" else ["time"])
     }
-    if kind == "trials":
-        if guesses["eaten"]:
-            del guesses["left"]
-        if guesses["modifier"] and frame[guesses["modifier"]].nunique() < 2:
-            del guesses["modifier"]
-        if unit := re.search(r"\((\w+?)s?\)", guesses["duration"] or ""):
-            guesses["time_unit"] = unit[1]
+    if guesses.get("eaten"):
+        del guesses["left"]
+    if guesses.get("modifier") and frame[guesses["modifier"]].nunique() < 2:
+        del guesses["modifier"]
+    if kind == "series":
+        guesses["series"] = series_columns(header)
     given = {
         name: x
         for name, x in chosen(lab, kind).items()
-        if not (name in (*roles, "time", "series") and isinstance(x, str) and x and x not in header)
-        and not (name == "where" and set(x or ()) - set(header))
+        if not (name in (*roles, "time") and isinstance(x, str) and x and x not in header)
+        and not (name in ("where", "series") and set(x or ()) - set(header))
     }
     return {name: x for name, x in (guesses | given).items() if x is not None}
 

@@ -15,11 +15,12 @@ from timlab.model.web import FoodWeb
 from timlab.widgets.fitting import choices
 from timlab.widgets.fitting.table_step import TableStep
 from timlab.widgets.lab import Lab
-from timlab.widgets.parts.controls import Choice, button
+from timlab.widgets.parts.controls import Choice, Ticks, button
 from timlab.widgets.parts.markup import Text, row, show
 from timlab.widgets.parts.table import Cell, Edit, Table
 from timlab.widgets.status import is_runnable
 
+_DATES = [("as written", ""), ("day first", "day-first"), ("month first", "month-first")]
 _UNUSED = "(not used)"
 
 
@@ -46,17 +47,31 @@ class SeriesData(TableStep):
     def roles(self) -> list[ipw.Widget]:
         banner = self.banner
         self._time = Choice("Time", banner, lambda x: self.change(time=x or None))
-        self._series = Choice("Series told apart by", banner, lambda x: self.change(series=x))
+        self._series = Ticks("Runs are told apart by", banner, lambda x: self.change(series=x))
+        self._dates = Choice("Dates are", banner, lambda x: self.change(dates=x or None), _DATES)
         self._matching = Table("species in the columns", banner, self._match, page_size=10)
         self._units = Text(style="hint")
         self._own = button("Make a new web of the species in this table", banner, self._new_web)
-        return [row(self._time, self._series), self._matching, self._units, row(self._own)]
+        return [
+            row(self._time, self._dates),
+            self._series,
+            self._matching,
+            self._units,
+            row(self._own),
+        ]
 
     def show_roles(self, frame: pd.DataFrame, options: dict[str, Any]) -> None:
         options, web = series_options(self.lab), self.lab.web
         self._time.offer([("choose…", ""), *frame], options.get("time", ""))
-        self._series.offer([("nothing: there is one", ""), *frame], options.get("series", ""))
-        used = (options.get("time"), options.get("series"))
+        used = (options.get("time"), *options["series"])
+        self._dates.put(options.get("dates", ""))
+        show(self._dates, "time" in options and frame[options["time"]].dtype != float)
+        few = [
+            n
+            for n in frame
+            if n in used[1:] or (n != used[0] and 1 < frame[n].nunique() <= len(frame) / 3)
+        ]
+        self._series.offer([n for n in few if n != options.get("species")], used)
         self._columns = [
             n for n in frame if n not in used and frame[n].map(_is_number).mean() > 0.7
         ]
@@ -71,7 +86,7 @@ class SeriesData(TableStep):
         show(self._matching, wide)
         units = join(filter(None, (web.time_unit, web.biomass_unit)))
         self._units.say(
-            f"The web is in {units}, and the table is taken to be too." * bool(units),
+            f"The web is in {units}, and so is the table, unless its headers say." * bool(units),
             "A new web has every species acting on every other, with all the rates to be fitted.",
         )
 
@@ -81,9 +96,7 @@ class SeriesData(TableStep):
             raise TimlabError("Choose the column of the time.")
         if not options["abundance"]:
             raise TimlabError("Say which species each column counts, or make a new web of them.")
-        found, notes = read_series(
-            self.lab.web, self.lab.series, **{"species": None, "series": ""} | options
-        )
+        found, notes = read_series(self.lab.web, self.lab.series, **{"species": None} | options)
         names = list(self.lab.web.species)
         seen = dict.fromkeys(names[i] for one in found for i in one.species)
         total = count(sum(one.time.size for one in found), "count")

@@ -81,7 +81,7 @@ class TableStep(Step):
         self._filter.offer([("all", ()), *kept], present)
         outcome = attempt(self.describe)
         failed = isinstance(outcome, TimlabError)
-        self._verdict.say(str(outcome))
+        self._verdict.say(getattr(outcome, "problem", str(outcome)))
         (self._verdict.remove_class if failed else self._verdict.add_class)("timlab-good")
         self._onward.disabled = failed
         self._wrong = set(outcome.cells if isinstance(outcome, BadCellsError) else ())

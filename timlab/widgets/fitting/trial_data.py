@@ -10,6 +10,7 @@ from timlab.errors import TimlabError, count
 from timlab.experiment.fitting.mechanism import check_varies
 from timlab.experiment.fitting.trial_design import virtual_trials
 from timlab.experiment.fitting.trials import read_trials
+from timlab.experiment.sheets.guessing import time_unit_in
 from timlab.model.quantities import check_number
 from timlab.widgets.fitting import choices
 from timlab.widgets.fitting.table_step import TableStep
@@ -37,7 +38,10 @@ class TrialData(TableStep):
         banner = self.banner
         self._offered = Choice("Prey offered", banner, lambda x: self.change(offered=x or None))
         self._counted = Choice("Prey eaten", banner, self._count)
-        self._modifier = Choice("Modifier", banner, lambda x: self.change(modifier=x or None))
+        self._modifier = Choice(
+            "Modifier", banner, lambda x: self.change(modifier=x or None, baseline=None)
+        )
+        self._baseline = Choice("Absent at", banner, lambda x: self.change(baseline=x or None))
         self._constants = {
             role: (
                 Choice(label, banner, partial(self._set_column, role)),
@@ -49,7 +53,7 @@ class TrialData(TableStep):
         self._replaced = Tick("Prey were replaced as they were eaten", banner, self._replace)
         consumers, duration = self._constants.values()
         return [
-            row(self._offered, self._counted, self._modifier),
+            row(self._offered, self._counted, self._modifier, self._baseline),
             row(row(*consumers), row(*duration, self._unit), self._replaced),
         ]
 
@@ -66,12 +70,17 @@ class TrialData(TableStep):
             choice.offer([("in every trial", ""), *header], value, "")
             show(entry, not isinstance(value, str))
             entry.put("" if isinstance(value, str) else figures(value, 12))
-        offer_time_units(self._unit, options.get("time_unit", "day"))
+        stated = time_unit_in(str(options.get("duration", "")))
+        offer_time_units(self._unit, stated or options.get("time_unit", "day"))
+        self._unit.disabled = bool(stated)
+        levels = frame.get(options.get("modifier"))
+        words = [] if levels is None else [x for x in levels.unique() if isinstance(x, str)]
+        self._baseline.offer([("automatic", ""), *sorted(words)], options.get("baseline", ""))
+        show(self._baseline, len(words) > 1)
         self._replaced.put(options.get("replaced", False))
 
     def describe(self) -> str:
         options: dict[str, Any] = {"replaced": False} | choices.columns_of(self.lab, self.kind)
-        options.pop("time_unit", None)
         if "offered" not in options or not {"eaten", "left"} & set(options):
             raise TimlabError("Choose the columns of the prey offered and eaten.")
         trials = read_trials(self.lab.trials, **options)
@@ -89,7 +98,7 @@ class TrialData(TableStep):
         self.change(**{"eaten": None, "left": None} | dict([choice] if choice else []))
 
     def _set_column(self, role: str, column: str) -> None:
-        self.change(**{role: column or 1})
+        self.change(**{role: column or 1}, **{"time_unit": None} if time_unit_in(column) else {})
 
     def _set_number(self, role: str, text: str) -> None:
         what = _CONSTANTS[role]

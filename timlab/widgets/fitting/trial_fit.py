@@ -1,5 +1,6 @@
 """The estimates step of feeding trials: curves over the data, and the ranking of models."""
 
+from collections import Counter
 from functools import partial
 from typing import Any
 
@@ -7,6 +8,7 @@ import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError, attempt
+from timlab.experiment.cages import describe_duration
 from timlab.experiment.fitting import counts
 from timlab.experiment.fitting.mechanism import FORM_NAMES
 from timlab.experiment.fitting.ranking import compare_responses
@@ -16,7 +18,6 @@ from timlab.experiment.fitting.response_fit import (
     ResponseFit,
     describe_model,
     fit_response,
-    usual_value,
 )
 from timlab.model.parts import TARGETS
 from timlab.plots import fits
@@ -51,7 +52,7 @@ class TrialFit(FitStep):
             for name, (label, options) in offers.items()
         }
         self._spline = Tick("Check against a spline", banner, lambda _: self.refresh())
-        self._consumers = Choice("Show consumers", banner, lambda _: self._draw())
+        self._shown = Choice("Show trials of", banner, lambda _: self._draw())
         self._ranked, self._verdict = Watch(), Text(style="reading")
         self._table = Table("ranking of models", banner, self._pick, page_size=8, cards=True)
         self._ranking = column(self._verdict, self._table, style="ranking")
@@ -63,7 +64,7 @@ class TrialFit(FitStep):
         )
         ranking = column(row(self._compare, self._ranker), self._ranking)
         parts = self.lay_out(
-            above=[row(*self._choices.values(), self._spline, self._consumers)],
+            above=[row(*self._choices.values(), self._spline, self._shown)],
             below=[
                 Fold("Which model fits best?", banner, ranking, shown=True),
                 *([] if self.field else [Fold("Use in the web", banner, self._use), self._code]),
@@ -117,11 +118,14 @@ class TrialFit(FitStep):
         units = {"attack": f" (per consumer per {unit})", "handling": f" ({unit}s per prey)"}
         self.present(fit, simulated=self.lab.trials.attrs["simulated"], units=units)
         self.reading.say(*response_findings(fit))
-        numbers = sorted(set(fit.residuals["consumers"]))
-        self._consumers.offer(
-            [(f"{x:g}", x) for x in numbers], self._consumers.value, usual_value(numbers)
+        trials = fit.residuals
+        hunters = trials["consumers"] if fit.attrs["modifier"] else [None] * len(trials)
+        groups = Counter(zip(hunters, trials["duration"], strict=True)).most_common(12)
+        self._shown.offer(
+            (f"{f'{p:g} consumers, ' if p else ''}{describe_duration(t, unit)}", (p, t))
+            for (p, t), _ in groups
         )
-        show(self._consumers, len(numbers) > 1 and bool(fit.attrs["modifier"]))
+        show(self._shown, len(groups) > 1)
         self._use.display(fit)
         self._draw()
         self._offer_code()
@@ -141,9 +145,10 @@ class TrialFit(FitStep):
                 f" Dashed is a spline with no mechanism: its AICc is {self._beside.aicc:.1f}, "
                 f"against {fit.aicc:.1f} (lower is better)."
             )
-        if (durations := fit.residuals["duration"]).nunique() > 1:
-            caption += f" Durations vary; the curves are for {usual_value(durations):g}."
-        figure = fits.fitted_response(fit, beside=self._beside, consumers=self._consumers.value)
+        consumers, duration = self._shown.value
+        figure = fits.fitted_response(
+            fit, beside=self._beside, consumers=consumers, duration=duration
+        )
         self.curves.put(fit.title, figure, caption)
 
     def _rank(self) -> None:

@@ -18,6 +18,7 @@ from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Choice, Entry, required_number
 from timlab.widgets.parts.feedback import Banner, Job
+from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, row, show
 from timlab.widgets.status import is_runnable
 
@@ -71,8 +72,8 @@ class Outcome(ipw.Box):
 
     def __init__(self, lab: Lab, banner: Banner) -> None:
         super().__init__()
-        self._lab, self.report, self._caption = lab, Text(), Text(style="hint")
-        self._chart, self._heading = DynamicsChart(height=280), Text("The prediction", "heading")
+        self._lab, self.report = lab, Text()
+        self._chart, self._frame = DynamicsChart(height=280), Frame(fluid=True)
         self._losses, self._job = Text(style="status"), Job(banner, self)
         self._web: FoodWeb | None = None
         self.add_class("timlab-column").add_class("timlab-prediction")
@@ -102,8 +103,8 @@ class Outcome(ipw.Box):
 
     def _show(self, outcome: tuple[str, xr.Dataset, xr.Dataset | None] | TimlabError) -> None:
         if isinstance(outcome, TimlabError):
-            self._caption.say(str(outcome))
-            self.children = [self._caption]
+            self._losses.say(str(outcome))
+            self.children = [self._losses]
             return
         pushed, now, before = outcome
         present = bool((now["biomass"].isel(time=0) > 0).all())
@@ -111,10 +112,9 @@ class Outcome(ipw.Box):
         dashed = " and dashed before them" * (before is not None)
         lost = now["species"].to_numpy()[(now["extinction_time"] > 0).to_numpy()]
         self._losses.say(f"With these estimates, {quoted(lost)} would die out." * bool(lost.size))
-        self._caption.say(
-            f"After a 50% rise in {pushed}: solid with the estimates{dashed}.", now.attrs["notes"]
-        )
-        self.children = [self._heading, self._losses, self._chart, self._caption]
+        caption = f"After a 50% rise in {pushed}: solid with the estimates{dashed}."
+        self._frame.put("The prediction", self._chart, f"{caption}\n{now.attrs['notes']}")
+        self.children = [self._losses, self._frame]
 
 
 def _predict(applied: Applied) -> tuple[str, xr.Dataset, xr.Dataset | None]:

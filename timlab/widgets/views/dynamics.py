@@ -13,7 +13,8 @@ from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.plots.time_series import DynamicsChart, departures
 from timlab.widgets.parts.controls import Choice, Entry, typed_number
-from timlab.widgets.parts.markup import Text, show
+from timlab.widgets.parts.frame import Frame
+from timlab.widgets.parts.markup import show
 from timlab.widgets.views.view import Analysis, View
 
 _FACTORS = (
@@ -40,7 +41,7 @@ class DynamicsView(View):
         self._factor = Choice("", self.banner, self.recompute, _FACTORS)
         self._factor.put(0.5)
         self._scale = Choice("Axis", self.banner, self.redraw, _SCALES)
-        self._chart, self._caption = DynamicsChart(height=440), Text(style="hint")
+        self._chart, self._frame = DynamicsChart(height=440), Frame(fluid=True)
         return [self._until, self._disturbed, self._factor, self._scale]
 
     def analysis(self, web: FoodWeb) -> Analysis:
@@ -68,14 +69,15 @@ class DynamicsView(View):
             log={"linear": False, "log": True}.get(scale),
         )
         self.reading.say(_reading(result) if moved else _STILL, result.attrs["notes"])
-        self._caption.say(
+        captions = (
             "Dashed lines are the same web without its TIMs." if self.without is not None else "",
             "The species that change most are named; point at a grey line for its name."
             if many and moved
             else "",
             _COARSE if result.attrs["steps"] > 4 * result.sizes["time"] else "",
         )
-        self.body.children = [self._chart, self._caption]
+        self._frame.put("Biomass through time", self._chart, "\n".join(captions))
+        self.body.children = [self._frame]
 
     def table(self, result: xr.Dataset) -> Any:
         frame: Any = result["biomass"].to_pandas()

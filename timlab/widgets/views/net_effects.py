@@ -1,13 +1,12 @@
 """The view of net effects."""
 
-from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
 import xarray as xr
 
 from timlab.analysis.net_effects import describe_certainty, net_effects, reversed_signs
-from timlab.errors import attempt, count
+from timlab.errors import count
 from timlab.model.web import FoodWeb
 from timlab.plots import heat_map
 from timlab.plots.colours import species_colours
@@ -45,16 +44,11 @@ class NetEffectsView(LongView):
     def work(self, web: FoodWeb) -> Work:
         self._colours = species_colours(web.species)
         self._modifiers = [tim.modifier for tim in web.tims.values()]
-        analyse, doubt = partial(net_effects, basis=self._basis.value), self._doubt.value or None
-        call = Call(net_effects, web, **analyse.keywords, uncertainty=doubt)
-        self.code.offer(result=call)
-
-        def compute(tell: Any, stop: Any) -> tuple[Any, Any]:
-            result = call(progress=tell, cancel=stop)
-            plain = attempt(partial(analyse, web.replace(tims=[]))) if web.tims else None
-            return result, plain if isinstance(plain, xr.Dataset) else None
-
-        return compute
+        call = Call(
+            net_effects, web, basis=self._basis.value, uncertainty=self._doubt.value or None
+        )
+        without = self.compare(call, uncertainty=None)
+        return lambda tell, stop: (call(progress=tell, cancel=stop), without())
 
     def draw(self, result: xr.Dataset) -> None:
         names, totals = result["source"].to_numpy().tolist(), result["total_net_effect"].to_numpy()

@@ -14,7 +14,7 @@ from timlab.errors import TimlabError, attempt
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.model.web import FoodWeb
-from timlab.widgets.code import Call
+from timlab.widgets.code import Call, WithoutTims
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import Text, column, row, show
@@ -37,11 +37,14 @@ class View(ipw.Box):
         self.lab, self.banner, self.watch = lab, banner, Watch()
         self.result: Any = None
         self.without: xr.Dataset | None = None
+        self._compared: dict[str, Call] = {}
         self.reading, self.body = Text(style="reading"), column()
         self._download = Download("Download CSV", banner, self._csv)
         self._netcdf = Download("Download netCDF", banner, self._dataset)
         self.code = ShowCode(lab, banner, self.name.replace("-", " ").capitalize())
-        self._area = column(self.reading, self.body, self.code, style=self.name)
+        self._area = column(self.reading, self.body, self.code, style=self.name).add_class(
+            "timlab-view"
+        )
         self._job = Job(banner, self._area)
         self.children = [row(*self.build(), self._download, self._netcdf), self._area]
         self.add_class("timlab-column")
@@ -70,13 +73,20 @@ class View(ipw.Box):
     def computation(self, web: FoodWeb) -> Callable[[], Outcome]:
         """The work to do in the background."""
         analyse = self.analysis(web)
-        self.code.offer(result=Call(analyse.func, web, **analyse.keywords))
+        call = Call(analyse.func, web, **analyse.keywords)
+        without = self.compare(call)
+        return lambda: (attempt(call), without())
 
-        def compute() -> Outcome:
-            plain = attempt(partial(analyse, web.replace(tims=[]))) if web.tims else None
-            return attempt(partial(analyse, web)), plain if isinstance(plain, xr.Dataset) else None
+    def compare(self, call: Call, **changes: Any) -> Callable[[], xr.Dataset | None]:
+        """Show this call's code, and give a function for its result without the web's TIMs."""
+        self.code.offer(result=call)
+        self._compared = {"result": call, "without_tims": (plain := WithoutTims(call, **changes))}
 
-        return compute
+        def without() -> xr.Dataset | None:
+            found = attempt(plain) if call.arguments[0].tims else None
+            return found if isinstance(found, xr.Dataset) else None
+
+        return without
 
     def recompute(self, *_: object) -> None:
         reason = TimlabError("Results appear once the web has species and rates.")
@@ -98,7 +108,9 @@ class View(ipw.Box):
         result, self.without = outcome
         self.result = None if isinstance(result, TimlabError) else result
         show(self._download, self.result is not None)
-        show(self._netcdf, isinstance(self.result, xr.Dataset))
+        show(self._netcdf, self.result is not None)
+        if self._compared and self.without is not None:
+            self.code.offer(**self._compared)
         if self.result is None:
             self.code.offer()
             self.reading.say(
@@ -116,6 +128,14 @@ class View(ipw.Box):
         return table_file(f"{self.name}.csv", self.table(self._ready()))
 
     def _dataset(self) -> File:
+        result = self._ready()
+        if not isinstance(result, xr.Dataset):
+            result = xr.Dataset.from_dataframe(result.astype(_plain_types(result)))
         with TemporaryDirectory() as folder:
-            self._ready().to_netcdf(path := Path(folder, f"{self.name}.nc"))
+            result.to_netcdf(path := Path(folder, f"{self.name}.nc"))
             return File(path.name, path.read_bytes())
+
+
+def _plain_types(table: Any) -> dict[str, type]:
+    """netCDF takes none of pandas' own types of text."""
+    return dict.fromkeys(table.select_dtypes(exclude=["number", "bool"]), object)

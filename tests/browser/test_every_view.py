@@ -1,0 +1,206 @@
+"""Both apps, screen by screen, and the whole loop."""
+
+import io
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import timlab as tl
+from tests.browser.driving import (
+    choose,
+    download,
+    lines,
+    press,
+    screenshot,
+    settle,
+    type_in,
+    upload,
+    visit,
+)
+from timlab.widgets.explorer import _VIEWS
+
+pytestmark = pytest.mark.browser
+CAGES, TRIALS, SERIES = (
+    "cages, counted at the start and the end",
+    "feeding trials, at several prey densities",
+    "time series, counted again and again",
+)
+# True once every figure has labelled ticks and a mark that covers some of it.
+ALL_DRAWN = """(least) => {
+    const figures = [...document.querySelectorAll(".timlab .bqplot.figure")];
+    const marks = ".line, .dot, .heatmapcell";
+    const covers = (mark) => mark.getBoundingClientRect().width > 2;
+    return figures.length >= least && figures.every((figure) =>
+        [...figure.querySelectorAll(marks)].some(covers) &&
+        [...figure.querySelectorAll(".tick text")].some((tick) => tick.textContent));
+}"""
+
+
+def look(page, name, text, figures=0):
+    expect(page.get_by_text(text).first).to_be_visible(timeout=120_000)
+    settle(page)
+    page.wait_for_function(ALL_DRAWN, arg=figures)
+    expect(page.locator(".timlab-banner")).to_be_hidden()
+    assert page.outside == [] and page.errors == [], name
+    screenshot(page, name)
+
+
+@pytest.fixture(params=["chain", "lake"])
+def saved(request, tmp_path):
+    """A lab with a TIM, and simulated data of every kind."""
+    if request.param == "chain":
+        web = tl.examples.linear_chain()
+    else:
+        web = tl.read_web(request.getfixturevalue("reference") / "webs/cheddar/TL84")
+        roles = "Daphnia pulex", "Chaoborus punctipennis", "Umbra limi"
+        web = tl.fill_rates(web)
+        web = web.add(tl.TIM(*roles, tl.forms.LogLinear(-0.3)))
+    (tim,) = web.tims.values()
+    lab, design = tl.Lab(web), tl.propose_design(web, tim.key[:3])
+    response = tl.Response(attack=1, handling=0.05, form=tl.forms.Exponential(-0.3))
+    start = {tim.modifier: 3 * web.species[tim.modifier].biomass}
+    run = tl.simulate(web, 10, start=start, times=8).biomass.to_pandas()
+    lab.edit(
+        design=design,
+        cages=tl.virtual_experiment(web, design, tl.Noise(measurement=0.02)),
+        trials=tl.virtual_trials(response, tl.TrialDesign(offered=[5, 20, 80], modifier=[0, 2])),
+        series=run[list(tim.key[:3])].map(lambda x: float(f"{x:.3g}")).reset_index(),
+        fits={"design": {"offered": [5, 20, 80], "modifier": [0, 2], "replicates": 2}},
+    )
+    lab.save(path := tmp_path / f"{request.param}.json")
+    return path
+
+
+def see_the_designer(page, name):
+    for kind, steps in {
+        CAGES: [
+            ("1 Design", "You will need", 0),
+            ("2 Power", "As planned", 2),
+            ("3 Data", "The lab has", 0),
+            ("4 Estimates", "Download the report", 1),
+        ],
+        TRIALS: [
+            ("1 Design", "prey in all", 0),
+            ("2 Power", "chance of showing", 1),
+            ("3 Data", "prey densities and", 0),
+            ("4 Estimates", "Which model fits best?", 2),
+        ],
+        SERIES: [("Data", "in 1 series", 0), ("Estimates", "residual sum of squares", 2)],
+    }.items():
+        choose(page, "Kind", kind)
+        for step, text, figures in steps:
+            press(page, step)
+            look(page, f"{name}-{kind[:4]}-{step.split()[-1].lower()}", text, figures)
+
+
+def test_every_view_of_the_lab(app, saved):
+    page, name = app, f"all-{saved.stem}"
+    upload(page, "Open file…", saved)
+    expect(page.get_by_role("button", name="Undo")).to_be_enabled()
+    look(page, f"{name}-web", "stable equilibrium", 1)
+    for tab, text in {
+        "Matrix": "Dynamics",
+        "Links": "Attack",
+        "Direct effects": "Add a layer",
+        "Units and export": "Title",
+    }.items():
+        press(page, tab)
+        look(page, f"{name}-{tab.split()[0].lower()}", text, 1)
+    press(page, "TIMs")
+    press(page, "Which TIMs are worth measuring?")
+    look(page, f"{name}-tims", "Design an experiment", 2)
+    press(page, "Experiment")
+    see_the_designer(page, name)
+    press(page, "Results")
+    for view, kind in _VIEWS.items():
+        press(page, view)
+        if view == "Studies":
+            choose(page, "Study", "Where do stressors add up?")
+            press(page, "Run the study")
+        expect(page.locator(f".timlab-{kind.name}")).to_contain_text("Show code", timeout=120_000)
+        look(page, f"{name}-{kind.name}", "Download netCDF", 1)
+        for label in ("Download CSV", "SVG", "PNG"):
+            expect(page.get_by_role("button", name=label, exact=True).first).to_be_visible()
+
+
+def test_every_view_of_the_field_app(phone, saved):
+    upload(phone, "Open…", saved)
+    expect(phone.get_by_role("button", name="Undo")).to_be_enabled()
+    see_the_designer(phone, f"field-{saved.stem}")
+
+
+def test_two_visitors_do_not_see_each_others_work(app, app_url, browser):
+    type_in(app, "New species", "my heron")
+    expect(app.locator(".timlab-title")).to_contain_text("4 species")
+    with browser.new_context() as elsewhere:
+        other = elsewhere.new_page()
+        visit(other, app_url)
+        choose(other, "Example", "Cycling chain")
+        expect(other.locator(".timlab-title")).to_contain_text("Cycling chain (3 species")
+        assert "heron" not in other.content() and b"heron" not in download(other, "Save")
+        other.goto("about:blank")
+    assert b"heron" in download(app, "Save") and "Cycling chain (" not in app.content()
+
+
+def test_the_whole_loop(app, tmp_path):
+    page = app
+    (tmp_path / "pond.csv").write_text(
+        "prey,predator\nalgae,snail\nalgae,tadpole\nsnail,crayfish\ntadpole,dragonfly\n"
+    )
+    upload(page, "Open file…", tmp_path / "pond.csv")
+    press(page, "Keep")
+    press(page, "Fill rates")
+    expect(page.locator(".timlab-status")).to_contain_text("All 5 species hold")
+
+    def prediction():
+        press(page, "Results")
+        press(page, "Net effects")
+        expect(page.locator(".timlab-net-effects")).to_contain_text("moves the web most")
+        settle(page)
+        table = pd.read_csv(io.BytesIO(download(page, "Download CSV")))
+        return table.set_index(["affected", "source"])["net_effect"]
+
+    before = prediction()
+    press(page, "TIMs")
+    press(page, "Which TIMs are worth measuring?")
+    best = page.get_by_role("table", name="candidate TIMs").get_by_role("row").nth(1)
+    web = tl.read_web(io.BytesIO(download(page, "Save")))
+    resource, consumer, modifier = tl.candidate_tims(web).loc[
+        0, ["resource", "consumer", "modifier"]
+    ]
+    expect(best).to_contain_text(f"{modifier} on {resource} → {consumer}")
+    press(best, "Design an experiment")
+    type_in(page, "Duration", "0.2")
+    expect(page.get_by_text("for 0.2")).to_be_visible()
+    sheet = pd.read_excel(io.BytesIO(download(page, "Download the data sheet")), engine="openpyxl")
+
+    # Nature has a TIM that the web doesn't know of, and the sheet is filled with simulated counts.
+    c = -0.4 / web.species[modifier].biomass
+    nature = web.add(tl.TIM(resource, consumer, modifier, tl.forms.Linear(c)))
+    design = tl.propose_design(web, (resource, consumer, modifier)).replace(duration=0.2)
+    cages = tl.virtual_experiment(nature, design, tl.Noise(cage=0.01))
+    for name in design.levels:
+        for column in sheet.filter(like=f"final: {name}"):
+            sheet[column] = cages.final.sel(species=name).values
+    sheet.to_excel(tmp_path / "filled.xlsx", index=False)
+    press(page, "3 Data")
+    upload(page, "Upload a data sheet…", tmp_path / "filled.xlsx")
+    press(page, "Next: see the estimates")
+    press(page, "Use in the web")
+    press(page, "Put these in the web")
+    expect(page.get_by_text(f"The TIM of {modifier} on {resource} → {consumer} is")).to_be_visible()
+    assert len(set(lines(page.locator(".timlab-prediction")))) > 5
+    screenshot(page, "loop")
+
+    learnt = tl.read_web(io.BytesIO(download(page, "Save")))
+    assert learnt.get(("c", resource, consumer, modifier)) == pytest.approx(c, rel=0.1)
+    after, expected = prediction(), tl.net_effects(learnt).net_effect.to_series()
+    assert after.to_numpy() == pytest.approx(expected.to_numpy())
+    assert after[resource, modifier] != pytest.approx(before[resource, modifier], rel=0.05)
+
+    figure = page.locator(".timlab-frame").filter(has_text="All net effects")
+    svg = ElementTree.fromstring(download(figure, "SVG"))
+    assert {"All net effects", "dragonfly"} <= set(svg.itertext())
+    assert download(figure, "PNG").startswith(b"\x89PNG")

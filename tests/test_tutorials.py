@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from timlab.cli import main
+
+TUTORIALS = sorted(Path(__file__).parent.parent.glob("notebooks/*.ipynb"))
+# Waits for the widgets' background work, and then looks for what they would have shown as errors.
+CHECK = """
+import gc, time
+from timlab.widgets.parts.feedback import Banner, Job
+while any(isinstance(x, Job) and x._running for x in gc.get_objects()):
+    time.sleep(0.2)
+banners = [x.message for x in gc.get_objects() if isinstance(x, Banner)]
+assert banners and not any(banners), banners
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
+def test_a_tutorial_runs_without_an_error_or_a_warning(path, tmp_path):
+    notebook = nbformat.read(path, 4)
+    assert "?" in notebook.cells[0].source.splitlines()[0]
+    assert "## Try it" in notebook.cells[-1].source
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    notebook.cells.append(nbformat.v4.new_code_cell(CHECK))
+    resources = {"metadata": {"path": tmp_path}}
+    NotebookClient(notebook, timeout=300, resources=resources, store_widget_state=False).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+
+
+def test_the_tutorials_are_copied_and_never_over_someones_work(tmp_path, capsys):
+    folder = tmp_path / "new" / "course"
+    assert main(["tutorials", str(folder)]) == main(["tutorials", str(folder)]) == 0
+    assert sorted(path.name for path in folder.iterdir()) == [path.name for path in TUTORIALS]
+    (edited := folder / TUTORIALS[2].name).write_text("mine")
+    assert main(["tutorials", str(folder)]) == 1 and edited.read_text() == "mine"
+    assert edited.name in capsys.readouterr().err
+    assert main(["tutorials", str(edited)]) == 1
