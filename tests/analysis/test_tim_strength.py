@@ -80,7 +80,9 @@ def expected_metrics(web, tim, monkeypatch, h):
     return np.array([*whole, *alone[[0, 2]], direct, *numerical_jacobian(web, state)[[i, j], k]])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= 18)) for n in SEEDS]
+)
 def test_each_derivative_agrees_with_a_high_order_numerical_one(seed, monkeypatch):
     web = balanced(seed)
     names = [*SLOPES, *IMPACTS, "direct_effect", "jacobian_on_resource", "jacobian_on_consumer"]

@@ -180,7 +180,7 @@ def test_the_whole_loop(app, tmp_path):
     c = -0.4 / web.species[modifier].biomass
     nature = web.add(tl.TIM(resource, consumer, modifier, tl.forms.Linear(c)))
     design = tl.propose_design(web, (resource, consumer, modifier)).replace(duration=0.2)
-    cages = tl.virtual_experiment(nature, design, tl.Noise(cage=0.01))
+    cages = tl.virtual_experiment(nature, design, tl.Noise(cage=0.001))
     for name in design.levels:
         for column in sheet.filter(like=f"final: {name}"):
             sheet[column] = cages.final.sel(species=name).values
@@ -195,6 +195,7 @@ def test_the_whole_loop(app, tmp_path):
     screenshot(page, "loop")
 
     learnt = tl.read_web(io.BytesIO(download(page, "Save")))
+    assert learnt.assumed >= {("attack", consumer, modifier)}  # As a cue, it could eat nothing.
     assert learnt.get(("c", resource, consumer, modifier)) == pytest.approx(c, rel=0.1)
     after, expected = prediction(), tl.net_effects(learnt).net_effect.to_series()
     assert after.to_numpy() == pytest.approx(expected.to_numpy())

@@ -24,6 +24,7 @@ def test_strength_beats_chance_in_every_setting_and_centrality_hardly_does(study
     assert gain.sel(central).mean().item() == approx(chance_gain.mean().item(), rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_metrics_correlate_as_their_formulas_say(study):
     correlation = study.correlation.sel(g=0.1, regulation="producers").to_pandas()
     assert correlation.values.diagonal() == approx(1) and correlation.shape == (14, 14)
@@ -32,6 +33,7 @@ def test_the_metrics_correlate_as_their_formulas_say(study):
     assert abs(correlation.loc["parameter", "flux"]) < 0.1
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_first_webs_of_the_same_study(study, tmp_path, capsys):
     out = str(tmp_path / "study.nc")
     assert main(["study", "importance", "--webs", "2", "--workers", "1", "--out", out]) == 0

@@ -50,7 +50,8 @@ class UseInWeb(ipw.Box):
 
     def refresh(self) -> None:
         web, tables = self._lab.web, self._tables()
-        if not tables or not self._watch.changed(web, self._generation, repr(self._names)):
+        seen = web, self._lab.design, self._generation, repr(self._names)
+        if not tables or not self._watch.changed(*seen):
             return
         self._outcome.refresh()
         species = dict.fromkeys(n for t in tables for n in (*t["focal"], *t["source"]))
@@ -66,7 +67,14 @@ class UseInWeb(ipw.Box):
         ]
         self._matching.list_rows(["In the cages", "Is called in the web"], rows)
         show(self._matching, bool(rows))
-        self._offered = suggestions(web, tables, self._matched)
+        # A cue can't feed, so what it seems to do by itself is its TIM, seen from another side.
+        design = self._lab.design
+        cues = design.cues if design and set(species) <= set(design.levels) else ()
+        self._offered = {
+            key: offer
+            for key, offer in suggestions(web, tables, self._matched).items()
+            if not any(name in cues for name in key[:2])
+        }
         self._ticks.offer(
             {key: f"{describe_effect(*key)}: {use}" for key, (use, _) in self._offered.items()},
             [key for key, (_, clear) in self._offered.items() if self._ticked.get(key, clear)],

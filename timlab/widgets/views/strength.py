@@ -10,6 +10,7 @@ from timlab.analysis.sweep import sweep
 from timlab.analysis.tims.position import POSITIONS, tim_position
 from timlab.analysis.tims.strength import STRENGTHS, describe_strength, tim_strength
 from timlab.errors import TimlabError
+from timlab.model.forms import RelativeForm
 from timlab.model.web import FoodWeb
 from timlab.plots import sweeps
 from timlab.widgets.code import Call
@@ -52,13 +53,15 @@ class StrengthView(LongView):
         self._tim.offer(
             [(tim.short_label, key) for key, tim in web.tims.items()], self.lab.selection
         )
-        key, metric = self._tim.value, self._metric.value
-        if key is None:
+        if (key := self._tim.value) is None:
             return no_tims
         if key != self._followed:
             self._followed = key
             self._parameter.read(web, 2)
             self._parameter.prefer(key)
+            if isinstance(web.tims[key].form, RelativeForm) and self._metric.value == "flux_ratio":
+                self._metric.put("direct_effect")  # Such a form leaves the flux as it is.
+        metric = self._metric.value
         address, values = self._parameter.read(web, _POINTS) or ((), ())
         one = partial(tim_strength, tims=[key], metrics=[metric])
         swept, present = Call(sweep, web, address, values, one), Call(tim_strength, web, tims=[key])

@@ -46,7 +46,7 @@ class View(ipw.Box):
             "timlab-view"
         )
         self._job = Job(banner, self._area)
-        self.children = [row(*self.build(), self._download, self._netcdf), self._area]
+        self.children = [row(*self.build(), row(self._download, self._netcdf)), self._area]
         self.add_class("timlab-column")
 
     def build(self) -> list[ipw.Widget]:
