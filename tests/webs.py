@@ -19,7 +19,7 @@ def from_links(*pairs):
 def random_form(draws, kind, target):
     """A form with parameters from anywhere on its sliders, or None if the target refuses it."""
     for _ in range(50):
-        values = {name: draws.uniform(s.low, s.high) for name, s in kind.sliders().items()}
+        values = {name: draws.uniform(s.low, s.high) for name, s in kind._sliders().items()}
         if "c" in values:
             values["c"] *= 0.4
         if issubclass(kind, RelativeForm):
@@ -29,7 +29,7 @@ def random_form(draws, kind, target):
             values |= {"mirrored": draws.random() < 0.5, "span": draws.uniform(0.3, 1)}
             values["slope"] *= 0.5
         form = kind(**values)
-        if target != "interference" or min(form.ends()) >= 1:
+        if target != "interference" or min(form._ends()) >= 1:
             return form
     return None
 

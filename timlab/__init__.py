@@ -37,10 +37,10 @@ if _TYPE_CHECKING:
     from timlab.experiment.estimates.matrix import interaction_matrix
     from timlab.experiment.estimates.modifications import modification_test
     from timlab.experiment.fitting.fit import Fit
+    from timlab.experiment.fitting.fit_response import fit_response
+    from timlab.experiment.fitting.fit_series import fit_series
     from timlab.experiment.fitting.ranking import compare_responses
     from timlab.experiment.fitting.response import Response
-    from timlab.experiment.fitting.response_fit import fit_response
-    from timlab.experiment.fitting.series_fit import fit_series
     from timlab.experiment.fitting.trial_design import TrialDesign, virtual_trials
     from timlab.experiment.fitting.trial_power import trial_power
     from timlab.experiment.planning.design import Design
@@ -109,8 +109,8 @@ _HOMES = {
     "extinction_sequence": "analysis.extinction_sequence",
     "fill_rates": "generate.recipes",
     "findings": "experiment.estimates.findings",
-    "fit_response": "experiment.fitting.response_fit",
-    "fit_series": "experiment.fitting.series_fit",
+    "fit_response": "experiment.fitting.fit_response",
+    "fit_series": "experiment.fitting.fit_series",
     "flag_cages": "experiment.estimates.flags",
     "guess_web": "experiment.planning.proposals",
     "interaction_matrix": "experiment.estimates.matrix",

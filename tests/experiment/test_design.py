@@ -19,7 +19,7 @@ def test_palmers_design(palmer):
     assert layout.treatment[:28].tolist() != layout.treatment[28:56].tolist()
     assert palmer.organisms.to_dict() == {"bean": 168, "aphid": 10800, "lacewing": 288}
     assert tl.palmer_design().replace(time_unit=None, biomass_unit=None, weighed=[]) == palmer
-    assert tl.Design(**json.loads(json.dumps(palmer.stated()))) == palmer
+    assert tl.Design(**json.loads(json.dumps(palmer._stated()))) == palmer
 
 
 @pytest.mark.filterwarnings("ignore:A consumer's saturation")

@@ -30,7 +30,7 @@ def _no_forms(
 
 def _with_form(earlier: FormLoop, number: int, form: type[Form]) -> FormLoop:
     """Extend a kernel by one form. Each has a loop of its own, which can be vectorised."""
-    curve = inlined(form.curve)
+    curve = inlined(form._curve)
 
     @inlined
     def loop(

@@ -177,13 +177,13 @@ def _pack_tims(web: FoodWeb, index: dict[str, int], representation: str) -> Pack
     tims = tim_order(web)
     link_number = {key: e for e, key in enumerate(web.links)}
     padding = (0.0,) * MAX_CONSTANTS
-    constants = [(tim.form.constants() + padding)[:MAX_CONSTANTS] for tim in tims]
+    constants = [(tim.form._constants() + padding)[:MAX_CONSTANTS] for tim in tims]
     modifier = _indices(index[tim.modifier] for tim in tims)
     link = _indices(link_number[tim.link] for tim in tims)
     forms = [] if representation == "none" else [_FORM_NUMBERS[type(tim.form)] for tim in tims]
     start_mu = np.ones(len(tims))  # The full representation has no use for it.
     if representation != "full":
-        start_mu = _floats(tim.form.at(web.species[tim.modifier].biomass or 0.0) for tim in tims)
+        start_mu = _floats(tim.form._at(web.species[tim.modifier].biomass or 0.0) for tim in tims)
     return PackedTIMs(
         modifier=modifier,
         link=link,

@@ -107,7 +107,7 @@ def jacobian_slopes(
 
 
 def _curve(tim: TIM, varies: bool, x: Any, ln_x: Any) -> tuple[Any, Any]:
-    mu, slope = _interpreted(type(tim.form).curve)(x, ln_x, tim.form.constants())
+    mu, slope = _interpreted(type(tim.form)._curve)(x, ln_x, tim.form._constants())
     return mu + Dual(0.0, {tim.key: value_of(slope) / value_of(x)}) if varies else mu, slope
 
 

@@ -43,5 +43,5 @@ class Tunable(System):
             array[index] = values[position]
         for t, positions in self._forms.items():
             changes = {name: float(values[position]) for name, position in positions.items()}
-            constants = replace(self._tims[t].form, **changes).constants()
+            constants = replace(self._tims[t].form, **changes)._constants()
             self.packed.tims.constants[: len(constants), t] = constants

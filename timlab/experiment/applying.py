@@ -110,7 +110,7 @@ def apply(
         edit.write(pair, coefficients[pair])
     for tim in edit.web.tims.values():
         measured = edit.web.links[tim.link].attack != before.links[tim.link].attack
-        if measured and (tim.modifier in found.company.get(tim.link, ()) or tim.form.at(0) != 1):
+        if measured and (tim.modifier in found.company.get(tim.link, ()) or tim.form._at(0) != 1):
             edit.problems.append(
                 f"The measured attack rate already includes any {tim.label} in those cages, and "
                 "the web applies it again. Test that TIM too, or check its strength."

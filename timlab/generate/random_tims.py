@@ -71,7 +71,7 @@ def _draw(
 ) -> Form:
     values: dict[str, Any] = {
         name: draws.uniform(slider.low, slider.high) * biomass ** quantities(form)[name].biomass
-        for name, slider in form.sliders().items()
+        for name, slider in form._sliders().items()
     }
     if form is Gompertz:
         values["mirrored"] = draws.random() < 0.5

@@ -44,9 +44,9 @@ def _web_data(web: FoodWeb) -> dict[str, Any]:
     return {
         **{name: getattr(web, name) for name in SETTINGS},
         "notes": list(web.notes),
-        "species": [one.stated() for one in web.species.values()],
-        "links": [link.stated() for link in web.links.values()],
-        "effects": [effect.stated() for effect in web.effects.values()],
+        "species": [one._stated() for one in web.species.values()],
+        "links": [link._stated() for link in web.links.values()],
+        "effects": [effect._stated() for effect in web.effects.values()],
         "tims": [tim_data(tim) for tim in web.tims.values()],
     }
 

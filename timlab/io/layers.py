@@ -191,7 +191,7 @@ def read_traits(web: FoodWeb, path: Source, **options: Any) -> FoodWeb:
         raise TimlabError(f"'{table.name}' names none of the web's species. Spell them as it does.")
     if len(best) > len(named):
         notes.append(f"'{table.name}' was matched to the web by its column '{joined}'.")
-    if all(row.stated().keys() <= {"name", "columns"} for row in rows):
+    if all(row._stated().keys() <= {"name", "columns"} for row in rows):
         notes.append(f"'{table.name}' has no column such as 'body mass', so it set no number.")
     matched = set(map(id, best.values()))
     if spare := [one.name for one in rows if id(one) not in matched]:
@@ -200,5 +200,5 @@ def read_traits(web: FoodWeb, path: Source, **options: Any) -> FoodWeb:
     for name, row in best.items():
         one = web.species[name]
         columns = {"columns": {**one.columns, **row.columns}}
-        changed.append(one.replace(**{**row.stated(), "name": name, **columns}))
+        changed.append(one.replace(**{**row._stated(), "name": name, **columns}))
     return web.update(*changed).replace(notes=[*web.notes, *notes])

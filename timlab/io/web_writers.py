@@ -94,7 +94,7 @@ def left_out(web: FoodWeb, layout: str) -> str:
         "cheddar": ["biomass"] * any(one.density is None for one in web.species.values()),
     }.get(layout, [])
     given = [n for n in numbers if any(getattr(one, n) for one in web.species.values())]
-    rated = layout == "matrix" and any(len(link.stated()) > 2 for link in web.links.values())
+    rated = layout == "matrix" and any(len(link._stated()) > 2 for link in web.links.values())
     lost = [
         *[count(len(web.tims), "TIM")] * bool(web.tims),
         *[count(len(web.effects), "direct effect")] * bool(web.effects),
@@ -107,7 +107,7 @@ def left_out(web: FoodWeb, layout: str) -> str:
 
 
 def _links(web: FoodWeb) -> Any:
-    stated = {name for link in web.links.values() for name in link.stated()}
+    stated = {name for link in web.links.values() for name in link._stated()}
     return web.to_frames()["links"][["resource", "consumer", *(r for r in RATES if r in stated)]]
 
 

@@ -61,7 +61,7 @@ def describe_address(web: "FoodWeb", address: Address) -> str:
 def rates_of(part: Part) -> list[str]:
     """The numbers of a part that the equations use."""
     if isinstance(part, TIM):
-        return list(part.form.sliders())
+        return list(part.form._sliders())
     if isinstance(part, Species):
         return ["biomass"] if part.held else ["growth", "self_limitation"]
     return [name for name in quantities(type(part)) if name not in ("diet_share", "hill_pivot")]
@@ -70,7 +70,7 @@ def rates_of(part: Part) -> list[str]:
 def usual_range(web: "FoodWeb", address: Address) -> tuple[float, float]:
     """A range worth exploring: that of a TIM's slider, or else about the present value."""
     part, now = locate(web, address), web.get(address) or 0.0
-    if isinstance(part, TIM) and (slider := part.form.sliders().get(address[0])):
+    if isinstance(part, TIM) and (slider := part.form._sliders().get(address[0])):
         power = quantities(type(part.form))[address[0]].biomass
         unit = (web.species[part.modifier].biomass or 1.0) ** power
         ends = [float(f"{end * unit:.3g}") for end in slider[:2]]

@@ -40,7 +40,7 @@ def with_kinds(species: Mapping[str, Species], links: Iterable[Link]) -> dict[st
     eaters = {link.consumer for link in links if link.consumer != link.resource}
     settled = dict(species)
     for name, one in species.items():
-        if one.declared_kind is None:
+        if one._declared_kind is None:
             kind = "consumer" if name in eaters or (one.growth or 0) < 0 else "producer"
             if kind != one.kind:
                 settled[name] = replace(one, kind=InferredKind(kind))

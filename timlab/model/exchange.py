@@ -62,7 +62,7 @@ def from_frames(frames: dict[str, Any], settings: dict[str, Any]) -> FoodWeb:
 
 def _attributes(part: Species | Link) -> Record:
     record = record_of(part)
-    unknown = [name for name, value in part.stated().items() if value is None]
+    unknown = [name for name, value in part._stated().items() if value is None]
     kept = {k: v for k, v in record.items() if v is not None and k not in NAME_FIELDS[type(part)]}
     return kept | ({_UNKNOWN: " ".join(unknown)} if unknown else {})
 

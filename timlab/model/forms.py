@@ -1,6 +1,6 @@
 """TIM forms: each turns the modifier's biomass X into a multiplier μ ≥ 0.
 
-A form is written here and nowhere else. The engine compiles its `curve`, files store its fields,
+A form is written here and nowhere else. The engine compiles its `_curve`, files store its fields,
 and the editor makes a slider of each `parameter`.
 """
 
@@ -51,29 +51,29 @@ class Form:
     def __post_init__(self) -> None:
         check_quantities(self, type(self).__name__)
 
-    def constants(self) -> Constants:
-        """What `curve` gets as `p`: the fields, unless a form precomputes something."""
+    def _constants(self) -> Constants:
+        """What `_curve` gets as `p`: the fields, unless a form precomputes something."""
         return tuple(getattr(self, name) for name in quantities(type(self)))
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         """μ and dμ/d(ln X), in arithmetic that numba can compile."""
         raise NotImplementedError
 
-    def at(self, x: float) -> float:
-        return self.curve(x, math.log(x) if x else LN_ZERO, self.constants())[0]
+    def _at(self, x: float) -> float:
+        return self._curve(x, math.log(x) if x else LN_ZERO, self._constants())[0]
 
     def __call__(self, biomass: ArrayLike) -> Any:
         amounts = np.asarray(biomass, dtype=float)
         if not np.all(amounts >= 0):
             raise TimlabError(f"{self!r}: a modifier's biomass must be a number, 0 or more.")
-        values = [self.at(x) for x in amounts.ravel().tolist()]
+        values = [self._at(x) for x in amounts.ravel().tolist()]
         return np.reshape(values, amounts.shape) if amounts.ndim else values[0]
 
-    def ends(self) -> tuple[float, float]:
+    def _ends(self) -> tuple[float, float]:
         """μ without the modifier, and with an endless amount of it."""
-        p = self.constants()
-        return self.curve(0.0, LN_ZERO, p)[0], self.curve(1e100, 100 * LN_10, p)[0]
+        p = self._constants()
+        return self._curve(0.0, LN_ZERO, p)[0], self._curve(1e100, 100 * LN_10, p)[0]
 
     def rescaled(self, biomass: float) -> Self:
         """The same curve, where one old unit of biomass is `biomass` new ones."""
@@ -85,13 +85,13 @@ class Form:
         return replace(self, **changes)
 
     @classmethod
-    def sliders(cls) -> Mapping[str, Slider]:
+    def _sliders(cls) -> Mapping[str, Slider]:
         return {f.name: f.metadata["slider"] for f in fields(cls) if "slider" in f.metadata}
 
     @classmethod
-    def typical(cls, biomass: float, *, rising: bool) -> Self:
+    def _typical(cls, biomass: float, *, rising: bool) -> Self:
         """A curve with a clear effect around this biomass of the modifier."""
-        values = {name: s.rising if rising else s.falling for name, s in cls.sliders().items()}
+        values = {name: s.rising if rising else s.falling for name, s in cls._sliders().items()}
         return cls(**values).rescaled(biomass)
 
 
@@ -103,7 +103,7 @@ class Linear(Form):
     c: float = parameter("change in μ per unit of modifier", Slider(-1, 3, -0.5, 1), biomass=-1)
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         change = p[0] * x
         return (1.0 + change, change) if change > -1.0 else (0.0, 0.0)
 
@@ -118,7 +118,7 @@ class Exponential(Form):
     )
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         mu = exp(p[0] * x)
         return mu, mu * p[0] * x
 
@@ -134,7 +134,7 @@ class Power(Form):
     )
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         c, scale = p[0], p[1]
         mu = exp(c * math.log1p(x / scale))
         return mu, mu * c * (x / (scale + x))
@@ -150,7 +150,7 @@ class Reciprocal(Form):
     )
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         mu = 1.0 / (1.0 + p[0] * x)
         return mu, -p[0] * x * mu * mu
 
@@ -166,7 +166,7 @@ class Saturating(Form):
     )
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         limit, half = p[0], p[1]
         reached, left = x / (half + x), half / (half + x)
         return left + limit * reached, (limit - 1.0) * reached * left
@@ -183,7 +183,7 @@ class Logistic(Form):
     midpoint: float = parameter("biomass at the switch", Slider(0, 3, 1, 1), biomass=1)
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         start, end, steepness, midpoint = p[0], p[1], p[2], p[3]
         odds = exp(-steepness * (x - midpoint))
         reached = 1.0 / (1.0 + odds)
@@ -202,11 +202,11 @@ class DoseResponse(Form):
     )
     exponent: float = parameter("sharpness of the switch", Slider(0.2, 8, 2, 2), above=0)
 
-    def constants(self) -> Constants:
+    def _constants(self) -> Constants:
         return self.c, math.log(self.half), self.exponent
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         c, ln_half, exponent = p[0], p[1], p[2]
         odds = exp(exponent * (ln_half - ln_x))
         reached = 1.0 / (1.0 + odds)
@@ -231,8 +231,8 @@ class RelativeForm(Form):
             )
         return math.log(self.reference), math.log(self.floor)
 
-    def ends(self) -> tuple[float, float]:
-        return Form.ends(self if self.reference else replace(self, reference=1.0))
+    def _ends(self) -> tuple[float, float]:
+        return Form._ends(self if self.reference else replace(self, reference=1.0))
 
 
 @dataclass(frozen=True)
@@ -242,11 +242,11 @@ class LogLinear(RelativeForm):
     formula = "μ = max(0, 1 + c ln ρ), where ρ = X / reference"
     c: float = parameter("change in μ per unit of ln ρ", Slider(-2, 2, -0.5, 0.5))
 
-    def constants(self) -> Constants:
+    def _constants(self) -> Constants:
         return *self._logs(), self.c
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         ln_rho, ln_floor, c = ln_x - p[0], p[1], p[2]
         mu = 1.0 + c * max(ln_rho, ln_floor)
         return max(mu, 0.0), c if mu > 0.0 and ln_rho > ln_floor else 0.0
@@ -272,14 +272,14 @@ class Gompertz(RelativeForm):
             raise TimlabError(f"Gompertz: mirrored is {self.mirrored!r}. Use True or False.")
         object.__setattr__(self, "mirrored", bool(self.mirrored))
 
-    def constants(self) -> Constants:
+    def _constants(self) -> Constants:
         sign = -1.0 if self.mirrored else 1.0
         k = sign * self.slope * math.e / self.span
         shift = k * self.threshold
         return *self._logs(), k / LN_10, shift, sign * self.span * LN_10, exp(-exp(shift))
 
     @staticmethod
-    def curve(x: float, ln_x: float, p: Constants) -> Curve:
+    def _curve(x: float, ln_x: float, p: Constants) -> Curve:
         ln_rho, ln_floor, rate, shift, height, at_one = ln_x - p[0], p[1], p[2], p[3], p[4], p[5]
         inner = exp(shift - rate * max(ln_rho, ln_floor))
         outer = exp(-inner)

@@ -14,7 +14,7 @@ def flux_follows_mu(web: FoodWeb, link: tuple[str, str], target: str) -> bool:
 
 def direction(web: FoodWeb, tim: TIM) -> int:
     """1 if the TIM is facilitating (the flux rises with the modifier), −1 if interfering, or 0."""
-    absent, abundant = tim.form.ends()
+    absent, abundant = tim.form._ends()
     if absent == abundant or (tim.target == "handling" and web.links[tim.link].handling == 0):
         return 0
     return 1 if (abundant > absent) == flux_follows_mu(web, tim.link, tim.target) else -1

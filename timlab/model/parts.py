@@ -47,7 +47,7 @@ class Rated:
         changes.setdefault("assumed", self.assumed - changes.keys())
         return dataclasses.replace(self, **changes)
 
-    def stated(self) -> dict[str, Any]:
+    def _stated(self) -> dict[str, Any]:
         """The arguments that make this part again, less those at their defaults."""
         values = {}
         for f in sorted(dataclasses.fields(self), key=lambda f: (f.kw_only, f.name == "assumed")):
@@ -60,7 +60,7 @@ class Rated:
         return values
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.stated().items())
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._stated().items())
         return f"{type(self).__name__}({arguments})"
 
 
@@ -116,12 +116,12 @@ class Species(Rated):
         return f"Species '{self.name}'"
 
     @property
-    def declared_kind(self) -> str | None:
+    def _declared_kind(self) -> str | None:
         return None if isinstance(self.kind, InferredKind) else self.kind
 
-    def stated(self) -> dict[str, Any]:
-        values = super().stated()
-        if self.declared_kind is None:
+    def _stated(self) -> dict[str, Any]:
+        values = super()._stated()
+        if self._declared_kind is None:
             values.pop("kind", None)
         return values
 
@@ -209,7 +209,7 @@ class TIM:
             raise TimlabError(
                 f"{self.label}: {self.form!r} is not a form. Use one such as forms.Linear(0.5)."
             )
-        if self.target == "interference" and min(self.form.ends()) < 1:
+        if self.target == "interference" and min(self.form._ends()) < 1:
             raise TimlabError(
                 f"{self.label}: {self.form!r} can fall below 1, which would make interference "
                 "negative. Use a form that only rises from 1, or the target 'attack'."

@@ -40,7 +40,7 @@ def record_of(part: Part) -> Record:
     record = {name: getattr(part, name) for name in headings(type(part))}
     record["assumed"] = " ".join(sorted(part.assumed)) or None
     if isinstance(part, Species):
-        record["kind"] = part.declared_kind
+        record["kind"] = part._declared_kind
         for name, value in part.columns.items():
             clashes = _field(name) in (*record, "species") or name.startswith(_OTHER) or not name
             record[_OTHER * clashes + name] = value
@@ -104,7 +104,7 @@ def _tim(record: Record) -> TIM:
 
 def feeding_producers(species: Iterable[Species], rows: Iterable[tuple[str, Link]]) -> list[str]:
     """A note on the rows in which a declared producer eats. Mixotrophs do, so it is no error."""
-    producers = {one.name for one in species if one.declared_kind == "producer"}
+    producers = {one.name for one in species if one._declared_kind == "producer"}
     odd = [
         f"{where} says that '{link.consumer}' eats '{link.resource}'"
         for where, link in rows

@@ -139,7 +139,7 @@ class FoodWeb:
             one.replace(kind="consumer")
             for name, one in web.species.items()
             if self.species[name].kind == "consumer"
-            and one.declared_kind is None
+            and one._declared_kind is None
             and (one.kind == "producer" or "growth" in one.assumed)
             and _eats(self, name)
             and not _eats(web, name)

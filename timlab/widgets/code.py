@@ -115,7 +115,7 @@ def literal(value: Any) -> str:
         return _called("partial", (value.func, *value.args), value.keywords)
     if isinstance(value, Form):
         return _called(f"tl.forms.{type(value).__name__}", (), vars(value))
-    if isinstance(value, TIM | Response | TrialDesign) or hasattr(value, "stated"):
+    if isinstance(value, TIM | Response | TrialDesign) or hasattr(value, "_stated"):
         return definition(value)
     if callable(value):
         is_study = getattr(studies, value.__name__, None) is value
@@ -135,7 +135,7 @@ def definition(value: Any) -> str:
         }
         options = {k: v for k, v in (vars(value) | groups).items() if v}
     else:
-        options = value.stated() if hasattr(value, "stated") else vars(value)
+        options = value._stated() if hasattr(value, "_stated") else vars(value)
     return _called(f"tl.{type(value).__name__}", (), options)
 
 

@@ -1,7 +1,6 @@
 """The experiment designer: from a question and a cage budget to interaction strengths."""
 
 from functools import partial
-from typing import Any
 
 import ipywidgets as ipw
 
@@ -71,9 +70,9 @@ class ExperimentDesigner(LabWidget):
         self._kind = Choice("Kind", self._banner, lambda _: self.refresh(), kinds)
         self._steps, self._body = dict[str, Tabs](), column()
         lab.observe(lambda _: self._go_to(DESIGN, CAGES), "_design_requests")
-        lab.observe(self._follow_data, ["cages", "trials", "series"])
-        data = {CAGES: lab.sheet if lab.cages is None else lab.cages}
-        data |= {TRIALS: lab.trials, SERIES: lab.series}
+        lab.observe(self._follow_data, list(_KINDS))
+        self._data = {kind: getattr(lab, kind) for kind in _KINDS}
+        data = self._data | {CAGES: lab.sheet if lab.cages is None else lab.cages}
         present = [] if lab._design_requests else [k for k, x in data.items() if x is not None]
         kind, step = self._first
         self._kind.put(kind := kind or next(iter(present), CAGES))
@@ -94,11 +93,13 @@ class ExperimentDesigner(LabWidget):
             self._steps[kind] = Tabs(self._banner, makers)
         return self._steps[kind]
 
-    def _follow_data(self, change: Any) -> None:
+    def _follow_data(self, _: object) -> None:
         """Data that arrive, from a cell or a saved file, are brought into sight."""
-        if change.new is not None and change.name != self._kind.value:
+        before, self._data = self._data, {kind: getattr(self.lab, kind) for kind in _KINDS}
+        new = [kind for kind, x in self._data.items() if x is not None and x is not before[kind]]
+        if new and self._kind.value not in new:
             with self._banner.catching():
-                self._go_to(DATA, change.name)
+                self._go_to(DATA, new[0])
 
     def _go_to(self, step: str, kind: str | None = None) -> None:
         self._kind.put(kind or self._kind.value)

@@ -35,7 +35,7 @@ class FormControls(ipw.Box):
                 self._boxes[name] = Tick(name, banner, partial(change, name))
                 rows.append(self._boxes[name])
                 continue
-            slides = name in kind.sliders()
+            slides = name in kind._sliders()
             self._boxes[name] = Entry("" if slides else name, banner, partial(self._typed, name))
             self._boxes[name].tooltip = f"{name}: {rules[name].meaning}"
             hint = Text(rules[name].meaning, "hint")
@@ -61,7 +61,7 @@ class FormControls(ipw.Box):
         for name, slider in self._sliders.items():
             self._positions[name] = getattr(form, name) / self._unit(name)
             if name != self._sliding:  # Setting the slider in hand would make it jump back.
-                usual, position = self._kind.sliders()[name], self._positions[name]
+                usual, position = self._kind._sliders()[name], self._positions[name]
                 with slider.hold_sync():
                     slider.put(
                         position, max=max(usual.high, position), min=min(usual.low, position)

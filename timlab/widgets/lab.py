@@ -218,7 +218,7 @@ def _dump(state: _State) -> str:
         layout=dict(state.layout),
         sheet=state.sheet and sheet_data(state.sheet),
         cages=None if state.cages is None else cages_data(state.cages),
-        design=state.design and state.design.stated(),
+        design=state.design and state.design._stated(),
         plan=dict(state.plan),
         trials=None if state.trials is None else frame_data(state.trials),
         series=None if state.series is None else frame_data(state.series),

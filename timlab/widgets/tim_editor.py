@@ -125,7 +125,7 @@ class TIMEditor(LabWidget):
                 f"A TIM's strength depends on the biomass of '{modifier}', which is unknown. "
                 "Type it in, or fill the rates first."
             )
-        form = kind.typical(self._scale(modifier), rising=rising)
+        form = kind._typical(self._scale(modifier), rising=rising)
         return (
             replace(form, reference=self._scale(modifier))
             if isinstance(form, RelativeForm)
@@ -159,7 +159,7 @@ class TIMEditor(LabWidget):
         """A new target keeps the curve, if it can take it. A new form keeps the curve's trend."""
         web, tim = self.lab.web, self._tim()
         try:
-            absent, abundant = tim.form.ends()
+            absent, abundant = tim.form._ends()
             rising, form = abundant > absent or target == "interference", tim.form
             if kind is not type(form) or (target == "interference" and min(absent, abundant) < 1):
                 form = self._typical(kind, tim.modifier, rising=rising)

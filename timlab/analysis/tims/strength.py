@@ -261,8 +261,8 @@ def _on(s: Strengths, species: Any, values: Floats) -> Floats:
 
 
 _METRICS: Mapping[str, Callable[[Strengths], Any]] = {
-    "parameter": lambda s: [getattr(tim.form, next(iter(tim.form.sliders()))) for tim in s.tims],
-    "term": lambda s: [tim.form.at(x) for tim, x in zip(s.tims, s.biomass[s.k], strict=True)],
+    "parameter": lambda s: [getattr(tim.form, next(iter(tim.form._sliders()))) for tim in s.tims],
+    "term": lambda s: [tim.form._at(x) for tim, x in zip(s.tims, s.biomass[s.k], strict=True)],
     "direct_flux_ratio": lambda s: s.flux / s.flux_without,
     "direct_flux_change": lambda s: s.flux - s.flux_without,
     "flux_ratio": lambda s: s.flux / s.rebalanced()[0],

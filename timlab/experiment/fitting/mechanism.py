@@ -52,9 +52,11 @@ def name_of(form: type[Form]) -> str:
 
 def strength_of(form: type[Form]) -> tuple[str, float]:
     """The parameter that says how strong a TIM is, and the value at which there is none."""
-    name = next((n for n, slider in form.sliders().items() if slider.falling != slider.rising), "c")
-    switched_off = dataclasses.replace(form.typical(1.0, rising=True), **{name: 0.0})
-    return name, 0.0 if switched_off.ends() == (1, 1) else 1.0
+    name = next(
+        (n for n, slider in form._sliders().items() if slider.falling != slider.rising), "c"
+    )
+    switched_off = dataclasses.replace(form._typical(1.0, rising=True), **{name: 0.0})
+    return name, 0.0 if switched_off._ends() == (1, 1) else 1.0
 
 
 def feeding(
@@ -112,7 +114,7 @@ class Mechanism:
         self.fixed = self._settled(fixed or {})
         if form:  # The form checks its own values.
             own = {name: x for name, x in self.fixed.items() if name not in PLAIN}
-            dataclasses.replace(form.typical(1.0, rising=True), **own)
+            dataclasses.replace(form._typical(1.0, rising=True), **own)
         effort, share = (
             at.consumers * at.duration,
             (trials.eaten.sum() + 0.5) / (at.offered.sum() + 1),
@@ -129,7 +131,7 @@ class Mechanism:
             "interference": Unknown("interference", units["interference"], 0.0),
         }
         self._rates = [name for name in RESPONSES[response] if name not in self.fixed]
-        self._shape = [n for n in (form.sliders() if form else ()) if n not in self.fixed]
+        self._shape = [n for n in (form._sliders() if form else ()) if n not in self.fixed]
         self.unknowns = [rates[name] for name in self._rates]
         for level in trials.levels[1:] or ("",):
             suffix = f"[{level}]" if len(trials.levels) > 2 else ""
@@ -191,7 +193,7 @@ class Mechanism:
         check_varies(trials)
         if self.target == "handling" and self.response == "type1":
             raise TimlabError("A type1 response has no handling time to modify. Fit 'type2'.")
-        if self.target == "interference" and min(form.typical(1.0, rising=True).ends()) < 1:
+        if self.target == "interference" and min(form._typical(1.0, rising=True)._ends()) < 1:
             raise TimlabError(
                 f"The {name_of(form)} form falls below 1, which would make interference negative. "
                 "Use another form, or the target 'attack'."
@@ -222,9 +224,9 @@ class Mechanism:
     def _mu(self, values: Floats, amounts: Floats) -> Floats:
         forms = self.forms(values)
         if self.trials.levels:
-            mu = np.array([1.0, *(form.at(1.0) for form in forms)])[amounts.astype(int)]
+            mu = np.array([1.0, *(form._at(1.0) for form in forms)])[amounts.astype(int)]
         else:
-            mu = np.array([forms[0].at(x) for x in amounts.tolist()])
+            mu = np.array([forms[0]._at(x) for x in amounts.tolist()])
         return np.asarray(np.minimum(mu, 1e30))
 
     def feeding(self, values: Floats, at: Conditions) -> tuple[Floats, Floats]:
@@ -275,7 +277,7 @@ class Mechanism:
         (strength, neutral), values = strength_of(self.form), []
         for one in self.unknowns[len(self._rates) :]:
             name = one.name.partition("[")[0]
-            slider = self.form.sliders()[name]
+            slider = self.form._sliders()[name]
             value = slider.rising if way >= 0 else slider.falling
             if name == strength:  # Mild, so that a linear μ is still positive at the highest level.
                 value = neutral + (value - neutral) * (abs(way) or 0.05) / self._leverage()

@@ -11,6 +11,13 @@ import pandas as pd
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt, caution, check_choice, join
 from timlab.experiment.fitting.fit import aicc, akaike_weights
+from timlab.experiment.fitting.fit_response import (
+    best_spline,
+    check_enough,
+    describe_model,
+    doubt,
+    likelihood_named,
+)
 from timlab.experiment.fitting.maximising import Likelihood
 from timlab.experiment.fitting.mechanism import (
     FORM_NAMES,
@@ -19,13 +26,6 @@ from timlab.experiment.fitting.mechanism import (
     check_varies,
     form_named,
     name_of,
-)
-from timlab.experiment.fitting.response_fit import (
-    best_spline,
-    check_enough,
-    describe_model,
-    doubt,
-    likelihood_named,
 )
 from timlab.experiment.fitting.tables import Data
 from timlab.experiment.fitting.trials import Trials, read_trials

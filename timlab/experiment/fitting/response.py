@@ -119,7 +119,7 @@ def put_in_web(
         form = response.form.rescaled(other[0])
         replaced = ", in place of the old one" * (len(tims) < len(before.tims))
         tims.append(TIM(resource, consumer, modifier, form, target=response.target))
-        shape = ", ".join(f"{name} = {getattr(form, name):.4g}" for name in form.sliders())
+        shape = ", ".join(f"{name} = {getattr(form, name):.4g}" for name in form._sliders())
         changes.append(
             f"the TIM of {modifier} on {resource} → {consumer} is {type(form).__name__} on "
             f"{response.target}, with {shape}{replaced}."

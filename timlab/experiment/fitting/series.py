@@ -129,7 +129,7 @@ def _times(table: Table, column: str, dates: str | None, web: FoodWeb) -> Floats
             raise TimlabError(
                 f"'{column}' seems to hold dates as numbers. Write them as 2024-05-31."
             )
-    return times * _factor("time", column, unit, web.time_unit)
+    return np.asarray(times * _factor("time", column, unit, web.time_unit))
 
 
 def _column(table: Table, column: str, web: FoodWeb) -> Floats:

@@ -20,6 +20,7 @@ from timlab.model.parts import TIM, Effect, Link
 from timlab.model.quantities import quantities
 from timlab.model.web import FoodWeb
 
+ROUGH, FINE = 1e-7, 1e-11  # The integrator's tolerance in searching, and at the end.
 _BUDGET = 5e-4  # A wild guess is given up after some milliseconds.
 _ASTRAY = 30.0  # The residual of a run that failed, in units of ln abundance or of the largest.
 
@@ -53,10 +54,10 @@ class SeriesModel:
         require_numbers(web, biomass=True)
         self.web, self._system = web, Tunable(web, fitted)
         free = [i for i, held in enumerate(self._held) if not held]
-        for one in data:
-            unseen = [self.names[i] for i in free if i not in one.species]
+        for run in data:
+            unseen = [self.names[i] for i in free if i not in run.species]
             note = (
-                f"Not counted{f' in {one.name}' * bool(seen & set(unseen))}, and so started at the "
+                f"Not counted{f' in {run.name}' * bool(seen & set(unseen))}, and so started at the "
                 f"web's biomass: {quoted(unseen)}. Enter 0 for a species that wasn't there."
             )
             self.notes += [note] * (bool(unseen) and note not in self.notes)
@@ -141,7 +142,7 @@ class SeriesModel:
         """Biomass by (time since the series began, species), NaN from where the run failed."""
         self._system.tune(values := self.scales.values(z))
         start = self._start(values, series)
-        budget = _BUDGET * len(self.names) * (1 if tolerance > 1e-8 else 30)
+        budget = _BUDGET * len(self.names) * (1 if tolerance == ROUGH else 30)
         with np.errstate(all="ignore"):
             run = integrate(
                 self._system, start, times, threshold=0 * start, tolerance=tolerance, budget=budget

@@ -9,15 +9,11 @@ import pandas as pd
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 from timlab.experiment.fitting import counts
+from timlab.experiment.fitting.fit_response import check_enough, doubt, likelihood_named
 from timlab.experiment.fitting.maximising import Likelihood
 from timlab.experiment.fitting.mechanism import Mechanism, strength_of
 from timlab.experiment.fitting.response import Response
-from timlab.experiment.fitting.response_fit import (
-    ResponseFit,
-    check_enough,
-    doubt,
-    likelihood_named,
-)
+from timlab.experiment.fitting.response_fit import ResponseFit
 from timlab.experiment.fitting.trial_design import TrialDesign, expected_counts, expected_response
 from timlab.experiment.fitting.trials import read_trials
 from timlab.model.quantities import check_count

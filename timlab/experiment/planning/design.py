@@ -95,7 +95,7 @@ class Design:
         return tuple(dict.fromkeys(listed))
 
     def __repr__(self) -> str:
-        return f"Design({', '.join(f'{name}={x!r}' for name, x in self.stated().items())})"
+        return f"Design({', '.join(f'{name}={x!r}' for name, x in self._stated().items())})"
 
     def __str__(self) -> str:
         return (
@@ -103,7 +103,7 @@ class Design:
             f"× {count(self.blocks, 'block')} = {count(self.cages, 'cage')}"
         )
 
-    def stated(self) -> dict[str, Any]:
+    def _stated(self) -> dict[str, Any]:
         """The arguments that make this design again, in types that JSON has."""
 
         def plain(value: Any) -> Any:

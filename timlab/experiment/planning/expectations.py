@@ -61,7 +61,7 @@ def _modification(
     found = [tim for tim in web.tims.values() if tim.key[:3] == key]
     if any(tim.target != "attack" or not isinstance(tim.form, Linear) for tim in found):
         return Expectation(question, None, False, None)
-    now = found[0].form.at(amount) if found else 1.0
+    now = found[0].form._at(amount) if found else 1.0
     return Expectation(question, now, not found, partial(_modified, web, key, amount))
 
 

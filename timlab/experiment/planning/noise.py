@@ -56,7 +56,7 @@ class Noise:
     def replace(self, **changes: Any) -> "Noise":
         return dataclasses.replace(self, **changes)
 
-    def stated(self) -> dict[str, Any]:
+    def _stated(self) -> dict[str, Any]:
         """The arguments that make this noise again, in types that JSON has."""
         return {
             name: dict(x) if isinstance(x, Mapping) else list(x) if isinstance(x, tuple) else x

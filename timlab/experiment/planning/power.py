@@ -59,8 +59,8 @@ def power(
     table.attrs = estimate_attributes(
         cages,
         ["These figures come from simulated cages."],
-        design=design.stated(),
-        noise=experiment.noise.stated(),
+        design=design._stated(),
+        noise=experiment.noise._stated(),
         repeats=repeats,
         seed=seed,
         zeros=zeros,

@@ -151,8 +151,8 @@ def virtual_experiment(
     cages.attrs |= {
         "source": "a virtual experiment",
         "simulated": 1,
-        "design": json.dumps(design.stated(), ensure_ascii=False),
-        "noise": json.dumps(experiment.noise.stated(), ensure_ascii=False),
+        "design": json.dumps(design._stated(), ensure_ascii=False),
+        "noise": json.dumps(experiment.noise._stated(), ensure_ascii=False),
         "notes": "\n".join(notes),
         **({"seed": seed} if isinstance(seed, int) else {}),
     }

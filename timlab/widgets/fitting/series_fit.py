@@ -5,13 +5,8 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import TimlabError
-from timlab.experiment.fitting.series_fit import (
-    SeriesFit,
-    apply_series,
-    fit_series,
-    fittable_addresses,
-    usual_addresses,
-)
+from timlab.experiment.fitting.fit_series import fit_series, fittable_addresses, usual_addresses
+from timlab.experiment.fitting.series_fit import SeriesFit, apply_series
 from timlab.model.addresses import describe_address
 from timlab.model.web import FoodWeb
 from timlab.plots import fits

@@ -10,15 +10,11 @@ import pandas as pd
 from timlab.errors import TimlabError, attempt
 from timlab.experiment.cages import describe_duration
 from timlab.experiment.fitting import counts
+from timlab.experiment.fitting.fit_response import RESPONSE_TITLES, describe_model, fit_response
 from timlab.experiment.fitting.mechanism import FORM_NAMES
 from timlab.experiment.fitting.ranking import compare_responses
 from timlab.experiment.fitting.response_findings import response_findings
-from timlab.experiment.fitting.response_fit import (
-    RESPONSE_TITLES,
-    ResponseFit,
-    describe_model,
-    fit_response,
-)
+from timlab.experiment.fitting.response_fit import ResponseFit
 from timlab.model.parts import TARGETS
 from timlab.plots import fits
 from timlab.widgets.code import Call

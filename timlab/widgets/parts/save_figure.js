@@ -13,25 +13,30 @@ function element(name, attributes) {
   return made;
 }
 
-function standalone(frame, title) {
-  const source = frame.querySelector(".bqplot svg.svg-figure");
-  const { width, height } = source.getBoundingClientRect();
+function styledCopy(source) {
   const copy = source.cloneNode(true);
   const copies = [...copy.querySelectorAll("*")];
   source.querySelectorAll("*").forEach((node, i) => {
     const style = getComputedStyle(node);
     for (const key of KEPT) {
-      copies[i].removeAttribute(key);
-      copies[i].style.setProperty(key, style.getPropertyValue(key));
+      // A gradient is found by its id, and its computed value would name this page.
+      if (!style.getPropertyValue(key).includes("url(")) copies[i].style.setProperty(key, style.getPropertyValue(key));
     }
   });
+  return [...copy.childNodes];
+}
+
+function standalone(frame, title) {
+  // The axes are in one SVG, and the marks in another over it.
+  const layers = [...frame.querySelectorAll(".bqplot.figure > svg")];
+  const { width, height } = layers[0].getBoundingClientRect();
   const page = getComputedStyle(frame);
   const whole = element("svg", { width, height: height + TITLE });
   const paper = page.getPropertyValue("--jp-layout-color1").trim() || "white";
   const heading = element("text", { x: 8, y: 19, fill: page.color, "font-size": 14, "font-family": "sans-serif" });
   heading.textContent = title;
   const body = element("g", { transform: `translate(0 ${TITLE})` });
-  body.append(...copy.childNodes);
+  body.append(...layers.flatMap(styledCopy));
   whole.append(element("rect", { width: "100%", height: "100%", fill: paper }), heading, body);
   return new Blob([new XMLSerializer().serializeToString(whole)], { type: "image/svg+xml" });
 }

@@ -140,7 +140,7 @@ class DesignStep(Step):
 
     def _use_masses(self, wanted: bool) -> None:
         if wanted:
-            self._adopt(Design(**with_masses(self.lab.design.stated() | {"biomass_unit": None})))
+            self._adopt(Design(**with_masses(self.lab.design._stated() | {"biomass_unit": None})))
         else:
             self._change(unit_mass={}, weighed=[], biomass_unit=None)
 

@@ -74,7 +74,7 @@ class SpeciesTable(Table):
             return list(filter(None, (renamed.get(food, food) for food in listed if food)))
 
         stated: dict[str, Any] = {
-            **(old.stated() if old else _FIRST),
+            **(old._stated() if old else _FIRST),
             "levels": {name: typed_levels(name, levels) for name, levels, *_ in rows},
             "requires": {name: foods(food) for name, _, food, *_ in rows},
             "cues": [row[0] for row in rows if row[3] == _CUE],

@@ -49,7 +49,7 @@ Outcome = tuple[Recommendation | TimlabError, pd.DataFrame | TimlabError]
 
 def planned_noise(lab: Lab) -> Noise:
     """What was typed, less any species that the design no longer has."""
-    stated = dict(lab.plan.get("noise") or USUAL.stated())
+    stated = dict(lab.plan.get("noise") or USUAL._stated())
     for name, value in stated.items():
         if isinstance(value, Mapping):
             usual = sum(value.values()) / max(len(value), 1)
@@ -85,7 +85,7 @@ class PowerStep(Step):
             for name, label in _GOALS.items()
         }
         self._noise = NoiseControls(
-            banner, lambda n: self._plan(noise=n.stated()), self._from_pilot
+            banner, lambda n: self._plan(noise=n._stated()), self._from_pilot
         )
         self._rates = Table("expected rates", banner, self._edit_rates, page_size=12)
         hint = Text(
@@ -264,7 +264,7 @@ class PowerStep(Step):
         noise = attempt(lambda: Noise.from_cages(cages, self.lab.web, counts=counts))
         if isinstance(noise, TimlabError):
             noise = Noise.from_cages(cages, counts=counts)
-        self._plan(noise=noise.stated())
+        self._plan(noise=noise._stated())
 
     def _use_design(self) -> None:
         if self.recommendation and self.recommendation.design:
