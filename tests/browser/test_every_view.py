@@ -76,7 +76,7 @@ def saved(request, tmp_path):
 def see_the_designer(page, name):
     for kind, steps in {
         CAGES: [
-            ("1 Design", "You will need", 0),
+            ("1 Design", "× 1 block", 0),
             ("2 Power", "As planned", 2),
             ("3 Data", "The lab has", 0),
             ("4 Estimates", "Download the report", 1),
@@ -204,4 +204,5 @@ def test_the_whole_loop(app, tmp_path):
     figure = page.locator(".timlab-frame").filter(has_text="All net effects")
     svg = ElementTree.fromstring(download(figure, "SVG"))
     assert {"All net effects", "dragonfly"} <= set(svg.itertext())
-    assert download(figure, "PNG").startswith(b"\x89PNG")
+    (picture := tmp_path / "figure.png").write_bytes(download(figure, "PNG"))
+    assert picture.read_bytes().startswith(b"\x89PNG") and picture.stat().st_size > 20_000

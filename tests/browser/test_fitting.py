@@ -56,7 +56,7 @@ def test_planned_trials_and_a_simulated_series(app):
     expect(app.get_by_text("60 trials of 1 day")).to_be_visible()
     screenshot(app, "trials-design")
     press(app, "Next: is it enough?")
-    expect(app.get_by_text("chance of showing the TIM")).to_be_visible(timeout=90_000)
+    expect(app.get_by_text("chance of showing the modification")).to_be_visible(timeout=90_000)
     screenshot(app, "trials-power")
     choose(app, "Kind", SERIES)
     press(app, "Try a simulated series")

@@ -210,3 +210,10 @@ def test_a_treatment_that_is_a_block_has_no_pooled_estimate():
     assert "effect of 'lacewing' can't be told from" in matrix.notes
     with pytest.raises(tl.TimlabError, match="No coefficient can be estimated"):
         tl.interaction_matrix(cages, sources=["lacewing"])
+
+
+def test_added_is_a_start_and_a_plot_does_not_hide_the_cages_numbers():
+    columns = {"Cage #": [11, 12], "Plot": "A", "Aphids added": 50, "Spiders added": [0, 1]}
+    cages = tl.read_cages(pd.DataFrame(columns | {"Aphids final count": [90, 60]}), duration=1)
+    assert cages.cage.values.tolist() == ["11", "12"]
+    assert cages.initial.sel(species="Spiders").values.tolist() == [0, 1]

@@ -5,6 +5,7 @@ from pytest import approx
 
 import timlab as tl
 from timlab.io.files import File
+from timlab.widgets.fitting.choices import expected_response
 
 SHEET = "scent;Initial;Killed\n" + "".join(
     f"{scent};{offered};{eaten}\n"
@@ -87,3 +88,13 @@ def test_a_web_is_made_of_a_series_columns_fitted_and_given_its_rates():
     assert run_notebook(designer.lab)["fit"].rss == fit.rss
     step._apply()
     assert designer.lab.web.species["yeast"].growth == approx(0.5, rel=0.01) and step.fit is fit
+
+
+def test_a_planned_duration_is_kept_for_the_sheet_and_sets_the_expected_rates():
+    designer = tl.ExperimentDesigner(kind="trials")
+    design = page(designer, "trials", "1 Design")
+    design._duration.value, design._unit.value = "40", "hour"
+    assert expected_response(designer.lab).eaten(80, duration=40) == approx(15.6, abs=0.1)
+    data = page(designer, "trials", "3 Data")
+    data.receive(File("trials.csv", SHEET.encode()))
+    assert "1 consumer for 40 hours" in data._verdict.value

@@ -1,4 +1,6 @@
+import gc
 import threading
+from inspect import getattr_static, isfunction
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -202,3 +204,29 @@ def test_a_preview_turns_a_web_round_and_goes_once_anything_is_edited(lab):
     lab.undo()
     lab.undo()
     assert lab.web is before
+
+
+def test_trying_a_candidate_adds_the_tim_that_was_listed_and_keeps_the_equilibrium():
+    web = tl.fill_rates(tl.niche_web(10, 0.2, seed=1))
+    editor = tl.TIMEditor(web)
+    editor._worth.unfold()
+    editor._candidates._act([(0, 6, "Try it")])
+    (tim,) = editor.lab.web.tims.values()
+    assert tim.form.c == -0.25 and tim.modifier == tl.candidate_tims(web)["modifier"][0]
+    assert tl.equilibrium(editor.lab.web).biomass.values == pytest.approx(
+        tl.equilibrium(web).biomass.values
+    )
+
+
+def test_no_part_of_any_screen_hides_a_method_of_the_widget_it_extends():
+    lab = tl.Lab(tl.examples.linear_chain())
+    designer, explorer = tl.ExperimentDesigner(lab), tl.ResultsExplorer(lab)
+    screens = [tl.WebBuilder(lab), tl.TIMEditor(lab), designer, explorer]
+    screens += [make() for make in explorer._tabs._makers.values()]
+    for kind in ("cages", "trials", "series"):
+        designer._go_to("3 Data", kind)
+        screens += [make() for make in designer._tabs._makers.values()]
+    methods = {name for name in dir(ipw.Box) if isfunction(getattr_static(ipw.Box, name))}
+    ours = [x for x in gc.get_objects() if issubclass(type(x), ipw.Widget)]
+    hidden = {(type(x).__name__, name) for x in ours for name in methods & set(vars(x))}
+    assert hidden == set() and all(screen._repr_mimebundle_() for screen in screens)

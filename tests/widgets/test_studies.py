@@ -27,6 +27,7 @@ def test_any_study_is_run_saved_and_opened(view, name):
     view._read(file)
     xr.testing.assert_equal(view.result, result)
     assert (view._study.value, view.reading.value) == (name, reading)
+    assert view._size.value in ("500", "2")
 
 
 def test_a_file_that_is_no_study_is_refused(tmp_path):

@@ -126,6 +126,8 @@ def net_effects(
 def reversed_signs(one: xr.Dataset, other: xr.Dataset) -> int:
     """How many net effects have opposite signs in two results for the same species."""
     now, then = one["net_effect"].to_numpy(), other["net_effect"].to_numpy()
+    unit = np.abs(now).max(axis=1, keepdims=True)  # So that the affected's unit doesn't matter.
+    now, then = now / unit, then / unit
     # An effect that is zero but for rounding has no sign to reverse.
     clear = np.minimum(abs(now), abs(then)) > 1e-12 * np.abs(now).max(axis=0)
     return int((clear & (now * then < 0)).sum())

@@ -202,7 +202,7 @@ def describe_sweep(result: xr.Dataset) -> list[str]:
         return [f"The equilibrium is {join(shares)} of this range."]
     if not result.sizes["boundary"]:
         return [f"The equilibrium is {states[0]} over the whole range."]
-    rows = result[["below", "above", "cause"]].to_dataframe().itertuples()
-    return [
-        f"At {at:.5g} it turns from {below} to {above}: {why}." for at, below, above, why in rows
-    ]
+    changes: dict[str, list[str]] = {}  # A sliver between two that print alike is rounding.
+    for at, below, above, why in result[["below", "above", "cause"]].to_dataframe().itertuples():
+        changes.setdefault(f"{at:.5g}", [below])[1:] = above, why
+    return [f"At {at} it turns from {a} to {b}: {why}." for at, (a, b, why) in changes.items()]

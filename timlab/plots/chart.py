@@ -8,6 +8,7 @@ import ipywidgets as ipw
 import numpy as np
 from numpy.typing import ArrayLike
 
+from timlab.plots.colours import INK
 from timlab.ticks import round_ticks
 
 
@@ -47,7 +48,7 @@ class Ruler:
 
     def __init__(self, **options: Any) -> None:
         self.scale = bq.LinearScale(min=0, max=1)
-        self.axis = bq.Axis(scale=self.scale, grid_color="#8c8c8c33", **options)
+        self.axis = bq.Axis(scale=self.scale, grid_color="#8c8c8c33", label_color=INK, **options)
         self.low, self.high, self.log = 0.0, 1.0, False
         self._generation, self._labels = 0, dict[str, str]()
 

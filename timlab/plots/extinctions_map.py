@@ -1,6 +1,6 @@
 """Who takes whom with them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import bqplot as bq
 import numpy as np
@@ -18,11 +18,16 @@ def secondary_losses(result: xr.Dataset) -> xr.DataArray:
     return result["extinct"] & others & result["settled"]
 
 
-def extinctions(result: xr.Dataset, *, colours: Mapping[str, str] | None = None) -> bq.Figure:
+def extinctions(
+    result: xr.Dataset,
+    *,
+    colours: Mapping[str, str] | None = None,
+    beside: Sequence[xr.Dataset] = (),
+) -> bq.Figure:
     """A dot for each species that each target takes with it, from a result of `robustness`.
 
     Only targets that take another species are shown, the worst first, up to 40 of them and the 40
-    species most often lost.
+    species most often lost. Maps of the results `beside` it get the same rows and columns.
     """
     colours = colours or species_colours(result["species"].to_numpy().tolist())
     lost = secondary_losses(result).to_numpy()
@@ -30,7 +35,8 @@ def extinctions(result: xr.Dataset, *, colours: Mapping[str, str] | None = None)
     def busiest(totals: np.ndarray) -> np.ndarray:
         return np.argsort(-totals, kind="stable")[: min(MOST_SPECIES, int((totals > 0).sum()))]
 
-    rows, columns = busiest(lost.sum(axis=1)), busiest(lost.sum(axis=0))
+    every = np.sum([lost, *(secondary_losses(one) for one in beside if one is not result)], axis=0)
+    rows, columns = busiest(every.sum(axis=1)), busiest(every.sum(axis=0))
     targets = result["target"].to_numpy()[rows].tolist()
     victims = result["species"].to_numpy()[columns].tolist()
     left, bottom = (

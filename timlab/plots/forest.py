@@ -8,7 +8,7 @@ import xarray as xr
 from timlab.experiment.estimates.indices import cage_indices
 from timlab.experiment.estimates.tables import index_labels
 from timlab.plots.chart import Chart, shorten
-from timlab.plots.colours import ACCENT, GREY
+from timlab.plots.colours import ACCENT, GREY, INK
 
 _ROW = 50  # Pixels. Each label sits above its line, so that a phone has room for both.
 
@@ -63,7 +63,7 @@ def indices(estimates: pd.DataFrame, cages: xr.Dataset | None = None) -> bq.Figu
             scales=chart.both,
             default_size=12,
             font_weight="normal",
-            colors=["var(--jp-ui-font-color1, #222)"],
+            colors=[INK],
         )
     )
     chart.marks = marks

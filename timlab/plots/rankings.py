@@ -17,7 +17,7 @@ _SCORES = {
     "psi": ("share of net effects' signs right", 1.0),
     "psi_gain": ("gain in determinacy", 0.0),
 }
-_STRENGTH, _POSITION, _CENTRALITY = "#009E73", "#0072B2", "#CC79A7"
+_STRENGTH, _POSITION, _CENTRALITY = "#009E73", "#1A80C4", "#CC79A7"
 
 
 def ranking(table: pd.DataFrame, score: str = "psi") -> bq.Figure:
@@ -25,7 +25,11 @@ def ranking(table: pd.DataFrame, score: str = "psi") -> bq.Figure:
     check_choice("score", score, list(_SCORES))
     (label, level), none = _SCORES[score], table.attrs.get("none", {}).get(score, np.nan)
     values = {label: [none, *table[score]]}
-    return line_chart([0, *table["rank"]], values, ("TIMs kept", label), level=level, height=260)
+    chart = line_chart([0, *table["rank"]], values, ("TIMs kept", label), level=level, height=260)
+    if len(table) < 5:  # Round ticks would fall between whole numbers.
+        kept = range(len(table) + 1)
+        chart.across.mark(chart.across(kept).tolist(), list(map(str, kept)), "TIMs kept")
+    return chart
 
 
 def importance(study: xr.Dataset, *, g: float = 0.1, regulation: str = "producers") -> bq.Figure:
@@ -47,7 +51,7 @@ def importance(study: xr.Dataset, *, g: float = 0.1, regulation: str = "producer
             x=np.column_stack([x, np.full(x.size, 0.96), np.ones(x.size)]),
             y=np.column_stack([y, beside, beside]),
             scales=chart.both,
-            colors=[f"{colour}40" for colour in colours],
+            colors=[f"{colour}70" for colour in colours],
             stroke_width=1,
         ),
         bq.Scatter(

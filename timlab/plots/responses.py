@@ -10,7 +10,7 @@ from timlab.plots.dots import dot_chart
 
 _MARKS = {
     "synergistic": ("▲", "#D55E00"),
-    "antagonistic": ("▼", "#0072B2"),
+    "antagonistic": ("▼", "#1A80C4"),
     "reversed": ("◆", "#CC79A7"),
 }
 KEY = "▲ orange is synergistic, ▼ blue antagonistic and ◆ pink reversed; grey is as expected."

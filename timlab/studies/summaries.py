@@ -63,7 +63,7 @@ def _net_effects(study: xr.Dataset) -> list[str]:
     ]
     if study.attrs["sequences"]:
         rising = (study["size_correlation"] > 0).sum().item()
-        lines.append(f"Mean net effect grows with web size in {rising}.")
+        lines.append(f"Mean net effect grows with web size in {rising} of them.")
     return lines
 
 

@@ -1,6 +1,5 @@
 """The TIMs that would be worth measuring, each a step from its experiment."""
 
-from collections.abc import Callable
 from functools import partial
 
 import ipywidgets as ipw
@@ -12,6 +11,8 @@ from timlab.errors import TimlabError, attempt
 from timlab.experiment.planning.proposals import propose_design
 from timlab.io.files import File
 from timlab.io.writers import table_file
+from timlab.model.forms import LogLinear
+from timlab.model.parts import TIM
 from timlab.widgets.code import Call
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner, Job
@@ -27,15 +28,14 @@ _DESIGN, _TRY = "Design an experiment", "Try it"
 _HINT = (
     "A TIM matters most where a rare species changes a large flux: the direct effect is the flux "
     "over the modifier's biomass. 'Signs changed' is the share of the web's net effects that a "
-    "moderate TIM would reverse (a log-linear slope of 0.25)."
+    "moderate TIM would reverse (a log-linear slope of 0.25), and 'Try it' adds one. 'Span' is the "
+    "modifier's distance from the link, in links."
 )
 
 
 class Candidates(ipw.Box):
-    """Calls `add` with a modifier, a resource and a consumer."""
-
-    def __init__(self, lab: Lab, banner: Banner, add: Callable[[str, str, str], None]) -> None:
-        self._lab, self._add, self._watch = lab, add, Watch()
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        self._lab, self._watch = lab, Watch()
         self._found = pd.DataFrame()
         self._hint, self._done = Text(style="hint"), Text(style="status")
         self._table = Table("candidate TIMs", banner, self._act, page_size=10, cards=True)
@@ -72,20 +72,29 @@ class Candidates(ipw.Box):
                 f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
                 figures(one.direct_effect, 3),
                 f"{abs(one.psi_change):.1%}".replace("nan%", ""),
-                *(figures(one.direction, 2), figures(one.span, 2)),
+                *(figures(0 - one.direction, 2), figures(one.span, 2)),
                 {"text": _DESIGN, "button": True},
                 "in the web" if one.in_web else {"text": _TRY, "button": True},
             ]
             for one in found.itertuples()
         ]
-        header = ["Modifier on link", "Direct effect", "Signs changed", "Levels up", "Span", "", ""]
+        header = [
+            "Modifier on link",
+            "Direct effect",
+            "Signs changed",
+            "Levels above the link",
+            "Span",
+            "",
+            "",
+        ]
         self._table.list_rows(header, rows)
 
     def _act(self, edits: list[Edit]) -> None:
         ((i, _, action),), lab = edits, self._lab
         resource, consumer, modifier = self._found.iloc[i][["resource", "consumer", "modifier"]]
         if action == _TRY:
-            self._add(modifier, resource, consumer)
+            tim = TIM(resource, consumer, modifier, LogLinear(-self._found.attrs["slope"]))
+            lab.edit(web=lab.web.add(tim), selection=tim.key)
             return
         key = [resource, consumer, modifier]
         lab.edit(design=propose_design(lab.web, key), plan={**lab.plan, "effect": key})

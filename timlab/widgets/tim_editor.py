@@ -59,7 +59,7 @@ class TIMEditor(LabWidget):
             self._resource,
             self._add,
         )
-        self._candidates = Candidates(lab, banner, self._drawn)
+        self._candidates = Candidates(lab, banner)
         self._worth = Fold(
             "Which TIMs are worth measuring?",
             banner,

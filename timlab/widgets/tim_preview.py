@@ -83,7 +83,8 @@ class TimPreview(ipw.Box):
         present = bool((run["biomass"].isel(time=0).sel(species=species) > 0).all())
         self._chart.show(run, compare=without, species=species, relative=present)
         self._caption.say(
-            f"Solid with this TIM and dashed without, after a 50% rise in {tim.modifier}.",
+            f"Solid with this TIM and dashed without. The run starts with 50% more {tim.modifier} "
+            "than the web has, so 1 is that raised amount.",
             run.attrs["notes"],
         )
         self._right.children = [self._headings[1], self._chart, self._caption]

@@ -90,7 +90,11 @@ def _on_modifications(tests: pd.DataFrame) -> Iterator[str]:
     tested = tests.dropna(subset="p")
     # Of two mirrored readings, that of a harmful source is the likelier to be about feeding.
     clear = tested[tested["p_holm"] < ALPHA]
-    clear = clear.assign(helps=clear["index_low"] > 0).sort_values(["helps", "p"], kind="stable")
+    effect = clear["index_low"] * (clear["high"] - clear["low"])
+    clear = clear.assign(
+        helps=effect > 0, order=np.log(clear["p"] + 1e-300).round(6), effect=effect
+    )
+    clear = clear.sort_values(["helps", "order", "effect"], kind="stable")
     told = clear.drop_duplicates("contrast").drop_duplicates(["focal", "source", "modifier"])
     for row in told.head(_MOST_TOLD).itertuples():
         yield _on_change(row)
@@ -105,9 +109,10 @@ def _on_modifications(tests: pd.DataFrame) -> Iterator[str]:
 
 def _on_change(row: Any) -> str:
     weaker = abs(row.index_high) < abs(row.index_low)
-    verb = (
-        "reverses" if row.index_low * row.index_high < 0 else "weakens" if weaker else "strengthens"
-    )
+    verb = "weakens" if weaker else "strengthens"
+    if row.index_low * row.index_high < 0:  # The change is clear, but each sign may not be.
+        sure = min(abs(row.index_low), abs(row.index_high)) > 2 * row.se
+        verb = "reverses" if sure else "changes"
     low, high = map(describe_level, (row.modifier_low, row.modifier_high))
     cause = f"{row.modifier} {high} (not {low})" if row.kind == "factor" else f"More {row.modifier}"
     others = describe_background({k: v for k, v in row.background.items() if k != row.focal})

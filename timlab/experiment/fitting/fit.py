@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 
+CLEAR = 4.0  # A difference in AICc.
 COLUMNS = ("estimate", "se", "ci_low", "ci_high")
 
 

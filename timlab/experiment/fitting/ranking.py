@@ -10,7 +10,7 @@ import pandas as pd
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt, caution, check_choice, join
-from timlab.experiment.fitting.fit import aicc, akaike_weights
+from timlab.experiment.fitting.fit import CLEAR, aicc, akaike_weights
 from timlab.experiment.fitting.fit_response import (
     best_spline,
     check_enough,
@@ -34,7 +34,6 @@ from timlab.model.parts import TARGETS
 from timlab.tasks.progress import Progress, tracked
 from timlab.version import __version__
 
-_CLEAR = 4.0  # A difference in AICc.
 _TWIN = "The same curve as"
 Names = Sequence[Any] | str | None
 
@@ -79,7 +78,7 @@ def compare_responses(
                 "log_likelihood": peak.log_likelihood,
                 "aicc": aicc(peak.log_likelihood, peak.z.size, data.eaten.size),
                 "converged": not reason,
-                "note": reason or " ".join(f"{one.name} is on its boundary." for one in edges),
+                "note": reason or " ".join(f"{one.name} is at its least value." for one in edges),
             }
         )
         values = surface.scales.values(peak.z)[: surface.size]
@@ -89,7 +88,7 @@ def compare_responses(
     spline = best_spline(data, name)[1]
     spline_aicc = aicc(spline.log_likelihood, spline.z.size, data.eaten.size)
     notes = [*data.notes, *table["note"][: int(not table["converged"][0])]]
-    if (gap := table["aicc"][0] - spline_aicc) > _CLEAR:
+    if (gap := table["aicc"][0] - spline_aicc) > CLEAR:
         notes.append(
             f"A spline surface fits better than any of these models, by {gap:.1f} in AICc, so "
             "none has quite the right shape. Look at the residuals."
@@ -183,11 +182,11 @@ def _reading(table: pd.DataFrame, data: Trials) -> str:
     plain, modified = table[table["form"].isna()], table[table["form"].notna()]
     if len(modified):
         gap, target = plain["aicc"].min() - modified["aicc"].min(), modified["target"].iloc[0]
-        if gap <= _CLEAR:
+        if gap <= CLEAR:
             words.append(f"There is no clear evidence that {data.modifier} changes the feeding.")
         else:
             words.append(f"It beats the best one with no TIM by {gap:.1f} in AICc.")
-            rivals = modified[(modified["delta"] <= _CLEAR) & (modified["target"] != target)]
+            rivals = modified[(modified["delta"] <= CLEAR) & (modified["target"] != target)]
             rivals = rivals[~rivals["note"].str.contains(_TWIN)]
             names = join(dict.fromkeys(rivals["target"]), last="or")
             words += [f"A TIM on {names} fits about as well."] * bool(names)

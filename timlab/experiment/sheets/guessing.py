@@ -14,7 +14,8 @@ MEASURES = ("counts", "biomass")
 UNNAMED = "focal"
 
 _STAGES = {
-    **dict.fromkeys(("initial", "init", "start", "starting", "before", "stocked"), "initial"),
+    **dict.fromkeys(("initial", "init", "start", "starting", "before"), "initial"),
+    **dict.fromkeys(("stocked", "added", "introduced", "released"), "initial"),
     **dict.fromkeys(("final", "end", "after", "survived", "survivors", "alive"), "final"),
     "level": "level",
 }
@@ -142,6 +143,8 @@ def guess_column(header: Sequence[str], role: str) -> str | None:
     found = [c for c in header if (parts := set(words(c))) & needed and parts <= needed | allowed]
     if role == "duration" and len(stated) == 1:
         return stated[0]
+    if role == "cage" and len(found) > 1:  # A plot may hold several cages.
+        found = [column for column in found if "plot" not in words(column)]
     if role == "census" and len(found) > 1:  # A time says more than a census's number.
         found = ([c for c in found if time_unit_in(c)] or [c for c in found if "date" in words(c)])[
             :1

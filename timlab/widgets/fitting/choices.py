@@ -12,13 +12,7 @@ from timlab.model.forms import Exponential
 from timlab.widgets.lab import Lab
 
 _DESIGN: dict[str, Any] = {"offered": [5, 10, 20, 40, 80], "modifier": [0, 2, 4], "replicates": 4}
-EXPECTED: dict[str, Any] = {
-    "attack": 1.0,
-    "handling": 0.05,
-    "change": 0.5,
-    "target": "attack",
-    "variation": 0.05,
-}
+_AS_PLANNED = ("duration", "time_unit", "replaced")
 
 
 def chosen(lab: Lab, section: str) -> dict[str, Any]:
@@ -34,6 +28,9 @@ def arriving(lab: Lab, kind: str, source: Data, **reading: Any) -> dict[str, Any
     frame, old = as_frame(source, **reading), getattr(lab, kind)
     same = old is not None and list(old) == list(frame)
     kept = {n: x for n, x in lab.fits.items() if same or not n.startswith(kind)}
+    planned = {n: x for n, x in chosen(lab, "design").items() if n in _AS_PLANNED}
+    if kind == "trials" and not same and not guess_column(list(frame), "duration"):
+        kept["trials"] = planned
     return {kind: frame, "fits": kept}
 
 
@@ -64,9 +61,16 @@ def planned_design(lab: Lab) -> TrialDesign:
     return TrialDesign(**(_DESIGN | chosen(lab, "design")))
 
 
+def expectations(lab: Lab) -> dict[str, Any]:
+    """Until rates are typed, they are such that some prey are eaten in a trial, and not all."""
+    length = planned_design(lab).duration
+    rates = {"attack": float(f"{1 / length:.2g}"), "handling": float(f"{length / 20:.2g}")}
+    return rates | {"change": 0.5, "target": "attack", "variation": 0.05} | chosen(lab, "expected")
+
+
 def expected_response(lab: Lab) -> Response:
     """The TIM is exponential, and multiplies its target by `change` at the highest level."""
-    guess, levels = EXPECTED | chosen(lab, "expected"), planned_design(lab).modifier
+    guess, levels = expectations(lab), planned_design(lab).modifier
     return Response(
         attack=guess["attack"],
         handling=guess["handling"],

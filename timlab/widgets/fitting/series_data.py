@@ -10,6 +10,7 @@ from timlab.analysis.simulate import natural_duration, simulate
 from timlab.errors import TimlabError, count, join
 from timlab.experiment.fitting.series import matching_columns, read_series
 from timlab.experiment.fitting.tables import guess_column
+from timlab.experiment.sheets.guessing import time_unit_in
 from timlab.model.parts import Effect, Species
 from timlab.model.web import FoodWeb
 from timlab.widgets.fitting import choices
@@ -84,9 +85,15 @@ class SeriesData(TableStep):
         ]
         self._matching.list_rows(["Column", "Counts"], rows)
         show(self._matching, wide)
-        units = join(filter(None, (web.time_unit, web.biomass_unit)))
+        matched, units = (
+            bool(options["abundance"]),
+            join(filter(None, (web.time_unit, web.biomass_unit))),
+        )
+        self._own.button_style = "" if matched else "primary"
         self._units.say(
-            f"The web is in {units}, and so is the table, unless its headers say." * bool(units),
+            f"The web's units are {units}; so are the table's, unless its headers say otherwise."
+            if units and matched
+            else "",
             "A new web has every species acting on every other, with all the rates to be fitted.",
         )
 
@@ -100,6 +107,8 @@ class SeriesData(TableStep):
         names = list(self.lab.web.species)
         seen = dict.fromkeys(names[i] for one in found for i in one.species)
         total = count(sum(one.time.size for one in found), "count")
+        if any(not one.amount[one.species == i].any() for one in found for i in one.species):
+            notes.append("A species that is 0 throughout a series is taken for absent from it.")
         return "\n".join([f"{total} of {join(seen)}, in {len(found)} series.", *notes])
 
     def _match(self, edits: list[Edit]) -> None:
@@ -113,6 +122,8 @@ class SeriesData(TableStep):
         lab, options = self.lab, series_options(self.lab)
         long = options.get("species")
         names = [str(n) for n in lab.series[long].dropna().unique()] if long else self._columns
+        if not long and len(named := {_species_in(lab.series, n): n for n in names}) == len(names):
+            names = list(named)
         if not 0 < len(names) <= 8:
             raise TimlabError(
                 f"The table has {len(names)} species, and this is for 1 to 8, since every pair has "
@@ -122,11 +133,13 @@ class SeriesData(TableStep):
             Effect(source, target) for source in names for target in names if source != target
         ]
         web = FoodWeb(
-            map(Species, names), effects=effects, title=f"From {lab.series.attrs['name']}"
+            map(Species, names),
+            effects=effects,
+            time_unit=time_unit_in(options.get("time", "")),
+            title=f"From {lab.series.attrs['name']}",
         )
-        reading = choices.chosen(lab, "series") | {
-            "abundance": {} if long else {n: n for n in names}
-        }
+        columns = {} if long else dict(zip(names, self._columns, strict=True))
+        reading = choices.chosen(lab, "series") | {"abundance": columns}
         lab.edit(web=web, layout={}, fits={**lab.fits, "series": reading, "series model": {}})
 
     def _simulate(self) -> None:
@@ -145,6 +158,15 @@ class SeriesData(TableStep):
         counts = counts.map(lambda x: float(f"{x:.4g}"))
         counts.attrs = {"name": "a simulated series", "simulated": True}
         self.adopt(counts)
+
+
+def _species_in(frame: pd.DataFrame, column: str) -> str:
+    """'Volume_Species1' counts whatever the column 'Species1' names, if there is one."""
+    for other in frame:
+        names = frame[other].dropna().unique()
+        if other != column and other in column and len(names) == 1 and isinstance(names[0], str):
+            return names[0]
+    return column
 
 
 def _is_number(cell: Any) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import TimlabError
+from timlab.experiment.fitting.findings import series_findings
 from timlab.experiment.fitting.fit_series import fit_series, fittable_addresses, usual_addresses
 from timlab.experiment.fitting.series_fit import SeriesFit, apply_series
 from timlab.model.addresses import describe_address
@@ -89,6 +90,10 @@ class SeriesFitStep(FitStep):
             ]
 
         self._rates.fill(["Rate", "In the web", "Is"], len(self._addresses), cells)
+        if not options["abundance"] or "time" not in options:
+            self._job.stop()
+            self.refuse("The table's columns need confirming first.", has_data=False)
+            return
         if not fitted:
             self._job.stop()
             self._rate_fold.unfold()
@@ -112,10 +117,9 @@ class SeriesFitStep(FitStep):
             return
         self._code.offer(fit=self._call)
         self.present(fit, simulated=self.lab.series.attrs["simulated"], units={})
-        self.reading.say(
-            f"{fit.title}. The residual sum of squares is {fit.rss:.5g}.", _verdict(fit)
-        )
-        self._shown.offer(names := list(fit.residuals["series"].unique()))
+        self.reading.say(*series_findings(fit))
+        richness = fit.residuals.groupby("series", sort=False)["species"].nunique()
+        self._shown.offer(names := list(richness.index), self._shown.value, richness.idxmax())
         show(self._shown, len(names) > 1)
         self._button.disabled = not fit.converged
         self._draw()
@@ -136,13 +140,3 @@ class SeriesFitStep(FitStep):
 
     def sheets(self) -> dict[str, Any]:
         return super().sheets() | {"comparison": self.fit.comparison}
-
-
-def _verdict(fit: SeriesFit) -> str:
-    if fit.without_tims is None:
-        return ""
-    gap = fit.without_tims.aicc - fit.aicc
-    if abs(gap) <= 4:
-        return f"The web fits about as well without its TIMs (AICc differs by {abs(gap):.1f})."
-    side = "with" if gap > 0 else "without"
-    return f"The web fits better {side} its TIMs, by {abs(gap):.1f} in AICc."

@@ -4,9 +4,11 @@ from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
+import numpy as np
 import pandas as pd
 
 from timlab.errors import TimlabError, count
+from timlab.experiment.cages import describe_duration
 from timlab.experiment.fitting.mechanism import check_varies
 from timlab.experiment.fitting.trial_design import virtual_trials
 from timlab.experiment.fitting.trials import read_trials
@@ -92,6 +94,12 @@ class TrialData(TableStep):
             found += f" and {count(trials.distinct('modifier'), 'level')} of {trials.modifier}."
         else:
             found += ". To measure a TIM, choose the modifier's column."
+        hunters, length = (np.unique(x) for x in trials.conditions[2:])
+        if hunters.size == length.size == 1:
+            found += (
+                f" Check that each had {count(int(hunters[0]), 'consumer')} for "
+                f"{describe_duration(length[0], trials.time_unit)}."
+            )
         return "\n".join([found, *trials.notes])
 
     def _count(self, choice: tuple[str, str]) -> None:

@@ -10,10 +10,10 @@ import pandas as pd
 from timlab.errors import TimlabError, attempt
 from timlab.experiment.cages import describe_duration
 from timlab.experiment.fitting import counts
+from timlab.experiment.fitting.findings import response_findings
 from timlab.experiment.fitting.fit_response import RESPONSE_TITLES, describe_model, fit_response
 from timlab.experiment.fitting.mechanism import FORM_NAMES
 from timlab.experiment.fitting.ranking import compare_responses
-from timlab.experiment.fitting.response_findings import response_findings
 from timlab.experiment.fitting.response_fit import ResponseFit
 from timlab.model.parts import TARGETS
 from timlab.plots import fits
@@ -30,6 +30,7 @@ from timlab.widgets.parts.show_code import ShowCode
 from timlab.widgets.parts.table import Cell, Edit, Table
 from timlab.widgets.parts.watch import Watch
 
+_TARGET_TITLES = {"flux": "flux (all feeding)", "hill": "Hill exponent"}
 _MODEL = {"response": "type2", "form": "exponential", "target": "attack", "likelihood": None}
 
 
@@ -39,8 +40,11 @@ class TrialFit(FitStep):
         self.ranking: pd.DataFrame | None = None
         offers: dict[str, tuple[str, list[Any]]] = {
             "response": ("Response", [(title, name) for name, title in RESPONSE_TITLES.items()]),
-            "form": ("TIM", [("none", ""), *((n.replace("_", "-"), n) for n in FORM_NAMES)]),
-            "target": ("on", list(TARGETS)),
+            "form": (
+                "Modifier's effect (TIM)",
+                [("none", ""), *((n.replace("_", "-"), n) for n in FORM_NAMES)],
+            ),
+            "target": ("on", [(_TARGET_TITLES.get(name, name), name) for name in TARGETS]),
             "likelihood": ("Counts", []),
         }
         self._choices = {
@@ -53,12 +57,12 @@ class TrialFit(FitStep):
         self._table = Table("ranking of models", banner, self._pick, page_size=8, cards=True)
         self._ranking = column(self._verdict, self._table, style="ranking")
         self._ranker = LongJob(banner, self._ranking, self._show_ranking)
-        self._compare = button("Compare all models", banner, self._rank, button_style="primary")
+        self._start = button("Compare all models", banner, self._rank, button_style="primary")
         self._use, self._code = (
             UseResponse(self.lab, banner),
             ShowCode(self.lab, banner, "Feeding trials"),
         )
-        ranking = column(row(self._compare, self._ranker), self._ranking)
+        ranking = column(row(self._start, self._ranker), self._ranking)
         parts = self.lay_out(
             above=[row(*self._choices.values(), self._spline, self._shown)],
             below=[
@@ -112,6 +116,9 @@ class TrialFit(FitStep):
         self._calls, self._beside = calls, found[1] if found[1:] else None
         unit = fit.attrs["time_unit"]
         units = {"attack": f" (per consumer per {unit})", "handling": f" ({unit}s per prey)"}
+        if form := fit.attrs["form"]:
+            rows = [name for name in fit.parameters.index if name.partition("[")[0] == "c"]
+            units |= dict.fromkeys(rows, f", in {FORM_NAMES[form].formula.partition(', w')[0]}")
         self.present(fit, simulated=self.lab.trials.attrs["simulated"], units=units)
         self.reading.say(*response_findings(fit))
         trials = fit.residuals
@@ -136,6 +143,8 @@ class TrialFit(FitStep):
         if (fit := self.fit) is None:
             return
         caption = "Dots are trials, and bands are 95% intervals of the mean."
+        if fit.attrs["form"]:
+            caption += f" The modifier X multiplies the {fit.attrs['target']} by μ."
         if self._beside:
             caption += (
                 f" Dashed is a spline with no mechanism: its AICc is {self._beside.aicc:.1f}, "
@@ -149,12 +158,12 @@ class TrialFit(FitStep):
 
     def _rank(self) -> None:
         self._ranker.run(self._comparison)
-        show(self._compare, False)
+        show(self._start, False)
 
     def _show_ranking(self, table: pd.DataFrame | TimlabError | None) -> None:
         self.ranking = table if isinstance(table, pd.DataFrame) else None
         show(self._table, self.ranking is not None)
-        show(self._compare, table is None)
+        show(self._start, table is None)
         if not isinstance(table, pd.DataFrame):
             self._verdict.say(str(table or ""))
             return

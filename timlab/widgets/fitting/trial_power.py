@@ -28,7 +28,7 @@ _NUMBERS = {
 _TARGETS = [
     ("the attack rate", "attack"),
     ("the handling time", "handling"),
-    ("all feeding", "flux"),
+    ("the flux (all feeding)", "flux"),
 ]
 _REPEATS = 150
 
@@ -67,7 +67,7 @@ class TrialPowerStep(Step):
 
     def refresh(self) -> None:
         design, truth = choices.planned_design(self.lab), choices.expected_response(self.lab)
-        expected = choices.EXPECTED | choices.chosen(self.lab, "expected")
+        expected = choices.expectations(self.lab)
         if not self.watch.changed(repr((design, expected))):
             return
         for name, entry in self._numbers.items():
@@ -76,11 +76,19 @@ class TrialPowerStep(Step):
         show(self._tim, truth.form is not None)
         ends = design.offered[0], design.offered[-1]
         few, many = truth.eaten(ends, duration=design.duration, replaced=design.replaced)
+        self._numbers["attack"].description = f"Attack rate (per {design.time_unit})"
+        self._numbers["handling"].description = f"Handling time ({design.time_unit}s)"
         self._hint.say(
-            f"At these rates, per {design.time_unit}, one consumer would eat {few:.2g} of "
+            f"At these rates, one consumer would eat {few:.2g} of "
             f"{ends[0]:g} prey and {many:.3g} of {ends[1]:g} in a trial. An overdispersion of 0 "
             "means that all consumers feed alike; 0.05 to 0.2 is usual."
         )
+        if many > 0.98 * ends[1] and not design.replaced:
+            self._job.stop()
+            self._show(
+                TimlabError("Nearly every prey would be eaten. Offer more, or give less time.")
+            )
+            return
         sizes = [max(1, design.replicates // 2), design.replicates, 2 * design.replicates]
         self._call = Call(trial_power, truth, design, replicates=sizes, repeats=_REPEATS)
         self._job.run(self._call)
@@ -107,7 +115,7 @@ class TrialPowerStep(Step):
         planned, enough = sought.loc[design.replicates], sought[sought["power"] >= 0.8]
         self._verdict.say(
             f"As planned, {count(design.trials, 'trial')} have a {planned['power']:.0%} chance of "
-            f"showing {'the TIM' if tim else 'saturation'} clearly.",
+            f"showing {'the modification' if tim else 'saturation'} clearly.",
             f"The least size tried that reaches 80% is {count(enough.index[0], 'replicate')}."
             if len(enough)
             else "Even twice as many fall short of 80%. Widen the range of the levels.",
@@ -119,7 +127,7 @@ class TrialPowerStep(Step):
         self._frame.put(
             "Power: the chance of a clear result",
             fits.trial_power(table),
-            f"From {_REPEATS} simulated experiments of each size. c is the TIM's strength.",
+            f"From {_REPEATS} simulated experiments of each size. c is the modifier's effect.",
         )
         self._table.list_rows(
             ["As planned", "Expected", "Typical error", "Bias", "Intervals that cover it"],
@@ -127,7 +135,7 @@ class TrialPowerStep(Step):
                 [
                     r.parameter,
                     *(figures(x, 2) for x in (r.truth, r.rmse, r.bias)),
-                    f"{r.coverage:.0%}",
+                    f"{r.coverage:.0%}".replace("nan%", ""),
                 ]
                 for r in table[table["replicates"] == design.replicates].itertuples()
             ],

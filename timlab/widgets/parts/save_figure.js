@@ -6,6 +6,7 @@ const KEPT = [
 ];
 const SVG = "http://www.w3.org/2000/svg";
 const TITLE = 28;
+const LINE = 14;
 
 function element(name, attributes) {
   const made = document.createElementNS(SVG, name);
@@ -26,18 +27,34 @@ function styledCopy(source) {
   return [...copy.childNodes];
 }
 
+function wrapped(text, letters) {
+  const lines = [];
+  for (const word of text.split(/\s+/).filter(Boolean)) {
+    if (lines.length && lines.at(-1).length + word.length < letters) lines[lines.length - 1] += ` ${word}`;
+    else lines.push(word);
+  }
+  return lines;
+}
+
 function standalone(frame, title) {
   // The axes are in one SVG, and the marks in another over it.
   const layers = [...frame.querySelectorAll(".bqplot.figure > svg")];
   const { width, height } = layers[0].getBoundingClientRect();
   const page = getComputedStyle(frame);
-  const whole = element("svg", { width, height: height + TITLE });
+  const caption = wrapped([...frame.querySelectorAll(".timlab-hint p")].map((p) => p.textContent).join(" "), width / 6);
+  const whole = element("svg", { width, height: height + TITLE + LINE * caption.length + 6 });
   const paper = page.getPropertyValue("--jp-layout-color1").trim() || "white";
   const heading = element("text", { x: 8, y: 19, fill: page.color, "font-size": 14, "font-family": "sans-serif" });
   heading.textContent = title;
   const body = element("g", { transform: `translate(0 ${TITLE})` });
   body.append(...layers.flatMap(styledCopy));
   whole.append(element("rect", { width: "100%", height: "100%", fill: paper }), heading, body);
+  caption.forEach((line, n) => {
+    const y = TITLE + height + LINE * (n + 0.8);
+    const text = element("text", { x: 8, y, fill: page.color, "font-size": 11, "font-family": "sans-serif" });
+    text.textContent = line;
+    whole.append(text);
+  });
   return new Blob([new XMLSerializer().serializeToString(whole)], { type: "image/svg+xml" });
 }
 

@@ -14,6 +14,7 @@ from timlab.experiment.sheets.writing import sheet_of
 from timlab.generate.published import bean_aphid_lacewing
 from timlab.io.files import File
 from timlab.io.writers import table_file
+from timlab.model.units import split_mass
 from timlab.widgets.parts.controls import (
     Choice,
     Entry,
@@ -175,7 +176,8 @@ def _summary(design: Design) -> list[str]:
     needed = (f"{total:,.6g}{of} {name}" for name, total in design.organisms.items())
     lines = [
         f"{design}, for {describe_duration(design.duration, design.time_unit)}.",
-        f"You will need {join(needed, most=20)}.",
+        # Densities don't add up over cages.
+        "" if amounts and split_mass(unit or "")[1] else f"You will need {join(needed, most=20)}.",
     ]
     if not amounts and (parts := [n for n, x in design.levels.items() if any(v % 1 for v in x)]):
         lines.append(f"The levels of {join(parts)} are not whole numbers of individuals.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from timlab.engine.packing import missing_numbers
 from timlab.errors import TimlabError, attempt, count, quoted
-from timlab.experiment.cages import describe_duration
+from timlab.experiment.cages import RELATIVE, describe_duration
 from timlab.experiment.estimates.findings import describe_effect
 from timlab.experiment.estimates.tables import flat, power_table
 from timlab.experiment.planning.design import Design
@@ -89,7 +89,9 @@ class PowerStep(Step):
         )
         self._rates = Table("expected rates", banner, self._edit_rates, page_size=12)
         hint = Text(
-            "Numbers in italics are placeholders. The answer is only as good as these.", "hint"
+            "Numbers in italics are placeholders. The answer is only as good as these."
+            + " They are the web's own, so typing here changes the web." * (not self.field),
+            "hint",
         )
         self._expected = Fold("What I expect to happen", banner, hint, self._rates)
         self._verdict, self._planned = Text(style="status"), Text(style="reading")
@@ -137,7 +139,11 @@ class PowerStep(Step):
                 else "Power is the chance that a design gives a clear result, so it needs a design."
             )
             return
-        self._prompt.say("")
+        relative = lab.web.time_unit is None and lab.design.time_unit not in (None, RELATIVE)
+        self._prompt.say(
+            f"The web's time is relative, and its rates are read as per {lab.design.time_unit}. "
+            "Type in real ones before you trust a duration." * relative
+        )
         self._noise.display(planned_noise(lab), lab.cages is not None)
         self._questions = list(expectations(lab.web, lab.design))
         rows: list[list[Cell]] = [

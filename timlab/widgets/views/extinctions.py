@@ -128,7 +128,9 @@ class ExtinctionsView(LongView):
             cut = max(int(lost.any(dim).sum()) for dim in ("target", "species")) > MOST_SPECIES
             frame.put(
                 title,
-                extinctions(result, colours=self._colours) if lost.any() else None,
+                extinctions(result, colours=self._colours, beside=list(self._done().values()))
+                if lost.any()
+                else None,
                 "\n".join(
                     [
                         "No run settled."

@@ -3,6 +3,7 @@
 from typing import Any
 
 import ipywidgets as ipw
+import numpy as np
 import xarray as xr
 
 from timlab.analysis.sweep import describe_sweep, stability_map, sweep
@@ -56,8 +57,9 @@ class StabilityView(LongView):
             )
             self._frames[1].put(
                 "Stability",
-                sweeps.sweep(result),
-                "Below 0, a disturbance dies away. Dotted lines are the boundaries.",
+                sweeps.sweep(result, dot=(here[0], _between(result, here[0]))),
+                "Below 0, a disturbance dies away. Dotted lines are the boundaries, and the dot is "
+                "the web as it is.",
             )
             self._panes.children = self._frames
         self.body.children = [self._panes]
@@ -65,3 +67,7 @@ class StabilityView(LongView):
     def table(self, result: xr.Dataset) -> Any:
         names = [name for name in ("stability", "leading_eigenvalue", "biomass") if name in result]
         return result[names].to_dataframe().reset_index()
+
+
+def _between(result: xr.Dataset, value: float) -> float:
+    return float(np.interp(value, result["value"], result["leading_eigenvalue"]))

@@ -85,6 +85,8 @@ class StudiesView(LongView):
         result = read_study(file)
         self._study.put(result.attrs["study"])
         self._introduce(result.attrs["study"])
+        self._size.put(str(result.attrs.get(self._size.description.lower(), "")))
+        self._seed.put(str(result.attrs.get("seed", "")))
         self.receive((result, None))
 
     def can_run(self) -> bool:

@@ -1,8 +1,10 @@
-"""A fitted response in plain sentences."""
+"""A fit in plain sentences."""
 
 from timlab.experiment.cages import describe_duration
+from timlab.experiment.fitting.fit import CLEAR
 from timlab.experiment.fitting.mechanism import form_named, strength_of
 from timlab.experiment.fitting.response_fit import ResponseFit, usual_value
+from timlab.experiment.fitting.series_fit import SeriesFit
 
 
 def response_findings(fit: ResponseFit) -> list[str]:
@@ -28,4 +30,20 @@ def response_findings(fit: ResponseFit) -> list[str]:
             f"{subject} {claim} the feeding. Of {prey:g} prey, {before:.3g} are eaten in {length} "
             f"{ends[0]}, and {after:.3g} {ends[1]}."
         )
+    return sentences
+
+
+def series_findings(fit: SeriesFit) -> list[str]:
+    sentences = [f"{fit.title}. The residual sum of squares is {fit.rss:.5g}."]
+    rows = fit.parameters.dropna(subset=["address", "se"]) if fit.converged else fit.parameters[:0]
+    for row in rows.itertuples():
+        if row.address[0] == "strength":
+            source, target = row.address[1:]
+            verb = "clearly lowers" if row.ci_high < 0 else "clearly raises"
+            verb = "has no clear effect on" if row.ci_low <= 0 <= row.ci_high else verb
+            sentences.append(f"{source} {verb} the growth of {target}.")
+    if fit.without_tims:
+        gap = fit.without_tims.aicc - fit.aicc
+        side = "about as well without" if abs(gap) <= CLEAR else f"better with{'out' * (gap < 0)}"
+        sentences.append(f"The web fits {side} its TIMs (AICc differs by {abs(gap):.1f}).")
     return sentences
