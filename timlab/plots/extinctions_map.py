@@ -35,7 +35,8 @@ def extinctions(
     def busiest(totals: np.ndarray) -> np.ndarray:
         return np.argsort(-totals, kind="stable")[: min(MOST_SPECIES, int((totals > 0).sum()))]
 
-    every = np.sum([lost, *(secondary_losses(one) for one in beside if one is not result)], axis=0)
+    others = [secondary_losses(one).to_numpy() for one in beside if one is not result]
+    every = np.sum([lost, *others], axis=0)
     rows, columns = busiest(every.sum(axis=1)), busiest(every.sum(axis=0))
     targets = result["target"].to_numpy()[rows].tolist()
     victims = result["species"].to_numpy()[columns].tolist()
