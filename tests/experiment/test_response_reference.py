@@ -31,7 +31,7 @@ def colton(found, trials):
         rows = trials if version == "as_published" else trials[trials["Nprey2"] != 720]
         for own, other in ("12", "21"):
             fits, kept = both[f"prey{own}"], rows[rows[f"Nprey{own}"] > 0]
-            roles = {"offered": f"Nprey{own}", "eaten": f"Nconsumed{own}"}
+            roles = {"offered": f"Nprey{own}", "eaten": f"Nconsumed{own}", "duration": 1}
             yield from by_level(fits["by_level"], kept, f"Nprey{other}", **roles)
             yield from joint(fits["joint"], kept, modifier=f"Nprey{other}", **roles)
 
