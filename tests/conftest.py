@@ -16,6 +16,11 @@ def reference():
     return Path(folder).resolve()
 
 
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_install.py")
+
+
 def pytest_sessionfinish(session):
     if hasattr(session.config, "workerinput"):
         return

@@ -202,6 +202,7 @@ def test_a_visitor_needs_the_token_and_gets_no_files(app_url):
         urllib.request.urlopen(f"{base}voila/files/launcher.py?{query}")
 
 
+@pytest.mark.release
 def test_the_first_run_says_that_it_is_preparing_and_opens_its_file(page, tmp_path):
     tl.write_web(tl.examples.aphid_parasitoid(), tmp_path / "aphids.json")
     arguments = ["timlab", "app", "aphids.json", "--no-browser"]

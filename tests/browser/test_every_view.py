@@ -22,6 +22,7 @@ from tests.browser.driving import (
 from timlab.widgets.explorer import _VIEWS
 
 pytestmark = pytest.mark.browser
+RELEASE = pytest.mark.release
 CAGES, TRIALS, SERIES = (
     "cages, counted at the start and the end",
     "feeding trials, at several prey densities",
@@ -47,7 +48,7 @@ def look(page, name, text, figures=0):
     screenshot(page, name)
 
 
-@pytest.fixture(params=["chain", "lake"])
+@pytest.fixture
 def saved(request, tmp_path):
     """A lab with a TIM, and simulated data of every kind."""
     if request.param == "chain":
@@ -95,6 +96,7 @@ def see_the_designer(page, name):
             look(page, f"{name}-{kind[:4]}-{step.split()[-1].lower()}", text, figures)
 
 
+@pytest.mark.parametrize("saved", [pytest.param("chain", marks=RELEASE), "lake"], indirect=True)
 def test_every_view_of_the_lab(app, saved):
     page, name = app, f"all-{saved.stem}"
     upload(page, "Open file…", saved)
@@ -125,6 +127,7 @@ def test_every_view_of_the_lab(app, saved):
             expect(page.get_by_role("button", name=label, exact=True).first).to_be_visible()
 
 
+@pytest.mark.parametrize("saved", ["chain", pytest.param("lake", marks=RELEASE)], indirect=True)
 def test_every_view_of_the_field_app(phone, saved):
     upload(phone, "Open…", saved)
     expect(phone.get_by_role("button", name="Undo")).to_be_enabled()

@@ -50,6 +50,7 @@ def test_real_trials_are_fitted_ranked_and_put_in_the_web(app, reference, tmp_pa
     assert list(saved.tims) == [("Asellus", "Ischnura", "plant", "attack")]
 
 
+@pytest.mark.release
 def test_planned_trials_and_a_simulated_series(app):
     press(app, "Experiment")
     choose(app, "Kind", TRIALS)

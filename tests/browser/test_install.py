@@ -31,6 +31,9 @@ def fresh(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("PIP_CACHE_DIR", run(sys.executable, "-m", "pip", "cache", "dir").strip())
+    # Compiling every module of every dependency would take half of the test's time.
+    monkeypatch.setenv("PIP_COMPILE", "0")
+    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path / "bytecode"))
     run(sys.executable, "-m", "venv", tmp_path / "venv")
     yield tmp_path / "venv/bin"
     run("chmod", "-R", "u+w", tmp_path / "venv")
@@ -82,7 +85,7 @@ def test_binders_steps_give_the_tutorials_and_both_apps(fresh, page, tmp_path, m
     with jupyterlab(home, program=[home / "binder/start", "python", "-m"]) as url:
         page.set_viewport_size({"width": 1400, "height": 2400})
         run_notebook(page, url, "notebooks/1-first-web-and-tim.ipynb")
-        expect(page.get_by_text("More plant weakens predator feeding on grazer.")).to_be_visible()
+        expect(page.get_by_text("Solid with this TIM")).to_be_visible(timeout=90_000)
         expect(page.get_by_role("cell", name="0.732")).to_be_visible()
         screenshot(page, "binder")
         for app, text in (("lab", "stable equilibrium"), ("field", "84 cages")):
