@@ -142,7 +142,10 @@ def test_a_long_run_keeps_its_cycles_or_says_that_it_cant():
     peaks = view.result.time.values[1:-1][
         (grazer[1:-1] > grazer[:-2]) & (grazer[1:-1] > grazer[2:])
     ]
-    assert 20000 / peaks.size == pytest.approx(56, abs=3) and "faster" not in view._frame._caption.value
+    assert (
+        20000 / peaks.size == pytest.approx(56, abs=3)
+        and "faster" not in view._frame._caption.value
+    )
     view._until.value = "1e6"
     assert "may cycle faster" in view._frame._caption.value
 
