@@ -36,6 +36,7 @@ def test_the_three_representations_side_by_side(app, tmp_path):
     screenshot(app, "extinctions")
 
 
+@pytest.mark.release
 def test_tuesday_lake(app, reference, tmp_path):
     web = tl.fill_rates(tl.read_web(reference / "webs/cheddar/TL84"))
     view = open_view(app, tl.add_random_tims(web, 0.003, span=(0.1, 1), seed=1), tmp_path)

@@ -27,7 +27,7 @@ def run(*command, **options):
 @pytest.fixture
 def fresh(tmp_path, monkeypatch):
     """The bin folder of an empty environment, with nothing of ours on its paths."""
-    for name in ("PYTHONPATH", "NUMBA_CACHE_DIR"):
+    for name in ("PYTHONPATH", "NUMBA_CACHE_DIR", "PYTHONDONTWRITEBYTECODE"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("PIP_CACHE_DIR", run(sys.executable, "-m", "pip", "cache", "dir").strip())

@@ -32,6 +32,7 @@ def check_readable(page, name):
     screenshot(page, f"lake-{name}")
 
 
+@pytest.mark.release
 def test_the_three_views_on_tuesday_lake(app, reference):
     page = app
     upload(page, "Open cheddar folder…", reference / "webs/cheddar/TL84")

@@ -52,6 +52,7 @@ def test_stability_and_strength_along_a_parameter(app):
     screenshot(page, "study")
 
 
+@pytest.mark.release
 def test_random_tims_are_ranked_on_a_real_web(app, reference):
     page = app
     upload(page, "Open cheddar folder…", reference / "webs/cheddar/TL84")
