@@ -9,7 +9,8 @@ function render({ model, el }) {
   const [back, forward] = ["Previous", "Next"].map((textContent) =>
     make("button", { className: "jupyter-button timlab-button", textContent }),
   );
-  let shape = null;
+  const head = table.createTHead().insertRow();
+  const body = table.createTBody();
   let cells = [];
 
   const view = () => model.get("view");
@@ -19,13 +20,15 @@ function render({ model, el }) {
 
   function control(cell, i, column) {
     const input = make(cell.button ? "button" : cell.choices ? "select" : "input");
-    const send = (block) => model.send({ type: "edit", row: view().first + i, column, block });
+    const send = (block) => {
+      input.dataset.sent = input.value;
+      model.send({ type: "edit", row: view().first + i, column, block });
+    };
     if (cell.button) {
       input.className = "jupyter-button timlab-button";
       input.addEventListener("click", () => send([[input.textContent]]));
       return [input];
     }
-    for (const choice of cell.choices ?? []) input.append(new Option(choice, choice));
     input.addEventListener("input", () => (input.dataset.typed = "yes"));
     input.addEventListener("change", () => send([[input.value]]));
     input.addEventListener("paste", (event) => {
@@ -41,26 +44,44 @@ function render({ model, el }) {
     });
     if (!cell.hints) return [input];
     const list = make("datalist", { id: `timlab-${Math.random().toString(36).slice(2)}` });
-    list.append(...cell.hints.map((hint) => new Option(hint)));
     input.setAttribute("list", list.id);
     return [input, list];
   }
 
-  function build({ header, rows }) {
-    const head = make("thead");
-    head.insertRow().append(...header.map((textContent) => make("th", { textContent })));
-    const body = make("tbody");
+  // A cell is replaced only when it comes to stand for something else. That keeps the focus, and
+  // whatever is being typed while the kernel answers an earlier edit.
+  function lay(line, cell, i, j, meaning) {
+    const box = line.cells[j] ?? line.insertCell();
+    const plain = typeof cell === "string";
+    const kind = plain || [cell.choices, cell.hints, cell.button].map(Boolean);
+    const key = JSON.stringify([meaning, kind]);
+    if (box.key !== key) {
+      box.key = key;
+      box.options = box.className = "";
+      box.replaceChildren(...(plain ? [] : control(cell, i, j)));
+    }
+    const options = cell.choices ?? cell.hints;
+    if (options && box.options !== JSON.stringify(options)) {
+      box.options = JSON.stringify(options);
+      box.lastChild.replaceChildren(...options.map((option) => new Option(option, option)));
+      if (cell.choices) delete box.firstChild.dataset.typed;
+    }
+    return plain ? box : box.firstChild;
+  }
+
+  function build({ header, rows, first }) {
+    head.replaceChildren(...header.map((textContent) => make("th", { textContent })));
+    while (body.rows.length > rows.length) body.deleteRow(-1);
     cells = rows.map((row, i) => {
-      const line = body.insertRow();
+      const line = body.rows[i] ?? body.insertRow();
+      const name = typeof row[0] === "string" ? row[0] : null;
+      while (line.cells.length > row.length) line.deleteCell(-1);
       return row.map((cell, j) => {
-        const box = line.insertCell();
-        box.dataset.label = header[j];
-        if (typeof cell === "string") return box;
-        box.append(...control(cell, i, j));
-        return box.firstChild;
+        const element = lay(line, cell, i, j, [first, name, header[j]]);
+        line.cells[j].dataset.label = header[j];
+        return element;
       });
     });
-    table.replaceChildren(head, body);
   }
 
   function settle(i, j) {
@@ -71,14 +92,7 @@ function render({ model, el }) {
 
   function draw() {
     const { title, header, rows, first, size } = view();
-    // Cells are updated in place where they can be, which keeps the focus and any typing.
-    const kinds = rows.map((row, i) => [
-      typeof row[0] === "string" ? row[0] : i,
-      row.map((cell) => (typeof cell === "string" ? 0 : [cell.choices, cell.hints, cell.button])),
-    ]);
-    const newShape = JSON.stringify([header, first, kinds]);
-    if (newShape !== shape) build(view());
-    shape = newShape;
+    build(view());
     table.setAttribute("aria-label", title);
     rows.forEach((row, i) =>
       row.forEach((cell, j) => {
@@ -120,7 +134,7 @@ function render({ model, el }) {
   model.on("msg:custom", ({ accepted, row, column }) => {
     const i = row - view().first;
     const input = cells[i]?.[column];
-    if (!input) return;
+    if (!input || (input.tagName === "INPUT" && input.value !== input.dataset.sent)) return;
     // Refused text stays in its cell, marked, to be corrected.
     if (accepted || input.tagName !== "INPUT") settle(i, column);
     else input.setAttribute("aria-invalid", "true");
