@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.browser.driving import server, visit
+from tests.browser.driving import WATCH_THE_KERNEL, server, visit
 
 NO_BACKGROUND_TRAFFIC = [
     "--disable-background-networking",
@@ -36,6 +36,7 @@ def app_url(browser, tmp_path_factory):
 def page(browser):
     """A page with no network. `outside` has what it asked other hosts for, `errors` its errors."""
     context = browser.new_context(viewport={"width": 1400, "height": 950})
+    context.add_init_script(WATCH_THE_KERNEL)
     page = context.new_page()
     page.outside, page.errors = [], []
 

@@ -12,6 +12,30 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 expect.set_options(timeout=30_000)
+# Keeps the widget messages that the kernel has yet to report finished.
+WATCH_THE_KERNEL = """{
+    window.unanswered = new Set();
+    const read = (data) => typeof data === "string" ? data
+        : new TextDecoder().decode(new Uint8Array(data, 0, Math.min(data.byteLength, 3000)));
+    const send = WebSocket.prototype.send;
+    const hear = ({ data }) => {
+        const text = read(data);
+        if (/"execution_state": ?"idle"/.test(text))
+            for (const id of unanswered) if (text.includes(id)) unanswered.delete(id);
+        if (text.includes("comm_msg")) window.lastBusy = performance.now();
+    };
+    WebSocket.prototype.send = function (data) {
+        const text = read(data);
+        if (/"msg_type": ?"comm_msg"/.test(text))
+            unanswered.add(text.match(/"msg_id": ?"(.+?)"/)[1]);
+        this.addEventListener("message", hear);
+        send.call(this, data);
+    };
+}"""
+_SETTLED = """() => {
+    if (unanswered.size || document.querySelector(".timlab-stale")) lastBusy = performance.now();
+    return performance.now() - lastBusy > 150;
+}"""
 
 
 def _listening_at(log):
@@ -74,7 +98,9 @@ def visit(page, url):
 
 
 def settle(page):
-    expect(page.locator(".timlab-stale")).to_have_count(0, timeout=90_000)
+    """Wait until the kernel has dealt with all that it was sent, and nothing is out of date."""
+    page.evaluate("window.lastBusy = performance.now()")
+    page.wait_for_function(_SETTLED, polling=25, timeout=120_000)
 
 
 def press(page, label):
@@ -98,7 +124,9 @@ def upload(page, label, files):
 
 
 def download(area, label):
-    with getattr(area, "page", area).expect_download() as started:
+    page = getattr(area, "page", area)
+    settle(page)
+    with page.expect_download() as started:
         press(area, label)
     return Path(started.value.path()).read_bytes()
 
@@ -109,6 +137,7 @@ def drawn(page, name):
 
 
 def point_on(item):
+    settle(item.page)
     item.scroll_into_view_if_needed()
     return item.evaluate(
         """(group) => {
@@ -132,7 +161,15 @@ def lines(area):
     """The shapes of the lines in an area's charts."""
     paths = area.locator(".bqplot path.line")
     expect(paths.first).to_be_attached()
+    settle(paths.page)
     return paths.evaluate_all("(paths) => paths.map((path) => path.getAttribute('d'))")
+
+
+def expect_new_lines(area, before):
+    """Charts are drawn a little after their data arrive."""
+    deadline = time.monotonic() + 30
+    while lines(area) == before:
+        assert time.monotonic() < deadline, "the lines are as they were"
 
 
 def screenshot(page, name, whole=".timlab"):

@@ -12,6 +12,7 @@ from tests.browser.driving import (
     download,
     drag,
     drawn,
+    expect_new_lines,
     lines,
     point_on,
     press,
@@ -92,8 +93,7 @@ def test_a_tim_is_drawn_shaped_and_undone(app):
     drag(page, (x, y), (x + 500, y))
     expect(page.get_by_text("where μ = 3.")).to_be_visible()
     expect(drawn(page, "More predator strengthens grazer feeding on plant.")).to_be_attached()
-    settle(page)
-    assert lines(page) != before
+    expect_new_lines(page, before)
     (drawn_tim,) = (tim for tim in saved_web(page).tims.values() if tim.modifier == "predator")
     ratio = tl.tim_strength(saved_web(page), tims=[drawn_tim]).direct_flux_ratio.item()
     expect(strength).to_contain_text(f"multiplies the feeding of grazer on plant by {ratio:.3g}")

@@ -10,6 +10,7 @@ import timlab as tl
 from tests.browser.driving import (
     choose,
     download,
+    expect_new_lines,
     lines,
     press,
     screenshot,
@@ -164,7 +165,8 @@ def test_estimates_go_into_the_web_and_change_its_prediction(app, tmp_path):
     web = tl.read_web(io.BytesIO(download(page, "Save")))
     assert web.get(("c", "grazer", "predator", "plant")) == pytest.approx(2, rel=0.15)
     press(page, "Results")
-    settle(page)
-    assert lines(dynamics) != before
+    expect_new_lines(dynamics, before)
+    run = pd.read_csv(io.BytesIO(download(page, "Download CSV"))).set_index("time")
+    assert run.to_numpy() == pytest.approx(tl.simulate(web, run.index[-1], times=len(run)).biomass)
     press(page, "Undo")
     assert tl.read_web(io.BytesIO(download(page, "Save"))) == tl.examples.linear_chain()

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 import timlab as tl
 from tests.browser.driving import (
+    WATCH_THE_KERNEL,
     choose,
     download,
     lines,
@@ -138,6 +139,7 @@ def test_two_visitors_do_not_see_each_others_work(app, app_url, browser):
     type_in(app, "New species", "my heron")
     expect(app.locator(".timlab-title")).to_contain_text("4 species")
     with browser.new_context() as elsewhere:
+        elsewhere.add_init_script(WATCH_THE_KERNEL)
         other = elsewhere.new_page()
         visit(other, app_url)
         choose(other, "Example", "Cycling chain")

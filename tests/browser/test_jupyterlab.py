@@ -2,7 +2,16 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import drawn, jupyterlab, lines, press, run_notebook, screenshot, type_in
+from tests.browser.driving import (
+    drawn,
+    expect_new_lines,
+    jupyterlab,
+    lines,
+    press,
+    run_notebook,
+    screenshot,
+    type_in,
+)
 
 pytestmark = pytest.mark.browser
 CELLS = [
@@ -31,7 +40,7 @@ def test_widgets_in_different_cells_stay_in_step(page, tmp_path):
         type_in(builder, "plant: Growth", "6")
         expect(editor.get_by_role("button", name="Undo")).to_be_enabled()
         expect(explorer).to_contain_text("plant ends furthest")
-        assert lines(explorer) != before
+        expect_new_lines(explorer, before)
         page.locator(".jp-Cell .cm-content").nth(5).click()
         page.keyboard.press("Control+Enter")
         expect(page.get_by_text("growth is 6.0")).to_be_visible()

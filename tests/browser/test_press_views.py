@@ -58,9 +58,9 @@ def test_the_three_views_on_tuesday_lake(app, reference):
     view = page.locator(".timlab-stressors")
     expect(view).to_contain_text("Response to harvest + disturbance")
     choose(page, "harvest: Hits", "Phoxinus eos")
-    page.wait_for_timeout(1000)  # The redraw that follows would drop what is being typed.
-    settle(page)
-    type_in(page, "harvest: Change (%)", "150")
+    page.get_by_label("harvest: Change (%)").fill("150")
+    settle(page)  # The kernel's answer to the choice must leave the typing alone.
+    page.keyboard.press("Enter")
     expect(page.get_by_label("harvest: Change (%)")).to_have_value("150")
     choose(page, "disturbance: Hits", "Chaoborus punctipennis")
     choose(page, "disturbance: In its", "attack on Daphnia pulex")

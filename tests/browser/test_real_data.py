@@ -11,6 +11,7 @@ from tests.browser.driving import (
     choose,
     download,
     drawn,
+    expect_new_lines,
     lines,
     press,
     screenshot,
@@ -83,7 +84,7 @@ def test_from_tuesday_lake_to_cage_indices(app, reference):
     screenshot(page, "lake-net-effects-after")
     press(page, "Dynamics")
     expect(dynamics).to_contain_text("ends furthest from its start")
-    assert lines(dynamics) != still_lines
+    expect_new_lines(dynamics, still_lines)
     assert table(page)[FLEA].iloc[-1] > 1.05 * still[FLEA].iloc[-1]
     screenshot(page, "lake-dynamics-after")
     press(page, "Equilibrium")

@@ -7,6 +7,7 @@ import timlab as tl
 from tests.browser.driving import (
     choose,
     download,
+    expect_new_lines,
     lines,
     press,
     screenshot,
@@ -37,10 +38,10 @@ def test_stability_and_strength_along_a_parameter(app):
     expect(view.get_by_role("row").filter(has_text="term cv")).to_contain_text("0.01657")
     before = lines(view)
     type_in(page, "from", "-1")
-    expect(page.locator(".timlab-stale")).to_have_count(0)
+    settle(page)
     choose(page, "Show", "resource ratio")
     expect(view).to_contain_text("Resource's equilibrium with the TIM")
-    assert lines(view) != before
+    expect_new_lines(view, before)
     screenshot(page, "strength")
 
     press(page, "Studies")
