@@ -89,7 +89,12 @@ def see_the_designer(page, name):
             ("3 Data", "prey densities and", 0),
             ("4 Estimates", "Which model fits best?", 2),
         ],
-        SERIES: [("Data", "in 1 series", 0), ("Estimates", "residual sum of squares", 2)],
+        SERIES: [
+            ("1 Design", "between censuses", 1),
+            ("2 Power", "chance of a clear result is", 1),
+            ("3 Data", "in 1 series", 0),
+            ("4 Estimates", "residual sum of squares", 2),
+        ],
     }.items():
         choose(page, "Kind", kind)
         for step, text, figures in steps:

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import timlab as tl
-from tests.browser.driving import choose, download, lines, press, screenshot, upload
+from tests.browser.driving import choose, download, lines, press, screenshot, type_in, upload
 
 pytestmark = pytest.mark.browser
 TRIALS, SERIES = "feeding trials, at several prey densities", "time series, counted again and again"
@@ -60,8 +60,15 @@ def test_planned_trials_and_a_simulated_series(app):
     expect(app.get_by_text("chance of showing the modification")).to_be_visible(timeout=90_000)
     screenshot(app, "trials-power")
     choose(app, "Kind", SERIES)
+    type_in(app, "Replicates", "2")
+    expect(app.get_by_text("2 treatments × 2 replicates = 4 series")).to_be_visible()
+    screenshot(app, "series-design")
+    press(app, "Next: is it enough?")
+    expect(app.get_by_text("chance of a clear result is")).to_be_visible()
+    screenshot(app, "series-power")
+    press(app, "Next: enter the data")
     press(app, "Try a simulated series")
-    expect(app.get_by_text("93 counts of plant, grazer and predator")).to_be_visible()
+    expect(app.get_by_text("132 counts of plant, grazer and predator")).to_be_visible()
     screenshot(app, "series-data")
     press(app, "Next: see the fit")
     expect(app.get_by_text("The web fits better with its TIMs")).to_be_visible()

@@ -1,3 +1,4 @@
+import io
 import json
 
 import pandas as pd
@@ -82,8 +83,8 @@ def test_a_web_is_made_of_a_series_columns_fitted_and_given_its_rates():
     table = tl.simulate(truth, 20, times=11).biomass.to_pandas().round(2).reset_index()
     designer = tl.ExperimentDesigner()
     designer.lab.series = table
-    page(designer, "series", "Data")._new_web()
-    step = page(designer, "series", "Estimates")
+    page(designer, "series", "3 Data")._new_web()
+    step = page(designer, "series", "4 Estimates")
     fit = step.fit
     assert run_notebook(designer.lab)["fit"].rss == fit.rss
     step._apply()
@@ -98,3 +99,32 @@ def test_a_planned_duration_is_kept_for_the_sheet_and_sets_the_expected_rates():
     data = page(designer, "trials", "3 Data")
     data.receive(File("trials.csv", SHEET.encode()))
     assert "1 consumer for 40 hours" in data._verdict.value
+
+
+def test_series_are_planned_saved_and_simulated_with_the_rates_chosen(tmp_path):
+    designer = tl.ExperimentDesigner(tl.examples.linear_chain(), kind="series")
+    design = page(designer, "series", "1 Design")
+    design._edited([(0, 1, "0,5; 1; 2"), (2, 0, "")])
+    design._numbers["replicates"].value = "2"
+    assert "3 treatments × 2 replicates = 6 series" in design._summary.value
+    assert pd.read_excel(io.BytesIO(design._file().data), engine="openpyxl").shape == (66, 6)
+    power = page(designer, "series", "2 Power")
+    power._noise.value = "30"
+    power._rates._edited([(power._rates._listed.index(("growth", "plant")), 2, "fitted")])
+    table = run_notebook(designer.lab)["result"]
+    assert table.attrs["noise"] == approx(0.3) and table["parameter"].nunique() == 2
+    assert f"is {table.query('replicates == 2')['power'].iloc[0]:.0%} for" in power.verdict.value
+
+    designer.lab.save(tmp_path / "lab.json")
+    (lab := tl.Lab()).open(tmp_path / "lab.json")
+    designer = tl.ExperimentDesigner(lab)
+    page(designer, "series", "3 Data")._simulate()
+    fit = page(designer, "series", "4 Estimates").fit
+    assert fit.residuals["series"].nunique() == 6 and fit.parameters["address"].count() == 2
+
+
+def test_power_for_series_says_what_it_lacks():
+    designer = tl.ExperimentDesigner(kind="series")
+    assert "nothing is known yet" in page(designer, "series", "2 Power").verdict.value
+    designer.lab.web = tl.examples.chain()
+    assert "Choose the rates" in page(designer, "series", "2 Power").verdict.value

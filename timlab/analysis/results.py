@@ -38,6 +38,10 @@ def biomass_unit(web: FoodWeb) -> str:
     return web.biomass_unit or "relative biomass"
 
 
+def time_label(web: FoodWeb) -> str:
+    return f"time ({web.time_unit})" if web.time_unit else time_unit(web)
+
+
 def attributes(web: FoodWeb, notes: Sequence[str] = (), **settings: Any) -> dict[str, Any]:
     """A result's attrs, in types that netCDF can hold. Each note is also given as a warning."""
     for note in notes:

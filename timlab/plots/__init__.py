@@ -3,7 +3,7 @@
 from timlab.plots.curves import modification
 from timlab.plots.dots import total_net_effects
 from timlab.plots.extinctions_map import extinctions
-from timlab.plots.fits import fitted_response, fitted_series, residuals, trial_power
+from timlab.plots.fits import fitted_response, fitted_series, residuals, series_power, trial_power
 from timlab.plots.forest import indices
 from timlab.plots.heat_map import net_effects
 from timlab.plots.power_curves import power_curves
@@ -28,6 +28,7 @@ __all__ = [
     "power_curves",
     "ranking",
     "residuals",
+    "series_power",
     "stability_map",
     "stress",
     "study",

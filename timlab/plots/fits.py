@@ -193,8 +193,19 @@ def residuals(fit: Fit) -> bq.Figure:
 
 def trial_power(table: pd.DataFrame) -> bq.Figure:
     """The power for each parameter, from a `trial_power` at several numbers of replicates."""
-    shares = 100 * table.dropna(subset="power").pivot(index="trials", columns="parameter")["power"]
+    return _power_curves(table, "trials", "trial_power")
+
+
+def series_power(table: pd.DataFrame) -> bq.Figure:
+    """The power for the six worst-off rates, from a `series_power` at several `replicates`."""
+    return _power_curves(table, "replicates", "series_power")
+
+
+def _power_curves(table: pd.DataFrame, across: str, source: str) -> bq.Figure:
+    shares = 100 * table.dropna(subset="power").pivot(index=across, columns="parameter")["power"]
     if len(shares) < 2:
-        raise TimlabError("There is no curve to draw. Give trial_power several `replicates`.")
-    lines, labels = dict(shares.items()), ("trials", "power (%)")
+        raise TimlabError(f"There is no curve to draw. Give {source} several `replicates`.")
+    worst = shares.mean().nsmallest(6).index
+    lines = {name: line for name, line in shares.items() if name in worst}
+    labels = across, "power (%)"
     return line_chart(shares.index, lines, labels, colours=species_colours(lines), level=80)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from timlab import studies
 from timlab.experiment.fitting.response import Response
+from timlab.experiment.fitting.series_design import SeriesDesign
 from timlab.experiment.fitting.trial_design import TrialDesign
 from timlab.model.forms import Form
 from timlab.model.parts import TIM
@@ -115,7 +116,7 @@ def literal(value: Any) -> str:
         return _called("partial", (value.func, *value.args), value.keywords)
     if isinstance(value, Form):
         return _called(f"tl.forms.{type(value).__name__}", (), vars(value))
-    if isinstance(value, TIM | Response | TrialDesign) or hasattr(value, "_stated"):
+    if isinstance(value, TIM | Response | TrialDesign | SeriesDesign) or hasattr(value, "_stated"):
         return definition(value)
     if callable(value):
         is_study = getattr(studies, value.__name__, None) is value

@@ -8,7 +8,9 @@ from timlab.errors import check_choice
 from timlab.model.web import FoodWeb
 from timlab.widgets.base import LabWidget
 from timlab.widgets.fitting.series_data import SeriesData
+from timlab.widgets.fitting.series_design import SeriesDesignStep
 from timlab.widgets.fitting.series_fit import SeriesFitStep
+from timlab.widgets.fitting.series_power import SeriesPowerStep
 from timlab.widgets.fitting.trial_data import TrialData
 from timlab.widgets.fitting.trial_design import TrialDesignStep
 from timlab.widgets.fitting.trial_fit import TrialFit
@@ -35,7 +37,15 @@ _KINDS: dict[str, tuple[str, dict[str, type[Step]]]] = {
         "feeding trials, at several prey densities",
         {DESIGN: TrialDesignStep, POWER: TrialPowerStep, DATA: TrialData, ESTIMATES: TrialFit},
     ),
-    SERIES: ("time series, counted again and again", {DATA: SeriesData, ESTIMATES: SeriesFitStep}),
+    SERIES: (
+        "time series, counted again and again",
+        {
+            DESIGN: SeriesDesignStep,
+            POWER: SeriesPowerStep,
+            DATA: SeriesData,
+            ESTIMATES: SeriesFitStep,
+        },
+    ),
 }
 
 
@@ -85,9 +95,7 @@ class ExperimentDesigner(LabWidget):
     def _tabs(self) -> Tabs:
         if (kind := self._kind.value) not in self._steps:
             makers = {
-                name if kind != SERIES else name.partition(" ")[2]: partial(
-                    step, self.lab, self._banner, self._go_to, self._field
-                )
+                name: partial(step, self.lab, self._banner, self._go_to, self._field)
                 for name, step in _KINDS[kind][1].items()
             }
             self._steps[kind] = Tabs(self._banner, makers)
@@ -107,7 +115,5 @@ class ExperimentDesigner(LabWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        if self._kind.value == SERIES:  # Its steps have no numbers.
-            self._tabs.current = "Estimates" if "Estimates" in self._tabs.current else "Data"
         self._tabs.refresh()
         self._body.children = [self._tabs]

@@ -15,7 +15,7 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, check_choice, count, join
 from timlab.experiment.fitting.series import SeriesData, read_series
 from timlab.experiment.fitting.series_fit import SeriesFit
-from timlab.experiment.fitting.series_model import FINE, ROUGH, SeriesModel
+from timlab.experiment.fitting.series_model import FINE, ROUGH, SeriesModel, precision_of, step_for
 from timlab.model import addresses
 from timlab.model.addresses import Address
 from timlab.model.parts import TIM, names_in
@@ -65,7 +65,7 @@ def fit_series(
         "series": series,
     }
     found, notes = read_series(web, data, **roles, **reading)
-    fitted = _checked(web, usual_addresses(web) if addresses is None else addresses)
+    fitted = checked_addresses(web, addresses)
     models = [SeriesModel(web, found, fitted, scale == "log")]
     if compare and web.tims:
         plain = [address for address in fitted if len(address) < 4]
@@ -104,7 +104,8 @@ def usual_addresses(web: FoodWeb) -> list[Address]:
     return [x for x in fittable_addresses(web) if len(x) > 3 or x in assumed or web.get(x) is None]
 
 
-def _checked(web: FoodWeb, given: Sequence[Address]) -> list[Address]:
+def checked_addresses(web: FoodWeb, given: Sequence[Address] | None) -> list[Address]:
+    given = usual_addresses(web) if given is None else given
     listed: Any = [given] if given and isinstance(given[0], str) else given
     if not listed:
         raise TimlabError(
@@ -133,8 +134,7 @@ def _descend(
         obey(cancel)
         return model.residuals(x, tolerance)
 
-    # The step is absolute, and well above the integrator's own error.
-    step, care = 0.1 * math.sqrt(tolerance), 1e-4 if tolerance == ROUGH else 1e-12
+    step, care = step_for(tolerance), 1e-4 if tolerance == ROUGH else 1e-12
     found = optimize.least_squares(
         misses,
         z,
@@ -159,15 +159,9 @@ def _result(
     scales, seen, size = model.scales, model.observed.size, len(model.fitted)
     boundary = scales.floored & (end.z < 1e-6) & (end.cost > 1e-12 * seen)
     z, names = np.where(boundary, 0.0, end.z), np.array(scales.names)
-    lengths = np.maximum(np.linalg.norm(end.jacobian, axis=0), 1e-300)
-    _, sizes, axes = np.linalg.svd((end.jacobian / lengths)[:, ~boundary], full_matrices=False)
-    inverse = np.zeros((z.size, z.size))
-    inverse[np.ix_(~boundary, ~boundary)] = axes.T / np.maximum(sizes, 1e-9) ** 2 @ axes
-    inflation = np.diag(inverse)
-    # Past these, what is left of a parameter's own effect is the error of the differences.
-    loose = ~boundary & ((inflation > 1e9) | (lengths < 1e-4) | (np.abs(z) > scales.high - 1e-3))
-    lengths = np.maximum(lengths, 1e-9)
-    covariance = inverse / np.outer(lengths, lengths) * end.cost / (seen - z.size)
+    covariance, inflation, loose = precision_of(end.jacobian, ~boundary)
+    loose = ~boundary & (loose | (np.abs(z) > scales.high - 1e-3))
+    covariance = covariance * end.cost / (seen - z.size)
     values, errors = scales.values(z), np.sqrt(np.diag(covariance)) * scales.slopes(z)
     errors = np.where(loose | boundary, np.nan, errors)
     reach = stats.t.ppf(0.975, seen - z.size) * errors

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import optimize, stats
 
-from timlab.analysis.results import biomass_unit, text, time_unit, variable
+from timlab.analysis.results import biomass_unit, text, time_label, variable
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 from timlab.experiment.applying import Applied, refilled
@@ -72,7 +72,7 @@ class SeriesFit(Fit):
             },
             coords={
                 "series": text(one.name for one in model.data),
-                "time": variable("time", grid, f"time ({time_unit(self.web)})"),
+                "time": variable("time", grid, time_label(self.web)),
                 "species": text(model.names),
             },
             attrs=self.attrs,

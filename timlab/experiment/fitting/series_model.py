@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize
 
 from timlab.engine.packing import Floats, require_numbers
@@ -23,6 +25,32 @@ from timlab.model.web import FoodWeb
 ROUGH, FINE = 1e-7, 1e-11  # The integrator's tolerance in searching, and at the end.
 _BUDGET = 5e-4  # A wild guess is given up after some milliseconds.
 _ASTRAY = 30.0  # The residual of a run that failed, in units of ln abundance or of the largest.
+
+
+class Precision(NamedTuple):
+    covariance: Floats  # If the residuals had a variance of 1.
+    inflation: Floats  # Of each variance, by the other unknowns.
+    loose: NDArray[np.bool_]  # True for what the data say nothing of.
+
+
+def step_for(tolerance: float) -> float:
+    """For differences. It is absolute, and well above the integrator's own error."""
+    return 0.1 * math.sqrt(tolerance)
+
+
+def precision_of(jacobian: Floats, free: NDArray[np.bool_] | None = None) -> Precision:
+    seen, size = jacobian.shape
+    kept = np.full(size, True) if free is None else free
+    lengths = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
+    padded = np.vstack([jacobian / lengths, np.zeros((max(size - seen, 0), size))])
+    _, sizes, axes = np.linalg.svd(padded[:, kept], full_matrices=False)
+    inverse = np.zeros((size, size))
+    inverse[np.ix_(kept, kept)] = axes.T / np.maximum(sizes, 1e-9) ** 2 @ axes
+    inflation = np.diag(inverse)
+    # Past these, what is left of a parameter's own effect is the error of the differences.
+    loose = (inflation > 1e9) | (lengths < 1e-4)
+    lengths = np.maximum(lengths, 1e-9)
+    return Precision(inverse / np.outer(lengths, lengths), inflation, loose)
 
 
 class SeriesModel:

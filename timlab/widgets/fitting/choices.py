@@ -5,13 +5,18 @@ from typing import Any
 
 import pandas as pd
 
+from timlab.errors import quoted
 from timlab.experiment.fitting.response import Response
+from timlab.experiment.fitting.series_design import SeriesDesign, propose_series
 from timlab.experiment.fitting.tables import Data, as_frame, guess_column, series_columns
 from timlab.experiment.fitting.trial_design import TrialDesign
 from timlab.model.forms import Exponential
+from timlab.model.web import FoodWeb
 from timlab.widgets.lab import Lab
+from timlab.widgets.status import is_runnable
 
 _DESIGN: dict[str, Any] = {"offered": [5, 10, 20, 40, 80], "modifier": [0, 2, 4], "replicates": 4}
+CENSUSES = "censuses"
 _AS_PLANNED = ("duration", "time_unit", "replaced")
 
 
@@ -27,7 +32,9 @@ def arriving(lab: Lab, kind: str, source: Data, **reading: Any) -> dict[str, Any
     """The edit that brings in a table. One with the last one's header keeps its choices."""
     frame, old = as_frame(source, **reading), getattr(lab, kind)
     same = old is not None and list(old) == list(frame)
-    kept = {n: x for n, x in lab.fits.items() if same or not n.startswith(kind)}
+    kept = {
+        n: x for n, x in lab.fits.items() if same or n == "series model" or not n.startswith(kind)
+    }
     planned = {n: x for n, x in chosen(lab, "design").items() if n in _AS_PLANNED}
     if kind == "trials" and not same and not guess_column(list(frame), "duration"):
         kept["trials"] = planned
@@ -59,6 +66,22 @@ def columns_of(lab: Lab, kind: str) -> dict[str, Any]:
 
 def planned_design(lab: Lab) -> TrialDesign:
     return TrialDesign(**(_DESIGN | chosen(lab, "design")))
+
+
+def planned_series(lab: Lab) -> SeriesDesign:
+    if stated := chosen(lab, CENSUSES):
+        return SeriesDesign(**stated)
+    return propose_series(lab.web) if lab.web.species else SeriesDesign({"prey": [10]}, duration=10)
+
+
+def counting_error(lab: Lab) -> float:
+    return float(chosen(lab, "counting").get("noise", 0.1))
+
+
+def why_no_series(web: FoodWeb, design: SeriesDesign) -> str:
+    if strangers := [name for name in design.levels if name not in web.species]:
+        return f"nothing is known yet about {quoted(strangers)}."
+    return "" if is_runnable(web) else "some of its rates are unknown."
 
 
 def expectations(lab: Lab) -> dict[str, Any]:

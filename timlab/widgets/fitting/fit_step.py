@@ -3,6 +3,7 @@
 from typing import Any
 
 import ipywidgets as ipw
+import pandas as pd
 
 from timlab.errors import TimlabError
 from timlab.experiment.fitting.fit import COLUMNS, Fit
@@ -48,17 +49,14 @@ class FitStep(Step):
         doubts = [] if fit.converged else [f"Not a clean result. {fit.notes[0]}"]
         self.problem.say("These data are simulated." * simulated, *doubts)
         self._notes.say(*fit.notes[len(doubts) :])
-        self._estimates.list_rows(
-            ["Parameter", "Estimate", "Standard error", "95% interval"],
-            [
-                [name + units.get(name, ""), figures(x) or "unknown", figures(se, 3), _span(*ends)]
-                for name, (x, se, *ends) in fit.parameters[list(COLUMNS)].iterrows()
-            ],
-        )
+        self._estimates.list_rows(*estimate_rows(self.main_estimates(fit), units))
         self._residuals.put(
             "Residuals", fits.residuals(fit), "They should scatter evenly about 0, with no trend."
         )
         self.area.children = self._results
+
+    def main_estimates(self, fit: Fit) -> pd.DataFrame:
+        return fit.parameters
 
     def sheets(self) -> dict[str, Any]:
         if self.fit is None:
@@ -70,6 +68,16 @@ class FitStep(Step):
 
     def _file(self) -> File:
         return File("fit.xlsx", workbook(self.sheets()))
+
+
+def estimate_rows(
+    parameters: pd.DataFrame, units: dict[str, str]
+) -> tuple[list[str], list[list[str]]]:
+    rows = [
+        [f"{name}{units.get(str(name), '')}", figures(x) or "unknown", figures(se, 3), _span(*ends)]
+        for name, (x, se, *ends) in parameters[list(COLUMNS)].iterrows()
+    ]
+    return ["Parameter", "Estimate", "Standard error", "95% interval"], rows
 
 
 def _span(low: float, high: float) -> str:

@@ -3,12 +3,11 @@
 from typing import Any
 
 import ipywidgets as ipw
-import numpy as np
 import pandas as pd
 
-from timlab.analysis.simulate import natural_duration, simulate
 from timlab.errors import TimlabError, count, join
 from timlab.experiment.fitting.series import matching_columns, read_series
+from timlab.experiment.fitting.series_design import virtual_series
 from timlab.experiment.fitting.tables import guess_column
 from timlab.experiment.sheets.guessing import time_unit_in
 from timlab.model.parts import Effect, Species
@@ -19,7 +18,6 @@ from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Choice, Ticks, button
 from timlab.widgets.parts.markup import Text, row, show
 from timlab.widgets.parts.table import Cell, Edit, Table
-from timlab.widgets.status import is_runnable
 
 _DATES = [("as written", ""), ("day first", "day-first"), ("month first", "month-first")]
 _UNUSED = "(not used)"
@@ -143,20 +141,12 @@ class SeriesData(TableStep):
         lab.edit(web=web, layout={}, fits={**lab.fits, "series": reading, "series model": {}})
 
     def _simulate(self) -> None:
-        web = self.lab.web
-        if not is_runnable(web):
-            raise TimlabError(
-                "The web needs species and rates to be simulated. Fill them in first."
-            )
-        rng = np.random.default_rng(0)
-        start = {
-            n: (x.biomass or 0) * (1 if x.held else rng.uniform(0.1, 0.6))
-            for n, x in web.species.items()
-        }
-        biomass: Any = simulate(web, natural_duration(web) / 4, start=start, times=31)["biomass"]
-        counts = (biomass * rng.lognormal(0, 0.1, biomass.shape)).to_pandas().reset_index()
-        counts = counts.map(lambda x: float(f"{x:.4g}"))
-        counts.attrs = {"name": "a simulated series", "simulated": True}
+        web, design = self.lab.web, choices.planned_series(self.lab)
+        if problem := choices.why_no_series(web, design):
+            raise TimlabError(f"The series are simulated from the web, and {problem}")
+        counts = virtual_series(web, design, choices.counting_error(self.lab))
+        names = list(design.levels)
+        counts[names] = counts[names].map(lambda x: float(f"{x:.4g}"))
         self.adopt(counts)
 
 

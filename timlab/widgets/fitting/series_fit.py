@@ -3,29 +3,29 @@
 from typing import Any
 
 import ipywidgets as ipw
+import pandas as pd
 
 from timlab.errors import TimlabError
 from timlab.experiment.fitting.findings import series_findings
-from timlab.experiment.fitting.fit_series import fit_series, fittable_addresses, usual_addresses
+from timlab.experiment.fitting.fit import Fit
+from timlab.experiment.fitting.fit_series import fit_series
 from timlab.experiment.fitting.series_fit import SeriesFit, apply_series
-from timlab.model.addresses import describe_address
 from timlab.model.web import FoodWeb
 from timlab.plots import fits
 from timlab.widgets.code import Call
 from timlab.widgets.fitting import choices
-from timlab.widgets.fitting.fit_step import FitStep
+from timlab.widgets.fitting.fit_step import FitStep, estimate_rows
 from timlab.widgets.fitting.series_data import series_options
+from timlab.widgets.fitting.series_rates import NO_RATES, RatesToFit
 from timlab.widgets.parts.controls import Choice, button
 from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.long_job import LongJob
-from timlab.widgets.parts.markup import column, figures, row, show
+from timlab.widgets.parts.markup import column, row, show
 from timlab.widgets.parts.show_code import ShowCode
-from timlab.widgets.parts.table import Cell, Edit, Table
+from timlab.widgets.parts.table import Table
 from timlab.widgets.steps.into_web import Outcome
 
 _SCALES = [("relative (log scale)", "log"), ("absolute", "raw")]
-_MOST_UNASKED = 24
-_USE = {True: "fitted", False: "held"}
 
 
 class SeriesFitStep(FitStep):
@@ -33,8 +33,7 @@ class SeriesFitStep(FitStep):
         banner = self.banner
         self._scale = Choice("Errors are", banner, lambda x: self._change(scale=x), _SCALES)
         self._shown = Choice("Show", banner, lambda _: self._draw())
-        self._rates = Table("rates to fit", banner, self._toggle, page_size=10)
-        self._rate_fold = Fold("Which rates to fit", banner, self._rates)
+        self._rates = RatesToFit(self.lab, banner)
         self._outcome, self._code = (
             Outcome(self.lab, banner),
             ShowCode(self.lab, banner, "Time series"),
@@ -43,22 +42,15 @@ class SeriesFitStep(FitStep):
         use = row(column(row(self._button), self._outcome.report), self._outcome, style="panes")
         self._web: FoodWeb = self.lab.web
         self._applied: FoodWeb | None = None
-        waiting = row()
+        waiting, self._starts = row(), Table("starts", banner, cards=True)
+        in_web = [] if self.field else [Fold("Use in the web", banner, use), self._code]
         parts = self.lay_out(
-            above=[row(self._scale, self._shown, waiting), self._rate_fold],
-            below=[] if self.field else [Fold("Use in the web", banner, use), self._code],
+            above=[row(self._scale, self._shown, waiting), self._rates],
+            below=[Fold("Where each series started", banner, self._starts), *in_web],
         )
         self._job = LongJob(banner, self.area, self._show)
         waiting.children = [self._job]
         return parts
-
-    def _fitted(self) -> list[Any]:
-        web, chosen = self.lab.web, choices.chosen(self.lab, "series model").get("addresses")
-        if chosen is None:
-            usual = usual_addresses(web)
-            return usual if len(usual) <= _MOST_UNASKED else [x for x in usual if len(x) > 3]
-        wanted = set(map(tuple, chosen))
-        return [x for x in fittable_addresses(web) if x in wanted or web.get(x) is None]
 
     def refresh(self) -> None:
         lab = self.lab
@@ -76,39 +68,23 @@ class SeriesFitStep(FitStep):
         model = repr(choices.chosen(lab, "series model"))
         if not self.watch.changed(lab.series, web, repr(options), model):
             return
-        self._web, self._applied, fitted = lab.web, None, self._fitted()
+        self._web, self._applied, fitted = lab.web, None, self._rates.addresses()
         self._scale.put(options["scale"])
-        self._addresses, wanted = fittable_addresses(lab.web), set(fitted)
-
-        def cells(i: int) -> list[Cell]:
-            address = self._addresses[i]
-            use: Cell = {"text": _USE[address in wanted], "choices": list(_USE.values())}
-            return [
-                describe_address(lab.web, address),
-                figures(lab.web.get(address)) or "unknown",
-                use,
-            ]
-
-        self._rates.fill(["Rate", "In the web", "Is"], len(self._addresses), cells)
+        self._rates.refresh()
         if not options["abundance"] or "time" not in options:
             self._job.stop()
             self.refuse("The table's columns need confirming first.", has_data=False)
             return
         if not fitted:
             self._job.stop()
-            self._rate_fold.unfold()
-            self.refuse("Choose the rates to fit. The others are held at the web's values.")
+            self._rates.unfold()
+            self.refuse(NO_RATES)
             return
         self._call = Call(fit_series, lab.web, lab.series, fitted, **options)
         self._job.run(self._call)
 
     def _change(self, **changes: Any) -> None:
         choices.choose(self.lab, "series model", **changes)
-
-    def _toggle(self, edits: list[Edit]) -> None:
-        uses = dict.fromkeys(self._fitted(), True)
-        uses |= {self._addresses[i]: text == _USE[True] for i, _, text in edits}
-        self._change(addresses=[list(address) for address, use in uses.items() if use])
 
     def _show(self, fit: SeriesFit | TimlabError) -> None:
         if isinstance(fit, TimlabError):
@@ -117,12 +93,16 @@ class SeriesFitStep(FitStep):
             return
         self._code.offer(fit=self._call)
         self.present(fit, simulated=self.lab.series.attrs["simulated"], units={})
+        self._starts.list_rows(*estimate_rows(fit.parameters[fit.parameters["address"].isna()], {}))
         self.reading.say(*series_findings(fit))
         richness = fit.residuals.groupby("series", sort=False)["species"].nunique()
         self._shown.offer(names := list(richness.index), self._shown.value, richness.idxmax())
         show(self._shown, len(names) > 1)
         self._button.disabled = not fit.converged
         self._draw()
+
+    def main_estimates(self, fit: Fit) -> pd.DataFrame:
+        return fit.parameters.dropna(subset="address")
 
     def _draw(self) -> None:
         if (fit := self.fit) is not None:

@@ -1,6 +1,5 @@
 """The design step of feeding trials."""
 
-import re
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,14 @@ from timlab.experiment.cages import describe_duration
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.widgets.fitting import choices
-from timlab.widgets.parts.controls import Choice, Entry, Tick, required_number, whole_number
+from timlab.widgets.parts.controls import (
+    Choice,
+    Entry,
+    Tick,
+    required_number,
+    typed_levels,
+    whole_number,
+)
 from timlab.widgets.parts.markup import Text, figures, row
 from timlab.widgets.parts.transfer import Download
 from timlab.widgets.steps.step import DATA, POWER, Step, offer_time_units
@@ -74,11 +80,7 @@ class TrialDesignStep(Step):
         )
 
     def _typed_levels(self, name: str, text: str) -> None:
-        # A comma parts levels, unless something else does and it can be a decimal mark.
-        parts = re.split(
-            r",?[;\s]+" if re.search(r"[;\s]", text.strip()) else ",", text.strip(" ,;")
-        )
-        self._change(**{name: [required_number(_LEVELS[name], part) for part in parts]})
+        self._change(**{name: typed_levels(_LEVELS[name], text)})
 
     def _change(self, **changes: Any) -> None:
         choices.planned_design(self.lab).replace(**changes)

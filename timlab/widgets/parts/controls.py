@@ -1,6 +1,7 @@
 """Buttons, lists and boxes that tell the user's changes from the program's."""
 
 import math
+import re
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -37,6 +38,13 @@ def required_number(what: str, text: str) -> float:
     if value is None:
         raise TimlabError(f"{what} is blank. Type a number.")
     return value
+
+
+def typed_levels(what: str, text: str) -> list[float]:
+    """'0, 4, 8' or '0,4,8', and with decimal commas '0,5; 1,5' or '0,5 1,5'."""
+    text = text.strip(" ,;")
+    parts = re.split(r"\s*;\s*|,?\s+" if re.search(r"[\s;]", text) else ",", text)
+    return [required_number(what, part) for part in parts]
 
 
 def whole_number(what: str, text: str) -> int:

@@ -8,7 +8,7 @@ from timlab.errors import TimlabError
 from timlab.experiment.cages import describe_level
 from timlab.experiment.planning.design import Design
 from timlab.io.numbers import parse_number
-from timlab.widgets.parts.controls import required_number
+from timlab.widgets.parts.controls import required_number, typed_levels
 from timlab.widgets.parts.feedback import Banner
 from timlab.widgets.parts.markup import figures
 from timlab.widgets.parts.table import Cell, Edit, Table
@@ -17,12 +17,6 @@ Adopt = Callable[[Design | None], None]
 _COUNTED, _WEIGHED, _CUE = "counted", "weighed", "only a cue"
 _FIRST = {"time_unit": "day", "replicates": 5, "duration": 7}
 _COLUMNS = ["Species", "Levels to stock", "Needs as food", "It is", "Mass of one"]
-
-
-def typed_levels(name: str, text: str) -> list[float]:
-    """'0, 4, 8' or '0,4,8', and with decimal commas '0,5; 1,5' or '0,5 1,5'."""
-    parts = re.split(r",?\s+|\s*;\s*" if re.search(r"[\s;]", text) else ",", text.strip(" ,;"))
-    return [required_number(f"A level of '{name}'", part) for part in parts]
 
 
 def with_masses(stated: dict[str, Any]) -> dict[str, Any]:
@@ -75,7 +69,9 @@ class SpeciesTable(Table):
 
         stated: dict[str, Any] = {
             **(old._stated() if old else _FIRST),
-            "levels": {name: typed_levels(name, levels) for name, levels, *_ in rows},
+            "levels": {
+                name: typed_levels(f"A level of '{name}'", levels) for name, levels, *_ in rows
+            },
             "requires": {name: foods(food) for name, _, food, *_ in rows},
             "cues": [row[0] for row in rows if row[3] == _CUE],
             "weighed": [row[0] for row in rows if row[3] == _WEIGHED],

@@ -1,0 +1,151 @@
+"""The design step of time series."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.simulate import simulate
+from timlab.errors import TimlabError, attempt, count
+from timlab.experiment.cages import RELATIVE, describe_duration
+from timlab.experiment.fitting.series_design import SeriesDesign, describe_start
+from timlab.io.files import File
+from timlab.io.writers import table_file
+from timlab.plots.time_series import DynamicsChart
+from timlab.widgets.fitting import choices
+from timlab.widgets.parts.controls import (
+    Choice,
+    Entry,
+    button,
+    required_number,
+    typed_levels,
+    whole_number,
+)
+from timlab.widgets.parts.feedback import Job
+from timlab.widgets.parts.frame import Frame
+from timlab.widgets.parts.markup import Text, column, figures, row, show
+from timlab.widgets.parts.table import Cell, Edit, Table
+from timlab.widgets.parts.transfer import Download
+from timlab.widgets.steps.step import DATA, POWER, Step
+
+_NUMBERS: dict[str, Callable[[str, str], float]] = {
+    "duration": required_number,
+    "censuses": whole_number,
+    "replicates": whole_number,
+}
+_HINT = (
+    "Each combination of levels is a treatment. Start well away from the equilibrium: a series "
+    "that doesn't move says little. A level of 0 leaves a species out."
+)
+
+
+class SeriesDesignStep(Step):
+    def build(self) -> list[ipw.Widget]:
+        banner = self.banner
+        self._species = Table("species to count", banner, self._edited, cards=True)
+        self._numbers = {
+            name: Entry(name.capitalize(), banner, partial(self._typed, name)).add_class(
+                "timlab-short"
+            )
+            for name in _NUMBERS
+        }
+        self._summary = Text(style="status").add_class("timlab-good")
+        self._afresh = button("Start again from the web", banner, self._forget)
+        self._sheet = Download("Download the data sheet", banner, self._file)
+        self._treatment = Choice("Starting from", banner, lambda _: self._foresee())
+        self._chart, self._frame = DynamicsChart(height=280), Frame(fluid=True)
+        self._course = column()
+        self._job = Job(banner, self._course)
+        form = column(
+            self._species,
+            Text(_HINT, "hint"),
+            row(*self._numbers.values()),
+            self._summary,
+            row(self._sheet.add_class("timlab-primary"), self.link("Next: is it enough?", POWER)),
+        )
+        return [
+            row(self.link("I already have data", DATA), self._afresh),
+            row(form, self._course, style="panes"),
+        ]
+
+    def refresh(self) -> None:
+        web = self.lab.web
+        self._design = design = choices.planned_series(self.lab)
+        if not self.watch.changed(web, repr(design)):
+            return
+        others = sorted(set(web.species) - set(design.levels), key=str.casefold)
+        rows: list[list[Cell]] = [
+            [{"text": name}, {"text": _listed(levels)}] for name, levels in design.levels.items()
+        ]
+        rows.append([{"text": "", "placeholder": "add a species", "hints": others}, ""])
+        unit = f" ({web.biomass_unit})" * bool(web.biomass_unit)
+        self._species.list_rows(["Species to count", f"Levels to start at{unit}"], rows)
+        for name, entry in self._numbers.items():
+            entry.put(figures(getattr(design, name), 12))
+        clock, starts = web.time_unit or RELATIVE, design.treatments
+        self._numbers["duration"].description = "Duration" + f" ({clock})" * bool(web.time_unit)
+        gap = describe_duration(float(f"{design.times[1]:.3g}"), clock)
+        self._summary.say(
+            f"{count(len(starts), 'treatment')} × {count(design.replicates, 'replicate')} = "
+            f"{len(starts) * design.replicates} series, with {gap} between censuses.",
+            f"The web's other {count(len(others), 'species')} will be there, but not counted."
+            * (bool(others) and set(design.levels) <= set(web.species)),
+        )
+        show(self._afresh, bool(choices.chosen(self.lab, choices.CENSUSES)) and not self.field)
+        self._treatment.offer([(describe_start(start), i) for i, start in enumerate(starts)])
+        self._foresee()
+
+    def _foresee(self) -> None:
+        web, design = self.lab.web, self._design
+        if choices.why_no_series(web, design):
+            self._job.cancel()
+            self._course.children = []
+            return
+        start = design.treatments[self._treatment.value]
+        run = partial(simulate, web, design.duration, start=start, times=201)
+        self._job.submit(partial(attempt, run), self._show)
+
+    def _show(self, run: xr.Dataset | TimlabError) -> None:
+        if isinstance(run, TimlabError):
+            self._course.children = []
+            raise run
+        self._chart.show(run, species=list(self._design.levels)[:8])
+        caption = "The censuses should catch the rises and falls."
+        self._frame.put("What the web expects", self._chart, f"{caption}\n{run.attrs['notes']}")
+        self._course.children = [row(self._treatment.add_class("timlab-full")), self._frame]
+
+    def _edited(self, edits: list[Edit]) -> None:
+        rows = [[name, _listed(levels)] for name, levels in self._design.levels.items()]
+        rows.append(["", ""])
+        for i, j, text in edits:
+            rows[i][j] = text
+        levels, known = dict[str, list[float]](), self.lab.web.species
+        for name, text in (texts for texts in rows if texts[0]):
+            if name in levels:
+                raise TimlabError(f"'{name}' is listed twice. Rename one.")
+            usual = (known[name].biomass if name in known else None) or 10
+            levels[name] = typed_levels(f"A level of '{name}'", text or figures(usual, 2))
+        self._adopt(self._design.replace(levels=levels))
+
+    def _typed(self, name: str, text: str) -> None:
+        self._adopt(self._design.replace(**{name: _NUMBERS[name](name.capitalize(), text)}))
+
+    def _adopt(self, design: SeriesDesign) -> None:
+        stated: dict[str, Any] = vars(design) | {
+            "levels": {name: list(levels) for name, levels in design.levels.items()}
+        }
+        choices.choose(self.lab, choices.CENSUSES, **stated)
+
+    def _forget(self) -> None:
+        self.lab.edit(fits={**self.lab.fits, choices.CENSUSES: {}})
+
+    def _file(self) -> File:
+        unit = self.lab.web.time_unit
+        sheet = self._design.layout().rename(columns={"time": f"time ({unit})"} if unit else {})
+        return table_file("time-series.xlsx", sheet)
+
+
+def _listed(levels: Any) -> str:
+    return ", ".join(figures(level, 12) for level in levels)
