@@ -1,4 +1,5 @@
 import math
+import threading
 
 import numpy as np
 import pandas as pd
@@ -116,3 +117,12 @@ def test_results_are_labelled_and_survive_netcdf(example, analyse, tmp_path):
     assert result.attrs["timlab_version"] == tl.__version__
     result.to_netcdf(tmp_path / "result.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "result.nc"), result)
+
+
+def test_a_long_run_reports_its_progress_and_can_be_cancelled():
+    web, told, stop = tl.examples.cycling_chain(), [], threading.Event()
+    run = tl.simulate(web, 2e4, progress=lambda *share: told.append(share))
+    assert (told[0], told[-1]) == ((0, 100), (100, 100)) and run.equals(tl.simulate(web, 2e4))
+    threading.Timer(0.2, stop.set).start()
+    with pytest.raises(tl.CancelledError):
+        tl.simulate(web, 1e9, cancel=stop)

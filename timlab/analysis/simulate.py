@@ -1,7 +1,9 @@
 """How does a web change through time?"""
 
 import math
+import threading
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +15,7 @@ from timlab.analysis.results import (
     biomass_unit,
     text,
     tim_coordinates,
+    time_label,
     time_unit,
     variable,
 )
@@ -22,6 +25,7 @@ from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, integrate
 from timlab.errors import TimlabError
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import Progress, Reporter, obey
 
 
 def simulate(
@@ -34,6 +38,8 @@ def simulate(
     times: int | ArrayLike = 501,
     tolerance: float = 1e-8,
     budget: float = 1.0,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """Run a web from its biomasses at time 0 to time `until`.
 
@@ -64,10 +70,20 @@ def simulate(
         thresholds = DEFAULT_THRESHOLD_SHARE * system.start
     else:
         thresholds = np.full(len(web.species), check_number("threshold", threshold, at_least=0))
-    run = integrate(
-        system, system.start, grid, threshold=thresholds, tolerance=tolerance, budget=budget
-    )
-    unit, clock = biomass_unit(web), time_unit(web)
+    reporter = Reporter(progress, 100, "% of the time")
+
+    def tell(time: float) -> None:
+        obey(cancel)
+        reporter.reach(int(100 * time / until))
+
+    settings: dict[str, Any] = {"threshold": thresholds, "tolerance": tolerance, "budget": budget}
+    try:
+        tell(0)
+        run = integrate(system, system.start, grid, **settings, on_pause=tell)
+        reporter.reach(100)
+    finally:
+        reporter.close()
+    unit = biomass_unit(web)
     result = xr.Dataset(
         {
             "biomass": variable(("time", "species"), run.biomass, "biomass", unit),
@@ -76,9 +92,7 @@ def simulate(
         },
         # xarray would read a `units` of "days" back from netCDF as a timedelta.
         coords={
-            "time": variable(
-                "time", run.time, f"time ({web.time_unit})" if web.time_unit else clock
-            ),
+            "time": variable("time", run.time, time_label(web)),
             "species": text(web.species),
         },
         attrs=attributes(

@@ -62,10 +62,12 @@ def drive(
     run: Run,
     arguments: tuple[object, ...],
     budget: float,
+    on_pause: Callable[[float], None] | None = None,
 ) -> tuple[int, Scratch]:
     """Call a kernel until it ends or the budget does.
 
     It is paused now and then, so that an interrupt is heard and idle links can be dropped.
+    `on_pause` is given the time reached.
     """
     clock, length = run.clock[0], _FIRST_SLICE
     while True:
@@ -73,6 +75,8 @@ def drive(
         code = kernel(packed, scratch, run, *arguments, min(clock["work"] + length, budget))
         if code != PAUSED or clock["work"] >= budget:
             return code, scratch
+        if on_pause:
+            on_pause(float(clock["time"]))
         if clock["living"] < living or length == _FIRST_SLICE:
             packed, scratch = prune(packed, scratch)
         length = min(2 * length, _LONGEST_SLICE)
@@ -92,6 +96,7 @@ def integrate(
     threshold: Floats | None = None,
     tolerance: float = 1e-8,
     budget: float = 1.0,
+    on_pause: Callable[[float], None] | None = None,
 ) -> Trajectory:
     """Run from `start` at time 0 through the increasing `times`.
 
@@ -103,7 +108,9 @@ def integrate(
     clock, out = run.clock[0], np.empty((times.size, start.size))
     if times[0] == 0:
         out[0], clock["row"] = scratch.state.biomass, 1
-    code, scratch = drive(advance, system.packed, scratch, run, (times, out), budget * FULL_BUDGET)
+    code, scratch = drive(
+        advance, system.packed, scratch, run, (times, out), budget * FULL_BUDGET, on_pause
+    )
     if code == DONE:
         return Trajectory(times, out, run.extinction_time, "ok", [], int(clock["steps"]))
 

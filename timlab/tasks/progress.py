@@ -36,6 +36,9 @@ class Reporter:
             self._last = time.monotonic()
             self._tell(self._done, self._total)
 
+    def reach(self, done: int) -> None:
+        self.advance(done - self._done)
+
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()

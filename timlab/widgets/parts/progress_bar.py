@@ -1,6 +1,7 @@
 """A progress bar with Cancel, for one piece of long work at a time."""
 
 import threading
+import time
 from collections.abc import Callable
 
 import ipywidgets as ipw
@@ -17,17 +18,22 @@ class ProgressBar(ipw.Box):
         self.add_class("timlab-row")
         show(self, False)
 
-    def start(self) -> tuple[Callable[[float], None], threading.Event]:
-        """Cancel any earlier work. Gives a function of the share done, and the event to obey."""
+    def start(self, after: float = 0) -> tuple[Callable[[float], None], threading.Event]:
+        """Cancel any earlier work. Gives a function of the share done, and the event to obey.
+
+        The bar appears with the first report that comes `after` so many seconds.
+        """
         self.stop()
         self._cancel = cancel = threading.Event()
         self._bar.value = 0
-        show(self, True)
+        show(self, not after)
+        due = time.monotonic() + after
 
         def report(share: float) -> None:
             with SCREEN:
                 if not cancel.is_set():
                     self._bar.value = share
+                    show(self, time.monotonic() >= due)
 
         return report, cancel
 

@@ -1,6 +1,5 @@
 """The view of biomass through time."""
 
-from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
@@ -12,10 +11,11 @@ from timlab.errors import join
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.plots.time_series import DynamicsChart, departures
+from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice, Entry, typed_number
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import show
-from timlab.widgets.views.view import Analysis, View
+from timlab.widgets.views.long_view import LongView, Work
 
 _FACTORS = (
     ("removed", 0.0),
@@ -32,10 +32,10 @@ _SCALES = (
 )
 
 
-class DynamicsView(View):
-    name = "dynamics"
+class DynamicsView(LongView):
+    name, patience = "dynamics", 0.5
 
-    def build(self) -> list[ipw.Widget]:
+    def controls(self) -> list[ipw.Widget]:
         self._until = Entry("Run for", self.banner, self.recompute)
         self._disturbed = Choice("Start with", self.banner, self.recompute)
         self._factor = Choice("", self.banner, self.recompute, _FACTORS)
@@ -44,7 +44,7 @@ class DynamicsView(View):
         self._chart, self._frame = DynamicsChart(height=440), Frame(fluid=True)
         return [self._until, self._disturbed, self._factor, self._scale]
 
-    def analysis(self, web: FoodWeb) -> Analysis:
+    def work(self, web: FoodWeb) -> Work:
         self._disturbed.offer([("no disturbance", ""), *sorted(web.species, key=str.casefold)])
         self._until.placeholder = f"{natural_duration(web):g}"
         typed = typed_number("Run for", self._until.value)
@@ -57,7 +57,9 @@ class DynamicsView(View):
         # A longer run needs more points, or its cycles would be drawn with a false period.
         most = max(501, min(20_001, 300_000 // len(web.species)))
         times = int(np.clip(250 * until / natural_duration(web), 501, most))
-        return partial(simulate, until=until, start=start, times=times)
+        call = Call(simulate, web, until=until, start=start, times=times)
+        without = self.compare(call)
+        return lambda tell, stop: (call(progress=tell, cancel=stop), without(cancel=stop))
 
     def draw(self, result: xr.Dataset) -> None:
         scale, moved = self._scale.value, departures(result).max() > 1e-5

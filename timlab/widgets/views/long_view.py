@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import ipywidgets as ipw
 
@@ -20,6 +20,8 @@ Work = Callable[[Callable[[float, float], None], threading.Event], tuple[Any, An
 
 
 class LongView(View):
+    patience: ClassVar[float] = 0  # Seconds without a bar, for work that is usually over at once.
+
     def controls(self) -> list[ipw.Widget]:
         raise NotImplementedError
 
@@ -39,7 +41,7 @@ class LongView(View):
 
     def computation(self, web: FoodWeb) -> Callable[[], Outcome]:
         work = self.work(web)
-        report, cancel = self._progress.start()
+        report, cancel = self._progress.start(self.patience)
         show(self._again, False)
 
         def compute() -> Outcome:

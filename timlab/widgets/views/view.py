@@ -77,13 +77,13 @@ class View(ipw.Box):
         without = self.compare(call)
         return lambda: (attempt(call), without())
 
-    def compare(self, call: Call, **changes: Any) -> Callable[[], xr.Dataset | None]:
+    def compare(self, call: Call, **changes: Any) -> Callable[..., xr.Dataset | None]:
         """Show this call's code, and give a function for its result without the web's TIMs."""
         self.code.offer(result=call)
         self._compared = {"result": call, "without_tims": (plain := WithoutTims(call, **changes))}
 
-        def without() -> xr.Dataset | None:
-            found = attempt(plain) if call.arguments[0].tims else None
+        def without(**running: Any) -> xr.Dataset | None:
+            found = attempt(partial(plain, **running)) if call.arguments[0].tims else None
             return found if isinstance(found, xr.Dataset) else None
 
         return without
