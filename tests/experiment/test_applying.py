@@ -37,6 +37,14 @@ def test_estimates_give_the_web_back_in_its_own_units(web, palmer, analyse, unit
     assert any("the attack rate of aphid on bean is" in note for note in applied.notes)
 
 
+def test_only_the_effects_listed_are_applied(web, palmer):
+    matrix, start = tl.interaction_matrix(exact(web, palmer)), wrong(web)
+    applied = tl.apply_estimates(start, matrix, effects=[("aphid", "lacewing")])
+    assert [a for a in RATES if applied.get(a) != start.get(a)] == [("attack", "aphid", "lacewing")]
+    with pytest.raises(tl.TimlabError, match=r"no estimate for \('aphid', 'heron'\)"):
+        tl.apply_estimates(start, matrix, effects=[("aphid", "heron")])
+
+
 @pytest.fixture
 def counted(web, palmer):
     """Estimates per individual and day."""

@@ -1,3 +1,5 @@
+import html
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +9,7 @@ from pytest import approx
 import timlab as tl
 from tests.webs import AWKWARD
 from timlab.apps.visit import first_lab
+from timlab.errors import quiet
 from timlab.io.files import File
 
 SHEET = Path(__file__).parent.parent / "data/cages.csv"
@@ -91,7 +94,12 @@ def test_estimates_reach_a_relative_web_by_matching_names_and_anchoring():
     use._match([(0, 1, "grazer"), (1, 1, "predator")])
     for number, typed in (("growth", "0.4"), ("biomass", "850")):
         use._units._anchors[number][1].value = typed
+    names = {"tl": tl, "web": lab.web, "matrix": tl.interaction_matrix(lab.cages)}
+    names["tests"] = use._found.tests
     use._button.click()
+    with quiet():
+        exec(html.unescape(re.sub("</?pre>", "", use._outcome._listing.value)), names)
+    assert names["web"] == lab.web and names["run"].sizes["species"] == 3
     index = tl.interaction_matrix(lab.cages).estimate.sel(source="lacewing").item()
     assert lab.web.get(("attack", "grazer", "predator")) == approx(-index)
     assert lab.web.get(("biomass", "grazer")) == approx(200) and lab.web.time_unit == "day"

@@ -30,6 +30,7 @@ def apply_estimates(
     web: FoodWeb,
     estimates: Estimates | Sequence[Estimates],
     *,
+    effects: Sequence[Sequence[str]] | None = None,
     tims: Sequence[Sequence[str]] | None = None,
     names: Mapping[str, str | None] | None = None,
     anchor: Mapping[Address, float] | None = None,
@@ -39,15 +40,18 @@ def apply_estimates(
 
     −a_ii becomes self-limitation, −a_ij the attack rate, a_ji / attack the efficiency, a third
     species' modification a `Linear` TIM, and anything else a direct effect. The assumed rates are
-    then filled afresh. Every row is used, so pass only those that you trust. One with an
-    impossible sign is left out with a warning, and the web's `notes` list what was done.
+    then filled afresh. Every row is used, unless `effects` lists those that you trust, each as
+    (focal, source) or (focal, source, modifier). One with an impossible sign is left out with a
+    warning, and the web's `notes` list what was done.
 
     `tims` lists the (resource, consumer, modifier) to apply, and is needed where two of them are
     one contrast. `names` gives the web's name for a species of the cages, or None to leave it out.
     A web in relative units needs an `anchor`: one growth rate and one biomass in the estimates'
     units, by address. `cage_size` is the cages' area or volume, for a web that is per such a unit.
     """
-    applied = apply(web, estimates, tims=tims, names=names, anchor=anchor, cage_size=cage_size)
+    applied = apply(
+        web, estimates, effects=effects, tims=tims, names=names, anchor=anchor, cage_size=cage_size
+    )
     for problem in applied.problems:
         caution(problem)
     return applied.web
@@ -57,13 +61,14 @@ def apply(
     web: FoodWeb,
     estimates: Estimates | Sequence[Estimates],
     *,
+    effects: Sequence[Sequence[str]] | None = None,
     tims: Sequence[Sequence[str]] | None = None,
     names: Mapping[str, str | None] | None = None,
     anchor: Mapping[Address, float] | None = None,
     cage_size: float | None = None,
 ) -> Applied:
     check_web(web)
-    found = read_estimates(estimates, names or {})
+    found = read_estimates(estimates, names or {}, effects)
     species = list(
         dict.fromkeys(n for key in (*found.coefficients, *found.modifications) for n in key)
     )

@@ -36,11 +36,14 @@ class Readings:
 
 
 def read_estimates(
-    estimates: Estimates | Sequence[Estimates], names: Mapping[str, str | None]
+    estimates: Estimates | Sequence[Estimates],
+    names: Mapping[str, str | None],
+    effects: Sequence[Sequence[str]] | None = None,
 ) -> Readings:
     """Where two tables have the same coefficient, the first is used."""
     given = list(estimates) if isinstance(estimates, list | tuple) else [estimates]
     tables = [_table(one) for one in given or [None]]
+    tables = tables if effects is None else _only(effects, tables)
     units = {(table.attrs["time_unit"], table.attrs["biomass_unit"]) for table in tables}
     if len(units) > 1:
         raise TimlabError("The estimates are in different units. Apply them one after another.")
@@ -100,6 +103,21 @@ def suggestions(
                     ("TIM, or else its mirror: tick one", False) if rival else ("TIM", clear)
                 )
     return found
+
+
+def _only(effects: Sequence[Sequence[str]], tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """A modification's mirror comes with it, being the same contrast."""
+    keys = [list(map(tuple, table.filter(ROLES).to_numpy())) for table in tables]
+    known, wanted = {key for own in keys for key in own}, set()
+    for effect in effects:
+        if (key := tuple(np.ravel(effect).tolist())) not in known:
+            raise TimlabError(
+                f"There is no estimate for {effect!r}. Give `effects` as a list of (focal, source) "
+                "or (focal, source, modifier), with the cages' names."
+            )
+        wanted |= {key, (key[0], *key[:0:-1])}
+    rows = (np.array([key in wanted for key in own], dtype=bool) for own in keys)
+    return [table[kept] for table, kept in zip(tables, rows, strict=True)]
 
 
 def _by_effect(table: pd.DataFrame) -> Any:

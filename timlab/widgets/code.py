@@ -1,7 +1,7 @@
 """The Python behind a result. A widget runs the same `Call` that it shows."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -29,11 +29,21 @@ _NAMED = {"FoodWeb": "web", "Design": "design", "Dataset": "cages"}
 _WIDTH = 88
 
 
+class Name:
+    """Stands for something that earlier code has made, or for one of its methods."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __repr__(self) -> str:
+        return self._name
+
+
 class Call:
     """A public function with its arguments. Those added on calling, such as `progress`, don't
     change the result and aren't shown. A web, design or table is shown as the lab's own."""
 
-    def __init__(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+    def __init__(self, function: Any, *arguments: Any, **options: Any) -> None:
         self.function, self.arguments, self.options = function, arguments, options
 
     def __call__(self, **running: Any) -> Any:

@@ -12,7 +12,7 @@ from timlab.experiment.fitting.fit_series import fit_series
 from timlab.experiment.fitting.series_fit import SeriesFit, apply_series
 from timlab.model.web import FoodWeb
 from timlab.plots import fits
-from timlab.widgets.code import Call
+from timlab.widgets.code import Call, Name
 from timlab.widgets.fitting import choices
 from timlab.widgets.fitting.fit_step import FitStep, estimate_rows
 from timlab.widgets.fitting.series_data import series_options
@@ -116,7 +116,7 @@ class SeriesFitStep(FitStep):
     def _apply(self) -> None:
         applied = apply_series(self.fit, self.lab.web)
         self._applied = applied.web
-        self._outcome.adopt(applied)
+        self._outcome.adopt(applied, Call(Name("fit.apply"), self.lab.web))
 
     def sheets(self) -> dict[str, Any]:
         return super().sheets() | {"comparison": self.fit.comparison}

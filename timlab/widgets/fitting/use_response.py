@@ -5,6 +5,7 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.experiment.fitting.response_fit import ResponseFit, apply_response
+from timlab.widgets.code import Call, Name
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Choice, Entry, button, required_number
 from timlab.widgets.parts.feedback import Banner
@@ -69,5 +70,7 @@ class UseResponse(ipw.Box):
         if self._level.value:
             amount = required_number("The amount of the modifier", self._amount.value)
             options |= {"level": self._level.value, "amount": amount}
-        applied = apply_response(self._fit, self._lab.web, resource, consumer, modifier, **options)
-        self._outcome.adopt(applied, rescaled=bool(options["anchor"]))
+        web = self._lab.web
+        applied = apply_response(self._fit, web, resource, consumer, modifier, **options)
+        call = Call(Name("fit.apply"), web, resource, consumer, modifier, **options)
+        self._outcome.adopt(applied, call, rescaled=bool(options["anchor"]))

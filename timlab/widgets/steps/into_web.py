@@ -15,12 +15,16 @@ from timlab.model.topology import trophic_levels
 from timlab.model.units import split_mass
 from timlab.model.web import FoodWeb
 from timlab.plots.time_series import DynamicsChart
+from timlab.widgets.code import Call
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Choice, Entry, required_number
 from timlab.widgets.parts.feedback import Banner, Job
+from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.frame import Frame
-from timlab.widgets.parts.markup import Text, row, show
+from timlab.widgets.parts.markup import Listing, Text, row, show
 from timlab.widgets.status import is_runnable
+
+_AFTER = "# After the code of the estimates, and with the web as it was before.\n"
 
 
 class Anchors(ipw.Box):
@@ -75,6 +79,8 @@ class Outcome(ipw.Box):
         self._lab, self.report = lab, Text()
         self._chart, self._frame = DynamicsChart(height=280), Frame(fluid=True)
         self._losses, self._job = Text(style="status"), Job(banner, self)
+        self._listing = Listing()
+        self._code = Fold("Show code", banner, self._listing)
         self._web: FoodWeb | None = None
         self.add_class("timlab-column").add_class("timlab-prediction")
 
@@ -88,7 +94,8 @@ class Outcome(ipw.Box):
         self._web = None
         self.children: list[ipw.Widget] = []
 
-    def adopt(self, applied: Applied, *, rescaled: bool = False) -> None:
+    def adopt(self, applied: Applied, call: Call, *, rescaled: bool = False) -> None:
+        """`call` is how a program would make the same web."""
         if applied.changes:
             self._web = applied.web
             self._lab.edit(web=applied.web)
@@ -99,14 +106,21 @@ class Outcome(ipw.Box):
             *applied.problems,
         )
         if applied.changes and is_runnable(applied.web):
-            self._job.submit(partial(attempt, partial(_predict, applied)), self._show)
+            pushed, options = _disturbance(applied.web)
+            run = Call(simulate, applied.web, **options)
+            self._listing.put(f"{_AFTER}web = {call}\nrun = {run}")
+            self._job.submit(
+                partial(attempt, partial(_predict, applied, options)), partial(self._show, pushed)
+            )
 
-    def _show(self, outcome: tuple[str, xr.Dataset, xr.Dataset | None] | TimlabError) -> None:
+    def _show(
+        self, pushed: str, outcome: tuple[xr.Dataset, xr.Dataset | None] | TimlabError
+    ) -> None:
         if isinstance(outcome, TimlabError):
             self._losses.say(str(outcome))
             self.children = [self._losses]
             return
-        pushed, now, before = outcome
+        now, before = outcome
         present = bool((now["biomass"].isel(time=0) > 0).all())
         self._chart.show(now, compare=before, relative=present)
         dashed = " and dashed before them" * (before is not None)
@@ -114,15 +128,18 @@ class Outcome(ipw.Box):
         self._losses.say(f"With these estimates, {quoted(lost)} would die out." * bool(lost.size))
         caption = f"After a 50% rise in {pushed}: solid with the estimates{dashed}."
         self._frame.put("The prediction", self._chart, f"{caption}\n{now.attrs['notes']}")
-        self.children = [self._losses, self._frame]
+        self.children = [self._losses, self._frame, self._code]
 
 
-def _predict(applied: Applied) -> tuple[str, xr.Dataset, xr.Dataset | None]:
-    """Both webs from one disturbed start, since a balanced web left alone would show nothing."""
-    web = applied.web
+def _disturbance(web: FoodWeb) -> tuple[str, dict[str, Any]]:
+    """Both webs get one disturbed start, since a balanced web left alone would show nothing."""
     top = list(web.species)[int(trophic_levels(web).argmax())]
     start = {
         name: (one.biomass or 0) * (1.5 if name == top else 1) for name, one in web.species.items()
     }
-    run = partial(simulate, until=natural_duration(web), start=start, times=301)
-    return top, run(web), run(applied.before) if is_runnable(applied.before) else None
+    return top, {"until": natural_duration(web), "start": start, "times": 301}
+
+
+def _predict(applied: Applied, options: dict[str, Any]) -> tuple[xr.Dataset, xr.Dataset | None]:
+    before = simulate(applied.before, **options) if is_runnable(applied.before) else None
+    return simulate(applied.web, **options), before

@@ -6,10 +6,11 @@ import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError
-from timlab.experiment.applying import apply
+from timlab.experiment.applying import apply, apply_estimates
 from timlab.experiment.estimates.findings import coefficient_rows, describe_effect
 from timlab.experiment.estimates.overview import Overview
-from timlab.experiment.readings import ROLES, suggestions
+from timlab.experiment.readings import suggestions
+from timlab.widgets.code import Call, Name
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Ticks, button
 from timlab.widgets.parts.feedback import Banner
@@ -104,13 +105,16 @@ class UseInWeb(ipw.Box):
         tims: list[Any] = [
             tuple(self._matched.get(n, n) for n in key) for key in chosen if len(key) == 3
         ]
-        wanted = chosen | {(key[0], key[2], key[1]) for key in chosen if len(key) == 3}
-        tables = [
-            table[[tuple(key) in wanted for key in table.filter(ROLES).to_numpy()]]
-            for table in self._tables()
-            if len(table)
-        ]
-        options = self._units.options()
-        applied = apply(web, tables, names=self._matched, tims=tims, **options)
+        options: dict[str, Any] = {
+            "effects": self._ticks.chosen,
+            "tims": sorted(tims),
+            "names": self._matched,
+        }
+        options |= self._units.options()
+        applied = apply(web, self._tables(), **options)
+        found: Any = self._found
+        first = "indices" if found.matrix is None else "matrix"
+        results = [Name(name) for name in (first, "tests") if getattr(found, name) is not None]
+        call = Call(apply_estimates, web, results, **options)
         self._ticked = {key: key in chosen for key in self._offered}
-        self._outcome.adopt(applied, rescaled=bool(options["anchor"]))
+        self._outcome.adopt(applied, call, rescaled=bool(options["anchor"]))
