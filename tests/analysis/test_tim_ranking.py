@@ -147,3 +147,24 @@ def test_the_search_rate_recipe_follows_its_formulas(regulation):
     assert np.diag(whole) == approx(-2 * rules[regulation])
     with pytest.raises(tl.TimlabError, match="'balanced' has no option 'g'"):
         tl.fill_rates(web, g=1)
+
+
+@pytest.mark.parametrize("top", [None, 7])
+def test_the_candidates_involving_a_species_are_those_of_the_whole_list(top):
+    web = community(5, 20)
+    table = tl.candidate_tims(web)
+    for name in list(web.species)[::5]:
+        own = table[(table[["resource", "consumer", "modifier"]] == name).any(axis=1)][:top]
+        found = tl.candidate_tims(web, top=top, involving=name)
+        pd.testing.assert_frame_equal(
+            *(x.drop(columns="rank").reset_index(drop=True) for x in (found, own))
+        )
+
+
+def test_an_order_that_rests_on_a_guessed_biomass_says_so():
+    amounts = {"mud": None, "worm": 1e7, "wader": 1, "gull": 3, "hawk": 0.1}
+    links = [("mud", "worm"), ("worm", "wader"), ("worm", "gull"), ("wader", "hawk")]
+    species = [tl.Species(name, biomass=x, body_mass=1) for name, x in amounts.items()]
+    web = tl.fill_rates(tl.FoodWeb(species, [tl.Link(*link) for link in links]))
+    assert "the biomass assumed for 'mud' is so small" in " ".join(web.notes)
+    assert "assumed biomasses, of 'mud'." in tl.candidate_tims(web, top=1).attrs["notes"]

@@ -116,7 +116,7 @@ def test_a_tim_is_drawn_shaped_and_undone(app):
     screenshot(page, "candidate-design")
     assert tl.read_cages(io.BytesIO(download(page, "Download the data sheet"))).sizes["cage"] == 20
     press(page, "2 Power")
-    expect(page.get_by_text("This leaves out predator changing")).to_be_visible(timeout=120_000)
+    expect(page.get_by_text("supposes that the TIM halves")).to_be_visible(timeout=120_000)
 
 
 def test_bad_input_is_a_banner_and_the_work_is_kept(app):
@@ -159,7 +159,7 @@ def test_work_comes_back_after_a_reload(app, app_url):
     type_in(page, "plant: Growth", "9")  # New work must not displace what is on offer.
     page.wait_for_function("Object.values(localStorage).some((v) => v.includes(': 9.0'))")
     visit(page, app_url)
-    offers = page.get_by_text("This browser kept your work")
+    offers = page.locator(".timlab-offer", has_text="This browser kept your work")
     expect(offers).to_have_count(2)
     screenshot(page, "recovery")
     press(offers.filter(has_text="cages.csv"), "Restore")

@@ -29,7 +29,7 @@ def test_the_three_representations_side_by_side(app, tmp_path):
     for representation in ("full", "pairwise", "none"):
         mean = tl.robustness(web, mortality=1, representation=representation).mean_extinctions
         expect(view).to_contain_text(f"{mean.item():.3g} species lost on average")
-    expect(view.locator(".bqplot.figure")).to_have_count(3)
+    expect(view.locator(".timlab-panes .bqplot.figure")).to_have_count(3)
     settle(app)
     table = pd.read_csv(io.BytesIO(download(app, "Download CSV")))
     assert len(table) == 3 * len(web.species) ** 2

@@ -71,7 +71,7 @@ def test_the_code_under_a_result_runs_on_a_saved_lab(tmp_path, monkeypatch):
     explorer = tl.ResultsExplorer(tl.examples.linear_chain().rename("plant", "<i>x</i>"))
     explorer._tabs.select("TIM strength")
     view, variables = explorer._tabs.pages["TIM strength"], {}
-    explorer.lab.save("lab.json")
+    explorer.lab.save(explorer._toolbar._file().name)
     view.code.unfold()
     assert "<i>" not in view.code._listing.value
     exec(unescape(view.code._listing.value[5:-6]), variables)

@@ -114,3 +114,17 @@ def test_levels_are_typed_with_either_decimal_mark(typed, levels):
     step(designer, 1)._species._apply([(2, 1, typed), (1, 0, "thrips")])
     design = designer.lab.design
     assert design.levels["lacewing"] == levels and design.requires["lacewing"] == ("thrips",)
+
+
+def test_power_supposes_the_tim_that_is_sought_and_leaves_the_web_alone():
+    web, key = tl.examples.chain(), ("plant", "grazer", "predator")
+    lab = tl.Lab(web)
+    lab.edit(design=tl.propose_design(web, key), plan={"effect": list(key)})
+    power = step(tl.ExperimentDesigner(lab), 2)
+    assert power.recommendation.effects == (key,) and lab.web is web
+    assert power._rates.view["rows"][0][1] == {"text": "0.5", "assumed": True}
+    call = power._code._calls["scores"]
+    assert "web.add(" in str(call)
+    pd.testing.assert_frame_equal(eval(str(call), {"tl": tl, **lab._state._asdict()}), call())
+    power._edit_rates([(0, 1, "1")])
+    assert power.recommendation.effects == (key[:2],) and lab.web == web

@@ -20,6 +20,7 @@ from timlab.model.web import FoodWeb, check_web
 from timlab.tasks.progress import Progress
 
 _ENOUGH_DRAWS = 50
+CERTAIN = 0.95  # The share of draws in which a sign must hold.
 
 
 def net_effects(
@@ -136,7 +137,7 @@ def reversed_signs(one: xr.Dataset, other: xr.Dataset) -> int:
 def describe_certainty(result: xr.Dataset) -> str:
     if "sign_certainty" not in result or not result["stable_draws"]:
         return ""
-    sure = (result["sign_certainty"] >= 0.95).to_numpy()[result["net_effect"].to_numpy() != 0]
+    sure = (result["sign_certainty"] >= CERTAIN).to_numpy()[result["net_effect"].to_numpy() != 0]
     return (
         f"{sure.mean():.0%} of the net effects keep their sign in at least 95% of the "
         f"{result['stable_draws'].item():,} stable draws."

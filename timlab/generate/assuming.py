@@ -1,5 +1,6 @@
 """What the recipes share: marking a number as assumed, and estimating masses and biomasses."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -51,6 +52,16 @@ def body_masses(web: FoodWeb, levels: Floats) -> Floats:
     x, y = levels[known], np.log10(mass[known])
     slope = np.polyfit(x, y, 1)[0] if np.ptp(x) > 1e-6 else 2.0
     return np.where(known, mass, 10 ** (y.mean() + slope * (levels - x.mean())))
+
+
+def guessed_biomasses(web: FoodWeb, names: Iterable[str]) -> list[str]:
+    """Those whose biomass is assumed, and doesn't follow from a given mass and density."""
+    members = (web.species[name] for name in dict.fromkeys(names))
+    return [
+        one.name
+        for one in members
+        if "biomass" in one.assumed and (one.density is None or "body_mass" in one.assumed)
+    ]
 
 
 def biomasses(web: FoodWeb, levels: Floats) -> tuple[Floats, Floats]:

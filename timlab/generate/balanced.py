@@ -12,6 +12,7 @@ from timlab.generate.assuming import (
     assume,
     biomasses,
     body_masses,
+    guessed_biomasses,
     numbers,
     with_linear_defaults,
 )
@@ -23,6 +24,7 @@ from timlab.model.web import FoodWeb
 # Self-limitation as a share of a consumer's loss rate, raised in turn if the web is unstable.
 _SHARES = (0.5, 0.7, 0.9, 0.99)
 _LOSS_RATE = 0.1
+_RUSHED = 1000  # Growth of this many times the fastest loss rate is worth a note.
 _LARGEST_CHECKED = 1500  # Eigenvalues take minutes for the largest webs.
 
 
@@ -74,6 +76,13 @@ def balanced(web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LO
             "attack rates are 0."
         )
     growth, limitation = _close(web, system, working, losses, consumer, filled)
+    guessed = np.isin(list(web.species), guessed_biomasses(sized, web.species))
+    if (rushed := guessed & (growth > _RUSHED * losses.max())).any():
+        filled.notes.append(
+            f"the biomass assumed for {_named(web, rushed)} is so small beside what is eaten that "
+            f"it regrows up to {growth[rushed].max() / typical_loss:,.0f} times as fast as a "
+            "typical consumer wastes. Type in a real one, and refill."
+        )
     members = zip(sized.species.values(), growth, limitation, strict=True)
     links = zip(sized.links.values(), solved.attack, strict=True)
     filled.web = sized.replace(

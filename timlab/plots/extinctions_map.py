@@ -26,8 +26,8 @@ def extinctions(
 ) -> bq.Figure:
     """A dot for each species that each target takes with it, from a result of `robustness`.
 
-    Only targets that take another species are shown, the worst first, up to 40 of them and the 40
-    species most often lost. Maps of the results `beside` it get the same rows and columns.
+    Only targets that take another species are shown, the worst first, up to 40 of them and 40 of
+    the species most often lost. Maps of the results `beside` it get the same rows and columns.
     """
     colours = colours or species_colours(result["species"].to_numpy().tolist())
     lost = secondary_losses(result).to_numpy()
@@ -37,7 +37,11 @@ def extinctions(
 
     others = [secondary_losses(one).to_numpy() for one in beside if one is not result]
     every = np.sum([lost, *others], axis=0)
-    rows, columns = busiest(every.sum(axis=1)), busiest(every.sum(axis=0))
+    rows, often = busiest(every.sum(axis=1)), every.sum(axis=0)
+    # Each row's commonest loss is kept, or a target with only rare ones would seem harmless.
+    needed = np.isin(np.arange(often.size), ((every[rows] > 0) * often).argmax(axis=1))
+    columns = busiest(often + needed * often.max())
+    columns = columns[np.argsort(-often[columns], kind="stable")]
     targets = result["target"].to_numpy()[rows].tolist()
     victims = result["species"].to_numpy()[columns].tolist()
     left, bottom = (

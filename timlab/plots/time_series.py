@@ -42,7 +42,9 @@ class DynamicsChart(Chart):
         species: Sequence[str] | None = None,
         relative: bool = False,
         log: bool | None = None,
+        undisturbed: Any = None,
     ) -> None:
+        """`undisturbed` biomasses take the place of the start, for a `relative` chart."""
         names = run["species"].to_numpy().tolist()
         colours = species_colours(names)
         if species is None:
@@ -53,9 +55,8 @@ class DynamicsChart(Chart):
 
         def series(result: xr.Dataset, chosen: list[int]) -> Any:
             values = result["biomass"].to_numpy()[:, chosen].T
-            return (
-                values / np.where(values[:, :1] > 0, values[:, :1], np.nan) if relative else values
-            )
+            base = values[:, :1] if undisturbed is None else undisturbed[chosen, None]
+            return values / np.where(base > 0, base, np.nan) if relative else values
 
         main, faint = series(run, named), series(run, rest)
         second = series(compare, named) if compare is not None else main[:0]
@@ -63,7 +64,8 @@ class DynamicsChart(Chart):
         if log is None:
             peaks = np.nan_to_num(np.vstack([main, faint])).max(axis=1)
             log = bool(peaks.any() and peaks.max() > 30 * peaks[peaks > 0].min())
-        label = "biomass / starting biomass" if relative else _biomass_label(run)
+        base = "starting" if undisturbed is None else "undisturbed"
+        label = f"biomass / {base} biomass" if relative else _biomass_label(run)
         self.up.fit(everything if log or relative else np.append(everything, 0), label, log=log)
         self.across.fit(run["time"], run["time"].attrs["long_name"], pad=0, ticks=5)
 

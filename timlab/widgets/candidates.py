@@ -15,6 +15,7 @@ from timlab.model.forms import LogLinear
 from timlab.model.parts import TIM
 from timlab.widgets.code import Call
 from timlab.widgets.lab import Lab
+from timlab.widgets.parts.controls import Choice
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import Text, figures, row, show
 from timlab.widgets.parts.show_code import ShowCode
@@ -27,9 +28,9 @@ _TOP = 50
 _DESIGN, _TRY = "Design an experiment", "Try it"
 _HINT = (
     "A TIM matters most where a rare species changes a large flux: the direct effect is the flux "
-    "over the modifier's biomass. 'Signs changed' is the share of the web's net effects that a "
-    "moderate TIM would reverse (a log-linear slope of 0.25), and 'Try it' adds one. 'Span' is the "
-    "modifier's distance from the link, in links."
+    "over the modifier's biomass, for a slope of 1. 'Signs changed' is the share of the web's net "
+    "effects that a moderate TIM would reverse (a log-linear slope of 0.25), and 'Try it' adds "
+    "one. 'Span' is the modifier's distance from the link, in links."
 )
 
 
@@ -41,17 +42,22 @@ class Candidates(ipw.Box):
         self._table = Table("candidate TIMs", banner, self._act, page_size=10, cards=True)
         self._download = row(Download("Download CSV", banner, self._csv))
         self._code = ShowCode(lab, banner, "Candidate TIMs")
-        super().__init__([self._hint, self._done, self._table, self._download, self._code])
+        self._species = Choice("Involving", banner, lambda _: self.refresh())
+        super().__init__(
+            [self._hint, row(self._species), self._done, self._table, self._download, self._code]
+        )
         self.add_class("timlab-column")
         self._job = Job(banner, self)
 
     def refresh(self) -> None:
         web = self._lab.web
-        if not self._watch.changed(web):
+        if not self._watch.changed(web, self._species.value):
             return
+        self._species.offer([("any species", ""), *sorted(web.species, key=str.casefold)])
+        self._watch.changed(web, self._species.value)
         self._done.say("")
         if is_runnable(web):
-            call = Call(candidate_tims, web, top=_TOP)
+            call = Call(candidate_tims, web, top=_TOP, involving=self._species.value or None)
             self._code.offer(candidates=call)
             self._job.submit(partial(attempt, call), self._show)
         else:
@@ -67,11 +73,12 @@ class Candidates(ipw.Box):
             self._hint.say(found.reason if isinstance(found, NoEquilibriumError) else str(found))
             return
         self._hint.say(_HINT if len(found) else "A TIM needs a link and a third species.")
+        self._done.say(found.attrs["notes"])
         rows: list[list[Cell]] = [
             [
                 f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
                 figures(one.direct_effect, 3),
-                f"{abs(one.psi_change):.1%}".replace("nan%", ""),
+                "" if one.in_web else f"{abs(one.psi_change):.1%}".replace("nan%", ""),
                 *(figures(0 - one.direction, 2), figures(one.span, 2)),
                 {"text": _DESIGN, "button": True},
                 "in the web" if one.in_web else {"text": _TRY, "button": True},
@@ -98,7 +105,9 @@ class Candidates(ipw.Box):
             return
         key = [resource, consumer, modifier]
         lab.edit(design=propose_design(lab.web, key), plan={**lab.plan, "effect": key})
-        self._done.say("The design is ready in the experiment designer.")
+        self._done.say(
+            "The design is ready in the experiment designer.", self._found.attrs["notes"]
+        )
         lab._design_requests += 1
 
     def _csv(self) -> File:

@@ -61,18 +61,20 @@ class Call:
         return _called(literal(self.function), self.arguments, self.options)
 
 
-class WithoutTims(Call):
-    """The same call, on its web less the TIMs."""
+class OnChangedWeb(Call):
+    """The same call, on what `change`, a call of a method of its web, returns."""
 
-    def __init__(self, call: Call, **changes: Any) -> None:
-        super().__init__(call.function, *call.arguments, **call.options | changes)
+    def __init__(self, call: Call, change: Call, **options: Any) -> None:
+        super().__init__(call.function, *call.arguments, **call.options | options)
+        self._change = change
 
     def __call__(self, **running: Any) -> Any:
-        web, *rest = self.arguments
-        return self.function(web.replace(tims=[]), *rest, **self.options, **running)
+        return self.function(self._change(), *self.arguments[1:], **self.options, **running)
 
     def __str__(self) -> str:
-        return super().__str__().replace("web", "web.replace(tims=[])", 1)
+        change = self._change
+        web = _called(f"web.{change.function.__name__}", change.arguments, change.options)
+        return _called(literal(self.function), (Name(web), *self.arguments[1:]), self.options)
 
 
 def _input_name(value: Any) -> str | None:

@@ -12,6 +12,8 @@ from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import tim_effects
 from timlab.engine.stability import classify
 from timlab.engine.system import System
+from timlab.errors import quoted
+from timlab.generate.assuming import guessed_biomasses
 from timlab.model.forms import LogLinear
 from timlab.model.parts import TIM, Species
 from timlab.model.quantities import check_count, check_number
@@ -22,14 +24,16 @@ from timlab.model.web import FoodWeb, check_web
 _MOST_BY_ROW, _MOST_BY_MODIFIER = 10_000_000, 100_000_000
 
 
-def candidate_tims(web: FoodWeb, *, top: int | None = None, slope: float = 0.25) -> pd.DataFrame:
+def candidate_tims(
+    web: FoodWeb, *, top: int | None = None, slope: float = 0.25, involving: str | None = None
+) -> pd.DataFrame:
     """Every pair of a link and a third species, or the `top` ones, by how much a TIM would matter.
 
     They are ranked by `direct_effect`, F_ij / B_k: the size of the direct effect for each unit of
     log-linear slope (Terry, Bonsall & Morris 2020). `psi_change` is what a `LogLinear` TIM of
     this `slope` would do to ψ: minus the share of net effects whose sign it would change, averaged
     over an interfering and a facilitating one. The rest is as in `tim_position`, and `in_web`
-    marks those that the web has already.
+    marks those that the web has already. `involving` keeps those in which one species has a part.
     """
     check_web(web)
     slope = check_number("The slope", slope, above=0)
@@ -39,13 +43,17 @@ def candidate_tims(web: FoodWeb, *, top: int | None = None, slope: float = 0.25)
     flux = system.fluxes(biomass)[0]
     # Sorted by name first, so that ties don't depend on the web's order.
     links = np.lexsort((names[j], names[i], -flux))
-    links = links[(i != j)[links]][:top]
-    modifiers = np.lexsort((names, biomass))
-    modifiers = modifiers[biomass[modifiers] > 0][: None if top is None else top + 2]
+    links, modifiers = links[(i != j)[links]], np.lexsort((names, biomass))
+    groups = [(links, modifiers := modifiers[biomass[modifiers] > 0])]
+    if involving is not None:
+        chosen = list(web.species).index(web.species[involving].name)
+        own = ((i == chosen) | (j == chosen))[links]
+        groups = [(links[own], modifiers), (links[~own], modifiers[modifiers == chosen])]
     if top is None:
-        fix = "Ask for the best ones, with top=1000."
-        limits.check_limit("The list", links.size * modifiers.size, limits.CANDIDATES, "rows", fix)
-    e, k = (grid.ravel() for grid in np.meshgrid(links, modifiers, indexing="ij"))
+        size, fix = sum(a.size * b.size for a, b in groups), "Ask for the best ones, with top=1000."
+        limits.check_limit("The list", size, limits.CANDIDATES, "rows", fix)
+    grids = (np.meshgrid(a[:top], b[: top and top + 2], indexing="ij") for a, b in groups)
+    e, k = np.hstack([np.reshape(grid, (2, -1)) for grid in grids])
     third = (k != i[e]) & (k != j[e])
     e, k = e[third], k[third]
     order = np.argsort(-flux[e] / biomass[k], kind="stable")[:top]
@@ -71,6 +79,9 @@ def candidate_tims(web: FoodWeb, *, top: int | None = None, slope: float = 0.25)
         }
     )
     notes += dict.fromkeys(reasons.values())
+    roles = table[["resource", "consumer", "modifier"]].to_numpy().ravel().tolist()
+    if guessed := guessed_biomasses(web, roles):
+        notes.append(f"The order rests on assumed biomasses, of {quoted(guessed)}.")
     table.attrs = attributes(web, slope=slope) | {"notes": "\n".join(notes)}
     return table
 

@@ -96,6 +96,9 @@ def rank_tims(
 def describe_ranking(table: pd.DataFrame) -> str:
     first, kept = table.iloc[0], max(1, round(len(table) / 5))
     text = f"First is {first['modifier']} on {first['resource']} → {first['consumer']}."
+    scores = table[table.attrs["by"]].to_numpy(dtype=float)
+    if (tied := int(np.isclose(scores, scores[0], rtol=1e-9, atol=0).sum())) > 1:
+        text = f"The first {tied} TIMs are tied, so their order means nothing."
     psi, none = table["psi"].iloc[kept - 1], table.attrs["none"]["psi"]
     if np.isnan(psi * none):
         return text

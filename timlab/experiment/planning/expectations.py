@@ -1,6 +1,6 @@
 """A web's rates as a field worker would state them: per cent, for each individual stocked."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from timlab.model.forms import Linear
 from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
 
+_SUPPOSED = 0.5
+
 
 class Expectation(NamedTuple):
     question: str
@@ -21,7 +23,23 @@ class Expectation(NamedTuple):
     answer: Callable[[float], FoodWeb] | None  # None for what only the TIM editor can change.
 
 
-def expectations(web: FoodWeb, design: Design) -> Iterator[Expectation]:
+def can_test(design: Design, key: Sequence[str]) -> bool:
+    """Whether the design can show this (resource, consumer, modifier)."""
+    rows = design.coefficients
+    return any(tuple(key) == (r.focal, r.source, k) for r in rows.itertuples() for k in r.modifiers)
+
+
+def supposed_tim(web: FoodWeb, design: Design, sought: Sequence[str]) -> TIM | None:
+    """For a TIM that is sought and isn't in the web, one that halves the feeding in the cages."""
+    key = tuple(sought)
+    if len(key) != 3 or key[:2] not in web.links or key in web.tims or not can_test(design, key):
+        return None
+    size = web_units(web, design)[1][list(design.levels).index(key[2])]
+    return TIM(*key, Linear((_SUPPOSED - 1) / float(max(design.levels[key[2]]) * size)))
+
+
+def expectations(web: FoodWeb, design: Design, sought: Sequence[str] = ()) -> Iterator[Expectation]:
+    """The TIM that is `sought` comes first."""
     part = caged(web, list(design.levels), design.cues)
     time, sizes = web_units(web, design)
     size = dict(zip(design.levels, sizes, strict=True))
@@ -39,13 +57,18 @@ def expectations(web: FoodWeb, design: Design) -> Iterator[Expectation]:
             (lambda typed: web.set(address, typed / scale)) if scale else None,
         )
 
+    def modification(i: str, j: str, k: str) -> Expectation:
+        most = max(design.levels[k])
+        question = f"{j} feeds on {i} this many times as fast with {most:g} {k} as with none"
+        return _modification(web, question, (i, j, k), most * size[k])
+
+    triples = [(i, j, k) for i, j in part.links if i != j for k in design.levels if k not in (i, j)]
+    if tuple(sought) in triples:
+        first = modification(*sought)
+        yield first._replace(value=_SUPPOSED) if supposed_tim(web, design, sought) else first
     for i, j in part.links:
         yield rate(f"Share of the {i} that {each} {j} eats", ("attack", i, j), size[j])
-    for i, j in part.links:
-        for k in (name for name in design.levels if name not in (i, j)):
-            most = max(design.levels[k])
-            question = f"{j} feeds on {i} this many times as fast with {most:g} {k} as with none"
-            yield _modification(web, question, (i, j, k), most * size[k])
+    yield from (modification(*key) for key in triples if key != tuple(sought))
     for name in (name for name, one in part.species.items() if not one.held):
         yield rate(f"Growth of {name} when alone and rare", ("growth", name), 1)
         address = ("self_limitation", name)

@@ -51,8 +51,9 @@ function render({ model, el }) {
     const when = new Date(work.time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
     const element = Object.assign(document.createElement("div"), { className: "timlab-offer" });
     const bytes = () => new TextEncoder().encode(work.text).buffer;
+    const textContent = `This browser kept your work from ${when}: ${work.summary}.`;
     element.append(
-      `This browser kept your work from ${when}: ${work.summary}.`,
+      Object.assign(document.createElement("span"), { textContent }),
       button("Restore", () => model.send({ key: work.key }, undefined, [bytes()])),
       button("Discard", () => {
         localStorage.removeItem(work.key);

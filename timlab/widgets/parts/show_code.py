@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
+from timlab.io.files import file_stem
 from timlab.widgets.code import IMPORTS, Call, script
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner
 from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.markup import Listing, show
 
-_OPEN = "lab = tl.Lab()\nlab.open('lab.json')  # The file from Save.\n"
+_OPEN = "lab = tl.Lab()\nlab.open({!r})  # The file from Save.\n"
 
 
 class ShowCode(Fold):
@@ -31,7 +32,8 @@ class ShowCode(Fold):
         if self._calls:
             body = script(self._calls)
             names = dict.fromkeys(name for call in self._calls.values() for name in call.inputs())
-            inputs = _OPEN + "".join(f"{name} = lab.{name}\n" for name in names) if names else ""
+            opening = _OPEN.format(f"{file_stem(self._lab.web.title, 'lab')}.json")
+            inputs = opening + "".join(f"{name} = lab.{name}\n" for name in names) if names else ""
             uses = {"partial": "partial(" in body, "np": "np." in body, "tl": True}
             imports = [line for line in IMPORTS.split("\n") if uses.get(line.rpartition(" ")[2])]
             self._listing.put("\n".join([*imports, "", inputs, body]))

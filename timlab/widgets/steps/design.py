@@ -11,10 +11,12 @@ from timlab.experiment.planning.design import Design
 from timlab.experiment.planning.palmer import palmer_design
 from timlab.experiment.planning.proposals import propose_design
 from timlab.experiment.sheets.writing import sheet_of
+from timlab.generate.assuming import guessed_biomasses
 from timlab.generate.published import bean_aphid_lacewing
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.model.units import split_mass
+from timlab.model.web import FoodWeb
 from timlab.widgets.parts.controls import (
     Choice,
     Entry,
@@ -61,6 +63,7 @@ class DesignStep(Step):
         self._unit = Choice("", banner, lambda unit: self._change(time_unit=unit))
         self._summary, self._welcome = Text(style="status"), Text(style="reading")
         self._summary.add_class("timlab-good")
+        self._caveats = Text(style="status")
         self._format = Choice("as", banner, options=_FORMATS.items())
         sheet = Download("Download the data sheet", banner, self._sheet)
         self._coefficients = Table("what it can estimate", banner, cards=True)
@@ -75,6 +78,7 @@ class DesignStep(Step):
             self._factors,
             row(replicates, blocks, row(duration, self._unit)),
             self._summary,
+            self._caveats,
             row(sheet.add_class("timlab-primary"), self._format),
             row(
                 Fold("What it can estimate", banner, self._coefficients, shown=not self.field),
@@ -110,6 +114,7 @@ class DesignStep(Step):
             entry.put(figures(getattr(design, name), 12))
         offer_time_units(self._unit, design.time_unit or "day")
         self._summary.say(*_summary(design))
+        self._caveats.say(*[] if self.field else _caveats(web, design))
         self._coefficients.list_rows(
             ["Effect of", "Can be estimated", "Tested for change with"],
             [
@@ -167,6 +172,19 @@ def _welcome(design: Design | None) -> str:
     if design == palmer_design():
         return "This is an example (Palmer 2014). Type over it, or start from nothing."
     return ""
+
+
+def _caveats(web: FoodWeb, design: Design) -> list[str]:
+    """What a design that was proposed from the web takes on trust."""
+    if design.time_unit != RELATIVE or not set(design.levels) <= set(web.species):
+        return []
+    guessed = guessed_biomasses(web, design.levels)
+    return [
+        "The web's time is relative, so the duration isn't a real one yet. Choose a unit, and type "
+        "in real rates in the Power step.",
+        f"The biomass of {join(guessed)} is assumed, and the levels and duration rest on it. Type "
+        "a real one in the web, and start from it again." * bool(guessed),
+    ]
 
 
 def _summary(design: Design) -> list[str]:

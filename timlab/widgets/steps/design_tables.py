@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from timlab.errors import TimlabError
-from timlab.experiment.cages import describe_level
+from timlab.experiment.cages import INDIVIDUALS, RELATIVE, describe_level
 from timlab.experiment.planning.design import Design
 from timlab.io.numbers import parse_number
 from timlab.widgets.parts.controls import required_number, typed_levels
@@ -15,6 +15,7 @@ from timlab.widgets.parts.table import Cell, Edit, Table
 
 Adopt = Callable[[Design | None], None]
 _COUNTED, _WEIGHED, _CUE = "counted", "weighed", "only a cue"
+_MEASURED = "measured"
 _FIRST = {"time_unit": "day", "replicates": 5, "duration": 7}
 _COLUMNS = ["Species", "Levels to stock", "Needs as food", "It is", "Mass of one"]
 
@@ -34,12 +35,14 @@ class SpeciesTable(Table):
         self._design = design
         self._texts = [] if design is None else [_species_row(design, n) for n in design.levels]
         weighs = bool(design and design.unit_mass)
+        amounts = _amount_unit(design)
+        kinds = [_MEASURED, _CUE] if amounts else [_COUNTED, _WEIGHED, _CUE]
         rows: list[list[Cell]] = [
             [
                 {"text": name},
                 {"text": levels},
                 {"text": food, "hints": [row[0] for row in self._texts if row[0] != name]},
-                {"text": kind, "choices": [_COUNTED, _WEIGHED, _CUE]},
+                {"text": kind if kind in kinds else kinds[0], "choices": kinds},
                 {"text": mass, "assumed": mass == "1"},
             ]
             for name, levels, food, kind, mass in self._texts
@@ -47,6 +50,7 @@ class SpeciesTable(Table):
         rows.append([{"text": "", "placeholder": "add a species"}, "", "", "", ""])
         unit = (design and design.biomass_unit) or "mass unit"
         header = [*_COLUMNS[:4], f"{_COLUMNS[4]} ({unit})"]
+        header[1] += f" ({amounts})" * (amounts not in ("", RELATIVE))
         self.list_rows(header[: 4 + weighs], [row[: 4 + weighs] for row in rows])
 
     def _apply(self, edits: list[Edit]) -> None:
@@ -82,6 +86,13 @@ class SpeciesTable(Table):
         elif stated["weighed"]:
             stated = with_masses(stated)
         self._adopt(Design(**stated))
+
+
+def _amount_unit(design: Design | None) -> str:
+    """The unit of the levels, unless they are numbers of individuals."""
+    if design is None or design.unit_mass or design.biomass_unit == INDIVIDUALS:
+        return ""
+    return design.biomass_unit or ""
 
 
 def _species_row(design: Design, name: str) -> list[str]:

@@ -13,7 +13,7 @@ from timlab.experiment.cages import RELATIVE, describe_duration
 from timlab.experiment.estimates.findings import describe_effect
 from timlab.experiment.estimates.tables import flat, power_table
 from timlab.experiment.planning.design import Design
-from timlab.experiment.planning.expectations import expectations
+from timlab.experiment.planning.expectations import can_test, expectations, supposed_tim
 from timlab.experiment.planning.noise import Noise
 from timlab.experiment.planning.power import power
 from timlab.experiment.planning.proposals import guess_web
@@ -28,7 +28,7 @@ from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.model.web import FoodWeb
 from timlab.plots.power_curves import power_curves
-from timlab.widgets.code import Call
+from timlab.widgets.code import Call, OnChangedWeb
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Choice, Entry, button, required_number, whole_number
 from timlab.widgets.parts.feedback import Job
@@ -145,11 +145,13 @@ class PowerStep(Step):
             "Type in real ones before you trust a duration." * relative
         )
         self._noise.display(planned_noise(lab), lab.cages is not None)
-        self._questions = list(expectations(lab.web, lab.design))
+        self._questions = list(expectations(lab.web, lab.design, self._sought()))
         rows: list[list[Cell]] = [
             [
                 one.question,
-                {"text": figures(one.value, 3), "assumed": one.assumed} if one.answer else "",
+                {"text": figures(one.value, 3), "assumed": one.assumed}
+                if one.answer
+                else "as set" + " in the TIMs tab" * (not self.field),
             ]
             for one in self._questions
         ]
@@ -159,22 +161,31 @@ class PowerStep(Step):
             entry.put(figures(goals[name] * (1 if name == "budget" else 100), 8))
         self._compute()
 
+    def _sought(self) -> tuple[str, ...]:
+        return tuple(self.lab.plan.get("effect", ()))
+
     def _settings(self) -> dict[str, Any]:
         usual = {"budget": 2 * self.lab.design.cages, "target": 0.8, "max_bias": 0.2}
         return {name: self.lab.plan.get(name, value) for name, value in usual.items()}
 
     def _compute(self) -> None:
         web, design, noise = self.lab.web, self.lab.design, planned_noise(self.lab)
-        settings, wanted = self._settings(), tuple(self.lab.plan.get("effect", ()))
+        settings, wanted = self._settings(), self._sought()
         report, cancel = self._bar.start()
-        calls = {"scores": Call(power, web, design, noise, repeats=_REPEATS)}
+        tim = supposed_tim(web, design, wanted)
+
+        def call(function: Any, **options: Any) -> Call:
+            plain = Call(function, web, design, noise, **options, repeats=_REPEATS)
+            return OnChangedWeb(plain, Call(web.add, tim)) if tim else plain
+
+        calls = {"scores": call(power)}
 
         def compute() -> tuple[list[Any], Outcome]:
-            possible = attempt(partial(expected_effects, web, design))
+            possible = attempt(partial(expected_effects, web.add(tim) if tim else web, design))
             if isinstance(possible, TimlabError):
                 return [], (possible, possible)
             options = {**settings, "effects": [wanted] if wanted in possible else None}
-            calls["best"] = Call(recommend_design, web, design, noise, **options, repeats=_REPEATS)
+            calls["best"] = call(recommend_design, **options)
             search = partial(
                 calls["best"], progress=lambda n, total: report(n / total), cancel=cancel
             )
@@ -229,13 +240,15 @@ class PowerStep(Step):
 
     def _left_out(self, design: Design, wanted: Any) -> str:
         """The power to find a TIM depends on its strength, which the user has to say."""
-        web, testable = self.lab.web, design.coefficients.set_index(["focal", "source"])
-        asked = [(*link, cue) for cue in design.cues for link in web.links] + [wanted]
-        for i, j, k in (key for key in asked if len(key) == 3 and key not in web.tims):
-            if (i, j) in testable.index and k in testable.loc[(i, j), "modifiers"]:
+        web = self.lab.web
+        if supposed_tim(web, design, wanted):
+            self._expected.unfold()
+            return "This supposes that the TIM halves the feeding. Type what you expect above."
+        for key in ((*link, cue) for cue in design.cues for link in web.links):
+            if key not in web.tims and set(key) <= set(design.levels) and can_test(design, key):
                 self._expected.unfold()
                 return (
-                    f"This leaves out {describe_effect(i, j, k)}, which usually takes more cages. "
+                    f"This leaves out {describe_effect(*key)}, which usually takes more cages. "
                     "To include it, say above how much faster or slower you expect feeding to be."
                 )
         return ""
@@ -251,11 +264,13 @@ class PowerStep(Step):
         self._plan(**{name: value})
 
     def _edit_rates(self, edits: list[Edit]) -> None:
-        web = self.lab.web
+        web, design, plan = self.lab.web, self.lab.design, self.lab.plan
         for i, _, text in edits:
-            one = list(expectations(web, self.lab.design))[i]
+            one = list(expectations(web, design, self._sought()))[i]
             web = one.answer(required_number(one.question, text)) if one.answer else web
-        self.lab.edit(web=web)
+        if edits[0][0] == 0 and supposed_tim(web, design, self._sought()):
+            plan = {**plan, "effect": []}  # The user has said that there is no such TIM.
+        self.lab.edit(web=web, plan=plan)
 
     def _guess_web(self) -> None:
         web, design = self.lab.web, self.lab.design

@@ -16,6 +16,7 @@ from timlab.widgets.parts.controls import Choice, Entry, typed_number
 from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import show
 from timlab.widgets.views.long_view import LongView, Work
+from timlab.widgets.views.view import Outcome
 
 _FACTORS = (
     ("removed", 0.0),
@@ -28,7 +29,7 @@ _SCALES = (
     ("automatic", "auto"),
     ("biomass", "linear"),
     ("biomass, log scale", "log"),
-    ("relative to start", "relative"),
+    ("relative", "relative"),
 )
 
 
@@ -42,6 +43,7 @@ class DynamicsView(LongView):
         self._factor.put(0.5)
         self._scale = Choice("Axis", self.banner, self.redraw, _SCALES)
         self._chart, self._frame = DynamicsChart(height=440), Frame(fluid=True)
+        self._asked_about: Any = None
         return [self._until, self._disturbed, self._factor, self._scale]
 
     def work(self, web: FoodWeb) -> Work:
@@ -54,12 +56,19 @@ class DynamicsView(LongView):
         name = self._disturbed.value
         show(self._factor, bool(name))
         start = {name: self._factor.value * web.species[name].biomass} if name else None
+        self._asked_about = (
+            np.array([one.biomass for one in web.species.values()]) if name else None
+        )
         # A longer run needs more points, or its cycles would be drawn with a false period.
         most = max(501, min(20_001, 300_000 // len(web.species)))
         times = int(np.clip(250 * until / natural_duration(web), 501, most))
         call = Call(simulate, web, until=until, start=start, times=times)
         without = self.compare(call)
         return lambda tell, stop: (call(progress=tell, cancel=stop), without(cancel=stop))
+
+    def receive(self, outcome: Outcome) -> None:
+        self._undisturbed = self._asked_about
+        super().receive(outcome)
 
     def draw(self, result: xr.Dataset) -> None:
         scale, moved = self._scale.value, departures(result).max() > 1e-5
@@ -69,8 +78,11 @@ class DynamicsView(LongView):
             compare=self.without,
             relative=scale == "relative" or (scale == "auto" and many and moved),
             log={"linear": False, "log": True}.get(scale),
+            undisturbed=self._undisturbed,
         )
-        self.reading.say(_reading(result) if moved else _STILL, result.attrs["notes"])
+        self.reading.say(
+            _reading(result, self._undisturbed) if moved else _STILL, result.attrs["notes"]
+        )
         captions = (
             "Dashed lines are the same web without its TIMs." if self.without is not None else "",
             "The species that change most are named; point at a grey line for its name."
@@ -90,16 +102,19 @@ _COARSE = "The web may cycle faster than these points can show. Run for less tim
 _STILL = "Nothing changes: the web starts at its equilibrium. Disturb a species to see it respond."
 
 
-def _reading(run: xr.Dataset) -> str:
+def _reading(run: xr.Dataset, undisturbed: Any) -> str:
     names, deaths = run["species"].to_numpy(), run["extinction_time"].to_numpy()
     dead = [f"{names[i]} (t = {deaths[i]:.3g})" for i in np.argsort(deaths) if deaths[i] > 0]
     if dead:
         return f"Lost: {join(dead, most=5)}."
     first, last = run["biomass"].to_numpy()[[0, -1]]
-    ratio = np.divide(last, first, out=np.ones_like(first), where=first > 0)
+    base, what = (first, "start") if undisturbed is None else (undisturbed, "undisturbed biomass")
+    ratio = np.divide(last, base, out=np.ones_like(first), where=first * base > 0)
     most = int(np.argmax(np.abs(np.log(ratio))))
     fate = "No other species is lost" if (first == 0).any() else "Every species survives"
+    fate += f" to t = {run['time'].to_numpy()[-1]:g}"
+    if abs(ratio[most] - 1) < 0.005:
+        return f"{fate}, and each ends at its {what}."
     return (
-        f"{fate} to t = {run['time'].to_numpy()[-1]:g}. {names[most]} ends furthest from its "
-        f"start, at {ratio[most]:.3g} times as much."
+        f"{fate}. {names[most]} ends furthest from its {what}, at {ratio[most]:.3g} times as much."
     )

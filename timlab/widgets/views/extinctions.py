@@ -13,6 +13,7 @@ from timlab.errors import TimlabError, attempt, count, join
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.plots.colours import species_colours
+from timlab.plots.dots import dot_chart
 from timlab.plots.extinctions_map import MOST_SPECIES, extinctions, secondary_losses
 from timlab.tasks.progress import CancelledError
 from timlab.widgets.code import Call
@@ -24,6 +25,7 @@ from timlab.widgets.views.long_view import LongView, Work
 from timlab.widgets.views.view import Outcome
 
 _TITLES = {"full": "With the TIMs", "pairwise": "TIMs as pairwise effects", "none": "TIMs frozen"}
+_MOST_COMPARED = 10
 _MEANINGS = {
     "full": "Each TIM changes its link as the modifier changes.",
     "pairwise": "Each TIM is two direct effects, which go on even if the partner is lost.",
@@ -40,7 +42,7 @@ class ExtinctionsView(LongView):
         self._mortality = Entry("of", self.banner, self.recompute, value="1")
         self._frames = {name: Frame() for name in _TITLES}
         self._panes, self._table = row(style="panes"), Table("extinctions", self.banner)
-        self._notes = Text(style="hint")
+        self._notes, self._overview = Text(style="hint"), Frame()
         self.results: dict[str, xr.Dataset | TimlabError] = {}
         return [self._fate, self._mortality]
 
@@ -87,7 +89,8 @@ class ExtinctionsView(LongView):
                 f"{(taken['full'] > 0).sum()} of the {count(len(targets), 'target')} take others "
                 f"with them. {targets[worst]} takes the most: {taken['full'][worst]}."
             )
-        self.reading.say(reading if result["settled"].any() else "No run settled.")
+        overview = self._contrast(taken) if "none" in done else ""
+        self.reading.say(*[reading, overview] if result["settled"].any() else ["No run settled."])
         for name, one in self.results.items():
             self._draw_column(
                 name, one, _TITLES[name] if len(self.results) > 1 else "Who takes whom"
@@ -111,7 +114,31 @@ class ExtinctionsView(LongView):
                 *(_cell(lost, one, order[i]) for lost, one in losses),
             ],
         )
-        self.body.children = [self._panes, self._notes, self._table]
+        self.body.children = [
+            *[self._overview] * bool(overview),
+            self._panes,
+            self._notes,
+            self._table,
+        ]
+
+    def _contrast(self, taken: dict[str, Any]) -> str:
+        """Draw the targets for which the TIMs matter most, and name the first."""
+        full, frozen = self._done()["full"], self._done()["none"]
+        gaps = np.abs(taken["full"] - taken["none"]) * (full["settled"] & frozen["settled"]).values
+        rows = np.argsort(-gaps, kind="stable")[: min(_MOST_COMPARED, np.count_nonzero(gaps))]
+        if not rows.size:
+            return ""
+        names, own, other = full["target"].values[rows].tolist(), taken["full"], taken["none"]
+        colours = [self._colours[name] for name in names]
+        self._overview.put(
+            "Where the TIMs matter most",
+            dot_chart(names, own[rows], "other species lost", colours=colours, compare=other[rows]),
+            "Dots are with the TIMs, and rings with them frozen.",
+        )
+        return (
+            f"The TIMs matter most for {names[0]}, which takes {own[rows[0]]} with them and "
+            f"{other[rows[0]]} with them frozen."
+        )
 
     def _draw_column(self, name: str, result: xr.Dataset | TimlabError, title: str) -> None:
         frame = self._frames[name]
@@ -137,7 +164,7 @@ class ExtinctionsView(LongView):
                         if np.isnan(mean)
                         else f"{mean:.3g} species lost on average, the target included.",
                         _MEANINGS[name] if len(self.results) > 1 else "",
-                        f"Only the first {MOST_SPECIES} are drawn; the download has all."
+                        f"At most {MOST_SPECIES} are drawn each way; the table has all."
                         if cut
                         else "",
                     ]

@@ -5,11 +5,11 @@ from typing import Any
 import ipywidgets as ipw
 import xarray as xr
 
-from timlab.analysis.net_effects import describe_certainty, net_effects, reversed_signs
+from timlab.analysis.net_effects import CERTAIN, describe_certainty, net_effects, reversed_signs
 from timlab.errors import count
 from timlab.model.web import FoodWeb
 from timlab.plots import heat_map
-from timlab.plots.colours import species_colours
+from timlab.plots.colours import GREY, species_colours
 from timlab.plots.dots import largest, total_net_effects
 from timlab.plots.traits import net_effects_against
 from timlab.widgets.code import Call
@@ -97,11 +97,18 @@ class NetEffectsView(LongView):
         other = None if self.without is None else self.without["net_effect"].sel(source=name)
         effects = result["net_effect"].sel(source=name)
         amount = "biomass" if result.attrs["basis"] == "biomass" else "numbers"
+        unsure: Any = (
+            result["affected"][result["sign_certainty"].sel(source=name) < CERTAIN].to_numpy()
+            if "sign_certainty" in result
+            else []
+        )
+        colours = self._colours | dict.fromkeys(unsure, f"{GREY}80")
         self._press.put(
             f"If {name} grows faster",
-            largest(effects, "net effect", colours=self._colours, compare=other),
+            largest(effects, "net effect", colours=colours, compare=other),
             f"The change in equilibrium {amount} per unit of extra per-capita growth."
-            + ("" if other is None else " Rings are the same web without its TIMs."),
+            + ("" if other is None else " Rings are the same web without its TIMs.")
+            + " The sign of a grey dot is uncertain." * bool(len(unsure)),
         )
 
     def _comparison(self, result: xr.Dataset) -> str:

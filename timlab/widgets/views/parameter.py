@@ -21,7 +21,7 @@ class Parameter(ipw.Box):
         self, label: str, banner: Banner, changed: Callable[[], None], *, optional: bool = False
     ) -> None:
         self._optional, self._changed = optional, changed
-        self._part = Choice(label, banner, self._chosen)
+        self._part = Choice(label, banner, self._chosen).add_class("timlab-names")
         self._number = Choice("its", banner, self._chosen)
         self._ends = [Entry(word, banner, lambda _: changed()) for word in ("from", "to")]
         super().__init__([self._part, self._number, *self._ends])

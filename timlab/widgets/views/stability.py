@@ -48,11 +48,14 @@ class StabilityView(LongView):
             )
             self._panes.children = self._frames[:1]
         elif result["feasible"].any():
-            many = " The species that change most are drawn."
+            biomass = result["biomass"]
+            still = np.allclose(biomass.min("value"), biomass.max("value"), rtol=1e-6, atol=0)
+            many = " The species that change most are drawn." * (not still)
             self._frames[0].put(
                 "Equilibrium",
                 sweeps.sweep(result, "biomass"),
-                "Dashed where it isn't stable."
+                "The equilibrium doesn't move over this range. " * still
+                + "Dashed where it isn't stable."
                 + many * (result.sizes["species"] > sweeps.MOST_LINES),
             )
             self._frames[1].put(

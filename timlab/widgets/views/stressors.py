@@ -16,7 +16,7 @@ from timlab.widgets.parts.table import Table
 from timlab.widgets.views.long_view import LongView, Work
 from timlab.widgets.views.stressor_table import StressorTable
 
-_MOST_DRAWN = 60
+_FEWEST_DRAWN, _MOST_DRAWN = 15, 60
 _NULLS = [("the sum", "additive"), ("the product", "multiplicative")]
 _HINT = "Rows with the same name are one stressor. Clear a name to take its row out."
 
@@ -29,7 +29,7 @@ class StressorsView(LongView):
         self._combination = Choice("Show", self.banner, self._choose)
         self._null = Choice("against", self.banner, self.recompute, _NULLS)
         self._frame, self._chosen = Frame(), None
-        self._table = Table("responses", self.banner, page_size=_MOST_DRAWN, cards=True)
+        self._table = Table("responses", self.banner, page_size=_FEWEST_DRAWN, cards=True)
         self._panes = row(self._frame, self._table, style="panes")
         editor = column(self._stressors, Text(_HINT, "hint"), style="full")
         self._tolerance = Entry(
@@ -59,15 +59,18 @@ class StressorsView(LongView):
         label = self._combination.value
         own = result.sel(combination=label)
         self.reading.say(describe_stress(result, label), result.attrs["notes"])
-        several, cut = bool(own["active"].sum() > 1), result.sizes["species"] > _MOST_DRAWN
+        changed = int((abs(own["change"]) > result.attrs["tolerance"]).sum())
+        most = min(max(changed, _FEWEST_DRAWN), _MOST_DRAWN)
+        several, cut = bool(own["active"].sum() > 1), result.sizes["species"] > most
         self._frame.put(
             f"Response to {label}",
-            responses.stress(result, label, most=_MOST_DRAWN),
+            responses.stress(result, label, most=most),
             f"Rings are what the stressors alone would lead you to expect. {responses.KEY}"
             * several
-            + f" The {_MOST_DRAWN} species that change most are drawn." * cut,
+            + f" The {most} species that change most are drawn." * cut,
         )
-        frame = own[["change", "expected", "interaction"]].to_dataframe().sort_values("change")
+        frame = own[["change", "expected", "interaction"]].to_dataframe()
+        frame = frame.sort_values("change", key=abs, ascending=False, kind="stable")
         header = ["Species", "Change (%)", "Expected (%)", "Together"][: 2 + 2 * several]
         rows = [
             [

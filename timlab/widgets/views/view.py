@@ -14,7 +14,7 @@ from timlab.errors import TimlabError, attempt
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.model.web import FoodWeb
-from timlab.widgets.code import Call, WithoutTims
+from timlab.widgets.code import Call, OnChangedWeb
 from timlab.widgets.lab import Lab
 from timlab.widgets.parts.feedback import Banner, Job
 from timlab.widgets.parts.markup import Text, column, row, show
@@ -80,7 +80,8 @@ class View(ipw.Box):
     def compare(self, call: Call, **changes: Any) -> Callable[..., xr.Dataset | None]:
         """Show this call's code, and give a function for its result without the web's TIMs."""
         self.code.offer(result=call)
-        self._compared = {"result": call, "without_tims": (plain := WithoutTims(call, **changes))}
+        plain = OnChangedWeb(call, Call(call.arguments[0].replace, tims=[]), **changes)
+        self._compared = {"result": call, "without_tims": plain}
 
         def without(**running: Any) -> xr.Dataset | None:
             found = attempt(partial(plain, **running)) if call.arguments[0].tims else None
