@@ -117,7 +117,7 @@ def test_levels_are_typed_with_either_decimal_mark(typed, levels):
 
 
 def test_power_supposes_the_tim_that_is_sought_and_leaves_the_web_alone():
-    web, key = tl.examples.chain(), ("plant", "grazer", "predator")
+    web, key = tl.examples.linear_chain(), ("plant", "grazer", "predator")
     lab = tl.Lab(web)
     lab.edit(design=tl.propose_design(web, key), plan={"effect": list(key)})
     power = step(tl.ExperimentDesigner(lab), 2)

@@ -10,9 +10,10 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, count, join, quoted
 from timlab.experiment.cages import INDIVIDUALS
 from timlab.experiment.fitting import counts
+from timlab.experiment.fitting.extrapolating import stated
 from timlab.experiment.fitting.fit import aicc
 from timlab.experiment.fitting.maximising import Likelihood, Peak
-from timlab.experiment.fitting.mechanism import Mechanism, check_varies, form_named, name_of
+from timlab.experiment.fitting.mechanism import PLAIN, Mechanism, check_varies, form_named, name_of
 from timlab.experiment.fitting.response_fit import ResponseFit
 from timlab.experiment.fitting.spline import Spline, splines
 from timlab.experiment.fitting.tables import Data
@@ -147,6 +148,29 @@ def doubt(surface: Likelihood, peak: Peak) -> str:
     return ""
 
 
+def _meaning(name: str, target: str | None) -> str:
+    if name not in _AT_BOUNDARY:
+        return ""
+    if name == target and name != "handling":  # The TIM can raise these from their least.
+        return ", where there is no modifier"
+    return f": {_AT_BOUNDARY[name]}"
+
+
+def _far_from_zero(model: Mechanism, values: Floats, at_least: list[str]) -> list[str]:
+    trials = model.trials
+    low, high = (f(trials.conditions.modifier) for f in (np.min, np.max))
+    fix = f"If its 0 is arbitrary, as for a temperature, subtract {low:g} from it."
+    if model.pivot:
+        rates = (f"{model.unknowns[i].name} is {values[i]:.4g}" for i in model.shifted)
+        return [
+            f"The rates are for '{trials.modifier}' at 0, far from the trials' {low:g} to "
+            f"{high:g}. At {model.pivot:.4g}, {join(rates)}. {fix}"
+        ]
+    bound = model.form and model.target == "hill" and "hill" in at_least and low > 0
+    note = f"The exponent can't be below 1 with '{trials.modifier}' at 0, which biases the TIM."
+    return [f"{note} {fix}"] * bool(bound)
+
+
 def _result(surface: Likelihood, peak: Peak, settings: dict[str, Any]) -> ResponseFit:
     model, scales, size = surface.model, surface.scales, surface.size
     trials, replaced, at = model.trials, surface.counts.replaced, model.trials.conditions
@@ -159,16 +183,13 @@ def _result(surface: Likelihood, peak: Peak, settings: dict[str, Any]) -> Respon
         settings |= {"response": model.response, "form": form, "target": form and model.target}
         settings["fixed"] = model.fixed
     values, reason = scales.values(peak.z), doubt(surface, peak)
-    unknown = peak.loose | reason.startswith(("Every", "No prey"))
-    boundary = peak.boundary & ~unknown
-    errors = np.sqrt(np.diag(peak.covariance)) * scales.slopes(peak.z)
-    columns = {
-        "estimate": np.where(unknown, np.nan, values),
-        "se": np.where(boundary | bool(reason), np.nan, errors),
-        "ci_low": scales.values(limits[0]),
-        "ci_high": scales.values(limits[1]),
-    }
-    parameters = pd.DataFrame(columns, index=scales.names).iloc[:size]
+    unknown = (peak.loose | reason.startswith(("Every", "No prey")))[:size]
+    if isinstance(model, Mechanism):  # Without the TIM's shape, no rate can be carried back.
+        unknown[model.shifted] |= unknown[~np.isin(scales.names[:size], list(PLAIN))].any()
+    boundary = peak.boundary[:size] & ~unknown
+    parameters = pd.DataFrame(stated(surface, peak, limits)._asdict(), index=scales.names[:size])
+    parameters.loc[unknown, "estimate"] = np.nan
+    parameters.loc[boundary | bool(reason), "se"] = np.nan
 
     spread = float(values[-1]) if surface.counts.overdispersed else 0.0
     overdispersion = counts.overdispersion_of(spread, replaced)
@@ -182,7 +203,7 @@ def _result(surface: Likelihood, peak: Peak, settings: dict[str, Any]) -> Respon
     at_least = [name for name, x in zip(parameters.index, boundary, strict=False) if x]
     notes = [reason] * bool(reason) + [
         f"The maximum is on a boundary, at {name} {parameters['estimate'][name]:g}"
-        f"{': ' + _AT_BOUNDARY[name] if name in _AT_BOUNDARY else ''}. "
+        f"{_meaning(name, settings['target'])}. "
         "It has an upper limit but no standard error."
         for name in at_least
     ]
@@ -192,6 +213,8 @@ def _result(surface: Likelihood, peak: Peak, settings: dict[str, Any]) -> Respon
             f"The counts vary {dispersion:.2g} times as much as the {settings['likelihood']} "
             f"allows, so these intervals are too narrow. Use the {better} likelihood."
         )
+    if isinstance(model, Mechanism):
+        notes += _far_from_zero(model, values[:size], at_least)
     if trials.levels:
         notes.append(f"'{trials.modifier}' is a factor; the rates are at '{trials.levels[0]}'.")
     title = describe_model(settings["response"], settings["form"], settings["target"])

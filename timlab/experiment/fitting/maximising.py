@@ -1,6 +1,7 @@
 """A likelihood's maximum, whether it is a clean one, and profile intervals."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -176,6 +177,32 @@ class Likelihood:
             if outer is not None and abs(outer - inner) < 1e-6:
                 break
         return at, peak.z
+
+    def furthest(self, peak: Peak, goal: Callable[[Floats], float], edge: list[Floats]) -> float:
+        """The largest `goal` in the 95% region, from the best of some points on its `edge`.
+
+        That is the profile limit of a function of the unknowns.
+        """
+        start, floor = max(edge, key=goal), peak.log_likelihood - self.critical()
+        unit = 1 / np.sqrt(1 + (np.minimum(np.abs(self._scores(start)[1]), 1e6) ** 2).sum(axis=1))
+
+        def moved(x: Floats) -> Floats:
+            return self.scales.inside(x * unit)
+
+        found = optimize.minimize(
+            lambda x: -goal(moved(x)),
+            start / unit,
+            method="SLSQP",
+            bounds=np.column_stack([self.scales.low, self.scales.high]) / unit[:, None],
+            constraints={
+                "type": "ineq",
+                "fun": lambda x: -self.loss(moved(x))[0] - floor,
+                "jac": lambda x: -self.loss(moved(x))[1] * unit,
+            },
+            options={"ftol": 1e-6, "maxiter": 60},
+        )
+        inside = np.isfinite(found.x).all() and -self.loss(moved(found.x))[0] > floor - 0.01
+        return max(goal(start), -float(found.fun)) if inside else goal(start)
 
     def intervals(self, peak: Peak) -> tuple[Peak, Floats]:
         """95% limits of z, by (side, unknown), with the peak, which profiling may have bettered."""

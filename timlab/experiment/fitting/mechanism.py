@@ -32,6 +32,12 @@ RESPONSES = {
     "interference": ("attack", "handling", "interference"),
 }
 PLAIN = {"attack": 1.0, "handling": 0.0, "hill": 1.0, "interference": 0.0}
+# μ on a target is the same as these rates times these powers of μ.
+_POWERS = {
+    "attack": {"attack": 1},
+    "handling": {"handling": 1},
+    "flux": {"attack": 1, "handling": -1},
+}
 FORM_NAMES = {
     "".join(f"_{c.lower()}" if c.isupper() else c for c in name)[1:]: form
     for name, form in FORMS.items()
@@ -91,7 +97,11 @@ def feeding(
 
 
 class Mechanism:
-    """What is unknown, where to start looking, and the feeding for any values."""
+    """What is unknown, where to start looking, and the feeding for any values.
+
+    If the modifier's amounts are all far from 0, the rates there can be many orders of magnitude
+    from any in the trials. The unknowns are then the rates at a `pivot` among the amounts.
+    """
 
     def __init__(
         self,
@@ -133,11 +143,21 @@ class Mechanism:
         self._rates = [name for name in RESPONSES[response] if name not in self.fixed]
         self._shape = [n for n in (form._sliders() if form else ()) if n not in self.fixed]
         self.unknowns = [rates[name] for name in self._rates]
+        self._powers = _POWERS.get(target, {}) if self._is_far() else {}
+        self.pivot = self._usual if self._powers else None
+        self.shifted = [i for i, name in enumerate(self._rates) if name in self._powers]
         for level in trials.levels[1:] or ("",):
             suffix = f"[{level}]" if len(trials.levels) > 2 else ""
             self.unknowns += [self._shape_unknown(name, suffix) for name in self._shape]
         self._units = units
         self._check()
+
+    def _is_far(self) -> bool:
+        amounts, form = self._amounts[0], self.form
+        if form is None or self.trials.levels or issubclass(form, RelativeForm):
+            return False
+        held = any(self.fixed.get(name) for name in _POWERS.get(self.target, {}))
+        return bool(amounts[0] > np.ptp(amounts) > 0) and not held
 
     def _settled(self, given: Mapping[str, float]) -> dict[str, float]:
         known = [*PLAIN, *(quantities(self.form) if self.form else ())]
@@ -162,6 +182,8 @@ class Mechanism:
         rule, usual, breadth = quantities(self.form)[name], self._usual, 0.0
         if self.trials.levels:
             usual = 1.0
+        elif self.pivot and self.form is Exponential:
+            usual = float(np.ptp(amounts)) / 2
         elif amounts.size and self.form not in (Linear, Exponential, Logistic):
             usual = math.sqrt(amounts[0] * amounts[-1])  # These forms work on ratios.
             breadth = math.log(amounts[-1] / usual)
@@ -207,6 +229,19 @@ class Mechanism:
                 "Use the exponential form."
             )
 
+    def ln_shifts(self, values: Floats) -> Floats:
+        """For each unknown, ln of its value at the pivot over that without the modifier."""
+        powers = [self._powers.get(one.name, 0) for one in self.unknowns]
+        return np.multiply(powers, self._ln_mu_at_pivot(values))
+
+    def _ln_mu_at_pivot(self, values: Floats) -> float:
+        if self.pivot is None:
+            return 0.0
+        (form,) = self.forms(values)
+        if isinstance(form, Exponential):
+            return form.c * self.pivot
+        return math.log(max(form._at(self.pivot), 1e-100))
+
     def rates(self, values: Floats) -> dict[str, float]:
         held = {name: x for name, x in self.fixed.items() if name in PLAIN}
         return PLAIN | held | dict(zip(self._rates, values.tolist(), strict=False))
@@ -225,8 +260,11 @@ class Mechanism:
         forms = self.forms(values)
         if self.trials.levels:
             mu = np.array([1.0, *(form._at(1.0) for form in forms)])[amounts.astype(int)]
+        elif self.pivot and isinstance(forms[0], Exponential):
+            mu = np.exp(np.minimum(forms[0].c * (amounts - self.pivot), 100))
         else:
             mu = np.array([forms[0]._at(x) for x in amounts.tolist()])
+            mu /= math.exp(self._ln_mu_at_pivot(values))
         return np.asarray(np.minimum(mu, 1e30))
 
     def feeding(self, values: Floats, at: Conditions) -> tuple[Floats, Floats]:

@@ -24,6 +24,8 @@ from timlab.model.addresses import Address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 
+_FURTHEST = 50.0  # In ln μ.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResponseFit(Fit):
@@ -76,6 +78,12 @@ class ResponseFit(Fit):
         if isinstance(model, Spline):
             raise TimlabError("A spline has no rates. Fit a response such as 'type2'.")
         values = self._surface.scales.values(self._peak.z)[: self._surface.size]
+        if np.abs(shifts := model.ln_shifts(values)).max() > _FURTHEST:
+            raise TimlabError(
+                f"With '{model.trials.modifier}' at 0 the rates are too extreme to compute with. "
+                "Subtract its lowest level from it, and fit again."
+            )
+        values = values * np.exp(-shifts)
         forms, levels = model.forms(values), model.trials.levels[1:]
         if levels and forms:
             if level not in levels and (level is not None or len(levels) > 1):

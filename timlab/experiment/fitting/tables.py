@@ -32,7 +32,17 @@ _HEADERS = {
 }
 
 
-_OPTIONS = ("responses", "forms", "targets", "baseline", "series", "where")
+_OPTIONS = (
+    "response",
+    "form",
+    "target",
+    "responses",
+    "forms",
+    "targets",
+    "baseline",
+    "series",
+    "where",
+)
 _SERIES = (
     r"(series|treatment|replicate|rep|block|run|cage|culture|microcosm|mesocosm|bottle|jar|flask"
     r"|tank|pond|plot|site)( id| no| number)?"
@@ -82,7 +92,8 @@ def open_table(source: Data, where: Mapping[str, Any] | None = None, **reading: 
     """`where` keeps the rows that have a value, or one of a list of values, in each column."""
     for name in reading:
         if name not in (known := ("sheet", "encoding", "decimal")):
-            fix = suggest(name, [*known, *_HEADERS, *_OPTIONS], otherwise="Check its spelling.")
+            others = [option for option in (*known, *_HEADERS, *_OPTIONS) if option != name]
+            fix = suggest(name, others, otherwise="Check its spelling.")
             raise TimlabError(f"There is no option `{name}` here. {fix}")
     if not isinstance(where, Mapping | None):
         raise TimlabError(f"`where` is {where!r:.40}. Give a value by column, as {{'pond': 'A'}}.")

@@ -9,6 +9,7 @@ import pandas as pd
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 from timlab.experiment.fitting import counts
+from timlab.experiment.fitting.extrapolating import stated
 from timlab.experiment.fitting.fit_response import check_enough, doubt, likelihood_named
 from timlab.experiment.fitting.maximising import Likelihood
 from timlab.experiment.fitting.mechanism import Mechanism, strength_of
@@ -104,7 +105,8 @@ class _Plan:
         eaten = counts.draw(self._mean, offered, truth.overdispersion, replaced, rng)
         surface = Likelihood(self._model, eaten, self._likelihood)
         spread = [counts.spread_of(truth.overdispersion, replaced)] * surface.counts.overdispersed
-        true = surface.scales.position(self._values + spread)
+        shifts = np.exp(self._model.ln_shifts(np.array(self._values)))
+        true = surface.scales.position([*self._values * shifts, *spread])
         peak = surface.maximum([true])
         if doubt(surface, peak):
             return np.full((3, surface.size), np.nan)
@@ -116,7 +118,11 @@ class _Plan:
 
         covered = [is_inside(i, true) for i in range(surface.size)]
         clear = [n in self._nothing and not is_inside(i, null) for i, n in enumerate(self._names)]
-        return np.array([surface.scales.values(peak.z)[: surface.size], covered, clear])
+        estimates = surface.scales.values(peak.z)[: surface.size]
+        if self._model.pivot:
+            estimates, _, low, high = stated(surface, *surface.intervals(peak))
+            covered = ((low <= self._values) & (self._values <= high)).tolist()
+        return np.array([estimates, covered, clear])
 
     def scores(self, outcomes: Floats) -> pd.DataFrame:
         estimates, covered, clear = (pd.DataFrame(outcomes[:, i]) for i in range(3))

@@ -19,9 +19,8 @@ from timlab.io.numbers import parse_number
 from timlab.io.table import Table, as_text
 from timlab.model.units import conversion
 
-_CONTROL = re.compile(
-    r"(controls?|ctrl|none|absent|no|without|false|zero)\b.*|[-−n0]", re.IGNORECASE
-)
+# Names for the level without the modifier, the surest first.
+_CONTROLS = (r"(controls?|ctrl)\b.*", r"(none|absent|no(?!\W*\d)|without|false|zero)\b.*", r"[-−0]")
 
 
 class Conditions(NamedTuple):
@@ -110,9 +109,22 @@ def read_trials(
     if levels:
         used, conditions[1] = np.unique(conditions[1], return_inverse=True)
         levels, conditions[1] = tuple(levels[int(i)] for i in used), conditions[1] * 1.0
-    sure = not levels or baseline is not None or bool(_CONTROL.fullmatch(levels[0]))
+    sure = not levels or baseline is not None or _is_surely_control(levels)
     at = Conditions(*conditions)
     return Trials(at, consumed, rows[kept], modifier, levels, tuple(notes), time_unit, sure)
+
+
+def _doubt(name: str) -> int:
+    """How unlikely this is to be the control."""
+    text = name.casefold().replace("_", " ")
+    matches = (i for i, pattern in enumerate(_CONTROLS) if re.fullmatch(pattern, text))
+    return next(matches, len(_CONTROLS))
+
+
+def _is_surely_control(levels: tuple[str, ...]) -> bool:
+    if [name.casefold() for name in levels] == ["n", "y"]:
+        return True
+    return all(_doubt(levels[0]) < _doubt(name) for name in levels[1:])
 
 
 def _own(table: Table, role: str, given: str | float | None) -> str | float:
@@ -143,12 +155,18 @@ def _modifier(
     if baseline is None and 4 * numbers.count(None) <= sum(
         x is not None and x == x for x in numbers
     ):
+        if (lowest := min((x for x in numbers if x is not None and x == x), default=0)) < 0:
+            row = table.rows[numbers.index(lowest)][0]
+            raise TimlabError(
+                f"'{column}' is {lowest:g} in row {row}, and a modifier is an amount, of 0 or "
+                f"more. Correct it or, if its 0 is arbitrary, add {-lowest:g} to the whole column."
+            )
         return table.numbers(column, at_least=0), ()
     texts = [
-        "" if x is not None and x != x and not _CONTROL.fullmatch(text) else text
+        "" if x is not None and x != x and _doubt(text) == len(_CONTROLS) else text
         for text, x in zip(labels_of(table, column), numbers, strict=True)
     ]
-    names = sorted({*texts} - {""}, key=lambda name: (not _CONTROL.fullmatch(name), name))
+    names = sorted({*texts} - {""}, key=lambda name: (_doubt(name), name.casefold(), name))
     if baseline is not None:
         if (first := as_text(as_cell(baseline))) not in names:
             raise TimlabError(f"'{column}' has no level '{first}'. {suggest(first, names)}")

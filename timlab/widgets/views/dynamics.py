@@ -85,7 +85,7 @@ class DynamicsView(LongView):
         )
         captions = (
             "Dashed lines are the same web without its TIMs." if self.without is not None else "",
-            "The species that change most are named; point at a grey line for its name."
+            "The species that change most are named; point at any line for its name."
             if many and moved
             else "",
             _COARSE if result.attrs["steps"] > 4 * result.sizes["time"] else "",
