@@ -217,3 +217,24 @@ def test_added_is_a_start_and_a_plot_does_not_hide_the_cages_numbers():
     cages = tl.read_cages(pd.DataFrame(columns | {"Aphids final count": [90, 60]}), duration=1)
     assert cages.cage.values.tolist() == ["11", "12"]
     assert cages.initial.sel(species="Spiders").values.tolist() == [0, 1]
+
+
+def test_notes_and_a_mistyped_block_are_flagged_and_the_notes_are_written_back(tmp_path):
+    sheet = pd.DataFrame(
+        {
+            "block": [*"AAAAAA", *"BBBBB", "8"],
+            "Daphnia sp. initial": [10, 20] * 6,
+            "Daphnia sp. final": [12, 21] * 6,
+            "Notes": ["", "", "lid came off", *[""] * 9],
+        }
+    )
+    cages = tl.read_cages(sheet, duration=1)
+    assert cages.species.values.tolist() == ["Daphnia sp."]
+    assert tl.flag_cages(cages)[["cage", "flag", "detail"]].values.tolist() == [
+        ["row 12", "odd", "is alone in block '8'"],
+        ["row 3", "remark", "has the note: lid came off"],
+    ]
+    tl.write_cages(cages, tmp_path / "cages.xlsx")
+    pd.testing.assert_frame_equal(
+        tl.flag_cages(tl.read_cages(tmp_path / "cages.xlsx")), tl.flag_cages(cages)
+    )

@@ -1,5 +1,7 @@
 """Every writer and converter, read back."""
 
+from pathlib import Path
+
 import networkx as nx
 import openpyxl
 import pandas as pd
@@ -117,3 +119,20 @@ def test_plain_graphs_and_frames():
     assert web.get(("attack", "2", "3")) is None and "unknown in row 2" in web.notes[0]
     levels = nx.trophic_levels(web.to_networkx())
     assert levels == {"1": 1, "2": 2, "3": 3}
+
+
+@pytest.mark.filterwarnings("ignore::timlab.TimlabWarning")
+def test_a_failed_save_leaves_a_cheddar_folder_as_it_was(tmp_path, monkeypatch):
+    tl.write_web(tl.examples.chain(), tmp_path / "web", layout="cheddar")
+    before, write = {p: p.read_bytes() for p in (tmp_path / "web").iterdir()}, Path.write_bytes
+    room = iter([True])
+
+    def fill_the_disk(path, data):
+        if not next(room, False):
+            raise OSError("No space left on device")
+        write(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    with pytest.raises(tl.TimlabError, match="No space left"):
+        tl.write_web(tl.examples.linear_chain(), tmp_path / "web", layout="cheddar")
+    assert {p: p.read_bytes() for p in (tmp_path / "web").iterdir()} == before

@@ -1,5 +1,6 @@
 """Cages as a Dataset: how one is made, checked and described."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -59,6 +60,12 @@ def check_cages(cages: object) -> None:
         raise TimlabError(f"The cages have no {quoted(lacking)}. Make them with read_cages(...).")
     if set(cages["initial"].dims) != {"cage", "species"}:
         raise TimlabError("The cages have lost a dimension. Select with a list, as in cage=[0].")
+
+
+def remarks_on(cages: xr.Dataset) -> list[str]:
+    """For each cage, what its sheet had under Notes."""
+    remarks = json.loads(cages.attrs.get("remarks", "{}"))
+    return [remarks.get(name, "") for name in cage_names(cages)]
 
 
 def exclude_cages(cages: xr.Dataset, reasons: Mapping[Any, str | None]) -> xr.Dataset:

@@ -4,6 +4,7 @@ import io
 import os
 import zipfile
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from timlab.io.web_workbook import web_workbook
 from timlab.io.writers import table_file
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
-from timlab.storage import write_atomically
+from timlab.storage import replacing, write_atomically
 
 # The first layout that takes an ending is its default.
 LAYOUTS: Mapping[str, tuple[str, ...]] = {
@@ -53,8 +54,9 @@ def write_web(web: FoodWeb, path: str | os.PathLike[str], *, layout: str | None 
             target.mkdir(exist_ok=True)
         except OSError as error:
             raise TimlabError(f"Can't make '{path}': {error.strerror}. Choose another.") from None
-        for file in files:
-            write_atomically(target / file.name, file.data)
+        with ExitStack() as drafts:  # No file is replaced until all are written.
+            for file in files:
+                drafts.enter_context(replacing(target / file.name)).write_bytes(file.data)
     if note := left_out(web, layout):
         caution(note)
 

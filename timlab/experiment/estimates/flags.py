@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from timlab.experiment.cages import cage_names, exclusions, levels_of, species_names
+from timlab.experiment.cages import cage_names, exclusions, levels_of, remarks_on, species_names
 from timlab.experiment.estimates.growth import Growth, focal_species
 from timlab.experiment.estimates.treatments import Treatments
 from timlab.experiment.estimates.welch import ALPHA
@@ -27,8 +27,8 @@ def outliers(growth: Growth) -> NDArray[np.bool_]:
 
 
 def oddities(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
-    """By cage, a start or duration that no other has where the rest are well replicated, as after
-    a slip of the finger. Each comes with its species, if it has one."""
+    """By cage, a start, duration or block that no other has where the rest are well replicated, as
+    after a slip of the finger. Each comes with its species, if it has one."""
     found, kept, names = {}, exclusions(cages) == "", species_names(cages)
     columns = {name: cages["level"].sel(species=name).to_numpy() for name in names}
     for name, values in {**columns, "": cages["duration"].to_numpy()}.items():
@@ -42,12 +42,18 @@ def oddities(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
             for c in lone.tolist():
                 what = "was stocked at {:.6g}" if name else "ran for {:.6g}"
                 found[c] = name, f"{what.format(values[c])}, unlike any other cage"
+    blocks = cages["block"].to_numpy()[kept] if "block" in cages else np.zeros(0)
+    _, which, sizes = np.unique(blocks, return_inverse=True, return_counts=True)
+    if (lone := sizes[which] == 1).sum() <= 0.2 * lone.size:
+        for c, block in zip(np.flatnonzero(kept)[: lone.size][lone], blocks[lone], strict=True):
+            found[int(c)] = "", f"is alone in block '{block}'"
     return found
 
 
 def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
-    """A row for each cage and species with a `flag`: "excluded", "odd", "zero", "outlier" or
-    "missing". An odd cage has a level or a duration all of its own, which may be a typo.
+    """A row for each cage and species with a `flag`: "excluded", "odd", "zero", "outlier",
+    "missing" or "remark". An odd cage has a level, duration or block all of its own, which may be a
+    typo. A remark is what the sheet had under Notes.
 
     An outlier is the most extreme growth rate of a treatment of three cages or more, if Grubbs's
     test rejects it at 5%. It stays in every analysis unless it is passed to `exclude_cages`.
@@ -70,6 +76,8 @@ def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
                 (names[c], growth.name, flag, detail.format(start[c], end[c]))
                 for c in np.flatnonzero(chosen)
             ]
+    remarks = zip(names, remarks_on(cages), strict=True)
+    rows += [(name, "", "remark", f"has the note: {remark}") for name, remark in remarks if remark]
     return pd.DataFrame(rows, columns=["cage", "species", "flag", "detail"])
 
 

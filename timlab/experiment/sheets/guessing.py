@@ -50,7 +50,8 @@ _ROLES = {
     "species": ({"species", "taxon", "sp", "organism"}, _NAMING),
     "excluded": ({"exclude", "excluded", "exclusion"}, {"because", "reason", "why"}),
 }
-_REMARKS = {"note", "notes", "comment", "comments", "remarks", "observer", "excluded", "exclude"}
+NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
+_REMARKS = NOTES | {"observer", "excluded", "exclude"}
 _LABELS = {"rep", "replicate", "treatment", "treat", "trt", "temp", "temperature", "site", "row"}
 
 
@@ -99,6 +100,7 @@ def _parse(header: str, *, lettered: bool = False) -> tuple[str, str, str | floa
 def _as_written(header: str, parts: list[str]) -> str:
     """The stretch of the header that holds just these words, with its own punctuation."""
     stretch = r"[\W_]+".join(map(re.escape, parts))
+    stretch += r"\.?" * bool(parts and parts[-1] in ("sp", "spp"))
     found = re.search(f'[=<$"]*{stretch}[>$"]*', header) if parts else None
     return found[0] if found else " ".join(parts)
 

@@ -18,7 +18,7 @@ from timlab.experiment.sheets.long import Layout, guess_layout, widen
 from timlab.experiment.sheets.opening import Correction, open_sheet
 from timlab.experiment.sheets.roles import Role, by_name, census_columns, ignored_species
 from timlab.io.files import Source
-from timlab.io.table import Table
+from timlab.io.table import Table, words
 from timlab.model import units
 from timlab.model.quantities import check_number
 
@@ -136,6 +136,8 @@ def read_cages(
     )
     if headers.ORIGIN in table.header and headers.SIMULATED in table.texts(headers.ORIGIN):
         cages.attrs["simulated"] = 1
+    if remarks := _remarks(table, labels["cage"]):
+        cages.attrs["remarks"] = json.dumps(remarks, ensure_ascii=False)
     return exclude_cages(cages, _reasons(table, labels["cage"]) | _by_cage(exclude))
 
 
@@ -257,6 +259,15 @@ def _reasons(table: Table, names: Sequence[str]) -> dict[str, str | None]:
     column = guessing.guess_column(table.header, "excluded")
     reasons = zip(names, table.texts(column), strict=True) if column else ()
     return {str(name): reason for name, reason in reasons if reason.casefold() not in _NO}
+
+
+def _remarks(table: Table, names: Sequence[str]) -> dict[str, str]:
+    columns = [table.texts(name) for name in table.header if guessing.NOTES & set(words(name))]
+    joined = (
+        "; ".join(x for x in texts if x.casefold() not in _NO)
+        for texts in zip(*columns, strict=True)
+    )
+    return {str(name): remark for name, remark in zip(names, joined, strict=False) if remark}
 
 
 def _by_cage(exclude: Any) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from timlab.experiment.cages import (
     check_cages,
     exclusions,
     factor_names,
+    remarks_on,
     species_names,
 )
 from timlab.experiment.sheets import headers
@@ -52,7 +53,7 @@ def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
             **columns["final"],
             duration: cages["duration"].to_numpy(),
             headers.EXCLUDED: exclusions(cages),
-            "notes": "",
+            "notes": remarks_on(cages),
             **columns["level"],
             **columns["one"],
             **({headers.ORIGIN: headers.SIMULATED} if cages.attrs.get("simulated") else {}),

@@ -15,7 +15,13 @@ from timlab.widgets.parts.feedback import Banner
 from timlab.widgets.parts.markup import Text, column, row, show
 from timlab.widgets.parts.table import Table
 
-_NOUNS = {"odd": "possible typo", "zero": "zero", "outlier": "outlier", "missing": "gap"}
+_NOUNS = {
+    "odd": "possible typo",
+    "zero": "zero",
+    "outlier": "outlier",
+    "missing": "gap",
+    "remark": "note",
+}
 
 
 class CageChecks(ipw.Box):
