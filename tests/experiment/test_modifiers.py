@@ -54,6 +54,14 @@ def test_the_limits_of_a_rate_at_0_are_those_of_its_profile(side):
     assert fit.log_likelihood + best.fun == approx(stats.chi2.ppf(0.95, 1) / 2, abs=0.02)
 
 
+def test_a_linear_tim_that_stops_the_feeding_among_the_levels_is_found():
+    truth = tl.Response(attack=5, handling=0.04, form=tl.forms.Linear(-1 / 21))
+    sheet = tl.virtual_trials(truth, DESIGN.replace(modifier=[16, 18, 20, 24, 28]), seed=2)
+    table = tl.fit_response(sheet, modifier="modifier", form="linear").parameters
+    assert table["ci_low"]["c"] < -1 / 21 < table["ci_high"]["c"] < -1 / 23
+    assert 2 < table["ci_low"]["attack"] < 5 < table["ci_high"]["attack"] < 10
+
+
 def test_power_does_not_depend_on_where_the_modifier_starts():
     def scores(origin):
         rates = {"attack": 1, "handling": 0.04 * np.exp(-0.08 * origin), "target": "handling"}

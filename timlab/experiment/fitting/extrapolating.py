@@ -10,6 +10,8 @@ from timlab.engine.packing import Floats
 from timlab.experiment.fitting.maximising import Likelihood, Peak
 from timlab.experiment.fitting.mechanism import Mechanism
 
+_LARGEST = 600.0  # Not much past exp of this, a number can't be written.
+
 
 class Stated(NamedTuple):
     estimate: Floats
@@ -47,4 +49,7 @@ def stated(surface: Likelihood, peak: Peak, limits: Floats) -> Stated:
                 if finite and ends:
                     extreme = surface.furthest(peak, lambda z: side * ln_stated(z, i), ends)  # noqa: B023
                     limit[i] = np.exp(side * extreme)
+        if abs(model.ln_shifts(scales.values(peak.z)[:size])[i]) > _LARGEST:
+            for column in found:
+                column[i] = np.nan
     return found

@@ -183,7 +183,12 @@ class Likelihood:
 
         That is the profile limit of a function of the unknowns.
         """
-        start, floor = max(edge, key=goal), peak.log_likelihood - self.critical()
+        floor = peak.log_likelihood - self.critical()
+
+        def is_inside(z: Floats) -> bool:
+            return bool(np.isfinite(z).all()) and -self.loss(z)[0] > floor - 0.05
+
+        start = max(filter(is_inside, [peak.z, *edge]), key=goal)
         unit = 1 / np.sqrt(1 + (np.minimum(np.abs(self._scores(start)[1]), 1e6) ** 2).sum(axis=1))
 
         def moved(x: Floats) -> Floats:
@@ -201,8 +206,9 @@ class Likelihood:
             },
             options={"ftol": 1e-6, "maxiter": 60},
         )
-        inside = np.isfinite(found.x).all() and -self.loss(moved(found.x))[0] > floor - 0.01
-        return max(goal(start), -float(found.fun)) if inside else goal(start)
+        best = max(filter(is_inside, [start, moved(found.x)]), key=goal)
+        endless = (np.abs(best) > self.scales.high - 1e-3)[: self.size].any()
+        return math.inf if endless else goal(best)
 
     def intervals(self, peak: Peak) -> tuple[Peak, Floats]:
         """95% limits of z, by (side, unknown), with the peak, which profiling may have bettered."""

@@ -100,7 +100,7 @@ class Mechanism:
     """What is unknown, where to start looking, and the feeding for any values.
 
     If the modifier's amounts are all far from 0, the rates there can be many orders of magnitude
-    from any in the trials. The unknowns are then the rates at a `pivot` among the amounts.
+    from any in the trials. The unknowns are then the rates at a `pivot`, the lowest amount.
     """
 
     def __init__(
@@ -143,9 +143,10 @@ class Mechanism:
         self._rates = [name for name in RESPONSES[response] if name not in self.fixed]
         self._shape = [n for n in (form._sliders() if form else ()) if n not in self.fixed]
         self.unknowns = [rates[name] for name in self._rates]
-        self._powers = _POWERS.get(target, {}) if self._is_far() else {}
-        self.pivot = self._usual if self._powers else None
-        self.shifted = [i for i, name in enumerate(self._rates) if name in self._powers]
+        powers = _POWERS.get(target, {}) if self._is_far() else {}
+        self._powers = {name: powers[name] for name in self._rates if name in powers}
+        self.pivot = float(at.modifier.min()) if self._powers else None
+        self.shifted = [self._rates.index(name) for name in self._powers]
         for level in trials.levels[1:] or ("",):
             suffix = f"[{level}]" if len(trials.levels) > 2 else ""
             self.unknowns += [self._shape_unknown(name, suffix) for name in self._shape]
@@ -154,7 +155,7 @@ class Mechanism:
 
     def _is_far(self) -> bool:
         amounts, form = self._amounts[0], self.form
-        if form is None or self.trials.levels or issubclass(form, RelativeForm):
+        if form not in (Linear, Exponential, Power) or self.trials.levels:  # Others are bounded.
             return False
         held = any(self.fixed.get(name) for name in _POWERS.get(self.target, {}))
         return bool(amounts[0] > np.ptp(amounts) > 0) and not held
