@@ -44,9 +44,11 @@ def test_the_whole_job_on_a_phone(phone, tmp_path):
     page = phone
     look(page, "field-example")
     choose(page, "Start from", "nothing")
-    expect(page.get_by_label("Levels to stock")).to_have_count(0)
-    type_in(page, ": Species", "tadpole")
-    type_in(page, "tadpole: Levels to stock", "20, 60")
+    expect(page.get_by_label("Levels to stock")).to_have_count(1)
+    page.get_by_label(": Species").press_sequentially("tadpole")
+    page.keyboard.press("Tab")
+    page.keyboard.type("20, 60\n")
+    expect(page.get_by_text("2 treatments")).to_be_visible()
     type_in(page, ": Species", "dragonfly")
     type_in(page, "dragonfly: Levels to stock", "0,2")
     type_in(page, "dragonfly: Needs as food", "tadpole")
@@ -128,7 +130,15 @@ def test_counts_can_be_typed_on_a_phone(phone):
     type_in(page, "1: bean start (g)", "0,61")
     expect(page.get_by_text("Cages to check")).to_be_visible()
     look(page, "field-typing")
+    page.get_by_label("11: aphid end", exact=True).focus()
+    page.keyboard.type("11\n12\n13\n14\n15")  # Over the end of the page, without a pause.
+    expect(page.get_by_label("15: aphid end", exact=True)).to_be_focused()
+    page.keyboard.type("0\n")
+    press(page.locator(".timlab-pinned"), "Previous")
+    type_in(page, "11: aphid end", "110")
+    page.keyboard.type("120\n")
     cages = tl.read_cages(io.BytesIO(download(page, "Download the cages as read")))
+    assert cages.final[10:15, 1].values / 0.000264 == pytest.approx([110, 120, 13, 14, 150])
     assert (cages.initial[0, 0], cages.final[0, 1]) == pytest.approx((0.61, 62 * 0.000264))
 
 

@@ -15,6 +15,7 @@ from timlab.widgets.fitting import choices
 from timlab.widgets.parts.controls import Choice, button, typed_number
 from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.markup import Text, column, row, show
+from timlab.widgets.parts.mistakes import NextMistake
 from timlab.widgets.parts.paste import Paste
 from timlab.widgets.parts.table import Cell, Edit, Table
 from timlab.widgets.parts.transfer import Download, Upload
@@ -46,7 +47,8 @@ class TableStep(Step):
         self._welcome, self._verdict = Text(), Text(style="status")
         self._filter = Choice("Rows", banner, self._keep)
         self._cells = Table("data", banner, self._edited, page_size=12)
-        self._fold = Fold("Type or correct cells", banner, self._cells)
+        self._mistakes = NextMistake(self._cells.add_class("timlab-pinned"), banner)
+        self._fold = Fold("Type or correct cells", banner, self._cells, row(self._mistakes))
         self._onward = self.link("Next: see the fit", ESTIMATES, button_style="primary")
         download = Download("Download the table", banner, self._file)
         self._body = column(
@@ -88,7 +90,7 @@ class TableStep(Step):
         self._cells.fill(["Row", *frame], len(frame), self._row)
         if self._wrong:
             self._fold.unfold()
-            self._cells.turn_to(frame.index.get_loc(min(self._wrong)[0]))
+        self._mistakes.mark(frame.index.get_loc(number) for number, _ in self._wrong)
 
     def receive(self, file: File, **reading: Any) -> None:
         if is_document(file):
@@ -101,6 +103,7 @@ class TableStep(Step):
             self.banner.ask(question, lambda x: self.receive(file, **reading, **{option: x}))
 
     def adopt(self, source: File | pd.DataFrame, **reading: Any) -> None:
+        self._cells.turn_to(0)
         self.lab.edit(**choices.arriving(self.lab, self.kind, source, **reading))
 
     def change(self, **changes: Any) -> None:

@@ -11,18 +11,25 @@ function render({ model, el }) {
   );
   const head = table.createTHead().insertRow();
   const body = table.createTBody();
+  // Takes what is typed while the next page is on its way.
+  const waiting = make("textarea", { className: "timlab-waiting", tabIndex: -1 });
   let cells = [];
+  let awaited = null;
 
   const view = () => model.get("view");
   const turn = (pages) => model.send({ type: "page", row: view().first + pages * view().pageSize });
+  waiting.addEventListener("keydown", (event) => event.stopPropagation());
+  waiting.setAttribute("aria-hidden", "true");
   back.addEventListener("click", () => turn(-1));
   forward.addEventListener("click", () => turn(1));
 
   function control(cell, i, column) {
     const input = make(cell.button ? "button" : cell.choices ? "select" : "input");
+    const row = view().first + i;
     const send = (block) => {
+      if (input.retired) return;
       input.dataset.sent = input.value;
-      model.send({ type: "edit", row: view().first + i, column, block });
+      model.send({ type: "edit", row, column, block });
     };
     if (cell.button) {
       input.className = "jupyter-button timlab-button";
@@ -40,12 +47,46 @@ function render({ model, el }) {
     input.addEventListener("keydown", (event) => {
       event.stopPropagation();
       if (event.key === "Escape") settle(i, column);
-      if (event.key === "Enter" && cell.numeric) cells[i + 1]?.[column].focus();
+      if (event.key === "Enter" && cell.numeric) {
+        event.preventDefault();
+        moveDown(input, i, column);
+      }
     });
     if (!cell.hints) return [input];
     const list = make("datalist", { id: `timlab-${Math.random().toString(36).slice(2)}` });
     input.setAttribute("list", list.id);
     return [input, list];
+  }
+
+  function moveDown(input, i, column) {
+    const below = cells[i + 1]?.[column];
+    const { first, rows, size } = view();
+    input.blur();
+    if (below) {
+      below.focus();
+      below.select?.();
+    } else if (first + rows.length < size) {
+      awaited = { first: first + rows.length, column };
+      Object.assign(waiting, { value: "", inputMode: input.inputMode }).focus({ preventScroll: true });
+      turn(1);
+    }
+  }
+
+  function arrive() {
+    if (awaited?.first !== view().first) return;
+    const { first, column } = awaited;
+    const lines = waiting.value.split("\n");
+    const begun = lines.pop();
+    awaited = null;
+    if (lines.length) {
+      const block = lines.map((text, i) => [text || (cells[i]?.[column].value ?? "")]);
+      model.send({ type: "edit", row: first, column, block });
+    }
+    const input = cells[lines.length]?.[column];
+    if (document.activeElement !== waiting || input?.tagName !== "INPUT") return;
+    input.focus();
+    input.select();
+    if (begun) document.execCommand("insertText", false, begun); // As if typed, so `change` follows.
   }
 
   // A cell is replaced only when it comes to stand for something else. That keeps the focus, and
@@ -56,7 +97,11 @@ function render({ model, el }) {
     const kind = plain || [cell.choices, cell.hints, cell.button].map(Boolean);
     const key = JSON.stringify([meaning, kind]);
     if (box.key !== key) {
+      // Text left in a cell belongs to its row after a turn of the page, and to none otherwise.
+      if (box.firstChild && box.first === view().first) box.firstChild.retired = true;
+      box.firstChild?.blur?.();
       box.key = key;
+      box.first = view().first;
       box.options = box.className = "";
       box.replaceChildren(...(plain ? [] : control(cell, i, j)));
     }
@@ -106,7 +151,10 @@ function render({ model, el }) {
           element.textContent = cell.text;
           return;
         }
-        if (!element.dataset.typed) element.value = cell.text;
+        if (!element.dataset.typed && element.value !== cell.text) {
+          element.value = cell.text;
+          if (element === document.activeElement) element.select?.();
+        }
         element.classList.toggle("timlab-assumed", Boolean(cell.assumed));
         const longest = Math.max(cell.numeric ? 4 : 8, cell.placeholder?.length ?? 0, ...rows.map((other) => other[j].text?.length ?? 0));
         if (!cell.choices) element.size = Math.min(cell.numeric ? 7 : 32, longest + 1);
@@ -130,6 +178,7 @@ function render({ model, el }) {
       input.removeAttribute("aria-invalid");
     }
     draw();
+    arrive();
   });
   model.on("msg:custom", ({ accepted, row, column }) => {
     const i = row - view().first;
@@ -143,7 +192,7 @@ function render({ model, el }) {
   scroller.append(table);
   pager.append(back, position, forward);
   el.classList.add("timlab-table");
-  el.append(scroller, pager);
+  el.append(scroller, waiting, pager);
 }
 
 export default { render };

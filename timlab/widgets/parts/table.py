@@ -46,7 +46,7 @@ class Table(anywidget.AnyWidget):
         if cards:
             self.add_class("timlab-cards")
         self._title, self._edit, self._page_size = title, edit, page_size
-        self._first = 0
+        self._first, self.editing = 0, False
         self.fill([], 0, lambda _: [])
         self.on_msg(banner.guard(self._on_message))
 
@@ -80,7 +80,7 @@ class Table(anywidget.AnyWidget):
             for i, texts in enumerate(message["block"], message["row"])
             for j, text in enumerate(texts, message["column"])
         ]
-        accepted = False
+        accepted, self.editing = False, True
         try:
             for i, j, _text in edits:
                 if i >= self._size or j >= len(self._header) or isinstance(self._row(i)[j], str):
@@ -92,4 +92,5 @@ class Table(anywidget.AnyWidget):
                 self._edit(edits)
             accepted = True
         finally:
+            self.editing = False
             self.send({"accepted": accepted, "row": message["row"], "column": message["column"]})

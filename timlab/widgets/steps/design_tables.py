@@ -20,6 +20,18 @@ _FIRST = {"time_unit": "day", "replicates": 5, "duration": 7}
 _COLUMNS = ["Species", "Levels to stock", "Needs as food", "It is", "Mass of one"]
 
 
+def named_rows(rows: list[list[str]], edits: list[Edit]) -> list[list[str]]:
+    """After the edits. The last row is for adding one, and a row whose name is cleared goes."""
+    for i, j, text in edits:
+        rows[i][j] = text
+    if not rows[-1][0] and any(i == len(rows) - 1 and text for i, _, text in edits):
+        raise TimlabError("The new row has no name. Type that first.")
+    names = [row[0] for row in rows if row[0]]
+    if len(set(names)) < len(names):
+        raise TimlabError(f"'{max(names, key=names.count)}' is listed twice. Rename one.")
+    return [row for row in rows if row[0]]
+
+
 def with_masses(stated: dict[str, Any]) -> dict[str, Any]:
     """Masses not yet typed are 1, since a design has them for every species or for none."""
     masses = {name: stated.get("unit_mass", {}).get(name, 1.0) for name in stated["levels"]}
@@ -47,7 +59,7 @@ class SpeciesTable(Table):
             ]
             for name, levels, food, kind, mass in self._texts
         ]
-        rows.append([{"text": "", "placeholder": "add a species"}, "", "", "", ""])
+        rows.append([{"text": "", "placeholder": "add a species"}, {"text": ""}, "", "", ""])
         unit = (design and design.biomass_unit) or "mass unit"
         header = [*_COLUMNS[:4], f"{_COLUMNS[4]} ({unit})"]
         header[1] += f" ({amounts})" * (amounts not in ("", RELATIVE))
@@ -57,12 +69,8 @@ class SpeciesTable(Table):
         old = self._design
         rows = [*map(list, self._texts), ["", "0, 10" if old else "10", "", _COUNTED, "1"]]
         renamed = {rows[i][0]: text for i, j, text in edits if j == 0}
-        for i, j, text in edits:
-            rows[i][j] = text
-        rows = [row for row in rows if row[0]]
+        rows = named_rows(rows, edits)
         names = [row[0] for row in rows]
-        if len(set(names)) < len(names):
-            raise TimlabError(f"'{max(names, key=names.count)}' is listed twice. Rename one.")
         if not rows:
             self._adopt(None)
             return
@@ -114,17 +122,12 @@ class FactorTable(Table):
         self._design = design
         self._texts = [[n, ", ".join(map(describe_level, x))] for n, x in design.factors.items()]
         rows: list[list[Cell]] = [[{"text": name}, {"text": x}] for name, x in self._texts]
-        rows.append([{"text": "", "placeholder": "add one, such as shade"}, ""])
+        rows.append([{"text": "", "placeholder": "add one, such as shade"}, {"text": ""}])
         self.list_rows(["Other factor", "Its levels"], rows)
 
     def _apply(self, edits: list[Edit]) -> None:
-        rows = [*map(list, self._texts), ["", "no, yes"]]
-        for i, j, text in edits:
-            rows[i][j] = text
         factors: dict[str, Any] = {}
-        for name, text in (row for row in rows if row[0]):
-            if name in factors:
-                raise TimlabError(f"'{name}' is listed twice. Rename one.")
+        for name, text in named_rows([*map(list, self._texts), ["", "no, yes"]], edits):
             labels = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*", text.strip(" ,;"))
             numeric = all(label and parse_number(label) is not None for label in labels)
             factors[name] = [required_number(name, x) for x in labels] if numeric else labels
