@@ -5,8 +5,16 @@ import pandas as pd
 from pytest import approx
 
 import timlab as tl
+from timlab.apps.visit import first_lab
 from timlab.io.files import File
-from timlab.widgets.fitting.choices import expected_response
+from timlab.widgets.fields import apply_edits
+from timlab.widgets.fitting.choices import (
+    BLANK_SERIES,
+    choose,
+    expected_response,
+    plan_series,
+    planned_series,
+)
 
 SHEET = "scent;Initial;Killed\n" + "".join(
     f"{scent};{offered};{eaten}\n"
@@ -112,7 +120,7 @@ def test_series_are_planned_saved_and_simulated_with_the_rates_chosen(tmp_path):
     power._noise.value = "30"
     power._rates._edited([(power._rates._listed.index(("growth", "plant")), 2, "fitted")])
     table = run_notebook(designer.lab)["result"]
-    assert table.attrs["noise"] == approx(0.3) and table["parameter"].nunique() == 2
+    assert table.attrs["measurement"] == approx(0.3) and table["parameter"].nunique() == 2
     assert f"is {table.query('replicates == 2')['power'].iloc[0]:.0%} for" in power.verdict.value
 
     designer.lab.save(tmp_path / "lab.json")
@@ -128,3 +136,56 @@ def test_power_for_series_says_what_it_lacks():
     assert "nothing is known yet" in page(designer, "series", "2 Power").verdict.value
     designer.lab.web = tl.examples.chain()
     assert "Choose the rates" in page(designer, "series", "2 Power").verdict.value
+
+
+def test_series_of_species_of_ones_own_go_from_design_to_fit_and_back_in_the_field_app():
+    designer = tl.ExperimentDesigner(first_lab(field=True), field=True, kind="series")
+    design = page(designer, "series", "1 Design")
+    design._adopt(BLANK_SERIES.replace(replicates=1))
+    design._edited([(0, 0, "Daphnia"), (1, 0, "Hydra")])
+    power = page(designer, "series", "2 Power")
+    assert power._foods["Hydra"] == "Daphnia"
+    power._guess()
+    lab = designer.lab
+    assert list(lab.web.links) == [("Daphnia", "Hydra")] and "As planned" in power.verdict.value
+
+    data = page(designer, "series", "3 Data")
+    data._blank()
+    assert "no counts yet" in data._verdict.value
+    sheet = tl.virtual_series(lab.web, planned_series(lab), measurement=0.02).assign(notes=None)
+    sheet.loc[3, "notes"], sheet.loc[5, "Daphnia"] = "cloudy", 10 * sheet.loc[5, "Daphnia"]
+    data.adopt(sheet)
+    assert data._columns == ["Daphnia", "Hydra"]
+    choose(lab, "series model", addresses=[["attack", "Daphnia", "Hydra"]])
+    step = page(designer, "series", "4 Estimates")
+    assert "typo: Daphnia at time 10 in treatment 1" in step.reading.value
+    step._plan.click()
+    assert lab.web.get(("attack", "Daphnia", "Hydra")) == step.fit.parameters["estimate"].iloc[0]
+    assert designer._tabs.current == "2 Power"
+
+
+def test_a_new_name_is_carried_into_the_designs_and_keeps_its_counts():
+    web = tl.examples.linear_chain()
+    lab = tl.Lab(web)
+    plan_series(lab, planned_series(lab).replace(replicates=1))
+    choose(lab, "series model", addresses=[["growth", "grazer"]])
+    lab.series = tl.virtual_series(web, planned_series(lab))
+    lab.design = tl.propose_design(web, ("grazer", "predator"))
+    designer = tl.ExperimentDesigner(lab)
+    before = page(designer, "series", "4 Estimates").fit
+    apply_edits(lab, [(web.species["grazer"], "name", "snail")])
+    after = page(designer, "series", "4 Estimates").fit
+    assert after.rss == approx(before.rss) and after.parameters.index[0] == "growth of snail"
+    assert "snail" in planned_series(lab).levels and lab.design.requires["predator"] == ("snail",)
+
+
+def test_correcting_a_cell_does_not_turn_the_page():
+    designer = tl.ExperimentDesigner()
+    eaten = ["x" if i in (13, 30) else 1 for i in range(40)]
+    designer.lab.trials = pd.DataFrame({"offered": [5, 10] * 20, "eaten": eaten})
+    data = page(designer, "trials", "3 Data")
+    assert data._cells.view["first"] == 12
+    data._cells._on_message(None, {"type": "edit", "row": 13, "column": 2, "block": [["2"]]}, [])
+    assert data._cells.view["first"] == 12 and len(data._wrong) == 1
+    data._mistakes.click()
+    assert data._cells.view["first"] == 24

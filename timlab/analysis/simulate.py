@@ -50,6 +50,7 @@ def simulate(
     its starting biomass. `start` gives some species other starting biomasses. `times` is the
     number of evenly spaced outputs, or the times themselves. `tolerance` bounds each step's
     relative error in any biomass, and `budget` multiplies the work that a run may take.
+    `progress` and `cancel` are heard every fraction of a second.
 
     `attrs["status"]` is "ok", unless the run blew up or stalled. Then it names the time and the
     species, it is given as a warning, and the result ends at that time.

@@ -41,8 +41,8 @@ def apply_estimates(
     −a_ii becomes self-limitation, −a_ij the attack rate, a_ji / attack the efficiency, a third
     species' modification a `Linear` TIM, and anything else a direct effect. The assumed rates are
     then filled afresh. Every row is used, unless `effects` lists those that you trust, each as
-    (focal, source) or (focal, source, modifier). One with an impossible sign is left out with a
-    warning, and the web's `notes` list what was done.
+    (focal, source) or (focal, source, modifier); a modification and its mirror go together. One
+    with an impossible sign is left out with a warning, and the web's `notes` list what was done.
 
     `tims` lists the (resource, consumer, modifier) to apply, and is needed where two of them are
     one contrast. `names` gives the web's name for a species of the cages, or None to leave it out.

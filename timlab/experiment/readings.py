@@ -1,6 +1,6 @@
 """One value for each coefficient and modification, out of tables that may have many."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -109,8 +109,8 @@ def _only(effects: Sequence[Sequence[str]], tables: list[pd.DataFrame]) -> list[
     """A modification's mirror comes with it, being the same contrast."""
     keys = [list(map(tuple, table.filter(ROLES).to_numpy())) for table in tables]
     known, wanted = {key for own in keys for key in own}, set()
-    for effect in effects:
-        if (key := tuple(np.ravel(effect).tolist())) not in known:
+    for effect in effects if isinstance(effects, Iterable) else [effects]:
+        if (key := tuple(map(str, np.ravel(effect)))) not in known:
             raise TimlabError(
                 f"There is no estimate for {effect!r}. Give `effects` as a list of (focal, source) "
                 "or (focal, source, modifier), with the cages' names."

@@ -10,6 +10,7 @@ from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import typed_number
 from timlab.widgets.parts.markup import figures
 from timlab.widgets.parts.table import Input
+from timlab.widgets.renaming import renamed
 
 Editable = Species | Link | Effect
 FIELDS: dict[type, tuple[str, ...]] = {
@@ -66,4 +67,6 @@ def apply_edits(lab: Lab, edits: Iterable[tuple[Editable, str, str]]) -> None:
             layout[new] = layout.pop(old)
     if renames:
         selection = renames.get(selection, selection) if isinstance(selection, str) else None
-    lab.edit(web=web, layout=layout, selection=selection)
+    lab.edit(
+        web=web, layout=layout, selection=selection, **renamed(lab, renames) if renames else {}
+    )

@@ -38,7 +38,9 @@ def is_runnable(web: FoodWeb) -> bool:
 def judge(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
     if not web.species:
         return Verdict("The web is empty. Add species, open a file or choose an example.")
-    if unfed := [name for name in starving(web) if (web.species[name].growth or 0) <= 0]:
+    helped = {effect.target for effect in web.effects.values() if (effect.strength or 0) > 0}
+    hungry = (name for name in starving(web) if name not in helped)
+    if unfed := [name for name in hungry if (web.species[name].growth or 0) <= 0]:
         text = f"Nothing feeds {quoted(unfed)}. Draw a link from a resource, or:"
         fixes = (
             "Make it a producer" if len(unfed) == 1 else "Make them producers",

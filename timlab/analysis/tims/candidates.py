@@ -12,7 +12,7 @@ from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import tim_effects
 from timlab.engine.stability import classify
 from timlab.engine.system import System
-from timlab.errors import quoted
+from timlab.errors import TimlabError, quoted
 from timlab.generate.assuming import guessed_biomasses
 from timlab.model.forms import LogLinear
 from timlab.model.parts import TIM, Species
@@ -46,6 +46,8 @@ def candidate_tims(
     links, modifiers = links[(i != j)[links]], np.lexsort((names, biomass))
     groups = [(links, modifiers := modifiers[biomass[modifiers] > 0])]
     if involving is not None:
+        if not isinstance(involving, str):
+            raise TimlabError(f"`involving` is {involving!r:.40}. Give one species' name.")
         chosen = list(web.species).index(web.species[involving].name)
         own = ((i == chosen) | (j == chosen))[links]
         groups = [(links[own], modifiers), (links[~own], modifiers[modifiers == chosen])]

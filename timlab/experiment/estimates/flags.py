@@ -46,7 +46,8 @@ def oddities(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
     _, which, sizes = np.unique(blocks, return_inverse=True, return_counts=True)
     if (lone := sizes[which] == 1).sum() <= 0.2 * lone.size:
         for c, block in zip(np.flatnonzero(kept)[: lone.size][lone], blocks[lone], strict=True):
-            found[int(c)] = "", f"is alone in block '{block}'"
+            if block:  # The reader has noted blank ones.
+                found.setdefault(int(c), ("", f"is alone in block '{block}'"))
     return found
 
 

@@ -1,5 +1,9 @@
 """A fit in plain sentences."""
 
+import math
+
+import numpy as np
+
 from timlab.experiment.cages import describe_duration
 from timlab.experiment.fitting.fit import CLEAR
 from timlab.experiment.fitting.mechanism import form_named, strength_of
@@ -46,4 +50,16 @@ def series_findings(fit: SeriesFit) -> list[str]:
         gap = fit.without_tims.aicc - fit.aicc
         side = "about as well without" if abs(gap) <= CLEAR else f"better with{'out' * (gap < 0)}"
         sentences.append(f"The web fits {side} its TIMs (AICc differs by {abs(gap):.1f}).")
-    return sentences
+    return sentences + _slips(fit)
+
+
+def _slips(fit: SeriesFit) -> list[str]:
+    """Counts that are off by a factor of 3, and by five times the usual miss."""
+    rows = fit.residuals[(fit.residuals[["observed", "fitted"]] > 0).all(axis=1)]
+    misses = np.log(rows["observed"] / rows["fitted"]).abs()
+    far = misses[misses > max(math.log(3), 5 * 1.48 * misses.median())].nlargest(3)
+    return [
+        f"Check for a typo: {r.species} at time {r.time:g}{f' in {r.series}' * bool(r.series)} is "
+        f"{r.observed:.4g}, where the fit has {r.fitted:.3g}."
+        for r in rows.loc[far.index].itertuples()
+    ]

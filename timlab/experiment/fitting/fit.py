@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
+from timlab.model.quantities import check_count
 
 CLEAR = 4.0  # A difference in AICc.
 COLUMNS = ("estimate", "se", "ci_low", "ci_high")
@@ -63,6 +64,13 @@ class Fit:
     def _require_clean(self) -> None:
         if not self.converged:
             raise TimlabError(f"This fit can't go into a web or a plan. {self.notes[0]}")
+
+
+def replicate_numbers(given: Any, planned: int) -> list[int]:
+    listed = [planned] if given is None else np.ravel(np.array(given, dtype=object)).tolist()
+    if not listed:
+        raise TimlabError("`replicates` is empty. Give some numbers, or leave it out.")
+    return sorted({check_count("replicates", number, at_least=1) for number in listed})
 
 
 def aicc(log_likelihood: float, size: int, observations: int) -> float:

@@ -138,7 +138,7 @@ def _descend(
     found = optimize.least_squares(
         misses,
         z,
-        lambda x: optimize.approx_fprime(x, misses, step),
+        lambda x: model.jacobian(misses, x, model.series, step),
         bounds=(model.scales.low, model.scales.high),
         ftol=care,
         xtol=1e-9,

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -14,21 +15,27 @@ from timlab import limits
 from timlab.analysis.simulate import natural_duration, simulate
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, quiet
+from timlab.experiment.cages import RELATIVE
+from timlab.experiment.fitting.tables import series_columns
+from timlab.experiment.planning.design import Design
+from timlab.experiment.planning.proposals import guess_web
+from timlab.experiment.units import time_factor
 from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
 
-_LABELS = ("treatment", "stocked", "replicate", "time")
+_STOCKED = "stocked"
 _DETECTABLE = 1e-3  # Of a species' highest level. Logs of less would flatter any design.
 _MOST_PROPOSED = 6
 
 
 @dataclass(frozen=True)
 class SeriesDesign:
-    """Runs of a community, from each combination of starting `levels`, in the web's units.
+    """Runs of a community, from each combination of starting `levels`, in the web's unit.
 
     The species in `levels` are counted at evenly spaced `censuses`, the first at time 0 and the
     last at `duration`. The web's other species are there at their biomass, and aren't counted.
+    A `time_unit` of None is the web's own.
     """
 
     levels: Mapping[str, Sequence[float]]
@@ -36,12 +43,15 @@ class SeriesDesign:
     duration: float
     censuses: int = 11
     replicates: int = 3
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.levels, Mapping) or not self.levels:
             raise TimlabError("There are no species to count. Give levels, as {'cod': [1, 4]}.")
         object.__setattr__(self, "levels", Frozen(map(_checked_levels, self.levels.items())))
         check_number("duration", self.duration, above=0)
+        if not (self.time_unit is None or (isinstance(self.time_unit, str) and self.time_unit)):
+            raise TimlabError(f"The time unit is {self.time_unit!r}. Give text, or None.")
         check_count("censuses", self.censuses, at_least=2)
         check_count("replicates", self.replicates, at_least=1)
         rows = math.prod(map(len, self.levels.values())) * self.replicates * self.censuses
@@ -63,18 +73,21 @@ class SeriesDesign:
     def layout(self) -> pd.DataFrame:
         """A data sheet, blank but for the species that are left out. `fit_series` reads it."""
         rows = [
-            [number, describe_start(start), replicate + 1, float(f"{time:.10g}")]
+            [number, replicate + 1, float(f"{time:.10g}")]
             + [np.nan if level else 0.0 for level in start.values()]
+            + [describe_start(start)]
             for number, start in enumerate(self.treatments, 1)
             for replicate in range(self.replicates)
             for time in self.times
         ]
-        return pd.DataFrame(rows, columns=[*_LABELS, *self.levels])
+        clock = f"time ({self.time_unit})" if self.time_unit else "time"
+        return pd.DataFrame(rows, columns=["treatment", "replicate", clock, *self.levels, _STOCKED])
 
 
 def _checked_levels(item: tuple[str, Any]) -> tuple[str, tuple[float, ...]]:
     name, given = item
-    if not isinstance(name, str) or name.strip().casefold() in ("", *_LABELS):
+    plain = isinstance(name, str) and name.strip().casefold() not in ("", _STOCKED)
+    if not plain or series_columns([name]) or re.fullmatch(r"t|time\b.*", name, re.IGNORECASE):
         raise TimlabError(f"{name!r} can't head a species' column in the sheet. Rename it.")
     values = np.ravel(np.array(given, dtype=object))
     levels = sorted({check_number(f"A level of '{name}'", x, at_least=0) for x in values})
@@ -100,7 +113,27 @@ def propose_series(web: FoodWeb) -> SeriesDesign:
         for name in names
     }
     part = web.remove(*(name for name in web.species if name not in levels))
-    return SeriesDesign(levels, duration=float(f"{natural_duration(part) / 5:.2g}"))
+    duration = float(f"{natural_duration(part) / 5:.2g}")
+    return SeriesDesign(levels, duration=duration, time_unit=web.time_unit)
+
+
+def guess_series_web(design: SeriesDesign, foods: Mapping[str, str]) -> FoodWeb:
+    """Placeholder rates, at which each consumer eats about 30% of its food in a tenth of a run."""
+    stocked = {name: [x for x in levels if x] for name, levels in design.levels.items()}
+    clock = design.time_unit or RELATIVE
+    return guess_web(
+        Design(stocked, requires=foods, duration=design.duration / 10, time_unit=clock)
+    )
+
+
+def web_times(web: FoodWeb, design: SeriesDesign) -> Floats:
+    both = design.time_unit and web.time_unit
+    return design.times * (time_factor(design.time_unit or "", web) if both else 1.0)
+
+
+def spread_of(measurement: float) -> float:
+    """The standard deviation of ln count, for this coefficient of variation."""
+    return math.sqrt(math.log1p(measurement**2))
 
 
 def expected_series(web: FoodWeb, design: SeriesDesign) -> Floats:
@@ -108,10 +141,10 @@ def expected_series(web: FoodWeb, design: SeriesDesign) -> Floats:
     check_web(web)
     if not isinstance(design, SeriesDesign):
         raise TimlabError(f"Expected a SeriesDesign, not a {type(design).__name__}. Make one.")
-    runs = []
+    runs, times = [], web_times(web, design)
     for start in design.treatments:
         with quiet():
-            run = simulate(web, design.duration, start=start, times=design.times, threshold=0)
+            run = simulate(web, times[-1], start=start, times=times, threshold=0)
         if run.attrs["status"] != "ok":
             raise TimlabError(f"From {describe_start(start)}, the run ends: {run.attrs['status']}")
         runs.append(run["biomass"].sel(species=list(start)).to_numpy())
@@ -122,17 +155,18 @@ def expected_series(web: FoodWeb, design: SeriesDesign) -> Floats:
 
 
 def virtual_series(
-    web: FoodWeb, design: SeriesDesign, noise: float = 0.1, seed: int = 0
+    web: FoodWeb, design: SeriesDesign, *, measurement: float = 0.1, seed: int = 0
 ) -> pd.DataFrame:
     """The design's data sheet, with simulated counts.
 
-    `noise` is the standard deviation of ln count. A species below a thousandth of its highest level
-    is counted as 0.
+    `measurement` is the coefficient of variation of a count. A held species is known exactly. One
+    below its lowest stocking, and below a thousandth of its highest, is counted as 0.
     """
-    noise = check_number("noise", noise, at_least=0)
+    noise = spread_of(check_number("measurement", measurement, at_least=0))
     rng = np.random.default_rng(check_count("The seed", seed, at_least=0))
     truth = np.repeat(expected_series(web, design), design.replicates, axis=0)
+    spreads = [0.0 if web.species[name].held else noise for name in design.levels]
     sheet = design.layout()
-    sheet[list(design.levels)] = np.vstack(list(truth * rng.lognormal(0, noise, truth.shape)))
+    sheet[list(design.levels)] = np.vstack(list(truth * rng.lognormal(0, spreads, truth.shape)))
     sheet.attrs = {"name": "the planned series", "simulated": True, "seed": seed}
     return sheet

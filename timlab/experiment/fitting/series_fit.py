@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import stats
 
 from timlab.analysis.results import biomass_unit, text, time_label, variable
 from timlab.engine.packing import Floats
@@ -58,7 +58,8 @@ class SeriesFit(Fit):
                     out[i, begun] = model.run(x, i, grid[begun] - one.time.min(), FINE)
             return np.ravel(np.log(np.maximum(out, 1e-300)))
 
-        ln, slopes = ln_biomass(z), optimize.approx_fprime(z, ln_biomass, 1e-6)
+        series = np.indices(shape)[0].ravel()
+        ln, slopes = ln_biomass(z), model.jacobian(ln_biomass, z, series, 1e-6)
         variance = np.einsum("ti,ij,tj->t", slopes, covariance, slopes).clip(0)
         reach = stats.t.ppf(0.975, len(seen) - z.size) * np.sqrt(variance).clip(max=50)
         reach = reach if self.converged else reach * np.nan

@@ -1,9 +1,10 @@
 """A web as a model of time series: its unknowns, where to start looking, and its residuals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,7 +130,7 @@ class SeriesModel:
                     raise TimlabError(
                         f"The start of '{name}' is always fitted. Leave its biomass out."
                     )
-                if self._held[i] or not one.amount[own].any():
+                if (self._held[i] and not np.ptp(one.amount[own])) or not one.amount[own].any():
                     given[i] = float(one.amount[own].mean())
                     continue
                 some = own & (one.amount > 0)
@@ -153,6 +154,7 @@ class SeriesModel:
             self.notes.append(f"{count(zeros, 'zero')} left out, having no logarithm.")
         self._grids = [np.unique(s.time - s.time.min(), return_inverse=True) for s in self.data]
         self.observed = self._scaled(np.concatenate([one.amount for one in self.data]))
+        self.series = np.repeat(np.arange(len(self.data)), [one.time.size for one in self.data])
         self.unit = 1.0 if self.log else float(self.observed.max())
 
     def _scaled(self, amounts: Floats) -> Floats:
@@ -192,6 +194,24 @@ class SeriesModel:
         """In `unit`s, and bounded, so that a wild guess leaves the search somewhere to go."""
         misses = (self.observed - self._scaled(self.predicted(z, tolerance))) / self.unit
         return np.where(np.isnan(misses), _ASTRAY, np.clip(misses, -_ASTRAY, _ASTRAY))
+
+    def jacobian(
+        self, function: Callable[[Floats], Floats], z: Floats, series: Any, step: float
+    ) -> Floats:
+        """Of a function whose entries each belong to one of the `series`.
+
+        No start affects another series, so one run of them all moves a start in each.
+        """
+        base, groups = function(z), [{i: np.arange(len(series))} for i in range(len(self.fitted))]
+        rows = [np.flatnonzero(series == k) for k in range(len(self.data))]
+        columns = zip_longest(*(sought.values() for _, sought in self._starts))
+        starts = [{i: rows[k] for k, i in enumerate(own) if i is not None} for own in columns]
+        found = np.zeros((base.size, z.size))
+        for group in (*groups, *starts):
+            slopes = (function(z + step * np.isin(np.arange(z.size), list(group))) - base) / step
+            for i, own in group.items():
+                found[own, i] = slopes[own]
+        return found
 
     def starts(self, number: int, rng: np.random.Generator) -> list[Floats]:
         """The web's own values; those that match the series' slopes; and scatter about both."""

@@ -5,19 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import stats
 
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, join
+from timlab.errors import join
+from timlab.experiment.fitting.fit import replicate_numbers
 from timlab.experiment.fitting.fit_series import checked_addresses
 from timlab.experiment.fitting.mechanism import strength_of
 from timlab.experiment.fitting.series import Series
-from timlab.experiment.fitting.series_design import SeriesDesign, expected_series
+from timlab.experiment.fitting.series_design import (
+    SeriesDesign,
+    expected_series,
+    spread_of,
+    web_times,
+)
 from timlab.experiment.fitting.series_model import FINE, SeriesModel, precision_of, step_for
 from timlab.model.addresses import Address, locate
 from timlab.model.parts import TIM
-from timlab.model.quantities import check_count, check_number
+from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.tasks.progress import Progress, Reporter, obey
 
@@ -32,7 +38,7 @@ def series_power(
     design: SeriesDesign,
     addresses: Sequence[Address] | None = None,
     *,
-    noise: float = 0.1,
+    measurement: float = 0.1,
     replicates: Sequence[int] | None = None,
     progress: Progress = False,
     cancel: threading.Event | None = None,
@@ -40,24 +46,22 @@ def series_power(
     """The standard errors that `fit_series` would give, if the web were true, and their power.
 
     There is a row for each `parameter`, at each number of `replicates` (by default the design's).
-    `addresses` are as in `fit_series`, and `noise` is the standard deviation of ln count. `power`
+    `addresses` are as in `fit_series`, and `measurement` as in `virtual_series`. `power`
     is the chance that the 95% interval leaves out the value of no effect, where there is one. Rates
     that the design can't tell apart have an infinite `se`, and no power.
     """
     truth = expected_series(web, design)
-    noise = check_number("noise", noise, above=0)
-    sizes = [design.replicates] if replicates is None else np.unique(replicates).tolist()
-    if not (sizes := [check_count("replicates", size, at_least=1) for size in sizes]):
-        raise TimlabError("`replicates` is empty. Give some numbers, or leave it out.")
+    noise = spread_of(check_number("measurement", measurement, above=0))
+    sizes = replicate_numbers(replicates, design.replicates)
     fitted, names = checked_addresses(web, addresses), list(web.species)
     who = np.tile([names.index(name) for name in design.levels], design.censuses)
-    when = np.repeat(design.times, len(design.levels))
+    when = np.repeat(web_times(web, design), len(design.levels))
     runs = [Series(f"treatment {i}", when, who, x.ravel()) for i, x in enumerate(truth, 1)]
     model, rates = SeriesModel(web, runs, fitted, log=True), slice(len(fitted))
     values = model.scales.values(np.zeros(len(model.scales.names)))
     values[rates] = [web.get(address) for address in fitted]
     z = model.scales.position(values)
-    reporter = Reporter(progress, z.size + 1, "rates and starts")
+    reporter = Reporter(progress, len(fitted) + len(design.levels) + 1, "rates and starts")
 
     def misses(x: Floats) -> Floats:
         obey(cancel)
@@ -66,15 +70,13 @@ def series_power(
         return found
 
     try:
-        precision = precision_of(
-            optimize.approx_fprime(z, misses, step_for(FINE)).reshape(-1, z.size)
-        )
+        precision = precision_of(model.jacobian(misses, z, model.series, step_for(FINE)))
     finally:
         reporter.close()
     once = noise * np.sqrt(np.diag(precision.covariance)) * model.scales.slopes(z)
     once = np.where(precision.loose, np.inf, once)[rates]
     effects = np.abs(values[rates] - [_no_effect(web, address) for address in fitted])
-    labels, tables = np.array(model.scales.names[rates]), []
+    labels, tables = model.scales.names[rates], []
     for size in sizes:
         # Each replicate has starts of its own to fit, so all tell as much about the rates.
         spare = size * (model.observed.size - z.size + len(fitted)) - len(fitted)
@@ -83,11 +85,12 @@ def series_power(
         scores = {"truth": values[rates], "se": errors, "power": _power(effects, errors, spare)}
         tables.append(pd.DataFrame(columns | scores | {"address": fitted}))
     table = pd.concat(tables, ignore_index=True)
-    notes = [
-        f"This design can't tell apart, or says nothing of: {join(labels[np.isinf(once)])}. "
-        "Fit fewer of these, count more species, or add levels."
-    ] * bool(np.isinf(once).any())
-    table.attrs = attributes(web, notes, noise=noise, method=_APPROXIMATE)
+    lost = join(table["parameter"][np.isinf(table["se"])].unique())
+    note = (
+        f"This design can't tell apart, or says nothing of: {lost}. "
+        "Fit fewer of these, count more species or more often, or add levels."
+    )
+    table.attrs = attributes(web, [note] * bool(lost), measurement=measurement, method=_APPROXIMATE)
     return table
 
 

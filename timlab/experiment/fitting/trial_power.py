@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError
 from timlab.experiment.fitting import counts
 from timlab.experiment.fitting.extrapolating import stated
+from timlab.experiment.fitting.fit import replicate_numbers
 from timlab.experiment.fitting.fit_response import check_enough, doubt, likelihood_named
 from timlab.experiment.fitting.maximising import Likelihood
 from timlab.experiment.fitting.mechanism import Mechanism, strength_of
@@ -44,9 +44,7 @@ def trial_power(
     truth, name = expected_response(response, design), likelihood_named(likelihood, design.replaced)
     repeats = check_count("repeats", repeats, at_least=2)
     seed = check_count("The seed", seed, at_least=0)
-    sizes = [design.replicates] if replicates is None else np.unique(replicates).tolist()
-    if not sizes:
-        raise TimlabError("`replicates` is empty. Give some numbers, or leave it out.")
+    sizes = replicate_numbers(replicates, design.replicates)
     plans = [_Plan(truth, design.replace(replicates=size), name) for size in sizes]
     tasks = [(plan, i) for plan in plans for i in range(repeats)]
     outcomes = [

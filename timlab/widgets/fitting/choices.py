@@ -7,6 +7,7 @@ import pandas as pd
 
 from timlab.errors import quoted
 from timlab.experiment.fitting.response import Response
+from timlab.experiment.fitting.series import matching_columns
 from timlab.experiment.fitting.series_design import SeriesDesign, propose_series
 from timlab.experiment.fitting.tables import Data, as_frame, guess_column, series_columns
 from timlab.experiment.fitting.trial_design import TrialDesign
@@ -17,6 +18,7 @@ from timlab.widgets.status import is_runnable
 
 _DESIGN: dict[str, Any] = {"offered": [5, 10, 20, 40, 80], "modifier": [0, 2, 4], "replicates": 4}
 CENSUSES = "censuses"
+BLANK_SERIES = SeriesDesign({"prey": [10, 40], "predator": [2]}, duration=20, time_unit="day")
 _AS_PLANNED = ("duration", "time_unit", "replaced")
 
 
@@ -64,6 +66,16 @@ def columns_of(lab: Lab, kind: str) -> dict[str, Any]:
     return {name: x for name, x in (guesses | given).items() if x is not None}
 
 
+def series_options(lab: Lab) -> dict[str, Any]:
+    """How the table is read: a column for each species, or else a row for each."""
+    options, header = columns_of(lab, "series"), list(lab.series)
+    given = options.get("abundance", matching_columns(header, list(lab.web.species)))
+    options["abundance"] = {n: c for n, c in given.items() if n in lab.web.species and c in header}
+    if not options["abundance"] and (who := guess_column(header, "species")):
+        options |= {"species": who, "abundance": guess_column(header, "abundance")}
+    return options
+
+
 def planned_design(lab: Lab) -> TrialDesign:
     return TrialDesign(**(_DESIGN | chosen(lab, "design")))
 
@@ -71,11 +83,16 @@ def planned_design(lab: Lab) -> TrialDesign:
 def planned_series(lab: Lab) -> SeriesDesign:
     if stated := chosen(lab, CENSUSES):
         return SeriesDesign(**stated)
-    return propose_series(lab.web) if lab.web.species else SeriesDesign({"prey": [10]}, duration=10)
+    return propose_series(lab.web) if lab.web.species else BLANK_SERIES
+
+
+def plan_series(lab: Lab, design: SeriesDesign) -> None:
+    levels = {name: list(x) for name, x in design.levels.items()}
+    choose(lab, CENSUSES, **vars(design) | {"levels": levels})
 
 
 def counting_error(lab: Lab) -> float:
-    return float(chosen(lab, "counting").get("noise", 0.1))
+    return float(chosen(lab, "counting").get("measurement", 0.1))
 
 
 def why_no_series(web: FoodWeb, design: SeriesDesign) -> str:

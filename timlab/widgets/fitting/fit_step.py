@@ -36,6 +36,12 @@ class FitStep(Step):
         self.area = column(style="fit")
         return [self._controls, self.problem, row(self._back), self.area]
 
+    def begin(self) -> None:
+        if self.fit is None:
+            self.problem.say("Fitting…")
+            show(self._back, False)
+            show(self._controls, True)
+
     def refuse(self, reason: str, *, has_data: bool = True) -> None:
         self.fit, self.area.children = None, []
         self.problem.say(reason)

@@ -6,31 +6,21 @@ import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError, count, join
-from timlab.experiment.fitting.series import matching_columns, read_series
+from timlab.experiment.fitting.series import read_series
 from timlab.experiment.fitting.series_design import virtual_series
-from timlab.experiment.fitting.tables import guess_column
-from timlab.experiment.sheets.guessing import time_unit_in
+from timlab.experiment.sheets.guessing import NOTES, time_unit_in
+from timlab.io.table import words
 from timlab.model.parts import Effect, Species
 from timlab.model.web import FoodWeb
 from timlab.widgets.fitting import choices
+from timlab.widgets.fitting.choices import series_options
 from timlab.widgets.fitting.table_step import TableStep
-from timlab.widgets.lab import Lab
 from timlab.widgets.parts.controls import Choice, Ticks, button
 from timlab.widgets.parts.markup import Text, row, show
 from timlab.widgets.parts.table import Cell, Edit, Table
 
 _DATES = [("as written", ""), ("day first", "day-first"), ("month first", "month-first")]
 _UNUSED = "(not used)"
-
-
-def series_options(lab: Lab) -> dict[str, Any]:
-    """How the table is read: a column for each species, or else a row for each."""
-    options, header = choices.columns_of(lab, "series"), list(lab.series)
-    given = options.get("abundance", matching_columns(header, list(lab.web.species)))
-    options["abundance"] = {n: c for n, c in given.items() if n in lab.web.species and c in header}
-    if not options["abundance"] and (who := guess_column(header, "species")):
-        options |= {"species": who, "abundance": guess_column(header, "abundance")}
-    return options
 
 
 class SeriesData(TableStep):
@@ -41,7 +31,10 @@ class SeriesData(TableStep):
     )
 
     def sources(self) -> list[ipw.Widget]:
-        return [button("Try a simulated series", self.banner, self._simulate)]
+        return [
+            button("Type the counts", self.banner, self._blank),
+            button("Try a simulated series", self.banner, self._simulate),
+        ]
 
     def roles(self) -> list[ipw.Widget]:
         banner = self.banner
@@ -71,9 +64,7 @@ class SeriesData(TableStep):
             if n in used[1:] or (n != used[0] and 1 < frame[n].nunique() <= len(frame) / 3)
         ]
         self._series.offer([n for n in few if n != options.get("species")], used)
-        self._columns = [
-            n for n in frame if n not in used and frame[n].map(_is_number).mean() > 0.7
-        ]
+        self._columns = [n for n in frame if n not in used and _holds_counts(frame[n])]
         wide = "species" not in options
         named = {c: n for n, c in options["abundance"].items()} if wide else {}
         names = [_UNUSED, *sorted(web.species, key=str.casefold)]
@@ -99,6 +90,8 @@ class SeriesData(TableStep):
         options = series_options(self.lab)
         if "time" not in options:
             raise TimlabError("Choose the column of the time.")
+        if self._columns and not self.lab.series[self._columns].fillna(0).to_numpy().any():
+            raise TimlabError("There are no counts yet. Type them in below.")
         if not options["abundance"]:
             raise TimlabError("Say which species each column counts, or make a new web of them.")
         found, notes = read_series(self.lab.web, self.lab.series, **{"species": None} | options)
@@ -114,12 +107,18 @@ class SeriesData(TableStep):
         for i, _, name in edits:
             columns = {n: c for n, c in columns.items() if c != self._columns[i]}
             columns |= {} if name == _UNUSED else {name: self._columns[i]}
-        self.change(abundance=columns)
+        unused = set(choices.chosen(self.lab, "series columns").get("unused", ()))
+        unused |= {self._columns[i] for i, _, name in edits if name == _UNUSED}
+        reading = choices.chosen(self.lab, "series") | {"abundance": columns}
+        left = {"unused": sorted(unused - set(columns.values()))}
+        self.lab.edit(fits={**self.lab.fits, "series": reading, "series columns": left})
 
     def _new_web(self) -> None:
         lab, options = self.lab, series_options(self.lab)
         long = options.get("species")
-        names = [str(n) for n in lab.series[long].dropna().unique()] if long else self._columns
+        unused = choices.chosen(lab, "series columns").get("unused", ())
+        counted = [column for column in self._columns if column not in unused]
+        names = [str(n) for n in lab.series[long].dropna().unique()] if long else counted
         if not long and len(named := {_species_in(lab.series, n): n for n in names}) == len(names):
             names = list(named)
         if not 0 < len(names) <= 8:
@@ -136,15 +135,21 @@ class SeriesData(TableStep):
             time_unit=time_unit_in(options.get("time", "")),
             title=f"From {lab.series.attrs['name']}",
         )
-        columns = {} if long else dict(zip(names, self._columns, strict=True))
+        columns = {} if long else dict(zip(names, counted, strict=True))
         reading = choices.chosen(lab, "series") | {"abundance": columns}
         lab.edit(web=web, layout={}, fits={**lab.fits, "series": reading, "series model": {}})
+
+    def _blank(self) -> None:
+        sheet = choices.planned_series(self.lab).layout()
+        sheet.attrs["name"] = "the design"
+        self.adopt(sheet)
+        self._fold.unfold()
 
     def _simulate(self) -> None:
         web, design = self.lab.web, choices.planned_series(self.lab)
         if problem := choices.why_no_series(web, design):
             raise TimlabError(f"The series are simulated from the web, and {problem}")
-        counts = virtual_series(web, design, choices.counting_error(self.lab))
+        counts = virtual_series(web, design, measurement=choices.counting_error(self.lab))
         names = list(design.levels)
         counts[names] = counts[names].map(lambda x: float(f"{x:.4g}"))
         self.adopt(counts)
@@ -159,5 +164,7 @@ def _species_in(frame: pd.DataFrame, column: str) -> str:
     return column
 
 
-def _is_number(cell: Any) -> bool:
-    return isinstance(cell, float)
+def _holds_counts(column: pd.Series) -> bool:
+    """A blank column may be one that is yet to be filled in."""
+    numbers = column.dropna().map(lambda cell: isinstance(cell, float))
+    return not NOTES & set(words(str(column.name))) and (numbers.empty or numbers.mean() > 0.7)

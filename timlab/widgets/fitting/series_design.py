@@ -9,8 +9,8 @@ import xarray as xr
 
 from timlab.analysis.simulate import simulate
 from timlab.errors import TimlabError, attempt, count
-from timlab.experiment.cages import RELATIVE, describe_duration
-from timlab.experiment.fitting.series_design import SeriesDesign, describe_start
+from timlab.experiment.cages import INDIVIDUALS, RELATIVE, describe_duration
+from timlab.experiment.fitting.series_design import SeriesDesign, describe_start, web_times
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.plots.time_series import DynamicsChart
@@ -28,7 +28,8 @@ from timlab.widgets.parts.frame import Frame
 from timlab.widgets.parts.markup import Text, column, figures, row, show
 from timlab.widgets.parts.table import Cell, Edit, Table
 from timlab.widgets.parts.transfer import Download
-from timlab.widgets.steps.step import DATA, POWER, Step
+from timlab.widgets.steps.design_tables import named_rows
+from timlab.widgets.steps.step import DATA, POWER, Step, offer_time_units
 
 _NUMBERS: dict[str, Callable[[str, str], float]] = {
     "duration": required_number,
@@ -51,6 +52,7 @@ class SeriesDesignStep(Step):
             )
             for name in _NUMBERS
         }
+        self._unit = Choice("", banner, self._set_unit)
         self._summary = Text(style="status").add_class("timlab-good")
         self._afresh = button("Start again from the web", banner, self._forget)
         self._sheet = Download("Download the data sheet", banner, self._file)
@@ -58,15 +60,17 @@ class SeriesDesignStep(Step):
         self._chart, self._frame = DynamicsChart(height=280), Frame(fluid=True)
         self._course = column()
         self._job = Job(banner, self._course)
+        duration, *others = self._numbers.values()
+        own = button("Use species of my own", banner, partial(self._adopt, choices.BLANK_SERIES))
         form = column(
             self._species,
             Text(_HINT, "hint"),
-            row(*self._numbers.values()),
+            row(row(duration, self._unit), *others),
             self._summary,
             row(self._sheet.add_class("timlab-primary"), self.link("Next: is it enough?", POWER)),
         )
         return [
-            row(self.link("I already have data", DATA), self._afresh),
+            row(self.link("I already have data", DATA), own, self._afresh),
             row(form, self._course, style="panes"),
         ]
 
@@ -79,19 +83,20 @@ class SeriesDesignStep(Step):
         rows: list[list[Cell]] = [
             [{"text": name}, {"text": _listed(levels)}] for name, levels in design.levels.items()
         ]
-        rows.append([{"text": "", "placeholder": "add a species", "hints": others}, ""])
-        unit = f" ({web.biomass_unit})" * bool(web.biomass_unit)
+        rows.append([{"text": "", "placeholder": "add a species", "hints": others}, {"text": ""}])
+        known = set(design.levels) <= set(web.species)
+        unit = f" ({web.biomass_unit})" * (known and web.biomass_unit not in (None, INDIVIDUALS))
         self._species.list_rows(["Species to count", f"Levels to start at{unit}"], rows)
         for name, entry in self._numbers.items():
             entry.put(figures(getattr(design, name), 12))
-        clock, starts = web.time_unit or RELATIVE, design.treatments
-        self._numbers["duration"].description = "Duration" + f" ({clock})" * bool(web.time_unit)
+        clock, starts = design.time_unit or web.time_unit or RELATIVE, design.treatments
+        offer_time_units(self._unit, clock)
         gap = describe_duration(float(f"{design.times[1]:.3g}"), clock)
         self._summary.say(
             f"{count(len(starts), 'treatment')} × {count(design.replicates, 'replicate')} = "
             f"{len(starts) * design.replicates} series, with {gap} between censuses.",
             f"The web's other {count(len(others), 'species')} will be there, but not counted."
-            * (bool(others) and set(design.levels) <= set(web.species)),
+            * (bool(others) and known),
         )
         show(self._afresh, bool(choices.chosen(self.lab, choices.CENSUSES)) and not self.field)
         self._treatment.offer([(describe_start(start), i) for i, start in enumerate(starts)])
@@ -104,7 +109,7 @@ class SeriesDesignStep(Step):
             self._course.children = []
             return
         start = design.treatments[self._treatment.value]
-        run = partial(simulate, web, design.duration, start=start, times=201)
+        run = partial(simulate, web, web_times(web, design)[-1], start=start, times=201)
         self._job.submit(partial(attempt, run), self._show)
 
     def _show(self, run: xr.Dataset | TimlabError) -> None:
@@ -118,13 +123,8 @@ class SeriesDesignStep(Step):
 
     def _edited(self, edits: list[Edit]) -> None:
         rows = [[name, _listed(levels)] for name, levels in self._design.levels.items()]
-        rows.append(["", ""])
-        for i, j, text in edits:
-            rows[i][j] = text
         levels, known = dict[str, list[float]](), self.lab.web.species
-        for name, text in (texts for texts in rows if texts[0]):
-            if name in levels:
-                raise TimlabError(f"'{name}' is listed twice. Rename one.")
+        for name, text in named_rows([*rows, ["", ""]], edits):
             usual = (known[name].biomass if name in known else None) or 10
             levels[name] = typed_levels(f"A level of '{name}'", text or figures(usual, 2))
         self._adopt(self._design.replace(levels=levels))
@@ -132,19 +132,17 @@ class SeriesDesignStep(Step):
     def _typed(self, name: str, text: str) -> None:
         self._adopt(self._design.replace(**{name: _NUMBERS[name](name.capitalize(), text)}))
 
+    def _set_unit(self, unit: str) -> None:
+        self._adopt(self._design.replace(time_unit=None if unit == RELATIVE else unit))
+
     def _adopt(self, design: SeriesDesign) -> None:
-        stated: dict[str, Any] = vars(design) | {
-            "levels": {name: list(levels) for name, levels in design.levels.items()}
-        }
-        choices.choose(self.lab, choices.CENSUSES, **stated)
+        choices.plan_series(self.lab, design)
 
     def _forget(self) -> None:
         self.lab.edit(fits={**self.lab.fits, choices.CENSUSES: {}})
 
     def _file(self) -> File:
-        unit = self.lab.web.time_unit
-        sheet = self._design.layout().rename(columns={"time": f"time ({unit})"} if unit else {})
-        return table_file("time-series.xlsx", sheet)
+        return table_file("time-series.xlsx", self._design.layout())
 
 
 def _listed(levels: Any) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import ipywidgets as ipw
 import pandas as pd
 
-from timlab.errors import TimlabError
+from timlab.errors import TimlabError, quoted
 from timlab.experiment.fitting.findings import series_findings
 from timlab.experiment.fitting.fit import Fit
 from timlab.experiment.fitting.fit_series import fit_series
@@ -14,8 +14,8 @@ from timlab.model.web import FoodWeb
 from timlab.plots import fits
 from timlab.widgets.code import Call, Name
 from timlab.widgets.fitting import choices
+from timlab.widgets.fitting.choices import series_options
 from timlab.widgets.fitting.fit_step import FitStep, estimate_rows
-from timlab.widgets.fitting.series_data import series_options
 from timlab.widgets.fitting.series_rates import NO_RATES, RatesToFit
 from timlab.widgets.parts.controls import Choice, button
 from timlab.widgets.parts.fold import Fold
@@ -24,6 +24,7 @@ from timlab.widgets.parts.markup import column, row, show
 from timlab.widgets.parts.show_code import ShowCode
 from timlab.widgets.parts.table import Table
 from timlab.widgets.steps.into_web import Outcome
+from timlab.widgets.steps.step import POWER
 
 _SCALES = [("relative (log scale)", "log"), ("absolute", "raw")]
 
@@ -33,6 +34,7 @@ class SeriesFitStep(FitStep):
         banner = self.banner
         self._scale = Choice("Errors are", banner, lambda x: self._change(scale=x), _SCALES)
         self._shown = Choice("Show", banner, lambda _: self._draw())
+        show(self._shown, False)
         self._rates = RatesToFit(self.lab, banner)
         self._outcome, self._code = (
             Outcome(self.lab, banner),
@@ -43,7 +45,10 @@ class SeriesFitStep(FitStep):
         self._web: FoodWeb = self.lab.web
         self._applied: FoodWeb | None = None
         waiting, self._starts = row(), Table("starts", banner, cards=True)
-        in_web = [] if self.field else [Fold("Use in the web", banner, use), self._code]
+        self._plan = button("Plan the next series with these rates", banner, self._plan_next)
+        in_web = (
+            [row(self._plan)] if self.field else [Fold("Use in the web", banner, use), self._code]
+        )
         parts = self.lay_out(
             above=[row(self._scale, self._shown, waiting), self._rates],
             below=[Fold("Where each series started", banner, self._starts), *in_web],
@@ -80,6 +85,17 @@ class SeriesFitStep(FitStep):
             self._rates.unfold()
             self.refuse(NO_RATES)
             return
+        counted = lab.web.species if "species" in options else options["abundance"]
+        if unknown := [
+            n for n, x in lab.web.species.items() if x.biomass is None and n not in counted
+        ]:
+            self._job.stop()
+            self.refuse(
+                f"The web has {quoted(unknown)}, with no counts and no biomass. Match a column to "
+                "each, or make a new web of the table's species."
+            )
+            return
+        self.begin()
         self._call = Call(fit_series, lab.web, lab.series, fitted, **options)
         self._job.run(self._call)
 
@@ -98,7 +114,7 @@ class SeriesFitStep(FitStep):
         richness = fit.residuals.groupby("series", sort=False)["species"].nunique()
         self._shown.offer(names := list(richness.index), self._shown.value, richness.idxmax())
         show(self._shown, len(names) > 1)
-        self._button.disabled = not fit.converged
+        self._button.disabled = self._plan.disabled = not fit.converged
         self._draw()
 
     def main_estimates(self, fit: Fit) -> pd.DataFrame:
@@ -117,6 +133,10 @@ class SeriesFitStep(FitStep):
         applied = apply_series(self.fit, self.lab.web)
         self._applied = applied.web
         self._outcome.adopt(applied, Call(Name("fit.apply"), self.lab.web))
+
+    def _plan_next(self) -> None:
+        self._apply()
+        self._go_to(POWER)
 
     def sheets(self) -> dict[str, Any]:
         return super().sheets() | {"comparison": self.fit.comparison}

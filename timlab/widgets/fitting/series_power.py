@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 
 from timlab.errors import count
+from timlab.experiment.fitting.series_design import guess_series_web
 from timlab.experiment.fitting.series_power import series_power
 from timlab.model.quantities import check_number
 from timlab.plots import fits
@@ -12,11 +13,13 @@ from timlab.widgets.code import Call
 from timlab.widgets.fitting import choices
 from timlab.widgets.fitting.power_step import FitPowerStep
 from timlab.widgets.fitting.series_rates import NO_RATES, RatesToFit
-from timlab.widgets.parts.controls import Entry
-from timlab.widgets.parts.markup import figures, row
+from timlab.widgets.parts.controls import Entry, button
+from timlab.widgets.parts.markup import column, figures, row, show
+from timlab.widgets.parts.table import Cell, Edit, Table
 from timlab.widgets.steps.noise_controls import percent
 
 _NOISE = "Error of a count (%)"
+_NOTHING = "none of these"
 
 
 class SeriesPowerStep(FitPowerStep):
@@ -25,7 +28,11 @@ class SeriesPowerStep(FitPowerStep):
     def expectations(self) -> list[ipw.Widget]:
         self._noise = Entry(_NOISE, self.banner, self._typed).add_class("timlab-short")
         self._rates = RatesToFit(self.lab, self.banner)
-        return [row(self._noise), self._rates]
+        self._foods: dict[str, str] = {}
+        self._diets = Table("who eats whom", self.banner, self._feed)
+        guess = button("Start from guessed rates", self.banner, self._guess, button_style="primary")
+        self._guessing = column(self._diets, row(guess))
+        return [row(self._noise), self._guessing, self._rates]
 
     def refresh(self) -> None:
         lab, fitted = self.lab, self._rates.addresses()
@@ -34,20 +41,48 @@ class SeriesPowerStep(FitPowerStep):
             return
         self._noise.put(figures(100 * noise, 8))
         self._rates.refresh()
-        if problem := choices.why_no_series(lab.web, design):
-            where = "Open a lab that has them." if self.field else "Add them in the Web tab."
-            self.refuse(f"Power depends on the web's rates, and {problem} {where}")
+        problem = choices.why_no_series(lab.web, design)
+        show(self._guessing, bool(problem))
+        show(self._rates, not problem)
+        if problem:
+            self._list_diets()
+            replaces = " Guessing replaces the web; Undo brings it back." * (not self.field)
+            self.refuse(f"Power depends on the rates, and {problem}{replaces}")
         elif not fitted:
             self._rates.unfold()
             self.refuse(NO_RATES)
         else:
             sizes = np.unique(np.linspace(1, max(10, 2 * design.replicates), 10).round())
             sizes = np.union1d(sizes, design.replicates).astype(int)
-            self.run(Call(series_power, lab.web, design, fitted, noise=noise, replicates=sizes))
+            self.run(
+                Call(series_power, lab.web, design, fitted, measurement=noise, replicates=sizes)
+            )
+
+    def _list_diets(self) -> None:
+        """Until told otherwise, each species eats the one before it."""
+        names = list(choices.planned_series(self.lab).levels)
+        self._foods = {
+            name: food if (food := self._foods.get(name)) in (*names, _NOTHING) else before
+            for name, before in zip(names, [_NOTHING, *names], strict=False)
+        }
+        rows: list[list[Cell]] = [
+            [name, {"text": food, "choices": [_NOTHING, *(n for n in names if n != name)]}]
+            for name, food in self._foods.items()
+        ]
+        self._diets.list_rows(["Species", "Eats"], rows)
+
+    def _feed(self, edits: list[Edit]) -> None:
+        self._foods |= {list(self._foods)[i]: food for i, _, food in edits}
+        self._list_diets()
+
+    def _guess(self) -> None:
+        foods = {name: food for name, food in self._foods.items() if food != _NOTHING}
+        self._rates.unfold()
+        self.lab.edit(web=guess_series_web(choices.planned_series(self.lab), foods))
 
     def _typed(self, text: str) -> None:
         noise = check_number(_NOISE, 100 * percent(_NOISE, text), above=0) / 100
-        choices.choose(self.lab, "counting", noise=noise)
+        choices.choose(self.lab, "counting", measurement=noise)
 
     def present(self, table: pd.DataFrame) -> bool:
         design = self.call.arguments[1]

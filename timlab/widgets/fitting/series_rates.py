@@ -6,6 +6,7 @@ from timlab.experiment.fitting.fit_series import fittable_addresses, usual_addre
 from timlab.model.addresses import describe_address
 from timlab.widgets.fitting import choices
 from timlab.widgets.lab import Lab
+from timlab.widgets.parts.controls import required_number
 from timlab.widgets.parts.feedback import Banner
 from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.markup import figures
@@ -33,15 +34,32 @@ class RatesToFit(Fold):
         web = self._lab.web
         self._listed, wanted = fittable_addresses(web), set(self.addresses())
 
+        assumed = web.assumed
+
         def cells(i: int) -> list[Cell]:
             address = self._listed[i]
             use: Cell = {"text": _USE[address in wanted], "choices": list(_USE.values())}
-            return [describe_address(web, address), figures(web.get(address)) or "unknown", use]
+            value: Cell = {
+                "text": figures(web.get(address)),
+                "placeholder": "unknown",
+                "numeric": True,
+                "assumed": address in assumed,
+            }
+            return [describe_address(web, address), value, use]
 
         self._table.fill(["Rate", "In the web", "Is"], len(self._listed), cells)
 
     def _edited(self, edits: list[Edit]) -> None:
-        uses = dict.fromkeys(self.addresses(), True)
-        uses |= {self._listed[i]: text == _USE[True] for i, _, text in edits}
-        chosen = [list(address) for address, use in uses.items() if use]
-        choices.choose(self._lab, "series model", addresses=chosen)
+        lab = self._lab
+        web, uses = lab.web, dict.fromkeys(self.addresses(), True)
+        for i, j, text in edits:
+            if j == 1:
+                address = self._listed[i]
+                web = web.set(
+                    address, required_number(f"The {describe_address(web, address)}", text)
+                )
+            else:
+                uses[self._listed[i]] = text == _USE[True]
+        chosen = {"addresses": [list(address) for address, use in uses.items() if use]}
+        model = choices.chosen(lab, "series model") | chosen
+        lab.edit(web=web, fits={**lab.fits, "series model": model})

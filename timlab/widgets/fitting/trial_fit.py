@@ -102,6 +102,7 @@ class TrialFit(FitStep):
         calls = {"fit": Call(fit_response, lab.trials, **reading | model)}
         if self._spline.value:
             calls["spline"] = Call(fit_response, lab.trials, **reading, response="spline")
+        self.begin()
         self._job.submit(lambda: list(map(attempt, calls.values())), partial(self._show, calls))
 
     def _change(self, name: str, value: str) -> None:
