@@ -77,5 +77,5 @@ def test_random_tims_are_ranked_on_a_real_web(app, reference):
     assert len(lines(view)) == 4
     screenshot(page, "lake-ranking")
     press(page, "Stability")
-    expect(page.locator(".timlab-stability")).to_contain_text("The species that change most")
+    expect(page.locator(".timlab-stability")).to_contain_text("equilibrium doesn't move")
     screenshot(page, "lake-sweep")

@@ -1,5 +1,6 @@
 import io
 import json
+from pathlib import Path
 
 import pandas as pd
 from pytest import approx
@@ -189,3 +190,15 @@ def test_correcting_a_cell_does_not_turn_the_page():
     assert data._cells.view["first"] == 12 and len(data._wrong) == 1
     data._mistakes.click()
     assert data._cells.view["first"] == 24
+
+
+def test_plans_and_fits_saved_as_format_version_1_open_whole():
+    (lab := tl.Lab()).open(Path(__file__).parent.parent / "data/fits_version_1.json")
+    assert (lab.design.cages, lab.plan["budget"], planned_series(lab).censuses) == (20, 30, 5)
+    assert expected_response(lab).form(2) == approx(0.4)
+    designer = tl.ExperimentDesigner(lab)
+    assert page(designer, "series", "2 Power").call.options["measurement"] == 0.05
+    series, trials = (page(designer, kind, "4 Estimates").fit for kind in ("series", "trials"))
+    assert series.attrs["scale"] == "raw"
+    assert series.parameters["estimate"]["growth of plant"] == approx(4, rel=0.1)
+    assert len(trials.residuals) == 12 and "c" in trials.parameters.index
