@@ -2,7 +2,8 @@
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from timlab.errors import TimlabError
 from timlab.experiment.fitting import counts
 from timlab.experiment.fitting.response import Response
 from timlab.experiment.fitting.response_fit import ResponseFit
+from timlab.model.forms import Exponential
 from timlab.model.quantities import check_count, check_number
 
 
@@ -71,6 +73,25 @@ def virtual_trials(
     sheet["eaten"] = counts.draw(mean, offered, truth.overdispersion, design.replaced, rng)
     sheet.attrs = {"name": "simulated trials", "simulated": True, "seed": seed}
     return sheet
+
+
+def usual_guesses(design: TrialDesign) -> dict[str, Any]:
+    """Rates at which some prey are eaten in a trial, and not all."""
+    length = design.duration
+    rates = {"attack": float(f"{1 / length:.2g}"), "handling": float(f"{length / 20:.2g}")}
+    return rates | {"change": 0.5, "target": "attack", "variation": 0.05}
+
+
+def guess_response(design: TrialDesign, guess: Mapping[str, Any]) -> Response:
+    """The TIM is exponential, and multiplies its target by `change` at the highest level."""
+    levels = design.modifier
+    return Response(
+        attack=guess["attack"],
+        handling=guess["handling"],
+        form=Exponential(math.log(guess["change"]) / levels[-1]) if levels[1:] else None,
+        target=guess["target"],
+        overdispersion=guess["variation"],
+    )
 
 
 def expected_counts(truth: Response, design: TrialDesign, sheet: pd.DataFrame) -> Any:

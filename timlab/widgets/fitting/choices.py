@@ -1,6 +1,5 @@
 """What was chosen for a fit. It is kept in `lab.fits`, as plain values that a file can hold."""
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -10,8 +9,7 @@ from timlab.experiment.fitting.response import Response
 from timlab.experiment.fitting.series import matching_columns
 from timlab.experiment.fitting.series_design import SeriesDesign, propose_series
 from timlab.experiment.fitting.tables import Data, as_frame, guess_column, series_columns
-from timlab.experiment.fitting.trial_design import TrialDesign
-from timlab.model.forms import Exponential
+from timlab.experiment.fitting.trial_design import TrialDesign, guess_response, usual_guesses
 from timlab.model.web import FoodWeb
 from timlab.widgets.lab import Lab
 from timlab.widgets.status import is_runnable
@@ -102,19 +100,8 @@ def why_no_series(web: FoodWeb, design: SeriesDesign) -> str:
 
 
 def expectations(lab: Lab) -> dict[str, Any]:
-    """Until rates are typed, they are such that some prey are eaten in a trial, and not all."""
-    length = planned_design(lab).duration
-    rates = {"attack": float(f"{1 / length:.2g}"), "handling": float(f"{length / 20:.2g}")}
-    return rates | {"change": 0.5, "target": "attack", "variation": 0.05} | chosen(lab, "expected")
+    return usual_guesses(planned_design(lab)) | chosen(lab, "expected")
 
 
 def expected_response(lab: Lab) -> Response:
-    """The TIM is exponential, and multiplies its target by `change` at the highest level."""
-    guess, levels = expectations(lab), planned_design(lab).modifier
-    return Response(
-        attack=guess["attack"],
-        handling=guess["handling"],
-        form=Exponential(math.log(guess["change"]) / levels[-1]) if levels[1:] else None,
-        target=guess["target"],
-        overdispersion=guess["variation"],
-    )
+    return guess_response(planned_design(lab), expectations(lab))

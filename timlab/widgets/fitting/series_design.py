@@ -116,7 +116,7 @@ class SeriesDesignStep(Step):
         if isinstance(run, TimlabError):
             self._course.children = []
             raise run
-        self._chart.show(run, species=list(self._design.levels)[:8])
+        self._chart.show(run, species=list(self._design.levels)[:8], log=True)
         caption = "The censuses should catch the rises and falls."
         self._frame.put("What the web expects", self._chart, f"{caption}\n{run.attrs['notes']}")
         self._course.children = [row(self._treatment.add_class("timlab-full")), self._frame]

@@ -20,7 +20,7 @@ from timlab.widgets.fitting.series_rates import NO_RATES, RatesToFit
 from timlab.widgets.parts.controls import Choice, button
 from timlab.widgets.parts.fold import Fold
 from timlab.widgets.parts.long_job import LongJob
-from timlab.widgets.parts.markup import column, row, show
+from timlab.widgets.parts.markup import Text, column, row, show
 from timlab.widgets.parts.show_code import ShowCode
 from timlab.widgets.parts.table import Table
 from timlab.widgets.steps.into_web import Outcome
@@ -41,7 +41,10 @@ class SeriesFitStep(FitStep):
             ShowCode(self.lab, banner, "Time series"),
         )
         self._button = button("Put these in the web", banner, self._apply, button_style="primary")
-        use = row(column(row(self._button), self._outcome.report), self._outcome, style="panes")
+        hint = Text("The web gets the fitted rates. Assumed rates will be filled afresh.", "hint")
+        use = row(
+            column(hint, row(self._button), self._outcome.report), self._outcome, style="panes"
+        )
         self._web: FoodWeb = self.lab.web
         self._applied: FoodWeb | None = None
         waiting, self._starts = row(), Table("starts", banner, cards=True)

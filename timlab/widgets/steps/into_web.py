@@ -107,7 +107,8 @@ class Outcome(ipw.Box):
         )
         if applied.changes and is_runnable(applied.web):
             pushed, options = _disturbance(applied.web)
-            run = Call(simulate, applied.web, **options)
+            push = {pushed: options["start"][pushed]}  # The rest start at the new web's biomass.
+            run = Call(simulate, applied.web, **options | {"start": push})
             self._listing.put(f"{_AFTER}web = {call}\nrun = {run}")
             self._job.submit(
                 partial(attempt, partial(_predict, applied, options)), partial(self._show, pushed)
