@@ -5,7 +5,8 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.browser.driving import WATCH_THE_KERNEL, server, visit
+from tests.browser.driving import WATCH_THE_KERNEL, visit
+from tests.browser.servers import server
 
 NO_BACKGROUND_TRAFFIC = [
     "--disable-background-networking",
@@ -48,6 +49,7 @@ def page(browser):
     page.on("pageerror", lambda error: page.errors.append(str(error)))
     page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
     yield page
+    print("The browser's errors:", page.errors)  # pytest shows them if the test fails.
     page.goto("about:blank")  # Lets Voilà stop the kernel.
     context.close()
 

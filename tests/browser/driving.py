@@ -1,12 +1,7 @@
-"""Starting servers, and working the lab as a person would."""
+"""Working the lab as a person would."""
 
 import os
-import re
-import socket
-import subprocess
-import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 from playwright.sync_api import expect
@@ -36,58 +31,6 @@ _SETTLED = """() => {
     if (unanswered.size || document.querySelector(".timlab-stale")) lastBusy = performance.now();
     return performance.now() - lastBusy > 150;
 }"""
-
-
-def _listening_at(log):
-    """JupyterLab prints its address before it listens there."""
-    found = re.search(r"(http://127\.0\.0\.1:(\d+)/\S*token=\S+)\s", log)
-    with socket.socket() as probe:
-        return found and probe.connect_ex(("127.0.0.1", int(found[2]))) == 0 and found[1]
-
-
-@contextmanager
-def server(arguments, folder, program=(sys.executable, "-m"), **environment):
-    """Run a Python module or another program, and give the address that it prints."""
-    log = Path(folder) / "server.log"
-    with log.open("w") as output:
-        process = subprocess.Popen(
-            list(map(str, [*program, *arguments])),
-            cwd=folder,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-            env={**os.environ, **environment},
-        )
-    try:
-        deadline = time.monotonic() + 90
-        while not (url := _listening_at(log.read_text())):
-            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
-            time.sleep(0.2)
-        yield url
-    finally:
-        process.terminate()
-        try:
-            process.wait(20)
-        except subprocess.TimeoutExpired:
-            process.kill()
-
-
-def jupyterlab(folder, **options):
-    arguments = [
-        *("jupyterlab", "--no-browser", "--ip=127.0.0.1", "--LabApp.expose_app_in_browser=True"),
-        *("--LabApp.news_url=None", "--LabApp.extension_manager=readonly"),
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-        *(["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-    ]
-    return server(arguments, folder, JUPYTER_CONFIG_DIR=str(folder / "config"), **options)
-
-
-def run_notebook(page, url, path):
-    page.goto(url.replace("/lab?", f"/lab/tree/{path}?"))
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'",
-        timeout=90_000,
-    )
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
 
 
 def visit(page, url):

@@ -17,12 +17,12 @@ from tests.browser.driving import (
     point_on,
     press,
     screenshot,
-    server,
     settle,
     type_in,
     upload,
     visit,
 )
+from tests.browser.servers import server
 
 pytestmark = pytest.mark.browser
 SHEET = Path(__file__).parent.parent / "data/cages.csv"
@@ -200,6 +200,13 @@ def test_a_visitor_needs_the_token_and_gets_no_files(app_url):
         assert "/login" in response.url
     with pytest.raises(urllib.error.HTTPError, match="403"):
         urllib.request.urlopen(f"{base}voila/files/launcher.py?{query}")
+
+
+@pytest.mark.release
+def test_the_app_works_where_the_temporary_folder_is_too_deep_for_sockets(page, tmp_path):
+    (deep := tmp_path / ("deep" * 20)).mkdir()
+    with server(["timlab", "app", "--no-browser"], tmp_path, TMPDIR=str(deep)) as url:
+        visit(page, url)
 
 
 @pytest.mark.release

@@ -1,6 +1,7 @@
 """timlab as users get it: from a wheel, from git, and on Binder, each in a fresh environment."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import jupyterlab, press, run_notebook, screenshot, server, visit
+from tests.browser.driving import press, screenshot, visit
+from tests.browser.servers import running_notebook, server
 
 pytestmark = [
     pytest.mark.browser,
@@ -67,6 +69,7 @@ def test_an_installed_copy_works_read_only_and_outside_the_checkout(source, fres
         visit(page, url)
         expect(page.locator(".timlab-canvas .node")).to_have_count(3)
         assert page.outside == [] and page.errors == []
+        assert not re.search("not trusted|ping_timeout", (work / "server.log").read_text())
         page.goto("about:blank")
     with server(["app", "--field", "--no-browser"], work, program=timlab) as url:
         page.goto(url)
@@ -82,9 +85,9 @@ def test_binders_steps_give_the_tutorials_and_both_apps(fresh, page, tmp_path, m
     run(home / "binder/postBuild", cwd=home)
     compiled = {path: path.stat().st_mtime for path in home.rglob("*.nbc")}
 
-    with jupyterlab(home, program=[home / "binder/start", "python", "-m"]) as url:
-        page.set_viewport_size({"width": 1400, "height": 2400})
-        run_notebook(page, url, "notebooks/1-first-web-and-tim.ipynb")
+    page.set_viewport_size({"width": 1400, "height": 2400})
+    tutorial, start = "notebooks/1-first-web-and-tim.ipynb", [home / "binder/start", "python", "-m"]
+    with running_notebook(page, home, tutorial, program=start) as url:
         expect(page.get_by_text("Solid with this TIM")).to_be_visible(timeout=90_000)
         expect(page.get_by_role("cell", name="0.732")).to_be_visible()
         screenshot(page, "binder")

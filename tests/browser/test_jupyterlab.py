@@ -2,16 +2,8 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import (
-    drawn,
-    expect_new_lines,
-    jupyterlab,
-    lines,
-    press,
-    run_notebook,
-    screenshot,
-    type_in,
-)
+from tests.browser.driving import drawn, expect_new_lines, lines, press, screenshot, type_in
+from tests.browser.servers import running_notebook
 
 pytestmark = pytest.mark.browser
 CELLS = [
@@ -29,8 +21,7 @@ def test_widgets_in_different_cells_stay_in_step(page, tmp_path):
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, tmp_path / "lab.ipynb")
     page.set_viewport_size({"width": 1400, "height": 2600})
-    with jupyterlab(tmp_path) as url:
-        run_notebook(page, url, "lab.ipynb")
+    with running_notebook(page, tmp_path, "lab.ipynb"):
         builder, editor, explorer, designer = (page.locator(".timlab").nth(i) for i in range(4))
         expect(explorer).to_contain_text("grazer ends furthest", timeout=180_000)
         expect(editor).to_contain_text("More plant strengthens predator feeding on grazer.")

@@ -4,10 +4,13 @@ import json
 import logging
 import os
 import secrets
+import sys
+import tempfile
 import webbrowser
 from pathlib import Path
 from threading import Thread
 from typing import Any
+from uuid import uuid4
 
 from jupyter_client.kernelspec import KernelSpecManager
 from traitlets.config import Config
@@ -17,6 +20,10 @@ from timlab.apps.visit import OPENING, first_lab
 from timlab.errors import TimlabError
 
 _HERE = Path(__file__).parent
+_SOCKET_PATH_BYTES = 104  # On macOS. Linux allows 108.
+# Warnings that no user can act on. Trust concerns stored outputs, which our notebook lacks, and
+# Tornado reads Jupyter's milliseconds as seconds.
+_NOISE = ("is not trusted", "The websocket_ping_timeout")
 
 
 class _OwnKernel(KernelSpecManager):
@@ -45,6 +52,15 @@ class _App(Voila):
             Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 
+def _kernel_transport() -> str:
+    """Sockets in Voilà's private folder, where they fit, and otherwise ports.
+
+    Other users can listen on a kernel's ports, and if one is taken meanwhile, the page never loads.
+    """
+    longest = Path(tempfile.gettempdir(), "voila_12345678", f"kernel-{uuid4()}-ipc-5")
+    return "ipc" if sys.platform != "win32" and len(bytes(longest)) < _SOCKET_PATH_BYTES else "tcp"
+
+
 def _set_xsrf_cookie(request: Any, **_: Any) -> None:
     """Without it, a page that closes is refused when it asks to stop its kernel."""
     request.set_cookie("_xsrf", request.xsrf_token.decode())
@@ -60,6 +76,7 @@ def serve(
     os.environ[OPENING] = json.dumps({"path": path, **options})
     config = Config()
     config.VoilaConfiguration.kernel_spec_manager_class = _OwnKernel
+    config.KernelManager.transport = _kernel_transport()
     config.VoilaConfiguration.file_allowlist = []
     config.VoilaConfiguration.allow_template_override = "NO"
     config.VoilaConfiguration.prelaunch_hook = _set_xsrf_cookie
@@ -77,6 +94,8 @@ def serve(
     )
     app.visit_browser = browser
     app.initialize([])
+    for log in (app.log, logging.getLogger("tornado.general")):
+        log.addFilter(lambda record: not any(text in record.getMessage() for text in _NOISE))
     try:
         app.start()
     except OSError as error:
