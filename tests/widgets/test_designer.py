@@ -38,6 +38,28 @@ def test_a_design_its_plan_and_typed_counts_are_saved(tmp_path):
     assert lab.cages.final[0, 1] == approx(41 * 0.000264) and not lab.can_undo
 
 
+def test_typed_counts_are_replaced_only_after_asking():
+    designer = tl.ExperimentDesigner(tl.Lab(tl.examples.bean_aphid_lacewing()))
+    lab, banner = designer.lab, designer._banner
+    lab.design = tl.palmer_design()
+    data = step(designer, 3)
+    data._type.click()
+    data._cells._edited([(0, 3, "41")])
+    typed = lab.sheet
+    data._simulate.click()
+    assert "would replace" in banner.message
+    banner._choices.children[0].click()
+    assert lab.sheet is typed and not banner.message
+    data._simulate.click()
+    banner._choices.children[1].click()
+    assert lab.cages.attrs["simulated"]
+    data._type.click()
+    assert lab.cages.final.isnull().all() and not banner.message
+    data.receive(as_file(pd.read_csv(SHEET).drop(columns="simulated", errors="ignore")))
+    data._type.click()
+    assert "would replace the counts of" in banner.message and lab.cages.final.notnull().any()
+
+
 def test_only_a_copy_of_the_same_cages_keeps_their_exclusions():
     designer, sheet = tl.ExperimentDesigner(), pd.read_csv(SHEET)
     data = step(designer, 3)

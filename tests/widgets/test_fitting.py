@@ -3,6 +3,7 @@ import json
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 import timlab as tl
@@ -17,6 +18,7 @@ from timlab.widgets.fitting.choices import (
     planned_series,
 )
 
+SHOWN = "Shown above"
 SHEET = "scent;Initial;Killed\n" + "".join(
     f"{scent};{offered};{eaten}\n"
     for scent, counts in (("none", [3, 4, 6, 7, 9, 11]), ("fish", [1, 2, 2, 4, 5, 5]))
@@ -51,6 +53,12 @@ def test_a_slip_is_cited_by_its_row_and_corrected_and_the_fit_is_saved(tmp_path)
     fit = step.fit
     assert fit.attrs["levels"] == ["none", "fish"] and fit.attrs["target"] == "flux"
     assert "fish&#x27; clearly weakens" in step.reading.value
+
+    marked = [row[0] for row in map(step._table._row, range(len(step.ranking))) if row[3] == SHOWN]
+    assert len(marked) == 1 and marked[0].endswith("exponential TIM on flux")
+    step._pick([(0, 3, "Show")])
+    assert step._table._row(0)[3] == SHOWN
+    designer.lab.undo()
 
     names = run_notebook(designer.lab)
     assert names["fit"].aic == fit.aic
@@ -98,6 +106,23 @@ def test_a_web_is_made_of_a_series_columns_fitted_and_given_its_rates():
     assert run_notebook(designer.lab)["fit"].rss == fit.rss
     step._apply()
     assert designer.lab.web.species["yeast"].growth == approx(0.5, rel=0.01) and step.fit is fit
+    assert run_notebook(designer.lab)["run"].biomass[-1].item() == approx(50, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["trials", "series"])
+def test_a_table_is_replaced_only_after_asking_once_it_is_typed_in(kind):
+    designer = tl.ExperimentDesigner(tl.examples.linear_chain(), kind=kind)
+    data, lab, banner = page(designer, kind, "3 Data"), designer.lab, designer._banner
+    blank, simulated = data.sources().values()
+    data._make(simulated)
+    data._make(blank)
+    assert not banner.message and not getattr(lab, kind).attrs["simulated"]
+    data._edited([(1, 5, "3")])
+    typed = getattr(lab, kind)
+    data._make(blank)
+    assert "would replace" in banner.message and getattr(lab, kind) is typed
+    banner._choices.children[1].click()
+    assert getattr(lab, kind).iat[1, 4] != 3
 
 
 def test_a_planned_duration_is_kept_for_the_sheet_and_sets_the_expected_rates():

@@ -195,6 +195,22 @@ def test_plots_work_without_the_widgets(lab):
     assert len(tl.plots.modification(web, *web.tims.values()).present.x) == 1
 
 
+def test_named_lines_of_one_colour_are_told_apart_by_symbols():
+    names = [f"s{i}" for i in range(21)]
+    web = tl.FoodWeb([tl.Species(n, growth=1, self_limitation=1, biomass=0.5) for n in names])
+    run = tl.simulate(web, 5)
+    figure = tl.plots.dynamics(run, species=["s0", "s1", "s10", "s20"])
+    assert figure.names.text.tolist() == ["s0", "s1", "● s10", "▲ s20"]
+    assert set(figure.symbols.text) == {"●", "▲"} and len(set(figure.symbols.colors)) == 1
+    figure.show(run, species=["s0", "s1"])
+    assert not figure.symbols.text.size
+
+
+def test_the_dot_of_stability_is_at_the_webs_own_eigenvalue(lab):
+    view = tl.ResultsExplorer(lab, view="Stability")._tabs.pages["Stability"]
+    assert view.without[1].equals(tl.equilibrium(lab.web)) and "now" in view.code._calls
+
+
 def test_a_preview_turns_a_web_round_and_goes_once_anything_is_edited(lab):
     before, builder = lab.web, tl.WebBuilder(lab)
     preview, files = builder._starts.preview, [File("w.csv", b"from,to\na,b\n")]

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 from scipy import special
 
-from timlab.errors import TimlabError, quoted
+from timlab.errors import TimlabError, count, quoted
 from timlab.model.quantities import check_number
 
 
@@ -147,3 +148,35 @@ def compare_extinctions(first: xr.Dataset, second: xr.Dataset) -> pd.DataFrame:
         x, y = a[name].to_numpy()[both], b[name].to_numpy()[both]
         rows[name] = {"first": pd.Series(x).mean(), "second": pd.Series(y).mean(), **_paired(x, y)}
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def secondary_losses(result: xr.Dataset) -> xr.DataArray:
+    """In runs that settled, the losses other than the target's that wouldn't happen anyway."""
+    others = ~result["is_target"] & ~result["lost_without_target"]
+    return result["extinct"] & others & result["settled"]
+
+
+def most_changed(full: xr.Dataset, frozen: xr.Dataset) -> NDArray[np.intp]:
+    """The positions of the targets whose losses the TIMs change in number, the most first."""
+    own, other = (secondary_losses(one).sum("species") for one in (full, frozen))
+    gaps = (abs(own - other) * (full["settled"] & frozen["settled"])).to_numpy()
+    return np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]
+
+
+def describe_losses(full: xr.Dataset, frozen: xr.Dataset | None = None) -> list[str]:
+    if not full["settled"].any():
+        return ["No run settled."]
+    targets, taken = full["target"].to_numpy(), secondary_losses(full).sum("species").to_numpy()
+    sentences = [
+        f"{(taken > 0).sum()} of the {count(len(targets), 'target')} take others with them. "
+        f"{targets[taken.argmax()]} takes the most: {taken.max()}."
+        if taken.any()
+        else "No target takes another species with it."
+    ]
+    if frozen is not None and (changed := most_changed(full, frozen)).size:
+        first = changed[0]
+        sentences.append(
+            f"The TIMs matter most for {targets[first]}, which takes {taken[first]} with them and "
+            f"{secondary_losses(frozen).isel(target=first).sum().item()} with them frozen."
+        )
+    return sentences

@@ -6,16 +6,11 @@ import bqplot as bq
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.losses import secondary_losses
 from timlab.plots.chart import Chart, shorten
 from timlab.plots.colours import GREY, species_colours
 
 MOST_SPECIES = 40
-
-
-def secondary_losses(result: xr.Dataset) -> xr.DataArray:
-    """In runs that settled, the losses other than the target's that wouldn't happen anyway."""
-    others = ~result["is_target"] & ~result["lost_without_target"]
-    return result["extinct"] & others & result["settled"]
 
 
 def extinctions(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from timlab.plots.chart import Chart, shorten, spread
 from timlab.plots.colours import ACCENT, GREY
+from timlab.plots.symbols import Symbols, symbols_for, with_symbols
 
 
 def line_chart(
@@ -27,7 +28,8 @@ def line_chart(
 ) -> Chart:
     """Lines break at NaN, and are `dashed` where that is true. Several lines are named."""
     across, table = np.asarray(x, dtype=float), np.array(list(series.values()), dtype=float)
-    names = [shorten(name, 22) for name in series] if len(series) > 1 else []
+    own = [(colours or {}).get(name, ACCENT) for name in series]
+    names = with_symbols([shorten(name, 22) for name in series], own) if len(series) > 1 else []
     chart = Chart(height=height, right=20 + 7 * max(map(len, names), default=0))
     chart.across.fit(across, labels[0], pad=0.02, ticks=5)
     chart.up.fit(np.append(table, [] if level is None else level), labels[1], log=log, ticks=5)
@@ -38,7 +40,6 @@ def line_chart(
     if level is not None:
         marks.append(bq.Lines(x=[0, 1], y=chart.up([level, level]), **rule))
     broken, heights = np.broadcast_to(dashed, across.shape), chart.up(table)
-    own = [(colours or {}).get(name, ACCENT) for name in series]
     for name, y, colour in zip(series, heights, own, strict=True):
         for part, is_dashed in _stretches(np.isfinite(y), broken):
             marks.append(
@@ -52,6 +53,9 @@ def line_chart(
                     tooltip=bq.Tooltip(fields=["name"], show_labels=False),
                 )
             )
+    if any(symbols_for(own)):
+        marks.append(symbols := Symbols(chart.both))
+        symbols.put(chart.across(across), heights, own)
     if names:
         ends = [y[np.isfinite(y)][-1] if np.isfinite(y).any() else 0.0 for y in heights]
         style = {"default_size": 12, "x_offset": 6, "font_weight": "normal", "apply_clip": False}

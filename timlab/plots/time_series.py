@@ -7,18 +7,13 @@ import bqplot as bq
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.run_reading import departures
 from timlab.plots.chart import Chart, shorten, spread
 from timlab.plots.colours import GREY, species_colours
+from timlab.plots.symbols import Symbols, with_symbols
 
 _MOST_NAMED = 8
 _MOST_DRAWN = 200
-
-
-def departures(run: xr.Dataset) -> Any:
-    """How far each species strays from its start, as the largest |ln ratio|."""
-    biomass = run["biomass"].to_numpy()
-    ratio = np.divide(biomass, biomass[0], out=np.ones_like(biomass), where=biomass[0] > 0)
-    return np.abs(np.log(np.maximum(ratio, 1e-12))).max(axis=0)
 
 
 class DynamicsChart(Chart):
@@ -32,7 +27,8 @@ class DynamicsChart(Chart):
         self.names = bq.Label(
             scales=self.both, default_size=12, x_offset=6, font_weight="normal", apply_clip=False
         )
-        self.marks = [self.others, self.dashed, self.lines, self.names]
+        self.symbols = Symbols(self.both)
+        self.marks = [self.others, self.dashed, self.lines, self.names, self.symbols]
 
     def show(
         self,
@@ -85,13 +81,15 @@ class DynamicsChart(Chart):
         draw(self.others, run, faint, rest)
         draw(self.dashed, run if compare is None else compare, second, named)
         draw(self.lines, run, main, named)
-        texts = [shorten(names[i], self._name_length) for i in named]
+        own = [colours[names[i]] for i in named]
+        self.symbols.put(self.across(run["time"]), self.up(main), own)
+        texts = with_symbols([shorten(names[i], self._name_length) for i in named], own)
         self.fig_margin = {**self.fig_margin, "right": 16 + 7 * max(map(len, texts))}
         with self.names.hold_sync():
             self.names.text = texts
             self.names.x = np.ones(len(named))
             self.names.y = spread(np.nan_to_num(self.up(main[:, -1])), 15 / (self._height - 58))
-            self.names.colors = [colours[names[i]] for i in named]
+            self.names.colors = own
 
 
 def _biomass_label(run: xr.Dataset) -> str:

@@ -1,5 +1,6 @@
 """The data step of time series."""
 
+from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as ipw
@@ -30,11 +31,8 @@ class SeriesData(TableStep):
         "Several series can share a sheet. Excel, CSV and text all work."
     )
 
-    def sources(self) -> list[ipw.Widget]:
-        return [
-            button("Type the counts", self.banner, self._blank),
-            button("Try a simulated series", self.banner, self._simulate),
-        ]
+    def sources(self) -> dict[str, Callable[[], None]]:
+        return {"Type the counts": self._blank, "Try a simulated series": self._simulate}
 
     def roles(self) -> list[ipw.Widget]:
         banner = self.banner

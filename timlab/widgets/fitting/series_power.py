@@ -4,7 +4,7 @@ import ipywidgets as ipw
 import numpy as np
 import pandas as pd
 
-from timlab.errors import count
+from timlab.experiment.fitting.power_findings import judge_series, sought_rates
 from timlab.experiment.fitting.series_design import guess_series_web
 from timlab.experiment.fitting.series_power import series_power
 from timlab.model.quantities import check_number
@@ -87,29 +87,14 @@ class SeriesPowerStep(FitPowerStep):
     def present(self, table: pd.DataFrame) -> bool:
         design = self.call.arguments[1]
         planned = table[table["replicates"] == design.replicates]
-        tested = table.dropna(subset="power")
-        of_tims = tested["address"].map(len) > 3
-        sought = tested[of_tims] if of_tims.any() else tested
-        least = sought.groupby("replicates")["power"].min()
-        now = sought[sought["replicates"] == design.replicates]
-        enough, lines = least.index[least >= 0.8], []
-        if len(now):
-            worst = now.loc[now["power"].idxmin()]
-            lines = [
-                f"As planned, the chance of a clear result is {worst['power']:.0%} for the "
-                f"{worst['parameter']}"
-                + (", and no less for the others." if len(now) > 1 else "."),
-                f"The least that reaches 80% is {count(enough[0], 'replicate')}."
-                if len(enough)
-                else f"Even {least.index[-1]} replicates fall short of 80%. Fit fewer rates, count "
-                "more often, or start further from the equilibrium.",
-            ]
+        sought, verdict = sought_rates(table), judge_series(table, design.replicates)
+        if len(sought):
             self.frame.put(
                 "Power: the chance of a clear result",
                 fits.series_power(sought),
                 table.attrs["method"],
             )
-        self.verdict.say(*lines or ["These rates have errors, but no test."], table.attrs["notes"])
+        self.verdict.say(*verdict.sentences, table.attrs["notes"])
         self.scores.list_rows(
             ["As planned", "Expected", "Typical error", "Power"],
             [
@@ -122,5 +107,5 @@ class SeriesPowerStep(FitPowerStep):
                 for r in planned.itertuples()
             ],
         )
-        self.details.children = [self.frame, self.scores][not len(now) :]
-        return bool(design.replicates in enough)
+        self.details.children = [self.frame, self.scores][sought.empty :]
+        return verdict.is_enough

@@ -1,5 +1,7 @@
 """The data step of a fit: a table in, its columns confirmed, and its cells corrected."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import ipywidgets as ipw
@@ -28,8 +30,8 @@ class TableStep(Step):
     kind: ClassVar[str]
     welcome: ClassVar[str]
 
-    def sources(self) -> list[ipw.Widget]:
-        """Further ways to get a table."""
+    def sources(self) -> dict[str, Callable[[], None]]:
+        """Ways to make a table from the design, by their labels."""
         raise NotImplementedError
 
     def roles(self) -> list[ipw.Widget]:
@@ -57,7 +59,9 @@ class TableStep(Step):
         upload = Upload("Upload a data sheet…", banner, lambda _, files: self.receive(files[0]))
         paste = Paste(banner, self.receive)
         self._clear = button("Clear", banner, lambda: self.lab.edit(**{self.kind: None}))
-        sources = row(upload, paste.opener, *self.sources(), self._clear)
+        self._made: pd.DataFrame | None = None
+        makers = [button(x, banner, partial(self._make, how)) for x, how in self.sources().items()]
+        sources = row(upload, paste.opener, *makers, self._clear)
         return [sources, paste, self._welcome, self._body]
 
     def refresh(self) -> None:
@@ -105,6 +109,15 @@ class TableStep(Step):
     def adopt(self, source: File | pd.DataFrame, **reading: Any) -> None:
         self._cells.turn_to(0)
         self.lab.edit(**choices.arriving(self.lab, self.kind, source, **reading))
+
+    def _make(self, how: Callable[[], None]) -> None:
+        def make() -> None:
+            how()
+            self._made = getattr(self.lab, self.kind)
+
+        frame = getattr(self.lab, self.kind)
+        own = frame is not None and frame is not self._made
+        self.banner.replace(f"the table's {count(len(frame), 'row')}" if own else None, make)
 
     def change(self, **changes: Any) -> None:
         choices.choose(self.lab, self.kind, **changes)

@@ -1,5 +1,6 @@
 """The data step of feeding trials."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from timlab.experiment.sheets.guessing import time_unit_in
 from timlab.model.quantities import check_number
 from timlab.widgets.fitting import choices
 from timlab.widgets.fitting.table_step import TableStep
-from timlab.widgets.parts.controls import Choice, Entry, Tick, button, required_number
+from timlab.widgets.parts.controls import Choice, Entry, Tick, required_number
 from timlab.widgets.parts.markup import figures, row, show
 from timlab.widgets.steps.step import offer_time_units
 
@@ -30,11 +31,11 @@ class TrialData(TableStep):
         "any modifier. Excel, CSV and text all work."
     )
 
-    def sources(self) -> list[ipw.Widget]:
-        return [
-            button("Type the counts", self.banner, partial(self._from_design, False)),
-            button("Try simulated counts", self.banner, partial(self._from_design, True)),
-        ]
+    def sources(self) -> dict[str, Callable[[], None]]:
+        return {
+            "Type the counts": partial(self._from_design, False),
+            "Try simulated counts": partial(self._from_design, True),
+        }
 
     def roles(self) -> list[ipw.Widget]:
         banner = self.banner

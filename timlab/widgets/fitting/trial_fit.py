@@ -131,6 +131,7 @@ class TrialFit(FitStep):
         )
         show(self._shown, len(groups) > 1)
         self._use.display(fit)
+        self._list_models()
         self._draw()
         self._offer_code()
 
@@ -169,18 +170,25 @@ class TrialFit(FitStep):
             self._verdict.say(str(table or ""))
             return
         self._verdict.say(table.attrs["reading"], table.attrs["notes"])
+        self._list_models()
+        self._offer_code()
+
+    def _list_models(self) -> None:
+        if self.ranking is None:
+            return
+        keys = "response", "form", "target"
+        shown = self.fit and describe_model(*(self.fit.attrs[key] for key in keys))
         rows: list[list[Cell]] = [
             [
-                describe_model(r.response, r.form, r.target),
+                title := describe_model(r.response, r.form, r.target),
                 f"{r.delta:.1f}",
                 f"{r.weight:.0%}",
-                {"text": "Show", "button": True},
+                "Shown above" if title == shown else {"text": "Show", "button": True},
                 ("" if r.converged else "Not a clean result. ") + r.note.partition(":")[0],
             ]
-            for r in table.itertuples()
+            for r in self.ranking.itertuples()
         ]
         self._table.list_rows(["Model", "ΔAICc", "Weight", "", "Note"], rows)
-        self._offer_code()
 
     def _pick(self, edits: list[Edit]) -> None:
         if self.ranking is not None:

@@ -5,7 +5,8 @@ from functools import partial
 import ipywidgets as ipw
 import pandas as pd
 
-from timlab.errors import TimlabError, count
+from timlab.errors import TimlabError
+from timlab.experiment.fitting.power_findings import judge_trials
 from timlab.experiment.fitting.trial_power import trial_power
 from timlab.model.quantities import check_number
 from timlab.plots import fits
@@ -82,18 +83,8 @@ class TrialPowerStep(FitPowerStep):
 
     def present(self, table: pd.DataFrame) -> bool:
         design = self.call.arguments[1]
-        tim = "c" in set(table["parameter"])
-        sought = table[table["parameter"] == ("c" if tim else "handling")].set_index("replicates")
-        planned, enough = sought.loc[design.replicates], sought[sought["power"] >= 0.8]
-        self.verdict.say(
-            f"As planned, {count(design.trials, 'trial')} have a {planned['power']:.0%} chance of "
-            f"showing {'the modification' if tim else 'saturation'} clearly.",
-            f"The least size tried that reaches 80% is {count(enough.index[0], 'replicate')}."
-            if len(enough)
-            else "Even twice as many fall short of 80%. Widen the range of the levels.",
-            f"{planned['failed']:.0%} of the fits have no finite optimum."
-            * bool(planned["failed"] > 0.05),
-        )
+        verdict = judge_trials(table, design.replicates)
+        self.verdict.say(*verdict.sentences)
         self.frame.put(
             "Power: the chance of a clear result",
             fits.trial_power(table),
@@ -110,4 +101,4 @@ class TrialPowerStep(FitPowerStep):
                 for r in table[table["replicates"] == design.replicates].itertuples()
             ],
         )
-        return bool(planned["power"] >= 0.8)
+        return verdict.is_enough

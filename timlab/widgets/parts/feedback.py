@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
@@ -48,11 +48,23 @@ class Banner(ipw.Box):
         self.say("")
 
     def ask(self, question: ChoiceNeededError, answer: Callable[[str], None]) -> None:
-        self.say(f"{question.problem} Choose one:")
+        choices = [(meaning, partial(answer, x)) for x, meaning in question.choices.items()]
+        self._offer(f"{question.problem} Choose one:", choices)
+
+    def replace(self, data: str | None, action: Callable[[], None]) -> None:
+        """Do what takes the place of the user's `data`. If there are any, ask first."""
+        if data is None:
+            action()
+        else:
+            choices = [("Keep them", lambda: None), ("Replace them", action)]
+            self._offer(f"This would replace {data}.", choices)
+
+    def _offer(self, message: str, choices: Iterable[tuple[str, Callable[[], None]]]) -> None:
+        self.say(message)
         self.add_class("timlab-question")
-        for value, meaning in question.choices.items():
-            button = ipw.Button(description=meaning)
-            button.on_click(self.handler(partial(answer, value)))
+        for label, action in choices:
+            button = ipw.Button(description=label)
+            button.on_click(self.handler(action))
             self._choices.children += (button,)
 
     @contextmanager

@@ -48,7 +48,7 @@ class DataStep(Step):
         self._summary, self._prompt = Text(), Text(style="status")
         self._paste = Paste(banner, self.receive)
         self._type = button("Type the counts", banner, self._start_typing)
-        self._simulate = button("Try simulated counts", banner, self._read_simulated)
+        self._simulate = button("Try simulated counts", banner, self._try_simulated)
         self._as_trials = button(
             "These look like feeding trials: fit their response",
             banner,
@@ -137,11 +137,24 @@ class DataStep(Step):
             return
         self._adopt(sheet)
 
+    def _own_counts(self) -> str | None:
+        """What the user has brought or typed, if anything."""
+        sheet, cages = self.lab.sheet, self.lab.cages
+        if sheet and (sheet.reading.get("corrections") or cages is None):
+            return f"the counts in {sheet.file.name}"
+        if cages is None or cages.attrs.get("simulated") or cages["final"].isnull().all():
+            return None
+        return f"the counts of {count(cages.sizes['cage'], 'cage')}"
+
     def _start_typing(self) -> None:
         file = table_file("data-sheet.csv", sheet_of(self.lab.design.blank_cages()))
-        if not (self.lab.sheet and self.lab.sheet.file == file):
-            self._adopt(Sheet(file))
-        self._cell_fold.unfold()
+        if self.lab.sheet and self.lab.sheet.file == file:
+            self._cell_fold.unfold()
+        else:
+            self.banner.replace(self._own_counts(), lambda: self._adopt(Sheet(file)))
+
+    def _try_simulated(self) -> None:
+        self.banner.replace(self._own_counts(), self._read_simulated)
 
     def _read_simulated(self) -> None:
         web, design, noise = self.lab.web, self.lab.design, planned_noise(self.lab)

@@ -7,11 +7,11 @@ from typing import Any
 import ipywidgets as ipw
 import xarray as xr
 
-from timlab.analysis.simulate import natural_duration, simulate
+from timlab.analysis.simulate import simulate
 from timlab.errors import TimlabError, attempt, count, quoted
 from timlab.experiment.applying import Applied
 from timlab.experiment.cages import RELATIVE
-from timlab.model.topology import trophic_levels
+from timlab.experiment.prediction import RISE, disturbance
 from timlab.model.units import split_mass
 from timlab.model.web import FoodWeb
 from timlab.plots.time_series import DynamicsChart
@@ -106,10 +106,11 @@ class Outcome(ipw.Box):
             *applied.problems,
         )
         if applied.changes and is_runnable(applied.web):
-            pushed, options = _disturbance(applied.web)
+            pushed, options = disturbance(applied.web)
             push = {pushed: options["start"][pushed]}  # The rest start at the new web's biomass.
             run = Call(simulate, applied.web, **options | {"start": push})
             self._listing.put(f"{_AFTER}web = {call}\nrun = {run}")
+            self._lab._results["The prediction"] = {"run": run}
             self._job.submit(
                 partial(attempt, partial(_predict, applied, options)), partial(self._show, pushed)
             )
@@ -127,18 +128,9 @@ class Outcome(ipw.Box):
         dashed = " and dashed before them" * (before is not None)
         lost = now["species"].to_numpy()[(now["extinction_time"] > 0).to_numpy()]
         self._losses.say(f"With these estimates, {quoted(lost)} would die out." * bool(lost.size))
-        caption = f"After a 50% rise in {pushed}: solid with the estimates{dashed}."
+        caption = f"After a {RISE:.0%} rise in {pushed}: solid with the estimates{dashed}."
         self._frame.put("The prediction", self._chart, f"{caption}\n{now.attrs['notes']}")
         self.children = [self._losses, self._frame, self._code]
-
-
-def _disturbance(web: FoodWeb) -> tuple[str, dict[str, Any]]:
-    """Both webs get one disturbed start, since a balanced web left alone would show nothing."""
-    top = list(web.species)[int(trophic_levels(web).argmax())]
-    start = {
-        name: (one.biomass or 0) * (1.5 if name == top else 1) for name, one in web.species.items()
-    }
-    return top, {"until": natural_duration(web), "start": start, "times": 301}
 
 
 def _predict(applied: Applied, options: dict[str, Any]) -> tuple[xr.Dataset, xr.Dataset | None]:

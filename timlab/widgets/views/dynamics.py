@@ -6,11 +6,11 @@ import ipywidgets as ipw
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.run_reading import describe_run, has_moved
 from timlab.analysis.simulate import natural_duration, simulate
-from timlab.errors import join
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
-from timlab.plots.time_series import DynamicsChart, departures
+from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice, Entry, typed_number
 from timlab.widgets.parts.frame import Frame
@@ -71,7 +71,7 @@ class DynamicsView(LongView):
         super().receive(outcome)
 
     def draw(self, result: xr.Dataset) -> None:
-        scale, moved = self._scale.value, departures(result).max() > 1e-5
+        scale, moved = self._scale.value, has_moved(result)
         many = result.sizes["species"] > 8
         self._chart.show(
             result,
@@ -80,9 +80,7 @@ class DynamicsView(LongView):
             log={"linear": False, "log": True}.get(scale),
             undisturbed=self._undisturbed,
         )
-        self.reading.say(
-            _reading(result, self._undisturbed) if moved else _STILL, result.attrs["notes"]
-        )
+        self.reading.say(describe_run(result, self._undisturbed), result.attrs["notes"])
         captions = (
             "Dashed lines are the same web without its TIMs." if self.without is not None else "",
             "The species that change most are named; point at any line for its name."
@@ -99,22 +97,3 @@ class DynamicsView(LongView):
 
 
 _COARSE = "The web may cycle faster than these points can show. Run for less time to check."
-_STILL = "Nothing changes: the web starts at its equilibrium. Disturb a species to see it respond."
-
-
-def _reading(run: xr.Dataset, undisturbed: Any) -> str:
-    names, deaths = run["species"].to_numpy(), run["extinction_time"].to_numpy()
-    dead = [f"{names[i]} (t = {deaths[i]:.3g})" for i in np.argsort(deaths) if deaths[i] > 0]
-    if dead:
-        return f"Lost: {join(dead, most=5)}."
-    first, last = run["biomass"].to_numpy()[[0, -1]]
-    base, what = (first, "start") if undisturbed is None else (undisturbed, "undisturbed biomass")
-    ratio = np.divide(last, base, out=np.ones_like(first), where=first * base > 0)
-    most = int(np.argmax(np.abs(np.log(ratio))))
-    fate = "No other species is lost" if (first == 0).any() else "Every species survives"
-    fate += f" to t = {run['time'].to_numpy()[-1]:g}"
-    if abs(ratio[most] - 1) < 0.005:
-        return f"{fate}, and each ends at its {what}."
-    return (
-        f"{fate}. {names[most]} ends furthest from its {what}, at {ratio[most]:.3g} times as much."
-    )

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from timlab.analysis.losses import describe_losses, most_changed, secondary_losses
 from timlab.analysis.robustness import robustness
-from timlab.errors import TimlabError, attempt, count, join
+from timlab.errors import TimlabError, attempt, join
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.plots.colours import species_colours
 from timlab.plots.dots import dot_chart
-from timlab.plots.extinctions_map import MOST_SPECIES, extinctions, secondary_losses
+from timlab.plots.extinctions_map import MOST_SPECIES, extinctions
 from timlab.tasks.progress import CancelledError
 from timlab.widgets.code import Call
 from timlab.widgets.parts.controls import Choice, Entry, typed_number
@@ -82,15 +83,9 @@ class ExtinctionsView(LongView):
         taken = {
             name: secondary_losses(one).sum("species").to_numpy() for name, one in done.items()
         }
-        targets, worst = result["target"].to_numpy(), int(taken["full"].argmax())
-        reading = "No target takes another species with it."
-        if taken["full"].any():
-            reading = (
-                f"{(taken['full'] > 0).sum()} of the {count(len(targets), 'target')} take others "
-                f"with them. {targets[worst]} takes the most: {taken['full'][worst]}."
-            )
-        overview = self._contrast(taken) if "none" in done else ""
-        self.reading.say(*[reading, overview] if result["settled"].any() else ["No run settled."])
+        targets = result["target"].to_numpy()
+        overview = "none" in done and self._contrast(taken)
+        self.reading.say(*describe_losses(result, done.get("none")))
         for name, one in self.results.items():
             self._draw_column(
                 name, one, _TITLES[name] if len(self.results) > 1 else "Who takes whom"
@@ -115,19 +110,18 @@ class ExtinctionsView(LongView):
             ],
         )
         self.body.children = [
-            *[self._overview] * bool(overview),
+            *[self._overview] * overview,
             self._panes,
             self._notes,
             self._table,
         ]
 
-    def _contrast(self, taken: dict[str, Any]) -> str:
-        """Draw the targets for which the TIMs matter most, and name the first."""
-        full, frozen = self._done()["full"], self._done()["none"]
-        gaps = np.abs(taken["full"] - taken["none"]) * (full["settled"] & frozen["settled"]).values
-        rows = np.argsort(-gaps, kind="stable")[: min(_MOST_COMPARED, np.count_nonzero(gaps))]
+    def _contrast(self, taken: dict[str, Any]) -> bool:
+        """Draw the targets for which the TIMs matter most, if there are any."""
+        full = self._done()["full"]
+        rows = most_changed(full, self._done()["none"])[:_MOST_COMPARED]
         if not rows.size:
-            return ""
+            return False
         names, own, other = full["target"].values[rows].tolist(), taken["full"], taken["none"]
         colours = [self._colours[name] for name in names]
         self._overview.put(
@@ -135,10 +129,7 @@ class ExtinctionsView(LongView):
             dot_chart(names, own[rows], "other species lost", colours=colours, compare=other[rows]),
             "Dots are with the TIMs, and rings with them frozen.",
         )
-        return (
-            f"The TIMs matter most for {names[0]}, which takes {own[rows[0]]} with them and "
-            f"{other[rows[0]]} with them frozen."
-        )
+        return True
 
     def _draw_column(self, name: str, result: xr.Dataset | TimlabError, title: str) -> None:
         frame = self._frames[name]

@@ -6,7 +6,9 @@ import ipywidgets as ipw
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.equilibrium import equilibrium
 from timlab.analysis.sweep import describe_sweep, stability_map, sweep
+from timlab.errors import attempt
 from timlab.model.web import FoodWeb
 from timlab.plots import sweeps
 from timlab.widgets.code import Call
@@ -33,10 +35,21 @@ class StabilityView(LongView):
         across: Any = self._first.read(web, _SIDE if up else _POINTS)
         here = tuple(web.get(axis[0]) for axis in (across, up) if axis)
         call = Call(stability_map, web, across, up) if up else Call(sweep, web, *across)
-        return self.run(call, here)
+        self.code.offer(result=call)
+        calls = {"result": call, "now": Call(equilibrium, web)}
+
+        def compute(tell: Any, stop: Any) -> tuple[xr.Dataset, Any]:
+            result = call(progress=tell, cancel=stop)
+            return result, (here, None if up else attempt(calls["now"]), calls)
+
+        return compute
 
     def draw(self, result: xr.Dataset) -> None:
-        here: Any = self.without
+        extra: Any = self.without
+        (here, now, calls), leading = extra, np.nan
+        if isinstance(now, xr.Dataset):
+            leading = now["leading_eigenvalue"].item()
+            self.code.offer(**calls)
         self.reading.say(*describe_sweep(result))
         self._panes.children = []
         if "up" in result.dims:
@@ -60,9 +73,9 @@ class StabilityView(LongView):
             )
             self._frames[1].put(
                 "Stability",
-                sweeps.sweep(result, dot=(here[0], _between(result, here[0]))),
-                "Below 0, a disturbance dies away. Dotted lines are the boundaries, and the dot is "
-                "the web as it is.",
+                sweeps.sweep(result, dot=(here[0], leading)),
+                "Below 0, a disturbance dies away. Dotted lines are the boundaries."
+                + " The dot is the web as it is." * isinstance(now, xr.Dataset),
             )
             self._panes.children = self._frames
         self.body.children = [self._panes]
@@ -70,7 +83,3 @@ class StabilityView(LongView):
     def table(self, result: xr.Dataset) -> Any:
         names = [name for name in ("stability", "leading_eigenvalue", "biomass") if name in result]
         return result[names].to_dataframe().reset_index()
-
-
-def _between(result: xr.Dataset, value: float) -> float:
-    return float(np.interp(value, result["value"], result["leading_eigenvalue"]))

@@ -1,0 +1,42 @@
+"""What happened in a run of `simulate`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from timlab.errors import join
+
+_STILL = "Nothing changes: the web starts at its equilibrium. Disturb a species to see it respond."
+
+
+def departures(run: xr.Dataset) -> Any:
+    """How far each species strays from its start, as the largest |ln ratio|."""
+    biomass = run["biomass"].to_numpy()
+    ratio = np.divide(biomass, biomass[0], out=np.ones_like(biomass), where=biomass[0] > 0)
+    return np.abs(np.log(np.maximum(ratio, 1e-12))).max(axis=0)
+
+
+def has_moved(run: xr.Dataset) -> bool:
+    return bool(departures(run).max() > 1e-5)
+
+
+def describe_run(run: xr.Dataset, undisturbed: Any = None) -> str:
+    """Who was lost, or else who ends furthest from the start or from `undisturbed` biomasses."""
+    if not has_moved(run):
+        return _STILL
+    names, deaths = run["species"].to_numpy(), run["extinction_time"].to_numpy()
+    dead = [f"{names[i]} (t = {deaths[i]:.3g})" for i in np.argsort(deaths) if deaths[i] > 0]
+    if dead:
+        return f"Lost: {join(dead, most=5)}."
+    first, last = run["biomass"].to_numpy()[[0, -1]]
+    base, what = (first, "start") if undisturbed is None else (undisturbed, "undisturbed biomass")
+    ratio = np.divide(last, base, out=np.ones_like(first), where=first * base > 0)
+    most = int(np.argmax(np.abs(np.log(ratio))))
+    fate = "No other species is lost" if (first == 0).any() else "Every species survives"
+    fate += f" to t = {run['time'].to_numpy()[-1]:g}"
+    if abs(ratio[most] - 1) < 0.005:
+        return f"{fate}, and each ends at its {what}."
+    return (
+        f"{fate}. {names[most]} ends furthest from its {what}, at {ratio[most]:.3g} times as much."
+    )

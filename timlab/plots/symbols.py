@@ -1,0 +1,41 @@
+"""Symbols on lines that would otherwise look alike, since colours repeat after ten species."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import bqplot as bq
+import numpy as np
+from numpy.typing import NDArray
+
+from timlab.plots.colours import GREY
+
+_SYMBOLS, _PER_LINE = "●▲■◆▼", 6
+
+
+def symbols_for(colours: Sequence[str]) -> list[str]:
+    """None for the first line of each colour, and a different one for each of the others."""
+    repeats = [colours[:i].count(colour) for i, colour in enumerate(colours)]
+    return [_SYMBOLS[(n - 1) % len(_SYMBOLS)] if n else "" for n in repeats]
+
+
+def with_symbols(names: Sequence[str], colours: Sequence[str]) -> list[str]:
+    pairs = zip(symbols_for(colours), names, strict=True)
+    return [f"{symbol} {name}" if symbol else name for symbol, name in pairs]
+
+
+class Symbols(bq.Label):
+    def __init__(self, scales: dict[str, Any]) -> None:
+        super().__init__(scales=scales, default_size=12, align="middle", font_weight="normal")
+
+    def put(self, x: NDArray[Any], heights: NDArray[Any], colours: Sequence[str]) -> None:
+        """Each line's symbols are staggered, so that those of lines that run together show."""
+        placed = []
+        for i, (symbol, y) in enumerate(zip(symbols_for(colours), heights, strict=True)):
+            known = np.flatnonzero(np.isfinite(y)) if symbol else np.zeros(0, int)
+            shares = (np.arange(_PER_LINE) + (i + 0.5) / len(colours)) / _PER_LINE
+            points = np.unique(known[(shares * known.size).astype(int)]) if known.size else known
+            placed += [(x[j], y[j], symbol, colours[i]) for j in points]
+        across, up, text, own = zip(*placed, strict=True) if placed else ((),) * 4
+        with self.hold_sync():
+            self.x, self.y = np.array(across, float), np.array(up, float)
+            self.text, self.colors = list(text), list(own) or [GREY]
