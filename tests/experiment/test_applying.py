@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 import timlab as tl
+from timlab.experiment.applying import refilled
 
 pytestmark = pytest.mark.filterwarnings("ignore:A consumer's saturation")
 RATES = [
@@ -22,6 +23,15 @@ def wrong(web):
     for address in RATES:
         web = web.set(address, 3 * web.get(address))
     return web
+
+
+def test_the_assumed_numbers_that_move_with_an_estimate_are_counted():
+    web = tl.fill_rates(tl.FoodWeb([tl.Species("a"), tl.Species("b")], [tl.Link("a", "b")]))
+    attack = ("attack", "a", "b")
+    assert refilled(web.set(attack, web.get(attack)), web, ["the same"], []).refills == 0
+    applied = refilled(web.set(attack, 2 * web.get(attack)), web, ["doubled"], [])
+    moved = [a for a in web.assumed - {attack} if applied.web.get(a) != approx(web.get(a))]
+    assert applied.refills == len(moved) > 0
 
 
 @pytest.mark.parametrize("analyse", [tl.dynamic_index, tl.interaction_matrix])

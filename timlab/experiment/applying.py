@@ -1,5 +1,6 @@
 """Writing estimates back into a web."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ class Applied(NamedTuple):
     before: FoodWeb  # The old web, in the new one's units.
     changes: list[str]
     problems: list[str]
+    refills: int  # How many assumed numbers moved too.
 
 
 def apply_estimates(
@@ -125,10 +127,12 @@ def apply(
 
 def refilled(web: FoodWeb, before: FoodWeb, changes: list[str], problems: list[str]) -> Applied:
     """A web that has just been given estimates, with its assumed rates filled afresh."""
-    if changes and web.assumed:
+    old = {address: web.get(address) for address in web.assumed}
+    if changes and old:
         web = fill_rates(web, refill=True, loss_rate=typical_loss_rate(before))
+    refills = sum(not math.isclose(x or 0, web.get(a) or 0, rel_tol=1e-6) for a, x in old.items())
     notes = [*(f"From an experiment: {change}" for change in changes), *problems]
-    return Applied(web.replace(notes=[*web.notes, *notes]), before, changes, problems)
+    return Applied(web.replace(notes=[*web.notes, *notes]), before, changes, problems, refills)
 
 
 def _as_tim(web: FoodWeb, key: Triple) -> Triple | None:

@@ -25,16 +25,18 @@ def with_symbols(names: Sequence[str], colours: Sequence[str]) -> list[str]:
 
 class Symbols(bq.Label):
     def __init__(self, scales: dict[str, Any]) -> None:
-        super().__init__(scales=scales, default_size=12, align="middle", font_weight="normal")
+        super().__init__(scales=scales, default_size=15, align="middle", font_weight="normal")
 
     def put(self, x: NDArray[Any], heights: NDArray[Any], colours: Sequence[str]) -> None:
-        """Each line's symbols are staggered, so that those of lines that run together show."""
+        """Symbols gather where a line moves, and are staggered for lines that run together."""
         placed = []
         for i, (symbol, y) in enumerate(zip(symbols_for(colours), heights, strict=True)):
-            known = np.flatnonzero(np.isfinite(y)) if symbol else np.zeros(0, int)
-            shares = (np.arange(_PER_LINE) + (i + 0.5) / len(colours)) / _PER_LINE
-            points = np.unique(known[(shares * known.size).astype(int)]) if known.size else known
-            placed += [(x[j], y[j], symbol, colours[i]) for j in points]
+            if symbol and (known := np.flatnonzero(np.isfinite(y))).size:
+                steps = [np.abs(np.diff(v[known], prepend=v[known[0]])) for v in (x, y)]
+                travel = np.cumsum(steps[0] + 5 * steps[1])
+                shares = (np.arange(_PER_LINE) + (i + 0.5) / len(colours)) / _PER_LINE
+                points = np.unique(known[np.searchsorted(travel, shares * travel[-1])])
+                placed += [(x[j], y[j], symbol, colours[i]) for j in points]
         across, up, text, own = zip(*placed, strict=True) if placed else ((),) * 4
         with self.hold_sync():
             self.x, self.y = np.array(across, float), np.array(up, float)

@@ -103,6 +103,8 @@ class Outcome(ipw.Box):
             f"{count(len(applied.changes), 'change')} made. Undo takes the web back.",
             "• The whole web is now in the experiment's units." * rescaled,
             *(f"• T{change[1:]}" for change in applied.changes),
+            f"• Filling afresh also moved {count(applied.refills, 'assumed number')}, which the "
+            "prediction includes." * bool(applied.refills),
             *applied.problems,
         )
         if applied.changes and is_runnable(applied.web):
