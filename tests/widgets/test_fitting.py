@@ -54,10 +54,10 @@ def test_a_slip_is_cited_by_its_row_and_corrected_and_the_fit_is_saved(tmp_path)
     assert fit.attrs["levels"] == ["none", "fish"] and fit.attrs["target"] == "flux"
     assert "fish&#x27; clearly weakens" in step.reading.value
 
-    marked = [row[0] for row in map(step._table._row, range(len(step.ranking))) if row[3] == SHOWN]
+    marked = [row[0] for row in map(step._table._row, range(len(step.ranking))) if SHOWN in row[4]]
     assert len(marked) == 1 and marked[0].endswith("exponential TIM on flux")
     step._pick([(0, 3, "Show")])
-    assert step._table._row(0)[3] == SHOWN
+    assert SHOWN in step._table._row(0)[4]
     designer.lab.undo()
 
     names = run_notebook(designer.lab)

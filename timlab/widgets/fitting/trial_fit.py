@@ -183,8 +183,10 @@ class TrialFit(FitStep):
                 title := describe_model(r.response, r.form, r.target),
                 f"{r.delta:.1f}",
                 f"{r.weight:.0%}",
-                "Shown above" if title == shown else {"text": "Show", "button": True},
-                ("" if r.converged else "Not a clean result. ") + r.note.partition(":")[0],
+                {"text": "Show", "button": True},
+                "Shown above. " * (title == shown)
+                + ("" if r.converged else "Not a clean result. ")
+                + r.note.partition(":")[0],
             ]
             for r in self.ranking.itertuples()
         ]
