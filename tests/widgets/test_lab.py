@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import ipywidgets as ipw
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -204,6 +205,16 @@ def test_named_lines_of_one_colour_are_told_apart_by_symbols():
     assert set(figure.symbols.text) == {"●", "▲"} and len(set(figure.symbols.colors)) == 1
     figure.show(run, species=["s0", "s1"])
     assert not figure.symbols.text.size
+
+
+def test_fitted_curves_that_share_a_colour_get_symbols():
+    rows = [(f"pond {i:02}", n, n // 4 + i % 3) for i in range(11) for n in (8, 16, 32, 64)]
+    trials = pd.DataFrame(rows, columns=["pond", "offered", "eaten"])
+    fit = tl.fit_response(
+        trials, offered="offered", eaten="eaten", modifier="pond", likelihood="binomial"
+    )
+    *_, symbols, names = tl.plots.fitted_response(fit).marks
+    assert set(symbols.text) == {"●"} and names.text[[0, -1]].tolist() == ["pond 00", "● pond 10"]
 
 
 def test_the_dot_of_stability_is_at_the_webs_own_eigenvalue(lab):

@@ -14,6 +14,7 @@ from timlab.experiment.fitting.series_fit import SeriesFit
 from timlab.plots.chart import Chart, shorten, spread
 from timlab.plots.colours import GREY, species_colours
 from timlab.plots.lines import line_chart
+from timlab.plots.symbols import Symbols, symbols_for, with_symbols
 
 _HEIGHT, _MOST_LEVELS = 340, 7
 _ALIKE = 0.1  # Durations within this share are drawn together.
@@ -33,6 +34,8 @@ def _chart(
 ) -> Chart:
     curves = [group.curve for group in groups if group.curve is not None]
     names = [shorten(group.name, 20) for group in groups if curves and len(groups) > 1]
+    colours = [group.colour for group in groups]
+    names = with_symbols(names, colours) if names else []
     chart = Chart(height=_HEIGHT, left=60, right=20 + 7 * max(map(len, names), default=0))
     chart.across.fit(
         np.concatenate([g.x for g in groups] + [c[0] for c in curves]), across, ticks=5
@@ -78,6 +81,9 @@ def _chart(
                 tooltip=bq.Tooltip(fields=["name"], show_labels=False),
             )
         )
+    if names and any(symbols_for(colours)):
+        marks.append(symbols := Symbols(both))
+        symbols.put(chart.across(curves[0][0]), chart.up([curve[1] for curve in curves]), colours)
     if names:
         ends = np.nan_to_num(chart.up([curve[1][-1] for curve in curves]))
         marks.append(
@@ -86,7 +92,7 @@ def _chart(
                 y=spread(ends, 15 / (_HEIGHT - 58)),
                 text=names,
                 scales=both,
-                colors=[group.colour for group in groups],
+                colors=colours,
                 default_size=12,
                 x_offset=4,
                 font_weight="normal",
