@@ -21,6 +21,28 @@ def test_logistic_growth_at_chosen_times():
     assert_allclose(run.biomass[:, 0], 4 / (1 + 399 * np.exp(-2 * run.time)), rtol=1e-7)
 
 
+@pytest.mark.parametrize("speed", [1e2, 1e4, 1e7])
+def test_automatic_times_catch_the_early_peak_of_a_fast_species(speed):
+    web = tl.FoodWeb(
+        species=[
+            tl.Species("prey", growth=0, self_limitation=0, biomass=4),
+            tl.Species("predator", growth=-speed, self_limitation=0, biomass=0.1),
+        ],
+        links=[tl.Link("prey", "predator", attack=speed, efficiency=1)],
+    )
+    # prey + predator - ln(prey) is conserved, and the predator peaks where prey = 1.
+    peak = 4 + 0.1 - math.log(4) - 1
+    drawn, even = (tl.simulate(web, 50, times=times) for times in ("auto", 501))
+    assert drawn.biomass.sel(species="predator").max() == approx(peak, rel=0.01)
+    assert even.biomass.sel(species="predator").max() < peak / 2
+    assert drawn.time[0] == 0 and drawn.time[-1] == 50 and (np.diff(drawn.time) > 0).all()
+
+
+def test_automatic_times_are_even_where_no_species_is_fast():
+    web = tl.examples.linear_chain()
+    xr.testing.assert_identical(tl.simulate(web, 10, times="auto"), tl.simulate(web, 10))
+
+
 def test_the_default_threshold_follows_each_species_start():
     web = tl.FoodWeb(
         [tl.Species(str(x), growth=-1, self_limitation=0, biomass=x) for x in (1e-12, 1, 1e9)]
@@ -95,6 +117,7 @@ def test_a_web_in_which_nothing_can_change():
         ({"until": 1, "start": {"plnt": 1}}, "Did you mean 'plant'"),
         ({"until": 1, "start": [1, 2, 3]}, "by name"),
         ({"until": 1, "times": [0.5, 0.2]}, "`times` must rise"),
+        ({"until": 1, "times": "log"}, "the times themselves, or 'auto'"),
         ({"until": 1, "times": 10**9}, "the limit is 2,000,000,000"),
     ],
 )

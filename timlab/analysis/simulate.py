@@ -1,6 +1,5 @@
 """How does a web change through time?"""
 
-import math
 import threading
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from timlab import limits
+from timlab.analysis.output_times import output_times
 from timlab.analysis.results import (
     attributes,
     biomass_unit,
@@ -19,11 +18,11 @@ from timlab.analysis.results import (
     time_unit,
     variable,
 )
-from timlab.engine.packing import Floats, require_numbers
+from timlab.engine.packing import require_numbers
 from timlab.engine.system import System
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, integrate
 from timlab.errors import TimlabError
-from timlab.model.quantities import check_count, check_number
+from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.tasks.progress import Progress, Reporter, obey
 
@@ -35,7 +34,7 @@ def simulate(
     threshold: float | None = None,
     fluxes: bool = False,
     start: Mapping[str, float] | None = None,
-    times: int | ArrayLike = 501,
+    times: int | str | ArrayLike = 501,
     tolerance: float = 1e-8,
     budget: float = 1.0,
     progress: Progress = False,
@@ -48,7 +47,8 @@ def simulate(
 
     A species that falls below `threshold` is exactly 0 from then on; None means a millionth of
     its starting biomass. `start` gives some species other starting biomasses. `times` is the
-    number of evenly spaced outputs, or the times themselves. `tolerance` bounds each step's
+    number of evenly spaced outputs, or the times themselves, or "auto" for times that suit a plot:
+    more in a long run, and closer at first if some species are fast. `tolerance` bounds each step's
     relative error in any biomass, and `budget` multiplies the work that a run may take.
     `progress` and `cancel` are heard every fraction of a second.
 
@@ -65,8 +65,8 @@ def simulate(
         web = web.update(*(web.species[name].replace(biomass=x) for name, x in start.items()))
     require_numbers(web, biomass=True)
     columns = len(web.species) + (len(web.links) + len(web.tims) if fluxes else 0)
-    grid = _output_times(times, until, columns)
     system = System(web)
+    grid = output_times(times, until, system, columns)
     if threshold is None:
         thresholds = DEFAULT_THRESHOLD_SHARE * system.start
     else:
@@ -106,27 +106,6 @@ def simulate(
         ),
     )
     return _with_fluxes(result, system) if fluxes else result
-
-
-def natural_duration(web: FoodWeb) -> float:
-    """A round length of time that shows most of a web's response to a disturbance."""
-    rates = [abs(one.growth) for one in web.species.values() if one.growth and not one.held]
-    duration = 50 / math.exp(np.log(rates).mean()) if rates else 50.0
-    decade = 10.0 ** math.floor(math.log10(duration))
-    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= 0.999 * duration)
-
-
-def _output_times(times: int | ArrayLike, until: float, columns: int) -> Floats:
-    evenly = np.isscalar(times)
-    rows = check_count("times", times, at_least=2) if evenly else int(np.size(times))
-    fix = "Ask for fewer times, or leave out the fluxes."
-    limits.check_limit("The output", 8 * rows * columns, limits.OUTPUT_BYTES, "bytes", fix)
-    if evenly:
-        return np.linspace(0, until, rows)
-    grid = np.array([check_number("A value in `times`", t, at_least=0) for t in np.ravel(times)])
-    if not grid.size or np.any(np.diff(grid) <= 0) or grid[-1] > until:
-        raise TimlabError(f"`times` must rise, from 0 or later to until={until:g} or earlier.")
-    return grid if grid[-1] == until else np.append(grid, until)
 
 
 def _with_fluxes(result: xr.Dataset, system: System) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from timlab.analysis.simulate import natural_duration
+from timlab.analysis.output_times import natural_duration
 from timlab.model.topology import trophic_levels
 from timlab.model.web import FoodWeb
 
@@ -17,4 +17,4 @@ def disturbance(web: FoodWeb) -> tuple[str, dict[str, Any]]:
     top = list(web.species)[int(trophic_levels(web).argmax())]
     start = {name: one.biomass or 0.0 for name, one in web.species.items()}
     start[top] *= 1 + RISE
-    return top, {"until": natural_duration(web), "start": start, "times": 301}
+    return top, {"until": natural_duration(web), "start": start, "times": "auto"}

@@ -9,7 +9,8 @@ from typing import Any
 import ipywidgets as ipw
 import xarray as xr
 
-from timlab.analysis.simulate import natural_duration, simulate
+from timlab.analysis.output_times import natural_duration
+from timlab.analysis.simulate import simulate
 from timlab.errors import TimlabError, suggest
 from timlab.model.parts import Effect, Link, Species
 from timlab.plots.time_series import DynamicsChart
@@ -101,7 +102,7 @@ class WebBuilder(LabWidget):
         source = [f"From {web.citation}."] if web.citation else []
         self._notes.say(*source, *web.notes)
         if is_runnable(web) and len(web.species) <= _LARGEST_PREVIEWED:
-            run = Call(simulate, web, natural_duration(web), times=301)
+            run = Call(simulate, web, natural_duration(web), times="auto")
             self._code.offer(run=run)
             self._job.submit(run, self._show)
         else:

@@ -3,7 +3,8 @@
 import ipywidgets as ipw
 import xarray as xr
 
-from timlab.analysis.simulate import natural_duration, simulate
+from timlab.analysis.output_times import natural_duration
+from timlab.analysis.simulate import simulate
 from timlab.analysis.tims.strength import describe_strength, tim_strength
 from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
@@ -61,9 +62,9 @@ class TimPreview(ipw.Box):
             self._right.children = [self._caption]
             return
         start, until = {tim.modifier: _NUDGE * biomass}, natural_duration(web)
-        run = Call(simulate, web, until, start=start, times=301)
+        run = Call(simulate, web, until, start=start, times="auto")
         self._job.submit(
-            lambda: [run(), simulate(web.remove(tim), until, start=start, times=301)],
+            lambda: [run(), simulate(web.remove(tim), until, start=start, times="auto")],
             lambda runs: self._show(tim, *runs),
         )
         measure = Call(tim_strength, web, tims=[tim.key], metrics=list(_METRICS), restarts=0)

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from timlab import limits
-from timlab.analysis.simulate import natural_duration, simulate
+from timlab.analysis.output_times import natural_duration
+from timlab.analysis.simulate import simulate
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, quiet
 from timlab.experiment.cages import RELATIVE

@@ -109,7 +109,7 @@ class SeriesDesignStep(Step):
             self._course.children = []
             return
         start = design.treatments[self._treatment.value]
-        run = partial(simulate, web, web_times(web, design)[-1], start=start, times=201)
+        run = partial(simulate, web, web_times(web, design)[-1], start=start, times="auto")
         self._job.submit(partial(attempt, run), self._show)
 
     def _show(self, run: xr.Dataset | TimlabError) -> None:

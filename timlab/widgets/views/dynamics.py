@@ -6,8 +6,9 @@ import ipywidgets as ipw
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.output_times import natural_duration
 from timlab.analysis.run_reading import describe_run, has_moved
-from timlab.analysis.simulate import natural_duration, simulate
+from timlab.analysis.simulate import simulate
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.plots.time_series import DynamicsChart
@@ -59,10 +60,7 @@ class DynamicsView(LongView):
         self._asked_about = (
             np.array([one.biomass for one in web.species.values()]) if name else None
         )
-        # A longer run needs more points, or its cycles would be drawn with a false period.
-        most = max(501, min(20_001, 300_000 // len(web.species)))
-        times = int(np.clip(250 * until / natural_duration(web), 501, most))
-        call = Call(simulate, web, until=until, start=start, times=times)
+        call = Call(simulate, web, until=until, start=start, times="auto")
         without = self.compare(call)
         return lambda tell, stop: (call(progress=tell, cancel=stop), without(cancel=stop))
 
