@@ -6,8 +6,6 @@ import re
 from pathlib import Path
 
 import timlab as tl
-from timlab.experiment.fitting.response_fit import ResponseFit
-from timlab.experiment.fitting.series_fit import SeriesFit
 
 PAGE = Path(__file__).parent.parent / "docs/api.md"
 INTRO = """# API
@@ -18,8 +16,8 @@ SECTIONS = {
     "Webs": ("model", "generate", "io"),
     "Analyses": ("analysis", "studies"),
     "Experiments": ("experiment",),
-    "Widgets": ("widgets",),
-    "Errors": ("errors", "tasks"),
+    "The lab and its widgets": ("lab", "widgets"),
+    "Errors and notes": ("errors", "notes", "tasks"),
 }
 
 
@@ -55,7 +53,6 @@ def entry(name, item):
 def page():
     items = {name: getattr(tl, name) for name in tl.__all__}
     items = {name: x for name, x in items.items() if callable(x)}
-    items |= {"Fit, from fit_response": ResponseFit, "Fit, from fit_series": SeriesFit}
     parts = [INTRO]
     for title, layers in SECTIONS.items():
         own = [name for name, x in items.items() if x.__module__.split(".")[1] in layers]

@@ -6,7 +6,8 @@ The names here are the public interface. Each loads on first use, so importing i
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from timlab.errors import TimlabError, TimlabWarning
+from timlab.errors import ChoiceNeededError, TimlabError, TimlabWarning
+from timlab.notes import Note, notes_of
 from timlab.version import __version__
 
 if _TYPE_CHECKING:
@@ -41,6 +42,10 @@ if _TYPE_CHECKING:
     from timlab.experiment.fitting.fit_series import fit_series
     from timlab.experiment.fitting.ranking import compare_responses
     from timlab.experiment.fitting.response import Response
+    from timlab.experiment.fitting.response_fit import ResponseFit
+    from timlab.experiment.fitting.series_design import SeriesDesign, virtual_series
+    from timlab.experiment.fitting.series_fit import SeriesFit
+    from timlab.experiment.fitting.series_power import series_power
     from timlab.experiment.fitting.trial_design import TrialDesign, virtual_trials
     from timlab.experiment.fitting.trial_power import trial_power
     from timlab.experiment.planning.design import Design
@@ -86,8 +91,10 @@ _HOMES = {
     "Noise": "experiment.planning.noise",
     "Recommendation": "experiment.planning.recommending",
     "Response": "experiment.fitting.response",
+    "ResponseFit": "experiment.fitting.response_fit",
     "ResultsExplorer": "widgets.explorer",
     "SeriesDesign": "experiment.fitting.series_design",
+    "SeriesFit": "experiment.fitting.series_fit",
     "Species": "model.parts",
     "TIM": "model.parts",
     "TIMEditor": "widgets.tim_editor",
@@ -151,6 +158,7 @@ _HOMES = {
 __all__ = [
     "TIM",
     "CancelledError",
+    "ChoiceNeededError",
     "Design",
     "Effect",
     "ExperimentDesigner",
@@ -160,10 +168,13 @@ __all__ = [
     "Link",
     "NoEquilibriumError",
     "Noise",
+    "Note",
     "Recommendation",
     "Response",
+    "ResponseFit",
     "ResultsExplorer",
     "SeriesDesign",
+    "SeriesFit",
     "Species",
     "TIMEditor",
     "TimlabError",
@@ -199,6 +210,7 @@ __all__ = [
     "modification_test",
     "net_effects",
     "niche_web",
+    "notes_of",
     "palmer_design",
     "plots",
     "power",

@@ -9,15 +9,42 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import TypeVar
 
+from timlab.notes import Note, as_note
+
 T = TypeVar("T")
 
 
 class TimlabError(Exception):
-    """A refusal. Its message names the item and the fix."""
+    """A refusal, whose message names the item and the fix.
+
+    Examples
+    --------
+    >>> try:
+    ...     tl.Species("")
+    ... except tl.TimlabError as error:
+    ...     print(type(error).__name__)
+    TimlabError
+    """
 
 
 class TimlabWarning(UserWarning):
-    """A result that needs care."""
+    """A result that needs care.
+
+    Attributes
+    ----------
+    code : str
+        The code of the result's note that says the same. It doesn't change between releases.
+
+    Examples
+    --------
+    >>> tl.TimlabWarning(tl.Note("my-site", "The north plot was flooded.")).code
+    'my-site'
+    """
+
+    @property
+    def code(self) -> str:
+        """The code of the result's note that says the same."""
+        return as_note(self.args[0] if self.args else "").code
 
 
 class NotFoundError(TimlabError, KeyError):
@@ -27,14 +54,44 @@ class NotFoundError(TimlabError, KeyError):
 
 
 class ChoiceNeededError(TimlabError):
-    """A file reads more than one way. `choices` maps each value of `option` to what it means."""
+    """A file reads more than one way, and an option must say which.
+
+    Parameters
+    ----------
+    problem : str
+        What is unclear.
+    option : str
+        The name of the reader's option that settles it.
+    choices : mapping of str to str
+        Each value of that option, and what it means.
+
+    Examples
+    --------
+    >>> import io
+    >>> try:
+    ...     tl.read_web(io.StringIO(",a,b\\na,0,1\\nb,1,0"))
+    ... except tl.ChoiceNeededError as question:
+    ...     print(question.option)
+    consumers
+    """
 
     def __init__(self, problem: str, option: str, choices: Mapping[str, str]) -> None:
         super().__init__(problem, option, choices)
         self.problem, self.option, self.choices = problem, option, dict(choices)
 
     def spelled(self, pattern: str) -> str:
-        """The message, with each choice written as `pattern` has it."""
+        """Give the message, with each choice written another way.
+
+        Parameters
+        ----------
+        pattern : str
+            A format for the option and its value, such as "--{} {}".
+
+        Returns
+        -------
+        str
+            The problem, then the choices.
+        """
         offers = (
             pattern.format(self.option, value) + (f" ({meaning})" if meaning != value else "")
             for value, meaning in self.choices.items()
@@ -61,7 +118,7 @@ def quiet() -> Iterator[None]:
         _quiet.reset(token)
 
 
-def caution(message: str) -> None:
+def caution(note: Note) -> None:
     """Warn, pointing at the user's line."""
     if _quiet.get():
         return
@@ -69,7 +126,7 @@ def caution(message: str) -> None:
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("timlab."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, TimlabWarning, stacklevel=level)
+    warnings.warn(TimlabWarning(note), stacklevel=level)
 
 
 def attempt(compute: Callable[[], T]) -> T | TimlabError:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from timlab.errors import caution
 from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
+from timlab.notes import Note, as_note, note_attributes
 from timlab.version import __version__
 
 
@@ -42,7 +43,7 @@ def time_label(web: FoodWeb) -> str:
     return f"time ({web.time_unit})" if web.time_unit else time_unit(web)
 
 
-def attributes(web: FoodWeb, notes: Sequence[str] = (), **settings: Any) -> dict[str, Any]:
+def attributes(web: FoodWeb, notes: Sequence[Note] = (), **settings: Any) -> dict[str, Any]:
     """A result's attrs, in types that netCDF can hold. Each note is also given as a warning."""
     for note in notes:
         caution(note)
@@ -50,6 +51,6 @@ def attributes(web: FoodWeb, notes: Sequence[str] = (), **settings: Any) -> dict
         **settings,
         "time_unit": web.time_unit or "relative",
         "biomass_unit": web.biomass_unit or "relative",
-        "notes": "\n".join(notes),
+        **note_attributes(map(as_note, notes)),
         "timlab_version": __version__,
     }
