@@ -10,8 +10,8 @@ from unittest.mock import patch
 import numpy as np
 
 import timlab as tl
-from timlab.widgets import tim_preview
-from timlab.widgets.parts import feedback
+from timlab.widgets.tim_editor import preview as tim_preview
+from timlab.widgets.toolkit import feedback
 
 MOVES, ROUNDS, SAMPLE = 40, 7, 1500
 

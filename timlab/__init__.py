@@ -30,34 +30,34 @@ if _TYPE_CHECKING:
     from timlab.analysis.tims.position import tim_position
     from timlab.analysis.tims.ranking import rank_tims
     from timlab.analysis.tims.strength import tim_strength
-    from timlab.experiment.applying import apply_estimates
-    from timlab.experiment.cages import exclude_cages
-    from timlab.experiment.estimates.findings import findings
-    from timlab.experiment.estimates.flags import flag_cages
-    from timlab.experiment.estimates.indices import dynamic_index
-    from timlab.experiment.estimates.matrix import interaction_matrix
-    from timlab.experiment.estimates.modifications import modification_test
-    from timlab.experiment.fitting.fit import Fit
-    from timlab.experiment.fitting.fit_response import fit_response
-    from timlab.experiment.fitting.fit_series import fit_series
-    from timlab.experiment.fitting.ranking import compare_responses
-    from timlab.experiment.fitting.response import Response
-    from timlab.experiment.fitting.response_fit import ResponseFit
-    from timlab.experiment.fitting.series_design import SeriesDesign, virtual_series
-    from timlab.experiment.fitting.series_fit import SeriesFit
-    from timlab.experiment.fitting.series_power import series_power
-    from timlab.experiment.fitting.trial_design import TrialDesign, virtual_trials
-    from timlab.experiment.fitting.trial_power import trial_power
-    from timlab.experiment.planning.design import Design
-    from timlab.experiment.planning.noise import Noise
-    from timlab.experiment.planning.palmer import palmer_design
-    from timlab.experiment.planning.power import power
-    from timlab.experiment.planning.proposals import guess_web, propose_design
-    from timlab.experiment.planning.recommending import Recommendation, recommend_design
-    from timlab.experiment.planning.virtual import virtual_experiment
-    from timlab.experiment.report.page import experiment_report
-    from timlab.experiment.sheets.reading import read_cages
-    from timlab.experiment.sheets.writing import write_cages
+    from timlab.experiment.cages.applying import apply_estimates
+    from timlab.experiment.cages.dataset import exclude_cages
+    from timlab.experiment.cages.estimates.findings import findings
+    from timlab.experiment.cages.estimates.flags import flag_cages
+    from timlab.experiment.cages.estimates.indices import dynamic_index
+    from timlab.experiment.cages.estimates.matrix import interaction_matrix
+    from timlab.experiment.cages.estimates.modifications import modification_test
+    from timlab.experiment.cages.planning.design import Design
+    from timlab.experiment.cages.planning.noise import Noise
+    from timlab.experiment.cages.planning.palmer import palmer_design
+    from timlab.experiment.cages.planning.power import power
+    from timlab.experiment.cages.planning.proposals import guess_web, propose_design
+    from timlab.experiment.cages.planning.recommending import Recommendation, recommend_design
+    from timlab.experiment.cages.planning.virtual import virtual_experiment
+    from timlab.experiment.cages.report.page import experiment_report
+    from timlab.experiment.cages.sheets.reading import read_cages
+    from timlab.experiment.cages.sheets.writing import write_cages
+    from timlab.experiment.inference.fit import Fit
+    from timlab.experiment.series.design import SeriesDesign, virtual_series
+    from timlab.experiment.series.fit import fit_series
+    from timlab.experiment.series.power import series_power
+    from timlab.experiment.series.result import SeriesFit
+    from timlab.experiment.trials.design import TrialDesign, virtual_trials
+    from timlab.experiment.trials.fit import fit_response
+    from timlab.experiment.trials.power import trial_power
+    from timlab.experiment.trials.ranking import compare_responses
+    from timlab.experiment.trials.response import Response
+    from timlab.experiment.trials.result import ResponseFit
     from timlab.generate.allometric import allometric_chain, three_level_web
     from timlab.generate.assembly import assemble_web
     from timlab.generate.random_tims import add_random_tims
@@ -66,78 +66,78 @@ if _TYPE_CHECKING:
     from timlab.io.layers import read_effects, read_traits
     from timlab.io.web_writers import write_web
     from timlab.io.webs import read_web
+    from timlab.lab.lab import Lab
     from timlab.model.parts import TIM, Effect, Link, Species
     from timlab.model.web import FoodWeb
     from timlab.studies.saved import read_study
     from timlab.studies.stressors_study import species_profiles
     from timlab.tasks.progress import CancelledError
-    from timlab.widgets.builder import WebBuilder
-    from timlab.widgets.designer import ExperimentDesigner
-    from timlab.widgets.explorer import ResultsExplorer
-    from timlab.widgets.lab import Lab
-    from timlab.widgets.tim_editor import TIMEditor
+    from timlab.widgets.builder.widget import WebBuilder
+    from timlab.widgets.designer.widget import ExperimentDesigner
+    from timlab.widgets.explorer.widget import ResultsExplorer
+    from timlab.widgets.tim_editor.widget import TIMEditor
 
 _MODULES = ("examples", "forms", "plots", "studies")
 _HOMES = {
     "CancelledError": "tasks.progress",
-    "Design": "experiment.planning.design",
+    "Design": "experiment.cages.planning.design",
     "Effect": "model.parts",
-    "ExperimentDesigner": "widgets.designer",
-    "Fit": "experiment.fitting.fit",
+    "ExperimentDesigner": "widgets.designer.widget",
+    "Fit": "experiment.inference.fit",
     "FoodWeb": "model.web",
-    "Lab": "widgets.lab",
+    "Lab": "lab.lab",
     "Link": "model.parts",
     "NoEquilibriumError": "analysis.equilibrium",
-    "Noise": "experiment.planning.noise",
-    "Recommendation": "experiment.planning.recommending",
-    "Response": "experiment.fitting.response",
-    "ResponseFit": "experiment.fitting.response_fit",
-    "ResultsExplorer": "widgets.explorer",
-    "SeriesDesign": "experiment.fitting.series_design",
-    "SeriesFit": "experiment.fitting.series_fit",
+    "Noise": "experiment.cages.planning.noise",
+    "Recommendation": "experiment.cages.planning.recommending",
+    "Response": "experiment.trials.response",
+    "ResponseFit": "experiment.trials.result",
+    "ResultsExplorer": "widgets.explorer.widget",
+    "SeriesDesign": "experiment.series.design",
+    "SeriesFit": "experiment.series.result",
     "Species": "model.parts",
     "TIM": "model.parts",
-    "TIMEditor": "widgets.tim_editor",
-    "TrialDesign": "experiment.fitting.trial_design",
-    "WebBuilder": "widgets.builder",
+    "TIMEditor": "widgets.tim_editor.widget",
+    "TrialDesign": "experiment.trials.design",
+    "WebBuilder": "widgets.builder.widget",
     "add_random_tims": "generate.random_tims",
     "allometric_chain": "generate.allometric",
-    "apply_estimates": "experiment.applying",
+    "apply_estimates": "experiment.cages.applying",
     "assemble_web": "generate.assembly",
     "candidate_tims": "analysis.tims.candidates",
     "cascade_web": "generate.random_webs",
     "compare_extinctions": "analysis.losses",
-    "compare_responses": "experiment.fitting.ranking",
-    "dynamic_index": "experiment.estimates.indices",
+    "compare_responses": "experiment.trials.ranking",
+    "dynamic_index": "experiment.cages.estimates.indices",
     "effects_on_losses": "analysis.losses",
     "equilibrium": "analysis.equilibrium",
-    "exclude_cages": "experiment.cages",
-    "experiment_report": "experiment.report.page",
+    "exclude_cages": "experiment.cages.dataset",
+    "experiment_report": "experiment.cages.report.page",
     "extinction_regression": "analysis.losses",
     "extinction_sequence": "analysis.extinction_sequence",
     "fill_rates": "generate.recipes",
-    "findings": "experiment.estimates.findings",
-    "fit_response": "experiment.fitting.fit_response",
-    "fit_series": "experiment.fitting.fit_series",
-    "flag_cages": "experiment.estimates.flags",
-    "guess_web": "experiment.planning.proposals",
-    "interaction_matrix": "experiment.estimates.matrix",
+    "findings": "experiment.cages.estimates.findings",
+    "fit_response": "experiment.trials.fit",
+    "fit_series": "experiment.series.fit",
+    "flag_cages": "experiment.cages.estimates.flags",
+    "guess_web": "experiment.cages.planning.proposals",
+    "interaction_matrix": "experiment.cages.estimates.matrix",
     "loss_distances": "analysis.losses",
-    "modification_test": "experiment.estimates.modifications",
+    "modification_test": "experiment.cages.estimates.modifications",
     "net_effects": "analysis.net_effects",
     "niche_web": "generate.random_webs",
-    "palmer_design": "experiment.planning.palmer",
-    "power": "experiment.planning.power",
-    "propose_design": "experiment.planning.proposals",
+    "palmer_design": "experiment.cages.planning.palmer",
+    "power": "experiment.cages.planning.power",
+    "propose_design": "experiment.cages.planning.proposals",
     "rank_tims": "analysis.tims.ranking",
-    "read_cages": "experiment.sheets.reading",
+    "read_cages": "experiment.cages.sheets.reading",
     "read_effects": "io.layers",
     "read_study": "studies.saved",
     "read_traits": "io.layers",
     "read_web": "io.webs",
-    "recommend_design": "experiment.planning.recommending",
+    "recommend_design": "experiment.cages.planning.recommending",
     "robustness": "analysis.robustness",
-    "series_power": "experiment.fitting.series_power",
+    "series_power": "experiment.series.power",
     "simulate": "analysis.simulate",
     "species_profiles": "studies.stressors_study",
     "stability_map": "analysis.sweep",
@@ -147,11 +147,11 @@ _HOMES = {
     "three_level_web": "generate.allometric",
     "tim_position": "analysis.tims.position",
     "tim_strength": "analysis.tims.strength",
-    "trial_power": "experiment.fitting.trial_power",
-    "virtual_experiment": "experiment.planning.virtual",
-    "virtual_series": "experiment.fitting.series_design",
-    "virtual_trials": "experiment.fitting.trial_design",
-    "write_cages": "experiment.sheets.writing",
+    "trial_power": "experiment.trials.power",
+    "virtual_experiment": "experiment.cages.planning.virtual",
+    "virtual_series": "experiment.series.design",
+    "virtual_trials": "experiment.trials.design",
+    "write_cages": "experiment.cages.sheets.writing",
     "write_web": "io.web_writers",
 }
 

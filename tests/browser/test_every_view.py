@@ -20,7 +20,7 @@ from tests.browser.driving import (
     upload,
     visit,
 )
-from timlab.widgets.explorer import _VIEWS
+from timlab.widgets.explorer.widget import _VIEWS
 
 pytestmark = pytest.mark.browser
 RELEASE = pytest.mark.release

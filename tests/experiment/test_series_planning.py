@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import timlab as tl
-from timlab.experiment.fitting.series_design import propose_series
+from timlab.experiment.series.design import propose_series
 
 WEB = tl.examples.aphid_parasitoid()
 WASP, HOST, OTHER = WEB.species

@@ -10,8 +10,8 @@ import xarray as xr
 
 import timlab as tl
 from tests.webs import AWKWARD, random_web
-from timlab.widgets.code import IMPORTS, definition
-from timlab.widgets.explorer import _VIEWS
+from timlab.lab.calls import IMPORTS, definition
+from timlab.widgets.explorer.widget import _VIEWS
 
 SHEET = Path(__file__).parent.parent / "data/cages.csv"
 pytestmark = pytest.mark.filterwarnings("ignore::timlab.TimlabWarning")

@@ -9,8 +9,8 @@ from pytest import approx
 import timlab as tl
 from timlab.apps.visit import first_lab
 from timlab.io.files import File
-from timlab.widgets.fields import apply_edits
-from timlab.widgets.fitting.choices import (
+from timlab.widgets.builder.fields import apply_edits
+from timlab.widgets.designer.base.choices import (
     BLANK_SERIES,
     choose,
     expected_response,

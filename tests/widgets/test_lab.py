@@ -14,8 +14,8 @@ from tests.webs import from_links
 from timlab.io.files import File
 from timlab.model.forms import FORMS
 from timlab.model.parts import TARGETS
-from timlab.widgets.parts import feedback
 from timlab.widgets.status import judge
+from timlab.widgets.toolkit import feedback
 
 DATA = Path(__file__).parent.parent / "data"
 GROWTH = ("growth", "plant")

@@ -5,12 +5,12 @@ import os
 from typing import Any
 
 from timlab import examples
-from timlab.experiment.planning.palmer import palmer_design
+from timlab.experiment.cages.planning.palmer import palmer_design
 from timlab.io.document import is_document
 from timlab.io.files import load
-from timlab.widgets.designer import ExperimentDesigner
-from timlab.widgets.lab import Lab, fresh
-from timlab.widgets.steps.sheet_choices import settled, successor
+from timlab.lab.lab import Lab, fresh
+from timlab.widgets.designer.cages.sheet_choices import settled, successor
+from timlab.widgets.designer.widget import ExperimentDesigner
 
 OPENING = "TIMLAB_OPENING"  # The arguments of `first_lab`, as JSON.
 

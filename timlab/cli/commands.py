@@ -110,9 +110,9 @@ def web(file: str, out: str | None, **options: Any) -> None:
 def index(path: str, report: str | None, **options: Any) -> None:
     """Read a cage experiment's data sheet, and print its interaction strengths."""
     from timlab.cli.reports import index_report
-    from timlab.experiment.estimates.overview import overview
-    from timlab.experiment.report.page import experiment_report
-    from timlab.experiment.sheets.reading import read_cages
+    from timlab.experiment.cages.estimates.overview import overview
+    from timlab.experiment.cages.report.page import experiment_report
+    from timlab.experiment.cages.sheets.reading import read_cages
 
     analysis = {name: options.pop(name) for name in ("zeros", "pool", "blocks")}
     for role in ("initial", "final", "level", "unit_mass"):

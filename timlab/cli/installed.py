@@ -39,8 +39,8 @@ def compile_engine() -> None:
     from timlab import examples, studies
     from timlab.analysis.robustness import robustness
     from timlab.engine import warmup
-    from timlab.experiment.planning.palmer import palmer_design
-    from timlab.experiment.planning.virtual import virtual_experiment
+    from timlab.experiment.cages.planning.palmer import palmer_design
+    from timlab.experiment.cages.planning.virtual import virtual_experiment
 
     warmup.prepare()
     robustness(examples.chain(), workers=1)

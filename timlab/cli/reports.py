@@ -11,9 +11,9 @@ from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.analysis.net_effects import net_effects
 from timlab.analysis.structure import structure
 from timlab.errors import TimlabError, count
-from timlab.experiment.estimates import tables
-from timlab.experiment.estimates.findings import findings
-from timlab.experiment.estimates.overview import Overview
+from timlab.experiment.cages.estimates import tables
+from timlab.experiment.cages.estimates.findings import findings
+from timlab.experiment.cages.estimates.overview import Overview
 from timlab.model.web import FoodWeb, describe_size
 
 

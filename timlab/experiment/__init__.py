@@ -1,1 +1,1 @@
-"""Cage experiments: planning them, their data sheets, and the estimates that they give."""
+"""Experiments: planning them, reading their data, and the estimates that they give."""

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from timlab.errors import TimlabError, check_choice
-from timlab.experiment.fitting.fit import Fit
-from timlab.experiment.fitting.response_fit import ResponseFit, usual_value
-from timlab.experiment.fitting.series_fit import SeriesFit
+from timlab.experiment.inference.fit import Fit
+from timlab.experiment.series.result import SeriesFit
+from timlab.experiment.trials.result import ResponseFit, usual_value
 from timlab.plots.chart import Chart, shorten, spread
 from timlab.plots.colours import GREY, species_colours
 from timlab.plots.lines import line_chart

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from timlab.experiment.estimates.indices import cage_indices
-from timlab.experiment.estimates.tables import index_labels
+from timlab.experiment.cages.estimates.indices import cage_indices
+from timlab.experiment.cages.estimates.tables import index_labels
 from timlab.plots.chart import Chart, shorten
 from timlab.plots.colours import ACCENT, GREY, INK
 

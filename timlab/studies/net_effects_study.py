@@ -13,8 +13,8 @@ from timlab.analysis.extinction_sequence import extinction_sequence
 from timlab.analysis.results import text, variable
 from timlab.analysis.structure import structure
 from timlab.engine.packing import Floats
-from timlab.experiment.estimates.regression import fixed_blocks, random_blocks
-from timlab.experiment.estimates.welch import ALPHA, welch
+from timlab.experiment.cages.estimates.regression import fixed_blocks, random_blocks
+from timlab.experiment.inference.welch import ALPHA, welch
 from timlab.generate.assembly import assemble_web
 from timlab.model.quantities import check_count
 from timlab.model.topology import diets

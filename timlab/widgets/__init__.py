@@ -1,1 +1,1 @@
-"""The lab and its four widgets."""
+"""The four widgets, and what they share."""

@@ -2,12 +2,12 @@
 
 import ipywidgets as ipw
 
+from timlab.lab.lab import TRAITS, Lab
 from timlab.model.web import FoodWeb
-from timlab.widgets.lab import TRAITS, Lab
-from timlab.widgets.parts.feedback import Banner, Preparing
-from timlab.widgets.parts.resend import Resend
-from timlab.widgets.parts.theme import Theme
 from timlab.widgets.toolbar import Toolbar
+from timlab.widgets.toolkit.feedback import Banner, Preparing
+from timlab.widgets.toolkit.resend import Resend
+from timlab.widgets.toolkit.theme import Theme
 
 
 class LabWidget(ipw.Box):

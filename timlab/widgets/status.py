@@ -12,13 +12,13 @@ from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.engine.packing import missing_numbers
 from timlab.errors import TimlabError, count, join, quoted
 from timlab.generate.recipes import fill_rates
+from timlab.lab.lab import Lab
 from timlab.model.topology import starving
 from timlab.model.web import FoodWeb
-from timlab.widgets.lab import Lab
-from timlab.widgets.parts.controls import button
-from timlab.widgets.parts.feedback import Banner, Job
-from timlab.widgets.parts.markup import Text, show
-from timlab.widgets.parts.watch import Watch
+from timlab.widgets.toolkit.controls import button
+from timlab.widgets.toolkit.feedback import Banner, Job
+from timlab.widgets.toolkit.markup import Text, show
+from timlab.widgets.toolkit.watch import Watch
 
 Fix = tuple[str, Callable[[FoodWeb], FoodWeb]]
 _FILL: Fix = ("Fill rates", partial(fill_rates, refill=True))

@@ -4,14 +4,14 @@ import ipywidgets as ipw
 
 from timlab.errors import join
 from timlab.io.files import File, file_stem
+from timlab.lab.lab import Lab, snapshot
 from timlab.model.web import describe_size
-from timlab.widgets.lab import Lab, snapshot
-from timlab.widgets.parts.controls import button
-from timlab.widgets.parts.feedback import Banner, Job
-from timlab.widgets.parts.markup import Text, row
-from timlab.widgets.parts.recovery import Recovery
-from timlab.widgets.parts.transfer import Download, Upload
-from timlab.widgets.parts.watch import Watch
+from timlab.widgets.toolkit.controls import button
+from timlab.widgets.toolkit.feedback import Banner, Job
+from timlab.widgets.toolkit.markup import Text, row
+from timlab.widgets.toolkit.recovery import Recovery
+from timlab.widgets.toolkit.transfer import Download, Upload
+from timlab.widgets.toolkit.watch import Watch
 
 
 class Toolbar(ipw.Box):

@@ -5,11 +5,11 @@ from functools import partial
 import ipywidgets as ipw
 
 from timlab.widgets.base import LabWidget
-from timlab.widgets.builder import WebBuilder
-from timlab.widgets.designer import ExperimentDesigner
-from timlab.widgets.explorer import ResultsExplorer
-from timlab.widgets.parts.tabs import Tabs
-from timlab.widgets.tim_editor import TIMEditor
+from timlab.widgets.builder.widget import WebBuilder
+from timlab.widgets.designer.widget import ExperimentDesigner
+from timlab.widgets.explorer.widget import ResultsExplorer
+from timlab.widgets.tim_editor.widget import TIMEditor
+from timlab.widgets.toolkit.tabs import Tabs
 
 _PAGES = {
     "Web": WebBuilder,

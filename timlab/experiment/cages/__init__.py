@@ -1,0 +1,1 @@
+"""Cages, counted at the start and the end."""

@@ -1,0 +1,248 @@
+"""Writing estimates back into a web."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from timlab.errors import TimlabError, caution, quoted
+from timlab.experiment.cages.dataset import RELATIVE
+from timlab.experiment.cages.estimates.findings import describe_effect
+from timlab.experiment.cages.readings import Estimates, Modification, read_estimates
+from timlab.experiment.common.units import anchored, biomass_factors, time_factor
+from timlab.generate.balanced import typical_loss_rate
+from timlab.generate.recipes import fill_rates
+from timlab.model.addresses import Address
+from timlab.model.forms import Linear
+from timlab.model.parts import TIM, Effect
+from timlab.model.web import FoodWeb, check_web
+
+Pair = tuple[str, str]
+Triple = tuple[str, str, str]
+
+
+class Applied(NamedTuple):
+    web: FoodWeb
+    before: FoodWeb  # The old web, in the new one's units.
+    changes: list[str]
+    problems: list[str]
+    refills: int  # How many assumed numbers moved too.
+
+
+def apply_estimates(
+    web: FoodWeb,
+    estimates: Estimates | Sequence[Estimates],
+    *,
+    effects: Sequence[Sequence[str]] | None = None,
+    tims: Sequence[Sequence[str]] | None = None,
+    names: Mapping[str, str | None] | None = None,
+    anchor: Mapping[Address, float] | None = None,
+    cage_size: float | None = None,
+) -> FoodWeb:
+    """A web with the results of `dynamic_index`, `interaction_matrix` or `modification_test`.
+
+    −a_ii becomes self-limitation, −a_ij the attack rate, a_ji / attack the efficiency, a third
+    species' modification a `Linear` TIM, and anything else a direct effect. The assumed rates are
+    then filled afresh. Every row is used, unless `effects` lists those that you trust, each as
+    (focal, source) or (focal, source, modifier); a modification and its mirror go together. One
+    with an impossible sign is left out with a warning, and the web's `notes` list what was done.
+
+    `tims` lists the (resource, consumer, modifier) to apply, and is needed where two of them are
+    one contrast. `names` gives the web's name for a species of the cages, or None to leave it out.
+    A web in relative units needs an `anchor`: one growth rate and one biomass in the estimates'
+    units, by address. `cage_size` is the cages' area or volume, for a web that is per such a unit.
+    """
+    applied = apply(
+        web, estimates, effects=effects, tims=tims, names=names, anchor=anchor, cage_size=cage_size
+    )
+    for problem in applied.problems:
+        caution(problem)
+    return applied.web
+
+
+def apply(
+    web: FoodWeb,
+    estimates: Estimates | Sequence[Estimates],
+    *,
+    effects: Sequence[Sequence[str]] | None = None,
+    tims: Sequence[Sequence[str]] | None = None,
+    names: Mapping[str, str | None] | None = None,
+    anchor: Mapping[Address, float] | None = None,
+    cage_size: float | None = None,
+) -> Applied:
+    check_web(web)
+    found = read_estimates(estimates, names or {}, effects)
+    species = list(
+        dict.fromkeys(n for key in (*found.coefficients, *found.modifications) for n in key)
+    )
+    if unknown := [name for name in species if name not in web.species]:
+        raise TimlabError(
+            f"The estimates are for {quoted(unknown)}, but not the web. "
+            f"{web.species.explain(unknown[0])} Match them with `names`."
+        )
+    for what in ("time_unit", "biomass_unit"):
+        if getattr(found, what) == RELATIVE and getattr(web, what):
+            raise TimlabError(
+                f"The estimates' {what} is relative, and the web's is '{getattr(web, what)}'. "
+                "Say which unit the cages were in."
+            )
+    before = anchored(web, anchor, found.time_unit, found.biomass_unit)
+    time = time_factor(found.time_unit, before) if before.time_unit else 1.0
+    sources = list(
+        dict.fromkeys(n for key in (*found.coefficients, *found.modifications) for n in key[1:])
+    )
+    size = dict(
+        zip(sources, biomass_factors(found.biomass_unit, before, sources, cage_size), strict=True)
+    )
+    coefficients = {(i, j): a / (time * size[j]) for (i, j), a in found.coefficients.items()}
+    modifications = {
+        (i, j, k): Modification(index / (time * size[j]), slope / (time * size[j] * size[k]))
+        for (i, j, k), (index, slope) in found.modifications.items()
+    }
+
+    edit = _Edit(before, [f"Not applied: {note}" for note in found.left])
+    for key, modification in _chosen(edit, modifications, tims).items():
+        if edit.modify(key, modification):
+            coefficients[key[:2]] = modification.without
+            found.company.get(key[:2], set()).discard(key[2])
+            # Measured beside the consumer, the modifier's own coefficient holds part of the TIM.
+            focal, source, modifier = key
+            if source in found.company.get((focal, modifier), ()):
+                if mirror := modifications.get((focal, modifier, source)):
+                    coefficients[focal, modifier] = mirror.without
+                else:
+                    del coefficients[focal, modifier]
+                    edit.refuse(describe_effect(focal, modifier), "it includes part of the TIM")
+    # An efficiency is relative to the attack rate, so those go last.
+    for pair in sorted(coefficients, key=lambda pair: pair[::-1] in web.links):
+        edit.write(pair, coefficients[pair])
+    for tim in edit.web.tims.values():
+        measured = edit.web.links[tim.link].attack != before.links[tim.link].attack
+        if measured and (tim.modifier in found.company.get(tim.link, ()) or tim.form._at(0) != 1):
+            edit.problems.append(
+                f"The measured attack rate already includes any {tim.label} in those cages, and "
+                "the web applies it again. Test that TIM too, or check its strength."
+            )
+    return refilled(edit.web, before, edit.changes, edit.problems)
+
+
+def refilled(web: FoodWeb, before: FoodWeb, changes: list[str], problems: list[str]) -> Applied:
+    """A web that has just been given estimates, with its assumed rates filled afresh."""
+    old = {address: web.get(address) for address in web.assumed}
+    if changes and old:
+        web = fill_rates(web, refill=True, loss_rate=typical_loss_rate(before))
+    refills = sum(not math.isclose(x or 0, web.get(a) or 0, rel_tol=1e-6) for a, x in old.items())
+    notes = [*(f"From an experiment: {change}" for change in changes), *problems]
+    return Applied(web.replace(notes=[*web.notes, *notes]), before, changes, problems, refills)
+
+
+def _as_tim(web: FoodWeb, key: Triple) -> Triple | None:
+    focal, source, modifier = key
+    links = (link for link in ((focal, source), (source, focal)) if link in web.links)
+    return next(((*link, modifier) for link in links), None)
+
+
+def _chosen(
+    edit: "_Edit", found: Mapping[Triple, Modification], tims: Sequence[Sequence[str]] | None
+) -> dict[Triple, Modification]:
+    """One reading of each contrast and of each TIM. The resource's losses are the best guide."""
+    web = edit.web
+    linked = {key: tim for key in found if (tim := _as_tim(web, key))}
+    if tims is not None:
+        wanted: list[Any] = [tuple(tim.key if isinstance(tim, TIM) else tim)[:3] for tim in tims]
+        if missing := [tim for tim in wanted if tim not in linked.values()]:
+            raise TimlabError(
+                f"The estimates don't test the TIM {missing[0]}. Write it as (resource, consumer, "
+                "modifier), for a link of the web."
+            )
+        linked = {key: tim for key, tim in linked.items() if tim in wanted}
+    chosen: dict[Triple, Triple] = {}
+    for key in sorted(linked, key=lambda key: (linked[key] != key, linked[key] not in web.tims)):
+        twin = (key[0], key[2], key[1])
+        if twin in chosen:
+            even = (linked[key] == key) == (linked[twin] == twin)
+            if even and (linked[key] in web.tims) == (linked[twin] in web.tims):
+                raise TimlabError(
+                    f"'{key[2]}' modifying '{key[1]}' and '{key[1]}' modifying '{key[2]}' are one "
+                    f"contrast in the growth of '{key[0]}', and the cages can't say which it is. "
+                    f"Choose one: tims=[{linked[twin]}] or tims=[{linked[key]}]."
+                )
+        elif linked[key] not in chosen.values():
+            chosen[key] = linked[key]
+    for key in found:
+        if tims is None and key not in linked and (key[0], key[2], key[1]) not in linked:
+            edit.refuse(
+                describe_effect(*key), f"neither of '{key[0]}' and '{key[1]}' eats the other"
+            )
+    return {key: found[key] for key in chosen}
+
+
+class _Edit:
+    def __init__(self, web: FoodWeb, problems: list[str]) -> None:
+        self.web, self.changes, self.problems = web, list[str](), problems
+
+    def refuse(self, what: str, reason: str) -> None:
+        self.problems.append(f"Not applied: {what}, as {reason}.")
+
+    def _set(self, address: Address, what: str, value: float) -> None:
+        old, self.web = self.web.get(address), self.web.set(address, float(value))
+        self.changes.append(f"{what} is {value:.4g}{'' if old is None else f' (was {old:.4g})'}.")
+
+    def modify(self, key: Triple, found: Modification) -> bool:
+        resource, consumer, modifier = tim = _as_tim(self.web, key) or key
+        if found.without * (-1 if tim == key else 1) <= 0:
+            reason = (
+                f"without '{modifier}' the index would be {found.without:.3g}, which isn't feeding"
+            )
+            self.refuse(describe_effect(*key), reason)
+            return False
+        new = TIM(resource, consumer, modifier, Linear(found.slope / found.without))
+        others = [old for old in self.web.tims.values() if old.key[:3] != tim]
+        replaced = ", in place of the old one" * (len(others) < len(self.web.tims))
+        self.web = self.web.replace(tims=[*others, new])
+        self.changes.append(
+            f"the TIM of {modifier} on {resource} → {consumer} is linear, with c = "
+            f"{found.slope / found.without:.4g}{replaced}."
+        )
+        return True
+
+    def write(self, pair: Pair, a: float) -> None:
+        (focal, source), web, what = pair, self.web, describe_effect(*pair)
+        eaten, eats = pair in web.links, pair[::-1] in web.links
+        if focal != source and eaten and eats:
+            self.refuse(what, "each eats the other, and one index can't separate the two")
+        elif (focal == source or eaten) and a > 0:
+            rate = "self-limitation" if focal == source else "attack rate"
+            self.refuse(what, f"it is positive ({a:.3g}), which would make the {rate} negative")
+        elif focal == source:
+            self._set(("self_limitation", focal), f"the self-limitation of {focal}", -a)
+        elif eaten:
+            self._set(("attack", *pair), f"the attack rate of {source} on {focal}", -a)
+            self._check_linear(pair)
+        elif eats:
+            self._efficiency((source, focal), a, what)
+        else:
+            if pair[::-1] not in web.effects:
+                self.web = web.add(Effect(source, focal))
+            self._set(("strength", source, focal), f"the direct effect of {source} on {focal}", a)
+
+    def _efficiency(self, link: Pair, a: float, what: str) -> None:
+        attack = self.web.links[link].attack
+        if a < 0:
+            self.refuse(what, f"it is negative ({a:.3g}), which would make the efficiency negative")
+        elif not attack:
+            self.refuse(what, "an efficiency needs that link's attack rate")
+        else:
+            self._set(
+                ("efficiency", *link), f"the efficiency of {link[1]} on {link[0]}", a / attack
+            )
+            if "attack" in self.web.links[link].assumed:  # Refilling it would undo the estimate.
+                self.web = self.web.set(("attack", *link), attack)
+                self.changes[-1] += " It rests on the assumed attack rate, which is now fixed."
+
+    def _check_linear(self, pair: Pair) -> None:
+        link = self.web.links[pair]
+        if link.handling or link.interference or link.hill not in (1, None):
+            self.problems.append(
+                f"{link.label} has a curved response, but an index is the slope at the cages' "
+                "densities, so it gives that attack rate only roughly."
+            )

@@ -1,0 +1,102 @@
+"""Cages that deserve a second look. Nothing here leaves one out."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import special
+
+from timlab.experiment.cages.dataset import (
+    cage_names,
+    exclusions,
+    levels_of,
+    remarks_on,
+    species_names,
+)
+from timlab.experiment.cages.estimates.growth import Growth, focal_species
+from timlab.experiment.cages.estimates.treatments import Treatments
+from timlab.experiment.inference.welch import ALPHA
+
+
+def outliers(growth: Growth) -> NDArray[np.bool_]:
+    """In each treatment, the most extreme rate, if it fails Grubbs's (1969) two-sided test."""
+    odd, cages = np.zeros(growth.usable.size, dtype=bool), growth.cages
+    for group in Treatments(levels_of(cages), ~np.isnan(growth.rates), species_names(cages)).cages:
+        rates, n = growth.rates[group], group.size
+        if n < 3 or np.ptp(rates) <= 1e-12 * np.abs(rates).max():
+            continue
+        distance = np.abs(rates - rates.mean()) / rates.std(ddof=1)
+        t = special.stdtrit(n - 2, ALPHA / (2 * n))
+        critical = (n - 1) / np.sqrt(n) * np.sqrt(t**2 / (n - 2 + t**2))
+        odd[group[distance.argmax()]] = distance.max() > critical
+    return odd
+
+
+def oddities(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
+    """By cage, a start, duration or block that no other has where the rest are well replicated, as
+    after a slip of the finger. Each comes with its species, if it has one."""
+    found, kept, names = {}, exclusions(cages) == "", species_names(cages)
+    columns = {name: cages["level"].sel(species=name).to_numpy() for name in names}
+    for name, values in {**columns, "": cages["duration"].to_numpy()}.items():
+        known = np.flatnonzero(kept & ~np.isnan(values))
+        _, which, sizes = np.unique(values[known], return_inverse=True, return_counts=True)
+        lone = known[sizes[which] == 1]
+        if not name and known.size:  # Durations often differ a little.
+            lone = known[np.abs(np.log(values[known] / np.median(values[known]))) > np.log(2.5)]
+            lone = lone[np.isin(lone, known[sizes[which] == 1])]
+        if lone.size <= 0.2 * known.size:
+            for c in lone.tolist():
+                what = "was stocked at {:.6g}" if name else "ran for {:.6g}"
+                found[c] = name, f"{what.format(values[c])}, unlike any other cage"
+    blocks = cages["block"].to_numpy()[kept] if "block" in cages else np.zeros(0)
+    _, which, sizes = np.unique(blocks, return_inverse=True, return_counts=True)
+    if (lone := sizes[which] == 1).sum() <= 0.2 * lone.size:
+        for c, block in zip(np.flatnonzero(kept)[: lone.size][lone], blocks[lone], strict=True):
+            if block:  # The reader has noted blank ones.
+                found.setdefault(int(c), ("", f"is alone in block '{block}'"))
+    return found
+
+
+def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
+    """A row for each cage and species with a `flag`: "excluded", "odd", "zero", "outlier",
+    "missing" or "remark". An odd cage has a level, duration or block all of its own, which may be a
+    typo. A remark is what the sheet had under Notes.
+
+    An outlier is the most extreme growth rate of a treatment of three cages or more, if Grubbs's
+    test rejects it at 5%. It stays in every analysis unless it is passed to `exclude_cages`.
+    """
+    focals, names = focal_species(cages, zeros), cage_names(cages)
+    reasons = zip(names, exclusions(cages).tolist(), strict=True)
+    rows = [(name, "", "excluded", reason) for name, reason in reasons if reason]
+    rows += [(names[c], who, "odd", detail) for c, (who, detail) in oddities(cages).items()]
+    for growth in focals:
+        own = cages.sel(species=growth.name)
+        start, end = (
+            own[name].to_numpy() / float(own.get("unit_mass", 1.0)) for name in ("initial", "final")
+        )
+        for flag, chosen, detail in (
+            ("zero", growth.zero, "went from {:.6g} to 0"),
+            ("outlier", outliers(growth), "went from {:.6g} to {:.6g}, unlike its replicates"),
+            ("missing", growth.incomplete, "lacks a start, an end or a duration"),
+        ):
+            rows += [
+                (names[c], growth.name, flag, detail.format(start[c], end[c]))
+                for c in np.flatnonzero(chosen)
+            ]
+    remarks = zip(names, remarks_on(cages), strict=True)
+    rows += [(name, "", "remark", f"has the note: {remark}") for name, remark in remarks if remark]
+    return pd.DataFrame(rows, columns=["cage", "species", "flag", "detail"])
+
+
+def sheet_notes(cages: xr.Dataset) -> list[str]:
+    """What every analysis of these cages should mention."""
+    names = cage_names(cages)
+    reasons = zip(names, exclusions(cages), strict=True)
+    return [
+        *cages.attrs.get("notes", "").splitlines(),
+        *(f"Cage {name} is excluded: {reason}" for name, reason in reasons if reason),
+        *(
+            f"Check cage {names[c]} for a typo: {who or 'it'} {detail}."
+            for c, (who, detail) in oddities(cages).items()
+        ),
+    ]

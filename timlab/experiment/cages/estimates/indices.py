@@ -1,0 +1,101 @@
+"""The dynamic index and the intraspecific dynamic index (Palmer 2014, chapter 2)."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from timlab.errors import caution, count
+from timlab.experiment.cages.dataset import estimate_attributes
+from timlab.experiment.cages.estimates.comparing import FLIPS, Groups, grouped, names_in
+from timlab.experiment.cages.estimates.flags import sheet_notes
+from timlab.experiment.cages.estimates.growth import flip_warning
+from timlab.experiment.cages.estimates.treatments import Step, Treatments
+from timlab.experiment.inference.welch import Floats
+
+
+def dynamic_index(
+    cages: xr.Dataset, *, zeros: str = "drop", pool: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Per-capita interaction strengths, from groups of cages that differ in one species' level.
+
+    Each cage gives y = ln(final / initial) / duration for a focal species. The index is the
+    difference in mean y between two groups over the difference in their mean starting amount of
+    the source species, with Welch's error and 95% interval. There is a row for each focal
+    species, source, pair of levels and `background` of the other levels and factors.
+
+    A final amount of 0 has no logarithm: `zeros="drop"` leaves those cages out, and "plus_one"
+    adds one to every final amount. `pool` names species or factors whose levels are merged.
+    """
+    everyone = grouped(cages, zeros, pool)
+    rows, notes, warnings = list[dict[str, Any]](), sheet_notes(cages), list[str]()
+    for groups in everyone:
+        found = list(_rows(groups))
+        rows += found
+        notes += groups.notes()
+        if flips := sum(FLIPS in row["note"] for row in found):
+            warnings.append(flip_warning(f"{count(flips, 'estimate')} for '{groups.focal}'"))
+    for warning in warnings:
+        caution(warning)
+    indices = pd.DataFrame(rows)
+    indices.attrs = estimate_attributes(cages, notes + warnings, zeros=zeros, pool=names_in(pool))
+    return indices
+
+
+def describe_step(focal: str, treatments: Treatments, step: Step) -> dict[str, Any]:
+    source = step.source
+    return {
+        "focal": focal,
+        "source": source,
+        "kind": "intraspecific" if source == focal else "interspecific",
+        "low": treatments.level(step.low, source),
+        "high": treatments.level(step.high, source),
+        "background": treatments.levels(step.low, source),
+    }
+
+
+def _rows(groups: Groups) -> Iterator[dict[str, Any]]:
+    treatments, summary = groups.treatments, groups.summary
+    steps = treatments.steps()
+    contrast = treatments.indices(summary, steps)
+    columns, other = contrast.columns(), treatments.indices(groups.other_summary, steps).estimate
+    one = groups.growth.cages.get("unit_mass", xr.DataArray(np.ones(len(treatments.species))))
+    for k, step in enumerate(steps):
+        row, s = (
+            describe_step(groups.focal, treatments, step),
+            treatments.species.index(step.source),
+        )
+        notes = groups.row_note(step[1:], contrast.estimate[k], contrast.se[k], other[k])
+        means = summary.start[[step.low, step.high], s]
+        nominal = np.array([row["low"], row["high"]]) * one.values[s]
+        if np.isfinite(means).all() and np.abs(means - nominal).max() > 1e-9 * nominal[1]:
+            notes.append(f"mean starts {means[0]:.4g} and {means[1]:.4g}")
+        yield {
+            **row,
+            "n_low": int(summary.size[step.low]),
+            "n_high": int(summary.size[step.high]),
+            **{name: values[k] for name, values in columns.items()},
+            "note": "; ".join(notes),
+        }
+
+
+def cage_indices(cages: xr.Dataset, indices: pd.DataFrame) -> list[tuple[Floats, Floats]]:
+    """For each row of `dynamic_index`, its low and its high cages on the index's scale.
+
+    Each is (y − the low group's mean y) / the difference in starts, so the low cages average 0
+    and the high ones the index.
+    """
+    everyone = {g.focal: g for g in grouped(cages, indices.attrs["zeros"], indices.attrs["pool"])}
+    points = []
+    for row in indices.itertuples():
+        groups = everyone[row.focal]
+        treatments, summary = groups.treatments, groups.summary
+        low, high = (
+            treatments.find({**row.background, row.source: level}) for level in (row.low, row.high)
+        )
+        starts = summary.start[:, treatments.species.index(row.source)]
+        scaled = (groups.growth.rates - summary.mean[low]) / (starts[high] - starts[low] or np.nan)
+        points.append((scaled[treatments.cages[low]], scaled[treatments.cages[high]]))
+    return points

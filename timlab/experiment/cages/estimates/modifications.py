@@ -1,0 +1,126 @@
+"""Whether an index changes with a third species, a factor, or a density."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from timlab.errors import caution, count
+from timlab.experiment.cages.dataset import estimate_attributes
+from timlab.experiment.cages.estimates.comparing import FLIPS, Groups, grouped, names_in
+from timlab.experiment.cages.estimates.flags import sheet_notes
+from timlab.experiment.cages.estimates.growth import flip_warning
+from timlab.experiment.cages.estimates.treatments import Change, Treatments
+from timlab.experiment.inference.welch import ALPHA, Floats, holm
+
+THIRD_SPECIES = "third species"
+LOOKALIKES = (
+    "A consumer's saturation, or depletion by a second consumer, can look like a TIM. "
+    "A shorter run, or a modifier that can't feed, tells them apart."
+)
+_NOTHING = (
+    "No index was measured at two levels of anything else, so there is no modification to test. "
+    "Cross the consumer with a third species, a factor or a second density."
+)
+_COLUMNS = [
+    *("focal", "source", "modifier", "kind", "low", "high", "modifier_low", "modifier_high"),
+    *("background", "start_low", "start_high", "index_low", "index_high", "n"),
+    *("estimate", "se", "df", "ci_low", "ci_high", "p", "p_holm", "contrast", "mirrored", "note"),
+]
+
+
+def modification_test(
+    cages: xr.Dataset, *, zeros: str = "drop", pool: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Differences between two dynamic indices, with Welch–Satterthwaite errors.
+
+    Each row is the index of `source` on `focal` at `modifier_high`, minus that at `modifier_low`.
+    Its `kind` says what the modifier is: a "third species" or a "factor" (a TIM), or the "focal
+    density" or "source density" (a curved response). For the last, the two indices run from `low`
+    to `modifier_low`, and from there to `high`.
+
+    "j modifies k" and "k modifies j" are one test. Both rows are listed, `mirrored` and with one
+    `contrast` number, and `p_holm`, Holm's correction over the whole table, counts them once.
+    `zeros` and `pool` are as in `dynamic_index`.
+    """
+    everyone = grouped(cages, zeros, pool)
+    changes = [(one, one.treatments.changes(one.focal)) for one in everyone]
+    tests = pd.DataFrame([row for pair in changes for row in _rows(*pair)], columns=_COLUMNS)
+    contrast = number_contrasts([(one.focal, change) for one, own in changes for change in own])
+    tests["contrast"] = contrast
+    tests["mirrored"] = np.bincount(contrast)[contrast] > 1
+    tests["p_holm"] = holm_by_contrast(tests["p"].to_numpy(dtype=float), contrast)
+    for i, row in tests[tests["mirrored"]].iterrows():
+        twin = f"the same contrast as '{row['source']}' modifying the effect of '{row['modifier']}'"
+        tests.loc[i, "note"] = "; ".join(filter(None, [twin, row["note"]]))
+
+    notes = [*sheet_notes(cages), *(note for one in everyone for note in one.notes())]
+    possible = tests[tests["kind"] == THIRD_SPECIES]
+    if flips := sum(FLIPS in note for note in tests["note"]):
+        notes.append(flip_warning(count(flips, "difference")))
+        caution(notes[-1])
+    if (possible["p"] < ALPHA).any():
+        caution(LOOKALIKES)
+    notes += [_NOTHING] if tests.empty else [] if possible.empty else [LOOKALIKES]
+    tests.attrs = estimate_attributes(cages, notes, zeros=zeros, pool=names_in(pool))
+    return tests
+
+
+def number_contrasts(changes: Sequence[tuple[str, Change]]) -> NDArray[np.intp]:
+    """One number for the changes that use the same treatments of the same focal species."""
+    numbers: dict[Hashable, int] = {}
+    keys = ((focal, frozenset(change.treatments)) for focal, change in changes)
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
+
+
+def holm_by_contrast(p: Floats, contrast: NDArray[np.intp]) -> Floats:
+    """Weighed starts give the two readings of a contrast slightly different p: take the larger."""
+    largest = np.full((contrast.max(initial=-1) + 1, *p.shape[:-1]), np.nan)
+    np.fmax.at(largest, contrast, np.moveaxis(p, -1, 0))
+    return np.where(np.isnan(p), np.nan, holm(np.moveaxis(largest, 0, -1))[..., contrast])
+
+
+def describe_change(focal: str, treatments: Treatments, change: Change) -> dict[str, Any]:
+    modifier, before, after = change
+    source = before.source
+    kind = THIRD_SPECIES if modifier in treatments.species else "factor"
+    return {
+        "focal": focal,
+        "source": source,
+        "modifier": modifier,
+        "kind": {focal: "focal density", source: "source density"}.get(modifier, kind),
+        "low": treatments.level(before.low, source),
+        "high": treatments.level(after.high, source),
+        "modifier_low": treatments.level(before.high, modifier),
+        "modifier_high": treatments.level(after.high, modifier),
+        "background": treatments.levels(before.low, source, modifier),
+    }
+
+
+def _rows(groups: Groups, changes: list[Change]) -> Iterator[dict[str, Any]]:
+    treatments, summary = groups.treatments, groups.summary
+    contrast = treatments.differences(summary, changes)
+    other = treatments.differences(groups.other_summary, changes).estimate
+    columns = {
+        "index_low": treatments.indices(summary, [change.before for change in changes]).estimate,
+        "index_high": treatments.indices(summary, [change.after for change in changes]).estimate,
+        **contrast.columns(),
+    }
+    for k, change in enumerate(changes):
+        used, starts = change.treatments, np.full(2, np.nan)
+        if change.modifier in treatments.species:
+            amounts = summary.start[list(used), treatments.species.index(change.modifier)]
+            starts = amounts.reshape(2, 2).mean(axis=1)
+        yield {
+            **describe_change(groups.focal, treatments, change),
+            "start_low": starts[0],
+            "start_high": starts[1],
+            "n": int(summary.size[list(set(used))].sum()),
+            **{name: values[k] for name, values in columns.items()},
+            "note": "; ".join(
+                groups.row_note(used, contrast.estimate[k], contrast.se[k], other[k])
+            ),
+        }

@@ -1,0 +1,145 @@
+"""Estimates as tables of text, for the screen, the terminal and the report."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from timlab.experiment.cages.dataset import describe_background, describe_level
+from timlab.experiment.cages.estimates.findings import coefficient_rows
+
+
+class TextTable(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+def number(value: float, digits: int = 4) -> str:
+    return "" if np.isnan(value) else f"{value:.{digits}g}"
+
+
+def interval(low: float, high: float) -> str:
+    return "" if np.isnan(low) else "unbounded" if np.isinf(low) else f"{low:.3g} to {high:.3g}"
+
+
+def _step(*levels: Any) -> str:
+    return " → ".join(map(describe_level, levels))
+
+
+def _statistics(row: Any) -> list[str]:
+    errors = [number(row.se, 6), number(row.df, 3), interval(row.ci_low, row.ci_high)]
+    return [number(row.estimate, 6), *errors, number(row.p, 2)]
+
+
+def _effect(row: Any) -> str:
+    return f"{row.source} on {row.focal}"
+
+
+_STATISTICS = ["SE", "df", "95% interval", "p"]
+
+
+def index_table(indices: pd.DataFrame) -> TextTable:
+    return TextTable(
+        ["Effect of", "Levels", "In cages with", "Cages", "Index", *_STATISTICS, "Note"],
+        [
+            [
+                *(_effect(row), _step(row.low, row.high), describe_background(row.background)),
+                *(f"{row.n_low} + {row.n_high}", *_statistics(row), row.note),
+            ]
+            for row in indices.itertuples()
+        ],
+    )
+
+
+def matrix_table(matrix: xr.Dataset) -> TextTable:
+    rows = [
+        [
+            _effect(row),
+            *_statistics(row),
+            number(row.ratio, 3),
+            interval(row.ratio_low, row.ratio_high),
+        ]
+        for row in coefficient_rows(matrix).itertuples()
+    ]
+    for row in matrix.drop_dims("source").to_dataframe().dropna(subset="growth").itertuples():
+        errors = [number(row.growth_se, 6), "", interval(row.growth_ci_low, row.growth_ci_high)]
+        rows.append([f"growth of {row.Index}", number(row.growth, 6), *errors, "", "", ""])
+    header = ["Effect of", "Estimate", *_STATISTICS, "Own effect ÷ this", "Its interval"]
+    return TextTable(header, rows)
+
+
+def _changed(row: Any) -> str:
+    if row.kind == "source density":
+        return f"{row.modifier} below and above {describe_level(row.modifier_low)}"
+    return f"{row.modifier} {_step(row.modifier_low, row.modifier_high)}"
+
+
+def power_table(scores: pd.DataFrame) -> TextTable:
+    def share(value: float) -> str:
+        return "" if np.isnan(value) else f"{value:.0%}"
+
+    return TextTable(
+        [
+            *("Effect of", "Levels", "Changed by", "In cages with", "Truth", "Power", "Bias"),
+            *("RMSE", "Coverage", "Crashed"),
+        ],
+        [
+            [
+                _effect(row),
+                "all, pooled" if np.isnan(row.low) else _step(row.low, row.high),
+                _changed(row) if isinstance(row.modifier, str) else "",
+                describe_background(row.background),
+                *(number(row.truth, 3), f"{row.power:.0%} ± {row.power_se:.0%}"),
+                *(
+                    number(row.bias, 2),
+                    number(row.rmse, 2),
+                    share(row.coverage),
+                    share(row.crashed),
+                ),
+            ]
+            for row in scores.itertuples()
+        ],
+    )
+
+
+def modification_table(tests: pd.DataFrame) -> TextTable:
+    return TextTable(
+        [
+            *("Effect of", "Levels", "Changed by", "In cages with", "Index", "Difference"),
+            *(*_STATISTICS, "Holm p", "Note"),
+        ],
+        [
+            [
+                *(_effect(row), _step(row.low, row.high), _changed(row)),
+                describe_background(row.background),
+                f"{number(row.index_low, 3)} → {number(row.index_high, 3)}",
+                *(*_statistics(row), number(row.p_holm, 2), row.note),
+            ]
+            for row in tests.itertuples()
+        ],
+    )
+
+
+def index_labels(indices: pd.DataFrame) -> list[str]:
+    """For each row of `dynamic_index`, what sets it apart from the others."""
+    backgrounds = list(indices["background"])
+    shared = {
+        name
+        for name in (backgrounds[0] if backgrounds else ())
+        if all(name in other and other[name] == backgrounds[0][name] for other in backgrounds)
+    }
+    several = len(indices[["focal", "source"]].drop_duplicates()) > 1
+    labels = []
+    for row in indices.itertuples():
+        others = describe_background({k: v for k, v in row.background.items() if k not in shared})
+        effect = _effect(row) if several else row.source
+        labels.append(f"{effect} {_step(row.low, row.high)}{f', with {others}' if others else ''}")
+    return labels
+
+
+def flat(estimates: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
+    """With one value in each cell, for a spreadsheet."""
+    if isinstance(estimates, xr.Dataset):
+        return coefficient_rows(estimates)
+    return estimates.assign(background=estimates["background"].map(describe_background))

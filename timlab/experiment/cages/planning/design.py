@@ -1,0 +1,245 @@
+"""A factorial cage experiment, as planned."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from timlab import limits
+from timlab.analysis.results import text
+from timlab.errors import TimlabError, count, quoted, suggest
+from timlab.experiment.cages.dataset import INDIVIDUALS, RESERVED, SOME_MASS, make_cages
+from timlab.experiment.cages.planning.estimable import estimable
+from timlab.experiment.cages.sheets.writing import write_cages
+from timlab.model.catalogue import Frozen
+from timlab.model.quantities import check_count, check_number
+
+_FEWER = "Use fewer levels, replicates or blocks."
+
+
+@dataclass(frozen=True)
+class Design:
+    """Every combination of the species' `levels` and the `factors`, in each of the `blocks`.
+
+    Levels are numbers of individuals, which `unit_mass` turns into `biomass_unit`. With a
+    `biomass_unit` and no `unit_mass`, they are amounts in that unit. `requires` gives a consumer's
+    food, or several of which any will do; treatments that lack it are left out, as is the empty
+    cage. `cues` are present but neither feed, grow nor get eaten. `weighed` species are stocked
+    by number but recorded by mass. `replicates` is per block, and `seed` shuffles the layout.
+
+    A unit left as None is days on the data sheet, and the web's own in a virtual experiment.
+    """
+
+    levels: Mapping[str, Sequence[float]]
+    duration: float = field(default=1.0, kw_only=True)
+    replicates: int = field(default=3, kw_only=True)
+    blocks: int = field(default=1, kw_only=True)
+    requires: Mapping[str, str | Sequence[str]] = field(default_factory=Frozen, kw_only=True)
+    unit_mass: Mapping[str, float] = field(default_factory=Frozen, kw_only=True)
+    factors: Mapping[str, Sequence[str | float]] = field(default_factory=Frozen, kw_only=True)
+    cues: Sequence[str] = field(default=(), kw_only=True)
+    weighed: Sequence[str] = field(default=(), kw_only=True)
+    time_unit: str | None = field(default=None, kw_only=True)
+    biomass_unit: str | None = field(default=None, kw_only=True)
+    seed: int = field(default=1, kw_only=True)
+
+    def __post_init__(self) -> None:
+        levels = {name: _amounts(name, x) for name, x in _named("levels", self.levels).items()}
+        if not levels:
+            raise TimlabError("The design has no species. Add one, with the amounts to stock.")
+        factors = {name: _labels(name, x) for name, x in _named("factors", self.factors).items()}
+        _check_names([*levels, *factors])
+        for unit in (self.time_unit, self.biomass_unit):
+            if unit is not None and not (isinstance(unit, str) and unit.strip()):
+                raise TimlabError(f"A unit of the design is {unit!r}. Give text, or None.")
+        vars(self).update(levels=Frozen(levels), factors=Frozen(factors))
+        requires, masses = _named("requires", self.requires), _named("unit_mass", self.unit_mass)
+        self._species("requires", requires)
+        self._species("unit_mass", masses)
+        vars(self).update(
+            duration=check_number("The duration", self.duration, above=0),
+            replicates=check_count("The number of replicates", self.replicates, at_least=1),
+            blocks=check_count("The number of blocks", self.blocks, at_least=1),
+            seed=check_count("The seed", self.seed, at_least=0),
+            requires=Frozen((n, self._species("requires", x)) for n, x in requires.items() if x),
+            unit_mass=Frozen(
+                (n, check_number(f"The unit mass of '{n}'", x, above=0)) for n, x in masses.items()
+            ),
+            cues=self._species("cues", self.cues),
+            weighed=self._species("weighed", self.weighed),
+        )
+        if (masses or self.weighed) and (lacking := [n for n in levels if n not in masses]):
+            raise TimlabError(
+                f"The design lacks the unit mass of {quoted(lacking)}. Once one species has a "
+                "mass or is weighed, each needs a mass, even a rough one."
+            )
+        crossed = math.prod(map(len, [*levels.values(), *factors.values()]))
+        limits.check_limit("The design", crossed, limits.CAGES, "combinations", _FEWER)
+        if not self._treatments:
+            raise TimlabError("Every cage would be empty or unfed. Check the levels and the foods.")
+        limits.check_limit("The design", self.cages, limits.CAGES, "cages", _FEWER)
+
+    def _species(self, what: str, names: Any) -> tuple[str, ...]:
+        for name in (listed := _listed(names)):
+            if name not in self.levels:
+                fix = suggest(name, self.levels)
+                raise TimlabError(f"`{what}` names '{name}', which is not in the design. {fix}")
+        return tuple(dict.fromkeys(listed))
+
+    def __repr__(self) -> str:
+        return f"Design({', '.join(f'{name}={x!r}' for name, x in self._stated().items())})"
+
+    def __str__(self) -> str:
+        return (
+            f"{count(len(self._treatments), 'treatment')} × {count(self.replicates, 'replicate')} "
+            f"× {count(self.blocks, 'block')} = {count(self.cages, 'cage')}"
+        )
+
+    def _stated(self) -> dict[str, Any]:
+        """The arguments that make this design again, in types that JSON has."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {name: plain(item) for name, item in value.items()}
+            return list(value) if isinstance(value, tuple) else value
+
+        values = {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
+        return {name: value for name, value in values.items() if value or value == 0}
+
+    def replace(self, **changes: Any) -> "Design":
+        return dataclasses.replace(self, **changes)
+
+    @cached_property
+    def _treatments(self) -> list[tuple[Any, ...]]:
+        def is_possible(levels: tuple[Any, ...]) -> bool:
+            present = {name for name, x in zip(self.levels, levels, strict=False) if x}
+            hungry = (present.intersection(self.requires)).difference(self.cues)
+            fed = all(present.intersection(self.requires[name]) for name in hungry)
+            return fed and bool(present.difference(self.cues))
+
+        return list(filter(is_possible, product(*self.levels.values(), *self.factors.values())))
+
+    @property
+    def treatments(self) -> pd.DataFrame:
+        """A row for each treatment, with a column for each species and factor."""
+        numbers = pd.RangeIndex(1, len(self._treatments) + 1, name="treatment")
+        return pd.DataFrame(self._treatments, numbers, [*self.levels, *self.factors])
+
+    @property
+    def cages(self) -> int:
+        return len(self._treatments) * self.replicates * self.blocks
+
+    @property
+    def organisms(self) -> pd.Series:
+        """How much of each species it takes to stock every cage."""
+        totals = self.treatments[list(self.levels)].sum() * self.replicates * self.blocks
+        return totals.rename("needed")
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Each effect of a `source` on a `focal` species: whether it is `estimable`, with the
+        `reason` if not, and the `modifiers` that it can be tested against."""
+        return estimable(self.treatments, list(self.levels), self.cues)
+
+    def layout(self, seed: int | None = None) -> pd.DataFrame:
+        """A row for each cage, with the treatments shuffled within each block."""
+        draws = np.random.default_rng(
+            self.seed if seed is None else check_count("The seed", seed, at_least=0)
+        )
+        treatments = self.treatments
+        once = np.repeat(treatments.index, self.replicates)
+        order = np.concatenate([draws.permutation(once) for _ in range(self.blocks)])
+        cages = treatments.loc[order].reset_index()
+        cages.insert(0, "block", np.repeat(np.arange(self.blocks) + 1, once.size))
+        cages.insert(0, "cage", np.arange(order.size) + 1)
+        return cages
+
+    def blank_cages(self, seed: int | None = None) -> xr.Dataset:
+        """The cages of the layout, with NaN for whatever has yet to be measured."""
+        layout, names = self.layout(seed), list(self.levels)
+        level, weighed = layout[names].to_numpy(dtype=float), np.isin(names, self.weighed)
+        one = np.array([self.unit_mass.get(name, 1.0) for name in names])
+        labels: dict[str, Any] = {name: text(map(str, layout[name])) for name in ("cage", "block")}
+        labels |= {name: np.array(layout[name].tolist()) for name in self.factors}
+        amounts = {
+            "initial": np.where(weighed & (level > 0), np.nan, level * one),
+            "final": np.full(level.shape, np.nan),
+            "level": level,
+            "duration": np.full(len(layout), self.duration),
+            "unit_mass": one,
+        }
+        return make_cages(
+            labels,
+            names,
+            amounts,
+            time_unit=self.time_unit or "day",
+            biomass_unit=self.biomass_unit or (SOME_MASS if self.unit_mass else INDIVIDUALS),
+            weighed="\n".join(self.weighed),
+            cues="\n".join(self.cues),
+        )
+
+    def write_sheet(
+        self, path: str | os.PathLike[str], *, seed: int | None = None, separator: str = ","
+    ) -> None:
+        """Save the data sheet, as .xlsx or .csv, with blank cells for the counts."""
+        write_cages(self.blank_cages(seed), path, separator=separator)
+
+
+def check_design(design: object) -> None:
+    if not isinstance(design, Design):
+        raise TimlabError(f"Expected a Design, not {design!r:.60}. Make one with Design(levels).")
+
+
+def _named(what: str, mapping: Any) -> dict[str, Any]:
+    if mapping is not None and not isinstance(mapping, Mapping):
+        raise TimlabError(f"`{what}` is {mapping!r}. Give a mapping by name, as {{'aphid': ...}}.")
+    return dict(mapping or {})
+
+
+def _listed(values: Any) -> list[Any]:
+    return (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    )
+
+
+def _amounts(name: str, values: Any) -> tuple[float, ...]:
+    amounts = [check_number(f"A level of '{name}'", x, at_least=0) for x in _listed(values)]
+    if not any(amounts):
+        raise TimlabError(f"'{name}' is never stocked. Give it a level above 0, or take it out.")
+    return tuple(sorted(_distinct(name, amounts)))
+
+
+def _labels(name: str, values: Any) -> tuple[Any, ...]:
+    labels = _listed(values)
+    if not labels or "" in labels:
+        raise TimlabError(f"The factor '{name}' lacks a level. List them, as in 'shade', 'sun'.")
+    if any(isinstance(label, str) for label in labels):
+        return _distinct(name, [str(label) for label in labels])
+    return _distinct(name, [check_number(f"A level of '{name}'", label) for label in labels])
+
+
+def _distinct(name: str, levels: list[Any]) -> tuple[Any, ...]:
+    if len(set(levels)) < len(levels):
+        twice = max(levels, key=levels.count)
+        raise TimlabError(f"'{name}' has the level {twice} twice. Use replicates for that.")
+    return tuple(levels)
+
+
+def _check_names(names: list[Any]) -> None:
+    seen = set()
+    for name in names:
+        if not isinstance(name, str) or not name or name != " ".join(name.split()):
+            raise TimlabError(f"{name!r} can't head a column. Give a name with no stray spaces.")
+        if name in (*RESERVED, "treatment"):
+            raise TimlabError(f"A data sheet has its own '{name}'. Choose another name.")
+        if name.casefold() in seen:
+            raise TimlabError(f"'{name}' is in the design twice. Rename one.")
+        seen.add(name.casefold())

@@ -1,0 +1,95 @@
+"""A web's rates as a field worker would state them: per cent, for each individual stocked."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from timlab.errors import TimlabError
+from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE, describe_duration
+from timlab.experiment.cages.planning.design import Design
+from timlab.experiment.cages.planning.virtual import caged, web_units
+from timlab.model.addresses import Address
+from timlab.model.forms import Linear
+from timlab.model.parts import TIM
+from timlab.model.web import FoodWeb
+
+_SUPPOSED = 0.5
+
+
+class Expectation(NamedTuple):
+    question: str
+    value: float | None
+    assumed: bool
+    answer: Callable[[float], FoodWeb] | None  # None for what only the TIM editor can change.
+
+
+def can_test(design: Design, key: Sequence[str]) -> bool:
+    """Whether the design can show this (resource, consumer, modifier)."""
+    rows = design.coefficients
+    return any(tuple(key) == (r.focal, r.source, k) for r in rows.itertuples() for k in r.modifiers)
+
+
+def supposed_tim(web: FoodWeb, design: Design, sought: Sequence[str]) -> TIM | None:
+    """For a TIM that is sought and isn't in the web, one that halves the feeding in the cages."""
+    key = tuple(sought)
+    if len(key) != 3 or key[:2] not in web.links or key in web.tims or not can_test(design, key):
+        return None
+    size = web_units(web, design)[1][list(design.levels).index(key[2])]
+    return TIM(*key, Linear((_SUPPOSED - 1) / float(max(design.levels[key[2]]) * size)))
+
+
+def expectations(web: FoodWeb, design: Design, sought: Sequence[str] = ()) -> Iterator[Expectation]:
+    """The TIM that is `sought` comes first."""
+    part = caged(web, list(design.levels), design.cues)
+    time, sizes = web_units(web, design)
+    size = dict(zip(design.levels, sizes, strict=True))
+    counted = design.unit_mass or design.biomass_unit in (None, INDIVIDUALS)
+    unit = "unit" if design.biomass_unit == RELATIVE else design.biomass_unit
+    each = "each" if counted else f"each {unit} of"
+    per = "per " + describe_duration(1, design.time_unit or web.time_unit).removeprefix("1 ")
+
+    def rate(question: str, address: Address, scale: float) -> Expectation:
+        value, scale = web.get(address), 100 * time * scale
+        return Expectation(
+            f"{question} (% {per})",
+            None if value is None else value * scale,
+            address in web.assumed,
+            (lambda typed: web.set(address, typed / scale)) if scale else None,
+        )
+
+    def modification(i: str, j: str, k: str) -> Expectation:
+        most = max(design.levels[k])
+        question = f"{j} feeds on {i} this many times as fast with {most:g} {k} as with none"
+        return _modification(web, question, (i, j, k), most * size[k])
+
+    triples = [(i, j, k) for i, j in part.links if i != j for k in design.levels if k not in (i, j)]
+    if tuple(sought) in triples:
+        first = modification(*sought)
+        yield first._replace(value=_SUPPOSED) if supposed_tim(web, design, sought) else first
+    for i, j in part.links:
+        yield rate(f"Share of the {i} that {each} {j} eats", ("attack", i, j), size[j])
+    yield from (modification(*key) for key in triples if key != tuple(sought))
+    for name in (name for name, one in part.species.items() if not one.held):
+        yield rate(f"Growth of {name} when alone and rare", ("growth", name), 1)
+        address = ("self_limitation", name)
+        yield rate(f"Growth of {name} lost to {each} {name}", address, size[name])
+    for (i, j), link in part.links.items():
+        scale = (link.attack or 0) * size[i]
+        yield rate(f"Growth of {j} gained from {each} {i}", ("efficiency", i, j), scale)
+
+
+def _modification(
+    web: FoodWeb, question: str, key: tuple[str, str, str], amount: float
+) -> Expectation:
+    found = [tim for tim in web.tims.values() if tim.key[:3] == key]
+    if any(tim.target != "attack" or not isinstance(tim.form, Linear) for tim in found):
+        return Expectation(question, None, False, None)
+    now = found[0].form._at(amount) if found else 1.0
+    return Expectation(question, now, not found, partial(_modified, web, key, amount))
+
+
+def _modified(web: FoodWeb, key: tuple[str, str, str], amount: float, times: float) -> FoodWeb:
+    if times < 0:
+        raise TimlabError(f"Feeding can't be {times:g} times as fast. Type 0.5 for half as fast.")
+    plain = web.remove(key) if key in web.tims else web
+    return plain if times == 1 else plain.add(TIM(*key, Linear((times - 1) / amount)))

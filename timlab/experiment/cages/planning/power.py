@@ -1,0 +1,69 @@
+"""How well a design can be expected to do."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from timlab.experiment.cages.dataset import estimate_attributes
+from timlab.experiment.cages.estimates.comparing import names_in
+from timlab.experiment.cages.planning.design import Design
+from timlab.experiment.cages.planning.noise import Noise
+from timlab.experiment.cages.planning.repeats import INDEX, MATRIX, MODIFICATION, Analysis, repeat
+from timlab.experiment.cages.planning.virtual import set_up
+from timlab.model.web import FoodWeb
+from timlab.tasks.progress import Progress
+
+_ORDER = {MATRIX: 0, INDEX: 1, MODIFICATION: 2}
+
+
+def power(
+    web: FoodWeb,
+    design: Design,
+    noise: Noise | None = None,
+    *,
+    repeats: int = 1000,
+    seed: int = 0,
+    zeros: str = "drop",
+    pool: Sequence[str] = (),
+    workers: int | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
+    """Repeat a virtual experiment, and analyse each repeat as its data sheet would be.
+
+    There is a row for each estimate of each `analysis`: "interaction_matrix" (with fixed blocks),
+    "dynamic_index" and "modification_test". `truth` is the same contrast without noise as the
+    duration tends to 0. `bias`, `rmse` and `coverage` are against that, in the web's units.
+    `power` is the share of repeats with p < 0.05, and `power_se` its Monte Carlo error; a repeat
+    that allows no test counts against it, and `tested` is the share that did. `crashed` is the
+    share of the row's cages in which the focal species ended below 1% of its start, or ran away.
+    """
+    experiment = set_up(web, design, noise)
+    cages = experiment.cages
+    analysis = Analysis(experiment, np.ones(design.cages, dtype=bool), zeros=zeros, pool=pool)
+    ((table,),) = repeat(
+        experiment,
+        [analysis],
+        cages["duration"].to_numpy()[:1],
+        repeats=repeats,
+        seed=seed,
+        workers=workers,
+        progress=progress,
+        cancel=cancel,
+    )
+    table = table.dropna(subset="truth").sort_values(
+        "analysis", key=lambda names: names.map(_ORDER), kind="stable", ignore_index=True
+    )
+    table.attrs = estimate_attributes(
+        cages,
+        ["These figures come from simulated cages."],
+        design=design._stated(),
+        noise=experiment.noise._stated(),
+        repeats=repeats,
+        seed=seed,
+        zeros=zeros,
+        pool=names_in(pool),
+    )
+    return table

@@ -1,0 +1,218 @@
+"""The fewest cages, and the duration, that will answer a question."""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from timlab.errors import TimlabError, count, join
+from timlab.experiment.cages.dataset import describe_duration, estimate_attributes
+from timlab.experiment.cages.estimates.findings import describe_effect
+from timlab.experiment.cages.planning.design import Design, check_design
+from timlab.experiment.cages.planning.noise import Noise
+from timlab.experiment.cages.planning.repeats import INDEX, Analysis, Effect, repeat
+from timlab.experiment.cages.planning.virtual import Experiment, set_up, web_units
+from timlab.model.quantities import check_count, check_number
+from timlab.model.web import FoodWeb
+from timlab.tasks.progress import Progress
+
+_SIZES_AT_ONCE = 10
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """`design` is None if nothing tried is good enough. `table` has each effect's power and bias
+    for every number of `replicates` and `duration` tried, and whether it is `enough`."""
+
+    design: Design | None
+    text: str
+    effects: tuple[Effect, ...]
+    table: pd.DataFrame = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def expected_effects(web: FoodWeb, design: Design, pool: Sequence[str] = ()) -> list[Effect]:
+    """What the design can estimate and the web doesn't have as 0: links and TIMs first."""
+    experiment = set_up(web, design.replace(replicates=1, blocks=1), None)
+    everyone = np.ones(len(experiment.nominal), dtype=bool)
+    analysis = Analysis(experiment, everyone, zeros="drop", pool=pool)
+    rows = analysis.rows[(np.abs(analysis.truth) > 0) & (analysis.rows["analysis"] != INDEX)]
+    return sorted(dict.fromkeys(_effects(rows)), key=lambda e: (not is_feeding(web, e), len(e)))
+
+
+def is_feeding(web: FoodWeb, effect: Effect) -> bool:
+    """Whether it is a consumer's effect on its resource, or a TIM on that."""
+    return effect in (web.links if len(effect) == 2 else web.tims)
+
+
+def _effects(rows: pd.DataFrame) -> list[Effect]:
+    names = rows[["focal", "source", "modifier"]].itertuples(index=False)
+    return [tuple(name for name in effect if isinstance(name, str)) for effect in names]
+
+
+def recommend_design(
+    web: FoodWeb,
+    design: Design,
+    noise: Noise | None = None,
+    *,
+    effects: Sequence[Effect] | None = None,
+    target: float = 0.8,
+    max_bias: float = 0.2,
+    budget: int | None = None,
+    durations: Sequence[float] | None = None,
+    repeats: int = 500,
+    seed: int = 0,
+    zeros: str = "drop",
+    pool: Sequence[str] = (),
+    workers: int | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> Recommendation:
+    """Vary a design's replicates and duration, and keep its treatments and blocks.
+
+    Recommends the fewest cages, up to `budget`, that give every effect the `target` power with a
+    bias of at most `max_bias` of its size, for the shortest time that has nearly their best power.
+    An effect is (focal, source), as `interaction_matrix` estimates it, or (focal, source,
+    modifier), by its best test in `modification_test`. By default the effects are the web's links
+    and TIMs, the budget is twice the design's cages, and the durations span the web's time scale.
+    """
+    check_design(design)
+    if not 0 < check_number("The target power", target) < 1:
+        raise TimlabError(f"The target power is {target:g}. Give a share, such as 0.8 for 80%.")
+    check_number("The largest bias", max_bias, above=0)
+    step = design.cages // design.replicates
+    budget = 2 * design.cages if budget is None else check_count("The budget", budget, at_least=1)
+    if budget < step:
+        raise TimlabError(
+            f"A budget of {count(budget, 'cage')} can't hold every treatment once in each block, "
+            f"which takes {step}. Raise it, or use fewer levels or blocks."
+        )
+    wanted = _wanted(web, design, effects, pool)
+    largest = design.replace(replicates=budget // step)
+    experiment, time = set_up(web, largest, noise), web_units(web, design)[0]
+    lengths = _durations(durations, experiment, time, design.duration)
+    rank = largest.layout().groupby(["block", "treatment"]).cumcount().to_numpy()
+    running: dict[str, Any] = {"workers": workers, "progress": progress, "cancel": cancel}
+
+    tables: list[pd.DataFrame] = []
+    sizes = sorted({*_spread(1, largest.replicates), min(design.replicates, largest.replicates)})
+    while sizes:
+        analyses = [
+            Analysis(experiment, rank < size, zeros=zeros, pool=pool, wanted=wanted)
+            for size in sizes
+        ]
+        scores = repeat(experiment, analyses, lengths * time, repeats=repeats, seed=seed, **running)
+        tables += [
+            rows.assign(replicates=size, cages=size * step, duration=length)
+            for size, by_time in zip(sizes, scores, strict=True)
+            for length, rows in zip(lengths, by_time, strict=True)
+        ]
+        table = _best_tests(pd.concat(tables))
+        table["enough"] = (table["power"] >= target) & (table["relative_bias"].abs() <= max_bias)
+        options = table.groupby(["replicates", "duration"]).agg({"enough": "all", "power": "min"})
+        good = options[options["enough"]].reset_index()
+        fewest = int(good["replicates"].min()) if len(good) else 1
+        below = max((size for size in table["replicates"] if size < fewest), default=fewest)
+        sizes = _spread(below + 1, fewest - 1)
+
+    notes = ["These figures come from simulated cages."]
+    table.attrs = estimate_attributes(experiment.cages, notes, repeats=repeats, seed=seed)
+    table.attrs |= {"target": target, "max_bias": max_bias}
+    table.attrs["time_unit"] = design.time_unit or table.attrs["time_unit"]
+    if good.empty:
+        return Recommendation(None, _why_none(table, budget), tuple(wanted), table)
+    good = good[good["replicates"] == fewest]
+    best = good[good["power"] >= good["power"].max() - 0.03].iloc[0]
+    chosen = design.replace(replicates=fewest, duration=float(best["duration"]))
+    return Recommendation(chosen, _why_this(table, chosen), tuple(wanted), table)
+
+
+def _wanted(
+    web: FoodWeb, design: Design, effects: Sequence[Effect] | None, pool: Sequence[str]
+) -> list[Effect]:
+    possible = expected_effects(web, design, pool)
+    if not possible:
+        raise TimlabError(
+            "In this web, everything that the design can estimate is 0, so there is nothing to "
+            "find. Give the web the effects that you expect."
+        )
+    if effects is None:
+        return [effect for effect in possible if is_feeding(web, effect)] or possible
+    listed: Any = [effects] if effects and isinstance(effects[0], str) else effects
+    for effect in listed or [()]:
+        if tuple(effect) not in possible:
+            raise TimlabError(
+                f"The effect {tuple(effect)} is 0 in the web, or the design can't estimate it. "
+                f"Choose from {join(map(str, possible), last='or')}."
+            )
+    return list(dict.fromkeys(map(tuple, listed)))
+
+
+def _spread(low: int, high: int) -> list[int]:
+    if high - low < _SIZES_AT_ONCE:
+        return list(range(low, high + 1))
+    return sorted({round(size) for size in np.geomspace(low, high, _SIZES_AT_ONCE)})
+
+
+def _durations(
+    given: Sequence[float] | None, experiment: Experiment, time: float, planned: float
+) -> Any:
+    if given is not None:
+        if not np.size(given):
+            raise TimlabError("There are no durations to try. List some, or leave them out.")
+        return np.unique([check_number("A duration", x, above=0) for x in np.ravel(given)])
+    scale = 1 / (np.nanmax(np.abs(experiment.instant_rates())) * time)
+    decade = math.floor(math.log10(scale))
+    steps = [float(f"{m}e{decade + d}") for d in (-2, -1, 0, 1) for m in (1, 2, 3, 5)]
+    return np.unique([planned, *(x for x in steps if scale / 20 <= x <= 6 * scale)])
+
+
+def _best_tests(table: pd.DataFrame) -> pd.DataFrame:
+    """Of the tests of one modification, the one with the most power over all that was tried."""
+    table = table[table["truth"].abs() > 0].rename_axis("row").reset_index()
+    table.insert(0, "effect", [describe_effect(*effect) for effect in _effects(table)])
+    best = table.groupby(["effect", "row"])["power"].mean().groupby("effect").idxmax()
+    table = table[table["row"].isin([row for _, row in best])]
+    table = table.sort_values(["row", "replicates", "duration"], ignore_index=True)
+    return table.drop(columns=["row", "power_holm"])
+
+
+def _why_this(table: pd.DataFrame, design: Design) -> str:
+    rows = table[
+        (table["replicates"] == design.replicates) & (table["duration"] == design.duration)
+    ]
+    least = "at least " if len(rows) > 1 else ""
+    return (
+        f"Use {count(design.cages, 'cage')} ({count(design.replicates, 'replicate')}"
+        f"{f' in each of {design.blocks} blocks' * (design.blocks > 1)}) for "
+        f"{describe_duration(design.duration, table.attrs['time_unit'])}. The power "
+        f"is {least}{rows['power'].min():.0%}, and the bias is "
+        f"{'at most ' * bool(least)}{rows['relative_bias'].abs().max():.0%}."
+    )
+
+
+def _why_none(table: pd.DataFrame, budget: int) -> str:
+    target, limit = table.attrs["target"], table.attrs["max_bias"]
+    lines = [
+        f"No design of up to {count(budget, 'cage')} has {target:.0%} power "
+        f"with a bias within {limit:.0%}."
+    ]
+    for effect, rows in table.groupby("effect", sort=False):
+        fair = rows[rows["relative_bias"].abs() <= limit]
+        if fair.empty:
+            lines.append(f"For {effect}, every duration tried is too biased, or gives no estimate.")
+        elif not rows["enough"].any():
+            best = fair.loc[fair["power"].idxmax()]
+            lines.append(
+                f"For {effect}, the best is {best['power']:.0%}, with {best['cages']} cages for "
+                f"{describe_duration(best['duration'], table.attrs['time_unit'])}."
+            )
+    if len(lines) == 1:
+        return f"{lines[0]} Each effect could be found alone, but they need different durations."
+    return " ".join([*lines, "Set the levels further apart, measure more exactly, or add cages."])

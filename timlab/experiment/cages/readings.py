@@ -1,0 +1,172 @@
+"""One value for each coefficient and modification, out of tables that may have many."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from timlab.errors import TimlabError, quoted
+from timlab.experiment.cages.estimates.findings import coefficient_rows
+from timlab.experiment.cages.estimates.modifications import THIRD_SPECIES
+from timlab.experiment.inference.welch import ALPHA
+from timlab.model.web import FoodWeb
+
+Estimates: TypeAlias = pd.DataFrame | xr.Dataset
+ROLES = ["focal", "source", "modifier"]
+
+
+class Modification(NamedTuple):
+    without: float  # The index without the modifier.
+    slope: float  # Of the index, per unit of modifier.
+
+
+@dataclass
+class Readings:
+    """Keyed by (focal, source) and by (focal, source, modifier), in the estimates' units."""
+
+    time_unit: str
+    biomass_unit: str
+    coefficients: dict[tuple[str, str], float] = field(default_factory=dict)
+    modifications: dict[tuple[str, str, str], Modification] = field(default_factory=dict)
+    company: dict[tuple[str, str], set[str | None]] = field(default_factory=dict)  # Also there.
+    left: list[str] = field(default_factory=list)
+
+
+def read_estimates(
+    estimates: Estimates | Sequence[Estimates],
+    names: Mapping[str, str | None],
+    effects: Sequence[Sequence[str]] | None = None,
+) -> Readings:
+    """Where two tables have the same coefficient, the first is used."""
+    given = list(estimates) if isinstance(estimates, list | tuple) else [estimates]
+    tables = [_table(one) for one in given or [None]]
+    tables = tables if effects is None else _only(effects, tables)
+    units = {(table.attrs["time_unit"], table.attrs["biomass_unit"]) for table in tables}
+    if len(units) > 1:
+        raise TimlabError("The estimates are in different units. Apply them one after another.")
+    readings = Readings(*units.pop())
+    own = {name for table in tables for role in ROLES if role in table for name in table[role]}
+    matched = [match for name in own if (match := names.get(name, name)) is not None]
+    if len(set(matched)) < len(matched):
+        raise TimlabError(
+            f"Two species of the cages are both matched to '{max(matched, key=matched.count)}'. "
+            "Match one of them to another species, or leave it out."
+        )
+    for table in tables:
+        for key, rows in _by_effect(table):
+            renamed: Any = tuple(names.get(name, name) for name in key)
+            if None in renamed:
+                continue
+            rows = _simplest(rows)
+            if len(key) == 2:
+                readings.coefficients.setdefault(renamed, _coefficient(rows))
+                others = {names.get(name, name) for name in _present(rows, table)}
+                readings.company.setdefault(renamed, others)
+            elif rows["kind"].iloc[0] == THIRD_SPECIES:
+                readings.modifications.setdefault(renamed, _modification(rows))
+            else:
+                readings.left.append(key[2])
+    if readings.left:
+        which = quoted(dict.fromkeys(readings.left))
+        readings.left = [
+            f"changes with {which} come from a factor or a curved response, not a third species."
+        ]
+    return readings
+
+
+def suggestions(
+    web: FoodWeb, tables: Sequence[pd.DataFrame], names: Mapping[str, str | None]
+) -> dict[tuple[str, ...], tuple[str, bool]]:
+    """What each estimate would become in the web, and whether it is clear enough to use unasked.
+
+    A direct effect never is, since an indirect one looks the same; nor is either of two TIMs that
+    are one contrast.
+    """
+    found: dict[tuple[str, ...], tuple[str, bool]] = {}
+    for table in tables:
+        for key, rows in _by_effect(table):
+            pair = tuple(names.get(name, name) for name in key[:2])
+            if any(names.get(name, name) not in web.species for name in key):
+                continue
+            clear = bool((rows.get("p_holm", rows["p"]) < ALPHA).any())
+            if len(key) == 2:
+                use = "efficiency" if pair[::-1] in web.links else "direct effect"
+                use = "attack rate" if pair in web.links else use
+                use = "self-limitation" if key[0] == key[1] else use
+                found[key] = use, clear and use != "direct effect"
+            elif pair in web.links and rows["kind"].iloc[0] == THIRD_SPECIES:
+                rival = rows["mirrored"].any() and (pair[0], names.get(key[2], key[2])) in web.links
+                found[key] = (
+                    ("TIM, or else its mirror: tick one", False) if rival else ("TIM", clear)
+                )
+    return found
+
+
+def _only(effects: Sequence[Sequence[str]], tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """A modification's mirror comes with it, being the same contrast."""
+    keys = [list(map(tuple, table.filter(ROLES).to_numpy())) for table in tables]
+    known, wanted = {key for own in keys for key in own}, set()
+    for effect in effects if isinstance(effects, Iterable) else [effects]:
+        if (key := tuple(map(str, np.ravel(effect)))) not in known:
+            raise TimlabError(
+                f"There is no estimate for {effect!r}. Give `effects` as a list of (focal, source) "
+                "or (focal, source, modifier), with the cages' names."
+            )
+        wanted |= {key, (key[0], *key[:0:-1])}
+    rows = (np.array([key in wanted for key in own], dtype=bool) for own in keys)
+    return [table[kept] for table, kept in zip(tables, rows, strict=True)]
+
+
+def _by_effect(table: pd.DataFrame) -> Any:
+    roles = [role for role in ROLES if role in table]
+    return table.dropna(subset="estimate").groupby(roles, sort=False)
+
+
+def _table(estimates: Any) -> pd.DataFrame:
+    table = estimates
+    if isinstance(estimates, xr.Dataset) and {"focal", "source"} <= set(estimates.dims):
+        table = coefficient_rows(estimates)
+    if not isinstance(table, pd.DataFrame) or not {"focal", "source", "estimate"} <= set(table):
+        raise TimlabError(
+            f"Expected estimates, not {type(estimates).__name__}. Give the result of "
+            "dynamic_index, interaction_matrix or modification_test, or a list of them."
+        )
+    if not {"time_unit", "biomass_unit"} <= table.attrs.keys():
+        raise TimlabError(
+            "The estimates have no units. Set `time_unit` and `biomass_unit` in their attrs."
+        )
+    return table
+
+
+def _simplest(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with the fewest other species present, which are least open to indirect effects."""
+    if "background" not in rows:
+        return rows
+    present = rows["background"].map(lambda levels: sum(map(bool, levels.values())))
+    return rows[present == present.min()]
+
+
+def _present(rows: pd.DataFrame, table: pd.DataFrame) -> set[str]:
+    if "background" not in rows:
+        return set(table["source"])
+    named = {name for levels in rows["background"] for name, level in levels.items() if level}
+    return named | set(table.attrs.get("pool", ()))
+
+
+def _coefficient(rows: pd.DataFrame) -> float:
+    """The mean, weighted by each row's precision if all cages vary alike."""
+    weights = None
+    if {"n_low", "n_high", "low", "high"} <= set(rows):
+        weights = (rows["high"] - rows["low"]) ** 2 / (1 / rows["n_low"] + 1 / rows["n_high"])
+    return float(np.average(rows["estimate"], weights=weights))
+
+
+def _modification(rows: pd.DataFrame) -> Modification:
+    """A line through the two indices, followed back to no modifier if that wasn't a treatment."""
+    span = rows["start_high"] - rows["start_low"]
+    slope, weights = rows["estimate"] / span, rows["n"] * (span * (rows["high"] - rows["low"])) ** 2
+    without = rows["index_low"] - slope * rows["start_low"]
+    return Modification(*(float(np.average(x, weights=weights)) for x in (without, slope)))

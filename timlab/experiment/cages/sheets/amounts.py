@@ -1,0 +1,119 @@
+"""A sheet's numbers for each species, and the unit that they come to."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timlab.errors import TimlabError, quoted, suggest
+from timlab.experiment.cages.dataset import INDIVIDUALS, SOME_MASS
+from timlab.experiment.cages.sheets.roles import Role, by_name
+from timlab.experiment.common import guessing, headers
+from timlab.io.table import Table
+from timlab.model.quantities import check_number
+
+Floats = NDArray[np.float64]
+Mass = Role | Sequence[float]  # Per individual, or a line's intercept and slope.
+
+
+def column_of(table: Table, role: Any, what: str, *, positive: bool = False) -> Floats:
+    bound = {"above" if positive else "at_least": 0.0}
+    if isinstance(role, str):
+        return table.numbers(role, **bound)
+    return np.full(len(table.rows), check_number(f"The {what}", role, **bound))
+
+
+def stocked_by_treatment(
+    table: Table, treatment: str | None, stocking: Mapping[Any, Mapping[str, float]] | None
+) -> dict[str, Floats]:
+    if not stocking:
+        return {}
+    if treatment is None:
+        raise TimlabError("`stocking` describes treatments. Name their column with `treatment`.")
+    plans = {label: by_name(plan) for label, plan in by_name(stocking).items()}
+    labels = table.texts(treatment, required=True)
+    if unknown := [label for label in dict.fromkeys(labels) if label and label not in plans]:
+        raise TimlabError(
+            f"'{table.name}', row {table.rows[labels.index(unknown[0])][0]}, column "
+            f"'{treatment}': the stocking doesn't say what {quoted(unknown)} stands for. "
+            + suggest(unknown[0], plans, otherwise="Add it, with {} if nothing was added.")
+        )
+    for label, plan in plans.items():
+        for name, amount in plan.items():
+            plan[name] = check_number(f"The stocking of '{name}' in '{label}'", amount, at_least=0)
+    names = dict.fromkeys(name for plan in plans.values() for name in plan)
+    return {n: np.array([plans.get(label, {}).get(n, 0.0) for label in labels]) for n in names}
+
+
+def stated_masses(table: Table, starts: Mapping[str, Role]) -> dict[str, Mass]:
+    """The masses on a sheet that timlab wrote, where a weighed species has none."""
+    columns = headers.columns_for(headers.MASS_OF_ONE, table.header)
+    own = {name: headers.parse(str(role)) for name, role in starts.items()}
+    if not any(header and header.name in columns for header in own.values()):
+        return {}
+    return {
+        name: columns.get(header.name, 1.0)
+        for name, header in own.items()
+        if header and (header.name in columns or header.unit != headers.COUNT)
+    }
+
+
+def mass_lines(
+    table: Table, masses: Mapping[str, Mass], species: Sequence[str]
+) -> tuple[Floats, Floats]:
+    """The intercepts by species, and the slopes by cage and species."""
+    if masses and (lacking := [name for name in species if name not in masses]):
+        raise TimlabError(
+            f"`unit_mass` lacks {quoted(lacking)}. Give it for every species, with 1 for any "
+            "that was weighed."
+        )
+    intercepts, slopes = [], []
+    for name in species:
+        mass, what = masses.get(name, 1.0), f"unit mass of '{name}'"
+        line: Sequence[Any] = mass if isinstance(mass, list | tuple) else (0, mass)
+        if len(line) != 2:
+            raise TimlabError(f"The {what} is {mass!r}. Give a number, or (intercept, slope).")
+        intercepts.append(check_number(f"The intercept of the {what}", line[0]))
+        slope = column_of(table, line[1], what, positive=True)
+        # A mass may be written once, or left blank where the species was absent.
+        if np.isnan(slope).all():
+            table.complain(0, line[1], "is blank; fill in the mass of one individual")
+        else:
+            slope[np.isnan(slope)] = np.nanmean(slope)
+        slopes.append(slope)
+    return np.array(intercepts), np.column_stack(slopes)
+
+
+def as_mass(amounts: Floats, lines: tuple[Floats, Floats], species: Sequence[str]) -> Floats:
+    """None stays none, whatever a line's intercept."""
+    mass = np.where(amounts == 0, 0.0, lines[0] + lines[1] * amounts)
+    for c, s in np.argwhere((amounts > 0) & (mass <= 0))[:1]:
+        raise TimlabError(
+            f"The line for '{species[s]}' turns {amounts[c, s]:g} into a mass of {mass[c, s]:.3g}. "
+            "Check its intercept, or use a mass per individual."
+        )
+    return mass
+
+
+def unit_of(roles: Sequence[Any], masses: Mapping[str, Mass], measure: str | None) -> str:
+    """The unit that the headers give."""
+    columns = [role for role in (masses.values() if masses else roles) if isinstance(role, str)]
+    units = list(dict.fromkeys(map(guessing.amount_unit_in, columns)))
+    named = [unit for unit in units if unit not in (headers.COUNT, SOME_MASS)]
+    if len(named) > 1:
+        raise TimlabError(
+            f"The columns mix the units {quoted(named)}. Restate them in one, or give the "
+            "`unit_mass` of each species."
+        )
+    weighed = masses or measure == "biomass" or SOME_MASS in units
+    return named[0] if named else SOME_MASS if weighed else INDIVIDUALS
+
+
+def share_notes(species: Sequence[str], start: Floats, end: Floats) -> list[str]:
+    return [
+        f"'{name}' never ends above 1, though it starts at {np.nanmax(x):g}. If its final column "
+        "is a proportion, choose the counts instead."
+        for name, x, y in zip(species, start.T, end.T, strict=True)
+        if (x >= 5).any() and (y % 1 > 0).any() and not (y > 1).any()
+    ]

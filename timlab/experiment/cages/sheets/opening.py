@@ -1,0 +1,58 @@
+"""A data sheet's cells, with any corrections typed over them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from timlab.errors import TimlabError, count, join
+from timlab.experiment.common import guessing
+from timlab.io.files import Source
+from timlab.io.grids import as_cell
+from timlab.io.table import Table, as_text, frame_table, read_table
+
+Correction = Sequence[Any]  # A row's number, a column's name, and what the cell should hold.
+
+
+def open_sheet(
+    source: Source | pd.DataFrame,
+    columns: Sequence[str] = (),
+    *,
+    corrections: Sequence[Correction] = (),
+    **options: Any,
+) -> Table:
+    """The table whose header has these columns, or else looks like a data sheet's."""
+    wanted = {column.strip().casefold() for column in columns}
+
+    def is_header(header: Sequence[str]) -> bool:
+        if wanted and wanted <= {name.casefold() for name in header}:
+            return True
+        long = all(guessing.guess_column(header, role) for role in ("cage", "census"))
+        return long or bool(guessing.guess_censuses(header))
+
+    if isinstance(source, pd.DataFrame):
+        table = frame_table(source, decimal=options.get("decimal"))
+    else:
+        table = read_table(source, is_header=is_header, **options)
+    if not table.rows:
+        raise TimlabError(f"'{table.name}' has a header but no cages. Add a row for each cage.")
+    _correct(table, corrections)
+    return table
+
+
+def _correct(table: Table, corrections: Sequence[Correction]) -> None:
+    rows, replaced = dict(table.rows), []
+    for correction in corrections:
+        if not isinstance(correction, list | tuple) or len(correction) != 3:
+            raise TimlabError(f"{correction!r} is no correction. Write (row, column, content).")
+        row, column, content = correction
+        if row not in rows:
+            raise TimlabError(f"'{table.name}' has no cage in row {row} to correct. Check the row.")
+        position, new = table.position(column), as_cell("" if content is None else content)
+        old, rows[row][position] = as_text(rows[row][position]), new
+        if old and old != as_text(new):
+            replaced.append(f"row {row}, '{column}', from '{old}' to '{as_text(new)}'")
+    if replaced:
+        table.notes.append(
+            f"'{table.name}': {count(len(replaced), 'cell')} corrected: {join(replaced, most=50)}."
+        )

@@ -1,0 +1,66 @@
+"""Cages as a data sheet that `read_cages` reads back unaided."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from timlab.experiment.cages.dataset import (
+    INDIVIDUALS,
+    cage_names,
+    check_cages,
+    exclusions,
+    factor_names,
+    remarks_on,
+    species_names,
+)
+from timlab.experiment.common import headers
+from timlab.experiment.common.headers import Header
+from timlab.io.writers import table_file
+from timlab.storage import write_atomically
+
+
+def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
+    """What to put in comes first, then the cells to fill, then what only timlab needs.
+
+    Amounts are rounded, so that a count that became a mass and back is whole again.
+    """
+    check_cages(cages)
+    unit, size = cages.attrs.get("biomass_unit", INDIVIDUALS), cages.sizes["cage"]
+    columns: dict[str, dict[str, Any]] = {role: {} for role in ("initial", "final", "level", "one")}
+    for name in species_names(cages):
+        own = cages.sel(species=name)
+        one = float(own.get("unit_mass", 1.0))
+        weighed = name in cages.attrs.get("weighed", "").splitlines()
+        counted = not weighed and (one != 1 or unit == INDIVIDUALS)
+        for role in ("initial", "final"):
+            header = Header(role, name, headers.COUNT if counted else unit)
+            amounts = own[role].to_numpy() / (one if counted else 1)
+            columns[role][str(header)] = [float(f"{x:.{digits}g}") for x in amounts]
+        columns["level"][str(Header("level", name))] = own["level"].to_numpy()
+        if counted and unit != INDIVIDUALS:
+            columns["one"][str(Header(headers.MASS_OF_ONE, name, unit))] = np.full(size, one)
+    duration = headers.duration_header(cages.attrs.get("time_unit", "day"))
+    return pd.DataFrame(
+        {
+            "cage": cage_names(cages),
+            "block": cages["block"].to_numpy() if "block" in cages else 1,
+            **{str(Header("factor", name)): cages[name].to_numpy() for name in factor_names(cages)},
+            **columns["initial"],
+            **columns["final"],
+            duration: cages["duration"].to_numpy(),
+            headers.EXCLUDED: exclusions(cages),
+            "notes": remarks_on(cages),
+            **columns["level"],
+            **columns["one"],
+            **({headers.ORIGIN: headers.SIMULATED} if cages.attrs.get("simulated") else {}),
+        }
+    )
+
+
+def write_cages(cages: xr.Dataset, path: str | os.PathLike[str], *, separator: str = ",") -> None:
+    """Save cages as an .xlsx or .csv data sheet. With `separator=";"`, decimals have commas."""
+    write_atomically(path, table_file(Path(path).name, sheet_of(cages), separator).data)

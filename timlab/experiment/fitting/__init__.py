@@ -1,1 +1,0 @@
-"""Fitting feeding trials and time series."""

@@ -1,0 +1,1 @@
+"""Statistics that know no kind of experiment: fits, the optimiser and intervals."""

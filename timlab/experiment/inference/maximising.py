@@ -1,0 +1,226 @@
+"""A likelihood's maximum, whether it is a clean one, and profile intervals."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, stats
+
+from timlab.engine.packing import Floats
+from timlab.experiment.inference.scales import Scales, Unknown
+from timlab.experiment.trials.counts import Counts
+from timlab.experiment.trials.model import Mechanism
+from timlab.experiment.trials.spline import Spline
+
+_FLAT = 30.0**2  # A variance on the search scale, which is about a logarithm: no information.
+_HOPELESS = 1e30
+
+
+class Peak(NamedTuple):
+    z: Floats
+    log_likelihood: float
+    covariance: Floats  # Of z. A parameter on its boundary is taken as known.
+    boundary: NDArray[np.bool_]
+    loose: NDArray[np.bool_]  # It runs off without end, or the likelihood doesn't depend on it.
+    settled: bool
+
+
+class Likelihood:
+    """The model's unknowns come first, and then any overdispersion."""
+
+    def __init__(self, model: Mechanism | Spline, eaten: Floats, name: str) -> None:
+        self.model, self.size = model, len(model.unknowns)
+        self._at = model.trials.conditions
+        self.counts = counts = Counts(self._at.offered, eaten, name)
+        usual = eaten.mean() + 1 if counts.replaced else counts.offered.mean()
+        if not counts.replaced and counts.offered.max() == 1:  # Lone prey can't be correlated.
+            counts.overdispersed = False
+        self._spread = [Unknown("overdispersion", 1 / usual, 0.0)] * counts.overdispersed
+        self.scales = Scales([*model.unknowns, *self._spread])
+
+    def starts(self) -> list[Floats]:
+        spread = [one.unit for one in self._spread]
+        return [self.scales.position(start + spread) for start in self.model.starts()]
+
+    def _scores(self, z: Floats) -> tuple[float, Floats]:
+        values = self.scales.values(z)
+        with np.errstate(all="ignore"):
+            found, slopes = self.model.feeding(values[: self.size], self._at)
+            each, by_feeding, by_spread = self.counts.log_likelihood(
+                found, values[-1] if self._spread else 0.0
+            )
+            scores = slopes * by_feeding
+            if self._spread:
+                scores = np.vstack([scores, by_spread])
+            total, scores = float(each.sum()), scores * self.scales.slopes(z)[:, None]
+            usable = math.isfinite(total + scores.sum())
+        return (total, scores) if usable else (-_HOPELESS, np.zeros_like(scores))
+
+    def loss(self, z: Floats) -> tuple[float, Floats]:
+        """Minus the log-likelihood, and its gradient."""
+        total, scores = self._scores(z)
+        return -total, -scores.sum(axis=1)
+
+    def climb(self, z: Floats, hold: int | None = None, *, care: float = 1e-5) -> Floats:
+        """The nearest maximum, with one unknown held if asked."""
+        z, free = self.scales.inside(z), np.arange(z.size) != hold
+        if not free.any():
+            return z
+        # In about these units each parameter has a standard error of 1, as the first step assumes.
+        scores = np.minimum(np.abs(self._scores(z)[1][free]), 1e6)
+        stretch = np.sqrt(1 + (scores**2).sum(axis=1))
+
+        def moved(x: Floats) -> Floats:
+            new = z.copy()
+            new[free] = x / stretch
+            return self.scales.inside(new)
+
+        def stretched(x: Floats) -> tuple[float, Floats]:
+            value, gradient = self.loss(moved(x))
+            return value, gradient[free] / stretch
+
+        found = optimize.minimize(
+            stretched,
+            z[free] * stretch,
+            jac=True,
+            method="SLSQP",  # L-BFGS-B wakes BLAS's threads, which takes longer than its work.
+            bounds=np.column_stack([self.scales.low[free], self.scales.high[free]])
+            * stretch[:, None],
+            options={"ftol": care, "maxiter": 100},
+        )
+        return moved(found.x) if np.isfinite(found.x).all() else z
+
+    def maximum(self, starts: list[Floats] | None = None) -> Peak:
+        ends = [self.climb(z) for z in starts or self.starts()]
+        z = self.climb(min(ends, key=lambda z: self.loss(z)[0]), care=1e-9)
+        value, gradient = self.loss(z)
+        for _ in range(30):  # Newton's method gives the last digits, and follows a runaway out.
+            boundary = self.scales.floored & (z <= 1e-9) & (gradient >= -1e-6)
+            far = ~boundary & (np.abs(z) >= self.scales.high - 1e-6)
+            covariance = self._covariance(z, ~boundary & ~far)
+            step = -covariance @ gradient
+            step /= max(1.0, np.abs(step).max() / 2)
+            gain = 0.0
+            for length in (1, 0.3, 0.03) if -gradient @ step > 1e-13 else ():
+                tried = self.scales.inside(z + length * step)
+                lower, slope = self.loss(tried)
+                if lower < value:
+                    z, gain, value, gradient = tried, value - lower, lower, slope
+                    break
+            if gain < 1e-8:
+                break
+        loose = far | (np.diag(covariance) > _FLAT)
+        settled = gain < 1e-4 and -gradient @ step < 0.01 and value < _HOPELESS
+        return Peak(np.where(boundary, 0.0, z), -value, covariance, boundary, loose, bool(settled))
+
+    def _covariance(self, z: Floats, free: NDArray[np.bool_]) -> Floats:
+        """The inverse of the observed information."""
+        rows = []
+        for step in 1e-5 * np.eye(z.size)[free]:
+            above, below = self.scales.inside(z + step), self.scales.inside(z - step)
+            rows.append((self.loss(above)[1] - self.loss(below)[1])[free] / (above - below).sum())
+        information, covariance = np.reshape(rows, (len(rows),) * 2), np.zeros((z.size,) * 2)
+        sizes, axes = np.linalg.eigh((information + information.T) / 2)
+        covariance[np.ix_(free, free)] = axes / np.maximum(np.abs(sizes), 1e-7) @ axes.T
+        return covariance
+
+    def critical(self, tested: int = 1) -> float:
+        """The fall in log-likelihood that is significant at 5%.
+
+        With the overdispersion estimated, it is what would be exact for normal errors.
+        """
+        trials = self._at.offered.size
+        if not self._spread or trials <= self.size:
+            return float(stats.chi2.ppf(0.95, tested)) / 2
+        left = trials - self.size
+        return trials / 2 * math.log1p(tested * stats.f.ppf(0.95, tested, left) / left)
+
+    def profile(self, peak: Peak, i: int, at: float, near: Floats | None = None) -> Floats:
+        """The best z whose entry i is `at`."""
+        start = (peak.z if near is None else near).copy()
+        guesses = [start]
+        if peak.covariance[i, i] > 0 and not peak.loose.any():
+            guesses.append(start + peak.covariance[i] / peak.covariance[i, i] * (at - start[i]))
+        start[i] = at
+        best = min(map(self.scales.inside, guesses), key=lambda z: self.loss(z)[0])
+        return self.climb(best, i)
+
+    def limit(self, peak: Peak, i: int, side: int, fall: float) -> tuple[float, Floats]:
+        """An end of parameter i's interval, and a higher point than the peak if one turned up."""
+        edge = float((self.scales.high if side > 0 else self.scales.low)[i])
+        inner, outer, near, goal = float(peak.z[i]), None, peak.z, math.sqrt(fall)
+        stride = min(math.sqrt(2 * fall * peak.covariance[i, i]) or 0.3, 1.0)
+        at = inner + side * stride
+        for _ in range(40):
+            at = min(at, edge) if side > 0 else max(at, edge)
+            z = self.profile(peak, i, at, near)
+            value, gradient = self.loss(z)
+            if (drop := value + peak.log_likelihood) < -1e-3:
+                return math.nan, z
+            root = math.sqrt(max(drop, 0.0))
+            if root < goal and at == edge:
+                return (edge if side < 0 and self.scales.floored[i] else side * math.inf), peak.z
+            if root < goal:
+                inner, near, stride = at, z, 2 * stride
+            else:
+                outer = at
+            # The root of the drop is nearly linear, and at a profile its slope is the gradient's.
+            slope = side * float(gradient[i]) / (2 * root) if root else 0.0
+            ahead = (goal - root) / slope if slope > 0 else stride
+            at += side * min(ahead, stride)
+            if outer is not None and not side * inner <= side * at <= side * outer:
+                at = (inner + outer) / 2
+            elif abs(goal - root) < 0.01:
+                break
+            if outer is not None and abs(outer - inner) < 1e-6:
+                break
+        return at, peak.z
+
+    def furthest(self, peak: Peak, goal: Callable[[Floats], float], edge: list[Floats]) -> float:
+        """The largest `goal` in the 95% region, from the best of some points on its `edge`.
+
+        That is the profile limit of a function of the unknowns.
+        """
+        floor = peak.log_likelihood - self.critical()
+
+        def is_inside(z: Floats) -> bool:
+            return bool(np.isfinite(z).all()) and -self.loss(z)[0] > floor - 0.05
+
+        start = max(filter(is_inside, [peak.z, *edge]), key=goal)
+        unit = 1 / np.sqrt(1 + (np.minimum(np.abs(self._scores(start)[1]), 1e6) ** 2).sum(axis=1))
+
+        def moved(x: Floats) -> Floats:
+            return self.scales.inside(x * unit)
+
+        found = optimize.minimize(
+            lambda x: -goal(moved(x)),
+            start / unit,
+            method="SLSQP",
+            bounds=np.column_stack([self.scales.low, self.scales.high]) / unit[:, None],
+            constraints={
+                "type": "ineq",
+                "fun": lambda x: -self.loss(moved(x))[0] - floor,
+                "jac": lambda x: -self.loss(moved(x))[1] * unit,
+            },
+            options={"ftol": 1e-6, "maxiter": 60},
+        )
+        best = max(filter(is_inside, [start, moved(found.x)]), key=goal)
+        endless = (np.abs(best) > self.scales.high - 1e-3)[: self.size].any()
+        return math.inf if endless else goal(best)
+
+    def intervals(self, peak: Peak) -> tuple[Peak, Floats]:
+        """95% limits of z, by (side, unknown), with the peak, which profiling may have bettered."""
+        fall, limits = self.critical(), np.tile(peak.z, (2, 1))
+        for _ in range(4):
+            higher = None
+            for i, side in np.ndindex(self.size, 2):
+                limits[side, i], z = self.limit(peak, i, 2 * side - 1, fall)
+                if z is not peak.z:
+                    higher = z
+                    break
+            if higher is None:
+                return peak, limits
+            peak = self.maximum([higher])
+        return peak._replace(settled=False), limits * np.nan

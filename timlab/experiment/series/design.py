@@ -1,0 +1,173 @@
+"""Planning time series: their layout, a first design for a web, and simulated counts."""
+
+import dataclasses
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from timlab import limits
+from timlab.analysis.output_times import natural_duration
+from timlab.analysis.simulate import simulate
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, quiet
+from timlab.experiment.cages.dataset import RELATIVE
+from timlab.experiment.cages.planning.design import Design
+from timlab.experiment.cages.planning.proposals import guess_web
+from timlab.experiment.common.tables import series_columns
+from timlab.experiment.common.units import time_factor
+from timlab.model.catalogue import Frozen
+from timlab.model.quantities import check_count, check_number
+from timlab.model.web import FoodWeb, check_web
+
+_STOCKED = "stocked"
+_DETECTABLE = 1e-3  # Of a species' highest level. Logs of less would flatter any design.
+_MOST_PROPOSED = 6
+
+
+@dataclass(frozen=True)
+class SeriesDesign:
+    """Runs of a community, from each combination of starting `levels`, in the web's unit.
+
+    The species in `levels` are counted at evenly spaced `censuses`, the first at time 0 and the
+    last at `duration`. The web's other species are there at their biomass, and aren't counted.
+    A `time_unit` of None is the web's own.
+    """
+
+    levels: Mapping[str, Sequence[float]]
+    _: KW_ONLY
+    duration: float
+    censuses: int = 11
+    replicates: int = 3
+    time_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.levels, Mapping) or not self.levels:
+            raise TimlabError("There are no species to count. Give levels, as {'cod': [1, 4]}.")
+        object.__setattr__(self, "levels", Frozen(map(_checked_levels, self.levels.items())))
+        check_number("duration", self.duration, above=0)
+        if not (self.time_unit is None or (isinstance(self.time_unit, str) and self.time_unit)):
+            raise TimlabError(f"The time unit is {self.time_unit!r}. Give text, or None.")
+        check_count("censuses", self.censuses, at_least=2)
+        check_count("replicates", self.replicates, at_least=1)
+        rows = math.prod(map(len, self.levels.values())) * self.replicates * self.censuses
+        limits.check_limit("The design", rows, limits.CAGES, "censuses", "Use fewer levels.")
+
+    @property
+    def treatments(self) -> list[dict[str, float]]:
+        """The start of each, leaving out the one with nothing in it."""
+        starts = itertools.product(*self.levels.values())
+        return [dict(zip(self.levels, start, strict=True)) for start in starts if any(start)]
+
+    @property
+    def times(self) -> Floats:
+        return np.linspace(0, self.duration, self.censuses)
+
+    def replace(self, **changes: Any) -> "SeriesDesign":
+        return dataclasses.replace(self, **changes)
+
+    def layout(self) -> pd.DataFrame:
+        """A data sheet, blank but for the species that are left out. `fit_series` reads it."""
+        rows = [
+            [number, replicate + 1, float(f"{time:.10g}")]
+            + [np.nan if level else 0.0 for level in start.values()]
+            + [describe_start(start)]
+            for number, start in enumerate(self.treatments, 1)
+            for replicate in range(self.replicates)
+            for time in self.times
+        ]
+        clock = f"time ({self.time_unit})" if self.time_unit else "time"
+        return pd.DataFrame(rows, columns=["treatment", "replicate", clock, *self.levels, _STOCKED])
+
+
+def _checked_levels(item: tuple[str, Any]) -> tuple[str, tuple[float, ...]]:
+    name, given = item
+    plain = isinstance(name, str) and name.strip().casefold() not in ("", _STOCKED)
+    if not plain or series_columns([name]) or re.fullmatch(r"t|time\b.*", name, re.IGNORECASE):
+        raise TimlabError(f"{name!r} can't head a species' column in the sheet. Rename it.")
+    values = np.ravel(np.array(given, dtype=object))
+    levels = sorted({check_number(f"A level of '{name}'", x, at_least=0) for x in values})
+    if not any(levels):
+        raise TimlabError(f"'{name}' is never stocked. Give it a level above 0.")
+    return name, tuple(levels)
+
+
+def describe_start(start: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {level:g}" for name, level in start.items() if level)
+
+
+def propose_series(web: FoodWeb) -> SeriesDesign:
+    """Counts of a small web, or of a TIM's or link's species, from away from their equilibrium."""
+    key = next(iter(web.tims), next(iter(web.links), ()))[:3]
+    few = len(web.species) <= _MOST_PROPOSED
+    names = list(web.species if few else dict.fromkeys(key) or web.species)[:_MOST_PROPOSED]
+    levels = {
+        name: [
+            float(f"{share * (web.species[name].biomass or 10):.2g}")
+            for share in ((0.5, 1.5) if name == (key[2:] or names)[0] else (0.5,))
+        ]
+        for name in names
+    }
+    part = web.remove(*(name for name in web.species if name not in levels))
+    duration = float(f"{natural_duration(part) / 5:.2g}")
+    return SeriesDesign(levels, duration=duration, time_unit=web.time_unit)
+
+
+def guess_series_web(design: SeriesDesign, foods: Mapping[str, str]) -> FoodWeb:
+    """Placeholder rates, at which each consumer eats about 30% of its food in a tenth of a run."""
+    stocked = {name: [x for x in levels if x] for name, levels in design.levels.items()}
+    clock = design.time_unit or RELATIVE
+    return guess_web(
+        Design(stocked, requires=foods, duration=design.duration / 10, time_unit=clock)
+    )
+
+
+def web_times(web: FoodWeb, design: SeriesDesign) -> Floats:
+    both = design.time_unit and web.time_unit
+    return design.times * (time_factor(design.time_unit or "", web) if both else 1.0)
+
+
+def spread_of(measurement: float) -> float:
+    """The standard deviation of ln count, for this coefficient of variation."""
+    return math.sqrt(math.log1p(measurement**2))
+
+
+def expected_series(web: FoodWeb, design: SeriesDesign) -> Floats:
+    """The true counts, by (treatment, census, species)."""
+    check_web(web)
+    if not isinstance(design, SeriesDesign):
+        raise TimlabError(f"Expected a SeriesDesign, not a {type(design).__name__}. Make one.")
+    runs, times = [], web_times(web, design)
+    for start in design.treatments:
+        with quiet():
+            run = simulate(web, times[-1], start=start, times=times, threshold=0)
+        if run.attrs["status"] != "ok":
+            raise TimlabError(f"From {describe_start(start)}, the run ends: {run.attrs['status']}")
+        runs.append(run["biomass"].sel(species=list(start)).to_numpy())
+    least = np.array(
+        [min(_DETECTABLE * x[-1], min(filter(None, x))) for x in design.levels.values()]
+    )
+    return np.where(np.array(runs) < 0.999 * least, 0.0, runs)
+
+
+def virtual_series(
+    web: FoodWeb, design: SeriesDesign, *, measurement: float = 0.1, seed: int = 0
+) -> pd.DataFrame:
+    """The design's data sheet, with simulated counts.
+
+    `measurement` is the coefficient of variation of a count. A held species is known exactly. One
+    below its lowest stocking, and below a thousandth of its highest, is counted as 0.
+    """
+    noise = spread_of(check_number("measurement", measurement, at_least=0))
+    rng = np.random.default_rng(check_count("The seed", seed, at_least=0))
+    truth = np.repeat(expected_series(web, design), design.replicates, axis=0)
+    spreads = [0.0 if web.species[name].held else noise for name in design.levels]
+    sheet = design.layout()
+    sheet[list(design.levels)] = np.vstack(list(truth * rng.lognormal(0, spreads, truth.shape)))
+    sheet.attrs = {"name": "the planned series", "simulated": True, "seed": seed}
+    return sheet

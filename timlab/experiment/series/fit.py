@@ -1,0 +1,236 @@
+"""Which rates explain how abundances changed? Fitting a web to time series."""
+
+import math
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+from timlab.analysis.results import attributes
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, caution, check_choice, count, join
+from timlab.experiment.series.data import SeriesData, read_series
+from timlab.experiment.series.model import FINE, ROUGH, SeriesModel, precision_of, step_for
+from timlab.experiment.series.result import SeriesFit
+from timlab.model import addresses
+from timlab.model.addresses import Address
+from timlab.model.parts import TIM, names_in
+from timlab.model.quantities import check_count
+from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import Progress, obey, tracked
+
+_ENTANGLED = 1000.0  # A variance inflation factor.
+
+
+def fit_series(
+    web: FoodWeb,
+    data: SeriesData | Sequence[SeriesData],
+    addresses: Sequence[Address] | None = None,
+    *,
+    time: str | None = None,
+    abundance: Mapping[str, str] | str | None = None,
+    species: str | None = None,
+    series: str | Sequence[str] | None = None,
+    scale: str = "log",
+    starts: int = 12,
+    seed: int = 0,
+    compare: bool = True,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+    **reading: Any,
+) -> SeriesFit:
+    """Fit the numbers at `addresses`, and each series' starting state, by least squares.
+
+    Without `addresses`, the web's unknown and assumed rates and its TIMs' parameters are fitted.
+    `data` is a file, a DataFrame or a result of `simulate`, or a list of them. It is in the web's
+    units, unless its headers give others. `time` names a column of numbers or dates, `series` those
+    that tell runs apart ("" for none), and `abundance` maps species to columns. For a row per
+    species, name the `species` and `abundance` columns. All are guessed from usual headers.
+    `reading` takes `where`, `sheet`, `encoding`, `decimal` and `dates` (as in `read_cages`).
+
+    `scale` is "log" or "raw". The search begins at `starts` places, drawn with the `seed`. With
+    `compare`, a web that has TIMs is also fitted without them.
+    """
+    check_web(web)
+    check_choice("scale", scale, ("log", "raw"))
+    starts, seed = check_count("starts", starts, at_least=1), check_count("seed", seed, at_least=0)
+    roles: dict[str, Any] = {
+        "time": time,
+        "abundance": abundance,
+        "species": species,
+        "series": series,
+    }
+    found, notes = read_series(web, data, **roles, **reading)
+    fitted = checked_addresses(web, addresses)
+    models = [SeriesModel(web, found, fitted, scale == "log")]
+    if compare and web.tims:
+        plain = [address for address in fitted if len(address) < 4]
+        models.append(SeriesModel(web.replace(tims=[]), found, plain, scale == "log"))
+    if (seen := models[0].observed.size) <= (size := len(models[0].scales.names)):
+        raise TimlabError(
+            f"{count(seen, 'observation')} can't give {count(size, 'parameter')}, counting the "
+            "starting states. Fit fewer rates, or add censuses."
+        )
+    rng, ends = np.random.default_rng(seed), [list[_End]() for _ in models]
+    tasks = [(i, z) for i, model in enumerate(models) for z in model.starts(starts, rng)]
+    for i, z in tracked(tasks, "starts", progress, cancel):
+        ends[i].append(_descend(models[i], z, ROUGH, cancel))
+    settings = {"scale": scale, "starts": starts, "seed": seed}
+    fit, *others = (
+        _result(model, own, notes, settings, cancel)
+        for model, own in zip(models, ends, strict=True)
+    )
+    for note in fit.notes:
+        caution(note)
+    return replace(fit, without_tims=others[0]) if others else fit
+
+
+def fittable_addresses(web: FoodWeb) -> list[Address]:
+    return [
+        (number, *(part.key if isinstance(part, TIM) else names_in(part)))
+        for group in (web.tims, web.species, web.links, web.effects)
+        for part in group.values()
+        for number in addresses.rates_of(part)
+        if number != "biomass"
+    ]
+
+
+def usual_addresses(web: FoodWeb) -> list[Address]:
+    assumed = web.assumed
+    return [x for x in fittable_addresses(web) if len(x) > 3 or x in assumed or web.get(x) is None]
+
+
+def checked_addresses(web: FoodWeb, given: Sequence[Address] | None) -> list[Address]:
+    given = usual_addresses(web) if given is None else given
+    listed: Any = [given] if given and isinstance(given[0], str) else given
+    if not listed:
+        raise TimlabError(
+            "There is nothing to fit. Give addresses, such as [('growth', species), ('attack', "
+            "resource, consumer)]."
+        )
+    parts = [addresses.locate(web, address) for address in listed]
+    whole = (
+        (x[0], *part.key) if isinstance(part, TIM) else tuple(x)
+        for x, part in zip(listed, parts, strict=True)
+    )
+    return list(dict.fromkeys(whole))
+
+
+class _End(NamedTuple):
+    z: Floats
+    cost: float
+    jacobian: Floats
+    settled: bool
+
+
+def _descend(
+    model: SeriesModel, z: Floats, tolerance: float, cancel: threading.Event | None
+) -> _End:
+    def misses(x: Floats) -> Floats:
+        obey(cancel)
+        return model.residuals(x, tolerance)
+
+    step, care = step_for(tolerance), 1e-4 if tolerance == ROUGH else 1e-12
+    found = optimize.least_squares(
+        misses,
+        z,
+        lambda x: model.jacobian(misses, x, model.series, step),
+        bounds=(model.scales.low, model.scales.high),
+        ftol=care,
+        xtol=1e-9,
+        gtol=1e-12,
+        max_nfev=40 if tolerance == ROUGH else 300,
+    )
+    return _End(found.x, 2 * found.cost, found.jac, found.status > 0)
+
+
+def _result(
+    model: SeriesModel,
+    ends: list[_End],
+    notes: list[str],
+    settings: dict[str, Any],
+    cancel: threading.Event | None,
+) -> SeriesFit:
+    end = _descend(model, min(ends, key=lambda end: end.cost).z, FINE, cancel)
+    scales, seen, size = model.scales, model.observed.size, len(model.fitted)
+    boundary = scales.floored & (end.z < 1e-6) & (end.cost > 1e-12 * seen)
+    z, names = np.where(boundary, 0.0, end.z), np.array(scales.names)
+    covariance, inflation, loose = precision_of(end.jacobian, ~boundary)
+    loose = ~boundary & (loose | (np.abs(z) > scales.high - 1e-3))
+    covariance = covariance * end.cost / (seen - z.size)
+    values, errors = scales.values(z), np.sqrt(np.diag(covariance)) * scales.slopes(z)
+    errors = np.where(loose | boundary, np.nan, errors)
+    reach = stats.t.ppf(0.975, seen - z.size) * errors
+    ratio = np.exp(np.minimum(reach / np.where(scales.positive, values, 1), 200))
+    least = np.where(scales.floored, scales.values(0 * z), -np.inf)
+    parameters = pd.DataFrame(
+        {
+            "estimate": np.where(loose, np.nan, values),
+            "se": errors,
+            "ci_low": np.where(scales.positive, values / ratio, np.maximum(values - reach, least)),
+            "ci_high": np.where(scales.positive, values * ratio, values + reach),
+            "address": [*model.fitted, *[None] * (z.size - size)],
+        },
+        index=scales.names,
+    )
+
+    predicted, own = model.predicted(z, FINE), []
+    if np.isnan(predicted).any():
+        own.append(
+            "No values were found at which the web runs to the end. Check its units and rates."
+        )
+    elif loose.any():
+        own.append(
+            f"The data can't tell apart, or say nothing of: {join(names[loose])}. "
+            "Fit fewer of these, or add series that start elsewhere."
+        )
+    elif not end.settled:
+        own.append("The search didn't converge. Fit fewer rates, or use more `starts`.")
+    converged = not own
+    entangled = (inflation > _ENTANGLED) & (errors > 0.5 * np.abs(values))
+    if converged and entangled.any():
+        own.append(
+            f"The data can hardly tell apart: {join(names[entangled])}. Trust their combined "
+            "effect more than any one, or add series that start elsewhere."
+        )
+    if boundary.any():
+        own.append(f"At the least possible value, with no error: {join(names[boundary])}.")
+    agreeing = sum(bool(one.cost <= 1.01 * end.cost + 1e-8 * seen) for one in ends)
+    if converged and agreeing < 2 < len(ends):
+        own.append(
+            "At most one start led to this optimum, so a better may exist. Use more `starts`."
+        )
+
+    web, rss = model.web, end.cost * model.unit**2
+    for address, value in zip(model.fitted, values.tolist(), strict=False):
+        web = web.set(address, value)
+    parameters.attrs = attrs = attributes(web, **settings, starts_agreeing=agreeing)
+    del attrs["notes"]
+    observed = {
+        "series": np.repeat([one.name for one in model.data], [s.time.size for s in model.data]),
+        "time": np.concatenate([one.time for one in model.data]),
+        "species": [model.names[i] for one in model.data for i in one.species],
+        "observed": np.concatenate([one.amount for one in model.data]),
+        "fitted": predicted,
+        "residual": model.residuals(z, FINE) * model.unit,
+    }
+    return SeriesFit(
+        f"{count(size, 'rate')} fitted to {count(seen, 'observation')} in {len(model.data)} series",
+        parameters,
+        pd.DataFrame(observed),
+        -seen / 2 * (math.log(2 * math.pi * max(rss, 1e-300) / seen) + 1),
+        z.size + 1,
+        converged,
+        tuple(names[boundary].tolist()),
+        (*own, *model.notes, *notes),
+        attrs,
+        rss,
+        web,
+        None,
+        model,
+        (z, covariance),
+    )

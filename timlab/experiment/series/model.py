@@ -1,0 +1,253 @@
+"""A web as a model of time series: its unknowns, where to start looking, and its residuals."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from timlab.engine.packing import Floats, require_numbers
+from timlab.engine.trajectory import integrate
+from timlab.engine.tuning import Tunable
+from timlab.errors import TimlabError, count, quoted
+from timlab.experiment.inference.scales import Scales, Unknown
+from timlab.experiment.series.data import Series
+from timlab.experiment.trials.model import strength_of
+from timlab.model import addresses
+from timlab.model.addresses import Address
+from timlab.model.parts import TIM, Effect, Link
+from timlab.model.quantities import quantities
+from timlab.model.web import FoodWeb
+
+ROUGH, FINE = 1e-7, 1e-11  # The integrator's tolerance in searching, and at the end.
+_BUDGET = 5e-4  # A wild guess is given up after some milliseconds.
+_ASTRAY = 30.0  # The residual of a run that failed, in units of ln abundance or of the largest.
+
+
+class Precision(NamedTuple):
+    covariance: Floats  # If the residuals had a variance of 1.
+    inflation: Floats  # Of each variance, by the other unknowns.
+    loose: NDArray[np.bool_]  # True for what the data say nothing of.
+
+
+def step_for(tolerance: float) -> float:
+    """For differences. It is absolute, and well above the integrator's own error."""
+    return 0.1 * math.sqrt(tolerance)
+
+
+def precision_of(jacobian: Floats, free: NDArray[np.bool_] | None = None) -> Precision:
+    seen, size = jacobian.shape
+    kept = np.full(size, True) if free is None else free
+    lengths = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
+    padded = np.vstack([jacobian / lengths, np.zeros((max(size - seen, 0), size))])
+    _, sizes, axes = np.linalg.svd(padded[:, kept], full_matrices=False)
+    inverse = np.zeros((size, size))
+    inverse[np.ix_(kept, kept)] = axes.T / np.maximum(sizes, 1e-9) ** 2 @ axes
+    inflation = np.diag(inverse)
+    # Past these, what is left of a parameter's own effect is the error of the differences.
+    loose = (inflation > 1e9) | (lengths < 1e-4)
+    lengths = np.maximum(lengths, 1e-9)
+    return Precision(inverse / np.outer(lengths, lengths), inflation, loose)
+
+
+class SeriesModel:
+    """The unknowns are the addresses, and then the start of each species seen in each series."""
+
+    def __init__(
+        self, web: FoodWeb, data: Sequence[Series], fitted: Sequence[Address], log: bool
+    ) -> None:
+        self.fitted, self.log, self.names = list(fitted), log, list(web.species)
+        self.notes: list[str] = []
+        self._held = np.array([one.held for one in web.species.values()])
+        self._usual = self._usual_amounts(web, data)
+        gaps = np.concatenate([np.diff(np.unique(one.time)) for one in data])
+        if not gaps.size:
+            raise TimlabError(
+                "Each series has a single time. Check the `time` and `series` columns."
+            )
+        self._pace = math.sqrt(np.median(gaps) * max(np.ptp(one.time) for one in data))
+        unknowns = [self._unknown(web, address) for address in fitted]
+        self._known = [web.get(address) for address in fitted]
+        self._lay_out(data, unknowns)
+        self.scales = Scales(unknowns)
+        seen = {self.names[i] for one in data for i in one.species}
+        for name in seen:  # A relative form then has its reference, if it had none.
+            if web.species[name].biomass is None:
+                web = web.set(("biomass", name), float(self._usual[self.names.index(name)]))
+        for address, one, known in zip(fitted, unknowns, self._known, strict=False):
+            web = web.set(address, (one.least or 0) + one.unit) if known is None else web
+        require_numbers(web, biomass=True)
+        self.web, self._system = web, Tunable(web, fitted)
+        free = [i for i, held in enumerate(self._held) if not held]
+        for run in data:
+            unseen = [self.names[i] for i in free if i not in run.species]
+            note = (
+                f"Not counted{f' in {run.name}' * bool(seen & set(unseen))}, and so started at the "
+                f"web's biomass: {quoted(unseen)}. Enter 0 for a species that wasn't there."
+            )
+            self.notes += [note] * (bool(unseen) and note not in self.notes)
+
+    def _usual_amounts(self, web: FoodWeb, data: Sequence[Series]) -> Floats:
+        who, what = (np.concatenate([one[i] for one in data]) for i in (2, 3))
+        means = [what[(who == i) & (what > 0)] for i in range(len(self.names))]
+        pairs = zip(means, web.species.values(), strict=True)
+        return np.array([x.mean() if x.size else one.biomass or 1.0 for x, one in pairs])
+
+    def _unknown(self, web: FoodWeb, address: Address) -> Unknown:
+        part, number = addresses.locate(web, address), address[0]
+        label = addresses.describe_address(web, address)
+        if number not in (*addresses.rates_of(part), "biomass"):
+            raise TimlabError(f"The {label} doesn't enter the dynamics. Leave it out of the fit.")
+        usual = [self._usual[self.names.index(name)] for name in address[1:4]]
+        rule = quantities(type(part.form if isinstance(part, TIM) else part))[number]
+        size = usual[0] if isinstance(part, Effect) else usual[-1]
+        unit, least = self._pace**rule.time * size**rule.biomass, rule.at_least
+        if isinstance(part, Link):
+            unit *= {
+                "attack": usual[0] ** (1 - (part.hill or 1)) / usual[1],
+                "efficiency": usual[1] / usual[0],
+                "handling": 0.3 * usual[1] / usual[0],
+            }.get(number, 1)
+        if isinstance(part, TIM) and part.target == "interference":
+            strength, nothing = strength_of(type(part.form))
+            least = {strength: nothing, "start": 1.0}.get(number, least)
+        positive = rule.above is not None or number == "biomass"
+        return Unknown(label, float(unit), None if positive else least, positive)
+
+    def _lay_out(self, data: Sequence[Series], unknowns: list[Unknown]) -> None:
+        self.data: list[Series] = []
+        self._starts: list[tuple[dict[int, float], dict[int, int]]] = []  # Given, and unknown.
+        zeros = 0
+        for one in data:
+            given, sought = dict[int, float](), dict[int, int]()
+            for i in np.unique(one.species).tolist():
+                own, name = one.species == i, self.names[i]
+                if ("biomass", name) in self.fitted:
+                    raise TimlabError(
+                        f"The start of '{name}' is always fitted. Leave its biomass out."
+                    )
+                if (self._held[i] and not np.ptp(one.amount[own])) or not one.amount[own].any():
+                    given[i] = float(one.amount[own].mean())
+                    continue
+                some = own & (one.amount > 0)
+                if (one.time[own & ~some] < one.time[some].min()).sum() > 1:
+                    self.notes.append(
+                        f"'{name}' is 0 at first{f' in {one.name}' * bool(one.name)}, and is taken "
+                        "to be there but rare. If it was added later, start the series then."
+                    )
+                first = float(one.amount[some][one.time[some].argmin()])
+                sought[i] = len(unknowns)
+                where = f" in {one.name}" * (len(data) > 1)
+                unknowns.append(Unknown(f"start of {name}{where}", first, positive=True))
+            kept = np.isin(one.species, list(sought))
+            zeros += int((kept & (one.amount == 0)).sum()) * self.log
+            if (kept := kept & ((one.amount > 0) | (not self.log))).any():
+                self.data.append(Series(one.name, *(x[kept] for x in one[1:])))
+                self._starts.append((given, sought))
+        if not self.data:
+            raise TimlabError("Every abundance is 0, or of a held species. Check the columns.")
+        if zeros:
+            self.notes.append(f"{count(zeros, 'zero')} left out, having no logarithm.")
+        self._grids = [np.unique(s.time - s.time.min(), return_inverse=True) for s in self.data]
+        self.observed = self._scaled(np.concatenate([one.amount for one in self.data]))
+        self.series = np.repeat(np.arange(len(self.data)), [one.time.size for one in self.data])
+        self.unit = 1.0 if self.log else float(self.observed.max())
+
+    def _scaled(self, amounts: Floats) -> Floats:
+        return np.log(np.maximum(amounts, 1e-300)) if self.log else amounts
+
+    def _start(self, values: Floats, series: int) -> Floats:
+        start, (given, sought) = self._system.start.copy(), self._starts[series]
+        start[list(given)], start[list(sought)] = (
+            list(given.values()),
+            values[list(sought.values())],
+        )
+        return start
+
+    def run(self, z: Floats, series: int, times: Floats, tolerance: float) -> Floats:
+        """Biomass by (time since the series began, species), NaN from where the run failed."""
+        self._system.tune(values := self.scales.values(z))
+        start = self._start(values, series)
+        budget = _BUDGET * len(self.names) * (1 if tolerance == ROUGH else 30)
+        with np.errstate(all="ignore"):
+            run = integrate(
+                self._system, start, times, threshold=0 * start, tolerance=tolerance, budget=budget
+            )
+        reached = len(run.time) - (run.status != "ok")
+        biomass = np.full((times.size, start.size), np.nan)
+        biomass[:reached] = run.biomass[:reached]
+        return biomass
+
+    def predicted(self, z: Floats, tolerance: float) -> Floats:
+        return np.concatenate(
+            [
+                self.run(z, i, times, tolerance)[rows, self.data[i].species]
+                for i, (times, rows) in enumerate(self._grids)
+            ]
+        )
+
+    def residuals(self, z: Floats, tolerance: float) -> Floats:
+        """In `unit`s, and bounded, so that a wild guess leaves the search somewhere to go."""
+        misses = (self.observed - self._scaled(self.predicted(z, tolerance))) / self.unit
+        return np.where(np.isnan(misses), _ASTRAY, np.clip(misses, -_ASTRAY, _ASTRAY))
+
+    def jacobian(
+        self, function: Callable[[Floats], Floats], z: Floats, series: Any, step: float
+    ) -> Floats:
+        """Of a function whose entries each belong to one of the `series`.
+
+        No start affects another series, so one run of them all moves a start in each.
+        """
+        base, groups = function(z), [{i: np.arange(len(series))} for i in range(len(self.fitted))]
+        rows = [np.flatnonzero(series == k) for k in range(len(self.data))]
+        columns = zip_longest(*(sought.values() for _, sought in self._starts))
+        starts = [{i: rows[k] for k, i in enumerate(own) if i is not None} for own in columns]
+        found = np.zeros((base.size, z.size))
+        for group in (*groups, *starts):
+            slopes = (function(z + step * np.isin(np.arange(z.size), list(group))) - base) / step
+            for i, own in group.items():
+                found[own, i] = slopes[own]
+        return found
+
+    def starts(self, number: int, rng: np.random.Generator) -> list[Floats]:
+        """The web's own values; those that match the series' slopes; and scatter about both."""
+        plain = np.where(self.scales.floored, 0.5, 0.0)
+        own = self.scales.values(plain)
+        own[: len(self._known)] = [
+            x if k is None else k for k, x in zip(self._known, own, strict=False)
+        ]
+        bases = [self.scales.position(own), self._matching_slopes(plain)]
+        scatter = np.where(np.arange(plain.size) < len(self.fitted), 0.8, 0.3)
+        more = [bases[i % 2] + scatter * rng.normal(size=plain.size) for i in range(number - 2)]
+        reflected = (np.where(self.scales.floored, np.abs(z), z) for z in [*bases, *more])
+        return [self.scales.inside(z) for z in reflected][:number]
+
+    def _matching_slopes(self, z: Floats) -> Floats:
+        """A fit of per-capita growth between censuses, which needs no run and so can't blow up."""
+        states, slopes, size = [], [], len(self.fitted)
+        for i, (one, (times, rows)) in enumerate(zip(self.data, self._grids, strict=True)):
+            ln = np.full((times.size, len(self.names)), np.nan)
+            ln[rows, one.species] = np.log(np.where(one.amount > 0, one.amount, np.nan))
+            middle = np.exp((ln[1:] + ln[:-1]) / 2)
+            states.append(np.where(np.isnan(middle), self._start(self.scales.values(z), i), middle))
+            slopes.append(np.diff(ln, axis=0) / np.diff(times)[:, None])
+        every = 1 + sum(map(len, states)) // 200
+        at, wanted = np.vstack(states)[::every], np.vstack(slopes)[::every]
+        if not size or not (known := np.isfinite(wanted)).any():
+            return z
+
+        def misses(x: Floats) -> Floats:
+            self._system.tune(self.scales.values(np.append(x, z[size:])))
+            found = np.array([self._system.per_capita(state) for state in at])
+            wrong = np.nan_to_num((found - wanted)[known] * self._pace, nan=1e3).clip(-1e3, 1e3)
+            return np.append(wrong, 0.05 * (x - z[:size]))  # Holds what the slopes say nothing of.
+
+        bounds = self.scales.low[:size], self.scales.high[:size]
+        with suppress(ValueError), np.errstate(all="ignore"):
+            found = optimize.least_squares(misses, z[:size] + 0.01, bounds=bounds, max_nfev=20)
+            return np.append(found.x, z[size:])
+        return z

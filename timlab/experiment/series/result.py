@@ -1,0 +1,108 @@
+"""A web fitted to time series: its predictions, and its way into a web."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from timlab.analysis.results import biomass_unit, text, time_label, variable
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError
+from timlab.experiment.cages.applying import Applied, refilled
+from timlab.experiment.inference.fit import Fit, akaike_weights
+from timlab.experiment.series.model import FINE, SeriesModel
+from timlab.model import addresses
+from timlab.model.quantities import check_number
+from timlab.model.web import FoodWeb, check_web
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesFit(Fit):
+    """`rss` is the residual sum of squares, `web` has the fitted rates, and `without_tims` is the
+    same fit with no TIM. Errors are Gauss–Newton ones, which take residuals for independent."""
+
+    rss: float
+    web: FoodWeb
+    without_tims: "SeriesFit | None"
+    _model: SeriesModel
+    _optimum: tuple[Floats, Floats]
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """The fits with and without TIMs, ranked by AICc."""
+        fits = {"with TIMs" if self.web.tims else "no TIM": self}
+        fits |= {"no TIM": self.without_tims} if self.without_tims else {}
+        numbers = ("size", "rss", "log_likelihood", "aicc", "converged")
+        table = pd.DataFrame(
+            [{"model": name} | {n: getattr(fit, n) for n in numbers} for name, fit in fits.items()]
+        )
+        table["delta"], table["weight"] = akaike_weights(table["aicc"])
+        return table.sort_values("aicc", ignore_index=True)
+
+    def predict(self, times: ArrayLike | None = None) -> xr.Dataset:
+        """`biomass(series, time, species)`, with its 95% interval `ci_low` to `ci_high` by the
+        delta method. It is NaN before a series began."""
+        model, (z, covariance) = self._model, self._optimum
+        seen = self.residuals["time"]
+        asked = np.linspace(seen.min(), seen.max(), 201) if times is None else np.ravel(times)
+        grid = np.unique([check_number("A time", time) for time in asked.tolist()])
+        shape = (len(model.data), grid.size, len(model.names))
+
+        def ln_biomass(x: Floats) -> Floats:
+            out = np.full(shape, np.nan)
+            for i, one in enumerate(model.data):
+                if (begun := grid >= one.time.min()).any():
+                    out[i, begun] = model.run(x, i, grid[begun] - one.time.min(), FINE)
+            return np.ravel(np.log(np.maximum(out, 1e-300)))
+
+        series = np.indices(shape)[0].ravel()
+        ln, slopes = ln_biomass(z), model.jacobian(ln_biomass, z, series, 1e-6)
+        variance = np.einsum("ti,ij,tj->t", slopes, covariance, slopes).clip(0)
+        reach = stats.t.ppf(0.975, len(seen) - z.size) * np.sqrt(variance).clip(max=50)
+        reach = reach if self.converged else reach * np.nan
+        ends = {"biomass": ln, "ci_low": ln - reach, "ci_high": ln + reach}
+        titles = ("fitted biomass", "lower 95% limit", "upper 95% limit")
+        dims, unit = ("series", "time", "species"), biomass_unit(self.web)
+        return xr.Dataset(
+            {
+                name: variable(dims, np.where(ln < -690, 0, np.exp(x)).reshape(shape), title, unit)
+                for (name, x), title in zip(ends.items(), titles, strict=True)
+            },
+            coords={
+                "series": text(one.name for one in model.data),
+                "time": variable("time", grid, time_label(self.web)),
+                "species": text(model.names),
+            },
+            attrs=self.attrs,
+        )
+
+    def apply(self, web: FoodWeb) -> FoodWeb:
+        """A web with the fitted numbers, converted to its units, and its assumed rates refilled."""
+        return apply_series(self, web).web
+
+
+def apply_series(fit: SeriesFit, web: FoodWeb) -> Applied:
+    fit._require_clean()
+    check_web(web)
+    for unit in ("time_unit", "biomass_unit"):
+        if getattr(web, unit) is None and getattr(fit.web, unit):
+            raise TimlabError(
+                f"The fit's {unit} is '{getattr(fit.web, unit)}' and the web's is relative. "
+                "Restate the web with web.rescale(...)."
+            )
+    source, new, changes = (
+        fit.web.rescale(time_unit=web.time_unit, biomass_unit=web.biomass_unit),
+        web,
+        [],
+    )
+    for address in fit._model.fitted:
+        old, value = web.get(address), source.get(address)
+        new, was = new.set(address, value), "" if old is None else f" (was {old:.4g})"
+        changes.append(f"the {addresses.describe_address(web, address)} is {value:.4g}{was}.")
+    for name, one in web.species.items():
+        if one.biomass is None and name in source.species:
+            new = new.set(("biomass", name), source.species[name].biomass)
+    return refilled(new, web, changes, [])

@@ -1,0 +1,1 @@
+"""Feeding trials, at several prey densities."""

@@ -1,0 +1,238 @@
+"""What shape has a TIM? Fitting a functional response to feeding trials."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, caution, count, join, quoted
+from timlab.experiment.cages.dataset import INDIVIDUALS
+from timlab.experiment.common.tables import Data
+from timlab.experiment.inference.fit import aicc
+from timlab.experiment.inference.maximising import Likelihood, Peak
+from timlab.experiment.trials import counts
+from timlab.experiment.trials.data import Trials, read_trials
+from timlab.experiment.trials.extrapolating import stated
+from timlab.experiment.trials.model import PLAIN, Mechanism, check_varies, form_named, name_of
+from timlab.experiment.trials.result import ResponseFit
+from timlab.experiment.trials.spline import Spline, splines
+from timlab.version import __version__
+
+RESPONSE_TITLES = {
+    "type1": "type I",
+    "type2": "type II",
+    "type3": "type III",
+    "interference": "type II with interference",
+}
+_AT_BOUNDARY = {
+    "handling": "the trials show no saturation",
+    "hill": "the trials show no sigmoid shape",
+    "interference": "the consumers don't hinder each other",
+}
+
+
+def fit_response(
+    trials: Data,
+    *,
+    offered: str | None = None,
+    eaten: str | None = None,
+    modifier: str | None = None,
+    consumers: str | float | None = None,
+    duration: str | float | None = None,
+    response: str = "type2",
+    form: Any = "exponential",
+    target: str = "attack",
+    likelihood: str | None = None,
+    replaced: bool = False,
+    time_unit: str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    **reading: Any,
+) -> ResponseFit:
+    """Fit a functional response, and a TIM on it, by maximum likelihood.
+
+    `trials` is a file or a DataFrame with a row for each trial. `offered`, `eaten` and `modifier`
+    name its columns; the first two are guessed from usual headers, and a modifier of text is a
+    factor. `consumers` and `duration` are columns or numbers. Left out, each is the column of that
+    name, or else 1. The `time_unit` is that of the duration's header, or else "day".
+
+    `response` is "type1", "type2", "type3", "interference" or "spline". The `form` of the modifier
+    multiplies the `target`, as in a `TIM`; without a modifier or a form there is no TIM. `fixed`
+    holds parameters at given values. Prey are depleted, and the `likelihood` is "beta-binomial"
+    (the default) or "binomial"; if they were `replaced`, "negative-binomial" or "poisson".
+
+    `reading` takes `left` (a column of survivors, for `eaten`), `where` (the rows to keep, as
+    {column: value}), `baseline` (a factor's level at which μ is 1), `sheet`, `encoding`, `decimal`.
+    """
+    name = likelihood_named(likelihood, replaced)
+    reading |= {"offered": offered, "eaten": eaten, "consumers": consumers, "duration": duration}
+    data = read_trials(trials, replaced=replaced, modifier=modifier, time_unit=time_unit, **reading)
+    if response == "spline":
+        surface, peak = best_spline(data, name)
+    else:
+        kind = None if modifier is None or form is None else form_named(form)
+        model = Mechanism(data, response, kind, target, replaced=replaced, fixed=fixed)
+        surface = Likelihood(model, data.eaten, name)
+        check_enough(surface)
+        peak = surface.maximum()
+    fit = _result(surface, peak, {"likelihood": name, "time_unit": data.time_unit})
+    for note in (*fit.notes[: not fit.converged], *data.notes):
+        caution(note)
+    return fit
+
+
+def likelihood_named(name: str | None, replaced: bool) -> str:
+    allowed = counts.REPLACED if replaced else counts.DEPLETED
+    if name is None:
+        return allowed[0]
+    letters = "".join(filter(str.isalpha, str(name))).lower()
+    for one in allowed:
+        if letters == one.replace("-", ""):
+            return one
+    raise TimlabError(
+        f"With replaced={replaced}, the likelihood can't be {name!r}. "
+        f"Use {quoted(allowed, last='or')}."
+    )
+
+
+def check_enough(surface: Likelihood) -> None:
+    trials, size = surface.counts.eaten.size, len(surface.scales.names)
+    if not surface.size:
+        raise TimlabError("Every parameter is fixed, so there is nothing to fit. Free one.")
+    if trials <= size:
+        raise TimlabError(
+            f"{count(trials, 'trial')} can't give {count(size, 'parameter')} "
+            f"({join(surface.scales.names)}). Add trials, or fit a simpler model."
+        )
+
+
+def best_spline(trials: Trials, likelihood: str) -> tuple[Likelihood, Peak]:
+    if trials.modifier:
+        check_varies(trials)
+    surfaces = [Likelihood(model, trials.eaten, likelihood) for model in splines(trials)]
+    check_enough(surfaces[0])
+    fits = [(surface, surface.maximum()) for surface in surfaces]
+    return min(fits, key=lambda x: aicc(x[1].log_likelihood, x[1].z.size, trials.eaten.size))
+
+
+def describe_model(response: str, form: str | None, target: str | None) -> str:
+    if response == "spline":
+        return "a spline surface"
+    tim = f"{form.replace('_', '-')} TIM on {target}" if form else "no TIM"
+    return f"{RESPONSE_TITLES[response]}, {tim}"
+
+
+def doubt(surface: Likelihood, peak: Peak) -> str:
+    """Why this is no clean result, if it isn't."""
+    eaten, offered = surface.counts.eaten, surface.counts.offered
+    if not surface.counts.replaced and (eaten == offered).all():
+        return (
+            "Every prey was eaten in every trial, so only bounds can be estimated. "
+            "Offer more prey, or give the consumers less time."
+        )
+    if not eaten.any():
+        return (
+            "No prey was eaten in any trial, so only bounds can be estimated. "
+            "Use more consumers, or give them more time."
+        )
+    if peak.loose.any():
+        names = [name for name, x in zip(surface.scales.names, peak.loose, strict=True) if x]
+        return (
+            f"There is no finite optimum for {quoted(names)}: the fit is as good or better at "
+            "extreme values, so only bounds can be estimated. Fit a simpler model, or add trials "
+            "at other levels."
+        )
+    if not peak.settled:
+        return "The search didn't converge. Fit a simpler model, or another form."
+    return ""
+
+
+def _meaning(name: str, target: str | None) -> str:
+    if name not in _AT_BOUNDARY:
+        return ""
+    if name == target and name != "handling":  # The TIM can raise these from their least.
+        return ", where there is no modifier"
+    return f": {_AT_BOUNDARY[name]}"
+
+
+def _far_from_zero(model: Mechanism, values: Floats, at_least: list[str]) -> list[str]:
+    trials = model.trials
+    low, high = (f(trials.conditions.modifier) for f in (np.min, np.max))
+    fix = f"If its 0 is arbitrary, as for a temperature, subtract {low:g} from it."
+    if model.pivot:
+        rates = (f"{model.unknowns[i].name} is {values[i]:.4g}" for i in model.shifted)
+        return [
+            f"The rates are for '{trials.modifier}' at 0, far from the trials' {low:g} to "
+            f"{high:g}. At {model.pivot:.4g}, {join(rates)}. {fix}"
+        ]
+    bound = model.form and model.target == "hill" and "hill" in at_least and low > 0
+    note = f"The exponent can't be below 1 with '{trials.modifier}' at 0, which biases the TIM."
+    return [f"{note} {fix}"] * bool(bound)
+
+
+def _result(surface: Likelihood, peak: Peak, settings: dict[str, Any]) -> ResponseFit:
+    model, scales, size = surface.model, surface.scales, surface.size
+    trials, replaced, at = model.trials, surface.counts.replaced, model.trials.conditions
+    if isinstance(model, Spline):
+        limits = np.tile(np.nan, (2, peak.z.size))  # Its coefficients mean nothing one by one.
+        settings |= {"response": "spline", "form": None, "target": None}
+    else:
+        peak, limits = surface.intervals(peak)
+        form = model.form and name_of(model.form)
+        settings |= {"response": model.response, "form": form, "target": form and model.target}
+        settings["fixed"] = model.fixed
+    values, reason = scales.values(peak.z), doubt(surface, peak)
+    unknown = (peak.loose | reason.startswith(("Every", "No prey")))[:size]
+    if isinstance(model, Mechanism):  # Without the TIM's shape, no rate can be carried back.
+        unknown[model.shifted] |= unknown[~np.isin(scales.names[:size], list(PLAIN))].any()
+    boundary = peak.boundary[:size] & ~unknown
+    parameters = pd.DataFrame(stated(surface, peak, limits)._asdict(), index=scales.names[:size])
+    parameters.loc[unknown, "estimate"] = np.nan
+    parameters.loc[boundary | bool(reason), "se"] = np.nan
+
+    spread = float(values[-1]) if surface.counts.overdispersed else 0.0
+    overdispersion = counts.overdispersion_of(spread, replaced)
+    mean = counts.expected(model.feeding(values[:size], at)[0], at.offered, replaced)
+
+    def pearson(extra: float) -> Floats:
+        spreads = np.sqrt(counts.variance(mean, at.offered, extra, replaced))
+        return (trials.eaten - mean) / np.maximum(spreads, 1e-6)
+
+    dispersion = float((pearson(0.0) ** 2).sum() / (mean.size - size))
+    at_least = [name for name, x in zip(parameters.index, boundary, strict=False) if x]
+    notes = [reason] * bool(reason) + [
+        f"The maximum is on a boundary, at {name} {parameters['estimate'][name]:g}"
+        f"{_meaning(name, settings['target'])}. "
+        "It has an upper limit but no standard error."
+        for name in at_least
+    ]
+    if dispersion > 1.5 and not surface.counts.overdispersed:
+        better = counts.OVERDISPERSED[replaced]
+        notes.append(
+            f"The counts vary {dispersion:.2g} times as much as the {settings['likelihood']} "
+            f"allows, so these intervals are too narrow. Use the {better} likelihood."
+        )
+    if isinstance(model, Mechanism):
+        notes += _far_from_zero(model, values[:size], at_least)
+    if trials.levels:
+        notes.append(f"'{trials.modifier}' is a factor; the rates are at '{trials.levels[0]}'.")
+    title = describe_model(settings["response"], settings["form"], settings["target"])
+    settings |= {"modifier": trials.modifier, "replaced": replaced, "biomass_unit": INDIVIDUALS}
+    settings["levels"] = list(trials.levels)
+    parameters.attrs = attrs = settings | {"timlab_version": __version__}
+    return ResponseFit(
+        f"{title[0].upper()}{title[1:]}, fitted to {count(mean.size, 'trial')}",
+        parameters,
+        trials.frame().assign(fitted=mean, residual=pearson(overdispersion)),
+        peak.log_likelihood,
+        values.size,
+        not reason,
+        tuple(at_least),
+        (*notes, *trials.notes),
+        attrs,
+        dispersion,
+        overdispersion,
+        surface,
+        peak,
+    )

@@ -1,0 +1,334 @@
+"""A functional response with a TIM, as a model of feeding trials."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, check_choice, count, quoted, suggest
+from timlab.experiment.inference.scales import Unknown
+from timlab.experiment.trials import depletion
+from timlab.experiment.trials.data import Conditions, Trials
+from timlab.model.forms import (
+    FORMS,
+    Exponential,
+    Form,
+    Linear,
+    Logistic,
+    LogLinear,
+    Power,
+    RelativeForm,
+)
+from timlab.model.parts import TARGETS
+from timlab.model.quantities import check_number, quantities
+
+RESPONSES = {
+    "type1": ("attack",),
+    "type2": ("attack", "handling"),
+    "type3": ("attack", "handling", "hill"),
+    "interference": ("attack", "handling", "interference"),
+}
+PLAIN = {"attack": 1.0, "handling": 0.0, "hill": 1.0, "interference": 0.0}
+# μ on a target is the same as these rates times these powers of μ.
+_POWERS = {
+    "attack": {"attack": 1},
+    "handling": {"handling": 1},
+    "flux": {"attack": 1, "handling": -1},
+}
+FORM_NAMES = {
+    "".join(f"_{c.lower()}" if c.isupper() else c for c in name)[1:]: form
+    for name, form in FORMS.items()
+}
+
+
+def form_named(form: Any) -> type[Form]:
+    """From "exponential", "DoseResponse" or the class itself."""
+    for name, kind in FORM_NAMES.items():
+        if form is kind or "".join(filter(str.isalpha, str(form))).lower() == name.replace("_", ""):
+            return kind
+    raise TimlabError(f"There is no form {form!r}. {suggest(form, FORM_NAMES)}")
+
+
+def name_of(form: type[Form]) -> str:
+    return next(name for name, kind in FORM_NAMES.items() if kind is form)
+
+
+def strength_of(form: type[Form]) -> tuple[str, float]:
+    """The parameter that says how strong a TIM is, and the value at which there is none."""
+    name = next(
+        (n for n, slider in form._sliders().items() if slider.falling != slider.rising), "c"
+    )
+    switched_off = dataclasses.replace(form._typical(1.0, rising=True), **{name: 0.0})
+    return name, 0.0 if switched_off._ends() == (1, 1) else 1.0
+
+
+def feeding(
+    rates: Mapping[str, float], target: str, mu: Floats | float, at: Conditions, replaced: bool
+) -> tuple[Floats, dict[str, Floats]]:
+    """As `counts` wants it, with its derivatives with respect to each rate and to "mu"."""
+    m: dict[str, Any] = {**dict.fromkeys(TARGETS, 1.0), target: mu}
+    attack, handling = rates["attack"] * m["attack"], rates["handling"] * m["handling"]
+    q = np.maximum(rates["hill"] * m["hill"] - 1, 0.0)
+    delay, ln_prey = rates["interference"] * at.consumers + m["interference"], np.log(at.offered)
+    finding = np.exp(np.minimum(q * ln_prey, 100)) / delay
+    # Long before this the consumer is wholly saturated, and beyond it digits would be lost.
+    finding = finding / np.maximum(attack * handling * finding * at.offered / 1e9, 1)
+    effort, met = finding * at.consumers * at.duration, finding * at.offered
+    search, saturation = m["flux"] * attack * effort, attack * handling * met
+    if replaced:
+        found = depletion.replaced(search, saturation)
+    else:
+        found = depletion.depleted(search, saturation, q)
+    by_attack = m["flux"] * effort * found.by_search + handling * met * found.by_saturation
+    by = {
+        "attack": by_attack,
+        "handling": attack * met * found.by_saturation,
+        "hill": (attack * by_attack * ln_prey + found.by_hill) * (rates["hill"] * m["hill"] >= 1),
+        "flux": attack * effort * found.by_search,
+        "interference": -attack * by_attack / delay,
+    }
+    slopes = {name: by[name] * m[name] for name in ("attack", "handling", "hill")}
+    slopes["interference"] = by["interference"] * at.consumers
+    slopes["mu"] = by[target] * (1.0 if target in ("flux", "interference") else rates[target])
+    return found.value, slopes
+
+
+class Mechanism:
+    """What is unknown, where to start looking, and the feeding for any values.
+
+    If the modifier's amounts are all far from 0, the rates there can be many orders of magnitude
+    from any in the trials. The unknowns are then the rates at a `pivot`, the lowest amount.
+    """
+
+    def __init__(
+        self,
+        trials: Trials,
+        response: str,
+        form: type[Form] | None,
+        target: str,
+        *,
+        replaced: bool,
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        check_choice("response", response, [*RESPONSES, "spline"])
+        check_choice("target", target, TARGETS)
+        self.trials, self.response, self.form, self.target = trials, response, form, target
+        self.replaced, at = replaced, trials.conditions
+        self._amounts = np.unique(at.modifier, return_inverse=True)
+        self._usual = float(at.modifier[at.modifier > 0].mean()) if at.modifier.any() else 1.0
+        if not isinstance(fixed, Mapping | None):
+            raise TimlabError(f"`fixed` is {fixed!r:.40}. Give values by name, as {{'hill': 2}}.")
+        self.fixed = self._settled(fixed or {})
+        if form:  # The form checks its own values.
+            own = {name: x for name, x in self.fixed.items() if name not in PLAIN}
+            dataclasses.replace(form._typical(1.0, rising=True), **own)
+        effort, share = (
+            at.consumers * at.duration,
+            (trials.eaten.sum() + 0.5) / (at.offered.sum() + 1),
+        )
+        units = {
+            "attack": (share if replaced else -math.log1p(-share)) / effort.mean(),
+            "handling": 1 / ((trials.eaten + 0.5) / effort).max(),
+            "interference": 1 / at.consumers.mean(),
+        }
+        rates = {
+            "attack": Unknown("attack", units["attack"], positive=True, reach=40),
+            "handling": Unknown("handling", units["handling"], 0.0),
+            "hill": Unknown("hill", 1.0, 1.0, reach=3),
+            "interference": Unknown("interference", units["interference"], 0.0),
+        }
+        self._rates = [name for name in RESPONSES[response] if name not in self.fixed]
+        self._shape = [n for n in (form._sliders() if form else ()) if n not in self.fixed]
+        self.unknowns = [rates[name] for name in self._rates]
+        powers = _POWERS.get(target, {}) if self._is_far() else {}
+        self._powers = {name: powers[name] for name in self._rates if name in powers}
+        self.pivot = float(at.modifier.min()) if self._powers else None
+        self.shifted = [self._rates.index(name) for name in self._powers]
+        for level in trials.levels[1:] or ("",):
+            suffix = f"[{level}]" if len(trials.levels) > 2 else ""
+            self.unknowns += [self._shape_unknown(name, suffix) for name in self._shape]
+        self._units = units
+        self._check()
+
+    def _is_far(self) -> bool:
+        amounts, form = self._amounts[0], self.form
+        if form not in (Linear, Exponential, Power) or self.trials.levels:  # Others are bounded.
+            return False
+        held = any(self.fixed.get(name) for name in _POWERS.get(self.target, {}))
+        return bool(amounts[0] > np.ptp(amounts) > 0) and not held
+
+    def _settled(self, given: Mapping[str, float]) -> dict[str, float]:
+        known = [*PLAIN, *(quantities(self.form) if self.form else ())]
+        for name in given:
+            if name not in known:
+                raise TimlabError(f"This model has no '{name}' to fix. {suggest(name, known)}")
+        fixed = {}
+        if self.form is Power:
+            fixed["scale"] = 1.0
+        elif self.form is Logistic:  # Else it would trade off exactly against the rate itself.
+            fixed["start"] = 1.0
+        elif self.form and issubclass(self.form, RelativeForm):
+            fixed["reference"] = self._usual
+        return fixed | {
+            name: check_number(f"The fixed {name}", x, at_least=(PLAIN | {"attack": 0.0}).get(name))
+            for name, x in given.items()
+        }
+
+    def _shape_unknown(self, name: str, suffix: str) -> Unknown:
+        assert self.form
+        amounts = self._amounts[0][self._amounts[0] > 0]
+        rule, usual, breadth = quantities(self.form)[name], self._usual, 0.0
+        if self.trials.levels:
+            usual = 1.0
+        elif self.pivot and self.form is Exponential:
+            usual = float(np.ptp(amounts)) / 2
+        elif amounts.size and self.form not in (Linear, Exponential, Logistic):
+            usual = math.sqrt(amounts[0] * amounts[-1])  # These forms work on ratios.
+            breadth = math.log(amounts[-1] / usual)
+        unit, least = usual**rule.biomass, 0.0 if name == "steepness" else rule.at_least
+        if self.form is Power:
+            unit = math.log(2) / math.log1p(usual / self.fixed["scale"])
+        if self.target == "interference" and name == strength_of(self.form)[0]:
+            least = strength_of(self.form)[1]
+        positive = rule.above is not None
+        return Unknown(name + suffix, unit, least, positive, (6.0 if positive else 9.0) + breadth)
+
+    def _check(self) -> None:
+        trials, form, at = self.trials, self.form, self.trials.conditions
+        needed = 1 + len({"handling", "hill"} & set(self._rates))
+        if (densities := trials.distinct("offered")) < needed:
+            had = f"only {densities} prey densities" if densities > 1 else "a single prey density"
+            raise TimlabError(
+                f"The trials have {had} ({', '.join(f'{x:g}' for x in np.unique(at.offered))}), "
+                f"and a {self.response} curve needs {needed} or more. Add trials at other "
+                f"densities, or fit response='type{densities}'."
+            )
+        if "interference" in self._rates and trials.distinct("consumers") < 2:
+            raise TimlabError(
+                "Interference needs trials with different numbers of consumers, and all of these "
+                f"have {at.consumers[0]:g}. Name the column of `consumers`, or fit 'type2'."
+            )
+        if form is None:
+            return
+        check_varies(trials)
+        if self.target == "handling" and self.response == "type1":
+            raise TimlabError("A type1 response has no handling time to modify. Fit 'type2'.")
+        if self.target == "interference" and min(form._typical(1.0, rising=True)._ends()) < 1:
+            raise TimlabError(
+                f"The {name_of(form)} form falls below 1, which would make interference negative. "
+                "Use another form, or the target 'attack'."
+            )
+        levels = 2 if trials.levels else trials.distinct("modifier")
+        if len(self._shape) >= levels or (trials.levels and issubclass(form, RelativeForm)):
+            has = "is a factor" if trials.levels else f"has only {count(levels, 'level')}"
+            raise TimlabError(
+                f"The {name_of(form)} form needs {max(len(self._shape), 1) + 1} or more amounts of "
+                f"the modifier to find {quoted(self._shape)}, and '{trials.modifier}' {has}. "
+                "Use the exponential form."
+            )
+
+    def ln_shifts(self, values: Floats) -> Floats:
+        """For each unknown, ln of its value at the pivot over that without the modifier."""
+        powers = [self._powers.get(one.name, 0) for one in self.unknowns]
+        return np.multiply(powers, self._ln_mu_at_pivot(values))
+
+    def _ln_mu_at_pivot(self, values: Floats) -> float:
+        if self.pivot is None:
+            return 0.0
+        (form,) = self.forms(values)
+        if isinstance(form, Exponential):
+            return form.c * self.pivot
+        return math.log(max(form._at(self.pivot), 1e-100))
+
+    def rates(self, values: Floats) -> dict[str, float]:
+        held = {name: x for name, x in self.fixed.items() if name in PLAIN}
+        return PLAIN | held | dict(zip(self._rates, values.tolist(), strict=False))
+
+    def forms(self, values: Floats) -> list[Form]:
+        """The one form, or one for each of a factor's levels after the first."""
+        if self.form is None:
+            return []
+        held = {name: x for name, x in self.fixed.items() if name not in PLAIN}
+        rows = values[len(self._rates) :].reshape(max(len(self.trials.levels) - 1, 1), -1)
+        return [
+            self.form(**held, **dict(zip(self._shape, row, strict=True))) for row in rows.tolist()
+        ]
+
+    def _mu(self, values: Floats, amounts: Floats) -> Floats:
+        forms = self.forms(values)
+        if self.trials.levels:
+            mu = np.array([1.0, *(form._at(1.0) for form in forms)])[amounts.astype(int)]
+        elif self.pivot and isinstance(forms[0], Exponential):
+            mu = np.exp(np.minimum(forms[0].c * (amounts - self.pivot), 100))
+        else:
+            mu = np.array([forms[0]._at(x) for x in amounts.tolist()])
+            mu /= math.exp(self._ln_mu_at_pivot(values))
+        return np.asarray(np.minimum(mu, 1e30))
+
+    def feeding(self, values: Floats, at: Conditions) -> tuple[Floats, Floats]:
+        """With its derivatives, by (unknown, trial)."""
+        own = at is self.trials.conditions
+        amounts, which = self._amounts if own else np.unique(at.modifier, return_inverse=True)
+        mu = self._mu(values, amounts)[which] if self.form else 1.0
+        found, by = feeding(self.rates(values), self.target, mu, at, self.replaced)
+        slopes = [by[name] for name in self._rates]
+        for i in range(len(self._rates), values.size):
+            one = self.unknowns[i]
+            step = 1e-6 * (values[i] if one.positive else max(abs(values[i]), one.unit))
+            above, below = values.copy(), values.copy()
+            above[i] += step
+            below[i] = max(values[i] - step, -math.inf if one.least is None else one.least)
+            change = self._mu(above, amounts) - self._mu(below, amounts)
+            slopes.append(by["mu"] * (change / (above[i] - below[i]))[which])
+        return found, np.reshape(slopes, (values.size, found.size))
+
+    def starts(self) -> list[list[float]]:
+        """Nearly linear and well saturated curves, under no TIM, a falling and a rising one."""
+        prey, units = float(np.median(self.trials.conditions.offered)), self._units
+        curves = [
+            {
+                "attack": rise * units["attack"] / prey ** (self.fixed.get("hill", hill) - 1),
+                "handling": busy * units["handling"],
+                "hill": hill,
+                "interference": 0.3 * units["interference"],
+            }
+            for rise, busy, hill in ((1.3, 0.2, 1.0), (5, 1.2, 2.0 if "hill" in self._rates else 1))
+        ]
+        pairs = [(0, 0.0), (1, 0.0)] if self.form is None else [(0, 0.0), (1, -1.0), (1, 1.0)]
+        if len(self._shape) > 1 or self.target == "hill":
+            pairs += [(0, -1.0), (0, 1.0)]
+        return [[curves[i][name] for name in self._rates] + self._bent(way) for i, way in pairs]
+
+    def _leverage(self) -> float:
+        """How much further than at the usual amount the form goes, at the trials' extremes."""
+        amounts = self._amounts[0] / self._usual
+        if self.form is LogLinear:
+            return max(1.0, float(np.abs(np.log(np.maximum(amounts, 1e-3))).max()))
+        unbounded = self.form in (Linear, Exponential) and not self.trials.levels
+        return float(amounts[-1]) if unbounded else 1.0
+
+    def _bent(self, way: float) -> list[float]:
+        if self.form is None:
+            return []
+        (strength, neutral), values = strength_of(self.form), []
+        for one in self.unknowns[len(self._rates) :]:
+            name = one.name.partition("[")[0]
+            slider = self.form._sliders()[name]
+            value = slider.rising if way >= 0 else slider.falling
+            if name == strength:  # Mild, so that a linear μ is still positive at the highest level.
+                value = neutral + (value - neutral) * (abs(way) or 0.05) / self._leverage()
+            values.append(value * one.unit)
+        return values
+
+
+def check_varies(trials: Trials) -> None:
+    if trials.distinct("modifier") < 2:
+        value = trials.levels[0] if trials.levels else f"{trials.conditions.modifier[0]:g}"
+        raise TimlabError(
+            f"The modifier '{trials.modifier}' never varies: it is {value} in every trial, so its "
+            "effect can't be told from the rates themselves. Add trials at another level, or fit "
+            "without a modifier."
+        )

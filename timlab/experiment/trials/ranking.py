@@ -1,0 +1,193 @@
+"""Which response, form and target do feeding trials support?"""
+
+import itertools
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, attempt, caution, check_choice, join
+from timlab.experiment.common.tables import Data
+from timlab.experiment.inference.fit import CLEAR, aicc, akaike_weights
+from timlab.experiment.inference.maximising import Likelihood
+from timlab.experiment.trials.data import Trials, read_trials
+from timlab.experiment.trials.fit import (
+    best_spline,
+    check_enough,
+    describe_model,
+    doubt,
+    likelihood_named,
+)
+from timlab.experiment.trials.model import (
+    FORM_NAMES,
+    RESPONSES,
+    Mechanism,
+    check_varies,
+    form_named,
+    name_of,
+)
+from timlab.model.forms import Exponential
+from timlab.model.parts import TARGETS
+from timlab.tasks.progress import Progress, tracked
+from timlab.version import __version__
+
+_TWIN = "The same curve as"
+Names = Sequence[Any] | str | None
+
+
+def compare_responses(
+    trials: Data,
+    *,
+    responses: Names = None,
+    forms: Names = None,
+    targets: Names = None,
+    likelihood: str | None = None,
+    replaced: bool = False,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+    **columns: Any,
+) -> pd.DataFrame:
+    """Fit each response with no TIM, and with each form on each target, and rank them by AICc.
+
+    `columns` are those of `fit_response`. By default, every model that the trials have the levels
+    for is tried. A row has the `response`, `form` and `target` (None for no TIM), the `size`,
+    `log_likelihood`, `aicc`, `delta` and Akaike `weight`, whether it `converged`, and a `note`.
+    Models that give the very same curve share one weight.
+
+    `attrs["spline_aicc"]` is that of a surface with no mechanism, and `attrs["reading"]` says in
+    words what the ranking shows.
+    """
+    name = likelihood_named(likelihood, replaced)
+    data = read_trials(trials, replaced=replaced, **columns)
+    surfaces = _candidates(data, name, replaced, *map(_listed, (responses, forms, targets)))
+    rows, curves = [], []
+    for surface in tracked(surfaces, "models", progress, cancel):
+        model, peak = surface.model, surface.maximum()
+        assert isinstance(model, Mechanism)
+        form, reason = model.form and name_of(model.form), doubt(surface, peak)
+        edges = [n for n, x in zip(model.unknowns, peak.boundary, strict=False) if x]
+        rows.append(
+            {
+                "response": model.response,
+                "form": form,
+                "target": form and model.target,
+                "size": peak.z.size,
+                "log_likelihood": peak.log_likelihood,
+                "aicc": aicc(peak.log_likelihood, peak.z.size, data.eaten.size),
+                "converged": not reason,
+                "note": reason or " ".join(f"{one.name} is at its least value." for one in edges),
+            }
+        )
+        values = surface.scales.values(peak.z)[: surface.size]
+        with np.errstate(all="ignore"):
+            curves.append(model.feeding(values, data.conditions)[0])
+    table = _ranked(rows, curves)
+    spline = best_spline(data, name)[1]
+    spline_aicc = aicc(spline.log_likelihood, spline.z.size, data.eaten.size)
+    notes = [*data.notes, *table["note"][: int(not table["converged"][0])]]
+    if (gap := table["aicc"][0] - spline_aicc) > CLEAR:
+        notes.append(
+            f"A spline surface fits better than any of these models, by {gap:.1f} in AICc, so "
+            "none has quite the right shape. Look at the residuals."
+        )
+    for note in notes:
+        caution(note)
+    table.attrs = {
+        "reading": _reading(table, data),
+        "spline_aicc": spline_aicc,
+        "notes": "\n".join(notes),
+        "likelihood": name,
+        "replaced": replaced,
+        "time_unit": data.time_unit,
+        "timlab_version": __version__,
+    }
+    return table
+
+
+def _listed(names: Names) -> list[Any] | None:
+    return None if names is None else [names] if isinstance(names, str | type) else list(names)
+
+
+def _candidates(
+    data: Trials,
+    likelihood: str,
+    replaced: bool,
+    responses: list[Any] | None,
+    forms: list[Any] | None,
+    targets: list[Any] | None,
+) -> list[Likelihood]:
+    def surface(response: str, form: Any, target: str) -> Likelihood:
+        model = Mechanism(data, response, form, target, replaced=replaced)
+        found = Likelihood(model, data.eaten, likelihood)
+        check_enough(found)
+        return found
+
+    for response in responses or ["type2"]:
+        check_choice("A response", response, list(RESPONSES))
+        surface(response, None, "attack")
+    for target in targets or ():
+        check_choice("A target", target, TARGETS)
+    if data.modifier:
+        check_varies(data)
+    # Between two levels, every form of one parameter draws the same curves.
+    simple = data.levels or data.distinct("modifier") == 2
+    every = [Exponential] if simple else FORM_NAMES.values()
+    kinds = [form_named(form) for form in forms or every if form] if data.modifier else []
+    found: list[Likelihood | TimlabError] = []
+    for response in responses or RESPONSES:
+        usual = {"type1": ["attack"], "type3": list(TARGETS)}.get(response)
+        own = targets or usual or [target for target in TARGETS if target != "hill"]
+        for target, form in [("attack", None), *itertools.product(own, kinds)]:
+            found.append(attempt(lambda: surface(response, form, target)))  # noqa: B023
+    usable = [one for one in found if isinstance(one, Likelihood)]
+    tried = {getattr(one.model, "form", None) for one in usable}
+    missed = [kind for kind in kinds if kind not in tried]
+    if missed and (forms or missed == kinds):
+        surface((responses or ["type2"])[-1], missed[0], (targets or ["attack"])[0])  # Says why.
+    return usable
+
+
+def _ranked(rows: list[dict[str, Any]], curves: list[Floats]) -> pd.DataFrame:
+    first = list(range(len(rows)))  # For each model, the earliest that has its size and curve.
+    for i, j in itertools.combinations(range(len(rows)), 2):
+        a, b = rows[i], rows[j]
+        alike = a["size"] == b["size"] and abs(a["log_likelihood"] - b["log_likelihood"]) < 1e-5
+        if alike and first[j] == j and np.allclose(curves[i], curves[j], rtol=1e-4):
+            first[j], b["aicc"] = first[i], a["aicc"]
+            twin = describe_model(a["response"], a["form"], a["target"])
+            b["note"] = f"{b['note']} {_TWIN} {twin}.".strip()
+    table = pd.DataFrame(rows)
+    for name in ("form", "target"):
+        table[name] = pd.Series([row[name] for row in rows], dtype=object)
+    delta, weights = akaike_weights(table["aicc"])
+    weights = weights / np.bincount(first)[first]
+    table.insert(6, "delta", delta)
+    table.insert(7, "weight", weights / weights.sum())
+    order = np.lexsort((~table["converged"], table["aicc"]))
+    return table.iloc[order].reset_index(drop=True)
+
+
+def _reading(table: pd.DataFrame, data: Trials) -> str:
+    best = table.iloc[0]
+    if not np.isfinite(best["aicc"]):
+        return "There are too few trials to rank any model. Add more."
+    words = [f"The best model is {describe_model(*best.iloc[:3])}."]
+    if not best["converged"]:
+        words.append("It is not a clean fit.")
+    if not data.modifier:
+        words.append("No modifier was named, so no TIM was tried.")
+    plain, modified = table[table["form"].isna()], table[table["form"].notna()]
+    if len(modified):
+        gap, target = plain["aicc"].min() - modified["aicc"].min(), modified["target"].iloc[0]
+        if gap <= CLEAR:
+            words.append(f"There is no clear evidence that {data.modifier} changes the feeding.")
+        else:
+            words.append(f"It beats the best one with no TIM by {gap:.1f} in AICc.")
+            rivals = modified[(modified["delta"] <= CLEAR) & (modified["target"] != target)]
+            rivals = rivals[~rivals["note"].str.contains(_TWIN)]
+            names = join(dict.fromkeys(rivals["target"]), last="or")
+            words += [f"A TIM on {names} fits about as well."] * bool(names)
+    return " ".join(words)

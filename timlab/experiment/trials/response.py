@@ -1,0 +1,130 @@
+"""A consumer's functional response in a trial, and how it goes to and from a web."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timlab.errors import TimlabError, check_choice
+from timlab.experiment.cages.applying import Applied, refilled
+from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE
+from timlab.experiment.common.units import anchored, biomass_factors, time_factor
+from timlab.experiment.trials import counts
+from timlab.experiment.trials.data import Conditions
+from timlab.experiment.trials.model import PLAIN, feeding
+from timlab.model.addresses import Address
+from timlab.model.forms import Form
+from timlab.model.parts import TARGETS, TIM
+from timlab.model.quantities import check_quantities, quantity
+from timlab.model.web import FoodWeb, check_web
+
+
+@dataclass(frozen=True, kw_only=True)
+class Response:
+    """The rates of one link, for individuals in one arena, with at most one TIM.
+
+    `overdispersion` is the correlation between the fates of two prey in a trial, or where prey are
+    replaced the squared coefficient of variation of the feeding rate.
+    """
+
+    attack: float = quantity("attack rate", default=1.0, above=0, optional=False)
+    handling: float = quantity("handling time", default=0.0, at_least=0, optional=False)
+    hill: float = quantity("Hill exponent", default=1.0, at_least=1, optional=False)
+    interference: float = quantity("interference", default=0.0, at_least=0, optional=False)
+    form: Form | None = None
+    target: str = "attack"
+    overdispersion: float = quantity("overdispersion", default=0.0, at_least=0, optional=False)
+
+    def __post_init__(self) -> None:
+        check_quantities(self, "Response")
+        check_choice("Response: target", self.target, TARGETS)
+        if self.form is not None:
+            TIM("prey", "consumer", "modifier", self.form, target=self.target)
+
+    def eaten(
+        self,
+        offered: ArrayLike,
+        modifier: ArrayLike = 0,
+        *,
+        consumers: ArrayLike = 1,
+        duration: ArrayLike = 1,
+        replaced: bool = False,
+    ) -> Any:
+        """The expected number. The arguments broadcast, as NumPy's do."""
+        at, shape, some = conditions(offered, modifier, consumers, duration)
+        mu = 1.0 if self.form is None else np.minimum(self.form(at.modifier), 1e30)
+        found = feeding(vars(self), self.target, mu, at, replaced)[0]
+        return (counts.expected(found, at.offered, replaced) * some).reshape(shape)[()]
+
+
+def conditions(*values: ArrayLike) -> tuple[Conditions, tuple[int, ...], Any]:
+    """Flat arrays, the shape that they had, and where any prey is offered."""
+    try:
+        arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in values))
+    except (TypeError, ValueError):
+        raise TimlabError(
+            "The prey offered, modifier, consumers and duration must be numbers, or arrays of one "
+            "length. Check them."
+        ) from None
+    for name, x in zip(Conditions._fields, arrays, strict=True):
+        if not (np.isfinite(x) & (x >= 0)).all():
+            raise TimlabError(f"`{name}` is negative or missing somewhere. Give 0 or more.")
+    offered, *rest = (x.ravel() for x in arrays)
+    return Conditions(np.where(offered > 0, offered, 1.0), *rest), arrays[0].shape, offered > 0
+
+
+def put_in_web(
+    response: Response,
+    web: FoodWeb,
+    species: tuple[str, str, str | None],
+    *,
+    time_unit: str,
+    anchor: Mapping[Address, float] | None = None,
+    cage_size: float | None = None,
+) -> Applied:
+    check_web(web)
+    resource, consumer, modifier = species
+    web.links[resource, consumer]
+    names = [web.species[name].name for name in species if name is not None]
+    if time_unit == RELATIVE and web.time_unit:
+        raise TimlabError(
+            f"The trials' time is relative, and the web's is in '{web.time_unit}'. "
+            "Fit them again with their `time_unit`."
+        )
+    before = anchored(web, anchor, time_unit, INDIVIDUALS)
+    time = time_factor(time_unit, before) if before.time_unit else 1.0
+    prey, hunter, *other = biomass_factors(INDIVIDUALS, before, names, cage_size).tolist()
+    rates = {
+        "attack": response.attack / (time * hunter * prey ** (response.hill - 1)),
+        "handling": response.handling * time * hunter / prey,
+        "hill": response.hill,
+        "interference": response.interference / hunter,
+    }
+    link, changes = before.links[resource, consumer], []
+    for name, value in rates.items():
+        old = getattr(link, name)
+        if name == "attack" or value != PLAIN[name] or old != value:
+            was = "" if old is None else f" (was {old:.4g})"
+            changes.append(f"the {name} of {consumer} on {resource} is {value:.4g}{was}.")
+    tims = [tim for tim in before.tims.values() if tim.key[:3] != species]
+    problems = [
+        f"The trials didn't vary '{tim.modifier}', and the web still applies its TIM on this link "
+        "to the measured rates. Check its strength."
+        for tim in tims
+        if tim.link == link.key
+    ]
+    if modifier is not None and response.form is not None:
+        form = response.form.rescaled(other[0])
+        replaced = ", in place of the old one" * (len(tims) < len(before.tims))
+        tims.append(TIM(resource, consumer, modifier, form, target=response.target))
+        shape = ", ".join(f"{name} = {getattr(form, name):.4g}" for name in form._sliders())
+        changes.append(
+            f"the TIM of {modifier} on {resource} → {consumer} is {type(form).__name__} on "
+            f"{response.target}, with {shape}{replaced}."
+        )
+        if response.target == "hill":
+            rates["hill_pivot"] = prey
+    new = before.update(link.replace(**rates)).replace(tims=tims)
+    return refilled(new, before, changes, problems)

@@ -1,0 +1,175 @@
+"""A fitted functional response: its predictions, and its way into a web."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from timlab.engine.packing import Floats
+from timlab.errors import TimlabError, caution, quoted, suggest
+from timlab.experiment.cages.applying import Applied
+from timlab.experiment.inference.fit import Fit
+from timlab.experiment.inference.maximising import Likelihood, Peak
+from timlab.experiment.trials import counts
+from timlab.experiment.trials.data import Conditions
+from timlab.experiment.trials.response import Response, conditions, put_in_web
+from timlab.experiment.trials.spline import Spline
+from timlab.io.grids import as_cell
+from timlab.io.table import as_text
+from timlab.model.addresses import Address
+from timlab.model.quantities import check_number
+from timlab.model.web import FoodWeb
+
+_FURTHEST = 50.0  # In ln μ.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResponseFit(Fit):
+    """`dispersion` is how many times more the counts vary than binomial (or Poisson) ones would.
+    `overdispersion` is as in a `Response`. The residuals are Pearson's."""
+
+    dispersion: float
+    overdispersion: float
+    _surface: Likelihood
+    _peak: Peak
+
+    def predict(
+        self,
+        offered: ArrayLike | None = None,
+        modifier: Any = None,
+        *,
+        consumers: ArrayLike | None = None,
+        duration: ArrayLike | None = None,
+    ) -> Any:
+        """The expected number eaten; with no arguments, in each trial. The arguments broadcast.
+
+        The modifier is absent unless given, and the consumers and duration are the trials' usual.
+        """
+        at, shape, some = self._conditions(offered, modifier, consumers, duration)
+        return (self._eaten(self._feeding(at)[0], at) * some).reshape(shape)[()]
+
+    def band(
+        self,
+        offered: ArrayLike | None = None,
+        modifier: Any = None,
+        *,
+        consumers: ArrayLike | None = None,
+        duration: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """`predict`, as a table of `eaten` with its 95% interval, by the delta method."""
+        at, _, some = self._conditions(offered, modifier, consumers, duration)
+        (found, slopes), size = self._feeding(at), self._surface.size
+        slopes = slopes * self._surface.scales.slopes(self._peak.z)[:size, None]
+        variance = np.einsum("it,ij,jt->t", slopes, self._peak.covariance[:size, :size], slopes)
+        error = np.sqrt(2 * self._surface.critical() * variance) / np.maximum(found, 1e-300)
+        factor = np.exp(np.minimum(error, 50)) if self.converged else np.nan
+        ends = {"eaten": found, "ci_low": found / factor, "ci_high": found * factor}
+        columns = {name: self._eaten(x, at) * some for name, x in ends.items()}
+        return pd.DataFrame({"offered": at.offered * some, **columns})
+
+    def as_response(self, level: str | None = None, amount: float = 1.0) -> Response:
+        """The fitted rates and form. A factor's `level` stands for this `amount` of a modifier."""
+        self._require_clean()
+        model = self._surface.model
+        if isinstance(model, Spline):
+            raise TimlabError("A spline has no rates. Fit a response such as 'type2'.")
+        values = self._surface.scales.values(self._peak.z)[: self._surface.size]
+        if np.abs(shifts := model.ln_shifts(values)).max() > _FURTHEST:
+            raise TimlabError(
+                f"With '{model.trials.modifier}' at 0 the rates are too extreme to compute with. "
+                "Subtract its lowest level from it, and fit again."
+            )
+        values = values * np.exp(-shifts)
+        forms, levels = model.forms(values), model.trials.levels[1:]
+        if levels and forms:
+            if level not in levels and (level is not None or len(levels) > 1):
+                raise TimlabError(
+                    f"Say which `level` is the TIM, to `apply` or `as_response`: "
+                    f"{quoted(levels, last='or')}."
+                )
+            amount = check_number("The amount of the modifier", amount, above=0)
+            forms = [forms[0 if level is None else levels.index(level)].rescaled(amount)]
+        rates: dict[str, Any] = model.rates(values) | {"overdispersion": self.overdispersion}
+        return Response(**rates, form=forms[0] if forms else None, target=model.target)
+
+    def apply(
+        self,
+        web: FoodWeb,
+        resource: str,
+        consumer: str,
+        modifier: str | None = None,
+        *,
+        anchor: Mapping[Address, float] | None = None,
+        cage_size: float | None = None,
+        level: str | None = None,
+        amount: float = 1.0,
+    ) -> FoodWeb:
+        """A web whose link has the fitted rates, and the fitted TIM if a `modifier` is named.
+
+        Units are converted, and assumed rates filled afresh, as in `apply_estimates`, which
+        describes `anchor` and `cage_size`. `level` and `amount` are those of `as_response`.
+        """
+        options = {"anchor": anchor, "cage_size": cage_size, "level": level, "amount": amount}
+        applied = apply_response(self, web, resource, consumer, modifier, **options)
+        for problem in applied.problems:
+            caution(problem)
+        return applied.web
+
+    def _conditions(self, *given: Any) -> tuple[Conditions, tuple[int, ...], Any]:
+        trials, (offered, modifier, consumers, duration) = self._surface.model.trials, given
+        own = trials.conditions
+        if trials.levels and modifier is not None:
+            names = [as_text(as_cell(name)) for name in np.ravel(modifier).tolist()]
+            for name in names:
+                if name not in trials.levels:
+                    fix = suggest(name, trials.levels)
+                    raise TimlabError(f"'{trials.modifier}' has no level '{name}'. {fix}")
+            modifier = np.reshape(list(map(trials.levels.index, names)), np.shape(modifier))
+        usual: Any = own if offered is None else (None, 0.0, *map(usual_value, own[2:]))
+        pairs = zip((offered, modifier, consumers, duration), usual, strict=True)
+        return conditions(*(default if x is None else x for x, default in pairs))
+
+    def _feeding(self, at: Conditions) -> tuple[Floats, Floats]:
+        values = self._surface.scales.values(self._peak.z)[: self._surface.size]
+        with np.errstate(all="ignore"):
+            return self._surface.model.feeding(values, at)
+
+    def _eaten(self, found: Floats, at: Conditions) -> Floats:
+        return counts.expected(found, at.offered, self._surface.counts.replaced)
+
+
+def usual_value(values: ArrayLike) -> float:
+    distinct, times = np.unique(values, return_counts=True)
+    return float(distinct[times.argmax()])
+
+
+def apply_response(
+    fit: ResponseFit,
+    web: FoodWeb,
+    resource: str,
+    consumer: str,
+    modifier: str | None,
+    **options: Any,
+) -> Applied:
+    trials = fit._surface.model.trials
+    levels = trials.levels
+    level, amount = options.pop("level", None), options.pop("amount", 1.0)
+    response = fit.as_response(levels[1] if levels[1:] and modifier is None else level, amount)
+    if modifier is not None and response.form is None:
+        raise TimlabError(f"This fit has no TIM to give '{modifier}'. Leave the modifier out.")
+    if modifier is None and response.form is not None and response.form._at(0) != 1:
+        raise TimlabError("These rates mean nothing without their TIM. Name the modifier.")
+    if modifier is None:
+        response = dataclasses.replace(response, form=None)
+    species = (resource, consumer, modifier)
+    applied = put_in_web(response, web, species, time_unit=fit.attrs["time_unit"], **options)
+    if not trials.sure_of_baseline:
+        applied.problems.append(
+            f"'{levels[0]}' was taken for the level without the modifier, only because it comes "
+            "first in the alphabet. If not, the TIM is reversed: fit again with its `baseline`."
+        )
+    return applied

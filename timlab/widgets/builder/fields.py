@@ -1,0 +1,72 @@
+"""A web's parts as cells of text, and typed text back into the web."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from timlab.errors import check_choice
+from timlab.lab.lab import Lab
+from timlab.lab.renaming import renamed
+from timlab.model.parts import KINDS, Effect, Link, Species
+from timlab.model.quantities import quantities
+from timlab.widgets.toolkit.controls import typed_number
+from timlab.widgets.toolkit.markup import figures
+from timlab.widgets.toolkit.table import Input
+
+Editable = Species | Link | Effect
+FIELDS: dict[type, tuple[str, ...]] = {
+    Species: ("name", "biomass", "growth", "self_limitation", "body_mass", "kind", "held"),
+    Link: (
+        *("attack", "efficiency", "handling", "hill"),
+        *("interference", "gain_interference", "diet_share"),
+    ),
+    Effect: ("strength",),
+}
+_MEANINGS = {"name": "", "kind": "", "held": "kept at its biomass, as if caged"}
+_YES_NO = ("no", "yes")
+
+
+def heading(field: str) -> str:
+    return {"self_limitation": "Self-limitation"}.get(field, field.replace("_", " ").capitalize())
+
+
+def meaning(part: Editable, field: str) -> str:
+    return _MEANINGS[field] if field in _MEANINGS else quantities(type(part))[field].meaning
+
+
+def cell(part: Editable, field: str) -> Input:
+    value = getattr(part, field)
+    if field == "name":
+        return {"text": value}
+    if field == "kind":
+        return {"text": str(value), "choices": KINDS}
+    if field == "held":
+        return {"text": _YES_NO[value], "choices": _YES_NO}
+    assumed = field in part.assumed
+    return {"text": figures(value, 4 if assumed else 8), "assumed": assumed}
+
+
+def apply_edits(lab: Lab, edits: Iterable[tuple[Editable, str, str]]) -> None:
+    """Make all of these edits as one step, or none if any is refused."""
+    changed: dict[Any, Editable] = {}
+    renames = {}
+    for part, field, text in edits:
+        if field == "name":
+            renames[str(part.key)] = text
+            continue
+        value: Any = text
+        if field == "held":
+            check_choice(f"{part.label}: held", text, _YES_NO)
+            value = text == "yes"
+        elif field != "kind":
+            value = typed_number(f"{part.label}: {field}", text)
+        changed[part.key] = changed.get(part.key, part).replace(**{field: value})
+    web, layout, selection = lab.web.update(*changed.values()), dict(lab.layout), lab.selection
+    for old, new in renames.items():
+        web = web.rename(old, new)
+        if old in layout:
+            layout[new] = layout.pop(old)
+    if renames:
+        selection = renames.get(selection, selection) if isinstance(selection, str) else None
+    lab.edit(
+        web=web, layout=layout, selection=selection, **renamed(lab, renames) if renames else {}
+    )

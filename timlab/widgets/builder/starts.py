@@ -1,0 +1,67 @@
+"""The ways to start a web: a file, an example, a generator or nothing."""
+
+from functools import partial
+
+import ipywidgets as ipw
+
+from timlab import examples
+from timlab.generate.random_webs import cascade_web, niche_web
+from timlab.io import cheddar
+from timlab.io.files import File
+from timlab.lab.lab import Lab
+from timlab.model.web import FoodWeb
+from timlab.widgets.builder.web_files import Preview, asking
+from timlab.widgets.toolkit.controls import Choice, Entry, button, typed_number, whole_number
+from timlab.widgets.toolkit.feedback import Banner, Job
+from timlab.widgets.toolkit.markup import row, show
+from timlab.widgets.toolkit.transfer import Upload
+
+_MODELS = {"Niche model": niche_web, "Cascade model": cascade_web}
+
+
+class Starts(ipw.Box):
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        self._lab, self._banner = lab, banner
+        titled = {getattr(examples, name)().title: name for name in examples.__all__}
+        listed = sorted(titled.items(), key=lambda pair: (pair[0].startswith("Motif"), pair[0]))
+        self._example = Choice("Example", banner, self._open_example, [("choose…", ""), *listed])
+        self._model = Choice("Model", banner, options=_MODELS)
+        self._size = Entry("Species", banner, value="20")
+        self._connectance = Entry("Connectance", banner, value="0.12")
+        self._seed = Entry("Seed", banner, value="1")
+        generate = button("Generate", banner, self._generate, button_style="primary")
+        self._random = row(self._model, self._size, self._connectance, self._seed, generate)
+        self._job = Job(banner, self._random)
+        show(self._random, False)
+        ways = row(
+            Upload("Open file…", banner, self._open, multiple=True),
+            Upload("Open cheddar folder…", banner, self._open, only=cheddar.FILES),
+            button("New", banner, lambda: self._adopt(FoodWeb())),
+            button(
+                "Random…", banner, lambda: show(self._random, bool(self._random.layout.display))
+            ),
+            self._example,
+        )
+        self.preview = Preview(lab, banner)
+        super().__init__([ways, self._random, self.preview])
+        self.add_class("timlab-column")
+
+    def _adopt(self, web: FoodWeb) -> None:
+        self._lab.edit(web=web, layout={}, selection=None)
+
+    def _open(self, name: str, files: list[File]) -> None:
+        asking(self._banner, partial(self.preview.read, name, files))
+
+    def _open_example(self, name: str) -> None:
+        if name:
+            self._adopt(getattr(examples, name)())
+            self._example.put("")
+
+    def _generate(self) -> None:
+        size, seed = (
+            whole_number("Species", self._size.value),
+            whole_number("Seed", self._seed.value),
+        )
+        connectance = typed_number("Connectance", self._connectance.value) or 0.0
+        model = _MODELS[self._model.value]
+        self._job.submit(lambda: model(size, connectance, seed), self._adopt)

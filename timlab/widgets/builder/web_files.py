@@ -1,0 +1,112 @@
+"""The builder's files: a look at what was read, what can be added to it, and exports."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+
+from timlab.errors import ChoiceNeededError, TimlabError, attempt, join
+from timlab.io.files import File, file_stem
+from timlab.io.web_writers import LAYOUTS, left_out, web_file
+from timlab.io.webs import web_from_files
+from timlab.lab.lab import Lab
+from timlab.model.exchange import ORIENTATIONS
+from timlab.model.web import FoodWeb, describe_size
+from timlab.widgets.toolkit.controls import Choice, Entry, button
+from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.toolkit.markup import Text, row, show
+from timlab.widgets.toolkit.transfer import Download
+from timlab.widgets.toolkit.watch import Watch
+
+_EXPORTS = {
+    "Excel workbook": "workbook",
+    "Edge list": "edge_list",
+    "Matrix": "matrix",
+    "cheddar": "cheddar",
+    "GraphML": "graphml",
+    "JSON": "json",
+}
+_SETTINGS = {
+    "title": "Title",
+    "citation": "Source",
+    "time_unit": "Time unit",
+    "biomass_unit": "Biomass unit",
+}
+
+
+def asking(banner: Banner, read: Callable[..., None], **options: Any) -> None:
+    """Read, putting to the user each question that the file leaves open."""
+    try:
+        read(**options)
+    except ChoiceNeededError as question:
+        option = question.option
+        banner.ask(question, lambda answer: asking(banner, read, **options, **{option: answer}))
+
+
+class Preview(ipw.Box):
+    """Shown with a web that was just read, so that one which is upside down is noticed."""
+
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        self._lab, self._text, self._watch = lab, Text(), Watch()
+        self._web: FoodWeb | None = None
+        self._other: Callable[[], None] = lambda: None
+        self._turn = button("Read it the other way round", banner, lambda: self._other())
+        keep = button("Keep", banner, lambda: show(self, False), button_style="primary")
+        super().__init__([self._text, row(keep, self._turn, button("Discard", banner, lab.undo))])
+        self.add_class("timlab-column").add_class("timlab-preview")
+        show(self, False)
+
+    def read(self, name: str, files: list[File], **options: Any) -> None:
+        before = self._lab.web
+        self._lab._open(name, files, **options)
+        self.refresh()
+        web = self._web = self._lab.web
+        foods, eaters = ({key[side] for key in web.links if key[0] != key[1]} for side in (0, 1))
+        basal, top = (join(sorted(x), most=5) or "none" for x in (foods - eaters, eaters - foods))
+        self._text.say(f"Read {describe_size(web)}.", f"Basal: {basal}.", f"Top: {top}.")
+        self._other = partial(self._reverse, name, files, options)
+        show(self._turn, "orientation" in options or any("read so that" in n for n in web.notes))
+        show(self, bool(web.links) and web is not before and not name.endswith(".json"))
+
+    def _reverse(self, name: str, files: list[File], options: dict[str, Any]) -> None:
+        for way in ORIENTATIONS:
+            changed = {**options, "orientation": way}
+            other = attempt(partial(web_from_files, name, files, **changed))
+            if not isinstance(other, TimlabError) and other != self._web:
+                self._lab.undo()
+                self.read(name, files, **changed)
+                return
+
+    def refresh(self) -> None:
+        if self._watch.changed(*self._lab._state[:-1]):  # Discard would undo that edit instead.
+            show(self, False)
+
+
+class About(ipw.Box):
+    """The web's title and units, and the web in other tools' layouts."""
+
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        self._lab = lab
+        self._entries = {
+            name: Entry(label, banner, partial(self._set, name)).add_class("timlab-long")
+            for name, label in _SETTINGS.items()
+        }
+        hint = "Units, such as day and g, say what the numbers are in. They change no number."
+        self._layout = Choice("Export as", banner, lambda _: self.refresh(), _EXPORTS.items())
+        self._lost = Text(style="hint")
+        export = row(self._layout, Download("Export", banner, self._file))
+        super().__init__([row(*self._entries.values()), Text(hint, "hint"), export, self._lost])
+        self.add_class("timlab-column")
+
+    def refresh(self) -> None:
+        for name, entry in self._entries.items():
+            entry.put(getattr(self._lab.web, name) or "")
+        self._lost.say(left_out(self._lab.web, self._layout.value))
+
+    def _set(self, name: str, text: str) -> None:
+        self._lab.edit(web=self._lab.web.replace(**{name: text.strip() or None}))
+
+    def _file(self) -> File:
+        web, layout = self._lab.web, self._layout.value
+        return web_file(web, file_stem(web.title, "web") + LAYOUTS[layout][0], layout)

@@ -1,0 +1,91 @@
+"""What the estimates steps of fits have in common."""
+
+from typing import Any
+
+import ipywidgets as ipw
+import pandas as pd
+
+from timlab.errors import TimlabError
+from timlab.experiment.inference.fit import COLUMNS, Fit
+from timlab.io.files import File
+from timlab.io.writers import workbook
+from timlab.plots import fits
+from timlab.widgets.designer.base.step import DATA, Step
+from timlab.widgets.toolkit.frame import Frame
+from timlab.widgets.toolkit.markup import Text, column, figures, row, show
+from timlab.widgets.toolkit.table import Table
+from timlab.widgets.toolkit.transfer import Download
+
+
+class FitStep(Step):
+    def lay_out(self, *, above: list[ipw.Widget], below: list[ipw.Widget]) -> list[ipw.Widget]:
+        """The controls go `above` the fit. What is `below` is shown only with one."""
+        self.fit: Any = None
+        self.problem, self.reading = Text(style="status"), Text(style="reading")
+        self.curves, self._residuals = Frame(fluid=True), Frame(fluid=True)
+        self._notes, self._estimates = Text(), Table("estimates", self.banner, cards=True)
+        self._back, self._controls = self.link("Go to the data", DATA), column(*above)
+        self._results = [
+            self.reading,
+            row(self.curves.add_class("timlab-wide"), self._residuals, style="panes"),
+            self._estimates,
+            self._notes,
+            row(Download("Download the fit", self.banner, self._file)),
+            *below,
+        ]
+        self.area = column(style="fit")
+        return [self._controls, self.problem, row(self._back), self.area]
+
+    def begin(self) -> None:
+        if self.fit is None:
+            self.problem.say("Fitting…")
+            show(self._back, False)
+            show(self._controls, True)
+
+    def refuse(self, reason: str, *, has_data: bool = True) -> None:
+        self.fit, self.area.children = None, []
+        self.problem.say(reason)
+        show(self._back, True)
+        show(self._controls, has_data)
+
+    def present(self, fit: Fit, *, simulated: bool, units: dict[str, str]) -> None:
+        self.fit = fit
+        show(self._back, False)
+        show(self._controls, True)
+        doubts = [] if fit.converged else [f"Not a clean result. {fit.notes[0]}"]
+        self.problem.say("These data are simulated." * simulated, *doubts)
+        self._notes.say(*fit.notes[len(doubts) :])
+        self._estimates.list_rows(*estimate_rows(self.main_estimates(fit), units))
+        self._residuals.put(
+            "Residuals", fits.residuals(fit), "They should scatter evenly about 0, with no trend."
+        )
+        self.area.children = self._results
+
+    def main_estimates(self, fit: Fit) -> pd.DataFrame:
+        return fit.parameters
+
+    def sheets(self) -> dict[str, Any]:
+        if self.fit is None:
+            raise TimlabError("There is no fit to download yet. Wait for it to appear.")
+        fit = self.fit
+        estimates = fit.parameters[list(COLUMNS)].rename_axis("parameter").reset_index()
+        about = estimates.iloc[:0, :0].assign(about=[fit._heading(), *fit.notes])
+        return {"estimates": estimates, "about": about, "residuals": fit.residuals.reset_index()}
+
+    def _file(self) -> File:
+        return File("fit.xlsx", workbook(self.sheets()))
+
+
+def estimate_rows(
+    parameters: pd.DataFrame, units: dict[str, str]
+) -> tuple[list[str], list[list[str]]]:
+    rows = [
+        [f"{name}{units.get(str(name), '')}", figures(x) or "unknown", figures(se, 3), _span(*ends)]
+        for name, (x, se, *ends) in parameters[list(COLUMNS)].iterrows()
+    ]
+    return ["Parameter", "Estimate", "Standard error", "95% interval"], rows
+
+
+def _span(low: float, high: float) -> str:
+    ends = [figures(x).replace("inf", "∞") for x in (low, high)]
+    return " to ".join(ends) if all(ends) else ""

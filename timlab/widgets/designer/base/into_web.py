@@ -1,0 +1,140 @@
+"""Putting any estimates in the web: the units that it needs, and the prediction that follows."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.simulate import simulate
+from timlab.errors import TimlabError, attempt, count, quoted
+from timlab.experiment.cages.applying import Applied
+from timlab.experiment.cages.dataset import RELATIVE
+from timlab.experiment.common.disturbance import RISE, disturbance
+from timlab.lab.calls import Call
+from timlab.lab.lab import Lab
+from timlab.model.units import split_mass
+from timlab.model.web import FoodWeb
+from timlab.plots.time_series import DynamicsChart
+from timlab.widgets.status import is_runnable
+from timlab.widgets.toolkit.controls import Choice, Entry, required_number
+from timlab.widgets.toolkit.feedback import Banner, Job
+from timlab.widgets.toolkit.fold import Fold
+from timlab.widgets.toolkit.frame import Frame
+from timlab.widgets.toolkit.markup import Listing, Text, row, show
+
+_AFTER = "# After the code of the estimates, and with the web as it was before.\n"
+
+
+class Anchors(ipw.Box):
+    """Asks for whatever the web's units need, to agree with an experiment's."""
+
+    def __init__(self, banner: Banner) -> None:
+        self._why, self._size = Text(), Entry("Size of a cage", banner)
+        self._anchors = {
+            number: (Choice(f"The {number} of", banner), Entry("is", banner), Text())
+            for number in ("growth", "biomass")
+        }
+        self._rows = {number: row(*parts) for number, parts in self._anchors.items()}
+        super().__init__([self._why, *self._rows.values(), self._size])
+        self.add_class("timlab-column")
+
+    def ask(self, web: FoodWeb, units: Mapping[Any, str]) -> None:
+        self._needed = [
+            number
+            for number, unit in (("growth", "time_unit"), ("biomass", "biomass_unit"))
+            if getattr(web, unit) is None and units[unit] != RELATIVE
+        ]
+        labels = {"growth": f"per {units['time_unit']}", "biomass": units["biomass_unit"]}
+        for number, (choice, _, unit) in self._anchors.items():
+            choice.offer(name for name in web.species if web.get((number, name)))
+            unit.say(labels[number])
+            show(self._rows[number], number in self._needed)
+        self._why.say(
+            "The web is in relative units. Give what you know, to put it on the experiment's "
+            "scale. Growth is the rate when alone and rare, so a consumer's is negative."
+            * bool(self._needed)
+        )
+        space = split_mass(web.biomass_unit or "")[1]
+        self._sized = bool(space) and not split_mass(units["biomass_unit"])[1]
+        self._size.description = f"Size of a cage, in the area or volume of '{space}'"
+        show(self._size, self._sized)
+
+    def options(self) -> dict[str, Any]:
+        anchor = {
+            (number, choice.value): required_number(f"{choice.description} {choice.value}", x.value)
+            for number, (choice, x, _) in self._anchors.items()
+            if number in self._needed
+        }
+        size = required_number("The size of a cage", self._size.value) if self._sized else None
+        return {"anchor": anchor, "cage_size": size}
+
+
+class Outcome(ipw.Box):
+    """The dynamics before and after. `report` lists the changes, and is placed by the caller."""
+
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        super().__init__()
+        self._lab, self.report = lab, Text()
+        self._chart, self._frame = DynamicsChart(height=280), Frame(fluid=True)
+        self._losses, self._job = Text(style="status"), Job(banner, self)
+        self._listing = Listing()
+        self._code = Fold("Show code", banner, self._listing)
+        self._web: FoodWeb | None = None
+        self.add_class("timlab-column").add_class("timlab-prediction")
+
+    def refresh(self) -> None:
+        if self._lab.web is not self._web:
+            self.clear()
+
+    def clear(self) -> None:
+        self._job.cancel()
+        self.report.say("")
+        self._web = None
+        self.children: list[ipw.Widget] = []
+
+    def adopt(self, applied: Applied, call: Call, *, rescaled: bool = False) -> None:
+        """`call` is how a program would make the same web."""
+        if applied.changes:
+            self._web = applied.web
+            self._lab.edit(web=applied.web)
+        self.report.say(
+            f"{count(len(applied.changes), 'change')} made. Undo takes the web back.",
+            "• The whole web is now in the experiment's units." * rescaled,
+            *(f"• T{change[1:]}" for change in applied.changes),
+            f"• Filling afresh also moved {count(applied.refills, 'assumed number')}, which the "
+            "prediction includes." * bool(applied.refills),
+            *applied.problems,
+        )
+        if applied.changes and is_runnable(applied.web):
+            pushed, options = disturbance(applied.web)
+            push = {pushed: options["start"][pushed]}  # The rest start at the new web's biomass.
+            run = Call(simulate, applied.web, **options | {"start": push})
+            self._listing.put(f"{_AFTER}web = {call}\nrun = {run}")
+            self._lab._results["The prediction"] = {"run": run}
+            self._job.submit(
+                partial(attempt, partial(_predict, applied, options)), partial(self._show, pushed)
+            )
+
+    def _show(
+        self, pushed: str, outcome: tuple[xr.Dataset, xr.Dataset | None] | TimlabError
+    ) -> None:
+        if isinstance(outcome, TimlabError):
+            self._losses.say(str(outcome))
+            self.children = [self._losses]
+            return
+        now, before = outcome
+        present = bool((now["biomass"].isel(time=0) > 0).all())
+        self._chart.show(now, compare=before, relative=present)
+        dashed = " and dashed before them" * (before is not None)
+        lost = now["species"].to_numpy()[(now["extinction_time"] > 0).to_numpy()]
+        self._losses.say(f"With these estimates, {quoted(lost)} would die out." * bool(lost.size))
+        caption = f"After a {RISE:.0%} rise in {pushed}: solid with the estimates{dashed}."
+        self._frame.put("The prediction", self._chart, f"{caption}\n{now.attrs['notes']}")
+        self.children = [self._losses, self._frame, self._code]
+
+
+def _predict(applied: Applied, options: dict[str, Any]) -> tuple[xr.Dataset, xr.Dataset | None]:
+    before = simulate(applied.before, **options) if is_runnable(applied.before) else None
+    return simulate(applied.web, **options), before

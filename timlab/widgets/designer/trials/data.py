@@ -1,0 +1,129 @@
+"""The data step of feeding trials."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import numpy as np
+import pandas as pd
+
+from timlab.errors import TimlabError, count
+from timlab.experiment.cages.dataset import describe_duration
+from timlab.experiment.common.guessing import time_unit_in
+from timlab.experiment.trials.data import read_trials
+from timlab.experiment.trials.design import virtual_trials
+from timlab.experiment.trials.model import check_varies
+from timlab.model.quantities import check_number
+from timlab.widgets.designer.base import choices
+from timlab.widgets.designer.base.step import offer_time_units
+from timlab.widgets.designer.base.table_step import TableStep
+from timlab.widgets.toolkit.controls import Choice, Entry, Tick, required_number
+from timlab.widgets.toolkit.markup import figures, row, show
+
+_CONSTANTS = {"consumers": "Consumers", "duration": "Duration"}
+
+
+class TrialData(TableStep):
+    kind = "trials"
+    welcome = (
+        "Bring a sheet with a row for each trial: the prey offered, the number eaten or left, and "
+        "any modifier. Excel, CSV and text all work."
+    )
+
+    def sources(self) -> dict[str, Callable[[], None]]:
+        return {
+            "Type the counts": partial(self._from_design, False),
+            "Try simulated counts": partial(self._from_design, True),
+        }
+
+    def roles(self) -> list[ipw.Widget]:
+        banner = self.banner
+        self._offered = Choice("Prey offered", banner, lambda x: self.change(offered=x or None))
+        self._counted = Choice("Prey eaten", banner, self._count)
+        self._modifier = Choice(
+            "Modifier", banner, lambda x: self.change(modifier=x or None, baseline=None)
+        )
+        self._baseline = Choice("Absent at", banner, lambda x: self.change(baseline=x or None))
+        self._constants = {
+            role: (
+                Choice(label, banner, partial(self._set_column, role)),
+                Entry("", banner, partial(self._set_number, role)).add_class("timlab-short"),
+            )
+            for role, label in _CONSTANTS.items()
+        }
+        self._unit = Choice("", banner, lambda unit: self.change(time_unit=unit))
+        self._replaced = Tick("Prey were replaced as they were eaten", banner, self._replace)
+        consumers, duration = self._constants.values()
+        return [
+            row(self._offered, self._counted, self._modifier, self._baseline),
+            row(row(*consumers), row(*duration, self._unit), self._replaced),
+        ]
+
+    def show_roles(self, frame: pd.DataFrame, options: dict[str, Any]) -> None:
+        header = list(frame)
+        self._offered.offer([("choose…", ""), *header], options.get("offered", ""))
+        counts = [(name, ("eaten", name)) for name in header]
+        counts += [(f"those offered, less {name}", ("left", name)) for name in header]
+        present = [(role, options.get(role)) for role in ("eaten", "left")]
+        self._counted.offer([("choose…", ()), *counts], *present, ())
+        self._modifier.offer([("none", ""), *header], options.get("modifier", ""))
+        for role, (choice, entry) in self._constants.items():
+            value = options.get(role, 1)
+            choice.offer([("in every trial", ""), *header], value, "")
+            show(entry, not isinstance(value, str))
+            entry.put("" if isinstance(value, str) else figures(value, 12))
+        stated = time_unit_in(str(options.get("duration", "")))
+        offer_time_units(self._unit, stated or options.get("time_unit", "day"))
+        self._unit.disabled = bool(stated)
+        levels = frame.get(options.get("modifier"))
+        words = [] if levels is None else [x for x in levels.unique() if isinstance(x, str)]
+        self._baseline.offer([("automatic", ""), *sorted(words)], options.get("baseline", ""))
+        show(self._baseline, len(words) > 1)
+        self._replaced.put(options.get("replaced", False))
+
+    def describe(self) -> str:
+        options: dict[str, Any] = {"replaced": False} | choices.columns_of(self.lab, self.kind)
+        if "offered" not in options or not {"eaten", "left"} & set(options):
+            raise TimlabError("Choose the columns of the prey offered and eaten.")
+        trials = read_trials(self.lab.trials, **options)
+        found = (
+            f"{count(trials.eaten.size, 'trial')} at {trials.distinct('offered')} prey densities"
+        )
+        if trials.modifier:
+            check_varies(trials)
+            found += f" and {count(trials.distinct('modifier'), 'level')} of {trials.modifier}."
+        else:
+            found += ". To measure a TIM, choose the modifier's column."
+        hunters, length = (np.unique(x) for x in trials.conditions[2:])
+        if hunters.size == length.size == 1:
+            found += (
+                f" Check that each had {count(int(hunters[0]), 'consumer')} for "
+                f"{describe_duration(length[0], trials.time_unit)}."
+            )
+        return "\n".join([found, *trials.notes])
+
+    def _count(self, choice: tuple[str, str]) -> None:
+        self.change(**{"eaten": None, "left": None} | dict([choice] if choice else []))
+
+    def _set_column(self, role: str, column: str) -> None:
+        self.change(**{role: column or 1}, **{"time_unit": None} if time_unit_in(column) else {})
+
+    def _set_number(self, role: str, text: str) -> None:
+        what = _CONSTANTS[role]
+        self.change(**{role: check_number(what, required_number(what, text), above=0)})
+
+    def _replace(self, replaced: bool) -> None:
+        model = choices.chosen(self.lab, "trials model") | {"likelihood": None}
+        reading = choices.chosen(self.lab, "trials") | {"replaced": replaced}
+        self.lab.edit(fits={**self.lab.fits, "trials": reading, "trials model": model})
+
+    def _from_design(self, simulated: bool) -> None:
+        lab, design = self.lab, choices.planned_design(self.lab)
+        sheet = (
+            virtual_trials(choices.expected_response(lab), design) if simulated else design.layout()
+        )
+        sheet.attrs.setdefault("name", "the design's sheet")
+        kept = {name: x for name, x in lab.fits.items() if not name.startswith(self.kind)}
+        lab.edit(trials=sheet, fits=kept | {self.kind: {"replaced": design.replaced}})
+        self._fold.unfold(not simulated)

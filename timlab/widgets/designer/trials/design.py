@@ -1,0 +1,90 @@
+"""The design step of feeding trials."""
+
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+
+from timlab.errors import count
+from timlab.experiment.cages.dataset import describe_duration
+from timlab.io.files import File
+from timlab.io.writers import table_file
+from timlab.widgets.designer.base import choices
+from timlab.widgets.designer.base.step import DATA, POWER, Step, offer_time_units
+from timlab.widgets.toolkit.controls import (
+    Choice,
+    Entry,
+    Tick,
+    required_number,
+    typed_levels,
+    whole_number,
+)
+from timlab.widgets.toolkit.markup import Text, figures, row
+from timlab.widgets.toolkit.transfer import Download
+
+_LEVELS = {
+    "offered": "Prey offered",
+    "modifier": "Amounts of the modifier",
+    "consumers": "Consumers",
+}
+_HINT = (
+    "Each combination is a treatment. Double the prey from level to level, from a few to more than "
+    "a consumer can eat. Two amounts of the modifier show whether it acts; four show its shape."
+)
+
+
+class TrialDesignStep(Step):
+    def build(self) -> list[ipw.Widget]:
+        banner = self.banner
+        self._levels = {
+            name: Entry(label, banner, partial(self._typed_levels, name)).add_class("timlab-list")
+            for name, label in _LEVELS.items()
+        }
+        self._replicates = Entry(
+            "Replicates", banner, lambda x: self._change(replicates=whole_number("Replicates", x))
+        ).add_class("timlab-short")
+        self._duration = Entry(
+            "Duration", banner, lambda x: self._change(duration=required_number("Duration", x))
+        ).add_class("timlab-short")
+        self._unit = Choice("", banner, lambda unit: self._change(time_unit=unit))
+        self._replaced = Tick(
+            "Prey are replaced as they are eaten", banner, lambda x: self._change(replaced=x)
+        )
+        self._summary = Text(style="status").add_class("timlab-good")
+        sheet = Download("Download the data sheet", banner, self._sheet).add_class("timlab-primary")
+        return [
+            row(self.link("I already have data", DATA)),
+            row(*self._levels.values()),
+            Text(_HINT, "hint"),
+            row(self._replicates, row(self._duration, self._unit), self._replaced),
+            self._summary,
+            row(sheet, self.link("Next: is it enough?", POWER)),
+        ]
+
+    def refresh(self) -> None:
+        if not self.watch.changed(self.lab.fits):
+            return
+        design = choices.planned_design(self.lab)
+        for name, entry in self._levels.items():
+            entry.put(", ".join(figures(x, 12) for x in getattr(design, name)))
+        self._replicates.put(str(design.replicates))
+        self._duration.put(figures(design.duration, 12))
+        offer_time_units(self._unit, design.time_unit)
+        self._replaced.put(design.replaced)
+        prey, length = (
+            design.layout()["offered"].sum(),
+            describe_duration(design.duration, design.time_unit),
+        )
+        self._summary.say(
+            f"{count(design.trials, 'trial')} of {length}, starting with {prey:,.6g} prey in all."
+        )
+
+    def _typed_levels(self, name: str, text: str) -> None:
+        self._change(**{name: typed_levels(_LEVELS[name], text)})
+
+    def _change(self, **changes: Any) -> None:
+        choices.planned_design(self.lab).replace(**changes)
+        choices.choose(self.lab, "design", **changes)
+
+    def _sheet(self) -> File:
+        return table_file("feeding-trials.xlsx", choices.planned_design(self.lab).layout())

@@ -1,0 +1,202 @@
+"""The estimates step of feeding trials: curves over the data, and the ranking of models."""
+
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import ipywidgets as ipw
+import pandas as pd
+
+from timlab.errors import TimlabError, attempt
+from timlab.experiment.cages.dataset import describe_duration
+from timlab.experiment.trials import counts
+from timlab.experiment.trials.describe import response_findings
+from timlab.experiment.trials.fit import RESPONSE_TITLES, describe_model, fit_response
+from timlab.experiment.trials.model import FORM_NAMES
+from timlab.experiment.trials.ranking import compare_responses
+from timlab.experiment.trials.result import ResponseFit
+from timlab.lab.calls import Call
+from timlab.model.parts import TARGETS
+from timlab.plots import fits
+from timlab.widgets.designer.base import choices
+from timlab.widgets.designer.base.fit_step import FitStep
+from timlab.widgets.designer.trials.use_in_web import UseResponse
+from timlab.widgets.show_code import ShowCode
+from timlab.widgets.toolkit.controls import Choice, Tick, button
+from timlab.widgets.toolkit.feedback import Job
+from timlab.widgets.toolkit.fold import Fold
+from timlab.widgets.toolkit.long_job import LongJob
+from timlab.widgets.toolkit.markup import Text, column, row, show
+from timlab.widgets.toolkit.table import Cell, Edit, Table
+from timlab.widgets.toolkit.watch import Watch
+
+_TARGET_TITLES = {"flux": "flux (all feeding)", "hill": "Hill exponent"}
+_MODEL = {"response": "type2", "form": "exponential", "target": "attack", "likelihood": None}
+
+
+class TrialFit(FitStep):
+    def build(self) -> list[ipw.Widget]:
+        banner = self.banner
+        self.ranking: pd.DataFrame | None = None
+        offers: dict[str, tuple[str, list[Any]]] = {
+            "response": ("Response", [(title, name) for name, title in RESPONSE_TITLES.items()]),
+            "form": (
+                "Modifier's effect (TIM)",
+                [("none", ""), *((n.replace("_", "-"), n) for n in FORM_NAMES)],
+            ),
+            "target": ("on", [(_TARGET_TITLES.get(name, name), name) for name in TARGETS]),
+            "likelihood": ("Counts", []),
+        }
+        self._choices = {
+            name: Choice(label, banner, partial(self._change, name), options)
+            for name, (label, options) in offers.items()
+        }
+        self._spline = Tick("Check against a spline", banner, lambda _: self.refresh())
+        self._shown = Choice("Show trials of", banner, lambda _: self._draw())
+        self._ranked, self._verdict = Watch(), Text(style="reading")
+        self._table = Table("ranking of models", banner, self._pick, page_size=8, cards=True)
+        self._ranking = column(self._verdict, self._table, style="ranking")
+        self._ranker = LongJob(banner, self._ranking, self._show_ranking)
+        self._start = button("Compare all models", banner, self._rank, button_style="primary")
+        self._use, self._code = (
+            UseResponse(self.lab, banner),
+            ShowCode(self.lab, banner, "Feeding trials"),
+        )
+        ranking = column(row(self._start, self._ranker), self._ranking)
+        parts = self.lay_out(
+            above=[row(*self._choices.values(), self._spline, self._shown)],
+            below=[
+                Fold("Which model fits best?", banner, ranking, shown=True),
+                *([] if self.field else [Fold("Use in the web", banner, self._use), self._code]),
+            ],
+        )
+        self._job = Job(banner, self.area)
+        return parts
+
+    def refresh(self) -> None:
+        lab = self.lab
+        self._use.refresh()
+        if lab.trials is None:
+            self.watch.forget()
+            self._job.cancel()
+            self._ranker.stop()
+            self.refuse("There are no feeding trials yet.", has_data=False)
+            return
+        reading, model = (
+            choices.columns_of(lab, "trials"),
+            _MODEL | choices.chosen(lab, "trials model"),
+        )
+        if not self.watch.changed(lab.trials, repr((reading, model, self._spline.value))):
+            return
+        names = counts.REPLACED if reading.get("replaced") else counts.DEPLETED
+        self._choices["likelihood"].offer(names)
+        reading["likelihood"] = model["likelihood"] = model["likelihood"] or names[0]
+        for name, choice in self._choices.items():
+            choice.put(model[name] or "")
+        show(self._choices["form"], "modifier" in reading)
+        show(self._choices["target"], "modifier" in reading and bool(model["form"]))
+        if self._ranked.changed(lab.trials, repr(reading)):
+            self._ranker.stop()
+            self._comparison = Call(compare_responses, lab.trials, **reading)
+            self._show_ranking(None)
+        calls = {"fit": Call(fit_response, lab.trials, **reading | model)}
+        if self._spline.value:
+            calls["spline"] = Call(fit_response, lab.trials, **reading, response="spline")
+        self.begin()
+        self._job.submit(lambda: list(map(attempt, calls.values())), partial(self._show, calls))
+
+    def _change(self, name: str, value: str) -> None:
+        choices.choose(self.lab, "trials model", **{name: value or None})
+
+    def _show(self, calls: dict[str, Call], found: list[Any]) -> None:
+        if problems := [one for one in found if isinstance(one, TimlabError)]:
+            self._code.offer()
+            self.refuse(str(problems[0]))
+            return
+        fit: ResponseFit = found[0]
+        self._calls, self._beside = calls, found[1] if found[1:] else None
+        unit = fit.attrs["time_unit"]
+        units = {"attack": f" (per consumer per {unit})", "handling": f" ({unit}s per prey)"}
+        if form := fit.attrs["form"]:
+            rows = [name for name in fit.parameters.index if name.partition("[")[0] == "c"]
+            units |= dict.fromkeys(rows, f", in {FORM_NAMES[form].formula.partition(', w')[0]}")
+        self.present(fit, simulated=self.lab.trials.attrs["simulated"], units=units)
+        self.reading.say(*response_findings(fit))
+        trials = fit.residuals
+        hunters = trials["consumers"] if fit.attrs["modifier"] else [None] * len(trials)
+        groups = Counter(zip(hunters, trials["duration"], strict=True)).most_common(12)
+        self._shown.offer(
+            (f"{f'{p:g} consumers, ' if p else ''}{describe_duration(t, unit)}", (p, t))
+            for (p, t), _ in groups
+        )
+        show(self._shown, len(groups) > 1)
+        self._use.display(fit)
+        self._list_models()
+        self._draw()
+        self._offer_code()
+
+    def _offer_code(self) -> None:
+        if self.fit is not None:
+            self._code.offer(
+                **self._calls, **{} if self.ranking is None else {"ranking": self._comparison}
+            )
+
+    def _draw(self) -> None:
+        if (fit := self.fit) is None:
+            return
+        caption = "Dots are trials, and bands are 95% intervals of the mean."
+        if fit.attrs["form"]:
+            caption += f" The modifier X multiplies the {fit.attrs['target']} by μ."
+        if self._beside:
+            caption += (
+                f" Dashed is a spline with no mechanism: its AICc is {self._beside.aicc:.1f}, "
+                f"against {fit.aicc:.1f} (lower is better)."
+            )
+        consumers, duration = self._shown.value
+        figure = fits.fitted_response(
+            fit, beside=self._beside, consumers=consumers, duration=duration
+        )
+        self.curves.put(fit.title, figure, caption)
+
+    def _rank(self) -> None:
+        self._ranker.run(self._comparison)
+        show(self._start, False)
+
+    def _show_ranking(self, table: pd.DataFrame | TimlabError | None) -> None:
+        self.ranking = table if isinstance(table, pd.DataFrame) else None
+        show(self._table, self.ranking is not None)
+        show(self._start, table is None)
+        if not isinstance(table, pd.DataFrame):
+            self._verdict.say(str(table or ""))
+            return
+        self._verdict.say(table.attrs["reading"], table.attrs["notes"])
+        self._list_models()
+        self._offer_code()
+
+    def _list_models(self) -> None:
+        if self.ranking is None:
+            return
+        keys = "response", "form", "target"
+        shown = self.fit and describe_model(*(self.fit.attrs[key] for key in keys))
+        rows: list[list[Cell]] = [
+            [
+                title := describe_model(r.response, r.form, r.target),
+                f"{r.delta:.1f}",
+                f"{r.weight:.0%}",
+                {"text": "Show", "button": True},
+                "Shown above. " * (title == shown)
+                + ("" if r.converged else "Not a clean result. ")
+                + r.note.partition(":")[0],
+            ]
+            for r in self.ranking.itertuples()
+        ]
+        self._table.list_rows(["Model", "ΔAICc", "Weight", "", "Note"], rows)
+
+    def _pick(self, edits: list[Edit]) -> None:
+        if self.ranking is not None:
+            model = self.ranking.iloc[edits[0][0]]
+            changes = {"response": model["response"], "form": model["form"]}
+            choices.choose(self.lab, "trials model", **changes, target=model["target"] or "attack")
+
+    def sheets(self) -> dict[str, Any]:
+        return super().sheets() | ({} if self.ranking is None else {"ranking": self.ranking})

@@ -1,0 +1,119 @@
+"""The experiment designer: from a question and a cage budget to interaction strengths."""
+
+from functools import partial
+
+import ipywidgets as ipw
+
+from timlab.errors import check_choice
+from timlab.lab.lab import Lab
+from timlab.model.web import FoodWeb
+from timlab.widgets.base import LabWidget
+from timlab.widgets.designer.base.step import DATA, DESIGN, ESTIMATES, POWER, Step
+from timlab.widgets.designer.cages.data import DataStep
+from timlab.widgets.designer.cages.design import DesignStep
+from timlab.widgets.designer.cages.estimates import EstimatesStep
+from timlab.widgets.designer.cages.power import PowerStep
+from timlab.widgets.designer.series.data import SeriesData
+from timlab.widgets.designer.series.design import SeriesDesignStep
+from timlab.widgets.designer.series.estimates import SeriesFitStep
+from timlab.widgets.designer.series.power import SeriesPowerStep
+from timlab.widgets.designer.trials.data import TrialData
+from timlab.widgets.designer.trials.design import TrialDesignStep
+from timlab.widgets.designer.trials.estimates import TrialFit
+from timlab.widgets.designer.trials.power import TrialPowerStep
+from timlab.widgets.toolbar import Toolbar
+from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.toolkit.markup import column, row
+from timlab.widgets.toolkit.tabs import Tabs
+
+CAGES, TRIALS, SERIES = "cages", "trials", "series"
+_KINDS: dict[str, tuple[str, dict[str, type[Step]]]] = {
+    CAGES: (
+        "cages, counted at the start and the end",
+        {DESIGN: DesignStep, POWER: PowerStep, DATA: DataStep, ESTIMATES: EstimatesStep},
+    ),
+    TRIALS: (
+        "feeding trials, at several prey densities",
+        {DESIGN: TrialDesignStep, POWER: TrialPowerStep, DATA: TrialData, ESTIMATES: TrialFit},
+    ),
+    SERIES: (
+        "time series, counted again and again",
+        {
+            DESIGN: SeriesDesignStep,
+            POWER: SeriesPowerStep,
+            DATA: SeriesData,
+            ESTIMATES: SeriesFitStep,
+        },
+    ),
+}
+
+
+class ExperimentDesigner(LabWidget):
+    """Design an experiment, check its power, read its data sheet and see the estimates.
+
+    It is for cages, feeding trials or time series. Takes a `Lab`, or works alone. With `field`, it
+    is a whole app, and doesn't mention the web. It opens at the lab's data, or else at the `kind`
+    ("cages", "trials" or "series") and the `step` ("Design", "Power", "Data" or "Estimates").
+    """
+
+    def __init__(
+        self,
+        lab: Lab | FoodWeb | None = None,
+        *,
+        field: bool = False,
+        kind: str | None = None,
+        step: str | None = None,
+        _banner: Banner | None = None,
+    ) -> None:
+        check_choice("kind", CAGES if kind is None else kind, list(_KINDS))
+        names = {name.partition(" ")[2]: name for name in _KINDS[kind or CAGES][1]}
+        check_choice("step", "Data" if step is None else step, list(names))
+        self._field, self._first = field, (kind, names.get(step or ""))
+        super().__init__(lab, _banner=_banner)
+
+    def _make_toolbar(self) -> Toolbar:
+        return Toolbar(self.lab, self._banner, "Experiment" if self._field else "")
+
+    def _build(self) -> list[ipw.Widget]:
+        lab, kinds = self.lab, [(label, kind) for kind, (label, _) in _KINDS.items()]
+        self._kind = Choice("Kind", self._banner, lambda _: self.refresh(), kinds)
+        self._steps, self._body = dict[str, Tabs](), column()
+        lab.observe(lambda _: self._go_to(DESIGN, CAGES), "_design_requests")
+        lab.observe(self._follow_data, list(_KINDS))
+        self._data = {kind: getattr(lab, kind) for kind in _KINDS}
+        data = self._data | {CAGES: lab.sheet if lab.cages is None else lab.cages}
+        present = [] if lab._design_requests else [k for k, x in data.items() if x is not None]
+        kind, step = self._first
+        self._kind.put(kind := kind or next(iter(present), CAGES))
+        if kind in present:
+            self._tabs.current = DATA if getattr(lab, kind) is None else ESTIMATES
+        self._tabs.current = step or self._tabs.current
+        return [row(self._kind.add_class("timlab-kind")), self._body]
+
+    @property
+    def _tabs(self) -> Tabs:
+        if (kind := self._kind.value) not in self._steps:
+            makers = {
+                name: partial(step, self.lab, self._banner, self._go_to, self._field)
+                for name, step in _KINDS[kind][1].items()
+            }
+            self._steps[kind] = Tabs(self._banner, makers)
+        return self._steps[kind]
+
+    def _follow_data(self, _: object) -> None:
+        """Data that arrive, from a cell or a saved file, are brought into sight."""
+        before, self._data = self._data, {kind: getattr(self.lab, kind) for kind in _KINDS}
+        new = [kind for kind, x in self._data.items() if x is not None and x is not before[kind]]
+        if new and self._kind.value not in new:
+            with self._banner.catching():
+                self._go_to(DATA, new[0])
+
+    def _go_to(self, step: str, kind: str | None = None) -> None:
+        self._kind.put(kind or self._kind.value)
+        self._tabs.current = step
+        self.refresh()
+
+    def refresh(self) -> None:
+        self._tabs.refresh()
+        self._body.children = [self._tabs]

@@ -1,0 +1,1 @@
+"""The results explorer and its views."""

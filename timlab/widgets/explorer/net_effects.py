@@ -1,0 +1,122 @@
+"""The view of net effects."""
+
+from typing import Any
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.net_effects import CERTAIN, describe_certainty, net_effects, reversed_signs
+from timlab.errors import count
+from timlab.lab.calls import Call
+from timlab.model.web import FoodWeb
+from timlab.plots import heat_map
+from timlab.plots.colours import GREY, species_colours
+from timlab.plots.dots import largest, total_net_effects
+from timlab.plots.traits import net_effects_against
+from timlab.widgets.explorer.long_view import LongView, Work
+from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.frame import Frame
+from timlab.widgets.toolkit.markup import row
+
+_BASES = [("unit of biomass", "biomass"), ("individual", "individual")]
+_DOUBTS = [
+    ("exactly", ""),
+    ("within a factor of 2", 2),
+    ("within a factor of 10", 10),
+    ("by sign alone", "sign"),
+]
+
+
+class NetEffectsView(LongView):
+    name = "net-effects"
+
+    def controls(self) -> list[ipw.Widget]:
+        self._source = Choice("Press on", self.banner, self._choose)
+        self._press, self._totals, self._matrix = Frame(), Frame(), Frame()
+        self._panes = row(self._press, self._totals, style="panes")
+        self._chosen: str | None = None
+        self._basis = Choice("Per", self.banner, self.recompute, _BASES)
+        self._doubt = Choice("Interactions are known", self.banner, self.recompute, _DOUBTS)
+        self._by_trait = {"body_mass": Frame(fluid=True), "links": Frame(fluid=True)}
+        self._scatters = row(*self._by_trait.values(), style="panes")
+        return [self._source, self._basis, self._doubt]
+
+    def work(self, web: FoodWeb) -> Work:
+        self._colours = species_colours(web.species)
+        self._modifiers = [tim.modifier for tim in web.tims.values()]
+        call = Call(
+            net_effects, web, basis=self._basis.value, uncertainty=self._doubt.value or None
+        )
+        without = self.compare(call, uncertainty=None)
+        return lambda tell, stop: (call(progress=tell, cancel=stop), without())
+
+    def draw(self, result: xr.Dataset) -> None:
+        names, totals = result["source"].to_numpy().tolist(), result["total_net_effect"].to_numpy()
+        top = names[totals.argmax()]
+        self._source.offer(
+            sorted(names, key=str.casefold), self._chosen, *self._modifiers[-1:], top
+        )
+        self.reading.say(
+            f"A lasting change in the growth of {top} moves the web most "
+            f"(total net effect {totals.max():.4g}). {self._comparison(result)}",
+            describe_certainty(result),
+            result.attrs["notes"],
+        )
+        self._draw_press(result)
+        self._totals.put(
+            "Species that move the web most",
+            total_net_effects(result, compare=self.without, colours=self._colours),
+            "The sum of a species' net effects on all species, whatever their signs.",
+        )
+        faint, strongest = heat_map.colour_range(result)
+        cut = len(names) > heat_map.MOST_SPECIES
+        self._matrix.put(
+            f"Net effects among the {heat_map.MOST_SPECIES} most influential"
+            if cut
+            else "All net effects",
+            heat_map.net_effects(result),
+            f"Blue is a rise and red a fall, on a log scale from {faint:.2g} (palest) to "
+            f"{strongest:.2g}. Point at a cell for its value.",
+        )
+        for trait, frame in self._by_trait.items():
+            known = bool(result[trait].notnull().any())
+            frame.put(
+                f"Total net effect against {result[trait].attrs['long_name']}",
+                net_effects_against(result, trait, colours=self._colours) if known else None,
+                "Point at a dot for its name." if known else "No body masses are known.",
+            )
+        self.body.children = [self._panes, self._scatters, self._matrix]
+
+    def _choose(self, name: str) -> None:
+        self._chosen = name
+        if self.result is not None:
+            self._draw_press(self.result)
+
+    def _draw_press(self, result: xr.Dataset) -> None:
+        name = self._source.value
+        other = None if self.without is None else self.without["net_effect"].sel(source=name)
+        effects = result["net_effect"].sel(source=name)
+        amount = "biomass" if result.attrs["basis"] == "biomass" else "numbers"
+        unsure: Any = (
+            result["affected"][result["sign_certainty"].sel(source=name) < CERTAIN].to_numpy()
+            if "sign_certainty" in result
+            else []
+        )
+        colours = self._colours | dict.fromkeys(unsure, f"{GREY}80")
+        self._press.put(
+            f"If {name} grows faster",
+            largest(effects, "net effect", colours=colours, compare=other),
+            f"The change in equilibrium {amount} per unit of extra per-capita growth."
+            + ("" if other is None else " Rings are the same web without its TIMs.")
+            + " The sign of a grey dot is uncertain." * bool(len(unsure)),
+        )
+
+    def _comparison(self, result: xr.Dataset) -> str:
+        if self.without is None:
+            return ""
+        flips, total = reversed_signs(result, self.without), result["net_effect"].size
+        return f"The TIMs reverse the sign of {flips:,} of the {count(total, 'net effect')}."
+
+    def table(self, result: xr.Dataset) -> Any:
+        names = [name for name in ("net_effect", "sign_certainty") if name in result]
+        return result[names].to_dataframe().reset_index()

@@ -1,0 +1,70 @@
+"""The view of a web's TIMs in order of importance."""
+
+from typing import Any
+
+import ipywidgets as ipw
+
+from timlab.analysis.tims.ranking import METRICS, describe_ranking, rank_tims
+from timlab.lab.calls import Call
+from timlab.model.web import FoodWeb
+from timlab.plots.rankings import ranking
+from timlab.widgets.explorer.long_view import LongView, Work
+from timlab.widgets.explorer.strength import no_tims
+from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.frame import Frame
+from timlab.widgets.toolkit.markup import figures, row
+from timlab.widgets.toolkit.table import Table
+
+
+class RankingView(LongView):
+    name = "tim-ranking"
+
+    def controls(self) -> list[ipw.Widget]:
+        metrics = [(name.replace("_", " "), name) for name in METRICS]
+        self._by = Choice("Rank by", self.banner, self.recompute, metrics)
+        self._by.put("direct_effect")
+        orders = [("largest first", False), ("smallest first", True)]
+        self._order = Choice("", self.banner, self.recompute, orders)
+        self._frames = Frame(fluid=True), Frame(fluid=True)
+        self._panes = row(*self._frames, style="panes")
+        self._table = Table("TIM ranking", self.banner, cards=True)
+        return [self._by, self._order]
+
+    def work(self, web: FoodWeb) -> Work:
+        options = {"by": self._by.value, "ascending": self._order.value}
+        if not web.tims:
+            return no_tims
+        return self.run(Call(rank_tims, web, **options))
+
+    def draw(self, result: Any) -> None:
+        self.reading.say(describe_ranking(result))
+        score = (
+            "stability_error" if result["stability_error"].notna().all() else "stability_difference"
+        )
+        self._frames[0].put(
+            "Directional determinacy",
+            ranking(result, "psi"),
+            "The share of net effects whose sign is right, if only the first TIMs are known.",
+        )
+        self._frames[1].put(
+            "Stability",
+            ranking(result, score),
+            "How far off the self-regulation needed for stability (λ) is, "
+            + ("as |ln ratio|." if score == "stability_error" else "since no ratio exists."),
+        )
+        by = result.attrs["by"]
+        self._table.list_rows(
+            ["TIM", by.replace("_", " ").capitalize(), "Stability error", "Signs right", "Note"],
+            [
+                [
+                    f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
+                    *(figures(getattr(one, by)), figures(one.stability_error, 3)),
+                    *(f"{one.psi:.1%}".replace("nan%", ""), one.note),
+                ]
+                for one in result.itertuples()
+            ],
+        )
+        self.body.children = [self._panes, self._table]
+
+    def table(self, result: Any) -> Any:
+        return result

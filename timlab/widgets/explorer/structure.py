@@ -1,0 +1,104 @@
+"""The view of a web's structure and motifs."""
+
+from typing import Any
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.structure import describe_structure, structure
+from timlab.errors import attempt
+from timlab.lab.calls import Call
+from timlab.model.web import FoodWeb
+from timlab.plots.colours import species_colours
+from timlab.plots.dots import largest
+from timlab.plots.responses import motifs
+from timlab.studies.stressors_study import species_profiles
+from timlab.widgets.explorer.view import View
+from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.frame import Frame
+from timlab.widgets.toolkit.markup import Text, column, figures, row
+from timlab.widgets.toolkit.table import Table
+
+_MEASURES = {
+    "betweenness": "Betweenness",
+    "trophic_level": "Trophic level",
+    "generality": "Resources",
+    "vulnerability": "Consumers",
+    "clustering": "Clustering",
+    "sensitivity": "Sensitivity (%)",
+    "excess": "Excess (%)",
+}
+_HINT = (
+    "Sensitivity and excess are averages over the motif positions that a species holds, from "
+    "simulated three-species webs: how far stressors move it, and how far they fail to add up."
+)
+
+
+class StructureView(View):
+    name = "structure"
+
+    def build(self) -> list[ipw.Widget]:
+        options = [(label, name) for name, label in _MEASURES.items()]
+        self._by = Choice("Order species by", self.banner, self.redraw, options)
+        self._whole = Table("measures of the web", self.banner, page_size=20)
+        self._species = Table("measures of the species", self.banner, page_size=20, cards=True)
+        self._motifs, self._top = Frame(), Frame()
+        summary = column(Text("The whole web", "heading"), self._whole, style="narrow")
+        self._parts = [
+            row(summary, self._top, self._motifs, style="panes"),
+            self._species,
+            Text(_HINT, "hint"),
+        ]
+        return [self._by]
+
+    def can_run(self) -> bool:
+        return bool(self.lab.web.species)
+
+    def computation(self, web: FoodWeb) -> Any:
+        shape, profiles = Call(structure, web), Call(species_profiles, web, connected=True)
+        self.code.offer(result=shape, profiles=profiles)
+
+        def compute() -> Any:
+            return shape().merge(profiles()[["sensitivity", "excess"]])
+
+        return lambda: (attempt(compute), None)
+
+    def draw(self, result: xr.Dataset) -> None:
+        by = self._by.value
+        self.reading.say(describe_structure(result))
+        self._whole.list_rows(
+            ["Measure", "Value"],
+            [
+                [
+                    x.attrs["long_name"].capitalize(),
+                    figures(x.item(), 6 if x.dtype.kind == "i" else 3),
+                ]
+                for x in result.data_vars.values()
+                if not x.dims
+            ],
+        )
+        names = result["species"].to_numpy().tolist()
+        label = _MEASURES[by].lower()
+        top = largest(result[by].fillna(0), label, most=15, colours=species_colours(names))
+        self._top.put(f"Highest in {label}", top)
+        found = bool(result["motif_count"].any())
+        self._motifs.put(
+            "Three-species motifs",
+            motifs(result) if found else None,
+            "Those that don't occur are left out." if found else "There are none.",
+        )
+        frame = result[["role", "omnivory", *_MEASURES]].to_dataframe()
+        self._species.list_rows(
+            ["Species", "Role", *_MEASURES.values()],
+            [
+                [name, f"{role}{', omnivore' * bool(omnivore)}", *map(figures, values)]
+                for name, role, omnivore, *values in frame.sort_values(
+                    by, ascending=False
+                ).itertuples()
+            ],
+        )
+        self.body.children = self._parts
+
+    def table(self, result: xr.Dataset) -> Any:
+        frame = result[["role", "omnivory", *_MEASURES]].to_dataframe()
+        return frame.join(result["position_count"].to_pandas()).reset_index()

@@ -1,1 +1,0 @@
-"""The steps of the designer for feeding trials and time series."""

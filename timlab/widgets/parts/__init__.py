@@ -1,1 +1,0 @@
-"""Pieces that the widgets share."""

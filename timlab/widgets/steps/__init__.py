@@ -1,1 +1,0 @@
-"""The steps of the experiment designer, and their parts."""

@@ -1,0 +1,114 @@
+"""The TIMs that would be worth measuring, each a step from its experiment."""
+
+from functools import partial
+
+import ipywidgets as ipw
+import pandas as pd
+
+from timlab.analysis.equilibrium import NoEquilibriumError
+from timlab.analysis.tims.candidates import candidate_tims
+from timlab.errors import TimlabError, attempt
+from timlab.experiment.cages.planning.proposals import propose_design
+from timlab.io.files import File
+from timlab.io.writers import table_file
+from timlab.lab.calls import Call
+from timlab.lab.lab import Lab
+from timlab.model.forms import LogLinear
+from timlab.model.parts import TIM
+from timlab.widgets.show_code import ShowCode
+from timlab.widgets.status import is_runnable
+from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.feedback import Banner, Job
+from timlab.widgets.toolkit.markup import Text, figures, row, show
+from timlab.widgets.toolkit.table import Cell, Edit, Table
+from timlab.widgets.toolkit.transfer import Download
+from timlab.widgets.toolkit.watch import Watch
+
+_TOP = 50
+_DESIGN, _TRY = "Design an experiment", "Try it"
+_HINT = (
+    "A TIM matters most where a rare species changes a large flux: the direct effect is the flux "
+    "over the modifier's biomass, for a slope of 1. 'Signs changed' is the share of the web's net "
+    "effects that a moderate TIM would reverse (a log-linear slope of 0.25), and 'Try it' adds "
+    "one. 'Span' is the modifier's distance from the link, in links."
+)
+
+
+class Candidates(ipw.Box):
+    def __init__(self, lab: Lab, banner: Banner) -> None:
+        self._lab, self._watch = lab, Watch()
+        self._found = pd.DataFrame()
+        self._hint, self._done = Text(style="hint"), Text(style="status")
+        self._table = Table("candidate TIMs", banner, self._act, page_size=10, cards=True)
+        self._download = row(Download("Download CSV", banner, self._csv))
+        self._code = ShowCode(lab, banner, "Candidate TIMs")
+        self._species = Choice("Involving", banner, lambda _: self.refresh())
+        super().__init__(
+            [self._hint, row(self._species), self._done, self._table, self._download, self._code]
+        )
+        self.add_class("timlab-column")
+        self._job = Job(banner, self)
+
+    def refresh(self) -> None:
+        web = self._lab.web
+        if not self._watch.changed(web, self._species.value):
+            return
+        self._species.offer([("any species", ""), *sorted(web.species, key=str.casefold)])
+        self._watch.changed(web, self._species.value)
+        self._done.say("")
+        if is_runnable(web):
+            call = Call(candidate_tims, web, top=_TOP, involving=self._species.value or None)
+            self._code.offer(candidates=call)
+            self._job.submit(partial(attempt, call), self._show)
+        else:
+            self._job.cancel()
+            self._show(TimlabError("Candidates appear once the web has species and rates."))
+
+    def _show(self, found: pd.DataFrame | TimlabError) -> None:
+        self._found = pd.DataFrame() if isinstance(found, TimlabError) else found
+        for part in (self._table, self._download):
+            show(part, len(self._found) > 0)
+        if isinstance(found, TimlabError):
+            self._code.offer()
+            self._hint.say(found.reason if isinstance(found, NoEquilibriumError) else str(found))
+            return
+        self._hint.say(_HINT if len(found) else "A TIM needs a link and a third species.")
+        self._done.say(found.attrs["notes"])
+        rows: list[list[Cell]] = [
+            [
+                f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
+                figures(one.direct_effect, 3),
+                "" if one.in_web else f"{abs(one.psi_change):.1%}".replace("nan%", ""),
+                *(figures(0 - one.direction, 2), figures(one.span, 2)),
+                {"text": _DESIGN, "button": True},
+                "in the web" if one.in_web else {"text": _TRY, "button": True},
+            ]
+            for one in found.itertuples()
+        ]
+        header = [
+            "Modifier on link",
+            "Direct effect",
+            "Signs changed",
+            "Levels above the link",
+            "Span",
+            "",
+            "",
+        ]
+        self._table.list_rows(header, rows)
+
+    def _act(self, edits: list[Edit]) -> None:
+        ((i, _, action),), lab = edits, self._lab
+        resource, consumer, modifier = self._found.iloc[i][["resource", "consumer", "modifier"]]
+        if action == _TRY:
+            tim = TIM(resource, consumer, modifier, LogLinear(-self._found.attrs["slope"]))
+            lab.edit(web=lab.web.add(tim), selection=tim.key)
+            return
+        key = [resource, consumer, modifier]
+        lab.edit(design=propose_design(lab.web, key), plan={**lab.plan, "effect": key})
+        self._done.say(
+            "The design is ready in the experiment designer.", self._found.attrs["notes"]
+        )
+        lab._design_requests += 1
+
+    def _csv(self) -> File:
+        return table_file("candidate-tims.csv", self._found)

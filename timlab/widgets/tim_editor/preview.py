@@ -1,0 +1,91 @@
+"""What one TIM does: its curve, its present strength, and the dynamics with and without it."""
+
+import ipywidgets as ipw
+import xarray as xr
+
+from timlab.analysis.output_times import natural_duration
+from timlab.analysis.simulate import simulate
+from timlab.analysis.tims.strength import describe_strength, tim_strength
+from timlab.lab.calls import Call
+from timlab.lab.lab import Lab
+from timlab.model.parts import TIM
+from timlab.model.web import FoodWeb
+from timlab.plots.curves import ModificationChart
+from timlab.plots.time_series import DynamicsChart
+from timlab.widgets.show_code import ShowCode
+from timlab.widgets.status import is_runnable
+from timlab.widgets.toolkit.feedback import Banner, Job
+from timlab.widgets.toolkit.markup import Text, column, figures, row, show
+from timlab.widgets.toolkit.table import Table
+
+# From an equilibrium, a form that is 1 at its reference would show nothing.
+_NUDGE = 1.5
+_METRICS = {
+    **dict.fromkeys(("direct_flux_ratio", "flux_ratio", "resource_ratio"), ""),
+    "term": "μ",
+    "direct_effect": "Direct effect on the resource",
+    "impact_on_net_effect": "Impact on the consumer's net effect",
+}
+
+
+class TimPreview(ipw.Box):
+    def __init__(self, lab: Lab, banner: Banner, settings: ipw.Widget) -> None:
+        self._curve, self._chart = ModificationChart(), DynamicsChart(height=280, name_length=24)
+        self._strength, self._caption = Text(style="hint"), Text(style="hint")
+        self._left, self._right = column(style="narrow"), column(style="wide")
+        self._headings = Text("Multiplier", "heading"), Text("Dynamics", "heading")
+        self._reading, self._metrics = Text(), Table("strength", banner)
+        side_by_side = row(self._reading, self._metrics, style="panes")
+        self._measures = column(Text("Strength", "heading"), side_by_side, style="strength")
+        charts = row(self._left, self._right, style="panes")
+        self._code = ShowCode(lab, banner, "The selected TIM")
+        super().__init__([settings, column(charts, self._measures, self._code, style="widest")])
+        self.add_class("timlab-row").add_class("timlab-panes")
+        self._job, self._measuring = Job(banner, self._right), Job(banner, self._measures)
+
+    def display(self, web: FoodWeb, tim: TIM) -> None:
+        biomass = web.species[tim.modifier].biomass
+        if biomass is None:
+            self._left.children = []
+        else:
+            self._curve.show(web, tim)
+            self._strength.say(
+                f"The dot is the starting biomass, where μ = {tim.form(biomass):.3g}."
+            )
+            self._left.children = [self._headings[0], self._curve, self._strength]
+        show(self._measures, biomass is not None and is_runnable(web))
+        if biomass is None or not is_runnable(web):
+            self._job.cancel()
+            self._measuring.cancel()
+            self._code.offer()
+            self._caption.say("Fill the rates to see the dynamics with and without this TIM.")
+            self._right.children = [self._caption]
+            return
+        start, until = {tim.modifier: _NUDGE * biomass}, natural_duration(web)
+        run = Call(simulate, web, until, start=start, times="auto")
+        self._job.submit(
+            lambda: [run(), simulate(web.remove(tim), until, start=start, times="auto")],
+            lambda runs: self._show(tim, *runs),
+        )
+        measure = Call(tim_strength, web, tims=[tim.key], metrics=list(_METRICS), restarts=0)
+        self._measuring.submit(measure, self._show_strength)
+        self._code.offer(strength=measure, run=run)
+
+    def _show_strength(self, strength: xr.Dataset) -> None:
+        self._reading.say(*describe_strength(strength), strength.attrs["notes"])
+        rows = [
+            [label, figures(strength[name].item())] for name, label in _METRICS.items() if label
+        ]
+        self._metrics.list_rows(["At equilibrium", ""], [cells for cells in rows if cells[1]])
+        show(self._metrics, any(value for _, value in rows))
+
+    def _show(self, tim: TIM, run: xr.Dataset, without: xr.Dataset) -> None:
+        species = [tim.resource, tim.consumer, tim.modifier]
+        present = bool((run["biomass"].isel(time=0).sel(species=species) > 0).all())
+        self._chart.show(run, compare=without, species=species, relative=present)
+        self._caption.say(
+            f"Solid with this TIM and dashed without. The run starts with 50% more {tim.modifier} "
+            "than the web has, so 1 is that raised amount.",
+            run.attrs["notes"],
+        )
+        self._right.children = [self._headings[1], self._chart, self._caption]

@@ -1,0 +1,174 @@
+"""The TIM editor."""
+
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as ipw
+
+from timlab.errors import TimlabError
+from timlab.model.forms import FORMS, Form, Linear, RelativeForm
+from timlab.model.meaning import sentence
+from timlab.model.parts import TARGETS, TIM
+from timlab.widgets.base import LabWidget
+from timlab.widgets.status import StatusLine
+from timlab.widgets.tim_editor.candidates import Candidates
+from timlab.widgets.tim_editor.form_controls import FormControls
+from timlab.widgets.tim_editor.preview import TimPreview
+from timlab.widgets.tim_editor.random_tims import RandomTims
+from timlab.widgets.toolkit.controls import Choice, button
+from timlab.widgets.toolkit.fold import Fold
+from timlab.widgets.toolkit.markup import Text, column, row
+from timlab.widgets.toolkit.watch import Watch
+from timlab.widgets.web_view.canvas import Canvas
+
+
+class TIMEditor(LabWidget):
+    """Add TIMs and shape them. Takes a `Lab`, or a web to work on alone."""
+
+    def _build(self) -> list[ipw.Widget]:
+        lab, banner = self.lab, self._banner
+        self._watch, self._controls = Watch(), dict[type[Form], FormControls]()
+        self._status = StatusLine(lab, banner, quick=True)
+        self._canvas = Canvas(lab, banner, "tim", self._drawn)
+        self._modifier = Choice("More", banner)
+        self._verb = Choice("", banner, options=[("weakens", False), ("strengthens", True)])
+        self._consumer = Choice("the feeding of", banner, lambda _: self._list_resources())
+        self._resource = Choice("on", banner)
+        self._add = button("Add TIM", banner, self._add_listed, button_style="primary")
+        self._chosen = Choice("TIM", banner, lambda key: lab.edit(selection=key))
+        self._chosen.add_class("timlab-full")
+        self._form = Choice("Form", banner, self._change_form, FORMS)
+        self._target = Choice("Acts on", banner, self._change_target, TARGETS)
+        self._sentence, self._formula = Text(style="heading"), Text(style="hint")
+        self._parameters = column()
+        remove = button("Delete TIM", banner, lambda: lab.edit(web=lab.web.remove(self._tim())))
+        settings = column(
+            row(self._chosen),
+            row(self._form, self._target),
+            self._formula,
+            self._parameters,
+            row(remove),
+        )
+        self._preview = TimPreview(self.lab, banner, settings)
+        self._editing = column()
+        adding = row(
+            Text("New TIM:", "label"),
+            self._modifier,
+            self._verb,
+            self._consumer,
+            self._resource,
+            self._add,
+        )
+        self._candidates = Candidates(lab, banner)
+        self._worth = Fold(
+            "Which TIMs are worth measuring?",
+            banner,
+            self._candidates,
+            on_show=self._candidates.refresh,
+        )
+        at_random = Fold("Random TIMs", banner, RandomTims(lab, banner))
+        return [self._status, adding, self._worth, at_random, self._editing, self._canvas]
+
+    def refresh(self) -> None:
+        web, selection = self.lab.web, self.lab.selection
+        self._canvas.refresh()
+        self._status.refresh()
+        if self._worth.shown:
+            self._candidates.refresh()
+        if not self._watch.changed(web, selection):
+            return
+        link = selection if selection in web.links else (None, None)
+        self._consumer.offer(sorted({j for _, j in web.links}, key=str.casefold), link[1])
+        self._list_resources(link[0])
+        names = sorted(web.species, key=str.casefold)
+        third = [n for n in names if n not in (self._consumer.value, self._resource.value)]
+        self._modifier.offer(names, selection, self._modifier.value, *third[:1])
+        self._add.disabled = not web.links
+        self._chosen.offer([(tim.short_label, key) for key, tim in web.tims.items()], selection)
+        if web.tims:
+            self._display(self._tim())
+        else:
+            self._sentence.say("No TIMs yet. Fill in the line above, or draw one on the web below.")
+            self._editing.children = [self._sentence]
+
+    def _display(self, tim: TIM) -> None:
+        web, kind = self.lab.web, type(tim.form)
+        self._form.put(kind.__name__)
+        self._target.put(tim.target)
+        self._sentence.say(sentence(web, tim))
+        idle = tim.target == "handling" and web.links[tim.link].handling == 0
+        self._formula.say(
+            f"{kind.formula}; X is the biomass of {tim.modifier}.",
+            "This link has no handling time to change: give it one in the web." if idle else "",
+        )
+        if kind not in self._controls:
+            self._controls[kind] = FormControls(kind, self._banner, self._change_parameter)
+        self._controls[kind].display(tim.form, self._scale(tim.modifier))
+        self._parameters.children = [self._controls[kind]]
+        self._preview.display(web, tim)
+        self._editing.children = [self._sentence, self._preview]
+
+    def _tim(self) -> TIM:
+        tim: TIM = self.lab.web.tims[self._chosen.value]
+        return tim
+
+    def _scale(self, modifier: str) -> float:
+        return float(self.lab.web.species[modifier].biomass or 1.0)
+
+    def _list_resources(self, preferred: str | None = None) -> None:
+        eaten = (i for i, j in self.lab.web.links if j == self._consumer.value)
+        self._resource.offer(sorted(eaten, key=str.casefold), preferred)
+
+    def _typical(self, kind: type[Form], modifier: str, *, rising: bool) -> Form:
+        if self.lab.web.species[modifier].biomass is None:
+            raise TimlabError(
+                f"A TIM's strength depends on the biomass of '{modifier}', which is unknown. "
+                "Type it in, or fill the rates first."
+            )
+        form = kind._typical(self._scale(modifier), rising=rising)
+        return (
+            replace(form, reference=self._scale(modifier))
+            if isinstance(form, RelativeForm)
+            else form
+        )
+
+    def _add_listed(self) -> None:
+        self._drawn(self._modifier.value, self._resource.value, self._consumer.value)
+
+    def _drawn(self, modifier: str, resource: str, consumer: str) -> None:
+        tim = TIM(
+            resource, consumer, modifier, self._typical(Linear, modifier, rising=self._verb.value)
+        )
+        if tim.key in self.lab.web.tims:
+            self.lab.edit(selection=tim.key)
+            raise TimlabError(f"There is already a {tim.label}. Change it below.")
+        self.lab.edit(web=self.lab.web.add(tim), selection=tim.key)
+
+    def _change_parameter(self, name: str, value: Any) -> None:
+        tim = self._tim()
+        changed = tim.replace(form=replace(tim.form, **{name: value}))
+        self.lab.edit(web=self.lab.web.update(changed), merge=(tim.key, name))
+
+    def _change_form(self, name: str) -> None:
+        self._reshape(FORMS[name], self._tim().target)
+
+    def _change_target(self, target: str) -> None:
+        self._reshape(type(self._tim().form), target)
+
+    def _reshape(self, kind: type[Form], target: str) -> None:
+        """A new target keeps the curve, if it can take it. A new form keeps the curve's trend."""
+        web, tim = self.lab.web, self._tim()
+        try:
+            absent, abundant = tim.form._ends()
+            rising, form = abundant > absent or target == "interference", tim.form
+            if kind is not type(form) or (target == "interference" and min(absent, abundant) < 1):
+                form = self._typical(kind, tim.modifier, rising=rising)
+            new = tim.replace(form=form, target=target)
+            if new.key != tim.key and new.key in web.tims:
+                raise TimlabError(f"There is already a {tim.label} that acts on {target}.")
+            tims = [new if other is tim else other for other in web.tims.values()]
+            self.lab.edit(web=web.replace(tims=tims), selection=new.key)
+        except TimlabError:
+            self._form.put(type(tim.form).__name__)
+            self._target.put(tim.target)
+            raise

@@ -1,0 +1,174 @@
+"""Errors as banners, and work off the main thread."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import ipywidgets as ipw
+from IPython.core.getipython import get_ipython
+
+from timlab.engine import warmup
+from timlab.errors import ChoiceNeededError, TimlabError, quiet
+from timlab.widgets.toolkit.markup import Text, column, row, show
+
+T = TypeVar("T")
+
+# Held while a lab or a widget changes: handlers and finished jobs come from different threads.
+SCREEN = threading.RLock()
+_LULL = 0.025  # Seconds without a new request, after which the work begins.
+PREPARING = "Preparing the engine. The first run on a computer takes about half a minute."
+
+
+class Banner(ipw.Box):
+    """Shows what went wrong, or asks what a file doesn't say."""
+
+    def __init__(self) -> None:
+        self._text, self._choices = Text(), column()
+        dismiss = ipw.Button(description="Dismiss")
+        dismiss.on_click(lambda _: self.clear())
+        super().__init__([row(self._text, dismiss, style="spread"), self._choices])
+        self.add_class("timlab-column").add_class("timlab-banner")
+        self.message = ""
+        self.clear()
+
+    def say(self, message: str) -> None:
+        self.message = message
+        self._text.say(message)
+        old, self._choices.children = self._choices.children, []
+        for button in old:
+            button.close()
+        self.remove_class("timlab-question")
+        show(self, bool(message))
+
+    def clear(self) -> None:
+        self.say("")
+
+    def ask(self, question: ChoiceNeededError, answer: Callable[[str], None]) -> None:
+        choices = [(meaning, partial(answer, x)) for x, meaning in question.choices.items()]
+        self._offer(f"{question.problem} Choose one:", choices)
+
+    def replace(self, data: str | None, action: Callable[[], None]) -> None:
+        """Do what takes the place of the user's `data`. If there are any, ask first."""
+        if data is None:
+            action()
+        else:
+            choices = [("Keep them", lambda: None), ("Replace them", action)]
+            self._offer(f"This would replace {data}.", choices)
+
+    def _offer(self, message: str, choices: Iterable[tuple[str, Callable[[], None]]]) -> None:
+        self.say(message)
+        self.add_class("timlab-question")
+        for label, action in choices:
+            button = ipw.Button(description=label)
+            button.on_click(self.handler(action))
+            self._choices.children += (button,)
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """Without this, an exception in a callback is invisible in Voilà."""
+        with SCREEN, quiet():
+            try:
+                yield
+            except TimlabError as error:
+                self.say(str(error))
+            except Exception as error:
+                logging.getLogger("timlab").exception("Unexpected error in a widget")
+                self.say(
+                    f"timlab failed unexpectedly ({type(error).__name__}: {error}). "
+                    "Your work is unchanged: save it, and report this."
+                )
+
+    def guard(self, action: Callable[..., None]) -> Callable[..., None]:
+        """Wrap something that the user did. It clears the last error, and may raise a new one."""
+
+        def guarded(*arguments: Any) -> None:
+            with self.catching():
+                self.clear()
+                action(*arguments)
+
+        return guarded
+
+    def handler(self, action: Callable[[], None]) -> Callable[..., None]:
+        """Like `guard`, for an action that doesn't need the event."""
+        return self.guard(lambda *_: action())
+
+
+class Job:
+    """Computes in the background. Of a burst of requests, only the last is worked out.
+
+    What is in `area` is dimmed while it is out of date. Outside a kernel there is no screen to
+    keep alive, so the work is done at once.
+    """
+
+    def __init__(self, banner: Banner, area: ipw.DOMWidget) -> None:
+        self._banner, self._area = banner, area
+        self._latest: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
+        self._running = False
+
+    def submit(self, compute: Callable[[], T], display: Callable[[T], None]) -> None:
+        with SCREEN:
+            self._latest = compute, display
+            self._area.add_class("timlab-stale")
+            if self._running:
+                return
+            self._running = True
+        if getattr(get_ipython(), "kernel", None) is None:
+            self._work()
+        else:
+            threading.Thread(target=self._work, args=(True,), daemon=True).start()
+
+    def cancel(self) -> None:
+        with SCREEN:
+            self._latest = None
+
+    def _wait_for_a_lull(self) -> None:
+        seen = None
+        while seen is not self._latest:
+            seen = self._latest
+            time.sleep(_LULL)
+            with SCREEN:  # An edit that is under way may be about to ask again.
+                pass
+
+    def _work(self, patient: bool = False) -> None:
+        while True:
+            if patient and self._latest:
+                self._wait_for_a_lull()
+            with SCREEN:
+                request, self._latest = self._latest, None
+                if request is None:
+                    self._running = False
+                    self._area.remove_class("timlab-stale")
+                    return
+                self._latest = _UNDER_WAY
+            self._finish(*request)
+
+    def _finish(self, compute: Callable[[], Any], display: Callable[[Any], None]) -> None:
+        result, failure = None, None
+        try:
+            with quiet():
+                result = compute()
+        except Exception as error:
+            failure = error
+        with self._banner.catching():
+            if self._latest is _UNDER_WAY:  # Neither overtaken nor cancelled.
+                self._latest = None
+                if failure:
+                    raise failure
+                display(result)
+
+
+_UNDER_WAY: tuple[Callable[[], Any], Callable[[Any], None]] = (lambda: None, lambda _: None)
+
+
+class Preparing(Text):
+    """Says so while the engine compiles, which it starts at once."""
+
+    def __init__(self, banner: Banner) -> None:
+        super().__init__("", "preparing")
+        if not warmup.is_prepared():
+            self.say(PREPARING)
+            Job(banner, self).submit(warmup.prepare, lambda _: self.say(""))

@@ -1,0 +1,40 @@
+"""Tabs whose pages are built when first shown, and updated only while in sight."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Protocol
+
+import ipywidgets as ipw
+
+from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.toolkit.markup import column, row
+
+
+class Page(Protocol):
+    def refresh(self) -> None: ...
+
+
+class Tabs(ipw.Box):
+    """A hidden page is taken off the screen: bqplot can't lay out a figure that has no size."""
+
+    def __init__(self, banner: Banner, makers: Mapping[str, Callable[[], Page]]) -> None:
+        self._makers, self.pages = makers, dict[str, Page]()
+        self._buttons = {name: ipw.Button(description=name) for name in makers}
+        for name, button in self._buttons.items():
+            button.on_click(banner.handler(partial(self.select, name)))
+        self._body = column()
+        super().__init__([row(*self._buttons.values(), style="tabs"), self._body])
+        self.add_class("timlab-column")
+        self.current = next(iter(makers))
+
+    def select(self, name: str) -> None:
+        self.current = name
+        self.refresh()
+
+    def refresh(self) -> None:
+        if self.current not in self.pages:
+            self.pages[self.current] = self._makers[self.current]()
+        for name, button in self._buttons.items():
+            (button.add_class if name == self.current else button.remove_class)("timlab-current")
+        self.pages[self.current].refresh()
+        self._body.children = [self.pages[self.current]]

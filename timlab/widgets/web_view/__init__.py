@@ -1,0 +1,1 @@
+"""A web drawn as a diagram or as a matrix."""

@@ -1,0 +1,73 @@
+"""The drawing of a web, on which species are dragged and links and TIMs are drawn."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import traitlets
+
+from timlab.lab.lab import Lab
+from timlab.model.meaning import direction, sentence
+from timlab.plots.colours import species_colours
+from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.web_view.placement import place
+
+
+class Canvas(anywidget.AnyWidget):
+    """`draws` is "link" or "tim". `draw` gets the first species, then the second or the link."""
+
+    _esm = Path(__file__).with_name("canvas.js")
+    _css = Path(__file__).with_name("canvas.css")
+    graph = traitlets.Dict().tag(sync=True)
+    selection = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    draws = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self, lab: Lab, banner: Banner, draws: str, draw: Callable[..., None]) -> None:
+        super().__init__(draws=draws)
+        self._lab = lab
+        self._shown: tuple[object, object] = (None, None)
+        actions: Mapping[str, Any] = {
+            "select": lambda *key: lab.edit(selection=_key(key)),
+            "delete": lambda *key: lab.edit(web=lab.web.remove(_key(key) or "")),
+            "move": self._move,
+            "tidy": lambda: lab.edit(layout={}),
+            "draw": draw,
+        }
+        self.on_msg(banner.guard(lambda _, sent, __: actions[sent["action"]](*sent["with"])))
+
+    def _move(self, name: str, x: float, y: float) -> None:
+        self._lab.edit(layout={**self._lab.layout, name: (x, y)})
+
+    def refresh(self) -> None:
+        lab, key = self._lab, self._lab.selection
+        with self.hold_sync():
+            if self._shown[0] is not lab.web or self._shown[1] is not lab.layout:
+                self._shown, self.graph = (lab.web, lab.layout), _graph(lab)
+            self.selection = [key] if isinstance(key, str) else list(key or ())
+
+
+def _key(names: tuple[str, ...]) -> str | tuple[str, ...] | None:
+    return names[0] if len(names) == 1 else names or None
+
+
+def _graph(lab: Lab) -> dict[str, Any]:
+    web = lab.web
+    across, levels, crowd = place(web)
+    top = max(2.0, float(levels.max(initial=1)))
+    colours, index = species_colours(web.species), {name: i for i, name in enumerate(web.species)}
+    nodes = []
+    for i, (name, one) in enumerate(web.species.items()):
+        x, y = lab.layout.get(name, (float(across[i]), float(levels[i] - 1) / (top - 1)))
+        shape = {"kind": str(one.kind), "held": one.held, "crowd": int(crowd[i])}
+        nodes.append({"name": name, "x": x, "y": y, "colour": colours[name], **shape})
+    return {
+        "nodes": nodes,
+        "top": top,
+        "links": [[index[resource], index[consumer]] for resource, consumer in web.links],
+        "effects": [[index[source], index[target]] for source, target in web.effects],
+        "tims": [
+            {"key": list(tim.key), "sign": direction(web, tim), "text": sentence(web, tim)}
+            for tim in web.tims.values()
+        ],
+    }
