@@ -1,7 +1,7 @@
 """What comes in a file of its own beside the links: direct effects, and a table of species."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from timlab.model.quantities import check_number
 from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb, check_web
 
-WAYS = ("source-target", "target-source")
+EffectOrientation = Literal["source-target", "target-source"]
+WAYS: tuple[EffectOrientation, ...] = get_args(EffectOrientation)
 _SIGNS = {
     **dict.fromkeys(("+", "1", "positive", "pos", "facilitation"), 1),
     **dict.fromkeys(("-", "−", "-1", "negative", "neg", "competition"), -1),

@@ -3,8 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import Literal
 
 from timlab.io.grids import Cell
+
+DecimalMark = Literal[".", ","]
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>"})
 _MISSING_NUMBER = -999

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict, Unpack, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,13 +23,21 @@ from timlab.io.grids import (
     text_rows,
     workbook_rows,
 )
-from timlab.io.numbers import decimal_marks, is_ambiguous, parse_number
+from timlab.io.numbers import DecimalMark, decimal_marks, is_ambiguous, parse_number
 
 HeaderTest = Callable[[Sequence[str]], bool]
 
 SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _REMARK = re.compile(r"[*#]|(notes?|sources?)\b|(\S+ +){5}", re.IGNORECASE)
 _MOST_PROBLEMS = 50
+
+
+class TableOptions(TypedDict, total=False):
+    """What a table's file may need to have said about it."""
+
+    sheet: str | int | None
+    encoding: str | None
+    decimal: DecimalMark | None
 
 
 def words(header: str) -> list[str]:
@@ -56,7 +64,7 @@ class Table:
     rows: list[Row]
     header_row: int = 1
     separator: str | None = None
-    decimal: str | None = None
+    decimal: DecimalMark | None = None
     notes: list[str] = field(default_factory=list)
     problems: dict[tuple[int, int], str] = field(default_factory=dict)
 
@@ -161,7 +169,7 @@ class Grid(NamedTuple):
     name: str
     rows: list[Row]
     separator: str | None
-    decimal: str | None
+    decimal: DecimalMark | None
     notes: list[str]
     sheet: str | None = None
 
@@ -172,11 +180,11 @@ def read_grid(
     fits: Callable[[list[Row]], bool] = lambda _: False,
     sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> Grid:
     """Read delimited text, or the sheet of a workbook that is named or `fits`."""
     if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
+        check_choice("decimal", decimal, get_args(DecimalMark))
     file, separator, chosen = load(source), None, None
     if is_workbook(file):
         rows, notes, chosen = workbook_rows(file, sheet, fits)
@@ -190,7 +198,9 @@ def read_grid(
     return Grid(file.name, rows, separator, decimal, notes, chosen)
 
 
-def read_table(source: Source, *, is_header: HeaderTest | None = None, **options: Any) -> Table:
+def read_table(
+    source: Source, *, is_header: HeaderTest | None = None, **options: Unpack[TableOptions]
+) -> Table:
     """`is_header` helps to find the header under any titles. `options` are `read_grid`'s."""
     grid = read_grid(source, fits=lambda top: find_header(top, is_header) is not None, **options)
     return table_of(grid, is_header)
@@ -206,7 +216,7 @@ def table_of(grid: Grid, is_header: HeaderTest | None) -> Table:
     return table
 
 
-def frame_table(frame: Any, *, decimal: str | None = None) -> Table:
+def frame_table(frame: Any, *, decimal: DecimalMark | None = None) -> Table:
     """A pandas DataFrame as a table, its rows numbered from 1."""
     check_rows("the table", len(frame))
     cells = frame.astype(object).where(frame.notna(), "").to_numpy()

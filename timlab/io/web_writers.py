@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -23,8 +23,10 @@ from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
 from timlab.storage import replacing, write_atomically
 
+WebLayout = Literal["json", "workbook", "edge_list", "matrix", "graphml", "cheddar"]
+
 # The first layout that takes an ending is its default.
-LAYOUTS: Mapping[str, tuple[str, ...]] = {
+LAYOUTS: Mapping[WebLayout, tuple[str, ...]] = {
     "json": (".json",),
     "workbook": (".xlsx",),
     "edge_list": (".csv", ".tsv", ".txt", ".xlsx"),

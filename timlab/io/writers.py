@@ -5,16 +5,18 @@ import math
 import re
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, get_args
 
 from timlab.errors import TimlabError, check_choice
 from timlab.io.files import File
 from timlab.io.numbers import is_ambiguous
 
+Separator = Literal[",", ";", "\t"]
 
-def table_file(name: str, frame: Any, separator: str = ",") -> File:
+
+def table_file(name: str, frame: Any, separator: Separator = ",") -> File:
     """A DataFrame as xlsx or CSV, as the name says."""
-    check_choice("separator", separator, (",", ";", "\t"))
+    check_choice("separator", separator, get_args(Separator))
     if name.casefold().endswith(".xlsx"):
         return File(name, workbook({"data": frame}))
     if not name.casefold().endswith((".csv", ".tsv", ".txt")):

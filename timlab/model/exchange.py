@@ -1,7 +1,7 @@
 """Webs to and from pandas and networkx."""
 
 import json
-from typing import Any
+from typing import Any, Literal, get_args
 
 from timlab.errors import TimlabError, check_choice
 from timlab.model.parts import NAME_FIELDS, Link, Species
@@ -18,7 +18,8 @@ from timlab.model.records import (
 )
 from timlab.model.web import FoodWeb
 
-ORIENTATIONS = ("resource-consumer", "consumer-resource")
+Orientation = Literal["resource-consumer", "consumer-resource"]
+ORIENTATIONS: tuple[Orientation, ...] = get_args(Orientation)
 _UNKNOWN = "unknown"  # Graph files have no null, so this lists the numbers that are None.
 
 

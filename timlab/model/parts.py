@@ -3,15 +3,17 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 from timlab.errors import TimlabError, check_choice, quoted
 from timlab.model.catalogue import Frozen
 from timlab.model.forms import FORMS, Form
 from timlab.model.quantities import check_number, check_quantities, quantities, quantity
 
-KINDS = ("producer", "consumer", "nonliving")
-TARGETS = ("attack", "handling", "hill", "flux", "interference")
+SpeciesKind = Literal["producer", "consumer", "nonliving"]
+Target = Literal["attack", "handling", "hill", "flux", "interference"]
+KINDS: tuple[SpeciesKind, ...] = get_args(SpeciesKind)
+TARGETS: tuple[Target, ...] = get_args(Target)
 
 
 def _check_names(part: object, *roles: str) -> None:
@@ -87,7 +89,7 @@ class Species(Rated):
     biomass: float | None = quantity("starting biomass", at_least=0, biomass=1)
     body_mass: float | None = quantity("mass of one individual", above=0, biomass=1)
     density: float | None = quantity("individuals per unit of area or volume", at_least=0)
-    kind: str | None = field(default=None, kw_only=True)
+    kind: SpeciesKind | None = field(default=None, kw_only=True)
     held: bool = field(default=False, kw_only=True)
     columns: Mapping[str, str | float] = field(default_factory=Frozen, kw_only=True)
 
@@ -116,7 +118,7 @@ class Species(Rated):
         return f"Species '{self.name}'"
 
     @property
-    def _declared_kind(self) -> str | None:
+    def _declared_kind(self) -> SpeciesKind | None:
         return None if isinstance(self.kind, InferredKind) else self.kind
 
     def _stated(self) -> dict[str, Any]:
@@ -200,7 +202,7 @@ class TIM:
     consumer: str
     modifier: str
     form: Form
-    target: str = field(default="attack", kw_only=True)
+    target: Target = field(default="attack", kw_only=True)
 
     def __post_init__(self) -> None:
         _check_names(self, "resource", "consumer", "modifier")
@@ -216,7 +218,7 @@ class TIM:
             )
 
     @property
-    def key(self) -> tuple[str, str, str, str]:
+    def key(self) -> tuple[str, str, str, Target]:
         return self.resource, self.consumer, self.modifier, self.target
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from timlab import limits
 from timlab.errors import TimlabError, check_choice, count
@@ -11,8 +11,10 @@ from timlab.model import addresses, consistency, units
 from timlab.model.addresses import Address
 from timlab.model.catalogue import Catalogue
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species, names_in
+from timlab.notes import Note, as_note
 
-COMBINATIONS = ("multiply", "add", "strongest")
+Combination = Literal["multiply", "add", "strongest"]
+COMBINATIONS: tuple[Combination, ...] = get_args(Combination)
 _GROUPS: Mapping[type, str] = {Species: "species", Link: "links", Effect: "effects", TIM: "tims"}
 
 P = TypeVar("P")
@@ -35,12 +37,12 @@ class FoodWeb:
     links: Catalogue[Link]
     tims: Catalogue[TIM]
     effects: Catalogue[Effect]
-    combine: str
+    combine: Combination
     time_unit: str | None
     biomass_unit: str | None
     title: str | None = field(compare=False)
     citation: str | None = field(compare=False)
-    notes: tuple[str, ...] = field(compare=False)
+    notes: tuple[Note, ...] = field(compare=False)
 
     def __init__(
         self,
@@ -49,7 +51,7 @@ class FoodWeb:
         tims: Parts[TIM] = (),
         effects: Parts[Effect] = (),
         *,
-        combine: str = "multiply",
+        combine: Combination = "multiply",
         time_unit: str | None = None,
         biomass_unit: str | None = None,
         title: str | None = None,
@@ -84,7 +86,7 @@ class FoodWeb:
             tims=Catalogue("TIM", modifications),
             effects=Catalogue("effect", direct),
             combine=combine,
-            notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
+            notes=tuple(map(as_note, [notes] if isinstance(notes, str) else notes)),
         )
 
     def __repr__(self) -> str:
