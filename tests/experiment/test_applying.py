@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 import timlab as tl
-from timlab.experiment.cages.applying import refilled
+from timlab.experiment.common.applied import refilled
 
 pytestmark = pytest.mark.filterwarnings("ignore:A consumer's saturation")
 RATES = [

@@ -11,10 +11,11 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import approx_fprime, minimize_scalar
 
 import timlab as tl
+from timlab.experiment.common.tim_forms import FORM_NAMES
 from timlab.experiment.inference.maximising import Likelihood
 from timlab.experiment.trials.counts import Counts
 from timlab.experiment.trials.data import read_trials
-from timlab.experiment.trials.model import FORM_NAMES, Mechanism
+from timlab.experiment.trials.model import Mechanism
 from timlab.model.parts import TARGETS
 
 DESIGN = tl.TrialDesign(offered=[4, 8, 16, 32, 64, 128], modifier=[0, 1, 2, 4], replicates=4)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from timlab.errors import check_choice
-from timlab.experiment.cages.dataset import describe_duration
+from timlab.experiment.common.units import describe_duration
 from timlab.plots.chart import Chart, spread
 from timlab.plots.colours import GREY, ORDERED
 

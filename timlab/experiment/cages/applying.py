@@ -1,16 +1,13 @@
 """Writing estimates back into a web."""
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from timlab.errors import TimlabError, caution, quoted
-from timlab.experiment.cages.dataset import RELATIVE
 from timlab.experiment.cages.estimates.findings import describe_effect
 from timlab.experiment.cages.readings import Estimates, Modification, read_estimates
-from timlab.experiment.common.units import anchored, biomass_factors, time_factor
-from timlab.generate.balanced import typical_loss_rate
-from timlab.generate.recipes import fill_rates
+from timlab.experiment.common.applied import Applied, refilled
+from timlab.experiment.common.units import RELATIVE, anchored, biomass_factors, time_factor
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
 from timlab.model.parts import TIM, Effect
@@ -18,14 +15,6 @@ from timlab.model.web import FoodWeb, check_web
 
 Pair = tuple[str, str]
 Triple = tuple[str, str, str]
-
-
-class Applied(NamedTuple):
-    web: FoodWeb
-    before: FoodWeb  # The old web, in the new one's units.
-    changes: list[str]
-    problems: list[str]
-    refills: int  # How many assumed numbers moved too.
 
 
 def apply_estimates(
@@ -123,16 +112,6 @@ def apply(
                 "the web applies it again. Test that TIM too, or check its strength."
             )
     return refilled(edit.web, before, edit.changes, edit.problems)
-
-
-def refilled(web: FoodWeb, before: FoodWeb, changes: list[str], problems: list[str]) -> Applied:
-    """A web that has just been given estimates, with its assumed rates filled afresh."""
-    old = {address: web.get(address) for address in web.assumed}
-    if changes and old:
-        web = fill_rates(web, refill=True, loss_rate=typical_loss_rate(before))
-    refills = sum(not math.isclose(x or 0, web.get(a) or 0, rel_tol=1e-6) for a, x in old.items())
-    notes = [*(f"From an experiment: {change}" for change in changes), *problems]
-    return Applied(web.replace(notes=[*web.notes, *notes]), before, changes, problems, refills)
 
 
 def _as_tim(web: FoodWeb, key: Triple) -> Triple | None:

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from timlab.analysis.results import text, variable
 from timlab.errors import TimlabError, count, join, quoted, suggest
+from timlab.experiment.common.units import INDIVIDUALS, RELATIVE
 from timlab.version import __version__
 
 Levels = Mapping[str, NDArray[Any]]  # For each species or factor, its level in each cage.
 
-INDIVIDUALS, SOME_MASS, RELATIVE = "individuals", "mass unit", "relative"
 RESERVED = (
     *("cage", "species", "row", "block", "excluded"),
     *("initial", "final", "level", "duration", "unit_mass"),
@@ -127,11 +127,6 @@ def describe_background(background: Mapping[str, Any]) -> str:
     """What was in the cages, in words; species that were absent are left out."""
     present = {name: value for name, value in background.items() if value not in (0, None)}
     return ", ".join(f"{name} {describe_level(value)}" for name, value in present.items())
-
-
-def describe_duration(duration: float, unit: str | None) -> str:
-    noun = "time unit" if unit == RELATIVE else unit or "day"
-    return f"{duration:.4g} {noun}{'s' if duration != 1 and len(noun) > 2 else ''}"
 
 
 def estimate_attributes(cages: xr.Dataset, notes: list[str], **settings: Any) -> dict[str, Any]:

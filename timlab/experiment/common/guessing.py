@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from timlab.experiment.cages.dataset import SOME_MASS
 from timlab.experiment.common import headers
+from timlab.experiment.common.units import SOME_MASS
 from timlab.io.table import words
 from timlab.model.units import GRAMS
 

@@ -5,12 +5,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, join, quoted, suggest
 from timlab.io.files import Source
 from timlab.io.grids import as_cell
+from timlab.io.numbers import parse_number
 from timlab.io.table import Table, as_text, frame_table, read_table, words
+from timlab.model.quantities import check_number
 
 Data: TypeAlias = Source | pd.DataFrame
 
@@ -150,3 +154,16 @@ def frame_from(data: Mapping[str, Any]) -> pd.DataFrame:
     frame = pd.DataFrame(data["columns"], index=pd.Index(data["rows"], name="row"))
     frame.attrs = dict(data["attrs"])
     return frame
+
+
+def column_of(table: Table, role: Any, what: str, *, positive: bool = False) -> Floats:
+    bound = {"above" if positive else "at_least": 0.0}
+    if isinstance(role, str):
+        return table.numbers(role, **bound)
+    return np.full(len(table.rows), check_number(f"The {what}", role, **bound))
+
+
+def is_mostly_numbers(table: Table, column: str) -> bool:
+    """So that a typo is reported, and doesn't make a species vanish."""
+    values = [parse_number(cell) for cell in table.cells(column) if cell != ""]
+    return 2 * sum(value is not None for value in values) > len(values)

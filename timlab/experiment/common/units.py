@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timlab.errors import TimlabError, quoted
-from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE, SOME_MASS
 from timlab.model import addresses, units
 from timlab.model.addresses import Address
 from timlab.model.quantities import check_number
@@ -113,3 +112,11 @@ def anchored(
     for address, value in (known or {}).items():
         web = web.set(address, value)
     return web
+
+
+INDIVIDUALS, SOME_MASS, RELATIVE = "individuals", "mass unit", "relative"
+
+
+def describe_duration(duration: float, unit: str | None) -> str:
+    noun = "time unit" if unit == RELATIVE else unit or "day"
+    return f"{duration:.4g} {noun}{'s' if duration != 1 and len(noun) > 2 else ''}"

@@ -9,7 +9,7 @@ import xarray as xr
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, quoted
-from timlab.experiment.cages.sheets.long import census_times
+from timlab.experiment.common.census_times import census_times
 from timlab.experiment.common.guessing import amount_unit_in, time_unit_in
 from timlab.experiment.common.tables import (
     Data,

@@ -16,11 +16,10 @@ from timlab.analysis.output_times import natural_duration
 from timlab.analysis.simulate import simulate
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, quiet
-from timlab.experiment.cages.dataset import RELATIVE
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.proposals import guess_web
 from timlab.experiment.common.tables import series_columns
-from timlab.experiment.common.units import time_factor
+from timlab.experiment.common.units import RELATIVE, time_factor
 from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web

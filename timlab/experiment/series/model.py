@@ -14,9 +14,9 @@ from timlab.engine.packing import Floats, require_numbers
 from timlab.engine.trajectory import integrate
 from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, count, quoted
+from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.scales import Scales, Unknown
 from timlab.experiment.series.data import Series
-from timlab.experiment.trials.model import strength_of
 from timlab.model import addresses
 from timlab.model.addresses import Address
 from timlab.model.parts import TIM, Effect, Link

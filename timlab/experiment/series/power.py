@@ -10,12 +10,12 @@ from scipy import stats
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import join
+from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.fit import replicate_numbers
 from timlab.experiment.series.data import Series
 from timlab.experiment.series.design import SeriesDesign, expected_series, spread_of, web_times
 from timlab.experiment.series.fit import checked_addresses
 from timlab.experiment.series.model import FINE, SeriesModel, precision_of, step_for
-from timlab.experiment.trials.model import strength_of
 from timlab.model.addresses import Address, locate
 from timlab.model.parts import TIM
 from timlab.model.quantities import check_number

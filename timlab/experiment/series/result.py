@@ -11,7 +11,7 @@ from scipy import stats
 from timlab.analysis.results import biomass_unit, text, time_label, variable
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
-from timlab.experiment.cages.applying import Applied, refilled
+from timlab.experiment.common.applied import Applied, refilled
 from timlab.experiment.inference.fit import Fit, akaike_weights
 from timlab.experiment.series.model import FINE, SeriesModel
 from timlab.model import addresses

@@ -11,9 +11,15 @@ from numpy.typing import NDArray
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt, count, join, suggest
-from timlab.experiment.cages.sheets.amounts import column_of
 from timlab.experiment.common.guessing import time_unit_in
-from timlab.experiment.common.tables import Data, column_for, guess_column, labels_of, open_table
+from timlab.experiment.common.tables import (
+    Data,
+    column_for,
+    column_of,
+    guess_column,
+    labels_of,
+    open_table,
+)
 from timlab.io.grids import as_cell
 from timlab.io.numbers import parse_number
 from timlab.io.table import Table, as_text

@@ -1,13 +1,11 @@
 """A fit in plain sentences."""
 
-import math
+import pandas as pd
 
-import numpy as np
-
-from timlab.experiment.cages.dataset import describe_duration
-from timlab.experiment.inference.fit import CLEAR
-from timlab.experiment.series.result import SeriesFit
-from timlab.experiment.trials.model import form_named, strength_of
+from timlab.errors import count
+from timlab.experiment.common.tim_forms import form_named, strength_of
+from timlab.experiment.common.units import describe_duration
+from timlab.experiment.common.verdict import ENOUGH, Verdict
 from timlab.experiment.trials.result import ResponseFit, usual_value
 
 
@@ -37,29 +35,19 @@ def response_findings(fit: ResponseFit) -> list[str]:
     return sentences
 
 
-def series_findings(fit: SeriesFit) -> list[str]:
-    sentences = [f"{fit.title}. The residual sum of squares is {fit.rss:.5g}."]
-    rows = fit.parameters.dropna(subset=["address", "se"]) if fit.converged else fit.parameters[:0]
-    for row in rows.itertuples():
-        if row.address[0] == "strength":
-            source, target = row.address[1:]
-            verb = "clearly lowers" if row.ci_high < 0 else "clearly raises"
-            verb = "has no clear effect on" if row.ci_low <= 0 <= row.ci_high else verb
-            sentences.append(f"{source} {verb} the growth of {target}.")
-    if fit.without_tims:
-        gap = fit.without_tims.aicc - fit.aicc
-        side = "about as well without" if abs(gap) <= CLEAR else f"better with{'out' * (gap < 0)}"
-        sentences.append(f"The web fits {side} its TIMs (AICc differs by {abs(gap):.1f}).")
-    return sentences + _slips(fit)
-
-
-def _slips(fit: SeriesFit) -> list[str]:
-    """Counts that are off by a factor of 3, and by five times the usual miss."""
-    rows = fit.residuals[(fit.residuals[["observed", "fitted"]] > 0).all(axis=1)]
-    misses = np.log(rows["observed"] / rows["fitted"]).abs()
-    far = misses[misses > max(math.log(3), 5 * 1.48 * misses.median())].nlargest(3)
-    return [
-        f"Check for a typo: {r.species} at time {r.time:g}{f' in {r.series}' * bool(r.series)} is "
-        f"{r.observed:.4g}, where the fit has {r.fitted:.3g}."
-        for r in rows.loc[far.index].itertuples()
+def judge_trials(table: pd.DataFrame, replicates: int) -> Verdict:
+    """From a result of `trial_power`: by the TIM, or without one by the handling time."""
+    tim = "c" in set(table["parameter"])
+    sought = table[table["parameter"] == ("c" if tim else "handling")].set_index("replicates")
+    planned, enough = sought.to_dict("index")[replicates], sought.index[sought["power"] >= ENOUGH]
+    sentences = [
+        f"As planned, {count(planned['trials'], 'trial')} have a {planned['power']:.0%} chance of "
+        f"showing {'the modification' if tim else 'saturation'} clearly.",
+        f"The least size tried that reaches {ENOUGH:.0%} is {count(enough.min(), 'replicate')}."
+        if len(enough)
+        else f"Even {sought.index.max()} replicates fall short of {ENOUGH:.0%}. "
+        "Widen the range of the levels.",
     ]
+    if planned["failed"] > 0.05:
+        sentences.append(f"{planned['failed']:.0%} of the fits have no finite optimum.")
+    return Verdict(sentences, replicates in enough)

@@ -8,14 +8,15 @@ import pandas as pd
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, count, join, quoted
-from timlab.experiment.cages.dataset import INDIVIDUALS
 from timlab.experiment.common.tables import Data
+from timlab.experiment.common.tim_forms import form_named, name_of
+from timlab.experiment.common.units import INDIVIDUALS
 from timlab.experiment.inference.fit import aicc
 from timlab.experiment.inference.maximising import Likelihood, Peak
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Trials, read_trials
 from timlab.experiment.trials.extrapolating import stated
-from timlab.experiment.trials.model import PLAIN, Mechanism, check_varies, form_named, name_of
+from timlab.experiment.trials.model import PLAIN, Mechanism, check_varies
 from timlab.experiment.trials.result import ResponseFit
 from timlab.experiment.trials.spline import Spline, splines
 from timlab.version import __version__

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from timlab.engine.packing import Floats
+from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.fit import replicate_numbers
 from timlab.experiment.inference.maximising import Likelihood
 from timlab.experiment.trials import counts
@@ -14,7 +15,7 @@ from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import TrialDesign, expected_counts, expected_response
 from timlab.experiment.trials.extrapolating import stated
 from timlab.experiment.trials.fit import check_enough, doubt, likelihood_named
-from timlab.experiment.trials.model import Mechanism, strength_of
+from timlab.experiment.trials.model import Mechanism
 from timlab.experiment.trials.response import Response
 from timlab.experiment.trials.result import ResponseFit
 from timlab.model.quantities import check_count

@@ -11,6 +11,7 @@ import pandas as pd
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt, caution, check_choice, join
 from timlab.experiment.common.tables import Data
+from timlab.experiment.common.tim_forms import FORM_NAMES, form_named, name_of
 from timlab.experiment.inference.fit import CLEAR, aicc, akaike_weights
 from timlab.experiment.inference.maximising import Likelihood
 from timlab.experiment.trials.data import Trials, read_trials
@@ -21,14 +22,7 @@ from timlab.experiment.trials.fit import (
     doubt,
     likelihood_named,
 )
-from timlab.experiment.trials.model import (
-    FORM_NAMES,
-    RESPONSES,
-    Mechanism,
-    check_varies,
-    form_named,
-    name_of,
-)
+from timlab.experiment.trials.model import RESPONSES, Mechanism, check_varies
 from timlab.model.forms import Exponential
 from timlab.model.parts import TARGETS
 from timlab.tasks.progress import Progress, tracked

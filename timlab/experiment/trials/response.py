@@ -8,9 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from timlab.errors import TimlabError, check_choice
-from timlab.experiment.cages.applying import Applied, refilled
-from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE
-from timlab.experiment.common.units import anchored, biomass_factors, time_factor
+from timlab.experiment.common.applied import Applied, refilled
+from timlab.experiment.common.units import (
+    INDIVIDUALS,
+    RELATIVE,
+    anchored,
+    biomass_factors,
+    time_factor,
+)
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Conditions
 from timlab.experiment.trials.model import PLAIN, feeding

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, quoted, suggest
-from timlab.experiment.cages.applying import Applied
+from timlab.experiment.common.applied import Applied
 from timlab.experiment.inference.fit import Fit
 from timlab.experiment.inference.maximising import Likelihood, Peak
 from timlab.experiment.trials import counts

@@ -94,3 +94,15 @@ class Table(anywidget.AnyWidget):
         finally:
             self.editing = False
             self.send({"accepted": accepted, "row": message["row"], "column": message["column"]})
+
+
+def named_rows(rows: list[list[str]], edits: list[Edit]) -> list[list[str]]:
+    """After the edits. The last row is for adding one, and a row whose name is cleared goes."""
+    for i, j, text in edits:
+        rows[i][j] = text
+    if not rows[-1][0] and any(i == len(rows) - 1 and text for i, _, text in edits):
+        raise TimlabError("The new row has no name. Type that first.")
+    names = [row[0] for row in rows if row[0]]
+    if len(set(names)) < len(names):
+        raise TimlabError(f"'{max(names, key=names.count)}' is listed twice. Rename one.")
+    return [row for row in rows if row[0]]

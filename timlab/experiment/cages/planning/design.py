@@ -16,9 +16,10 @@ import xarray as xr
 from timlab import limits
 from timlab.analysis.results import text
 from timlab.errors import TimlabError, count, quoted, suggest
-from timlab.experiment.cages.dataset import INDIVIDUALS, RESERVED, SOME_MASS, make_cages
+from timlab.experiment.cages.dataset import RESERVED, make_cages
 from timlab.experiment.cages.planning.estimable import estimable
 from timlab.experiment.cages.sheets.writing import write_cages
+from timlab.experiment.common.units import INDIVIDUALS, SOME_MASS
 from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_count, check_number
 

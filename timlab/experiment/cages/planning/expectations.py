@@ -5,9 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 from timlab.errors import TimlabError
-from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.virtual import caged, web_units
+from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
 from timlab.model.parts import TIM

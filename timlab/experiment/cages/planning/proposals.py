@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from timlab.errors import TimlabError, quiet
-from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE, SOME_MASS
 from timlab.experiment.cages.planning.design import Design, check_design
 from timlab.experiment.cages.planning.virtual import set_up
+from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, SOME_MASS
 from timlab.generate.recipes import fill_rates
 from timlab.model.parts import TIM, Link, Species
 from timlab.model.units import GRAMS

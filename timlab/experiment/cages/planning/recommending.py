@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from timlab.errors import TimlabError, count, join
-from timlab.experiment.cages.dataset import describe_duration, estimate_attributes
+from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.findings import describe_effect
 from timlab.experiment.cages.planning.design import Design, check_design
 from timlab.experiment.cages.planning.noise import Noise
 from timlab.experiment.cages.planning.repeats import INDEX, Analysis, Effect, repeat
 from timlab.experiment.cages.planning.virtual import Experiment, set_up, web_units
+from timlab.experiment.common.units import describe_duration
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb
 from timlab.tasks.progress import Progress

@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from timlab.engine.batches import run_batch, varying_rates
 from timlab.engine.system import System
 from timlab.errors import TimlabError, caution, quoted
-from timlab.experiment.cages.dataset import (
+from timlab.experiment.cages.dataset import species_names, which_cages
+from timlab.experiment.cages.planning.design import Design, check_design
+from timlab.experiment.cages.planning.noise import Floats, Noise, check_noise, for_each, lognormal
+from timlab.experiment.common.units import (
     INDIVIDUALS,
     RELATIVE,
     SOME_MASS,
-    species_names,
-    which_cages,
+    biomass_factors,
+    time_factor,
 )
-from timlab.experiment.cages.planning.design import Design, check_design
-from timlab.experiment.cages.planning.noise import Floats, Noise, check_noise, for_each, lognormal
-from timlab.experiment.common.units import biomass_factors, time_factor
 from timlab.generate.random_webs import Seed, generator
 from timlab.model.web import FoodWeb, check_web
 

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from timlab.errors import count, join
-from timlab.experiment.cages.dataset import describe_duration, exclusions, species_names
+from timlab.experiment.cages.dataset import exclusions, species_names
+from timlab.experiment.common.units import describe_duration
 from timlab.version import __version__
 
 _ZEROS = {

@@ -7,21 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timlab.errors import TimlabError, quoted, suggest
-from timlab.experiment.cages.dataset import INDIVIDUALS, SOME_MASS
 from timlab.experiment.cages.sheets.roles import Role, by_name
 from timlab.experiment.common import guessing, headers
+from timlab.experiment.common.tables import column_of
+from timlab.experiment.common.units import INDIVIDUALS, SOME_MASS
 from timlab.io.table import Table
 from timlab.model.quantities import check_number
 
 Floats = NDArray[np.float64]
 Mass = Role | Sequence[float]  # Per individual, or a line's intercept and slope.
-
-
-def column_of(table: Table, role: Any, what: str, *, positive: bool = False) -> Floats:
-    bound = {"above" if positive else "at_least": 0.0}
-    if isinstance(role, str):
-        return table.numbers(role, **bound)
-    return np.full(len(table.rows), check_number(f"The {what}", role, **bound))
 
 
 def stocked_by_treatment(

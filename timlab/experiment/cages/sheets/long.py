@@ -1,25 +1,19 @@
 """Sheets with a row for each species or census, turned into a row for each cage."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import NamedTuple
 
 import numpy as np
 
-from timlab.errors import ChoiceNeededError, TimlabError, check_choice, count, quoted
+from timlab.errors import TimlabError, count, quoted
 from timlab.experiment.cages.sheets.roles import choose_measure
 from timlab.experiment.common import guessing, headers
+from timlab.experiment.common.census_times import Times, census_times
 from timlab.experiment.common.headers import Header
+from timlab.experiment.common.tables import is_mostly_numbers
 from timlab.io.grids import Cell
-from timlab.io.numbers import parse_number
 from timlab.io.table import Table, as_text
-
-_YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
-_ORDERS = ("day-first", "month-first")
-_EPOCH = datetime(2000, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -50,11 +44,6 @@ def guess_layout(table: Table) -> Layout:
         if len(visits) > len(set(table.texts(cage))):
             return Layout(species, census)
     return Layout()
-
-
-class _Times(NamedTuple):
-    values: list[float]
-    unit: str | None  # None where the censuses are only in order.
 
 
 def widen(
@@ -145,7 +134,7 @@ def _amount_columns(
         return {role: column for role, column in roles.items() if column} | dict(given)
     if "amount" in given and layout.species:
         return {"amount": given["amount"]}
-    free = [c for c in table.header if c and c not in spent and _is_mostly_numbers(table, c)]
+    free = [c for c in table.header if c and c not in spent and is_mostly_numbers(table, c)]
     free = [column for column in free if not guessing.is_label(column)]
     if layout.species:
         found = guessing.guess_amounts(free)
@@ -160,57 +149,7 @@ def _amount_columns(
     return {column: column for column in free}
 
 
-def _is_mostly_numbers(table: Table, column: str) -> bool:
-    """So that a typo is reported, and doesn't make a species vanish."""
-    values = [parse_number(cell) for cell in table.cells(column) if cell != ""]
-    return 2 * sum(value is not None for value in values) > len(values)
-
-
-def census_times(table: Table, column: str, order: str | None) -> _Times:
-    texts = table.texts(column, required=True)
-    if _is_mostly_numbers(table, column):
-        values = table.numbers(column)
-        for index in np.flatnonzero(np.isnan(values)).tolist():
-            table.complain(index, column, "is not a time; fill it in")
-        return _Times(values.tolist(), guessing.time_unit_in(column))
-    day_first = _is_day_first(table, texts, order)
-    stages, dates = [guessing.stage_in(t) for t in texts], [_day(t, day_first) for t in texts]
-    are_dates = dates.count(None) <= stages.count(None)
-    found = dates if are_dates else stages
-    for index, value in enumerate(found):
-        if value is None:
-            fix = "write a date as 2024-05-31, a number, or 'start' or 'end'"
-            table.complain(index, column, f"is not a time; {fix}")
-    return _Times([value or 0.0 for value in found], "day" if are_dates else None)
-
-
-def _is_day_first(table: Table, texts: list[str], order: str | None) -> bool:
-    if order is not None:
-        check_choice("dates", order, _ORDERS)
-        return order == _ORDERS[0]
-    found = [parts for text in texts if (parts := _YEAR_LAST.fullmatch(text))]
-    if any(int(parts[3]) > 12 for parts in found):
-        return False
-    if all(parts[2] == "." for parts in found) or any(int(parts[1]) > 12 for parts in found):
-        return True
-    raise ChoiceNeededError(
-        f"'{table.name}': the date '{found[0][0]}' reads two ways.",
-        "dates",
-        dict(zip(_ORDERS, ("day, then month", "month, then day"), strict=True)),
-    )
-
-
-def _day(text: str, day_first: bool) -> float | None:
-    if parts := _YEAR_LAST.fullmatch(text):
-        day, month = (parts[1], parts[3]) if day_first else (parts[3], parts[1])
-        text = f"{f'20{parts[4]}'[-4:]}-{month:0>2}-{day:0>2}"
-    try:
-        return (datetime.fromisoformat(text).replace(tzinfo=None) - _EPOCH).total_seconds() / 86400
-    except ValueError:
-        return None
-
-
-def _span(rows: list[int], times: _Times) -> tuple[float, float]:
+def _span(rows: list[int], times: Times) -> tuple[float, float]:
     """The times of a cage's start and end; NaN for an end that it lacks."""
     own = [times.values[r] for r in rows] if times.unit else times.values
     return min(own), max(own) if max(own) > min(own) else np.nan

@@ -13,11 +13,12 @@ from timlab.analysis.results import text
 from timlab.errors import TimlabError, count, quoted, suggest
 from timlab.experiment.cages.dataset import RESERVED, exclude_cages, make_cages
 from timlab.experiment.cages.sheets import amounts
-from timlab.experiment.cages.sheets.amounts import Mass, column_of
+from timlab.experiment.cages.sheets.amounts import Mass
 from timlab.experiment.cages.sheets.long import Layout, guess_layout, widen
 from timlab.experiment.cages.sheets.opening import Correction, open_sheet
 from timlab.experiment.cages.sheets.roles import Role, by_name, census_columns, ignored_species
 from timlab.experiment.common import guessing, headers
+from timlab.experiment.common.tables import column_of
 from timlab.io.files import Source
 from timlab.io.table import Table, words
 from timlab.model import units

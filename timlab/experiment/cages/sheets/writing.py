@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from timlab.experiment.cages.dataset import (
-    INDIVIDUALS,
     cage_names,
     check_cages,
     exclusions,
@@ -19,6 +18,7 @@ from timlab.experiment.cages.dataset import (
 )
 from timlab.experiment.common import headers
 from timlab.experiment.common.headers import Header
+from timlab.experiment.common.units import INDIVIDUALS
 from timlab.io.writers import table_file
 from timlab.storage import write_atomically
 

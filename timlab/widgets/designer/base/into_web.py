@@ -9,9 +9,9 @@ import xarray as xr
 
 from timlab.analysis.simulate import simulate
 from timlab.errors import TimlabError, attempt, count, quoted
-from timlab.experiment.cages.applying import Applied
-from timlab.experiment.cages.dataset import RELATIVE
+from timlab.experiment.common.applied import Applied
 from timlab.experiment.common.disturbance import RISE, disturbance
+from timlab.experiment.common.units import RELATIVE
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
 from timlab.model.units import split_mass

@@ -6,11 +6,12 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import join
-from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE, describe_duration, describe_level
+from timlab.experiment.cages.dataset import describe_level
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.palmer import palmer_design
 from timlab.experiment.cages.planning.proposals import propose_design
 from timlab.experiment.cages.sheets.writing import sheet_of
+from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.generate.assuming import guessed_biomasses
 from timlab.generate.published import bean_aphid_lacewing
 from timlab.io.files import File

@@ -4,32 +4,20 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from timlab.errors import TimlabError
-from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE, describe_level
+from timlab.experiment.cages.dataset import describe_level
 from timlab.experiment.cages.planning.design import Design
+from timlab.experiment.common.units import INDIVIDUALS, RELATIVE
 from timlab.io.numbers import parse_number
 from timlab.widgets.toolkit.controls import required_number, typed_levels
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import figures
-from timlab.widgets.toolkit.table import Cell, Edit, Table
+from timlab.widgets.toolkit.table import Cell, Edit, Table, named_rows
 
 Adopt = Callable[[Design | None], None]
 _COUNTED, _WEIGHED, _CUE = "counted", "weighed", "only a cue"
 _MEASURED = "measured"
 _FIRST = {"time_unit": "day", "replicates": 5, "duration": 7}
 _COLUMNS = ["Species", "Levels to stock", "Needs as food", "It is", "Mass of one"]
-
-
-def named_rows(rows: list[list[str]], edits: list[Edit]) -> list[list[str]]:
-    """After the edits. The last row is for adding one, and a row whose name is cleared goes."""
-    for i, j, text in edits:
-        rows[i][j] = text
-    if not rows[-1][0] and any(i == len(rows) - 1 and text for i, _, text in edits):
-        raise TimlabError("The new row has no name. Type that first.")
-    names = [row[0] for row in rows if row[0]]
-    if len(set(names)) < len(names):
-        raise TimlabError(f"'{max(names, key=names.count)}' is listed twice. Rename one.")
-    return [row for row in rows if row[0]]
 
 
 def with_masses(stated: dict[str, Any]) -> dict[str, Any]:

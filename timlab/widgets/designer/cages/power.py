@@ -9,7 +9,6 @@ import pandas as pd
 
 from timlab.engine.packing import missing_numbers
 from timlab.errors import TimlabError, attempt, count, quoted
-from timlab.experiment.cages.dataset import RELATIVE, describe_duration
 from timlab.experiment.cages.estimates.findings import describe_effect
 from timlab.experiment.cages.estimates.tables import flat, power_table
 from timlab.experiment.cages.planning.design import Design
@@ -23,6 +22,7 @@ from timlab.experiment.cages.planning.recommending import (
     recommend_design,
 )
 from timlab.experiment.cages.planning.virtual import caged, web_units
+from timlab.experiment.common.units import RELATIVE, describe_duration
 from timlab.generate.recipes import fill_rates
 from timlab.io.files import File
 from timlab.io.writers import table_file

@@ -9,14 +9,13 @@ import xarray as xr
 
 from timlab.analysis.simulate import simulate
 from timlab.errors import TimlabError, attempt, count
-from timlab.experiment.cages.dataset import INDIVIDUALS, RELATIVE, describe_duration
+from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.experiment.series.design import SeriesDesign, describe_start, web_times
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.step import DATA, POWER, Step, offer_time_units
-from timlab.widgets.designer.cages.design_tables import named_rows
 from timlab.widgets.toolkit.controls import (
     Choice,
     Entry,
@@ -28,7 +27,7 @@ from timlab.widgets.toolkit.controls import (
 from timlab.widgets.toolkit.feedback import Job
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import Text, column, figures, row, show
-from timlab.widgets.toolkit.table import Cell, Edit, Table
+from timlab.widgets.toolkit.table import Cell, Edit, Table, named_rows
 from timlab.widgets.toolkit.transfer import Download
 
 _NUMBERS: dict[str, Callable[[str, str], float]] = {

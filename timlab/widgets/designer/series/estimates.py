@@ -7,9 +7,9 @@ import pandas as pd
 
 from timlab.errors import TimlabError, quoted
 from timlab.experiment.inference.fit import Fit
+from timlab.experiment.series.describe import series_findings
 from timlab.experiment.series.fit import fit_series
 from timlab.experiment.series.result import SeriesFit, apply_series
-from timlab.experiment.trials.describe import series_findings
 from timlab.lab.calls import Call, Name
 from timlab.model.web import FoodWeb
 from timlab.plots import fits

@@ -4,7 +4,7 @@ import ipywidgets as ipw
 import numpy as np
 import pandas as pd
 
-from timlab.experiment.common.verdict import judge_series, sought_rates
+from timlab.experiment.series.describe import judge_series, sought_rates
 from timlab.experiment.series.design import guess_series_web
 from timlab.experiment.series.power import series_power
 from timlab.lab.calls import Call

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from timlab.errors import TimlabError, count
-from timlab.experiment.cages.dataset import describe_duration
 from timlab.experiment.common.guessing import time_unit_in
+from timlab.experiment.common.units import describe_duration
 from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import virtual_trials
 from timlab.experiment.trials.model import check_varies

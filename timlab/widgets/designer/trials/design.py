@@ -6,7 +6,7 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import count
-from timlab.experiment.cages.dataset import describe_duration
+from timlab.experiment.common.units import describe_duration
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.widgets.designer.base import choices

@@ -8,11 +8,11 @@ import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError, attempt
-from timlab.experiment.cages.dataset import describe_duration
+from timlab.experiment.common.tim_forms import FORM_NAMES
+from timlab.experiment.common.units import describe_duration
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.describe import response_findings
 from timlab.experiment.trials.fit import RESPONSE_TITLES, describe_model, fit_response
-from timlab.experiment.trials.model import FORM_NAMES
 from timlab.experiment.trials.ranking import compare_responses
 from timlab.experiment.trials.result import ResponseFit
 from timlab.lab.calls import Call

@@ -6,7 +6,7 @@ import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError
-from timlab.experiment.common.verdict import judge_trials
+from timlab.experiment.trials.describe import judge_trials
 from timlab.experiment.trials.power import trial_power
 from timlab.lab.calls import Call
 from timlab.model.quantities import check_number
