@@ -12,9 +12,9 @@ from scipy.optimize import approx_fprime, minimize_scalar
 
 import timlab as tl
 from timlab.experiment.common.tim_forms import FORM_NAMES
-from timlab.experiment.inference.maximising import Likelihood
 from timlab.experiment.trials.counts import Counts
 from timlab.experiment.trials.data import read_trials
+from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import Mechanism
 from timlab.model.parts import TARGETS
 
@@ -65,7 +65,7 @@ def test_gradients_are_exact(target, likelihood):
     trials = read_trials(sheet, replaced=replaced, modifier="modifier")
     for response in ("type3", "interference"):
         model = Mechanism(trials, response, tl.forms.Saturating, target, replaced=replaced)
-        surface = Likelihood(model, trials.eaten, likelihood)
+        surface = TrialLikelihood(model, trials.eaten, likelihood)
         z = surface.starts()[2] + 0.05
         slopes = approx_fprime(z, lambda x, surface=surface: surface.loss(x)[0], 1e-7)
         assert surface.loss(z)[1] == pytest.approx(slopes, rel=1e-3, abs=1e-3)

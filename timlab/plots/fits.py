@@ -10,7 +10,7 @@ import pandas as pd
 from timlab.errors import TimlabError, check_choice
 from timlab.experiment.inference.fit import Fit
 from timlab.experiment.series.result import SeriesFit
-from timlab.experiment.trials.result import ResponseFit, usual_value
+from timlab.experiment.trials.result import ResponseFit, commonest_value
 from timlab.plots.chart import Chart, shorten, spread
 from timlab.plots.colours import GREY, species_colours
 from timlab.plots.lines import line_chart
@@ -135,8 +135,8 @@ def fitted_response(
     one `duration` and number of `consumers` are shown: by default, the most usual."""
     _check(fit, ResponseFit, "fit_response")
     trials, modifier, groups = fit.residuals, fit.attrs["modifier"], []
-    consumers = usual_value(trials["consumers"]) if consumers is None else consumers
-    duration = usual_value(trials["duration"]) if duration is None else duration
+    consumers = commonest_value(trials["consumers"]) if consumers is None else consumers
+    duration = commonest_value(trials["duration"]) if duration is None else duration
     grid = np.linspace(trials["offered"].min(), trials["offered"].max(), 81)
     for name, colour, rows in _levels(fit):
         level = rows["modifier"].sort_values().iloc[len(rows) // 2]

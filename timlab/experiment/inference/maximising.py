@@ -1,7 +1,8 @@
 """A likelihood's maximum, whether it is a clean one, and profile intervals."""
 
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,9 @@ from scipy import optimize, stats
 
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.scales import Scales, Unknown
-from timlab.experiment.trials.counts import Counts
-from timlab.experiment.trials.model import Mechanism
-from timlab.experiment.trials.spline import Spline
 
 _FLAT = 30.0**2  # A variance on the search scale, which is about a logarithm: no information.
-_HOPELESS = 1e30
+_WORST_LOSS = 1e30
 
 
 class Peak(NamedTuple):
@@ -27,43 +25,36 @@ class Peak(NamedTuple):
     settled: bool
 
 
-class Likelihood:
-    """The model's unknowns come first, and then any overdispersion."""
+class Likelihood(ABC):
+    """A log-likelihood over the search scale z. A subclass gives its `scores` and `starts`.
 
-    def __init__(self, model: Mechanism | Spline, eaten: Floats, name: str) -> None:
-        self.model, self.size = model, len(model.unknowns)
-        self._at = model.trials.conditions
-        self.counts = counts = Counts(self._at.offered, eaten, name)
-        usual = eaten.mean() + 1 if counts.replaced else counts.offered.mean()
-        if not counts.replaced and counts.offered.max() == 1:  # Lone prey can't be correlated.
-            counts.overdispersed = False
-        self._spread = [Unknown("overdispersion", 1 / usual, 0.0)] * counts.overdispersed
-        self.scales = Scales([*model.unknowns, *self._spread])
+    The first `size` unknowns are of interest and get intervals. The rest are nuisance parameters.
+    """
 
+    def __init__(self, unknowns: Sequence[Unknown], nuisance: Sequence[Unknown] = ()) -> None:
+        self.size, self.scales = len(unknowns), Scales([*unknowns, *nuisance])
+
+    @abstractmethod
     def starts(self) -> list[Floats]:
-        spread = [one.unit for one in self._spread]
-        return [self.scales.position(start + spread) for start in self.model.starts()]
+        """Values of z from which to search."""
+
+    @abstractmethod
+    def scores(self, values: Floats) -> tuple[float, Floats]:
+        """The log-likelihood of these values, and its derivatives by (unknown, observation)."""
 
     def _scores(self, z: Floats) -> tuple[float, Floats]:
-        values = self.scales.values(z)
         with np.errstate(all="ignore"):
-            found, slopes = self.model.feeding(values[: self.size], self._at)
-            each, by_feeding, by_spread = self.counts.log_likelihood(
-                found, values[-1] if self._spread else 0.0
-            )
-            scores = slopes * by_feeding
-            if self._spread:
-                scores = np.vstack([scores, by_spread])
-            total, scores = float(each.sum()), scores * self.scales.slopes(z)[:, None]
+            total, scores = self.scores(self.scales.values(z))
+            scores = scores * self.scales.slopes(z)[:, None]
             usable = math.isfinite(total + scores.sum())
-        return (total, scores) if usable else (-_HOPELESS, np.zeros_like(scores))
+        return (total, scores) if usable else (-_WORST_LOSS, np.zeros_like(scores))
 
     def loss(self, z: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient."""
         total, scores = self._scores(z)
         return -total, -scores.sum(axis=1)
 
-    def climb(self, z: Floats, hold: int | None = None, *, care: float = 1e-5) -> Floats:
+    def climb(self, z: Floats, hold: int | None = None, *, tolerance: float = 1e-5) -> Floats:
         """The nearest maximum, with one unknown held if asked."""
         z, free = self.scales.inside(z), np.arange(z.size) != hold
         if not free.any():
@@ -88,13 +79,13 @@ class Likelihood:
             method="SLSQP",  # L-BFGS-B wakes BLAS's threads, which takes longer than its work.
             bounds=np.column_stack([self.scales.low[free], self.scales.high[free]])
             * stretch[:, None],
-            options={"ftol": care, "maxiter": 100},
+            options={"ftol": tolerance, "maxiter": 100},
         )
         return moved(found.x) if np.isfinite(found.x).all() else z
 
     def maximum(self, starts: list[Floats] | None = None) -> Peak:
         ends = [self.climb(z) for z in starts or self.starts()]
-        z = self.climb(min(ends, key=lambda z: self.loss(z)[0]), care=1e-9)
+        z = self.climb(min(ends, key=lambda z: self.loss(z)[0]), tolerance=1e-9)
         value, gradient = self.loss(z)
         for _ in range(30):  # Newton's method gives the last digits, and follows a runaway out.
             boundary = self.scales.floored & (z <= 1e-9) & (gradient >= -1e-6)
@@ -112,7 +103,7 @@ class Likelihood:
             if gain < 1e-8:
                 break
         loose = far | (np.diag(covariance) > _FLAT)
-        settled = gain < 1e-4 and -gradient @ step < 0.01 and value < _HOPELESS
+        settled = gain < 1e-4 and -gradient @ step < 0.01 and value < _WORST_LOSS
         return Peak(np.where(boundary, 0.0, z), -value, covariance, boundary, loose, bool(settled))
 
     def _covariance(self, z: Floats, free: NDArray[np.bool_]) -> Floats:
@@ -127,15 +118,8 @@ class Likelihood:
         return covariance
 
     def critical(self, tested: int = 1) -> float:
-        """The fall in log-likelihood that is significant at 5%.
-
-        With the overdispersion estimated, it is what would be exact for normal errors.
-        """
-        trials = self._at.offered.size
-        if not self._spread or trials <= self.size:
-            return float(stats.chi2.ppf(0.95, tested)) / 2
-        left = trials - self.size
-        return trials / 2 * math.log1p(tested * stats.f.ppf(0.95, tested, left) / left)
+        """The fall in log-likelihood that is significant at 5%, for so many parameters."""
+        return float(stats.chi2.ppf(0.95, tested)) / 2
 
     def profile(self, peak: Peak, i: int, at: float, near: Floats | None = None) -> Floats:
         """The best z whose entry i is `at`."""
@@ -157,7 +141,8 @@ class Likelihood:
             at = min(at, edge) if side > 0 else max(at, edge)
             z = self.profile(peak, i, at, near)
             value, gradient = self.loss(z)
-            if (drop := value + peak.log_likelihood) < -1e-3:
+            drop = value + peak.log_likelihood
+            if drop < -1e-3:
                 return math.nan, z
             root = math.sqrt(max(drop, 0.0))
             if root < goal and at == edge:

@@ -99,13 +99,13 @@ def fittable_addresses(web: FoodWeb) -> list[Address]:
     ]
 
 
-def usual_addresses(web: FoodWeb) -> list[Address]:
+def default_addresses(web: FoodWeb) -> list[Address]:
     assumed = web.assumed
     return [x for x in fittable_addresses(web) if len(x) > 3 or x in assumed or web.get(x) is None]
 
 
 def checked_addresses(web: FoodWeb, given: Sequence[Address] | None) -> list[Address]:
-    given = usual_addresses(web) if given is None else given
+    given = default_addresses(web) if given is None else given
     listed: Any = [given] if given and isinstance(given[0], str) else given
     if not listed:
         raise TimlabError(

@@ -6,7 +6,7 @@ from timlab.errors import count
 from timlab.experiment.common.tim_forms import form_named, strength_of
 from timlab.experiment.common.units import describe_duration
 from timlab.experiment.common.verdict import ENOUGH, Verdict
-from timlab.experiment.trials.result import ResponseFit, usual_value
+from timlab.experiment.trials.result import ResponseFit, commonest_value
 
 
 def response_findings(fit: ResponseFit) -> list[str]:
@@ -14,7 +14,7 @@ def response_findings(fit: ResponseFit) -> list[str]:
         return []
     trials, levels, modifier = fit.residuals, fit.attrs["levels"], fit.attrs["modifier"]
     prey = trials["offered"].quantile(0.5, interpolation="nearest")
-    length = describe_duration(usual_value(trials["duration"]), fit.attrs["time_unit"])
+    length = describe_duration(commonest_value(trials["duration"]), fit.attrs["time_unit"])
     if not fit.attrs["form"]:
         return [f"Of {prey:g} prey, {fit.predict(prey):.3g} are eaten in {length}."]
     name, nothing = strength_of(form_named(fit.attrs["form"]))

@@ -75,7 +75,7 @@ def virtual_trials(
     return sheet
 
 
-def usual_guesses(design: TrialDesign) -> dict[str, Any]:
+def default_guesses(design: TrialDesign) -> dict[str, Any]:
     """Rates at which some prey are eaten in a trial, and not all."""
     length = design.duration
     rates = {"attack": float(f"{1 / length:.2g}"), "handling": float(f"{length / 20:.2g}")}

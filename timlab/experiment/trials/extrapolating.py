@@ -7,7 +7,8 @@ import numpy as np
 from scipy import optimize
 
 from timlab.engine.packing import Floats
-from timlab.experiment.inference.maximising import Likelihood, Peak
+from timlab.experiment.inference.maximising import Peak
+from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import Mechanism
 
 _LARGEST = 600.0  # Not much past exp of this, a number can't be written.
@@ -20,7 +21,7 @@ class Stated(NamedTuple):
     ci_high: Floats
 
 
-def stated(surface: Likelihood, peak: Peak, limits: Floats) -> Stated:
+def stated(surface: TrialLikelihood, peak: Peak, limits: Floats) -> Stated:
     """For the model's unknowns, given the profile `limits` of z."""
     model, scales, size = surface.model, surface.scales, surface.size
     errors = np.sqrt(np.diag(peak.covariance)) * scales.slopes(peak.z)

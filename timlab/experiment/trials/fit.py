@@ -12,10 +12,11 @@ from timlab.experiment.common.tables import Data
 from timlab.experiment.common.tim_forms import form_named, name_of
 from timlab.experiment.common.units import INDIVIDUALS
 from timlab.experiment.inference.fit import aicc
-from timlab.experiment.inference.maximising import Likelihood, Peak
+from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Trials, read_trials
 from timlab.experiment.trials.extrapolating import stated
+from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import PLAIN, Mechanism, check_varies
 from timlab.experiment.trials.result import ResponseFit
 from timlab.experiment.trials.spline import Spline, splines
@@ -74,7 +75,7 @@ def fit_response(
     else:
         kind = None if modifier is None or form is None else form_named(form)
         model = Mechanism(data, response, kind, target, replaced=replaced, fixed=fixed)
-        surface = Likelihood(model, data.eaten, name)
+        surface = TrialLikelihood(model, data.eaten, name)
         check_enough(surface)
         peak = surface.maximum()
     fit = _result(surface, peak, {"likelihood": name, "time_unit": data.time_unit})
@@ -97,7 +98,7 @@ def likelihood_named(name: str | None, replaced: bool) -> str:
     )
 
 
-def check_enough(surface: Likelihood) -> None:
+def check_enough(surface: TrialLikelihood) -> None:
     trials, size = surface.counts.eaten.size, len(surface.scales.names)
     if not surface.size:
         raise TimlabError("Every parameter is fixed, so there is nothing to fit. Free one.")
@@ -108,10 +109,10 @@ def check_enough(surface: Likelihood) -> None:
         )
 
 
-def best_spline(trials: Trials, likelihood: str) -> tuple[Likelihood, Peak]:
+def best_spline(trials: Trials, likelihood: str) -> tuple[TrialLikelihood, Peak]:
     if trials.modifier:
         check_varies(trials)
-    surfaces = [Likelihood(model, trials.eaten, likelihood) for model in splines(trials)]
+    surfaces = [TrialLikelihood(model, trials.eaten, likelihood) for model in splines(trials)]
     check_enough(surfaces[0])
     fits = [(surface, surface.maximum()) for surface in surfaces]
     return min(fits, key=lambda x: aicc(x[1].log_likelihood, x[1].z.size, trials.eaten.size))
@@ -124,7 +125,7 @@ def describe_model(response: str, form: str | None, target: str | None) -> str:
     return f"{RESPONSE_TITLES[response]}, {tim}"
 
 
-def doubt(surface: Likelihood, peak: Peak) -> str:
+def doubt(surface: TrialLikelihood, peak: Peak) -> str:
     """Why this is no clean result, if it isn't."""
     eaten, offered = surface.counts.eaten, surface.counts.offered
     if not surface.counts.replaced and (eaten == offered).all():
@@ -172,7 +173,7 @@ def _far_from_zero(model: Mechanism, values: Floats, at_least: list[str]) -> lis
     return [f"{note} {fix}"] * bool(bound)
 
 
-def _result(surface: Likelihood, peak: Peak, settings: dict[str, Any]) -> ResponseFit:
+def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> ResponseFit:
     model, scales, size = surface.model, surface.scales, surface.size
     trials, replaced, at = model.trials, surface.counts.replaced, model.trials.conditions
     if isinstance(model, Spline):

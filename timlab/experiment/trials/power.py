@@ -9,12 +9,12 @@ import pandas as pd
 from timlab.engine.packing import Floats
 from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.fit import replicate_numbers
-from timlab.experiment.inference.maximising import Likelihood
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import TrialDesign, expected_counts, expected_response
 from timlab.experiment.trials.extrapolating import stated
 from timlab.experiment.trials.fit import check_enough, doubt, likelihood_named
+from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import Mechanism
 from timlab.experiment.trials.response import Response
 from timlab.experiment.trials.result import ResponseFit
@@ -91,7 +91,7 @@ class _Plan:
             replaced=design.replaced,
             fixed=fixed,
         )
-        check_enough(Likelihood(self._model, trials.eaten, likelihood))
+        check_enough(TrialLikelihood(self._model, trials.eaten, likelihood))
         self._names = [one.name for one in self._model.unknowns]
         self._values = [(vars(truth) | given)[name] for name in self._names]
         self._nothing = {"handling": 0.0, "hill": 1.0, "interference": 0.0}
@@ -102,7 +102,7 @@ class _Plan:
         truth, replaced = self._truth, self.design.replaced
         offered = self._model.trials.conditions.offered
         eaten = counts.draw(self._mean, offered, truth.overdispersion, replaced, rng)
-        surface = Likelihood(self._model, eaten, self._likelihood)
+        surface = TrialLikelihood(self._model, eaten, self._likelihood)
         spread = [counts.spread_of(truth.overdispersion, replaced)] * surface.counts.overdispersed
         shifts = np.exp(self._model.ln_shifts(np.array(self._values)))
         true = surface.scales.position([*self._values * shifts, *spread])

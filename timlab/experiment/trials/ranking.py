@@ -13,7 +13,6 @@ from timlab.errors import TimlabError, attempt, caution, check_choice, join
 from timlab.experiment.common.tables import Data
 from timlab.experiment.common.tim_forms import FORM_NAMES, form_named, name_of
 from timlab.experiment.inference.fit import CLEAR, aicc, akaike_weights
-from timlab.experiment.inference.maximising import Likelihood
 from timlab.experiment.trials.data import Trials, read_trials
 from timlab.experiment.trials.fit import (
     best_spline,
@@ -22,6 +21,7 @@ from timlab.experiment.trials.fit import (
     doubt,
     likelihood_named,
 )
+from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import RESPONSES, Mechanism, check_varies
 from timlab.model.forms import Exponential
 from timlab.model.parts import TARGETS
@@ -112,10 +112,10 @@ def _candidates(
     responses: list[Any] | None,
     forms: list[Any] | None,
     targets: list[Any] | None,
-) -> list[Likelihood]:
-    def surface(response: str, form: Any, target: str) -> Likelihood:
+) -> list[TrialLikelihood]:
+    def surface(response: str, form: Any, target: str) -> TrialLikelihood:
         model = Mechanism(data, response, form, target, replaced=replaced)
-        found = Likelihood(model, data.eaten, likelihood)
+        found = TrialLikelihood(model, data.eaten, likelihood)
         check_enough(found)
         return found
 
@@ -130,13 +130,13 @@ def _candidates(
     simple = data.levels or data.distinct("modifier") == 2
     every = [Exponential] if simple else FORM_NAMES.values()
     kinds = [form_named(form) for form in forms or every if form] if data.modifier else []
-    found: list[Likelihood | TimlabError] = []
+    found: list[TrialLikelihood | TimlabError] = []
     for response in responses or RESPONSES:
         usual = {"type1": ["attack"], "type3": list(TARGETS)}.get(response)
         own = targets or usual or [target for target in TARGETS if target != "hill"]
         for target, form in [("attack", None), *itertools.product(own, kinds)]:
             found.append(attempt(lambda: surface(response, form, target)))  # noqa: B023
-    usable = [one for one in found if isinstance(one, Likelihood)]
+    usable = [one for one in found if isinstance(one, TrialLikelihood)]
     tried = {getattr(one.model, "form", None) for one in usable}
     missed = [kind for kind in kinds if kind not in tried]
     if missed and (forms or missed == kinds):

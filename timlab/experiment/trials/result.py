@@ -13,9 +13,10 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, quoted, suggest
 from timlab.experiment.common.applied import Applied
 from timlab.experiment.inference.fit import Fit
-from timlab.experiment.inference.maximising import Likelihood, Peak
+from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Conditions
+from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.response import Response, conditions, put_in_web
 from timlab.experiment.trials.spline import Spline
 from timlab.io.grids import as_cell
@@ -34,7 +35,7 @@ class ResponseFit(Fit):
 
     dispersion: float
     overdispersion: float
-    _surface: Likelihood
+    _surface: TrialLikelihood
     _peak: Peak
 
     def predict(
@@ -129,7 +130,7 @@ class ResponseFit(Fit):
                     fix = suggest(name, trials.levels)
                     raise TimlabError(f"'{trials.modifier}' has no level '{name}'. {fix}")
             modifier = np.reshape(list(map(trials.levels.index, names)), np.shape(modifier))
-        usual: Any = own if offered is None else (None, 0.0, *map(usual_value, own[2:]))
+        usual: Any = own if offered is None else (None, 0.0, *map(commonest_value, own[2:]))
         pairs = zip((offered, modifier, consumers, duration), usual, strict=True)
         return conditions(*(default if x is None else x for x, default in pairs))
 
@@ -142,7 +143,7 @@ class ResponseFit(Fit):
         return counts.expected(found, at.offered, self._surface.counts.replaced)
 
 
-def usual_value(values: ArrayLike) -> float:
+def commonest_value(values: ArrayLike) -> float:
     distinct, times = np.unique(values, return_counts=True)
     return float(distinct[times.argmax()])
 

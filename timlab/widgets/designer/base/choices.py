@@ -8,7 +8,7 @@ from timlab.errors import quoted
 from timlab.experiment.common.tables import Data, as_frame, guess_column, series_columns
 from timlab.experiment.series.data import matching_columns
 from timlab.experiment.series.design import SeriesDesign, propose_series
-from timlab.experiment.trials.design import TrialDesign, guess_response, usual_guesses
+from timlab.experiment.trials.design import TrialDesign, default_guesses, guess_response
 from timlab.experiment.trials.response import Response
 from timlab.lab.lab import Lab
 from timlab.model.web import FoodWeb
@@ -100,7 +100,7 @@ def why_no_series(web: FoodWeb, design: SeriesDesign) -> str:
 
 
 def expectations(lab: Lab) -> dict[str, Any]:
-    return usual_guesses(planned_design(lab)) | chosen(lab, "expected")
+    return default_guesses(planned_design(lab)) | chosen(lab, "expected")
 
 
 def expected_response(lab: Lab) -> Response:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from timlab.experiment.series.fit import fittable_addresses, usual_addresses
+from timlab.experiment.series.fit import default_addresses, fittable_addresses
 from timlab.lab.lab import Lab
 from timlab.model.addresses import describe_address
 from timlab.widgets.designer.base import choices
@@ -25,7 +25,7 @@ class RatesToFit(Fold):
     def addresses(self) -> list[Any]:
         web, chosen = self._lab.web, choices.chosen(self._lab, "series model").get("addresses")
         if chosen is None:
-            usual = usual_addresses(web)
+            usual = default_addresses(web)
             return usual if len(usual) <= _MOST_UNASKED else [x for x in usual if len(x) > 3]
         wanted = set(map(tuple, chosen))
         return [x for x in fittable_addresses(web) if x in wanted or web.get(x) is None]

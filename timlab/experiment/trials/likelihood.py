@@ -1,0 +1,49 @@
+"""The likelihood of the numbers eaten in feeding trials."""
+
+import math
+
+import numpy as np
+from scipy import stats
+
+from timlab.engine.packing import Floats
+from timlab.experiment.inference.maximising import Likelihood
+from timlab.experiment.inference.scales import Unknown
+from timlab.experiment.trials.counts import Counts
+from timlab.experiment.trials.model import Mechanism
+from timlab.experiment.trials.spline import Spline
+
+
+class TrialLikelihood(Likelihood):
+    """The model's unknowns come first, and then any overdispersion."""
+
+    def __init__(self, model: Mechanism | Spline, eaten: Floats, name: str) -> None:
+        self.model, self._at = model, model.trials.conditions
+        self.counts = counts = Counts(self._at.offered, eaten, name)
+        if not counts.replaced and counts.offered.max() == 1:  # Lone prey can't be correlated.
+            counts.overdispersed = False
+        self._spread: list[Unknown] = []
+        if counts.overdispersed:
+            typical = eaten.mean() + 1 if counts.replaced else counts.offered.mean()
+            self._spread.append(Unknown("overdispersion", 1 / typical, 0.0))
+        super().__init__(model.unknowns, self._spread)
+
+    def starts(self) -> list[Floats]:
+        spread = [one.unit for one in self._spread]
+        return [self.scales.position(start + spread) for start in self.model.starts()]
+
+    def scores(self, values: Floats) -> tuple[float, Floats]:
+        found, slopes = self.model.feeding(values[: self.size], self._at)
+        spread = values[-1] if self._spread else 0.0
+        each, by_feeding, by_spread = self.counts.log_likelihood(found, spread)
+        scores = slopes * by_feeding
+        if self._spread:
+            scores = np.vstack([scores, by_spread])
+        return float(each.sum()), scores
+
+    def critical(self, tested: int = 1) -> float:
+        """With the overdispersion estimated, it is what would be exact for normal errors."""
+        trials = self._at.offered.size
+        if not self._spread or trials <= self.size:
+            return super().critical(tested)
+        left = trials - self.size
+        return trials / 2 * math.log1p(tested * stats.f.ppf(0.95, tested, left) / left)
