@@ -12,6 +12,7 @@ from timlab.model.addresses import Address
 from timlab.model.forms import Linear
 from timlab.model.parts import TIM, Effect
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 
 Pair = tuple[str, str]
 Triple = tuple[str, str, str]
@@ -88,7 +89,16 @@ def apply(
         for (i, j, k), (index, slope) in found.modifications.items()
     }
 
-    edit = _Edit(before, [f"Not applied: {note}" for note in found.left])
+    edit = _Edit(before)
+    if found.other_modifiers:
+        which = quoted(dict.fromkeys(found.other_modifiers))
+        edit.problems.append(
+            Note(
+                "not-a-third-species",
+                f"Not applied: changes with {which} come from a factor or a curved response, "
+                "not a third species.",
+            )
+        )
     for key, modification in _chosen(edit, modifications, tims).items():
         if edit.modify(key, modification):
             coefficients[key[:2]] = modification.without
@@ -100,7 +110,11 @@ def apply(
                     coefficients[focal, modifier] = mirror.without
                 else:
                     del coefficients[focal, modifier]
-                    edit.refuse(describe_effect(focal, modifier), "it includes part of the TIM")
+                    edit.refuse(
+                        "includes-tim",
+                        describe_effect(focal, modifier),
+                        "it includes part of the TIM",
+                    )
     # An efficiency is relative to the attack rate, so those go last.
     for pair in sorted(coefficients, key=lambda pair: pair[::-1] in web.links):
         edit.write(pair, coefficients[pair])
@@ -108,8 +122,11 @@ def apply(
         measured = edit.web.links[tim.link].attack != before.links[tim.link].attack
         if measured and (tim.modifier in found.company.get(tim.link, ()) or tim.form._at(0) != 1):
             edit.problems.append(
-                f"The measured attack rate already includes any {tim.label} in those cages, and "
-                "the web applies it again. Test that TIM too, or check its strength."
+                Note(
+                    "tim-counted-twice",
+                    f"The measured attack rate already includes any {tim.label} in those cages, "
+                    "and the web applies it again. Test that TIM too, or check its strength.",
+                )
             )
     return refilled(edit.web, before, edit.changes, edit.problems)
 
@@ -150,17 +167,19 @@ def _chosen(
     for key in found:
         if tims is None and key not in linked and (key[0], key[2], key[1]) not in linked:
             edit.refuse(
-                describe_effect(*key), f"neither of '{key[0]}' and '{key[1]}' eats the other"
+                "no-link",
+                describe_effect(*key),
+                f"neither of '{key[0]}' and '{key[1]}' eats the other",
             )
     return {key: found[key] for key in chosen}
 
 
 class _Edit:
-    def __init__(self, web: FoodWeb, problems: list[str]) -> None:
-        self.web, self.changes, self.problems = web, list[str](), problems
+    def __init__(self, web: FoodWeb) -> None:
+        self.web, self.changes, self.problems = web, list[str](), list[Note]()
 
-    def refuse(self, what: str, reason: str) -> None:
-        self.problems.append(f"Not applied: {what}, as {reason}.")
+    def refuse(self, code: str, what: str, reason: str) -> None:
+        self.problems.append(Note(code, f"Not applied: {what}, as {reason}."))
 
     def _set(self, address: Address, what: str, value: float) -> None:
         old, self.web = self.web.get(address), self.web.set(address, float(value))
@@ -172,11 +191,11 @@ class _Edit:
             reason = (
                 f"without '{modifier}' the index would be {found.without:.3g}, which isn't feeding"
             )
-            self.refuse(describe_effect(*key), reason)
+            self.refuse("impossible-sign", describe_effect(*key), reason)
             return False
         new = TIM(resource, consumer, modifier, Linear(found.slope / found.without))
         others = [old for old in self.web.tims.values() if old.key[:3] != tim]
-        replaced = ", in place of the old one" * (len(others) < len(self.web.tims))
+        replaced = ", in place of the old one" if len(others) < len(self.web.tims) else ""
         self.web = self.web.replace(tims=[*others, new])
         self.changes.append(
             f"the TIM of {modifier} on {resource} → {consumer} is linear, with c = "
@@ -188,10 +207,16 @@ class _Edit:
         (focal, source), web, what = pair, self.web, describe_effect(*pair)
         eaten, eats = pair in web.links, pair[::-1] in web.links
         if focal != source and eaten and eats:
-            self.refuse(what, "each eats the other, and one index can't separate the two")
+            self.refuse(
+                "mutual-feeding", what, "each eats the other, and one index can't separate the two"
+            )
         elif (focal == source or eaten) and a > 0:
             rate = "self-limitation" if focal == source else "attack rate"
-            self.refuse(what, f"it is positive ({a:.3g}), which would make the {rate} negative")
+            self.refuse(
+                "impossible-sign",
+                what,
+                f"it is positive ({a:.3g}), which would make the {rate} negative",
+            )
         elif focal == source:
             self._set(("self_limitation", focal), f"the self-limitation of {focal}", -a)
         elif eaten:
@@ -207,9 +232,13 @@ class _Edit:
     def _efficiency(self, link: Pair, a: float, what: str) -> None:
         attack = self.web.links[link].attack
         if a < 0:
-            self.refuse(what, f"it is negative ({a:.3g}), which would make the efficiency negative")
+            self.refuse(
+                "impossible-sign",
+                what,
+                f"it is negative ({a:.3g}), which would make the efficiency negative",
+            )
         elif not attack:
-            self.refuse(what, "an efficiency needs that link's attack rate")
+            self.refuse("no-attack-rate", what, "an efficiency needs that link's attack rate")
         else:
             self._set(
                 ("efficiency", *link), f"the efficiency of {link[1]} on {link[0]}", a / attack
@@ -222,6 +251,9 @@ class _Edit:
         link = self.web.links[pair]
         if link.handling or link.interference or link.hill not in (1, None):
             self.problems.append(
-                f"{link.label} has a curved response, but an index is the slope at the cages' "
-                "densities, so it gives that attack rate only roughly."
+                Note(
+                    "curved-response",
+                    f"{link.label} has a curved response, but an index is the slope at the cages' "
+                    "densities, so it gives that attack rate only roughly.",
+                )
             )

@@ -1,7 +1,7 @@
 """Cages as a Dataset: how one is made, checked and described."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from timlab.analysis.results import text, variable
 from timlab.errors import TimlabError, count, join, quoted, suggest
+from timlab.experiment.cages.species_notes import species_note_attributes
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE
+from timlab.notes import Note
 from timlab.version import __version__
 
 Levels = Mapping[str, NDArray[Any]]  # For each species or factor, its level in each cage.
@@ -129,7 +131,9 @@ def describe_background(background: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} {describe_level(value)}" for name, value in present.items())
 
 
-def estimate_attributes(cages: xr.Dataset, notes: list[str], **settings: Any) -> dict[str, Any]:
+def estimate_attributes(
+    cages: xr.Dataset, notes: Iterable[Note], **settings: Any
+) -> dict[str, Any]:
     """The attrs of estimates made from these cages."""
     clock, unit = cages.attrs.get("time_unit", "day"), cages.attrs.get("biomass_unit", INDIVIDUALS)
     amount = {INDIVIDUALS: "individual", RELATIVE: "unit of biomass"}.get(unit, unit)
@@ -138,6 +142,6 @@ def estimate_attributes(cages: xr.Dataset, notes: list[str], **settings: Any) ->
         "time_unit": clock,
         "biomass_unit": unit,
         "units": f"per {amount} per {'time unit' if clock == RELATIVE else clock}",
-        "notes": "\n".join(dict.fromkeys(notes)),
+        **species_note_attributes(notes),
         "timlab_version": __version__,
     }

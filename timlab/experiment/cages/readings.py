@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from timlab.errors import TimlabError, quoted
+from timlab.errors import TimlabError
 from timlab.experiment.cages.estimates.findings import coefficient_rows
 from timlab.experiment.cages.estimates.modifications import THIRD_SPECIES
 from timlab.experiment.inference.welch import ALPHA
@@ -32,7 +32,7 @@ class Readings:
     coefficients: dict[tuple[str, str], float] = field(default_factory=dict)
     modifications: dict[tuple[str, str, str], Modification] = field(default_factory=dict)
     company: dict[tuple[str, str], set[str | None]] = field(default_factory=dict)  # Also there.
-    left: list[str] = field(default_factory=list)
+    other_modifiers: list[str] = field(default_factory=list)  # Factors and densities.
 
 
 def read_estimates(
@@ -49,7 +49,7 @@ def read_estimates(
         raise TimlabError("The estimates are in different units. Apply them one after another.")
     readings = Readings(*units.pop())
     own = {name for table in tables for role in ROLES if role in table for name in table[role]}
-    matched = [match for name in own if (match := names.get(name, name)) is not None]
+    matched = [names.get(name, name) for name in own if names.get(name, name) is not None]
     if len(set(matched)) < len(matched):
         raise TimlabError(
             f"Two species of the cages are both matched to '{max(matched, key=matched.count)}'. "
@@ -68,12 +68,7 @@ def read_estimates(
             elif rows["kind"].iloc[0] == THIRD_SPECIES:
                 readings.modifications.setdefault(renamed, _modification(rows))
             else:
-                readings.left.append(key[2])
-    if readings.left:
-        which = quoted(dict.fromkeys(readings.left))
-        readings.left = [
-            f"changes with {which} come from a factor or a curved response, not a third species."
-        ]
+                readings.other_modifiers.append(key[2])
     return readings
 
 
@@ -93,10 +88,14 @@ def suggestions(
                 continue
             clear = bool((rows.get("p_holm", rows["p"]) < ALPHA).any())
             if len(key) == 2:
-                use = "efficiency" if pair[::-1] in web.links else "direct effect"
-                use = "attack rate" if pair in web.links else use
-                use = "self-limitation" if key[0] == key[1] else use
-                found[key] = use, clear and use != "direct effect"
+                if key[0] == key[1]:
+                    found[key] = "self-limitation", clear
+                elif pair in web.links:
+                    found[key] = "attack rate", clear
+                elif pair[::-1] in web.links:
+                    found[key] = "efficiency", clear
+                else:
+                    found[key] = "direct effect", False
             elif pair in web.links and rows["kind"].iloc[0] == THIRD_SPECIES:
                 rival = rows["mirrored"].any() and (pair[0], names.get(key[2], key[2])) in web.links
                 found[key] = (
@@ -110,7 +109,8 @@ def _only(effects: Sequence[Sequence[str]], tables: list[pd.DataFrame]) -> list[
     keys = [list(map(tuple, table.filter(ROLES).to_numpy())) for table in tables]
     known, wanted = {key for own in keys for key in own}, set()
     for effect in effects if isinstance(effects, Iterable) else [effects]:
-        if (key := tuple(map(str, np.ravel(effect)))) not in known:
+        key = tuple(map(str, np.ravel(effect)))
+        if key not in known:
             raise TimlabError(
                 f"There is no estimate for {effect!r}. Give `effects` as a list of (focal, source) "
                 "or (focal, source, modifier), with the cages' names."

@@ -1,7 +1,7 @@
 """What the indices and the tests for modification share: each focal species' groups, with notes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,14 +19,19 @@ from timlab.experiment.cages.dataset import (
 from timlab.experiment.cages.estimates.flags import outliers
 from timlab.experiment.cages.estimates.growth import (
     Growth,
+    Zeros,
     focal_species,
     require_counts,
     starts_of,
 )
 from timlab.experiment.cages.estimates.treatments import Treatments
+from timlab.experiment.cages.species_notes import SpeciesNote
 from timlab.experiment.inference.welch import Floats
+from timlab.notes import Note
 
-FLIPS = "the other way of treating zeros gives the opposite sign"
+SIGN_FLIPS = Note(
+    "sign-depends-on-zeros", "the other way of treating zeros gives the opposite sign"
+)
 _MOST_LEVELS = 40
 
 
@@ -41,62 +46,98 @@ class Groups:
         self.other_summary = self.treatments.summarise(growth.other_rates, starts)
         self._zeros = [int(growth.zero[cages].sum()) for cages in self.treatments.cages]
 
-    def row_note(self, used: Sequence[int], estimate: float, se: float, other: float) -> list[str]:
+    def row_notes(
+        self, used: Sequence[int], estimate: float, se: float, other: float
+    ) -> list[Note]:
         """What to bear in mind about a contrast of these treatments."""
         notes, smallest = [], self.summary.size[list(used)].min()
-        if zeros := sum(self._zeros[t] for t in set(used)):
+        zeros = sum(self._zeros[t] for t in set(used))
+        if zeros:
             fate = "left out" if self.growth.zeros == "drop" else "kept by adding one"
-            notes.append(f"{count(zeros, 'cage')} ending at 0 {fate}")
+            notes.append(Note("ended-at-zero", f"{count(zeros, 'cage')} ending at 0 {fate}"))
             if other * estimate < 0:
-                notes.append(FLIPS)
+                notes.append(SIGN_FLIPS)
         if smallest == 0:
-            notes.append("no estimate, as a group has no cage left")
+            notes.append(Note("empty-group", "no estimate, as a group has no cage left"))
         elif np.isnan(estimate):
-            notes.append("no estimate, as the two levels' starts are the same or unknown")
+            notes.append(
+                Note(
+                    "same-starts", "no estimate, as the two levels' starts are the same or unknown"
+                )
+            )
         elif smallest == 1:
-            notes.append("no interval, as a group has only one cage")
+            notes.append(Note("single-cage", "no interval, as a group has only one cage"))
         elif se == 0:
-            notes.append("no interval, as the replicates are identical")
+            notes.append(
+                Note("identical-replicates", "no interval, as the replicates are identical")
+            )
         return notes
 
-    def notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[Note]:
         growth, treatments, focal = self.growth, self.treatments, self.focal
         yield from growth.notes()
         for name, levels in self._levels.items():
             if (unknown := growth.usable & pd.isna(levels)).any():
                 which = which_cages(growth.cages, unknown)
-                yield f"'{focal}': '{name}' is missing for {which}: compared only with one another."
+                yield SpeciesNote(
+                    "missing-level",
+                    f"'{focal}': '{name}' is missing for {which}: compared only with one another.",
+                    self.focal,
+                )
         if (odd := outliers(growth)).any():
             which = which_cages(growth.cages, odd)
-            yield f"'{focal}' grew unlike the rest of its treatment in {which}: kept."
+            yield SpeciesNote(
+                "outlier",
+                f"'{focal}' grew unlike the rest of its treatment in {which}: kept.",
+                self.focal,
+            )
         sizes = [cages.size for cages in treatments.cages]
         usual = max(Counter(sizes).items(), key=lambda pair: pair[::-1])[0]
         if short := [t for t, size in enumerate(sizes) if size < usual]:
             each = (f"{sizes[t]} with {_describe(treatments, t)}" for t in short)
-            yield f"'{focal}': treatments usually have {usual} cages, but there are {_list(each)}."
+            yield SpeciesNote(
+                "short-treatments",
+                f"'{focal}': treatments usually have {usual} cages, but there are {_list(each)}.",
+                self.focal,
+            )
         for source in treatments.species:
             if source in treatments.names and source != focal:
                 yield from self._control_note(source)
 
-    def _control_note(self, source: str) -> Iterator[str]:
+    def _control_note(self, source: str) -> Iterator[Note]:
         treatments = self.treatments
         present = {treatments.level(t, source) for t in range(len(treatments.keys))} - {None}
         if len(present) < 2:
             return
         lone = [t for t, *rest in treatments.ladders(source) if not rest]
-        if lone := [t for t in lone if treatments.level(t, source) > min(present)]:
-            yield (
-                f"'{self.focal}': {count(len(lone), 'treatment')} with '{source}' had nothing to "
-                f"be compared with. {_missing_treatment(treatments, source, lone[-1])} are missing."
+        lone = [t for t in lone if treatments.level(t, source) > min(present)]
+        if lone:
+            missing = _missing_treatment(treatments, source, lone[-1])
+            yield SpeciesNote(
+                "unmatched-treatments",
+                f"'{self.focal}': {count(len(lone), 'treatment')} with '{source}' had nothing "
+                f"to be compared with. {missing} are missing.",
+                self.focal,
             )
         elif not any((self._levels[s] == 0).any() for s in treatments.species if s in self._levels):
-            yield (
+            yield SpeciesNote(
+                "no-control",
                 f"'{self.focal}' was never without '{source}', so that index compares two "
-                "densities, with no control."
+                "densities, with no control.",
+                self.focal,
             )
 
 
-def grouped(cages: xr.Dataset, zeros: str, pool: Sequence[str]) -> list[Groups]:
+def note_columns(notes: Sequence[Note]) -> dict[str, str]:
+    """A row's notes in words, and their codes with spaces between."""
+    return {"note": "; ".join(notes), "note_codes": " ".join(note.code for note in notes)}
+
+
+def count_sign_flips(note_codes: Iterable[str]) -> int:
+    return sum(SIGN_FLIPS.code in codes.split() for codes in note_codes)
+
+
+def grouped(cages: xr.Dataset, zeros: Zeros, pool: Sequence[str]) -> list[Groups]:
     """The groups of each focal species. Refuses cages that allow no comparison at all."""
     focals = focal_species(cages, zeros)
     levels = unpooled(levels_of(cages), pool)
@@ -140,7 +181,9 @@ def _describe(treatments: Treatments, treatment: int) -> str:
 
 def _list(items: Iterator[str]) -> str:
     words = list(items)
-    return "; ".join(words[:4] + [f"and {len(words) - 4} more like these"] * (len(words) > 4))
+    if len(words) > 4:
+        words = [*words[:4], f"and {len(words) - 4} more like these"]
+    return "; ".join(words)
 
 
 def _missing_treatment(treatments: Treatments, source: str, lone: int | None = None) -> str:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from timlab.errors import count
 from timlab.experiment.cages.dataset import describe_background, describe_level
+from timlab.experiment.cages.estimates.modifications import FACTOR, FOCAL_DENSITY, SOURCE_DENSITY
 from timlab.experiment.inference.welch import ALPHA, holm
 
 CLEARLY = "'Clearly' means p < 0.05 after Holm's correction for the number of comparisons."
@@ -114,15 +115,17 @@ def _on_change(row: Any) -> str:
         sure = min(abs(row.index_low), abs(row.index_high)) > 2 * row.se
         verb = "reverses" if sure else "changes"
     low, high = map(describe_level, (row.modifier_low, row.modifier_high))
-    cause = f"{row.modifier} {high} (not {low})" if row.kind == "factor" else f"More {row.modifier}"
+    cause = f"{row.modifier} {high} (not {low})" if row.kind == FACTOR else f"More {row.modifier}"
     others = describe_background({k: v for k, v in row.background.items() if k != row.focal})
-    remarks = [
-        f"with {others}" if others else "",
-        "a curved response" if row.kind.endswith("density") else "",
-        f"or else {row.source} modifies {row.modifier}, as one test covers both" * row.mirrored,
-    ]
-    aside = "; ".join(filter(None, remarks))
+    remarks = []
+    if others:
+        remarks.append(f"with {others}")
+    if row.kind in (FOCAL_DENSITY, SOURCE_DENSITY):
+        remarks.append("a curved response")
+    if row.mirrored:
+        remarks.append(f"or else {row.source} modifies {row.modifier}, as one test covers both")
+    aside = f" ({'; '.join(remarks)})" if remarks else ""
     return (
         f"{cause} clearly {verb} {describe_effect(row.focal, row.source)}, from "
-        f"{row.index_low:.3g} to {row.index_high:.3g}{f' ({aside})' if aside else ''}."
+        f"{row.index_low:.3g} to {row.index_high:.3g}{aside}."
     )

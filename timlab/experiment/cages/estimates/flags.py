@@ -13,9 +13,12 @@ from timlab.experiment.cages.dataset import (
     remarks_on,
     species_names,
 )
-from timlab.experiment.cages.estimates.growth import Growth, focal_species
+from timlab.experiment.cages.estimates.growth import Growth, Zeros, focal_species
 from timlab.experiment.cages.estimates.treatments import Treatments
 from timlab.experiment.inference.welch import ALPHA
+from timlab.notes import Note, notes_of
+
+POSSIBLE_TYPO = "possible-typo"
 
 
 def outliers(growth: Growth) -> NDArray[np.bool_]:
@@ -50,14 +53,15 @@ def oddities(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
                 found[c] = name, f"{what.format(values[c])}, unlike any other cage"
     blocks = cages["block"].to_numpy()[kept] if "block" in cages else np.zeros(0)
     _, which, sizes = np.unique(blocks, return_inverse=True, return_counts=True)
-    if (lone := sizes[which] == 1).sum() <= 0.2 * lone.size:
+    lone = sizes[which] == 1
+    if lone.sum() <= 0.2 * lone.size:
         for c, block in zip(np.flatnonzero(kept)[: lone.size][lone], blocks[lone], strict=True):
             if block:  # The reader has noted blank ones.
                 found.setdefault(int(c), ("", f"is alone in block '{block}'"))
     return found
 
 
-def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
+def flag_cages(cages: xr.Dataset, *, zeros: Zeros = "drop") -> pd.DataFrame:
     """A row for each cage and species with a `flag`: "excluded", "odd", "zero", "outlier",
     "missing" or "remark". An odd cage has a level, duration or block all of its own, which may be a
     typo. A remark is what the sheet had under Notes.
@@ -88,15 +92,19 @@ def flag_cages(cages: xr.Dataset, *, zeros: str = "drop") -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["cage", "species", "flag", "detail"])
 
 
-def sheet_notes(cages: xr.Dataset) -> list[str]:
+def sheet_notes(cages: xr.Dataset) -> list[Note]:
     """What every analysis of these cages should mention."""
     names = cage_names(cages)
     reasons = zip(names, exclusions(cages), strict=True)
     return [
-        *cages.attrs.get("notes", "").splitlines(),
-        *(f"Cage {name} is excluded: {reason}" for name, reason in reasons if reason),
+        *notes_of(cages),
         *(
-            f"Check cage {names[c]} for a typo: {who or 'it'} {detail}."
+            Note("cage-excluded", f"Cage {name} is excluded: {reason}")
+            for name, reason in reasons
+            if reason
+        ),
+        *(
+            Note(POSSIBLE_TYPO, f"Check cage {names[c]} for a typo: {who or 'it'} {detail}.")
             for c, (who, detail) in oddities(cages).items()
         ),
     ]

@@ -1,19 +1,22 @@
 """Each cage's per-capita growth of a focal species: y = ln(final / initial) / duration."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
 
 from timlab.errors import TimlabError, check_choice
 from timlab.experiment.cages.dataset import check_cages, exclusions, species_names, which_cages
+from timlab.experiment.cages.species_notes import SpeciesNote
 from timlab.experiment.inference.welch import Floats
+from timlab.notes import Note
 
-ZEROS = ("drop", "plus_one")
+Zeros = Literal["drop", "plus_one"]
+ZEROS: tuple[Zeros, ...] = get_args(Zeros)
 
 
-def growth_rates(start: Floats, end: Floats, duration: Any, one: float, zeros: str) -> Floats:
+def growth_rates(start: Floats, end: Floats, duration: Any, one: float, zeros: Zeros) -> Floats:
     """NaN where a cage gives no rate. `one` is what "plus_one" adds."""
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = np.log((end + one if zeros == "plus_one" else end) / start) / duration
@@ -23,7 +26,7 @@ def growth_rates(start: Floats, end: Floats, duration: Any, one: float, zeros: s
 class Growth:
     """One focal species' rates, and what was left out of them."""
 
-    def __init__(self, cages: xr.Dataset, name: str, zeros: str) -> None:
+    def __init__(self, cages: xr.Dataset, name: str, zeros: Zeros) -> None:
         self.name, self.zeros, self.cages = name, zeros, cages
         own, kept = cages.sel(species=name), exclusions(cages) == ""
         start, end = own["initial"].to_numpy(), own["final"].to_numpy()
@@ -38,16 +41,24 @@ class Growth:
         self.rates = both.pop(zeros)
         (self.other_rates,) = both.values()
 
-    def notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[Note]:
         if self.zero.any():
             fate = "left out" if self.zeros == "drop" else "kept, by adding one in every cage"
-            yield f"'{self.name}' ended at 0 in {which_cages(self.cages, self.zero)}: {fate}."
+            yield SpeciesNote(
+                "ended-at-zero",
+                f"'{self.name}' ended at 0 in {which_cages(self.cages, self.zero)}: {fate}.",
+                self.name,
+            )
         if self.incomplete.any():
             which = which_cages(self.cages, self.incomplete)
-            yield f"'{self.name}': a number is missing for {which}: left out."
+            yield SpeciesNote(
+                "missing-number",
+                f"'{self.name}': a number is missing for {which}: left out.",
+                self.name,
+            )
 
 
-def focal_species(cages: xr.Dataset, zeros: str) -> list[Growth]:
+def focal_species(cages: xr.Dataset, zeros: Zeros) -> list[Growth]:
     """The growth of each species that has a start and an end in some cage."""
     check_choice("zeros", zeros, ZEROS)
     check_cages(cages)
@@ -66,8 +77,9 @@ def starts_of(cages: xr.Dataset) -> Floats:
     return cages["initial"].transpose("cage", "species").to_numpy().astype(float)
 
 
-def flip_warning(what: str) -> str:
-    return (
+def flip_warning(what: str) -> Note:
+    return Note(
+        "sign-depends-on-zeros",
         f"The sign of {what} depends on how zeros are treated. "
-        "Compare dropping them with adding one."
+        "Compare dropping them with adding one.",
     )

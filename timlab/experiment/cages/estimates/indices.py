@@ -9,15 +9,22 @@ import xarray as xr
 
 from timlab.errors import caution, count
 from timlab.experiment.cages.dataset import estimate_attributes
-from timlab.experiment.cages.estimates.comparing import FLIPS, Groups, grouped, names_in
+from timlab.experiment.cages.estimates.comparing import (
+    Groups,
+    count_sign_flips,
+    grouped,
+    names_in,
+    note_columns,
+)
 from timlab.experiment.cages.estimates.flags import sheet_notes
-from timlab.experiment.cages.estimates.growth import flip_warning
+from timlab.experiment.cages.estimates.growth import Zeros, flip_warning
 from timlab.experiment.cages.estimates.treatments import Step, Treatments
 from timlab.experiment.inference.welch import Floats
+from timlab.notes import Note
 
 
 def dynamic_index(
-    cages: xr.Dataset, *, zeros: str = "drop", pool: Sequence[str] = ()
+    cages: xr.Dataset, *, zeros: Zeros = "drop", pool: Sequence[str] = ()
 ) -> pd.DataFrame:
     """Per-capita interaction strengths, from groups of cages that differ in one species' level.
 
@@ -30,12 +37,13 @@ def dynamic_index(
     adds one to every final amount. `pool` names species or factors whose levels are merged.
     """
     everyone = grouped(cages, zeros, pool)
-    rows, notes, warnings = list[dict[str, Any]](), sheet_notes(cages), list[str]()
+    rows, notes, warnings = list[dict[str, Any]](), sheet_notes(cages), list[Note]()
     for groups in everyone:
         found = list(_rows(groups))
         rows += found
         notes += groups.notes()
-        if flips := sum(FLIPS in row["note"] for row in found):
+        flips = count_sign_flips(row["note_codes"] for row in found)
+        if flips:
             warnings.append(flip_warning(f"{count(flips, 'estimate')} for '{groups.focal}'"))
     for warning in warnings:
         caution(warning)
@@ -67,17 +75,17 @@ def _rows(groups: Groups) -> Iterator[dict[str, Any]]:
             describe_step(groups.focal, treatments, step),
             treatments.species.index(step.source),
         )
-        notes = groups.row_note(step[1:], contrast.estimate[k], contrast.se[k], other[k])
+        notes = groups.row_notes(step[1:], contrast.estimate[k], contrast.se[k], other[k])
         means = summary.start[[step.low, step.high], s]
         nominal = np.array([row["low"], row["high"]]) * one.values[s]
         if np.isfinite(means).all() and np.abs(means - nominal).max() > 1e-9 * nominal[1]:
-            notes.append(f"mean starts {means[0]:.4g} and {means[1]:.4g}")
+            notes.append(Note("starts-off-level", f"mean starts {means[0]:.4g} and {means[1]:.4g}"))
         yield {
             **row,
             "n_low": int(summary.size[step.low]),
             "n_high": int(summary.size[step.high]),
             **{name: values[k] for name, values in columns.items()},
-            "note": "; ".join(notes),
+            **note_columns(notes),
         }
 
 

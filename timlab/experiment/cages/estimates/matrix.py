@@ -1,7 +1,7 @@
 """All the coefficients from one regression for each focal species."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,19 @@ from timlab.experiment.cages.estimates.comparing import names_in
 from timlab.experiment.cages.estimates.flags import sheet_notes
 from timlab.experiment.cages.estimates.growth import (
     Growth,
+    Zeros,
     flip_warning,
     focal_species,
     require_counts,
     starts_of,
 )
 from timlab.experiment.cages.estimates.regression import Regression, fixed_blocks, random_blocks
+from timlab.experiment.cages.species_notes import SpeciesNote
 from timlab.experiment.inference.welch import Floats, critical_t
+from timlab.notes import Note
 
-BLOCKS = ("fixed", "random", "none")
+Blocks = Literal["fixed", "random", "none"]
+BLOCKS: tuple[Blocks, ...] = get_args(Blocks)
 _BY_SOURCE = {
     "estimate": "per-capita effect of the source on the focal species",
     "se": "standard error",
@@ -55,9 +59,9 @@ def interaction_matrix(
     cages: xr.Dataset,
     *,
     sources: Sequence[str] | None = None,
-    blocks: str = "fixed",
+    blocks: Blocks = "fixed",
     factors: Sequence[str] | None = None,
-    zeros: str = "drop",
+    zeros: Zeros = "drop",
 ) -> xr.Dataset:
     """Each focal species' growth regressed on the starting amounts, with every cage used once.
 
@@ -125,20 +129,28 @@ def factor_terms(factors: Mapping[str, NDArray[Any]], used: NDArray[np.bool_]) -
 
 
 class _Fit:
-    def __init__(self, growth: Growth, sources: list[str], factors: list[str], blocks: str) -> None:
-        cages, self.focal, self.notes = growth.cages, growth.name, list[str]()
+    def __init__(
+        self, growth: Growth, sources: list[str], factors: list[str], blocks: Blocks
+    ) -> None:
+        cages, self.focal, self.notes = growth.cages, growth.name, list[Note]()
         starts = starts_of(cages.sel(species=sources))
         used = ~np.isnan(growth.rates)
         varies = varying(starts[used]) if sources else np.zeros(0, dtype=bool)
-        if (patchy := varies & (np.isnan(starts[used]).sum(axis=0) > used.sum() / 4)).any():
+        patchy = varies & (np.isnan(starts[used]).sum(axis=0) > used.sum() / 4)
+        if patchy.any():
             names = quoted(text(sources)[patchy])
-            self._note(f"the start of {names} is blank in many cages, so it is not in the model.")
+            self._note(
+                "source-often-blank",
+                f"the start of {names} is blank in many cages, so it is not in the model.",
+            )
         varies &= ~patchy
         terms = [name for name, yes in zip(sources, varies, strict=True) if yes]
         factored = factor_terms({name: cages[name].to_numpy() for name in factors}, used)
         self._x = np.hstack([starts[:, varies], factored])
         if (unknown := used & np.isnan(self._x).any(axis=1)).any():
-            self._note(f"a start is missing for {which_cages(cages, unknown)}: left out.")
+            self._note(
+                "missing-start", f"a start is missing for {which_cages(cages, unknown)}: left out."
+            )
         used &= ~unknown
         self._block = np.zeros(used.size, dtype=int)
         if blocks != "none" and "block" in cages:
@@ -160,21 +172,28 @@ class _Fit:
         self.flips = int((other.terms.estimate * fit.terms.estimate < 0)[1 : 1 + len(terms)].sum())
         if sources and (lost := varying(starts[growth.usable]) & ~varies & ~patchy).any():
             self._note(
-                f"the zeros leave nothing to show the effect of {quoted(text(sources)[lost])}."
+                "source-lost-to-zeros",
+                f"the zeros leave nothing to show the effect of {quoted(text(sources)[lost])}.",
             )
         present = (starts[used] > 0).any(axis=0) & ~patchy
         for note in _remarks(fit, sources, present & ~varies, varies, self.by_source["estimate"]):
-            self._note(note)
+            self._note(note.code, note)
 
-    def _note(self, note: str) -> None:
-        self.notes.append(f"'{self.focal}': {note}")
+    def _note(self, code: str, remark: str) -> None:
+        self.notes.append(SpeciesNote(code, f"'{self.focal}': {remark}", self.focal))
 
     def _allows_random(self, rates: Floats, used: NDArray[np.bool_]) -> bool:
         if np.unique(self._block[used]).size < 2:
-            self._note("there is only one block, so there is no variance between blocks to fit.")
+            self._note(
+                "single-block",
+                "there is only one block, so there is no variance between blocks to fit.",
+            )
             return False
         if not fixed_blocks(self._x, rates, self._block).residual_sd > 0:
-            self._note("nothing varies within the blocks, so they were left out of the model.")
+            self._note(
+                "nothing-varies-in-blocks",
+                "nothing varies within the blocks, so they were left out of the model.",
+            )
             self._block = np.zeros_like(self._block)
             return False
         return True
@@ -189,23 +208,30 @@ def _remarks(
     constant: NDArray[np.bool_],
     varies: NDArray[np.bool_],
     estimate: Floats,
-) -> Iterator[str]:
+) -> Iterator[Note]:
     if constant.any():
-        yield (
+        yield Note(
+            "constant-source",
             f"{quoted(text(sources)[constant])} started the same in every cage, so that effect "
-            "can't be told from growth. It takes a control, or a second level."
+            "can't be told from growth. It takes a control, or a second level.",
         )
     if (tangled := varies & np.isnan(estimate)).any():
-        yield (
-            f"the effect of {quoted(text(sources)[tangled])} can't be told from that of another "
-            "species, a factor or the blocks."
+        yield Note(
+            "confounded-source",
+            f"the effect of {quoted(text(sources)[tangled])} can't be told from that of "
+            "another species, a factor or the blocks.",
         )
     if np.isnan(fit.residual_sd):
-        yield "there are no more cages than terms, so there are no intervals."
+        yield Note(
+            "too-few-cages", "there are no more cages than terms, so there are no intervals."
+        )
     elif fit.residual_sd == 0:
-        yield "the model fits exactly, so there are no intervals."
+        yield Note("exact-fit", "the model fits exactly, so there are no intervals.")
     if fit.block_sd == 0:
-        yield "the blocks' variance is estimated at 0, which makes this ordinary least squares."
+        yield Note(
+            "zero-block-variance",
+            "the blocks' variance is estimated at 0, which makes this ordinary least squares.",
+        )
 
 
 def _ratios(fit: Regression, terms: list[str], focal: str) -> dict[str, Floats]:

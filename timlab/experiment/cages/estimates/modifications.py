@@ -10,30 +10,41 @@ from numpy.typing import NDArray
 
 from timlab.errors import caution, count
 from timlab.experiment.cages.dataset import estimate_attributes
-from timlab.experiment.cages.estimates.comparing import FLIPS, Groups, grouped, names_in
+from timlab.experiment.cages.estimates.comparing import (
+    Groups,
+    count_sign_flips,
+    grouped,
+    names_in,
+    note_columns,
+)
 from timlab.experiment.cages.estimates.flags import sheet_notes
-from timlab.experiment.cages.estimates.growth import flip_warning
+from timlab.experiment.cages.estimates.growth import Zeros, flip_warning
 from timlab.experiment.cages.estimates.treatments import Change, Treatments
 from timlab.experiment.inference.welch import ALPHA, Floats, holm
+from timlab.notes import Note
 
-THIRD_SPECIES = "third species"
-LOOKALIKES = (
+THIRD_SPECIES, FACTOR = "third species", "factor"
+FOCAL_DENSITY, SOURCE_DENSITY = "focal density", "source density"
+LOOKALIKES = Note(
+    "tim-lookalikes",
     "A consumer's saturation, or depletion by a second consumer, can look like a TIM. "
-    "A shorter run, or a modifier that can't feed, tells them apart."
+    "A shorter run, or a modifier that can't feed, tells them apart.",
 )
-_NOTHING = (
+_NOTHING = Note(
+    "no-modification-to-test",
     "No index was measured at two levels of anything else, so there is no modification to test. "
-    "Cross the consumer with a third species, a factor or a second density."
+    "Cross the consumer with a third species, a factor or a second density.",
 )
 _COLUMNS = [
     *("focal", "source", "modifier", "kind", "low", "high", "modifier_low", "modifier_high"),
     *("background", "start_low", "start_high", "index_low", "index_high", "n"),
     *("estimate", "se", "df", "ci_low", "ci_high", "p", "p_holm", "contrast", "mirrored", "note"),
+    "note_codes",
 ]
 
 
 def modification_test(
-    cages: xr.Dataset, *, zeros: str = "drop", pool: Sequence[str] = ()
+    cages: xr.Dataset, *, zeros: Zeros = "drop", pool: Sequence[str] = ()
 ) -> pd.DataFrame:
     """Differences between two dynamic indices, with Welch–Satterthwaite errors.
 
@@ -53,18 +64,24 @@ def modification_test(
     tests["contrast"] = contrast
     tests["mirrored"] = np.bincount(contrast)[contrast] > 1
     tests["p_holm"] = holm_by_contrast(tests["p"].to_numpy(dtype=float), contrast)
-    for i, row in tests[tests["mirrored"]].iterrows():
-        twin = f"the same contrast as '{row['source']}' modifying the effect of '{row['modifier']}'"
-        tests.loc[i, "note"] = "; ".join(filter(None, [twin, row["note"]]))
+    for i in tests.index[tests["mirrored"]]:
+        source, modifier = tests.at[i, "source"], tests.at[i, "modifier"]
+        twin = f"the same contrast as '{source}' modifying the effect of '{modifier}'"
+        tests.at[i, "note"] = f"{twin}; {tests.at[i, 'note']}".removesuffix("; ")
+        tests.at[i, "note_codes"] = f"mirrored {tests.at[i, 'note_codes']}".strip()
 
     notes = [*sheet_notes(cages), *(note for one in everyone for note in one.notes())]
     possible = tests[tests["kind"] == THIRD_SPECIES]
-    if flips := sum(FLIPS in note for note in tests["note"]):
+    flips = count_sign_flips(tests["note_codes"])
+    if flips:
         notes.append(flip_warning(count(flips, "difference")))
         caution(notes[-1])
     if (possible["p"] < ALPHA).any():
         caution(LOOKALIKES)
-    notes += [_NOTHING] if tests.empty else [] if possible.empty else [LOOKALIKES]
+    if tests.empty:
+        notes.append(_NOTHING)
+    elif not possible.empty:
+        notes.append(LOOKALIKES)
     tests.attrs = estimate_attributes(cages, notes, zeros=zeros, pool=names_in(pool))
     return tests
 
@@ -86,12 +103,12 @@ def holm_by_contrast(p: Floats, contrast: NDArray[np.intp]) -> Floats:
 def describe_change(focal: str, treatments: Treatments, change: Change) -> dict[str, Any]:
     modifier, before, after = change
     source = before.source
-    kind = THIRD_SPECIES if modifier in treatments.species else "factor"
+    kind = THIRD_SPECIES if modifier in treatments.species else FACTOR
     return {
         "focal": focal,
         "source": source,
         "modifier": modifier,
-        "kind": {focal: "focal density", source: "source density"}.get(modifier, kind),
+        "kind": {focal: FOCAL_DENSITY, source: SOURCE_DENSITY}.get(modifier, kind),
         "low": treatments.level(before.low, source),
         "high": treatments.level(after.high, source),
         "modifier_low": treatments.level(before.high, modifier),
@@ -120,7 +137,5 @@ def _rows(groups: Groups, changes: list[Change]) -> Iterator[dict[str, Any]]:
             "start_high": starts[1],
             "n": int(summary.size[list(set(used))].sum()),
             **{name: values[k] for name, values in columns.items()},
-            "note": "; ".join(
-                groups.row_note(used, contrast.estimate[k], contrast.se[k], other[k])
-            ),
+            **note_columns(groups.row_notes(used, contrast.estimate[k], contrast.se[k], other[k])),
         }

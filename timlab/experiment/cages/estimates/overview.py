@@ -10,21 +10,24 @@ import xarray as xr
 from timlab.errors import TimlabError, attempt, check_choice
 from timlab.experiment.cages.dataset import factor_names
 from timlab.experiment.cages.estimates.comparing import names_in
+from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.estimates.indices import dynamic_index
-from timlab.experiment.cages.estimates.matrix import BLOCKS, interaction_matrix
+from timlab.experiment.cages.estimates.matrix import BLOCKS, Blocks, interaction_matrix
 from timlab.experiment.cages.estimates.modifications import modification_test
+from timlab.experiment.cages.species_notes import species_notes_of
+from timlab.notes import Note
 
 
 class Overview(NamedTuple):
     indices: pd.DataFrame | None
     matrix: xr.Dataset | None
     tests: pd.DataFrame | None
-    notes: list[str]  # Those of each result, and why any is missing.
+    notes: list[Note]  # Those of each result, and why any is missing.
     calls: Sequence[partial[Any]] = ()  # What gave the first three.
 
 
 def overview(
-    cages: xr.Dataset, *, zeros: str = "drop", pool: Sequence[str] = (), blocks: str = "fixed"
+    cages: xr.Dataset, *, zeros: Zeros = "drop", pool: Sequence[str] = (), blocks: Blocks = "fixed"
 ) -> Overview:
     check_choice("blocks", blocks, BLOCKS)
     calls: list[partial[Any]] = [partial(dynamic_index, cages, zeros=zeros, pool=pool)]
@@ -38,13 +41,12 @@ def overview(
     if isinstance(indices, TimlabError) and isinstance(matrix, TimlabError):
         raise indices
     tests = attempt(calls[2])
-    notes = [
-        line
-        for result in (indices, matrix, tests)
-        for line in (
-            [str(result)] if isinstance(result, TimlabError) else result.attrs["notes"].splitlines()
-        )
-    ]
+    notes = []
+    for result in (indices, matrix, tests):
+        if isinstance(result, TimlabError):
+            notes.append(Note("analysis-refused", str(result)))
+        else:
+            notes += species_notes_of(result)
     return Overview(
         None if isinstance(indices, TimlabError) else indices,
         None if isinstance(matrix, TimlabError) else matrix,

@@ -8,6 +8,7 @@ import xarray as xr
 
 from timlab.experiment.cages.dataset import describe_background, describe_level
 from timlab.experiment.cages.estimates.findings import coefficient_rows
+from timlab.experiment.cages.estimates.modifications import SOURCE_DENSITY
 
 
 class TextTable(NamedTuple):
@@ -70,7 +71,7 @@ def matrix_table(matrix: xr.Dataset) -> TextTable:
 
 
 def _changed(row: Any) -> str:
-    if row.kind == "source density":
+    if row.kind == SOURCE_DENSITY:
         return f"{row.modifier} below and above {describe_level(row.modifier_low)}"
     return f"{row.modifier} {_step(row.modifier_low, row.modifier_high)}"
 
@@ -142,4 +143,5 @@ def flat(estimates: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
     """With one value in each cell, for a spreadsheet."""
     if isinstance(estimates, xr.Dataset):
         return coefficient_rows(estimates)
-    return estimates.assign(background=estimates["background"].map(describe_background))
+    rows = estimates.assign(background=estimates["background"].map(describe_background))
+    return rows.drop(columns="note_codes", errors="ignore")

@@ -20,6 +20,7 @@ from timlab.experiment.cages.dataset import RESERVED, make_cages
 from timlab.experiment.cages.planning.estimable import estimable
 from timlab.experiment.cages.sheets.writing import write_cages
 from timlab.experiment.common.units import INDIVIDUALS, SOME_MASS
+from timlab.io.writers import Separator
 from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_count, check_number
 
@@ -188,7 +189,7 @@ class Design:
         )
 
     def write_sheet(
-        self, path: str | os.PathLike[str], *, seed: int | None = None, separator: str = ","
+        self, path: str | os.PathLike[str], *, seed: int | None = None, separator: Separator = ","
     ) -> None:
         """Save the data sheet, as .xlsx or .csv, with blank cells for the counts."""
         write_cages(self.blank_cages(seed), path, separator=separator)

@@ -8,9 +8,17 @@ import pandas as pd
 
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.comparing import names_in
+from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.noise import Noise
-from timlab.experiment.cages.planning.repeats import INDEX, MATRIX, MODIFICATION, Analysis, repeat
+from timlab.experiment.cages.planning.repeats import (
+    INDEX,
+    MATRIX,
+    MODIFICATION,
+    SIMULATED,
+    Analysis,
+    repeat,
+)
 from timlab.experiment.cages.planning.virtual import set_up
 from timlab.model.web import FoodWeb
 from timlab.tasks.progress import Progress
@@ -25,7 +33,7 @@ def power(
     *,
     repeats: int = 1000,
     seed: int = 0,
-    zeros: str = "drop",
+    zeros: Zeros = "drop",
     pool: Sequence[str] = (),
     workers: int | None = None,
     progress: Progress = False,
@@ -58,7 +66,7 @@ def power(
     )
     table.attrs = estimate_attributes(
         cages,
-        ["These figures come from simulated cages."],
+        [SIMULATED],
         design=design._stated(),
         noise=experiment.noise._stated(),
         repeats=repeats,

@@ -12,9 +12,10 @@ import pandas as pd
 from timlab.errors import TimlabError, count, join
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.findings import describe_effect
+from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.planning.design import Design, check_design
 from timlab.experiment.cages.planning.noise import Noise
-from timlab.experiment.cages.planning.repeats import INDEX, Analysis, Effect, repeat
+from timlab.experiment.cages.planning.repeats import INDEX, SIMULATED, Analysis, Effect, repeat
 from timlab.experiment.cages.planning.virtual import Experiment, set_up, web_units
 from timlab.experiment.common.units import describe_duration
 from timlab.model.quantities import check_count, check_number
@@ -69,7 +70,7 @@ def recommend_design(
     durations: Sequence[float] | None = None,
     repeats: int = 500,
     seed: int = 0,
-    zeros: str = "drop",
+    zeros: Zeros = "drop",
     pool: Sequence[str] = (),
     workers: int | None = None,
     progress: Progress = False,
@@ -122,8 +123,7 @@ def recommend_design(
         below = max((size for size in table["replicates"] if size < fewest), default=fewest)
         sizes = _spread(below + 1, fewest - 1)
 
-    notes = ["These figures come from simulated cages."]
-    table.attrs = estimate_attributes(experiment.cages, notes, repeats=repeats, seed=seed)
+    table.attrs = estimate_attributes(experiment.cages, [SIMULATED], repeats=repeats, seed=seed)
     table.attrs |= {"target": target, "max_bias": max_bias}
     table.attrs["time_unit"] = design.time_unit or table.attrs["time_unit"]
     if good.empty:
@@ -188,13 +188,15 @@ def _why_this(table: pd.DataFrame, design: Design) -> str:
     rows = table[
         (table["replicates"] == design.replicates) & (table["duration"] == design.duration)
     ]
-    least = "at least " if len(rows) > 1 else ""
+    least, most = ("at least ", "at most ") if len(rows) > 1 else ("", "")
+    replicates = count(design.replicates, "replicate")
+    if design.blocks > 1:
+        replicates += f" in each of {design.blocks} blocks"
     return (
-        f"Use {count(design.cages, 'cage')} ({count(design.replicates, 'replicate')}"
-        f"{f' in each of {design.blocks} blocks' * (design.blocks > 1)}) for "
+        f"Use {count(design.cages, 'cage')} ({replicates}) for "
         f"{describe_duration(design.duration, table.attrs['time_unit'])}. The power "
         f"is {least}{rows['power'].min():.0%}, and the bias is "
-        f"{'at most ' * bool(least)}{rows['relative_bias'].abs().max():.0%}."
+        f"{most}{rows['relative_bias'].abs().max():.0%}."
     )
 
 

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Collection, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from timlab.errors import TimlabError, check_choice
 from timlab.experiment.cages.dataset import factor_names, levels_of, species_names
 from timlab.experiment.cages.estimates.comparing import unpooled
-from timlab.experiment.cages.estimates.growth import ZEROS, growth_rates
+from timlab.experiment.cages.estimates.growth import ZEROS, Zeros, growth_rates
 from timlab.experiment.cages.estimates.indices import describe_step
 from timlab.experiment.cages.estimates.matrix import factor_terms, varying
 from timlab.experiment.cages.estimates.modifications import (
@@ -25,12 +25,17 @@ from timlab.experiment.cages.estimates.treatments import Treatments
 from timlab.experiment.cages.planning.virtual import Experiment
 from timlab.experiment.inference.welch import ALPHA, Contrast, Floats
 from timlab.model.quantities import check_count
+from timlab.notes import Note
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import run_tasks
 
 Effect = tuple[str, ...]  # A focal species and a source, and for a modification its modifier.
-MATRIX, INDEX, MODIFICATION = "interaction_matrix", "dynamic_index", "modification_test"
+AnalysisName = Literal["interaction_matrix", "dynamic_index", "modification_test"]
+MATRIX: AnalysisName = "interaction_matrix"
+INDEX: AnalysisName = "dynamic_index"
+MODIFICATION: AnalysisName = "modification_test"
+SIMULATED = Note("simulated", "These figures come from simulated cages.")
 LABELS = [
     *("analysis", "focal", "source", "modifier", "kind"),
     *("low", "high", "modifier_low", "modifier_high", "background"),
@@ -118,7 +123,7 @@ class Analysis:
         experiment: Experiment,
         chosen: NDArray[np.bool_],
         *,
-        zeros: str,
+        zeros: Zeros,
         pool: Sequence[str],
         wanted: Collection[Effect] | None = None,
     ) -> None:

@@ -23,6 +23,7 @@ from timlab.experiment.common.units import (
 )
 from timlab.generate.random_webs import Seed, generator
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note, note_attributes
 
 _TOLERANCE = 1e-6  # In ln B, for each step.
 
@@ -147,11 +148,15 @@ def virtual_experiment(
     cages = experiment.cages
     starts, ends = experiment.run(generator(seed), 1, cages["duration"].to_numpy()[:1])
     cages["initial"].values, cages["final"].values = starts[0], ends[0, 0]
-    notes = ["These cages are simulated."]
-    if (failed := np.isnan(ends[0, 0][:, experiment.system.free]).any(axis=1)).any():
+    notes = [Note("simulated", "These cages are simulated.")]
+    failed = np.isnan(ends[0, 0][:, experiment.system.free]).any(axis=1)
+    if failed.any():
         notes.append(
-            f"The run blew up or stalled in {which_cages(cages, failed)}, so their ends are "
-            "missing. Shorten it, or give the species more self-limitation."
+            Note(
+                "run-failed",
+                f"The run blew up or stalled in {which_cages(cages, failed)}, so their ends are "
+                "missing. Shorten it, or give the species more self-limitation.",
+            )
         )
         caution(notes[-1])
     cages.attrs |= {
@@ -159,7 +164,7 @@ def virtual_experiment(
         "simulated": 1,
         "design": json.dumps(design._stated(), ensure_ascii=False),
         "noise": json.dumps(experiment.noise._stated(), ensure_ascii=False),
-        "notes": "\n".join(notes),
+        **note_attributes(notes),
         **({"seed": seed} if isinstance(seed, int) else {}),
     }
     return cages

@@ -8,6 +8,8 @@ import xarray as xr
 
 from timlab.errors import count, join
 from timlab.experiment.cages.dataset import exclusions, species_names
+from timlab.experiment.cages.estimates.growth import Zeros
+from timlab.experiment.cages.estimates.matrix import Blocks
 from timlab.experiment.common.units import describe_duration
 from timlab.version import __version__
 
@@ -37,7 +39,7 @@ def describe_cages(cages: xr.Dataset) -> str:
     )
 
 
-def methods(cages: xr.Dataset, zeros: str, pool: Sequence[str], blocks: str) -> Iterator[str]:
+def methods(cages: xr.Dataset, zeros: Zeros, pool: Sequence[str], blocks: Blocks) -> Iterator[str]:
     pooled = f" The levels of {join(pool)} were pooled." if pool else ""
     yield (
         "For each focal species, each cage gave a per-capita growth rate y = ln(final / initial) "

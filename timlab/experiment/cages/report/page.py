@@ -19,6 +19,8 @@ from timlab.experiment.cages.estimates.findings import (
     findings,
 )
 from timlab.experiment.cages.estimates.flags import flag_cages
+from timlab.experiment.cages.estimates.growth import Zeros
+from timlab.experiment.cages.estimates.matrix import Blocks
 from timlab.experiment.cages.estimates.overview import overview
 from timlab.experiment.cages.report.forest import forest
 from timlab.experiment.cages.report.methods import describe_cages, methods
@@ -33,9 +35,9 @@ def experiment_report(
     path: str | os.PathLike[str] | None = None,
     *,
     title: str = "Interaction strengths",
-    zeros: str = "drop",
+    zeros: Zeros = "drop",
     pool: Sequence[str] = (),
-    blocks: str = "fixed",
+    blocks: Blocks = "fixed",
 ) -> str:
     """Findings, figures, tables, exclusions, methods and data, as HTML that needs no other file.
 

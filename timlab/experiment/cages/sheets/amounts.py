@@ -13,6 +13,7 @@ from timlab.experiment.common.tables import column_of
 from timlab.experiment.common.units import INDIVIDUALS, SOME_MASS
 from timlab.io.table import Table
 from timlab.model.quantities import check_number
+from timlab.notes import Note
 
 Floats = NDArray[np.float64]
 Mass = Role | Sequence[float]  # Per individual, or a line's intercept and slope.
@@ -104,10 +105,13 @@ def unit_of(roles: Sequence[Any], masses: Mapping[str, Mass], measure: str | Non
     return named[0] if named else SOME_MASS if weighed else INDIVIDUALS
 
 
-def share_notes(species: Sequence[str], start: Floats, end: Floats) -> list[str]:
+def share_notes(species: Sequence[str], start: Floats, end: Floats) -> list[Note]:
     return [
-        f"'{name}' never ends above 1, though it starts at {np.nanmax(x):g}. If its final column "
-        "is a proportion, choose the counts instead."
+        Note(
+            "final-may-be-proportion",
+            f"'{name}' never ends above 1, though it starts at {np.nanmax(x):g}. If its final "
+            "column is a proportion, choose the counts instead.",
+        )
         for name, x, y in zip(species, start.T, end.T, strict=True)
         if (x >= 5).any() and (y % 1 > 0).any() and not (y > 1).any()
     ]

@@ -14,6 +14,7 @@ from timlab.experiment.common.headers import Header
 from timlab.experiment.common.tables import is_mostly_numbers
 from timlab.io.grids import Cell
 from timlab.io.table import Table, as_text
+from timlab.notes import Note
 
 
 @dataclass(frozen=True)
@@ -99,15 +100,23 @@ def widen(
                 f"'{table.header[j]}'. Make its rows agree."
             )
     notes = [
-        f"'{table.name}' has a row for each {quoted(telling)}: {count(len(cages), 'cage')} in all.",
+        Note(
+            "long-sheet",
+            f"'{table.name}' has a row for each {quoted(telling)}: "
+            f"{count(len(cages), 'cage')} in all.",
+        ),
         *(
-            f"'{name}' has no row in {count(number, 'cage')}, and was taken to be absent there."
+            Note(
+                "species-without-row",
+                f"'{name}' has no row in {count(number, 'cage')}, "
+                f"and was taken to be absent there.",
+            )
             for name, number in absent.items()
             if number
         ),
     ]
     if times and len(set(times.values)) > 2:
-        notes.append("Each cage's first and last census were used.")
+        notes.append(Note("middle-censuses-unused", "Each cage's first and last census were used."))
     body = zip(cages, zip(*wide.values(), strict=True), strict=True)
     return replace(
         table,

@@ -10,6 +10,7 @@ from timlab.experiment.common import guessing
 from timlab.io.files import Source
 from timlab.io.grids import as_cell
 from timlab.io.table import Table, as_text, frame_table, read_table
+from timlab.notes import Note
 
 Correction = Sequence[Any]  # A row's number, a column's name, and what the cell should hold.
 
@@ -54,5 +55,9 @@ def _correct(table: Table, corrections: Sequence[Correction]) -> None:
             replaced.append(f"row {row}, '{column}', from '{old}' to '{as_text(new)}'")
     if replaced:
         table.notes.append(
-            f"'{table.name}': {count(len(replaced), 'cell')} corrected: {join(replaced, most=50)}."
+            Note(
+                "cells-corrected",
+                f"'{table.name}': {count(len(replaced), 'cell')} corrected: "
+                f"{join(replaced, most=50)}.",
+            )
         )

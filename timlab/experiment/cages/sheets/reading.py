@@ -23,6 +23,7 @@ from timlab.io.files import Source
 from timlab.io.table import Table, words
 from timlab.model import units
 from timlab.model.quantities import check_number
+from timlab.notes import Note, as_note, note_attributes
 
 _NO = frozenset({"", "no", "n", "false", "0", "-", "na", "n/a"})
 
@@ -134,7 +135,7 @@ def read_cages(
         or amounts.unit_of([*starts.values(), *ends.values()], masses, measure),
         source=table.name,
         roles=json.dumps({k: v for k, v in used.items() if v}, default=_plain, ensure_ascii=False),
-        notes="\n".join(table.notes),
+        **note_attributes(map(as_note, table.notes)),
     )
     if headers.ORIGIN in table.header and headers.SIMULATED in table.texts(headers.ORIGIN):
         cages.attrs["simulated"] = 1
@@ -174,7 +175,13 @@ def _restate_durations(table: Table, durations: Any, role: Role | None, unit: st
                 "Choose another time unit, or rename the column."
             ) from None
         durations *= factor
-        table.notes += [f"Column '{role}' was converted from {stated}s to {unit}s."] * (factor != 1)
+        if factor != 1:
+            table.notes.append(
+                Note(
+                    "duration-converted",
+                    f"Column '{role}' was converted from {stated}s to {unit}s.",
+                )
+            )
     return unit or stated or "day"
 
 
@@ -184,7 +191,12 @@ def _mark_absent(table: Table, stocked: Mapping[str, Any], absent: float | None)
         for start in stocked.values():
             cells += int((start == absent).sum())
             start[start == absent] = 0
-        table.notes.append(f"A start of {absent:g} was read as 0, in {count(cells, 'cell')}.")
+        table.notes.append(
+            Note(
+                "start-read-as-absent",
+                f"A start of {absent:g} was read as 0, in {count(cells, 'cell')}.",
+            )
+        )
 
 
 def _numbers(
@@ -227,15 +239,21 @@ def _labels(
     blocks = table.texts(block) if block and isinstance(block, str) else ["1"] * len(rows)
     if any(blocks) and "" in blocks:
         table.notes.append(
-            f"'{table.name}': column '{block}' is blank for {count(blocks.count(''), 'cage')}, "
-            "which were taken for a block of their own."
+            Note(
+                "blank-block",
+                f"'{table.name}': column '{block}' is blank for {count(blocks.count(''), 'cage')}, "
+                "which were taken for a block of their own.",
+            )
         )
     if names and len(set(zip(names, blocks, strict=True))) < len(rows):
         times = Counter(zip(names, blocks, strict=True))
         repeats = [name for (name, _), number in times.items() if number > 1]
         table.notes.append(
-            f"'{table.name}': {quoted(dict.fromkeys(repeats))} appears more than once in column "
-            f"'{roles['cage']}'. Each row was taken for a separate cage."
+            Note(
+                "repeated-cage-name",
+                f"'{table.name}': {quoted(dict.fromkeys(repeats))} appears more than once in "
+                f"column '{roles['cage']}'. Each row was taken for a separate cage.",
+            )
         )
     elif all(names) and len(set(names)) < len(names):
         names = [f"{name} in block {block}" for name, block in zip(names, blocks, strict=True)]

@@ -6,6 +6,7 @@ from typing import Any
 from timlab.errors import ChoiceNeededError, TimlabError, check_choice, quoted
 from timlab.experiment.common import guessing
 from timlab.io.table import Table
+from timlab.notes import Note
 
 Role = str | float  # A column, or a constant.
 
@@ -66,7 +67,7 @@ def census_columns(
     return {**census.initial}, {**census.final}, {**census.level}
 
 
-def ignored_species(table: Table, starts: Mapping[str, Role]) -> list[str]:
+def ignored_species(table: Table, starts: Mapping[str, Role]) -> list[Note]:
     """A note on start columns that weren't asked for, since their treatments get merged."""
     used = {table.position(role) for role in starts.values() if isinstance(role, str)}
     for census in guessing.guess_censuses(table.header).values():
@@ -75,5 +76,10 @@ def ignored_species(table: Table, starts: Mapping[str, Role]) -> list[str]:
             c for c in columns if table.position(c) not in used and len(set(table.cells(c))) > 1
         ]
         if ignored and any(table.position(column) in used for column in columns):
-            return [f"Cages that differ only in {quoted(ignored)} were taken for replicates."]
+            return [
+                Note(
+                    "ignored-start-columns",
+                    f"Cages that differ only in {quoted(ignored)} were taken for replicates.",
+                )
+            ]
     return []

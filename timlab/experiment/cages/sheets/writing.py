@@ -19,7 +19,7 @@ from timlab.experiment.cages.dataset import (
 from timlab.experiment.common import headers
 from timlab.experiment.common.headers import Header
 from timlab.experiment.common.units import INDIVIDUALS
-from timlab.io.writers import table_file
+from timlab.io.writers import Separator, table_file
 from timlab.storage import write_atomically
 
 
@@ -61,6 +61,8 @@ def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
     )
 
 
-def write_cages(cages: xr.Dataset, path: str | os.PathLike[str], *, separator: str = ",") -> None:
+def write_cages(
+    cages: xr.Dataset, path: str | os.PathLike[str], *, separator: Separator = ","
+) -> None:
     """Save cages as an .xlsx or .csv data sheet. With `separator=";"`, decimals have commas."""
     write_atomically(path, table_file(Path(path).name, sheet_of(cages), separator).data)

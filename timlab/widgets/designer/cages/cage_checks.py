@@ -10,6 +10,7 @@ import xarray as xr
 from timlab.errors import TimlabError, count, join
 from timlab.experiment.cages.dataset import cage_names, exclusions
 from timlab.experiment.cages.estimates.flags import flag_cages
+from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.widgets.toolkit.controls import Choice, Entry, button
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, column, row, show
@@ -39,7 +40,7 @@ class CageChecks(ipw.Box):
         super().__init__([Text("Cages to check", "heading"), *parts, self._excluded])
         self.add_class("timlab-column")
 
-    def display(self, cages: xr.Dataset, zeros: str) -> None:
+    def display(self, cages: xr.Dataset, zeros: Zeros) -> None:
         flags = flag_cages(cages, zeros=zeros)
         flags = flags[flags["flag"] != "excluded"]
         self._summary.say(_summary(flags))
@@ -76,9 +77,8 @@ class CageChecks(ipw.Box):
 def _summary(flags: pd.DataFrame) -> str:
     if flags.empty:
         return "There are no zeros, outliers or gaps."
-    found = (count(int((flags["flag"] == flag).sum()), noun) for flag, noun in _NOUNS.items())
-    kept = " An outlier stays in unless you exclude it: do so only for a known cause."
-    return (
-        f"The cages have {join(text for text in found if not text.startswith('0'))}."
-        + kept * bool((flags["flag"] == "outlier").any())
-    )
+    numbers = {noun: int((flags["flag"] == flag).sum()) for flag, noun in _NOUNS.items()}
+    summary = f"The cages have {join(count(n, noun) for noun, n in numbers.items() if n)}."
+    if (flags["flag"] == "outlier").any():
+        summary += " An outlier stays in unless you exclude it: do so only for a known cause."
+    return summary

@@ -17,8 +17,10 @@ from timlab.experiment.cages.estimates.findings import (
     describe_effect,
     findings,
 )
+from timlab.experiment.cages.estimates.flags import POSSIBLE_TYPO
 from timlab.experiment.cages.estimates.overview import Overview, overview
 from timlab.experiment.cages.report.page import experiment_report
+from timlab.experiment.cages.species_notes import species_of
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call
@@ -142,7 +144,8 @@ class EstimatesStep(Step):
             **{n: Call(c.func, *c.args, **c.keywords) for n, x, c in made if x is not None}
         )
         simulated = "These data are simulated." if cages and cages.attrs.get("simulated") else ""
-        self._warning.say(simulated, *[n for n in found.notes if n.startswith("Check cage")][:3])
+        typos = [note for note in found.notes if note.code == POSSIBLE_TYPO]
+        self._warning.say(simulated, *typos[:3])
         focals = [x["focal"].to_numpy().tolist() for x in found[:2] if x is not None]
         if cages is not self._shown_for and found.indices is not None:
             # The species most clearly eaten is the likeliest to be the one of interest.
@@ -176,8 +179,8 @@ class EstimatesStep(Step):
         show(self._pooled, bool(pooled))
         changes = findings(mine["tests"]) if "tests" in mine else []
         self._changes.say(*(f"• {sentence}" for sentence in changes))
-        others = [f"'{name}'" for _, name in self._focal.options if name != focal] + ["Check cage"]
-        self._notes.say(*(note for note in self.found.notes if not note.startswith(tuple(others))))
+        notes = [note for note in self.found.notes if species_of(note) in (None, focal)]
+        self._notes.say(*(note for note in notes if note.code != POSSIBLE_TYPO))
         by_source = list(mine["indices"].groupby("source", sort=False)) if "indices" in mine else []
         by_source.sort(key=lambda pair: pair[0] == focal)
         for frame, (source, rows) in zip(self._frames, by_source, strict=False):
