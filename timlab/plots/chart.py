@@ -1,6 +1,7 @@
-"""What the charts share: axes with set ticks, and tidy disposal."""
+"""What the charts share: axes with set ticks, and a close() that frees every part."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import bqplot as bq
@@ -17,7 +18,7 @@ def shorten(name: str, length: int) -> str:
     return name if len(name) <= length else f"{name[: length - 9]}…{name[-8:]}"
 
 
-def spread(heights: Any, gap: float) -> Any:
+def spread_labels(heights: Any, gap: float) -> Any:
     """Move labels apart until none overlaps, keeping them on the chart and near their lines."""
     from scipy.optimize import isotonic_regression
 
@@ -91,7 +92,33 @@ class Ruler:
         return (self._transform(values) - self.low) / (self.high - self.low)
 
 
-class Chart(bq.Figure):
+class ClosingFigure(bq.Figure):
+    """Closing it closes its parts too, which the kernel and the browser would otherwise keep."""
+
+    def close(self) -> None:
+        if self.comm is not None:
+            parts = [*_widgets_within(self), *self._spare_parts()]
+            super().close()
+            for part in parts:
+                part.close()
+
+    def _spare_parts(self) -> list[ipw.Widget]:
+        """Widgets that it made, and may not be showing."""
+        return []
+
+
+def _widgets_within(widget: ipw.Widget) -> Iterator[ipw.Widget]:
+    for key in widget.keys:
+        value = getattr(widget, key)
+        if isinstance(value, dict):
+            value = list(value.values())
+        for item in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(item, ipw.Widget):
+                yield item
+                yield from _widgets_within(item)
+
+
+class Chart(ClosingFigure):
     fig_margin: dict[str, int]
 
     def __init__(self, *, height: int, left: int = 74, right: int = 20) -> None:
@@ -109,14 +136,5 @@ class Chart(bq.Figure):
             display_toolbar=False,
         )
 
-
-def dispose(figure: bq.Figure) -> None:
-    """Close a figure and its parts, which the kernel and the browser would otherwise keep."""
-    parts = [figure, figure.scale_x, figure.scale_y, *figure.axes, *figure.marks]
-    for mark in figure.marks:
-        parts += [*mark.scales.values(), *([mark.tooltip] if mark.tooltip else [])]
-    for part in parts:
-        layout = getattr(part, "layout", None)
-        part.close()
-        if layout is not None:
-            layout.close()
+    def _spare_parts(self) -> list[ipw.Widget]:
+        return [self.across.axis, self.across.scale, self.up.axis, self.up.scale]

@@ -11,7 +11,7 @@ from timlab.errors import TimlabError, check_choice
 from timlab.experiment.inference.fit import Fit
 from timlab.experiment.series.result import SeriesFit
 from timlab.experiment.trials.result import ResponseFit, commonest_value
-from timlab.plots.chart import Chart, shorten, spread
+from timlab.plots.chart import Chart, shorten, spread_labels
 from timlab.plots.colours import GREY, species_colours
 from timlab.plots.lines import line_chart
 from timlab.plots.symbols import Symbols, symbols_for, with_symbols
@@ -48,7 +48,8 @@ def _chart(
         style: dict[str, Any] = {"scales": both, "colors": [group.colour]}
         if group.curve is not None:
             x, (y, low, high, *beside) = chart.across(group.curve[0]), chart.up(group.curve[1:])
-            if (known := np.isfinite(low + high)).any():
+            known = np.isfinite(low + high)
+            if known.any():
                 outline = np.clip(np.append(low[known], high[known][::-1]), 0, 1)
                 marks.append(
                     bq.Lines(
@@ -66,7 +67,8 @@ def _chart(
                 bq.Lines(x=x, y=b, line_style="dashed", stroke_width=1, **style) for b in beside
             ]
     for group in groups:
-        drawn = np.isfinite(y := chart.up(group.y))
+        y = chart.up(group.y)
+        drawn = np.isfinite(y)
         marks.append(
             bq.Scatter(
                 x=chart.across(group.x)[drawn],
@@ -82,14 +84,15 @@ def _chart(
             )
         )
     if names and any(symbols_for(colours)):
-        marks.append(symbols := Symbols(both))
+        symbols = Symbols(both)
+        marks.append(symbols)
         symbols.put(chart.across(curves[0][0]), chart.up([curve[1] for curve in curves]), colours)
     if names:
         ends = np.nan_to_num(chart.up([curve[1][-1] for curve in curves]))
         marks.append(
             bq.Label(
                 x=np.ones(len(names)),
-                y=spread(ends, 15 / (_HEIGHT - 58)),
+                y=spread_labels(ends, 15 / (_HEIGHT - 58)),
                 text=names,
                 scales=both,
                 colors=colours,
@@ -103,7 +106,7 @@ def _chart(
     return chart
 
 
-def _check(fit: object, kind: type, maker: str) -> None:
+def _check_fit(fit: object, kind: type, maker: str) -> None:
     if not isinstance(fit, kind):
         raise TimlabError(f"Expected the result of {maker}, not a {type(fit).__name__}.")
 
@@ -117,7 +120,7 @@ def _levels(fit: Fit) -> list[tuple[str, str, pd.DataFrame]]:
     found = {}
     for level, rows in trials.groupby(values, observed=True):
         middle = level if isinstance(level, str) else rows[values.name].median()
-        about = "about " * isinstance(level, pd.Interval)
+        about = "about " if isinstance(level, pd.Interval) else ""
         name = shorten(modifier or "consumers", 12)
         found[level if isinstance(level, str) else f"{name} {about}{middle:.4g}"] = rows
     return [(name, colour, found[name]) for name, colour in species_colours(found).items()]
@@ -133,7 +136,7 @@ def fitted_response(
     """The number eaten against the number offered, with a curve and its 95% band at each level of
     the modifier. The fit `beside` it, such as a spline, is dashed. Where they vary, the trials of
     one `duration` and number of `consumers` are shown: by default, the most usual."""
-    _check(fit, ResponseFit, "fit_response")
+    _check_fit(fit, ResponseFit, "fit_response")
     trials, modifier, groups = fit.residuals, fit.attrs["modifier"], []
     consumers = commonest_value(trials["consumers"]) if consumers is None else consumers
     duration = commonest_value(trials["duration"]) if duration is None else duration
@@ -150,12 +153,12 @@ def fitted_response(
     return _chart(groups, "prey offered", "prey eaten")
 
 
-def _counts(fit: SeriesFit, rows: pd.DataFrame, y: str) -> list[_Group]:
+def _species_groups(fit: SeriesFit, rows: pd.DataFrame, y: str) -> list[_Group]:
     colours = species_colours(fit.web.species)
     return [
         _Group(
-            name,
-            colours[name],
+            str(name),
+            colours[str(name)],
             own["time"],
             own[y],
             [f"{name}: {r.observed:.4g} at {r.time:g}" for r in own.itertuples()],
@@ -167,9 +170,11 @@ def _counts(fit: SeriesFit, rows: pd.DataFrame, y: str) -> list[_Group]:
 def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
     """One series' counts, under the fitted dynamics and their 95% band. The fit without TIMs is
     dashed."""
-    _check(fit, SeriesFit, "fit_series")
+    _check_fit(fit, SeriesFit, "fit_series")
     names = list(fit.residuals["series"].unique())
-    check_choice("series", series := names[0] if series is None else series, names)
+    if series is None:
+        series = names[0]
+    check_choice("series", series, names)
     rows = fit.residuals[fit.residuals["series"] == series]
     grid = np.linspace(rows["time"].min(), rows["time"].max(), 151)
     own = fit.predict(grid).sel(series=series)
@@ -178,7 +183,7 @@ def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
         runs.append(fit.without_tims.predict(grid)["biomass"].sel(series=series))
     groups = [
         group._replace(curve=np.array([grid, *(run.sel(species=group.name) for run in runs)]))
-        for group in _counts(fit, rows, "observed")
+        for group in _species_groups(fit, rows, "observed")
     ]
     up = fit.web.biomass_unit or "abundance"
     return _chart(groups, own["time"].attrs["long_name"], up, log=fit.attrs["scale"] == "log")
@@ -186,10 +191,10 @@ def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
 
 def residuals(fit: Fit) -> bq.Figure:
     """Against the prey offered, or against time, in the colours of the fitted curves."""
-    _check(fit, Fit, "a fit")
+    _check_fit(fit, Fit, "a fit")
     if isinstance(fit, SeriesFit):
         up = "ln(counted / fitted)" if fit.attrs["scale"] == "log" else "counted − fitted"
-        return _chart(_counts(fit, fit.residuals, "residual"), "time", up, zero=True)
+        return _chart(_species_groups(fit, fit.residuals, "residual"), "time", up, zero=True)
     groups = [
         _Group(name, colour, rows["offered"], rows["residual"], [f"row {i}" for i in rows.index])
         for name, colour, rows in _levels(fit)
@@ -212,6 +217,6 @@ def _power_curves(table: pd.DataFrame, across: str, source: str) -> bq.Figure:
     if len(shares) < 2:
         raise TimlabError(f"There is no curve to draw. Give {source} several `replicates`.")
     worst = shares.mean().nsmallest(6).index
-    lines = {name: line for name, line in shares.items() if name in worst}
+    lines = {str(name): line for name, line in shares.items() if name in worst}
     labels = across, "power (%)"
     return line_chart(shares.index, lines, labels, colours=species_colours(lines), level=80)

@@ -49,7 +49,8 @@ def indices(estimates: pd.DataFrame, cages: xr.Dataset | None = None) -> bq.Figu
         y = np.repeat(heights - drop * pixel, [pair[side].size for pair in points])
         names = np.full(x.size, "one cage")
         marks.append(dots(x, y, names, colors=[colour], default_size=16, opacities=[0.65]))
-    if (known := np.isfinite(ends).all(axis=1)).any():
+    known = np.isfinite(ends).all(axis=1)
+    if known.any():
         levels = np.column_stack([heights, heights])[known]
         marks.append(
             bq.Lines(x=chart.across(ends[known]), y=levels, scales=chart.both, colors=[ACCENT])

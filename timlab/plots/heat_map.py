@@ -8,7 +8,7 @@ import ipywidgets as ipw
 import numpy as np
 import xarray as xr
 
-from timlab.plots.chart import Ruler, shorten
+from timlab.plots.chart import ClosingFigure, Ruler, shorten
 from timlab.plots.colours import DIVERGING
 
 MOST_SPECIES = 60
@@ -62,7 +62,7 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
 
     cells.on_hover(describe)
     bottom = margin if tilted else 48
-    return bq.Figure(
+    return ClosingFigure(
         marks=[cells],
         axes=[across.axis, up.axis],
         fig_margin={"top": 8, "bottom": bottom, "left": margin, "right": 10},

@@ -8,7 +8,7 @@ import bqplot as bq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from timlab.plots.chart import Chart, shorten, spread
+from timlab.plots.chart import Chart, shorten, spread_labels
 from timlab.plots.colours import ACCENT, GREY
 from timlab.plots.symbols import Symbols, symbols_for, with_symbols
 
@@ -54,12 +54,13 @@ def line_chart(
                 )
             )
     if any(symbols_for(own)):
-        marks.append(symbols := Symbols(chart.both))
+        symbols = Symbols(chart.both)
+        marks.append(symbols)
         symbols.put(chart.across(across), heights, own)
     if names:
         ends = [y[np.isfinite(y)][-1] if np.isfinite(y).any() else 0.0 for y in heights]
         style = {"default_size": 12, "x_offset": 6, "font_weight": "normal", "apply_clip": False}
-        y = spread(np.array(ends), 15 / (height - 58))
+        y = spread_labels(np.array(ends), 15 / (height - 58))
         marks.append(
             bq.Label(x=np.ones(y.size), y=y, text=names, scales=chart.both, colors=own, **style)
         )

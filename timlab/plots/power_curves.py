@@ -1,33 +1,36 @@
 """Power and bias against duration."""
 
+from typing import Literal, get_args
+
 import bqplot as bq
 import numpy as np
 import pandas as pd
 
 from timlab.errors import check_choice
-from timlab.experiment.common.units import describe_duration
-from timlab.plots.chart import Chart, spread
+from timlab.experiment.common.units import describe_time_unit
+from timlab.plots.chart import Chart, spread_labels
 from timlab.plots.colours import GREY, ORDERED
 
+PowerMeasure = Literal["power", "bias"]
 _HEIGHT = 270
-_SURE = 0.05
+_MOST_RELATIVE_ERROR = 0.05
 
 
 def power_curves(
-    table: pd.DataFrame, what: str = "power", *, chosen: tuple[int, float] | None = None
+    table: pd.DataFrame, what: PowerMeasure = "power", *, chosen: tuple[int, float] | None = None
 ) -> bq.Figure:
     """The "power" or "bias" of the worst-off effect in a `Recommendation`'s table.
 
     Power has a line for each of a few numbers of cages; bias hardly depends on them. The dashed
     line is the limit, and the ring marks the `chosen` cages and duration.
     """
-    check_choice("what", what, ("power", "bias"))
+    check_choice("what", what, get_args(PowerMeasure))
     keys = [table["cages"], table["duration"]]
     if what == "power":
         grid, limit = table["power"].groupby(keys).min(), table.attrs["target"]
     else:
         # Where a run is very short, the simulation's own error would hide the bias.
-        sure = (table["bias_se"] < _SURE * table["truth"].abs()).groupby(keys).all()
+        sure = (table["bias_se"] < _MOST_RELATIVE_ERROR * table["truth"].abs()).groupby(keys).all()
         grid, limit = table["relative_bias"].abs().groupby(keys).max(), table.attrs["max_bias"]
         grid = grid.where(sure) if sure.sum() > 2 else grid
     shares = 100 * grid.unstack()
@@ -39,7 +42,7 @@ def power_curves(
     y = shares.to_numpy()
 
     chart = Chart(height=_HEIGHT, left=52, right=68)
-    unit = describe_duration(2, table.attrs["time_unit"]).removeprefix("2 ")
+    unit = describe_time_unit(table.attrs["time_unit"], plural=True)
     chart.across.fit(x, f"duration ({unit})", log=True, pad=0.03, ticks=4)
     chart.up.fit([0, top], "power (%)" if what == "power" else "bias (% of the effect)", pad=0.03)
     colours = list(ORDERED[-len(y) :])
@@ -54,7 +57,8 @@ def power_curves(
         )
     ]
     for values, colour, cages in zip(y, colours, shares.index, strict=True):
-        if (known := np.isfinite(values)).sum() < 2:
+        known = np.isfinite(values)
+        if known.sum() < 2:
             continue
         marks.append(
             bq.Lines(
@@ -69,7 +73,9 @@ def power_curves(
     marks.append(
         bq.Label(
             x=np.ones(len(y)),
-            y=spread(chart.up(np.clip(np.nan_to_num(y[:, -1]), 0, top)), 14 / (_HEIGHT - 58)),
+            y=spread_labels(
+                chart.up(np.clip(np.nan_to_num(y[:, -1]), 0, top)), 14 / (_HEIGHT - 58)
+            ),
             text=[f"{cages} cages" for cages in shares.index],
             scales=chart.both,
             colors=colours,

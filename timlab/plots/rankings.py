@@ -1,5 +1,7 @@
 """How much the best TIMs capture: in one web, and over a study of many."""
 
+from typing import Literal, get_args
+
 import bqplot as bq
 import numpy as np
 import pandas as pd
@@ -7,11 +9,12 @@ import xarray as xr
 
 from timlab.analysis.tims.position import POSITIONS
 from timlab.errors import check_choice
-from timlab.plots.chart import Chart, spread
+from timlab.plots.chart import Chart, spread_labels
 from timlab.plots.colours import GREY
 from timlab.plots.lines import line_chart
 
-_SCORES = {
+RankingScore = Literal["stability_error", "stability_difference", "psi", "psi_gain"]
+_SCORES: dict[RankingScore, tuple[str, float]] = {
     "stability_error": ("stability error", 0.0),
     "stability_difference": ("error in λ", 0.0),
     "psi": ("share of net effects' signs right", 1.0),
@@ -20,9 +23,9 @@ _SCORES = {
 _STRENGTH, _POSITION, _CENTRALITY = "#009E73", "#1A80C4", "#CC79A7"
 
 
-def ranking(table: pd.DataFrame, score: str = "psi") -> bq.Figure:
+def ranking(table: pd.DataFrame, score: RankingScore = "psi") -> bq.Figure:
     """A score of `rank_tims` against the number of TIMs kept."""
-    check_choice("score", score, list(_SCORES))
+    check_choice("score", score, get_args(RankingScore))
     (label, level), none = _SCORES[score], table.attrs.get("none", {}).get(score, np.nan)
     values = {label: [none, *table[score]]}
     chart = line_chart([0, *table["rank"]], values, ("TIMs kept", label), level=level, height=260)
@@ -45,7 +48,7 @@ def importance(study: xr.Dataset, *, g: float = 0.1, regulation: str = "producer
     chart.across.fit(gain, "gain in directional determinacy", ticks=5)
     chart.up.fit(np.append(error, 0), "stability error", ticks=6)
     x, y, texts = chart.across(gain), chart.up(error), [name.replace("_", " ") for name in names]
-    beside = spread(y, 16 / 442)
+    beside = spread_labels(y, 16 / 442)
     chart.marks = [
         bq.Lines(
             x=np.column_stack([x, np.full(x.size, 0.96), np.ones(x.size)]),

@@ -35,7 +35,8 @@ def panels(result: xr.Dataset) -> Iterator[Panel]:
         "link_permutations": _link_permutations,
         "stressors": _stressors,
     }
-    if (name := getattr(result, "attrs", {}).get("study")) not in makers:
+    name = getattr(result, "attrs", {}).get("study")
+    if name not in makers:
         raise TimlabError("Expected the result of a study, such as studies.stressors().")
     return makers[name](result)
 
@@ -58,7 +59,8 @@ def _lines(values: xr.DataArray, labels: tuple[str, str]) -> bq.Figure:
 
 def _robustness(result: xr.Dataset) -> Iterator[Panel]:
     lost, settled = result["extinctions"], result["settled"]
-    least = xr.DataArray(sizes := np.arange(int(lost.max()) + 2), coords={"lost": sizes})
+    sizes = np.arange(int(lost.max()) + 2)
+    least = xr.DataArray(sizes, coords={"lost": sizes})
     shares = 100 * (lost >= least).where(settled).mean("test")
     yield Panel(
         "How large the losses are",

@@ -31,7 +31,8 @@ class Symbols(bq.Label):
         """Symbols gather where a line moves, and are staggered for lines that run together."""
         placed = []
         for i, (symbol, y) in enumerate(zip(symbols_for(colours), heights, strict=True)):
-            if symbol and (known := np.flatnonzero(np.isfinite(y))).size:
+            known = np.flatnonzero(np.isfinite(y))
+            if symbol and known.size:
                 steps = [np.abs(np.diff(v[known], prepend=v[known[0]])) for v in (x, y)]
                 travel = np.cumsum(steps[0] + 5 * steps[1])
                 shares = (np.arange(_PER_LINE) + (i + 0.5) / len(colours)) / _PER_LINE

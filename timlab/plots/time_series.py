@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.run_reading import departures
-from timlab.plots.chart import Chart, shorten, spread
+from timlab.plots.chart import Chart, shorten, spread_labels
 from timlab.plots.colours import GREY, species_colours
 from timlab.plots.symbols import Symbols, with_symbols
 
@@ -88,7 +88,9 @@ class DynamicsChart(Chart):
         with self.names.hold_sync():
             self.names.text = texts
             self.names.x = np.ones(len(named))
-            self.names.y = spread(np.nan_to_num(self.up(main[:, -1])), 15 / (self._height - 58))
+            self.names.y = spread_labels(
+                np.nan_to_num(self.up(main[:, -1])), 15 / (self._height - 58)
+            )
             self.names.colors = own
 
 

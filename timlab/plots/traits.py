@@ -1,6 +1,7 @@
 """Total net effect against a trait of each species."""
 
 from collections.abc import Mapping
+from typing import Literal, get_args
 
 import bqplot as bq
 import numpy as np
@@ -10,12 +11,14 @@ from timlab.errors import check_choice
 from timlab.plots.chart import Chart
 from timlab.plots.colours import species_colours
 
+Trait = Literal["body_mass", "links"]
+
 
 def net_effects_against(
-    result: xr.Dataset, trait: str = "body_mass", *, colours: Mapping[str, str] | None = None
+    result: xr.Dataset, trait: Trait = "body_mass", *, colours: Mapping[str, str] | None = None
 ) -> bq.Figure:
     """A dot for each species of `net_effects`, against its "body_mass" or number of "links"."""
-    check_choice("trait", trait, ("body_mass", "links"))
+    check_choice("trait", trait, get_args(Trait))
     known = result.isel(source=np.isfinite(result[trait].to_numpy()))
     names, x, y = (known[name].to_numpy() for name in ("source", trait, "total_net_effect"))
     colours, chart = colours or species_colours(result["source"].to_numpy()), Chart(height=320)

@@ -6,21 +6,23 @@ from typing import NamedTuple
 from timlab.generate.balanced import typical_loss_rate
 from timlab.generate.recipes import fill_rates
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 
 class Applied(NamedTuple):
     web: FoodWeb
     before: FoodWeb  # The old web, in the new one's units.
     changes: list[str]
-    problems: list[str]
+    problems: list[Note]
     refills: int  # How many assumed numbers moved too.
 
 
-def refilled(web: FoodWeb, before: FoodWeb, changes: list[str], problems: list[str]) -> Applied:
+def refilled(web: FoodWeb, before: FoodWeb, changes: list[str], problems: list[Note]) -> Applied:
     """A web that has just been given estimates, with its assumed rates filled afresh."""
     old = {address: web.get(address) for address in web.assumed}
     if changes and old:
         web = fill_rates(web, refill=True, loss_rate=typical_loss_rate(before))
     refills = sum(not math.isclose(x or 0, web.get(a) or 0, rel_tol=1e-6) for a, x in old.items())
-    notes = [*(f"From an experiment: {change}" for change in changes), *problems]
+    notes = [Note("from-experiment", f"From an experiment: {change}") for change in changes]
+    notes += problems
     return Applied(web.replace(notes=[*web.notes, *notes]), before, changes, problems, refills)

@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -12,11 +12,8 @@ from timlab.experiment.common.tables import is_mostly_numbers
 from timlab.io.table import Table
 
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
-
-
-_ORDERS = ("day-first", "month-first")
-
-
+DateOrder = Literal["day-first", "month-first"]
+_ORDERS = get_args(DateOrder)
 _EPOCH = datetime(2000, 1, 1)
 
 
@@ -46,8 +43,8 @@ def census_times(table: Table, column: str, order: str | None) -> Times:
 def _is_day_first(table: Table, texts: list[str], order: str | None) -> bool:
     if order is not None:
         check_choice("dates", order, _ORDERS)
-        return order == _ORDERS[0]
-    found = [parts for text in texts if (parts := _YEAR_LAST.fullmatch(text))]
+        return order == "day-first"
+    found = [parts for parts in map(_YEAR_LAST.fullmatch, texts) if parts]
     if any(int(parts[3]) > 12 for parts in found):
         return False
     if all(parts[2] == "." for parts in found) or any(int(parts[1]) > 12 for parts in found):
@@ -60,7 +57,8 @@ def _is_day_first(table: Table, texts: list[str], order: str | None) -> bool:
 
 
 def _day(text: str, day_first: bool) -> float | None:
-    if parts := _YEAR_LAST.fullmatch(text):
+    parts = _YEAR_LAST.fullmatch(text)
+    if parts:
         day, month = (parts[1], parts[3]) if day_first else (parts[3], parts[1])
         text = f"{f'20{parts[4]}'[-4:]}-{month:0>2}-{day:0>2}"
     try:

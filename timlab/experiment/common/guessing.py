@@ -100,7 +100,8 @@ def _parse(header: str, *, lettered: bool = False) -> tuple[str, str, str | floa
 def _as_written(header: str, parts: list[str]) -> str:
     """The stretch of the header that holds just these words, with its own punctuation."""
     stretch = r"[\W_]+".join(map(re.escape, parts))
-    stretch += r"\.?" * bool(parts and parts[-1] in ("sp", "spp"))
+    if parts and parts[-1] in ("sp", "spp"):
+        stretch += r"\.?"
     found = re.search(f'[=<$"]*{stretch}[>$"]*', header) if parts else None
     return found[0] if found else " ".join(parts)
 
@@ -140,17 +141,17 @@ def guess_censuses(header: Sequence[str]) -> dict[str, Census]:
 
 def guess_column(header: Sequence[str], role: str) -> str | None:
     """The one column that looks as if it has this role, such as "duration" or "cage"."""
-    stated = [column for column in header if headers.duration_unit(column)]
+    with_unit = [column for column in header if headers.duration_unit(column)]
     needed, allowed = _ROLES[role]
-    found = [c for c in header if (parts := set(words(c))) & needed and parts <= needed | allowed]
-    if role == "duration" and len(stated) == 1:
-        return stated[0]
+    found = [c for c in header if set(words(c)) & needed and set(words(c)) <= needed | allowed]
+    if role == "duration" and len(with_unit) == 1:
+        return with_unit[0]
     if role == "cage" and len(found) > 1:  # A plot may hold several cages.
         found = [column for column in found if "plot" not in words(column)]
     if role == "census" and len(found) > 1:  # A time says more than a census's number.
-        found = ([c for c in found if time_unit_in(c)] or [c for c in found if "date" in words(c)])[
-            :1
-        ]
+        times = [column for column in found if time_unit_in(column)]
+        dates = [column for column in found if "date" in words(column)]
+        found = (times or dates)[:1]
     return found[0] if len(found) == 1 else None
 
 
@@ -170,10 +171,12 @@ def time_unit_in(header: str) -> str | None:
 
 
 def amount_unit_in(header: str) -> str:
-    if own := headers.parse(header):
-        return own.unit
-    if unit := next((word for word in reversed(words(header)) if word in _MASS_UNITS), None):
-        return unit
+    exact = headers.parse(header)
+    if exact:
+        return exact.unit
+    units = [word for word in words(header) if word in _MASS_UNITS]
+    if units:
+        return units[-1]
     parsed = _parse(header) or _parse(f"{header} final")
     return SOME_MASS if parsed and parsed[0] == "biomass" else headers.COUNT
 
@@ -197,8 +200,8 @@ def is_census(header: str) -> bool:
 
 def is_role(header: str) -> bool:
     """Whether a whole cage has one value of it."""
-    stated = "duration" in words(header) or bool(set(words(header)) & {"treatment", "trt"})
-    return stated or guess_column([header], "block") is not None
+    named = "duration" in words(header) or bool(set(words(header)) & {"treatment", "trt"})
+    return named or guess_column([header], "block") is not None
 
 
 def is_remark(header: str) -> bool:

@@ -33,7 +33,8 @@ def parse(header: str) -> Header | None:
 
 
 def columns_for(role: str, header: list[str]) -> dict[str, str]:
-    return {own.name: column for column in header if (own := parse(column)) and own.role == role}
+    parsed = {column: parse(column) for column in header}
+    return {one.name: column for column, one in parsed.items() if one and one.role == role}
 
 
 def duration_header(unit: str) -> str:

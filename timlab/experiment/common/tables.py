@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ from timlab.errors import TimlabError, join, quoted, suggest
 from timlab.io.files import Source
 from timlab.io.grids import as_cell
 from timlab.io.numbers import parse_number
-from timlab.io.table import Table, as_text, frame_table, read_table, words
+from timlab.io.table import Table, TableOptions, as_text, frame_table, read_table, words
 from timlab.model.quantities import check_number
+from timlab.notes import Note
 
 Data: TypeAlias = Source | pd.DataFrame
 
@@ -35,18 +36,6 @@ _HEADERS = {
     "abundance": (r"(abundance|biomass|density|count|number|n)\b.*",),
 }
 
-
-_OPTIONS = (
-    "response",
-    "form",
-    "target",
-    "responses",
-    "forms",
-    "targets",
-    "baseline",
-    "series",
-    "where",
-)
 _SERIES = (
     r"(series|treatment|replicate|rep|block|run|cage|culture|microcosm|mesocosm|bottle|jar|flask"
     r"|tank|pond|plot|site)( id| no| number)?"
@@ -63,8 +52,9 @@ def labels_of(table: Table, column: str, *, required: bool = False) -> list[str]
     for text, _ in Counter(texts).most_common():
         spelling.setdefault(text.casefold().rstrip("."), text)
     labels = [spelling[text.casefold().rstrip(".")] for text in texts]
-    if slips := {f"'{a}' as '{b}'" for a, b in zip(texts, labels, strict=True) if a != b}:
-        table.notes.append(f"In '{column}', read {join(sorted(slips))}.")
+    respelt = {f"'{a}' as '{b}'" for a, b in zip(texts, labels, strict=True) if a != b}
+    if respelt:
+        table.notes.append(Note("labels-merged", f"In '{column}', read {join(sorted(respelt))}."))
     return labels
 
 
@@ -79,7 +69,8 @@ def guess_column(header: Sequence[str], role: str) -> str | None:
 def column_for(table: Table, role: str, given: str | None) -> str:
     if given is not None and not isinstance(given, str):
         raise TimlabError(f"`{role}` is {given!r:.40}. Give the name of a column.")
-    if (column := given or guess_column(table.header, role)) is None:
+    column = given or guess_column(table.header, role)
+    if column is None:
         raise TimlabError(
             f"Can't tell which column of '{table.name}' is `{role}`. "
             f"Choose from {quoted(filter(None, table.header), most=20, last='or')}."
@@ -92,13 +83,10 @@ def _is_header(header: Sequence[str]) -> bool:
     return sum(map(bool, header)) > 1 and any(guess_column(header, role) for role in roles)
 
 
-def open_table(source: Data, where: Mapping[str, Any] | None = None, **reading: Any) -> Table:
+def open_table(
+    source: Data, where: Mapping[str, object] | None = None, **reading: Unpack[TableOptions]
+) -> Table:
     """`where` keeps the rows that have a value, or one of a list of values, in each column."""
-    for name in reading:
-        if name not in (known := ("sheet", "encoding", "decimal")):
-            others = [option for option in (*known, *_HEADERS, *_OPTIONS) if option != name]
-            fix = suggest(name, others, otherwise="Check its spelling.")
-            raise TimlabError(f"There is no option `{name}` here. {fix}")
     if not isinstance(where, Mapping | None):
         raise TimlabError(f"`where` is {where!r:.40}. Give a value by column, as {{'pond': 'A'}}.")
     if isinstance(source, pd.DataFrame):
@@ -123,7 +111,7 @@ def open_table(source: Data, where: Mapping[str, Any] | None = None, **reading: 
     return table
 
 
-def as_frame(source: Data, **reading: Any) -> pd.DataFrame:
+def as_frame(source: Data, **reading: Unpack[TableOptions]) -> pd.DataFrame:
     """A table as numbers and text, indexed by its rows' numbers so that errors can cite them."""
     table, columns = open_table(source, **reading), {}
     for j, name in enumerate(table.header):
@@ -156,7 +144,7 @@ def frame_from(data: Mapping[str, Any]) -> pd.DataFrame:
     return frame
 
 
-def column_of(table: Table, role: Any, what: str, *, positive: bool = False) -> Floats:
+def column_of(table: Table, role: object, what: str, *, positive: bool = False) -> Floats:
     bound = {"above" if positive else "at_least": 0.0}
     if isinstance(role, str):
         return table.numbers(role, **bound)

@@ -1,21 +1,19 @@
 """TIM forms by name, and the parameter that gives each its strength."""
 
 import dataclasses
-from typing import Any
+from typing import TypeAlias
 
 from timlab.errors import TimlabError, suggest
-from timlab.model.forms import (
-    FORMS,
-    Form,
-)
+from timlab.model.forms import FORMS, Form
 
+FormChoice: TypeAlias = str | type[Form]
 FORM_NAMES = {
     "".join(f"_{c.lower()}" if c.isupper() else c for c in name)[1:]: form
     for name, form in FORMS.items()
 }
 
 
-def form_named(form: Any) -> type[Form]:
+def form_named(form: FormChoice) -> type[Form]:
     """From "exponential", "DoseResponse" or the class itself."""
     for name, kind in FORM_NAMES.items():
         if form is kind or "".join(filter(str.isalpha, str(form))).lower() == name.replace("_", ""):

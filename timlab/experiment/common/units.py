@@ -11,6 +11,8 @@ from timlab.model.addresses import Address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 
+INDIVIDUALS, SOME_MASS, RELATIVE = "individuals", "mass unit", "relative"
+
 
 class AnchorNeededError(TimlabError):
     """A web's time or biomass is relative, and that of the estimates is not."""
@@ -20,12 +22,15 @@ class AnchorNeededError(TimlabError):
         self.time, self.biomass = time, biomass
 
     def __str__(self) -> str:
-        what = [n for n, needed in (("time", self.time), ("biomass", self.biomass)) if needed]
-        rate = ["('growth', species): its rate"] * self.time
-        amount = ["('biomass', species): its amount"] * self.biomass
+        anchors = {}
+        if self.time:
+            anchors["time"] = "('growth', species): its rate"
+        if self.biomass:
+            anchors["biomass"] = "('biomass', species): its amount"
+        verb = "are" if len(anchors) > 1 else "is"
         return (
-            f"The web's {' and '.join(what)} {'are' if len(what) > 1 else 'is'} relative, and the "
-            f"estimates are not. Anchor it, in their units: anchor={{{', '.join(rate + amount)}}}."
+            f"The web's {' and '.join(anchors)} {verb} relative, and the estimates are not. "
+            f"Anchor it, in their units: anchor={{{', '.join(anchors.values())}}}."
         )
 
 
@@ -59,7 +64,8 @@ def biomass_factors(
             )
         size, target = check_number("The cage size", cage_size, above=0), plain
     if unit == INDIVIDUALS and target != RELATIVE:
-        if lacking := [name for name in species if web.species[name].body_mass is None]:
+        lacking = [name for name in species if web.species[name].body_mass is None]
+        if lacking:
             raise TimlabError(
                 f"The cages hold individuals and the web '{target}', and it has no body mass for "
                 f"{quoted(lacking)}. Set that in the web, or give each species' `unit_mass`."
@@ -99,7 +105,8 @@ def anchored(
                 "same sign, or by another species."
             )
         scales[dimension] = now / value if dimension == "time" else value / now
-    if lacking := [name for name in needed if needed[name] and name not in scales]:
+    lacking = [name for name in needed if needed[name] and name not in scales]
+    if lacking:
         raise AnchorNeededError("time" in lacking, "biomass" in lacking)
     if not scales:
         return web
@@ -114,9 +121,11 @@ def anchored(
     return web
 
 
-INDIVIDUALS, SOME_MASS, RELATIVE = "individuals", "mass unit", "relative"
+def describe_time_unit(unit: str | None, *, plural: bool) -> str:
+    noun = "time unit" if unit == RELATIVE else unit or "day"
+    is_symbol = len(noun) <= 2
+    return f"{noun}s" if plural and not is_symbol else noun
 
 
 def describe_duration(duration: float, unit: str | None) -> str:
-    noun = "time unit" if unit == RELATIVE else unit or "day"
-    return f"{duration:.4g} {noun}{'s' if duration != 1 and len(noun) > 2 else ''}"
+    return f"{duration:.4g} {describe_time_unit(unit, plural=duration != 1)}"

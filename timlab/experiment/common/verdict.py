@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-ENOUGH = 0.8
+TARGET_POWER = 0.8
 
 
 class Verdict(NamedTuple):

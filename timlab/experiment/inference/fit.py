@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 from timlab.model.quantities import check_count
+from timlab.notes import Note
 
-CLEAR = 4.0  # A difference in AICc.
+CLEAR_AICC_GAP = 4.0
 COLUMNS = ("estimate", "se", "ci_low", "ci_high")
 
 
@@ -35,7 +36,7 @@ class Fit:
     size: int
     converged: bool
     boundary: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     attrs: dict[str, Any]
 
     @property

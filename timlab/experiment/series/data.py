@@ -1,7 +1,7 @@
 """Time series of abundance, read from tables."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,10 @@ from timlab.experiment.common.tables import (
     series_columns,
 )
 from timlab.io.numbers import parse_number
-from timlab.io.table import Table, words
+from timlab.io.table import Table, TableOptions, words
 from timlab.model.units import GRAMS, conversion, split_mass
 from timlab.model.web import FoodWeb
+from timlab.notes import Note, as_note
 
 SeriesData: TypeAlias = Data | xr.Dataset
 
@@ -70,11 +71,13 @@ def read_series(
     species: str | None,
     series: str | Sequence[str] | None,
     dates: str | None = None,
-    **reading: Any,
-) -> tuple[list[Series], list[str]]:
+    where: Mapping[str, object] | None = None,
+    **reading: Unpack[TableOptions],
+) -> tuple[list[Series], list[Note]]:
     """With notes. A table has a column for each species, or a row with a `species` column."""
-    sources = list(data) if isinstance(data, list) or type(data) is tuple else [data]
-    found, notes, names = [], [], list(web.species)
+    is_several = isinstance(data, list) or type(data) is tuple  # An uploaded File is a tuple too.
+    sources = cast(Sequence[SeriesData], data if is_several else [data])
+    found, notes, names = list[Series](), list[Note](), list(web.species)
     for number, source in enumerate(sources, 1):
         if isinstance(source, xr.Dataset):
             if "biomass" not in source or set(source["biomass"].dims) != {"time", "species"}:
@@ -82,7 +85,7 @@ def read_series(
             source = pd.DataFrame(
                 source["biomass"].transpose("time", ...).to_pandas()
             ).reset_index()
-        table = open_table(source, **reading)
+        table = open_table(source, where, **reading)
         clock = column_for(table, "time", time)
         times, amounts = _times(table, clock, dates, web), _amounts(table, web, abundance, species)
         groups = series_columns(table.header) if series is None else np.ravel(series).tolist()
@@ -90,7 +93,7 @@ def read_series(
         for i in np.flatnonzero(np.isnan(times) & ~np.isnan(list(amounts.values())).all(axis=0)):
             table.complain(int(i), clock, "is blank; fill in the time")
         table.check()
-        notes += table.notes
+        notes += map(as_note, table.notes)
         who = np.repeat([names.index(name) for name in amounts], times.size)
         when, what = np.tile(times, len(amounts)), np.concatenate(list(amounts.values()))
         for label in dict.fromkeys(labels.tolist()):
@@ -99,10 +102,11 @@ def read_series(
             if own.any():
                 found.append(Series(name, when[own], who[own], what[own]))
                 if len(set(zip(when[own], who[own], strict=True))) < own.sum():
-                    notes.append(
+                    text = (
                         f"Times repeat in {name or 'the series'}, and count as recounts of one "
                         "run. If they are separate runs, say which columns tell the `series` apart."
                     )
+                    notes.append(Note("times-repeat", text))
     if not found:
         raise TimlabError("There are no abundances to fit. Fill them in, or choose other columns.")
     return found, notes

@@ -6,37 +6,43 @@ import numpy as np
 import pandas as pd
 
 from timlab.errors import count
-from timlab.experiment.common.verdict import ENOUGH, Verdict
-from timlab.experiment.inference.fit import CLEAR
+from timlab.experiment.common.verdict import TARGET_POWER, Verdict
+from timlab.experiment.inference.fit import CLEAR_AICC_GAP
 from timlab.experiment.series.result import SeriesFit
 
 
 def series_findings(fit: SeriesFit) -> list[str]:
     sentences = [f"{fit.title}. The residual sum of squares is {fit.rss:.5g}."]
     rows = fit.parameters.dropna(subset=["address", "se"]) if fit.converged else fit.parameters[:0]
-    for row in rows.itertuples():
-        if row.address[0] == "strength":
-            source, target = row.address[1:]
-            verb = "clearly lowers" if row.ci_high < 0 else "clearly raises"
-            verb = "has no clear effect on" if row.ci_low <= 0 <= row.ci_high else verb
+    for address, low, high in zip(rows["address"], rows["ci_low"], rows["ci_high"], strict=True):
+        if address[0] == "strength":
+            source, target = address[1:]
+            verb = "clearly lowers" if high < 0 else "clearly raises"
+            if low <= 0 <= high:
+                verb = "has no clear effect on"
             sentences.append(f"{source} {verb} the growth of {target}.")
     if fit.without_tims:
         gap = fit.without_tims.aicc - fit.aicc
-        side = "about as well without" if abs(gap) <= CLEAR else f"better with{'out' * (gap < 0)}"
+        side = "better without" if gap < 0 else "better with"
+        if abs(gap) <= CLEAR_AICC_GAP:
+            side = "about as well without"
         sentences.append(f"The web fits {side} its TIMs (AICc differs by {abs(gap):.1f}).")
-    return sentences + _slips(fit)
+    return sentences + _likely_typos(fit)
 
 
-def _slips(fit: SeriesFit) -> list[str]:
+def _likely_typos(fit: SeriesFit) -> list[str]:
     """Counts that are off by a factor of 3, and by five times the usual miss."""
     rows = fit.residuals[(fit.residuals[["observed", "fitted"]] > 0).all(axis=1)]
     misses = np.log(rows["observed"] / rows["fitted"]).abs()
     far = misses[misses > max(math.log(3), 5 * 1.48 * misses.median())].nlargest(3)
-    return [
-        f"Check for a typo: {r.species} at time {r.time:g}{f' in {r.series}' * bool(r.series)} is "
-        f"{r.observed:.4g}, where the fit has {r.fitted:.3g}."
-        for r in rows.loc[far.index].itertuples()
-    ]
+    sentences = []
+    for row in rows.loc[far.index].to_dict("records"):
+        where = f" in {row['series']}" if row["series"] else ""
+        sentences.append(
+            f"Check for a typo: {row['species']} at time {row['time']:g}{where} is "
+            f"{row['observed']:.4g}, where the fit has {row['fitted']:.3g}."
+        )
+    return sentences
 
 
 def sought_rates(table: pd.DataFrame) -> pd.DataFrame:
@@ -52,13 +58,14 @@ def judge_series(table: pd.DataFrame, replicates: int) -> Verdict:
     if sought.empty:
         return Verdict(["These rates have errors, but no test."], False)
     least, now = sought.groupby("replicates")["power"].min(), sought["replicates"] == replicates
-    worst, enough = sought[now].sort_values("power").iloc[0], least.index[least >= ENOUGH]
+    worst, enough = sought[now].sort_values("power").iloc[0], least.index[least >= TARGET_POWER]
+    others = ", and no less for the others" if now.sum() > 1 else ""
     sentences = [
         f"As planned, the chance of a clear result is {worst['power']:.0%} for the "
-        f"{worst['parameter']}{', and no less for the others' * bool(now.sum() > 1)}.",
-        f"The least that reaches {ENOUGH:.0%} is {count(enough[0], 'replicate')}."
+        f"{worst['parameter']}{others}.",
+        f"The least that reaches {TARGET_POWER:.0%} is {count(enough[0], 'replicate')}."
         if len(enough)
-        else f"Even {least.index[-1]} replicates fall short of {ENOUGH:.0%}. Fit fewer rates, "
-        "count more often, or start further from the equilibrium.",
+        else f"Even {least.index[-1]} replicates fall short of {TARGET_POWER:.0%}. "
+        "Fit fewer rates, count more often, or start further from the equilibrium.",
     ]
     return Verdict(sentences, replicates in enough)

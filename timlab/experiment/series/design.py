@@ -131,7 +131,7 @@ def web_times(web: FoodWeb, design: SeriesDesign) -> Floats:
     return design.times * (time_factor(design.time_unit or "", web) if both else 1.0)
 
 
-def spread_of(measurement: float) -> float:
+def log_sd_of(measurement: float) -> float:
     """The standard deviation of ln count, for this coefficient of variation."""
     return math.sqrt(math.log1p(measurement**2))
 
@@ -162,7 +162,7 @@ def virtual_series(
     `measurement` is the coefficient of variation of a count. A held species is known exactly. One
     below its lowest stocking, and below a thousandth of its highest, is counted as 0.
     """
-    noise = spread_of(check_number("measurement", measurement, at_least=0))
+    noise = log_sd_of(check_number("measurement", measurement, at_least=0))
     rng = np.random.default_rng(check_count("The seed", seed, at_least=0))
     truth = np.repeat(expected_series(web, design), design.replicates, axis=0)
     spreads = [0.0 if web.species[name].held else noise for name in design.levels]

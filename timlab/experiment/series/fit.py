@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,19 +13,31 @@ from scipy import optimize, stats
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, check_choice, count, join
+from timlab.experiment.common.census_times import DateOrder
+from timlab.experiment.common.options import refuses_unknown_options
 from timlab.experiment.series.data import SeriesData, read_series
-from timlab.experiment.series.model import FINE, ROUGH, SeriesModel, precision_of, step_for
+from timlab.experiment.series.model import (
+    FINAL_TOLERANCE,
+    SEARCH_TOLERANCE,
+    SeriesModel,
+    precision_of,
+    step_for,
+)
 from timlab.experiment.series.result import SeriesFit
+from timlab.io.numbers import DecimalMark
 from timlab.model import addresses
 from timlab.model.addresses import Address
 from timlab.model.parts import TIM, names_in
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note, note_attributes
 from timlab.tasks.progress import Progress, obey, tracked
 
+ErrorScale = Literal["log", "raw"]
 _ENTANGLED = 1000.0  # A variance inflation factor.
 
 
+@refuses_unknown_options
 def fit_series(
     web: FoodWeb,
     data: SeriesData | Sequence[SeriesData],
@@ -35,13 +47,17 @@ def fit_series(
     abundance: Mapping[str, str] | str | None = None,
     species: str | None = None,
     series: str | Sequence[str] | None = None,
-    scale: str = "log",
+    scale: ErrorScale = "log",
     starts: int = 12,
     seed: int = 0,
     compare: bool = True,
     progress: Progress = False,
     cancel: threading.Event | None = None,
-    **reading: Any,
+    dates: DateOrder | None = None,
+    where: Mapping[str, object] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> SeriesFit:
     """Fit the numbers at `addresses`, and each series' starting state, by least squares.
 
@@ -56,21 +72,28 @@ def fit_series(
     `compare`, a web that has TIMs is also fitted without them.
     """
     check_web(web)
-    check_choice("scale", scale, ("log", "raw"))
+    check_choice("scale", scale, get_args(ErrorScale))
     starts, seed = check_count("starts", starts, at_least=1), check_count("seed", seed, at_least=0)
-    roles: dict[str, Any] = {
-        "time": time,
-        "abundance": abundance,
-        "species": species,
-        "series": series,
-    }
-    found, notes = read_series(web, data, **roles, **reading)
+    found, notes = read_series(
+        web,
+        data,
+        time=time,
+        abundance=abundance,
+        species=species,
+        series=series,
+        dates=dates,
+        where=where,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
     fitted = checked_addresses(web, addresses)
     models = [SeriesModel(web, found, fitted, scale == "log")]
     if compare and web.tims:
         plain = [address for address in fitted if len(address) < 4]
         models.append(SeriesModel(web.replace(tims=[]), found, plain, scale == "log"))
-    if (seen := models[0].observed.size) <= (size := len(models[0].scales.names)):
+    seen, size = models[0].observed.size, len(models[0].scales.names)
+    if seen <= size:
         raise TimlabError(
             f"{count(seen, 'observation')} can't give {count(size, 'parameter')}, counting the "
             "starting states. Fit fewer rates, or add censuses."
@@ -78,7 +101,7 @@ def fit_series(
     rng, ends = np.random.default_rng(seed), [list[_End]() for _ in models]
     tasks = [(i, z) for i, model in enumerate(models) for z in model.starts(starts, rng)]
     for i, z in tracked(tasks, "starts", progress, cancel):
-        ends[i].append(_descend(models[i], z, ROUGH, cancel))
+        ends[i].append(_descend(models[i], z, SEARCH_TOLERANCE, cancel))
     settings = {"scale": scale, "starts": starts, "seed": seed}
     fit, *others = (
         _result(model, own, notes, settings, cancel)
@@ -134,16 +157,16 @@ def _descend(
         obey(cancel)
         return model.residuals(x, tolerance)
 
-    step, care = step_for(tolerance), 1e-4 if tolerance == ROUGH else 1e-12
+    step, cost_tolerance = step_for(tolerance), 1e-4 if tolerance == SEARCH_TOLERANCE else 1e-12
     found = optimize.least_squares(
         misses,
         z,
         lambda x: model.jacobian(misses, x, model.series, step),
         bounds=(model.scales.low, model.scales.high),
-        ftol=care,
+        ftol=cost_tolerance,
         xtol=1e-9,
         gtol=1e-12,
-        max_nfev=40 if tolerance == ROUGH else 300,
+        max_nfev=40 if tolerance == SEARCH_TOLERANCE else 300,
     )
     return _End(found.x, 2 * found.cost, found.jac, found.status > 0)
 
@@ -151,11 +174,11 @@ def _descend(
 def _result(
     model: SeriesModel,
     ends: list[_End],
-    notes: list[str],
+    notes: list[Note],
     settings: dict[str, Any],
     cancel: threading.Event | None,
 ) -> SeriesFit:
-    end = _descend(model, min(ends, key=lambda end: end.cost).z, FINE, cancel)
+    end = _descend(model, min(ends, key=lambda end: end.cost).z, FINAL_TOLERANCE, cancel)
     scales, seen, size = model.scales, model.observed.size, len(model.fitted)
     boundary = scales.floored & (end.z < 1e-6) & (end.cost > 1e-12 * seen)
     z, names = np.where(boundary, 0.0, end.z), np.array(scales.names)
@@ -178,45 +201,48 @@ def _result(
         index=scales.names,
     )
 
-    predicted, own = model.predicted(z, FINE), []
+    predicted, own = model.predicted(z, FINAL_TOLERANCE), []
     if np.isnan(predicted).any():
-        own.append(
-            "No values were found at which the web runs to the end. Check its units and rates."
-        )
+        text = "No values were found at which the web runs to the end. Check its units and rates."
+        own.append(Note("run-failed", text))
     elif loose.any():
-        own.append(
+        text = (
             f"The data can't tell apart, or say nothing of: {join(names[loose])}. "
             "Fit fewer of these, or add series that start elsewhere."
         )
+        own.append(Note("not-identifiable", text))
     elif not end.settled:
-        own.append("The search didn't converge. Fit fewer rates, or use more `starts`.")
+        text = "The search didn't converge. Fit fewer rates, or use more `starts`."
+        own.append(Note("not-converged", text))
     converged = not own
     entangled = (inflation > _ENTANGLED) & (errors > 0.5 * np.abs(values))
     if converged and entangled.any():
-        own.append(
+        text = (
             f"The data can hardly tell apart: {join(names[entangled])}. Trust their combined "
             "effect more than any one, or add series that start elsewhere."
         )
+        own.append(Note("weakly-identifiable", text))
     if boundary.any():
-        own.append(f"At the least possible value, with no error: {join(names[boundary])}.")
+        text = f"At the least possible value, with no error: {join(names[boundary])}."
+        own.append(Note("on-boundary", text))
     agreeing = sum(bool(one.cost <= 1.01 * end.cost + 1e-8 * seen) for one in ends)
     if converged and agreeing < 2 < len(ends):
-        own.append(
-            "At most one start led to this optimum, so a better may exist. Use more `starts`."
-        )
+        text = "At most one start led to this optimum, so a better may exist. Use more `starts`."
+        own.append(Note("starts-disagree", text))
+    notes = [*own, *model.notes, *notes]
 
     web, rss = model.web, end.cost * model.unit**2
     for address, value in zip(model.fitted, values.tolist(), strict=False):
         web = web.set(address, value)
-    parameters.attrs = attrs = attributes(web, **settings, starts_agreeing=agreeing)
-    del attrs["notes"]
+    attrs = attributes(web, **settings, starts_agreeing=agreeing) | note_attributes(notes)
+    parameters.attrs = attrs
     observed = {
         "series": np.repeat([one.name for one in model.data], [s.time.size for s in model.data]),
         "time": np.concatenate([one.time for one in model.data]),
         "species": [model.names[i] for one in model.data for i in one.species],
         "observed": np.concatenate([one.amount for one in model.data]),
         "fitted": predicted,
-        "residual": model.residuals(z, FINE) * model.unit,
+        "residual": model.residuals(z, FINAL_TOLERANCE) * model.unit,
     }
     return SeriesFit(
         f"{count(size, 'rate')} fitted to {count(seen, 'observation')} in {len(model.data)} series",
@@ -226,7 +252,7 @@ def _result(
         z.size + 1,
         converged,
         tuple(names[boundary].tolist()),
-        (*own, *model.notes, *notes),
+        tuple(notes),
         attrs,
         rss,
         web,

@@ -22,10 +22,12 @@ from timlab.model.addresses import Address
 from timlab.model.parts import TIM, Effect, Link
 from timlab.model.quantities import quantities
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
-ROUGH, FINE = 1e-7, 1e-11  # The integrator's tolerance in searching, and at the end.
+SEARCH_TOLERANCE, FINAL_TOLERANCE = 1e-7, 1e-11  # Of the integrator.
 _BUDGET = 5e-4  # A wild guess is given up after some milliseconds.
-_ASTRAY = 30.0  # The residual of a run that failed, in units of ln abundance or of the largest.
+# Given to a run that failed, in units of ln abundance or of the largest abundance.
+_LARGEST_RESIDUAL = 30.0
 
 
 class Precision(NamedTuple):
@@ -61,9 +63,9 @@ class SeriesModel:
         self, web: FoodWeb, data: Sequence[Series], fitted: Sequence[Address], log: bool
     ) -> None:
         self.fitted, self.log, self.names = list(fitted), log, list(web.species)
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self._held = np.array([one.held for one in web.species.values()])
-        self._usual = self._usual_amounts(web, data)
+        self._typical = self._mean_amounts(web, data)
         gaps = np.concatenate([np.diff(np.unique(one.time)) for one in data])
         if not gaps.size:
             raise TimlabError(
@@ -77,7 +79,7 @@ class SeriesModel:
         seen = {self.names[i] for one in data for i in one.species}
         for name in seen:  # A relative form then has its reference, if it had none.
             if web.species[name].biomass is None:
-                web = web.set(("biomass", name), float(self._usual[self.names.index(name)]))
+                web = web.set(("biomass", name), float(self._typical[self.names.index(name)]))
         for address, one, known in zip(fitted, unknowns, self._known, strict=False):
             web = web.set(address, (one.least or 0) + one.unit) if known is None else web
         require_numbers(web, biomass=True)
@@ -85,13 +87,16 @@ class SeriesModel:
         free = [i for i, held in enumerate(self._held) if not held]
         for run in data:
             unseen = [self.names[i] for i in free if i not in run.species]
-            note = (
-                f"Not counted{f' in {run.name}' * bool(seen & set(unseen))}, and so started at the "
-                f"web's biomass: {quoted(unseen)}. Enter 0 for a species that wasn't there."
+            where = f" in {run.name}" if seen & set(unseen) else ""
+            note = Note(
+                "species-not-counted",
+                f"Not counted{where}, and so started at the web's biomass: {quoted(unseen)}. "
+                "Enter 0 for a species that wasn't there.",
             )
-            self.notes += [note] * (bool(unseen) and note not in self.notes)
+            if unseen and note not in self.notes:
+                self.notes.append(note)
 
-    def _usual_amounts(self, web: FoodWeb, data: Sequence[Series]) -> Floats:
+    def _mean_amounts(self, web: FoodWeb, data: Sequence[Series]) -> Floats:
         who, what = (np.concatenate([one[i] for one in data]) for i in (2, 3))
         means = [what[(who == i) & (what > 0)] for i in range(len(self.names))]
         pairs = zip(means, web.species.values(), strict=True)
@@ -102,7 +107,7 @@ class SeriesModel:
         label = addresses.describe_address(web, address)
         if number not in (*addresses.rates_of(part), "biomass"):
             raise TimlabError(f"The {label} doesn't enter the dynamics. Leave it out of the fit.")
-        usual = [self._usual[self.names.index(name)] for name in address[1:4]]
+        usual = [self._typical[self.names.index(name)] for name in address[1:4]]
         rule = quantities(type(part.form if isinstance(part, TIM) else part))[number]
         size = usual[0] if isinstance(part, Effect) else usual[-1]
         unit, least = self._pace**rule.time * size**rule.biomass, rule.at_least
@@ -135,23 +140,28 @@ class SeriesModel:
                     continue
                 some = own & (one.amount > 0)
                 if (one.time[own & ~some] < one.time[some].min()).sum() > 1:
-                    self.notes.append(
-                        f"'{name}' is 0 at first{f' in {one.name}' * bool(one.name)}, and is taken "
-                        "to be there but rare. If it was added later, start the series then."
+                    where = f" in {one.name}" if one.name else ""
+                    text = (
+                        f"'{name}' is 0 at first{where}, and is taken to be there but rare. "
+                        "If it was added later, start the series then."
                     )
+                    self.notes.append(Note("zero-at-first", text))
                 first = float(one.amount[some][one.time[some].argmin()])
                 sought[i] = len(unknowns)
-                where = f" in {one.name}" * (len(data) > 1)
+                where = f" in {one.name}" if len(data) > 1 else ""
                 unknowns.append(Unknown(f"start of {name}{where}", first, positive=True))
             kept = np.isin(one.species, list(sought))
-            zeros += int((kept & (one.amount == 0)).sum()) * self.log
-            if (kept := kept & ((one.amount > 0) | (not self.log))).any():
+            if self.log:
+                zeros += int((kept & (one.amount == 0)).sum())
+                kept &= one.amount > 0
+            if kept.any():
                 self.data.append(Series(one.name, *(x[kept] for x in one[1:])))
                 self._starts.append((given, sought))
         if not self.data:
             raise TimlabError("Every abundance is 0, or of a held species. Check the columns.")
         if zeros:
-            self.notes.append(f"{count(zeros, 'zero')} left out, having no logarithm.")
+            text = f"{count(zeros, 'zero')} left out, having no logarithm."
+            self.notes.append(Note("zeros-left-out", text))
         self._grids = [np.unique(s.time - s.time.min(), return_inverse=True) for s in self.data]
         self.observed = self._scaled(np.concatenate([one.amount for one in self.data]))
         self.series = np.repeat(np.arange(len(self.data)), [one.time.size for one in self.data])
@@ -170,9 +180,10 @@ class SeriesModel:
 
     def run(self, z: Floats, series: int, times: Floats, tolerance: float) -> Floats:
         """Biomass by (time since the series began, species), NaN from where the run failed."""
-        self._system.tune(values := self.scales.values(z))
+        values = self.scales.values(z)
+        self._system.tune(values)
         start = self._start(values, series)
-        budget = _BUDGET * len(self.names) * (1 if tolerance == ROUGH else 30)
+        budget = _BUDGET * len(self.names) * (1 if tolerance == SEARCH_TOLERANCE else 30)
         with np.errstate(all="ignore"):
             run = integrate(
                 self._system, start, times, threshold=0 * start, tolerance=tolerance, budget=budget
@@ -193,7 +204,11 @@ class SeriesModel:
     def residuals(self, z: Floats, tolerance: float) -> Floats:
         """In `unit`s, and bounded, so that a wild guess leaves the search somewhere to go."""
         misses = (self.observed - self._scaled(self.predicted(z, tolerance))) / self.unit
-        return np.where(np.isnan(misses), _ASTRAY, np.clip(misses, -_ASTRAY, _ASTRAY))
+        return np.where(
+            np.isnan(misses),
+            _LARGEST_RESIDUAL,
+            np.clip(misses, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL),
+        )
 
     def jacobian(
         self, function: Callable[[Floats], Floats], z: Floats, series: Any, step: float
@@ -237,7 +252,8 @@ class SeriesModel:
             slopes.append(np.diff(ln, axis=0) / np.diff(times)[:, None])
         every = 1 + sum(map(len, states)) // 200
         at, wanted = np.vstack(states)[::every], np.vstack(slopes)[::every]
-        if not size or not (known := np.isfinite(wanted)).any():
+        known = np.isfinite(wanted)
+        if not size or not known.any():
             return z
 
         def misses(x: Floats) -> Floats:

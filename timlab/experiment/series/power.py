@@ -13,13 +13,14 @@ from timlab.errors import join
 from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.fit import replicate_numbers
 from timlab.experiment.series.data import Series
-from timlab.experiment.series.design import SeriesDesign, expected_series, spread_of, web_times
+from timlab.experiment.series.design import SeriesDesign, expected_series, log_sd_of, web_times
 from timlab.experiment.series.fit import checked_addresses
-from timlab.experiment.series.model import FINE, SeriesModel, precision_of, step_for
+from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel, precision_of, step_for
 from timlab.model.addresses import Address, locate
 from timlab.model.parts import TIM
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 from timlab.tasks.progress import Progress, Reporter, obey
 
 _APPROXIMATE = (
@@ -46,7 +47,7 @@ def series_power(
     that the design can't tell apart have an infinite `se`, and no power.
     """
     truth = expected_series(web, design)
-    noise = spread_of(check_number("measurement", measurement, above=0))
+    noise = log_sd_of(check_number("measurement", measurement, above=0))
     sizes = replicate_numbers(replicates, design.replicates)
     fitted, names = checked_addresses(web, addresses), list(web.species)
     who = np.tile([names.index(name) for name in design.levels], design.censuses)
@@ -60,12 +61,12 @@ def series_power(
 
     def misses(x: Floats) -> Floats:
         obey(cancel)
-        found = model.residuals(x, FINE)
+        found = model.residuals(x, FINAL_TOLERANCE)
         reporter.advance(1)
         return found
 
     try:
-        precision = precision_of(model.jacobian(misses, z, model.series, step_for(FINE)))
+        precision = precision_of(model.jacobian(misses, z, model.series, step_for(FINAL_TOLERANCE)))
     finally:
         reporter.close()
     once = noise * np.sqrt(np.diag(precision.covariance)) * model.scales.slopes(z)
@@ -81,11 +82,14 @@ def series_power(
         tables.append(pd.DataFrame(columns | scores | {"address": fitted}))
     table = pd.concat(tables, ignore_index=True)
     lost = join(table["parameter"][np.isinf(table["se"])].unique())
-    note = (
-        f"This design can't tell apart, or says nothing of: {lost}. "
-        "Fit fewer of these, count more species or more often, or add levels."
-    )
-    table.attrs = attributes(web, [note] * bool(lost), measurement=measurement, method=_APPROXIMATE)
+    notes = []
+    if lost:
+        text = (
+            f"This design can't tell apart, or says nothing of: {lost}. "
+            "Fit fewer of these, count more species or more often, or add levels."
+        )
+        notes.append(Note("not-identifiable", text))
+    table.attrs = attributes(web, notes, measurement=measurement, method=_APPROXIMATE)
     return table
 
 

@@ -13,7 +13,7 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 from timlab.experiment.common.applied import Applied, refilled
 from timlab.experiment.inference.fit import Fit, akaike_weights
-from timlab.experiment.series.model import FINE, SeriesModel
+from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel
 from timlab.model import addresses
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
@@ -54,8 +54,9 @@ class SeriesFit(Fit):
         def ln_biomass(x: Floats) -> Floats:
             out = np.full(shape, np.nan)
             for i, one in enumerate(model.data):
-                if (begun := grid >= one.time.min()).any():
-                    out[i, begun] = model.run(x, i, grid[begun] - one.time.min(), FINE)
+                begun = grid >= one.time.min()
+                if begun.any():
+                    out[i, begun] = model.run(x, i, grid[begun] - one.time.min(), FINAL_TOLERANCE)
             return np.ravel(np.log(np.maximum(out, 1e-300)))
 
         series = np.indices(shape)[0].ravel()
@@ -93,11 +94,8 @@ def apply_series(fit: SeriesFit, web: FoodWeb) -> Applied:
                 f"The fit's {unit} is '{getattr(fit.web, unit)}' and the web's is relative. "
                 "Restate the web with web.rescale(...)."
             )
-    source, new, changes = (
-        fit.web.rescale(time_unit=web.time_unit, biomass_unit=web.biomass_unit),
-        web,
-        [],
-    )
+    source = fit.web.rescale(time_unit=web.time_unit, biomass_unit=web.biomass_unit)
+    new, changes = web, []
     for address in fit._model.fitted:
         old, value = web.get(address), source.get(address)
         new, was = new.set(address, value), "" if old is None else f" (was {old:.4g})"

@@ -5,12 +5,16 @@ where they are replaced. `spread` is 1 / (α + β) of a beta-binomial, or 1 / si
 binomial; at 0 they are the binomial and the Poisson.
 """
 
+from typing import Literal
+
 import numpy as np
 from scipy.special import digamma, gammaln
 
 from timlab.engine.packing import Floats
 
-DEPLETED, REPLACED = ("beta-binomial", "binomial"), ("negative-binomial", "poisson")
+LikelihoodName = Literal["beta-binomial", "binomial", "negative-binomial", "poisson"]
+DEPLETED: tuple[LikelihoodName, ...] = ("beta-binomial", "binomial")
+REPLACED: tuple[LikelihoodName, ...] = ("negative-binomial", "poisson")
 OVERDISPERSED = (DEPLETED[0], REPLACED[0])
 _LEAST, _MOST = 1e-100, 200.0
 
@@ -37,7 +41,7 @@ class _Rising:
 
 
 class Counts:
-    def __init__(self, offered: Floats, eaten: Floats, likelihood: str) -> None:
+    def __init__(self, offered: Floats, eaten: Floats, likelihood: LikelihoodName) -> None:
         self.offered, self.eaten = offered, eaten
         self.replaced, self.overdispersed = likelihood in REPLACED, likelihood in OVERDISPERSED
         self._constant = -gammaln(eaten + 1)

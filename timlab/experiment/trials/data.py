@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,9 @@ from timlab.experiment.common.tables import (
 )
 from timlab.io.grids import as_cell
 from timlab.io.numbers import parse_number
-from timlab.io.table import Table, as_text
+from timlab.io.table import Table, TableOptions, as_text
 from timlab.model.units import conversion
+from timlab.notes import Note, as_note
 
 # Names for the level without the modifier, the surest first.
 _CONTROLS = (r"(controls?|ctrl)\b.*", r"(none|absent|no(?!\W*\d)|without|false|zero)\b.*", r"[-−0]")
@@ -43,7 +44,7 @@ class Trials:
     rows: NDArray[np.int64]
     modifier: str | None = None  # The name of its column.
     levels: tuple[str, ...] = ()  # Of a factor, with the baseline first.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     time_unit: str = "day"
     sure_of_baseline: bool = True
 
@@ -69,8 +70,8 @@ def read_trials(
     duration: str | float | None = None,
     time_unit: str | None = None,
     baseline: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    **reading: Any,
+    where: Mapping[str, object] | None = None,
+    **reading: Unpack[TableOptions],
 ) -> Trials:
     table = open_table(source, where, **reading)
     if left is not None and (eaten is not None or replaced):
@@ -82,29 +83,38 @@ def read_trials(
     if table.position(counted) == table.position(offered):
         raise TimlabError(f"'{offered}' can't be both offered and eaten. Choose another column.")
     prey, found = table.numbers(offered, at_least=0), table.numbers(counted, at_least=0)
-    hunters = column_of(table, _own(table, "consumers", consumers), "number of consumers")
-    times = column_of(table, clock := _own(table, "duration", duration), "duration", positive=True)
+    hunters = column_of(
+        table, _column_or_number(table, "consumers", consumers), "number of consumers"
+    )
+    clock = _column_or_number(table, "duration", duration)
+    times = column_of(table, clock, "duration", positive=True)
     time_unit = _time_unit(clock, time_unit)
     unused = guess_column(table.header, "time") if duration is None and clock == 1 else None
     if unused and table.is_numeric(unused):
-        table.notes.append(
+        text = (
             f"Each trial is taken to last 1 {time_unit}. If '{unused}' is its length, name that as "
             "the `duration`."
         )
+        table.notes.append(Note("duration-assumed", text))
     amounts, levels = _modifier(table, modifier, baseline)
     _check_counts(table, (offered, prey), (counted, found), replaced)
     table.check()
 
     columns = np.array([prey, amounts, hunters, times, prey - found if left else found])
-    rows, notes = np.array([number for number, _ in table.rows]), list(table.notes)
+    rows, notes = np.array([number for number, _ in table.rows]), [as_note(n) for n in table.notes]
     blank = np.isnan(columns).any(axis=0)
     idle = ~blank & ((prey == 0) | (hunters == 0))
     if blank.any():
-        notes.append(f"Left out, for a blank cell: {_rows(rows[blank])}.")
+        notes.append(
+            Note("blank-trials", f"Left out, for a blank cell: {_describe_rows(rows[blank])}.")
+        )
     if idle.any():
-        notes.append(f"Left out, with no prey or no consumer: {_rows(rows[idle])}.")
-    if lost := columns[-1, idle].sum():
-        notes.append(f"{lost:g} prey were lost in those. The fit puts all losses down to feeding.")
+        text = f"Left out, with no prey or no consumer: {_describe_rows(rows[idle])}."
+        notes.append(Note("empty-trials", text))
+    lost = columns[-1, idle].sum()
+    if lost:
+        text = f"{lost:g} prey were lost in those. The fit puts all losses down to feeding."
+        notes.append(Note("losses-without-consumer", text))
     kept = ~blank & ~idle
     if not kept.any():
         raise TimlabError(
@@ -120,8 +130,8 @@ def read_trials(
     return Trials(at, consumed, rows[kept], modifier, levels, tuple(notes), time_unit, sure)
 
 
-def _doubt(name: str) -> int:
-    """How unlikely this is to be the control."""
+def _control_rank(name: str) -> int:
+    """0 for a level that is surely the control, and more the less its name suggests one."""
     text = name.casefold().replace("_", " ")
     matches = (i for i, pattern in enumerate(_CONTROLS) if re.fullmatch(pattern, text))
     return next(matches, len(_CONTROLS))
@@ -130,24 +140,24 @@ def _doubt(name: str) -> int:
 def _is_surely_control(levels: tuple[str, ...]) -> bool:
     if [name.casefold() for name in levels] == ["n", "y"]:
         return True
-    return all(_doubt(levels[0]) < _doubt(name) for name in levels[1:])
+    return all(_control_rank(levels[0]) < _control_rank(name) for name in levels[1:])
 
 
-def _own(table: Table, role: str, given: str | float | None) -> str | float:
+def _column_or_number(table: Table, role: str, given: str | float | None) -> str | float:
     return (guess_column(table.header, role) or 1.0) if given is None else given
 
 
 def _time_unit(duration: str | float, given: str | None) -> str:
-    stated = time_unit_in(duration) if isinstance(duration, str) else None
-    if given and stated and attempt(lambda: conversion("time", given, stated, None)[0]) != 1:
+    in_header = time_unit_in(duration) if isinstance(duration, str) else None
+    if given and in_header and attempt(lambda: conversion("time", given, in_header, None)[0]) != 1:
         raise TimlabError(
-            f"'{duration}' is in the unit '{stated}', and the `time_unit` is '{given}'. "
+            f"'{duration}' is in the unit '{in_header}', and the `time_unit` is '{given}'. "
             "Make them agree."
         )
-    return given or stated or "day"
+    return given or in_header or "day"
 
 
-def _rows(numbers: NDArray[np.int64]) -> str:
+def _describe_rows(numbers: NDArray[np.int64]) -> str:
     return f"{count(numbers.size, 'trial')} (row {join(map(str, numbers), most=5)})"
 
 
@@ -157,11 +167,11 @@ def _modifier(
     if column is None:
         return np.zeros(len(table.rows)), ()
     numbers = [parse_number(cell) for cell in table.cells(column)]
+    known = [x for x in numbers if x is not None and not np.isnan(x)]
     # A stray word among numbers is a slip, and not a level.
-    if baseline is None and 4 * numbers.count(None) <= sum(
-        x is not None and x == x for x in numbers
-    ):
-        if (lowest := min((x for x in numbers if x is not None and x == x), default=0)) < 0:
+    if baseline is None and 4 * numbers.count(None) <= len(known):
+        lowest = min(known, default=0)
+        if lowest < 0:
             row = table.rows[numbers.index(lowest)][0]
             raise TimlabError(
                 f"'{column}' is {lowest:g} in row {row}, and a modifier is an amount, of 0 or "
@@ -169,12 +179,13 @@ def _modifier(
             )
         return table.numbers(column, at_least=0), ()
     texts = [
-        "" if x is not None and x != x and _doubt(text) == len(_CONTROLS) else text
+        "" if x is not None and x != x and _control_rank(text) == len(_CONTROLS) else text
         for text, x in zip(labels_of(table, column), numbers, strict=True)
     ]
-    names = sorted({*texts} - {""}, key=lambda name: (_doubt(name), name.casefold(), name))
+    names = sorted({*texts} - {""}, key=lambda name: (_control_rank(name), name.casefold(), name))
     if baseline is not None:
-        if (first := as_text(as_cell(baseline))) not in names:
+        first = as_text(as_cell(baseline))
+        if first not in names:
             raise TimlabError(f"'{column}' has no level '{first}'. {suggest(first, names)}")
         names.sort(key=lambda name: name != first)
     if len(names) > 12:

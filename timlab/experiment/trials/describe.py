@@ -5,7 +5,7 @@ import pandas as pd
 from timlab.errors import count
 from timlab.experiment.common.tim_forms import form_named, strength_of
 from timlab.experiment.common.units import describe_duration
-from timlab.experiment.common.verdict import ENOUGH, Verdict
+from timlab.experiment.common.verdict import TARGET_POWER, Verdict
 from timlab.experiment.trials.result import ResponseFit, commonest_value
 
 
@@ -22,7 +22,7 @@ def response_findings(fit: ResponseFit) -> list[str]:
     sentences = []
     for other in levels[1:] or [trials["modifier"].max()]:
         row = f"{name}[{other}]" if len(levels) > 2 else name
-        _, _, low, high = fit.parameters.loc[row]
+        low, high = fit.parameters["ci_low"][row], fit.parameters["ci_high"][row]
         before, after = fit.predict(prey, [base, other])
         subject = f"'{other}'" if levels else f"More {modifier}"
         verb = "strengthens" if after > before else "weakens"
@@ -39,13 +39,17 @@ def judge_trials(table: pd.DataFrame, replicates: int) -> Verdict:
     """From a result of `trial_power`: by the TIM, or without one by the handling time."""
     tim = "c" in set(table["parameter"])
     sought = table[table["parameter"] == ("c" if tim else "handling")].set_index("replicates")
-    planned, enough = sought.to_dict("index")[replicates], sought.index[sought["power"] >= ENOUGH]
+    planned, enough = (
+        sought.to_dict("index")[replicates],
+        sought.index[sought["power"] >= TARGET_POWER],
+    )
     sentences = [
         f"As planned, {count(planned['trials'], 'trial')} have a {planned['power']:.0%} chance of "
         f"showing {'the modification' if tim else 'saturation'} clearly.",
-        f"The least size tried that reaches {ENOUGH:.0%} is {count(enough.min(), 'replicate')}."
+        f"The least size tried that reaches {TARGET_POWER:.0%} is "
+        f"{count(enough.min(), 'replicate')}."
         if len(enough)
-        else f"Even {sought.index.max()} replicates fall short of {ENOUGH:.0%}. "
+        else f"Even {sought.index.max()} replicates fall short of {TARGET_POWER:.0%}. "
         "Widen the range of the levels.",
     ]
     if planned["failed"] > 0.05:

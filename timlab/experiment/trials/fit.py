@@ -8,18 +8,23 @@ import pandas as pd
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, count, join, quoted
+from timlab.experiment.common.options import refuses_unknown_options
 from timlab.experiment.common.tables import Data
-from timlab.experiment.common.tim_forms import form_named, name_of
+from timlab.experiment.common.tim_forms import FormChoice, form_named, name_of
 from timlab.experiment.common.units import INDIVIDUALS
 from timlab.experiment.inference.fit import aicc
 from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
+from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import Trials, read_trials
-from timlab.experiment.trials.extrapolating import stated
+from timlab.experiment.trials.extrapolating import reported_estimates
 from timlab.experiment.trials.likelihood import TrialLikelihood
-from timlab.experiment.trials.model import PLAIN, Mechanism, check_varies
+from timlab.experiment.trials.model import DEFAULT_RATES, Mechanism, ResponseName, check_varies
 from timlab.experiment.trials.result import ResponseFit
 from timlab.experiment.trials.spline import Spline, splines
+from timlab.io.numbers import DecimalMark
+from timlab.model.parts import Target
+from timlab.notes import Note, note_attributes
 from timlab.version import __version__
 
 RESPONSE_TITLES = {
@@ -28,6 +33,7 @@ RESPONSE_TITLES = {
     "type3": "type III",
     "interference": "type II with interference",
 }
+_NOTHING_ESTIMABLE = ("all-eaten", "none-eaten")
 _AT_BOUNDARY = {
     "handling": "the trials show no saturation",
     "hill": "the trials show no sigmoid shape",
@@ -35,6 +41,7 @@ _AT_BOUNDARY = {
 }
 
 
+@refuses_unknown_options
 def fit_response(
     trials: Data,
     *,
@@ -43,14 +50,19 @@ def fit_response(
     modifier: str | None = None,
     consumers: str | float | None = None,
     duration: str | float | None = None,
-    response: str = "type2",
-    form: Any = "exponential",
-    target: str = "attack",
-    likelihood: str | None = None,
+    response: ResponseName = "type2",
+    form: FormChoice | None = "exponential",
+    target: Target = "attack",
+    likelihood: LikelihoodName | None = None,
     replaced: bool = False,
     time_unit: str | None = None,
     fixed: Mapping[str, float] | None = None,
-    **reading: Any,
+    left: str | None = None,
+    baseline: str | None = None,
+    where: Mapping[str, object] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> ResponseFit:
     """Fit a functional response, and a TIM on it, by maximum likelihood.
 
@@ -68,8 +80,22 @@ def fit_response(
     {column: value}), `baseline` (a factor's level at which μ is 1), `sheet`, `encoding`, `decimal`.
     """
     name = likelihood_named(likelihood, replaced)
-    reading |= {"offered": offered, "eaten": eaten, "consumers": consumers, "duration": duration}
-    data = read_trials(trials, replaced=replaced, modifier=modifier, time_unit=time_unit, **reading)
+    data = read_trials(
+        trials,
+        replaced=replaced,
+        offered=offered,
+        eaten=eaten,
+        left=left,
+        modifier=modifier,
+        consumers=consumers,
+        duration=duration,
+        time_unit=time_unit,
+        baseline=baseline,
+        where=where,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
     if response == "spline":
         surface, peak = best_spline(data, name)
     else:
@@ -79,12 +105,14 @@ def fit_response(
         check_enough(surface)
         peak = surface.maximum()
     fit = _result(surface, peak, {"likelihood": name, "time_unit": data.time_unit})
-    for note in (*fit.notes[: not fit.converged], *data.notes):
+    if not fit.converged:
+        caution(fit.notes[0])
+    for note in data.notes:
         caution(note)
     return fit
 
 
-def likelihood_named(name: str | None, replaced: bool) -> str:
+def likelihood_named(name: LikelihoodName | None, replaced: bool) -> LikelihoodName:
     allowed = counts.REPLACED if replaced else counts.DEPLETED
     if name is None:
         return allowed[0]
@@ -109,7 +137,7 @@ def check_enough(surface: TrialLikelihood) -> None:
         )
 
 
-def best_spline(trials: Trials, likelihood: str) -> tuple[TrialLikelihood, Peak]:
+def best_spline(trials: Trials, likelihood: LikelihoodName) -> tuple[TrialLikelihood, Peak]:
     if trials.modifier:
         check_varies(trials)
     surfaces = [TrialLikelihood(model, trials.eaten, likelihood) for model in splines(trials)]
@@ -125,32 +153,36 @@ def describe_model(response: str, form: str | None, target: str | None) -> str:
     return f"{RESPONSE_TITLES[response]}, {tim}"
 
 
-def doubt(surface: TrialLikelihood, peak: Peak) -> str:
-    """Why this is no clean result, if it isn't."""
+def why_not_clean(surface: TrialLikelihood, peak: Peak) -> Note | None:
     eaten, offered = surface.counts.eaten, surface.counts.offered
     if not surface.counts.replaced and (eaten == offered).all():
-        return (
+        return Note(
+            "all-eaten",
             "Every prey was eaten in every trial, so only bounds can be estimated. "
-            "Offer more prey, or give the consumers less time."
+            "Offer more prey, or give the consumers less time.",
         )
     if not eaten.any():
-        return (
+        return Note(
+            "none-eaten",
             "No prey was eaten in any trial, so only bounds can be estimated. "
-            "Use more consumers, or give them more time."
+            "Use more consumers, or give them more time.",
         )
     if peak.loose.any():
         names = [name for name, x in zip(surface.scales.names, peak.loose, strict=True) if x]
-        return (
+        return Note(
+            "no-finite-optimum",
             f"There is no finite optimum for {quoted(names)}: the fit is as good or better at "
             "extreme values, so only bounds can be estimated. Fit a simpler model, or add trials "
-            "at other levels."
+            "at other levels.",
         )
     if not peak.settled:
-        return "The search didn't converge. Fit a simpler model, or another form."
-    return ""
+        return Note(
+            "not-converged", "The search didn't converge. Fit a simpler model, or another form."
+        )
+    return None
 
 
-def _meaning(name: str, target: str | None) -> str:
+def _boundary_meaning(name: str, target: str | None) -> str:
     if name not in _AT_BOUNDARY:
         return ""
     if name == target and name != "handling":  # The TIM can raise these from their least.
@@ -158,19 +190,21 @@ def _meaning(name: str, target: str | None) -> str:
     return f": {_AT_BOUNDARY[name]}"
 
 
-def _far_from_zero(model: Mechanism, values: Floats, at_least: list[str]) -> list[str]:
+def _far_from_zero_notes(model: Mechanism, values: Floats, at_least: list[str]) -> list[Note]:
     trials = model.trials
     low, high = (f(trials.conditions.modifier) for f in (np.min, np.max))
     fix = f"If its 0 is arbitrary, as for a temperature, subtract {low:g} from it."
     if model.pivot:
         rates = (f"{model.unknowns[i].name} is {values[i]:.4g}" for i in model.shifted)
-        return [
+        text = (
             f"The rates are for '{trials.modifier}' at 0, far from the trials' {low:g} to "
             f"{high:g}. At {model.pivot:.4g}, {join(rates)}. {fix}"
-        ]
-    bound = model.form and model.target == "hill" and "hill" in at_least and low > 0
-    note = f"The exponent can't be below 1 with '{trials.modifier}' at 0, which biases the TIM."
-    return [f"{note} {fix}"] * bool(bound)
+        )
+        return [Note("modifier-far-from-zero", text)]
+    if model.form and model.target == "hill" and "hill" in at_least and low > 0:
+        text = f"The exponent can't be below 1 with '{trials.modifier}' at 0, which biases the TIM."
+        return [Note("hill-bound-biases-tim", f"{text} {fix}")]
+    return []
 
 
 def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> ResponseFit:
@@ -184,14 +218,18 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
         form = model.form and name_of(model.form)
         settings |= {"response": model.response, "form": form, "target": form and model.target}
         settings["fixed"] = model.fixed
-    values, reason = scales.values(peak.z), doubt(surface, peak)
-    unknown = (peak.loose | reason.startswith(("Every", "No prey")))[:size]
+    values, reason = scales.values(peak.z), why_not_clean(surface, peak)
+    unknown = peak.loose[:size].copy()
+    if reason is not None and reason.code in _NOTHING_ESTIMABLE:
+        unknown[:] = True
     if isinstance(model, Mechanism):  # Without the TIM's shape, no rate can be carried back.
-        unknown[model.shifted] |= unknown[~np.isin(scales.names[:size], list(PLAIN))].any()
+        unknown[model.shifted] |= unknown[~np.isin(scales.names[:size], list(DEFAULT_RATES))].any()
     boundary = peak.boundary[:size] & ~unknown
-    parameters = pd.DataFrame(stated(surface, peak, limits)._asdict(), index=scales.names[:size])
+    parameters = pd.DataFrame(
+        reported_estimates(surface, peak, limits)._asdict(), index=scales.names[:size]
+    )
     parameters.loc[unknown, "estimate"] = np.nan
-    parameters.loc[boundary | bool(reason), "se"] = np.nan
+    parameters.loc[boundary | (reason is not None), "se"] = np.nan
 
     spread = float(values[-1]) if surface.counts.overdispersed else 0.0
     overdispersion = counts.overdispersion_of(spread, replaced)
@@ -203,35 +241,41 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
 
     dispersion = float((pearson(0.0) ** 2).sum() / (mean.size - size))
     at_least = [name for name, x in zip(parameters.index, boundary, strict=False) if x]
-    notes = [reason] * bool(reason) + [
-        f"The maximum is on a boundary, at {name} {parameters['estimate'][name]:g}"
-        f"{_meaning(name, settings['target'])}. "
-        "It has an upper limit but no standard error."
-        for name in at_least
-    ]
+    notes = [] if reason is None else [reason]
+    for name in at_least:
+        text = (
+            f"The maximum is on a boundary, at {name} {parameters['estimate'][name]:g}"
+            f"{_boundary_meaning(name, settings['target'])}. "
+            "It has an upper limit but no standard error."
+        )
+        notes.append(Note("on-boundary", text))
     if dispersion > 1.5 and not surface.counts.overdispersed:
         better = counts.OVERDISPERSED[replaced]
-        notes.append(
+        text = (
             f"The counts vary {dispersion:.2g} times as much as the {settings['likelihood']} "
             f"allows, so these intervals are too narrow. Use the {better} likelihood."
         )
+        notes.append(Note("overdispersed", text))
     if isinstance(model, Mechanism):
-        notes += _far_from_zero(model, values[:size], at_least)
+        notes += _far_from_zero_notes(model, values[:size], at_least)
     if trials.levels:
-        notes.append(f"'{trials.modifier}' is a factor; the rates are at '{trials.levels[0]}'.")
+        text = f"'{trials.modifier}' is a factor; the rates are at '{trials.levels[0]}'."
+        notes.append(Note("factor-baseline", text))
+    notes += trials.notes
     title = describe_model(settings["response"], settings["form"], settings["target"])
     settings |= {"modifier": trials.modifier, "replaced": replaced, "biomass_unit": INDIVIDUALS}
     settings["levels"] = list(trials.levels)
-    parameters.attrs = attrs = settings | {"timlab_version": __version__}
+    attrs = settings | note_attributes(notes) | {"timlab_version": __version__}
+    parameters.attrs = attrs
     return ResponseFit(
         f"{title[0].upper()}{title[1:]}, fitted to {count(mean.size, 'trial')}",
         parameters,
         trials.frame().assign(fitted=mean, residual=pearson(overdispersion)),
         peak.log_likelihood,
         values.size,
-        not reason,
+        reason is None,
         tuple(at_least),
-        (*notes, *trials.notes),
+        tuple(notes),
         attrs,
         dispersion,
         overdispersion,

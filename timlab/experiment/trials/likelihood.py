@@ -8,7 +8,7 @@ from scipy import stats
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.maximising import Likelihood
 from timlab.experiment.inference.scales import Unknown
-from timlab.experiment.trials.counts import Counts
+from timlab.experiment.trials.counts import Counts, LikelihoodName
 from timlab.experiment.trials.model import Mechanism
 from timlab.experiment.trials.spline import Spline
 
@@ -16,7 +16,7 @@ from timlab.experiment.trials.spline import Spline
 class TrialLikelihood(Likelihood):
     """The model's unknowns come first, and then any overdispersion."""
 
-    def __init__(self, model: Mechanism | Spline, eaten: Floats, name: str) -> None:
+    def __init__(self, model: Mechanism | Spline, eaten: Floats, name: LikelihoodName) -> None:
         self.model, self._at = model, model.trials.conditions
         self.counts = counts = Counts(self._at.offered, eaten, name)
         if not counts.replaced and counts.offered.max() == 1:  # Lone prey can't be correlated.

@@ -1,9 +1,10 @@
 """A functional response with a TIM, as a model of feeding trials."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -22,16 +23,18 @@ from timlab.model.forms import (
     Power,
     RelativeForm,
 )
-from timlab.model.parts import TARGETS
+from timlab.model.parts import TARGETS, Target
 from timlab.model.quantities import check_number, quantities
 
-RESPONSES = {
+MechanismName = Literal["type1", "type2", "type3", "interference"]
+ResponseName = Literal[MechanismName, "spline"]
+RESPONSES: dict[MechanismName, tuple[str, ...]] = {
     "type1": ("attack",),
     "type2": ("attack", "handling"),
     "type3": ("attack", "handling", "hill"),
     "interference": ("attack", "handling", "interference"),
 }
-PLAIN = {"attack": 1.0, "handling": 0.0, "hill": 1.0, "interference": 0.0}
+DEFAULT_RATES = {"attack": 1.0, "handling": 0.0, "hill": 1.0, "interference": 0.0}
 # μ on a target is the same as these rates times these powers of μ.
 _POWERS = {
     "attack": {"attack": 1},
@@ -41,7 +44,7 @@ _POWERS = {
 
 
 def feeding(
-    rates: Mapping[str, float], target: str, mu: Floats | float, at: Conditions, replaced: bool
+    rates: Mapping[str, float], target: Target, mu: Floats | float, at: Conditions, replaced: bool
 ) -> tuple[Floats, dict[str, Floats]]:
     """As `counts` wants it, with its derivatives with respect to each rate and to "mu"."""
     m: dict[str, Any] = {**dict.fromkeys(TARGETS, 1.0), target: mu}
@@ -81,24 +84,24 @@ class Mechanism:
     def __init__(
         self,
         trials: Trials,
-        response: str,
+        response: MechanismName,
         form: type[Form] | None,
-        target: str,
+        target: Target,
         *,
         replaced: bool,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        check_choice("response", response, [*RESPONSES, "spline"])
+        check_choice("response", response, get_args(ResponseName))
         check_choice("target", target, TARGETS)
         self.trials, self.response, self.form, self.target = trials, response, form, target
         self.replaced, at = replaced, trials.conditions
         self._amounts = np.unique(at.modifier, return_inverse=True)
-        self._usual = float(at.modifier[at.modifier > 0].mean()) if at.modifier.any() else 1.0
+        self._mean_amount = float(at.modifier[at.modifier > 0].mean()) if at.modifier.any() else 1.0
         if not isinstance(fixed, Mapping | None):
             raise TimlabError(f"`fixed` is {fixed!r:.40}. Give values by name, as {{'hill': 2}}.")
-        self.fixed = self._settled(fixed or {})
+        self.fixed = self._fixed_values(fixed or {})
         if form:  # The form checks its own values.
-            own = {name: x for name, x in self.fixed.items() if name not in PLAIN}
+            own = {name: x for name, x in self.fixed.items() if name not in DEFAULT_RATES}
             dataclasses.replace(form._typical(1.0, rising=True), **own)
         effort, share = (
             at.consumers * at.duration,
@@ -118,7 +121,7 @@ class Mechanism:
         self._rates = [name for name in RESPONSES[response] if name not in self.fixed]
         self._shape = [n for n in (form._sliders() if form else ()) if n not in self.fixed]
         self.unknowns = [rates[name] for name in self._rates]
-        powers = _POWERS.get(target, {}) if self._is_far() else {}
+        powers = _POWERS.get(target, {}) if self._is_far_from_zero() else {}
         self._powers = {name: powers[name] for name in self._rates if name in powers}
         self.pivot = float(at.modifier.min()) if self._powers else None
         self.shifted = [self._rates.index(name) for name in self._powers]
@@ -128,15 +131,15 @@ class Mechanism:
         self._units = units
         self._check()
 
-    def _is_far(self) -> bool:
+    def _is_far_from_zero(self) -> bool:
         amounts, form = self._amounts[0], self.form
         if form not in (Linear, Exponential, Power) or self.trials.levels:  # Others are bounded.
             return False
         held = any(self.fixed.get(name) for name in _POWERS.get(self.target, {}))
         return bool(amounts[0] > np.ptp(amounts) > 0) and not held
 
-    def _settled(self, given: Mapping[str, float]) -> dict[str, float]:
-        known = [*PLAIN, *(quantities(self.form) if self.form else ())]
+    def _fixed_values(self, given: Mapping[str, float]) -> dict[str, float]:
+        known = [*DEFAULT_RATES, *(quantities(self.form) if self.form else ())]
         for name in given:
             if name not in known:
                 raise TimlabError(f"This model has no '{name}' to fix. {suggest(name, known)}")
@@ -146,16 +149,18 @@ class Mechanism:
         elif self.form is Logistic:  # Else it would trade off exactly against the rate itself.
             fixed["start"] = 1.0
         elif self.form and issubclass(self.form, RelativeForm):
-            fixed["reference"] = self._usual
+            fixed["reference"] = self._mean_amount
         return fixed | {
-            name: check_number(f"The fixed {name}", x, at_least=(PLAIN | {"attack": 0.0}).get(name))
+            name: check_number(
+                f"The fixed {name}", x, at_least=(DEFAULT_RATES | {"attack": 0.0}).get(name)
+            )
             for name, x in given.items()
         }
 
     def _shape_unknown(self, name: str, suffix: str) -> Unknown:
         assert self.form
         amounts = self._amounts[0][self._amounts[0] > 0]
-        rule, usual, breadth = quantities(self.form)[name], self._usual, 0.0
+        rule, usual, breadth = quantities(self.form)[name], self._mean_amount, 0.0
         if self.trials.levels:
             usual = 1.0
         elif self.pivot and self.form is Exponential:
@@ -174,7 +179,8 @@ class Mechanism:
     def _check(self) -> None:
         trials, form, at = self.trials, self.form, self.trials.conditions
         needed = 1 + len({"handling", "hill"} & set(self._rates))
-        if (densities := trials.distinct("offered")) < needed:
+        densities = trials.distinct("offered")
+        if densities < needed:
             had = f"only {densities} prey densities" if densities > 1 else "a single prey density"
             raise TimlabError(
                 f"The trials have {had} ({', '.join(f'{x:g}' for x in np.unique(at.offered))}), "
@@ -219,14 +225,14 @@ class Mechanism:
         return math.log(max(form._at(self.pivot), 1e-100))
 
     def rates(self, values: Floats) -> dict[str, float]:
-        held = {name: x for name, x in self.fixed.items() if name in PLAIN}
-        return PLAIN | held | dict(zip(self._rates, values.tolist(), strict=False))
+        held = {name: x for name, x in self.fixed.items() if name in DEFAULT_RATES}
+        return DEFAULT_RATES | held | dict(zip(self._rates, values.tolist(), strict=False))
 
     def forms(self, values: Floats) -> list[Form]:
         """The one form, or one for each of a factor's levels after the first."""
         if self.form is None:
             return []
-        held = {name: x for name, x in self.fixed.items() if name not in PLAIN}
+        held = {name: x for name, x in self.fixed.items() if name not in DEFAULT_RATES}
         rows = values[len(self._rates) :].reshape(max(len(self.trials.levels) - 1, 1), -1)
         return [
             self.form(**held, **dict(zip(self._shape, row, strict=True))) for row in rows.tolist()
@@ -275,22 +281,23 @@ class Mechanism:
         pairs = [(0, 0.0), (1, 0.0)] if self.form is None else [(0, 0.0), (1, -1.0), (1, 1.0)]
         if len(self._shape) > 1 or self.target == "hill":
             pairs += [(0, -1.0), (0, 1.0)]
-        return [[curves[i][name] for name in self._rates] + self._bent(way) for i, way in pairs]
+        return [
+            [curves[i][name] for name in self._rates] + self._shape_start(way) for i, way in pairs
+        ]
 
     def _leverage(self) -> float:
         """How much further than at the usual amount the form goes, at the trials' extremes."""
-        amounts = self._amounts[0] / self._usual
+        amounts = self._amounts[0] / self._mean_amount
         if self.form is LogLinear:
             return max(1.0, float(np.abs(np.log(np.maximum(amounts, 1e-3))).max()))
         unbounded = self.form in (Linear, Exponential) and not self.trials.levels
         return float(amounts[-1]) if unbounded else 1.0
 
-    def _bent(self, way: float) -> list[float]:
+    def _shape_start(self, way: float) -> list[float]:
         if self.form is None:
             return []
         (strength, neutral), values = strength_of(self.form), []
-        for one in self.unknowns[len(self._rates) :]:
-            name = one.name.partition("[")[0]
+        for one, name in zip(self.unknowns[len(self._rates) :], itertools.cycle(self._shape)):
             slider = self.form._sliders()[name]
             value = slider.rising if way >= 0 else slider.falling
             if name == strength:  # Mild, so that a linear μ is still positive at the highest level.

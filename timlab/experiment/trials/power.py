@@ -10,15 +10,17 @@ from timlab.engine.packing import Floats
 from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.fit import replicate_numbers
 from timlab.experiment.trials import counts
+from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import TrialDesign, expected_counts, expected_response
-from timlab.experiment.trials.extrapolating import stated
-from timlab.experiment.trials.fit import check_enough, doubt, likelihood_named
+from timlab.experiment.trials.extrapolating import reported_estimates
+from timlab.experiment.trials.fit import check_enough, likelihood_named, why_not_clean
 from timlab.experiment.trials.likelihood import TrialLikelihood
-from timlab.experiment.trials.model import Mechanism
+from timlab.experiment.trials.model import Mechanism, MechanismName
 from timlab.experiment.trials.response import Response
 from timlab.experiment.trials.result import ResponseFit
 from timlab.model.quantities import check_count
+from timlab.notes import Note, note_attributes
 from timlab.tasks.progress import Progress, tracked
 from timlab.version import __version__
 
@@ -30,7 +32,7 @@ def trial_power(
     replicates: Sequence[int] | None = None,
     repeats: int = 500,
     seed: int = 0,
-    likelihood: str | None = None,
+    likelihood: LikelihoodName | None = None,
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
@@ -57,7 +59,7 @@ def trial_power(
         ignore_index=True,
     )
     table.attrs = {
-        "notes": "These figures come from simulated trials.",
+        **note_attributes([Note("simulated", "These figures come from simulated trials.")]),
         "repeats": repeats,
         "seed": seed,
         "likelihood": name,
@@ -68,7 +70,7 @@ def trial_power(
 
 
 class _Plan:
-    def __init__(self, truth: Response, design: TrialDesign, likelihood: str) -> None:
+    def __init__(self, truth: Response, design: TrialDesign, likelihood: LikelihoodName) -> None:
         self.design, self._truth, self._likelihood = design, truth, likelihood
         sheet, form = design.layout(), truth.form
         self._mean = expected_counts(truth, design, sheet)
@@ -77,7 +79,7 @@ class _Plan:
             replaced=design.replaced,
             modifier="modifier" if form else None,
         )
-        response = "interference" if truth.interference else "type2"
+        response: MechanismName = "interference" if truth.interference else "type2"
         response = "type3" if truth.hill > 1 else response
         given = vars(form) if form else {}
         fixed = {n: x for n, x in given.items() if n in ("scale", "start", "reference", "floor")}
@@ -94,8 +96,8 @@ class _Plan:
         check_enough(TrialLikelihood(self._model, trials.eaten, likelihood))
         self._names = [one.name for one in self._model.unknowns]
         self._values = [(vars(truth) | given)[name] for name in self._names]
-        self._nothing = {"handling": 0.0, "hill": 1.0, "interference": 0.0}
-        self._nothing |= dict([strength_of(type(form))] if form else [])
+        self._no_effect = {"handling": 0.0, "hill": 1.0, "interference": 0.0}
+        self._no_effect |= dict([strength_of(type(form))] if form else [])
 
     def repeat(self, rng: np.random.Generator) -> Floats:
         """By parameter: its estimate, whether that covers the truth, and whether it is clear."""
@@ -103,30 +105,32 @@ class _Plan:
         offered = self._model.trials.conditions.offered
         eaten = counts.draw(self._mean, offered, truth.overdispersion, replaced, rng)
         surface = TrialLikelihood(self._model, eaten, self._likelihood)
-        spread = [counts.spread_of(truth.overdispersion, replaced)] * surface.counts.overdispersed
+        spread = []
+        if surface.counts.overdispersed:
+            spread.append(counts.spread_of(truth.overdispersion, replaced))
         shifts = np.exp(self._model.ln_shifts(np.array(self._values)))
         true = surface.scales.position([*self._values * shifts, *spread])
         peak = surface.maximum([true])
-        if doubt(surface, peak):
+        if why_not_clean(surface, peak):
             return np.full((3, surface.size), np.nan)
         floor = peak.log_likelihood - surface.critical()
-        null = surface.scales.position([self._nothing.get(n, 1.0) for n in surface.scales.names])
+        null = surface.scales.position([self._no_effect.get(n, 1.0) for n in surface.scales.names])
 
         def is_inside(i: int, z: Floats) -> bool:
             return -surface.loss(surface.profile(peak, i, z[i]))[0] >= floor
 
         covered = [is_inside(i, true) for i in range(surface.size)]
-        clear = [n in self._nothing and not is_inside(i, null) for i, n in enumerate(self._names)]
+        clear = [n in self._no_effect and not is_inside(i, null) for i, n in enumerate(self._names)]
         estimates = surface.scales.values(peak.z)[: surface.size]
         if self._model.pivot:
-            estimates, _, low, high = stated(surface, *surface.intervals(peak))
+            estimates, _, low, high = reported_estimates(surface, *surface.intervals(peak))
             covered = ((low <= self._values) & (self._values <= high)).tolist()
         return np.array([estimates, covered, clear])
 
     def scores(self, outcomes: Floats) -> pd.DataFrame:
         estimates, covered, clear = (pd.DataFrame(outcomes[:, i]) for i in range(3))
         errors = estimates - self._values
-        power = clear.fillna(0).mean().where([name in self._nothing for name in self._names])
+        power = clear.fillna(0).mean().where(np.isin(self._names, list(self._no_effect)))
         return pd.DataFrame(
             {
                 "parameter": self._names,

@@ -2,47 +2,63 @@
 
 import itertools
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt, caution, check_choice, join
+from timlab.experiment.common.options import refuses_unknown_options
 from timlab.experiment.common.tables import Data
-from timlab.experiment.common.tim_forms import FORM_NAMES, form_named, name_of
-from timlab.experiment.inference.fit import CLEAR, aicc, akaike_weights
+from timlab.experiment.common.tim_forms import FORM_NAMES, FormChoice, form_named, name_of
+from timlab.experiment.inference.fit import CLEAR_AICC_GAP, aicc, akaike_weights
+from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import Trials, read_trials
 from timlab.experiment.trials.fit import (
     best_spline,
     check_enough,
     describe_model,
-    doubt,
     likelihood_named,
+    why_not_clean,
 )
 from timlab.experiment.trials.likelihood import TrialLikelihood
-from timlab.experiment.trials.model import RESPONSES, Mechanism, check_varies
-from timlab.model.forms import Exponential
-from timlab.model.parts import TARGETS
+from timlab.experiment.trials.model import RESPONSES, Mechanism, MechanismName, check_varies
+from timlab.io.numbers import DecimalMark
+from timlab.model.forms import Exponential, Form
+from timlab.model.parts import TARGETS, Target
+from timlab.notes import Note, note_attributes
 from timlab.tasks.progress import Progress, tracked
 from timlab.version import __version__
 
-_TWIN = "The same curve as"
-Names = Sequence[Any] | str | None
+T = TypeVar("T")
+_SAME_CURVE = "same-curve"
 
 
+@refuses_unknown_options
 def compare_responses(
     trials: Data,
     *,
-    responses: Names = None,
-    forms: Names = None,
-    targets: Names = None,
-    likelihood: str | None = None,
+    responses: Sequence[MechanismName] | MechanismName | None = None,
+    forms: Sequence[FormChoice | None] | FormChoice | None = None,
+    targets: Sequence[Target] | Target | None = None,
+    likelihood: LikelihoodName | None = None,
     replaced: bool = False,
     progress: Progress = False,
     cancel: threading.Event | None = None,
-    **columns: Any,
+    offered: str | None = None,
+    eaten: str | None = None,
+    modifier: str | None = None,
+    consumers: str | float | None = None,
+    duration: str | float | None = None,
+    time_unit: str | None = None,
+    left: str | None = None,
+    baseline: str | None = None,
+    where: Mapping[str, object] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> pd.DataFrame:
     """Fit each response with no TIM, and with each form on each target, and rank them by AICc.
 
@@ -55,14 +71,32 @@ def compare_responses(
     words what the ranking shows.
     """
     name = likelihood_named(likelihood, replaced)
-    data = read_trials(trials, replaced=replaced, **columns)
-    surfaces = _candidates(data, name, replaced, *map(_listed, (responses, forms, targets)))
+    data = read_trials(
+        trials,
+        replaced=replaced,
+        offered=offered,
+        eaten=eaten,
+        left=left,
+        modifier=modifier,
+        consumers=consumers,
+        duration=duration,
+        time_unit=time_unit,
+        baseline=baseline,
+        where=where,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    surfaces = _candidates(
+        data, name, replaced, _listed(responses), _listed(forms), _listed(targets)
+    )
     rows, curves = [], []
     for surface in tracked(surfaces, "models", progress, cancel):
         model, peak = surface.model, surface.maximum()
         assert isinstance(model, Mechanism)
-        form, reason = model.form and name_of(model.form), doubt(surface, peak)
+        form, reason = model.form and name_of(model.form), why_not_clean(surface, peak)
         edges = [n for n, x in zip(model.unknowns, peak.boundary, strict=False) if x]
+        own = [Note("on-boundary", f"{one.name} is at its least value.") for one in edges]
         rows.append(
             {
                 "response": model.response,
@@ -71,8 +105,8 @@ def compare_responses(
                 "size": peak.z.size,
                 "log_likelihood": peak.log_likelihood,
                 "aicc": aicc(peak.log_likelihood, peak.z.size, data.eaten.size),
-                "converged": not reason,
-                "note": reason or " ".join(f"{one.name} is at its least value." for one in edges),
+                "converged": reason is None,
+                "notes": own if reason is None else [reason],
             }
         )
         values = surface.scales.values(peak.z)[: surface.size]
@@ -81,18 +115,22 @@ def compare_responses(
     table = _ranked(rows, curves)
     spline = best_spline(data, name)[1]
     spline_aicc = aicc(spline.log_likelihood, spline.z.size, data.eaten.size)
-    notes = [*data.notes, *table["note"][: int(not table["converged"][0])]]
-    if (gap := table["aicc"][0] - spline_aicc) > CLEAR:
-        notes.append(
+    notes = list(data.notes)
+    if not table["converged"][0]:
+        notes.append(Note(table["note_codes"][0].split()[0], table["note"][0]))
+    gap = table["aicc"][0] - spline_aicc
+    if gap > CLEAR_AICC_GAP:
+        text = (
             f"A spline surface fits better than any of these models, by {gap:.1f} in AICc, so "
             "none has quite the right shape. Look at the residuals."
         )
+        notes.append(Note("spline-fits-better", text))
     for note in notes:
         caution(note)
     table.attrs = {
-        "reading": _reading(table, data),
+        "reading": _describe_ranking(table, data),
         "spline_aicc": spline_aicc,
-        "notes": "\n".join(notes),
+        **note_attributes(notes),
         "likelihood": name,
         "replaced": replaced,
         "time_unit": data.time_unit,
@@ -101,19 +139,25 @@ def compare_responses(
     return table
 
 
-def _listed(names: Names) -> list[Any] | None:
-    return None if names is None else [names] if isinstance(names, str | type) else list(names)
+def _listed(choices: Sequence[T] | T | None) -> list[T]:
+    if choices is None:
+        return []
+    if isinstance(choices, Iterable) and not isinstance(choices, str):
+        return list(choices)
+    return [cast(T, choices)]
 
 
 def _candidates(
     data: Trials,
-    likelihood: str,
+    likelihood: LikelihoodName,
     replaced: bool,
-    responses: list[Any] | None,
-    forms: list[Any] | None,
-    targets: list[Any] | None,
+    responses: list[MechanismName],
+    forms: list[FormChoice | None],
+    targets: list[Target],
 ) -> list[TrialLikelihood]:
-    def surface(response: str, form: Any, target: str) -> TrialLikelihood:
+    def surface(
+        response: MechanismName, form: type[Form] | None, target: Target
+    ) -> TrialLikelihood:
         model = Mechanism(data, response, form, target, replaced=replaced)
         found = TrialLikelihood(model, data.eaten, likelihood)
         check_enough(found)
@@ -122,7 +166,7 @@ def _candidates(
     for response in responses or ["type2"]:
         check_choice("A response", response, list(RESPONSES))
         surface(response, None, "attack")
-    for target in targets or ():
+    for target in targets:
         check_choice("A target", target, TARGETS)
     if data.modifier:
         check_varies(data)
@@ -132,9 +176,9 @@ def _candidates(
     kinds = [form_named(form) for form in forms or every if form] if data.modifier else []
     found: list[TrialLikelihood | TimlabError] = []
     for response in responses or RESPONSES:
-        usual = {"type1": ["attack"], "type3": list(TARGETS)}.get(response)
-        own = targets or usual or [target for target in TARGETS if target != "hill"]
-        for target, form in [("attack", None), *itertools.product(own, kinds)]:
+        models: list[tuple[Target, type[Form] | None]] = [("attack", None)]
+        models += itertools.product(targets or _default_targets(response), kinds)
+        for target, form in models:
             found.append(attempt(lambda: surface(response, form, target)))  # noqa: B023
     usable = [one for one in found if isinstance(one, TrialLikelihood)]
     tried = {getattr(one.model, "form", None) for one in usable}
@@ -142,6 +186,12 @@ def _candidates(
     if missed and (forms or missed == kinds):
         surface((responses or ["type2"])[-1], missed[0], (targets or ["attack"])[0])  # Says why.
     return usable
+
+
+def _default_targets(response: MechanismName) -> list[Target]:
+    if response == "type1":
+        return ["attack"]
+    return [target for target in TARGETS if target != "hill" or response == "type3"]
 
 
 def _ranked(rows: list[dict[str, Any]], curves: list[Floats]) -> pd.DataFrame:
@@ -152,8 +202,10 @@ def _ranked(rows: list[dict[str, Any]], curves: list[Floats]) -> pd.DataFrame:
         if alike and first[j] == j and np.allclose(curves[i], curves[j], rtol=1e-4):
             first[j], b["aicc"] = first[i], a["aicc"]
             twin = describe_model(a["response"], a["form"], a["target"])
-            b["note"] = f"{b['note']} {_TWIN} {twin}.".strip()
-    table = pd.DataFrame(rows)
+            b["notes"].append(Note(_SAME_CURVE, f"The same curve as {twin}."))
+    table = pd.DataFrame(rows).drop(columns="notes")
+    table["note"] = [" ".join(row["notes"]) for row in rows]
+    table["note_codes"] = [" ".join(note.code for note in row["notes"]) for row in rows]
     for name in ("form", "target"):
         table[name] = pd.Series([row[name] for row in rows], dtype=object)
     delta, weights = akaike_weights(table["aicc"])
@@ -164,7 +216,7 @@ def _ranked(rows: list[dict[str, Any]], curves: list[Floats]) -> pd.DataFrame:
     return table.iloc[order].reset_index(drop=True)
 
 
-def _reading(table: pd.DataFrame, data: Trials) -> str:
+def _describe_ranking(table: pd.DataFrame, data: Trials) -> str:
     best = table.iloc[0]
     if not np.isfinite(best["aicc"]):
         return "There are too few trials to rank any model. Add more."
@@ -176,12 +228,15 @@ def _reading(table: pd.DataFrame, data: Trials) -> str:
     plain, modified = table[table["form"].isna()], table[table["form"].notna()]
     if len(modified):
         gap, target = plain["aicc"].min() - modified["aicc"].min(), modified["target"].iloc[0]
-        if gap <= CLEAR:
+        if gap <= CLEAR_AICC_GAP:
             words.append(f"There is no clear evidence that {data.modifier} changes the feeding.")
         else:
             words.append(f"It beats the best one with no TIM by {gap:.1f} in AICc.")
-            rivals = modified[(modified["delta"] <= CLEAR) & (modified["target"] != target)]
-            rivals = rivals[~rivals["note"].str.contains(_TWIN)]
+            rivals = modified[
+                (modified["delta"] <= CLEAR_AICC_GAP) & (modified["target"] != target)
+            ]
+            rivals = rivals[~rivals["note_codes"].str.contains(_SAME_CURVE)]
             names = join(dict.fromkeys(rivals["target"]), last="or")
-            words += [f"A TIM on {names} fits about as well."] * bool(names)
+            if names:
+                words.append(f"A TIM on {names} fits about as well.")
     return " ".join(words)

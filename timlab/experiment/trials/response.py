@@ -18,12 +18,13 @@ from timlab.experiment.common.units import (
 )
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Conditions
-from timlab.experiment.trials.model import PLAIN, feeding
+from timlab.experiment.trials.model import DEFAULT_RATES, feeding
 from timlab.model.addresses import Address
 from timlab.model.forms import Form
-from timlab.model.parts import TARGETS, TIM
+from timlab.model.parts import TARGETS, TIM, Target
 from timlab.model.quantities import check_quantities, quantity
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,7 @@ class Response:
     hill: float = quantity("Hill exponent", default=1.0, at_least=1, optional=False)
     interference: float = quantity("interference", default=0.0, at_least=0, optional=False)
     form: Form | None = None
-    target: str = "attack"
+    target: Target = "attack"
     overdispersion: float = quantity("overdispersion", default=0.0, at_least=0, optional=False)
 
     def __post_init__(self) -> None:
@@ -58,13 +59,13 @@ class Response:
         replaced: bool = False,
     ) -> Any:
         """The expected number. The arguments broadcast, as NumPy's do."""
-        at, shape, some = conditions(offered, modifier, consumers, duration)
+        at, shape, some = broadcast_conditions(offered, modifier, consumers, duration)
         mu = 1.0 if self.form is None else np.minimum(self.form(at.modifier), 1e30)
         found = feeding(vars(self), self.target, mu, at, replaced)[0]
         return (counts.expected(found, at.offered, replaced) * some).reshape(shape)[()]
 
 
-def conditions(*values: ArrayLike) -> tuple[Conditions, tuple[int, ...], Any]:
+def broadcast_conditions(*values: ArrayLike) -> tuple[Conditions, tuple[int, ...], Any]:
     """Flat arrays, the shape that they had, and where any prey is offered."""
     try:
         arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in values))
@@ -110,19 +111,22 @@ def put_in_web(
     link, changes = before.links[resource, consumer], []
     for name, value in rates.items():
         old = getattr(link, name)
-        if name == "attack" or value != PLAIN[name] or old != value:
+        if name == "attack" or value != DEFAULT_RATES[name] or old != value:
             was = "" if old is None else f" (was {old:.4g})"
             changes.append(f"the {name} of {consumer} on {resource} is {value:.4g}{was}.")
     tims = [tim for tim in before.tims.values() if tim.key[:3] != species]
     problems = [
-        f"The trials didn't vary '{tim.modifier}', and the web still applies its TIM on this link "
-        "to the measured rates. Check its strength."
+        Note(
+            "unmeasured-tim",
+            f"The trials didn't vary '{tim.modifier}', and the web still applies its TIM on this "
+            "link to the measured rates. Check its strength.",
+        )
         for tim in tims
         if tim.link == link.key
     ]
     if modifier is not None and response.form is not None:
         form = response.form.rescaled(other[0])
-        replaced = ", in place of the old one" * (len(tims) < len(before.tims))
+        replaced = ", in place of the old one" if len(tims) < len(before.tims) else ""
         tims.append(TIM(resource, consumer, modifier, form, target=response.target))
         shape = ", ".join(f"{name} = {getattr(form, name):.4g}" for name in form._sliders())
         changes.append(

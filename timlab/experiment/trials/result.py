@@ -17,13 +17,14 @@ from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Conditions
 from timlab.experiment.trials.likelihood import TrialLikelihood
-from timlab.experiment.trials.response import Response, conditions, put_in_web
+from timlab.experiment.trials.response import Response, broadcast_conditions, put_in_web
 from timlab.experiment.trials.spline import Spline
 from timlab.io.grids import as_cell
 from timlab.io.table import as_text
 from timlab.model.addresses import Address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 _FURTHEST = 50.0  # In ln μ.
 
@@ -41,7 +42,7 @@ class ResponseFit(Fit):
     def predict(
         self,
         offered: ArrayLike | None = None,
-        modifier: Any = None,
+        modifier: ArrayLike | None = None,
         *,
         consumers: ArrayLike | None = None,
         duration: ArrayLike | None = None,
@@ -56,7 +57,7 @@ class ResponseFit(Fit):
     def band(
         self,
         offered: ArrayLike | None = None,
-        modifier: Any = None,
+        modifier: ArrayLike | None = None,
         *,
         consumers: ArrayLike | None = None,
         duration: ArrayLike | None = None,
@@ -79,7 +80,8 @@ class ResponseFit(Fit):
         if isinstance(model, Spline):
             raise TimlabError("A spline has no rates. Fit a response such as 'type2'.")
         values = self._surface.scales.values(self._peak.z)[: self._surface.size]
-        if np.abs(shifts := model.ln_shifts(values)).max() > _FURTHEST:
+        shifts = model.ln_shifts(values)
+        if np.abs(shifts).max() > _FURTHEST:
             raise TimlabError(
                 f"With '{model.trials.modifier}' at 0 the rates are too extreme to compute with. "
                 "Subtract its lowest level from it, and fit again."
@@ -114,8 +116,17 @@ class ResponseFit(Fit):
         Units are converted, and assumed rates filled afresh, as in `apply_estimates`, which
         describes `anchor` and `cage_size`. `level` and `amount` are those of `as_response`.
         """
-        options = {"anchor": anchor, "cage_size": cage_size, "level": level, "amount": amount}
-        applied = apply_response(self, web, resource, consumer, modifier, **options)
+        applied = apply_response(
+            self,
+            web,
+            resource,
+            consumer,
+            modifier,
+            anchor=anchor,
+            cage_size=cage_size,
+            level=level,
+            amount=amount,
+        )
         for problem in applied.problems:
             caution(problem)
         return applied.web
@@ -132,7 +143,7 @@ class ResponseFit(Fit):
             modifier = np.reshape(list(map(trials.levels.index, names)), np.shape(modifier))
         usual: Any = own if offered is None else (None, 0.0, *map(commonest_value, own[2:]))
         pairs = zip((offered, modifier, consumers, duration), usual, strict=True)
-        return conditions(*(default if x is None else x for x, default in pairs))
+        return broadcast_conditions(*(default if x is None else x for x, default in pairs))
 
     def _feeding(self, at: Conditions) -> tuple[Floats, Floats]:
         values = self._surface.scales.values(self._peak.z)[: self._surface.size]
@@ -154,11 +165,14 @@ def apply_response(
     resource: str,
     consumer: str,
     modifier: str | None,
-    **options: Any,
+    *,
+    anchor: Mapping[Address, float] | None = None,
+    cage_size: float | None = None,
+    level: str | None = None,
+    amount: float = 1.0,
 ) -> Applied:
     trials = fit._surface.model.trials
     levels = trials.levels
-    level, amount = options.pop("level", None), options.pop("amount", 1.0)
     response = fit.as_response(levels[1] if levels[1:] and modifier is None else level, amount)
     if modifier is not None and response.form is None:
         raise TimlabError(f"This fit has no TIM to give '{modifier}'. Leave the modifier out.")
@@ -167,10 +181,13 @@ def apply_response(
     if modifier is None:
         response = dataclasses.replace(response, form=None)
     species = (resource, consumer, modifier)
-    applied = put_in_web(response, web, species, time_unit=fit.attrs["time_unit"], **options)
+    applied = put_in_web(
+        response, web, species, time_unit=fit.attrs["time_unit"], anchor=anchor, cage_size=cage_size
+    )
     if not trials.sure_of_baseline:
-        applied.problems.append(
+        text = (
             f"'{levels[0]}' was taken for the level without the modifier, only because it comes "
             "first in the alphabet. If not, the TIM is reversed: fit again with its `baseline`."
         )
+        applied.problems.append(Note("baseline-guessed", text))
     return applied

@@ -25,10 +25,10 @@ class Spline:
         # Orthonormal columns, less any that empty corners of the design leave undetermined.
         _, sizes, axes = np.linalg.svd(self._columns(at), full_matrices=False)
         kept = sizes > 1e-7 * sizes[0]
-        self._turn = axes[kept].T / sizes[kept] * np.sqrt(at.offered.size)
-        self._own = (self._columns(at) @ self._turn).T
+        self._rotation = axes[kept].T / sizes[kept] * np.sqrt(at.offered.size)
+        self._trials_basis = (self._columns(at) @ self._rotation).T
         share = (trials.eaten.sum() + 0.5) / (at.offered.sum() + 1)
-        self._usual = share / (at.consumers * at.duration).mean()
+        self._mean_feeding = share / (at.consumers * at.duration).mean()
         self.unknowns = [Unknown(f"spline {i + 1}", 1.0, reach=4) for i in range(kept.sum())]
 
     def _columns(self, at: Conditions) -> Floats:
@@ -44,8 +44,10 @@ class Spline:
 
     def feeding(self, values: Floats, at: Conditions) -> tuple[Floats, Floats]:
         own = at is self.trials.conditions
-        basis = self._own if own else (self._columns(at) @ self._turn).T
-        found = self._usual * at.consumers * at.duration * np.exp(np.minimum(values @ basis, 50))
+        basis = self._trials_basis if own else (self._columns(at) @ self._rotation).T
+        found = (
+            self._mean_feeding * at.consumers * at.duration * np.exp(np.minimum(values @ basis, 50))
+        )
         return found, basis * found
 
     def starts(self) -> list[list[float]]:

@@ -6,7 +6,6 @@ import anywidget
 import bqplot as bq
 import ipywidgets as ipw
 
-from timlab.plots.chart import dispose
 from timlab.widgets.toolkit.markup import Text, column, row, show
 
 
@@ -38,4 +37,4 @@ class Frame(ipw.Box):
         old, self._holder.children = self._holder.children, [figure] if figure else []
         for stale in old:
             if stale is not figure:
-                dispose(stale)
+                stale.close()
