@@ -15,13 +15,13 @@ from typing import Any
 from timlab import limits
 from timlab.errors import ChoiceNeededError, TimlabError, suggest
 from timlab.io.decoding import tidy
+from timlab.io.extents import check_extent, unreadable_workbook
 from timlab.io.files import File, zip_members
 
 Cell = str | float
 Row = tuple[int, list[Cell]]  # The number that a spreadsheet shows, and the cells.
 
 _SEPARATORS = "\t;,|"
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 
 
 def is_workbook(file: File) -> bool:
@@ -45,32 +45,15 @@ def filled_rows(rows: Iterable[Row]) -> list[Row]:
     return [row for row in rows if row[1].count("") < len(row[1])]
 
 
-def _check_extent(file: File) -> None:
-    """The reader fills in the whole rectangle, which one stray cell can make gigabytes."""
-    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
-        for path in archive.namelist():
-            if not path.startswith("xl/worksheets/"):
-                continue
-            cells = _FILLED_CELL.findall(archive.read(path))
-            letters = max({column for column, _ in cells}, key=lambda c: (len(c), c), default=b"A")
-            width = sum((letter - 64) * 26**n for n, letter in enumerate(letters[::-1]))
-            height = max((int(row) for _, row in cells), default=0)
-            fix = f"Clear what is in column {letters.decode()} or row {height}."
-            limits.check_limit(f"'{file.name}'", width * height, limits.CELLS, "cells", fix)
-
-
 @contextmanager
 def _opened(file: File) -> Iterator[Any]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        if zip_members(file):
-            _check_extent(file)
+        check_extent(file)
         yield CalamineWorkbook.from_filelike(io.BytesIO(file.data))
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        raise TimlabError(
-            f"'{file.name}' can't be read as a workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
+        raise unreadable_workbook(file, error) from None
 
 
 def _raw_rows(file: File, book: Any, name: str, most: int | None = None) -> list[Row]:
