@@ -31,7 +31,7 @@ def importance_report(result: xr.Dataset) -> str:
             [
                 kept,
                 *(
-                    f"{x:.3f}{'*' * bool(own < 0.05)}"
+                    f"{x:.3f}{'*' if own < 0.05 else ''}"
                     for x, own in zip(row, p.loc[kept], strict=True)
                 ),
             ]

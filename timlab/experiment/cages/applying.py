@@ -41,7 +41,7 @@ def apply_estimates(
     A web in relative units needs an `anchor`: one growth rate and one biomass in the estimates'
     units, by address. `cage_size` is the cages' area or volume, for a web that is per such a unit.
     """
-    applied = apply(
+    applied = apply_and_list_changes(
         web, estimates, effects=effects, tims=tims, names=names, anchor=anchor, cage_size=cage_size
     )
     for problem in applied.problems:
@@ -49,7 +49,7 @@ def apply_estimates(
     return applied.web
 
 
-def apply(
+def apply_and_list_changes(
     web: FoodWeb,
     estimates: Estimates | Sequence[Estimates],
     *,
@@ -142,7 +142,8 @@ def _chosen(
 ) -> dict[Triple, Modification]:
     """One reading of each contrast and of each TIM. The resource's losses are the best guide."""
     web = edit.web
-    linked = {key: tim for key in found if (tim := _as_tim(web, key))}
+    candidates = {key: _as_tim(web, key) for key in found}
+    linked = {key: tim for key, tim in candidates.items() if tim}
     if tims is not None:
         wanted: list[Any] = [tuple(tim.key if isinstance(tim, TIM) else tim)[:3] for tim in tims]
         if missing := [tim for tim in wanted if tim not in linked.values()]:

@@ -43,7 +43,7 @@ def read_estimates(
     """Where two tables have the same coefficient, the first is used."""
     given = list(estimates) if isinstance(estimates, list | tuple) else [estimates]
     tables = [_table(one) for one in given or [None]]
-    tables = tables if effects is None else _only(effects, tables)
+    tables = tables if effects is None else _only_effects(effects, tables)
     units = {(table.attrs["time_unit"], table.attrs["biomass_unit"]) for table in tables}
     if len(units) > 1:
         raise TimlabError("The estimates are in different units. Apply them one after another.")
@@ -72,7 +72,7 @@ def read_estimates(
     return readings
 
 
-def suggestions(
+def suggested_uses(
     web: FoodWeb, tables: Sequence[pd.DataFrame], names: Mapping[str, str | None]
 ) -> dict[tuple[str, ...], tuple[str, bool]]:
     """What each estimate would become in the web, and whether it is clear enough to use unasked.
@@ -104,7 +104,9 @@ def suggestions(
     return found
 
 
-def _only(effects: Sequence[Sequence[str]], tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+def _only_effects(
+    effects: Sequence[Sequence[str]], tables: list[pd.DataFrame]
+) -> list[pd.DataFrame]:
     """A modification's mirror comes with it, being the same contrast."""
     keys = [list(map(tuple, table.filter(ROLES).to_numpy())) for table in tables]
     known, wanted = {key for own in keys for key in own}, set()

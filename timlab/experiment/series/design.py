@@ -16,8 +16,7 @@ from timlab.analysis.output_times import natural_duration
 from timlab.analysis.simulate import simulate
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, quiet
-from timlab.experiment.cages.planning.design import Design
-from timlab.experiment.cages.planning.proposals import guess_web
+from timlab.experiment.common.placeholder_web import placeholder_web
 from timlab.experiment.common.tables import series_columns
 from timlab.experiment.common.units import RELATIVE, time_factor
 from timlab.model.catalogue import Frozen
@@ -119,11 +118,8 @@ def propose_series(web: FoodWeb) -> SeriesDesign:
 
 def guess_series_web(design: SeriesDesign, foods: Mapping[str, str]) -> FoodWeb:
     """Placeholder rates, at which each consumer eats about 30% of its food in a tenth of a run."""
-    stocked = {name: [x for x in levels if x] for name, levels in design.levels.items()}
     clock = design.time_unit or RELATIVE
-    return guess_web(
-        Design(stocked, requires=foods, duration=design.duration / 10, time_unit=clock)
-    )
+    return placeholder_web(design.levels, foods, duration=design.duration / 10, time_unit=clock)
 
 
 def web_times(web: FoodWeb, design: SeriesDesign) -> Floats:

@@ -77,14 +77,16 @@ class Groups:
         growth, treatments, focal = self.growth, self.treatments, self.focal
         yield from growth.notes()
         for name, levels in self._levels.items():
-            if (unknown := growth.usable & pd.isna(levels)).any():
+            unknown = growth.usable & pd.isna(levels)
+            if unknown.any():
                 which = which_cages(growth.cages, unknown)
                 yield SpeciesNote(
                     "missing-level",
                     f"'{focal}': '{name}' is missing for {which}: compared only with one another.",
                     self.focal,
                 )
-        if (odd := outliers(growth)).any():
+        odd = outliers(growth)
+        if odd.any():
             which = which_cages(growth.cages, odd)
             yield SpeciesNote(
                 "outlier",
@@ -137,7 +139,7 @@ def count_sign_flips(note_codes: Iterable[str]) -> int:
     return sum(SIGN_FLIPS.code in codes.split() for codes in note_codes)
 
 
-def grouped(cages: xr.Dataset, zeros: Zeros, pool: Sequence[str]) -> list[Groups]:
+def focal_groups(cages: xr.Dataset, zeros: Zeros, pool: Sequence[str]) -> list[Groups]:
     """The groups of each focal species. Refuses cages that allow no comparison at all."""
     focals = focal_species(cages, zeros)
     levels = unpooled(levels_of(cages), pool)
@@ -151,17 +153,17 @@ def grouped(cages: xr.Dataset, zeros: Zeros, pool: Sequence[str]) -> list[Groups
     return groups
 
 
-def names_in(pool: Sequence[str]) -> list[str]:
+def as_name_list(pool: Sequence[str]) -> list[str]:
     return [pool] if isinstance(pool, str) else list(pool)
 
 
 def unpooled(levels: Levels, pool: Sequence[str]) -> Levels:
-    for name in names_in(pool):
+    for name in as_name_list(pool):
         if name not in levels:
             raise TimlabError(
                 f"Can't pool '{name}': it is no species or factor. {suggest(name, levels)}"
             )
-    return {name: values for name, values in levels.items() if name not in names_in(pool)}
+    return {name: values for name, values in levels.items() if name not in as_name_list(pool)}
 
 
 def _check_grouped(name: str, levels: Floats) -> None:

@@ -35,7 +35,7 @@ def outliers(growth: Growth) -> NDArray[np.bool_]:
     return odd
 
 
-def oddities(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
+def possible_typos(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
     """By cage, a start, duration or block that no other has where the rest are well replicated, as
     after a slip of the finger. Each comes with its species, if it has one."""
     found, kept, names = {}, exclusions(cages) == "", species_names(cages)
@@ -72,7 +72,7 @@ def flag_cages(cages: xr.Dataset, *, zeros: Zeros = "drop") -> pd.DataFrame:
     focals, names = focal_species(cages, zeros), cage_names(cages)
     reasons = zip(names, exclusions(cages).tolist(), strict=True)
     rows = [(name, "", "excluded", reason) for name, reason in reasons if reason]
-    rows += [(names[c], who, "odd", detail) for c, (who, detail) in oddities(cages).items()]
+    rows += [(names[c], who, "odd", detail) for c, (who, detail) in possible_typos(cages).items()]
     for growth in focals:
         own = cages.sel(species=growth.name)
         start, end = (
@@ -105,6 +105,6 @@ def sheet_notes(cages: xr.Dataset) -> list[Note]:
         ),
         *(
             Note(POSSIBLE_TYPO, f"Check cage {names[c]} for a typo: {who or 'it'} {detail}.")
-            for c, (who, detail) in oddities(cages).items()
+            for c, (who, detail) in possible_typos(cages).items()
         ),
     ]

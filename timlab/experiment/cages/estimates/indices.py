@@ -11,9 +11,9 @@ from timlab.errors import caution, count
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.comparing import (
     Groups,
+    as_name_list,
     count_sign_flips,
-    grouped,
-    names_in,
+    focal_groups,
     note_columns,
 )
 from timlab.experiment.cages.estimates.flags import sheet_notes
@@ -36,7 +36,7 @@ def dynamic_index(
     A final amount of 0 has no logarithm: `zeros="drop"` leaves those cages out, and "plus_one"
     adds one to every final amount. `pool` names species or factors whose levels are merged.
     """
-    everyone = grouped(cages, zeros, pool)
+    everyone = focal_groups(cages, zeros, pool)
     rows, notes, warnings = list[dict[str, Any]](), sheet_notes(cages), list[Note]()
     for groups in everyone:
         found = list(_rows(groups))
@@ -48,7 +48,9 @@ def dynamic_index(
     for warning in warnings:
         caution(warning)
     indices = pd.DataFrame(rows)
-    indices.attrs = estimate_attributes(cages, notes + warnings, zeros=zeros, pool=names_in(pool))
+    indices.attrs = estimate_attributes(
+        cages, notes + warnings, zeros=zeros, pool=as_name_list(pool)
+    )
     return indices
 
 
@@ -95,7 +97,9 @@ def cage_indices(cages: xr.Dataset, indices: pd.DataFrame) -> list[tuple[Floats,
     Each is (y − the low group's mean y) / the difference in starts, so the low cages average 0
     and the high ones the index.
     """
-    everyone = {g.focal: g for g in grouped(cages, indices.attrs["zeros"], indices.attrs["pool"])}
+    everyone = {
+        g.focal: g for g in focal_groups(cages, indices.attrs["zeros"], indices.attrs["pool"])
+    }
     points = []
     for row in indices.itertuples():
         groups = everyone[row.focal]

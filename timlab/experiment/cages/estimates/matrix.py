@@ -16,7 +16,7 @@ from timlab.experiment.cages.dataset import (
     species_names,
     which_cages,
 )
-from timlab.experiment.cages.estimates.comparing import names_in
+from timlab.experiment.cages.estimates.comparing import as_name_list
 from timlab.experiment.cages.estimates.flags import sheet_notes
 from timlab.experiment.cages.estimates.growth import (
     Growth,
@@ -105,14 +105,14 @@ def interaction_matrix(
 
 
 def _chosen(what: str, names: Sequence[str] | None, known: list[str]) -> list[str]:
-    chosen = known if names is None else list(dict.fromkeys(names_in(names)))
+    chosen = known if names is None else list(dict.fromkeys(as_name_list(names)))
     for name in chosen:
         if name not in known:
             raise TimlabError(f"The cages have no {what} '{name}'. {suggest(name, known)}")
     return chosen
 
 
-def varying(starts: Floats) -> NDArray[np.bool_]:
+def varying_species(starts: Floats) -> NDArray[np.bool_]:
     """Which species, along the last axis, didn't start the same everywhere."""
     flat = starts.reshape(-1, starts.shape[-1])
     highest = np.fmax.reduce(flat, initial=0)
@@ -135,7 +135,7 @@ class _Fit:
         cages, self.focal, self.notes = growth.cages, growth.name, list[Note]()
         starts = starts_of(cages.sel(species=sources))
         used = ~np.isnan(growth.rates)
-        varies = varying(starts[used]) if sources else np.zeros(0, dtype=bool)
+        varies = varying_species(starts[used]) if sources else np.zeros(0, dtype=bool)
         patchy = varies & (np.isnan(starts[used]).sum(axis=0) > used.sum() / 4)
         if patchy.any():
             names = quoted(text(sources)[patchy])
@@ -147,7 +147,8 @@ class _Fit:
         terms = [name for name, yes in zip(sources, varies, strict=True) if yes]
         factored = factor_terms({name: cages[name].to_numpy() for name in factors}, used)
         self._x = np.hstack([starts[:, varies], factored])
-        if (unknown := used & np.isnan(self._x).any(axis=1)).any():
+        unknown = used & np.isnan(self._x).any(axis=1)
+        if unknown.any():
             self._note(
                 "missing-start", f"a start is missing for {which_cages(cages, unknown)}: left out."
             )
@@ -170,7 +171,9 @@ class _Fit:
         }
         other = self._regress(growth.other_rates) if growth.zero.any() else fit
         self.flips = int((other.terms.estimate * fit.terms.estimate < 0)[1 : 1 + len(terms)].sum())
-        if sources and (lost := varying(starts[growth.usable]) & ~varies & ~patchy).any():
+        varied_with_zeros = varying_species(starts[growth.usable]) if sources else varies
+        lost = varied_with_zeros & ~varies & ~patchy
+        if lost.any():
             self._note(
                 "source-lost-to-zeros",
                 f"the zeros leave nothing to show the effect of {quoted(text(sources)[lost])}.",
@@ -215,7 +218,8 @@ def _remarks(
             f"{quoted(text(sources)[constant])} started the same in every cage, so that effect "
             "can't be told from growth. It takes a control, or a second level.",
         )
-    if (tangled := varies & np.isnan(estimate)).any():
+    tangled = varies & np.isnan(estimate)
+    if tangled.any():
         yield Note(
             "confounded-source",
             f"the effect of {quoted(text(sources)[tangled])} can't be told from that of "

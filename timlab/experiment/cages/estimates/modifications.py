@@ -12,9 +12,9 @@ from timlab.errors import caution, count
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.comparing import (
     Groups,
+    as_name_list,
     count_sign_flips,
-    grouped,
-    names_in,
+    focal_groups,
     note_columns,
 )
 from timlab.experiment.cages.estimates.flags import sheet_notes
@@ -57,7 +57,7 @@ def modification_test(
     `contrast` number, and `p_holm`, Holm's correction over the whole table, counts them once.
     `zeros` and `pool` are as in `dynamic_index`.
     """
-    everyone = grouped(cages, zeros, pool)
+    everyone = focal_groups(cages, zeros, pool)
     changes = [(one, one.treatments.changes(one.focal)) for one in everyone]
     tests = pd.DataFrame([row for pair in changes for row in _rows(*pair)], columns=_COLUMNS)
     contrast = number_contrasts([(one.focal, change) for one, own in changes for change in own])
@@ -82,7 +82,7 @@ def modification_test(
         notes.append(_NOTHING)
     elif not possible.empty:
         notes.append(LOOKALIKES)
-    tests.attrs = estimate_attributes(cages, notes, zeros=zeros, pool=names_in(pool))
+    tests.attrs = estimate_attributes(cages, notes, zeros=zeros, pool=as_name_list(pool))
     return tests
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from timlab.errors import TimlabError, attempt, check_choice
 from timlab.experiment.cages.dataset import factor_names
-from timlab.experiment.cages.estimates.comparing import names_in
+from timlab.experiment.cages.estimates.comparing import as_name_list
 from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.estimates.indices import dynamic_index
 from timlab.experiment.cages.estimates.matrix import BLOCKS, Blocks, interaction_matrix
@@ -34,7 +34,7 @@ def overview(
     indices = attempt(calls[0])
     if isinstance(indices, TimlabError) and not isinstance(cages, xr.Dataset):
         raise indices
-    factors = [name for name in factor_names(cages) if name not in names_in(pool)]
+    factors = [name for name in factor_names(cages) if name not in as_name_list(pool)]
     calls.append(partial(interaction_matrix, cages, zeros=zeros, blocks=blocks, factors=factors))
     calls.append(partial(modification_test, cages, zeros=zeros, pool=pool))
     matrix = attempt(calls[1])

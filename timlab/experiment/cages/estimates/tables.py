@@ -16,11 +16,11 @@ class TextTable(NamedTuple):
     rows: list[list[str]]
 
 
-def number(value: float, digits: int = 4) -> str:
+def format_number(value: float, digits: int = 4) -> str:
     return "" if np.isnan(value) else f"{value:.{digits}g}"
 
 
-def interval(low: float, high: float) -> str:
+def format_interval(low: float, high: float) -> str:
     return "" if np.isnan(low) else "unbounded" if np.isinf(low) else f"{low:.3g} to {high:.3g}"
 
 
@@ -29,8 +29,12 @@ def _step(*levels: Any) -> str:
 
 
 def _statistics(row: Any) -> list[str]:
-    errors = [number(row.se, 6), number(row.df, 3), interval(row.ci_low, row.ci_high)]
-    return [number(row.estimate, 6), *errors, number(row.p, 2)]
+    errors = [
+        format_number(row.se, 6),
+        format_number(row.df, 3),
+        format_interval(row.ci_low, row.ci_high),
+    ]
+    return [format_number(row.estimate, 6), *errors, format_number(row.p, 2)]
 
 
 def _effect(row: Any) -> str:
@@ -58,14 +62,18 @@ def matrix_table(matrix: xr.Dataset) -> TextTable:
         [
             _effect(row),
             *_statistics(row),
-            number(row.ratio, 3),
-            interval(row.ratio_low, row.ratio_high),
+            format_number(row.ratio, 3),
+            format_interval(row.ratio_low, row.ratio_high),
         ]
         for row in coefficient_rows(matrix).itertuples()
     ]
     for row in matrix.drop_dims("source").to_dataframe().dropna(subset="growth").itertuples():
-        errors = [number(row.growth_se, 6), "", interval(row.growth_ci_low, row.growth_ci_high)]
-        rows.append([f"growth of {row.Index}", number(row.growth, 6), *errors, "", "", ""])
+        errors = [
+            format_number(row.growth_se, 6),
+            "",
+            format_interval(row.growth_ci_low, row.growth_ci_high),
+        ]
+        rows.append([f"growth of {row.Index}", format_number(row.growth, 6), *errors, "", "", ""])
     header = ["Effect of", "Estimate", *_STATISTICS, "Own effect ÷ this", "Its interval"]
     return TextTable(header, rows)
 
@@ -91,10 +99,10 @@ def power_table(scores: pd.DataFrame) -> TextTable:
                 "all, pooled" if np.isnan(row.low) else _step(row.low, row.high),
                 _changed(row) if isinstance(row.modifier, str) else "",
                 describe_background(row.background),
-                *(number(row.truth, 3), f"{row.power:.0%} ± {row.power_se:.0%}"),
+                *(format_number(row.truth, 3), f"{row.power:.0%} ± {row.power_se:.0%}"),
                 *(
-                    number(row.bias, 2),
-                    number(row.rmse, 2),
+                    format_number(row.bias, 2),
+                    format_number(row.rmse, 2),
                     share(row.coverage),
                     share(row.crashed),
                 ),
@@ -114,8 +122,8 @@ def modification_table(tests: pd.DataFrame) -> TextTable:
             [
                 *(_effect(row), _step(row.low, row.high), _changed(row)),
                 describe_background(row.background),
-                f"{number(row.index_low, 3)} → {number(row.index_high, 3)}",
-                *(*_statistics(row), number(row.p_holm, 2), row.note),
+                f"{format_number(row.index_low, 3)} → {format_number(row.index_high, 3)}",
+                *(*_statistics(row), format_number(row.p_holm, 2), row.note),
             ]
             for row in tests.itertuples()
         ],
@@ -139,7 +147,7 @@ def index_labels(indices: pd.DataFrame) -> list[str]:
     return labels
 
 
-def flat(estimates: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
+def spreadsheet_rows(estimates: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
     """With one value in each cell, for a spreadsheet."""
     if isinstance(estimates, xr.Dataset):
         return coefficient_rows(estimates)

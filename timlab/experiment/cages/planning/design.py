@@ -78,7 +78,8 @@ class Design:
             cues=self._species("cues", self.cues),
             weighed=self._species("weighed", self.weighed),
         )
-        if (masses or self.weighed) and (lacking := [n for n in levels if n not in masses]):
+        lacking = [name for name in levels if name not in masses]
+        if (masses or self.weighed) and lacking:
             raise TimlabError(
                 f"The design lacks the unit mass of {quoted(lacking)}. Once one species has a "
                 "mass or is weighed, each needs a mass, even a rough one."
@@ -90,7 +91,8 @@ class Design:
         limits.check_limit("The design", self.cages, limits.CAGES, "cages", _FEWER)
 
     def _species(self, what: str, names: Any) -> tuple[str, ...]:
-        for name in (listed := _listed(names)):
+        listed = _listed(names)
+        for name in listed:
             if name not in self.levels:
                 fix = suggest(name, self.levels)
                 raise TimlabError(f"`{what}` names '{name}', which is not in the design. {fix}")

@@ -13,7 +13,7 @@ def estimable(treatments: pd.DataFrame, species: list[str], cues: Sequence[str])
         for source in species:
             reason, modifiers = _why_not(own, focal, source, cues), list[str]()
             if not reason:
-                modifiers = [name for name in own if _is_crossed(own, source, name)]
+                modifiers = [name for name in own.columns if _is_crossed(own, source, name)]
                 if source == focal:
                     modifiers = [name for name in modifiers if name == focal or name not in species]
             rows.append((focal, source, not reason, reason, modifiers))

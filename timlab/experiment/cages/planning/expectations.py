@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from timlab.errors import TimlabError
 from timlab.experiment.cages.planning.design import Design
-from timlab.experiment.cages.planning.virtual import caged, web_units
+from timlab.experiment.cages.planning.virtual import web_units
+from timlab.experiment.cages.planning.virtual_cages import web_in_cages
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
@@ -40,7 +41,7 @@ def supposed_tim(web: FoodWeb, design: Design, sought: Sequence[str]) -> TIM | N
 
 def expectations(web: FoodWeb, design: Design, sought: Sequence[str] = ()) -> Iterator[Expectation]:
     """The TIM that is `sought` comes first."""
-    part = caged(web, list(design.levels), design.cues)
+    part = web_in_cages(web, list(design.levels), design.cues)
     time, sizes = web_units(web, design)
     size = dict(zip(design.levels, sizes, strict=True))
     counted = design.unit_mass or design.biomass_unit in (None, INDIVIDUALS)

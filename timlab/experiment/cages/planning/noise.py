@@ -3,22 +3,16 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+import xarray as xr
 
-from timlab.errors import TimlabError, suggest
+from timlab.errors import TimlabError
+from timlab.experiment.cages.planning.pilot import pilot_noise
+from timlab.experiment.cages.planning.virtual_cages import BySpecies
 from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_number
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from timlab.model.web import FoodWeb
-
-Floats = NDArray[np.float64]
-BySpecies = float | Mapping[str, float]
+from timlab.model.web import FoodWeb
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,16 +52,19 @@ class Noise:
 
     def _stated(self) -> dict[str, Any]:
         """The arguments that make this noise again, in types that JSON has."""
-        return {
-            name: dict(x) if isinstance(x, Mapping) else list(x) if isinstance(x, tuple) else x
-            for name, x in vars(self).items()
-        }
+        values = dict(vars(self))
+        for name, value in values.items():
+            if isinstance(value, Mapping):
+                values[name] = dict(value)
+            elif isinstance(value, tuple):
+                values[name] = list(value)
+        return values
 
     @classmethod
     def from_cages(
         cls,
-        cages: "xr.Dataset",
-        web: "FoodWeb | None" = None,
+        cages: xr.Dataset,
+        web: FoodWeb | None = None,
         *,
         counts: bool | Sequence[str] = False,
     ) -> "Noise":
@@ -77,31 +74,11 @@ class Noise:
         replicates becomes `measurement`, less what Poisson `counts` explain. The blocks' scatter
         is added to it, unless a `web` says how much variation in rates that takes.
         """
-        from timlab.experiment.cages.planning.pilot import pilot_noise
-
-        return cls(**pilot_noise(cages, web, cls(counts=counts)))
+        checked = cls(counts=counts)
+        return checked.replace(**pilot_noise(cages, web, checked.counts))
 
 
 def check_noise(noise: object) -> Noise:
     if noise is not None and not isinstance(noise, Noise):
         raise TimlabError(f"Expected a Noise, not {noise!r:.60}. Try Noise(measurement=0.1).")
     return noise or Noise()
-
-
-def for_each(value: Any, species: Sequence[str]) -> Floats:
-    """A number, a mapping by species, or a list of those for which it is 1, as an array."""
-    if isinstance(value, float | bool):
-        return np.full(len(species), float(value))
-    given = value if isinstance(value, Mapping) else dict.fromkeys(value, 1.0)
-    for name in given:
-        if name not in species:
-            fix = suggest(name, species)
-            raise TimlabError(f"The noise names '{name}', which is not in the cages. {fix}")
-    return np.array([given.get(name, 0.0) for name in species])
-
-
-def lognormal(draws: np.random.Generator, cv: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    if not np.any(cv):
-        return np.ones(shape)
-    variance = np.log1p(np.square(cv))
-    return np.asarray(np.exp(np.sqrt(variance) * draws.standard_normal(shape) - variance / 2))

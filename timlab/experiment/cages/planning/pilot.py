@@ -1,5 +1,6 @@
 """Noise as pilot cages show it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,19 +16,21 @@ from timlab.experiment.cages.estimates.growth import (
 )
 from timlab.experiment.cages.estimates.regression import fixed_blocks
 from timlab.experiment.cages.estimates.treatments import Treatments
-from timlab.experiment.cages.planning.noise import Floats, Noise, for_each
-from timlab.experiment.cages.planning.virtual import Experiment
+from timlab.experiment.cages.planning.virtual_cages import BySpecies, VirtualCages, per_species
 from timlab.experiment.common.units import biomass_factors, time_factor
+from timlab.experiment.inference.welch import Floats
 from timlab.model.web import FoodWeb
 
 _PROBE, _PROBE_BLOCKS = 0.05, 1000
 
 
-def pilot_noise(cages: xr.Dataset, web: FoodWeb | None, given: Noise) -> dict[str, Any]:
+def pilot_noise(
+    cages: xr.Dataset, web: FoodWeb | None, counts: bool | Sequence[str]
+) -> dict[str, BySpecies]:
     focals = focal_species(cages, "drop")
     require_counts(focals)
     names = species_names(cages)
-    counted = dict(zip(names, for_each(given.counts, names), strict=True))
+    counted = dict(zip(names, per_species(counts, names), strict=True))
     parts = {g.name: _variances(g, g.rates * cages["duration"].to_numpy()) for g in focals}
     focals = [growth for growth in focals if np.isfinite(parts[growth.name][0])]
     if not focals:
@@ -35,19 +38,20 @@ def pilot_noise(cages: xr.Dataset, web: FoodWeb | None, given: Noise) -> dict[st
             "No treatment of the pilot has two cages, so it shows no noise. Add some."
         )
     block, measurement = 0.0, {}
-    if web is not None and (between := sum(parts[growth.name][1] for growth in focals)):
-        block = _PROBE * np.sqrt(between / _probe(web, cages, focals))
+    between = sum(parts[growth.name][1] for growth in focals)
+    if web is not None and between:
+        block = _PROBE * np.sqrt(between / _block_variance_at_probe(web, cages, focals))
     for growth in focals:
         within, between = parts[growth.name]
         own = cages.sel(species=growth.name).isel(cage=~np.isnan(growth.rates))
         poisson = counted[growth.name] * float((own.get("unit_mass", 1.0) / own["final"]).mean())
-        measurement[growth.name] = _cv(within + between * (not block) - poisson)
-    stocking = {name: cv for name in names if (cv := _stocking(cages, name))}
+        scatter = within if block else within + between
+        measurement[growth.name] = _cv(scatter - poisson)
+    stocking = {name: _stocking(cages, name) for name in names}
     return {
         "block": block,
-        "stocking": stocking or 0.0,
+        "stocking": {name: cv for name, cv in stocking.items() if cv} or 0.0,
         "measurement": measurement,
-        "counts": given.counts,
     }
 
 
@@ -76,7 +80,7 @@ def _variances(growth: Growth, change: Floats) -> tuple[Any, Any]:
     return within, max((total - within) * (change.shape[-1] - len(crossed)) / weight, 0.0)
 
 
-def _probe(web: FoodWeb, cages: xr.Dataset, focals: list[Growth]) -> float:
+def _block_variance_at_probe(web: FoodWeb, cages: xr.Dataset, focals: list[Growth]) -> float:
     """The variance between blocks that a small, known variation in their rates would cause."""
     names, starts = species_names(cages), np.nan_to_num(starts_of(cages))
     duration = float(cages["duration"].median())
@@ -87,7 +91,7 @@ def _probe(web: FoodWeb, cages: xr.Dataset, focals: list[Growth]) -> float:
     if web.time_unit:
         duration *= time_factor(cages.attrs["time_unit"], web)
     restated = cages.assign(initial=(("cage", "species"), starts))
-    experiment = Experiment(web, restated, Noise(block=_PROBE))
+    experiment = VirtualCages(web, restated, block=_PROBE)
     repeats = 1 + _PROBE_BLOCKS // (experiment.block.max() + 1)
     ends = experiment.run(np.random.default_rng(0), repeats, np.array([duration]))[1][0]
     with np.errstate(divide="ignore", invalid="ignore"):

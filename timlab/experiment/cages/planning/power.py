@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 
 from timlab.experiment.cages.dataset import estimate_attributes
-from timlab.experiment.cages.estimates.comparing import names_in
+from timlab.experiment.cages.estimates.comparing import as_name_list
 from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.planning.design import Design
-from timlab.experiment.cages.planning.noise import Noise
+from timlab.experiment.cages.planning.noise import Noise, check_noise
 from timlab.experiment.cages.planning.repeats import (
     INDEX,
     MATRIX,
     MODIFICATION,
     SIMULATED,
     Analysis,
-    repeat,
+    score_repeats,
 )
-from timlab.experiment.cages.planning.virtual import set_up
+from timlab.experiment.cages.planning.virtual import set_up_cages
 from timlab.model.web import FoodWeb
 from timlab.tasks.progress import Progress
 
@@ -48,10 +48,10 @@ def power(
     that allows no test counts against it, and `tested` is the share that did. `crashed` is the
     share of the row's cages in which the focal species ended below 1% of its start, or ran away.
     """
-    experiment = set_up(web, design, noise)
+    experiment = set_up_cages(web, design, noise)
     cages = experiment.cages
     analysis = Analysis(experiment, np.ones(design.cages, dtype=bool), zeros=zeros, pool=pool)
-    ((table,),) = repeat(
+    ((table,),) = score_repeats(
         experiment,
         [analysis],
         cages["duration"].to_numpy()[:1],
@@ -68,10 +68,10 @@ def power(
         cages,
         [SIMULATED],
         design=design._stated(),
-        noise=experiment.noise._stated(),
+        noise=check_noise(noise)._stated(),
         repeats=repeats,
         seed=seed,
         zeros=zeros,
-        pool=names_in(pool),
+        pool=as_name_list(pool),
     )
     return table

@@ -4,16 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from timlab.errors import TimlabError, quiet
+from timlab.errors import TimlabError
 from timlab.experiment.cages.planning.design import Design, check_design
-from timlab.experiment.cages.planning.virtual import set_up
+from timlab.experiment.cages.planning.virtual import set_up_cages
+from timlab.experiment.common.placeholder_web import placeholder_web
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, SOME_MASS
-from timlab.generate.recipes import fill_rates
-from timlab.model.parts import TIM, Link, Species
+from timlab.model.parts import TIM, Link
 from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb, check_web
-
-_RATES = frozenset({"growth", "self_limitation"})
 
 
 def _rounded(value: float, digits: int = 2) -> float:
@@ -48,11 +46,13 @@ def propose_design(web: FoodWeb, item: Link | TIM | Sequence[str]) -> Design:
         shares[modifier] = (0, 0.5, 1.5) if modifier == consumer else (0.5, 1.5)
     elif modifier:
         shares[modifier] = (0, 1)
-        cues = [modifier] * any((prey, modifier) in web.links for prey in (resource, consumer))
+        if any((prey, modifier) in web.links for prey in (resource, consumer)):
+            cues.append(modifier)
 
     biomass, mass = {}, {}
     for name in shares:
-        if not (amount := web.species[name].biomass):
+        amount = web.species[name].biomass
+        if not amount:
             raise TimlabError(f"'{name}' has no biomass to stock by. Set it, or fill the rates.")
         biomass[name], mass[name] = amount, web.species[name].body_mass or np.inf
     counted = web.biomass_unit in GRAMS and all(biomass[n] >= 2 * mass[n] for n in shares)
@@ -72,20 +72,8 @@ def propose_design(web: FoodWeb, item: Link | TIM | Sequence[str]) -> Design:
         time_unit=web.time_unit or RELATIVE,
         biomass_unit=web.biomass_unit or RELATIVE,
     )
-    fastest = np.nanmax(np.abs(set_up(web, design, None).instant_rates()))
+    fastest = np.nanmax(np.abs(set_up_cages(web, design, None).instant_rates()))
     return design.replace(duration=_rounded(0.3 / fastest, 1) if fastest else 1.0)
-
-
-def _with_known(web: FoodWeb, known: FoodWeb) -> FoodWeb:
-    shared = known.remove(*(name for name in known.species if name not in web.species))
-    members = [
-        web.species[name].replace(**{rate: getattr(one, rate) for rate in _RATES - one.assumed})
-        for name, one in shared.species.items()
-    ]
-    links = {key: link for key, link in shared.links.items() if "attack" not in link.assumed}
-    return web.update(*members).replace(
-        links={**web.links, **links}, tims=shared.tims, effects=shared.effects
-    )
 
 
 def guess_web(design: Design, known: FoodWeb | None = None) -> FoodWeb:
@@ -96,27 +84,13 @@ def guess_web(design: Design, known: FoodWeb | None = None) -> FoodWeb:
     What a `known` web in the same units says about these species is kept.
     """
     check_design(design)
-    species = []
-    for name, levels in design.levels.items():
-        one = design.unit_mass.get(name, 1.0)
-        biomass = float(np.mean([level for level in levels if level])) * one
-        species.append(Species(name, biomass=biomass, body_mass=one, held=name in design.cues))
-    unit = design.biomass_unit or (SOME_MASS if design.unit_mass else INDIVIDUALS)
-    stock, links = {one.name: one.biomass or 0.0 for one in species}, []
-    for eater, foods in design.requires.items():
-        for food in (food for food in foods if not {food, eater} & set(design.cues)):
-            attack = 0.3 / (design.duration * stock[eater])
-            efficiency = 0.1 / (design.duration * attack * stock[food] * len(foods))
-            assumed = frozenset({"attack", "efficiency"})
-            links.append(Link(food, eater, attack=attack, efficiency=efficiency, assumed=assumed))
-    web = FoodWeb(
-        species,
-        links,
-        time_unit=None if design.time_unit == RELATIVE else design.time_unit or "day",
-        biomass_unit=None if unit == RELATIVE else unit,
-        title="What the design expects",
+    return placeholder_web(
+        design.levels,
+        design.requires,
+        duration=design.duration,
+        time_unit=design.time_unit or "day",
+        biomass_unit=design.biomass_unit or (SOME_MASS if design.unit_mass else INDIVIDUALS),
+        unit_mass=design.unit_mass,
+        cues=design.cues,
+        known=known,
     )
-    if known and (known.time_unit, known.biomass_unit) == (web.time_unit, web.biomass_unit):
-        web = _with_known(web, known)
-    with quiet():
-        return fill_rates(web, loss_rate=0.1 / design.duration)

@@ -15,8 +15,15 @@ from timlab.experiment.cages.estimates.findings import describe_effect
 from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.planning.design import Design, check_design
 from timlab.experiment.cages.planning.noise import Noise
-from timlab.experiment.cages.planning.repeats import INDEX, SIMULATED, Analysis, Effect, repeat
-from timlab.experiment.cages.planning.virtual import Experiment, set_up, web_units
+from timlab.experiment.cages.planning.repeats import (
+    INDEX,
+    SIMULATED,
+    Analysis,
+    Effect,
+    score_repeats,
+)
+from timlab.experiment.cages.planning.virtual import set_up_cages, web_units
+from timlab.experiment.cages.planning.virtual_cages import VirtualCages
 from timlab.experiment.common.units import describe_duration
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb
@@ -41,7 +48,7 @@ class Recommendation:
 
 def expected_effects(web: FoodWeb, design: Design, pool: Sequence[str] = ()) -> list[Effect]:
     """What the design can estimate and the web doesn't have as 0: links and TIMs first."""
-    experiment = set_up(web, design.replace(replicates=1, blocks=1), None)
+    experiment = set_up_cages(web, design.replace(replicates=1, blocks=1), None)
     everyone = np.ones(len(experiment.nominal), dtype=bool)
     analysis = Analysis(experiment, everyone, zeros="drop", pool=pool)
     rows = analysis.rows[(np.abs(analysis.truth) > 0) & (analysis.rows["analysis"] != INDEX)]
@@ -95,21 +102,25 @@ def recommend_design(
             f"A budget of {count(budget, 'cage')} can't hold every treatment once in each block, "
             f"which takes {step}. Raise it, or use fewer levels or blocks."
         )
-    wanted = _wanted(web, design, effects, pool)
+    wanted = _wanted_effects(web, design, effects, pool)
     largest = design.replace(replicates=budget // step)
-    experiment, time = set_up(web, largest, noise), web_units(web, design)[0]
+    experiment, time = set_up_cages(web, largest, noise), web_units(web, design)[0]
     lengths = _durations(durations, experiment, time, design.duration)
     rank = largest.layout().groupby(["block", "treatment"]).cumcount().to_numpy()
     running: dict[str, Any] = {"workers": workers, "progress": progress, "cancel": cancel}
 
     tables: list[pd.DataFrame] = []
-    sizes = sorted({*_spread(1, largest.replicates), min(design.replicates, largest.replicates)})
+    sizes = sorted(
+        {*_sizes_between(1, largest.replicates), min(design.replicates, largest.replicates)}
+    )
     while sizes:
         analyses = [
             Analysis(experiment, rank < size, zeros=zeros, pool=pool, wanted=wanted)
             for size in sizes
         ]
-        scores = repeat(experiment, analyses, lengths * time, repeats=repeats, seed=seed, **running)
+        scores = score_repeats(
+            experiment, analyses, lengths * time, repeats=repeats, seed=seed, **running
+        )
         tables += [
             rows.assign(replicates=size, cages=size * step, duration=length)
             for size, by_time in zip(sizes, scores, strict=True)
@@ -121,7 +132,7 @@ def recommend_design(
         good = options[options["enough"]].reset_index()
         fewest = int(good["replicates"].min()) if len(good) else 1
         below = max((size for size in table["replicates"] if size < fewest), default=fewest)
-        sizes = _spread(below + 1, fewest - 1)
+        sizes = _sizes_between(below + 1, fewest - 1)
 
     table.attrs = estimate_attributes(experiment.cages, [SIMULATED], repeats=repeats, seed=seed)
     table.attrs |= {"target": target, "max_bias": max_bias}
@@ -134,7 +145,7 @@ def recommend_design(
     return Recommendation(chosen, _why_this(table, chosen), tuple(wanted), table)
 
 
-def _wanted(
+def _wanted_effects(
     web: FoodWeb, design: Design, effects: Sequence[Effect] | None, pool: Sequence[str]
 ) -> list[Effect]:
     possible = expected_effects(web, design, pool)
@@ -155,14 +166,14 @@ def _wanted(
     return list(dict.fromkeys(map(tuple, listed)))
 
 
-def _spread(low: int, high: int) -> list[int]:
+def _sizes_between(low: int, high: int) -> list[int]:
     if high - low < _SIZES_AT_ONCE:
         return list(range(low, high + 1))
     return sorted({round(size) for size in np.geomspace(low, high, _SIZES_AT_ONCE)})
 
 
 def _durations(
-    given: Sequence[float] | None, experiment: Experiment, time: float, planned: float
+    given: Sequence[float] | None, experiment: VirtualCages, time: float, planned: float
 ) -> Any:
     if given is not None:
         if not np.size(given):

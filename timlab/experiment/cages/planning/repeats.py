@@ -14,7 +14,7 @@ from timlab.experiment.cages.dataset import factor_names, levels_of, species_nam
 from timlab.experiment.cages.estimates.comparing import unpooled
 from timlab.experiment.cages.estimates.growth import ZEROS, Zeros, growth_rates
 from timlab.experiment.cages.estimates.indices import describe_step
-from timlab.experiment.cages.estimates.matrix import factor_terms, varying
+from timlab.experiment.cages.estimates.matrix import factor_terms, varying_species
 from timlab.experiment.cages.estimates.modifications import (
     describe_change,
     holm_by_contrast,
@@ -22,7 +22,7 @@ from timlab.experiment.cages.estimates.modifications import (
 )
 from timlab.experiment.cages.estimates.regression import fixed_blocks
 from timlab.experiment.cages.estimates.treatments import Treatments
-from timlab.experiment.cages.planning.virtual import Experiment
+from timlab.experiment.cages.planning.virtual_cages import VirtualCages
 from timlab.experiment.inference.welch import ALPHA, Contrast, Floats
 from timlab.model.quantities import check_count
 from timlab.notes import Note
@@ -49,7 +49,7 @@ class _Focal:
 
     def __init__(
         self,
-        experiment: Experiment,
+        experiment: VirtualCages,
         chosen: NDArray[np.bool_],
         focal: str,
         pool: Sequence[str],
@@ -65,7 +65,7 @@ class _Focal:
         self._treatments = groups = Treatments(unpooled(levels_of(own), pool), everyone, names)
         self._sources = [
             s
-            for s in np.flatnonzero(varying(experiment.nominal[self.cages]))
+            for s in np.flatnonzero(varying_species(experiment.nominal[self.cages]))
             if wanted is None or (focal, names[s]) in wanted
         ]
         self._steps = groups.steps() if wanted is None else []
@@ -89,7 +89,7 @@ class _Focal:
         """From arrays by (repeat, this species' cages)."""
         parts = []
         if self._sources:
-            terms = np.flatnonzero(varying(starts))
+            terms = np.flatnonzero(varying_species(starts))
             factors = np.broadcast_to(self._factors, (len(starts), *self._factors.shape))
             fit = fixed_blocks(
                 np.concatenate([starts[..., terms], factors], -1), rates, self._block
@@ -106,8 +106,8 @@ class _Focal:
         """For each row, the mean over the cages that it uses."""
         groups = self._treatments.cages
         sums, sizes = np.array([(by_cage[group].sum(), group.size) for group in groups]).T
-        used = [range(len(groups))] * len(self._sources)
-        used += [*(step[1:] for step in self._steps), *(c.treatments for c in self.changes)]  # type: ignore[list-item]
+        used: list[Sequence[int]] = [range(len(groups))] * len(self._sources)
+        used += [*(step[1:] for step in self._steps), *(c.treatments for c in self.changes)]
         return np.array([sums[t].sum() / sizes[t].sum() for t in map(np.unique, used)])
 
 
@@ -120,7 +120,7 @@ class Analysis:
 
     def __init__(
         self,
-        experiment: Experiment,
+        experiment: VirtualCages,
         chosen: NDArray[np.bool_],
         *,
         zeros: Zeros,
@@ -204,7 +204,7 @@ class Analysis:
 
 
 def _task(
-    experiment: Experiment,
+    experiment: VirtualCages,
     analyses: Sequence[Analysis],
     times: Floats,
     sizes: list[int],
@@ -218,8 +218,8 @@ def _task(
     }
 
 
-def repeat(
-    experiment: Experiment,
+def score_repeats(
+    experiment: VirtualCages,
     analyses: Sequence[Analysis],
     times: Floats,
     *,

@@ -1,19 +1,15 @@
-"""Running a design's cages through the engine."""
+"""A virtual experiment: a design's cages, in a web's units and with simulated counts."""
 
 import json
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from timlab.engine.batches import run_batch, varying_rates
-from timlab.engine.system import System
 from timlab.errors import TimlabError, caution, quoted
-from timlab.experiment.cages.dataset import species_names, which_cages
+from timlab.experiment.cages.dataset import which_cages
 from timlab.experiment.cages.planning.design import Design, check_design
-from timlab.experiment.cages.planning.noise import Floats, Noise, check_noise, for_each, lognormal
+from timlab.experiment.cages.planning.noise import Noise, check_noise
+from timlab.experiment.cages.planning.virtual_cages import VirtualCages, web_in_cages
 from timlab.experiment.common.units import (
     INDIVIDUALS,
     RELATIVE,
@@ -21,32 +17,10 @@ from timlab.experiment.common.units import (
     biomass_factors,
     time_factor,
 )
+from timlab.experiment.inference.welch import Floats
 from timlab.generate.random_webs import Seed, generator
-from timlab.model.web import FoodWeb, check_web
+from timlab.model.web import FoodWeb
 from timlab.notes import Note, note_attributes
-
-_TOLERANCE = 1e-6  # In ln B, for each step.
-
-
-def caged(web: FoodWeb, species: Sequence[str], cues: Sequence[str] = ()) -> FoodWeb:
-    """The part of a web that is in the cages, in this order."""
-    check_web(web)
-    for name in species:
-        if name not in web.species:
-            raise TimlabError(
-                f"The cages hold '{name}', but the web doesn't. {web.species.explain(name)}"
-            )
-    part = web.remove(
-        *(name for name in web.species if name not in species),
-        *(link for link in web.links.values() if set(link.key) & set(cues)),
-    )
-    members = (part.species[name] for name in species)
-    return part.replace(
-        species=[
-            one.replace(held=one.held or one.name in cues, biomass=one.biomass or 1.0)
-            for one in members
-        ]
-    )
 
 
 def web_units(web: FoodWeb, design: Design) -> tuple[float, Floats]:
@@ -68,57 +42,9 @@ def _is_whole(design: Design) -> bool:
     return all(float(x).is_integer() for levels in design.levels.values() for x in levels)
 
 
-class Experiment:
-    """Cages in a web's units, which can be run again and again with fresh noise."""
-
-    def __init__(self, web: FoodWeb, cages: xr.Dataset, noise: Noise) -> None:
-        names = species_names(cages)
-        self.cages, self.noise = cages, noise
-        self.system = System(caged(web, names, cages.attrs.get("cues", "").splitlines()))
-        self.one: Floats = cages["unit_mass"].to_numpy()
-        self.nominal: Floats = cages["initial"].to_numpy()
-        self.block = np.unique(cages["block"].to_numpy(), return_inverse=True)[1]
-        self._stocking = for_each(noise.stocking, names)
-        self._measurement = for_each(noise.measurement, names)
-        weighed = np.isin(names, cages.attrs.get("weighed", "").splitlines())
-        self._counted = (for_each(noise.counts, names) > 0) & self.system.free & ~weighed
-
-    def run(self, draws: np.random.Generator, repeats: int, times: Floats) -> tuple[Floats, Floats]:
-        """The starts by (repeat, cage, species), and the ends, with a first axis for `times`."""
-        shape, typical = (repeats, *self.nominal.shape), varying_rates(self.system.packed)
-        starts = self.nominal * lognormal(draws, self._stocking, shape)
-        in_blocks = lognormal(
-            draws, self.noise.block, (repeats, self.block.max() + 1, typical.size)
-        )
-        rates = typical * in_blocks[:, self.block]
-        rates *= lognormal(draws, self.noise.cage, rates.shape)
-        runs = run_batch(
-            self.system,
-            starts.reshape(-1, shape[-1]),
-            times,
-            rates.reshape(-1, typical.size),
-            tolerance=_TOLERANCE,
-        )
-        ends = runs.swapaxes(0, 1).reshape(-1, *shape)
-        ends *= lognormal(draws, self._measurement, ends.shape)
-        if self._counted.any():
-            expected = ends / self.one
-            drawn = self._counted & (expected < 1e15)
-            expected[drawn] = draws.poisson(expected[drawn])
-            ends = np.where(drawn, expected * self.one, ends)
-        ends[..., ~self.system.free] = np.nan
-        return starts, ends
-
-    def instant_rates(self) -> Floats:
-        """Per-capita growth at the intended stocking, by (cage, species): y as duration → 0."""
-        treatments, which = np.unique(self.nominal, axis=0, return_inverse=True)
-        rates: NDArray[Any] = np.array([self.system.per_capita(x) for x in treatments])[which]
-        return np.where(self.nominal > 0, rates, np.nan)
-
-
-def set_up(web: FoodWeb, design: Design, noise: Noise | None) -> Experiment:
+def set_up_cages(web: FoodWeb, design: Design, noise: Noise | None) -> VirtualCages:
     check_design(design)
-    caged(web, list(design.levels))
+    web_in_cages(web, list(design.levels))
     noise, (time, one) = check_noise(noise), web_units(web, design)
     if noise.counts and not (design.unit_mass or _is_whole(design)):
         raise TimlabError(
@@ -132,7 +58,7 @@ def set_up(web: FoodWeb, design: Design, noise: Noise | None) -> Experiment:
     cages["duration"].attrs["long_name"] = f"duration ({web.time_unit or RELATIVE})"
     cages["initial"].attrs["units"] = cages["final"].attrs["units"] = unit
     cages.attrs |= {"time_unit": web.time_unit or RELATIVE, "biomass_unit": unit}
-    return Experiment(web, cages, noise)
+    return VirtualCages(web, cages, **vars(noise))
 
 
 def virtual_experiment(
@@ -144,7 +70,7 @@ def virtual_experiment(
     A held species or a cue has no final amount. The `seed` draws the noise; the design's own
     seed shuffles the layout, so the cages match its data sheet.
     """
-    experiment = set_up(web, design, noise)
+    experiment = set_up_cages(web, design, noise)
     cages = experiment.cages
     starts, ends = experiment.run(generator(seed), 1, cages["duration"].to_numpy()[:1])
     cages["initial"].values, cages["final"].values = starts[0], ends[0, 0]
@@ -163,7 +89,7 @@ def virtual_experiment(
         "source": "a virtual experiment",
         "simulated": 1,
         "design": json.dumps(design._stated(), ensure_ascii=False),
-        "noise": json.dumps(experiment.noise._stated(), ensure_ascii=False),
+        "noise": json.dumps(check_noise(noise)._stated(), ensure_ascii=False),
         **note_attributes(notes),
         **({"seed": seed} if isinstance(seed, int) else {}),
     }

@@ -13,7 +13,7 @@ from timlab.ticks import round_ticks
 _WIDTH, _MARGIN, _ROW = 400, 22, 50
 
 
-def forest(indices: pd.DataFrame, cages: xr.Dataset) -> str:
+def forest_svg(indices: pd.DataFrame, cages: xr.Dataset) -> str:
     points = cage_indices(cages, indices)
     numbers = indices[["estimate", "ci_low", "ci_high"]].to_numpy()
     extent = np.concatenate([[0], numbers.ravel(), *(x for pair in points for x in pair)])

@@ -28,18 +28,23 @@ _BLOCKS = {
 def describe_cages(cages: xr.Dataset) -> str:
     durations, unit = cages["duration"].to_numpy(), cages.attrs.get("time_unit")
     shortest, longest = np.nanmin(durations), np.nanmax(durations)
-    length = f"{shortest:.4g} to " * bool(shortest < longest) + describe_duration(longest, unit)
+    length = describe_duration(longest, unit)
+    if shortest < longest:
+        length = f"{shortest:.4g} to {length}"
     blocks = np.unique(cages["block"]).size if "block" in cages else 1
     excluded = int((exclusions(cages) != "").sum())
-    return (
+    summary = (
         f"{count(cages.sizes['cage'], 'cage')} in {count(blocks, 'block')}, with "
         f"{join(species_names(cages))}, ran for {length}."
-        + f" {excluded} of them {'was' if excluded == 1 else 'were'} excluded."
-        * bool(excluded)
     )
+    if excluded:
+        summary += f" {excluded} of them {'was' if excluded == 1 else 'were'} excluded."
+    return summary
 
 
-def methods(cages: xr.Dataset, zeros: Zeros, pool: Sequence[str], blocks: Blocks) -> Iterator[str]:
+def methods_paragraphs(
+    cages: xr.Dataset, zeros: Zeros, pool: Sequence[str], blocks: Blocks
+) -> Iterator[str]:
     pooled = f" The levels of {join(pool)} were pooled." if pool else ""
     yield (
         "For each focal species, each cage gave a per-capita growth rate y = ln(final / initial) "
@@ -66,11 +71,11 @@ def methods(cages: xr.Dataset, zeros: Zeros, pool: Sequence[str], blocks: Blocks
     masses = json.loads(cages.attrs.get("roles", "{}")).get("unit_mass")
     if masses and "unit_mass" in cages:
         each = zip(species_names(cages), cages["unit_mass"].to_numpy(), strict=True)
-        lines = (
-            f"{name} {line[0]:g} + {one:g} × the amount"
-            if isinstance(line := masses.get(name), list)
+        lines = [
+            f"{name} {masses[name][0]:g} + {one:g} × the amount"
+            if isinstance(masses.get(name), list)
             else f"{name} × {one:g}"
             for name, one in each
-        )
+        ]
         yield f"Amounts were turned into {cages.attrs['biomass_unit']}: {join(lines, most=50)}."
     yield f"Computed with timlab {__version__}."

@@ -10,7 +10,7 @@ import xarray as xr
 
 from timlab.errors import quiet
 from timlab.experiment.cages.estimates import tables
-from timlab.experiment.cages.estimates.comparing import names_in
+from timlab.experiment.cages.estimates.comparing import as_name_list
 from timlab.experiment.cages.estimates.findings import (
     CLEARLY,
     DOTS,
@@ -22,8 +22,8 @@ from timlab.experiment.cages.estimates.flags import flag_cages
 from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.estimates.matrix import Blocks
 from timlab.experiment.cages.estimates.overview import overview
-from timlab.experiment.cages.report.forest import forest
-from timlab.experiment.cages.report.methods import describe_cages, methods
+from timlab.experiment.cages.report.forest import forest_svg
+from timlab.experiment.cages.report.methods import describe_cages, methods_paragraphs
 from timlab.experiment.cages.sheets.writing import sheet_of
 from timlab.storage import write_atomically
 
@@ -54,7 +54,8 @@ def experiment_report(
     ]
     headline = found.matrix if found.matrix is not None else found.indices
     body += [_list(findings(x)) for x in (headline, found.tests) if x is not None]
-    body += [_tag("p", POOLED)] * (found.matrix is not None)
+    if found.matrix is not None:
+        body.append(_tag("p", POOLED))
     flags = flag_cages(cages, zeros=zeros)
     body += [_tag("h2", "Exclusions, zeros and outliers")]
     body += [_frame(flags) if len(flags) else _tag("p", "There are none.")]
@@ -71,7 +72,9 @@ def experiment_report(
         body += [_tag("h2", "Tests for modification")]
         body += [_table(*tables.modification_table(found.tests))]
     body += [_tag("h2", "Methods")]
-    body += [_tag("p", text) for text in methods(cages, zeros, names_in(pool), blocks)]
+    body += [
+        _tag("p", text) for text in methods_paragraphs(cages, zeros, as_name_list(pool), blocks)
+    ]
     body += [_tag("h2", "Data"), _frame(sheet_of(cages).drop(columns="notes"))]
     page = "\n".join(
         [
@@ -109,7 +112,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _frame(frame: pd.DataFrame) -> str:
     rows = (
-        [tables.number(cell, 8) if isinstance(cell, float) else str(cell) for cell in cells]
+        [tables.format_number(cell, 8) if isinstance(cell, float) else str(cell) for cell in cells]
         for cells in frame.itertuples(index=False)
     )
     return _table([name[0].upper() + name[1:] for name in frame], rows)
@@ -117,7 +120,7 @@ def _frame(frame: pd.DataFrame) -> str:
 
 def _figures(indices: pd.DataFrame, cages: xr.Dataset) -> Iterator[str]:
     for (focal, source), rows in indices.groupby(["focal", "source"], sort=False):
-        cut = f" The first {_MOST_DRAWN} are drawn." * (len(rows) > _MOST_DRAWN)
+        cut = f" The first {_MOST_DRAWN} are drawn." if len(rows) > _MOST_DRAWN else ""
         heading = _tag("h3", f"T{describe_effect(focal, source)[1:]}")
         caption = _tag("figcaption", findings(rows)[0] + cut)
-        yield f"<figure>{heading}{caption}{forest(rows.head(_MOST_DRAWN), cages)}</figure>"
+        yield f"<figure>{heading}{caption}{forest_svg(rows.head(_MOST_DRAWN), cages)}</figure>"

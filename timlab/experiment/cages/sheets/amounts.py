@@ -41,7 +41,7 @@ def stocked_by_treatment(
     return {n: np.array([plans.get(label, {}).get(n, 0.0) for label in labels]) for n in names}
 
 
-def stated_masses(table: Table, starts: Mapping[str, Role]) -> dict[str, Mass]:
+def masses_on_sheet(table: Table, starts: Mapping[str, Role]) -> dict[str, Mass]:
     """The masses on a sheet that timlab wrote, where a weighed species has none."""
     columns = headers.columns_for(headers.MASS_OF_ONE, table.header)
     own = {name: headers.parse(str(role)) for name, role in starts.items()}
@@ -58,7 +58,8 @@ def mass_lines(
     table: Table, masses: Mapping[str, Mass], species: Sequence[str]
 ) -> tuple[Floats, Floats]:
     """The intercepts by species, and the slopes by cage and species."""
-    if masses and (lacking := [name for name in species if name not in masses]):
+    lacking = [name for name in species if name not in masses]
+    if masses and lacking:
         raise TimlabError(
             f"`unit_mass` lacks {quoted(lacking)}. Give it for every species, with 1 for any "
             "that was weighed."
@@ -91,7 +92,7 @@ def as_mass(amounts: Floats, lines: tuple[Floats, Floats], species: Sequence[str
     return mass
 
 
-def unit_of(roles: Sequence[Any], masses: Mapping[str, Mass], measure: str | None) -> str:
+def unit_in_headers(roles: Sequence[Any], masses: Mapping[str, Mass], measure: str | None) -> str:
     """The unit that the headers give."""
     columns = [role for role in (masses.values() if masses else roles) if isinstance(role, str)]
     units = list(dict.fromkeys(map(guessing.amount_unit_in, columns)))
@@ -105,7 +106,7 @@ def unit_of(roles: Sequence[Any], masses: Mapping[str, Mass], measure: str | Non
     return named[0] if named else SOME_MASS if weighed else INDIVIDUALS
 
 
-def share_notes(species: Sequence[str], start: Floats, end: Floats) -> list[Note]:
+def proportion_notes(species: Sequence[str], start: Floats, end: Floats) -> list[Note]:
     return [
         Note(
             "final-may-be-proportion",

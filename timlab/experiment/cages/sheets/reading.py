@@ -115,7 +115,7 @@ def read_cages(
     for name, added in amounts.stocked_by_treatment(table, treatment, stocking).items():
         if stocked.setdefault(name, added) is not added:
             raise TimlabError(f"'{name}' is in both `initial` and `stocking`. Keep it in one.")
-    masses = amounts.stated_masses(table, starts) if unit_mass is None else by_name(unit_mass)
+    masses = amounts.masses_on_sheet(table, starts) if unit_mass is None else by_name(unit_mass)
     numbers = _numbers(table, stocked, ends, levels, masses)
     numbers["duration"] = column_of(table, roles["duration"], "duration", positive=True)
     clock = _restate_durations(table, numbers["duration"], roles["duration"], time_unit)
@@ -132,7 +132,7 @@ def read_cages(
         numbers,
         time_unit=clock,
         biomass_unit=biomass_unit
-        or amounts.unit_of([*starts.values(), *ends.values()], masses, measure),
+        or amounts.unit_in_headers([*starts.values(), *ends.values()], masses, measure),
         source=table.name,
         roles=json.dumps({k: v for k, v in used.items() if v}, default=_plain, ensure_ascii=False),
         **note_attributes(map(as_note, table.notes)),
@@ -219,7 +219,7 @@ def _numbers(
         [column_of(table, levels[n], f"level '{n}'") if n in levels else stocked[n] for n in names]
     )
     start[np.isnan(start) & (intended == 0)] = 0  # Nobody weighs what they didn't put in.
-    table.notes += amounts.share_notes(names, start, end)
+    table.notes += amounts.proportion_notes(names, start, end)
     lines = amounts.mass_lines(table, masses, names)
     return {
         "initial": amounts.as_mass(start, lines, names),
@@ -266,7 +266,8 @@ def _labels(
     labels = {"cage": text(names), "row": np.array(rows), "block": text(blocks)}
     for factor in factors:
         column = table.header[table.position(factor)]
-        name = own.name if (own := headers.parse(column)) else column
+        header = headers.parse(column)
+        name = header.name if header else column
         if name in RESERVED or name in species:
             raise TimlabError(f"A factor can't be called '{name}'. Rename that column.")
         texts = table.texts(column, required=True)

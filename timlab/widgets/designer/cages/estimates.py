@@ -184,7 +184,7 @@ class EstimatesStep(Step):
         by_source = list(mine["indices"].groupby("source", sort=False)) if "indices" in mine else []
         by_source.sort(key=lambda pair: pair[0] == focal)
         for frame, (source, rows) in zip(self._frames, by_source, strict=False):
-            cut = f" The first {_MOST_ROWS} are drawn." * (len(rows) > _MOST_ROWS)
+            cut = f" The first {_MOST_ROWS} are drawn." if len(rows) > _MOST_ROWS else ""
             figure = indices(rows.head(_MOST_ROWS), self._cages)
             frame.put(f"T{describe_effect(focal, source)[1:]}", figure, findings(rows)[0] + cut)
         self._plots.children = self._frames[: len(by_source)]
@@ -195,7 +195,7 @@ class EstimatesStep(Step):
             show(self._folds[name], bool(rows))
 
     def _csv(self, name: str) -> File:
-        return table_file(f"{name}.csv", tables.flat(getattr(self.found, name)))
+        return table_file(f"{name}.csv", tables.spreadsheet_rows(getattr(self.found, name)))
 
     def _report(self) -> File:
         page = experiment_report(self.lab.cages, **analysis_of(self.lab))

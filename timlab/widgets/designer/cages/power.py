@@ -10,7 +10,7 @@ import pandas as pd
 from timlab.engine.packing import missing_numbers
 from timlab.errors import TimlabError, attempt, count, quoted
 from timlab.experiment.cages.estimates.findings import describe_effect
-from timlab.experiment.cages.estimates.tables import flat, power_table
+from timlab.experiment.cages.estimates.tables import power_table, spreadsheet_rows
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.expectations import can_test, expectations, supposed_tim
 from timlab.experiment.cages.planning.noise import Noise
@@ -21,7 +21,8 @@ from timlab.experiment.cages.planning.recommending import (
     expected_effects,
     recommend_design,
 )
-from timlab.experiment.cages.planning.virtual import caged, web_units
+from timlab.experiment.cages.planning.virtual import web_units
+from timlab.experiment.cages.planning.virtual_cages import web_in_cages
 from timlab.experiment.common.units import RELATIVE, describe_duration
 from timlab.generate.recipes import fill_rates
 from timlab.io.files import File
@@ -60,7 +61,7 @@ def planned_noise(lab: Lab) -> Noise:
 def why_not_runnable(web: FoodWeb, design: Design) -> str:
     if strangers := [name for name in design.levels if name not in web.species]:
         return f"nothing is known yet about {quoted(strangers)}."
-    part = caged(web, list(design.levels), design.cues)
+    part = web_in_cages(web, list(design.levels), design.cues)
     if missing_numbers(part, biomass=False):
         return "some of the web's rates are unknown."
     for eater, foods in design.requires.items():
@@ -295,7 +296,7 @@ class PowerStep(Step):
     def _csv(self) -> File:
         if self._scores is None:
             raise TimlabError("There is no result to download yet. Wait for it to appear.")
-        return table_file("power.csv", flat(self._scores))
+        return table_file("power.csv", spreadsheet_rows(self._scores))
 
 
 def _as_planned(design: Design, table: pd.DataFrame) -> list[str]:

@@ -6,10 +6,10 @@ import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError
-from timlab.experiment.cages.applying import apply, apply_estimates
+from timlab.experiment.cages.applying import apply_and_list_changes, apply_estimates
 from timlab.experiment.cages.estimates.findings import coefficient_rows, describe_effect
 from timlab.experiment.cages.estimates.overview import Overview
-from timlab.experiment.cages.readings import suggestions
+from timlab.experiment.cages.readings import suggested_uses
 from timlab.lab.calls import Call, Name
 from timlab.lab.lab import Lab
 from timlab.widgets.designer.base.into_web import Anchors, Outcome
@@ -73,7 +73,7 @@ class UseInWeb(ipw.Box):
         cues = design.cues if design and set(species) <= set(design.levels) else ()
         self._offered = {
             key: offer
-            for key, offer in suggestions(web, tables, self._matched).items()
+            for key, offer in suggested_uses(web, tables, self._matched).items()
             if not any(name in cues for name in key[:2])
         }
         self._ticks.offer(
@@ -111,7 +111,7 @@ class UseInWeb(ipw.Box):
             "names": self._matched,
         }
         options |= self._units.options()
-        applied = apply(web, self._tables(), **options)
+        applied = apply_and_list_changes(web, self._tables(), **options)
         found: Any = self._found
         first = "indices" if found.matrix is None else "matrix"
         results = [Name(name) for name in (first, "tests") if getattr(found, name) is not None]

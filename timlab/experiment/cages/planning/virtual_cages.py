@@ -1,0 +1,117 @@
+"""Running cages through the engine, with noise."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from timlab.engine.batches import run_batch, varying_rates
+from timlab.engine.system import System
+from timlab.errors import TimlabError, suggest
+from timlab.experiment.cages.dataset import species_names
+from timlab.experiment.inference.welch import Floats
+from timlab.model.web import FoodWeb, check_web
+
+BySpecies = float | Mapping[str, float]
+_TOLERANCE = 1e-6  # In ln B, for each step.
+
+
+def web_in_cages(web: FoodWeb, species: Sequence[str], cues: Sequence[str] = ()) -> FoodWeb:
+    """The part of a web that is in the cages, in this order."""
+    check_web(web)
+    for name in species:
+        if name not in web.species:
+            raise TimlabError(
+                f"The cages hold '{name}', but the web doesn't. {web.species.explain(name)}"
+            )
+    part = web.remove(
+        *(name for name in web.species if name not in species),
+        *(link for link in web.links.values() if set(link.key) & set(cues)),
+    )
+    members = (part.species[name] for name in species)
+    return part.replace(
+        species=[
+            one.replace(held=one.held or one.name in cues, biomass=one.biomass or 1.0)
+            for one in members
+        ]
+    )
+
+
+class VirtualCages:
+    """Cages in a web's units, which can be run again and again with fresh noise.
+
+    The keywords are those of `Noise`.
+    """
+
+    def __init__(
+        self,
+        web: FoodWeb,
+        cages: xr.Dataset,
+        *,
+        cage: float = 0.0,
+        block: float = 0.0,
+        stocking: BySpecies = 0.0,
+        measurement: BySpecies = 0.0,
+        counts: bool | Sequence[str] = False,
+    ) -> None:
+        names = species_names(cages)
+        self.cages, self._cage_cv, self._block_cv = cages, cage, block
+        self.system = System(web_in_cages(web, names, cages.attrs.get("cues", "").splitlines()))
+        self.one: Floats = cages["unit_mass"].to_numpy()
+        self.nominal: Floats = cages["initial"].to_numpy()
+        self.block = np.unique(cages["block"].to_numpy(), return_inverse=True)[1]
+        self._stocking = per_species(stocking, names)
+        self._measurement = per_species(measurement, names)
+        weighed = np.isin(names, cages.attrs.get("weighed", "").splitlines())
+        self._counted = (per_species(counts, names) > 0) & self.system.free & ~weighed
+
+    def run(self, draws: np.random.Generator, repeats: int, times: Floats) -> tuple[Floats, Floats]:
+        """The starts by (repeat, cage, species), and the ends, with a first axis for `times`."""
+        shape, typical = (repeats, *self.nominal.shape), varying_rates(self.system.packed)
+        starts = self.nominal * lognormal(draws, self._stocking, shape)
+        in_blocks = lognormal(draws, self._block_cv, (repeats, self.block.max() + 1, typical.size))
+        rates = typical * in_blocks[:, self.block]
+        rates *= lognormal(draws, self._cage_cv, rates.shape)
+        runs = run_batch(
+            self.system,
+            starts.reshape(-1, shape[-1]),
+            times,
+            rates.reshape(-1, typical.size),
+            tolerance=_TOLERANCE,
+        )
+        ends = runs.swapaxes(0, 1).reshape(-1, *shape)
+        ends *= lognormal(draws, self._measurement, ends.shape)
+        if self._counted.any():
+            expected = ends / self.one
+            drawn = self._counted & (expected < 1e15)
+            expected[drawn] = draws.poisson(expected[drawn])
+            ends = np.where(drawn, expected * self.one, ends)
+        ends[..., ~self.system.free] = np.nan
+        return starts, ends
+
+    def instant_rates(self) -> Floats:
+        """Per-capita growth at the intended stocking, by (cage, species): y as duration → 0."""
+        treatments, which = np.unique(self.nominal, axis=0, return_inverse=True)
+        rates: NDArray[Any] = np.array([self.system.per_capita(x) for x in treatments])[which]
+        return np.where(self.nominal > 0, rates, np.nan)
+
+
+def per_species(value: BySpecies | Sequence[str], species: Sequence[str]) -> Floats:
+    """A number, a mapping by species, or a list of those for which it is 1, as an array."""
+    if isinstance(value, float | int):
+        return np.full(len(species), float(value))
+    given = value if isinstance(value, Mapping) else dict.fromkeys(value, 1.0)
+    for name in given:
+        if name not in species:
+            fix = suggest(name, species)
+            raise TimlabError(f"The noise names '{name}', which is not in the cages. {fix}")
+    return np.array([given.get(name, 0.0) for name in species])
+
+
+def lognormal(draws: np.random.Generator, cv: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    if not np.any(cv):
+        return np.ones(shape)
+    variance = np.log1p(np.square(cv))
+    return np.asarray(np.exp(np.sqrt(variance) * draws.standard_normal(shape) - variance / 2))
