@@ -28,18 +28,56 @@ def apply_estimates(
     anchor: Mapping[Address, float] | None = None,
     cage_size: float | None = None,
 ) -> FoodWeb:
-    """A web with the results of `dynamic_index`, `interaction_matrix` or `modification_test`.
+    """Put the estimates from cages into a web.
 
-    −a_ii becomes self-limitation, −a_ij the attack rate, a_ji / attack the efficiency, a third
-    species' modification a `Linear` TIM, and anything else a direct effect. The assumed rates are
-    then filled afresh. Every row is used, unless `effects` lists those that you trust, each as
-    (focal, source) or (focal, source, modifier); a modification and its mirror go together. One
-    with an impossible sign is left out with a warning, and the web's `notes` list what was done.
+    Parameters
+    ----------
+    web : FoodWeb
+        The web to start from.
+    estimates : pandas.DataFrame, xarray.Dataset or a list of them
+        Results of `dynamic_index`, `interaction_matrix` or `modification_test`. Where two have
+        the same coefficient, the first is used.
+    effects : sequence of tuple, optional
+        Those that you trust, each as (focal, source) or (focal, source, modifier), in the cages'
+        names. A modification and its mirror go together. By default every row is used.
+    tims : sequence of tuple, optional
+        The (resource, consumer, modifier) to apply. Needed where two of them are one contrast.
+    names : mapping, optional
+        The web's name for a species of the cages, or None to leave it out.
+    anchor : mapping, optional
+        For a web in relative units: one growth rate and one biomass in the estimates' units, by
+        address, as in `{("growth", "bean"): 0.1, ("biomass", "bean"): 2}`.
+    cage_size : float, optional
+        The cages' area or volume, for a web that is per such a unit.
 
-    `tims` lists the (resource, consumer, modifier) to apply, and is needed where two of them are
-    one contrast. `names` gives the web's name for a species of the cages, or None to leave it out.
-    A web in relative units needs an `anchor`: one growth rate and one biomass in the estimates'
-    units, by address. `cage_size` is the cages' area or volume, for a web that is per such a unit.
+    Returns
+    -------
+    FoodWeb
+        A new web, with its assumed rates filled afresh. Its `notes` list what was done.
+
+    Warns
+    -----
+    TimlabWarning
+        For each estimate that is left out, such as one with an impossible sign.
+
+    Notes
+    -----
+    Where j eats i, −a_ij becomes the attack rate and a_ji / attack the efficiency. −a_ii becomes
+    self-limitation, and any other coefficient a direct effect. A third species' modification
+    becomes a `Linear` TIM, with::
+
+        c = change in the index / (index without the modifier × the modifier's amount)
+
+    Examples
+    --------
+    >>> web = tl.examples.bean_aphid_lacewing()
+    >>> cages = tl.virtual_experiment(web, tl.palmer_design().replace(duration=0.01))
+    >>> attack = ("attack", "aphid", "lacewing")
+    >>> wrong = web.set(attack, 1.0)
+    >>> indices = tl.dynamic_index(cages)
+    >>> measured = tl.apply_estimates(wrong, indices, effects=[("aphid", "lacewing")])
+    >>> round(measured.get(attack) / web.get(attack), 1)
+    1.0
     """
     applied = apply_and_list_changes(
         web, estimates, effects=effects, tims=tims, names=names, anchor=anchor, cage_size=cage_size

@@ -71,9 +71,31 @@ def remarks_on(cages: xr.Dataset) -> list[str]:
 
 
 def exclude_cages(cages: xr.Dataset, reasons: Mapping[Any, str | None]) -> xr.Dataset:
-    """The same cages, with some left out of every analysis: `{"43": "waterlogged"}`.
+    """Leave some cages out of every analysis, each for a reason.
 
-    The cages stay in the Dataset, and `excluded(cage)` keeps each reason. None takes a cage back.
+    Parameters
+    ----------
+    cages : xarray.Dataset
+        From `read_cages` or `virtual_experiment`.
+    reasons : mapping
+        By the cage's name, why it is left out: `{"43": "waterlogged"}`. None takes a cage back.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same cages, all still there, with each reason in `excluded(cage)`.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({
+    ...     "aphid_initial": [100, 100, 100, 100, 100, 100],
+    ...     "aphid_final": [210, 190, 200, 95, 105, 100],
+    ...     "lacewing_initial": [0, 0, 0, 4, 4, 4],
+    ... })
+    >>> cages = tl.read_cages(invented, duration=2)
+    >>> fewer = tl.exclude_cages(cages, {"row 5": "net torn"})
+    >>> tl.dynamic_index(fewer)["n_high"].tolist()
+    [2]
     """
     check_cages(cages)
     if not isinstance(reasons, Mapping):

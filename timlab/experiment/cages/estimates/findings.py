@@ -32,7 +32,29 @@ def describe_effect(focal: str, source: str, modifier: str | None = None) -> str
 
 
 def findings(estimates: pd.DataFrame | xr.Dataset) -> list[str]:
-    """Sentences on the result of `dynamic_index`, `modification_test` or `interaction_matrix`."""
+    """Put estimates into plain sentences.
+
+    Parameters
+    ----------
+    estimates : pandas.DataFrame or xarray.Dataset
+        The result of `dynamic_index`, `modification_test` or `interaction_matrix`, or part of it.
+
+    Returns
+    -------
+    list of str
+        The sentences. "Clearly" means p < 0.05 after Holm's correction.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({
+    ...     "aphid_initial": [100, 100, 100, 100, 100, 100],
+    ...     "aphid_final": [210, 190, 200, 95, 105, 100],
+    ...     "lacewing_initial": [0, 0, 0, 4, 4, 4],
+    ... })
+    >>> cages = tl.read_cages(invented, duration=2)
+    >>> tl.findings(tl.dynamic_index(cages))
+    ['More lacewing clearly lowers the growth of aphid in 1 of 1 comparison.']
+    """
     if isinstance(estimates, xr.Dataset):
         return list(_on_matrix(estimates))
     if "modifier" in estimates:

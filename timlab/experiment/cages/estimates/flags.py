@@ -62,12 +62,36 @@ def possible_typos(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
 
 
 def flag_cages(cages: xr.Dataset, *, zeros: Zeros = "drop") -> pd.DataFrame:
-    """A row for each cage and species with a `flag`: "excluded", "odd", "zero", "outlier",
-    "missing" or "remark". An odd cage has a level, duration or block all of its own, which may be a
-    typo. A remark is what the sheet had under Notes.
+    """List the cages that deserve a second look.
 
-    An outlier is the most extreme growth rate of a treatment of three cages or more, if Grubbs's
-    test rejects it at 5%. It stays in every analysis unless it is passed to `exclude_cages`.
+    Parameters
+    ----------
+    cages : xarray.Dataset
+        From `read_cages` or `virtual_experiment`.
+    zeros : {"drop", "plus_one"}, default "drop"
+        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
+        one to every final amount, in the sheet's units.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `cage` and `species` with a `flag`, and the `detail` in words. The flag is
+        "excluded", "odd", "zero", "outlier", "missing" or "remark". An odd cage has a level,
+        duration or block all of its own, which may be a typo. A remark is what the sheet had
+        under Notes.
+
+    Notes
+    -----
+    An outlier is the most extreme growth rate y of a treatment of three cages or more, if
+    Grubbs's (1969) two-sided test of G = max |y − mean y| / sd rejects it at 5%. It stays in
+    every analysis unless it is passed to `exclude_cages`.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({"aphid_initial": 100, "aphid_final": [210, 190, 0]})
+    >>> tl.flag_cages(tl.read_cages(invented, duration=2))
+        cage species  flag              detail
+    0  row 3   aphid  zero  went from 100 to 0
     """
     focals, names = focal_species(cages, zeros), cage_names(cages)
     reasons = zip(names, exclusions(cages).tolist(), strict=True)

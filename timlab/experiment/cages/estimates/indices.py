@@ -26,15 +26,54 @@ from timlab.notes import Note
 def dynamic_index(
     cages: xr.Dataset, *, zeros: Zeros = "drop", pool: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """Per-capita interaction strengths, from groups of cages that differ in one species' level.
+    """Estimate per-capita interaction strengths from cages that differ in one species' level.
 
-    Each cage gives y = ln(final / initial) / duration for a focal species. The index is the
-    difference in mean y between two groups over the difference in their mean starting amount of
-    the source species, with Welch's error and 95% interval. There is a row for each focal
-    species, source, pair of levels and `background` of the other levels and factors.
+    Parameters
+    ----------
+    cages : xarray.Dataset
+        From `read_cages` or `virtual_experiment`.
+    zeros : {"drop", "plus_one"}, default "drop"
+        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
+        one to every final amount, in the sheet's units.
+    pool : sequence of str, optional
+        Species or factors whose levels are merged.
 
-    A final amount of 0 has no logarithm: `zeros="drop"` leaves those cages out, and "plus_one"
-    adds one to every final amount. `pool` names species or factors whose levels are merged.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `focal` species, `source`, pair of levels (`low` and `high`, with `n_low`
+        and `n_high` cages) and `background` of the other levels and factors. It has the `kind`
+        ("interspecific" or "intraspecific"), `estimate`, `se`, `df`, `ci_low`, `ci_high` and `p`,
+        which are NaN where the data can't give them, and a `note` with its `note_codes`.
+
+    Warns
+    -----
+    TimlabWarning
+        If the choice of `zeros` decides a sign (code "sign-depends-on-zeros").
+
+    Notes
+    -----
+    Each cage gives y = ln(final / initial) / duration for a focal species. Then::
+
+        index = (mean y, high − mean y, low) / (mean start of the source, high − low)
+
+    The error and the 95% interval are Welch's, and take no account of blocks.
+
+    References
+    ----------
+    Palmer (2014), PhD thesis, University College Cork, chapter 2.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({
+    ...     "aphid_initial": [100, 100, 100, 100, 100, 100],
+    ...     "aphid_final": [210, 190, 200, 95, 105, 100],
+    ...     "lacewing_initial": [0, 0, 0, 4, 4, 4],
+    ... })
+    >>> cages = tl.read_cages(invented, duration=2)
+    >>> tl.dynamic_index(cages)[["focal", "source", "estimate", "se"]].round(3)
+       focal    source  estimate     se
+    0  aphid  lacewing    -0.087  0.005
     """
     everyone = focal_groups(cages, zeros, pool)
     rows, notes, warnings = list[dict[str, Any]](), sheet_notes(cages), list[Note]()

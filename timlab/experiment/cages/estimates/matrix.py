@@ -63,14 +63,52 @@ def interaction_matrix(
     factors: Sequence[str] | None = None,
     zeros: Zeros = "drop",
 ) -> xr.Dataset:
-    """Each focal species' growth regressed on the starting amounts, with every cage used once.
+    """Regress each focal species' growth on the starting amounts, using every cage once.
 
-    Returns `estimate`, `se`, `df`, `ci_low`, `ci_high` and `p` by (focal, source), `growth` with
-    its error, and the `ratio` a_ii / a_ij with Fieller's interval, which is infinite where a_ij
-    is not clearly different from 0.
+    Parameters
+    ----------
+    cages : xarray.Dataset
+        From `read_cages` or `virtual_experiment`.
+    sources : sequence of str, optional
+        The species whose starts are terms. By default, all that vary.
+    blocks : {"fixed", "random", "none"}, default "fixed"
+        Whether the regression has a term for each block, a random intercept fitted by REML, or
+        neither.
+    factors : sequence of str, optional
+        The factors that are additive terms. By default, all.
+    zeros : {"drop", "plus_one"}, default "drop"
+        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
+        one to every final amount, in the sheet's units.
 
-    `blocks` are "fixed" terms, a "random" intercept fitted by REML, or "none". `sources` and
-    `factors` choose the terms; by default all are used, the factors as additive terms.
+    Returns
+    -------
+    xarray.Dataset
+        By (focal, source): `estimate`, `se`, `df`, `ci_low`, `ci_high` and `p`, and the `ratio`
+        a_ii / a_ij with Fieller's interval from `ratio_low` to `ratio_high`, which is infinite
+        where a_ij is not clearly different from 0. By focal species: `growth` with its error and
+        interval, `residual_sd`, `block_sd` and `n`. A source that never varies, or can't be told
+        from another term, is NaN and has a note.
+
+    Notes
+    -----
+    For the focal species i, with the starting amounts B_j::
+
+        ln(final / initial) / duration = growth_i + Σ_j a_ij B_j + blocks + factors + error
+
+    This assumes linear effects and equal variances. With random blocks, the errors are from
+    (XᵀV⁻¹X)⁻¹ and the degrees of freedom are Satterthwaite's, as in lme4 and lmerTest.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({
+    ...     "aphid_initial": [100, 100, 100, 100, 100, 100],
+    ...     "aphid_final": [210, 190, 200, 95, 105, 100],
+    ...     "lacewing_initial": [0, 0, 0, 4, 4, 4],
+    ... })
+    >>> cages = tl.read_cages(invented, duration=2)
+    >>> matrix = tl.interaction_matrix(cages)
+    >>> round(matrix["estimate"].sel(focal="aphid", source="lacewing").item(), 3)
+    -0.087
     """
     check_choice("blocks", blocks, BLOCKS)
     focals = focal_species(cages, zeros)

@@ -46,16 +46,58 @@ _COLUMNS = [
 def modification_test(
     cages: xr.Dataset, *, zeros: Zeros = "drop", pool: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """Differences between two dynamic indices, with Welch–Satterthwaite errors.
+    """Test whether a dynamic index changes with a third species, a factor or a density.
 
-    Each row is the index of `source` on `focal` at `modifier_high`, minus that at `modifier_low`.
-    Its `kind` says what the modifier is: a "third species" or a "factor" (a TIM), or the "focal
-    density" or "source density" (a curved response). For the last, the two indices run from `low`
-    to `modifier_low`, and from there to `high`.
+    Parameters
+    ----------
+    cages : xarray.Dataset
+        From `read_cages` or `virtual_experiment`.
+    zeros : {"drop", "plus_one"}, default "drop"
+        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
+        one to every final amount, in the sheet's units.
+    pool : sequence of str, optional
+        Species or factors whose levels are merged.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `focal` species, `source` and `modifier`, at each of their levels. Besides
+        the statistics of `dynamic_index`, it has `index_low`, `index_high`, the modifier's mean
+        starts `start_low` and `start_high`, `n` and `p_holm`. Its `kind` says what the modifier
+        is: a "third species" or a "factor" (a TIM), or the "focal density" or "source density"
+        (a curved response).
+
+    Warns
+    -----
+    TimlabWarning
+        If a third species has p < 0.05, since saturation or depletion can look like a TIM (code
+        "tim-lookalikes"), or if `zeros` decides a sign ("sign-depends-on-zeros").
+
+    Notes
+    -----
+    The error is Welch's, with Satterthwaite's degrees of freedom, for::
+
+        estimate = index at modifier_high − index at modifier_low
+
+    For "source density", the two indices run from `low` to `modifier_low`, and from there to
+    `high`.
 
     "j modifies k" and "k modifies j" are one test. Both rows are listed, `mirrored` and with one
     `contrast` number, and `p_holm`, Holm's correction over the whole table, counts them once.
-    `zeros` and `pool` are as in `dynamic_index`.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({
+    ...     "aphid_initial": 100,
+    ...     "aphid_final": [210, 190, 95, 105, 205, 195, 145, 155],
+    ...     "lacewing_initial": [0, 0, 4, 4, 0, 0, 4, 4],
+    ...     "shade": ["no"] * 4 + ["yes"] * 4,
+    ... })
+    >>> cages = tl.read_cages(invented, duration=2, factors=["shade"])
+    >>> tests = tl.modification_test(cages)
+    >>> tests[["modifier", "index_low", "index_high", "estimate"]].round(3)
+      modifier  index_low  index_high  estimate
+    0    shade     -0.087      -0.036     0.051
     """
     everyone = focal_groups(cages, zeros, pool)
     changes = [(one, one.treatments.changes(one.focal)) for one in everyone]

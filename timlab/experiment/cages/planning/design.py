@@ -29,15 +29,43 @@ _FEWER = "Use fewer levels, replicates or blocks."
 
 @dataclass(frozen=True)
 class Design:
-    """Every combination of the species' `levels` and the `factors`, in each of the `blocks`.
+    """A cage experiment, with every combination of the levels and factors in each block.
 
-    Levels are numbers of individuals, which `unit_mass` turns into `biomass_unit`. With a
-    `biomass_unit` and no `unit_mass`, they are amounts in that unit. `requires` gives a consumer's
-    food, or several of which any will do; treatments that lack it are left out, as is the empty
-    cage. `cues` are present but neither feed, grow nor get eaten. `weighed` species are stocked
-    by number but recorded by mass. `replicates` is per block, and `seed` shuffles the layout.
+    Parameters
+    ----------
+    levels : mapping of str to sequence of float
+        What to stock of each species, as numbers of individuals. With a `biomass_unit` and no
+        `unit_mass`, they are amounts in that unit. The empty cage is left out.
+    duration : float, default 1
+        How long the cages run.
+    replicates : int, default 3
+        Cages of each treatment in each block.
+    blocks : int, default 1
+        How many blocks there are.
+    requires : mapping, optional
+        A consumer's food, or several of which any will do. Treatments that lack it are left out.
+    unit_mass : mapping of str to float, optional
+        For every species, the mass of one, which turns its levels into `biomass_unit`.
+    factors : mapping, optional
+        Other things to cross, such as `{"shade": ["no", "yes"]}`. They do nothing in a virtual
+        experiment.
+    cues : sequence of str, optional
+        Species that are present but neither feed, grow nor get eaten.
+    weighed : sequence of str, optional
+        Species that are stocked by number but recorded by mass.
+    time_unit, biomass_unit : str, optional
+        A unit left as None is days, or individuals, on the data sheet. In a virtual experiment
+        it is the web's own, except that whole-numbered levels are individuals.
+    seed : int, default 1
+        Shuffles the layout.
 
-    A unit left as None is days on the data sheet, and the web's own in a virtual experiment.
+    Examples
+    --------
+    >>> design = tl.Design(
+    ...     {"aphid": [100, 200], "lacewing": [0, 4]}, requires={"lacewing": "aphid"}, duration=2
+    ... )
+    >>> print(design)
+    4 treatments × 3 replicates × 1 block = 12 cages
     """
 
     levels: Mapping[str, Sequence[float]]
@@ -119,6 +147,18 @@ class Design:
         return {name: value for name, value in values.items() if value or value == 0}
 
     def replace(self, **changes: Any) -> "Design":
+        """Make a copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Design`.
+
+        Returns
+        -------
+        Design
+            The copy, checked afresh.
+        """
         return dataclasses.replace(self, **changes)
 
     @cached_property
@@ -139,6 +179,7 @@ class Design:
 
     @property
     def cages(self) -> int:
+        """How many cages it takes."""
         return len(self._treatments) * self.replicates * self.blocks
 
     @property
@@ -154,7 +195,18 @@ class Design:
         return estimable(self.treatments, list(self.levels), self.cues)
 
     def layout(self, seed: int | None = None) -> pd.DataFrame:
-        """A row for each cage, with the treatments shuffled within each block."""
+        """Assign the treatments to cages, shuffled within each block.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Shuffles the layout. By default it is the design's own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `cage`, with its `block`, `treatment`, levels and factors.
+        """
         draws = np.random.default_rng(
             self.seed if seed is None else check_count("The seed", seed, at_least=0)
         )
@@ -167,7 +219,18 @@ class Design:
         return cages
 
     def blank_cages(self, seed: int | None = None) -> xr.Dataset:
-        """The cages of the layout, with NaN for whatever has yet to be measured."""
+        """Make the cages of the layout, before anything is measured.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Shuffles the layout. By default it is the design's own.
+
+        Returns
+        -------
+        xarray.Dataset
+            As `read_cages` gives, with NaN for whatever has yet to be measured.
+        """
         layout, names = self.layout(seed), list(self.levels)
         level, weighed = layout[names].to_numpy(dtype=float), np.isin(names, self.weighed)
         one = np.array([self.unit_mass.get(name, 1.0) for name in names])
@@ -193,7 +256,17 @@ class Design:
     def write_sheet(
         self, path: str | os.PathLike[str], *, seed: int | None = None, separator: Separator = ","
     ) -> None:
-        """Save the data sheet, as .xlsx or .csv, with blank cells for the counts."""
+        """Save the data sheet, with blank cells for the counts.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file name that ends in .xlsx or .csv.
+        seed : int, optional
+            Shuffles the layout. By default it is the design's own.
+        separator : {",", ";", "\\t"}, default ","
+            For CSV. With ";", decimals have commas.
+        """
         write_cages(self.blank_cages(seed), path, separator=separator)
 
 

@@ -17,12 +17,32 @@ from timlab.model.web import FoodWeb
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
-    """Coefficients of variation, each of a log-normal factor with mean 1. `Noise()` has none.
+    """How real cages differ from the model, and from one another.
 
-    Each growth rate, self-limitation, attack rate and direct effect varies on its own from `cage`
-    to cage and from `block` to block. `stocking` is the scatter of the recorded starts round
-    their level, and `measurement` the error of the final amounts; both may be given by species.
-    `counts` makes the final numbers Poisson counts, of all species or of those listed.
+    Each number is the coefficient of variation of a log-normal factor with mean 1. `Noise()` has
+    none.
+
+    Parameters
+    ----------
+    cage, block : float, default 0
+        How much each growth rate, self-limitation, attack rate and direct effect varies, on its
+        own, from cage to cage and from block to block.
+    stocking : float or mapping of str to float, default 0
+        The scatter of the recorded starts round their level, for all or by species.
+    measurement : float or mapping of str to float, default 0
+        The error of the final amounts, for all or by species.
+    counts : bool or sequence of str, default False
+        Makes the final numbers Poisson counts, of all species or of those listed.
+
+    Notes
+    -----
+    The factor is exp(σz − σ² / 2), where z is standard normal and σ² = ln(1 + CV²).
+
+    Examples
+    --------
+    >>> noise = tl.Noise(cage=0.1, measurement={"aphid": 0.2})
+    >>> noise.measurement["aphid"]
+    0.2
     """
 
     cage: float = 0.0
@@ -48,6 +68,18 @@ class Noise:
             )
 
     def replace(self, **changes: Any) -> "Noise":
+        """Make a copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Noise`.
+
+        Returns
+        -------
+        Noise
+            The copy, checked afresh.
+        """
         return dataclasses.replace(self, **changes)
 
     def _stated(self) -> dict[str, Any]:
@@ -68,11 +100,40 @@ class Noise:
         *,
         counts: bool | Sequence[str] = False,
     ) -> "Noise":
-        """The noise that pilot cages show.
+        """Estimate the noise that pilot cages show.
 
+        Parameters
+        ----------
+        cages : xarray.Dataset
+            The pilot. Some treatment must have two cages.
+        web : FoodWeb, optional
+            Says how much variation in rates the blocks' scatter takes. Without one, that scatter
+            is added to `measurement`.
+        counts : bool or sequence of str, default False
+            Whether the final numbers are Poisson counts, of all species or of those listed.
+
+        Returns
+        -------
+        Noise
+            With `measurement` and any `stocking` by species.
+
+        Notes
+        -----
         One census can't tell varying rates from measurement error, so all scatter between
-        replicates becomes `measurement`, less what Poisson `counts` explain. The blocks' scatter
-        is added to it, unless a `web` says how much variation in rates that takes.
+        replicates becomes `measurement`, less what Poisson `counts` explain. For an experiment
+        longer than the pilot, the power is then likely to be overestimated. The variances within
+        and between blocks come from Henderson's (1953) third method.
+
+        Examples
+        --------
+        >>> invented = pd.DataFrame({
+        ...     "aphid_initial": [100, 100, 100, 100, 100, 100],
+        ...     "aphid_final": [210, 190, 200, 95, 105, 100],
+        ...     "lacewing_initial": [0, 0, 0, 4, 4, 4],
+        ... })
+        >>> cages = tl.read_cages(invented, duration=2)
+        >>> round(tl.Noise.from_cages(cages).measurement["aphid"], 2)
+        0.05
         """
         checked = cls(counts=counts)
         return checked.replace(**pilot_noise(cages, web, checked.counts))

@@ -4,7 +4,22 @@ from timlab.experiment.cages.planning.design import Design
 
 
 def palmer_design() -> Design:
-    """The 84 cages of Palmer (2014, chapter 2), for the web `bean_aphid_lacewing`."""
+    """Give Palmer's design of 84 cages, for the web `bean_aphid_lacewing`.
+
+    Returns
+    -------
+    Design
+        Two levels of beans, three of aphids and three of lacewings, in three blocks, for 7 days.
+
+    References
+    ----------
+    Palmer (2014), PhD thesis, University College Cork, chapter 2.
+
+    Examples
+    --------
+    >>> print(tl.palmer_design())
+    14 treatments × 2 replicates × 3 blocks = 84 cages
+    """
     return Design(
         levels={"bean": [1, 3], "aphid": [0, 100, 200], "lacewing": [0, 4, 8]},
         requires={"aphid": "bean", "lacewing": "aphid"},

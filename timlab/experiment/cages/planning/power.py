@@ -41,12 +41,55 @@ def power(
 ) -> pd.DataFrame:
     """Repeat a virtual experiment, and analyse each repeat as its data sheet would be.
 
-    There is a row for each estimate of each `analysis`: "interaction_matrix" (with fixed blocks),
-    "dynamic_index" and "modification_test". `truth` is the same contrast without noise as the
-    duration tends to 0. `bias`, `rmse` and `coverage` are against that, in the web's units.
-    `power` is the share of repeats with p < 0.05, and `power_se` its Monte Carlo error; a repeat
-    that allows no test counts against it, and `tested` is the share that did. `crashed` is the
-    share of the row's cages in which the focal species ended below 1% of its start, or ran away.
+    Parameters
+    ----------
+    web : FoodWeb
+        The rates that you expect. It must have every species of the design.
+    design : Design
+        The cages to stock.
+    noise : Noise, optional
+        How the cages vary. By default they don't.
+    repeats : int, default 1000
+        How many experiments to simulate.
+    seed : int, default 0
+        With the other arguments, it decides the result, whatever the number of workers.
+    zeros : {"drop", "plus_one"}, default "drop"
+        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
+        one to every final amount, in the sheet's units.
+    pool : sequence of str, optional
+        Species or factors whose levels are merged.
+    workers : int, optional
+        How many cores to use; all by default.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with the tasks done and their total.
+    cancel : threading.Event, optional
+        Set it to stop the work.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each estimate of each `analysis`: "interaction_matrix" (with fixed blocks),
+        "dynamic_index" and "modification_test". `truth` is the same contrast without noise as the
+        duration tends to 0. `bias`, `relative_bias`, `rmse` and `coverage` are against that, in
+        the web's units. `power` is the share of repeats with p < 0.05, and `power_holm` that
+        after Holm's correction, for modifications. A repeat that allows no test counts against
+        the power, and `tested` is the share that did. `crashed` is the share of the row's cages
+        in which the focal species ended below 1% of its start, or ran away.
+
+    Notes
+    -----
+    `bias_se` and `power_se` are Monte Carlo errors, the second √(power (1 − power) / repeats).
+    Where the truth is 0, the power is the rate of false alarms.
+
+    Examples
+    --------
+    >>> web = tl.examples.bean_aphid_lacewing()
+    >>> design = tl.palmer_design().replace(duration=1, blocks=1)
+    >>> noise = tl.Noise(measurement=0.02)
+    >>> scores = tl.power(web, design, noise, repeats=50)
+    >>> pooled = scores[scores["analysis"] == "interaction_matrix"].set_index(["focal", "source"])
+    >>> float(pooled["power"]["aphid", "lacewing"])
+    1.0
     """
     experiment = set_up_cages(web, design, noise)
     cages = experiment.cages

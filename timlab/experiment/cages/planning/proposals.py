@@ -19,12 +19,30 @@ def _rounded(value: float, digits: int = 2) -> float:
 
 
 def propose_design(web: FoodWeb, item: Link | TIM | Sequence[str]) -> Design:
-    """A design for (resource, consumer), or for (resource, consumer, modifier), in the web's units.
+    """Propose a first design to measure a link, or a TIM on it.
 
-    The TIM need not be in the web. The consumer and any modifier are absent or at their biomass;
-    without a modifier the resource has two levels. The resource's main food is added, and a
-    modifier that would eat either species is a cue. In the proposed duration, the fastest-changing
-    species changes by about a third.
+    The consumer and any modifier are absent or at their biomass; without a modifier the resource
+    has two levels. The resource's main food is added, and a modifier that would eat either
+    species is a cue.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with its rates and biomasses.
+    item : Link, TIM or tuple of str
+        As (resource, consumer) or (resource, consumer, modifier). The TIM need not be in the web.
+
+    Returns
+    -------
+    Design
+        In the web's units. Over its duration, the fastest-changing species changes by about a
+        third.
+
+    Examples
+    --------
+    >>> web = tl.examples.bean_aphid_lacewing()
+    >>> print(tl.propose_design(web, ("aphid", "lacewing")))
+    4 treatments × 5 replicates × 1 block = 20 cages
     """
     check_web(web)
     key = item.key if isinstance(item, Link | TIM) else item
@@ -77,11 +95,36 @@ def propose_design(web: FoodWeb, item: Link | TIM | Sequence[str]) -> Design:
 
 
 def guess_web(design: Design, known: FoodWeb | None = None) -> FoodWeb:
-    """A web of a design's species, in its units, in which each eats what it requires.
+    """Make a web of a design's species, in which each eats what it requires.
 
-    Its rates are placeholders, all marked as assumed. They balance the mean stocking, and over the
-    design's duration each consumer eats about 30% of its food and turns over 10% of itself.
-    What a `known` web in the same units says about these species is kept.
+    Parameters
+    ----------
+    design : Design
+        The planned cages.
+    known : FoodWeb, optional
+        If it is in the same units, what it says about these species is kept.
+
+    Returns
+    -------
+    FoodWeb
+        In the design's units. Its rates are placeholders, all marked as assumed. They balance the
+        mean stocking, and over the design's duration each consumer eats about 30% of its food and
+        turns over 10% of itself.
+
+    Notes
+    -----
+    For a consumer with n foods, at the mean stocking of each species::
+
+        attack = 0.3 / (duration × consumer)
+        efficiency = 0.1 / (duration × attack × food × n)
+
+    Examples
+    --------
+    >>> design = tl.Design(
+    ...     {"aphid": [100, 200], "lacewing": [0, 4]}, requires={"lacewing": "aphid"}, duration=2
+    ... )
+    >>> round(tl.guess_web(design).get(("attack", "aphid", "lacewing")), 4)
+    0.0375
     """
     check_design(design)
     return placeholder_web(

@@ -34,8 +34,31 @@ _SIZES_AT_ONCE = 10
 
 @dataclass(frozen=True)
 class Recommendation:
-    """`design` is None if nothing tried is good enough. `table` has each effect's power and bias
-    for every number of `replicates` and `duration` tried, and whether it is `enough`."""
+    """What `recommend_design` found. Printing it gives its `text`.
+
+    Parameters
+    ----------
+    design : Design or None
+        None if nothing tried is good enough.
+    text : str
+        The advice, in sentences.
+    effects : tuple of tuple
+        The effects that had to be found.
+    table : pandas.DataFrame
+        Each effect's power and bias for every number of `replicates` and `duration` tried, and
+        whether it is `enough`.
+
+    Examples
+    --------
+    >>> web = tl.examples.bean_aphid_lacewing()
+    >>> design = tl.palmer_design().replace(duration=1, blocks=1)
+    >>> noise = tl.Noise(measurement=0.02)
+    >>> best = tl.recommend_design(
+    ...     web, design, noise, effects=[("aphid", "lacewing")], durations=[0.5, 1], repeats=50
+    ... )
+    >>> print(best)
+    Use 14 cages (1 replicate) for ...
+    """
 
     design: Design | None
     text: str
@@ -83,13 +106,63 @@ def recommend_design(
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> Recommendation:
-    """Vary a design's replicates and duration, and keep its treatments and blocks.
+    """Find the fewest cages, and the duration, that will answer a question.
 
-    Recommends the fewest cages, up to `budget`, that give every effect the `target` power with a
-    bias of at most `max_bias` of its size, for the shortest time that has nearly their best power.
-    An effect is (focal, source), as `interaction_matrix` estimates it, or (focal, source,
-    modifier), by its best test in `modification_test`. By default the effects are the web's links
-    and TIMs, the budget is twice the design's cages, and the durations span the web's time scale.
+    The replicates and duration are varied, and the treatments and blocks are kept. Of the fewest
+    cages that are enough for every effect, it takes the shortest duration within 3 points of
+    their best power.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        The rates that you expect. It must have every species of the design.
+    design : Design
+        The cages to stock.
+    noise : Noise, optional
+        How the cages vary. By default they don't.
+    effects : sequence of tuple, optional
+        Each is (focal, source), as `interaction_matrix` estimates it, or (focal, source,
+        modifier), by its best test in `modification_test` without Holm's correction. By default
+        they are the web's links and TIMs.
+    target : float, default 0.8
+        The power that every effect needs.
+    max_bias : float, default 0.2
+        The largest bias allowed, as a share of the effect's size.
+    budget : int, optional
+        The most cages to use. By default, twice the design's.
+    durations : sequence of float, optional
+        Those to try. By default they span the web's time scale.
+    repeats : int, default 500
+        How many experiments to simulate.
+    seed : int, default 0
+        With the other arguments, it decides the result, whatever the number of workers.
+    zeros : {"drop", "plus_one"}, default "drop"
+        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
+        one to every final amount, in the sheet's units.
+    pool : sequence of str, optional
+        Species or factors whose levels are merged.
+    workers : int, optional
+        How many cores to use; all by default.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with the tasks done and their total.
+    cancel : threading.Event, optional
+        Set it to stop the work.
+
+    Returns
+    -------
+    Recommendation
+        The design, or None if nothing tried will do, with the reason in words.
+
+    Examples
+    --------
+    >>> web = tl.examples.bean_aphid_lacewing()
+    >>> design = tl.palmer_design().replace(duration=1, blocks=1)
+    >>> noise = tl.Noise(measurement=0.02)
+    >>> best = tl.recommend_design(
+    ...     web, design, noise, effects=[("aphid", "lacewing")], durations=[0.5, 1], repeats=50
+    ... )
+    >>> best.design.cages
+    14
     """
     check_design(design)
     if not 0 < check_number("The target power", target) < 1:

@@ -64,11 +64,34 @@ def set_up_cages(web: FoodWeb, design: Design, noise: Noise | None) -> VirtualCa
 def virtual_experiment(
     web: FoodWeb, design: Design, noise: Noise | None = None, seed: Seed = 0
 ) -> xr.Dataset:
-    """Simulated cages, as `read_cages` would give them, in the web's units.
+    """Simulate a design's cages.
 
     Each cage holds only what the design stocks, and runs through the engine with its own noise.
-    A held species or a cue has no final amount. The `seed` draws the noise; the design's own
-    seed shuffles the layout, so the cages match its data sheet.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        The rates that you expect. It must have every species of the design.
+    design : Design
+        The cages to stock.
+    noise : Noise, optional
+        How the cages vary. By default they don't.
+    seed : int or numpy.random.Generator, default 0
+        Draws the noise. The design's own seed shuffles the layout, so the cages match its data
+        sheet.
+
+    Returns
+    -------
+    xarray.Dataset
+        Cages as `read_cages` would give them, in the web's units and marked as simulated. A held
+        species or a cue has no final amount.
+
+    Examples
+    --------
+    >>> web = tl.examples.bean_aphid_lacewing()
+    >>> cages = tl.virtual_experiment(web, tl.palmer_design(), tl.Noise(measurement=0.1), seed=1)
+    >>> cages["final"].shape
+    (84, 3)
     """
     experiment = set_up_cages(web, design, noise)
     cages = experiment.cages

@@ -39,9 +39,41 @@ def experiment_report(
     pool: Sequence[str] = (),
     blocks: Blocks = "fixed",
 ) -> str:
-    """Findings, figures, tables, exclusions, methods and data, as HTML that needs no other file.
+    """Write the findings, figures, tables, exclusions, methods and data as one page.
 
-    It is also saved, if there is a `path`. The options are those of the analyses.
+    Parameters
+    ----------
+    cages : xarray.Dataset
+        From `read_cages` or `virtual_experiment`.
+    path : str or path-like, optional
+        Where to save it too.
+    title : str, default "Interaction strengths"
+        The page's heading.
+    zeros : {"drop", "plus_one"}, default "drop"
+        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
+        one to every final amount, in the sheet's units.
+    pool : sequence of str, optional
+        Species or factors whose levels are merged.
+    blocks : {"fixed", "random", "none"}, default "fixed"
+        Whether the regression has a term for each block, a random intercept fitted by REML, or
+        neither.
+
+    Returns
+    -------
+    str
+        HTML that needs no other file.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({
+    ...     "aphid_initial": [100, 100, 100, 100, 100, 100],
+    ...     "aphid_final": [210, 190, 200, 95, 105, 100],
+    ...     "lacewing_initial": [0, 0, 0, 4, 4, 4],
+    ... })
+    >>> cages = tl.read_cages(invented, duration=2)
+    >>> page = tl.experiment_report(cages, "report.html", title="Lacewings in May")
+    >>> "<h1>Lacewings in May</h1>" in page
+    True
     """
     with quiet():  # The report has the notes.
         found = overview(cages, zeros=zeros, pool=pool, blocks=blocks)

@@ -55,23 +55,87 @@ def read_cages(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> xr.Dataset:
-    """Read a data sheet, from a file or a DataFrame. One that timlab wrote needs no options.
-
-    Returns `initial`, `final` and `level` by (cage, species), and `duration` and `block` by cage.
-    `factors` names columns that become coordinates, which `dynamic_index` keeps apart.
+    """Read the data sheet of a cage experiment. One that timlab wrote needs no options.
 
     Each role takes a column or a constant. Roles left out are guessed from headers such as N0_x
-    and N1_x, x_initial and x_final, or x_T0 and x_T24, and `attrs["roles"]` shows what was used.
-    Where a sheet has both, `measure` chooses "counts" or "biomass". `level` is the intended
-    stocking, for starts that were weighed. `stocking` gives the amounts that each label of the
-    `treatment` column stands for. Time is in days, unless `time_unit` or the duration's header
-    says otherwise. `unit_mass` turns counts into biomass, by a mass per individual or by a line's
-    (intercept, slope). `absent` is a number that the sheet has in place of a start of 0.
+    and N1_x, x_initial and x_final, or x_T0 and x_T24. docs/sheets.md has more on each.
 
-    In a long sheet, the columns `species` and `census` tell a cage's rows apart, and `amount`
-    holds what was found; `dates` is "day-first" or "month-first".
-    `exclude` is as in `exclude_cages`. `corrections` lists (row, column,
-    content) to read in place of what the file has. docs/sheets.md has more on each.
+    Parameters
+    ----------
+    source : path, file or pandas.DataFrame
+        The sheet.
+    initial, final : mapping or str, optional
+        By species, the column or constant of its amounts at the start and at the end. A species
+        may have only a start. Where each species has its own row, give a plain column name.
+    duration : str or float, optional
+        How long the cages ran.
+    measure : {"counts", "biomass"}, optional
+        Which to use, where a sheet has both.
+    level : mapping or str, optional
+        The intended stocking, for starts that were weighed.
+    treatment : str, optional
+        The column of labels that `stocking` explains.
+    stocking : mapping, optional
+        For each label of `treatment`, the amounts by species that it stands for.
+    block : str or float, optional
+        The column of blocks, or a number for just one block.
+    factors : sequence of str, optional
+        Columns that become coordinates, whose levels `dynamic_index` keeps apart. A column that
+        has no role and isn't listed here is ignored.
+    cage : str, optional
+        The column of the cages' names. A cage without one is called by its row.
+    species, census : str, optional
+        In a long sheet, the columns that tell a cage's rows apart. "" turns a guess off.
+    amount : str, optional
+        In a long sheet, the column of what was found.
+    dates : {"day-first", "month-first"}, optional
+        How to read a census such as 03/06/2024.
+    absent : float, optional
+        A number that the sheet has in place of a start of 0.
+    unit_mass : mapping, optional
+        Turns counts into biomass. For every species, the mass of one individual, or a line's
+        (intercept, slope).
+    time_unit : str, optional
+        Time is in days, unless this or the duration's header says otherwise.
+    biomass_unit : str, optional
+        The unit of the amounts, after any `unit_mass`. By default it is read from the headers.
+    exclude : mapping, optional
+        A reason for each cage to leave out, as in `exclude_cages`.
+    corrections : sequence of tuple, optional
+        Each (row, column, content) to read in place of what the file has.
+    sheet : str or int, optional
+        The sheet of a workbook that has several.
+    encoding : str, optional
+        The text encoding, where the file doesn't show it.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file doesn't show it.
+
+    Returns
+    -------
+    xarray.Dataset
+        With `initial`, `final` and `level` by (cage, species), and `duration` and `block` by
+        cage. A blank is missing, never 0. `attrs["roles"]` shows which columns were used.
+
+    Raises
+    ------
+    ChoiceNeededError
+        If the sheet reads two ways, and an option must say which.
+    TimlabError
+        With every bad cell, by row and column.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({"ttt": ["none", "none", "fish", "fish"], "left": [9, 8, 4, 6]})
+    >>> cages = tl.read_cages(
+    ...     invented,
+    ...     duration=1,
+    ...     initial={"goby": 10},
+    ...     final={"goby": "left"},
+    ...     treatment="ttt",
+    ...     stocking={"none": {}, "fish": {"grouper": 1}},
+    ... )
+    >>> cages["initial"].sel(species="grouper").values.tolist()
+    [0.0, 0.0, 1.0, 1.0]
     """
     given = {"initial": initial, "final": final, "level": level, "amount": amount}
     per_row = {role: column for role, column in given.items() if isinstance(column, str)}

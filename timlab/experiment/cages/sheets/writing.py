@@ -64,5 +64,27 @@ def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
 def write_cages(
     cages: xr.Dataset, path: str | os.PathLike[str], *, separator: Separator = ","
 ) -> None:
-    """Save cages as an .xlsx or .csv data sheet. With `separator=";"`, decimals have commas."""
+    """Save cages as a data sheet, which `read_cages` reads back with no options.
+
+    Parameters
+    ----------
+    cages : xarray.Dataset
+        From `read_cages` or `virtual_experiment`.
+    path : str or path-like
+        A file name that ends in .xlsx or .csv.
+    separator : {",", ";", "\\t"}, default ","
+        For CSV. With ";", decimals have commas.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({
+    ...     "aphid_initial": [100, 100, 100, 100, 100, 100],
+    ...     "aphid_final": [210, 190, 200, 95, 105, 100],
+    ...     "lacewing_initial": [0, 0, 0, 4, 4, 4],
+    ... })
+    >>> cages = tl.read_cages(invented, duration=2)
+    >>> tl.write_cages(cages, "cages.csv")
+    >>> tl.read_cages("cages.csv")["final"].sel(species="aphid").values.tolist()
+    [210.0, 190.0, 200.0, 95.0, 105.0, 100.0]
+    """
     write_atomically(path, table_file(Path(path).name, sheet_of(cages), separator).data)
