@@ -1,88 +1,122 @@
-"""Many short runs of one web, each with its own start and rates, in one compiled call."""
+"""Many short runs of one web, each with its own start, numbers and times, in one compiled call."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from timlab.engine.compiling import entry
-from timlab.engine.integrator import DONE, Run, advance
-from timlab.engine.packing import Floats, Packed
+from timlab.engine.compiling import entry, inner
+from timlab.engine.integrator import DONE, LN_CEILING, Run, advance
+from timlab.engine.packing import Floats, Indices, Packed
 from timlab.engine.scratch import Scratch
-from timlab.engine.system import System
+from timlab.engine.slots import flatten
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, start_run
+from timlab.engine.tuning import Tunable
 from timlab.model.forms import LN_ZERO
 
-_LN_THRESHOLD = math.log(DEFAULT_THRESHOLD_SHARE)
+_CEILING = math.exp(LN_CEILING)
 _WORK_PER_RUN = 2e7  # Some tens of milliseconds.
 
 
 class _Batch(NamedTuple):
     starts: Floats
-    rates: Floats
+    positions: Indices
+    numbers: Floats
     free: NDArray[np.bool_]
     times: Floats
+    ln_threshold_share: float
+    work_per_run: float
     out: Floats
 
 
-def varying_rates(packed: Packed) -> Floats:
-    """The rates that may differ between runs: growth, self-limitation, attack, direct effects."""
-    species = packed.species
-    return np.concatenate(
-        [species.growth, species.self_limitation, packed.links.attack, species.effect_strength]
-    )
+@inner
+def _blank_after_failure(out: Floats, written: int) -> None:
+    """The step that overflowed may have written rows too, with amounts that mean nothing."""
+    for row in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            if row < written and out[row, i] > _CEILING:
+                written = row
+    for row in range(written, out.shape[0]):
+        for i in range(out.shape[1]):
+            out[row, i] = math.nan
 
 
 @entry
-def _run_each(packed: Packed, rates: Floats, scratch: Scratch, run: Run, batch: _Batch) -> None:
-    """`packed` holds views of `rates`."""
+def _run_each(packed: Packed, numbers: Floats, scratch: Scratch, run: Run, batch: _Batch) -> None:
+    """`packed` holds views of `numbers`."""
     s, clock, state = run.stepper, run.clock[0], scratch.state
     for b in range(batch.starts.shape[0]):
-        for k in range(rates.size):
-            rates[k] = batch.rates[b, k]
+        for k in range(batch.positions.size):
+            numbers[batch.positions[k]] = batch.numbers[b, k]
         n = 0
         for i in range(batch.free.size):
             start = batch.starts[b, i]
             ln_start = math.log(start) if start > 0.0 else LN_ZERO
             state.biomass[i], state.ln_biomass[i] = start, ln_start
-            run.ln_threshold[i] = ln_start + _LN_THRESHOLD
+            run.ln_threshold[i] = ln_start + batch.ln_threshold_share
             if batch.free[i] and start > 0.0:
                 s.living[n], s.y[n] = i, ln_start
                 n += 1
+        times, out = batch.times[b], batch.out[b]
         # These runs last some ten steps, so a timid first step or an early trial of the stiff
         # method would be much of their cost.
-        clock.step = 0.2 * batch.times[batch.times.size - 1]
+        clock.step = 0.2 * times[times.size - 1]
         clock.time, clock.work, clock.wait, clock.patience = 0.0, 0.0, 0.0, 24.0
         clock.living, clock.row, clock.stiff = n, 0, False
-        out = batch.out[b]
-        if advance(packed, scratch, run, batch.times, out, _WORK_PER_RUN) != DONE:
-            for row in range(clock.row, batch.times.size):
-                for i in range(batch.free.size):
-                    out[row, i] = math.nan
+        while clock.row < times.size and times[clock.row] == 0.0:
+            for i in range(batch.free.size):
+                out[clock.row, i] = state.biomass[i]
+            clock.row += 1
+        if advance(packed, scratch, run, times, out, batch.work_per_run) != DONE:
+            _blank_after_failure(out, clock.row)
 
 
 def run_batch(
-    system: System, starts: Floats, times: Floats, rates: Floats, *, tolerance: float
+    system: Tunable,
+    starts: ArrayLike,
+    times: ArrayLike,
+    values: ArrayLike,
+    *,
+    tolerance: float,
+    threshold_share: float = DEFAULT_THRESHOLD_SHARE,
+    budget: float = 1.0,
 ) -> Floats:
     """Biomass by (run, time, species), NaN from where a run blew up or stalled.
 
-    `starts` and `rates` have a row for each run; the rates are ordered as in `varying_rates`.
-    Threads may share the system.
+    `starts` is by (run, species), `times` by (run, time) and `values` by (run, address of the
+    system). Any of them may be a single row, which all runs share. A biomass among the addresses
+    takes the place of that species' start.
+
+    A species dies out below `threshold_share` of its start; 0 keeps the ends smooth, for a fit.
+    `budget` multiplies the work after which a run is given up. The system is left as it was, so
+    threads may share it.
     """
-    packed, size = system.packed, system.start.size
-    own = varying_rates(packed)
-    growth, limitation, attack, effects = np.split(
-        own, np.cumsum([size, size, packed.links.attack.size])
+    size, slots = system.start.size, system.slots
+    starts, times, values = (np.atleast_2d(np.asarray(x, float)) for x in (starts, times, values))
+    # The kernel checks no bounds, and would leave the rows of disordered times unwritten.
+    if not times.shape[1] or not (np.diff(times, prepend=0.0) >= 0).all():
+        raise ValueError("Each run needs times that rise from 0 or more")
+    (runs,) = np.broadcast_shapes(len(starts), len(times), len(values))
+    encoded = _for_each_run(slots.encode(values), runs, slots.positions.size)
+    starts = _for_each_run(starts, runs, size)
+    for species, column in slots.start_columns.items():
+        starts[:, species] = values[:, column]
+    batch = _Batch(
+        starts=starts,
+        positions=slots.positions,
+        numbers=encoded,
+        free=system.free,
+        times=_for_each_run(times, runs, times.shape[1]),
+        ln_threshold_share=math.log(threshold_share) if threshold_share else LN_ZERO,
+        work_per_run=budget * _WORK_PER_RUN,
+        out=np.empty((runs, times.shape[1], size)),
     )
-    packed = packed._replace(
-        species=packed.species._replace(
-            growth=growth, self_limitation=limitation, effect_strength=effects
-        ),
-        links=packed.links._replace(attack=attack),
-    )
+    packed, numbers = flatten(system.packed)
     scratch, run = start_run(packed, np.ones(size), system.free, np.zeros(size), tolerance)
-    starts, rates, times = (np.array(x, dtype=float, order="C") for x in (starts, rates, times))
-    out = np.empty((len(starts), times.size, size))
-    _run_each(packed, own, scratch, run, _Batch(starts, rates, system.free, times, out))
-    return out
+    _run_each(packed, numbers, scratch, run, batch)
+    return batch.out
+
+
+def _for_each_run(rows: Floats, runs: int, width: int) -> Floats:
+    return np.broadcast_to(rows, (runs, width)).copy(order="C")

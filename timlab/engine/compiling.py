@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from timlab.engine.cache import CheckedCache
 from timlab.model import forms
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -41,10 +43,10 @@ def entry(function: F) -> F:
     # numba notices changes only in the function's own file. It names the cache after the
     # function, so a name that depends on every source file rules out stale machine code.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return cast(F, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(F, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    kernel: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # Neither the package's folder nor the user's can be written.
+        kernel._cache = CheckedCache(function)
+    return cast(F, kernel)
 
 
 def is_loaded(kernel: Any) -> bool:

@@ -98,7 +98,7 @@ def _first_extinction(run: Ref[Run], n: int) -> tuple[float, int]:
 
 
 @inner
-def bury(run: Run, state: State, doomed: int) -> None:
+def remove_extinct(run: Run, state: State, doomed: int) -> None:
     """Take out the `doomed`-th living species, and any other that is below its threshold."""
     s, clock, kept = run.stepper, run.clock[0], 0
     for a in range(clock.living):
@@ -226,7 +226,7 @@ def advance(
         have_slope = have_scratch = not stiff and doomed < 0
         have_jacobian = False
         if doomed >= 0:
-            bury(run, state, doomed)
+            remove_extinct(run, state, doomed)
             n = clock.living
             explicit_cost, stiff_cost = _costs(web, n)
         if highest > LN_CEILING:

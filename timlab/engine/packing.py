@@ -93,7 +93,8 @@ def missing_numbers(web: FoodWeb, *, biomass: bool) -> list[str]:
 
 
 def require_numbers(web: FoodWeb, *, biomass: bool) -> None:
-    if missing := missing_numbers(web, biomass=biomass):
+    missing = missing_numbers(web, biomass=biomass)
+    if missing:
         raise TimlabError(
             f"The web lacks {join(missing, most=4)}. "
             "Set what you know, and let fill_rates(web) assume the rest."

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timlab.engine.compiling import entry, inner
-from timlab.engine.integrator import DONE, PAUSED, Run, advance, bury
+from timlab.engine.integrator import DONE, PAUSED, Run, advance, remove_extinct
 from timlab.engine.packing import Floats, Packed
 from timlab.engine.scratch import Scratch
 from timlab.engine.system import System, logarithm
@@ -56,7 +56,7 @@ def _cull(run: Run, scratch: Scratch, ln_threshold: Floats) -> None:
         if s.y[a] < ln_threshold[s.living[a]]:
             s.y[a], doomed = 2 * LN_ZERO, True
     if doomed:
-        bury(run, scratch.state, -1)
+        remove_extinct(run, scratch.state, -1)
 
 
 @inner
@@ -72,7 +72,7 @@ def _starve(packed: Packed, scratch: Scratch, run: Run, windows: _Windows) -> bo
     for a in range(n):
         if not windows.fed[s.living[a]]:
             s.y[a] = 2 * LN_ZERO
-    bury(run, scratch.state, -1)
+    remove_extinct(run, scratch.state, -1)
     return bool(run.clock[0].living < n)
 
 

@@ -1,8 +1,10 @@
 """A packed web's rates and derivatives at any biomasses, for Python callers."""
 
 import copy
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from timlab.engine.compiling import entry
 from timlab.engine.jacobian import log_jacobian
@@ -46,10 +48,14 @@ class System:
         self.start = self.packed.species.start
         self.free = np.array([not one.held for one in web.species.values()], dtype=bool)
         consumers = (one.kind == "consumer" for one in web.species.values())
-        self.needs_food = np.fromiter(consumers, dtype=bool) & (self.packed.species.growth <= 0)
+        self._is_consumer = np.fromiter(consumers, dtype=bool)
         self._scratch = scratch_for(self.packed)
 
-    def copy(self) -> "System":
+    @property
+    def needs_food(self) -> NDArray[np.bool_]:
+        return np.where(self._is_consumer, self.packed.species.growth <= 0, False)
+
+    def copy(self) -> Self:
         """The same system for another thread."""
         other = copy.copy(self)
         other._scratch = scratch_for(self.packed)

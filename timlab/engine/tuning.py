@@ -1,47 +1,66 @@
-"""A system whose numbers are set in place, for a fit that tries thousands of values."""
+"""A system whose numbers can change without packing it again, for thousands of trial values."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Self
 
-from timlab.engine.packing import Floats, tim_order
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timlab.engine.packing import require_numbers
+from timlab.engine.slots import Slots, flatten
 from timlab.engine.system import System
-from timlab.model import addresses
-from timlab.model.addresses import Address
-from timlab.model.parts import TIM, Effect, Link
+from timlab.model.addresses import Address, locate
+from timlab.model.parts import Link
 from timlab.model.web import FoodWeb
+
+_CURVING = ("handling", "hill", "interference", "gain_interference")
 
 
 class Tunable(System):
-    """Its `web` keeps the first values, and is only good for the layout."""
+    """A system whose `addresses` are set by `tune`, or for each run by `run_batch`.
 
-    def __init__(self, web: FoodWeb, tuned: Sequence[Address]) -> None:
-        for address in tuned:  # A link that was packed as linear would ignore these.
-            if address[0] in ("handling", "hill", "interference", "gain_interference"):
-                web = web.set(address, 2.0)
-        super().__init__(web)
-        packed, order = self.packed, tim_order(web)
-        self._slots: list[tuple[int, Floats, int]] = []
-        self._forms: dict[int, dict[str, int]] = {}
-        self._tims = order
-        for position, address in enumerate(tuned):
-            part, number = addresses.locate(web, address), address[0]
-            if isinstance(part, TIM):
-                self._forms.setdefault(order.index(part), {})[number] = position
-                continue
-            if isinstance(part, Link):
-                owner = packed.links if number in packed.links._fields else packed.responses
-                array, index = getattr(owner, number), list(web.links).index(part.key)
-            elif isinstance(part, Effect):
-                array, index = packed.species.effect_strength, list(web.effects).index(part.key)
-            else:
-                array = self.start if number == "biomass" else getattr(packed.species, number)
-                index = self.names.index(part.name)
-            self._slots.append((position, array, index))
+    `web` and `web_values` keep the values that it began with. The caller keeps new values within
+    their bounds: only a TIM's are checked.
+    """
 
-    def tune(self, values: Floats) -> None:
-        for position, array, index in self._slots:
-            array[index] = values[position]
-        for t, positions in self._forms.items():
-            changes = {name: float(values[position]) for name, position in positions.items()}
-            constants = replace(self._tims[t].form, **changes)._constants()
-            self.packed.tims.constants[: len(constants), t] = constants
+    def __init__(self, web: FoodWeb, addresses: Sequence[Address]) -> None:
+        require_numbers(web, biomass=False)
+        super().__init__(_with_curved_links(web, addresses))
+        self.web = web
+        self.slots = Slots(web, self.packed, addresses)
+        self._own_numbers()
+        self.web_values = np.array([_packed_value(web, address) for address in addresses])
+        self.tune(self.web_values)
+
+    def _own_numbers(self) -> None:
+        self.packed, self._numbers = flatten(self.packed)
+        self.start = self.packed.species.start
+
+    def copy(self) -> Self:
+        """The same system, which another thread can tune."""
+        other = super().copy()
+        other._own_numbers()
+        return other
+
+    def tune(self, values: ArrayLike) -> None:
+        """Set a value for each address, in place."""
+        row = np.asarray(values, dtype=float)[np.newaxis]
+        self._numbers[self.slots.positions] = self.slots.encode(row)[0]
+
+
+def _packed_value(web: FoodWeb, address: Address) -> float:
+    """A held species needs no rates, and a start may be left to the caller."""
+    value = web.get(address)
+    if value is not None:
+        return value
+    return np.nan if address[0] == "biomass" else 0.0
+
+
+def _with_curved_links(web: FoodWeb, addresses: Sequence[Address]) -> FoodWeb:
+    """A link that was packed as linear would ignore its handling time and the like."""
+    links: dict[tuple[str, str], Link] = {}
+    for address in addresses:
+        part = locate(web, address)
+        if isinstance(part, Link) and address[0] in _CURVING:
+            links[part.key] = links.get(part.key, part).replace(**{address[0]: 2.0})
+    return web.update(*links.values()) if links else web

@@ -181,7 +181,7 @@ class SeriesModel:
     def run(self, z: Floats, series: int, times: Floats, tolerance: float) -> Floats:
         """Biomass by (time since the series began, species), NaN from where the run failed."""
         values = self.scales.values(z)
-        self._system.tune(values)
+        self._system.tune(values[: len(self.fitted)])
         start = self._start(values, series)
         budget = _BUDGET * len(self.names) * (1 if tolerance == SEARCH_TOLERANCE else 30)
         with np.errstate(all="ignore"):
@@ -257,7 +257,7 @@ class SeriesModel:
             return z
 
         def misses(x: Floats) -> Floats:
-            self._system.tune(self.scales.values(np.append(x, z[size:])))
+            self._system.tune(self.scales.values(np.append(x, z[size:]))[:size])
             found = np.array([self._system.per_capita(state) for state in at])
             wrong = np.nan_to_num((found - wanted)[known] * self._pace, nan=1e3).clip(-1e3, 1e3)
             return np.append(wrong, 0.05 * (x - z[:size]))  # Holds what the slopes say nothing of.

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from timlab.engine.batches import run_batch, varying_rates
-from timlab.engine.system import System
+from timlab.engine.batches import run_batch
+from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, suggest
 from timlab.experiment.cages.dataset import species_names
 from timlab.experiment.inference.welch import Floats
+from timlab.model.addresses import Address
 from timlab.model.web import FoodWeb, check_web
 
 BySpecies = float | Mapping[str, float]
@@ -39,6 +40,15 @@ def web_in_cages(web: FoodWeb, species: Sequence[str], cues: Sequence[str] = ())
     )
 
 
+def _noisy_rates(web: FoodWeb) -> list[Address]:
+    """The rates that differ between cages and between blocks."""
+    return [
+        *((rate, name) for rate in ("growth", "self_limitation") for name in web.species),
+        *(("attack", *link) for link in web.links),
+        *(("strength", *effect) for effect in web.effects),
+    ]
+
+
 class VirtualCages:
     """Cages in a web's units, which can be run again and again with fresh noise.
 
@@ -58,7 +68,8 @@ class VirtualCages:
     ) -> None:
         names = species_names(cages)
         self.cages, self._cage_cv, self._block_cv = cages, cage, block
-        self.system = System(web_in_cages(web, names, cages.attrs.get("cues", "").splitlines()))
+        inside = web_in_cages(web, names, cages.attrs.get("cues", "").splitlines())
+        self.system = Tunable(inside, _noisy_rates(inside))
         self.one: Floats = cages["unit_mass"].to_numpy()
         self.nominal: Floats = cages["initial"].to_numpy()
         self.block = np.unique(cages["block"].to_numpy(), return_inverse=True)[1]
@@ -69,7 +80,7 @@ class VirtualCages:
 
     def run(self, draws: np.random.Generator, repeats: int, times: Floats) -> tuple[Floats, Floats]:
         """The starts by (repeat, cage, species), and the ends, with a first axis for `times`."""
-        shape, typical = (repeats, *self.nominal.shape), varying_rates(self.system.packed)
+        shape, typical = (repeats, *self.nominal.shape), self.system.web_values
         starts = self.nominal * lognormal(draws, self._stocking, shape)
         in_blocks = lognormal(draws, self._block_cv, (repeats, self.block.max() + 1, typical.size))
         rates = typical * in_blocks[:, self.block]

@@ -1,0 +1,128 @@
+"""The one table from a web's addresses to the places of their numbers in a packed web."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from timlab.engine.packing import Floats, Indices, Packed, tim_order
+from timlab.errors import TimlabError
+from timlab.model.addresses import Address, describe_address, locate
+from timlab.model.forms import Form
+from timlab.model.parts import TIM
+from timlab.model.web import FoodWeb
+
+# For each number of a species, effect or link: its group and its array in `Packed`.
+_ARRAYS = {
+    "growth": ("species", "growth"),
+    "self_limitation": ("species", "self_limitation"),
+    "biomass": ("species", "start"),
+    "strength": ("species", "effect_strength"),
+    "attack": ("links", "attack"),
+    "efficiency": ("links", "efficiency"),
+    "handling": ("responses", "handling"),
+    "hill": ("responses", "hill"),
+    "hill_pivot": ("responses", "ln_pivot"),
+    "interference": ("responses", "interference"),
+    "gain_interference": ("responses", "gain_interference"),
+}
+_TIM_CONSTANTS = ("tims", "constants")
+
+
+def _array(packed: Packed, group: str, name: str) -> Floats:
+    array: Floats = getattr(getattr(packed, group), name)
+    return array
+
+
+def _offsets(packed: Packed) -> Mapping[tuple[str, str], int]:
+    """Where each array begins, when they are laid end to end."""
+    offsets, end = {}, 0
+    for place in (*_ARRAYS.values(), _TIM_CONSTANTS):
+        offsets[place] = end
+        end += _array(packed, *place).size
+    return offsets
+
+
+def flatten(packed: Packed) -> tuple[Packed, Floats]:
+    """A copy of a packed web, and the one array of which all its numbers are views."""
+    offsets = _offsets(packed)
+    numbers = np.concatenate([_array(packed, *place).ravel() for place in offsets])
+    groups: dict[str, Any] = packed._asdict()
+    for (group, name), offset in offsets.items():
+        original = _array(packed, group, name)
+        view = numbers[offset : offset + original.size].reshape(original.shape)
+        groups[group] = groups[group]._replace(**{name: view})
+    return Packed(**groups), numbers
+
+
+class _VariedForm(NamedTuple):
+    form: Form
+    columns: dict[str, int]  # Of each parameter, among the addresses.
+
+    def constants(self, values: Floats) -> Floats:
+        """By row of `values`. A fit repeats each row in many runs, so each is worked out once."""
+        rows = [tuple(row) for row in values[:, list(self.columns.values())].tolist()]
+        found = {}
+        for row in dict.fromkeys(rows):
+            changes = dict(zip(self.columns, row, strict=True))
+            found[row] = replace(self.form, **changes)._constants()
+        return np.reshape([found[row] for row in rows], (-1, len(self.form._constants())))
+
+
+class Slots:
+    """Where some addresses lie among the numbers of `flatten`.
+
+    `numbers[slots.positions] = slots.encode(values)[row]` sets them. There may be more positions
+    than addresses, because a TIM's parameters are packed as constants that depend on them all.
+    """
+
+    def __init__(self, web: FoodWeb, packed: Packed, addresses: Sequence[Address]) -> None:
+        self.addresses = list(addresses)
+        self.start_columns: dict[int, int] = {}  # For each species whose biomass is an address.
+        self._plain_columns: list[int] = []
+        self._logged: list[int] = []  # Among the plain columns.
+        offsets, tims = _offsets(packed), tim_order(web)
+        groups = (web.species.values(), web.links.values(), web.effects.values(), tims)
+        order = {id(part): index for group in groups for index, part in enumerate(group)}
+        positions: list[int] = []
+        seen = set()
+        forms: dict[int, _VariedForm] = {}
+        for column, address in enumerate(addresses):
+            part, number = locate(web, address), address[0]
+            index = order[id(part)]
+            if (number, id(part)) in seen:
+                raise TimlabError(
+                    f"The {describe_address(web, address)} is given twice. Leave one out."
+                )
+            seen.add((number, id(part)))
+            if isinstance(part, TIM):
+                forms.setdefault(index, _VariedForm(part.form, {})).columns[number] = column
+                continue
+            if number not in _ARRAYS:
+                raise TimlabError(
+                    f"The {describe_address(web, address)} doesn't enter the dynamics. "
+                    "Leave it out."
+                )
+            if number == "biomass":
+                self.start_columns[index] = column
+            if number == "hill_pivot":
+                self._logged.append(len(positions))
+            self._plain_columns.append(column)
+            positions.append(offsets[_ARRAYS[number]] + index)
+        for index, varied in forms.items():
+            rows = range(len(varied.form._constants()))
+            positions += [offsets[_TIM_CONSTANTS] + row * len(tims) + index for row in rows]
+        self._forms = list(forms.values())
+        self.positions: Indices = np.array(positions, dtype=np.uint32)
+
+    def encode(self, values: Floats) -> Floats:
+        """From values by (row, address) to the numbers to pack, by (row, position)."""
+        if values.ndim != 2 or values.shape[1] != len(self.addresses):
+            raise ValueError(f"Values of shape {values.shape} for {len(self.addresses)} addresses")
+        numbers = values.take(self._plain_columns, axis=1)
+        if self._logged:
+            numbers[:, self._logged] = np.log(numbers[:, self._logged])
+        if self._forms:
+            numbers = np.hstack([numbers, *(form.constants(values) for form in self._forms)])
+        return np.ascontiguousarray(numbers, dtype=float)
