@@ -70,15 +70,16 @@ def test_a_dask_cluster_gives_the_same_result_by_client_and_by_command(small, tm
 
 
 def test_a_failed_community_is_counted_and_a_checkpoint_keeps_it(small, monkeypatch, tmp_path):
-    whole = robustness_study._community
+    whole = robustness_study._test_one_community
 
     def fragile(mortality, protocol, index, seed):
         return 1 / 0 if index == 1 else whole(mortality, protocol, index, seed)
 
-    monkeypatch.setattr(robustness_study, "_community", fragile)
+    monkeypatch.setattr(robustness_study, "_test_one_community", fragile)
     for _ in range(2):
         with pytest.warns(tl.TimlabWarning, match="1 task failed. Community 1: ZeroDivision"):
             result = tl.studies.robustness(3, seed=5, checkpoint=tmp_path, progress=False)
+        assert [note.code for note in tl.notes_of(result)] == ["tasks-failed"]
         assert result.attrs["failed"] == 1 and result.failed_community.item() == 1
         xr.testing.assert_equal(result.extinct, small.extinct.isel(test=small.community != 1))
         monkeypatch.undo()

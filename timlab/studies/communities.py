@@ -23,7 +23,8 @@ def draw_community(draws: np.random.Generator) -> FoodWeb:
         web = niche_web(POOL, _CONNECTANCE, draws)
         if sum(one.kind == "producer" for one in web.species.values()) not in _PRODUCERS:
             continue
-        if community := _survivors(fill_rates(web, "bioenergetic", seed=draws)):
+        community = _survivors(fill_rates(web, "bioenergetic", seed=draws))
+        if community is not None:
             return community
     raise TimlabError(f"No community of {_FEWEST_SURVIVORS} species in {_ATTEMPTS} attempts.")
 

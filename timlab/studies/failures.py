@@ -6,21 +6,23 @@ import xarray as xr
 
 from timlab.analysis.results import text, variable
 from timlab.errors import TimlabError, caution, count
+from timlab.notes import Note, note_attributes
 from timlab.tasks.runner import Outcome
 from timlab.version import __version__
 
 
 def failure_report(outcome: Outcome, noun: str, dim: str) -> tuple[xr.Variable, dict[str, Any]]:
     """The variable `failure`, and the attrs. A study in which every task failed is refused."""
-    notes = ""
+    notes = []
     if outcome.failures:
         first, reason = next(iter(outcome.failures.items()))
-        notes = f"{count(len(outcome.failures), 'task')} failed. {noun} {first}: {reason}"
+        message = f"{count(len(outcome.failures), 'task')} failed. {noun} {first}: {reason}"
         if not outcome.results:
-            raise TimlabError(notes)
-        caution(notes)
+            raise TimlabError(message)
+        notes.append(Note("tasks-failed", message))
+        caution(notes[0])
     return variable(dim, text(outcome.failures.values()), "why the task failed"), {
         "failed": len(outcome.failures),
-        "notes": notes,
+        **note_attributes(notes),
         "timlab_version": __version__,
     }

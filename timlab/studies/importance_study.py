@@ -5,7 +5,6 @@ import threading
 from collections.abc import Sequence
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,6 +25,7 @@ from timlab.model.forms import LogLinear
 from timlab.model.quantities import check_count, check_number
 from timlab.studies.failures import failure_report
 from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.executors import ExecutorChoice
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import Outcome, run_tasks
 
@@ -56,17 +56,54 @@ def importance(
     regulation: str | Sequence[str] = REGULATIONS,
     share: float = 0.2,
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = True,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """Keep a `share` of each web's TIMs, chosen by each metric in turn, and score the result.
+    """Keep a share of each web's TIMs, chosen by each metric in turn, and score the result.
 
-    There are `webs` webs for each `g` and `regulation` of the "search_rate" recipe. The result
-    has `stability_error` and `psi_gain` by (g, regulation, selection, web), their medians, their
-    paired Wilcoxon p against the "random" selection, and the metrics' mean Spearman
-    `correlation` within webs. The other arguments are as in `studies.robustness`.
+    This is the study of Terry, Bonsall & Morris (2020), on simulated niche webs of 25 species
+    with the rates of the "search_rate" recipe.
+
+    Parameters
+    ----------
+    webs : int, default 2000
+        How many to draw for each `g` and `regulation`.
+    seed : int, default 0
+        The result depends only on this and the settings, and not on where the tasks run.
+    g : float or sequence of float, default (0.25, 0.1, -0.1)
+        The recipe's `g`, as in `fill_rates`.
+    regulation : {"mean", "producers"} or a sequence of them, default both
+        The recipe's rule for self-regulation, as in `fill_rates`.
+    share : float, default 0.2
+        The share of the TIMs to keep, between 0 and 1.
+    workers : int, optional
+        The number of threads or processes; one for each core by default.
+    executor : "processes", Executor, distributed.Client or str, optional
+        Where the tasks run, if not on threads: new processes, a `concurrent.futures` executor, a
+        Dask client, or a Dask scheduler's address.
+    checkpoint : path, optional
+        A folder that keeps the finished tasks, so that a run that was stopped resumes.
+    progress : bool or callable, default True
+        True for a bar, or a function of the number of tasks done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the run with a `CancelledError`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `stability_error` and `psi_gain` by (g, regulation, selection, web), their medians, their
+        paired Wilcoxon p against the "random" selection, and the metrics' mean Spearman
+        `correlation` within webs. For each task that failed, its `failure`.
+
+    Examples
+    --------
+    >>> study = tl.studies.importance(2, g=0.25, regulation="mean", progress=False)
+    >>> study["median_stability_error"].dims
+    ('g', 'regulation', 'selection')
+    >>> study.selection.values[[0, -1]].tolist()
+    ['direct_effect (high)', 'random']
     """
     webs = check_count("webs", webs, at_least=1)
     scalings = list(dict.fromkeys(check_number("g", x) for x in np.ravel(g).tolist()))
@@ -81,7 +118,7 @@ def importance(
     cases = list(product(scalings, rules))
     outcome = run_tasks(
         "importance",
-        partial(_web, cases, share),
+        partial(_score_one_web, cases, share),
         webs * len(cases),
         seed=seed,
         settings=settings,
@@ -92,12 +129,12 @@ def importance(
         progress=progress,
         cancel=cancel,
     )
-    result = _assemble(outcome, webs, scalings, rules)
+    result = _as_dataset(outcome, webs, scalings, rules)
     result.attrs |= {"study": "importance", "webs": webs, "seed": seed, "share": share}
     return result
 
 
-def _draw(g: float, regulation: str, draws: np.random.Generator) -> Strengths:
+def _draw_web(g: float, regulation: str, draws: np.random.Generator) -> Strengths:
     web = niche_web(_SPECIES, _CONNECTANCE, draws).replace(combine="add")
     web = add_random_tims(web, _PROBABILITY, form=LogLinear, c=_SLOPES, seed=draws)
     system = System(search_rate(web, draws, g=g, regulation=regulation).web)
@@ -108,18 +145,19 @@ def _is_stable(web: Strengths) -> bool:
     return classify(web.jacobian)[1] == "stable"
 
 
-def _web(
+def _score_one_web(
     cases: list[tuple[float, str]], share: float, index: int, seed: np.random.SeedSequence
 ) -> Arrays:
     """The stability error is the first web's. ψ needs a stable web, so it may be a later one's."""
     draws, case = np.random.default_rng(seed), cases[index % len(cases)]
-    web = _draw(*case, draws)
+    web = _draw_web(*case, draws)
     sizes, error, gain = _scores(web, share, draws)
     attempts = 1
     while not _is_stable(web):
-        if (attempts := attempts + 1) > _ATTEMPTS:
+        attempts += 1
+        if attempts > _ATTEMPTS:
             raise TimlabError(f"No web was stable in {_ATTEMPTS} draws.")
-        web = _draw(*case, draws)
+        web = _draw_web(*case, draws)
     if attempts > 1:
         gain = _scores(web, share, draws)[2]
     return {
@@ -154,7 +192,7 @@ def _spearman(sizes: Floats) -> Floats:
         return np.asarray(np.corrcoef(twice), dtype=np.float32)
 
 
-def _assemble(outcome: Outcome, webs: int, scalings: list[float], rules: list[str]) -> xr.Dataset:
+def _as_dataset(outcome: Outcome, webs: int, scalings: list[float], rules: list[str]) -> xr.Dataset:
     from scipy import stats
 
     failures, attrs = failure_report(outcome, "Web", "failed_task")

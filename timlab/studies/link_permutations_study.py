@@ -3,7 +3,6 @@
 import os
 import threading
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +15,7 @@ from timlab.model.quantities import check_count, check_number
 from timlab.studies.failures import failure_report
 from timlab.studies.permutation_kernel import LANES, correlate
 from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.executors import ExecutorChoice
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import run_tasks
 
@@ -55,16 +55,55 @@ def link_permutations(
     consumer_limitation: float = 0.01,
     efficiency: float = 0.1,
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = True,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """Spearman's ρ between links and total net effect, in all 14,630,625 webs or a random `sample`.
+    """Correlate each species' links with its total net effect, over the wirings of one web.
 
-    Each is a `three_level_web` of 4 producers, 8 herbivores and 4 carnivores. By `group`, the
-    result has `mean_rho` and `share_negative` (ρ < −0.4), and that share by `connectance` and by
-    the links of each varied species. The other arguments are as in `studies.robustness`.
+    Each web is a `three_level_web` of 4 producers, 8 herbivores and 4 carnivores, as in Palmer
+    (2014, chapter 5). The correlation is Spearman's ρ.
+
+    Parameters
+    ----------
+    sample : int, optional
+        How many webs to draw at random. Without it, all 14,630,625 are run.
+    seed : int, default 0
+        The result depends only on this and the settings, and not on where the tasks run.
+    q : float, default 10.0
+        Each level is q⁴ times as heavy as the one below.
+    producer_limitation : float, default 1.0
+        The producers' self-limitation, before it is divided by q.
+    consumer_limitation : float, default 0.01
+        The consumers' self-limitation, before it is divided by q³.
+    efficiency : float, default 0.1
+        Consumer gained per unit of resource eaten.
+    workers : int, optional
+        The number of threads or processes; one for each core by default.
+    executor : "processes", Executor, distributed.Client or str, optional
+        Where the tasks run, if not on threads: new processes, a `concurrent.futures` executor, a
+        Dask client, or a Dask scheduler's address.
+    checkpoint : path, optional
+        A folder that keeps the finished tasks, so that a run that was stopped resumes.
+    progress : bool or callable, default True
+        True for a bar, or a function of the number of tasks done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the run with a `CancelledError`.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `group`, `mean_rho` and `share_negative` (ρ < −0.4), and that share by `connectance`
+        and by the links of each varied species. For each task that failed, its `failure`.
+
+    Examples
+    --------
+    >>> study = tl.studies.link_permutations(2000, progress=False)
+    >>> study["mean_rho"].group.values.tolist()
+    ['whole web', 'producers', 'herbivores', 'carnivores']
+    >>> study["webs_by_connectance"].sum().item()
+    2000
     """
     if sample is not None:
         sample = check_count("sample", sample, at_least=1)
@@ -76,7 +115,7 @@ def link_permutations(
     webs = sample or WEBS
     outcome = run_tasks(
         "link permutations",
-        partial(_task, np.array([q, b / q, c / q**3, e]), sample),
+        partial(_tally_correlations, np.array([q, b / q, c / q**3, e]), sample),
         -(-webs // _PER_TASK),
         seed=seed,
         settings={**settings, "sample": sample},
@@ -123,7 +162,9 @@ def link_permutations(
     )
 
 
-def _task(rates: Floats, sample: int | None, index: int, seed: np.random.SeedSequence) -> Arrays:
+def _tally_correlations(
+    rates: Floats, sample: int | None, index: int, seed: np.random.SeedSequence
+) -> Arrays:
     numbers = np.arange(index * _PER_TASK, min((index + 1) * _PER_TASK, sample or WEBS))
     if sample:
         numbers = np.random.default_rng(seed).integers(WEBS, size=numbers.size)

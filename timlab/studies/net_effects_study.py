@@ -3,7 +3,6 @@
 import os
 import threading
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,6 +20,7 @@ from timlab.model.topology import diets
 from timlab.model.web import FoodWeb
 from timlab.studies.failures import failure_report
 from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.executors import ExecutorChoice
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import run_tasks
 
@@ -50,17 +50,50 @@ def net_effects(
     species: int = 50,
     sequences: int = 10,
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = True,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """Regress log total net effect on log mass and links, in webs from `assemble_web`.
 
-    By web: each term's `slope` and `p`, and what its extinction `sequences` show at each
-    richness. Over all webs: `group_slope` within trophic groups, with the web as a random
-    intercept; and `shape_difference`, between the webs with a clearly negative link slope and the
-    rest. The other arguments are as in `studies.robustness`.
+    This is the study of Palmer (2014, chapter 3), on simulated webs.
+
+    Parameters
+    ----------
+    webs : int, default 100
+        How many to assemble.
+    seed : int, default 0
+        The result depends only on this and the settings, and not on where the tasks run.
+    species : int, default 50
+        The size of each web, 10 or more.
+    sequences : int, default 10
+        The number of random extinction sequences in each web.
+    workers : int, optional
+        The number of threads or processes; one for each core by default.
+    executor : "processes", Executor, distributed.Client or str, optional
+        Where the tasks run, if not on threads: new processes, a `concurrent.futures` executor, a
+        Dask client, or a Dask scheduler's address.
+    checkpoint : path, optional
+        A folder that keeps the finished tasks, so that a run that was stopped resumes.
+    progress : bool or callable, default True
+        True for a bar, or a function of the number of tasks done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the run with a `CancelledError`.
+
+    Returns
+    -------
+    xarray.Dataset
+        By web: each term's `slope` and `p`, and what its extinction sequences show at each
+        richness. Over all webs: `group_slope` within trophic groups, with the web as a random
+        intercept; and `shape_difference`, between the webs with a clearly negative link slope and
+        the rest. For each task that failed, its `failure`.
+
+    Examples
+    --------
+    >>> study = tl.studies.net_effects(2, species=15, sequences=0, progress=False)
+    >>> study["slope"].shape, study.term.values.tolist()
+    ((2, 2), ['mass', 'links'])
     """
     settings = {
         "species": check_count("species", species, at_least=10),
@@ -68,7 +101,7 @@ def net_effects(
     }
     outcome = run_tasks(
         "net effects",
-        partial(_web, species, sequences),
+        partial(_measure_one_web, species, sequences),
         check_count("webs", webs, at_least=1),
         seed=seed,
         settings=settings,
@@ -113,7 +146,9 @@ def _correlation(x: Floats, y: Floats) -> float:
     return float(np.corrcoef(x, y)[0, 1]) if x.size > 2 and np.ptp(x) and np.ptp(y) else np.nan
 
 
-def _web(species: int, sequences: int, index: int, seed: np.random.SeedSequence) -> Arrays:
+def _measure_one_web(
+    species: int, sequences: int, index: int, seed: np.random.SeedSequence
+) -> Arrays:
     draws = np.random.default_rng(seed)
     web = assemble_web(species, draws)
     effects, shape = one_web.net_effects(web), structure(web)
@@ -129,11 +164,13 @@ def _web(species: int, sequences: int, index: int, seed: np.random.SeedSequence)
         "p": fit.p()[1:],
         "mass_correlation": np.array(_correlation(np.log10(mass), np.log10(total))),
         "shape": np.array([shape[name].item() for name in _SHAPES]),
-        **_sequences(web, mass, sequences, draws),
+        **_measure_sequences(web, mass, sequences, draws),
     }
 
 
-def _sequences(web: FoodWeb, mass: Floats, sequences: int, draws: np.random.Generator) -> Arrays:
+def _measure_sequences(
+    web: FoodWeb, mass: Floats, sequences: int, draws: np.random.Generator
+) -> Arrays:
     diet, rows = diets(web), []
     linked = diet + diet.T
     for _ in range(sequences):
@@ -141,7 +178,8 @@ def _sequences(web: FoodWeb, mass: Floats, sequences: int, draws: np.random.Gene
         for total, mean in zip(
             *(run[n].to_numpy() for n in ("total_net_effect", "mean_net_effect")), strict=True
         ):
-            if (left := np.isfinite(total)).any():
+            left = np.isfinite(total)
+            if left.any():
                 traits = np.log10(mass[left]), (linked @ left)[left]
                 rows.append(
                     [left.sum(), mean, *(_correlation(x, np.log10(total[left])) for x in traits)]

@@ -3,7 +3,6 @@
 import os
 import threading
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +15,7 @@ from timlab.model.quantities import check_count, check_number
 from timlab.studies.communities import POOL, draw_community
 from timlab.studies.failures import failure_report
 from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.executors import ExecutorChoice
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import Outcome, run_tasks
 
@@ -39,22 +39,52 @@ def robustness(
     mortality: float | None = 1.0,
     protocol: str = "published",
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = True,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """Target every species of each community, in four scenarios: no TIMs, sparse TIMs, the same
-    TIMs as pairwise effects, and dense TIMs.
+    """Count the extinctions that follow a press in simulated communities, with and without TIMs.
 
-    The result has the variables of `timlab.robustness` by (scenario, test), where each test has a
-    `community` and a `target`; their means over the settled runs, by scenario; and for each task
-    that failed, its `failure`.
+    Every species of each community is targeted in four scenarios: no TIMs, sparse TIMs, the same
+    TIMs as pairwise effects, and dense TIMs (Terry, Morris & Bonsall 2019).
 
-    Communities run on `workers` threads, or on an `executor`: a concurrent.futures executor, a
-    Dask Client or a Dask scheduler's address. The result depends only on the `seed` and the
-    settings. With a `checkpoint` folder, a run that was stopped resumes. `progress` is True for a
-    bar, or a function of (done, total). Setting the `cancel` event stops the run.
+    Parameters
+    ----------
+    communities : int, default 200
+        How many to draw. Each is what is left of a niche web of 35 species once it has settled.
+    seed : int, default 0
+        The result depends only on this and the settings, and not on where the tasks run.
+    mortality : float or None, default 1.0
+        The mortality added to the target. None removes it.
+    protocol : {"published", "scaled"}, default "published"
+        How each run is judged, as in `timlab.robustness`.
+    workers : int, optional
+        The number of threads or processes; one for each core by default.
+    executor : "processes", Executor, distributed.Client or str, optional
+        Where the tasks run, if not on threads: new processes, a `concurrent.futures` executor, a
+        Dask client, or a Dask scheduler's address.
+    checkpoint : path, optional
+        A folder that keeps the finished tasks, so that a run that was stopped resumes.
+    progress : bool or callable, default True
+        True for a bar, or a function of the number of tasks done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the run with a `CancelledError`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `timlab.robustness` by (scenario, test), where each test has a
+        `community` and a `target`; their means over the settled runs, by scenario; and for each
+        task that failed, its `failure`.
+
+    Examples
+    --------
+    >>> study = tl.studies.robustness(1, progress=False)
+    >>> study["mean_extinctions"].scenario.values.tolist()
+    ['none', 'sparse', 'sparse_pairwise', 'dense']
+    >>> study["extinctions"].dims
+    ('scenario', 'test')
     """
     communities = check_count("communities", communities, at_least=1)
     check_choice("protocol", protocol, one_web.PROTOCOLS)
@@ -63,7 +93,7 @@ def robustness(
     settings = {"mortality": "removal" if mortality is None else mortality, "protocol": protocol}
     outcome = run_tasks(
         "robustness",
-        partial(_community, mortality, protocol),
+        partial(_test_one_community, mortality, protocol),
         communities,
         seed=seed,
         settings=settings,
@@ -73,12 +103,12 @@ def robustness(
         progress=progress,
         cancel=cancel,
     )
-    result = _assemble(outcome)
+    result = _as_dataset(outcome)
     result.attrs |= {"study": "robustness", "communities": communities, "seed": seed, **settings}
     return result
 
 
-def _community(
+def _test_one_community(
     mortality: float | None, protocol: str, index: int, seed: np.random.SeedSequence
 ) -> Arrays:
     """One community's tests, with a place for every species of the pool."""
@@ -100,7 +130,7 @@ def _community(
     return {**arrays, "long_names": text(runs[0][name].attrs["long_name"] for name in labelled)}
 
 
-def _assemble(outcome: Outcome) -> xr.Dataset:
+def _as_dataset(outcome: Outcome) -> xr.Dataset:
     failures, attrs = failure_report(outcome, "Community", "failed_community")
     parts = list(outcome.results.values())
     variables = {}
@@ -112,6 +142,7 @@ def _assemble(outcome: Outcome) -> xr.Dataset:
         if name in _SAME_IN_ALL_SCENARIOS:
             dims, values = dims[1:], values[0]
         variables[name] = variable(dims, values, long_name)
+        variables[name].encoding = {"zlib": True}  # They are mostly zeros, and files are large.
     settled = variables["settled"]
     for name in ("extinctions", "functional_extinctions", "explosions"):
         means = xr.DataArray(variables[name]).where(xr.DataArray(settled)).mean("test")

@@ -4,7 +4,6 @@ import os
 import threading
 from functools import cache, partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +21,7 @@ from timlab.model.triads import APART, PAIR, position_counts
 from timlab.model.web import FoodWeb, check_web
 from timlab.studies.failures import failure_report
 from timlab.tasks.checkpoint import Arrays
+from timlab.tasks.executors import ExecutorChoice
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import run_tasks
 
@@ -59,17 +59,51 @@ def stressors(
     largest: float = 0.4,
     null: str = "additive",
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = True,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """Stress every combination of each motif's parameters, and summarise the 14 positions.
 
-    In each of the `draws`, every parameter is moved the harmful way by a share from U(0,
-    `largest`). By `position`: `sensitivity` and `excess` (mean sizes, in per cent), their signed
-    means, the share `lost`, and the `share` of each `interaction`. Excess and interactions are
-    over combinations of two or more. The other arguments are as in `studies.robustness`.
+    The motifs and the method follow Beauchesne, Gravel & Archambault.
+
+    Parameters
+    ----------
+    draws : int, default 100
+        In each draw, every parameter is moved the harmful way by a share from U(0, `largest`).
+    seed : int, default 0
+        The result depends only on this and the settings, and not on where the tasks run.
+    largest : float, default 0.4
+        The largest share by which a parameter is moved, between 0 and 1.
+    null : {"additive", "multiplicative"}, default "additive"
+        How the stressors' separate effects are expected to combine, as in `timlab.stress`.
+    workers : int, optional
+        The number of threads or processes; one for each core by default.
+    executor : "processes", Executor, distributed.Client or str, optional
+        Where the tasks run, if not on threads: new processes, a `concurrent.futures` executor, a
+        Dask client, or a Dask scheduler's address.
+    checkpoint : path, optional
+        A folder that keeps the finished tasks, so that a run that was stopped resumes.
+    progress : bool or callable, default True
+        True for a bar, or a function of the number of tasks done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the run with a `CancelledError`.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `position`: `sensitivity` and `excess` (mean sizes, in per cent), their signed means,
+        the share `lost`, and the `share` of each `interaction`. Excess and interactions are over
+        combinations of two or more. For each task that failed, its `failure`.
+
+    Examples
+    --------
+    >>> study = tl.studies.stressors(2, progress=False)
+    >>> study.sizes["position"]
+    14
+    >>> study["share"].dims
+    ('position', 'interaction')
     """
     draws = check_count("draws", draws, at_least=1)
     check_choice("null", null, NULLS)
@@ -78,7 +112,7 @@ def stressors(
     settings = {"largest": float(largest), "null": null}
     outcome = run_tasks(
         "stressors",
-        partial(_draw, largest, null),
+        partial(_stress_motifs_once, largest, null),
         draws,
         seed=seed,
         settings=settings,
@@ -115,19 +149,41 @@ def stressors(
 def species_profiles(
     web: FoodWeb, study: xr.Dataset | None = None, *, connected: bool = False
 ) -> xr.Dataset:
-    """How each species of any web may respond to multiple stressors, from its links alone.
+    """Estimate how each species of any web may respond to multiple stressors, from its links.
 
     The summaries of `studies.stressors` are weighted by how often the species holds each of the
-    14 positions. In a large web most triples are unconnected, and `connected` leaves those out.
-    Without a `study`, one of 20 draws is run. A species that holds no position gets NaN.
+    14 positions.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        Only its links are used.
+    study : xarray.Dataset, optional
+        A result of `studies.stressors`. Without it, one of 20 draws is run.
+    connected : bool, default False
+        Leave out the unconnected triples, which in a large web are most of them.
+
+    Returns
+    -------
+    xarray.Dataset
+        The study's summaries by `species`, and the `position_count` behind them. A species that
+        holds no position gets NaN.
+
+    Examples
+    --------
+    >>> study = tl.studies.stressors(2, progress=False)
+    >>> profiles = tl.species_profiles(tl.examples.linear_chain(), study)
+    >>> profiles["position_count"].sel(species="grazer").idxmax().item()
+    'chain: middle'
     """
     check_web(web)
     study = _small_study() if study is None else study
     if getattr(study, "attrs", {}).get("study") != "stressors":
         raise TimlabError("Expected the result of studies.stressors(). Pass that, or nothing.")
     census = position_counts(diets(web))
+    left_out = (PAIR, APART) if connected else ()
     held = [
-        census[key] * (not connected or key[0] not in (PAIR, APART))
+        np.zeros_like(census[key]) if key[0] in left_out else census[key]
         for *_, key in _POSITIONS.values()
     ]
     counts = xr.DataArray(
@@ -192,7 +248,9 @@ def motif_changes(web: FoodWeb, factors: Floats) -> tuple[NDArray[np.bool_], Flo
     return active[1:], 100 * (biomass[1:] / biomass[0] - 1)
 
 
-def _draw(largest: float, null: str, index: int, seed: np.random.SeedSequence) -> Arrays:
+def _stress_motifs_once(
+    largest: float, null: str, index: int, seed: np.random.SeedSequence
+) -> Arrays:
     draws, by_motif = np.random.default_rng(seed), {}
     for name in _MOTIFS:
         web = getattr(motifs, name)()

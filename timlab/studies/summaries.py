@@ -7,7 +7,10 @@ from timlab.errors import count
 
 SUMMARIES = {
     "robustness": (
-        *("mean_extinctions", "mean_functional_extinctions", "mean_explosions", "share_settled"),
+        "mean_extinctions",
+        "mean_functional_extinctions",
+        "mean_explosions",
+        "share_settled",
     ),
     "importance": ("median_stability_error", "p_stability_error", "median_psi_gain", "p_psi_gain"),
     "net_effects": ("group_slope", "group_se", "group_p"),
@@ -44,7 +47,7 @@ def _robustness(study: xr.Dataset) -> list[str]:
 def _importance(study: xr.Dataset) -> list[str]:
     """Of the first setting."""
     error, gain = (study[f"median_{n}"][0, 0].to_series() for n in ("stability_error", "psi_gain"))
-    best = error.idxmin()
+    best = str(error.idxmin())
     return [
         f"Choosing by {best.replace('_', ' ')} gives the least stability error: {error[best]:.2f}, "
         f"against {error['random']:.2f} at random. Its gain in determinacy is {gain[best]:.3f}, "
@@ -69,7 +72,7 @@ def _net_effects(study: xr.Dataset) -> list[str]:
 
 def _link_permutations(study: xr.Dataset) -> list[str]:
     rho, share = (study[name].to_series() for name in SUMMARIES["link_permutations"])
-    most = share.idxmax()
+    most = str(share.idxmax())
     return [
         f"Over {count(study.attrs['webs'], 'web')}, a species' links and its total net effect have "
         f"a mean correlation of {rho['whole web']:.3f}. More links go with clearly less effect "

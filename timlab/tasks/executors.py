@@ -6,15 +6,26 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from multiprocessing import get_context
-from typing import Any, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 from timlab.errors import TimlabError
 from timlab.model.quantities import check_count
+from timlab.tasks.versions import check_cluster
 
 T = TypeVar("T")
 
 
-class _Inline(Executor):
+class DaskClient(Protocol):
+    def get_executor(self, **options: Any) -> Any: ...
+
+    def nthreads(self) -> Any: ...
+
+
+# None for threads. Any text but "processes" is a Dask scheduler's address.
+ExecutorChoice = Literal["processes"] | str | Executor | DaskClient | None
+
+
+class _InlineExecutor(Executor):
     """Runs each call at once, in the caller's thread."""
 
     def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
@@ -36,14 +47,14 @@ def _start_worker() -> None:
 
 
 @contextmanager
-def open_executor(executor: Any, workers: int | None) -> Iterator[tuple[Executor, int]]:
+def open_executor(executor: ExecutorChoice, workers: int | None) -> Iterator[tuple[Executor, int]]:
     """An executor, and how many batches to keep in it. Only what is opened here is closed.
 
     `executor` is None for threads, "processes", an `Executor`, or a Dask `Client` or address.
     """
     size = _cores() if workers is None else check_count("workers", workers, at_least=1)
     if executor in (None, "processes") and size == 1:
-        yield _Inline(), 1
+        yield _InlineExecutor(), 1
     elif executor is None:
         with ThreadPoolExecutor(size, thread_name_prefix="timlab") as pool:
             yield pool, 2 * size
@@ -56,6 +67,7 @@ def open_executor(executor: Any, workers: int | None) -> Iterator[tuple[Executor
         with _connect(executor) as client, open_executor(client, workers) as opened:
             yield opened
     elif hasattr(executor, "get_executor"):
+        check_cluster(executor)
         # A cluster may grow, so it is given plenty to do.
         yield executor.get_executor(pure=False), max(256, 4 * sum(executor.nthreads().values()))
     else:

@@ -14,7 +14,19 @@ _INTERVAL = 0.1  # A faster stream of updates hits Jupyter's rate limit, and los
 
 
 class CancelledError(TimlabError):
-    """The work was stopped before its end."""
+    """The work was stopped before its end, because its `cancel` event was set.
+
+    Examples
+    --------
+    >>> import threading
+    >>> stop = threading.Event()
+    >>> stop.set()
+    >>> try:
+    ...     tl.studies.stressors(2, cancel=stop, progress=False)
+    ... except tl.CancelledError as error:
+    ...     print(error)
+    Cancelled after 0 of 2 tasks.
+    """
 
 
 class Reporter:

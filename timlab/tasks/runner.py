@@ -12,8 +12,9 @@ import numpy as np
 from timlab.errors import TimlabError, count, quiet
 from timlab.model.quantities import check_count
 from timlab.tasks.checkpoint import Arrays, Checkpoint, Finished
-from timlab.tasks.executors import open_executor
+from timlab.tasks.executors import ExecutorChoice, open_executor
 from timlab.tasks.progress import CancelledError, Progress, Reporter, is_cancelled
+from timlab.tasks.versions import WorkerVersionError, check_worker
 from timlab.version import __version__
 
 # Takes its number and its seed. For other processes, it must be importable or a partial of such.
@@ -28,18 +29,19 @@ class Outcome:
     failures: dict[int, str]
 
 
-def run_batch(task: Task, seed: int, indices: Sequence[int]) -> Finished:
+def _run_on_worker(task: Task, seed: int, indices: Sequence[int], version: str) -> Finished:
+    check_worker(version)
     finished: Finished = {}
     for index in indices:
         try:
             with quiet():
                 finished[index] = task(index, np.random.SeedSequence(seed, spawn_key=(index,)))
         except Exception as error:
-            finished[index] = _describe(error)
+            finished[index] = _failure_reason(error)
     return finished
 
 
-def _describe(error: BaseException) -> str:
+def _failure_reason(error: BaseException) -> str:
     return str(error) if isinstance(error, TimlabError) else f"{type(error).__name__}: {error}"
 
 
@@ -51,7 +53,7 @@ def run_tasks(
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
     batch_size: int = 1,
-    executor: Any = None,
+    executor: ExecutorChoice = None,
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = False,
@@ -70,9 +72,11 @@ def run_tasks(
         indices = running.pop(future)
         try:
             batch = future.result()
+        except WorkerVersionError:
+            raise
         except (Exception, futures.CancelledError) as error:
             # The worker was lost, through no fault of the task, so a resumed run tries it again.
-            finished.update(dict.fromkeys(indices, _describe(error)))
+            finished.update(dict.fromkeys(indices, _failure_reason(error)))
         else:
             finished.update(batch)
             if store:
@@ -107,7 +111,7 @@ def _submit(
     pool: futures.Executor, task: Task, seed: int, indices: Sequence[int]
 ) -> futures.Future[Finished]:
     try:
-        return pool.submit(run_batch, task, seed, indices)
+        return pool.submit(_run_on_worker, task, seed, indices, __version__)
     except RuntimeError as error:  # Broken or shut down.
         raise TimlabError(
             f"The executor takes no more work ({error}). Start another, and run this again."
