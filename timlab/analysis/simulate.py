@@ -24,7 +24,7 @@ from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, integrate
 from timlab.errors import TimlabError
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
-from timlab.tasks.progress import Progress, Reporter, obey
+from timlab.tasks.progress import Progress, Reporter, raise_if_cancelled
 
 
 def simulate(
@@ -74,7 +74,7 @@ def simulate(
     reporter = Reporter(progress, 100, "% of the time")
 
     def tell(time: float) -> None:
-        obey(cancel)
+        raise_if_cancelled(cancel)
         reporter.reach(int(100 * time / until))
 
     settings: dict[str, Any] = {"threshold": thresholds, "tolerance": tolerance, "budget": budget}

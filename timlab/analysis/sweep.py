@@ -20,7 +20,7 @@ from timlab.errors import TimlabError, attempt, check_choice, join, quiet
 from timlab.model.addresses import Address, describe_address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
-from timlab.tasks.progress import CancelledError, Progress, obey, tracked
+from timlab.tasks.progress import CancelledError, Progress, raise_if_cancelled, tracked
 
 Analysis = Callable[[FoodWeb], Any]
 _AT_EQUILIBRIUM: dict[str, Analysis] = {
@@ -63,7 +63,7 @@ def sweep(
         follow = getattr(analysis, "func", analysis) in _AT_EQUILIBRIUM.values()
     given = _checked(web, address, values)
     rising, place = np.unique(given, return_inverse=True)
-    branches = Branches(web, address, rising, tick=partial(obey, cancel))
+    branches = Branches(web, address, rising, tick=partial(raise_if_cancelled, cancel))
     points = [branches.points[n] for n in place]
     cases = tracked(list(zip(given, points, strict=True)), "sweep", progress, cancel)
     results = [_analyse(analysis, web.set(address, x), point, follow) for x, point in cases]
@@ -115,7 +115,7 @@ def stability_map(
     outwards = [*range(home, y.size), *range(home - 1, -1, -1)]
     for n in tracked(outwards, "stability map", progress, cancel):
         seeds, row = rows.get(n - 1 if n > home else n + 1), web.set(up[0], y[n])
-        tick = partial(obey, cancel)
+        tick = partial(raise_if_cancelled, cancel)
         rows[n] = Branches(row, across[0], x, precision=1e-2, seeds=seeds, tick=tick).points
     points = [point for n in range(y.size) for point in rows[n]]
     return xr.Dataset(

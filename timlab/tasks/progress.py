@@ -60,7 +60,7 @@ def is_cancelled(cancel: threading.Event | None) -> bool:
     return cancel is not None and cancel.is_set()
 
 
-def obey(cancel: threading.Event | None) -> None:
+def raise_if_cancelled(cancel: threading.Event | None) -> None:
     if is_cancelled(cancel):
         raise CancelledError("Cancelled.")
 
@@ -72,7 +72,7 @@ def tracked(
     reporter = Reporter(progress, len(items), label)
     try:
         for item in items:
-            obey(cancel)
+            raise_if_cancelled(cancel)
             yield item
             reporter.advance(1)
     finally:

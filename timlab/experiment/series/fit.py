@@ -31,7 +31,7 @@ from timlab.model.parts import TIM, names_in
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
-from timlab.tasks.progress import Progress, obey, tracked
+from timlab.tasks.progress import Progress, raise_if_cancelled, tracked
 
 ErrorScale = Literal["log", "raw"]
 _ENTANGLED = 1000.0  # A variance inflation factor.
@@ -154,7 +154,7 @@ def _descend(
     model: SeriesModel, z: Floats, tolerance: float, cancel: threading.Event | None
 ) -> _End:
     def misses(x: Floats) -> Floats:
-        obey(cancel)
+        raise_if_cancelled(cancel)
         return model.residuals(x, tolerance)
 
     step, cost_tolerance = step_for(tolerance), 1e-4 if tolerance == SEARCH_TOLERANCE else 1e-12

@@ -21,7 +21,7 @@ from timlab.model.parts import TIM
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
-from timlab.tasks.progress import Progress, Reporter, obey
+from timlab.tasks.progress import Progress, Reporter, raise_if_cancelled
 
 _APPROXIMATE = (
     "These figures take the web for true, and the dynamics for linear in its rates near the truth. "
@@ -60,7 +60,7 @@ def series_power(
     reporter = Reporter(progress, len(fitted) + len(design.levels) + 1, "rates and starts")
 
     def misses(x: Floats) -> Floats:
-        obey(cancel)
+        raise_if_cancelled(cancel)
         found = model.residuals(x, FINAL_TOLERANCE)
         reporter.advance(1)
         return found
