@@ -1,20 +1,25 @@
 """How reading grows with a web's size, and how soon input past a limit is refused."""
 
 import io
+import math
 import resource
 import sys
 import time
 import tracemalloc
 import zipfile
 from collections.abc import Callable, Iterator
+from unittest.mock import patch
 
 import numpy as np
 import xlsxwriter
 
 import timlab as tl
-from benchmarks.press import alternate
+from benchmarks.timing import alternate, run
+from timlab import limits
 from timlab.io.files import File
 from timlab.io.web_writers import LAYOUTS, web_file
+
+TINY_LIMITS = {"FILE_BYTES": 200_000, "SPECIES": 100, "LINKS": 500, "TABLE_ROWS": 1_000}
 
 
 def random_web(species: int, links: int) -> tl.FoodWeb:
@@ -32,13 +37,13 @@ def peak(read: Callable[[], object]) -> int:
     return most
 
 
-def growth() -> None:
+def growth(tiny: bool) -> None:
     """Ten times the links at one connectance, so ten times the cells of a matrix too."""
-    sizes = (200, 2_000), (632, 20_000)
+    sizes = [(6, 10), (19, 100)] if tiny else [(200, 2_000), (632, 20_000)]
     for layout, endings in LAYOUTS.items():
         files = [web_file(random_web(*size), f"web{endings[0]}", layout) for size in sizes]
         reads = [lambda file=file: tl.read_web(file) for file in files]
-        seconds = alternate(*reads)
+        seconds = alternate(*reads, tiny=tiny)
         ratio, (small, large) = np.median(seconds[:, 1] / seconds[:, 0]), map(peak, reads)
         print(
             f"{layout}: {np.median(seconds[:, 1]):.2f} s, {ratio:.1f} times the time; "
@@ -54,24 +59,29 @@ def too_large() -> Iterator[tuple[str, File]]:
         header = "".join(f",s{n}" for n in range(size))
         return text(header, (f"s{n},1" + f",{cell}" * (size - 1) for n in range(size)))
 
-    yield "bytes", File("web.csv", b"a,b\n" * 12_500_001)
+    side = math.isqrt(limits.LINKS) + 1
+
+    def links() -> Iterator[tuple[int, int]]:
+        return (divmod(n, side) for n in range(limits.LINKS + 1))
+
+    yield "bytes", File("web.csv", b"a,b\n" * (limits.FILE_BYTES // 4 + 1))
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("nodes.csv", b"a" * 200_000_000)
+        archive.writestr("nodes.csv", b"a" * (4 * limits.FILE_BYTES))
     yield "unpacked bytes", File("web.zip", packed.getvalue())
-    yield "rows", text("prey,predator", ("a,b" for _ in range(1_000_001)))
-    yield "species in a list", text("prey,predator", (f"a,b{n}" for n in range(5_000)))
-    yield "species in a matrix", matrix(5_001, "")
+    yield "rows", text("prey,predator", ("a,b" for _ in range(limits.TABLE_ROWS + 1)))
+    yield "species in a list", text("prey,predator", (f"a,b{n}" for n in range(limits.SPECIES)))
+    yield "species in a matrix", matrix(limits.SPECIES + 1, "")
     yield (
         "links in a list",
-        text("prey,predator", (f"a{n // 999},b{n % 999}" for n in range(500_001))),
+        text("prey,predator", (f"a{i},b{j}" for i, j in links())),
     )
-    yield "links in a matrix", matrix(708, "1")
-    pairs = (f'{{"resource": "a{n // 999}", "consumer": "b{n % 999}"}}' for n in range(500_001))
+    yield "links in a matrix", matrix(side, "1")
+    pairs = (f'{{"resource": "a{i}", "consumer": "b{j}"}}' for i, j in links())
     document = f'{{"format_version": 1, "web": {{"links": [{",".join(pairs)}]}}}}'
     yield "links in JSON", File("web.json", document.encode())
-    arcs = (f"{n // 999 + 1} {n % 999 + 1}" for n in range(500_001))
-    yield "links in Pajek", text("*vertices 1000\n*arcs", arcs)
-    edges = (f'<edge source="{n // 999}" target="{n % 999}"/>' for n in range(500_001))
+    arcs = (f"{i + 1} {j + 1}" for i, j in links())
+    yield "links in Pajek", text(f"*vertices {side}\n*arcs", arcs)
+    edges = (f'<edge source="{i}" target="{j}"/>' for i, j in links())
     yield "links in GraphML", text("<graphml><graph>", edges)
     with xlsxwriter.Workbook(stray := io.BytesIO()) as book:
         page = book.add_worksheet()
@@ -81,8 +91,6 @@ def too_large() -> Iterator[tuple[str, File]]:
 
 
 def refusals() -> None:
-    if sys.platform == "linux":
-        resource.setrlimit(resource.RLIMIT_AS, (2_000_000_000,) * 2)
     for name, file in too_large():
         began = time.perf_counter()
         try:
@@ -93,6 +101,16 @@ def refusals() -> None:
             raise SystemExit(f"{name}: not refused")
 
 
-if __name__ == "__main__":
-    growth()
+def main(tiny: bool) -> None:
+    growth(tiny)
+    if tiny:
+        with patch.multiple(limits, **TINY_LIMITS):
+            refusals()
+        return
+    if sys.platform == "linux":
+        resource.setrlimit(resource.RLIMIT_AS, (2_000_000_000,) * 2)
     refusals()
+
+
+if __name__ == "__main__":
+    run(main, __doc__)

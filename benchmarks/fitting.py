@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 import timlab as tl
-from benchmarks.press import alternate
+from benchmarks.timing import alternate, run
 
 DESIGN = tl.TrialDesign(offered=[5, 10, 20, 40, 80], modifier=[0, 1, 2, 4], replicates=10)
 TRUTH = tl.Response(attack=1, handling=0.05, form=tl.forms.Exponential(-0.3), overdispersion=0.05)
@@ -27,29 +27,29 @@ def plain_scipy() -> float:
     return -optimize.minimize(loss, np.log([0.5, 0.1]), method="Nelder-Mead").fun
 
 
-def main() -> None:
+def main(tiny: bool) -> None:
     cases = {
         "plain SciPy, one start, no intervals": plain_scipy,
         "type II, binomial": lambda: tl.fit_response(TRIALS, likelihood="binomial"),
         "type II, beta-binomial": lambda: tl.fit_response(TRIALS),
         "with an exponential TIM": lambda: tl.fit_response(TRIALS, modifier="modifier"),
     }
-    seconds = alternate(*cases.values())
+    seconds = alternate(*cases.values(), tiny=tiny)
     for name, own in zip(cases, seconds.T, strict=True):
         print(f"{name:40}{np.median(own):7.3f} s{np.median(own / seconds[:, 0]):6.1f} times")
     print("Log-likelihoods:", plain_scipy(), cases["type II, binomial"]().log_likelihood)
 
+    # Without the modifier there are few models to compare.
+    modifier, patience = (None, 0.01) if tiny else ("modifier", 2)
     began, reports = time.perf_counter(), []
-    ranking = tl.compare_responses(
-        TRIALS, modifier="modifier", progress=lambda *x: reports.append(x)
-    )
+    ranking = tl.compare_responses(TRIALS, modifier=modifier, progress=lambda *x: reports.append(x))
     print(f"{len(ranking)} models: {time.perf_counter() - began:.1f} s, {len(reports)} reports")
     stop, began = threading.Event(), time.perf_counter()
-    threading.Timer(2, stop.set).start()
+    threading.Timer(patience, stop.set).start()
     with suppress(tl.CancelledError):
-        tl.compare_responses(TRIALS, modifier="modifier", cancel=stop)
-    print(f"Stopped {time.perf_counter() - began - 2:.2f} s after Cancel")
+        tl.compare_responses(TRIALS, modifier=modifier, cancel=stop)
+    print(f"Stopped {time.perf_counter() - began - patience:.2f} s after Cancel")
 
 
 if __name__ == "__main__":
-    main()
+    run(main, __doc__)

@@ -1,8 +1,6 @@
 """The study of link permutations against NumPy and SciPy, and `structure` against networkx."""
 
 import os
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import networkx as nx
@@ -10,9 +8,8 @@ import numpy as np
 from scipy.stats import rankdata
 
 import timlab as tl
+from benchmarks.timing import alternate, run
 from timlab.studies.link_permutations_study import WEBS, masks_of
-
-ROUNDS, BASELINE_WEBS, OUR_WEBS = 7, 20_000, 459_000
 
 
 def batched_numpy(webs: int) -> np.ndarray:
@@ -33,28 +30,27 @@ def batched_numpy(webs: int) -> np.ndarray:
     return np.array(means)
 
 
-def alternate(*cases: Callable[[], object]) -> np.ndarray:
-    def timed(case: Callable[[], object]) -> float:
-        began = time.perf_counter()
-        case()
-        return time.perf_counter() - began
+def permutations(tiny: bool) -> None:
+    baseline_webs, our_webs = (100, 100) if tiny else (20_000, 459_000)
 
-    return np.array([list(map(timed, cases)) for _ in range(ROUNDS + 1)])[1:]
-
-
-def permutations() -> None:
     def ours() -> object:
-        return tl.studies.link_permutations(OUR_WEBS, workers=1, progress=False)
+        return tl.studies.link_permutations(our_webs, workers=1, progress=False)
 
-    seconds = alternate(lambda: batched_numpy(BASELINE_WEBS), ours) / [BASELINE_WEBS, OUR_WEBS]
+    seconds = alternate(lambda: batched_numpy(baseline_webs), ours, tiny=tiny) / [
+        baseline_webs,
+        our_webs,
+    ]
     theirs, mine = 1e6 * np.median(seconds, axis=0)
     ratio = np.median(seconds[:, 0] / seconds[:, 1])
     print(f"A web takes {theirs:.1f} µs in NumPy and {mine:.2f} µs in timlab: {ratio:.1f} times")
-    print("Mean ρ:", batched_numpy(BASELINE_WEBS).round(3), ours().mean_rho.values.round(3))
+    print("Mean ρ:", batched_numpy(baseline_webs).round(3), ours().mean_rho.values.round(3))
 
 
-def structure() -> None:
-    if folder := os.environ.get("TIMLAB_REFERENCE"):
+def structure(tiny: bool) -> None:
+    folder = os.environ.get("TIMLAB_REFERENCE")
+    if tiny:
+        web = tl.niche_web(20, 0.15, seed=0)
+    elif folder:
         web = tl.read_web(
             Path(folder) / "webs/edgelist/FoodwebEdgelist.csv", orientation="consumer-resource"
         )
@@ -66,12 +62,17 @@ def structure() -> None:
         lambda: nx.triadic_census(graph),
         lambda: nx.betweenness_centrality(plain, normalized=False),
         lambda: tl.structure(web),
+        tiny=tiny,
     )
     census, betweenness, mine = np.median(seconds, axis=0)
     ratio = np.median(seconds[:, :2].sum(axis=1) / seconds[:, 2])
     print(f"networkx {census:.2f} + {betweenness:.2f} s, timlab {mine:.3f} s: {ratio:.0f} times")
 
 
+def main(tiny: bool) -> None:
+    permutations(tiny)
+    structure(tiny)
+
+
 if __name__ == "__main__":
-    permutations()
-    structure()
+    run(main, __doc__)

@@ -6,38 +6,32 @@ fresh ones. Timings alternate, so that a machine whose speed drifts treats both 
 
 import os
 import statistics
-import time
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import timlab as tl
 from benchmarks.baseline import Baseline
+from benchmarks.timing import run, timed
 from tests import communities
 from timlab.studies.communities import draw_community
 
-ROUNDS = 41
 test = partial(tl.robustness, mortality=1, protocol="published", workers=1)
 
 
-def dense_webs() -> list[tl.FoodWeb]:
-    if folder := os.environ.get("TIMLAB_REFERENCE"):
+def dense_webs(tiny: bool) -> list[tl.FoodWeb]:
+    if tiny:
+        return [tl.add_random_tims(tl.examples.chain(), 1, span=0.1, seed=0)]
+    folder = os.environ.get("TIMLAB_REFERENCE")
+    if folder:
         numbers = communities.numbers(Path(folder))[:10]
         return [communities.community(Path(folder), number, "dense") for number in numbers]
     draws = np.random.default_rng(0)
     shapes = {"slope": (-3, 3), "span": (0.1, 3), "seed": draws}
     return [tl.add_random_tims(draw_community(draws), 0.08, **shapes) for _ in range(10)]
-
-
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    started = time.perf_counter()
-    result = work()
-    return time.perf_counter() - started, result
 
 
 def by_baseline(web: tl.FoodWeb) -> list[int | None]:
@@ -61,11 +55,12 @@ def against_baseline(webs: list[tl.FoodWeb]) -> None:
     print(f"baseline {slow:.1f} s, one thread {fast:.2f} s: {slow / fast:.0f} times (aim: 40)")
 
 
-def two_threads(webs: list[tl.FoodWeb]) -> None:
+def two_threads(webs: list[tl.FoodWeb], tiny: bool) -> None:
+    until, repeats = (10, 2) if tiny else (2e5, 41)
     cycles = tl.add_random_tims(tl.examples.cycling_chain(), 1, span=0.1, seed=0)
 
     def spin(_: int) -> None:
-        tl.simulate(cycles, 2e5, times=2)
+        tl.simulate(cycles, until, times=2)
 
     def alone() -> None:
         for web in webs:
@@ -80,20 +75,20 @@ def two_threads(webs: list[tl.FoodWeb]) -> None:
                 lambda: list(pool.map(spin, range(2))),
             ),
         }
-        rounds = [[timed(a)[0] / timed(b)[0] for a, b in pairs.values()] for _ in range(ROUNDS)]
+        rounds = [[timed(a)[0] / timed(b)[0] for a, b in pairs.values()] for _ in range(repeats)]
     print("two threads against one (aim: 1.7): median and quartiles")
     for label, ratios in zip(pairs, zip(*rounds, strict=True), strict=True):
         low, middle, high = statistics.quantiles(ratios, n=4)
         print(f"  {label}: {middle:.2f} ({low:.2f} to {high:.2f})")
 
 
-def main() -> None:
+def main(tiny: bool) -> None:
     warnings.simplefilter("ignore")
-    webs = dense_webs()
+    webs = dense_webs(tiny)
     test(webs[0])
-    two_threads(webs)
+    two_threads(webs, tiny)
     against_baseline(webs)
 
 
 if __name__ == "__main__":
-    main()
+    run(main, __doc__)

@@ -14,7 +14,7 @@ import numpy as np
 
 import timlab as tl
 from benchmarks.baseline import Baseline
-from benchmarks.robustness import timed
+from benchmarks.timing import run, timed
 
 SIZES = {25: 0.12, 250: 0.03, 1000: 0.01}
 DURATIONS = (500, 50_000)
@@ -42,11 +42,12 @@ def disturbed_web(size: int) -> tl.FoodWeb:
     return web.update(*(one.replace(biomass=one.biomass * factor) for one, factor in members))
 
 
-def main() -> None:
+def main(tiny: bool) -> None:
     print("species  links  until   baseline: ms  MB  error    timlab: ms  MB  error   speed-up")
-    for size in SIZES:
+    sizes, durations = ([25], [5]) if tiny else (SIZES, DURATIONS)
+    for size in sizes:
         web = disturbed_web(size)
-        for until in DURATIONS:
+        for until in durations:
             ours, theirs = partial(tl.simulate, web, until), partial(by_baseline, web, until)
             exact = tl.simulate(web, until, tolerance=1e-11).biomass.to_numpy()
             errors = [
@@ -62,4 +63,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run(main, __doc__)

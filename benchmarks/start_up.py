@@ -7,6 +7,8 @@ import sys
 import tempfile
 import time
 
+from benchmarks.timing import run
+
 FIRST_RESULT = """
 import timlab as tl
 web = tl.examples.linear_chain()
@@ -15,18 +17,21 @@ tl.simulate(web, 50), tl.equilibrium(web), tl.net_effects(web)
 LIBRARIES = "import numba, scipy.linalg, xarray"
 
 
-def seconds(program: str, cache: str) -> float:
+def seconds(program: str, cache: str | None) -> float:
     started = time.perf_counter()
-    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache} if cache else None
     subprocess.run([sys.executable, "-c", program], env=environment, check=True)
     return time.perf_counter() - started
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as cache:
+def main(tiny: bool) -> None:
+    with tempfile.TemporaryDirectory() as empty:
+        cache = None if tiny else empty  # A tiny run uses the usual cache, to save compiling.
         first = seconds(FIRST_RESULT, cache)
         programs = (FIRST_RESULT, LIBRARIES, "import timlab")
-        rounds = [[seconds(program, cache) for program in programs] for _ in range(5)]
+        rounds = [
+            [seconds(program, cache) for program in programs] for _ in range(1 if tiny else 5)
+        ]
     later, floor, bare = map(statistics.median, zip(*rounds, strict=True))
     print(f"{'':42}seconds  aim  × libraries")
     for label, value, aim in (
@@ -39,4 +44,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run(main, __doc__)

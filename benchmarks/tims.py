@@ -10,10 +10,9 @@ from unittest.mock import patch
 import numpy as np
 
 import timlab as tl
+from benchmarks.timing import run
 from timlab.widgets.tim_editor import preview as tim_preview
 from timlab.widgets.toolkit import feedback
-
-MOVES, ROUNDS, SAMPLE = 40, 7, 1500
 
 
 def editor_for(form: type[tl.forms.Form]) -> tuple[tl.Lab, object]:
@@ -28,12 +27,12 @@ def editor_for(form: type[tl.forms.Form]) -> tuple[tl.Lab, object]:
     return lab, next(iter(controls._sliders.values()))
 
 
-def slider() -> None:
+def slider(moves: int) -> None:
     """Outside a kernel all the work is done at once, so the time includes every analysis."""
     for form in (tl.forms.Gompertz, tl.forms.Exponential, tl.forms.Saturating):
         lab, control = editor_for(form)
         seconds = []
-        for position in np.linspace(0.2, 1.5, MOVES):
+        for position in np.linspace(0.2, 1.5, moves):
             began = time.perf_counter()
             control.value = position
             seconds.append(time.perf_counter() - began)
@@ -47,23 +46,23 @@ def slider() -> None:
         patch.object(tim_preview, "tim_strength", wraps=tl.tim_strength) as strength,
         patch.object(tim_preview, "simulate", wraps=tl.simulate) as simulate,
     ):
-        for position in np.linspace(1.4, 0.3, MOVES):
+        for position in np.linspace(1.4, 0.3, moves):
             control.value = position
         for thread in threading.enumerate():
             if thread.name.endswith("(_work)"):
                 thread.join()
     last = strength.call_args.args[0] is lab.web
     print(
-        f"A burst of {MOVES} moves: strength worked out {strength.call_count} time(s) and the "
+        f"A burst of {moves} moves: strength worked out {strength.call_count} time(s) and the "
         f"dynamics {simulate.call_count // 2}; for the last move: {last}"
     )
 
 
-def by_inversion(web: tl.FoodWeb, candidates: object) -> float:
+def by_inversion(web: tl.FoodWeb, candidates: object, sample: int) -> float:
     """Seconds to invert one matrix for each candidate and compare signs, from a sample."""
     jacobian, place = tl.equilibrium(web).jacobian.values, list(web.species).index
     signs, changes = np.sign(np.linalg.inv(jacobian)), []
-    for row in candidates.sample(SAMPLE, random_state=0).itertuples():
+    for row in candidates.sample(sample, random_state=0).itertuples():
         efficiency = web.links[row.resource, row.consumer].efficiency
         rows, column = [place(row.resource), place(row.consumer)], place(row.modifier)
         changes.append((rows, column, 0.25 * row.direct_effect * np.array([-1, efficiency])))
@@ -72,16 +71,18 @@ def by_inversion(web: tl.FoodWeb, candidates: object) -> float:
         changed = jacobian.copy()
         changed[rows, column] += change
         np.mean(np.sign(np.linalg.inv(changed)) == signs)
-    return (time.perf_counter() - began) * len(candidates) / SAMPLE
+    return (time.perf_counter() - began) * len(candidates) / sample
 
 
-def candidates() -> None:
+def candidates(tiny: bool) -> None:
     folder = os.environ.get("TIMLAB_REFERENCE")
-    web = (
-        tl.read_web(Path(folder) / "webs/cheddar/YthanEstuary")
-        if folder
-        else tl.niche_web(92, 0.05, 0)
-    )
+    rounds, sample = (1, 10) if tiny else (7, 1500)
+    if tiny:
+        web = tl.niche_web(12, 0.15, 0)
+    elif folder:
+        web = tl.read_web(Path(folder) / "webs/cheddar/YthanEstuary")
+    else:
+        web = tl.niche_web(92, 0.05, 0)
     web = tl.fill_rates(web)
     everything = tl.candidate_tims(web)
 
@@ -91,15 +92,19 @@ def candidates() -> None:
         return time.perf_counter() - began
 
     seconds = np.array(
-        [[by_inversion(web, everything), timed(50), timed(None)] for _ in range(ROUNDS)]
+        [[by_inversion(web, everything, sample), timed(50), timed(None)] for _ in range(rounds)]
     )
-    print(f"{len(everything):,} candidates in {web.title}; medians of {ROUNDS} rounds")
+    print(f"{len(everything):,} candidates in {web.title}; medians of {rounds} rounds")
     for name, own in zip(("An inversion for each", "The top 50", "All"), seconds.T, strict=True):
         print(
             f"{name:24}{np.median(own):8.3f} s{np.median(seconds[:, 0] / own):8.0f} times as fast"
         )
 
 
+def main(tiny: bool) -> None:
+    slider(moves=2 if tiny else 40)
+    candidates(tiny)
+
+
 if __name__ == "__main__":
-    slider()
-    candidates()
+    run(main, __doc__)

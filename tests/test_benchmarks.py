@@ -1,0 +1,28 @@
+"""Every benchmark runs, at a tiny size. Nothing is timed."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SHARED = {"__init__", "baseline", "timing"}
+BENCHMARKS = sorted({path.stem for path in ROOT.glob("benchmarks/*.py")} - SHARED)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::timlab.TimlabWarning")
+@pytest.mark.parametrize("name", BENCHMARKS)
+def test_a_benchmark_runs_and_prints_figures(name, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [name, "--tiny"])
+    runpy.run_module(f"benchmarks.{name}", run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed)
+    assert not re.search(r"\b(nan|inf)\b", printed)
+
+
+def test_the_docs_give_the_command_of_each_benchmark():
+    page = (ROOT / "docs/benchmarks.md").read_text(encoding="utf-8")
+    assert sorted(set(re.findall(r"python -m benchmarks\.(\w+)", page))) == BENCHMARKS
