@@ -56,20 +56,29 @@ class Branches:
         self.boundaries: list[Boundary] = []
         own = web.get(address)
         if seeds is not None:
-            for value, seed in zip(self._values, seeds, strict=True):
-                if seed and not any(self.points) and (near := self._step(seed, value)):
-                    self._follow_both_ways(near)
-        elif own is not None and (home := self._search(own, find_coexistence)):
-            self._follow_both_ways(home)
+            self._follow_neighbour(seeds)
+        elif own is not None:
+            home = self._search(own, find_coexistence)
+            if home:
+                self._follow_both_ways(home)
         # Another branch may lie beyond the first one's ends. A search is slow to fail, so only a
         # few values get more than Newton's method.
         gaps = [n for n, point in enumerate(self.points) if point is None]
         by_running = {*gaps[:: 1 + len(gaps) // _RUNS], *gaps[-1:]} if seeds is None else ()
         for n in gaps:
             search = partial(find_coexistence, restarts=0) if n in by_running else _newton
-            if not self.points[n] and (seed := self._search(self._values[n], search)):
+            seed = None if self.points[n] else self._search(self._values[n], search)
+            if seed:
                 self._follow_both_ways(seed)
         self.boundaries = _tidy(self.boundaries, values[0], values[-1], 10 * precision)
+
+    def _follow_neighbour(self, seeds: Sequence[Point | None]) -> None:
+        for value, seed in zip(self._values, seeds, strict=True):
+            near = self._step(seed, value) if seed else None
+            if near:
+                self._follow_both_ways(near)
+            if any(self.points):
+                return
 
     def _system(self, value: float) -> System:
         self._tick()

@@ -13,6 +13,7 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError, attempt
 from timlab.generate.random_webs import Seed, generator
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 
 _COLLAPSE = 1e-3
 
@@ -26,12 +27,19 @@ def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
     """
     check_web(web)
     system, draws, names = System(web), generator(seed), text(web.species)
-    states, removed, notes = [coexistence(system)], [""], []
-    while (left := np.flatnonzero(system.free & (states[-1] > 0))).size:
+    states, removed = [coexistence(system)], [""]
+    notes: list[Note] = []
+    while (states[-1][system.free] > 0).any():
+        left = np.flatnonzero(system.free & (states[-1] > 0))
         victim = draws.choice(left[np.argsort(names[left])])
         found = attempt(lambda: _settled(system, states[-1] * (names != names[victim])))  # noqa: B023
         if isinstance(found, TimlabError):
-            notes.append(f"The sequence ended on removing '{names[victim]}'. {found}")
+            notes.append(
+                Note(
+                    "sequence-ended-early",
+                    f"The sequence ended on removing '{names[victim]}'. {found}",
+                )
+            )
             break
         states.append(found)
         removed.append(names[victim])
@@ -61,7 +69,8 @@ def _settled(system: System, start: Floats) -> Floats:
         found = polish(rest, start)
         if found is None or stability_at(system, found) != "stable":
             found = settled_equilibrium(system, start)
-        if not (collapsed := (found > 0) & (found < floor)).any():
+        collapsed = (found > 0) & (found < floor)
+        if not collapsed.any():
             return found
         start = found * ~collapsed
 

@@ -4,6 +4,7 @@ Each takes a result of `robustness`, or one scenario of `studies.robustness`, an
 runs that settled.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from scipy import special
 
 from timlab.errors import TimlabError, count, quoted
 from timlab.model.quantities import check_number
+from timlab.notes import Note, note_attributes
+
+_INSEPARABLE = Note("tim-kinds-inseparable", "too few TIMs of each kind to tell apart")
+_NOT_CONVERGED = Note("not-converged", "the fit didn't converge")
 
 
 def _tests(result: xr.Dataset) -> xr.Dataset:
@@ -47,6 +52,11 @@ def _paired(first: Any, second: Any) -> dict[str, float]:
     return {"n": n, "difference": mean, "se": se, "t": t, "df": max(n - 1, 0), "p": p}
 
 
+def _with_notes(table: pd.DataFrame, notes: Iterable[Note] = ()) -> pd.DataFrame:
+    table.attrs = {**table.attrs, **note_attributes(dict.fromkeys(notes))}
+    return table
+
+
 def loss_distances(result: xr.Dataset) -> pd.DataFrame:
     """How far secondary losses lie from the target, in feeding links, beside all species.
 
@@ -62,7 +72,7 @@ def loss_distances(result: xr.Dataset) -> pd.DataFrame:
     table = pd.DataFrame({name: values.value_counts() for name, values in found.items()})
     table = table.fillna(0).astype(int).sort_index().rename(index=int).rename_axis("distance")
     table.attrs = {f"mean_{name}": float(values.mean()) for name, values in found.items()}
-    return table
+    return _with_notes(table)
 
 
 def effects_on_losses(result: xr.Dataset, *, probability: float | None = None) -> pd.DataFrame:
@@ -88,7 +98,7 @@ def effects_on_losses(result: xr.Dataset, *, probability: float | None = None) -
             seen, chance = _at(tests[effect + suffix], lost), _at(expected[source], lost)
             means = {"observed": pd.Series(seen).mean(), "expected": pd.Series(chance).mean()}
             rows.append({"source": source, "effect": effect, **means, **_paired(seen, chance)})
-    return pd.DataFrame(rows).set_index(["source", "effect"])
+    return _with_notes(pd.DataFrame(rows).set_index(["source", "effect"]))
 
 
 def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
@@ -104,6 +114,7 @@ def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
     tests = _settled(result)
     kinds = {kind: tests[f"{kind}_tims"].to_numpy() for kind in ("interfering", "facilitating")}
     rows: dict[str, dict[str, Any]] = {}
+    notes = []
     for terms in ({"all": sum(kinds.values())}, kinds):
         design = np.column_stack([np.ones(tests.sizes["test"]), *terms.values()])
         if np.linalg.matrix_rank(design) < design.shape[1] or len(design) <= design.shape[1]:
@@ -112,9 +123,12 @@ def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
                     "Too few targets differ in the number of TIMs that they exert. "
                     "Add TIMs to the web, or analyse a scenario that has some."
                 )
-            rows |= {name: {"note": "too few TIMs of each kind to tell apart"} for name in terms}
+            rows |= {name: {"note": str(_INSEPARABLE)} for name in terms}
+            notes.append(_INSEPARABLE)
             continue
         fit = GLM(tests["extinctions"].to_numpy(), design, family=Poisson()).fit()
+        if not fit.converged:
+            notes.append(_NOT_CONVERGED)
         for i, name in enumerate(terms, 1):
             low, high = fit.conf_int()[i]
             rows[name] = {
@@ -125,9 +139,9 @@ def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
                 "p": fit.pvalues[i],
                 "percent": 100 * np.expm1(fit.params[i]),
                 "dispersion": fit.pearson_chi2 / fit.df_resid,
-                "note": "" if fit.converged else "the fit didn't converge",
+                "note": "" if fit.converged else str(_NOT_CONVERGED),
             }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("tims")
+    return _with_notes(pd.DataFrame.from_dict(rows, orient="index").rename_axis("tims"), notes)
 
 
 def compare_extinctions(first: xr.Dataset, second: xr.Dataset) -> pd.DataFrame:
@@ -147,7 +161,7 @@ def compare_extinctions(first: xr.Dataset, second: xr.Dataset) -> pd.DataFrame:
     for name in ("extinctions", "functional_extinctions", "explosions"):
         x, y = a[name].to_numpy()[both], b[name].to_numpy()[both]
         rows[name] = {"first": pd.Series(x).mean(), "second": pd.Series(y).mean(), **_paired(x, y)}
-    return pd.DataFrame.from_dict(rows, orient="index")
+    return _with_notes(pd.DataFrame.from_dict(rows, orient="index"))
 
 
 def secondary_losses(result: xr.Dataset) -> xr.DataArray:
@@ -173,7 +187,10 @@ def describe_losses(full: xr.Dataset, frozen: xr.Dataset | None = None) -> list[
         if taken.any()
         else "No target takes another species with it."
     ]
-    if frozen is not None and (changed := most_changed(full, frozen)).size:
+    if frozen is None:
+        return sentences
+    changed = most_changed(full, frozen)
+    if changed.size:
         first = changed[0]
         sentences.append(
             f"The TIMs matter most for {targets[first]}, which takes {taken[first]} with them and "

@@ -1,7 +1,7 @@
 """What does a lasting change in one species do to each of the others?"""
 
 import threading
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -10,14 +10,17 @@ from timlab.analysis.coexistence import find_coexistence, first_guess
 from timlab.analysis.equilibrium import coexistence
 from timlab.analysis.inverses import invert
 from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
-from timlab.analysis.sign_certainty import sign_certainty
+from timlab.analysis.sign_certainty import Uncertainty, sign_certainty
 from timlab.engine.packing import is_lotka_volterra
 from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice, quoted
 from timlab.model.topology import diets
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 from timlab.tasks.progress import Progress
+
+Basis = Literal["biomass", "individual"]
 
 _ENOUGH_DRAWS = 50
 CERTAIN = 0.95  # The share of draws in which a sign must hold.
@@ -26,8 +29,8 @@ CERTAIN = 0.95  # The share of draws in which a sign must hold.
 def net_effects(
     web: FoodWeb,
     *,
-    basis: str = "biomass",
-    uncertainty: float | str | None = None,
+    basis: Basis = "biomass",
+    uncertainty: Uncertainty | None = None,
     draws: int = 1000,
     seed: int = 0,
     progress: Progress = False,
@@ -51,7 +54,7 @@ def net_effects(
     or not stable comes with a warning.
     """
     check_web(web)
-    check_choice("basis", basis, ("biomass", "individual"))
+    check_choice("basis", basis, get_args(Basis))
     system = System(web)
     if not system.free.any():
         raise TimlabError("Every species is held, so none can respond. Release at least one.")
@@ -61,15 +64,22 @@ def net_effects(
     names = text(web.species)[system.free]
     direct = matrix / state[system.free]
     inverse, condition = invert(direct, names.tolist())
+    stability = classify(matrix)[1]
     notes = []
     if biomass is None:
         notes.append(
-            "The web is not feasible: it has no equilibrium with all the species. Its net effects "
-            "describe the community matrix, not a state that the web can reach."
+            Note(
+                "infeasible",
+                "The web is not feasible: it has no equilibrium with all the species. Its net effects "
+                "describe the community matrix, not a state that the web can reach.",
+            )
         )
-    elif (stability := classify(matrix)[1]) != "stable":
+    elif stability != "stable":
         notes.append(
-            f"The equilibrium is {stability}, so the web won't settle where its net effects point."
+            Note(
+                "not-stable",
+                f"The equilibrium is {stability}, so the web won't settle where its net effects point.",
+            )
         )
     members = [one for one in web.species.values() if not one.held]
     mass = np.array([one.body_mass for one in members], dtype=float)
@@ -116,8 +126,11 @@ def net_effects(
         settings |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}
         if stable < min(_ENOUGH_DRAWS, draws):
             notes.append(
-                f"Only {stable} of {draws:,} draws were stable, which is too few to trust the sign "
-                "certainty. Use more draws, or less uncertainty."
+                Note(
+                    "few-stable-draws",
+                    f"Only {stable} of {draws:,} draws were stable, which is too few to trust the sign "
+                    "certainty. Use more draws, or less uncertainty.",
+                )
             )
     return xr.Dataset(
         variables, {"affected": names, "source": names}, attributes(web, notes, **settings)

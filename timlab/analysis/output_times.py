@@ -1,9 +1,11 @@
 """How long to run a web for, and at which times to record it."""
 
 import math
+from collections.abc import Sequence
+from typing import Any, Literal, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from timlab import limits
 from timlab.engine.packing import Floats
@@ -11,6 +13,14 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb
+
+
+class _SupportsArray(Protocol):
+    def __array__(self) -> NDArray[Any]: ...
+
+
+# NumPy's ArrayLike would let any text through.
+Times = int | Literal["auto"] | Sequence[float] | _SupportsArray
 
 _FEWEST, _MOST, _MOST_VALUES = 501, 20_001, 300_000
 # Early times rise by a tenth each, so their gaps reach the even ones' after ten of those.
@@ -25,7 +35,7 @@ def natural_duration(web: FoodWeb) -> float:
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= 0.999 * duration)
 
 
-def output_times(times: int | str | ArrayLike, until: float, system: System, width: int) -> Floats:
+def output_times(times: Times, until: float, system: System, width: int) -> Floats:
     """What `simulate` means by `times`, where each time has `width` numbers to record."""
     if isinstance(times, str) and times == "auto":
         times = _for_drawing(system, until)

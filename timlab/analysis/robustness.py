@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -16,11 +16,14 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice, count, quoted
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import run_tasks
 
-PROTOCOLS = ("scaled", "published")
+ProtocolName = Literal["scaled", "published"]
+
+PROTOCOLS = get_args(ProtocolName)
 TOLERANCE = 1e-3
 _BETWEEN_WINDOWS, _WITHIN_WINDOWS = 1e-4, 1e-10
 
@@ -30,7 +33,7 @@ def robustness(
     *,
     mortality: float | None = None,
     representation: str = "full",
-    protocol: str = "scaled",
+    protocol: ProtocolName = "scaled",
     targets: Sequence[str] | None = None,
     tolerance: float = TOLERANCE,
     budget: float = 1.0,
@@ -84,7 +87,7 @@ def robustness(
     return _summarise(system, chosen, list(outcome.results.values()), settings)
 
 
-def protocol_for(system: System, name: str, tolerance: float = TOLERANCE) -> Protocol:
+def protocol_for(system: System, name: ProtocolName, tolerance: float = TOLERANCE) -> Protocol:
     if name == "published":
         scale, window = np.ones(system.start.size), 100.0
     else:
@@ -132,15 +135,29 @@ def _summarise(
     extinct, settled = (biomass == 0) & (start > 0), statuses == SETTLED
     lost, settled_tests = extinct[:-1].sum(axis=1), settled[:-1]
     notes = []
-    if restless := names[chosen][~settled_tests].tolist():
+    unsettled = names[chosen][~settled_tests].tolist()
+    if unsettled:
         notes.append(
-            f"{count(len(restless), 'run')} didn't settle, and will be left out of means: "
-            f"{quoted(restless)} as the target."
+            Note(
+                "runs-unsettled",
+                f"{count(len(unsettled), 'run')} didn't settle, and will be left out of means: "
+                f"{quoted(unsettled)} as the target.",
+            )
         )
     if extinct[-1].any():
-        notes.append(f"{quoted(names[extinct[-1]].tolist())} would be lost even with no target.")
+        notes.append(
+            Note(
+                "lost-without-target",
+                f"{quoted(names[extinct[-1]].tolist())} would be lost even with no target.",
+            )
+        )
     if not settled[-1]:
-        notes.append(f"The web doesn't settle even with no target: {statuses[-1]}")
+        notes.append(
+            Note(
+                "unsettled-without-target",
+                f"The web doesn't settle even with no target: {statuses[-1]}",
+            )
+        )
     pair, final = ("target", "species"), biomass[:-1]
     counts = {
         "extinctions": (lost, "species lost, the target included"),

@@ -2,6 +2,7 @@
 
 import threading
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import run_tasks
 
+Uncertainty = float | Literal["sign"]
+
 _CELLS_PER_TASK = 200_000
 
 
 def sign_certainty(
     matrix: Floats,
-    uncertainty: float | str,
+    uncertainty: Uncertainty,
     draws: int,
     seed: int,
     progress: Progress,

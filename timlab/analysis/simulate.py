@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from timlab.analysis.output_times import output_times
+from timlab.analysis.output_times import Times, output_times
 from timlab.analysis.results import (
     attributes,
     biomass_unit,
@@ -24,6 +23,7 @@ from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, integrate
 from timlab.errors import TimlabError
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 from timlab.tasks.progress import Progress, Reporter, raise_if_cancelled
 
 
@@ -34,7 +34,7 @@ def simulate(
     threshold: float | None = None,
     fluxes: bool = False,
     start: Mapping[str, float] | None = None,
-    times: int | str | ArrayLike = 501,
+    times: Times = 501,
     tolerance: float = 1e-8,
     budget: float = 1.0,
     progress: Progress = False,
@@ -84,6 +84,9 @@ def simulate(
         reporter.reach(100)
     finally:
         reporter.close()
+    notes = []
+    if run.status != "ok":
+        notes.append(Note("run-stopped-early", f"The run stopped early: {run.status}"))
     unit = biomass_unit(web)
     result = xr.Dataset(
         {
@@ -98,7 +101,7 @@ def simulate(
         },
         attrs=attributes(
             web,
-            [] if run.status == "ok" else [f"The run stopped early: {run.status}"],
+            notes,
             status=run.status,
             until=until,
             tolerance=tolerance,

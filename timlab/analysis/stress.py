@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping
 from itertools import combinations
 from math import comb
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -23,11 +23,14 @@ from timlab.model.addresses import Address
 from timlab.model.parts import Part
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 from timlab.tasks.progress import Progress, tracked
 
 INTERACTIONS = ("none", "dominant", "additive", "reversed", "synergistic", "antagonistic")
-NULLS = ("additive", "multiplicative")
+NullModel = Literal["additive", "multiplicative"]
+NULLS = get_args(NullModel)
 TOLERANCE = 0.01
+_MOST_NOTES = 8
 Stressors = Mapping[str, Mapping[Address, float]]
 
 
@@ -35,7 +38,7 @@ def stress(
     web: FoodWeb,
     stressors: Stressors,
     *,
-    null: str = "additive",
+    null: NullModel = "additive",
     tolerance: float = TOLERANCE,
     most: int | None = None,
     progress: Progress = False,
@@ -55,10 +58,8 @@ def stress(
     tolerance = check_number("tolerance", tolerance, at_least=0)
     factors = _checked(web, stressors)
     names = list(factors)
-    sizes = range(
-        1,
-        1 + min(len(names), len(names) if most is None else check_count("most", most, at_least=1)),
-    )
+    most = len(names) if most is None else check_count("most", most, at_least=1)
+    sizes = range(1, 1 + min(len(names), most))
     fix = "Use fewer stressors, or only their pairs, with most=2."
     total = sum(comb(len(names), size) for size in sizes)
     limits.check_limit("The analysis", total, limits.COMBINATIONS, "combinations", fix)
@@ -70,16 +71,23 @@ def stress(
         stressed = System(_stressed(web, [factors[name] for name in group], labels[c]))
         found = attempt(lambda: _new_equilibrium(stressed, before))  # noqa: B023
         if isinstance(found, TimlabError):
-            notes.append(f"Under '{labels[c]}': {found}")
+            notes.append(Note("no-equilibrium", f"Under '{labels[c]}': {found}"))
         else:
             after[c] = found
         stability.append("" if isinstance(found, TimlabError) else stability_at(stressed, found))
     unstable = labels[text(stability) == "unstable"].tolist()
-    if unstable := ["no stressor"] * (stability_at(system, before) == "unstable") + unstable:
+    if stability_at(system, before) == "unstable":
+        unstable.insert(0, "no stressor")
+    if unstable:
         notes.append(
-            f"The equilibrium is unstable under {quoted(unstable, most=4)}, "
-            "so the web won't rest there."
+            Note(
+                "not-stable",
+                f"The equilibrium is unstable under {quoted(unstable, most=4)}, "
+                "so the web won't rest there.",
+            )
         )
+    if len(notes) > _MOST_NOTES:
+        notes = [*notes[:_MOST_NOTES], notes[-1]]
     change = 100 * (after - before) / np.where(before > 0, before, 1)
     change[np.abs(change) < 1e-10] = 0
     change[(after == 0) & (before > 0)] = -100
@@ -98,12 +106,12 @@ def stress(
             "active": variable(("combination", "stressor"), active, "whether the stressor acts"),
         },
         coords={"combination": labels, "species": text(web.species), "stressor": text(names)},
-        attrs=attributes(web, notes[:8] + notes[8:][-1:], null=null, tolerance=tolerance),
+        attrs=attributes(web, notes, null=null, tolerance=tolerance),
     )
 
 
 def interactions(
-    change: Floats, singles: Floats, active: NDArray[np.bool_], null: str, tolerance: float
+    change: Floats, singles: Floats, active: NDArray[np.bool_], null: NullModel, tolerance: float
 ) -> tuple[Floats, NDArray[np.intp]]:
     """By (combination, species): the expected change, and the place in INTERACTIONS, or −1."""
     acting = active[:, :, None]
@@ -147,7 +155,10 @@ def _check_address(web: FoodWeb, address: Address) -> None:
     part, what = addresses.locate(web, address), addresses.describe_address(web, address)
     if not web.get(address):
         raise TimlabError(f"the {what} is 0 or unknown, so no factor changes it. Set it first.")
-    if len(address) < 4 and address[0] not in (rates := addresses.rates_of(part)):
+    if len(address) >= 4:  # Any parameter of a TIM's form will do.
+        return
+    rates = addresses.rates_of(part)
+    if address[0] not in rates:
         raise TimlabError(
             f"the {what} doesn't move the equilibrium. Use {quoted(rates, last='or')}."
         )
@@ -183,7 +194,7 @@ def describe_stress(result: xr.Dataset, combination: str) -> str:
     if change.isna().all():
         return "The web has no equilibrium under this stress."
     lost, worst = list(change.index[change == -100]), change.abs().idxmax()
-    text = (
+    outcome = (
         f"{join(lost, most=5)} would be lost."
         if lost
         else f"{worst} changes most, by {change[worst]:+.3g}%."
@@ -191,5 +202,5 @@ def describe_stress(result: xr.Dataset, combination: str) -> str:
     numbers = {kind: int((kinds == kind).sum()) for kind in INTERACTIONS[3:]}
     mixed = [f"{kind} for {count(n, 'species')}" for kind, n in numbers.items() if n]
     if own["active"].sum() < 2:
-        return text
-    return f"{text} Together they are {join(mixed) or 'no more and no less than expected'}."
+        return outcome
+    return f"{outcome} Together they are {join(mixed) or 'no more and no less than expected'}."

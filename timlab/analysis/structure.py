@@ -109,8 +109,10 @@ def _chains(diet: sparse.csr_array, level: Floats) -> Floats:
     kept = (loop[eater] != loop[food]) | (level[eater] > level[food])
     upward = sparse.csr_array((np.ones(kept.sum()), (eater[kept], food[kept])), shape=diet.shape)
     ends, reaching, counts = upward.sum(axis=0) == 0, (diet.sum(axis=1) == 0) * 1.0, [0.0]
-    while (reaching := upward @ reaching).any():
+    reaching = upward @ reaching
+    while reaching.any():
         counts.append(reaching[ends].sum())
+        reaching = upward @ reaching
     return np.array(counts)
 
 

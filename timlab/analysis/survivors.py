@@ -41,7 +41,8 @@ def settled_equilibrium(system: System, start: Floats) -> Floats:
         if not rest.free.any():
             return rest.start
         for guess in (np.where(lost, 0, late[-1]), rest.start):
-            if (found := polish(rest, guess)) is not None:
+            found = polish(rest, guess)
+            if found is not None:
                 return found
         # A species close to its limit declines too slowly for any run to finish it off.
         fading = np.flatnonzero(rest.free & (trend < 0))

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -20,10 +20,12 @@ from timlab.errors import TimlabError, attempt, check_choice, join, quiet
 from timlab.model.addresses import Address, describe_address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import note_attributes, notes_of
 from timlab.tasks.progress import CancelledError, Progress, raise_if_cancelled, tracked
 
 Analysis = Callable[[FoodWeb], Any]
-_AT_EQUILIBRIUM: dict[str, Analysis] = {
+AnalysisName = Literal["equilibrium", "net_effects", "tim_strength"]
+_AT_EQUILIBRIUM: dict[AnalysisName, Analysis] = {
     "equilibrium": equilibrium,
     "net_effects": net_effects,
     "tim_strength": tim_strength,
@@ -35,7 +37,7 @@ def sweep(
     web: FoodWeb,
     address: Address,
     values: ArrayLike,
-    analysis: Analysis | str = equilibrium,
+    analysis: Analysis | AnalysisName = equilibrium,
     *,
     follow: bool | None = None,
     progress: Progress = False,
@@ -53,7 +55,7 @@ def sweep(
     `tim_strength`, also under `functools.partial`.
     """
     if isinstance(analysis, str):
-        check_choice("analysis", analysis, list(_AT_EQUILIBRIUM))
+        check_choice("analysis", analysis, get_args(AnalysisName))
         analysis = _AT_EQUILIBRIUM[analysis]
     if not callable(analysis):
         raise TimlabError(
@@ -68,11 +70,12 @@ def sweep(
     cases = tracked(list(zip(given, points, strict=True)), "sweep", progress, cancel)
     results = [_analyse(analysis, web.set(address, x), point, follow) for x, point in cases]
     found = branches.boundaries
-    kinds = ("feasibility" if INFEASIBLE in one[1:3] else "stability" for one in found)
-    refusals = text(str(one) if isinstance(one, TimlabError) else "" for one in results)
-    notes = (
-        line for one in results for line in getattr(one, "attrs", {}).get("notes", "").splitlines()
+    kinds = (
+        "feasibility" if INFEASIBLE in (one.below, one.above) else "stability" for one in found
     )
+    refusals = text(str(one) if isinstance(one, TimlabError) else "" for one in results)
+    noted = [one for one in results if isinstance(one, xr.Dataset) and "notes" in one.attrs]
+    notes = dict.fromkeys(note for one in noted for note in notes_of(one))
     result = (
         _stacked(results)
         .assign(_states("value", points))
@@ -85,9 +88,7 @@ def sweep(
         )
     )
     label = describe_address(web, address)
-    result.attrs = attributes(web, address=list(address)) | {
-        "notes": "\n".join(dict.fromkeys(notes))
-    }
+    result.attrs = attributes(web, address=list(address)) | note_attributes(notes)
     return result.assign_coords(
         value=variable("value", given, label),
         boundary=variable("boundary", np.array([one.value for one in found], dtype=float), label),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from timlab.model.quantities import check_count, check_number
 from timlab.model.topology import trophic_levels
 from timlab.model.web import FoodWeb
 
+Limitation = Literal["constant", "own"]
+
 
 def allometric_chain(
     species: int,
@@ -21,7 +24,7 @@ def allometric_chain(
     producer_limitation: float = 1.0,
     consumer_limitation: float = 0.01,
     efficiency: float = EFFICIENCY,
-    limitation: str = "constant",
+    limitation: Limitation = "constant",
 ) -> FoodWeb:
     """Species "1", "2", … each eating the one before, and q⁴ times as heavy.
 
@@ -31,7 +34,7 @@ def allometric_chain(
     """
     species = check_count("The number of species", species, at_least=2)
     limits.check_limit("The chain", species, limits.SPECIES, "species", "Shorten it.")
-    check_choice("limitation", limitation, ("constant", "own"))
+    check_choice("limitation", limitation, get_args(Limitation))
     qs = [check_number("q", x, above=0) for x in np.ravel(q).tolist()]
     if len(qs) not in (1, species - 1):
         raise TimlabError(
@@ -69,7 +72,7 @@ def three_level_web(
         pairs = [(str(resource), str(consumer)) for resource, consumer in links]
     except (TypeError, ValueError):
         raise TimlabError("Give the links as (resource, consumer) pairs, as [(1, 2)].") from None
-    names = sorted({n for pair in pairs for n in pair}, key=lambda n: (len(n) * n.isdigit(), n))
+    names = sorted({n for pair in pairs for n in pair}, key=_numbers_in_order)
     bare = FoodWeb(map(Species, names), [Link(*pair) for pair in pairs])
     level = dict(zip(names, np.ceil(trophic_levels(bare) - 1e-9) if names else (), strict=True))
     for resource, consumer in pairs:
@@ -80,6 +83,11 @@ def three_level_web(
     crowding = _scaled(producer_limitation, [1 / q]) + _scaled(consumer_limitation, [q**-3] * 2)
     members = {name: (q ** (4 * (n - 1)), crowding[int(n) - 1]) for name, n in level.items()}
     return _filled(members, pairs, efficiency, "Three-level web")
+
+
+def _numbers_in_order(name: str) -> tuple[int, str]:
+    """A sort key that puts "2" before "10"."""
+    return (len(name) if name.isdigit() else 0), name
 
 
 def _scaled(ratio: float, attacks: Iterable[float]) -> list[float]:

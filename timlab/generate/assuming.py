@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from timlab.model.parts import Effect, Link, Species
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 P = TypeVar("P", Species, Link, Effect)
 Floats = NDArray[np.float64]
@@ -16,9 +17,11 @@ Floats = NDArray[np.float64]
 
 @dataclass
 class Filled:
+    """A recipe's result. Each code starts with "filled-", which is how a refill finds them."""
+
     web: FoodWeb
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
 
 def assume(part: P, **values: float) -> P:

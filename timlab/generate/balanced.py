@@ -20,6 +20,7 @@ from timlab.generate.mass_balance import Budget, balance
 from timlab.model.quantities import check_number
 from timlab.model.topology import diets, starving, trophic_levels
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 # Self-limitation as a share of a consumer's loss rate, raised in turn if the web is unstable.
 _SHARES = (0.5, 0.7, 0.9, 0.99)
@@ -44,7 +45,8 @@ def typical_loss_rate(web: FoodWeb) -> float | None:
     balanced_to = {link.consumer for link in web.links.values() if "attack" in link.assumed}
     consumers = {name for name, one in web.species.items() if one.kind == "consumer"}
     for names in (balanced_to, consumers):
-        if (known := rates[np.isin(list(web.species), list(names)) & (rates > 0)]).size:
+        known = rates[np.isin(list(web.species), list(names)) & (rates > 0)]
+        if known.size:
             return float(f"{np.median(known):.6g}")
     return None
 
@@ -69,19 +71,31 @@ def balanced(web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LO
 
     filled = Filled(sized, _notes(web, biomass, typical_loss))
     if solved.rerouted:
-        filled.notes.append("diets were shifted away from feeding loops, which couldn't balance.")
+        filled.notes.append(
+            Note(
+                "filled-diets-shifted",
+                "diets were shifted away from feeding loops, which couldn't balance.",
+            )
+        )
     if solved.sated.any():
         filled.notes.append(
-            f"the given attack rates more than feed {_named(web, solved.sated)}, so their other "
-            "attack rates are 0."
+            Note(
+                "filled-attack-suffices",
+                f"the given attack rates more than feed {_named(web, solved.sated)}, so their other "
+                "attack rates are 0.",
+            )
         )
     growth, limitation = _close(web, system, working, losses, consumer, filled)
     guessed = np.isin(list(web.species), guessed_biomasses(sized, web.species))
-    if (rushed := guessed & (growth > _RUSHED * losses.max())).any():
+    too_fast = guessed & (growth > _RUSHED * losses.max())
+    if too_fast.any():
         filled.notes.append(
-            f"the biomass assumed for {_named(web, rushed)} is so small beside what is eaten that "
-            f"it regrows up to {growth[rushed].max() / typical_loss:,.0f} times as fast as a "
-            "typical consumer wastes. Type in a real one, and refill."
+            Note(
+                "filled-biomass-too-small",
+                f"the biomass assumed for {_named(web, too_fast)} is so small beside what is eaten that "
+                f"it regrows up to {growth[too_fast].max() / typical_loss:,.0f} times as fast as a "
+                "typical consumer wastes. Type in a real one, and refill.",
+            )
         )
     members = zip(sized.species.values(), growth, limitation, strict=True)
     links = zip(sized.links.values(), solved.attack, strict=True)
@@ -161,18 +175,27 @@ def _close(
     subsidised = free & consumer & np.isnan(given_growth) & (growth >= 0)
     if unfed.any():
         filled.warnings.append(
-            f"{_named(web, unfed)} can't be balanced, having nothing to eat, and will starve. "
-            "Add a link from a resource, or change the kind to 'producer'."
+            Note(
+                "filled-starving",
+                f"{_named(web, unfed)} can't be balanced, having nothing to eat, and will starve. "
+                "Add a link from a resource, or change the kind to 'producer'.",
+            )
         )
     if subsidised.any():
         filled.warnings.append(
-            f"{_named(web, subsidised)} can't live on what they eat, and were balanced by a "
-            "positive growth rate. Raise their attack rates, or leave those to be filled."
+            Note(
+                "filled-subsidised",
+                f"{_named(web, subsidised)} can't live on what they eat, and were balanced by a "
+                "positive growth rate. Raise their attack rates, or leave those to be filled.",
+            )
         )
     if off.any():
         filled.notes.append(
-            f"the given growth of {_named(web, off)} was kept, so the biomasses are not an "
-            "equilibrium."
+            Note(
+                "filled-not-equilibrium",
+                f"the given growth of {_named(web, off)} was kept, so the biomasses are not an "
+                "equilibrium.",
+            )
         )
     if unfed.any() or off.any() or free.sum() > _LARGEST_CHECKED:
         return growth, limitation
@@ -183,31 +206,51 @@ def _close(
         if classify(matrix - np.diag((raised[1] * biomass)[free]))[1] == "stable":
             if share > _SHARES[0]:
                 filled.notes.append(
-                    f"self-limitation was raised to {share:.0%} of the loss rate, for stability."
+                    Note(
+                        "filled-limitation-raised",
+                        f"self-limitation was raised to {share:.0%} of the loss rate, for stability.",
+                    )
                 )
             return raised
     if np.isnan(given_limitation).any():
         filled.warnings.append(
-            "The balanced equilibrium is not stable, even with more self-limitation. "
-            "Shorten handling times or weaken the TIMs, if it should be."
+            Note(
+                "filled-not-stable",
+                "The balanced equilibrium is not stable, even with more self-limitation. "
+                "Shorten handling times or weaken the TIMs, if it should be.",
+            )
         )
     return growth, limitation
 
 
-def _notes(web: FoodWeb, biomass: Floats, typical_loss: float) -> list[str]:
+def _notes(web: FoodWeb, biomass: Floats, typical_loss: float) -> list[Note]:
     pace = f"a consumer of typical mass loses {typical_loss:.3g} of itself per"
     notes = [
-        f"it is assumed that {pace} {web.time_unit}."
+        Note("filled-assumed-pace", f"it is assumed that {pace} {web.time_unit}.")
         if web.time_unit
-        else f"time is relative: {pace} unit."
+        else Note("filled-relative-time", f"time is relative: {pace} unit.")
     ]
     cannibals = [i for (i, j), link in web.links.items() if i == j and link.attack is None]
     if cannibals:
-        notes.append(f"the cannibal links of {quoted(cannibals)} have an attack rate of 0.")
+        notes.append(
+            Note(
+                "filled-cannibal-links",
+                f"the cannibal links of {quoted(cannibals)} have an attack rate of 0.",
+            )
+        )
     if (biomass == 0).any():
         notes.append(
-            f"{_named(web, biomass == 0)} start at 0, and were balanced as if at a typical biomass."
+            Note(
+                "filled-absent-species",
+                f"{_named(web, biomass == 0)} start at 0, and were balanced as if at a typical biomass.",
+            )
         )
-    if blank := sum(effect.strength is None for effect in web.effects.values()):
-        notes.append(f"a strength of 0 was assumed for {count(blank, 'direct effect')}.")
+    blank = sum(effect.strength is None for effect in web.effects.values())
+    if blank:
+        notes.append(
+            Note(
+                "filled-zero-effects",
+                f"a strength of 0 was assumed for {count(blank, 'direct effect')}.",
+            )
+        )
     return notes

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from timlab.generate.assuming import Filled, Floats, assume, numbers, with_linear_defaults
 from timlab.model.topology import diets, trophic_levels
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 
 def drawn_masses(web: FoodWeb, draws: np.random.Generator) -> Floats:
@@ -13,7 +14,8 @@ def drawn_masses(web: FoodWeb, draws: np.random.Generator) -> Floats:
     size, levels = len(web.species), np.floor(trophic_levels(web) + 0.5)
     rank = name_ranks(web)
     herbivore = draws.normal(0.65, 0.5, size)
-    while (light := herbivore <= 0).any():
+    while (herbivore <= 0).any():
+        light = herbivore <= 0
         herbivore[light] = draws.normal(0.65, 0.5, light.sum())
     carnivore = 0.65 + 2.73 * (levels - 2) + draws.normal(0, 0.5, size)[rank]
     drawn = 10 ** np.select([levels == 1, levels == 2], [0.0, herbivore[rank]], carnivore)
@@ -56,8 +58,9 @@ def bioenergetic(web: FoodWeb, draws: np.random.Generator) -> Filled:
         assume(link, attack=attack[j] if i != j else 0, efficiency=efficiency[i, j])
         for (i, j), link in web.links.items()
     ]
-    note = (
+    note = Note(
+        "filled-random-not-equilibrium",
         "the rates are random draws, in time relative to a producer's growth. The biomasses are "
-        "not an equilibrium, and species may be lost on the way to one."
+        "not an equilibrium, and species may be lost on the way to one.",
     )
     return Filled(with_linear_defaults(web.replace(species=species, links=links)), [note])

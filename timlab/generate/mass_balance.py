@@ -97,7 +97,10 @@ def _wanted_fluxes(
     eaten = sparse.csr_array((share, (resource, consumer)), shape=(size, size))
     # A consumer's intake is at least 0. Those in need are fed, which may put others in need.
     intake, hungry = np.zeros(size), np.zeros(size, dtype=bool)
-    while (more := (conversion > 0) & ~hungry & (need + eaten @ intake > 0)).any():
+    while True:
+        more = (conversion > 0) & ~hungry & (need + eaten @ intake > 0)
+        if not more.any():
+            break
         hungry |= more
         matrix = (sparse.diags_array(conversion) - eaten).tocsr()[hungry][:, hungry]
         try:

@@ -1,6 +1,6 @@
 """The "metabolic" recipe: rates from body masses alone (Palmer 2014, appendix C and chapter 5)."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from timlab.generate.assuming import (
 from timlab.model.quantities import check_number
 from timlab.model.topology import link_ends, trophic_levels
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
+
+Preference = Literal["equal", "gaussian"]
 
 EFFICIENCY = 0.1
 _PRODUCER_GROWTH, _CONSUMER_GROWTH = 0.0041, -1.1935e-5
@@ -40,11 +43,11 @@ def metabolic(
     producer_limitation: float = 1.0,
     consumer_limitation: float = 0.01,
     efficiency: float = EFFICIENCY,
-    preference: str = "equal",
+    preference: Preference = "equal",
     mass_ratio: float | None = None,
     width: float = 1.0,
 ) -> Filled:
-    check_choice("preference", preference, ("equal", "gaussian"))
+    check_choice("preference", preference, get_args(Preference))
     mass, (i, j) = body_masses(web, trophic_levels(web)), link_ends(web)
     consumer = np.array([one.kind == "consumer" for one in web.species.values()])
     weight = (i != j).astype(float)
@@ -75,12 +78,24 @@ def metabolic(
     members = zip(web.species.values(), mass, growth, limitation, biomass, strict=True)
     web, efficiency = with_linear_defaults(web), check_number("efficiency", efficiency, at_least=0)
     links = zip(web.links.values(), attack, strict=True)
-    notes = ["the rates follow from body masses, taken to be in kg. They need not be feasible."]
+    notes = [
+        Note(
+            "filled-from-masses",
+            "the rates follow from body masses, taken to be in kg. They need not be feasible.",
+        )
+    ]
     if lone.any():
         names = quoted(np.array(list(web.species))[lone])
-        notes.append(f"{names} have no links, and limit themselves as if eaten by their own kind.")
+        notes.append(
+            Note(
+                "filled-unlinked-species",
+                f"{names} have no links, and limit themselves as if eaten by their own kind.",
+            )
+        )
     if np.isnan(numbers(web.species, "body_mass")).any():
-        notes.append("missing body masses were assumed from trophic levels.")
+        notes.append(
+            Note("filled-assumed-masses", "missing body masses were assumed from trophic levels.")
+        )
     filled = web.replace(
         species=[
             assume(one, body_mass=m, growth=r, self_limitation=s, biomass=b)

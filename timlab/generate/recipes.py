@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from timlab.errors import TimlabError, caution, check_choice, suggest
 from timlab.generate.assuming import Filled
@@ -14,22 +14,23 @@ from timlab.generate.random_webs import Seed, generator
 from timlab.generate.search_rate import search_rate
 from timlab.model.parts import Effect, Link, Species
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note, notes_of
 
-RECIPES: Mapping[str, Callable[..., Filled]] = {
+Recipe = Literal["balanced", "bioenergetic", "search_rate", "metabolic"]
+RECIPES: Mapping[Recipe, Callable[..., Filled]] = {
     "balanced": balanced,
     "bioenergetic": bioenergetic,
     "search_rate": search_rate,
     "metabolic": metabolic,
 }
 _SCALE = frozenset({"biomass", "body_mass", "efficiency"})
-_NOTE = "Filled rates: "
 
 P = TypeVar("P", Species, Link, Effect)
 
 
 def fill_rates(
     web: FoodWeb,
-    recipe: str = "balanced",
+    recipe: Recipe = "balanced",
     *,
     refill: bool = False,
     seed: Seed = None,
@@ -48,7 +49,7 @@ def fill_rates(
     time unit then keeps its scale: its pace, and its assumed biomasses, masses and efficiencies.
     """
     check_web(web)
-    check_choice("recipe", recipe, list(RECIPES))
+    check_choice("recipe", recipe, get_args(Recipe))
     blank = web
     if refill:
         forget = partial(_forget, _SCALE if web.time_unit else frozenset())
@@ -64,15 +65,17 @@ def fill_rates(
             fix = suggest(name, known, otherwise="" if known else "It has none.")
             raise TimlabError(f"The recipe '{recipe}' has no option '{name}'. {fix}")
     options = {name: value for name, value in options.items() if value is not None}
-    if refill and fill is balanced and (pace := typical_loss_rate(web)):
-        options.setdefault("loss_rate", pace)
+    if refill and fill is balanced:
+        pace = typical_loss_rate(web)
+        if pace:
+            options.setdefault("loss_rate", pace)
     filled = fill(blank, generator(seed), **options)
     if filled.web == blank:
         return web
     for warning in filled.warnings:
         caution(warning)
-    kept = [note for note in web.notes if not note.startswith(_NOTE)]
-    new = [_NOTE + note for note in (*filled.warnings, *filled.notes)]
+    kept = [note for note in notes_of(web) if not note.code.startswith("filled-")]
+    new = [Note(note.code, f"Filled rates: {note}") for note in (*filled.warnings, *filled.notes)]
     return filled.web.replace(notes=kept + new)
 
 

@@ -1,5 +1,7 @@
 """The "search_rate" recipe: random allometric webs after Terry, Bonsall & Morris (2020)."""
 
+from typing import Literal, get_args
+
 import numpy as np
 
 from timlab.engine.packing import Floats
@@ -11,12 +13,18 @@ from timlab.generate.bioenergetic import drawn_masses, name_ranks
 from timlab.model.quantities import check_number
 from timlab.model.topology import diets
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
-REGULATIONS = ("mean", "producers")
+Regulation = Literal["mean", "producers"]
+REGULATIONS = get_args(Regulation)
 
 
 def search_rate(
-    web: FoodWeb, draws: np.random.Generator, *, g: float = 0.1, regulation: str = "producers"
+    web: FoodWeb,
+    draws: np.random.Generator,
+    *,
+    g: float = 0.1,
+    regulation: Regulation = "producers",
 ) -> Filled:
     g = check_number("g", g)
     check_choice("regulation", regulation, REGULATIONS)
@@ -32,9 +40,10 @@ def search_rate(
     limitation = np.where(np.isnan(limitation), ruled, limitation)
     growth = limitation * biomass - system.per_capita(biomass)
     members = zip(sized.species.values(), growth, limitation, strict=True)
-    note = (
+    note = Note(
+        "filled-random-equilibrium",
         "the rates are random draws, in relative units. Growth makes the biomasses an "
-        "equilibrium, which may be unstable."
+        "equilibrium, which may be unstable.",
     )
     species = [assume(one, growth=r, self_limitation=s) for one, r, s in members]
     return Filled(sized.replace(species=species), [note])
@@ -73,7 +82,7 @@ def with_sizes(web: FoodWeb, draws: np.random.Generator, g: float) -> FoodWeb:
     )
 
 
-def diagonal(system: System, jacobian: Floats, regulation: str) -> Floats:
+def diagonal(system: System, jacobian: Floats, regulation: Regulation) -> Floats:
     """The self-regulation that a rule gives each species, from the Jacobian's other entries."""
     sizes = np.abs(jacobian) * (1 - np.eye(len(jacobian)))
     if regulation == "mean":

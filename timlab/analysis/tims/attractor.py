@@ -9,17 +9,22 @@ from timlab.engine.packing import Floats
 from timlab.engine.system import System
 from timlab.engine.trajectory import integrate
 from timlab.errors import TimlabError, quoted
+from timlab.notes import Note
 
 _CYCLES, _SAMPLES, _DOUBLINGS, _AGREEMENT = 40, 1500, 7, 2e-3
+_NEUTRAL = Note(
+    "variation-depends-on-start",
+    "The equilibrium is neutral, so the variation depends on the start.",
+)
 
 
 def variation(
     system: System, equilibrium: Floats, measure: Callable[[Floats], Floats]
-) -> tuple[Floats, str]:
+) -> tuple[Floats, list[Note]]:
     """Standard deviation over mean, for each column that `measure` makes of rows of biomasses.
 
     The web runs on from its own biomasses, twice as long each time, until two stretches agree.
-    The text is a caveat, if there is one.
+    The notes are its caveats.
     """
     roots = linalg.eigvals(system.linearise(equilibrium)[1])
     leading = max(roots, key=lambda root: (round(root.real / abs(roots).max(), 9), root.imag))
@@ -33,11 +38,13 @@ def variation(
     previous = None
     for doubling in range(_DOUBLINGS):
         shares = np.linspace(0, 1, round(_SAMPLES * 1.3**doubling))
-        times = lead_in * (doubling == 0) + stretch * (2**doubling + 1.3**doubling * shares)
+        delay = lead_in if doubling == 0 else 0.0
+        times = delay + stretch * (2**doubling + 1.3**doubling * shares)
         run = integrate(system, state, times, threshold=1e-30 * state, tolerance=1e-7, budget=0.1)
         if run.status != "ok":
             raise TimlabError(f"The run to the attractor stopped early: {run.status}")
-        if (lost := ~np.isnan(run.extinction_time)).any():
+        lost = ~np.isnan(run.extinction_time)
+        if lost.any():
             names = quoted(np.array(system.names)[lost])
             raise TimlabError(f"The equilibrium is not stable, and a run from it loses {names}.")
         # A window that tapers to its ends makes a part of a cycle harmless.
@@ -48,8 +55,8 @@ def variation(
         found = np.divide(spread, mean, out=np.zeros_like(mean), where=mean > 0)
         found[found < 1e-9] = 0
         if previous is not None and np.allclose(found, previous, rtol=_AGREEMENT, atol=1e-6):
-            neutral = "The equilibrium is neutral, so the variation depends on the start."
-            return found, "" if lead_in else neutral
+            return found, [] if lead_in else [_NEUTRAL]
         change = 0.0 if previous is None else np.abs(found - previous).max() / found.max()
         previous = found
-    return found, f"The coefficients of variation still changed by {change:.1%} between runs."
+    unsettled = f"The coefficients of variation still changed by {change:.1%} between runs."
+    return found, [Note("variation-unsettled", unsettled)]

@@ -19,6 +19,7 @@ from timlab.model.parts import TIM, Species
 from timlab.model.quantities import check_count, check_number
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note, note_attributes
 
 # ψ costs S steps for each row, and S² for each modifier.
 _MOST_BY_ROW, _MOST_BY_MODIFIER = 10_000_000, 100_000_000
@@ -44,7 +45,8 @@ def candidate_tims(
     # Sorted by name first, so that ties don't depend on the web's order.
     links = np.lexsort((names[j], names[i], -flux))
     links, modifiers = links[(i != j)[links]], np.lexsort((names, biomass))
-    groups = [(links, modifiers := modifiers[biomass[modifiers] > 0])]
+    modifiers = modifiers[biomass[modifiers] > 0]
+    groups = [(links, modifiers)]
     if involving is not None:
         if not isinstance(involving, str):
             raise TimlabError(f"`involving` is {involving!r:.40}. Give one species' name.")
@@ -63,8 +65,14 @@ def candidate_tims(
 
     places, reasons = positions(web, e, k)
     psi, notes = _psi_changes(system, biomass, e, k, slope)
-    if (stability := classify(system.linearise(biomass)[1])[1]) != "stable":
-        notes.append(f"The equilibrium is {stability}, so its net effects and ψ are only formal.")
+    stability = classify(system.linearise(biomass)[1])[1]
+    if stability != "stable":
+        notes.append(
+            Note(
+                "not-stable",
+                f"The equilibrium is {stability}, so its net effects and ψ are only formal.",
+            )
+        )
     known_e, known_k = numbered(web, list(web.tims.values()))
     table = pd.DataFrame(
         {
@@ -82,15 +90,20 @@ def candidate_tims(
     )
     notes += dict.fromkeys(reasons.values())
     roles = table[["resource", "consumer", "modifier"]].to_numpy().ravel().tolist()
-    if guessed := guessed_biomasses(web, roles):
-        notes.append(f"The order rests on assumed biomasses, of {quoted(guessed)}.")
-    table.attrs = attributes(web, slope=slope) | {"notes": "\n".join(notes)}
+    guessed = guessed_biomasses(web, roles)
+    if guessed:
+        notes.append(
+            Note(
+                "assumed-biomasses", f"The order rests on assumed biomasses, of {quoted(guessed)}."
+            )
+        )
+    table.attrs.update(attributes(web, slope=slope) | note_attributes(notes))
     return table
 
 
 def _psi_changes(
     system: System, biomass: Floats, e: Numbers, k: Numbers, slope: float
-) -> tuple[Floats, list[str]]:
+) -> tuple[Floats, list[Note]]:
     """A TIM adds s u to column k of J, so that by Sherman and Morrison its inverse N becomes
     N − w N[k, :] s / (1 + s w_k), with w = N u. No matrix need be inverted again."""
     free, changes = system.free, np.full(e.size, np.nan)
@@ -99,7 +112,12 @@ def _psi_changes(
     jacobian, size = system.jacobian(biomass), int(free.sum())
     inverse = clean_inverses(jacobian[None], jacobian)[0]
     if np.isnan(inverse).any():
-        return changes, ["The Jacobian is singular, so there are no net effects and no ψ."]
+        return changes, [
+            Note(
+                "singular-jacobian",
+                "The Jacobian is singular, so there are no net effects and no ψ.",
+            )
+        ]
     firsts = np.sort(np.unique(k, return_index=True)[1])
     done = min([e.size, _MOST_BY_ROW // size, *firsts[max(1, _MOST_BY_MODIFIER // size**2) :][:1]])
     links, row = np.unique(e[:done], return_inverse=True)
@@ -114,8 +132,10 @@ def _psi_changes(
             own, s = w[row[rows]], np.array([[-slope], [slope]]) / biomass[modifier]
             shifts = (s / (1 + s * own[:, place[modifier]]))[..., None] * own
             changes[rows] -= _flips(inverse, place[modifier], shifts).mean(axis=0) / size**2
-    note = f"psi_change was worked out for the first {done:,} rows only."
-    return changes, [note] * (done < e.size)
+    if done == e.size:
+        return changes, []
+    partial = f"psi_change was worked out for the first {done:,} rows only."
+    return changes, [Note("psi-first-rows-only", partial)]
 
 
 def _pushes(web: FoodWeb, biomass: Floats, links: Numbers) -> Floats:

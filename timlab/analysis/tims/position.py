@@ -1,6 +1,7 @@
 """Where does each TIM sit in the web?"""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,17 @@ from timlab.model.parts import TIM
 from timlab.model.paths import shortest_paths
 from timlab.model.topology import link_ends, trophic_levels
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note, note_attributes
 
+PositionMetric = Literal[
+    "modifier_level",
+    "interaction_level",
+    "direction",
+    "span",
+    "modifier_betweenness",
+    "interactor_betweenness",
+    "link_betweenness",
+]
 POSITIONS = {
     "modifier_level": "trophic level of the modifier",
     "interaction_level": "mean trophic level of the resource and the consumer",
@@ -38,10 +49,10 @@ def tim_position(web: FoodWeb) -> xr.Dataset:
     result = xr.Dataset(
         {name: variable("tim", values[name], meaning) for name, meaning in POSITIONS.items()},
         coords=tim_coordinates(tims),
-        attrs=attributes(web) | {"notes": "\n".join(dict.fromkeys(reasons.values()))},
+        attrs=attributes(web) | note_attributes(dict.fromkeys(reasons.values())),
     )
     for name, reason in reasons.items():
-        result[name].attrs["reason"] = reason
+        result[name].attrs["reason"] = str(reason)
     return result
 
 
@@ -52,18 +63,20 @@ def numbered(web: FoodWeb, tims: Sequence[TIM]) -> tuple[Numbers, Numbers]:
     return pairs.reshape(-1, 2)[:, 0], pairs.reshape(-1, 2)[:, 1]
 
 
-def positions(web: FoodWeb, link: Numbers, k: Numbers) -> tuple[dict[str, Floats], dict[str, str]]:
+def positions(web: FoodWeb, link: Numbers, k: Numbers) -> tuple[dict[str, Floats], dict[str, Note]]:
     """The measures for these links and modifiers, and why any of them is NaN."""
     if not link.size:
         return dict.fromkeys(POSITIONS, np.zeros(0)), {}
     i, j = (end[link] for end in link_ends(web))
     paths, level, reasons = shortest_paths(web), attempt(lambda: trophic_levels(web)), {}
     if isinstance(level, TimlabError):
-        reasons = dict.fromkeys(list(POSITIONS)[:3], str(level))
+        reasons = dict.fromkeys(list(POSITIONS)[:3], Note("no-trophic-levels", str(level)))
         level = np.full(len(web.species), np.nan)
     span = (paths.distance[k, i] + paths.distance[k, j]).astype(float) / 2
     if np.isinf(span).any():
-        reasons["span"] = "There is no span where no chain of links joins a modifier to its link."
+        reasons["span"] = Note(
+            "no-span", "There is no span where no chain of links joins a modifier to its link."
+        )
     middle = (level[i] + level[j]) / 2
     # Rounding lets equal positions tie.
     measures = (

@@ -1,26 +1,31 @@
 """Which of a web's TIMs matter most?"""
 
 import threading
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from timlab.analysis.results import attributes
-from timlab.analysis.tims.position import POSITIONS, positions
-from timlab.analysis.tims.strength import STRENGTHS, Strengths
+from timlab.analysis.tims.position import POSITIONS, PositionMetric, positions
+from timlab.analysis.tims.strength import STRENGTHS, StrengthMetric, Strengths
 from timlab.analysis.tims.subsets import Scores, Subsets
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, count, suggest
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note, note_attributes
 from timlab.tasks.progress import Progress, tracked
 
 METRICS = STRENGTHS | POSITIONS
 _SCORES = ["stability_error", "stability_difference", "psi", "psi_gain"]
 _CELLS_AT_ONCE = 200_000
-_NO_RATIO = "no stability error, as λ is 0 with all the TIMs or with these, as in a plain chain"
-_NO_INVERSE = "no ψ, as the Jacobian is singular with all the TIMs or with these"
+_NO_RATIO = Note(
+    "no-stability-error",
+    "no stability error, as λ is 0 with all the TIMs or with these, as in a plain chain",
+)
+_NO_INVERSE = Note(
+    "singular-jacobian", "no ψ, as the Jacobian is singular with all the TIMs or with these"
+)
 
 
 def size_of(metric: str, values: Floats) -> Floats:
@@ -33,7 +38,7 @@ def size_of(metric: str, values: Floats) -> Floats:
 
 def rank_tims(
     web: FoodWeb,
-    by: str = "direct_effect",
+    by: StrengthMetric | PositionMetric = "direct_effect",
     *,
     ascending: bool = False,
     signed: bool = False,
@@ -56,22 +61,20 @@ def rank_tims(
     tims = sorted(web.tims.values(), key=lambda tim: tim.key)  # Ties don't depend on their order.
     columns = ["rank", "resource", "consumer", "modifier", "target", by, *_SCORES, "note"]
     table = pd.DataFrame(columns=columns)
-    table.attrs = attrs = attributes(web, by=by, ascending=ascending, signed=signed)
+    attrs = attributes(web, by=by, ascending=ascending, signed=signed)
+    table.attrs.update(attrs)
     if not tims:
         return table
     strengths = Strengths(web, tims)
     if not strengths.system.free.any():
         raise TimlabError("Every species is held, so no TIM can matter. Release at least one.")
     subsets = Subsets(strengths)
-    gaps: dict[Any, Any]
     if by in POSITIONS:
         found, reasons = positions(web, strengths.link, strengths.k)
-        values, gaps = (
-            found[by],
-            dict.fromkeys(np.flatnonzero(np.isnan(found[by])), reasons.get(by)),
-        )
+        values = found[by]
+        gaps = dict.fromkeys(np.flatnonzero(np.isnan(values)).tolist(), reasons[by])
     else:
-        values, gaps = strengths[by], {**strengths.reasons.get(by, {})}
+        values, gaps = strengths[by], strengths.reasons.get(by, {})
     size = values if signed else size_of(by, values)
     order = np.argsort(size if ascending else -size, kind="stable")[:top]
     leading, psi = _added_in_turn(subsets, order, progress, cancel)
@@ -82,22 +85,30 @@ def rank_tims(
     table = pd.DataFrame([tims[t].key for t in order], columns=columns[1:5])
     table = table.assign(rank=table.index + 1, **{by: values[order]})
     table[_SCORES] = scores[1:].to_numpy()
-    table["note"] = [
-        "; ".join(filter(None, [gaps.get(t), _NO_RATIO * no_ratio, _NO_INVERSE * no_inverse]))
-        for t, no_ratio, no_inverse in zip(
-            order, *table[["stability_error", "psi"]].isna().T.to_numpy().tolist(), strict=True
-        )
-    ]
+    rows = zip(order.tolist(), table["stability_error"], table["psi"], strict=True)
+    by_row = [_row_notes(gaps.get(t), error, own_psi) for t, error, own_psi in rows]
+    table["note"] = ["; ".join(notes) for notes in by_row]
     table = table[columns]
-    table.attrs = attrs | {"none": scores.iloc[0].to_dict(), "leading": subsets.leading}
+    attrs |= note_attributes(dict.fromkeys(note for notes in by_row for note in notes))
+    table.attrs.update(attrs | {"none": scores.iloc[0].to_dict(), "leading": subsets.leading})
     return table
+
+
+def _row_notes(why_no_metric: Note | None, stability_error: float, psi: float) -> list[Note]:
+    notes = [why_no_metric] if why_no_metric else []
+    if np.isnan(stability_error):
+        notes.append(_NO_RATIO)
+    if np.isnan(psi):
+        notes.append(_NO_INVERSE)
+    return notes
 
 
 def describe_ranking(table: pd.DataFrame) -> str:
     first, kept = table.iloc[0], max(1, round(len(table) / 5))
     text = f"First is {first['modifier']} on {first['resource']} → {first['consumer']}."
     scores = table[table.attrs["by"]].to_numpy(dtype=float)
-    if (tied := int(np.isclose(scores, scores[0], rtol=1e-9, atol=0).sum())) > 1:
+    tied = int(np.isclose(scores, scores[0], rtol=1e-9, atol=0).sum())
+    if tied > 1:
         text = f"The first {tied} TIMs are tied, so their order means nothing."
     psi, none = table["psi"].iloc[kept - 1], table.attrs["none"]["psi"]
     if np.isnan(psi * none):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -22,7 +22,34 @@ from timlab.model.parts import TIM
 from timlab.model.quantities import check_count
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note, note_attributes
 
+StrengthMetric = Literal[
+    "parameter",
+    "term",
+    "direct_flux_ratio",
+    "direct_flux_change",
+    "flux_ratio",
+    "flux_change",
+    "resource_ratio",
+    "jacobian_on_resource",
+    "jacobian_on_consumer",
+    "direct_effect",
+    "jacobian_slope_on_resource",
+    "jacobian_slope_on_consumer",
+    "net_slope_on_resource",
+    "net_slope_on_consumer",
+    "impact_on_direct_effect",
+    "impact_on_net_effect",
+    "modifier_biomass",
+    "attack",
+    "flux",
+    "term_cv",
+    "flux_cv",
+    "resource_cv",
+    "consumer_cv",
+    "modifier_cv",
+]
 STRENGTHS = {
     "parameter": "leading parameter of the form",
     "term": "μ at equilibrium",
@@ -50,13 +77,17 @@ STRENGTHS = {
     "modifier_cv": "coefficient of variation of the modifier on the attractor",
 }
 _CVS = [name for name in STRENGTHS if name.endswith("_cv")]
+_NO_FLUX = Note("no-flux-without-tim", "Without the TIM there is no flux to compare with.")
+_NO_EQUILIBRIUM_WITHOUT = Note(
+    "no-equilibrium-without-tim", "Without the TIM, no equilibrium with all the species was found."
+)
 
 
 def tim_strength(
     web: FoodWeb,
     *,
     tims: Sequence[Any] | None = None,
-    metrics: Sequence[str] | None = None,
+    metrics: StrengthMetric | Sequence[StrengthMetric] | None = None,
     restarts: int = RESTARTS,
 ) -> xr.Dataset:
     """Every measure of each TIM's strength, at the equilibrium where all species coexist.
@@ -67,9 +98,11 @@ def tim_strength(
     `equilibrium`.
     """
     check_web(web)
-    names = (
-        list(STRENGTHS) if metrics is None else [metrics] if isinstance(metrics, str) else metrics
-    )
+    names: Sequence[str]
+    if metrics is None:
+        names = list(STRENGTHS)
+    else:
+        names = [metrics] if isinstance(metrics, str) else metrics
     for name in names:
         if name not in STRENGTHS:
             raise TimlabError(f"There is no metric '{name}'. {suggest(name, STRENGTHS)}")
@@ -79,17 +112,18 @@ def tim_strength(
     strengths = Strengths(web, list({web.tims[key].key: web.tims[key] for key in keys}.values()))
     strengths.restarts = check_count("restarts", restarts, at_least=0)
     variables = {name: variable("tim", strengths[name], STRENGTHS[name]) for name in names}
-    by_tim: list[dict[str, list[str]]] = [{} for _ in strengths.tims]
+    by_tim: list[list[Note]] = [[] for _ in strengths.tims]
     for name, reasons in strengths.reasons.items():
         variables[name].attrs["reason"] = " ".join(dict.fromkeys(reasons.values()))
         for t, reason in reasons.items():
-            by_tim[t].setdefault(reason, []).append(name)
+            if reason not in by_tim[t]:
+                by_tim[t].append(reason)
     why = text(" ".join(reasons) for reasons in by_tim)
     notes = dict.fromkeys([*(reason for reasons in by_tim for reason in reasons), *strengths.notes])
     return xr.Dataset(
         variables | {"reason": variable("tim", why, "why any metric is missing")},
         coords=tim_coordinates(strengths.tims),
-        attrs=attributes(web) | {"notes": "\n".join(filter(None, notes))},
+        attrs=attributes(web) | note_attributes(notes),
     )
 
 
@@ -104,13 +138,15 @@ def describe_strength(result: xr.Dataset) -> list[str]:
     first = (
         f"At equilibrium, the TIM multiplies the feeding of {one['consumer']} on {one['resource']}"
     )
-    return [
-        f"{first} by {direct:.3g}." * bool(np.isfinite(direct)),
-        f"Once the web has adjusted, the flux is {whole:.3g} times what it would be without the "
-        f"TIM, and {one['resource']} is {resource:.3g} times as abundant."
-        if np.isfinite(whole)
-        else "",
-    ]
+    sentences = []
+    if np.isfinite(direct):
+        sentences.append(f"{first} by {direct:.3g}.")
+    if np.isfinite(whole):
+        sentences.append(
+            f"Once the web has adjusted, the flux is {whole:.3g} times what it would be without "
+            f"the TIM, and {one['resource']} is {resource:.3g} times as abundant."
+        )
+    return sentences
 
 
 class Strengths:
@@ -118,11 +154,11 @@ class Strengths:
 
     def __init__(self, web: FoodWeb, tims: list[TIM], state: tuple[System, Floats] | None = None):
         self.web, self.tims, self.restarts = web, tims, RESTARTS
-        self.reasons: dict[str, dict[int, str]] = {}
-        self.notes: list[str] = []
+        self.reasons: dict[str, dict[int, Note]] = {}
+        self.notes: list[Note] = []
         self.link, self.k = numbered(web, tims)
         self.i, self.j = (end[self.link] for end in link_ends(web))
-        self._gaps: dict[int, str] = {}
+        self._gaps: dict[int, Note] = {}
         self._shared: dict[Any, Any] = {"state": state} if state else {}
         if tims:
             self.system = state[0] if state else System(web)
@@ -134,11 +170,14 @@ class Strengths:
         with np.errstate(divide="ignore", invalid="ignore"):
             values = attempt(lambda: np.array(_METRICS[name](self), dtype=float))
         if isinstance(values, TimlabError):
-            reason = values.reason if isinstance(values, NoEquilibriumError) else str(values)
+            if isinstance(values, NoEquilibriumError):
+                reason = Note("no-equilibrium", values.reason)
+            else:
+                reason = Note("metric-undefined", str(values))
             self._gaps = dict.fromkeys(range(len(self.tims)), reason)
             values = np.zeros(len(self.tims))
         for t in np.flatnonzero(~np.isfinite(values)).tolist():
-            self._gaps.setdefault(t, "Without the TIM there is no flux to compare with.")
+            self._gaps.setdefault(t, _NO_FLUX)
         values[list(self._gaps)] = np.nan
         if self._gaps:
             self.reasons[name] = self._gaps
@@ -186,24 +225,24 @@ class Strengths:
         found = np.full((2, len(self.tims)), np.nan)
         for t, plain in enumerate(self._plain):
             biomass = polish(plain, self.biomass)
-            if (
-                biomass is not None
-                or (biomass := find_coexistence(plain, restarts=self.restarts)) is not None
-            ):
+            if biomass is None:
+                biomass = find_coexistence(plain, restarts=self.restarts)
+            if biomass is not None:
                 found[:, t] = plain.fluxes(biomass)[0][self.link[t]], biomass[self.i[t]]
         return found
 
     def rebalanced(self) -> Floats:
         """The flux and the resource, each at the equilibrium without that TIM."""
         for t in np.flatnonzero(np.isnan(self._rebalanced[0])).tolist():
-            self._gaps[t] = "Without the TIM, no equilibrium with all the species was found."
+            self._gaps[t] = _NO_EQUILIBRIUM_WITHOUT
         return self._rebalanced
 
-    def changing(self, *species: Any) -> None:
+    def mark_held(self, *species: Any) -> None:
         for own in species:
             for t in np.flatnonzero(~self.system.free[own]).tolist():
-                self._gaps[t] = (
-                    f"'{self.system.names[own[t]]}' is held, so it is not in the Jacobian."
+                self._gaps[t] = Note(
+                    "held-species",
+                    f"'{self.system.names[own[t]]}' is held, so it is not in the Jacobian.",
                 )
 
     def _slopes(self, alone: bool) -> list[Entries]:
@@ -216,13 +255,13 @@ class Strengths:
         return list(self._once(("slopes", alone), compute))
 
     def slope(self, rows: Any, columns: Any, *, alone: bool = False) -> Floats:
-        self.changing(rows)
+        self.mark_held(rows)
         triples = zip(self._slopes(alone), rows, columns, strict=True)
         return np.array([d.values[(d.rows == r) & (d.columns == c)].sum() for d, r, c in triples])
 
     def net_slope(self, rows: Any, columns: Any, *, alone: bool = False) -> Floats:
         """∂(−J⁻¹) = J⁻¹ ∂J J⁻¹, where a held species' row and column of J⁻¹ are 0."""
-        self.changing(rows, columns)
+        self.mark_held(rows, columns)
         inverse = self._once("inverse", self._inverse)
         triples = zip(self._slopes(alone), rows, columns, strict=True)
         return np.array(
@@ -250,13 +289,13 @@ class Strengths:
             fluxes = np.array([self.system.fluxes(row)[0][self.link] for row in rows])
             return np.hstack([terms, fluxes, *(rows[:, own] for own in (self.i, self.j, self.k))])
 
-        found, caveat = variation(self.system, self.biomass, measure)
-        self.notes.append(caveat)
+        found, caveats = variation(self.system, self.biomass, measure)
+        self.notes += caveats
         return found.reshape(len(_CVS), -1)
 
 
 def _on(s: Strengths, species: Any, values: Floats) -> Floats:
-    s.changing(species)
+    s.mark_held(species)
     return values
 
 
