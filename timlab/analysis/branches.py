@@ -19,7 +19,7 @@ _LARGEST_JUMP = 1.0  # In ln B. More in one step may be a leap to another branch
 _RUNS = 4
 
 
-class Point(NamedTuple):
+class BranchPoint(NamedTuple):
     value: float
     biomass: Floats
     leading: float
@@ -47,12 +47,12 @@ class Branches:
         values: Floats,
         *,
         precision: float = 1e-10,
-        seeds: Sequence[Point | None] | None = None,
+        seeds: Sequence[BranchPoint | None] | None = None,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         self._web, self._address, self._values = web, address, values.tolist()
         self._precision, self._tick = precision, tick
-        self.points: list[Point | None] = [None] * values.size
+        self.points: list[BranchPoint | None] = [None] * values.size
         self.boundaries: list[Boundary] = []
         own = web.get(address)
         if seeds is not None:
@@ -70,9 +70,9 @@ class Branches:
             seed = None if self.points[n] else self._search(self._values[n], search)
             if seed:
                 self._follow_both_ways(seed)
-        self.boundaries = _tidy(self.boundaries, values[0], values[-1], 10 * precision)
+        self.boundaries = _merge_boundaries(self.boundaries, values[0], values[-1], 10 * precision)
 
-    def _follow_neighbour(self, seeds: Sequence[Point | None]) -> None:
+    def _follow_neighbour(self, seeds: Sequence[BranchPoint | None]) -> None:
         for value, seed in zip(self._values, seeds, strict=True):
             near = self._step(seed, value) if seed else None
             if near:
@@ -84,18 +84,20 @@ class Branches:
         self._tick()
         return System(self._web.set(self._address, value))
 
-    def _point(self, value: float, system: System, biomass: Floats | None) -> Point | None:
+    def _point(self, value: float, system: System, biomass: Floats | None) -> BranchPoint | None:
         return (
             None
             if biomass is None
-            else Point(value, biomass, *classify(system.linearise(biomass)[1]))
+            else BranchPoint(value, biomass, *classify(system.linearise(biomass)[1]))
         )
 
-    def _search(self, value: float, search: Callable[[System], Floats | None]) -> Point | None:
+    def _search(
+        self, value: float, search: Callable[[System], Floats | None]
+    ) -> BranchPoint | None:
         system = self._system(value)
         return self._point(value, system, search(system))
 
-    def _step(self, near: Point, value: float) -> Point | None:
+    def _step(self, near: BranchPoint, value: float) -> BranchPoint | None:
         system = self._system(value)
         start = np.where(system.free, near.biomass, system.start)
         biomass = polish(system, start) if system.free.any() else start
@@ -104,16 +106,16 @@ class Branches:
             biomass = biomass if jump < _LARGEST_JUMP else None
         return self._point(value, system, biomass)
 
-    def _follow_both_ways(self, seed: Point) -> None:
+    def _follow_both_ways(self, seed: BranchPoint) -> None:
         above = int(np.searchsorted(self._values, seed.value))
         for route in (range(above, len(self._values)), range(above - 1, -1, -1)):
-            point: Point | None = seed
+            point: BranchPoint | None = seed
             for n in route:
                 if point is None or self.points[n]:
                     break
                 self.points[n] = point = self._reach(point, self._values[n])
 
-    def _reach(self, point: Point, target: float) -> Point | None:
+    def _reach(self, point: BranchPoint, target: float) -> BranchPoint | None:
         start, step = point, target - point.value
         least = self._precision * max(abs(point.value), abs(target))
         while point.value != target:
@@ -132,7 +134,7 @@ class Branches:
                 return None
         return point
 
-    def _locate(self, one: Point, other: Point, least: float) -> None:
+    def _locate(self, one: BranchPoint, other: BranchPoint, least: float) -> None:
         if one.stability == other.stability:
             return
         halfway = (one.value + other.value) / 2
@@ -155,7 +157,9 @@ def _newton(system: System) -> Floats | None:
     return polish(system, first_guess(system)) if system.free.any() else system.start
 
 
-def _tidy(found: list[Boundary], low: float, high: float, closeness: float) -> list[Boundary]:
+def _merge_boundaries(
+    found: list[Boundary], low: float, high: float, closeness: float
+) -> list[Boundary]:
     """Those in range. An exactly neutral point between two kinds is one boundary, not two."""
     kept: list[Boundary] = []
     for one in sorted(found):

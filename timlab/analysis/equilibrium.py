@@ -16,7 +16,24 @@ from timlab.model.web import FoodWeb, check_web
 
 
 class NoEquilibriumError(TimlabError):
-    """Not all the species can coexist. `lost` names those that die out when the web is run."""
+    """Not all the species can coexist.
+
+    Parameters
+    ----------
+    reason : str
+        Why there is no equilibrium with all the species.
+    lost : sequence of str, optional
+        The species that die out when the web is run. `web.remove(*error.lost)` gives the survivors.
+
+    Examples
+    --------
+    >>> web = tl.examples.chain().set(("growth", "z"), -10)
+    >>> try:
+    ...     tl.equilibrium(web)
+    ... except tl.NoEquilibriumError as error:
+    ...     print(error.lost)
+    ('z',)
+    """
 
     def __init__(self, reason: str, lost: Sequence[str] = ()) -> None:
         super().__init__(reason, lost)
@@ -30,17 +47,50 @@ class NoEquilibriumError(TimlabError):
 
 
 def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
-    """The state at which all species coexist, whether stable or not.
+    """Find the state at which all species coexist, whether it is stable or not.
 
-    Returns `biomass(species)`, `jacobian(affected, source)` among the species that aren't held,
-    `leading_eigenvalue` (the largest real part) and `stability`: "stable", "neutral" or
-    "unstable". The search starts at the web's biomasses, which thus choose among several
-    equilibria. Where it finds none, a `NoEquilibriumError` says who is lost. With fewer
-    `restarts` from scattered points it fails sooner, and may miss an unstable equilibrium.
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates. The search starts at its biomasses, which thus choose among
+        several equilibria.
+    restarts : int, default 24
+        How many scattered points to search from if the first searches fail. With fewer, it fails
+        sooner, and may miss an unstable equilibrium.
+
+    Returns
+    -------
+    xarray.Dataset
+        `biomass(species)`; `jacobian(affected, source)`, among the species that aren't held;
+        `leading_eigenvalue`, the largest real part; `stability`, which is "stable", "neutral" or
+        "unstable"; and `halving_time`, the half-life of the slowest disturbance, which is NaN
+        unless the state is stable.
+
+    Raises
+    ------
+    NoEquilibriumError
+        If none is found. It says who is lost.
+
+    Notes
+    -----
+    The equilibrium B > 0 solves (dB_i/dt) / B_i = 0 for each species that isn't held, and the
+    Jacobian is J_ik = ∂(dB_i/dt)/∂B_k. With λ the leading eigenvalue, the halving time is ln 2 /
+    −λ. A real part within rounding of 0 is neutral.
+
+    A Lotka–Volterra web is solved outright. For others, Newton's method starts from the web's
+    biomasses, then from a long run, then from the scattered points.
+
+    Examples
+    --------
+    >>> state = tl.equilibrium(tl.examples.chain())
+    >>> state.biomass.round(1).values.tolist()
+    [800.0, 20.0, 79.0]
+    >>> state.stability.item()
+    'stable'
     """
     check_web(web)
     system = System(web)
-    biomass = coexistence(system, restarts)
+    biomass = require_coexistence(system, restarts)
     leading, stability = classify(system.linearise(biomass)[1])
     free, rate = text(web.species)[system.free], f"per {time_unit(web)}"
     jacobian = system.jacobian(biomass)
@@ -60,14 +110,14 @@ def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
     )
 
 
-def coexistence(system: System, restarts: int = RESTARTS) -> Floats:
+def require_coexistence(system: System, restarts: int = RESTARTS) -> Floats:
     biomass = find_coexistence(system, restarts=check_count("restarts", restarts, at_least=0))
     if biomass is None:
-        raise _explain(system)
+        raise _no_equilibrium_error(system)
     return biomass
 
 
-def _explain(system: System) -> NoEquilibriumError:
+def _no_equilibrium_error(system: System) -> NoEquilibriumError:
     if is_lotka_volterra(system.web):
         opening = "There is no equilibrium with all the species:"
     else:

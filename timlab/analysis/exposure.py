@@ -13,7 +13,7 @@ from timlab.model.meaning import direction
 from timlab.model.web import FoodWeb
 
 
-def exposure(web: FoodWeb, targets: list[int]) -> dict[str, xr.Variable]:
+def exposure_variables(web: FoodWeb, targets: list[int]) -> dict[str, xr.Variable]:
     """A facilitating TIM benefits the consumer and harms the resource; an interfering one does
     the opposite (Terry, Morris & Bonsall 2019)."""
     size, index = len(web.species), {name: i for i, name in enumerate(web.species)}

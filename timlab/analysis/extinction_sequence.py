@@ -1,13 +1,15 @@
 """How do net effects change as a web loses its species one by one? (Palmer 2014, chapter 3)"""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from timlab.analysis.coexistence import polish
-from timlab.analysis.equilibrium import coexistence
-from timlab.analysis.inverses import invert
+from timlab.analysis.equilibrium import require_coexistence
+from timlab.analysis.inverses import invert_community_matrix
 from timlab.analysis.results import attributes, biomass_unit, text, variable
-from timlab.analysis.survivors import settled_equilibrium, stability_at, without
+from timlab.analysis.survivors import settled_equilibrium, stability_at, without_species
 from timlab.engine.packing import Floats
 from timlab.engine.system import System
 from timlab.errors import TimlabError, attempt
@@ -19,20 +21,52 @@ _COLLAPSE = 1e-3
 
 
 def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
-    """Remove a random species, let the web settle, drop any down by 99.9%, and repeat to the end.
+    """Remove a web's species one by one at random, and follow its net effects.
 
-    Each `step` has the species `removed`, the `richness` and `biomass` that are left, and their
-    `total_net_effect` and `mean_net_effect`, which are NaN where the survivors have no stable
-    equilibrium. Step 0 is the whole web. Held species are never removed.
+    Each step removes a species, lets the web settle, and drops any species that fell by 99.9%. This
+    is repeated until none is left. Held species are never removed.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates. Its species must be able to coexist.
+    seed : int, SeedSequence, Generator or None, default 0
+        Decides the order of removal.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each `step` has the species `removed`, the `richness` and `biomass` that are left, and their
+        `total_net_effect` and `mean_net_effect`, as in `net_effects`. Those two are NaN where the
+        survivors have no stable equilibrium. Step 0 is the whole web.
+
+    Warns
+    -----
+    TimlabWarning
+        With the code "sequence-ended-early", if the survivors of a step settle at no equilibrium.
+
+    References
+    ----------
+    .. [1] Palmer (2014). Interaction strengths and net effects in food web models. PhD thesis,
+       University College Cork. Chapter 3.
+
+    Examples
+    --------
+    >>> steps = tl.extinction_sequence(tl.examples.chain(), seed=0)
+    >>> steps.removed.values.tolist()
+    ['', 'z', 'y', 'x']
+    >>> steps.richness.values.tolist()
+    [3, 2, 1, 0]
     """
     check_web(web)
     system, draws, names = System(web), generator(seed), text(web.species)
-    states, removed = [coexistence(system)], [""]
+    states, removed = [require_coexistence(system)], [""]
     notes: list[Note] = []
     while (states[-1][system.free] > 0).any():
         left = np.flatnonzero(system.free & (states[-1] > 0))
         victim = draws.choice(left[np.argsort(names[left])])
-        found = attempt(lambda: _settled(system, states[-1] * (names != names[victim])))  # noqa: B023
+        start = np.where(names == names[victim], 0.0, states[-1])
+        found = attempt(partial(_survivors_equilibrium, system, start))
         if isinstance(found, TimlabError):
             notes.append(
                 Note(
@@ -43,7 +77,7 @@ def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
             break
         states.append(found)
         removed.append(names[victim])
-    totals = np.array([_totals(system, state) for state in states])
+    totals = np.array([_total_net_effects(system, state) for state in states])
     richness, grid = (system.free & (np.array(states) > 0)).sum(axis=1), ("step", "species")
     means = np.where(np.isnan(totals).all(axis=1), np.nan, np.nansum(totals, axis=1))
     return xr.Dataset(
@@ -61,11 +95,11 @@ def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
     )
 
 
-def _settled(system: System, start: Floats) -> Floats:
+def _survivors_equilibrium(system: System, start: Floats) -> Floats:
     """A stable equilibrium of all that are left is taken without a run."""
     floor = _COLLAPSE * start * system.free
     while True:
-        rest = without(system, start == 0, start)
+        rest = without_species(system, start == 0, start)
         found = polish(rest, start)
         if found is None or stability_at(system, found) != "stable":
             found = settled_equilibrium(system, start)
@@ -75,11 +109,13 @@ def _settled(system: System, start: Floats) -> Floats:
         start = found * ~collapsed
 
 
-def _totals(system: System, biomass: Floats) -> Floats:
-    rest, totals = without(system, biomass == 0, biomass), np.full(biomass.size, np.nan)
+def _total_net_effects(system: System, biomass: Floats) -> Floats:
+    rest, totals = without_species(system, biomass == 0, biomass), np.full(biomass.size, np.nan)
     if rest.free.any() and stability_at(system, biomass) == "stable":
         direct = rest.linearise(biomass)[1] / biomass[rest.free]
-        found = attempt(lambda: invert(direct, text(system.names)[rest.free].tolist())[0])
+        found = attempt(
+            lambda: invert_community_matrix(direct, text(system.names)[rest.free].tolist())[0]
+        )
         if not isinstance(found, TimlabError):
             totals[rest.free] = np.abs(found).sum(axis=0)
     return totals

@@ -12,7 +12,7 @@ from timlab.errors import TimlabError, quoted
 _EPSILON = np.finfo(float).eps
 
 
-def invert(matrix: Floats, names: Sequence[str]) -> tuple[Floats, float]:
+def invert_community_matrix(matrix: Floats, names: Sequence[str]) -> tuple[Floats, float]:
     """The inverse, and the condition number once equilibrated. A singular matrix is refused."""
     scaled, rows, columns = equilibrate(matrix)
     values = linalg.svdvals(scaled)

@@ -21,7 +21,7 @@ _INSEPARABLE = Note("tim-kinds-inseparable", "too few TIMs of each kind to tell 
 _NOT_CONVERGED = Note("not-converged", "the fit didn't converge")
 
 
-def _tests(result: xr.Dataset) -> xr.Dataset:
+def _along_tests(result: xr.Dataset) -> xr.Dataset:
     """The result along a dimension `test`."""
     if not isinstance(result, xr.Dataset) or "is_target" not in result:
         raise TimlabError("Expected a result of robustness(...) or studies.robustness(...).")
@@ -31,18 +31,18 @@ def _tests(result: xr.Dataset) -> xr.Dataset:
     return result if "test" in result.dims else result.swap_dims(target="test")
 
 
-def _settled(result: xr.Dataset) -> xr.Dataset:
-    tests = _tests(result)
+def _settled_tests(result: xr.Dataset) -> xr.Dataset:
+    tests = _along_tests(result)
     if not tests["settled"].any():
         raise TimlabError("No run settled, so there is nothing to analyse. See result.status.")
     return tests.isel(test=tests["settled"].to_numpy())
 
 
-def _at(values: xr.DataArray, chosen: xr.DataArray) -> Any:
+def _values_where(values: xr.DataArray, chosen: xr.DataArray) -> Any:
     return values.broadcast_like(chosen).transpose(*chosen.dims).to_numpy()[chosen.to_numpy()]
 
 
-def _paired(first: Any, second: Any) -> dict[str, float]:
+def _paired_t_test(first: Any, second: Any) -> dict[str, float]:
     differences = np.asarray(first, dtype=float) - second
     n = differences.size
     mean = differences.mean() if n else np.nan
@@ -53,21 +53,45 @@ def _paired(first: Any, second: Any) -> dict[str, float]:
 
 
 def _with_notes(table: pd.DataFrame, notes: Iterable[Note] = ()) -> pd.DataFrame:
-    table.attrs = {**table.attrs, **note_attributes(dict.fromkeys(notes))}
+    table.attrs.update(note_attributes(dict.fromkeys(notes)).items())
     return table
 
 
 def loss_distances(result: xr.Dataset) -> pd.DataFrame:
-    """How far secondary losses lie from the target, in feeding links, beside all species.
+    """Count the secondary losses at each distance from the target, beside all species.
 
-    A row per distance has the numbers of `losses` and of `pairs` of a target and another species.
-    `attrs` has the mean distance of each. Species that no path joins to the target are left out.
+    Distances are in feeding links. Species that no path joins to the target are left out.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `robustness`, or one scenario of `studies.robustness`. Only the runs that
+        settled are used.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each distance, with the numbers of `losses` and of `pairs` of a target and another
+        species. Its `attrs` have the mean distance of each, as "mean_losses" and "mean_pairs".
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2019). Interaction modifications lead to greater robustness than
+       pairwise non-trophic effects in food webs.
+
+    Examples
+    --------
+    >>> tl.loss_distances(tl.robustness(tl.examples.linear_chain()))
+              losses  pairs
+    distance
+    1              2      4
+    2              1      2
     """
-    tests = _settled(result)
+    tests = _settled_tests(result)
     others = tests["trophic_distance"] > 0
     found = {
-        "losses": pd.Series(_at(tests["trophic_distance"], others & tests["extinct"])),
-        "pairs": pd.Series(_at(tests["trophic_distance"], others)),
+        "losses": pd.Series(_values_where(tests["trophic_distance"], others & tests["extinct"])),
+        "pairs": pd.Series(_values_where(tests["trophic_distance"], others)),
     }
     table = pd.DataFrame({name: values.value_counts() for name, values in found.items()})
     table = table.fillna(0).astype(int).sort_index().rename(index=int).rename_axis("distance")
@@ -76,14 +100,49 @@ def loss_distances(result: xr.Dataset) -> pd.DataFrame:
 
 
 def effects_on_losses(result: xr.Dataset, *, probability: float | None = None) -> pd.DataFrame:
-    """The beneficial and detrimental effects of TIMs on secondarily lost species, against chance.
+    """Test whether secondarily lost species get more effects of TIMs than chance gives.
 
-    A facilitating TIM benefits the consumer and harms the resource. If each possible TIM exists
-    with `probability` (by default, the share that do), a species can expect degree × probability
-    × (S − 2) / 2 effects of each kind. From the target, it can expect probability / 2 for each of
-    its links that doesn't involve the target. Each row has a t-test, paired by loss.
+    A facilitating TIM benefits the consumer and harms the resource. An interfering one does the
+    opposite.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `robustness`, or one scenario of `studies.robustness`. Only the runs that
+        settled are used.
+    probability : float, optional
+        The chance that each possible TIM exists. By default, it is the share that do.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `source` ("all species" or "the target") and `effect` ("beneficial" or
+        "detrimental"). It has the mean `observed` and `expected` numbers, and a t-test paired by
+        loss: `n`, `difference`, `se`, `t`, `df` and `p`.
+
+    Notes
+    -----
+    In a web of S species, a species can expect degree × probability × (S − 2) / 2 effects of each
+    kind. From the target, it can expect probability / 2 for each of its links that doesn't involve
+    the target. Losses within one web are treated as independent, so the p-values are optimistic.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2019). Interaction modifications lead to greater robustness than
+       pairwise non-trophic effects in food webs.
+
+    Examples
+    --------
+    >>> result = tl.robustness(tl.examples.linear_chain())
+    >>> tl.effects_on_losses(result)[["observed", "expected"]].round(2)
+                             observed  expected
+    source      effect
+    all species beneficial       0.67      0.33
+                detrimental      0.33      0.33
+    the target  beneficial       0.33      0.17
+                detrimental      0.33      0.17
     """
-    tests = _settled(result)
+    tests = _settled_tests(result)
     share: Any = tests["tim_share"]
     if probability is not None:
         share = check_number("probability", probability, at_least=0)
@@ -95,23 +154,56 @@ def effects_on_losses(result: xr.Dataset, *, probability: float | None = None) -
     rows = []
     for source, suffix in (("all species", ""), ("the target", "_from_target")):
         for effect in ("beneficial", "detrimental"):
-            seen, chance = _at(tests[effect + suffix], lost), _at(expected[source], lost)
+            seen, chance = (
+                _values_where(tests[effect + suffix], lost),
+                _values_where(expected[source], lost),
+            )
             means = {"observed": pd.Series(seen).mean(), "expected": pd.Series(chance).mean()}
-            rows.append({"source": source, "effect": effect, **means, **_paired(seen, chance)})
+            rows.append(
+                {"source": source, "effect": effect, **means, **_paired_t_test(seen, chance)}
+            )
     return _with_notes(pd.DataFrame(rows).set_index(["source", "effect"]))
 
 
 def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
-    """Poisson regressions of extinctions on the number of TIMs that the target exerts.
+    """Regress the number of extinctions on the number of TIMs that the target exerts.
 
-    The row "all" is one model; "interfering" and "facilitating" are the two terms of another.
-    `estimate` is on the log scale, and `percent` is the rise in extinctions per TIM. The errors
-    are Poisson ones, so they are too small where `dispersion` is above 1.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `robustness`, or one scenario of `studies.robustness`. Only the runs that
+        settled are used.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The row "all" is one model, and "interfering" and "facilitating" are the two terms of
+        another. `estimate` is on the log scale, with its `se`, 95% interval (`ci_low`, `ci_high`)
+        and `p`. `percent` is the rise in extinctions per TIM, and `note` says if a row can't be
+        trusted. The errors are Poisson ones, so they are too small where `dispersion` is above 1.
+
+    Notes
+    -----
+    The model is a Poisson regression, ln E[extinctions] = a + b × TIMs, and `percent` is 100
+    (exp(b) − 1).
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2019). Interaction modifications lead to greater robustness than
+       pairwise non-trophic effects in food webs.
+
+    Examples
+    --------
+    The plant exerts the chain's only TIM, and its loss takes the most species.
+
+    >>> table = tl.extinction_regression(tl.robustness(tl.examples.linear_chain()))
+    >>> round(table.loc["all", "percent"])
+    100
     """
     from statsmodels.genmod.families import Poisson
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    tests = _settled(result)
+    tests = _settled_tests(result)
     kinds = {kind: tests[f"{kind}_tims"].to_numpy() for kind in ("interfering", "facilitating")}
     rows: dict[str, dict[str, Any]] = {}
     notes = []
@@ -145,8 +237,42 @@ def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
 
 
 def compare_extinctions(first: xr.Dataset, second: xr.Dataset) -> pd.DataFrame:
-    """t-tests of the first result minus the second, paired by target, where both settled."""
-    a, b = _tests(first), _tests(second)
+    """Test whether two results of `robustness` differ, pairing their runs by target.
+
+    Parameters
+    ----------
+    first, second : xarray.Dataset
+        Results of `robustness`, or single scenarios of `studies.robustness`, with the same targets.
+        Only the targets that settled in both are used.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Rows for "extinctions", "functional_extinctions" and "explosions". Each has the means of the
+        `first` and the `second`, and a paired t-test of the first minus the second: `n`,
+        `difference`, `se`, `t`, `df` and `p`.
+
+    Notes
+    -----
+    Over the n targets, t = mean difference / (standard deviation / √n), with n − 1 degrees of
+    freedom. Targets within one web are treated as independent, so the p-values are optimistic.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2019). Interaction modifications lead to greater robustness than
+       pairwise non-trophic effects in food webs.
+
+    Examples
+    --------
+    >>> web = tl.examples.linear_chain()
+    >>> removed, pressed = tl.robustness(web), tl.robustness(web, mortality=1)
+    >>> tl.compare_extinctions(removed, pressed)[["first", "second"]].round(2)
+                            first  second
+    extinctions               2.0     0.0
+    functional_extinctions    2.0     0.0
+    explosions                0.0     0.0
+    """
+    a, b = _along_tests(first), _along_tests(second)
 
     def labels(tests: xr.Dataset) -> list[tuple[Any, ...]]:
         names = [name for name in ("community", "target") if name in tests.coords]
@@ -160,7 +286,11 @@ def compare_extinctions(first: xr.Dataset, second: xr.Dataset) -> pd.DataFrame:
     rows = {}
     for name in ("extinctions", "functional_extinctions", "explosions"):
         x, y = a[name].to_numpy()[both], b[name].to_numpy()[both]
-        rows[name] = {"first": pd.Series(x).mean(), "second": pd.Series(y).mean(), **_paired(x, y)}
+        rows[name] = {
+            "first": pd.Series(x).mean(),
+            "second": pd.Series(y).mean(),
+            **_paired_t_test(x, y),
+        }
     return _with_notes(pd.DataFrame.from_dict(rows, orient="index"))
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.coexistence import find_coexistence, first_guess
-from timlab.analysis.equilibrium import coexistence
-from timlab.analysis.inverses import invert
+from timlab.analysis.equilibrium import require_coexistence
+from timlab.analysis.inverses import invert_community_matrix
 from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
 from timlab.analysis.sign_certainty import Uncertainty, sign_certainty
 from timlab.engine.packing import is_lotka_volterra
@@ -22,7 +22,7 @@ from timlab.tasks.progress import Progress
 
 Basis = Literal["biomass", "individual"]
 
-_ENOUGH_DRAWS = 50
+_ENOUGH_STABLE_DRAWS = 50
 CERTAIN = 0.95  # The share of draws in which a sign must hold.
 
 
@@ -36,49 +36,100 @@ def net_effects(
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """The response of the equilibrium to a press on each species (Palmer 2014, chapter 3).
+    """Find how the equilibrium responds to a lasting press on each species.
 
-    With the community matrix A = diag(B)⁻¹ J as `direct_effect(affected, source)`, the
-    `net_effect` is −A⁻¹: the change in the affected species' equilibrium per unit of lasting rise
-    in the source's per-capita growth. `total_net_effect(source)` and `total_direct_effect(source)`
-    are the absolute column sums, and `mean_net_effect` is the mean size of the entries.
-    `condition_number` is that of A once equilibrated. Held species are left out.
-    `elasticity(source)` sums |net effect × growth of the source / biomass of the affected|.
-    `basis="individual"` restates it all per capita, through body mass.
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates. Its held species are left out of the result.
+    basis : {"biomass", "individual"}, default "biomass"
+        "individual" restates everything per capita, through body mass.
+    uncertainty : float or "sign", optional
+        Asks how sure each sign is. In each draw, each entry of the community matrix is multiplied
+        by a log-uniform factor of up to this much either way. With "sign", it keeps its sign and
+        gets a size from U(0, 1).
+    draws : int, default 1000
+        How many matrices to draw, if there is an `uncertainty`.
+    seed : int, default 0
+        The seed of those draws.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with (done, total).
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
-    With an `uncertainty`, `sign_certainty` is the share of stable `draws` in which a net effect
-    keeps its sign. Each entry of A is multiplied by a log-uniform factor of up to that much either
-    way; or, with "sign", keeps its sign and gets a size from U(0, 1).
+    Returns
+    -------
+    xarray.Dataset
+        `net_effect(affected, source)` is the change in the affected species' equilibrium per unit
+        of lasting rise in the source's per-capita growth, and `direct_effect(affected, source)` is
+        the community matrix. `total_net_effect(source)` and `total_direct_effect(source)` are their
+        absolute column sums, and `mean_net_effect` is the mean size of the net effects. Each source
+        also has its `mean_direct_effect`, `direct_effect_variance`, `elasticity`, `body_mass` and
+        `links`. `condition_number` is that of the community matrix, once equilibrated. With an
+        `uncertainty`, `sign_certainty(affected, source)` is the share of the `stable_draws` in
+        which a net effect keeps its sign.
 
-    A Lotka–Volterra web needs no equilibrium for this, but a result for a web that is infeasible
-    or not stable comes with a warning.
+    Raises
+    ------
+    NoEquilibriumError
+        If the species can't coexist, unless the web is Lotka–Volterra, whose community matrix needs
+        no equilibrium.
+    TimlabError
+        If the community matrix is singular. It names the species that nothing limits.
+
+    Warns
+    -----
+    TimlabWarning
+        With the code "infeasible", "not-stable" or "few-stable-draws".
+
+    Notes
+    -----
+    With the Jacobian J at the equilibrium B::
+
+        direct_effect = A = diag(B)⁻¹ J
+        net_effect    = N = −A⁻¹
+        elasticity_k  = Σ_i |N_ik growth_k / B_i|
+
+    References
+    ----------
+    .. [1] Palmer (2014). Interaction strengths and net effects in food web models. PhD thesis,
+       University College Cork. Chapter 3.
+
+    Examples
+    --------
+    A lasting boost to the predator z lowers the grazer y, and so raises the plant x.
+
+    >>> effects = tl.net_effects(tl.examples.chain())
+    >>> effects.net_effect.sel(source="z").round().values.tolist()
+    [2000.0, -200.0, 200.0]
     """
     check_web(web)
     check_choice("basis", basis, get_args(Basis))
     system = System(web)
     if not system.free.any():
         raise TimlabError("Every species is held, so none can respond. Release at least one.")
-    biomass = find_coexistence(system) if is_lotka_volterra(web) else coexistence(system)
+    biomass = find_coexistence(system) if is_lotka_volterra(web) else require_coexistence(system)
     state = first_guess(system) if biomass is None else biomass
     matrix = system.linearise(state)[1]
     names = text(web.species)[system.free]
     direct = matrix / state[system.free]
-    inverse, condition = invert(direct, names.tolist())
+    inverse, condition = invert_community_matrix(direct, names.tolist())
     stability = classify(matrix)[1]
     notes = []
     if biomass is None:
         notes.append(
             Note(
                 "infeasible",
-                "The web is not feasible: it has no equilibrium with all the species. Its net effects "
-                "describe the community matrix, not a state that the web can reach.",
+                "The web is not feasible: it has no equilibrium with all the species. Its net "
+                "effects describe the community matrix, not a state that the web can reach.",
             )
         )
     elif stability != "stable":
         notes.append(
             Note(
                 "not-stable",
-                f"The equilibrium is {stability}, so the web won't settle where its net effects point.",
+                f"The equilibrium is {stability}, so the web won't settle where its net effects "
+                "point.",
             )
         )
     members = [one for one in web.species.values() if not one.held]
@@ -124,12 +175,12 @@ def net_effects(
         variables["sign_certainty"] = variable(pair, certainty, "share of draws with this sign")
         variables["stable_draws"] = variable((), stable, "draws that were stable")
         settings |= {"uncertainty": uncertainty, "draws": draws, "seed": seed}
-        if stable < min(_ENOUGH_DRAWS, draws):
+        if stable < min(_ENOUGH_STABLE_DRAWS, draws):
             notes.append(
                 Note(
                     "few-stable-draws",
-                    f"Only {stable} of {draws:,} draws were stable, which is too few to trust the sign "
-                    "certainty. Use more draws, or less uncertainty.",
+                    f"Only {stable} of {draws:,} draws were stable, which is too few to trust the "
+                    "sign certainty. Use more draws, or less uncertainty.",
                 )
             )
     return xr.Dataset(

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.exposure import exposure
+from timlab.analysis.exposure import exposure_variables
 from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
 from timlab.engine.packing import require_numbers
 from timlab.engine.settling import SETTLED, Protocol, settle
@@ -41,20 +41,73 @@ def robustness(
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """Press each species in turn, and run the web until it settles (Terry et al. 2019).
+    """Remove or press each species in turn, and see which others are lost.
 
-    The target gets extra per-capita `mortality`, or is removed if that is None. `representation`
-    is "full", "none" (each μ frozen at its start) or "pairwise" (each TIM as two direct effects).
-    `protocol="published"` has the study's absolute thresholds and times; "scaled" follows the
-    web's own biomasses and speed, so that its units don't matter.
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates and biomasses.
+    mortality : float, optional
+        The extra per-capita mortality that the target gets. By default the target is removed.
+    representation : {"full", "none", "pairwise"}, default "full"
+        Whether each TIM acts as defined, has its μ frozen at the start, or is replaced by two
+        direct effects.
+    protocol : {"scaled", "published"}, default "scaled"
+        "published" has the absolute thresholds and times of [1]_. "scaled" follows the web's own
+        biomasses and speed, so that its units don't matter.
+    targets : sequence of str, optional
+        The species to target. By default, all that are present, less the held ones if there is a
+        `mortality`.
+    tolerance : float, default 1e-3
+        The bound on each step's error in ln B.
+    budget : float, default 1.0
+        Multiplies the work allowed for one target.
+    workers : int, optional
+        How many threads share the targets. By default there is one for each core.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with (done, total).
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
-    Returns `extinct(target, species)` and final `biomass`; by target, the numbers of
-    `extinctions` (the target included), `functional_extinctions` (below a tenth of the start) and
-    `explosions` (above ten times), and whether the run `settled`; `mean_extinctions` over the
-    settled runs; `lost_without_target(species)`; and `trophic_distance(target, species)`.
-    docs/robustness.md lists the rest.
+    Returns
+    -------
+    xarray.Dataset
+        By target and species: `extinct`, the final `biomass`, `extinction_time` and
+        `trophic_distance`. By target: the numbers of `extinctions` (the target included),
+        `functional_extinctions` (below a tenth of the start) and `explosions` (above ten times it),
+        whether the run `settled`, and its `status`. Also `mean_extinctions` over the settled runs,
+        and `lost_without_target(species)`. docs/robustness.md lists the rest.
 
-    Targets are shared among `workers` threads, one per core by default.
+    Warns
+    -----
+    TimlabWarning
+        With the code "runs-unsettled", "lost-without-target" or "unsettled-without-target".
+
+    See Also
+    --------
+    loss_distances : How far from the target the losses lie.
+    compare_extinctions : Whether two results differ.
+
+    Notes
+    -----
+    A run lasts up to 500 windows of time, and has settled when no species' mean over a window is
+    more than 1% from the one before. A species is extinct below 1e-4 between windows, or below
+    1e-10 within one. The published window is 100. The scaled window is 10 / |leading eigenvalue| at
+    the start, or 10 / the smallest non-zero |growth| if that isn't stable, and its thresholds are
+    shares of each starting biomass.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2019). Interaction modifications lead to greater robustness than
+       pairwise non-trophic effects in food webs.
+
+    Examples
+    --------
+    Losing the plant takes the whole chain with it.
+
+    >>> result = tl.robustness(tl.examples.linear_chain())
+    >>> result.extinctions.to_series().to_dict()
+    {'plant': 3, 'grazer': 2, 'predator': 1}
     """
     check_web(web)
     check_choice("protocol", protocol, PROTOCOLS)
@@ -175,7 +228,7 @@ def _summarise(
             "biomass": variable(pair, final, "final biomass", biomass_unit(web)),
             "extinction_time": variable(pair, deaths[:-1], f"time of loss ({time_unit(web)})"),
             "lost_without_target": variable("species", extinct[-1], "lost with no target"),
-            **exposure(web, chosen),
+            **exposure_variables(web, chosen),
         },
         coords={"target": names[chosen], "species": names},
         attrs=attributes(web, notes, **settings),

@@ -7,7 +7,9 @@ import xarray as xr
 
 from timlab.errors import join
 
-_STILL = "Nothing changes: the web starts at its equilibrium. Disturb a species to see it respond."
+_NOTHING_CHANGES = (
+    "Nothing changes: the web starts at its equilibrium. Disturb a species to see it respond."
+)
 
 
 def departures(run: xr.Dataset) -> Any:
@@ -24,7 +26,7 @@ def has_moved(run: xr.Dataset) -> bool:
 def describe_run(run: xr.Dataset, undisturbed: Any = None) -> str:
     """Who was lost, or else who ends furthest from the start or from `undisturbed` biomasses."""
     if not has_moved(run):
-        return _STILL
+        return _NOTHING_CHANGES
     names, deaths = run["species"].to_numpy(), run["extinction_time"].to_numpy()
     dead = [f"{names[i]} (t = {deaths[i]:.3g})" for i in np.argsort(deaths) if deaths[i] > 0]
     if dead:

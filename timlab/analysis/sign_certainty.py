@@ -37,7 +37,7 @@ def sign_certainty(
     draws, most = check_count("draws", draws, at_least=1), max(1, _CELLS_PER_TASK // matrix.size)
     sizes = [min(most, draws - done) for done in range(0, draws, most)]
     signs = np.sign(clean_inverses(matrix[None], matrix)[0])
-    task = partial(_draws, matrix, signs, factor, sizes)
+    task = partial(_count_kept_signs, matrix, signs, factor, sizes)
     outcome = run_tasks("signs", task, len(sizes), seed=seed, progress=progress, cancel=cancel)
     if outcome.failures:
         raise TimlabError(f"The draws failed: {min(outcome.failures.items())[1]}")
@@ -46,7 +46,7 @@ def sign_certainty(
     return kept / stable if stable else np.full(matrix.shape, np.nan), stable
 
 
-def _draws(
+def _count_kept_signs(
     matrix: Floats,
     signs: Floats,
     factor: float | None,

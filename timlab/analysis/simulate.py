@@ -42,18 +42,62 @@ def simulate(
 ) -> xr.Dataset:
     """Run a web from its biomasses at time 0 to time `until`.
 
-    Returns `biomass(time, species)` and `extinction_time(species)`, which is NaN for survivors.
-    With `fluxes`, also `flux(time, link)` and `modification(time, tim)`.
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates and biomasses.
+    until : float
+        When the run ends, in the web's unit of time.
+    threshold : float, optional
+        A species that falls below this biomass is exactly 0 from then on. By default it is a
+        millionth of each species' starting biomass.
+    fluxes : bool, default False
+        Whether to record each link's flux and each TIM's multiplier too.
+    start : mapping of str to float, optional
+        Other starting biomasses for some species, by name. TIMs keep their references.
+    times : int, array_like or "auto", default 501
+        The number of evenly spaced outputs, or the times themselves. "auto" suits a plot: it has
+        more times in a long run, and closer ones at first if some species are fast.
+    tolerance : float, default 1e-8
+        The bound on each step's relative error in any biomass.
+    budget : float, default 1.0
+        Multiplies the work that a run may take, which is some tens of seconds.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with (done, total) every fraction of a second.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`. It is heard every fraction of a second.
 
-    A species that falls below `threshold` is exactly 0 from then on; None means a millionth of
-    its starting biomass. `start` gives some species other starting biomasses. `times` is the
-    number of evenly spaced outputs, or the times themselves, or "auto" for times that suit a plot:
-    more in a long run, and closer at first if some species are fast. `tolerance` bounds each step's
-    relative error in any biomass, and `budget` multiplies the work that a run may take.
-    `progress` and `cancel` are heard every fraction of a second.
+    Returns
+    -------
+    xarray.Dataset
+        `biomass(time, species)`, `threshold(species)` and `extinction_time(species)`, which is NaN
+        for survivors. With `fluxes`, also `flux(time, link)` and `modification(time, tim)`.
+        `attrs["status"]` is "ok", unless the run blew up or stalled. Then it names the time and the
+        species, and the result ends at that time.
 
-    `attrs["status"]` is "ok", unless the run blew up or stalled. Then it names the time and the
-    species, it is given as a warning, and the result ends at that time.
+    Warns
+    -----
+    TimlabWarning
+        With the code "run-stopped-early", if the status isn't "ok".
+
+    Notes
+    -----
+    With F_ij the flux from resource i to consumer j, and G_ij what j gains from it::
+
+        dB_i/dt = B_i (growth_i − self_limitation_i B_i + Σ_k strength_ki B_k)
+                  − Σ_j F_ij + Σ_l G_li
+
+    The engine integrates ln B, so biomass stays positive and errors are relative. Steps are
+    explicit (Dormand–Prince 5(4)) until a Rosenbrock method (RODAS; Hairer & Wanner 1996) proves
+    cheaper.
+
+    Examples
+    --------
+    >>> run = tl.simulate(tl.examples.chain(), until=500, start={"z": 30})
+    >>> run.biomass.sel(time=500).round().values.tolist()
+    [800.0, 20.0, 79.0]
+    >>> run.attrs["status"]
+    'ok'
     """
     check_web(web)
     until = check_number("until", until, above=0)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from functools import partial
 from itertools import combinations
 from math import comb
 from typing import Any, Literal, get_args
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from timlab import limits
 from timlab.analysis.coexistence import polish
-from timlab.analysis.equilibrium import coexistence
+from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.results import attributes, biomass_unit, text, variable
 from timlab.analysis.survivors import settled_equilibrium, stability_at
 from timlab.engine.packing import Floats
@@ -44,19 +45,63 @@ def stress(
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """Every combination of the stressors, or of at `most` so many, and its effect on each species.
+    """Find how stressors, alone and in every combination, change each species.
 
-    A stressor multiplies numbers of the web: `{"fishing": {("growth", "cod"): 1.2}}`. `change` is
-    the per cent change in equilibrium biomass, and −100 for a species that is lost. `expected` is
-    the sum of the single changes, or with `null="multiplicative"` their product, and `excess` the
-    difference. `interaction` is the first that holds, within `tolerance` percentage points, of:
-    "none" (one stressor, or no change at all), "dominant" (as one stressor alone), "additive",
-    "reversed", "synergistic" (larger in size than expected) and "antagonistic" (smaller).
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates. Its species must be able to coexist.
+    stressors : mapping of str to mapping
+        For each stressor's name, the addresses of the numbers that it multiplies, and by how much,
+        as in ``{"fishing": {("growth", "cod"): 1.2}}``.
+    null : {"additive", "multiplicative"}, default "additive"
+        Whether the expected change is the sum of the single changes, or their product.
+    tolerance : float, default 0.01
+        Changes within this many percentage points count as equal.
+    most : int, optional
+        The most stressors in one combination. By default there is no limit.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with (done, total).
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
+
+    Returns
+    -------
+    xarray.Dataset
+        By combination and species, `change` is the per cent change in equilibrium biomass, and −100
+        for a species that is lost. `excess` is that minus the `expected` change. `interaction` is
+        the first that holds of "none" (one stressor, or no change at all), "dominant" (as one
+        stressor alone), "additive", "reversed" (opposite in sign to the expected), "synergistic"
+        (larger in size) and "antagonistic" (smaller). There are also the stressed `biomass`, the
+        `baseline`, each combination's `stability`, and which stressors are `active` in it.
+
+    Warns
+    -----
+    TimlabWarning
+        With the code "no-equilibrium" or "not-stable", naming the combination.
+
+    Notes
+    -----
+    With c_s the per cent change under stressor s alone, the expected change is Σ c_s if additive,
+    and 100 (Π (1 + c_s / 100) − 1) if multiplicative.
+
+    References
+    ----------
+    .. [1] Beauchesne, Gravel & Archambault. Effects of multiple stressors on food web structure.
+
+    Examples
+    --------
+    >>> stressors = {"fishing": {("growth", "z"): 1.2}, "noise": {("attack", "y", "z"): 0.8}}
+    >>> both = tl.stress(tl.examples.chain(), stressors).sel(combination="fishing + noise")
+    >>> both.change.round(1).values.tolist()
+    [-12.5, 50.0, 9.2]
+    >>> both.interaction.values.tolist()
+    ['synergistic', 'synergistic', 'antagonistic']
     """
     check_web(web)
     check_choice("null", null, NULLS)
     tolerance = check_number("tolerance", tolerance, at_least=0)
-    factors = _checked(web, stressors)
+    factors = _checked_stressors(web, stressors)
     names = list(factors)
     most = len(names) if most is None else check_count("most", most, at_least=1)
     sizes = range(1, 1 + min(len(names), most))
@@ -65,11 +110,11 @@ def stress(
     limits.check_limit("The analysis", total, limits.COMBINATIONS, "combinations", fix)
     groups = [group for size in sizes for group in combinations(names, size)]
     labels, system = text(" + ".join(group) for group in groups), System(web)
-    before = coexistence(system)
+    before = require_coexistence(system)
     after, stability, notes = np.full((total, before.size), np.nan), [], []
     for c, group in enumerate(tracked(groups, "stressors", progress, cancel)):
-        stressed = System(_stressed(web, [factors[name] for name in group], labels[c]))
-        found = attempt(lambda: _new_equilibrium(stressed, before))  # noqa: B023
+        stressed = System(_stressed_web(web, [factors[name] for name in group], labels[c]))
+        found = attempt(partial(_new_equilibrium, stressed, before))
         if isinstance(found, TimlabError):
             notes.append(Note("no-equilibrium", f"Under '{labels[c]}': {found}"))
         else:
@@ -129,7 +174,7 @@ def interactions(
     return expected, np.select(tests, range(-1, 5), 5)
 
 
-def _checked(web: FoodWeb, stressors: Any) -> dict[str, dict[Address, float]]:
+def _checked_stressors(web: FoodWeb, stressors: Any) -> dict[str, dict[Address, float]]:
     example = "as in {'fishing': {('growth', 'cod'): 1.2}}"
     if not isinstance(stressors, Mapping) or not stressors:
         raise TimlabError(f"The stressors are {stressors!r:.60}. Name at least one, {example}.")
@@ -164,7 +209,7 @@ def _check_address(web: FoodWeb, address: Address) -> None:
         )
 
 
-def _stressed(web: FoodWeb, stressors: list[dict[Address, float]], label: str) -> FoodWeb:
+def _stressed_web(web: FoodWeb, stressors: list[dict[Address, float]], label: str) -> FoodWeb:
     totals: dict[tuple[int, str], float] = {}
     parts: dict[int, Part] = {}
     for address, factor in (pair for stressor in stressors for pair in stressor.items()):
@@ -193,7 +238,7 @@ def describe_stress(result: xr.Dataset, combination: str) -> str:
     change, kinds = own["change"].to_series(), own["interaction"].to_series()
     if change.isna().all():
         return "The web has no equilibrium under this stress."
-    lost, worst = list(change.index[change == -100]), change.abs().idxmax()
+    lost, worst = list(change.index[change == -100]), str(change.abs().idxmax())
     outcome = (
         f"{join(lost, most=5)} would be lost."
         if lost

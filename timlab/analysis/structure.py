@@ -17,11 +17,36 @@ _ROLES = ("isolated", "basal", "top", "intermediate")
 
 
 def structure(web: FoodWeb) -> xr.Dataset:
-    """Measures of who eats whom, for each species and for the web. docs/structure.md defines them.
+    """Measure who eats whom, for each species and for the whole web.
 
-    Cannibal links count in `links` and `connectance` (L/S²), and nowhere else. Paths, clustering
-    and betweenness ignore the links' direction. `motif_count(motif)` has the 13 three-species
-    motifs, and `position_count(species, position)` their 30 positions.
+    Parameters
+    ----------
+    web : FoodWeb
+        Any web. No rates are needed.
+
+    Returns
+    -------
+    xarray.Dataset
+        By species: `trophic_level`, `generality`, `vulnerability`, `betweenness`, `clustering`,
+        `omnivory`, `role` and `component`. For the web: `richness`, `links`, `connectance`, the
+        share of species in each role, and means of levels, paths, clustering and chain lengths.
+        `motif_count(motif)` has the 13 three-species motifs, and
+        `position_count(species, position)` their 30 positions. docs/structure.md defines them all.
+
+    Notes
+    -----
+    Connectance is L / S², for L links and S species. A trophic level is 1 plus the mean level of
+    the species' resources. Cannibal links count in `links` and `connectance`, and nowhere else.
+    Paths, clustering and betweenness ignore the links' direction. The motifs are S1 to S5 and D1 to
+    D8 of Stouffer et al. (2007).
+
+    Examples
+    --------
+    >>> shape = tl.structure(tl.examples.omnivory())
+    >>> shape.trophic_level.round(2).values.tolist()
+    [1.0, 2.0, 2.5]
+    >>> round(shape.connectance.item(), 3)
+    0.333
     """
     check_web(web)
     size, diet, level = len(web.species), diets(web), trophic_levels(web)
@@ -35,7 +60,7 @@ def structure(web: FoodWeb) -> xr.Dataset:
     clustering = _ratio(closed, degree * (degree - 1))
     paths, part, counts = shortest_paths(web), components(diet), position_counts(diet)
     joined = np.isfinite(paths.distance)
-    chains = _chains(diet, level)
+    chains = _chain_length_counts(diet, level)
     by_species = {
         "trophic_level": (level, "trophic level"),
         "generality": (generality, "number of resources"),
@@ -99,7 +124,7 @@ def _ratio(top: Any, bottom: Any) -> Floats:
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), np.nan)
 
 
-def _chains(diet: sparse.csr_array, level: Floats) -> Floats:
+def _chain_length_counts(diet: sparse.csr_array, level: Floats) -> Floats:
     """How many chains have 0, 1, 2… links, from a basal species to one that nothing eats.
 
     Within a feeding loop, a chain follows only the links that lead to a higher level.
@@ -122,6 +147,6 @@ def describe_structure(result: xr.Dataset) -> str:
     if central.max() > 0:
         lines.append(f"{central.idxmax()} lies on the most shortest paths between other species.")
     if common.max() > 0:
-        name, share = common.idxmax(), f"{common.max():,} of {common.sum():,}"
+        name, share = str(common.idxmax()), f"{common.max():,} of {common.sum():,}"
         lines.append(f"The commonest motif is {name} ({MOTIFS[name][0]}), with {share}.")
     return " ".join(lines) or "No three species are joined by feeding links."

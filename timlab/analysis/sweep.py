@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from timlab import limits
-from timlab.analysis.branches import INFEASIBLE, Branches, Point
+from timlab.analysis.branches import INFEASIBLE, Branches, BranchPoint
 from timlab.analysis.equilibrium import equilibrium
 from timlab.analysis.net_effects import net_effects
 from timlab.analysis.results import attributes, text, variable
@@ -43,16 +43,55 @@ def sweep(
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """An `analysis` at each of the `values` of an address, stacked along `value`.
+    """Repeat an analysis at each of several values of one number of a web.
 
-    The equilibrium is followed from the web's own value, which adds `stability` ("infeasible"
-    where there is none), `leading_eigenvalue` and `feasible`. Each `boundary` between two values
-    is located, with its `boundary_kind` ("stability" or "feasibility"), the stability `below` and
-    `above` it, and its `cause`. Where the analysis is refused, it is NaN, and `refusal` says why.
+    The equilibrium is followed outwards from the web's own value, in steps small enough to stay on
+    its branch, and each value at which its stability or feasibility changes is located.
 
-    The analysis is any function from a web to a Dataset. With `follow`, that web starts at the
-    equilibrium that was followed; this is the default for `equilibrium`, `net_effects` and
-    `tim_strength`, also under `functools.partial`.
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates.
+    address : tuple of str
+        The number to vary, such as ``("attack", "grazer", "predator")``.
+    values : array_like
+        The values to give it.
+    analysis : callable or {"equilibrium", "net_effects", "tim_strength"}, default equilibrium
+        Any function from a web to a Dataset, or the name of one of these three.
+    follow : bool, optional
+        Whether the web that is analysed starts at the equilibrium that was followed. By default it
+        does for `equilibrium`, `net_effects` and `tim_strength`, also under `functools.partial`.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with (done, total).
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The analysis's results, stacked along `value`. Where it is refused, they are NaN and
+        `refusal` says why. Each value also has its `stability` ("infeasible" where there is no
+        equilibrium), `leading_eigenvalue` and `feasible`. Each `boundary` between two values has
+        its `boundary_kind` ("stability" or "feasibility"), the stability `below` and `above` it,
+        and its `cause`.
+
+    See Also
+    --------
+    stability_map : Stability over a grid of two numbers.
+
+    Notes
+    -----
+    Boundaries are located to about ten digits. Two changes that cancel between neighbouring values
+    can be missed, as can a separate branch that is unstable.
+
+    Examples
+    --------
+    >>> c = ("c", "grazer", "predator", "plant")
+    >>> result = tl.sweep(tl.examples.cycling_chain(), c, [-0.4, -0.3, -0.2, -0.1])
+    >>> result.stability.values.tolist()
+    ['stable', 'stable', 'unstable', 'unstable']
+    >>> result.boundary.values.round(3).tolist()
+    [-0.214]
     """
     if isinstance(analysis, str):
         check_choice("analysis", analysis, get_args(AnalysisName))
@@ -63,7 +102,7 @@ def sweep(
         )
     if follow is None:
         follow = getattr(analysis, "func", analysis) in _AT_EQUILIBRIUM.values()
-    given = _checked(web, address, values)
+    given = _checked_values(web, address, values)
     rising, place = np.unique(given, return_inverse=True)
     branches = Branches(web, address, rising, tick=partial(raise_if_cancelled, cancel))
     points = [branches.points[n] for n in place]
@@ -78,7 +117,7 @@ def sweep(
     notes = dict.fromkeys(note for one in noted for note in notes_of(one))
     result = (
         _stacked(results)
-        .assign(_states("value", points))
+        .assign(_stability_variables("value", points))
         .assign(
             refusal=variable("value", refusals, "why the analysis gave no result"),
             boundary_kind=variable("boundary", text(kinds), "what changes"),
@@ -103,16 +142,49 @@ def stability_map(
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """`stability`, `leading_eigenvalue` and `feasible` over a grid of two addresses' values."""
+    """Map the equilibrium's stability over a grid of two numbers of a web.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates.
+    across, up : tuple of (address, array_like)
+        For each axis, the number to vary and its values, which are sorted and used once each.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with (done, total).
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `stability`, `leading_eigenvalue` and `feasible`, by `up` and `across`. Stability is
+        "stable", "neutral", "unstable", or "infeasible" where no equilibrium with all the species
+        was found.
+
+    See Also
+    --------
+    sweep : Any analysis along one number, with the boundaries located.
+
+    Examples
+    --------
+    >>> c = (("c", "grazer", "predator", "plant"), [-0.4, 0])
+    >>> attack = (("attack", "grazer", "predator"), [0.65, 0.8])
+    >>> tl.stability_map(tl.examples.cycling_chain(), c, attack).stability.values.tolist()
+    [['stable', 'stable'], ['stable', 'unstable']]
+    """
     for axis in (across, up):
         if not isinstance(axis, tuple | list) or len(axis) != 2 or isinstance(axis[0], str):
             raise TimlabError(f"An axis is {axis!r:.60}. Give (address, values).")
-    x, y = (np.unique(_checked(web, *axis)) for axis in (across, up))
+    x, y = (np.unique(_checked_values(web, *axis)) for axis in (across, up))
     labels = [describe_address(web, axis[0]) for axis in (across, up)]
     if labels[0] == labels[1]:
         raise TimlabError(f"Both axes are the {labels[0]}. Choose another number for one of them.")
     limits.check_limit("The map", x.size * y.size, limits.TABLE_ROWS, "points", "Use fewer values.")
-    rows, home = dict[int, list[Point | None]](), int(np.abs(y - (web.get(up[0]) or 0)).argmin())
+    rows, home = (
+        dict[int, list[BranchPoint | None]](),
+        int(np.abs(y - (web.get(up[0]) or 0)).argmin()),
+    )
     outwards = [*range(home, y.size), *range(home - 1, -1, -1)]
     for n in tracked(outwards, "stability map", progress, cancel):
         seeds, row = rows.get(n - 1 if n > home else n + 1), web.set(up[0], y[n])
@@ -120,13 +192,13 @@ def stability_map(
         rows[n] = Branches(row, across[0], x, precision=1e-2, seeds=seeds, tick=tick).points
     points = [point for n in range(y.size) for point in rows[n]]
     return xr.Dataset(
-        _states(("up", "across"), points, (y.size, x.size)),
+        _stability_variables(("up", "across"), points, (y.size, x.size)),
         coords={"across": variable("across", x, labels[0]), "up": variable("up", y, labels[1])},
         attrs=attributes(web, across_address=list(across[0]), up_address=list(up[0])),
     )
 
 
-def _checked(web: FoodWeb, address: Address, values: ArrayLike) -> Floats:
+def _checked_values(web: FoodWeb, address: Address, values: ArrayLike) -> Floats:
     check_web(web)
     limits.check_limit("The sweep", np.size(values), limits.TABLE_ROWS, "values", "Use fewer.")
     given = np.array([check_number("A value of the sweep", x) for x in np.ravel(values).tolist()])
@@ -137,7 +209,7 @@ def _checked(web: FoodWeb, address: Address, values: ArrayLike) -> Floats:
     return given
 
 
-def _analyse(analysis: Analysis, web: FoodWeb, point: Point | None, follow: bool) -> Any:
+def _analyse(analysis: Analysis, web: FoodWeb, point: BranchPoint | None, follow: bool) -> Any:
     if follow and point is None:
         return TimlabError(_NONE_FOUND)
     if follow and point:
@@ -181,8 +253,8 @@ def _stacked(results: list[Any]) -> xr.Dataset:
     )
 
 
-def _states(
-    dims: Any, points: list[Point | None], shape: tuple[int, ...] = (-1,)
+def _stability_variables(
+    dims: Any, points: list[BranchPoint | None], shape: tuple[int, ...] = (-1,)
 ) -> dict[str, xr.Variable]:
     stability = text(one.stability if one else INFEASIBLE for one in points).reshape(shape)
     leading = np.reshape([one.leading if one else np.nan for one in points], shape)

@@ -26,11 +26,46 @@ def allometric_chain(
     efficiency: float = EFFICIENCY,
     limitation: Limitation = "constant",
 ) -> FoodWeb:
-    """Species "1", "2", … each eating the one before, and q⁴ times as heavy.
+    """Make a food chain whose rates all follow from one ratio of body masses.
 
-    With one `q`, attack rates up the chain are q⁻¹, q⁻³, q⁻⁵…; it can also have a value for each
-    link. The producer's self-limitation is `producer_limitation` times the first attack rate. A
-    consumer's is `consumer_limitation` times the second, or with `limitation="own"` its own.
+    Species "1", "2", … each eat the one before, and are q⁴ times as heavy.
+
+    Parameters
+    ----------
+    species : int
+        The length of the chain, 2 or more.
+    q : float or sequence of float, default 10.0
+        The fourth root of the ratio of a consumer's mass to its resource's: one value, or one for
+        each link.
+    producer_limitation : float, default 1.0
+        The producer's self-limitation, as a multiple of the first attack rate.
+    consumer_limitation : float, default 0.01
+        A consumer's self-limitation, as a multiple of the attack rate that `limitation` chooses.
+    efficiency : float, default 0.1
+        The share of what is eaten that a consumer gains.
+    limitation : {"constant", "own"}, default "constant"
+        Whether each consumer's self-limitation follows the chain's second attack rate, or its own.
+
+    Returns
+    -------
+    FoodWeb
+        A Lotka–Volterra chain with all its rates. It need not be feasible.
+
+    Notes
+    -----
+    The attack rate is (m_i m_j)^−¼, and the producer's mass is 1. So with one `q`, the attack rates
+    up the chain are q⁻¹, q⁻³, q⁻⁵…
+
+    References
+    ----------
+    .. [1] Palmer (2014). Interaction strengths and net effects in food web models. PhD thesis,
+       University College Cork. Chapter 4.
+
+    Examples
+    --------
+    >>> web = tl.allometric_chain(3, q=10)
+    >>> [round(link.attack, 6) for link in web.links.values()]
+    [0.1, 0.001]
     """
     species = check_count("The number of species", species, at_least=2)
     limits.check_limit("The chain", species, limits.SPECIES, "species", "Shorten it.")
@@ -46,9 +81,11 @@ def allometric_chain(
         raise TimlabError("The chain's masses would span over 280 orders of magnitude. Lower q.")
     attack, names = 10 ** -(roots[1:] + roots[:-1]), [str(n + 1) for n in range(species)]
     own = attack[:-1] if limitation == "own" else np.full(species - 1, attack[1])
-    crowding = _scaled(producer_limitation, attack[:1]) + _scaled(consumer_limitation, own)
+    crowding = _self_limitations(producer_limitation, attack[:1]) + _self_limitations(
+        consumer_limitation, own
+    )
     members = dict(zip(names, zip(10 ** (4 * roots), crowding, strict=False), strict=True))
-    return _filled(members, pairwise(names), efficiency, "Allometric chain")
+    return _metabolic_web(members, pairwise(names), efficiency, "Allometric chain")
 
 
 def three_level_web(
@@ -59,11 +96,41 @@ def three_level_web(
     consumer_limitation: float = 0.01,
     efficiency: float = EFFICIENCY,
 ) -> FoodWeb:
-    """Producers, herbivores and carnivores, from their (resource, consumer) links.
+    """Make a web of producers, herbivores and carnivores, with rates from one mass ratio.
 
-    Each level is q⁴ times as heavy as the one below. A consumer with n resources attacks
-    producers at 1/(n q) and herbivores at 1/(n q³). Self-limitation is `producer_limitation` / q
-    or `consumer_limitation` / q³. A consumer of both producers and herbivores is a carnivore.
+    Parameters
+    ----------
+    links : iterable of (resource, consumer)
+        Pairs of names or numbers. A consumer of both producers and herbivores is a carnivore.
+    q : float, default 10.0
+        Each level is q⁴ times as heavy as the one below.
+    producer_limitation : float, default 1.0
+        A producer's self-limitation is this over q.
+    consumer_limitation : float, default 0.01
+        A consumer's self-limitation is this over q³.
+    efficiency : float, default 0.1
+        The share of what is eaten that a consumer gains.
+
+    Returns
+    -------
+    FoodWeb
+        A Lotka–Volterra web with all its rates. It need not be feasible.
+
+    Notes
+    -----
+    The attack rate is (m_i m_j)^−¼ / n, for a consumer with n resources. So a herbivore attacks
+    producers at 1/(n q), and a carnivore attacks herbivores at 1/(n q³).
+
+    References
+    ----------
+    .. [1] Palmer (2014). Interaction strengths and net effects in food web models. PhD thesis,
+       University College Cork. Chapter 5.
+
+    Examples
+    --------
+    >>> web = tl.three_level_web([("oak", "moth"), ("ash", "moth"), ("moth", "tit")])
+    >>> round(web.get(("attack", "oak", "moth")), 6)
+    0.05
     """
     q = check_number("q", q, above=0)
     if not 1e-15 < q < 1e15:
@@ -80,9 +147,11 @@ def three_level_web(
             raise TimlabError(
                 f"'{consumer}' eating '{resource}' doesn't fit three levels. Remove it."
             )
-    crowding = _scaled(producer_limitation, [1 / q]) + _scaled(consumer_limitation, [q**-3] * 2)
+    crowding = _self_limitations(producer_limitation, [1 / q]) + _self_limitations(
+        consumer_limitation, [q**-3] * 2
+    )
     members = {name: (q ** (4 * (n - 1)), crowding[int(n) - 1]) for name, n in level.items()}
-    return _filled(members, pairs, efficiency, "Three-level web")
+    return _metabolic_web(members, pairs, efficiency, "Three-level web")
 
 
 def _numbers_in_order(name: str) -> tuple[int, str]:
@@ -90,11 +159,11 @@ def _numbers_in_order(name: str) -> tuple[int, str]:
     return (len(name) if name.isdigit() else 0), name
 
 
-def _scaled(ratio: float, attacks: Iterable[float]) -> list[float]:
+def _self_limitations(ratio: float, attacks: Iterable[float]) -> list[float]:
     return [check_number("A limitation", ratio, at_least=0) * attack for attack in attacks]
 
 
-def _filled(
+def _metabolic_web(
     members: Mapping[str, tuple[float, float]],
     links: Iterable[tuple[str, str]],
     efficiency: float,

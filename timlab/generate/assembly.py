@@ -33,10 +33,40 @@ class _Community(NamedTuple):
 
 
 def assemble_web(species: int = 50, seed: Seed = None) -> FoodWeb:
-    """Start from 7 producers, and offer a random producer, herbivore or carnivore again and again.
+    """Build a feasible, stable web by adding random species one at a time.
 
-    Diets and rates follow from body masses. A newcomer stays if the equilibrium with it is
-    feasible and stable. The web is returned at that equilibrium, in kg and days.
+    It starts from 7 producers, and is offered a random producer, herbivore or carnivore again and
+    again. Diets and rates follow from body masses. A newcomer stays if the equilibrium with it is
+    feasible and stable.
+
+    Parameters
+    ----------
+    species : int, default 50
+        How many species the web ends with, from 7 to 300.
+    seed : int, SeedSequence or Generator, optional
+        The same seed gives the same web. By default, each call differs.
+
+    Returns
+    -------
+    FoodWeb
+        A Lotka–Volterra web at its equilibrium, in kg and days.
+
+    Notes
+    -----
+    Preference is Gaussian in the log10 mass ratio, about 9 for herbivores and 2.1 for carnivores,
+    and the other rates are those of the "metabolic" recipe of `fill_rates`. The thesis omits most
+    other constants, so they are timlab's own, and docs/structure.md lists them.
+
+    References
+    ----------
+    .. [1] Palmer (2014). Interaction strengths and net effects in food web models. PhD thesis,
+       University College Cork. Chapter 3.
+
+    Examples
+    --------
+    >>> web = tl.assemble_web(12, seed=1)
+    >>> len(web.species), tl.equilibrium(web).stability.item()
+    (12, 'stable')
     """
     species, draws = (
         check_count("The number of species", species, at_least=_FOUNDERS),

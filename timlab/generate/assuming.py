@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 
 
 @dataclass
-class Filled:
+class FilledWeb:
     """A recipe's result. Each code starts with "filled-", which is how a refill finds them."""
 
     web: FoodWeb
@@ -41,14 +41,14 @@ def with_linear_defaults(web: FoodWeb) -> FoodWeb:
     )
 
 
-def numbers(parts: Any, name: str) -> Floats:
+def part_values(parts: Any, name: str) -> Floats:
     """One number of each part in a web's mapping, with NaN where it is unknown."""
     return np.array([getattr(part, name) for part in parts.values()], dtype=float)
 
 
-def body_masses(web: FoodWeb, levels: Floats) -> Floats:
+def estimate_body_masses(web: FoodWeb, levels: Floats) -> Floats:
     """Known masses, and the rest from a regression of log mass on trophic level."""
-    mass = numbers(web.species, "body_mass")
+    mass = part_values(web.species, "body_mass")
     known = ~np.isnan(mass)
     if not known.any():
         return np.asarray(10 ** (2 * (levels - 1)), dtype=float)
@@ -67,10 +67,10 @@ def guessed_biomasses(web: FoodWeb, names: Iterable[str]) -> list[str]:
     ]
 
 
-def biomasses(web: FoodWeb, levels: Floats) -> tuple[Floats, Floats]:
+def estimate_biomasses(web: FoodWeb, levels: Floats) -> tuple[Floats, Floats]:
     """Each species' biomass, and the same with a typical value in place of each 0."""
-    biomass = numbers(web.species, "biomass")
-    counted = numbers(web.species, "body_mass") * numbers(web.species, "density")
+    biomass = part_values(web.species, "biomass")
+    counted = part_values(web.species, "body_mass") * part_values(web.species, "density")
     biomass = np.where(np.isnan(biomass), counted, biomass)
     present = biomass > 0
     typical = np.median(biomass[present]) if present.any() else 10 ** (1 - levels)

@@ -8,12 +8,12 @@ from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import count, quoted
 from timlab.generate.assuming import (
-    Filled,
+    FilledWeb,
     assume,
-    biomasses,
-    body_masses,
+    estimate_biomasses,
+    estimate_body_masses,
     guessed_biomasses,
-    numbers,
+    part_values,
     with_linear_defaults,
 )
 from timlab.generate.mass_balance import Budget, balance
@@ -23,13 +23,13 @@ from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
 # Self-limitation as a share of a consumer's loss rate, raised in turn if the web is unstable.
-_SHARES = (0.5, 0.7, 0.9, 0.99)
+_LIMITATION_SHARES = (0.5, 0.7, 0.9, 0.99)
 _LOSS_RATE = 0.1
-_RUSHED = 1000  # Growth of this many times the fastest loss rate is worth a note.
+_FAST_REGROWTH = 1000  # Growth of this many times the fastest loss rate is worth a note.
 _LARGEST_CHECKED = 1500  # Eigenvalues take minutes for the largest webs.
 
 
-def _by_size(mass: Floats) -> Floats:
+def _relative_pace(mass: Floats) -> Floats:
     return np.asarray(np.exp(-0.25 * (np.log(mass) - np.log(mass).mean())))
 
 
@@ -38,9 +38,11 @@ def typical_loss_rate(web: FoodWeb) -> float | None:
     if web.time_unit is None:
         return None
     growth, limitation, biomass = (
-        numbers(web.species, name) for name in ("growth", "self_limitation", "biomass")
+        part_values(web.species, name) for name in ("growth", "self_limitation", "biomass")
     )
-    rates = (limitation * biomass - growth) / _by_size(body_masses(web, trophic_levels(web)))
+    rates = (limitation * biomass - growth) / _relative_pace(
+        estimate_body_masses(web, trophic_levels(web))
+    )
     # Those with an assumed attack rate were balanced to exactly that loss.
     balanced_to = {link.consumer for link in web.links.values() if "attack" in link.assumed}
     consumers = {name for name, one in web.species.items() if one.kind == "consumer"}
@@ -51,25 +53,27 @@ def typical_loss_rate(web: FoodWeb) -> float | None:
     return None
 
 
-def balanced(web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LOSS_RATE) -> Filled:
+def balanced(
+    web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LOSS_RATE
+) -> FilledWeb:
     typical_loss = check_number("The loss rate", loss_rate, above=0)
     levels = trophic_levels(web)
-    mass = body_masses(web, levels)
-    biomass, working = biomasses(web, levels)
-    losses = typical_loss * _by_size(mass)
+    mass = estimate_body_masses(web, levels)
+    biomass, working = estimate_biomasses(web, levels)
+    losses = typical_loss * _relative_pace(mass)
     consumer = np.array([one.kind == "consumer" for one in web.species.values()])
     # Growth that closes the balance must stay negative, even if self-limitation is given.
-    crowding = np.nan_to_num(numbers(web.species, "self_limitation")) * working
+    crowding = np.nan_to_num(part_values(web.species, "self_limitation")) * working
     losses = np.where(consumer & (crowding >= losses), 2 * crowding, losses)
 
     sized = _with_sizes(with_linear_defaults(web), mass, biomass)
     system = System(_placeholders(sized))
     resource, eater = system.packed.links.resource, system.packed.links.consumer
-    unknown = np.isnan(numbers(web.links, "attack"))
+    unknown = np.isnan(part_values(web.links, "attack"))
     preference = np.where(resource == eater, 0.0, _preferences(web, working[resource], eater))
     solved = balance(system, Budget(working, losses, levels, preference, unknown))
 
-    filled = Filled(sized, _notes(web, biomass, typical_loss))
+    filled = FilledWeb(sized, _notes(web, biomass, typical_loss))
     if solved.rerouted:
         filled.notes.append(
             Note(
@@ -81,20 +85,20 @@ def balanced(web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LO
         filled.notes.append(
             Note(
                 "filled-attack-suffices",
-                f"the given attack rates more than feed {_named(web, solved.sated)}, so their other "
-                "attack rates are 0.",
+                f"the given attack rates more than feed {_names(web, solved.sated)}, so their "
+                "other attack rates are 0.",
             )
         )
-    growth, limitation = _close(web, system, working, losses, consumer, filled)
+    growth, limitation = _closing_rates(web, system, working, losses, consumer, filled)
     guessed = np.isin(list(web.species), guessed_biomasses(sized, web.species))
-    too_fast = guessed & (growth > _RUSHED * losses.max())
+    too_fast = guessed & (growth > _FAST_REGROWTH * losses.max())
     if too_fast.any():
         filled.notes.append(
             Note(
                 "filled-biomass-too-small",
-                f"the biomass assumed for {_named(web, too_fast)} is so small beside what is eaten that "
-                f"it regrows up to {growth[too_fast].max() / typical_loss:,.0f} times as fast as a "
-                "typical consumer wastes. Type in a real one, and refill.",
+                f"the biomass assumed for {_names(web, too_fast)} is so small beside what is eaten "
+                f"that it regrows up to {growth[too_fast].max() / typical_loss:,.0f} times as fast "
+                "as a typical consumer wastes. Type in a real one, and refill.",
             )
         )
     members = zip(sized.species.values(), growth, limitation, strict=True)
@@ -106,7 +110,7 @@ def balanced(web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LO
     return filled
 
 
-def _named(web: FoodWeb, chosen: NDArray[np.bool_]) -> str:
+def _names(web: FoodWeb, chosen: NDArray[np.bool_]) -> str:
     return quoted(name for name, yes in zip(web.species, chosen, strict=True) if yes)
 
 
@@ -133,7 +137,7 @@ def _placeholders(web: FoodWeb) -> FoodWeb:
 
 def _preferences(web: FoodWeb, resource_biomass: Floats, consumer: NDArray[np.uint32]) -> Floats:
     """Diet shares where a consumer has any, with their mean for the rest; else biomass."""
-    share = numbers(web.links, "diet_share")
+    share = part_values(web.links, "diet_share")
     known = ~np.isnan(share)
     size = len(web.species)
     sums = np.bincount(consumer[known], share[known], minlength=size)
@@ -141,17 +145,17 @@ def _preferences(web: FoodWeb, resource_biomass: Floats, consumer: NDArray[np.ui
     return np.where(sums[consumer] > 0, np.where(known, share, means[consumer]), resource_biomass)
 
 
-def _close(
+def _closing_rates(
     web: FoodWeb,
     system: System,
     biomass: Floats,
     loss_rate: Floats,
     consumer: NDArray[np.bool_],
-    filled: Filled,
+    filled: FilledWeb,
 ) -> tuple[Floats, Floats]:
     """Growth and self-limitation. Notes on how well they balance go into `filled`."""
-    given_growth = numbers(web.species, "growth")
-    given_limitation = numbers(web.species, "self_limitation")
+    given_growth = part_values(web.species, "growth")
+    given_limitation = part_values(web.species, "self_limitation")
     flux, gain = system.fluxes(biomass)
     links, free = system.packed.links, system.free
     grazing = np.bincount(links.resource, flux, minlength=biomass.size) / biomass
@@ -169,7 +173,7 @@ def _close(
         closing = np.where(unfed, (share - 1) * loss_rate, closing)
         return np.where(np.isnan(given_growth), closing, given_growth), limitation
 
-    growth, limitation = rates(_SHARES[0])
+    growth, limitation = rates(_LIMITATION_SHARES[0])
     terms = np.abs(growth) + limitation * biomass + grazing + income
     off = free & ~unfed & (np.abs(growth - limitation * biomass + interactions) > 1e-9 * terms)
     subsidised = free & consumer & np.isnan(given_growth) & (growth >= 0)
@@ -177,7 +181,7 @@ def _close(
         filled.warnings.append(
             Note(
                 "filled-starving",
-                f"{_named(web, unfed)} can't be balanced, having nothing to eat, and will starve. "
+                f"{_names(web, unfed)} can't be balanced, having nothing to eat, and will starve. "
                 "Add a link from a resource, or change the kind to 'producer'.",
             )
         )
@@ -185,7 +189,7 @@ def _close(
         filled.warnings.append(
             Note(
                 "filled-subsidised",
-                f"{_named(web, subsidised)} can't live on what they eat, and were balanced by a "
+                f"{_names(web, subsidised)} can't live on what they eat, and were balanced by a "
                 "positive growth rate. Raise their attack rates, or leave those to be filled.",
             )
         )
@@ -193,7 +197,7 @@ def _close(
         filled.notes.append(
             Note(
                 "filled-not-equilibrium",
-                f"the given growth of {_named(web, off)} was kept, so the biomasses are not an "
+                f"the given growth of {_names(web, off)} was kept, so the biomasses are not an "
                 "equilibrium.",
             )
         )
@@ -201,14 +205,15 @@ def _close(
         return growth, limitation
 
     matrix = system.linearise(biomass)[1]
-    for share in _SHARES:
+    for share in _LIMITATION_SHARES:
         raised = rates(share)
         if classify(matrix - np.diag((raised[1] * biomass)[free]))[1] == "stable":
-            if share > _SHARES[0]:
+            if share > _LIMITATION_SHARES[0]:
                 filled.notes.append(
                     Note(
                         "filled-limitation-raised",
-                        f"self-limitation was raised to {share:.0%} of the loss rate, for stability.",
+                        f"self-limitation was raised to {share:.0%} of the loss rate, for "
+                        "stability.",
                     )
                 )
             return raised
@@ -242,7 +247,8 @@ def _notes(web: FoodWeb, biomass: Floats, typical_loss: float) -> list[Note]:
         notes.append(
             Note(
                 "filled-absent-species",
-                f"{_named(web, biomass == 0)} start at 0, and were balanced as if at a typical biomass.",
+                f"{_names(web, biomass == 0)} start at 0, and were balanced as if at a typical "
+                "biomass.",
             )
         )
     blank = sum(effect.strength is None for effect in web.effects.values())

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from timlab.generate.assuming import Filled, Floats, assume, numbers, with_linear_defaults
+from timlab.generate.assuming import FilledWeb, Floats, assume, part_values, with_linear_defaults
 from timlab.model.topology import diets, trophic_levels
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
@@ -19,7 +19,7 @@ def drawn_masses(web: FoodWeb, draws: np.random.Generator) -> Floats:
         herbivore[light] = draws.normal(0.65, 0.5, light.sum())
     carnivore = 0.65 + 2.73 * (levels - 2) + draws.normal(0, 0.5, size)[rank]
     drawn = 10 ** np.select([levels == 1, levels == 2], [0.0, herbivore[rank]], carnivore)
-    given = numbers(web.species, "body_mass")
+    given = part_values(web.species, "body_mass")
     return np.where(np.isnan(given), drawn, given)
 
 
@@ -28,7 +28,7 @@ def name_ranks(web: FoodWeb) -> NDArray[np.intp]:
     return np.argsort(np.argsort(list(web.species)))
 
 
-def bioenergetic(web: FoodWeb, draws: np.random.Generator) -> Filled:
+def bioenergetic(web: FoodWeb, draws: np.random.Generator) -> FilledWeb:
     size, rank, mass = len(web.species), name_ranks(web), drawn_masses(web, draws)
     consumer = np.array([one.kind == "consumer" for one in web.species.values()])
     # Producers' K follows the authors' archive; their text has 1 to 10.
@@ -36,7 +36,7 @@ def bioenergetic(web: FoodWeb, draws: np.random.Generator) -> Filled:
         consumer, 10 ** draws.uniform(2, 3, size)[rank], draws.uniform(2, 20, size)[rank]
     )
     growth = np.where(consumer, -0.1 * mass**-0.25, 1.0)
-    counted = numbers(web.species, "body_mass") * numbers(web.species, "density")
+    counted = part_values(web.species, "body_mass") * part_values(web.species, "density")
     biomass = np.where(np.isnan(counted), 10.0, counted)
     attack = dict(
         zip(web.species, mass**-0.25 / np.maximum(diets(web).sum(axis=1), 1), strict=True)
@@ -63,4 +63,4 @@ def bioenergetic(web: FoodWeb, draws: np.random.Generator) -> Filled:
         "the rates are random draws, in time relative to a producer's growth. The biomasses are "
         "not an equilibrium, and species may be lost on the way to one.",
     )
-    return Filled(with_linear_defaults(web.replace(species=species, links=links)), [note])
+    return FilledWeb(with_linear_defaults(web.replace(species=species, links=links)), [note])

@@ -6,11 +6,11 @@ import numpy as np
 
 from timlab.errors import check_choice, quoted
 from timlab.generate.assuming import (
-    Filled,
+    FilledWeb,
     Floats,
     assume,
-    body_masses,
-    numbers,
+    estimate_body_masses,
+    part_values,
     with_linear_defaults,
 )
 from timlab.model.quantities import check_number
@@ -46,9 +46,9 @@ def metabolic(
     preference: Preference = "equal",
     mass_ratio: float | None = None,
     width: float = 1.0,
-) -> Filled:
+) -> FilledWeb:
     check_choice("preference", preference, get_args(Preference))
-    mass, (i, j) = body_masses(web, trophic_levels(web)), link_ends(web)
+    mass, (i, j) = estimate_body_masses(web, trophic_levels(web)), link_ends(web)
     consumer = np.array([one.kind == "consumer" for one in web.species.values()])
     weight = (i != j).astype(float)
     if preference == "gaussian" and weight.any():
@@ -63,7 +63,7 @@ def metabolic(
         np.minimum.at(least, j, misfit)  # So that a consumer far from its best ratio still eats.
         weight = np.exp(-0.5 * (misfit - least[j]))
     scale = check_number("attack_scale", attack_scale, above=0)
-    given = numbers(web.links, "attack")
+    given = part_values(web.links, "attack")
     attack = np.where(np.isnan(given), scale * attack_rates(mass, i, j, weight), given)
     on, by = (np.bincount(end, attack * (i != j), mass.size) for end in (i, j))
     lone = (on == 0) & (by == 0)
@@ -73,7 +73,7 @@ def metabolic(
         check_number("producer_limitation", producer_limitation, at_least=0),
     )
     growth = growth_rates(mass, consumer)
-    counted = numbers(web.species, "body_mass") * numbers(web.species, "density")
+    counted = part_values(web.species, "body_mass") * part_values(web.species, "density")
     biomass = np.where(np.isnan(counted), _PRODUCER_GROWTH * mass**0.25, counted)
     members = zip(web.species.values(), mass, growth, limitation, biomass, strict=True)
     web, efficiency = with_linear_defaults(web), check_number("efficiency", efficiency, at_least=0)
@@ -92,7 +92,7 @@ def metabolic(
                 f"{names} have no links, and limit themselves as if eaten by their own kind.",
             )
         )
-    if np.isnan(numbers(web.species, "body_mass")).any():
+    if np.isnan(part_values(web.species, "body_mass")).any():
         notes.append(
             Note("filled-assumed-masses", "missing body masses were assumed from trophic levels.")
         )
@@ -103,4 +103,4 @@ def metabolic(
         ],
         links=[assume(link, attack=a, efficiency=efficiency) for link, a in links],
     )
-    return Filled(filled, notes)
+    return FilledWeb(filled, notes)

@@ -14,9 +14,28 @@ def _chain(
 
 
 def linear_chain(c: float = 0.4) -> FoodWeb:
-    """A Lotka–Volterra chain, in which the plant changes the predator's attack rate.
+    """Make a Lotka–Volterra chain, in which the plant changes the predator's attack rate.
 
-    From Terry, Morris & Bonsall (2017), whose c is 5 times this one.
+    Parameters
+    ----------
+    c : float, default 0.4
+        The attack rate is multiplied by max(0, 1 + c × plant). The c of [1]_ is 5 times this one.
+
+    Returns
+    -------
+    FoodWeb
+        A chain of "plant", "grazer" and "predator". At the default `c` it starts near its
+        equilibrium.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2017). Trophic interaction modifications: an empirical and
+       theoretical framework. Ecology Letters.
+
+    Examples
+    --------
+    >>> tl.equilibrium(tl.examples.linear_chain()).biomass.round(2).values.tolist()
+    [0.89, 0.15, 0.25]
     """
     return _chain(
         Species("plant", growth=4, self_limitation=4, biomass=0.85),
@@ -30,7 +49,29 @@ def linear_chain(c: float = 0.4) -> FoodWeb:
 
 
 def saturating_chain(c: float = -0.4) -> FoodWeb:
-    """A chain with type II responses, from Terry, Morris & Bonsall (2017)."""
+    """Make a chain with type II responses, in which the plant changes the predator's attack rate.
+
+    Parameters
+    ----------
+    c : float, default -0.4
+        The attack rate is multiplied by exp(c × plant).
+
+    Returns
+    -------
+    FoodWeb
+        A chain of "plant", "grazer" and "predator". At the default `c` it starts near its
+        equilibrium.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2017). Trophic interaction modifications: an empirical and
+       theoretical framework. Ecology Letters.
+
+    Examples
+    --------
+    >>> tl.equilibrium(tl.examples.saturating_chain()).biomass.round(2).values.tolist()
+    [0.6, 0.35, 0.13]
+    """
     return _chain(
         Species("plant", growth=2, self_limitation=2, biomass=0.65),
         Species("grazer", growth=-1, self_limitation=0, biomass=0.32),
@@ -43,7 +84,29 @@ def saturating_chain(c: float = -0.4) -> FoodWeb:
 
 
 def cycling_chain(c: float = 0.2) -> FoodWeb:
-    """A chain that cycles unless c is below −0.214, from Terry, Morris & Bonsall (2017)."""
+    """Make a chain with type II responses that cycles unless c is below −0.214.
+
+    Parameters
+    ----------
+    c : float, default 0.2
+        The predator's attack rate is multiplied by exp(c × plant).
+
+    Returns
+    -------
+    FoodWeb
+        A chain of "plant", "grazer" and "predator". At the default `c` it starts near its
+        equilibrium.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2017). Trophic interaction modifications: an empirical and
+       theoretical framework. Ecology Letters.
+
+    Examples
+    --------
+    >>> [tl.equilibrium(tl.examples.cycling_chain(c)).stability.item() for c in (-0.3, 0.2)]
+    ['stable', 'unstable']
+    """
     return _chain(
         Species("plant", growth=1, self_limitation=1 / 0.58, biomass=0.48),
         Species("grazer", growth=-0.4, self_limitation=0, biomass=0.125),
@@ -56,10 +119,31 @@ def cycling_chain(c: float = 0.2) -> FoodWeb:
 
 
 def aphid_parasitoid(c: float = 0.0434) -> FoodWeb:
-    """A non-host aphid distracts a wasp from its host (van Veen, van Holland & Godfray 2005).
+    """Make a web in which a non-host aphid distracts a wasp from its host.
 
-    The wasps' interference lowers their gain but not the host's loss, as in the figure of Terry,
-    Morris & Bonsall (2017).
+    The wasps' interference lowers their gain but not the host's loss, as in the figure of [2]_.
+
+    Parameters
+    ----------
+    c : float, default 0.0434
+        The distraction adds c × non-hosts to the denominator of the wasp's functional response.
+
+    Returns
+    -------
+    FoodWeb
+        The wasp Aphidius ervi, its host Acyrthosiphon pisum and the non-host Megoura viciae of
+        [1]_, in individuals. At the default `c` it starts near its equilibrium.
+
+    References
+    ----------
+    .. [1] van Veen, van Holland & Godfray (2005). Ecology 86: 3182–3189.
+    .. [2] Terry, Morris & Bonsall (2017). Trophic interaction modifications: an empirical and
+       theoretical framework. Ecology Letters.
+
+    Examples
+    --------
+    >>> [(tim.modifier, tim.target) for tim in tl.examples.aphid_parasitoid().tims.values()]
+    [('Megoura viciae', 'interference')]
     """
     wasp, host, other = "Aphidius ervi", "Acyrthosiphon pisum", "Megoura viciae"
     parasitism = Link(
@@ -84,11 +168,26 @@ def aphid_parasitoid(c: float = 0.0434) -> FoodWeb:
 
 
 def bean_aphid_lacewing() -> FoodWeb:
-    """The cage chain of Palmer (2014, chapter 2), in grams of dry mass and days.
+    """Make the cage chain of Palmer (2014), in grams of dry mass and days.
 
     The bean's self-limitation, the aphid's attack rate and the animals' masses are hers. The rest
     are marked as assumed: they give an equilibrium near her stocking, at 2 g of bean, 0.04 g of
     aphids and 0.0012 g of lacewings.
+
+    Returns
+    -------
+    FoodWeb
+        A Lotka–Volterra chain of "bean", "aphid" and "lacewing".
+
+    References
+    ----------
+    .. [1] Palmer (2014). Interaction strengths and net effects in food web models. PhD thesis,
+       University College Cork. Chapter 2.
+
+    Examples
+    --------
+    >>> tl.equilibrium(tl.examples.bean_aphid_lacewing()).biomass.round(4).values.tolist()
+    [2.0, 0.04, 0.0012]
     """
     chosen = frozenset({"growth", "biomass"})
     animal = chosen | {"self_limitation"}

@@ -1,15 +1,15 @@
 """TIMs placed at random."""
 
 from dataclasses import fields
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from timlab import limits
-from timlab.errors import TimlabError, suggest
+from timlab.errors import TimlabError, check_choice, suggest
 from timlab.generate.random_webs import Seed, generator
 from timlab.model.forms import FORMS, Form, Gompertz
-from timlab.model.parts import TIM
+from timlab.model.parts import TIM, Target
 from timlab.model.quantities import check_number, quantities
 from timlab.model.web import FoodWeb, check_web
 
@@ -19,25 +19,61 @@ def add_random_tims(
     probability: float = 0.05,
     *,
     form: type[Form] = Gompertz,
-    target: str = "attack",
+    target: Target = "attack",
     one_per_link: bool = False,
     seed: Seed = None,
     **parameters: Any,
 ) -> FoodWeb:
-    """Give each pair of a link and a third species a TIM, with this `probability`.
+    """Give a web TIMs at random places, with random parameters.
 
-    With `one_per_link`, ⌊probability L (S − 2)⌋ links, or all if that is more, get one TIM each.
     Cannibal links get none, and the web's own TIMs stay.
 
-    Each parameter of the `form` is a constant, or a (low, high) pair to draw from uniformly. One
-    left out is drawn over the range of its slider in the editor, and half of Gompertz TIMs are
-    mirrored: the sparse scenario of Terry, Morris & Bonsall (2019).
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with at least one link and a third species.
+    probability : float, default 0.05
+        The chance that each pair of a link and a third species gets a TIM.
+    form : type, default Gompertz
+        A class from `timlab.forms`.
+    target : {"attack", "handling", "hill", "flux", "interference"}, default "attack"
+        What each TIM modifies.
+    one_per_link : bool, default False
+        If True, ⌊probability L (S − 2)⌋ of the L links, or all if that is more, get one TIM each. S
+        is the number of species.
+    seed : int, SeedSequence or Generator, optional
+        The same seed gives the same web. By default, each call differs.
+    **parameters : float or (float, float)
+        Each parameter of the `form`, as a constant, or as a (low, high) pair to draw from
+        uniformly. One left out is drawn over the range of its slider in the editor.
+
+    Returns
+    -------
+    FoodWeb
+        The web with the new TIMs.
+
+    Notes
+    -----
+    By default, Gompertz TIMs have slope ~ U(−4, 4), span ~ U(0.1, 4) and threshold ~ U(−1, 1), and
+    half are mirrored, as in the sparse scenario of [1]_.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2019). Interaction modifications lead to greater robustness than
+       pairwise non-trophic effects in food webs.
+
+    Examples
+    --------
+    >>> web = tl.add_random_tims(tl.examples.chain(), 1, form=tl.forms.LogLinear, c=(0, 1), seed=1)
+    >>> [(tim.resource, tim.consumer, tim.modifier) for tim in web.tims.values()]
+    [('x', 'y', 'z'), ('y', 'z', 'x')]
     """
     check_web(web)
     if check_number("probability", probability, at_least=0) > 1:
         raise TimlabError(f"probability is {probability:g}. It must be from 0 to 1.")
     if form not in FORMS.values():
         raise TimlabError(f"{form!r} is not a kind of form. Give a class, such as forms.Linear.")
+    check_choice("target", target, get_args(Target))
     known = [field.name for field in fields(form)]
     for name in parameters:
         if name not in known:

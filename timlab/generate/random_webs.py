@@ -23,22 +23,69 @@ _MARGIN = 0.03
 
 
 def niche_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
-    """A web from the niche model of Williams & Martinez (2000), Nature 404: 180–183.
+    """Draw a web from the niche model.
 
-    Each species has a niche value n ~ U(0, 1), and eats all those within a range of width
-    n Beta(1, 1/(2C) − 1), centred on U(width/2, n). The smallest species is basal. Webs are
-    redrawn until the connectance, cannibal links counted, is within 3% of C, the web is connected
-    and a producer feeds every species. Cannibal links are then removed. Species are numbered in
-    order of niche value.
+    Parameters
+    ----------
+    species : int
+        The number of species, S.
+    connectance : float
+        The number of links over S², called C. It must be below 0.5.
+    seed : int, SeedSequence or Generator, optional
+        The same seed gives the same web. By default, each call differs.
+
+    Returns
+    -------
+    FoodWeb
+        A web with links and no rates. Its species "sp1", "sp2", … are in order of niche value.
+
+    Notes
+    -----
+    Each species has a niche value n ~ U(0, 1), and eats all those within a range of width n Beta(1,
+    1/(2C) − 1), centred on U(width/2, n). The smallest species is basal. Webs are redrawn until the
+    connectance, cannibal links counted, is within 3% of C, the web is connected and a producer
+    feeds every species. Cannibal links are then removed.
+
+    References
+    ----------
+    .. [1] Williams & Martinez (2000). Nature 404: 180–183.
+
+    Examples
+    --------
+    >>> web = tl.niche_web(20, 0.15, seed=1)
+    >>> len(web.species), tl.structure(web).components.item()
+    (20, 1)
     """
     return _redraw(_niche, "Niche", species, connectance, seed)
 
 
 def cascade_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
-    """A web from the cascade model of Cohen & Newman (1985).
+    """Draw a web from the cascade model.
 
-    Each species eats each lower-numbered one with probability 2CS/(S − 1). Webs are redrawn as
-    in `niche_web`.
+    Parameters
+    ----------
+    species : int
+        The number of species, S.
+    connectance : float
+        The number of links over S², called C. It must be below 0.5.
+    seed : int, SeedSequence or Generator, optional
+        The same seed gives the same web. By default, each call differs.
+
+    Returns
+    -------
+    FoodWeb
+        A web with links and no rates, whose species are "sp1", "sp2", and so on.
+
+    Notes
+    -----
+    In the model of Cohen & Newman (1985), each species eats each lower-numbered one with
+    probability 2CS/(S − 1). Webs are redrawn as in `niche_web`.
+
+    Examples
+    --------
+    >>> web = tl.cascade_web(20, 0.15, seed=1)
+    >>> round(tl.structure(web).connectance.item(), 2)
+    0.15
     """
     return _redraw(_cascade, "Cascade", species, connectance, seed)
 

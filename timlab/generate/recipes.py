@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Literal, TypeVar, get_args
 
 from timlab.errors import TimlabError, caution, check_choice, suggest
-from timlab.generate.assuming import Filled
+from timlab.generate.assuming import FilledWeb
 from timlab.generate.balanced import balanced, typical_loss_rate
 from timlab.generate.bioenergetic import bioenergetic
 from timlab.generate.metabolic import metabolic
@@ -17,13 +17,13 @@ from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, notes_of
 
 Recipe = Literal["balanced", "bioenergetic", "search_rate", "metabolic"]
-RECIPES: Mapping[Recipe, Callable[..., Filled]] = {
+RECIPES: Mapping[Recipe, Callable[..., FilledWeb]] = {
     "balanced": balanced,
     "bioenergetic": bioenergetic,
     "search_rate": search_rate,
     "metabolic": metabolic,
 }
-_SCALE = frozenset({"biomass", "body_mass", "efficiency"})
+_SCALE_FIELDS = frozenset({"biomass", "body_mass", "efficiency"})
 
 P = TypeVar("P", Species, Link, Effect)
 
@@ -36,23 +36,73 @@ def fill_rates(
     seed: Seed = None,
     **options: Any,
 ) -> FoodWeb:
-    """Assume every number that is None, and keep those that are given.
+    """Assume every number of a web that is None, and keep those that are given.
 
-    "balanced" makes the web's biomasses an equilibrium; its option `loss_rate` (0.1) sets the pace.
-    "bioenergetic" and "search_rate" draw allometric rates at random, from the `seed`; the latter
-    has the options `g` (0.1) and `regulation` ("producers" or "mean"). "metabolic" needs only
-    body masses, and need not be feasible. docs/model.md has the steps and options of each.
-    The result's `assumed` holds the addresses that were filled, and its `notes` say what
-    to bear in mind.
+    Parameters
+    ----------
+    web : FoodWeb
+        Any web, even one that has only links.
+    recipe : {"balanced", "bioenergetic", "search_rate", "metabolic"}, default "balanced"
+        "balanced" makes the web's biomasses an equilibrium. "bioenergetic" [1]_ and "search_rate"
+        [2]_ draw allometric rates at random. "metabolic" [3]_ needs only body masses, and need not
+        be feasible.
+    refill : bool, default False
+        Whether numbers assumed earlier are worked out afresh, as after an edit. A web with a time
+        unit then keeps its scale: its pace, and its assumed biomasses, masses and efficiencies.
+    seed : int, SeedSequence or Generator, optional
+        The seed of the random recipes.
+    **options : float or str
+        The recipe's own options. "balanced" has `loss_rate` (0.1), which sets the pace.
+        "search_rate" has `g` (0.1), the exponent of biomass on body mass, and `regulation`
+        ("producers" or "mean"). "metabolic" has `attack_scale` (1), `producer_limitation` (1),
+        `consumer_limitation` (0.01), `efficiency` (0.1) and `preference` ("equal" or "gaussian"),
+        the latter with its best `mass_ratio` and its `width` (1).
 
-    With `refill`, numbers assumed earlier are worked out afresh, as after an edit. A web with a
-    time unit then keeps its scale: its pace, and its assumed biomasses, masses and efficiencies.
+    Returns
+    -------
+    FoodWeb
+        A web with all its numbers. Its `assumed` holds the addresses that were filled, and its
+        `notes` say what to bear in mind. Their codes start with "filled-", and they replace those
+        of any earlier filling.
+
+    Warns
+    -----
+    TimlabWarning
+        With the code "filled-starving", "filled-subsidised" or "filled-not-stable", if the
+        "balanced" recipe can't give a stable equilibrium that the links alone support.
+
+    Notes
+    -----
+    In the "balanced" recipe, a species of mass m loses biomass at the per-capita rate::
+
+        x = loss_rate (m / geometric mean mass)^−¼
+
+    Attack rates are solved so that each consumer gains x B plus what is eaten of it, and growth
+    closes each balance. docs/model.md has the steps of every recipe.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2019). Interaction modifications lead to greater robustness than
+       pairwise non-trophic effects in food webs.
+    .. [2] Terry, Bonsall & Morris (2020). Identifying important interaction modifications in
+       ecological systems.
+    .. [3] Palmer (2014). Interaction strengths and net effects in food web models. PhD thesis,
+       University College Cork.
+
+    Examples
+    --------
+    >>> bare = tl.FoodWeb([tl.Species("kelp", biomass=50), tl.Species("urchin", biomass=4)])
+    >>> web = tl.fill_rates(bare.add(tl.Link("kelp", "urchin")))
+    >>> tl.equilibrium(web).biomass.round(6).values.tolist()
+    [50.0, 4.0]
+    >>> [note.code for note in tl.notes_of(web)]
+    ['filled-relative-time']
     """
     check_web(web)
     check_choice("recipe", recipe, get_args(Recipe))
     blank = web
     if refill:
-        forget = partial(_forget, _SCALE if web.time_unit else frozenset())
+        forget = partial(_without_assumed, _SCALE_FIELDS if web.time_unit else frozenset())
         blank = web.replace(
             species=map(forget, web.species.values()),
             links=map(forget, web.links.values()),
@@ -79,6 +129,6 @@ def fill_rates(
     return filled.web.replace(notes=kept + new)
 
 
-def _forget(kept: frozenset[str], part: P) -> P:
+def _without_assumed(kept: frozenset[str], part: P) -> P:
     lost = part.assumed - kept
     return part.replace(**dict.fromkeys(lost)) if lost else part

@@ -8,7 +8,7 @@ from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import whole_jacobian
 from timlab.engine.system import System
 from timlab.errors import check_choice
-from timlab.generate.assuming import Filled, assume, numbers, with_linear_defaults
+from timlab.generate.assuming import FilledWeb, assume, part_values, with_linear_defaults
 from timlab.generate.bioenergetic import drawn_masses, name_ranks
 from timlab.model.quantities import check_number
 from timlab.model.topology import diets
@@ -25,18 +25,18 @@ def search_rate(
     *,
     g: float = 0.1,
     regulation: Regulation = "producers",
-) -> Filled:
+) -> FilledWeb:
     g = check_number("g", g)
     check_choice("regulation", regulation, REGULATIONS)
-    sized = with_sizes(web, draws, g)
+    sized = _with_sizes(web, draws, g)
     system = System(
         sized.replace(
             species=[one.replace(growth=0, self_limitation=0) for one in sized.species.values()]
         )
     )
     biomass = np.where(system.start > 0, system.start, 1.0)
-    limitation = numbers(web.species, "self_limitation")
-    ruled = -diagonal(system, whole_jacobian(system, biomass), regulation) / biomass
+    limitation = part_values(web.species, "self_limitation")
+    ruled = -_self_regulation(system, whole_jacobian(system, biomass), regulation) / biomass
     limitation = np.where(np.isnan(limitation), ruled, limitation)
     growth = limitation * biomass - system.per_capita(biomass)
     members = zip(sized.species.values(), growth, limitation, strict=True)
@@ -46,17 +46,19 @@ def search_rate(
         "equilibrium, which may be unstable.",
     )
     species = [assume(one, growth=r, self_limitation=s) for one, r, s in members]
-    return Filled(sized.replace(species=species), [note])
+    return FilledWeb(sized.replace(species=species), [note])
 
 
-def with_sizes(web: FoodWeb, draws: np.random.Generator, g: float) -> FoodWeb:
+def _with_sizes(web: FoodWeb, draws: np.random.Generator, g: float) -> FoodWeb:
     """The web with all but its growth and self-limitation."""
     mass, rank = drawn_masses(web, draws), name_ranks(web)
     # The paper's factor of 10^(−2.36 + g) cancels when the mean is set to 1.
     biomass = 10 ** draws.normal(0, 0.2, mass.size)[rank] * mass**g
-    given = numbers(web.species, "biomass")
+    given = part_values(web.species, "biomass")
     given = np.where(
-        np.isnan(given), numbers(web.species, "body_mass") * numbers(web.species, "density"), given
+        np.isnan(given),
+        part_values(web.species, "body_mass") * part_values(web.species, "density"),
+        given,
     )
     known = given > 0
     biomass *= (
@@ -82,7 +84,7 @@ def with_sizes(web: FoodWeb, draws: np.random.Generator, g: float) -> FoodWeb:
     )
 
 
-def diagonal(system: System, jacobian: Floats, regulation: Regulation) -> Floats:
+def _self_regulation(system: System, jacobian: Floats, regulation: Regulation) -> Floats:
     """The self-regulation that a rule gives each species, from the Jacobian's other entries."""
     sizes = np.abs(jacobian) * (1 - np.eye(len(jacobian)))
     if regulation == "mean":

@@ -18,7 +18,7 @@ _NEUTRAL = Note(
 )
 
 
-def variation(
+def attractor_variation(
     system: System, equilibrium: Floats, measure: Callable[[Floats], Floats]
 ) -> tuple[Floats, list[Note]]:
     """Standard deviation over mean, for each column that `measure` makes of rows of biomasses.

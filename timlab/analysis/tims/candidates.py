@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from timlab import limits
-from timlab.analysis.equilibrium import coexistence
+from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.inverses import clean_inverses
 from timlab.analysis.results import attributes, text
-from timlab.analysis.tims.position import Numbers, numbered, positions
+from timlab.analysis.tims.position import Indices, positions, tim_indices
 from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import tim_effects
 from timlab.engine.stability import classify
@@ -28,19 +28,53 @@ _MOST_BY_ROW, _MOST_BY_MODIFIER = 10_000_000, 100_000_000
 def candidate_tims(
     web: FoodWeb, *, top: int | None = None, slope: float = 0.25, involving: str | None = None
 ) -> pd.DataFrame:
-    """Every pair of a link and a third species, or the `top` ones, by how much a TIM would matter.
+    """Rank the pairs of a link and a third species by how much a TIM there would matter.
 
-    They are ranked by `direct_effect`, F_ij / B_k: the size of the direct effect for each unit of
-    log-linear slope (Terry, Bonsall & Morris 2020). `psi_change` is what a `LogLinear` TIM of
-    this `slope` would do to ψ: minus the share of net effects whose sign it would change, averaged
-    over an interfering and a facilitating one. The rest is as in `tim_position`, and `in_web`
-    marks those that the web has already. `involving` keeps those in which one species has a part.
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates. Its species must be able to coexist.
+    top : int, optional
+        How many of the best to list. By default all are, but past 2,000,000 rows this is required.
+    slope : float, default 0.25
+        The size of the log-linear slope for which `psi_change` is worked out.
+    involving : str, optional
+        Keeps only the candidates in which this species has a part.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each candidate, with its `rank`, `resource`, `consumer` and `modifier`, in order
+        of `direct_effect`. That is the link's `flux` over the `modifier_biomass`. `psi_change` is
+        what a `LogLinear` TIM of this `slope` would do to ψ: minus the share of net effects whose
+        sign it would change, averaged over an interfering and a facilitating one. `in_web` marks
+        those that the web has already, and the rest is as in `tim_position`.
+
+    Notes
+    -----
+    F_ij / B_k is the size of modifier k's direct effect on resource i for each unit of log-linear
+    slope [1]_. It favours rare modifiers, because it assumes that a TIM responds to relative
+    change. A note with the code "assumed-biomasses" names any assumed biomass that the order rests
+    on.
+
+    References
+    ----------
+    .. [1] Terry, Bonsall & Morris (2020). Identifying important interaction modifications in
+       ecological systems.
+
+    Examples
+    --------
+    >>> best = tl.candidate_tims(tl.examples.chain())
+    >>> best[["resource", "consumer", "modifier", "direct_effect"]].round(2)
+      resource consumer modifier  direct_effect
+    0        x        y        z           2.03
+    1        y        z        x           0.02
     """
     check_web(web)
     slope = check_number("The slope", slope, above=0)
     top = None if top is None else check_count("top", top, at_least=1)
     system = System(web)
-    biomass, names, (i, j) = coexistence(system), text(web.species), link_ends(web)
+    biomass, names, (i, j) = require_coexistence(system), text(web.species), link_ends(web)
     flux = system.fluxes(biomass)[0]
     # Sorted by name first, so that ties don't depend on the web's order.
     links = np.lexsort((names[j], names[i], -flux))
@@ -73,7 +107,7 @@ def candidate_tims(
                 f"The equilibrium is {stability}, so its net effects and ψ are only formal.",
             )
         )
-    known_e, known_k = numbered(web, list(web.tims.values()))
+    known_e, known_k = tim_indices(web, list(web.tims.values()))
     table = pd.DataFrame(
         {
             "rank": np.arange(e.size) + 1,
@@ -102,7 +136,7 @@ def candidate_tims(
 
 
 def _psi_changes(
-    system: System, biomass: Floats, e: Numbers, k: Numbers, slope: float
+    system: System, biomass: Floats, e: Indices, k: Indices, slope: float
 ) -> tuple[Floats, list[Note]]:
     """A TIM adds s u to column k of J, so that by Sherman and Morrison its inverse N becomes
     N − w N[k, :] s / (1 + s w_k), with w = N u. No matrix need be inverted again."""
@@ -121,7 +155,7 @@ def _psi_changes(
     firsts = np.sort(np.unique(k, return_index=True)[1])
     done = min([e.size, _MOST_BY_ROW // size, *firsts[max(1, _MOST_BY_MODIFIER // size**2) :][:1]])
     links, row = np.unique(e[:done], return_inverse=True)
-    pushes = _pushes(system.web, biomass, links)[:, free]
+    pushes = _unit_tim_effects(system.web, biomass, links)[:, free]
     w = pushes @ inverse.T
     w *= np.abs(w) > 1e-13 * (np.abs(pushes) @ np.abs(inverse.T))
     place = np.cumsum(free) - 1
@@ -131,14 +165,16 @@ def _psi_changes(
         if free[modifier]:
             own, s = w[row[rows]], np.array([[-slope], [slope]]) / biomass[modifier]
             shifts = (s / (1 + s * own[:, place[modifier]]))[..., None] * own
-            changes[rows] -= _flips(inverse, place[modifier], shifts).mean(axis=0) / size**2
+            changes[rows] -= (
+                _count_sign_flips(inverse, place[modifier], shifts).mean(axis=0) / size**2
+            )
     if done == e.size:
         return changes, []
     partial = f"psi_change was worked out for the first {done:,} rows only."
     return changes, [Note("psi-first-rows-only", partial)]
 
 
-def _pushes(web: FoodWeb, biomass: Floats, links: Numbers) -> Floats:
+def _unit_tim_effects(web: FoodWeb, biomass: Floats, links: Indices) -> Floats:
     """For each link, what a log-linear TIM of slope 1 adds to dB/dt per unit of ln(modifier)."""
     probe, keys = "?" * (1 + max(map(len, web.species))), list(web.links)
     probed = web.add(
@@ -148,7 +184,7 @@ def _pushes(web: FoodWeb, biomass: Floats, links: Numbers) -> Floats:
     return tim_effects(System(probed), np.append(biomass, 1.0))[len(web.tims) :, :-1]
 
 
-def _flips(inverse: Floats, k: int, shifts: Floats) -> Floats:
+def _count_sign_flips(inverse: Floats, k: int, shifts: Floats) -> Floats:
     """How many entries of N − shift N[k, :] differ in sign from N, for shifts along the last axis.
 
     Entry (r, c) flips where shift_r N[k, c] / N[r, c] > 1, so sorted ratios give each row's count.

@@ -34,18 +34,49 @@ POSITIONS = {
     "interactor_betweenness": "mean betweenness of the resource and the consumer",
     "link_betweenness": "betweenness of the link",
 }
-Numbers = NDArray[np.intp]
+Indices = NDArray[np.intp]
 
 
 def tim_position(web: FoodWeb) -> xr.Dataset:
-    """Seven measures of each TIM's place among the feeding links (Terry, Bonsall & Morris 2020).
+    """Measure each TIM's place among the feeding links, in seven ways.
 
-    Links are unweighted, and undirected for distances and betweenness, which is unnormalised. No
-    rates are needed. A measure that doesn't exist is NaN, with the `reason` in its attrs.
+    Parameters
+    ----------
+    web : FoodWeb
+        Any web. No rates are needed.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `tim`: `modifier_level`, `interaction_level`, `direction`, `span`,
+        `modifier_betweenness`, `interactor_betweenness` and `link_betweenness`. A measure that
+        doesn't exist is NaN, with the `reason` in its attrs.
+
+    Notes
+    -----
+    For resource i, consumer j and modifier k::
+
+        interaction_level = (level_i + level_j) / 2
+        direction         = interaction_level − level_k
+        span              = (distance_ki + distance_kj) / 2
+
+    `interactor_betweenness` is the mean of i's and j's. Links are unweighted, and undirected for
+    distances and betweenness, which is unnormalised.
+
+    References
+    ----------
+    .. [1] Terry, Bonsall & Morris (2020). Identifying important interaction modifications in
+       ecological systems.
+
+    Examples
+    --------
+    >>> place = tl.tim_position(tl.examples.linear_chain())
+    >>> place.direction.item(), place.span.item()
+    (1.5, 1.5)
     """
     check_web(web)
     tims = list(web.tims.values())
-    values, reasons = positions(web, *numbered(web, tims))
+    values, reasons = positions(web, *tim_indices(web, tims))
     result = xr.Dataset(
         {name: variable("tim", values[name], meaning) for name, meaning in POSITIONS.items()},
         coords=tim_coordinates(tims),
@@ -56,14 +87,14 @@ def tim_position(web: FoodWeb) -> xr.Dataset:
     return result
 
 
-def numbered(web: FoodWeb, tims: Sequence[TIM]) -> tuple[Numbers, Numbers]:
+def tim_indices(web: FoodWeb, tims: Sequence[TIM]) -> tuple[Indices, Indices]:
     """The place of each TIM's link and modifier in the web's order."""
     species, links = ({key: n for n, key in enumerate(keys)} for keys in (web.species, web.links))
     pairs = np.array([(links[tim.link], species[tim.modifier]) for tim in tims], dtype=np.intp)
     return pairs.reshape(-1, 2)[:, 0], pairs.reshape(-1, 2)[:, 1]
 
 
-def positions(web: FoodWeb, link: Numbers, k: Numbers) -> tuple[dict[str, Floats], dict[str, Note]]:
+def positions(web: FoodWeb, link: Indices, k: Indices) -> tuple[dict[str, Floats], dict[str, Note]]:
     """The measures for these links and modifiers, and why any of them is NaN."""
     if not link.size:
         return dict.fromkeys(POSITIONS, np.zeros(0)), {}

@@ -46,13 +46,56 @@ def rank_tims(
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
-    """The TIMs in order of any metric of `tim_strength` or `tim_position`, largest first.
+    """Rank a web's TIMs, and score how well the first few stand in for them all.
 
-    A strength is ranked by its distance from no effect, unless `signed`. Each row scores the web
-    that keeps this TIM and those above it, with the rest frozen at their equilibrium μ, against
-    the whole web: `stability_error` is |ln(λ(J) / λ(S))| and `stability_difference` λ(S) − λ(J),
-    with the diagonals set to 0; `psi` is the share of net effects with the right sign, and
-    `psi_gain` its gain over keeping none. `attrs["none"]` has the scores with none kept.
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates. Its species must be able to coexist.
+    by : str, default "direct_effect"
+        Any metric of `tim_strength` or `tim_position`.
+    ascending : bool, default False
+        Whether the smallest comes first, in place of the largest.
+    signed : bool, default False
+        Whether to rank a strength by its value. Otherwise it is ranked by its distance from no
+        effect, which is 1 for a ratio and for μ.
+    top : int, optional
+        How many TIMs to list. By default all are.
+    progress : bool or callable, default False
+        True shows a bar. A function is called with (done, total).
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each TIM, with its `rank`, its key, the metric, and a `note` on anything missing.
+        `stability_error`, `stability_difference`, `psi` and `psi_gain` score the web that keeps
+        this TIM and those above it, with the rest frozen at their equilibrium μ. `attrs["none"]`
+        has the scores with none kept.
+
+    Notes
+    -----
+    Let J be the whole web's Jacobian, S that with some TIMs frozen, and λ the largest real part of
+    an eigenvalue with the diagonal set to 0::
+
+        stability_error      = |ln(λ(J) / λ(S))|
+        stability_difference = λ(S) − λ(J)
+
+    `psi` is the share of the net effects −S⁻¹ that have the sign that they have in −J⁻¹, and
+    `psi_gain` is its gain over keeping no TIM.
+
+    References
+    ----------
+    .. [1] Terry, Bonsall & Morris (2020). Identifying important interaction modifications in
+       ecological systems.
+
+    Examples
+    --------
+    >>> table = tl.rank_tims(tl.examples.linear_chain())
+    >>> table[["modifier", "direct_effect", "psi", "psi_gain"]].round(2)
+      modifier  direct_effect  psi  psi_gain
+    0    plant          -0.07  1.0      0.11
     """
     check_web(web)
     if by not in METRICS:
@@ -72,12 +115,13 @@ def rank_tims(
     if by in POSITIONS:
         found, reasons = positions(web, strengths.link, strengths.k)
         values = found[by]
-        gaps = dict.fromkeys(np.flatnonzero(np.isnan(values)).tolist(), reasons[by])
+        missing = np.flatnonzero(np.isnan(values)).tolist()
+        gaps = dict.fromkeys(missing, reasons[by]) if missing else {}
     else:
         values, gaps = strengths[by], strengths.reasons.get(by, {})
     size = values if signed else size_of(by, values)
     order = np.argsort(size if ascending else -size, kind="stable")[:top]
-    leading, psi = _added_in_turn(subsets, order, progress, cancel)
+    leading, psi = _cumulative_scores(subsets, order, progress, cancel)
     scores = pd.DataFrame(
         np.transpose([subsets.error(leading), leading - subsets.leading, psi, psi - psi[0]]),
         columns=_SCORES,
@@ -119,7 +163,7 @@ def describe_ranking(table: pd.DataFrame) -> str:
     )
 
 
-def _added_in_turn(
+def _cumulative_scores(
     subsets: Subsets, order: np.ndarray, progress: Progress, cancel: threading.Event | None
 ) -> Scores:
     sizes, step = range(order.size + 1), max(1, _CELLS_AT_ONCE // subsets.jacobian.size)

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.coexistence import RESTARTS, find_coexistence, polish
-from timlab.analysis.equilibrium import NoEquilibriumError, coexistence
-from timlab.analysis.inverses import invert
+from timlab.analysis.equilibrium import NoEquilibriumError, require_coexistence
+from timlab.analysis.inverses import invert_community_matrix
 from timlab.analysis.results import attributes, text, tim_coordinates, variable
-from timlab.analysis.tims.attractor import variation
-from timlab.analysis.tims.position import numbered
+from timlab.analysis.tims.attractor import attractor_variation
+from timlab.analysis.tims.position import tim_indices
 from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import Entries, jacobian_slopes, tim_effects, whole_jacobian
 from timlab.engine.stability import classify
@@ -90,12 +90,57 @@ def tim_strength(
     metrics: StrengthMetric | Sequence[StrengthMetric] | None = None,
     restarts: int = RESTARTS,
 ) -> xr.Dataset:
-    """Every measure of each TIM's strength, at the equilibrium where all species coexist.
+    """Measure each TIM's strength, at the equilibrium where all species coexist.
 
-    docs/tims.md defines the variables. Slopes are against the modifier's biomass, and exact. A
-    metric that doesn't exist is NaN; `reason(tim)` says why, as does the variable's own `reason`.
-    `tims` (or their keys) and `metrics` limit the work to those. `restarts` is as in
-    `equilibrium`.
+    Parameters
+    ----------
+    web : FoodWeb
+        A web with all its rates.
+    tims : sequence of TIM or of their keys, optional
+        Limits the work to these TIMs.
+    metrics : str or sequence of str, optional
+        Limits the work to these variables.
+    restarts : int, default 24
+        As in `equilibrium`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each metric by `tim`. Its `long_name` says what it is, and docs/tims.md defines it. A metric
+        that doesn't exist is NaN. `reason(tim)` says why, as does the `reason` in the variable's
+        own attrs.
+
+    See Also
+    --------
+    tim_position : Where each TIM sits in the web.
+    rank_tims : The TIMs in order of any metric.
+
+    Notes
+    -----
+    The metrics are those of [1]_ and [2]_. For resource i, consumer j and modifier k, with the flux
+    F and the Jacobian J, they include::
+
+        direct_flux_ratio           F_ij with the TIM over that without, at the same biomasses
+        flux_ratio                  the same, each at its own equilibrium
+        direct_effect               the part of J_ik that is due to this TIM
+        jacobian_slope_on_resource  ∂J_ij/∂B_k
+        net_slope_on_resource       entry ij of ∂(−J⁻¹)/∂B_k
+
+    Slopes are against the modifier's biomass, and exact. The metrics that end in "_cv" are standard
+    deviations over means on the attractor, and 0 at a stable equilibrium.
+
+    References
+    ----------
+    .. [1] Terry, Morris & Bonsall (2017). Trophic interaction modifications: an empirical and
+       theoretical framework. Ecology Letters.
+    .. [2] Terry, Bonsall & Morris (2020). Identifying important interaction modifications in
+       ecological systems.
+
+    Examples
+    --------
+    >>> strength = tl.tim_strength(tl.examples.linear_chain())
+    >>> round(strength.direct_flux_ratio.item(), 2), round(strength.flux_ratio.item(), 2)
+    (1.36, 0.79)
     """
     check_web(web)
     names: Sequence[str]
@@ -156,7 +201,7 @@ class Strengths:
         self.web, self.tims, self.restarts = web, tims, RESTARTS
         self.reasons: dict[str, dict[int, Note]] = {}
         self.notes: list[Note] = []
-        self.link, self.k = numbered(web, tims)
+        self.link, self.k = tim_indices(web, tims)
         self.i, self.j = (end[self.link] for end in link_ends(web))
         self._gaps: dict[int, Note] = {}
         self._shared: dict[Any, Any] = {"state": state} if state else {}
@@ -194,7 +239,7 @@ class Strengths:
     @property
     def biomass(self) -> Floats:
         found: Floats = self._once(
-            "state", lambda: (self.system, coexistence(self.system, self.restarts))
+            "state", lambda: (self.system, require_coexistence(self.system, self.restarts))
         )[1]
         return found
 
@@ -271,7 +316,7 @@ class Strengths:
     def _inverse(self) -> Floats:
         free, inverse = np.ix_(*[self.system.free] * 2), np.zeros_like(self.jacobian)
         if self.system.free.any():
-            inverse[free] = invert(
+            inverse[free] = invert_community_matrix(
                 self.jacobian[free], text(self.web.species)[self.system.free].tolist()
             )[0]
         return inverse
@@ -289,12 +334,12 @@ class Strengths:
             fluxes = np.array([self.system.fluxes(row)[0][self.link] for row in rows])
             return np.hstack([terms, fluxes, *(rows[:, own] for own in (self.i, self.j, self.k))])
 
-        found, caveats = variation(self.system, self.biomass, measure)
+        found, caveats = attractor_variation(self.system, self.biomass, measure)
         self.notes += caveats
         return found.reshape(len(_CVS), -1)
 
 
-def _on(s: Strengths, species: Any, values: Floats) -> Floats:
+def _unless_held(s: Strengths, species: Any, values: Floats) -> Floats:
     s.mark_held(species)
     return values
 
@@ -307,9 +352,9 @@ _METRICS: Mapping[str, Callable[[Strengths], Any]] = {
     "flux_ratio": lambda s: s.flux / s.rebalanced()[0],
     "flux_change": lambda s: s.flux - s.rebalanced()[0],
     "resource_ratio": lambda s: s.biomass[s.i] / s.rebalanced()[1],
-    "jacobian_on_resource": lambda s: _on(s, s.i, s.jacobian[s.i, s.k]),
-    "jacobian_on_consumer": lambda s: _on(s, s.j, s.jacobian[s.j, s.k]),
-    "direct_effect": lambda s: _on(s, s.i, s.effects[np.arange(len(s.tims)), s.i]),
+    "jacobian_on_resource": lambda s: _unless_held(s, s.i, s.jacobian[s.i, s.k]),
+    "jacobian_on_consumer": lambda s: _unless_held(s, s.j, s.jacobian[s.j, s.k]),
+    "direct_effect": lambda s: _unless_held(s, s.i, s.effects[np.arange(len(s.tims)), s.i]),
     "jacobian_slope_on_resource": lambda s: s.slope(s.i, s.j),
     "jacobian_slope_on_consumer": lambda s: s.slope(s.j, s.i),
     "net_slope_on_resource": lambda s: s.net_slope(s.i, s.j),
