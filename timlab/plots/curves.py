@@ -39,7 +39,28 @@ class ModificationChart(Chart):
 
 
 def modification(web: FoodWeb, tim: TIM) -> bq.Figure:
-    """The curve of a TIM in a web, with a dot at the modifier's present biomass."""
+    """Draw the curve of a TIM in a web, with a dot at the modifier's present biomass.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        The web, which gives the modifier's biomass.
+    tim : TIM
+        One of its TIMs.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> web = tl.examples.linear_chain()
+    >>> (tim,) = web.tims.values()
+    >>> figure = tl.plots.modification(web, tim)
+    >>> [axis.label for axis in figure.axes]
+    ['biomass of plant', 'μ, on attack']
+    """
     chart = ModificationChart()
     chart.show(web, tim)
     return chart

@@ -90,7 +90,31 @@ def total_net_effects(
     compare: xr.Dataset | None = None,
     colours: Mapping[str, str] | None = None,
 ) -> bq.Figure:
-    """The species with the largest total net effect, with rings for another result."""
+    """Draw the species with the largest total net effect.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `net_effects`.
+    most : int, default 12
+        The most species to draw.
+    compare : Dataset, optional
+        Another result for the same species, drawn as rings.
+    colours : mapping of str to str, optional
+        A CSS colour for each species. By default they are those of the other charts.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> result = tl.net_effects(tl.examples.linear_chain())
+    >>> figure = tl.plots.total_net_effects(result)
+    >>> figure.axes[0].label
+    'total net effect, log scale'
+    """
     other = None if compare is None else compare["total_net_effect"]
     totals = result["total_net_effect"]
     return largest(totals, "total net effect", most=most, colours=colours, compare=other, log=True)

@@ -19,10 +19,31 @@ def extinctions(
     colours: Mapping[str, str] | None = None,
     beside: Sequence[xr.Dataset] = (),
 ) -> bq.Figure:
-    """A dot for each species that each target takes with it, from a result of `robustness`.
+    """Draw a dot for each species that each target takes with it.
 
     Only targets that take another species are shown, the worst first, up to 40 of them and 40 of
-    the species most often lost. Maps of the results `beside` it get the same rows and columns.
+    the species most often lost.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `robustness`.
+    colours : mapping of str to str, optional
+        A CSS colour for each species. By default they are those of the other charts.
+    beside : sequence of Dataset, optional
+        Other results, whose maps are to get the same rows and columns.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> result = tl.robustness(tl.examples.linear_chain(), mortality=5, workers=1)
+    >>> figure = tl.plots.extinctions(result)
+    >>> [axis.label for axis in figure.axes]
+    ['species lost', 'target']
     """
     colours = colours or species_colours(result["species"].to_numpy().tolist())
     lost = secondary_losses(result).to_numpy()

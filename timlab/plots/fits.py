@@ -133,9 +133,33 @@ def fitted_response(
     consumers: float | None = None,
     duration: float | None = None,
 ) -> bq.Figure:
-    """The number eaten against the number offered, with a curve and its 95% band at each level of
-    the modifier. The fit `beside` it, such as a spline, is dashed. Where they vary, the trials of
-    one `duration` and number of `consumers` are shown: by default, the most usual."""
+    """Draw the number eaten against the number offered.
+
+    There is a curve, with its 95% band, at each level of the modifier.
+
+    Parameters
+    ----------
+    fit : ResponseFit
+        A result of `fit_response`.
+    beside : ResponseFit, optional
+        Another fit, such as a spline, which is dashed.
+    consumers, duration : float, optional
+        Where these vary, the trials with one value of each are shown: by default, the commonest.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> trials = pd.DataFrame({"offered": [5, 10, 20, 40, 80] * 2, "cover": [0] * 5 + [1] * 5})
+    >>> trials["eaten"] = [4, 7, 11, 15, 17, 2, 3, 6, 10, 13]  # Made-up counts.
+    >>> fit = tl.fit_response(trials, modifier="cover")
+    >>> figure = tl.plots.fitted_response(fit)
+    >>> [axis.label for axis in figure.axes]
+    ['prey offered', 'prey eaten']
+    """
     _check_fit(fit, ResponseFit, "fit_response")
     trials, modifier, groups = fit.residuals, fit.attrs["modifier"], []
     consumers = commonest_value(trials["consumers"]) if consumers is None else consumers
@@ -168,8 +192,31 @@ def _species_groups(fit: SeriesFit, rows: pd.DataFrame, y: str) -> list[_Group]:
 
 
 def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
-    """One series' counts, under the fitted dynamics and their 95% band. The fit without TIMs is
-    dashed."""
+    """Draw one series' counts, under the fitted dynamics and their 95% band.
+
+    The fit without TIMs is dashed.
+
+    Parameters
+    ----------
+    fit : SeriesFit
+        A result of `fit_series`.
+    series : str, optional
+        The name of the series. The default is the first.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> web = tl.FoodWeb([tl.Species("yeast")])
+    >>> counts = pd.DataFrame({"time": [0, 2, 4, 6, 8], "yeast": [5, 21, 48, 73, 78]})  # Made up.
+    >>> fit = tl.fit_series(web, counts, [("growth", "yeast"), ("self_limitation", "yeast")])
+    >>> figure = tl.plots.fitted_series(fit)
+    >>> [axis.label for axis in figure.axes]
+    ['relative time', 'abundance, log scale']
+    """
     _check_fit(fit, SeriesFit, "fit_series")
     names = list(fit.residuals["series"].unique())
     if series is None:
@@ -190,7 +237,27 @@ def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
 
 
 def residuals(fit: Fit) -> bq.Figure:
-    """Against the prey offered, or against time, in the colours of the fitted curves."""
+    """Draw residuals against the prey offered or time, in the colours of the fitted curves.
+
+    Parameters
+    ----------
+    fit : Fit
+        A result of `fit_response` or `fit_series`.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> trials = pd.DataFrame({"offered": [5, 10, 20, 40, 80] * 2, "cover": [0] * 5 + [1] * 5})
+    >>> trials["eaten"] = [4, 7, 11, 15, 17, 2, 3, 6, 10, 13]  # Made-up counts.
+    >>> fit = tl.fit_response(trials, modifier="cover")
+    >>> figure = tl.plots.residuals(fit)
+    >>> [axis.label for axis in figure.axes]
+    ['prey offered', 'Pearson residual']
+    """
     _check_fit(fit, Fit, "a fit")
     if isinstance(fit, SeriesFit):
         up = "ln(counted / fitted)" if fit.attrs["scale"] == "log" else "counted − fitted"
@@ -203,12 +270,51 @@ def residuals(fit: Fit) -> bq.Figure:
 
 
 def trial_power(table: pd.DataFrame) -> bq.Figure:
-    """The power for each parameter, from a `trial_power` at several numbers of replicates."""
+    """Draw the power for each parameter against the number of trials.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A result of `trial_power` at several numbers of `replicates`.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> design = tl.TrialDesign(offered=[5, 10, 20, 40], replicates=4)
+    >>> table = tl.trial_power(tl.Response(handling=0.1), design, replicates=[2, 4], repeats=4)
+    >>> figure = tl.plots.trial_power(table)
+    >>> [axis.label for axis in figure.axes]
+    ['trials', 'power (%)']
+    """
     return _power_curves(table, "trials", "trial_power")
 
 
 def series_power(table: pd.DataFrame) -> bq.Figure:
-    """The power for the six worst-off rates, from a `series_power` at several `replicates`."""
+    """Draw the power for the six worst-off rates against the number of replicates.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A result of `series_power` at several numbers of `replicates`.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> web = tl.FoodWeb([tl.Species("yeast", growth=0.8, self_limitation=0.01, biomass=5)])
+    >>> design = tl.SeriesDesign({"yeast": [5]}, duration=8, censuses=5)
+    >>> table = tl.series_power(web, design, [("growth", "yeast")], replicates=[1, 2, 4])
+    >>> figure = tl.plots.series_power(table)
+    >>> [axis.label for axis in figure.axes]
+    ['replicates', 'power (%)']
+    """
     return _power_curves(table, "replicates", "series_power")
 
 

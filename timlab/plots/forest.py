@@ -14,10 +14,30 @@ _ROW = 50  # Pixels. Each label sits above its line, so that a phone has room fo
 
 
 def indices(estimates: pd.DataFrame, cages: xr.Dataset | None = None) -> bq.Figure:
-    """A forest plot of rows of `dynamic_index`, each labelled by what sets it apart.
+    """Draw a forest plot of dynamic indices, each labelled by what sets it apart.
 
-    With `cages`, small dots show each cage on the index's scale: grey at the source's low level,
-    which average 0, and blue at its high level, which average the index.
+    Parameters
+    ----------
+    estimates : DataFrame
+        Rows of a result of `dynamic_index`.
+    cages : Dataset, optional
+        The cages that they came from. Small dots then show each cage on the index's scale: grey at
+        the source's low level, which average 0, and blue at its high level, which average the
+        index.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> design = tl.Design({"aphid": [40], "lacewing": [0, 2]}, duration=2)
+    >>> web = tl.guess_web(design.replace(requires={"lacewing": "aphid"}))
+    >>> cages = tl.virtual_experiment(web, design)
+    >>> figure = tl.plots.indices(tl.dynamic_index(cages), cages)
+    >>> [axis.label for axis in figure.axes]
+    ['index, per individual per day']
     """
     size, labels = len(estimates), index_labels(estimates)
     chart, pixel = Chart(height=58 + _ROW * size, left=14, right=22), 1 / (_ROW * max(size, 1))

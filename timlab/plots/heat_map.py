@@ -23,10 +23,27 @@ def colour_range(result: xr.Dataset) -> tuple[float, float]:
 
 
 def net_effects(result: xr.Dataset) -> bq.Figure:
-    """A heat map of a result of `net_effects`: blue for a rise and red for a fall.
+    """Draw a heat map of net effects: blue for a rise and red for a fall.
 
-    Colour follows the logarithm of the size, since real net effects span many orders of
-    magnitude. A web of over 60 species is cut to those with the largest total net effect.
+    Colour follows the logarithm of the size, since real net effects span many orders of magnitude.
+    A web of over 60 species is cut to those with the largest total net effect.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `net_effects`.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> result = tl.net_effects(tl.examples.linear_chain())
+    >>> figure = tl.plots.net_effects(result)
+    >>> [axis.label for axis in figure.axes]
+    ['species pressed', 'species affected']
     """
     keep = np.sort(np.argsort(-result["total_net_effect"].to_numpy())[:MOST_SPECIES])
     values = result["net_effect"].to_numpy()[np.ix_(keep, keep)]

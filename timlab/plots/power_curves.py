@@ -19,10 +19,33 @@ _MOST_RELATIVE_ERROR = 0.05
 def power_curves(
     table: pd.DataFrame, what: PowerMeasure = "power", *, chosen: tuple[int, float] | None = None
 ) -> bq.Figure:
-    """The "power" or "bias" of the worst-off effect in a `Recommendation`'s table.
+    """Draw the power or bias of the worst-off effect against the duration.
 
     Power has a line for each of a few numbers of cages; bias hardly depends on them. The dashed
-    line is the limit, and the ring marks the `chosen` cages and duration.
+    line is the limit.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The table of a `Recommendation`.
+    what : {"power", "bias"}, default "power"
+        What to draw.
+    chosen : tuple of (int, float), optional
+        A number of cages and a duration, to mark with a ring.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> design = tl.Design({"aphid": [40], "lacewing": [0, 2]}, duration=2)
+    >>> web = tl.guess_web(design.replace(requires={"lacewing": "aphid"}))
+    >>> found = tl.recommend_design(web, design, durations=[1, 2], repeats=50, workers=1)
+    >>> figure = tl.plots.power_curves(found.table)
+    >>> [axis.label for axis in figure.axes]
+    ['duration (days), log scale', 'power (%)']
     """
     check_choice("what", what, get_args(PowerMeasure))
     keys = [table["cages"], table["duration"]]

@@ -24,7 +24,26 @@ _STRENGTH, _POSITION, _CENTRALITY = "#009E73", "#1A80C4", "#CC79A7"
 
 
 def ranking(table: pd.DataFrame, score: RankingScore = "psi") -> bq.Figure:
-    """A score of `rank_tims` against the number of TIMs kept."""
+    """Draw a score of `rank_tims` against the number of TIMs kept.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A result of `rank_tims`.
+    score : {"psi", "psi_gain", "stability_error", "stability_difference"}, default "psi"
+        The column to draw.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> figure = tl.plots.ranking(tl.rank_tims(tl.examples.linear_chain()))
+    >>> [axis.label for axis in figure.axes]
+    ['TIMs kept', "share of net effects' signs right"]
+    """
     check_choice("score", score, get_args(RankingScore))
     (label, level), none = _SCORES[score], table.attrs.get("none", {}).get(score, np.nan)
     values = {label: [none, *table[score]]}
@@ -36,9 +55,32 @@ def ranking(table: pd.DataFrame, score: RankingScore = "psi") -> bq.Figure:
 
 
 def importance(study: xr.Dataset, *, g: float = 0.1, regulation: str = "producers") -> bq.Figure:
-    """Median stability error against gain in determinacy, for each way of choosing TIMs.
+    """Draw median stability error against gain in determinacy, for each way of choosing TIMs.
 
     Green is by strength, blue by position, pink by betweenness, and grey at random.
+
+    Parameters
+    ----------
+    study : Dataset
+        A result of `studies.importance`.
+    g : float, default 0.1
+        The study's nearest value of `g` is drawn.
+    regulation : str, default "producers"
+        One of the study's rules of self-regulation.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> study = tl.studies.importance(
+    ...     2, g=[0.1], regulation=["producers"], workers=1, progress=False
+    ... )
+    >>> figure = tl.plots.importance(study)
+    >>> [axis.label for axis in figure.axes]
+    ['gain in directional determinacy', 'stability error']
     """
     check_choice("regulation", regulation, study["regulation"].to_numpy().tolist())
     own = study.sortby("g").sel(g=g, method="nearest").sel(regulation=regulation)

@@ -17,7 +17,24 @@ KEY = "▲ orange is synergistic, ▼ blue antagonistic and ◆ pink reversed; g
 
 
 def motifs(result: xr.Dataset) -> bq.Figure:
-    """How often each motif of a `structure` occurs, of those that do."""
+    """Draw how often each motif occurs, of those that do.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `structure`.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> figure = tl.plots.motifs(tl.structure(tl.examples.omnivory()))
+    >>> figure.axes[0].label
+    'number of triples'
+    """
     found = result["motif_count"][result["motif_count"] > 0]
     rows = [
         f"{a} {b}"
@@ -27,9 +44,30 @@ def motifs(result: xr.Dataset) -> bq.Figure:
 
 
 def stress(result: xr.Dataset, combination: str | None = None, *, most: int = 60) -> bq.Figure:
-    """The species that change most under one combination of a `stress`; by default, the last.
+    """Draw the species that change most under one combination of stressors.
 
     A ring marks the change expected from the stressors alone.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `stress`.
+    combination : str, optional
+        The name of the combination. The default is the last.
+    most : int, default 60
+        The most species to draw.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> stressors = {"fishing": {("growth", "z"): 1.2}, "noise": {("attack", "y", "z"): 0.8}}
+    >>> figure = tl.plots.stress(tl.stress(tl.examples.chain(), stressors))
+    >>> figure.axes[0].label
+    'change in biomass (%)'
     """
     known = result["combination"].to_numpy().tolist()
     if combination is not None and combination not in known:

@@ -23,7 +23,25 @@ class Panel(NamedTuple):
 
 
 def study(result: xr.Dataset) -> bq.Figure:
-    """The main figure of any of `timlab.studies`."""
+    """Draw the main figure of a study.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of any of `timlab.studies`.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> result = tl.studies.link_permutations(200, workers=1, progress=False)
+    >>> figure = tl.plots.study(result)
+    >>> [axis.label for axis in figure.axes]
+    ['connectance', 'webs with ρ < −0.4 (%)']
+    """
     return next(panels(result)).figure
 
 

@@ -19,9 +19,31 @@ def sweep(
     *,
     dot: tuple[float, float] | None = None,
 ) -> bq.Figure:
-    """One variable of a `sweep`: dashed where the equilibrium isn't stable, with its boundaries.
+    """Draw one variable of a sweep, with its boundaries.
 
-    Of many species or TIMs, the eight that change most are drawn.
+    Lines are dashed where the equilibrium isn't stable. Of many species or TIMs, the eight that
+    change most are drawn.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `sweep`.
+    name : str, default "leading_eigenvalue"
+        The variable to draw.
+    dot : tuple of float, optional
+        A point to mark, in the units of the axes.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> result = tl.sweep(tl.examples.chain(), ("attack", "y", "z"), np.linspace(0.2, 1, 5))
+    >>> figure = tl.plots.sweep(result)
+    >>> figure.axes[1].label
+    'leading eigenvalue'
     """
     known = [str(n) for n, x in result.data_vars.items() if x.dims[:1] == ("value",) and x.ndim < 3]
     if name not in known or result[name].dtype.kind != "f":
@@ -57,7 +79,27 @@ def sweep(
 
 
 def stability_map(result: xr.Dataset, *, dot: tuple[float, float] | None = None) -> bq.Figure:
-    """Blue where a `stability_map` is stable, orange where unstable, and blank where infeasible."""
+    """Draw a map that is blue where stable, orange where unstable, and blank where infeasible.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `stability_map`.
+    dot : tuple of float, optional
+        A point to mark, in the units of the axes.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> across, up = (("attack", "x", "y"), [0.5, 1]), (("attack", "y", "z"), [0.5, 1])
+    >>> figure = tl.plots.stability_map(tl.stability_map(tl.examples.chain(), across, up))
+    >>> figure.axes[0].label
+    'attack of y on x'
+    """
     chart = Chart(height=400)
     edges = []
     for ruler, name in ((chart.across, "across"), (chart.up, "up")):

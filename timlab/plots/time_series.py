@@ -107,10 +107,31 @@ def dynamics(
     relative: bool = False,
     log: bool | None = None,
 ) -> bq.Figure:
-    """A result of `simulate`, with another run of the same species dashed for comparison.
+    """Draw biomass through time.
 
-    Unless `species` chooses some, the eight that change most are named and the rest are grey.
-    `relative` divides by the starting biomass. The axis is logarithmic if it has to be.
+    Parameters
+    ----------
+    run : Dataset
+        A result of `simulate`.
+    compare : Dataset, optional
+        Another run of the same species, which is dashed.
+    species : sequence of str, optional
+        The species to draw. By default, the eight that change most are named and the rest are grey.
+    relative : bool, default False
+        Whether to divide by the starting biomass.
+    log : bool, optional
+        Whether the axis is logarithmic. By default it is if it has to be.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> figure = tl.plots.dynamics(tl.simulate(tl.examples.linear_chain(), 50))
+    >>> figure.axes[1].label
+    'biomass (relative units)'
     """
     chart = DynamicsChart()
     chart.show(run, compare=compare, species=species, relative=relative, log=log)

@@ -17,7 +17,29 @@ Trait = Literal["body_mass", "links"]
 def net_effects_against(
     result: xr.Dataset, trait: Trait = "body_mass", *, colours: Mapping[str, str] | None = None
 ) -> bq.Figure:
-    """A dot for each species of `net_effects`, against its "body_mass" or number of "links"."""
+    """Draw each species' total net effect against one of its traits.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `net_effects`.
+    trait : {"body_mass", "links"}, default "body_mass"
+        Its body mass, or its number of links.
+    colours : mapping of str to str, optional
+        A CSS colour for each species. By default they are those of the other charts.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. Its `close` method frees all of its widgets.
+
+    Examples
+    --------
+    >>> result = tl.net_effects(tl.examples.linear_chain())
+    >>> figure = tl.plots.net_effects_against(result, "links")
+    >>> [axis.label for axis in figure.axes]
+    ['number of links', 'total net effect, log scale']
+    """
     check_choice("trait", trait, get_args(Trait))
     known = result.isel(source=np.isfinite(result[trait].to_numpy()))
     names, x, y = (known[name].to_numpy() for name in ("source", trait, "total_net_effect"))

@@ -22,11 +22,44 @@ COLUMNS = ("estimate", "se", "ci_low", "ci_high")
 class Fit:
     """The result of `fit_response` or `fit_series`.
 
-    `parameters` has a row for each, with its `estimate`, `se` and 95% interval, `ci_low` to
-    `ci_high`. `residuals` has a row for each observation. `converged` is False where the search
-    didn't settle or there is no one finite optimum; the first of the `notes` then says why, and an
-    estimate that means nothing is NaN. `boundary` names the parameters that are at their least
-    possible value. `size` counts all that was estimated, as `aic` and `aicc` do.
+    Parameters
+    ----------
+    title : str
+        What was fitted to what.
+    parameters : DataFrame
+        A row for each, with its `estimate`, `se` and 95% interval, `ci_low` to `ci_high`.
+    residuals : DataFrame
+        A row for each observation.
+    log_likelihood : float
+        The logarithm of the likelihood L, at its maximum.
+    size : int
+        The number k of all that was estimated, as `aic` and `aicc` count it.
+    converged : bool
+        False where the search didn't settle or there is no one finite optimum. The first of the
+        `notes` then says why, and an estimate that means nothing is NaN.
+    boundary : tuple of str
+        The parameters that are at their least possible value.
+    notes : tuple of Note
+        What needs care, each with its code.
+    attrs : dict
+        The settings, and the `notes` and `note_codes` as text.
+
+    Notes
+    -----
+    For n observations,
+
+        aic = 2 k − 2 ln L
+        aicc = 2 k n / (n − k − 1) − 2 ln L
+
+    and `aicc` is infinite where n is k + 1 or less.
+
+    Examples
+    --------
+    >>> trials = pd.DataFrame({"offered": [5, 10, 20, 40, 80] * 2, "cover": [0] * 5 + [1] * 5})
+    >>> trials["eaten"] = [4, 7, 11, 15, 17, 2, 3, 6, 10, 13]  # Made-up counts.
+    >>> fit = tl.fit_response(trials, modifier="cover")
+    >>> isinstance(fit, tl.Fit), fit.converged, round(fit.aicc)
+    (True, True, 49)
     """
 
     title: str

@@ -32,9 +32,25 @@ _MOST_PROPOSED = 6
 class SeriesDesign:
     """Runs of a community, from each combination of starting `levels`, in the web's unit.
 
-    The species in `levels` are counted at evenly spaced `censuses`, the first at time 0 and the
-    last at `duration`. The web's other species are there at their biomass, and aren't counted.
-    A `time_unit` of None is the web's own.
+    Parameters
+    ----------
+    levels : mapping of str to sequence of float
+        The starting amounts of each counted species. The web's other species are there at their
+        biomass, and aren't counted.
+    duration : float
+        The time of the last census.
+    censuses : int, default 11
+        The number of counts. They are evenly spaced, and the first is at time 0.
+    replicates : int, default 3
+        The number of runs from each start.
+    time_unit : str, optional
+        The unit of the duration. By default it is the web's own.
+
+    Examples
+    --------
+    >>> design = tl.SeriesDesign({"alga": [10], "rotifer": [0, 2]}, duration=8, censuses=5)
+    >>> len(design.treatments), design.times.tolist()
+    (2, [0.0, 2.0, 4.0, 6.0, 8.0])
     """
 
     levels: Mapping[str, Sequence[float]]
@@ -67,10 +83,28 @@ class SeriesDesign:
         return np.linspace(0, self.duration, self.censuses)
 
     def replace(self, **changes: Any) -> "SeriesDesign":
+        """Copy the design, with some changes.
+
+        Parameters
+        ----------
+        **changes
+            New values for any of the arguments of `SeriesDesign`.
+
+        Returns
+        -------
+        SeriesDesign
+            The changed copy.
+        """
         return dataclasses.replace(self, **changes)
 
     def layout(self) -> pd.DataFrame:
-        """A data sheet, blank but for the species that are left out. `fit_series` reads it."""
+        """Make a data sheet, which `fit_series` reads once it is filled in.
+
+        Returns
+        -------
+        DataFrame
+            A row for each census of each run, blank but for the species that are left out.
+        """
         rows = [
             [number, replicate + 1, float(f"{time:.10g}")]
             + [np.nan if level else 0.0 for level in start.values()]
@@ -153,10 +187,36 @@ def expected_series(web: FoodWeb, design: SeriesDesign) -> Floats:
 def virtual_series(
     web: FoodWeb, design: SeriesDesign, *, measurement: float = 0.1, seed: int = 0
 ) -> pd.DataFrame:
-    """The design's data sheet, with simulated counts.
+    """Fill a design's data sheet with simulated counts.
 
-    `measurement` is the coefficient of variation of a count. A held species is known exactly. One
-    below its lowest stocking, and below a thousandth of its highest, is counted as 0.
+    Parameters
+    ----------
+    web : FoodWeb
+        The true web.
+    design : SeriesDesign
+        The runs and censuses.
+    measurement : float, default 0.1
+        The coefficient of variation of a count.
+    seed : int, default 0
+        The seed of the errors.
+
+    Returns
+    -------
+    DataFrame
+        The design's `layout`, with a count of each species.
+
+    Notes
+    -----
+    Errors are lognormal, and ln count has the variance ln(1 + measurement²). A held species is
+    known exactly. One below its lowest stocking, and below a thousandth of its highest, is counted
+    as 0.
+
+    Examples
+    --------
+    >>> web = tl.FoodWeb([tl.Species("yeast", growth=0.8, self_limitation=0.01, biomass=5)])
+    >>> design = tl.SeriesDesign({"yeast": [5]}, duration=8, censuses=5)
+    >>> tl.virtual_series(web, design, measurement=0)["yeast"][:5].round().tolist()
+    [5.0, 20.0, 50.0, 71.0, 78.0]
     """
     noise = log_sd_of(check_number("measurement", measurement, at_least=0))
     rng = np.random.default_rng(check_count("The seed", seed, at_least=0))

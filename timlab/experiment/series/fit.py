@@ -61,15 +61,69 @@ def fit_series(
 ) -> SeriesFit:
     """Fit the numbers at `addresses`, and each series' starting state, by least squares.
 
-    Without `addresses`, the web's unknown and assumed rates and its TIMs' parameters are fitted.
-    `data` is a file, a DataFrame or a result of `simulate`, or a list of them. It is in the web's
-    units, unless its headers give others. `time` names a column of numbers or dates, `series` those
-    that tell runs apart ("" for none), and `abundance` maps species to columns. For a row per
-    species, name the `species` and `abundance` columns. All are guessed from usual headers.
-    `reading` takes `where`, `sheet`, `encoding`, `decimal` and `dates` (as in `read_cages`).
+    Columns that aren't named are guessed from usual headers.
 
-    `scale` is "log" or "raw". The search begins at `starts` places, drawn with the `seed`. With
-    `compare`, a web that has TIMs is also fitted without them.
+    Parameters
+    ----------
+    web : FoodWeb
+        The model. Its own values are one of the places where the search begins.
+    data : path, file, DataFrame, result of `simulate`, or a list of them
+        The abundances. They are in the web's units, unless their headers give others.
+    addresses : sequence of tuple, optional
+        The numbers to fit, such as ("growth", species). By default they are the web's unknown and
+        assumed rates and its TIMs' parameters.
+    time : str, optional
+        A column of numbers or dates.
+    abundance : mapping of str to str, or str, optional
+        The column of each species or, with a row for each species, the one column of abundance.
+    species : str, optional
+        With a row for each species, the column of their names.
+    series : str or sequence of str, optional
+        The columns that tell runs apart, or "" for none.
+    scale : {"log", "raw"}, default "log"
+        The scale on which residuals are taken.
+    starts : int, default 12
+        The number of places at which the search begins.
+    seed : int, default 0
+        The seed with which those are drawn.
+    compare : bool, default True
+        Whether a web that has TIMs is also fitted without them.
+    progress : bool or callable, default False
+        True shows a progress bar. A function is told of the progress instead.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
+    dates : {"day-first", "month-first"}, optional
+        How to read a date such as 03/04/2024.
+    where : mapping, optional
+        The rows to keep, as {column: value} or {column: list of values}.
+    sheet : str or int, optional
+        The sheet of a workbook.
+    encoding : str, optional
+        The encoding of a text file, if it is guessed wrongly.
+    decimal : {".", ","}, optional
+        The decimal mark, if it is guessed wrongly.
+
+    Returns
+    -------
+    SeriesFit
+        The estimates, and the web that has them.
+
+    Notes
+    -----
+    On the log scale the fit minimises
+
+        rss = Σ (ln observed − ln fitted)²
+
+    and zeros are left out. With n observations, p unknowns and the residuals' Jacobian J, the
+    covariance is (JᵀJ)⁻¹ rss / (n − p). This takes all noise for independent errors of counting.
+
+    Examples
+    --------
+    >>> web = tl.FoodWeb([tl.Species("yeast")])
+    >>> counts = pd.DataFrame({"time": [0, 2, 4, 6, 8], "yeast": [5, 21, 48, 73, 78]})  # Made up.
+    >>> fit = tl.fit_series(web, counts, [("growth", "yeast"), ("self_limitation", "yeast")])
+    >>> round(fit.web.get(("growth", "yeast")), 2)
+    0.81
     """
     check_web(web)
     check_choice("scale", scale, get_args(ErrorScale))
@@ -235,7 +289,7 @@ def _result(
     for address, value in zip(model.fitted, values.tolist(), strict=False):
         web = web.set(address, value)
     attrs = attributes(web, **settings, starts_agreeing=agreeing) | note_attributes(notes)
-    parameters.attrs = attrs
+    parameters.attrs.update(attrs)
     observed = {
         "series": np.repeat([one.name for one in model.data], [s.time.size for s in model.data]),
         "time": np.concatenate([one.time for one in model.data]),

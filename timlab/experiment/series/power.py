@@ -39,12 +39,48 @@ def series_power(
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
-    """The standard errors that `fit_series` would give, if the web were true, and their power.
+    """Give the standard errors that `fit_series` would, if the web were true, and their power.
 
-    There is a row for each `parameter`, at each number of `replicates` (by default the design's).
-    `addresses` are as in `fit_series`, and `measurement` as in `virtual_series`. `power`
-    is the chance that the 95% interval leaves out the value of no effect, where there is one. Rates
-    that the design can't tell apart have an infinite `se`, and no power.
+    Parameters
+    ----------
+    web : FoodWeb
+        The true web.
+    design : SeriesDesign
+        The runs and censuses.
+    addresses : sequence of tuple, optional
+        The numbers to fit, such as ("growth", species). By default they are the web's unknown and
+        assumed rates and its TIMs' parameters.
+    measurement : float, default 0.1
+        The coefficient of variation of a count.
+    replicates : sequence of int, optional
+        The numbers of replicates to try. The default is the design's.
+    progress : bool or callable, default False
+        True shows a progress bar. A function is told of the progress instead.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `parameter`, at each number of `replicates`, with its `truth` and `se`.
+        `power` is the chance that the 95% interval leaves out the value of no effect, where there
+        is one. Rates that the design can't tell apart have an infinite `se`, and no power.
+
+    Notes
+    -----
+    With J the Jacobian of one replicate's ln counts at the true rates, the covariance is
+
+        (JᵀJ)⁻¹ ln(1 + measurement²) / replicates
+
+    and the power follows from the noncentral t distribution. The figures are rough where an error
+    is as large as its rate.
+
+    Examples
+    --------
+    >>> web = tl.FoodWeb([tl.Species("yeast", growth=0.8, self_limitation=0.01, biomass=5)])
+    >>> design = tl.SeriesDesign({"yeast": [5]}, duration=8, censuses=5)
+    >>> tl.series_power(web, design, [("growth", "yeast")])["se"].round(3).tolist()
+    [0.019]
     """
     truth = expected_series(web, design)
     noise = log_sd_of(check_number("measurement", measurement, above=0))
@@ -89,7 +125,7 @@ def series_power(
             "Fit fewer of these, count more species or more often, or add levels."
         )
         notes.append(Note("not-identifiable", text))
-    table.attrs = attributes(web, notes, measurement=measurement, method=_APPROXIMATE)
+    table.attrs.update(attributes(web, notes, measurement=measurement, method=_APPROXIMATE))
     return table
 
 

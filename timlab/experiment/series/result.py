@@ -21,8 +21,46 @@ from timlab.model.web import FoodWeb, check_web
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SeriesFit(Fit):
-    """`rss` is the residual sum of squares, `web` has the fitted rates, and `without_tims` is the
-    same fit with no TIM. Errors are Gauss–Newton ones, which take residuals for independent."""
+    """A web fitted to time series, as `fit_series` returns it.
+
+    Errors are Gauss–Newton ones, which take residuals for independent.
+
+    Parameters
+    ----------
+    title : str
+        What was fitted to what.
+    parameters : DataFrame
+        A row for each, with its `estimate`, `se` and 95% interval, `ci_low` to `ci_high`.
+    residuals : DataFrame
+        A row for each observation.
+    log_likelihood : float
+        The logarithm of the likelihood L, at its maximum.
+    size : int
+        The number k of all that was estimated, as `aic` and `aicc` count it.
+    converged : bool
+        False where the search didn't settle or there is no one finite optimum. The first of the
+        `notes` then says why, and an estimate that means nothing is NaN.
+    boundary : tuple of str
+        The parameters that are at their least possible value.
+    notes : tuple of Note
+        What needs care, each with its code.
+    attrs : dict
+        The settings, and the `notes` and `note_codes` as text.
+    rss : float
+        The residual sum of squares.
+    web : FoodWeb
+        The web with the fitted rates.
+    without_tims : SeriesFit or None
+        The same fit with no TIM. `comparison` ranks the two by AICc.
+
+    Examples
+    --------
+    >>> web = tl.FoodWeb([tl.Species("yeast")])
+    >>> counts = pd.DataFrame({"time": [0, 2, 4, 6, 8], "yeast": [5, 21, 48, 73, 78]})  # Made up.
+    >>> fit = tl.fit_series(web, counts, [("growth", "yeast"), ("self_limitation", "yeast")])
+    >>> round(fit.predict([20])["biomass"].item())
+    80
+    """
 
     rss: float
     web: FoodWeb
@@ -43,8 +81,19 @@ class SeriesFit(Fit):
         return table.sort_values("aicc", ignore_index=True)
 
     def predict(self, times: ArrayLike | None = None) -> xr.Dataset:
-        """`biomass(series, time, species)`, with its 95% interval `ci_low` to `ci_high` by the
-        delta method. It is NaN before a series began."""
+        """Run the fitted web from each series' fitted start.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            By default, 201 times from the first census to the last.
+
+        Returns
+        -------
+        Dataset
+            `biomass(series, time, species)`, with its 95% interval `ci_low` to `ci_high` by the
+            delta method. It is NaN before a series began.
+        """
         model, (z, covariance) = self._model, self._optimum
         seen = self.residuals["time"]
         asked = np.linspace(seen.min(), seen.max(), 201) if times is None else np.ravel(times)
@@ -81,7 +130,18 @@ class SeriesFit(Fit):
         )
 
     def apply(self, web: FoodWeb) -> FoodWeb:
-        """A web with the fitted numbers, converted to its units, and its assumed rates refilled."""
+        """Put the fitted numbers into a web, converted to its units.
+
+        Parameters
+        ----------
+        web : FoodWeb
+            A web that has the fitted species, links and TIMs.
+
+        Returns
+        -------
+        FoodWeb
+            A new web, with its assumed rates filled afresh.
+        """
         return apply_series(self, web).web
 
 

@@ -21,7 +21,30 @@ from timlab.model.quantities import check_count, check_number
 
 @dataclass(frozen=True, kw_only=True)
 class TrialDesign:
-    """Feeding trials at each combination of prey `offered`, `modifier` and `consumers`."""
+    """Feeding trials at each combination of prey `offered`, `modifier` and `consumers`.
+
+    Parameters
+    ----------
+    offered : sequence of float
+        The numbers of prey. They must be whole unless prey are replaced.
+    modifier : sequence of float, default (0,)
+        The amounts of the modifier.
+    consumers : sequence of float, default (1,)
+        The numbers of consumers.
+    replicates : int, default 3
+        The number of trials at each combination.
+    duration : float, default 1.0
+        The length of a trial.
+    time_unit : str, default "day"
+        The unit of the duration.
+    replaced : bool, default False
+        Whether prey are replaced as they are eaten.
+
+    Examples
+    --------
+    >>> tl.TrialDesign(offered=[5, 10, 20, 40], modifier=[0, 2], replicates=4).trials
+    32
+    """
 
     offered: Sequence[float]
     modifier: Sequence[float] = (0,)
@@ -50,10 +73,33 @@ class TrialDesign:
         return len(self.offered) * len(self.modifier) * len(self.consumers) * self.replicates
 
     def replace(self, **changes: Any) -> "TrialDesign":
+        """Copy the design, with some changes.
+
+        Parameters
+        ----------
+        **changes
+            New values for any of the arguments of `TrialDesign`.
+
+        Returns
+        -------
+        TrialDesign
+            The changed copy.
+        """
         return dataclasses.replace(self, **changes)
 
     def layout(self, seed: int = 0) -> pd.DataFrame:
-        """A data sheet in random order, with the `eaten` column blank. `fit_response` reads it."""
+        """Make a data sheet in random order, which `fit_response` reads once it is filled in.
+
+        Parameters
+        ----------
+        seed : int, default 0
+            The seed of the order. Each replicate is a whole block.
+
+        Returns
+        -------
+        DataFrame
+            A row for each trial, with the `eaten` column blank.
+        """
         rows = list(itertools.product(self.offered, self.modifier, self.consumers))
         rng = np.random.default_rng(check_count("The seed", seed, at_least=0))
         # Each replicate is a whole block, so that a drift in time is not taken for an effect.
@@ -66,7 +112,34 @@ class TrialDesign:
 def virtual_trials(
     response: Response | ResponseFit, design: TrialDesign, seed: int = 0
 ) -> pd.DataFrame:
-    """The design's data sheet, with simulated counts. A pilot's fit can stand for the response."""
+    """Fill a design's data sheet with simulated counts.
+
+    Parameters
+    ----------
+    response : Response or ResponseFit
+        The true response. A pilot's fit can stand for it.
+    design : TrialDesign
+        The trials.
+    seed : int, default 0
+        The seed of the order and the counts.
+
+    Returns
+    -------
+    DataFrame
+        The design's `layout`, with the numbers `eaten`.
+
+    Notes
+    -----
+    Counts are beta-binomial, or negative binomial if prey are replaced, with the response's
+    `overdispersion`.
+
+    Examples
+    --------
+    >>> design = tl.TrialDesign(offered=[5, 10, 20, 40], replicates=4)
+    >>> sheet = tl.virtual_trials(tl.Response(attack=1, handling=0.05), design)
+    >>> len(sheet), bool((sheet["eaten"] <= sheet["offered"]).all())
+    (16, True)
+    """
     truth, sheet = expected_response(response, design), design.layout(seed)
     rng, offered = np.random.default_rng([seed, 1]), sheet["offered"].to_numpy()
     mean = expected_counts(truth, design, sheet)

@@ -66,18 +66,72 @@ def fit_response(
 ) -> ResponseFit:
     """Fit a functional response, and a TIM on it, by maximum likelihood.
 
-    `trials` is a file or a DataFrame with a row for each trial. `offered`, `eaten` and `modifier`
-    name its columns; the first two are guessed from usual headers, and a modifier of text is a
-    factor. `consumers` and `duration` are columns or numbers. Left out, each is the column of that
-    name, or else 1. The `time_unit` is that of the duration's header, or else "day".
+    Parameters
+    ----------
+    trials : path, file or DataFrame
+        A table with a row for each trial.
+    offered, eaten : str, optional
+        The columns of the numbers of prey offered and eaten. They are guessed from usual headers.
+    modifier : str, optional
+        The column of the modifier's amount. A column of text is a factor.
+    consumers, duration : str or float, optional
+        A column or a number. Left out, each is the column of that name, or else 1.
+    response : {"type2", "type1", "type3", "interference", "spline"}, default "type2"
+        The shape of the response. A spline is a smooth surface with no mechanism.
+    form : str, class of `timlab.forms` or None, default "exponential"
+        The form of the TIM. Without a modifier or a form there is no TIM.
+    target : {"attack", "handling", "hill", "flux", "interference"}, default "attack"
+        What the form's μ multiplies, as in a `TIM`.
+    likelihood : {"beta-binomial", "binomial", "negative-binomial", "poisson"}, optional
+        The first two are for depleted prey, and the others for replaced prey. The default is the
+        first of each pair, which estimates the overdispersion.
+    replaced : bool, default False
+        Whether prey were replaced as they were eaten.
+    time_unit : str, optional
+        The unit of the duration. By default it is that of the column's header, or else "day".
+    fixed : mapping of str to float, optional
+        Parameters to hold at given values, as {"hill": 2}.
+    left : str, optional
+        A column of survivors, in place of `eaten`.
+    baseline : str, optional
+        The level of a factor at which μ is 1. By default it is a level such as "control", or else
+        the first in the alphabet.
+    where : mapping, optional
+        The rows to keep, as {column: value} or {column: list of values}.
+    sheet : str or int, optional
+        The sheet of a workbook.
+    encoding : str, optional
+        The encoding of a text file, if it is guessed wrongly.
+    decimal : {".", ","}, optional
+        The decimal mark, if it is guessed wrongly.
 
-    `response` is "type1", "type2", "type3", "interference" or "spline". The `form` of the modifier
-    multiplies the `target`, as in a `TIM`; without a modifier or a form there is no TIM. `fixed`
-    holds parameters at given values. Prey are depleted, and the `likelihood` is "beta-binomial"
-    (the default) or "binomial"; if they were `replaced`, "negative-binomial" or "poisson".
+    Returns
+    -------
+    ResponseFit
+        The estimates, with 95% profile-likelihood intervals.
 
-    `reading` takes `left` (a column of survivors, for `eaten`), `where` (the rows to keep, as
-    {column: value}), `baseline` (a factor's level at which μ is 1), `sheet`, `encoding`, `decimal`.
+    Notes
+    -----
+    With P consumers, attack rate a, handling time h, Hill exponent θ and interference w, the number
+    of prey N falls through a trial as
+
+        dN/dt = −a P N^θ / (1 + a h N^θ + w P)
+
+    which is integrated exactly. If prey are replaced, they are eaten at the starting rate
+    throughout. The modifier is taken to stay constant, and every loss is put down to feeding.
+
+    References
+    ----------
+    Rogers (1972) gives the equation for a type II response with depletion. Terry, Morris & Bonsall
+    (2017) describe TIMs.
+
+    Examples
+    --------
+    >>> trials = pd.DataFrame({"offered": [5, 10, 20, 40, 80] * 2, "cover": [0] * 5 + [1] * 5})
+    >>> trials["eaten"] = [4, 7, 11, 15, 17, 2, 3, 6, 10, 13]  # Made-up counts.
+    >>> fit = tl.fit_response(trials, modifier="cover")
+    >>> fit.parameters["estimate"].round(2).to_dict()
+    {'attack': 1.89, 'handling': 0.05, 'c': -1.3}
     """
     name = likelihood_named(likelihood, replaced)
     data = read_trials(
@@ -266,7 +320,7 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
     settings |= {"modifier": trials.modifier, "replaced": replaced, "biomass_unit": INDIVIDUALS}
     settings["levels"] = list(trials.levels)
     attrs = settings | note_attributes(notes) | {"timlab_version": __version__}
-    parameters.attrs = attrs
+    parameters.attrs.update(attrs)
     return ResponseFit(
         f"{title[0].upper()}{title[1:]}, fitted to {count(mean.size, 'trial')}",
         parameters,

@@ -38,11 +38,48 @@ def trial_power(
 ) -> pd.DataFrame:
     """Simulate the trials many times, and fit the true model to each repeat.
 
-    There is a row for each `parameter`, at each number of `replicates` (by default the design's).
-    `bias`, `rmse` and the `coverage` of the 95% profile interval are against the `truth`, over the
-    clean fits; `failed` is the share of the others. `power`, with its Monte Carlo error
-    `power_se`, is the share of all repeats whose interval leaves out the value of no effect: no
-    TIM, no handling time, a Hill exponent of 1 or no interference.
+    Parameters
+    ----------
+    response : Response or ResponseFit
+        The true response. A pilot's fit can stand for it.
+    design : TrialDesign
+        The trials.
+    replicates : sequence of int, optional
+        The numbers of replicates to try. The default is the design's.
+    repeats : int, default 500
+        The number of simulated experiments of each size.
+    seed : int, default 0
+        The seed of the counts.
+    likelihood : {"beta-binomial", "binomial", "negative-binomial", "poisson"}, optional
+        The first two are for depleted prey, and the others for replaced prey. The default is the
+        first of each pair, which estimates the overdispersion.
+    progress : bool or callable, default False
+        True shows a progress bar. A function is told of the progress instead.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `parameter`, at each number of `replicates`. `bias`, `rmse` and the
+        `coverage` of the 95% profile interval are against the `truth`, over the clean fits;
+        `failed` is the share of the others. `power` is the share of all repeats whose interval
+        leaves out the value of no effect: no TIM, no handling time, a Hill exponent of 1 or no
+        interference.
+
+    Notes
+    -----
+    The Monte Carlo error of the power is
+
+        power_se = √(power (1 − power) / repeats)
+
+    Examples
+    --------
+    >>> design = tl.TrialDesign(offered=[5, 10, 20, 40], replicates=4)
+    >>> truth = tl.Response(attack=2, handling=0.1)
+    >>> table = tl.trial_power(truth, design, repeats=10)  # Use hundreds of repeats.
+    >>> float(table.set_index("parameter").loc["handling", "power"])
+    1.0
     """
     truth, name = expected_response(response, design), likelihood_named(likelihood, design.replaced)
     repeats = check_count("repeats", repeats, at_least=2)

@@ -60,15 +60,81 @@ def compare_responses(
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> pd.DataFrame:
-    """Fit each response with no TIM, and with each form on each target, and rank them by AICc.
+    """Rank functional responses, with and without TIMs, by AICc.
 
-    `columns` are those of `fit_response`. By default, every model that the trials have the levels
-    for is tried. A row has the `response`, `form` and `target` (None for no TIM), the `size`,
-    `log_likelihood`, `aicc`, `delta` and Akaike `weight`, whether it `converged`, and a `note`.
+    Each response is fitted with no TIM, and with each form on each target. By default, every model
+    that the trials have the levels for is tried.
+
+    Parameters
+    ----------
+    trials : path, file or DataFrame
+        A table with a row for each trial.
+    responses : str or sequence of str, optional
+        Any of "type1", "type2", "type3" and "interference".
+    forms : str, class of `timlab.forms` or a sequence of them, optional
+        The forms of TIM to try.
+    targets : str or sequence of str, optional
+        Any of "attack", "handling", "hill", "flux" and "interference".
+    likelihood : {"beta-binomial", "binomial", "negative-binomial", "poisson"}, optional
+        The first two are for depleted prey, and the others for replaced prey. The default is the
+        first of each pair, which estimates the overdispersion.
+    replaced : bool, default False
+        Whether prey were replaced as they were eaten.
+    progress : bool or callable, default False
+        True shows a progress bar. A function is told of the progress instead.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
+    offered, eaten : str, optional
+        The columns of the numbers of prey offered and eaten. They are guessed from usual headers.
+    modifier : str, optional
+        The column of the modifier's amount. A column of text is a factor.
+    consumers, duration : str or float, optional
+        A column or a number. Left out, each is the column of that name, or else 1.
+    time_unit : str, optional
+        The unit of the duration. By default it is that of the column's header, or else "day".
+    left : str, optional
+        A column of survivors, in place of `eaten`.
+    baseline : str, optional
+        The level of a factor at which μ is 1. By default it is a level such as "control", or else
+        the first in the alphabet.
+    where : mapping, optional
+        The rows to keep, as {column: value} or {column: list of values}.
+    sheet : str or int, optional
+        The sheet of a workbook.
+    encoding : str, optional
+        The encoding of a text file, if it is guessed wrongly.
+    decimal : {".", ","}, optional
+        The decimal mark, if it is guessed wrongly.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, the best first. It has the `response`, `form` and `target` (None for
+        no TIM), the `size`, `log_likelihood`, `aicc`, `delta` and Akaike `weight`, whether it
+        `converged`, and a `note`, whose `note_codes` are separated by spaces.
+        `attrs["spline_aicc"]` is that of a surface with no mechanism, and `attrs["reading"]` says
+        in words what the ranking shows.
+
+    Notes
+    -----
+    For k parameters, n trials and a likelihood L,
+
+        AICc = 2 k n / (n − k − 1) − 2 ln L
+
+    A weight is proportional to exp(−delta / 2), where delta is the distance from the lowest AICc.
     Models that give the very same curve share one weight.
 
-    `attrs["spline_aicc"]` is that of a surface with no mechanism, and `attrs["reading"]` says in
-    words what the ranking shows.
+    Examples
+    --------
+    >>> trials = pd.DataFrame({"offered": [5, 10, 20, 40, 80] * 2, "cover": [0] * 5 + [1] * 5})
+    >>> trials["eaten"] = [4, 7, 11, 15, 17, 2, 3, 6, 10, 13]  # Made-up counts.
+    >>> ranking = tl.compare_responses(
+    ...     trials, modifier="cover", responses="type2", targets="attack", likelihood="binomial"
+    ... )
+    >>> ranking[["form", "weight"]].round(2)
+              form  weight
+    0  exponential    0.94
+    1         None    0.06
     """
     name = likelihood_named(likelihood, replaced)
     data = read_trials(

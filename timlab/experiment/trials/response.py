@@ -31,8 +31,40 @@ from timlab.notes import Note
 class Response:
     """The rates of one link, for individuals in one arena, with at most one TIM.
 
-    `overdispersion` is the correlation between the fates of two prey in a trial, or where prey are
-    replaced the squared coefficient of variation of the feeding rate.
+    Parameters
+    ----------
+    attack : float, default 1.0
+        The attack rate, a.
+    handling : float, default 0.0
+        The handling time, h.
+    hill : float, default 1.0
+        The Hill exponent, θ. Above 1 the response is sigmoid.
+    interference : float, default 0.0
+        How much each consumer hinders feeding, w.
+    form : form of `timlab.forms`, optional
+        The TIM's multiplier μ, as a function of the modifier's amount.
+    target : {"attack", "handling", "hill", "flux", "interference"}, default "attack"
+        What the form's μ multiplies, as in a `TIM`.
+    overdispersion : float, default 0.0
+        The correlation between the fates of two prey in a trial, or where prey are replaced the
+        squared coefficient of variation of the feeding rate.
+
+    Notes
+    -----
+    With P consumers and no modifier, the number of prey N falls as
+
+        dN/dt = −a P N^θ / (1 + a h N^θ + w P)
+
+    References
+    ----------
+    Rogers (1972) gives the equation for a type II response with depletion. Terry, Morris & Bonsall
+    (2017) describe TIMs.
+
+    Examples
+    --------
+    >>> response = tl.Response(attack=1, handling=0.05, form=tl.forms.Exponential(-0.5))
+    >>> response.eaten(20, modifier=[0, 2]).round(1).tolist()
+    [8.7, 4.9]
     """
 
     attack: float = quantity("attack rate", default=1.0, above=0, optional=False)
@@ -58,7 +90,26 @@ class Response:
         duration: ArrayLike = 1,
         replaced: bool = False,
     ) -> Any:
-        """The expected number. The arguments broadcast, as NumPy's do."""
+        """Give the expected number eaten. The arguments broadcast, as NumPy's do.
+
+        Parameters
+        ----------
+        offered : array_like
+            The number of prey at the start.
+        modifier : array_like, default 0
+            The amount of the modifier.
+        consumers : array_like, default 1
+            The number of consumers.
+        duration : array_like, default 1
+            The length of the trial.
+        replaced : bool, default False
+            Whether prey are replaced as they are eaten.
+
+        Returns
+        -------
+        float or ndarray
+            The number eaten by all the consumers together.
+        """
         at, shape, some = broadcast_conditions(offered, modifier, consumers, duration)
         mu = 1.0 if self.form is None else np.minimum(self.form(at.modifier), 1e30)
         found = feeding(vars(self), self.target, mu, at, replaced)[0]

@@ -31,8 +31,42 @@ _FURTHEST = 50.0  # In ln μ.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResponseFit(Fit):
-    """`dispersion` is how many times more the counts vary than binomial (or Poisson) ones would.
-    `overdispersion` is as in a `Response`. The residuals are Pearson's."""
+    """A functional response fitted to feeding trials, as `fit_response` returns it.
+
+    Parameters
+    ----------
+    title : str
+        What was fitted to what.
+    parameters : DataFrame
+        A row for each, with its `estimate`, `se` and 95% interval, `ci_low` to `ci_high`.
+    residuals : DataFrame
+        A row for each trial, with its `fitted` number eaten and Pearson's `residual`.
+    log_likelihood : float
+        The logarithm of the likelihood L, at its maximum.
+    size : int
+        The number k of all that was estimated, as `aic` and `aicc` count it.
+    converged : bool
+        False where the search didn't settle or there is no one finite optimum. The first of the
+        `notes` then says why, and an estimate that means nothing is NaN.
+    boundary : tuple of str
+        The parameters that are at their least possible value.
+    notes : tuple of Note
+        What needs care, each with its code.
+    attrs : dict
+        The settings, and the `notes` and `note_codes` as text.
+    dispersion : float
+        How many times more the counts vary than binomial (or Poisson) ones would.
+    overdispersion : float
+        As in a `Response`.
+
+    Examples
+    --------
+    >>> trials = pd.DataFrame({"offered": [5, 10, 20, 40, 80] * 2, "cover": [0] * 5 + [1] * 5})
+    >>> trials["eaten"] = [4, 7, 11, 15, 17, 2, 3, 6, 10, 13]  # Made-up counts.
+    >>> fit = tl.fit_response(trials, modifier="cover")
+    >>> fit.predict(40, modifier=[0, 1]).round(1).tolist()
+    [14.9, 9.4]
+    """
 
     dispersion: float
     overdispersion: float
@@ -47,9 +81,21 @@ class ResponseFit(Fit):
         consumers: ArrayLike | None = None,
         duration: ArrayLike | None = None,
     ) -> Any:
-        """The expected number eaten; with no arguments, in each trial. The arguments broadcast.
+        """Give the expected number eaten. The arguments broadcast, as NumPy's do.
 
-        The modifier is absent unless given, and the consumers and duration are the trials' usual.
+        Parameters
+        ----------
+        offered : array_like, optional
+            The number of prey. With no arguments, the conditions are those of each trial.
+        modifier : array_like, optional
+            The amount of the modifier, or the level of a factor. It is absent unless given.
+        consumers, duration : array_like, optional
+            By default, the commonest in the trials.
+
+        Returns
+        -------
+        float or ndarray
+            The number eaten by all the consumers together.
         """
         at, shape, some = self._conditions(offered, modifier, consumers, duration)
         return (self._eaten(self._feeding(at)[0], at) * some).reshape(shape)[()]
@@ -62,7 +108,23 @@ class ResponseFit(Fit):
         consumers: ArrayLike | None = None,
         duration: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """`predict`, as a table of `eaten` with its 95% interval, by the delta method."""
+        """Give the expected number eaten with its 95% interval, by the delta method.
+
+        Parameters
+        ----------
+        offered : array_like, optional
+            The number of prey. With no arguments, the conditions are those of each trial.
+        modifier : array_like, optional
+            The amount of the modifier, or the level of a factor. It is absent unless given.
+        consumers, duration : array_like, optional
+            By default, the commonest in the trials.
+
+        Returns
+        -------
+        DataFrame
+            The columns `offered`, `eaten`, `ci_low` and `ci_high`. The limits are NaN unless the
+            fit converged.
+        """
         at, _, some = self._conditions(offered, modifier, consumers, duration)
         (found, slopes), size = self._feeding(at), self._surface.size
         slopes = slopes * self._surface.scales.slopes(self._peak.z)[:size, None]
@@ -74,7 +136,21 @@ class ResponseFit(Fit):
         return pd.DataFrame({"offered": at.offered * some, **columns})
 
     def as_response(self, level: str | None = None, amount: float = 1.0) -> Response:
-        """The fitted rates and form. A factor's `level` stands for this `amount` of a modifier."""
+        """Give the fitted rates and form, for planning further trials.
+
+        Parameters
+        ----------
+        level : str, optional
+            The level of a factor that is the TIM. It is needed if there are several besides the
+            baseline.
+        amount : float, default 1.0
+            The amount of the modifier that this level stands for.
+
+        Returns
+        -------
+        Response
+            The estimates, with the overdispersion.
+        """
         self._require_clean()
         model = self._surface.model
         if isinstance(model, Spline):
@@ -111,10 +187,32 @@ class ResponseFit(Fit):
         level: str | None = None,
         amount: float = 1.0,
     ) -> FoodWeb:
-        """A web whose link has the fitted rates, and the fitted TIM if a `modifier` is named.
+        """Put the fitted rates, and the fitted TIM, into a web.
 
-        Units are converted, and assumed rates filled afresh, as in `apply_estimates`, which
-        describes `anchor` and `cage_size`. `level` and `amount` are those of `as_response`.
+        Units are converted, and assumed rates filled afresh, as in `apply_estimates`.
+
+        Parameters
+        ----------
+        web : FoodWeb
+            A web that has the link.
+        resource, consumer : str
+            The species of the link.
+        modifier : str, optional
+            The species that gets the fitted TIM. Without one, only the rates are applied.
+        anchor : mapping of address to float, optional
+            For a web in relative units, a growth rate and a biomass in the trials' units.
+        cage_size : float, optional
+            The arena's area or volume, for a web whose biomass is per area or volume.
+        level : str, optional
+            The level of a factor that is the TIM. It is needed if there are several besides the
+            baseline.
+        amount : float, default 1.0
+            The amount of the modifier that this level stands for.
+
+        Returns
+        -------
+        FoodWeb
+            A new web, whose notes say what changed.
         """
         applied = apply_response(
             self,
