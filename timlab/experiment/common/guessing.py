@@ -69,8 +69,9 @@ def _parse(header: str, *, lettered: bool = False) -> tuple[str, str, str | floa
 
     Where species are `lettered`, as A and B, a leading B or N is a name and not a measure.
     """
-    if own := headers.parse(header):
-        return ("counts", own.name, own.role) if own.role in _STAGES else None
+    exact = headers.parse(header)
+    if exact:
+        return ("counts", exact.name, exact.role) if exact.role in _STAGES else None
     measure, stages, name = None, list[str | float](), []
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
     for word in re.findall(r"[^\W_]+", spaced):

@@ -95,7 +95,7 @@ def trial_power(
         [plan.scores(np.array(outcomes[i * repeats :][:repeats])) for i, plan in enumerate(plans)],
         ignore_index=True,
     )
-    table.attrs = {
+    attrs = {
         **note_attributes([Note("simulated", "These figures come from simulated trials.")]),
         "repeats": repeats,
         "seed": seed,
@@ -103,6 +103,7 @@ def trial_power(
         "time_unit": design.time_unit,
         "timlab_version": __version__,
     }
+    table.attrs.update(attrs)
     return table
 
 

@@ -3,7 +3,7 @@
 import itertools
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -193,7 +193,7 @@ def compare_responses(
         notes.append(Note("spline-fits-better", text))
     for note in notes:
         caution(note)
-    table.attrs = {
+    attrs = {
         "reading": _describe_ranking(table, data),
         "spline_aicc": spline_aicc,
         **note_attributes(notes),
@@ -202,6 +202,7 @@ def compare_responses(
         "time_unit": data.time_unit,
         "timlab_version": __version__,
     }
+    table.attrs.update(attrs)
     return table
 
 
@@ -210,7 +211,7 @@ def _listed(choices: Sequence[T] | T | None) -> list[T]:
         return []
     if isinstance(choices, Iterable) and not isinstance(choices, str):
         return list(choices)
-    return [cast(T, choices)]
+    return [choices]
 
 
 def _candidates(
