@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 import timlab as tl
-from timlab.experiment.common.applied import refilled
+from timlab.experiment.common.applied import refill_assumed_rates
 
 pytestmark = pytest.mark.filterwarnings("ignore:A consumer's saturation")
 RATES = [
@@ -28,8 +28,10 @@ def wrong(web):
 def test_the_assumed_numbers_that_move_with_an_estimate_are_counted():
     web = tl.fill_rates(tl.FoodWeb([tl.Species("a"), tl.Species("b")], [tl.Link("a", "b")]))
     attack = ("attack", "a", "b")
-    assert refilled(web.set(attack, web.get(attack)), web, ["the same"], []).refills == 0
-    applied = refilled(web.set(attack, 2 * web.get(attack)), web, ["doubled"], [])
+    assert (
+        refill_assumed_rates(web.set(attack, web.get(attack)), web, ["the same"], []).refills == 0
+    )
+    applied = refill_assumed_rates(web.set(attack, 2 * web.get(attack)), web, ["doubled"], [])
     moved = [a for a in web.assumed - {attack} if applied.web.get(a) != approx(web.get(a))]
     assert applied.refills == len(moved) > 0
 

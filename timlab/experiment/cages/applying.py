@@ -6,7 +6,7 @@ from typing import Any
 from timlab.errors import TimlabError, caution, quoted
 from timlab.experiment.cages.estimates.findings import describe_effect
 from timlab.experiment.cages.readings import Estimates, Modification, read_estimates
-from timlab.experiment.common.applied import Applied, refilled
+from timlab.experiment.common.applied import Applied, refill_assumed_rates
 from timlab.experiment.common.units import RELATIVE, anchored, biomass_factors, time_factor
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
@@ -166,7 +166,7 @@ def apply_and_list_changes(
                     "and the web applies it again. Test that TIM too, or check its strength.",
                 )
             )
-    return refilled(edit.web, before, edit.changes, edit.problems)
+    return refill_assumed_rates(edit.web, before, edit.changes, edit.problems)
 
 
 def _as_tim(web: FoodWeb, key: Triple) -> Triple | None:

@@ -17,7 +17,9 @@ class Applied(NamedTuple):
     refills: int  # How many assumed numbers moved too.
 
 
-def refilled(web: FoodWeb, before: FoodWeb, changes: list[str], problems: list[Note]) -> Applied:
+def refill_assumed_rates(
+    web: FoodWeb, before: FoodWeb, changes: list[str], problems: list[Note]
+) -> Applied:
     """A web that has just been given estimates, with its assumed rates filled afresh."""
     old = {address: web.get(address) for address in web.assumed}
     if changes and old:

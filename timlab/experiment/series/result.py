@@ -11,7 +11,7 @@ from scipy import stats
 from timlab.analysis.results import biomass_unit, text, time_label, variable
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
-from timlab.experiment.common.applied import Applied, refilled
+from timlab.experiment.common.applied import Applied, refill_assumed_rates
 from timlab.experiment.inference.fit import Fit, akaike_weights
 from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel
 from timlab.model import addresses
@@ -163,4 +163,4 @@ def apply_series(fit: SeriesFit, web: FoodWeb) -> Applied:
     for name, one in web.species.items():
         if one.biomass is None and name in source.species:
             new = new.set(("biomass", name), source.species[name].biomass)
-    return refilled(new, web, changes, [])
+    return refill_assumed_rates(new, web, changes, [])

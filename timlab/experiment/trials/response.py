@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from timlab.errors import TimlabError, check_choice
-from timlab.experiment.common.applied import Applied, refilled
+from timlab.experiment.common.applied import Applied, refill_assumed_rates
 from timlab.experiment.common.units import (
     INDIVIDUALS,
     RELATIVE,
@@ -187,4 +187,4 @@ def put_in_web(
         if response.target == "hill":
             rates["hill_pivot"] = prey
     new = before.update(link.replace(**rates)).replace(tims=tims)
-    return refilled(new, before, changes, problems)
+    return refill_assumed_rates(new, before, changes, problems)
