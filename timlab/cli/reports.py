@@ -23,7 +23,7 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
-def _number(value: float, digits: int = 6) -> str:
+def _format_number(value: float, digits: int = 6) -> str:
     return "-" if np.isnan(value) else f"{value:.{digits}g}"
 
 
@@ -34,11 +34,11 @@ def note_lines(*notes: str) -> list[str]:
 
 def web_report(web: FoodWeb) -> str:
     shape = structure(web)
-    columns = pd.DataFrame({"trophic level": shape["trophic_level"].to_pandas()})
-    notes = list(web.notes)
+    columns = pd.DataFrame({"trophic level": shape["trophic_level"].to_series()})
+    notes: list[str] = list(web.notes)
     try:
         state = equilibrium(web)
-        columns["equilibrium"] = state["biomass"].to_pandas()
+        columns["equilibrium"] = state["biomass"].to_series()
         leading = state["leading_eigenvalue"].item()
         verdict = (
             f"The equilibrium is {state['stability'].item()} (leading eigenvalue {leading:.6g})."
@@ -47,11 +47,12 @@ def web_report(web: FoodWeb) -> str:
         verdict = error.reason
     try:
         effects = net_effects(web)
-        columns["total net effect"] = effects["total_net_effect"].to_pandas()
+        columns["total net effect"] = effects["total_net_effect"].to_series()
         notes.append(effects.attrs["notes"])
     except TimlabError as error:
-        notes += [] if isinstance(error, NoEquilibriumError) else [str(error)]
-    rows = ([name, *map(_number, values)] for name, *values in columns.itertuples())
+        if not isinstance(error, NoEquilibriumError):  # The verdict has said so.
+            notes.append(str(error))
+    rows = ([name, *map(_format_number, values)] for name, *values in columns.itertuples())
     connectance, unit = shape["connectance"].item(), web.biomass_unit or "relative units"
     return "\n".join(
         [
@@ -74,12 +75,15 @@ def index_report(cages: xr.Dataset, found: Overview) -> str:
         for name, start in roles.get("initial", {}).items()
     )
     lines = [f"{count(cages.sizes['cage'], 'cage')}, read as:", *read]
-    for title, result, as_text in (
-        ("Dynamic indices", found.indices, tables.index_table),
-        ("All cages pooled", found.matrix, tables.matrix_table),
-        ("Tests for modification", found.tests, tables.modification_table),
-    ):
-        if result is not None and len(result):
-            lines += ["", f"{title}, {result.attrs['units']}:", text_table(*as_text(result))]
-            lines += findings(result)
+    if found.indices is not None:
+        lines += _section("Dynamic indices", found.indices, tables.index_table(found.indices))
+    if found.matrix is not None:
+        lines += _section("All cages pooled", found.matrix, tables.matrix_table(found.matrix))
+    if found.tests is not None and len(found.tests):
+        table = tables.modification_table(found.tests)
+        lines += _section("Tests for modification", found.tests, table)
     return "\n".join([*lines, *note_lines(*found.notes)])
+
+
+def _section(title: str, result: pd.DataFrame | xr.Dataset, table: tables.TextTable) -> list[str]:
+    return ["", f"{title}, {result.attrs['units']}:", text_table(*table), *findings(result)]

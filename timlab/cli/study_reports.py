@@ -26,16 +26,13 @@ def importance_report(result: xr.Dataset) -> str:
     header = ["kept", *(f"g={g:g}, {rule}" for rule, g in settings["setting"].to_numpy())]
     lines = [f"Simulated webs: {result.attrs['webs']:,} for each setting."]
     for name in ("stability_error", "psi_gain"):
-        medians, p = (settings[f"{kind}_{name}"].to_pandas() for kind in ("median", "p"))
+        medians, p = settings[f"median_{name}"], settings[f"p_{name}"]
+        kept = medians[medians.dims[0]].to_numpy()
         rows = (
-            [
-                kept,
-                *(
-                    f"{x:.3f}{'*' if own < 0.05 else ''}"
-                    for x, own in zip(row, p.loc[kept], strict=True)
-                ),
-            ]
-            for kept, row in medians.iterrows()
+            [str(label), *map(_starred, own_medians, own_p)]
+            for label, own_medians, own_p in zip(
+                kept, medians.to_numpy(), p.to_numpy(), strict=True
+            )
         )
         lines += [
             "",
@@ -46,7 +43,11 @@ def importance_report(result: xr.Dataset) -> str:
     return "\n".join([*lines, "", star, *note_lines(result.attrs["notes"])])
 
 
-def _by(result: xr.Dataset, *names: str) -> str:
+def _starred(median: float, p: float) -> str:
+    return f"{median:.3f}*" if p < 0.05 else f"{median:.3f}"
+
+
+def _variables_table(result: xr.Dataset, *names: str) -> str:
     frame = result[list(names)].to_dataframe()
     rows = ([str(label), *(f"{x:.4g}" for x in values)] for label, *values in frame.itertuples())
     return text_table(["", *(name.replace("_", " ") for name in names)], rows)
@@ -57,17 +58,21 @@ def net_effects_report(result: xr.Dataset) -> str:
     lines = [done, *describe_study(result)]
     for term in result["term"].to_numpy():
         own = result.sel(term=term, drop=True)
-        lines += ["", f"Within groups, on {term}:", _by(own, "group_slope", "group_se", "group_p")]
+        lines += [
+            "",
+            f"Within groups, on {term}:",
+            _variables_table(own, "group_slope", "group_se", "group_p"),
+        ]
     lines += [
         "",
         "Webs with a link effect, minus the rest:",
-        _by(result, "shape_difference", "shape_p"),
+        _variables_table(result, "shape_difference", "shape_p"),
     ]
     return "\n".join([*lines, *note_lines(result.attrs["notes"])])
 
 
 def link_permutations_report(result: xr.Dataset) -> str:
-    table = _by(result, "mean_rho", "share_negative")
+    table = _variables_table(result, "mean_rho", "share_negative")
     return "\n".join(
         [f"Webs: {result.attrs['webs']:,}.", "", table, *note_lines(result.attrs["notes"])]
     )
@@ -75,7 +80,7 @@ def link_permutations_report(result: xr.Dataset) -> str:
 
 def stressors_report(result: xr.Dataset) -> str:
     shares = result["share"].to_dataset("interaction")[["synergistic", "antagonistic"]]
-    table = _by(
+    table = _variables_table(
         result.merge(shares), "sensitivity", "excess", "lost", "synergistic", "antagonistic"
     )
     opening = f"Simulated draws: {result.attrs['draws']:,}. Sensitivity and excess are in per cent."

@@ -148,7 +148,8 @@ def _simplest(rows: pd.DataFrame) -> pd.DataFrame:
     if "background" not in rows:
         return rows
     present = rows["background"].map(lambda levels: sum(map(bool, levels.values())))
-    return rows[present == present.min()]
+    fewest: pd.DataFrame = rows[present == present.min()]
+    return fewest
 
 
 def _present(rows: pd.DataFrame, table: pd.DataFrame) -> set[str]:

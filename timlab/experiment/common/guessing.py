@@ -4,13 +4,15 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal, get_args
 
 from timlab.experiment.common import headers
 from timlab.experiment.common.units import SOME_MASS
 from timlab.io.table import words
 from timlab.model.units import GRAMS
 
-MEASURES = ("counts", "biomass")
+Measure = Literal["counts", "biomass"]
+MEASURES: tuple[str, ...] = get_args(Measure)
 UNNAMED = "focal"
 
 _STAGES = {

@@ -10,6 +10,7 @@ import xarray as xr
 from timlab.errors import count
 from timlab.experiment.cages.dataset import describe_background, describe_level
 from timlab.experiment.cages.estimates.modifications import FACTOR, FOCAL_DENSITY, SOURCE_DENSITY
+from timlab.experiment.cages.rows import Row, rows_of
 from timlab.experiment.inference.welch import ALPHA, holm
 
 CLEARLY = "'Clearly' means p < 0.05 after Holm's correction for the number of comparisons."
@@ -91,7 +92,7 @@ def coefficient_rows(matrix: xr.Dataset) -> pd.DataFrame:
 
 
 def _on_matrix(matrix: xr.Dataset) -> Iterator[str]:
-    for row in sorted(coefficient_rows(matrix).itertuples(), key=lambda r: r.source == r.focal):
+    for row in sorted(rows_of(coefficient_rows(matrix)), key=lambda r: r.source == r.focal):
         whose, units = _whose(row.focal, row.source), matrix.attrs["units"]
         ends = sorted(np.array([row.ci_low, row.ci_high]) * np.sign(row.estimate))
         verb = "lowers" if row.estimate < 0 else "raises"
@@ -119,7 +120,7 @@ def _on_modifications(tests: pd.DataFrame) -> Iterator[str]:
     )
     clear = clear.sort_values(["helps", "order", "effect"], kind="stable")
     told = clear.drop_duplicates("contrast").drop_duplicates(["focal", "source", "modifier"])
-    for row in told.head(_MOST_TOLD).itertuples():
+    for row in rows_of(told.head(_MOST_TOLD)):
         yield _on_change(row)
     total = tested["contrast"].nunique()
     if len(told) > _MOST_TOLD:
@@ -130,7 +131,7 @@ def _on_modifications(tests: pd.DataFrame) -> Iterator[str]:
         yield "There are too few differing cages to test for modification."
 
 
-def _on_change(row: Any) -> str:
+def _on_change(row: Row) -> str:
     weaker = abs(row.index_high) < abs(row.index_low)
     verb = "weakens" if weaker else "strengthens"
     if row.index_low * row.index_high < 0:  # The change is clear, but each sign may not be.

@@ -19,6 +19,7 @@ from timlab.experiment.cages.estimates.comparing import (
 from timlab.experiment.cages.estimates.flags import sheet_notes
 from timlab.experiment.cages.estimates.growth import Zeros, flip_warning
 from timlab.experiment.cages.estimates.treatments import Step, Treatments
+from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.inference.welch import Floats
 from timlab.notes import Note
 
@@ -87,8 +88,8 @@ def dynamic_index(
     for warning in warnings:
         caution(warning)
     indices = pd.DataFrame(rows)
-    indices.attrs = estimate_attributes(
-        cages, notes + warnings, zeros=zeros, pool=as_name_list(pool)
+    indices.attrs.update(
+        estimate_attributes(cages, notes + warnings, zeros=zeros, pool=as_name_list(pool))
     )
     return indices
 
@@ -140,7 +141,7 @@ def cage_indices(cages: xr.Dataset, indices: pd.DataFrame) -> list[tuple[Floats,
         g.focal: g for g in focal_groups(cages, indices.attrs["zeros"], indices.attrs["pool"])
     }
     points = []
-    for row in indices.itertuples():
+    for row in rows_of(indices):
         groups = everyone[row.focal]
         treatments, summary = groups.treatments, groups.summary
         low, high = (

@@ -20,6 +20,7 @@ from timlab.experiment.cages.estimates.comparing import (
 from timlab.experiment.cages.estimates.flags import sheet_notes
 from timlab.experiment.cages.estimates.growth import Zeros, flip_warning
 from timlab.experiment.cages.estimates.treatments import Change, Treatments
+from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.inference.welch import ALPHA, Floats, holm
 from timlab.notes import Note
 
@@ -106,11 +107,10 @@ def modification_test(
     tests["contrast"] = contrast
     tests["mirrored"] = np.bincount(contrast)[contrast] > 1
     tests["p_holm"] = holm_by_contrast(tests["p"].to_numpy(dtype=float), contrast)
-    for i in tests.index[tests["mirrored"]]:
-        source, modifier = tests.at[i, "source"], tests.at[i, "modifier"]
-        twin = f"the same contrast as '{source}' modifying the effect of '{modifier}'"
-        tests.at[i, "note"] = f"{twin}; {tests.at[i, 'note']}".removesuffix("; ")
-        tests.at[i, "note_codes"] = f"mirrored {tests.at[i, 'note_codes']}".strip()
+    for row in rows_of(tests[tests["mirrored"]]):
+        twin = f"the same contrast as '{row.source}' modifying the effect of '{row.modifier}'"
+        tests.at[row.Index, "note"] = f"{twin}; {row.note}" if row.note else twin
+        tests.at[row.Index, "note_codes"] = f"mirrored {row.note_codes}".strip()
 
     notes = [*sheet_notes(cages), *(note for one in everyone for note in one.notes())]
     possible = tests[tests["kind"] == THIRD_SPECIES]
@@ -124,7 +124,7 @@ def modification_test(
         notes.append(_NOTHING)
     elif not possible.empty:
         notes.append(LOOKALIKES)
-    tests.attrs = estimate_attributes(cages, notes, zeros=zeros, pool=as_name_list(pool))
+    tests.attrs.update(estimate_attributes(cages, notes, zeros=zeros, pool=as_name_list(pool)))
     return tests
 
 

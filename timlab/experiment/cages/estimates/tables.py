@@ -9,6 +9,7 @@ import xarray as xr
 from timlab.experiment.cages.dataset import describe_background, describe_level
 from timlab.experiment.cages.estimates.findings import coefficient_rows
 from timlab.experiment.cages.estimates.modifications import SOURCE_DENSITY
+from timlab.experiment.cages.rows import Row, rows_of
 
 
 class TextTable(NamedTuple):
@@ -28,7 +29,7 @@ def _step(*levels: Any) -> str:
     return " → ".join(map(describe_level, levels))
 
 
-def _statistics(row: Any) -> list[str]:
+def _statistics(row: Row) -> list[str]:
     errors = [
         format_number(row.se, 6),
         format_number(row.df, 3),
@@ -37,7 +38,7 @@ def _statistics(row: Any) -> list[str]:
     return [format_number(row.estimate, 6), *errors, format_number(row.p, 2)]
 
 
-def _effect(row: Any) -> str:
+def _effect(row: Row) -> str:
     return f"{row.source} on {row.focal}"
 
 
@@ -52,7 +53,7 @@ def index_table(indices: pd.DataFrame) -> TextTable:
                 *(_effect(row), _step(row.low, row.high), describe_background(row.background)),
                 *(f"{row.n_low} + {row.n_high}", *_statistics(row), row.note),
             ]
-            for row in indices.itertuples()
+            for row in rows_of(indices)
         ],
     )
 
@@ -65,9 +66,9 @@ def matrix_table(matrix: xr.Dataset) -> TextTable:
             format_number(row.ratio, 3),
             format_interval(row.ratio_low, row.ratio_high),
         ]
-        for row in coefficient_rows(matrix).itertuples()
+        for row in rows_of(coefficient_rows(matrix))
     ]
-    for row in matrix.drop_dims("source").to_dataframe().dropna(subset="growth").itertuples():
+    for row in rows_of(matrix.drop_dims("source").to_dataframe().dropna(subset="growth")):
         errors = [
             format_number(row.growth_se, 6),
             "",
@@ -78,7 +79,7 @@ def matrix_table(matrix: xr.Dataset) -> TextTable:
     return TextTable(header, rows)
 
 
-def _changed(row: Any) -> str:
+def _changed(row: Row) -> str:
     if row.kind == SOURCE_DENSITY:
         return f"{row.modifier} below and above {describe_level(row.modifier_low)}"
     return f"{row.modifier} {_step(row.modifier_low, row.modifier_high)}"
@@ -107,7 +108,7 @@ def power_table(scores: pd.DataFrame) -> TextTable:
                     share(row.crashed),
                 ),
             ]
-            for row in scores.itertuples()
+            for row in rows_of(scores)
         ],
     )
 
@@ -125,7 +126,7 @@ def modification_table(tests: pd.DataFrame) -> TextTable:
                 f"{format_number(row.index_low, 3)} → {format_number(row.index_high, 3)}",
                 *(*_statistics(row), format_number(row.p_holm, 2), row.note),
             ]
-            for row in tests.itertuples()
+            for row in rows_of(tests)
         ],
     )
 
@@ -140,7 +141,7 @@ def index_labels(indices: pd.DataFrame) -> list[str]:
     }
     several = len(indices[["focal", "source"]].drop_duplicates()) > 1
     labels = []
-    for row in indices.itertuples():
+    for row in rows_of(indices):
         others = describe_background({k: v for k, v in row.background.items() if k not in shared})
         effect = _effect(row) if several else row.source
         labels.append(f"{effect} {_step(row.low, row.high)}{f', with {others}' if others else ''}")

@@ -8,6 +8,7 @@ from timlab.errors import TimlabError
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.virtual import web_units
 from timlab.experiment.cages.planning.virtual_cages import web_in_cages
+from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
@@ -27,7 +28,7 @@ class Expectation(NamedTuple):
 def can_test(design: Design, key: Sequence[str]) -> bool:
     """Whether the design can show this (resource, consumer, modifier)."""
     rows = design.coefficients
-    return any(tuple(key) == (r.focal, r.source, k) for r in rows.itertuples() for k in r.modifiers)
+    return any(tuple(key) == (r.focal, r.source, k) for r in rows_of(rows) for k in r.modifiers)
 
 
 def supposed_tim(web: FoodWeb, design: Design, sought: Sequence[str]) -> TIM | None:

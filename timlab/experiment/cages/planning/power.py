@@ -107,14 +107,16 @@ def power(
     table = table.dropna(subset="truth").sort_values(
         "analysis", key=lambda names: names.map(_ORDER), kind="stable", ignore_index=True
     )
-    table.attrs = estimate_attributes(
-        cages,
-        [SIMULATED],
-        design=design._stated(),
-        noise=check_noise(noise)._stated(),
-        repeats=repeats,
-        seed=seed,
-        zeros=zeros,
-        pool=as_name_list(pool),
+    table.attrs.update(
+        estimate_attributes(
+            cages,
+            [SIMULATED],
+            design=design._stated(),
+            noise=check_noise(noise)._stated(),
+            repeats=repeats,
+            seed=seed,
+            zeros=zeros,
+            pool=as_name_list(pool),
+        )
     )
     return table

@@ -207,7 +207,9 @@ def recommend_design(
         below = max((size for size in table["replicates"] if size < fewest), default=fewest)
         sizes = _sizes_between(below + 1, fewest - 1)
 
-    table.attrs = estimate_attributes(experiment.cages, [SIMULATED], repeats=repeats, seed=seed)
+    table.attrs.update(
+        estimate_attributes(experiment.cages, [SIMULATED], repeats=repeats, seed=seed)
+    )
     table.attrs |= {"target": target, "max_bias": max_bias}
     table.attrs["time_unit"] = design.time_unit or table.attrs["time_unit"]
     if good.empty:

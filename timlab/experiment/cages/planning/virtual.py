@@ -76,7 +76,7 @@ def virtual_experiment(
         The cages to stock.
     noise : Noise, optional
         How the cages vary. By default they don't.
-    seed : int or numpy.random.Generator, default 0
+    seed : int, SeedSequence, Generator or None, default 0
         Draws the noise. The design's own seed shuffles the layout, so the cages match its data
         sheet.
 

@@ -147,12 +147,12 @@ def _frame(frame: pd.DataFrame) -> str:
         [tables.format_number(cell, 8) if isinstance(cell, float) else str(cell) for cell in cells]
         for cells in frame.itertuples(index=False)
     )
-    return _table([name[0].upper() + name[1:] for name in frame], rows)
+    return _table([name[0].upper() + name[1:] for name in frame.columns], rows)
 
 
 def _figures(indices: pd.DataFrame, cages: xr.Dataset) -> Iterator[str]:
     for (focal, source), rows in indices.groupby(["focal", "source"], sort=False):
         cut = f" The first {_MOST_DRAWN} are drawn." if len(rows) > _MOST_DRAWN else ""
-        heading = _tag("h3", f"T{describe_effect(focal, source)[1:]}")
+        heading = _tag("h3", f"T{describe_effect(str(focal), str(source))[1:]}")
         caption = _tag("figcaption", findings(rows)[0] + cut)
         yield f"<figure>{heading}{caption}{forest_svg(rows.head(_MOST_DRAWN), cages)}</figure>"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from timlab.errors import TimlabError, quoted, suggest
 from timlab.experiment.cages.sheets.roles import Role, by_name
 from timlab.experiment.common import guessing, headers
+from timlab.experiment.common.guessing import Measure
 from timlab.experiment.common.tables import column_of
 from timlab.experiment.common.units import INDIVIDUALS, SOME_MASS
 from timlab.io.table import Table
@@ -92,7 +93,9 @@ def as_mass(amounts: Floats, lines: tuple[Floats, Floats], species: Sequence[str
     return mass
 
 
-def unit_in_headers(roles: Sequence[Any], masses: Mapping[str, Mass], measure: str | None) -> str:
+def unit_in_headers(
+    roles: Sequence[Any], masses: Mapping[str, Mass], measure: Measure | None
+) -> str:
     """The unit that the headers give."""
     columns = [role for role in (masses.values() if masses else roles) if isinstance(role, str)]
     units = list(dict.fromkeys(map(guessing.amount_unit_in, columns)))

@@ -9,7 +9,8 @@ import numpy as np
 from timlab.errors import TimlabError, count, quoted
 from timlab.experiment.cages.sheets.roles import choose_measure
 from timlab.experiment.common import guessing, headers
-from timlab.experiment.common.census_times import Times, census_times
+from timlab.experiment.common.census_times import DateOrder, Times, census_times
+from timlab.experiment.common.guessing import Measure
 from timlab.experiment.common.headers import Header
 from timlab.experiment.common.tables import is_mostly_numbers
 from timlab.io.grids import Cell
@@ -23,7 +24,7 @@ class Layout:
 
     species: str | None = None
     census: str | None = None
-    dates: str | None = None  # Which comes first, in dates such as 03/06/2024.
+    dates: DateOrder | None = None  # Which comes first, in dates such as 03/06/2024.
 
     def __bool__(self) -> bool:
         return bool(self.species or self.census)
@@ -54,7 +55,7 @@ def widen(
     amounts: Mapping[str, str],
     labels: Sequence[str],
     factors: Sequence[str] = (),
-    measure: str | None = None,
+    measure: Measure | None = None,
 ) -> Table:
     """`amounts` has any columns given for "initial", "final", "level" or "amount", and `labels`
     those that name a cage."""
@@ -127,7 +128,11 @@ def widen(
 
 
 def _amount_columns(
-    table: Table, layout: Layout, given: Mapping[str, str], spent: list[str], measure: str | None
+    table: Table,
+    layout: Layout,
+    given: Mapping[str, str],
+    spent: list[str],
+    measure: Measure | None,
 ) -> dict[str, str]:
     """By role, or by species where each has a column of its own."""
     if not layout.census:

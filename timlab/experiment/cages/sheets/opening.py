@@ -1,7 +1,7 @@
 """A data sheet's cells, with any corrections typed over them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from timlab.errors import TimlabError, count, join
 from timlab.experiment.common import guessing
 from timlab.io.files import Source
 from timlab.io.grids import as_cell
-from timlab.io.table import Table, as_text, frame_table, read_table
+from timlab.io.table import Table, TableOptions, as_text, frame_table, read_table
 from timlab.notes import Note
 
 Correction = Sequence[Any]  # A row's number, a column's name, and what the cell should hold.
@@ -20,7 +20,7 @@ def open_sheet(
     columns: Sequence[str] = (),
     *,
     corrections: Sequence[Correction] = (),
-    **options: Any,
+    **options: Unpack[TableOptions],
 ) -> Table:
     """The table whose header has these columns, or else looks like a data sheet's."""
     wanted = {column.strip().casefold() for column in columns}

@@ -18,8 +18,11 @@ from timlab.experiment.cages.sheets.long import Layout, guess_layout, widen
 from timlab.experiment.cages.sheets.opening import Correction, open_sheet
 from timlab.experiment.cages.sheets.roles import Role, by_name, census_columns, ignored_species
 from timlab.experiment.common import guessing, headers
+from timlab.experiment.common.census_times import DateOrder
+from timlab.experiment.common.guessing import Measure
 from timlab.experiment.common.tables import column_of
 from timlab.io.files import Source
+from timlab.io.numbers import DecimalMark
 from timlab.io.table import Table, words
 from timlab.model import units
 from timlab.model.quantities import check_number
@@ -34,7 +37,7 @@ def read_cages(
     initial: Mapping[str, Role] | str | None = None,
     final: Mapping[str, Role] | str | None = None,
     duration: Role | None = None,
-    measure: str | None = None,
+    measure: Measure | None = None,
     level: Mapping[str, Role] | str | None = None,
     treatment: str | None = None,
     stocking: Mapping[Any, Mapping[str, float]] | None = None,
@@ -44,7 +47,7 @@ def read_cages(
     species: str | None = None,
     census: str | None = None,
     amount: str | None = None,
-    dates: str | None = None,
+    dates: DateOrder | None = None,
     absent: float | None = None,
     unit_mass: Mapping[str, Mass] | None = None,
     time_unit: str | None = None,
@@ -53,7 +56,7 @@ def read_cages(
     corrections: Sequence[Correction] = (),
     sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> xr.Dataset:
     """Read the data sheet of a cage experiment. One that timlab wrote needs no options.
 
@@ -215,7 +218,7 @@ def one_row_per_cage(
     cage: str | None,
     block: Role | None,
     factors: Sequence[str],
-    measure: str | None,
+    measure: Measure | None,
 ) -> Table:
     cage = cage or guessing.guess_column(table.header, "cage")
     block = guessing.guess_column(table.header, "block") if block is None else block

@@ -5,6 +5,7 @@ from typing import Any
 
 from timlab.errors import ChoiceNeededError, TimlabError, check_choice, quoted
 from timlab.experiment.common import guessing
+from timlab.experiment.common.guessing import Measure
 from timlab.io.table import Table
 from timlab.notes import Note
 
@@ -20,7 +21,7 @@ def by_name(roles: Any) -> dict[str, Any]:
 
 
 def choose_measure(
-    table: Table, measure: str | None, censuses: Mapping[str, guessing.Census] | None = None
+    table: Table, measure: Measure | None, censuses: Mapping[str, guessing.Census] | None = None
 ) -> guessing.Census:
     if measure is not None:
         check_choice("measure", measure, guessing.MEASURES)
@@ -31,18 +32,20 @@ def choose_measure(
             "measure",
             {m: f"columns such as {next(iter(c.final.values()))}" for m, c in censuses.items()},
         )
-    if not censuses or (measure or next(iter(censuses))) not in censuses:
+    first = next(iter(censuses), "")
+    chosen = measure or first
+    if chosen not in censuses:
         raise TimlabError(
             f"'{table.name}' has no clear pair of start and end columns "
             f"of {measure or 'counts or biomass'} among {quoted(filter(None, table.header))}. "
             "Head them like 'aphid_initial' and 'aphid_final', or say which they are with "
             "`initial` and `final`."
         )
-    return censuses[measure or next(iter(censuses))]
+    return censuses[chosen]
 
 
 def census_columns(
-    table: Table, initial: Any, final: Any, measure: str | None
+    table: Table, initial: Any, final: Any, measure: Measure | None
 ) -> tuple[dict[str, Role], dict[str, Role], dict[str, Role]]:
     """The starts, ends and levels."""
     starts, ends = by_name(initial), by_name(final)
