@@ -41,6 +41,9 @@ EVERYTHING = PUBLIC | METHODS
 class PublicValidator(Validator):
     """Arguments that start with an underscore are no part of the interface."""
 
+    def __init__(self, obj_name):
+        super().__init__(obj_name)
+
     @property
     def signature_parameters(self):
         return tuple(name for name in super().signature_parameters if not name.startswith("_"))
