@@ -10,7 +10,7 @@ from pytest import approx
 
 import timlab as tl
 
-SHEET = Path(__file__).parent.parent / "data/cages.csv"
+SHEET = Path(__file__).parents[2] / "data/cages.csv"
 WIDE = pd.read_csv(SHEET)
 
 

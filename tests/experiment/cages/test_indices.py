@@ -10,7 +10,7 @@ from scipy import stats
 
 import timlab as tl
 
-SHEET = Path(__file__).parent.parent / "data/cages.csv"
+SHEET = Path(__file__).parents[2] / "data/cages.csv"
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from pathlib import Path
 import timlab as tl
 from timlab.io.files import File
 
-SHEET = (Path(__file__).parent.parent / "data/cages.csv").read_text("utf-8")
+SHEET = (Path(__file__).parents[2] / "data/cages.csv").read_text("utf-8")
 
 
 class Page(HTMLParser):
