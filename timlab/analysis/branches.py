@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timlab.analysis.coexistence import find_coexistence, first_guess, polish
+from timlab.analysis.coexistence import find_coexistence, first_guess, refine_equilibrium
 from timlab.engine.packing import Floats, is_lotka_volterra
 from timlab.engine.stability import classify
 from timlab.engine.system import System
@@ -100,7 +100,7 @@ class Branches:
     def _step(self, near: BranchPoint, value: float) -> BranchPoint | None:
         system = self._system(value)
         start = np.where(system.free, near.biomass, system.start)
-        biomass = polish(system, start) if system.free.any() else start
+        biomass = refine_equilibrium(system, start) if system.free.any() else start
         if biomass is not None and not is_lotka_volterra(system.web):
             jump = np.abs(np.log(biomass[system.free] / start[system.free])).max()
             biomass = biomass if jump < _LARGEST_JUMP else None
@@ -154,7 +154,7 @@ class Branches:
 
 
 def _newton(system: System) -> Floats | None:
-    return polish(system, first_guess(system)) if system.free.any() else system.start
+    return refine_equilibrium(system, first_guess(system)) if system.free.any() else system.start
 
 
 def _merge_boundaries(

@@ -50,7 +50,7 @@ def find_coexistence(system: System, *, restarts: int = RESTARTS) -> Floats | No
     return None
 
 
-def polish(system: System, near: Floats) -> Floats | None:
+def refine_equilibrium(system: System, near: Floats) -> Floats | None:
     """The equilibrium by these biomasses, to rounding error; None if it lacks a species."""
     with np.errstate(all="ignore"):
         return _newton(system, near) if system.free.any() else near

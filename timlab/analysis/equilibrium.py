@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.coexistence import RESTARTS, find_coexistence, long_run
-from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
+from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
 from timlab.engine.packing import Floats, is_lotka_volterra
 from timlab.engine.stability import classify
 from timlab.engine.system import System
@@ -92,7 +92,7 @@ def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
     system = System(web)
     biomass = require_coexistence(system, restarts)
     leading, stability = classify(system.linearise(biomass)[1])
-    free, rate = text(web.species)[system.free], f"per {time_unit(web)}"
+    free, rate = text_array(web.species)[system.free], f"per {time_unit(web)}"
     jacobian = system.jacobian(biomass)
     halving = np.log(2) / -leading if stability == "stable" else np.nan
     return xr.Dataset(
@@ -105,7 +105,7 @@ def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
                 (), halving, "slowest disturbance's half-life", time_unit(web)
             ),
         },
-        coords={"species": text(web.species), "affected": free, "source": free},
+        coords={"species": text_array(web.species), "affected": free, "source": free},
         attrs=attributes(web),
     )
 

@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.coexistence import polish
+from timlab.analysis.coexistence import refine_equilibrium
 from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.inverses import invert_community_matrix
-from timlab.analysis.results import attributes, biomass_unit, text, variable
+from timlab.analysis.results import attributes, biomass_unit, text_array, variable
 from timlab.analysis.survivors import settled_equilibrium, stability_at, without_species
 from timlab.engine.packing import Floats
 from timlab.engine.system import System
 from timlab.errors import TimlabError, attempt
-from timlab.generate.random_webs import Seed, generator
+from timlab.generate.random_webs import Seed, random_generator
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 
@@ -59,7 +59,7 @@ def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
     [3, 2, 1, 0]
     """
     check_web(web)
-    system, draws, names = System(web), generator(seed), text(web.species)
+    system, draws, names = System(web), random_generator(seed), text_array(web.species)
     states, removed = [require_coexistence(system)], [""]
     notes: list[Note] = []
     while (states[-1][system.free] > 0).any():
@@ -82,7 +82,7 @@ def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
     means = np.where(np.isnan(totals).all(axis=1), np.nan, np.nansum(totals, axis=1))
     return xr.Dataset(
         {
-            "removed": variable("step", text(removed), "species removed"),
+            "removed": variable("step", text_array(removed), "species removed"),
             "richness": variable("step", richness, "species left"),
             "biomass": variable(grid, states, "equilibrium biomass", biomass_unit(web)),
             "total_net_effect": variable(grid, totals, "total net effect"),
@@ -100,7 +100,7 @@ def _survivors_equilibrium(system: System, start: Floats) -> Floats:
     floor = _COLLAPSE * start * system.free
     while True:
         rest = without_species(system, start == 0, start)
-        found = polish(rest, start)
+        found = refine_equilibrium(rest, start)
         if found is None or stability_at(system, found) != "stable":
             found = settled_equilibrium(system, start)
         collapsed = (found > 0) & (found < floor)
@@ -114,7 +114,7 @@ def _total_net_effects(system: System, biomass: Floats) -> Floats:
     if rest.free.any() and stability_at(system, biomass) == "stable":
         direct = rest.linearise(biomass)[1] / biomass[rest.free]
         found = attempt(
-            lambda: invert_community_matrix(direct, text(system.names)[rest.free].tolist())[0]
+            lambda: invert_community_matrix(direct, text_array(system.names)[rest.free].tolist())[0]
         )
         if not isinstance(found, TimlabError):
             totals[rest.free] = np.abs(found).sum(axis=0)

@@ -300,7 +300,7 @@ def secondary_losses(result: xr.Dataset) -> xr.DataArray:
     return result["extinct"] & others & result["settled"]
 
 
-def most_changed(full: xr.Dataset, frozen: xr.Dataset) -> NDArray[np.intp]:
+def targets_changed_by_tims(full: xr.Dataset, frozen: xr.Dataset) -> NDArray[np.intp]:
     """The positions of the targets whose losses the TIMs change in number, the most first."""
     own, other = (secondary_losses(one).sum("species") for one in (full, frozen))
     gaps = (abs(own - other) * (full["settled"] & frozen["settled"])).to_numpy()
@@ -319,7 +319,7 @@ def describe_losses(full: xr.Dataset, frozen: xr.Dataset | None = None) -> list[
     ]
     if frozen is None:
         return sentences
-    changed = most_changed(full, frozen)
+    changed = targets_changed_by_tims(full, frozen)
     if changed.size:
         first = changed[0]
         sentences.append(

@@ -9,7 +9,7 @@ import xarray as xr
 from timlab.analysis.coexistence import find_coexistence, first_guess
 from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.inverses import invert_community_matrix
-from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
+from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
 from timlab.analysis.sign_certainty import Uncertainty, sign_certainty
 from timlab.engine.packing import is_lotka_volterra
 from timlab.engine.stability import classify
@@ -111,7 +111,7 @@ def net_effects(
     biomass = find_coexistence(system) if is_lotka_volterra(web) else require_coexistence(system)
     state = first_guess(system) if biomass is None else biomass
     matrix = system.linearise(state)[1]
-    names = text(web.species)[system.free]
+    names = text_array(web.species)[system.free]
     direct = matrix / state[system.free]
     inverse, condition = invert_community_matrix(direct, names.tolist())
     stability = classify(matrix)[1]

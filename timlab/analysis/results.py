@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from timlab.errors import caution
 from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
-from timlab.notes import Note, as_note, note_attributes
+from timlab.notes import Note, note_attributes
 from timlab.version import __version__
 
 
@@ -20,14 +20,14 @@ def variable(
     return xr.Variable(dims, values, {"long_name": long_name} | ({"units": units} if units else {}))
 
 
-def text(values: Iterable[str]) -> NDArray[np.str_]:
+def text_array(values: Iterable[str]) -> NDArray[np.str_]:
     return np.array(list(values), dtype=str)
 
 
 def tim_coordinates(tims: Collection[TIM]) -> dict[str, Any]:
     roles = ("resource", "consumer", "modifier")
-    return {"tim": text(tim.short_label for tim in tims)} | {
-        role: ("tim", text(getattr(tim, role) for tim in tims)) for role in roles
+    return {"tim": text_array(tim.short_label for tim in tims)} | {
+        role: ("tim", text_array(getattr(tim, role) for tim in tims)) for role in roles
     }
 
 
@@ -51,6 +51,6 @@ def attributes(web: FoodWeb, notes: Sequence[Note] = (), **settings: Any) -> dic
         **settings,
         "time_unit": web.time_unit or "relative",
         "biomass_unit": web.biomass_unit or "relative",
-        **note_attributes(map(as_note, notes)),
+        **note_attributes(notes),
         "timlab_version": __version__,
     }

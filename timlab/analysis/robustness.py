@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.exposure import exposure_variables
-from timlab.analysis.results import attributes, biomass_unit, text, time_unit, variable
-from timlab.engine.packing import require_numbers
+from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
+from timlab.engine.packing import Representation, require_numbers
 from timlab.engine.settling import SETTLED, Protocol, settle
 from timlab.engine.stability import classify
 from timlab.engine.system import System
@@ -32,7 +32,7 @@ def robustness(
     web: FoodWeb,
     *,
     mortality: float | None = None,
-    representation: str = "full",
+    representation: Representation = "full",
     protocol: ProtocolName = "scaled",
     targets: Sequence[str] | None = None,
     tolerance: float = TOLERANCE,
@@ -181,7 +181,7 @@ def _summarise(
     system: System, chosen: list[int], runs: list[Arrays], settings: dict[str, Any]
 ) -> xr.Dataset:
     """The last of `runs` is the one with no target."""
-    web, start, names = system.web, system.start, text(system.names)
+    web, start, names = system.web, system.start, text_array(system.names)
     biomass, deaths, statuses = (
         np.array([run[name] for run in runs]) for name in ("biomass", "extinction_time", "status")
     )

@@ -12,7 +12,7 @@ _NOTHING_CHANGES = (
 )
 
 
-def departures(run: xr.Dataset) -> Any:
+def largest_departures(run: xr.Dataset) -> Any:
     """How far each species strays from its start, as the largest |ln ratio|."""
     biomass = run["biomass"].to_numpy()
     ratio = np.divide(biomass, biomass[0], out=np.ones_like(biomass), where=biomass[0] > 0)
@@ -20,7 +20,7 @@ def departures(run: xr.Dataset) -> Any:
 
 
 def has_moved(run: xr.Dataset) -> bool:
-    return bool(departures(run).max() > 1e-5)
+    return bool(largest_departures(run).max() > 1e-5)
 
 
 def describe_run(run: xr.Dataset, undisturbed: Any = None) -> str:

@@ -11,7 +11,7 @@ from timlab.analysis.output_times import Times, output_times
 from timlab.analysis.results import (
     attributes,
     biomass_unit,
-    text,
+    text_array,
     tim_coordinates,
     time_label,
     time_unit,
@@ -141,7 +141,7 @@ def simulate(
         # xarray would read a `units` of "days" back from netCDF as a timedelta.
         coords={
             "time": variable("time", run.time, time_label(web)),
-            "species": text(web.species),
+            "species": text_array(web.species),
         },
         attrs=attributes(
             web,
@@ -165,8 +165,8 @@ def _with_fluxes(result: xr.Dataset, system: System) -> xr.Dataset:
         flux=variable(("time", "link"), flux, "biomass eaten", unit),
         modification=variable(("time", "tim"), system.modifications(biomass), "multiplier μ"),
     ).assign_coords(
-        link=text(f"{resource} → {consumer}" for resource, consumer in web.links),
-        link_resource=("link", text(resource for resource, _ in web.links)),
-        link_consumer=("link", text(consumer for _, consumer in web.links)),
+        link=text_array(f"{resource} → {consumer}" for resource, consumer in web.links),
+        link_resource=("link", text_array(resource for resource, _ in web.links)),
+        link_consumer=("link", text_array(consumer for _, consumer in web.links)),
         **tim_coordinates(web.tims.values()),
     )

@@ -12,9 +12,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from timlab import limits
-from timlab.analysis.coexistence import polish
+from timlab.analysis.coexistence import refine_equilibrium
 from timlab.analysis.equilibrium import require_coexistence
-from timlab.analysis.results import attributes, biomass_unit, text, variable
+from timlab.analysis.results import attributes, biomass_unit, text_array, variable
 from timlab.analysis.survivors import settled_equilibrium, stability_at
 from timlab.engine.packing import Floats
 from timlab.engine.system import System
@@ -109,7 +109,7 @@ def stress(
     total = sum(comb(len(names), size) for size in sizes)
     limits.check_limit("The analysis", total, limits.COMBINATIONS, "combinations", fix)
     groups = [group for size in sizes for group in combinations(names, size)]
-    labels, system = text(" + ".join(group) for group in groups), System(web)
+    labels, system = text_array(" + ".join(group) for group in groups), System(web)
     before = require_coexistence(system)
     after, stability, notes = np.full((total, before.size), np.nan), [], []
     for c, group in enumerate(tracked(groups, "stressors", progress, cancel)):
@@ -120,7 +120,7 @@ def stress(
         else:
             after[c] = found
         stability.append("" if isinstance(found, TimlabError) else stability_at(stressed, found))
-    unstable = labels[text(stability) == "unstable"].tolist()
+    unstable = labels[text_array(stability) == "unstable"].tolist()
     if stability_at(system, before) == "unstable":
         unstable.insert(0, "no stressor")
     if unstable:
@@ -137,25 +137,33 @@ def stress(
     change[np.abs(change) < 1e-10] = 0
     change[(after == 0) & (before > 0)] = -100
     active = np.array([[name in group for name in names] for group in groups])
-    expected, kind = interactions(change, change[: len(names)], active, null, tolerance)
+    expected, kind = classify_interactions(change, change[: len(names)], active, null, tolerance)
     grid = ("combination", "species")
     return xr.Dataset(
         {
             "change": variable(grid, change, "change in equilibrium biomass", "%"),
             "expected": variable(grid, expected, f"change expected if {null}", "%"),
             "excess": variable(grid, change - expected, "change minus that expected", "%"),
-            "interaction": variable(grid, text([*INTERACTIONS, ""])[kind], "how they combine"),
+            "interaction": variable(
+                grid, text_array([*INTERACTIONS, ""])[kind], "how they combine"
+            ),
             "biomass": variable(grid, after, "equilibrium under stress", biomass_unit(web)),
             "baseline": variable("species", before, "unstressed equilibrium", biomass_unit(web)),
-            "stability": variable("combination", text(stability), "stability of the survivors"),
+            "stability": variable(
+                "combination", text_array(stability), "stability of the survivors"
+            ),
             "active": variable(("combination", "stressor"), active, "whether the stressor acts"),
         },
-        coords={"combination": labels, "species": text(web.species), "stressor": text(names)},
+        coords={
+            "combination": labels,
+            "species": text_array(web.species),
+            "stressor": text_array(names),
+        },
         attrs=attributes(web, notes, null=null, tolerance=tolerance),
     )
 
 
-def interactions(
+def classify_interactions(
     change: Floats, singles: Floats, active: NDArray[np.bool_], null: NullModel, tolerance: float
 ) -> tuple[Floats, NDArray[np.intp]]:
     """By (combination, species): the expected change, and the place in INTERACTIONS, or −1."""
@@ -227,7 +235,7 @@ def _stressed_web(web: FoodWeb, stressors: list[dict[Address, float]], label: st
 
 def _new_equilibrium(system: System, before: Floats) -> Floats:
     start = np.where(system.free, before, system.start)
-    found = polish(system, start)
+    found = refine_equilibrium(system, start)
     found = settled_equilibrium(system, start) if found is None else found
     # A species exactly at its limit is left with nothing but rounding error.
     return np.where(system.free & (found < 1e-11 * start), 0.0, found)

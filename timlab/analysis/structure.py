@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from timlab.analysis.results import attributes, text, variable
+from timlab.analysis.results import attributes, text_array, variable
 from timlab.model.paths import Floats, shortest_paths
 from timlab.model.topology import components, diets, trophic_levels
 from timlab.model.triads import MOTIFS, POSITIONS, position_counts
@@ -51,7 +51,7 @@ def structure(web: FoodWeb) -> xr.Dataset:
     check_web(web)
     size, diet, level = len(web.species), diets(web), trophic_levels(web)
     generality, vulnerability = (diet.sum(axis=axis).astype(int) for axis in (1, 0))
-    role = text(_ROLES)[2 * (generality > 0) + (vulnerability > 0)]
+    role = text_array(_ROLES)[2 * (generality > 0) + (vulnerability > 0)]
     eater, food = diet.nonzero()
     # A level is 1 above the mean of the resources' levels, so they differ if any is off that.
     omnivory = np.bincount(eater, np.abs(level[food] + 1 - level[eater]) > 5e-10, size) > 0
@@ -108,11 +108,11 @@ def structure(web: FoodWeb) -> xr.Dataset:
             ),
         },
         coords={
-            "species": text(web.species),
-            "motif": text(MOTIFS),
-            "motif_meaning": ("motif", text(meaning for meaning, _ in MOTIFS.values())),
-            "position": text(f"{p[0]}.{n}" for p, n in zip(POSITIONS, numbers, strict=True)),
-            "position_motif": ("position", text(name for name, _ in POSITIONS)),
+            "species": text_array(web.species),
+            "motif": text_array(MOTIFS),
+            "motif_meaning": ("motif", text_array(meaning for meaning, _ in MOTIFS.values())),
+            "position": text_array(f"{p[0]}.{n}" for p, n in zip(POSITIONS, numbers, strict=True)),
+            "position_motif": ("position", text_array(name for name, _ in POSITIONS)),
             "position_resources": ("position", [own[0] for _, own in POSITIONS]),
             "position_consumers": ("position", [own[1] for _, own in POSITIONS]),
         },

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from timlab.analysis.coexistence import long_run, polish
+from timlab.analysis.coexistence import long_run, refine_equilibrium
 from timlab.engine.packing import Floats
 from timlab.engine.stability import classify
 from timlab.engine.system import System
@@ -41,7 +41,7 @@ def settled_equilibrium(system: System, start: Floats) -> Floats:
         if not rest.free.any():
             return rest.start
         for guess in (np.where(lost, 0, late[-1]), rest.start):
-            found = polish(rest, guess)
+            found = refine_equilibrium(rest, guess)
             if found is not None:
                 return found
         # A species close to its limit declines too slowly for any run to finish it off.
@@ -55,7 +55,7 @@ def _equilibrium_without_one(system: System, start: Floats) -> Floats:
     """For a run too stiff to finish: a stable equilibrium that its lost species can't invade."""
     for species in np.flatnonzero(system.free):
         gone = np.arange(start.size) == species
-        found = polish(without_species(system, gone, start), start * ~gone)
+        found = refine_equilibrium(without_species(system, gone, start), start * ~gone)
         if found is not None and stability_at(system, found) == "stable":
             rare = np.where(gone, _EXTINCT_SHARE * start, found)
             if (system.linearise(rare)[0][gone[system.free]] < 0).all():

@@ -13,7 +13,7 @@ from timlab import limits
 from timlab.analysis.branches import INFEASIBLE, Branches, BranchPoint
 from timlab.analysis.equilibrium import equilibrium
 from timlab.analysis.net_effects import net_effects
-from timlab.analysis.results import attributes, text, variable
+from timlab.analysis.results import attributes, text_array, variable
 from timlab.analysis.tims.strength import tim_strength
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt, check_choice, join, quiet
@@ -112,7 +112,7 @@ def sweep(
     kinds = (
         "feasibility" if INFEASIBLE in (one.below, one.above) else "stability" for one in found
     )
-    refusals = text(str(one) if isinstance(one, TimlabError) else "" for one in results)
+    refusals = text_array(str(one) if isinstance(one, TimlabError) else "" for one in results)
     noted = [one for one in results if isinstance(one, xr.Dataset) and "notes" in one.attrs]
     notes = dict.fromkeys(note for one in noted for note in notes_of(one))
     result = (
@@ -120,10 +120,12 @@ def sweep(
         .assign(_stability_variables("value", points))
         .assign(
             refusal=variable("value", refusals, "why the analysis gave no result"),
-            boundary_kind=variable("boundary", text(kinds), "what changes"),
-            below=variable("boundary", text(one.below for one in found), "state just below"),
-            above=variable("boundary", text(one.above for one in found), "state just above"),
-            cause=variable("boundary", text(one.cause for one in found), "what happens there"),
+            boundary_kind=variable("boundary", text_array(kinds), "what changes"),
+            below=variable("boundary", text_array(one.below for one in found), "state just below"),
+            above=variable("boundary", text_array(one.above for one in found), "state just above"),
+            cause=variable(
+                "boundary", text_array(one.cause for one in found), "what happens there"
+            ),
         )
     )
     label = describe_address(web, address)
@@ -256,7 +258,7 @@ def _stacked(results: list[Any]) -> xr.Dataset:
 def _stability_variables(
     dims: Any, points: list[BranchPoint | None], shape: tuple[int, ...] = (-1,)
 ) -> dict[str, xr.Variable]:
-    stability = text(one.stability if one else INFEASIBLE for one in points).reshape(shape)
+    stability = text_array(one.stability if one else INFEASIBLE for one in points).reshape(shape)
     leading = np.reshape([one.leading if one else np.nan for one in points], shape)
     return {
         "stability": variable(dims, stability, "local stability"),

@@ -1,7 +1,7 @@
 """A web as flat arrays. Every web has the same types, so one compilation serves all."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,8 @@ from timlab.model.web import COMBINATIONS, FoodWeb
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]  # Unsigned, so that kernels need not check for negative indices.
 
-REPRESENTATIONS = ("full", "none", "pairwise")
+Representation = Literal["full", "none", "pairwise"]
+REPRESENTATIONS = get_args(Representation)
 ATTACK, HANDLING, HILL, FLUX, INTERFERENCE = range(len(TARGETS))
 MULTIPLY, ADD, STRONGEST, PAIRWISE = range(len(COMBINATIONS) + 1)
 LINK_RATES = ("attack", "efficiency", "handling", "hill", "interference", "gain_interference")

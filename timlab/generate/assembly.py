@@ -9,7 +9,7 @@ from timlab.engine.stability import classify
 from timlab.errors import TimlabError
 from timlab.generate.assuming import Floats
 from timlab.generate.metabolic import EFFICIENCY, attack_rates, growth_rates
-from timlab.generate.random_webs import Seed, generator
+from timlab.generate.random_webs import Seed, random_generator
 from timlab.model.parts import Link, Species
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb
@@ -70,7 +70,7 @@ def assemble_web(species: int = 50, seed: Seed = None) -> FoodWeb:
     """
     species, draws = (
         check_count("The number of species", species, at_least=_FOUNDERS),
-        generator(seed),
+        random_generator(seed),
     )
     if species > _MOST_SPECIES:
         raise TimlabError(

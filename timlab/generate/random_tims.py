@@ -7,7 +7,7 @@ import numpy as np
 
 from timlab import limits
 from timlab.errors import TimlabError, check_choice, suggest
-from timlab.generate.random_webs import Seed, generator
+from timlab.generate.random_webs import Seed, random_generator
 from timlab.model.forms import FORMS, Form, Gompertz
 from timlab.model.parts import TIM, Target
 from timlab.model.quantities import check_number, quantities
@@ -80,7 +80,11 @@ def add_random_tims(
             raise TimlabError(f"{form.__name__} has no parameter '{name}'. {suggest(name, known)}")
     # Sorted, so that the order of the web's parts doesn't matter.
     names, links = sorted(web.species), sorted(key for key in web.links if key[0] != key[1])
-    index, others, draws = {n: i for i, n in enumerate(names)}, len(names) - 2, generator(seed)
+    index, others, draws = (
+        {n: i for i, n in enumerate(names)},
+        len(names) - 2,
+        random_generator(seed),
+    )
     if others < 1 or not links:
         raise TimlabError("A TIM needs a link and a third species. Add them to the web first.")
     possible = len(links) * others

@@ -90,7 +90,7 @@ def cascade_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
     return _redraw(_cascade, "Cascade", species, connectance, seed)
 
 
-def generator(seed: Seed) -> np.random.Generator:
+def random_generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
@@ -121,7 +121,7 @@ def _redraw(draw: Draw, model: str, species: int, connectance: float, seed: Seed
     species = check_count("The number of species", species, at_least=2)
     connectance = check_number("connectance", connectance, above=0)
     fewest, most = _link_range(draw, species, connectance)
-    draws, failures = generator(seed), Counter[str]()
+    draws, failures = random_generator(seed), Counter[str]()
     attempts = int(np.clip(2e6 / (species + 0.1 * most), 100, 10_000))
     for _ in range(attempts):
         resource, consumer = draw(draws, species, connectance)

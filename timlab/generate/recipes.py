@@ -10,7 +10,7 @@ from timlab.generate.assuming import FilledWeb
 from timlab.generate.balanced import balanced, typical_loss_rate
 from timlab.generate.bioenergetic import bioenergetic
 from timlab.generate.metabolic import metabolic
-from timlab.generate.random_webs import Seed, generator
+from timlab.generate.random_webs import Seed, random_generator
 from timlab.generate.search_rate import search_rate
 from timlab.model.parts import Effect, Link, Species
 from timlab.model.web import FoodWeb, check_web
@@ -119,7 +119,7 @@ def fill_rates(
         pace = typical_loss_rate(web)
         if pace:
             options.setdefault("loss_rate", pace)
-    filled = fill(blank, generator(seed), **options)
+    filled = fill(blank, random_generator(seed), **options)
     if filled.web == blank:
         return web
     for warning in filled.warnings:

@@ -7,7 +7,7 @@ import bqplot as bq
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.run_reading import departures
+from timlab.analysis.run_reading import largest_departures
 from timlab.plots.chart import Chart, shorten, spread_labels
 from timlab.plots.colours import GREY, species_colours
 from timlab.plots.symbols import Symbols, with_symbols
@@ -44,7 +44,7 @@ class DynamicsChart(Chart):
         names = run["species"].to_numpy().tolist()
         colours = species_colours(names)
         if species is None:
-            ranked = np.argsort(-np.round(departures(run), 6), kind="stable")[:_MOST_DRAWN]
+            ranked = np.argsort(-np.round(largest_departures(run), 6), kind="stable")[:_MOST_DRAWN]
             named, rest = sorted(ranked[:_MOST_NAMED]), list(ranked[_MOST_NAMED:])
         else:
             named, rest = [names.index(name) for name in dict.fromkeys(species)], []

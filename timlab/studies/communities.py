@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from timlab.analysis.coexistence import polish
+from timlab.analysis.coexistence import refine_equilibrium
 from timlab.engine.settling import SETTLED, Protocol, settle
 from timlab.engine.system import System
 from timlab.errors import TimlabError
@@ -39,7 +39,7 @@ def _survivors(web: FoodWeb) -> FoodWeb | None:
     if kept.size < _FEWEST_SURVIVORS:
         return None
     web = web.remove(*(name for i, name in enumerate(web.species) if i not in kept))
-    biomass = polish(System(web), end.biomass[kept])
+    biomass = refine_equilibrium(System(web), end.biomass[kept])
     if biomass is None:
         return None
     members = zip(web.species.values(), biomass, strict=True)

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from timlab.analysis.results import text, variable
+from timlab.analysis.results import text_array, variable
 from timlab.errors import TimlabError, caution, count
 from timlab.notes import Note, note_attributes
 from timlab.tasks.runner import Outcome
@@ -21,7 +21,7 @@ def failure_report(outcome: Outcome, noun: str, dim: str) -> tuple[xr.Variable, 
             raise TimlabError(message)
         notes.append(Note("tasks-failed", message))
         caution(notes[0])
-    return variable(dim, text(outcome.failures.values()), "why the task failed"), {
+    return variable(dim, text_array(outcome.failures.values()), "why the task failed"), {
         "failed": len(outcome.failures),
         **note_attributes(notes),
         "timlab_version": __version__,

@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.results import text, variable
-from timlab.analysis.tims.position import POSITIONS, positions
-from timlab.analysis.tims.ranking import size_of
+from timlab.analysis.results import text_array, variable
+from timlab.analysis.tims.position import POSITIONS, position_metrics
+from timlab.analysis.tims.ranking import ranking_size
 from timlab.analysis.tims.strength import Strengths
 from timlab.analysis.tims.subsets import Subsets
 from timlab.engine.packing import Floats
@@ -169,8 +169,8 @@ def _score_one_web(
 
 
 def _scores(web: Strengths, share: float, draws: np.random.Generator) -> tuple[Floats, ...]:
-    sizes = {name: size_of(name, web[name]) for name in _STRENGTHS}
-    sizes |= positions(web.web, web.link, web.k)[0]
+    sizes = {name: ranking_size(name, web[name]) for name in _STRENGTHS}
+    sizes |= position_metrics(web.web, web.link, web.k)[0]
     number = len(web.tims)
     keys = sizes | {"signed": web["parameter"], RANDOM: draws.random(number)}
     kept, subsets = max(1, round(share * number)), Subsets(web)
@@ -233,10 +233,10 @@ def _as_dataset(outcome: Outcome, webs: int, scalings: list[float], rules: list[
         },
         coords={
             "g": scalings,
-            "regulation": text(rules),
-            "selection": text(_SELECTIONS),
-            "metric": text(METRICS),
-            "other_metric": text(METRICS),
+            "regulation": text_array(rules),
+            "selection": text_array(_SELECTIONS),
+            "metric": text_array(METRICS),
+            "other_metric": text_array(METRICS),
             "failed_task": np.array(list(outcome.failures), dtype=np.int64),
         },
         attrs=attrs,

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from timlab import limits
-from timlab.analysis.results import text, variable
+from timlab.analysis.results import text_array, variable
 from timlab.engine.packing import Floats
 from timlab.model.quantities import check_count, check_number
 from timlab.studies.failures import failure_report
@@ -146,9 +146,9 @@ def link_permutations(
             "failure": failures,
         },
         coords={
-            "group": text(GROUPS),
+            "group": text_array(GROUPS),
             "connectance": np.arange(_FEWEST_LINKS, _MOST_LINKS + 1) / 16**2,
-            "varied": text(_VARIED),
+            "varied": text_array(_VARIED),
             "links": np.arange(1, 9),
             "failed_task": np.array(list(outcome.failures), dtype=np.int64),
         },

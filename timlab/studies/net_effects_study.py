@@ -9,7 +9,7 @@ import xarray as xr
 
 from timlab.analysis import net_effects as one_web
 from timlab.analysis.extinction_sequence import extinction_sequence
-from timlab.analysis.results import text, variable
+from timlab.analysis.results import text_array, variable
 from timlab.analysis.structure import structure
 from timlab.engine.packing import Floats
 from timlab.experiment.cages.estimates.regression import fixed_blocks, random_blocks
@@ -127,9 +127,9 @@ def net_effects(
         },
         coords={
             "web": list(outcome.results),
-            "term": text(_TERMS),
-            "group": text(_GROUPS),
-            "measure": text(_SHAPES),
+            "term": text_array(_TERMS),
+            "group": text_array(_GROUPS),
+            "measure": text_array(_SHAPES),
             "richness": np.arange(1, species + 1),
             "failed_task": np.array(list(outcome.failures), dtype=np.int64),
         },
@@ -159,7 +159,9 @@ def _measure_one_web(
         "body_mass": mass,
         "links": links,
         "total_net_effect": total,
-        "trophic_group": text(_GROUPS)[np.select([level == 1, level == 2, eaten], [0, 1, 2], 3)],
+        "trophic_group": text_array(_GROUPS)[
+            np.select([level == 1, level == 2, eaten], [0, 1, 2], 3)
+        ],
         "slope": fit.estimate[1:],
         "p": fit.p()[1:],
         "mass_correlation": np.array(_correlation(np.log10(mass), np.log10(total))),

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis import robustness as one_web
-from timlab.analysis.results import text, variable
+from timlab.analysis.results import text_array, variable
 from timlab.errors import check_choice
 from timlab.generate.random_tims import add_random_tims
 from timlab.model.quantities import check_count, check_number
@@ -119,7 +119,7 @@ def _test_one_community(
     test = partial(one_web.robustness, mortality=mortality, protocol=protocol, workers=1)
     runs = [test(web), test(sparse), test(sparse, representation="pairwise"), test(dense)]
     size, places = len(web.species), [_SPECIES.index(name) for name in web.species]
-    arrays = {"target": text(web.species)}
+    arrays = {"target": text_array(web.species)}
     for name in _BY_TEST:
         arrays[name] = np.array([np.broadcast_to(run[name], size) for run in runs])
     for name in _BY_SPECIES:
@@ -127,7 +127,10 @@ def _test_one_community(
         arrays[name] = np.full((len(runs), size, POOL), np.nan if kind is np.float32 else 0, kind)
         arrays[name][:, :, places] = [np.broadcast_to(run[name], (size, size)) for run in runs]
     labelled = (*_BY_TEST, *_BY_SPECIES)
-    return {**arrays, "long_names": text(runs[0][name].attrs["long_name"] for name in labelled)}
+    return {
+        **arrays,
+        "long_names": text_array(runs[0][name].attrs["long_name"] for name in labelled),
+    }
 
 
 def _as_dataset(outcome: Outcome) -> xr.Dataset:
@@ -157,8 +160,8 @@ def _as_dataset(outcome: Outcome) -> xr.Dataset:
     return xr.Dataset(
         variables,
         coords={
-            "scenario": text(SCENARIOS),
-            "species": text(_SPECIES),
+            "scenario": text_array(SCENARIOS),
+            "species": text_array(_SPECIES),
             "community": ("test", np.repeat(list(outcome.results), sizes)),
             "target": ("test", np.concatenate([part["target"] for part in parts])),
             "failed_community": np.array(list(outcome.failures), dtype=np.int64),

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from timlab.analysis.results import attributes, text, variable
-from timlab.analysis.stress import INTERACTIONS, NULLS, TOLERANCE, interactions
+from timlab.analysis.results import attributes, text_array, variable
+from timlab.analysis.stress import INTERACTIONS, NULLS, TOLERANCE, classify_interactions
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, check_choice
 from timlab.generate import motifs
@@ -138,8 +138,8 @@ def stressors(
             "failure": failures,
         },
         coords={
-            "position": text(_POSITIONS),
-            "interaction": text(INTERACTIONS),
+            "position": text_array(_POSITIONS),
+            "interaction": text_array(INTERACTIONS),
             "failed_task": np.array(list(outcome.failures), dtype=np.int64),
         },
         attrs={**attrs, "study": "stressors", "draws": draws, "seed": seed, **settings},
@@ -188,7 +188,7 @@ def species_profiles(
     ]
     counts = xr.DataArray(
         variable(("species", "position"), np.transpose(held), "times that it holds the position"),
-        coords={"species": text(web.species), "position": text(_POSITIONS)},
+        coords={"species": text_array(web.species), "position": text_array(_POSITIONS)},
     )
     weights = counts / counts.sum("position").where(counts.any("position"))
     profiles = {
@@ -257,7 +257,9 @@ def _stress_motifs_once(
         ways = np.array(list(harmful_ways(web).values()))
         active, change = motif_changes(web, 1 + ways * draws.uniform(0, largest, ways.size))
         joint = active.sum(axis=1) > 1
-        expected, kind = interactions(change[joint], change[~joint], active[joint], null, TOLERANCE)
+        expected, kind = classify_interactions(
+            change[joint], change[~joint], active[joint], null, TOLERANCE
+        )
         excess = change[joint] - expected
         measures = [np.abs(change), change, np.abs(excess), excess, change == -100]
         measures += [kind == n for n in range(len(INTERACTIONS))]

@@ -6,8 +6,8 @@ import pandas as pd
 from timlab import limits
 from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.inverses import clean_inverses
-from timlab.analysis.results import attributes, text
-from timlab.analysis.tims.position import Indices, positions, tim_indices
+from timlab.analysis.results import attributes, text_array
+from timlab.analysis.tims.position import Indices, position_metrics, tim_indices
 from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import tim_effects
 from timlab.engine.stability import classify
@@ -74,7 +74,7 @@ def candidate_tims(
     slope = check_number("The slope", slope, above=0)
     top = None if top is None else check_count("top", top, at_least=1)
     system = System(web)
-    biomass, names, (i, j) = require_coexistence(system), text(web.species), link_ends(web)
+    biomass, names, (i, j) = require_coexistence(system), text_array(web.species), link_ends(web)
     flux = system.fluxes(biomass)[0]
     # Sorted by name first, so that ties don't depend on the web's order.
     links = np.lexsort((names[j], names[i], -flux))
@@ -97,7 +97,7 @@ def candidate_tims(
     order = np.argsort(-flux[e] / biomass[k], kind="stable")[:top]
     e, k = e[order], k[order]
 
-    places, reasons = positions(web, e, k)
+    places, reasons = position_metrics(web, e, k)
     psi, notes = _psi_changes(system, biomass, e, k, slope)
     stability = classify(system.linearise(biomass)[1])[1]
     if stability != "stable":

@@ -76,7 +76,7 @@ def tim_position(web: FoodWeb) -> xr.Dataset:
     """
     check_web(web)
     tims = list(web.tims.values())
-    values, reasons = positions(web, *tim_indices(web, tims))
+    values, reasons = position_metrics(web, *tim_indices(web, tims))
     result = xr.Dataset(
         {name: variable("tim", values[name], meaning) for name, meaning in POSITIONS.items()},
         coords=tim_coordinates(tims),
@@ -94,7 +94,9 @@ def tim_indices(web: FoodWeb, tims: Sequence[TIM]) -> tuple[Indices, Indices]:
     return pairs.reshape(-1, 2)[:, 0], pairs.reshape(-1, 2)[:, 1]
 
 
-def positions(web: FoodWeb, link: Indices, k: Indices) -> tuple[dict[str, Floats], dict[str, Note]]:
+def position_metrics(
+    web: FoodWeb, link: Indices, k: Indices
+) -> tuple[dict[str, Floats], dict[str, Note]]:
     """The measures for these links and modifiers, and why any of them is NaN."""
     if not link.size:
         return dict.fromkeys(POSITIONS, np.zeros(0)), {}

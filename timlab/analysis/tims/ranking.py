@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from timlab.analysis.results import attributes
-from timlab.analysis.tims.position import POSITIONS, PositionMetric, positions
+from timlab.analysis.tims.position import POSITIONS, PositionMetric, position_metrics
 from timlab.analysis.tims.strength import STRENGTHS, StrengthMetric, Strengths
 from timlab.analysis.tims.subsets import Scores, Subsets
 from timlab.engine.packing import Floats
@@ -28,7 +28,7 @@ _NO_INVERSE = Note(
 )
 
 
-def size_of(metric: str, values: Floats) -> Floats:
+def ranking_size(metric: str, values: Floats) -> Floats:
     """What "larger" means: further from no effect, which is 1 for a ratio and for μ."""
     if metric in POSITIONS:
         return values
@@ -113,13 +113,13 @@ def rank_tims(
         raise TimlabError("Every species is held, so no TIM can matter. Release at least one.")
     subsets = Subsets(strengths)
     if by in POSITIONS:
-        found, reasons = positions(web, strengths.link, strengths.k)
+        found, reasons = position_metrics(web, strengths.link, strengths.k)
         values = found[by]
         missing = np.flatnonzero(np.isnan(values)).tolist()
         gaps = dict.fromkeys(missing, reasons[by]) if missing else {}
     else:
         values, gaps = strengths[by], strengths.reasons.get(by, {})
-    size = values if signed else size_of(by, values)
+    size = values if signed else ranking_size(by, values)
     order = np.argsort(size if ascending else -size, kind="stable")[:top]
     leading, psi = _cumulative_scores(subsets, order, progress, cancel)
     scores = pd.DataFrame(

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.coexistence import RESTARTS, find_coexistence, polish
+from timlab.analysis.coexistence import RESTARTS, find_coexistence, refine_equilibrium
 from timlab.analysis.equilibrium import NoEquilibriumError, require_coexistence
 from timlab.analysis.inverses import invert_community_matrix
-from timlab.analysis.results import attributes, text, tim_coordinates, variable
+from timlab.analysis.results import attributes, text_array, tim_coordinates, variable
 from timlab.analysis.tims.attractor import attractor_variation
 from timlab.analysis.tims.position import tim_indices
 from timlab.engine.packing import Floats
@@ -163,7 +163,7 @@ def tim_strength(
         for t, reason in reasons.items():
             if reason not in by_tim[t]:
                 by_tim[t].append(reason)
-    why = text(" ".join(reasons) for reasons in by_tim)
+    why = text_array(" ".join(reasons) for reasons in by_tim)
     notes = dict.fromkeys([*(reason for reasons in by_tim for reason in reasons), *strengths.notes])
     return xr.Dataset(
         variables | {"reason": variable("tim", why, "why any metric is missing")},
@@ -269,7 +269,7 @@ class Strengths:
     def _rebalanced(self) -> Floats:
         found = np.full((2, len(self.tims)), np.nan)
         for t, plain in enumerate(self._plain):
-            biomass = polish(plain, self.biomass)
+            biomass = refine_equilibrium(plain, self.biomass)
             if biomass is None:
                 biomass = find_coexistence(plain, restarts=self.restarts)
             if biomass is not None:
@@ -317,7 +317,7 @@ class Strengths:
         free, inverse = np.ix_(*[self.system.free] * 2), np.zeros_like(self.jacobian)
         if self.system.free.any():
             inverse[free] = invert_community_matrix(
-                self.jacobian[free], text(self.web.species)[self.system.free].tolist()
+                self.jacobian[free], text_array(self.web.species)[self.system.free].tolist()
             )[0]
         return inverse
 

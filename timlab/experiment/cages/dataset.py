@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from timlab.analysis.results import text, variable
+from timlab.analysis.results import text_array, variable
 from timlab.errors import TimlabError, count, join, quoted, suggest
 from timlab.experiment.cages.species_notes import species_note_attributes
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE
@@ -43,7 +43,7 @@ def make_cages(
             "block": variable("cage", coords.pop("block")[1], "block"),
             "unit_mass": variable("species", amounts["unit_mass"], "amount per unit on the sheet"),
         },
-        coords={**coords, "species": text(species)},
+        coords={**coords, "species": text_array(species)},
         attrs={
             "time_unit": time_unit,
             "biomass_unit": biomass_unit,
@@ -109,7 +109,7 @@ def exclude_cages(cages: xr.Dataset, reasons: Mapping[Any, str | None]) -> xr.Da
         excluded[str(name)] = (reason or "").strip()
     if not any(excluded.values()):
         return cages.drop_vars("excluded", errors="ignore")
-    why = variable("cage", text(excluded.values()), "reason for leaving the cage out")
+    why = variable("cage", text_array(excluded.values()), "reason for leaving the cage out")
     return cages.assign(excluded=why)
 
 

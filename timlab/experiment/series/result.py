@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from timlab.analysis.results import biomass_unit, text, time_label, variable
+from timlab.analysis.results import biomass_unit, text_array, time_label, variable
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 from timlab.experiment.common.applied import Applied, refill_assumed_rates
@@ -122,9 +122,9 @@ class SeriesFit(Fit):
                 for (name, x), title in zip(ends.items(), titles, strict=True)
             },
             coords={
-                "series": text(one.name for one in model.data),
+                "series": text_array(one.name for one in model.data),
                 "time": variable("time", grid, time_label(self.web)),
-                "species": text(model.names),
+                "species": text_array(model.names),
             },
             attrs=self.attrs,
         )

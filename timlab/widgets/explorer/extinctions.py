@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from timlab.analysis.losses import describe_losses, most_changed, secondary_losses
+from timlab.analysis.losses import describe_losses, secondary_losses, targets_changed_by_tims
 from timlab.analysis.robustness import robustness
 from timlab.errors import TimlabError, attempt, join
 from timlab.lab.calls import Call
@@ -119,7 +119,7 @@ class ExtinctionsView(LongView):
     def _contrast(self, taken: dict[str, Any]) -> bool:
         """Draw the targets for which the TIMs matter most, if there are any."""
         full = self._done()["full"]
-        rows = most_changed(full, self._done()["none"])[:_MOST_COMPARED]
+        rows = targets_changed_by_tims(full, self._done()["none"])[:_MOST_COMPARED]
         if not rows.size:
             return False
         names, own, other = full["target"].values[rows].tolist(), taken["full"], taken["none"]

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from timlab.analysis.results import text, variable
+from timlab.analysis.results import text_array, variable
 from timlab.errors import TimlabError, caution, check_choice, count, quoted, suggest
 from timlab.experiment.cages.dataset import (
     estimate_attributes,
@@ -137,7 +137,10 @@ def interaction_matrix(
             name: variable("focal", [fit.by_focal[name] for fit in fits], meaning)
             for name, meaning in _BY_FOCAL.items()
         },
-        coords={"focal": text(growth.name for growth in focals), "source": text(sources)},
+        coords={
+            "focal": text_array(growth.name for growth in focals),
+            "source": text_array(sources),
+        },
         attrs=estimate_attributes(cages, notes, blocks=blocks, zeros=zeros),
     )
 
@@ -176,7 +179,7 @@ class _Fit:
         varies = varying_species(starts[used]) if sources else np.zeros(0, dtype=bool)
         patchy = varies & (np.isnan(starts[used]).sum(axis=0) > used.sum() / 4)
         if patchy.any():
-            names = quoted(text(sources)[patchy])
+            names = quoted(text_array(sources)[patchy])
             self._note(
                 "source-often-blank",
                 f"the start of {names} is blank in many cages, so it is not in the model.",
@@ -214,7 +217,7 @@ class _Fit:
         if lost.any():
             self._note(
                 "source-lost-to-zeros",
-                f"the zeros leave nothing to show the effect of {quoted(text(sources)[lost])}.",
+                f"the zeros leave nothing to show the effect of {quoted(text_array(sources)[lost])}.",
             )
         present = (starts[used] > 0).any(axis=0) & ~patchy
         for note in _remarks(fit, sources, present & ~varies, varies, self.by_source["estimate"]):
@@ -253,14 +256,14 @@ def _remarks(
     if constant.any():
         yield Note(
             "constant-source",
-            f"{quoted(text(sources)[constant])} started the same in every cage, so that effect "
+            f"{quoted(text_array(sources)[constant])} started the same in every cage, so that effect "
             "can't be told from growth. It takes a control, or a second level.",
         )
     tangled = varies & np.isnan(estimate)
     if tangled.any():
         yield Note(
             "confounded-source",
-            f"the effect of {quoted(text(sources)[tangled])} can't be told from that of "
+            f"the effect of {quoted(text_array(sources)[tangled])} can't be told from that of "
             "another species, a factor or the blocks.",
         )
     if np.isnan(fit.residual_sd):

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from timlab import limits
-from timlab.analysis.results import text
+from timlab.analysis.results import text_array
 from timlab.errors import TimlabError, count, quoted, suggest
 from timlab.experiment.cages.dataset import RESERVED, make_cages
 from timlab.experiment.cages.planning.estimable import estimable
@@ -234,7 +234,9 @@ class Design:
         layout, names = self.layout(seed), list(self.levels)
         level, weighed = layout[names].to_numpy(dtype=float), np.isin(names, self.weighed)
         one = np.array([self.unit_mass.get(name, 1.0) for name in names])
-        labels: dict[str, Any] = {name: text(map(str, layout[name])) for name in ("cage", "block")}
+        labels: dict[str, Any] = {
+            name: text_array(map(str, layout[name])) for name in ("cage", "block")
+        }
         labels |= {name: np.array(layout[name].tolist()) for name in self.factors}
         amounts = {
             "initial": np.where(weighed & (level > 0), np.nan, level * one),

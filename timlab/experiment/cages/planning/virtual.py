@@ -18,7 +18,7 @@ from timlab.experiment.common.units import (
     time_factor,
 )
 from timlab.experiment.inference.welch import Floats
-from timlab.generate.random_webs import Seed, generator
+from timlab.generate.random_webs import Seed, random_generator
 from timlab.model.web import FoodWeb
 from timlab.notes import Note, note_attributes
 
@@ -95,7 +95,7 @@ def virtual_experiment(
     """
     experiment = set_up_cages(web, design, noise)
     cages = experiment.cages
-    starts, ends = experiment.run(generator(seed), 1, cages["duration"].to_numpy()[:1])
+    starts, ends = experiment.run(random_generator(seed), 1, cages["duration"].to_numpy()[:1])
     cages["initial"].values, cages["final"].values = starts[0], ends[0, 0]
     notes = [Note("simulated", "These cages are simulated.")]
     failed = np.isnan(ends[0, 0][:, experiment.system.free]).any(axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from timlab.analysis.results import text
+from timlab.analysis.results import text_array
 from timlab.errors import TimlabError, count, quoted, suggest
 from timlab.experiment.cages.dataset import RESERVED, exclude_cages, make_cages
 from timlab.experiment.cages.sheets import amounts
@@ -330,7 +330,7 @@ def _labels(
             name if name and times[name, name] == 1 else f"row {number}"
             for name, number in zip(names or [""] * len(rows), rows, strict=True)
         ]
-    labels = {"cage": text(names), "row": np.array(rows), "block": text(blocks)}
+    labels = {"cage": text_array(names), "row": np.array(rows), "block": text_array(blocks)}
     for factor in factors:
         column = table.header[table.position(factor)]
         header = headers.parse(column)
@@ -339,7 +339,7 @@ def _labels(
             raise TimlabError(f"A factor can't be called '{name}'. Rename that column.")
         texts = table.texts(column, required=True)
         numeric = table.is_numeric(column) and "NA" not in texts
-        labels[name] = table.numbers(column) if numeric else text(texts)
+        labels[name] = table.numbers(column) if numeric else text_array(texts)
     return labels
 
 
