@@ -20,7 +20,7 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice
 from timlab.generate.random_tims import add_random_tims
 from timlab.generate.random_webs import niche_web
-from timlab.generate.search_rate import REGULATIONS, search_rate
+from timlab.generate.search_rate import REGULATIONS, Regulation, search_rate
 from timlab.model.forms import LogLinear
 from timlab.model.quantities import check_count, check_number
 from timlab.studies.failures import failure_report
@@ -53,7 +53,7 @@ def importance(
     *,
     seed: int = 0,
     g: float | Sequence[float] = (0.25, 0.1, -0.1),
-    regulation: str | Sequence[str] = REGULATIONS,
+    regulation: Regulation | Sequence[Regulation] = REGULATIONS,
     share: float = 0.2,
     workers: int | None = None,
     executor: ExecutorChoice = None,
@@ -134,7 +134,7 @@ def importance(
     return result
 
 
-def _draw_web(g: float, regulation: str, draws: np.random.Generator) -> Strengths:
+def _draw_web(g: float, regulation: Regulation, draws: np.random.Generator) -> Strengths:
     web = niche_web(_SPECIES, _CONNECTANCE, draws).replace(combine="add")
     web = add_random_tims(web, _PROBABILITY, form=LogLinear, c=_SLOPES, seed=draws)
     system = System(search_rate(web, draws, g=g, regulation=regulation).web)
@@ -146,7 +146,7 @@ def _is_stable(web: Strengths) -> bool:
 
 
 def _score_one_web(
-    cases: list[tuple[float, str]], share: float, index: int, seed: np.random.SeedSequence
+    cases: list[tuple[float, Regulation]], share: float, index: int, seed: np.random.SeedSequence
 ) -> Arrays:
     """The stability error is the first web's. ψ needs a stable web, so it may be a later one's."""
     draws, case = np.random.default_rng(seed), cases[index % len(cases)]
@@ -192,7 +192,9 @@ def _spearman(sizes: Floats) -> Floats:
         return np.asarray(np.corrcoef(twice), dtype=np.float32)
 
 
-def _as_dataset(outcome: Outcome, webs: int, scalings: list[float], rules: list[str]) -> xr.Dataset:
+def _as_dataset(
+    outcome: Outcome, webs: int, scalings: list[float], rules: Sequence[str]
+) -> xr.Dataset:
     from scipy import stats
 
     failures, attrs = failure_report(outcome, "Web", "failed_task")

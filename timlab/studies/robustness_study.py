@@ -37,7 +37,7 @@ def robustness(
     *,
     seed: int = 0,
     mortality: float | None = 1.0,
-    protocol: str = "published",
+    protocol: one_web.ProtocolName = "published",
     workers: int | None = None,
     executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -109,7 +109,10 @@ def robustness(
 
 
 def _test_one_community(
-    mortality: float | None, protocol: str, index: int, seed: np.random.SeedSequence
+    mortality: float | None,
+    protocol: one_web.ProtocolName,
+    index: int,
+    seed: np.random.SeedSequence,
 ) -> Arrays:
     """One community's tests, with a place for every species of the pool."""
     for_web, for_sparse, for_dense = map(np.random.default_rng, seed.spawn(3))

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from timlab.analysis.results import attributes, text_array, variable
-from timlab.analysis.stress import INTERACTIONS, NULLS, TOLERANCE, classify_interactions
+from timlab.analysis.stress import INTERACTIONS, NULLS, TOLERANCE, NullModel, classify_interactions
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, check_choice
 from timlab.generate import motifs
@@ -57,7 +57,7 @@ def stressors(
     *,
     seed: int = 0,
     largest: float = 0.4,
-    null: str = "additive",
+    null: NullModel = "additive",
     workers: int | None = None,
     executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -249,7 +249,7 @@ def motif_changes(web: FoodWeb, factors: Floats) -> tuple[NDArray[np.bool_], Flo
 
 
 def _stress_motifs_once(
-    largest: float, null: str, index: int, seed: np.random.SeedSequence
+    largest: float, null: NullModel, index: int, seed: np.random.SeedSequence
 ) -> Arrays:
     draws, by_motif = np.random.default_rng(seed), {}
     for name in _MOTIFS:
