@@ -226,8 +226,8 @@ def _stressed_web(web: FoodWeb, stressors: list[dict[Address, float]], label: st
         totals[id(part), address[0]] = totals.get((id(part), address[0]), 1.0) * factor
     try:
         for (key, number), factor in totals.items():
-            now = addresses.read(parts[key], number) or 0.0
-            parts[key] = addresses.written(parts[key], number, now * factor)
+            now = addresses.number_in(parts[key], number) or 0.0
+            parts[key] = addresses.with_number(parts[key], number, now * factor)
     except TimlabError as error:
         raise TimlabError(f"Under '{label}': {error}") from None
     return web.update(*parts.values())

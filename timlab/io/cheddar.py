@@ -12,6 +12,7 @@ from timlab.io.link_rows import read_links
 from timlab.io.table import Table
 from timlab.model.parts import Species
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 NODES, LINKS, PROPERTIES = FILES = ("nodes.csv", "trophic.links.csv", "properties.csv")
 # cheddar leaves the category of detritus empty.
@@ -57,7 +58,10 @@ def read_cheddar(name: str, files: Sequence[File], read: Callable[..., Table]) -
     notes = nodes.notes + rows.notes
     if unfed:
         notes.append(
-            f"{quoted(unfed, most=4)} eat nothing in this web, and are modelled as producers."
+            Note(
+                "unfed-consumers",
+                f"{quoted(unfed, most=4)} eat nothing in this web, and are modelled as producers.",
+            )
         )
     unit = f"{properties.get('m.units', '')} {properties.get('n.units', '')}".strip()
     unit = "" if "unknown" in unit else unit

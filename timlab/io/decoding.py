@@ -5,6 +5,7 @@ import unicodedata
 
 from timlab.errors import TimlabError
 from timlab.io.files import File
+from timlab.notes import Note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,7 +16,7 @@ _MARKS = (
 )
 
 
-def decode(file: File, encoding: str | None = None) -> tuple[str, list[str]]:
+def decode(file: File, encoding: str | None = None) -> tuple[str, list[Note]]:
     """The text, and a note if its encoding had to be assumed."""
     notes = []
     encoding = encoding or _marked_encoding(file.data)
@@ -40,8 +41,11 @@ def decode(file: File, encoding: str | None = None) -> tuple[str, list[str]]:
         except UnicodeError:
             text, assumed = file.data.decode("latin-1"), "Latin-1"
         notes.append(
-            f"'{file.name}' is not UTF-8, and was read as {assumed}. "
-            "If names look wrong, save it as CSV UTF-8 or give its `encoding`."
+            Note(
+                "encoding-assumed",
+                f"'{file.name}' is not UTF-8, and was read as {assumed}. "
+                "If names look wrong, save it as CSV UTF-8 or give its `encoding`.",
+            )
         )
     text = text.removeprefix("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text or text.startswith("%PDF"):

@@ -15,13 +15,14 @@ from timlab.io.decoding import tidy
 from timlab.io.grids import check_rows, text_cells
 from timlab.io.link_rows import name_columns, names_both_sides, read_links, side_of
 from timlab.io.link_weights import keep_feeding_rows, with_shares
-from timlab.io.networks import check_size, lookalikes, which_way
+from timlab.io.networks import check_size, orientation_question, similar_name_notes
 from timlab.io.numbers import is_missing, parse_number
 from timlab.io.table import SUMMARY, Table, as_text, words
-from timlab.model.exchange import ORIENTATIONS
+from timlab.model.exchange import ORIENTATIONS, Orientation
 from timlab.model.parts import Species
 from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 _NEUTRAL_PAIRS = (
     ("source", "target"),
@@ -47,7 +48,7 @@ def is_header(header: Sequence[str]) -> bool:
     return names_both_sides(header) or _neutral_pair(header) is not None
 
 
-def read_edge_list(table: Table, orientation: str | None) -> FoodWeb:
+def read_edge_list(table: Table, orientation: Orientation | None) -> FoodWeb:
     resource, consumer = link_columns(table, orientation)
     if not table.rows:
         raise TimlabError(f"'{table.name}' has a header but no links. Add a row for each link.")
@@ -66,15 +67,22 @@ def read_edge_list(table: Table, orientation: str | None) -> FoodWeb:
         if several := [name for name, values in by_species.items() if len(values) > 1]:
             mean = "geometric mean" if trait == "body_mass" else "mean"
             table.notes.append(
-                f"'{table.name}' has more than one {trait.replace('_', ' ')} for "
-                f"{quoted(several)}. The {mean} was used."
+                Note(
+                    "trait-averaged",
+                    f"'{table.name}' has more than one {trait.replace('_', ' ')} for "
+                    f"{quoted(several)}. The {mean} was used.",
+                )
             )
-    table.notes += lookalikes(table.name, list(names))
+    table.notes += similar_name_notes(table.name, list(names))
     lists = (n for n in names if all(part.strip() in names for part in re.split("[,;]", n)))
     if odd := [name for name in lists if is_missing(name) or "," in name or ";" in name]:
         table.notes.append(
-            f"'{table.name}': {quoted(odd)} was read as the name of a species. If it means none, "
-            "or several, give each link a row of its own."
+            Note(
+                "doubtful-name",
+                f"'{table.name}': {quoted(odd)} was read as the name of a "
+                "species. If it means none, "
+                "or several, give each link a row of its own.",
+            )
         )
     species = [Species(name, **traits[name]) for name in names]
     return FoodWeb(species, links, title=title, notes=table.notes)
@@ -113,7 +121,7 @@ def check_list_size(name: str, text: str) -> None:
     check_size(name, len(set(map(tidy, names))), len(pairs))
 
 
-def link_columns(table: Table, orientation: str | None) -> tuple[str, str]:
+def link_columns(table: Table, orientation: Orientation | None) -> tuple[str, str]:
     """The resource's column and the consumer's."""
     resources, consumers = name_columns(table.header)
     if resources and consumers:
@@ -130,14 +138,18 @@ def link_columns(table: Table, orientation: str | None) -> tuple[str, str]:
                 f"contradict orientation='{orientation}'. Leave it out, or correct the header."
             )
         return resources[0], consumers[0]
-    first, second = sorted(_neutral_pair(table.header) or _unlabelled(table), key=table.position)
+    first, second = sorted(
+        _neutral_pair(table.header) or _headerless_columns(table), key=table.position
+    )
     if orientation is not None:
         return (first, second) if orientation == ORIENTATIONS[0] else (second, first)
     readings = f"'{second}' eats '{first}'", f"'{first}' eats '{second}'"
-    raise which_way(table.name, zip(table.texts(first), table.texts(second), strict=True), readings)
+    raise orientation_question(
+        table.name, zip(table.texts(first), table.texts(second), strict=True), readings
+    )
 
 
-def _unlabelled(table: Table) -> tuple[str, str]:
+def _headerless_columns(table: Table) -> tuple[str, str]:
     """The first two columns of a list that has no header, whose first row is then a link."""
     if len(table.header) in (2, 3) and all(table.header[:2]):
         names = {as_text(cell) for _, cells in table.rows for cell in cells[:2]}

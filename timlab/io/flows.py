@@ -11,6 +11,7 @@ from timlab.errors import TimlabError
 from timlab.io.decoding import tidy
 from timlab.io.networks import Network, check_size
 from timlab.model.exchange import ORIENTATIONS
+from timlab.notes import Note
 
 Line = tuple[int, str]
 _FORTRAN = re.compile(r"(?<=[\d.])[dD]?(?=[+-]\d+$)|[dD](?=\d+$)")
@@ -24,7 +25,7 @@ def _lines(text: str) -> list[Line]:
 
 
 @contextmanager
-def _reading(network: Network, line: Line, expected: str) -> Iterator[list[str]]:
+def _words_of_line(network: Network, line: Line, expected: str) -> Iterator[list[str]]:
     try:
         yield line[1].split()
     except (ValueError, LookupError, TypeError):
@@ -58,12 +59,12 @@ def read_pajek(name: str, text: str) -> Network:
         raise TimlabError(
             f"'{name}' holds {len(vertices)} networks. Save one in a file of its own."
         )
-    with _reading(network, vertices[0][1], "the number of vertices") as words:
+    with _words_of_line(network, vertices[0][1], "the number of vertices") as words:
         size = int(words[1])
     check_size(name, size - 3, sum(len(lines) for key, _, lines in blocks if key == "*arcs"))
     names = {n: str(n) for n in range(1, size + 1)}
     for line in vertices[0][2]:
-        with _reading(network, line, f"a number up to {size} and a name"):
+        with _words_of_line(network, line, f"a number up to {size} and a name"):
             number, within, bare = _VERTEX.findall(line[1])[0]
             unnamed = names[int(number)]
             names[int(number)] = tidy(within or bare) or unnamed
@@ -92,7 +93,7 @@ def _read_block(
             "vertices. Give one for each."
         )
     for n, line in enumerate(lines, 1):
-        with _reading(network, line, "numbers, with only listed vertices") as words:
+        with _words_of_line(network, line, "numbers, with only listed vertices") as words:
             if by_node and keyword == "*partition":
                 network.classify(names[n], int(words[0]))
             elif by_node and _number(words[0]) > 0:
@@ -129,10 +130,15 @@ def read_scor(name: str, text: str) -> Network:
     block, last = 0, lines[-1]
     for line in lines[2 + size :]:
         if block == 5:
-            network.notes.append(f"'{name}': what follows line {last[0]} was left out.")
+            network.notes.append(
+                Note("lines-left-out", f"'{name}': what follows line {last[0]} was left out.")
+            )
             break
-        last, ends = line, 1 + (block == 4)
-        with _reading(network, line, f"{ends} of the numbers 1 to {size}, and an amount") as words:
+        last = line
+        ends = 2 if block == 4 else 1
+        with _words_of_line(
+            network, line, f"{ends} of the numbers 1 to {size}, and an amount"
+        ) as words:
             if words[0].startswith("-1"):
                 block += 1
                 continue

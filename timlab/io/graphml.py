@@ -12,8 +12,9 @@ from timlab.errors import TimlabError, quoted
 from timlab.io.decoding import tidy
 from timlab.io.networks import Network, check_size, web_from_network
 from timlab.io.table import words
-from timlab.model.exchange import ORIENTATIONS
+from timlab.model.exchange import ORIENTATIONS, Orientation
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 _NUMBERS = {
     "biomass": "biomass",
@@ -53,12 +54,12 @@ def _parse(name: str, text: str) -> Any:
     return graph
 
 
-def _plain(data: dict[str, Any]) -> dict[str, Any]:
+def _known_attributes(data: dict[str, Any]) -> dict[str, Any]:
     """By name in lower case, without what is missing."""
     return {"".join(words(key)): value for key, value in data.items() if value == value != ""}
 
 
-def read_graphml(name: str, text: str, orientation: str | None) -> FoodWeb:
+def read_graphml(name: str, text: str, orientation: Orientation | None) -> FoodWeb:
     graph = _parse(name, text)
     if (way := graph.graph.get("orientation")) in ORIENTATIONS:
         if orientation not in (None, way):
@@ -67,11 +68,11 @@ def read_graphml(name: str, text: str, orientation: str | None) -> FoodWeb:
     network = Network(name, title=str(graph.graph.get("name", "")))
     names, levels = {}, {}
     for node, data in graph.nodes(data=True):
-        known = _plain(data)
+        known = _known_attributes(data)
         names[node] = tidy(str(known.get("name") or known.get("label") or node))
         numbers = {k: v for k, v in known.items() if isinstance(v, Real) and float(v) > 0}
         used = {"name", "label", "id", "eco", *_NUMBERS}
-        others = {k: v for k, v in data.items() if _plain({k: v}).keys() - used}
+        others = {k: v for k, v in data.items() if _known_attributes({k: v}).keys() - used}
         network.add_node(
             names[node],
             **{field: numbers[key] for key, field in _NUMBERS.items() if key in numbers},
@@ -81,7 +82,7 @@ def read_graphml(name: str, text: str, orientation: str | None) -> FoodWeb:
             network.classify(names[node], float(numbers["eco"]))
         if level := numbers.get("trophiclevel") or numbers.get("tl"):
             levels[node] = float(level)
-    edges = [(a, b, _plain(data)) for a, b, data in graph.edges(data=True)]
+    edges = [(a, b, _known_attributes(data)) for a, b, data in graph.edges(data=True)]
     weight = next((key for key in _WEIGHTS if all(key in data for *_, data in edges)), "")
     for first, second, data in edges:
         value = data.get(weight, 1)
@@ -91,7 +92,11 @@ def read_graphml(name: str, text: str, orientation: str | None) -> FoodWeb:
         if not weight:
             network.arcs[names[first], names[second]] = 1
     if unused := len(edges) - len(network.arcs):
-        network.notes.append(f"'{name}': {unused:,} of its edges are repeats or carry nothing.")
+        network.notes.append(
+            Note(
+                "edges-left-out", f"'{name}': {unused:,} of its edges are repeats or carry nothing."
+            )
+        )
     rising = Counter(
         levels[a] < levels[b]
         for a, b, _ in edges

@@ -10,16 +10,21 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from timlab import limits
 from timlab.errors import ChoiceNeededError, TimlabError, suggest
 from timlab.io.decoding import tidy
 from timlab.io.extents import check_extent, unreadable_workbook
 from timlab.io.files import File, zip_members
+from timlab.notes import Note
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
 
 Cell = str | float
 Row = tuple[int, list[Cell]]  # The number that a spreadsheet shows, and the cells.
+RawRow = tuple[int, list[Any]]  # Its cells may also be dates, times and truth values.
 
 _SEPARATORS = "\t;,|"
 
@@ -46,7 +51,7 @@ def filled_rows(rows: Iterable[Row]) -> list[Row]:
 
 
 @contextmanager
-def _opened(file: File) -> Iterator[Any]:
+def _opened_workbook(file: File) -> Iterator["CalamineWorkbook"]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -56,33 +61,35 @@ def _opened(file: File) -> Iterator[Any]:
         raise unreadable_workbook(file, error) from None
 
 
-def _raw_rows(file: File, book: Any, name: str, most: int | None = None) -> list[Row]:
+def _raw_rows(
+    file: File, book: "CalamineWorkbook", name: str, most: int | None = None
+) -> list[RawRow]:
     page = book.get_sheet_by_name(name)
     check_rows(file.name, page.height - 1)
     return list(enumerate(page.to_python(nrows=most), page.start[0] + 1 if page.start else 1))
 
 
 def sheet_names(file: File) -> list[str]:
-    with _opened(file) as book:
+    with _opened_workbook(file) as book:
         return list(book.sheet_names)
 
 
-def sheet_cells(file: File) -> dict[str, list[Row]]:
+def sheet_cells(file: File) -> dict[str, list[RawRow]]:
     """Every sheet, with its cells exactly as they are."""
-    with _opened(file) as book:
+    with _opened_workbook(file) as book:
         return {name: filled_rows(_raw_rows(file, book, name)) for name in book.sheet_names}
 
 
 def workbook_rows(
     file: File, sheet: str | int | None, fits: Callable[[list[Row]], bool]
-) -> tuple[list[Row], list[str], str | None]:
+) -> tuple[list[Row], list[Note], str | None]:
     """A sheet's rows, any note, and its name if there are others. Unless one is named, it is the
     only sheet that `fits`."""
 
     def rows(name: str, most: int | None = None) -> list[Row]:
         return [(n, list(map(as_cell, row))) for n, row in _raw_rows(file, book, name, most)]
 
-    with _opened(file) as book:
+    with _opened_workbook(file) as book:
         names = book.sheet_names
         if isinstance(sheet, int) and 0 <= sheet < len(names):
             sheet = names[sheet]
@@ -97,7 +104,8 @@ def workbook_rows(
         if len(chosen) > 1:
             problem = f"'{file.name}' has more than one sheet."
             raise ChoiceNeededError(problem, "sheet", {name: name for name in chosen})
-        return rows(chosen[0]), [f"'{file.name}': only its sheet '{chosen[0]}' was read."], None
+        note = Note("sheet-chosen", f"'{file.name}': only its sheet '{chosen[0]}' was read.")
+        return rows(chosen[0]), [note], None
 
 
 def text_cells(text: str) -> Iterator[list[str]]:

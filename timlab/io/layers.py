@@ -10,14 +10,16 @@ from timlab.io import matrices
 from timlab.io.files import Source
 from timlab.io.matrix_layout import find_layout
 from timlab.io.networks import Pair
+from timlab.io.numbers import DecimalMark
 from timlab.io.table import Grid, Table, read_grid, read_table, table_of, words
 from timlab.model.parts import Effect, Species
 from timlab.model.quantities import check_number
 from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 
 EffectOrientation = Literal["source-target", "target-source"]
-WAYS: tuple[EffectOrientation, ...] = get_args(EffectOrientation)
+EFFECT_ORIENTATIONS: tuple[EffectOrientation, ...] = get_args(EffectOrientation)
 _SIGNS = {
     **dict.fromkeys(("+", "1", "positive", "pos", "facilitation"), 1),
     **dict.fromkeys(("-", "−", "-1", "negative", "neg", "competition"), -1),
@@ -32,13 +34,13 @@ _TRAITS = {
 }
 
 
-def _spelled(column: str) -> str:
+def _heading_word(column: str) -> str:
     said = words(column.partition("(")[0])
     return "".join(word for word in said if word not in ("mean", "average", *GRAMS)) or column
 
 
 def _lists_effects(header: Sequence[str]) -> bool:
-    return {"source", "target"} <= set(map(_spelled, header))
+    return {"source", "target"} <= set(map(_heading_word, header))
 
 
 def read_effects(
@@ -46,28 +48,63 @@ def read_effects(
     path: Source,
     *,
     strength: float | None = None,
-    orientation: str | None = None,
-    **options: Any,
+    orientation: EffectOrientation | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> FoodWeb:
-    """The web with a layer of direct effects: a matrix, or a list under 'source' and 'target'.
+    """Add a layer of direct effects: a matrix, or a list under 'source' and 'target'.
 
-    A matrix needs an `orientation`, rows then columns: "source-target" or "target-source". The
-    file's values are multiplied by `strength`, which is negative for competition. Without it, a
-    layer of 0s and 1s has unknown strengths. Effects on one pair add up. `options` are `sheet`,
-    `encoding` and `decimal`.
+    Effects on one pair add up.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        A web that has every species that the file names.
+    path : str, path or open file
+        The table of effects.
+    strength : float, optional
+        What the file's values are multiplied by, which is negative for competition. Without it, a
+        layer of 0s and 1s has unknown strengths.
+    orientation : {"source-target", "target-source"}, optional
+        Rows then columns. A matrix needs it, unless it is symmetric.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 0, if more than one could be meant.
+    encoding : str, optional
+        The text's encoding, such as "cp1251". It is needed only where the file doesn't show it.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed only where the file doesn't show it.
+
+    Returns
+    -------
+    FoodWeb
+        The web with these effects too.
+
+    Raises
+    ------
+    ChoiceNeededError
+        If the file reads more than one way. It names the option that settles it.
+
+    Examples
+    --------
+    >>> import io
+    >>> web = tl.FoodWeb([tl.Species("mussel"), tl.Species("barnacle")])
+    >>> layer = io.StringIO("source,target\nmussel,barnacle")
+    >>> tl.read_effects(web, layer, strength=-0.2).effects["mussel", "barnacle"].strength
+    -0.2
     """
     check_web(web)
     if orientation is not None:
-        check_choice("orientation", orientation, WAYS)
+        check_choice("orientation", orientation, EFFECT_ORIENTATIONS)
     scale = None if strength is None else check_number("strength", strength)
-    grid = read_grid(path, **options)
+    grid = read_grid(path, sheet=sheet, encoding=encoding, decimal=decimal)
     layout = find_layout(grid.rows)
     if layout and (layout.key is not None or not _lists_effects(layout.header)):
         network = matrices.read_matrix(grid, layout, signed=True)
-        values, notes = _oriented(grid.name, network.arcs, orientation), network.notes
+        values, notes = _effects_by_source(grid.name, network.arcs, orientation), network.notes
         measured = bool(set(values.values()) - {1, -1})
     else:
-        (values, measured), notes = _listed(grid, orientation), grid.notes
+        (values, measured), notes = _listed_effects(grid, orientation), grid.notes
     if strangers := list({n: 0 for pair in values for n in pair if n not in web.species}):
         fix = suggest(strangers[0], web.species, otherwise="Add or rename them first.")
         raise TimlabError(f"'{grid.name}' names {quoted(strangers)}, which the web lacks. {fix}")
@@ -79,32 +116,53 @@ def read_effects(
             size += np.nan if earlier is None else earlier
         effects[pair] = Effect(*pair, strength=None if np.isnan(size) else size)
     if shared:
-        notes.append(f"'{grid.name}': {count(len(shared), 'effect')} added to those already there.")
+        notes.append(
+            Note(
+                "effects-added",
+                f"'{grid.name}': {count(len(shared), 'effect')} added to those already there.",
+            )
+        )
     if scale is None and not measured:
-        notes.append(f"'{grid.name}' gives no strengths, so those of its effects are unknown.")
+        notes.append(
+            Note(
+                "strengths-unknown",
+                f"'{grid.name}' gives no strengths, so those of its effects are unknown.",
+            )
+        )
     return web.replace(effects=effects, notes=[*web.notes, *notes])
 
 
-def _oriented(name: str, arcs: dict[Pair, float], orientation: str | None) -> dict[Pair, float]:
+def _effects_by_source(
+    name: str, arcs: dict[Pair, float], orientation: EffectOrientation | None
+) -> dict[Pair, float]:
     if orientation is None and any(arcs.get((b, a)) != value for (a, b), value in arcs.items()):
         row, column = next((a, b) for (a, b), value in arcs.items() if arcs.get((b, a)) != value)
-        choices = {
-            WAYS[0]: f"Rows affect columns, so '{row}' affects '{column}'",
-            WAYS[1]: f"Columns affect rows, so '{column}' affects '{row}'",
+        choices: dict[str, str] = {
+            EFFECT_ORIENTATIONS[0]: f"Rows affect columns, so '{row}' affects '{column}'",
+            EFFECT_ORIENTATIONS[1]: f"Columns affect rows, so '{column}' affects '{row}'",
         }
         raise ChoiceNeededError(f"'{name}' doesn't say who affects whom.", "orientation", choices)
-    return {(b, a): value for (a, b), value in arcs.items()} if orientation == WAYS[1] else arcs
+    return (
+        {(b, a): value for (a, b), value in arcs.items()}
+        if orientation == EFFECT_ORIENTATIONS[1]
+        else arcs
+    )
 
 
-def _listed(grid: Grid, orientation: str | None) -> tuple[dict[Pair, float], bool]:
+def _listed_effects(
+    grid: Grid, orientation: EffectOrientation | None
+) -> tuple[dict[Pair, float], bool]:
     table = table_of(grid, _lists_effects)
-    columns = {_spelled(column): column for column in table.header}
+    columns = {_heading_word(column): column for column in table.header}
     if not _lists_effects(table.header):
         raise TimlabError(
             f"'{grid.name}' is no matrix, and has no columns 'source' and 'target'. Add them."
         )
     ends = [columns["source"], columns["target"]]
-    if orientation not in (None, WAYS[table.position(ends[0]) > table.position(ends[1])]):
+    if orientation not in (
+        None,
+        EFFECT_ORIENTATIONS[table.position(ends[0]) > table.position(ends[1])],
+    ):
         raise TimlabError(f"The header of '{grid.name}' contradicts the orientation. Leave it out.")
     measure = next((columns[c] for c in ("strength", "weight", "value") if c in columns), None)
     sizes = table.numbers(measure).tolist() if measure else [1.0] * len(table.rows)
@@ -126,13 +184,13 @@ def _listed(grid: Grid, orientation: str | None) -> tuple[dict[Pair, float], boo
 
 
 def lists_species(header: Sequence[str]) -> bool:
-    spelled = set(map(_spelled, header))
+    spelled = set(map(_heading_word, header))
     return bool(spelled & set(_NAMES) and spelled & _TRAITS.keys() - {"m", "n"})
 
 
 def species_rows(table: Table) -> list[Species]:
     """A species for each row. Columns that aren't its numbers are kept in `columns`."""
-    spelled = {_spelled(column): column for column in table.header if column}
+    spelled = {_heading_word(column): column for column in table.header if column}
     heading = next((spelled[name] for name in _NAMES if name in spelled), None)
     if heading is None:
         raise TimlabError(f"'{table.name}' has no column 'species' or 'name'. Add one.")
@@ -154,7 +212,12 @@ def species_rows(table: Table) -> list[Species]:
             if text not in GRAMS and numbers["body_mass"][index] > 0:
                 table.complain(index, unit, "is no unit of mass; use mg, g or kg")
         numbers["body_mass"] *= [GRAMS.get(text, 1) for text in table.texts(unit)]
-        table.notes.append(f"'{table.name}' has masses in several units. All were put in grams.")
+        table.notes.append(
+            Note(
+                "masses-converted",
+                f"'{table.name}' has masses in several units. All were put in grams.",
+            )
+        )
         del others[unit]
     table.check()
     if "body_mass" in numbers:  # A mass of 0 is how some tables say that detritus has none.
@@ -169,14 +232,55 @@ def species_rows(table: Table) -> list[Species]:
     ]
 
 
-def read_traits(web: FoodWeb, path: Source, **options: Any) -> FoodWeb:
-    """The web with the masses, densities, biomasses and other columns of a table of species.
+def read_traits(
+    web: FoodWeb,
+    path: Source,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
+) -> FoodWeb:
+    """Add the masses, densities, biomasses and other columns of a table of species.
 
-    Rows are matched by name, or by the identifiers that the web's matrix had if those match
-    more of them. `options` are `sheet`, `encoding` and `decimal`.
+    Rows are matched by name, or by the identifiers that the web's matrix had if those match more of
+    them.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        The web whose species the table describes.
+    path : str, path or open file
+        A table with a row for each species.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 0, if more than one could be meant.
+    encoding : str, optional
+        The text's encoding, such as "cp1251". It is needed only where the file doesn't show it.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed only where the file doesn't show it.
+
+    Returns
+    -------
+    FoodWeb
+        The web with those traits. Its `notes` name the rows that matched no species.
+
+    Raises
+    ------
+    ChoiceNeededError
+        If the file reads more than one way. It names the option that settles it.
+
+    Examples
+    --------
+    >>> import io
+    >>> web = tl.FoodWeb([tl.Species("snail")])
+    >>> traits = io.StringIO("species,body mass,zone\nsnail,2.5,upper shore")
+    >>> snail = tl.read_traits(web, traits).species["snail"]
+    >>> snail.body_mass, snail.columns["zone"]
+    (2.5, 'upper shore')
     """
     check_web(web)
-    table = read_table(path, is_header=lists_species, **options)
+    table = read_table(
+        path, is_header=lists_species, sheet=sheet, encoding=encoding, decimal=decimal
+    )
     rows = species_rows(table)
     best = {one.name: one for one in rows if one.name in web.species}
     notes, named = table.notes, dict(best)
@@ -191,12 +295,27 @@ def read_traits(web: FoodWeb, path: Source, **options: Any) -> FoodWeb:
     if not best:
         raise TimlabError(f"'{table.name}' names none of the web's species. Spell them as it does.")
     if len(best) > len(named):
-        notes.append(f"'{table.name}' was matched to the web by its column '{joined}'.")
+        notes.append(
+            Note(
+                "matched-by-column",
+                f"'{table.name}' was matched to the web by its column '{joined}'.",
+            )
+        )
     if all(row._stated().keys() <= {"name", "columns"} for row in rows):
-        notes.append(f"'{table.name}' has no column such as 'body mass', so it set no number.")
+        notes.append(
+            Note(
+                "no-traits",
+                f"'{table.name}' has no column such as 'body mass', so it set no number.",
+            )
+        )
     matched = set(map(id, best.values()))
     if spare := [one.name for one in rows if id(one) not in matched]:
-        notes.append(f"'{table.name}': {quoted(spare)} left out, as not in the web.")
+        notes.append(
+            Note(
+                "species-not-in-web",
+                f"'{table.name}': {quoted(spare)} left out, as not in the web.",
+            )
+        )
     changed = []
     for name, row in best.items():
         one = web.species[name]

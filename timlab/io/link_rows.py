@@ -9,7 +9,8 @@ from timlab.errors import TimlabError, count, join
 from timlab.io.table import Table, words
 from timlab.model.parts import Link, Species
 from timlab.model.quantities import quantities
-from timlab.model.records import feeding_producers
+from timlab.model.records import feeding_producer_notes
+from timlab.notes import Note
 
 _SIDES = {
     **dict.fromkeys(("resource", "resources", "res", "r", "prey", "food", "host"), "resource"),
@@ -90,12 +91,17 @@ def read_links(
             )
     if repeats:
         table.notes.append(
-            f"'{table.name}': {count(len(repeats), 'repeated link')} counted once "
-            f"(row {join(repeats)})."
+            Note(
+                "repeated-links",
+                f"'{table.name}': {count(len(repeats), 'repeated link')} counted once "
+                f"(row {join(repeats)}).",
+            )
         )
     for rate, values_of_rate in rates.items():
         if blank := [str(table.rows[i][0]) for i in np.flatnonzero(np.isnan(values_of_rate))]:
-            table.notes.append(f"'{table.name}': {rate} is unknown in row {join(blank)}.")
+            table.notes.append(
+                Note("rate-unknown", f"'{table.name}': {rate} is unknown in row {join(blank)}.")
+            )
     cited = ((f"row {first_row[key]} of '{table.name}'", link) for key, link in links.items())
-    table.notes += feeding_producers(species, cited)
+    table.notes += feeding_producer_notes(species, cited)
     return list(links.values())

@@ -9,11 +9,12 @@ from timlab import limits
 from timlab.errors import TimlabError, count, join, quoted
 from timlab.io.grids import Row, text_cells
 from timlab.io.link_rows import side_of
-from timlab.io.matrix_layout import SAMPLE, Layout, cell_value, extent, find_layout
+from timlab.io.matrix_layout import SAMPLE_ROWS, MatrixLayout, cell_value, filled_width, find_layout
 from timlab.io.networks import Network, check_size, is_outside
 from timlab.io.numbers import is_ambiguous, is_missing
 from timlab.io.table import Grid, Table, as_text
 from timlab.model.exchange import ORIENTATIONS
+from timlab.notes import Note
 
 _TOTAL = re.compile(
     r"\(?(1 ?- ?)?((grand|row|column) )?(sum|totals?|summe|gesamt)( (diet|prey|items))?\W*"
@@ -37,21 +38,30 @@ def check_matrix_size(name: str, text: str) -> None:
             _check_labels(name, layout.header[layout.labels :] if layout else [])
 
 
-def read_matrix(grid: Grid, layout: Layout, *, signed: bool = False) -> Network:
+def read_matrix(grid: Grid, layout: MatrixLayout, *, signed: bool = False) -> Network:
     """Arcs run from rows to columns. Values may be negative only if `signed`."""
-    name, (header, rows, labels, key, remarks) = grid.name, layout
-    network = Network(name, notes=[*grid.notes, *(f"'{name}': {text}" for text in remarks)])
+    name, (header, rows, labels, key, order_assumed) = grid.name, layout
+    network = Network(name, notes=list(grid.notes))
+    if order_assumed:
+        network.notes.append(
+            Note(
+                "order-assumed",
+                f"'{name}': its rows and columns share no labels, and were taken to be in the "
+                "same order.",
+            )
+        )
     network.readings = ("Columns eat rows", "Rows eat columns")
     _check_labels(name, header[labels:])
     rows = _species_rows(network, layout)
     for number, cells in rows:
         if (
-            extent(cells) > len(header)
+            filled_width(cells) > len(header)
             or 1 < len(cells) < len(header) - 1
             or (1 < len(cells) < len(header) and "0" in cells)
         ):
             raise TimlabError(
-                f"'{name}': row {number} has {extent(cells)} cells, and the header {len(header)}. "
+                f"'{name}': row {number} has {filled_width(cells)} cells, and "
+                f"the header {len(header)}. "
                 "Give it one for each column, and put quotation marks round any that has a "
                 f"'{grid.separator or ','}' in it."
             )
@@ -64,21 +74,22 @@ def read_matrix(grid: Grid, layout: Layout, *, signed: bool = False) -> Network:
         others = {header[j] or f"label {j + 1}": column[i] for j, column in enumerate(texts)}
         network.add_node(one, columns={k: v for k, v in others.items() if v not in ("", one)})
     columns = _column_names(network, header, labels, dict(zip(texts[key or 0], names, strict=True)))
-    _read_cells(network, grid, Layout(header, rows, labels, key), names, columns, signed)
+    _read_cells(network, grid, MatrixLayout(header, rows, labels, key), names, columns, signed)
     for corner in header[:labels]:
         sides = [side_of(part)[0] for part in corner.split("\\")]
-        if (way := "-".join(map(str, sides))) in ORIENTATIONS:
-            network.evidence, network.stated = (way, f"its corner says '{corner}'"), True
+        for way in ORIENTATIONS:
+            if sides == way.split("-"):
+                network.evidence, network.stated = (way, f"its corner says '{corner}'"), True
     return network
 
 
-def _species_rows(network: Network, layout: Layout) -> list[Row]:
+def _species_rows(network: Network, layout: MatrixLayout) -> list[Row]:
     kept, dropped, columns = [], [], set(layout.header)
-    zeros = any(cell in ("0", 0.0) for _, cells in layout.rows[:SAMPLE] for cell in cells)
+    zeros = any(cell in ("0", 0.0) for _, cells in layout.rows[:SAMPLE_ROWS] for cell in cells)
     for number, cells in layout.rows:
         labels = [as_text(cell) for cell in cells[: layout.labels]]
         label = next(filter(None, labels), "")
-        empty = extent(cells) <= layout.labels and columns.isdisjoint(filter(None, labels))
+        empty = filled_width(cells) <= layout.labels and columns.isdisjoint(filter(None, labels))
         remark = empty and (zeros or label.count(" ") > 4)
         remark = remark or (label in _SAMPLE_SIZES and label not in columns)
         if remark or any(map(_TOTAL.fullmatch, labels)) or label.startswith("# "):
@@ -87,7 +98,9 @@ def _species_rows(network: Network, layout: Layout) -> list[Row]:
             kept.append((number, cells))
     if dropped:
         what = f"{count(len(dropped), 'row')} of totals or remarks"
-        network.notes.append(f"'{network.name}': {what} left out: {join(dropped)}.")
+        network.notes.append(
+            Note("totals-left-out", f"'{network.name}': {what} left out: {join(dropped)}.")
+        )
     return kept
 
 
@@ -120,7 +133,11 @@ def _column_names(
     for label in header[labels:]:
         if not label or _TOTAL.fullmatch(label) or (label in _SAMPLE_SIZES and label not in by_key):
             if label:
-                network.notes.append(f"'{network.name}': the column '{label}' is no species.")
+                network.notes.append(
+                    Note(
+                        "column-left-out", f"'{network.name}': the column '{label}' is no species."
+                    )
+                )
             names.append(None)
             continue
         if label not in by_key and plain(label) and plain(label) in spare:
@@ -137,13 +154,21 @@ def _column_names(
     network.nodes |= {name: {} for name in new}
     if respelled:
         network.notes.append(
-            f"'{network.name}': the column {quoted(respelled, most=3)} was matched to the row "
-            "that differs only in letter case or punctuation."
+            Note(
+                "labels-matched-loosely",
+                f"'{network.name}': the column {quoted(respelled, most=3)} was matched to the row "
+                "that differs only in letter case or punctuation.",
+            )
         )
-    if (new := [name for name in new if not is_outside(name)]) and lone:
+    new = [name for name in new if not is_outside(name)]
+    if new and lone:
         network.notes.append(
-            f"'{network.name}' has {quoted(lone, most=3)} only in rows, and {quoted(new, most=3)} "
-            "only in columns. If any are the same species, spell them one way."
+            Note(
+                "labels-unmatched",
+                f"'{network.name}' has {quoted(lone, most=3)} only in rows, and "
+                f"{quoted(new, most=3)} "
+                "only in columns. If any are the same species, spell them one way.",
+            )
         )
     return names
 
@@ -151,7 +176,7 @@ def _column_names(
 def _read_cells(
     network: Network,
     grid: Grid,
-    layout: Layout,
+    layout: MatrixLayout,
     names: list[str],
     columns: list[str | None],
     signed: bool,
@@ -172,7 +197,9 @@ def _read_cells(
     idle = {cell for cell, value in values.items() if value == 0}
     if len(idle) > 1:  # Where others say 0, a blank is a missing value.
         idle.discard("")
-    good = {cell for cell, value in values.items() if value and (value > 0 or value < 0 < signed)}
+    good = {
+        cell for cell, value in values.items() if value and (value > 0 or (signed and value < 0))
+    }
     counted = [bool(name) and not is_outside(name or "") for name in columns]
     own = (cells for (_, cells), name in zip(rows, names, strict=True) if not is_outside(name))
     if len(rows) * len(header) > 100_000:
@@ -195,6 +222,9 @@ def _read_cells(
     table.check()
     if unknown:
         network.notes.append(
-            f"'{grid.name}' has {count(len(unknown), 'missing value')}, for which no link was "
-            f"made: {join(unknown, most=3)}."
+            Note(
+                "missing-links",
+                f"'{grid.name}' has {count(len(unknown), 'missing value')}, for which no link was "
+                f"made: {join(unknown, most=3)}.",
+            )
         )

@@ -9,15 +9,17 @@ from typing import Any
 
 from timlab import limits
 from timlab.errors import ChoiceNeededError, TimlabError, count, quoted
-from timlab.model.exchange import ORIENTATIONS
+from timlab.model.exchange import ORIENTATIONS, Orientation
 from timlab.model.parts import Link, Species
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 _INFLOWS = re.compile(r"imports?|inputs?", re.IGNORECASE)
 _OUTFLOWS = re.compile(r"exports?|outputs?|respirations?", re.IGNORECASE)
-_DEAD = re.compile(r"(?i:\bdetritus\b(?!.?(feed|eat)))|\b[CF]?[DP]O[CM]\b")
+_DETRITUS = re.compile(r"(?i:\bdetritus\b(?!.?(feed|eat)))|\b[CF]?[DP]O[CM]\b")
 
 Pair = tuple[str, str]
+Evidence = tuple[Orientation, str]
 
 
 @dataclass
@@ -29,7 +31,7 @@ class Network:
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     arcs: dict[Pair, float] = field(default_factory=dict)
     outside: set[str] = field(default_factory=set)
-    evidence: tuple[str, str] | None = None
+    evidence: Evidence | None = None
     stated: bool = False
     typed: bool = False
     readings: Pair = (
@@ -37,7 +39,7 @@ class Network:
         "Arrows run from consumer to resource",
     )
     title: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def add_node(self, name: str, **arguments: Any) -> None:
         if name in self.nodes:
@@ -71,19 +73,21 @@ def check_size(name: str, species: int = 0, links: int = 0) -> None:
     limits.check_limit(f"'{name}'", links, limits.LINKS, "links", "Merge some species.")
 
 
-def which_way(name: str, pairs: Iterable[Pair], readings: Sequence[str]) -> ChoiceNeededError:
+def orientation_question(
+    name: str, pairs: Iterable[Pair], readings: Sequence[str]
+) -> ChoiceNeededError:
     """The question, with the basal species under each of the two `readings`."""
     pairs = [pair for pair in pairs if pair[0] != pair[1]]
     left, right = (dict.fromkeys(pair[side] for pair in pairs) for side in (0, 1))
     basal = [n for n in left if n not in right], [n for n in right if n not in left]
-    choices = {
+    choices: dict[str, str] = {
         way: f"{reading}, so the basal species are {quoted(names, most=4) or 'none'}"
         for way, reading, names in zip(ORIENTATIONS, readings, basal, strict=True)
     }
     return ChoiceNeededError(f"'{name}' doesn't say who eats whom.", "orientation", choices)
 
 
-def _boundary_evidence(network: Network) -> tuple[str, str] | None:
+def _boundary_evidence(network: Network) -> Evidence | None:
     ways = {
         ORIENTATIONS[side != bool(_OUTFLOWS.fullmatch(name))]: name
         for pair in network.arcs
@@ -104,56 +108,78 @@ def _diet_total(arcs: dict[Pair, float], side: int) -> int | None:
     return next(fits, None) if mixed else None
 
 
-def _diet_evidence(network: Network) -> tuple[str, str] | None:
+def _diet_evidence(network: Network) -> Evidence | None:
     totals = [_diet_total(network.arcs, side) for side in (1, 0)]
     if totals.count(None) != 1:
         return None
     return ORIENTATIONS[totals[0] is None], f"its diets then sum to {totals[0] or totals[1]}"
 
 
-def _settle(network: Network, orientation: str | None) -> str:
+def _settle_orientation(network: Network, orientation: Orientation | None) -> Orientation:
     evidence = network.evidence or _boundary_evidence(network) or _diet_evidence(network)
     if evidence is None:
         if orientation is None and network.arcs:
             inside = (pair for pair in network.arcs if network.outside.isdisjoint(pair))
-            raise which_way(network.name, inside, network.readings)
+            raise orientation_question(network.name, inside, network.readings)
         return orientation or ORIENTATIONS[0]
     way, reason = evidence
     reading = network.readings[ORIENTATIONS.index(way)].lower()
-    if orientation in (None, way):
+    if orientation is None or orientation == way:
         if orientation is None and not network.stated:
-            network.notes.append(f"'{network.name}' was read so that {reading}, because {reason}.")
+            network.notes.append(
+                Note(
+                    "orientation-inferred",
+                    f"'{network.name}' was read so that {reading}, because {reason}.",
+                )
+            )
         return way
-    doubt = f"In '{network.name}', {reading}, it seems, because {reason}."
+    finding = f"In '{network.name}', {reading}, it seems, because {reason}."
     if network.stated:
-        raise TimlabError(f"{doubt} That contradicts orientation='{orientation}'. Leave it out.")
-    network.notes.append(f"{doubt} It was read the other way, as asked.")
-    return str(orientation)
+        raise TimlabError(f"{finding} That contradicts orientation='{orientation}'. Leave it out.")
+    network.notes.append(
+        Note("orientation-overruled", f"{finding} It was read the other way, as asked.")
+    )
+    return orientation
 
 
-def web_from_network(network: Network, orientation: str | None) -> FoodWeb:
+def web_from_network(network: Network, orientation: Orientation | None) -> FoodWeb:
     """Weights become diet shares. Flows across the boundary, or into detritus, are not feeding."""
     name, notes, outside = network.name, network.notes, network.outside
     outside.update(filter(is_outside, network.nodes))
     nodes = {node: arguments for node, arguments in network.nodes.items() if node not in outside}
     check_size(name, len(nodes), sum(map(outside.isdisjoint, network.arcs)))
-    step = 1 if _settle(network, orientation) == ORIENTATIONS[0] else -1
+    step = 1 if _settle_orientation(network, orientation) == ORIENTATIONS[0] else -1
     arcs = {(pair[::step][0], pair[::step][1]): value for pair, value in network.arcs.items()}
     weighted, total = len(set(arcs.values()) - {1}) > 0, _diet_total(arcs, 1)
     fed = {consumer for _, consumer in arcs}
-    if not network.typed and (dead := [n for n in nodes if n in fed and _DEAD.search(n)]):
+    dead = [node for node in nodes if node in fed and _DETRITUS.search(node)]
+    if dead and not network.typed:
         if weighted:
             nodes |= {node: {**nodes[node], "kind": "nonliving"} for node in dead}
         else:
-            notes.append(f"In '{name}', {quoted(dead)} eats. If it is not alive, remove its food.")
+            notes.append(
+                Note(
+                    "detritus-feeds",
+                    f"In '{name}', {quoted(dead)} eats. If it is not alive, remove its food.",
+                )
+            )
     inside = {pair: value for pair, value in arcs.items() if outside.isdisjoint(pair)}
     feeding = {p: v for p, v in inside.items() if nodes[p[1]].get("kind") != "nonliving"}
     if outside:
-        notes.append(f"'{name}': {quoted(sorted(outside))} left out, as outside the web.")
+        notes.append(
+            Note(
+                "outside-web", f"'{name}': {quoted(sorted(outside))} left out, as outside the web."
+            )
+        )
     if len(feeding) < len(inside):
         sinks = dict.fromkeys(pair[1] for pair in inside if pair not in feeding)
         flows = count(len(inside) - len(feeding), "flow")
-        notes.append(f"'{name}': {flows} into {quoted(sinks)} left out, as not feeding.")
+        notes.append(
+            Note(
+                "non-feeding-flows",
+                f"'{name}': {flows} into {quoted(sinks)} left out, as not feeding.",
+            )
+        )
     intake: dict[str, float] = defaultdict(float)
     for (_, consumer), value in feeding.items():
         intake[consumer] += value
@@ -165,18 +191,21 @@ def web_from_network(network: Network, orientation: str | None) -> FoodWeb:
         species = [Species(node, **arguments) for node, arguments in nodes.items()]
     except TimlabError as error:
         raise TimlabError(f"'{name}': {error}") from None
-    notes += lookalikes(name, list(nodes))
+    notes += similar_name_notes(name, list(nodes))
     return FoodWeb(species, links, title=network.title or PurePath(name).stem, notes=notes)
 
 
-def lookalikes(file: str, names: Sequence[str]) -> list[str]:
+def similar_name_notes(file: str, names: Sequence[str]) -> list[Note]:
     """Notes on names that differ only in letter case or spacing."""
     groups = defaultdict(list)
     for name in names:
         groups["".join(name.casefold().split())].append(name)
     return [
-        f"'{file}': {quoted(group)} were read as different species. If they are one, spell it "
-        "one way."
+        Note(
+            "similar-names",
+            f"'{file}': {quoted(group)} were read as different species. If they are one, spell "
+            "it one way.",
+        )
         for group in groups.values()
         if len(group) > 1
     ]

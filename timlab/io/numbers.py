@@ -12,7 +12,7 @@ DecimalMark = Literal[".", ","]
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>"})
 _MISSING_NUMBER = -999
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’\u202f\u2009])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 
 
@@ -22,19 +22,19 @@ def is_missing(cell: Cell) -> bool:
 
 def is_ambiguous(cell: Cell) -> bool:
     """Whether it reads two ways, as 1,234 does."""
-    return isinstance(cell, str) and bool(_EITHER.fullmatch(cell.replace("−", "-")))
+    return isinstance(cell, str) and bool(_AMBIGUOUS.fullmatch(cell.replace("−", "-")))
 
 
-def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+def decimal_marks(cells: Iterable[Cell]) -> set[DecimalMark]:
     """The decimal marks that these cells show beyond doubt."""
-    marks = set()
+    marks: set[DecimalMark] = set()
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell) and not is_ambiguous(cell):
             cell = cell.replace("−", "-")
             if _PLAIN.fullmatch(cell):
                 marks.add("." if "." in cell else ",")
             elif (grouped := _GROUPED.fullmatch(cell)) and grouped[3]:
-                marks.add(grouped[3][0])
+                marks.add("." if grouped[3][0] == "." else ",")
             elif grouped and grouped[1] in ".,":
                 marks.add("." if grouped[1] == "," else ",")
     return marks

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypedDict, Unpack, get_args
+from typing import TYPE_CHECKING, NamedTuple, TypedDict, Unpack, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,10 @@ from timlab.io.grids import (
     workbook_rows,
 )
 from timlab.io.numbers import DecimalMark, decimal_marks, is_ambiguous, parse_number
+from timlab.notes import Note
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 HeaderTest = Callable[[Sequence[str]], bool]
 
@@ -65,7 +69,7 @@ class Table:
     header_row: int = 1
     separator: str | None = None
     decimal: DecimalMark | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     problems: dict[tuple[int, int], str] = field(default_factory=dict)
 
     def find(self, column: str) -> int | None:
@@ -143,10 +147,10 @@ class Table:
         raise error
 
     @cached_property
-    def _marks(self) -> set[str]:
+    def _marks(self) -> set[DecimalMark]:
         return decimal_marks(cell for _, cells in self.rows for cell in cells)
 
-    def decimal_mark(self, column: str, cells: list[Cell]) -> str:
+    def decimal_mark(self, column: str, cells: list[Cell]) -> DecimalMark:
         doubtful = [index for index, cell in enumerate(cells) if is_ambiguous(cell)]
         if self.decimal or not doubtful:
             return self.decimal or "."
@@ -170,7 +174,7 @@ class Grid(NamedTuple):
     rows: list[Row]
     separator: str | None
     decimal: DecimalMark | None
-    notes: list[str]
+    notes: list[Note]
     sheet: str | None = None
 
 
@@ -216,7 +220,7 @@ def table_of(grid: Grid, is_header: HeaderTest | None) -> Table:
     return table
 
 
-def frame_table(frame: Any, *, decimal: DecimalMark | None = None) -> Table:
+def frame_table(frame: "pd.DataFrame", *, decimal: DecimalMark | None = None) -> Table:
     """A pandas DataFrame as a table, its rows numbered from 1."""
     check_rows("the table", len(frame))
     cells = frame.astype(object).where(frame.notna(), "").to_numpy()
@@ -224,7 +228,7 @@ def frame_table(frame: Any, *, decimal: DecimalMark | None = None) -> Table:
     return Table("the table", [str(name).strip() for name in frame.columns], rows, decimal=decimal)
 
 
-def _filled(cells: list[Cell]) -> int:
+def _filled_count(cells: list[Cell]) -> int:
     return sum(cell != "" for cell in cells)
 
 
@@ -237,11 +241,11 @@ def _header_position(rows: list[Row], is_header: HeaderTest | None) -> int:
     """The first row that passes the test, or else the first that is about as full as the data."""
     if (position := find_header(rows, is_header)) is not None:
         return position
-    usual = Counter(_filled(cells) for _, cells in rows[:1000]).most_common(1)[0][0]
+    usual = Counter(_filled_count(cells) for _, cells in rows[:1000]).most_common(1)[0][0]
     full = [
         i
         for i, (_, cells) in enumerate(rows[:1000])
-        if _filled(cells) >= max(usual - 1, 0.7 * usual)
+        if _filled_count(cells) >= max(usual - 1, 0.7 * usual)
     ]
     return next((i for i in full if not as_text(rows[i][1][0]).startswith("#")), full[0])
 
@@ -274,8 +278,11 @@ def _drop_rows_that_are_not_data(table: Table) -> None:
     table.rows = kept
     if dropped:
         table.notes.append(
-            f"'{table.name}': {count(len(dropped), 'row')} of totals or remarks left out: "
-            f"{join(dropped)}."
+            Note(
+                "totals-left-out",
+                f"'{table.name}': {count(len(dropped), 'row')} of totals or remarks left out: "
+                f"{join(dropped)}.",
+            )
         )
 
 
@@ -300,7 +307,7 @@ def _square_off(table: Table) -> None:
     if table.separator != "," and _has_row_numbers(table):
         table.header.insert(0, "")
         return
-    long = [str(number) for number, cells in table.rows if _filled(cells[width:])]
+    long = [str(number) for number, cells in table.rows if _filled_count(cells[width:])]
     if long:
         raise TimlabError(
             f"'{table.name}': row {join(long)} has more cells than the header in row "

@@ -10,7 +10,7 @@ import pandas as pd
 from timlab.errors import TimlabError, check_choice
 from timlab.io.decoding import tidy
 from timlab.io.files import File
-from timlab.io.grids import sheet_cells
+from timlab.io.grids import RawRow, sheet_cells
 from timlab.io.networks import check_size
 from timlab.io.numbers import is_ambiguous, is_missing, parse_number
 from timlab.io.writers import workbook
@@ -22,9 +22,10 @@ from timlab.model.records import (
     as_name,
     field_of,
     numeric_headings,
-    web_from_records,
+    web_arguments,
 )
 from timlab.model.web import FoodWeb
+from timlab.notes import UNCODED, Note
 
 _SHEETS = {"species": "species", "links": "links", "effects": "effects", "tims": "TIMs"}
 _ABOUT = "web"
@@ -42,9 +43,10 @@ def web_workbook(web: FoodWeb) -> bytes:
             return "yes" if cell else "no"
         return f'{cell}""' if isinstance(cell, str) and _QUOTES.fullmatch(cell) else cell
 
-    about = [(name, getattr(web, name)) for name in SETTINGS] + [("note", n) for n in web.notes]
+    about = [[name, getattr(web, name), None] for name in SETTINGS]
+    about += [["note", str(note), note.code] for note in web.notes]
     frames = {_SHEETS[group]: frame for group, frame in web.to_frames().items()}
-    frames[_ABOUT] = pd.DataFrame(about, columns=["setting", "value"])
+    frames[_ABOUT] = pd.DataFrame(about, columns=["setting", "value", "code"])
     return workbook({name: x.astype(object).map(written) for name, x in frames.items()}, exact=True)
 
 
@@ -58,7 +60,7 @@ def _cell(cell: Any, numeric: bool) -> Any:
     return cell[2:] if _QUOTES.fullmatch(cell) and len(cell) > 1 else cell
 
 
-def _records(group: str, rows: list[tuple[int, list[Any]]]) -> Iterator[tuple[str, Record]]:
+def _records(group: str, rows: list[RawRow]) -> Iterator[tuple[str, Record]]:
     kind, numeric = GROUPS[group], numeric_headings(GROUPS[group])
     headers = ([field_of(kind, str(as_name(cell))) for cell in cells] for _, cells in rows[:100])
     found = ((n, h) for n, h in enumerate(headers) if set(NAME_FIELDS[kind]) <= set(h))
@@ -91,14 +93,16 @@ def read_web_workbook(file: File) -> FoodWeb:
     check_size(file.name, len(sheets["species"]) - 100, len(sheets["links"]) - 100)
     settings: dict[str, Any] = {"notes": []}
     try:
-        for _, (setting, value, *_) in ((n, [*row, ""]) for n, row in sheets.get(_ABOUT, [])[1:]):
+        for _, row in sheets.get(_ABOUT, [])[1:]:
+            setting, value, code, *_ = *row, "", ""
             check_choice(f"In the sheet '{_ABOUT}', the setting", setting, (*SETTINGS, "note"))
-            if (text := as_name(_cell(value, False))) is not None and setting == "note":
-                settings["notes"].append(text)
+            text = as_name(_cell(value, False))
+            if text is not None and setting == "note":
+                settings["notes"].append(Note(str(code or UNCODED), text))
             elif text is not None:
                 settings[str(setting)] = text
         rows = {group: list(_records(group, sheets.get(group, []))) for group in GROUPS}
         _match_names(rows)
-        return web_from_records(rows, **settings)
+        return FoodWeb(**web_arguments(rows, **settings))
     except TimlabError as error:
         raise TimlabError(f"'{file.name}': {error}") from None

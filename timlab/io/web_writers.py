@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from timlab.io.web_workbook import web_workbook
 from timlab.io.writers import table_file
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
 from timlab.storage import replacing, write_atomically
 
 WebLayout = Literal["json", "workbook", "edge_list", "matrix", "graphml", "cheddar"]
@@ -36,12 +37,36 @@ LAYOUTS: Mapping[WebLayout, tuple[str, ...]] = {
 }
 
 
-def write_web(web: FoodWeb, path: str | os.PathLike[str], *, layout: str | None = None) -> None:
+def write_web(
+    web: FoodWeb, path: str | os.PathLike[str], *, layout: WebLayout | None = None
+) -> None:
     """Save a web as .json, a .xlsx workbook or .graphml, which `read_web` reads back equal.
 
     A .csv or .tsv is an edge list, unless `layout="matrix"`. A .zip, or a folder with
-    `layout="cheddar"`, is for the R package cheddar. These hold less, and a warning says what was
-    left out. A failed save leaves the old file whole.
+    `layout="cheddar"`, is for the R package cheddar. These hold less. A failed save leaves the old
+    file whole.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        The web to save.
+    path : str or path
+        The file, or the folder for cheddar.
+    layout : {"json", "workbook", "edge_list", "matrix", "graphml", "cheddar"}, optional
+        Left out, it follows the ending of the name.
+
+    Warns
+    -----
+    TimlabWarning
+        With the code "not-saved", if the layout can't hold all of the web. It says what was left
+        out.
+
+    Examples
+    --------
+    >>> web = tl.examples.bean_aphid_lacewing()
+    >>> tl.write_web(web, "web.json")
+    >>> tl.read_web("web.json") == web
+    True
     """
     check_web(web, allow_empty=True)
     if not isinstance(path, str | os.PathLike):
@@ -59,11 +84,11 @@ def write_web(web: FoodWeb, path: str | os.PathLike[str], *, layout: str | None 
         with ExitStack() as drafts:  # No file is replaced until all are written.
             for file in files:
                 drafts.enter_context(replacing(target / file.name)).write_bytes(file.data)
-    if note := left_out(web, layout):
+    if note := unsaved_note(web, layout):
         caution(note)
 
 
-def layout_for(name: str, layout: str | None) -> str:
+def layout_for(name: str, layout: WebLayout | None) -> WebLayout:
     ending = Path(name).suffix.casefold()
     if layout is not None:
         check_choice("layout", layout, list(LAYOUTS))
@@ -75,7 +100,7 @@ def layout_for(name: str, layout: str | None) -> str:
     return fitting[0]
 
 
-def web_file(web: FoodWeb, name: str, layout: str) -> File:
+def web_file(web: FoodWeb, name: str, layout: WebLayout) -> File:
     writers: dict[str, Callable[[], bytes]] = {
         "json": lambda: dump_document(web).encode(),
         "workbook": lambda: web_workbook(web),
@@ -87,44 +112,51 @@ def web_file(web: FoodWeb, name: str, layout: str) -> File:
     return File(name, writers[layout]())
 
 
-def left_out(web: FoodWeb, layout: str) -> str:
-    """A sentence on what the layout can't hold of this web, if anything."""
+def unsaved_note(web: FoodWeb, layout: WebLayout) -> Note | None:
+    """A note on what the layout can't hold of this web, if anything."""
     if layout in ("json", "workbook", "graphml"):
-        return ""
-    lone = web.species.keys() - {name for key in web.links for name in key}
+        return None
     numbers = ["growth", "self_limitation", "held"]
-    numbers += {
-        "matrix": ["biomass", "body_mass", "density"],
-        "cheddar": ["biomass"] * any(one.density is None for one in web.species.values()),
-    }.get(layout, [])
+    if layout == "matrix":
+        numbers += ["biomass", "body_mass", "density"]
+    elif layout == "cheddar" and any(one.density is None for one in web.species.values()):
+        numbers.append("biomass")
     given = [n for n in numbers if any(getattr(one, n) for one in web.species.values())]
-    rated = layout == "matrix" and any(len(link._stated()) > 2 for link in web.links.values())
-    lost = [
-        *[count(len(web.tims), "TIM")] * bool(web.tims),
-        *[count(len(web.effects), "direct effect")] * bool(web.effects),
-        *[f"{count(len(lone), 'species')} with no links"] * bool(lone and layout == "edge_list"),
-        *[f"the species' {', '.join(given).replace('_', ' ')}"] * bool(given),
-        *["the links' numbers"] * rated,
-    ]
+    unlinked = web.species.keys() - {name for key in web.links for name in key}
+    lost = []
+    if web.tims:
+        lost.append(count(len(web.tims), "TIM"))
+    if web.effects:
+        lost.append(count(len(web.effects), "direct effect"))
+    if unlinked and layout == "edge_list":
+        lost.append(f"{count(len(unlinked), 'species')} with no links")
+    if given:
+        lost.append(f"the species' {', '.join(given).replace('_', ' ')}")
+    if layout == "matrix" and any(len(link._stated()) > 2 for link in web.links.values()):
+        lost.append("the links' numbers")
+    if not lost:
+        return None
     fix = "JSON, the workbook and GraphML keep everything."
-    return f"The {layout.replace('_', ' ')} leaves out {join(lost)}. {fix}" if lost else ""
+    return Note("not-saved", f"The {layout.replace('_', ' ')} leaves out {join(lost)}. {fix}")
 
 
-def _links(web: FoodWeb) -> Any:
+def _links(web: FoodWeb) -> pd.DataFrame:
     stated = {name for link in web.links.values() for name in link._stated()}
     return web.to_frames()["links"][["resource", "consumer", *(r for r in RATES if r in stated)]]
 
 
-def _edge_list(web: FoodWeb) -> Any:
+def _edge_list(web: FoodWeb) -> pd.DataFrame:
     frame = _links(web).copy()
     for trait in ("body_mass", "density", "biomass"):
         values = {name: getattr(one, trait) for name, one in web.species.items()}
-        for side in ("resource", "consumer") * any(x is not None for x in values.values()):
+        if all(value is None for value in values.values()):
+            continue
+        for side in ("resource", "consumer"):
             frame[f"{side} {trait.replace('_', ' ')}"] = frame[side].map(values).astype(float)
     return frame
 
 
-def _matrix(web: FoodWeb) -> Any:
+def _matrix(web: FoodWeb) -> pd.DataFrame:
     cells = np.zeros((len(web.species),) * 2, dtype=np.int8)
     cells[link_ends(web)] = 1
     frame = pd.DataFrame(cells, columns=list(web.species))
@@ -149,8 +181,10 @@ def _cheddar_files(web: FoodWeb) -> list[File]:
         nodes = nodes.drop(columns="category")
     mass, _, area = (web.biomass_unit or "unknown").partition(" ")
     properties = {"title": web.title or "Untitled web"}
-    properties |= {"M.units": mass} if "M" in nodes else {}
-    properties |= {"N.units": area or "unknown"} if "N" in nodes else {}
+    if "M" in nodes:
+        properties["M.units"] = mass
+    if "N" in nodes:
+        properties["N.units"] = area or "unknown"
     frames = (nodes, _links(web), pd.DataFrame([properties]))
     files = map(table_file, cheddar.FILES, frames)
     return [File(name, data.removeprefix(b"\xef\xbb\xbf")) for name, data in files]

@@ -12,28 +12,58 @@ from timlab.io.document import is_document, load_document
 from timlab.io.files import File, Source, load, unzip, zip_members
 from timlab.io.grids import Row, is_workbook, sheet_names
 from timlab.io.layers import lists_species, species_rows
-from timlab.io.matrix_layout import find_layout, is_certain, is_numbering, with_labels_first
+from timlab.io.matrix_layout import find_layout, is_numbering, is_surely_matrix, with_labels_first
 from timlab.io.networks import web_from_network
+from timlab.io.numbers import DecimalMark
 from timlab.io.table import Grid, find_header, read_grid, read_table, table_of
 from timlab.io.web_workbook import is_web_workbook, read_web_workbook
-from timlab.model.exchange import ORIENTATIONS
+from timlab.model.exchange import ORIENTATIONS, Orientation
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 
 def read_web(
     path: Source,
     *,
-    orientation: str | None = None,
+    orientation: Orientation | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> FoodWeb:
     """Read an edge list, a matrix, a cheddar folder, Pajek, GraphML, SCOR, or timlab's own files.
 
-    Where the file doesn't show who eats whom, `orientation` must: "resource-consumer" or
-    "consumer-resource", for rows then columns, or the first column then the second. `sheet` chooses
-    among a workbook's sheets. `encoding` and `decimal` ("." or ",") are needed only where the
-    file doesn't show them. The web's `notes` say whatever was merged, left out or assumed.
+    Parameters
+    ----------
+    path : str, path or open file
+        The file, or a cheddar folder or zip. Its contents show its layout.
+    orientation : {"resource-consumer", "consumer-resource"}, optional
+        Who eats whom, where the file doesn't show it: for rows then columns, or the first column
+        then the second.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 0, if more than one could be meant.
+    encoding : str, optional
+        The text's encoding, such as "cp1251". It is needed only where the file doesn't show it.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed only where the file doesn't show it.
+
+    Returns
+    -------
+    FoodWeb
+        The web. Its `notes` say whatever was merged, left out or assumed.
+
+    Raises
+    ------
+    ChoiceNeededError
+        If the file reads more than one way. It names the option that settles it.
+
+    Examples
+    --------
+    >>> import io
+    >>> web = tl.read_web(io.StringIO("prey,predator\nalga,snail\nsnail,crab\nalga,snail"))
+    >>> list(web.links)
+    [('alga', 'snail'), ('snail', 'crab')]
+    >>> [note.code for note in web.notes]
+    ['repeated-links']
     """
     name, files = gather(path)
     return web_from_files(
@@ -55,10 +85,10 @@ def web_from_files(
     name: str,
     files: Sequence[File],
     *,
-    orientation: str | None = None,
+    orientation: Orientation | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> FoodWeb:
     if orientation is not None:
         check_choice("orientation", orientation, ORIENTATIONS)
@@ -80,7 +110,9 @@ def web_from_files(
     return _read_grid(grid, orientation)
 
 
-def _read_text_format(file: File, orientation: str | None, encoding: str | None) -> FoodWeb | None:
+def _read_text_format(
+    file: File, orientation: Orientation | None, encoding: str | None
+) -> FoodWeb | None:
     """The web, unless the file is a table."""
     text, notes = decode(file, encoding)
     start = text[:200_000]
@@ -98,22 +130,23 @@ def _read_text_format(file: File, orientation: str | None, encoding: str | None)
 
 
 def _holds_web(rows: list[Row]) -> bool:
-    return find_header(rows, edge_list.is_header) is not None or bool(
-        (layout := find_layout(rows)) and is_certain(layout)
-    )
+    if find_header(rows, edge_list.is_header) is not None:
+        return True
+    layout = find_layout(rows)
+    return layout is not None and is_surely_matrix(layout)
 
 
-def _read_grid(grid: Grid, orientation: str | None) -> FoodWeb:
+def _read_grid(grid: Grid, orientation: Orientation | None) -> FoodWeb:
     """Rows and columns that share labels make a matrix, even with a species named 'prey'."""
     layout = find_layout(grid.rows)
     listed = find_header(grid.rows, edge_list.is_header) is not None
     if layout and layout.labels == 1 and len(layout.header) > 3 and is_numbering(layout.header[1:]):
         listed = False  # V1 and V2 head a list in R, but also the first columns of a matrix.
     matched = layout is not None and layout.key is not None and len(layout.header) > 2
-    matched = matched and not (listed and layout and layout.notes)
+    matched = matched and not (listed and layout and layout.order_assumed)
     if not (matched or listed) and find_header(grid.rows, lists_species) is not None:
         table = table_of(grid, lists_species)
-        note = f"'{grid.name}' lists species, and no links."
+        note = Note("no-links", f"'{grid.name}' lists species, and no links.")
         title = PurePath(grid.name).stem
         return FoodWeb(species_rows(table), title=title, notes=[*table.notes, note])
     if not (matched or listed) and (moved := with_labels_first(grid.rows)):

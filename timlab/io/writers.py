@@ -5,16 +5,19 @@ import math
 import re
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from timlab.errors import TimlabError, check_choice
 from timlab.io.files import File
 from timlab.io.numbers import is_ambiguous
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Separator = Literal[",", ";", "\t"]
 
 
-def table_file(name: str, frame: Any, separator: Separator = ",") -> File:
+def table_file(name: str, frame: "pd.DataFrame", separator: Separator = ",") -> File:
     """A DataFrame as xlsx or CSV, as the name says."""
     check_choice("separator", separator, get_args(Separator))
     if name.casefold().endswith(".xlsx"):
@@ -42,7 +45,7 @@ class _Exact(float):
         return repr(float(self)).upper()
 
 
-def workbook(frames: Mapping[str, Any], *, exact: bool = False) -> bytes:
+def workbook(frames: Mapping[str, "pd.DataFrame"], *, exact: bool = False) -> bytes:
     """A sheet for each DataFrame. Unless `exact`, text such as "12" becomes a number."""
     import xlsxwriter
 
@@ -74,9 +77,8 @@ def workbook(frames: Mapping[str, Any], *, exact: bool = False) -> bytes:
 
 
 def _write_text(page: Any, i: int, j: int, text: str, style: Any) -> None:
-    if text.startswith("<r>") and text.endswith(
-        "</r>"
-    ):  # XlsxWriter would take it for its own XML.
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would take it for its own XML.
         page.write_rich_string(i, j, text[:1], text[1:2], text[2:], style)
     elif page.write_string(i, j, text, style):
         raise TimlabError(f"'{text[:30]}…' doesn't fit in a workbook. Save it as CSV or JSON.")

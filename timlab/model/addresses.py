@@ -1,19 +1,17 @@
 """An address names one number of a web, as in ("attack", "capelin", "cod")."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from timlab.errors import TimlabError, suggest
+from timlab.model.contents import WebContents
 from timlab.model.parts import TIM, Effect, Link, Part, Species
 from timlab.model.quantities import quantities
-
-if TYPE_CHECKING:
-    from timlab.model.web import FoodWeb
 
 Address = tuple[str, ...]
 
 
-def locate(web: "FoodWeb", address: Address) -> Part:
+def locate(web: WebContents, address: Address) -> Part:
     """The part that holds the number."""
     if (
         not isinstance(address, tuple | list)
@@ -47,7 +45,7 @@ def locate(web: "FoodWeb", address: Address) -> Part:
     raise TimlabError(f"Address {address!r}: {owner} has no '{number}'. {suggest(number, known)}")
 
 
-def describe_address(web: "FoodWeb", address: Address) -> str:
+def describe_address(web: WebContents, address: Address) -> str:
     part, number = locate(web, address), address[0].replace("_", " ")
     if isinstance(part, Species):
         return f"{number} of {part.name}"
@@ -67,9 +65,10 @@ def rates_of(part: Part) -> list[str]:
     return [name for name in quantities(type(part)) if name not in ("diet_share", "hill_pivot")]
 
 
-def usual_range(web: "FoodWeb", address: Address) -> tuple[float, float]:
+def usual_range(web: WebContents, address: Address) -> tuple[float, float]:
     """A range worth exploring: that of a TIM's slider, or else about the present value."""
-    part, now = locate(web, address), web.get(address) or 0.0
+    part = locate(web, address)
+    now = number_in(part, address[0]) or 0.0
     if isinstance(part, TIM) and (slider := part.form._sliders().get(address[0])):
         power = quantities(type(part.form))[address[0]].biomass
         unit = (web.species[part.modifier].biomass or 1.0) ** power
@@ -81,12 +80,12 @@ def usual_range(web: "FoodWeb", address: Address) -> tuple[float, float]:
     return (low, high) if now else (0.0, 1.0)
 
 
-def read(part: Part, number: str) -> float | None:
+def number_in(part: Part, number: str) -> float | None:
     value: float | None = getattr(part.form if isinstance(part, TIM) else part, number)
     return value
 
 
-def written(part: Part, number: str, value: float | None) -> Part:
+def with_number(part: Part, number: str, value: float | None) -> Part:
     change: dict[str, Any] = {number: value}
     if not isinstance(part, TIM):
         return part.replace(**change)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from timlab.errors import TimlabError, suggest
 from timlab.model.catalogue import Catalogue
 from timlab.model.forms import RelativeForm
-from timlab.model.parts import TIM, Effect, InferredKind, Link, Species, names_in
+from timlab.model.parts import TIM, Effect, InferredKind, Link, Species, SpeciesKind, names_in
 
 P = TypeVar("P", Species, Link, Effect, TIM)
 
@@ -43,11 +43,11 @@ def with_kinds(species: Mapping[str, Species], links: Iterable[Link]) -> dict[st
         if one._declared_kind is None:
             kind = "consumer" if name in eaters or (one.growth or 0) < 0 else "producer"
             if kind != one.kind:
-                settled[name] = replace(one, kind=InferredKind(kind))
+                settled[name] = replace(one, kind=cast(SpeciesKind, InferredKind(kind)))
     return settled
 
 
-def anchored(tim: TIM, species: Mapping[str, Species], links: Catalogue[Link]) -> TIM:
+def checked_tim(tim: TIM, species: Mapping[str, Species], links: Catalogue[Link]) -> TIM:
     """The TIM, checked against its link and given its reference biomass if that is now known."""
     if tim.link not in links:
         if tim.link[::-1] in links:

@@ -1,9 +1,11 @@
 """Webs to and from pandas and networkx."""
 
 import json
-from typing import Any, Literal, get_args
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from timlab.errors import TimlabError, check_choice
+from timlab.model.contents import WebContents
 from timlab.model.parts import NAME_FIELDS, Link, Species
 from timlab.model.records import (
     GROUPS,
@@ -14,16 +16,18 @@ from timlab.model.records import (
     headings,
     numeric_headings,
     record_of,
-    web_from_records,
+    web_arguments,
 )
-from timlab.model.web import FoodWeb
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Orientation = Literal["resource-consumer", "consumer-resource"]
 ORIENTATIONS: tuple[Orientation, ...] = get_args(Orientation)
 _UNKNOWN = "unknown"  # Graph files have no null, so this lists the numbers that are None.
 
 
-def to_frames(web: FoodWeb) -> dict[str, Any]:
+def to_frames(web: WebContents) -> dict[str, "pd.DataFrame"]:
     import pandas as pd
 
     frames = {}
@@ -36,7 +40,9 @@ def to_frames(web: FoodWeb) -> dict[str, Any]:
     return frames
 
 
-def from_frames(frames: dict[str, Any], settings: dict[str, Any]) -> FoodWeb:
+def arguments_from_frames(
+    frames: Mapping[str, object], settings: Mapping[str, object]
+) -> dict[str, Any]:
     import pandas as pd
 
     rows: dict[str, Rows] = {}
@@ -47,7 +53,9 @@ def from_frames(frames: dict[str, Any], settings: dict[str, Any]) -> FoodWeb:
         if not isinstance(frame, pd.DataFrame):
             raise TimlabError(f"The {group} are a {type(frame).__name__}. Give a DataFrame.")
         kind = GROUPS[group]
-        settings = {k: v for k, v in frame.attrs.items() if k in SETTINGS} | settings
+        settings = {name: frame.attrs[name] for name in SETTINGS if name in frame.attrs} | dict(
+            settings
+        )
         if any(field_of(kind, str(name)) in NAME_FIELDS[kind] for name in frame.index.names):
             frame = frame.reset_index()
         names = [field_of(kind, str(name)) for name in frame.columns]
@@ -58,7 +66,7 @@ def from_frames(frames: dict[str, Any], settings: dict[str, Any]) -> FoodWeb:
             (f"row {number} of the {group}", dict(zip(names, row, strict=True)))
             for number, row in enumerate(cells, 1)
         ]
-    return web_from_records(rows, **settings)
+    return web_arguments(rows, **settings)
 
 
 def _attributes(part: Species | Link) -> Record:
@@ -68,7 +76,7 @@ def _attributes(part: Species | Link) -> Record:
     return kept | ({_UNKNOWN: " ".join(unknown)} if unknown else {})
 
 
-def to_networkx(web: FoodWeb) -> Any:
+def to_networkx(web: WebContents) -> Any:
     import networkx as nx
 
     graph = nx.DiGraph(orientation=ORIENTATIONS[0])
@@ -81,7 +89,7 @@ def to_networkx(web: FoodWeb) -> Any:
     return graph
 
 
-def from_networkx(graph: Any, orientation: str) -> FoodWeb:
+def arguments_from_graph(graph: Any, orientation: Orientation) -> dict[str, Any]:
     import networkx as nx
 
     check_choice("orientation", orientation, ORIENTATIONS)
@@ -105,4 +113,4 @@ def from_networkx(graph: Any, orientation: str) -> FoodWeb:
             rows[group] = [(f"entry {n} of the {group}", dict(record)) for n, record in listed]
         except (TypeError, ValueError):
             raise TimlabError(f"The graph's '{group}' are damaged. Remove them.") from None
-    return web_from_records(rows, **{k: v for k, v in graph.graph.items() if k in SETTINGS})
+    return web_arguments(rows, **{k: v for k, v in graph.graph.items() if k in SETTINGS})

@@ -44,7 +44,21 @@ def parameter(meaning: str, slider: Slider, *, default: Any = MISSING, **rules: 
 
 @dataclass(frozen=True)
 class Form:
-    """A monotonic curve μ(X). Call it with a biomass, or an array of them."""
+    """A monotonic curve μ(X), from a modifier's biomass X to a multiplier μ ≥ 0.
+
+    This is the base of every form. Call a form with a biomass, or an array of them.
+
+    Attributes
+    ----------
+    formula : str
+        The equation, as text.
+
+    Examples
+    --------
+    >>> fear = tl.forms.Reciprocal(1)
+    >>> isinstance(fear, tl.forms.Form), fear(3)
+    (True, 0.25)
+    """
 
     formula: ClassVar[str]
 
@@ -76,7 +90,23 @@ class Form:
         return self._curve(0.0, LN_ZERO, p)[0], self._curve(1e100, 100 * LN_10, p)[0]
 
     def rescaled(self, biomass: float) -> Self:
-        """The same curve, where one old unit of biomass is `biomass` new ones."""
+        """Give the same curve in another unit of biomass.
+
+        Parameters
+        ----------
+        biomass : float
+            How many new units make one old unit.
+
+        Returns
+        -------
+        Form
+            A form of the same class, with its parameters restated.
+
+        Examples
+        --------
+        >>> tl.forms.Linear(0.5).rescaled(1000)
+        Linear(c=0.0005)
+        """
         changes = {
             name: value * biomass**rule.biomass
             for name, rule in quantities(type(self)).items()
@@ -97,7 +127,18 @@ class Form:
 
 @dataclass(frozen=True)
 class Linear(Form):
-    """μ = max(0, 1 + cX)."""
+    """A straight line that stops at zero: μ = max(0, 1 + cX).
+
+    Parameters
+    ----------
+    c : float
+        The change in μ per unit of modifier.
+
+    Examples
+    --------
+    >>> tl.forms.Linear(-0.5)([0, 1, 4]).round(3).tolist()
+    [1.0, 0.5, 0.0]
+    """
 
     formula = "μ = max(0, 1 + cX)"
     c: float = parameter("change in μ per unit of modifier", Slider(-1, 3, -0.5, 1), biomass=-1)
@@ -110,7 +151,18 @@ class Linear(Form):
 
 @dataclass(frozen=True)
 class Exponential(Form):
-    """μ = exp(cX)."""
+    """An exponential rise or fall: μ = exp(cX).
+
+    Parameters
+    ----------
+    c : float
+        The change in ln μ per unit of modifier.
+
+    Examples
+    --------
+    >>> tl.forms.Exponential(-1)([0, 1, 2]).round(3).tolist()
+    [1.0, 0.368, 0.135]
+    """
 
     formula = "μ = exp(cX)"
     c: float = parameter(
@@ -125,7 +177,20 @@ class Exponential(Form):
 
 @dataclass(frozen=True)
 class Power(Form):
-    """μ = (1 + X / scale)^c."""
+    """A power law: μ = (1 + X / scale)^c.
+
+    Parameters
+    ----------
+    c : float
+        The exponent.
+    scale : float, default 1
+        The biomass at which μ is 2^c. It must be positive.
+
+    Examples
+    --------
+    >>> tl.forms.Power(2, scale=10)([0, 10, 20]).round(3).tolist()
+    [1.0, 4.0, 9.0]
+    """
 
     formula = "μ = (1 + X / scale)^c"
     c: float = parameter("exponent", Slider(-4, 4, -1, 1))
@@ -142,7 +207,18 @@ class Power(Form):
 
 @dataclass(frozen=True)
 class Reciprocal(Form):
-    """μ = 1 / (1 + cX), with c ≥ 0."""
+    """A hyperbolic fall: μ = 1 / (1 + cX), with c ≥ 0.
+
+    Parameters
+    ----------
+    c : float
+        One over the biomass that halves μ.
+
+    Examples
+    --------
+    >>> tl.forms.Reciprocal(0.5)([0, 2, 6]).round(3).tolist()
+    [1.0, 0.5, 0.25]
+    """
 
     formula = "μ = 1 / (1 + cX)"
     c: float = parameter(
@@ -157,7 +233,20 @@ class Reciprocal(Form):
 
 @dataclass(frozen=True)
 class Saturating(Form):
-    """μ = (half + limit X) / (half + X)."""
+    """A change that levels off: μ = (half + limit X) / (half + X).
+
+    Parameters
+    ----------
+    limit : float
+        The value of μ when the modifier abounds, 0 or more.
+    half : float
+        The biomass that gives half the change. It must be positive.
+
+    Examples
+    --------
+    >>> tl.forms.Saturating(3, half=2)([0, 2, 198]).round(3).tolist()
+    [1.0, 2.0, 2.98]
+    """
 
     formula = "μ = (half + limit X) / (half + X)"
     limit: float = parameter("μ when the modifier abounds", Slider(0, 5, 0.1, 3), at_least=0)
@@ -174,7 +263,24 @@ class Saturating(Form):
 
 @dataclass(frozen=True)
 class Logistic(Form):
-    """μ = start + (end − start) / (1 + exp(−steepness (X − midpoint)))."""
+    """A switch: μ = start + (end − start) / (1 + exp(−steepness (X − midpoint))).
+
+    Parameters
+    ----------
+    start : float
+        The value of μ far below the midpoint, 0 or more.
+    end : float
+        The value of μ far above the midpoint, 0 or more.
+    steepness : float
+        The sharpness of the switch, per unit of modifier.
+    midpoint : float
+        The biomass at the switch.
+
+    Examples
+    --------
+    >>> tl.forms.Logistic(1, 0.2, steepness=5, midpoint=2)([0, 2, 4]).round(3).tolist()
+    [1.0, 0.6, 0.2]
+    """
 
     formula = "μ = start + (end − start) / (1 + exp(−steepness (X − midpoint)))"
     start: float = parameter("μ far below the midpoint", Slider(0, 5, 1, 1), at_least=0)
@@ -193,7 +299,22 @@ class Logistic(Form):
 
 @dataclass(frozen=True)
 class DoseResponse(Form):
-    """μ = 1 + c X^exponent / (X^exponent + half^exponent), with c ≥ −1."""
+    """A Hill curve: μ = 1 + c X^exponent / (X^exponent + half^exponent), with c ≥ −1.
+
+    Parameters
+    ----------
+    c : float
+        The largest change in μ.
+    half : float
+        The biomass that gives half the change. It must be positive.
+    exponent : float
+        The sharpness of the switch. It must be positive.
+
+    Examples
+    --------
+    >>> tl.forms.DoseResponse(-0.8, half=1, exponent=2)([0, 1, 3]).round(3).tolist()
+    [1.0, 0.6, 0.28]
+    """
 
     formula = "μ = 1 + c X^exponent / (X^exponent + half^exponent)"
     c: float = parameter("largest change in μ", Slider(-1, 4, -0.9, 2), at_least=-1)
@@ -237,7 +358,25 @@ class RelativeForm(Form):
 
 @dataclass(frozen=True)
 class LogLinear(RelativeForm):
-    """μ = max(0, 1 + c ln ρ) (Terry, Bonsall & Morris 2020)."""
+    """A line in log biomass: μ = max(0, 1 + c ln ρ) (Terry, Bonsall & Morris 2020).
+
+    Here ρ = max(X / reference, floor).
+
+    Parameters
+    ----------
+    c : float
+        The change in μ per unit of ln ρ.
+    reference : float, optional
+        The biomass at which μ is 1. Left out, it becomes the modifier's biomass once the TIM is in
+        a web that knows it.
+    floor : float, default 0.001
+        The least value of ρ.
+
+    Examples
+    --------
+    >>> tl.forms.LogLinear(0.5, reference=2)([1, 2, 4]).round(3).tolist()
+    [0.653, 1.0, 1.347]
+    """
 
     formula = "μ = max(0, 1 + c ln ρ), where ρ = X / reference"
     c: float = parameter("change in μ per unit of ln ρ", Slider(-2, 2, -0.5, 0.5))
@@ -256,8 +395,31 @@ class LogLinear(RelativeForm):
 class Gompertz(RelativeForm):
     """A sigmoid on log–log axes (Terry, Morris & Bonsall 2019).
 
-    log10 μ = s span [exp(−exp(−k (log10 ρ − threshold))) − exp(−exp(k threshold))],
-    with s = −1 if mirrored, else 1, and k = s slope e / span.
+    With ρ = max(X / reference, floor), s = −1 if mirrored and otherwise 1, and k = s slope e /
+    span::
+
+        log10 μ = s span [exp(−exp(−k (log10 ρ − threshold))) − exp(−exp(k threshold))]
+
+    Parameters
+    ----------
+    slope : float
+        The steepest slope on log–log axes.
+    threshold : float
+        The value of log10 ρ where the curve is steepest.
+    span : float
+        The orders of magnitude that μ covers. It must be positive.
+    mirrored : bool, default False
+        Whether the sharp and the gentle bend of the curve change places.
+    reference : float, optional
+        The biomass at which μ is 1. Left out, it becomes the modifier's biomass once the TIM is in
+        a web that knows it.
+    floor : float, default 0.001
+        The least value of ρ.
+
+    Examples
+    --------
+    >>> tl.forms.Gompertz(1, 0, 1, reference=1)([0.1, 1, 10]).round(3).tolist()
+    [0.429, 1.0, 3.7]
     """
 
     formula = "log μ is a Gompertz curve of log ρ, where ρ = X / reference"

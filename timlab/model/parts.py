@@ -27,7 +27,7 @@ def _check_names(part: object, *roles: str) -> None:
 
 
 @dataclass(frozen=True, repr=False)
-class Rated:
+class RatedPart:
     """A part with numbers. `assumed` names those that were filled in and not given."""
 
     assumed: frozenset[str] = field(default=frozenset(), kw_only=True)
@@ -45,7 +45,23 @@ class Rated:
             )
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with these fields changed. A number set here is no longer assumed."""
+        """Copy this part, with some fields changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by the names of the fields. A number set here is no longer assumed.
+
+        Returns
+        -------
+        Species, Link or Effect
+            A part of the same class.
+
+        Examples
+        --------
+        >>> tl.Species("cod", growth=-0.1, assumed={"growth"}).replace(growth=-0.2)
+        Species(name='cod', growth=-0.2)
+        """
         changes.setdefault("assumed", self.assumed - changes.keys())
         return dataclasses.replace(self, **changes)
 
@@ -73,12 +89,42 @@ class InferredKind(str):
 
 
 @dataclass(frozen=True, repr=False)
-class Species(Rated):
-    """A population, or a pool such as detritus. A number left as None is unknown.
+class Species(RatedPart):
+    """A population, or a pool such as detritus.
 
-    `kind` is "producer", "consumer" or "nonliving". Left out, a web takes the species for a
-    consumer if it eats another or its growth is negative. A `held` species keeps its biomass.
-    `columns` keeps whatever else a file said about it.
+    Alone, its biomass B follows dB/dt = B (growth − self_limitation B). A number left as None is
+    unknown.
+
+    Parameters
+    ----------
+    name : str
+        The name by which links, effects, TIMs and addresses refer to it.
+    assumed : collection of str, optional
+        The names of the numbers that were filled in and not given.
+    growth : float, optional
+        Per-capita growth when rare and alone. It is negative for a species that starves without
+        food.
+    self_limitation : float, optional
+        The fall in growth per unit of its own biomass, 0 or more.
+    biomass : float, optional
+        The starting biomass, 0 or more.
+    body_mass : float, optional
+        The mass of one individual.
+    density : float, optional
+        Individuals per unit of area or volume.
+    kind : {"producer", "consumer", "nonliving"}, optional
+        Left out, a web takes the species for a consumer if it eats another or its growth is
+        negative, and otherwise for a producer.
+    held : bool, default False
+        Whether it keeps its biomass, as a caged predator does.
+    columns : mapping of str to str or float, optional
+        Whatever else a file said about it.
+
+    Examples
+    --------
+    >>> alga = tl.Species("alga", growth=1, self_limitation=0.1)
+    >>> alga.growth / alga.self_limitation  # The carrying capacity.
+    10.0
     """
 
     name: str
@@ -129,8 +175,49 @@ class Species(Rated):
 
 
 @dataclass(frozen=True, repr=False)
-class Link(Rated):
-    """`consumer` eats `resource`. With the defaults, the response is Lotka–Volterra's."""
+class Link(RatedPart):
+    """A feeding link: `consumer` eats `resource`.
+
+    With biomass B, resource i loses F and consumer j gains G, where the sum is over all the
+    resources l of j::
+
+        F = attack B_i^hill B_j / D
+        D = 1 + Σ_l attack_l handling_l B_l^hill_l + interference B_j
+        G = efficiency F D / (D + gain_interference B_j)
+
+    With the defaults, the response is Lotka–Volterra's. A number left as None is unknown.
+
+    Parameters
+    ----------
+    resource : str
+        The species that is eaten.
+    consumer : str
+        The species that eats it.
+    assumed : collection of str, optional
+        The names of the numbers that were filled in and not given.
+    attack : float, optional
+        The attack rate, 0 or more.
+    efficiency : float, optional
+        The consumer gained per unit of resource eaten.
+    handling : float, default 0
+        The handling time. Above 0, it gives a type II response.
+    hill : float, default 1
+        The Hill exponent, 1 or more. Above 1, with handling, it gives a type III response.
+    interference : float, default 0
+        Interference among consumers. Above 0, it gives a Beddington–DeAngelis response.
+    gain_interference : float, default 0
+        Interference that lowers the gain but not the kill, as among parasitoids.
+    diet_share : float, optional
+        The resource's share of the consumer's diet.
+    hill_pivot : float, default 1
+        The resource's biomass at which a TIM on the Hill exponent changes nothing.
+
+    Examples
+    --------
+    >>> link = tl.Link("alga", "snail", attack=0.5, efficiency=0.2, handling=0.25)
+    >>> link.key, 1 / link.handling  # The most that a unit of snail can eat in a unit of time.
+    (('alga', 'snail'), 4.0)
+    """
 
     resource: str
     consumer: str
@@ -168,8 +255,27 @@ class Link(Rated):
 
 
 @dataclass(frozen=True, repr=False)
-class Effect(Rated):
-    """Direct competition (negative) or facilitation (positive) of `target` by `source`."""
+class Effect(RatedPart):
+    """Direct competition (negative) or facilitation (positive) of `target` by `source`.
+
+    It adds strength × the source's biomass to the target's per-capita growth.
+
+    Parameters
+    ----------
+    source : str
+        The species that has the effect.
+    target : str
+        The species whose growth changes.
+    assumed : collection of str, optional
+        The names of the numbers that were filled in and not given.
+    strength : float, optional
+        The change in the target's growth per unit of source. None is unknown.
+
+    Examples
+    --------
+    >>> tl.Effect("mussel", "barnacle", strength=-0.3).label
+    "Effect of 'mussel' on 'barnacle'"
+    """
 
     source: str
     target: str
@@ -192,10 +298,27 @@ class Effect(Rated):
 
 @dataclass(frozen=True)
 class TIM:
-    """`modifier` changes how `consumer` feeds on `resource`.
+    """A trophic interaction modification: `modifier` changes how `consumer` feeds on `resource`.
 
-    The form's μ multiplies the `target`: "attack", "handling", "hill" or "flux". With
-    "interference", μ − 1 is added to the denominator of the functional response.
+    Parameters
+    ----------
+    resource : str
+        The species that is eaten.
+    consumer : str
+        The species that eats it.
+    modifier : str
+        The species whose biomass changes that feeding.
+    form : Form
+        The curve, from `timlab.forms`, that turns the modifier's biomass into a multiplier μ.
+    target : {"attack", "handling", "hill", "flux", "interference"}, default "attack"
+        What μ multiplies. With "interference", μ − 1 is instead added to the denominator of the
+        functional response, and the form must never be below 1.
+
+    Examples
+    --------
+    >>> fear = tl.TIM("alga", "snail", "crab", tl.forms.Reciprocal(0.5))
+    >>> fear.form(2)  # Two units of crab halve the snail's attack rate.
+    0.5
     """
 
     resource: str
@@ -235,6 +358,18 @@ class TIM:
         return f"{self.modifier} on {self.resource} → {self.consumer}{target}"
 
     def replace(self, **changes: Any) -> Self:
+        """Copy this TIM, with some fields changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by the names of the fields.
+
+        Returns
+        -------
+        TIM
+            The changed copy.
+        """
         return dataclasses.replace(self, **changes)
 
 

@@ -9,12 +9,12 @@ from timlab.errors import TimlabError, caution, check_choice, join, quoted, sugg
 from timlab.model.forms import FORMS
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species
 from timlab.model.quantities import quantities
-from timlab.model.web import FoodWeb
+from timlab.notes import Note
 
 GROUPS: Mapping[str, Any] = {"species": Species, "links": Link, "effects": Effect, "tims": TIM}
 SETTINGS = ("title", "citation", "time_unit", "biomass_unit", "combine")
 _PARAMETERS = tuple(dict.fromkeys(f.name for form in FORMS.values() for f in fields(form)))
-_OTHER = "column: "
+_EXTRA_COLUMN = "column: "
 _TRUTHS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}
 _MOST_PROBLEMS = 50
 
@@ -42,8 +42,10 @@ def record_of(part: Part) -> Record:
     if isinstance(part, Species):
         record["kind"] = part._declared_kind
         for name, value in part.columns.items():
-            clashes = _field(name) in (*record, "species") or name.startswith(_OTHER) or not name
-            record[_OTHER * clashes + name] = value
+            clashes = (
+                _field(name) in (*record, "species") or name.startswith(_EXTRA_COLUMN) or not name
+            )
+            record[_EXTRA_COLUMN + name if clashes else name] = value
     return record
 
 
@@ -62,7 +64,7 @@ def as_name(value: Any) -> Any:
     return str(int(value)) if whole else str(value) if isinstance(value, Real) else value
 
 
-def _truth(name: str, value: Any) -> bool:
+def _yes_or_no(name: str, value: Any) -> bool:
     word = "" if value is None else as_name(value).strip().casefold()
     if word not in _TRUTHS:
         raise TimlabError(f"{name} is {value!r}. Use yes or no.")
@@ -78,10 +80,12 @@ def _part(kind: Any, record: Record, known: set[str]) -> Any:
     if kind is Species:
         others = ((k, v) for k, v in record.items() if k not in known and v is not None)
         own["columns"] = {
-            k.removeprefix(_OTHER): str(v) if isinstance(v, bool) or not isinstance(v, Real) else v
+            k.removeprefix(_EXTRA_COLUMN): str(v)
+            if isinstance(v, bool) or not isinstance(v, Real)
+            else v
             for k, v in others
         }
-        own["held"] = _truth("held", own.get("held"))
+        own["held"] = _yes_or_no("held", own.get("held"))
     elif own.get("hill_pivot", 1) is None:
         del own["hill_pivot"]
     return kind(**own)
@@ -97,12 +101,14 @@ def _tim(record: Record) -> TIM:
     if lacking := [name for name in needed if needed[name] and name not in given]:
         raise TimlabError(f"{form.__name__} needs {quoted(lacking)}. Fill it in.")
     if "mirrored" in given:
-        given["mirrored"] = _truth("mirrored", given["mirrored"])
+        given["mirrored"] = _yes_or_no("mirrored", given["mirrored"])
     resource, consumer, modifier = (record[name] for name in NAME_FIELDS[TIM])
     return TIM(resource, consumer, modifier, form(**given), target=record.get("target") or "attack")
 
 
-def feeding_producers(species: Iterable[Species], rows: Iterable[tuple[str, Link]]) -> list[str]:
+def feeding_producer_notes(
+    species: Iterable[Species], rows: Iterable[tuple[str, Link]]
+) -> list[Note]:
     """A note on the rows in which a declared producer eats. Mixotrophs do, so it is no error."""
     producers = {one.name for one in species if one._declared_kind == "producer"}
     odd = [
@@ -113,12 +119,16 @@ def feeding_producers(species: Iterable[Species], rows: Iterable[tuple[str, Link
     fix = "Are the resource and the consumer swapped? Nothing was changed."
     if not odd:
         return []
-    caution(note := f"A declared producer feeds: {join(odd, most=3)}. {fix}")
+    note = Note("producer-feeds", f"A declared producer feeds: {join(odd, most=3)}. {fix}")
+    caution(note)
     return [note]
 
 
-def web_from_records(rows: Mapping[str, Rows], **settings: Any) -> FoodWeb:
-    """Every bad row is reported at once. Without species, the other parts name them."""
+def web_arguments(rows: Mapping[str, Rows], **settings: Any) -> dict[str, Any]:
+    """The arguments of a `FoodWeb`. Without species, the other parts name them.
+
+    Every bad row is reported at once.
+    """
     parts: dict[str, list[tuple[str, Any]]] = {group: [] for group in GROUPS}
     notes, problems = list(settings.pop("notes", ())), []
     for group, kind in GROUPS.items():
@@ -132,18 +142,25 @@ def web_from_records(rows: Mapping[str, Rows], **settings: Any) -> FoodWeb:
             except TimlabError as error:
                 problems.append(f"{where[0].upper()}{where[1:]}: {error}")
         for name in sorted(ignored) if kind is not Species else ():
-            notes.append(f"The {group}' column '{name}' was left out. {suggest(name, known)}")
+            notes.append(
+                Note(
+                    "column-left-out",
+                    f"The {group}' column '{name}' was left out. {suggest(name, known)}",
+                )
+            )
     if problems:
-        more = len(problems) - _MOST_PROBLEMS
-        raise TimlabError(" ".join(problems[:_MOST_PROBLEMS]) + f" And {more:,} more." * (more > 0))
+        shown = problems[:_MOST_PROBLEMS]
+        if len(problems) > len(shown):
+            shown.append(f"And {len(problems) - len(shown):,} more.")
+        raise TimlabError(" ".join(shown))
     found: dict[str, Any] = {group: [part for _, part in pairs] for group, pairs in parts.items()}
     if not found["species"]:
         ends = (name for part in found["links"] + found["effects"] for name in part.key)
         names = dict.fromkeys([*ends, *(tim.modifier for tim in found["tims"])])
         found["species"] = [Species(name) for name in names]
-    notes += feeding_producers(found["species"], parts["links"])
+    notes += feeding_producer_notes(found["species"], parts["links"])
     for rate in ("attack", "efficiency"):
         blank = [where for where, link in parts["links"] if getattr(link, rate) is None]
         if 0 < len(blank) < len(found["links"]):
-            notes.append(f"The {rate} is unknown in {join(blank)}.")
-    return FoodWeb(**found, **settings, notes=dict.fromkeys(notes))
+            notes.append(Note("rate-unknown", f"The {rate} is unknown in {join(blank)}."))
+    return {**settings, **found, "notes": list(dict.fromkeys(notes))}

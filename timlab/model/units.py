@@ -27,7 +27,7 @@ GRAMS: Mapping[str, float] = {
 }
 
 
-def _size(unit: str | None, sizes: Mapping[str, float]) -> tuple[float, str] | None:
+def _unit_size(unit: str | None, sizes: Mapping[str, float]) -> tuple[float, str] | None:
     """The size of a unit's first word and the rest of it: 'kg m^-3' gives 1000 and 'm^-3'."""
     match = re.fullmatch(r"(\w+)\s*(.*)", (unit or "").strip())
     if match:
@@ -39,7 +39,7 @@ def _size(unit: str | None, sizes: Mapping[str, float]) -> tuple[float, str] | N
 
 def split_mass(unit: str) -> tuple[str, str]:
     """'kg m^-3' gives 'kg' and 'm^-3'. What isn't a mass per unit of space stays whole."""
-    size = _size(unit, GRAMS)
+    size = _unit_size(unit, GRAMS)
     if size and re.search(r"/|\bper\b|[-−⁻]\d?", size[1]):
         return unit.strip().removesuffix(size[1]).strip(), size[1]
     return unit, ""
@@ -55,7 +55,7 @@ def conversion(
     if new is None or new == old:
         return 1.0, old
     sizes = SECONDS if dimension == "time" else GRAMS
-    before, after = _size(old, sizes), _size(new, sizes)
+    before, after = _unit_size(old, sizes), _unit_size(new, sizes)
     if before is None or after is None or before[1] != after[1]:
         source = f"'{old}'" if old else f"relative {dimension}"
         raise TimlabError(
@@ -65,7 +65,7 @@ def conversion(
     return before[0] / after[0], new
 
 
-def restated(part: Part, *, time: float, biomass: float, hill_modified: bool) -> Part:
+def in_new_units(part: Part, *, time: float, biomass: float, hill_modified: bool) -> Part:
     if isinstance(part, TIM):
         return part.replace(form=part.form.rescaled(biomass))
     changes = {

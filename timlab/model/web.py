@@ -3,15 +3,19 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, Literal, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, Unpack, get_args
 
 from timlab import limits
 from timlab.errors import TimlabError, check_choice, count
-from timlab.model import addresses, consistency, units
+from timlab.model import addresses, consistency, exchange, units
 from timlab.model.addresses import Address
 from timlab.model.catalogue import Catalogue
+from timlab.model.exchange import Orientation
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species, names_in
 from timlab.notes import Note, as_note
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Combination = Literal["multiply", "add", "strongest"]
 COMBINATIONS: tuple[Combination, ...] = get_args(Combination)
@@ -21,16 +25,60 @@ P = TypeVar("P")
 Parts = Iterable[P] | Mapping[Any, P]
 
 
+class WebSettings(TypedDict, total=False):
+    combine: Combination
+    time_unit: str | None
+    biomass_unit: str | None
+    title: str | None
+    citation: str | None
+    notes: Iterable[str]
+
+
+class WebArguments(WebSettings, total=False):
+    species: Parts[Species]
+    links: Parts[Link]
+    tims: Parts[TIM]
+    effects: Parts[Effect]
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class FoodWeb:
     """Species, who eats whom, direct effects and TIMs.
 
-    `species`, `links`, `effects` and `tims` are read-only mappings, keyed by name, by (resource,
-    consumer), by (source, target) and by (resource, consumer, modifier, target). Every edit
-    returns a new web. `combine` says how TIMs on one target of one link act together:
-    "multiply", "add" or "strongest". A unit of None is relative.
+    A web never changes: every edit returns a new one. Its `species`, `links`, `effects` and `tims`
+    are read-only mappings, keyed by name, by (resource, consumer), by (source, target) and by
+    (resource, consumer, modifier, target).
 
     Webs are equal when their parts and units are, whatever their order, title and notes.
+
+    Parameters
+    ----------
+    species : iterable or mapping of Species, optional
+        The populations and pools.
+    links : iterable or mapping of Link, optional
+        Who eats whom.
+    tims : iterable or mapping of TIM, optional
+        The modifications of those links.
+    effects : iterable or mapping of Effect, optional
+        Direct competition and facilitation.
+    combine : {"multiply", "add", "strongest"}, default "multiply"
+        How TIMs on one target of one link act together: as the product of their μ, as 1 + Σ(μ − 1)
+        but at least 0, or as the μ with the largest absolute logarithm.
+    time_unit, biomass_unit : str, optional
+        The units of the numbers. A unit of None is relative.
+    title, citation : str, optional
+        The web's name, and where it comes from.
+    notes : iterable of str, optional
+        Remarks on the web. Each is kept as a `Note`, with its code if it has one.
+
+    Examples
+    --------
+    >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+    >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+    >>> web
+    <FoodWeb: 2 species, 1 link, 0 TIMs>
+    >>> web.species["snail"].kind
+    'consumer'
     """
 
     species: Catalogue[Species]
@@ -78,7 +126,7 @@ class FoodWeb:
             [*feeding.values(), *direct.values(), *modifications.values()], members
         )
         for key, tim in modifications.items():
-            modifications[key] = consistency.anchored(tim, members, feeding)
+            modifications[key] = consistency.checked_tim(tim, members, feeding)
         vars(self).update(
             texts,
             species=Catalogue("species", consistency.with_kinds(members, feeding.values())),
@@ -104,30 +152,122 @@ class FoodWeb:
         )
 
     def get(self, address: Address) -> float | None:
-        """The number at an address, such as ("growth", "cod") or ("attack", "capelin", "cod")."""
-        return addresses.read(addresses.locate(self, address), address[0])
+        """Look up the number at an address.
+
+        Parameters
+        ----------
+        address : tuple of str
+            The name of the number, then the key of its part, as in ("growth", "cod"), ("attack",
+            "capelin", "cod") or ("c", resource, consumer, modifier).
+
+        Returns
+        -------
+        float or None
+            The number, or None if it is unknown.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.get(("growth", "alga"))
+        1.0
+        """
+        return addresses.number_in(addresses.locate(self, address), address[0])
 
     def set(self, address: Address, value: float | None) -> "FoodWeb":
-        """A web with one number changed. None makes it unknown."""
+        """Change one number.
+
+        Parameters
+        ----------
+        address : tuple of str
+            The name of the number, then the key of its part, as in ("growth", "cod"), ("attack",
+            "capelin", "cod") or ("c", resource, consumer, modifier).
+        value : float or None
+            The new number. None makes it unknown.
+
+        Returns
+        -------
+        FoodWeb
+            A web with that number changed.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.set(("attack", "alga", "snail"), 0.3).links["alga", "snail"].attack
+        0.3
+        """
         part = addresses.locate(self, address)
-        return self.update(addresses.written(part, address[0], value))
+        return self.update(addresses.with_number(part, address[0], value))
 
     def add(self, *parts: Part) -> "FoodWeb":
-        """A web with more species, links, effects or TIMs."""
+        """Add species, links, effects or TIMs.
+
+        Parameters
+        ----------
+        *parts : Species, Link, Effect or TIM
+            The new parts, in any order.
+
+        Returns
+        -------
+        FoodWeb
+            A web with these parts too.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.add(tl.Species("crab"), tl.Link("snail", "crab"))
+        <FoodWeb: 3 species, 2 links, 0 TIMs>
+        """
         return self._from_parts(chain(self._parts(), parts))
 
     def update(self, *parts: Part) -> "FoodWeb":
-        """A web in which each of these parts takes the place of the one with the same key."""
-        new = {id(self._own(part)): part for part in parts}
+        """Put each of these parts in the place of the one with the same key.
+
+        Parameters
+        ----------
+        *parts : Species, Link, Effect or TIM
+            The parts as they are to be.
+
+        Returns
+        -------
+        FoodWeb
+            A web with these parts in place of the old ones.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.update(tl.Species("alga", growth=2)).species["alga"].growth
+        2.0
+        """
+        new = {id(self._own_part(part)): part for part in parts}
         return self._from_parts(new.get(id(part), part) for part in self._parts())
 
     def remove(self, *items: Part | str | tuple[str, ...]) -> "FoodWeb":
-        """A web without these parts, or anything that needs them.
+        """Remove parts, and anything that needs them.
 
-        Give a part or its key. A pair of names means a link, or else an effect. A consumer that
-        loses all its food stays a consumer, and starves.
+        A consumer that loses all its food stays a consumer, and starves.
+
+        Parameters
+        ----------
+        *items : Species, Link, Effect, TIM, str or tuple of str
+            Each is a part or its key. A pair of names means a link, or else an effect.
+
+        Returns
+        -------
+        FoodWeb
+            A web without them.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.remove("alga")
+        <FoodWeb: 1 species, 0 links, 0 TIMs>
         """
-        gone = {id(part): part for part in map(self._own, items)}
+        gone = {id(part): part for part in map(self._own_part, items)}
         species = {part.name for part in gone.values() if isinstance(part, Species)}
         links = {part.key for part in gone.values() if isinstance(part, Link)}
         web = self._from_parts(
@@ -149,7 +289,27 @@ class FoodWeb:
         return web.update(*starving) if starving else web
 
     def rename(self, old: str, new: str) -> "FoodWeb":
-        """A web in which a species has another name."""
+        """Give a species another name, wherever it appears.
+
+        Parameters
+        ----------
+        old : str
+            Its present name.
+        new : str
+            A name that no other species has.
+
+        Returns
+        -------
+        FoodWeb
+            A web with the new name.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> list(web.rename("snail", "limpet").links)
+        [('alga', 'limpet')]
+        """
         self.species[old]
         if new != old and new in self.species:
             raise TimlabError(f"There is already a species named '{new}'. Choose another name.")
@@ -160,9 +320,28 @@ class FoodWeb:
 
         return self._from_parts(map(renamed, self._parts()))
 
-    def replace(self, **changes: Any) -> "FoodWeb":
-        """A web with other arguments, as in `web.replace(tims=[])`."""
-        return FoodWeb(**{**vars(self), **changes})
+    def replace(self, **changes: Unpack[WebArguments]) -> "FoodWeb":
+        """Make a web with other arguments, as in `web.replace(tims=[])`.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `FoodWeb`.
+
+        Returns
+        -------
+        FoodWeb
+            A web with those, and otherwise the same.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.replace(title="Rock pool", links=[])
+        <FoodWeb 'Rock pool': 2 species, 0 links, 0 TIMs>
+        """
+        arguments: dict[str, Any] = {**vars(self), **changes}
+        return FoodWeb(**arguments)
 
     def rescale(
         self,
@@ -172,10 +351,26 @@ class FoodWeb:
         time: float | None = None,
         biomass: float | None = None,
     ) -> "FoodWeb":
-        """The same web with every number restated in other units.
+        """Restate every number in other units.
 
-        Common units convert by name: `rescale(time_unit="hour", biomass_unit="mg")`. Otherwise
-        `time` and `biomass` say how many new units make one of the present ones.
+        Parameters
+        ----------
+        time_unit, biomass_unit : str, optional
+            The new units. Common ones, such as "hour" and "mg", convert by name.
+        time, biomass : float, optional
+            How many new units make one of the present ones, for units that don't convert by name.
+
+        Returns
+        -------
+        FoodWeb
+            The same web in the new units.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.rescale(time_unit="week").species["alga"].growth
+        7.0
         """
         time, time_unit = units.conversion("time", self.time_unit, time_unit, time)
         biomass, biomass_unit = units.conversion(
@@ -183,56 +378,120 @@ class FoodWeb:
         )
         pivoting = {tim.link for tim in self.tims.values() if tim.target == "hill"}
         parts = (
-            units.restated(part, time=time, biomass=biomass, hill_modified=part.key in pivoting)
+            units.in_new_units(part, time=time, biomass=biomass, hill_modified=part.key in pivoting)
             for part in self._parts()
         )
         return self._from_parts(parts, time_unit=time_unit, biomass_unit=biomass_unit)
 
-    def to_frames(self) -> dict[str, Any]:
-        """A DataFrame each of the "species", "links", "effects" and "tims"; NaN is unknown."""
-        from timlab.model import exchange
+    def to_frames(self) -> dict[str, "pd.DataFrame"]:
+        """Give the parts as tables.
 
+        Returns
+        -------
+        dict of str to DataFrame
+            One each for the "species", "links", "effects" and "tims". NaN is unknown.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.to_frames()["species"]["growth"].tolist()
+        [1.0, nan]
+        """
         return exchange.to_frames(self)
 
     @classmethod
     def from_frames(
         cls,
-        species: Any = None,
-        links: Any = None,
-        tims: Any = None,
-        effects: Any = None,
-        **settings: Any,
+        species: "pd.DataFrame | dict[str, pd.DataFrame] | None" = None,
+        links: "pd.DataFrame | None" = None,
+        tims: "pd.DataFrame | None" = None,
+        effects: "pd.DataFrame | None" = None,
+        **settings: Unpack[WebSettings],
     ) -> "FoodWeb":
-        """A web from DataFrames with columns as in `to_frames`, of which only names are needed."""
-        from timlab.model import exchange
+        """Make a web from tables with columns as in `to_frames`.
 
+        Only the columns of names are needed.
+
+        Parameters
+        ----------
+        species : DataFrame or dict of str to DataFrame, optional
+            The species, or all that `to_frames` gave. Left out, the other tables name the species.
+        links, tims, effects : DataFrame, optional
+            A row for each part.
+        **settings
+            Any of `combine`, `time_unit`, `biomass_unit`, `title`, `citation` and `notes`, as for
+            `FoodWeb`. They overrule those in the `attrs` of the tables.
+
+        Returns
+        -------
+        FoodWeb
+            The web. Its notes name any column that was left out.
+
+        Examples
+        --------
+        >>> links = pd.DataFrame({"resource": ["alga", "snail"], "consumer": ["snail", "crab"]})
+        >>> tl.FoodWeb.from_frames(links=links)
+        <FoodWeb: 3 species, 2 links, 0 TIMs>
+        """
         frames = {"species": species, "links": links, "effects": effects, "tims": tims}
-        return exchange.from_frames(species if isinstance(species, dict) else frames, settings)
+        given = species if isinstance(species, dict) else frames
+        return FoodWeb(**exchange.arguments_from_frames(given, settings))
 
     def to_networkx(self) -> Any:
-        """A DiGraph with arrows from resource to consumer. Effects and TIMs are in its `graph`."""
-        from timlab.model import exchange
+        """Give the web as a graph, with arrows from resource to consumer.
 
+        Returns
+        -------
+        networkx.DiGraph
+            Numbers are attributes of the nodes and edges. Effects and TIMs are in its `graph`.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> list(web.to_networkx().edges)
+        [('alga', 'snail')]
+        """
         return exchange.to_networkx(self)
 
     @classmethod
-    def from_networkx(cls, graph: Any, *, orientation: str = "resource-consumer") -> "FoodWeb":
-        """A web from a DiGraph. Attributes such as `biomass` and `attack` set those numbers."""
-        from timlab.model import exchange
+    def from_networkx(
+        cls, graph: Any, *, orientation: Orientation = "resource-consumer"
+    ) -> "FoodWeb":
+        """Make a web from a directed graph.
 
-        return exchange.from_networkx(graph, orientation)
+        Parameters
+        ----------
+        graph : networkx.DiGraph
+            Attributes such as `biomass` and `attack` set those numbers.
+        orientation : {"resource-consumer", "consumer-resource"}, default "resource-consumer"
+            Which way the arrows run.
+
+        Returns
+        -------
+        FoodWeb
+            A species for each node, and a link for each edge.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> tl.FoodWeb.from_networkx(nx.DiGraph([("alga", "snail")]))
+        <FoodWeb: 2 species, 1 link, 0 TIMs>
+        """
+        return FoodWeb(**exchange.arguments_from_graph(graph, orientation))
 
     def _parts(self) -> Iterator[Part]:
         for group in _GROUPS.values():
             yield from getattr(self, group).values()
 
-    def _from_parts(self, parts: Iterable[Part], **changes: Any) -> "FoodWeb":
-        groups: dict[str, list[Part]] = {group: [] for group in _GROUPS.values()}
+    def _from_parts(self, parts: Iterable[Part], **changes: Unpack[WebSettings]) -> "FoodWeb":
+        groups: dict[str, Any] = {group: [] for group in _GROUPS.values()}
         for part in parts:
             groups[_group(part)].append(part)
         return self.replace(**groups, **changes)
 
-    def _own(self, item: Part | str | tuple[str, ...]) -> Part:
+    def _own_part(self, item: Part | str | tuple[str, ...]) -> Part:
         """This web's part for a key, or for a part with the same key."""
         if isinstance(item, str):
             return self.species[item]

@@ -8,7 +8,7 @@ import ipywidgets as ipw
 
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, join
 from timlab.io.files import File, file_stem
-from timlab.io.web_writers import LAYOUTS, left_out, web_file
+from timlab.io.web_writers import LAYOUTS, unsaved_note, web_file
 from timlab.io.webs import web_from_files
 from timlab.lab.lab import Lab
 from timlab.model.exchange import ORIENTATIONS
@@ -102,7 +102,7 @@ class About(ipw.Box):
     def refresh(self) -> None:
         for name, entry in self._entries.items():
             entry.put(getattr(self._lab.web, name) or "")
-        self._lost.say(left_out(self._lab.web, self._layout.value))
+        self._lost.say(unsaved_note(self._lab.web, self._layout.value) or "")
 
     def _set(self, name: str, text: str) -> None:
         self._lab.edit(web=self._lab.web.replace(**{name: text.strip() or None}))
