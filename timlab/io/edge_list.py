@@ -79,9 +79,8 @@ def read_edge_list(table: Table, orientation: Orientation | None) -> FoodWeb:
         table.notes.append(
             Note(
                 "doubtful-name",
-                f"'{table.name}': {quoted(odd)} was read as the name of a "
-                "species. If it means none, "
-                "or several, give each link a row of its own.",
+                f"'{table.name}': {quoted(odd)} was read as the name of a species. If it means "
+                "none, or several, give each link a row of its own.",
             )
         )
     species = [Species(name, **traits[name]) for name in names]

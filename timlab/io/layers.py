@@ -53,7 +53,7 @@ def read_effects(
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> FoodWeb:
-    """Add a layer of direct effects: a matrix, or a list under 'source' and 'target'.
+    r"""Add a layer of direct effects: a matrix, or a list under 'source' and 'target'.
 
     Effects on one pair add up.
 
@@ -240,7 +240,7 @@ def read_traits(
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> FoodWeb:
-    """Add the masses, densities, biomasses and other columns of a table of species.
+    r"""Add the masses, densities, biomasses and other columns of a table of species.
 
     Rows are matched by name, or by the identifiers that the web's matrix had if those match more of
     them.

@@ -30,7 +30,7 @@ def read_web(
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> FoodWeb:
-    """Read an edge list, a matrix, a cheddar folder, Pajek, GraphML, SCOR, or timlab's own files.
+    r"""Read an edge list, a matrix, a cheddar folder, Pajek, GraphML, SCOR, or timlab's own files.
 
     Parameters
     ----------

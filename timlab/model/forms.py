@@ -419,7 +419,7 @@ class Gompertz(RelativeForm):
     Examples
     --------
     >>> tl.forms.Gompertz(1, 0, 1, reference=1)([0.1, 1, 10]).round(3).tolist()
-    [0.429, 1.0, 3.7]
+    [0.429, 1.0, 3.701]
     """
 
     formula = "log μ is a Gompertz curve of log ρ, where ρ = X / reference"
