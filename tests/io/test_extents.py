@@ -163,8 +163,12 @@ HUGE = {
 
 @pytest.mark.parametrize("case", HUGE)
 def test_a_huge_sheet_is_refused_before_it_is_loaded(case, monkeypatch):
-    monkeypatch.setattr(python_calamine, "CalamineWorkbook", None)  # Loading may abort Python.
     file, message = HUGE[case]
+    # Loading may abort Python. Opening an xlsx or xlsb loads no sheet yet.
+    if file.name.endswith((".xlsx", ".xlsb")):
+        monkeypatch.setattr("timlab.io.grids._raw_rows", None)
+    else:
+        monkeypatch.setattr(python_calamine, "CalamineWorkbook", None)
     assert len(file.data) < 6000
     with pytest.raises(tl.TimlabError, match=message):
         tl.read_web(file)

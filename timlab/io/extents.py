@@ -10,6 +10,7 @@ import struct
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from xml.parsers import expat
 
 from timlab import limits
@@ -71,10 +72,13 @@ def _covered_length(spans: dict[int, int]) -> int:
     return length
 
 
-def check_extent(file: File) -> None:
-    """Refuse a workbook that would take too much memory. Its sheets count together."""
+def check_extent(file: File, *, names_only: bool = False) -> None:
+    """Refuse a workbook that would take too much memory. Its sheets count together.
+
+    `names_only` is for listing the sheets, which loads those of xls and ods, but no others.
+    """
     try:
-        sheets = list(_sheet_extents(file))
+        sheets = list(_sheet_extents(file, names_only))
     except (ValueError, LookupError, OSError, struct.error, expat.ExpatError) as error:
         raise unreadable_workbook(file, error) from None
     if not sheets:
@@ -100,6 +104,7 @@ def _column_letters(number: int) -> str:
     return letters
 
 
+@lru_cache(maxsize=2**14)
 def _column_number(letters: str) -> int:
     number = 0
     for letter in letters.upper():
@@ -107,13 +112,16 @@ def _column_number(letters: str) -> int:
     return number
 
 
-def _sheet_extents(file: File) -> Iterator[SheetExtent]:
+def _sheet_extents(file: File, names_only: bool) -> Iterator[SheetExtent]:
     if zip_members(file) is None:
         yield from _xls_extents(file.data)
         return
     with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
         for member in archive.infolist():
-            path, data = member.filename.casefold(), archive.read(member)
+            path = member.filename.casefold()
+            if names_only and path != "content.xml":
+                continue
+            data = archive.read(member)
             if path == "content.xml":
                 yield from _OdsScan(file.name).extents(data)
             elif path.endswith(".bin") and "sheets/" in path and "binaryindex" not in path:

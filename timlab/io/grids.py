@@ -51,11 +51,11 @@ def filled_rows(rows: Iterable[Row]) -> list[Row]:
 
 
 @contextmanager
-def _opened_workbook(file: File) -> Iterator["CalamineWorkbook"]:
+def _opened_workbook(file: File, *, names_only: bool = False) -> Iterator["CalamineWorkbook"]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        check_extent(file)
+        check_extent(file, names_only=names_only)
         yield CalamineWorkbook.from_filelike(io.BytesIO(file.data))
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
         raise unreadable_workbook(file, error) from None
@@ -70,7 +70,7 @@ def _raw_rows(
 
 
 def sheet_names(file: File) -> list[str]:
-    with _opened_workbook(file) as book:
+    with _opened_workbook(file, names_only=True) as book:
         return list(book.sheet_names)
 
 
