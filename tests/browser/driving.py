@@ -115,9 +115,15 @@ def expect_new_lines(area, before):
         assert time.monotonic() < deadline, "the lines are as they were"
 
 
-def screenshot(page, name, whole=".timlab"):
-    """Kept for a person to look at, if TIMLAB_SCREENSHOTS names a folder."""
-    if folder := os.environ.get("TIMLAB_SCREENSHOTS"):
+def screenshot(page, name, whole=".timlab", as_seen=False):
+    """Kept for a person to look at, if TIMLAB_SCREENSHOTS names a folder.
+
+    With `as_seen`, it shows only what is in sight, and doesn't wait for the kernel.
+    """
+    folder = os.environ.get("TIMLAB_SCREENSHOTS")
+    if folder and as_seen:
+        page.screenshot(path=Path(folder) / f"{name}.png")
+    elif folder:
         settle(page)
         page.wait_for_timeout(900)
         size = page.viewport_size

@@ -41,6 +41,13 @@ def _listening_at(log):
 @contextmanager
 def server(arguments, folder, program=(sys.executable, "-m"), **environment):
     """Run a Python module or another program, and give the address that it prints."""
+    with server_process(arguments, folder, program, **environment) as (url, _):
+        yield url
+
+
+@contextmanager
+def server_process(arguments, folder, program=(sys.executable, "-m"), **environment):
+    """Like `server`, but gives the process too."""
     log = Path(folder) / "server.log"
     with log.open("w") as output:
         process = subprocess.Popen(
@@ -55,7 +62,7 @@ def server(arguments, folder, program=(sys.executable, "-m"), **environment):
         while not (url := _listening_at(log.read_text())):
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
-        yield url
+        yield url, process
     finally:
         print(log.read_text()[-3000:])  # pytest shows it if the test fails.
         process.terminate()

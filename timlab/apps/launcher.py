@@ -10,12 +10,14 @@ import webbrowser
 from pathlib import Path
 from threading import Thread
 from typing import Any
+from urllib.parse import urlencode
 from uuid import uuid4
 
 from jupyter_client.kernelspec import KernelSpecManager
 from traitlets.config import Config
 from voila.app import Voila
 
+from timlab.apps.kernels import LimitedKernels
 from timlab.apps.visit import OPENING, first_lab
 from timlab.errors import TimlabError
 
@@ -46,7 +48,9 @@ class _App(Voila):
         """Called once the port is known. Voilà's own would leave out the token."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.ip, self.ip)
         host = f"[{host}]" if ":" in host else host
-        url = f"http://{host}:{self.port}/" + (f"?token={self.token}" if self.token else "")
+        url = f"http://{host}:{self.port}/"
+        if self.token:
+            url += "?" + urlencode({"token": self.token})
         print(f"timlab is running at {url}\nPress Ctrl+C to stop it.", flush=True)
         if self.visit_browser:
             Thread(target=webbrowser.open, args=(url,), daemon=True).start()
@@ -67,7 +71,14 @@ def _set_xsrf_cookie(request: Any, **_: Any) -> None:
 
 
 def serve(
-    path: str | None, *, host: str, port: int, token: str | None, browser: bool, **options: Any
+    path: str | None,
+    *,
+    host: str,
+    port: int,
+    token: str | None,
+    browser: bool,
+    max_kernels: int,
+    **options: Any,
 ) -> None:
     """Run until interrupted. A `token` of None is drawn at random, and "" asks for none."""
     if path is not None:
@@ -76,6 +87,8 @@ def serve(
     os.environ[OPENING] = json.dumps({"path": path, **options})
     config = Config()
     config.VoilaConfiguration.kernel_spec_manager_class = _OwnKernel
+    config.VoilaConfiguration.multi_kernel_manager_class = LimitedKernels
+    config.LimitedKernels.max_kernels = max_kernels
     config.KernelManager.transport = _kernel_transport()
     config.VoilaConfiguration.file_allowlist = []
     config.VoilaConfiguration.allow_template_override = "NO"

@@ -20,9 +20,9 @@ def first_lab(path: str | None = None, *, field: bool = False, **reading: Any) -
     lab = Lab(examples.bean_aphid_lacewing() if field else examples.linear_chain())
     if path is None:
         lab.edit(design=palmer_design() if field else None)
-    elif field and not is_document(file := load(path)):
+    elif field and not is_document(load(path)):
         options = {name: x for name, x in reading.items() if x and name != "orientation"}
-        lab.edit(**settled(successor(None, file, options)))
+        lab.edit(**settled(successor(None, load(path), options)))
     else:
         lab.open(path, **reading)
     return fresh(lab)

@@ -48,6 +48,13 @@ def timlab() -> None:
     help="If it is taken, a nearby one is used.",
 )
 @click.option("--token", help="The secret that visitors need. Random by default; '' for none.")
+@click.option(
+    "--max-kernels",
+    type=click.IntRange(min=1),
+    default=12,
+    show_default=True,
+    help="The most pages open at once. Each takes about 400 MB.",
+)
 @click.option("--browser/--no-browser", default=True, help="Whether to open a browser.")
 @_orientation
 @_file_options

@@ -39,7 +39,7 @@ class LabWidget(ipw.Box):
         self._follow()
 
     def _make_toolbar(self) -> Toolbar:
-        return Toolbar(self.lab, self._banner)
+        return Toolbar(self, self.lab, self._banner)
 
     def _build(self) -> list[ipw.Widget]:
         raise NotImplementedError

@@ -9,6 +9,7 @@ from timlab.lab.lab import Lab
 from timlab.model.meaning import sentence
 from timlab.model.parts import NAME_FIELDS, TIM, Species
 from timlab.widgets.builder.fields import FIELDS, Editable, apply_edits, cell, heading, meaning
+from timlab.widgets.selected import SelectedPart
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, row, show
@@ -47,7 +48,7 @@ class PartsTable(ipw.Box):
         apply_edits(self._lab, ((self._parts[i], self._columns[j], text) for i, j, text in edits))
 
 
-class Inspector(ipw.Box):
+class Inspector(SelectedPart):
     """The selected part."""
 
     def __init__(self, lab: Lab, banner: Banner) -> None:
@@ -55,8 +56,9 @@ class Inspector(ipw.Box):
         self._title, self._table = Text(style="heading"), Table("selection", banner, self._edit)
         remove = button("Delete", banner, lambda: lab.edit(web=lab.web.remove(lab.selection)))
         self._neighbours = Text()
-        super().__init__([row(self._title, remove, style="spread"), self._neighbours, self._table])
-        self.add_class("timlab-column").add_class("timlab-inspector")
+        top = row(self._title, remove, style="spread")
+        super().__init__(lab, top, self._neighbours, self._table)
+        self.add_class("timlab-inspector")
 
     def _part(self) -> Editable | TIM:
         web, key = self._lab.web, self._lab.selection
@@ -70,6 +72,7 @@ class Inspector(ipw.Box):
         if not self._watch.changed(self._lab.web, self._lab.selection) or not self._lab.selection:
             return
         part = self._part()
+        self.now_shows_part(part.key)
         show(self._table, not isinstance(part, TIM))
         self._neighbours.say(*self._diet(part.name) if isinstance(part, Species) else ())
         if isinstance(part, TIM):

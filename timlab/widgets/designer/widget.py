@@ -24,8 +24,9 @@ from timlab.widgets.designer.trials.power import TrialPowerStep
 from timlab.widgets.toolbar import Toolbar
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import column, row
+from timlab.widgets.toolkit.markup import row
 from timlab.widgets.toolkit.tabs import Tabs
+from timlab.widgets.toolkit.waypoint import Waypoint
 
 CAGES, TRIALS, SERIES = "cages", "trials", "series"
 _KINDS: dict[str, tuple[str, dict[str, type[Step]]]] = {
@@ -73,12 +74,12 @@ class ExperimentDesigner(LabWidget):
         super().__init__(lab, _banner=_banner)
 
     def _make_toolbar(self) -> Toolbar:
-        return Toolbar(self.lab, self._banner, "Experiment" if self._field else "")
+        return Toolbar(self, self.lab, self._banner, "Experiment" if self._field else "")
 
     def _build(self) -> list[ipw.Widget]:
         lab, kinds = self.lab, [(label, kind) for kind, (label, _) in _KINDS.items()]
         self._kind = Choice("Kind", self._banner, lambda _: self.refresh(), kinds)
-        self._steps, self._body = dict[str, Tabs](), column()
+        self._steps, self._body = dict[str, Tabs](), Waypoint(self._show_kind)
         lab.observe(lambda _: self._go_to(DESIGN, CAGES), "_design_requests")
         lab.observe(self._follow_data, list(_KINDS))
         self._data = {kind: getattr(lab, kind) for kind in _KINDS}
@@ -114,6 +115,14 @@ class ExperimentDesigner(LabWidget):
         self._tabs.current = step
         self.refresh()
 
+    def _show_kind(self, name: str) -> bool:
+        for kind in _KINDS:
+            if kind == name:
+                self._kind.put(kind)
+                self.refresh()
+        return name in _KINDS
+
     def refresh(self) -> None:
         self._tabs.refresh()
+        self._body.now_shows(self._kind.value)
         self._body.children = [self._tabs]

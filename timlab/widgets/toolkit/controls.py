@@ -107,6 +107,8 @@ class Entry(_Control, ipw.Text):
         **options: Any,
     ) -> None:
         super().__init__(description=label, continuous_update=changed is None, **options)
+        if changed:
+            self.add_class("timlab-entry")  # The browser keeps its text until it is saved.
         self._listen(banner, changed)
 
 

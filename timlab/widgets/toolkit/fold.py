@@ -7,9 +7,10 @@ import ipywidgets as ipw
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import column
+from timlab.widgets.toolkit.waypoint import Waypoint
 
 
-class Fold(ipw.Box):
+class Fold(Waypoint):
     def __init__(
         self,
         title: str,
@@ -18,12 +19,19 @@ class Fold(ipw.Box):
         shown: bool = False,
         on_show: Callable[[], None] = lambda: None,
     ) -> None:
-        super().__init__()
+        super().__init__(self._go)
+        self._title = title
+        self.now_shows(title)
         self._on_show = on_show
         self._heading = button(title, banner, lambda: self.unfold(not self.shown))
         self._content = column(*content)
-        self.add_class("timlab-column").add_class("timlab-fold")
+        self.add_class("timlab-fold")
         self.unfold(shown)
+
+    def _go(self, title: str) -> bool:
+        if title == self._title and not self.shown:
+            self.unfold()
+        return title == self._title
 
     def unfold(self, shown: bool = True) -> None:
         self.shown = shown

@@ -19,16 +19,51 @@ function render({ model, el }) {
   const view = () => model.get("view");
   const turn = (pages) => model.send({ type: "page", row: view().first + pages * view().pageSize });
   waiting.addEventListener("keydown", (event) => event.stopPropagation());
+  waiting.addEventListener("input", () => announceWaiting(true));
+  waiting.addEventListener("change", () => announceWaiting(false));
   waiting.setAttribute("aria-hidden", "true");
   back.addEventListener("click", () => turn(-1));
   forward.addEventListener("click", () => turn(1));
 
+  // A row is named by the plain cells that it starts with, or else by its first cell.
+  function placeOf(i, column) {
+    const { title, header, rows, first } = view();
+    const plain = rows[i].findIndex((cell) => typeof cell !== "string");
+    const row = rows[i].slice(0, Math.max(1, plain)).map((cell, j) => [header[j], cell.text ?? cell]);
+    return { table: title, row, index: first + i, columns: header.slice(column) };
+  }
+
+  // For typing.js, which keeps the value until it is saved.
+  function announce(source, place, block, { draft = false, elements = [source] } = {}) {
+    const columns = place.columns.slice(0, Math.max(...block.map((row) => row.length)));
+    const names = place.row.filter(([, text]) => text).map((pair) => pair.join(" ").trim());
+    const label = `${names.join(", ") || "New row"}: ${columns.join(" | ")}`;
+    const onwards = block.length > 1 ? ", and downwards" : "";
+    const detail = { place: { ...place, columns }, label: label + onwards, block, draft, elements };
+    source.dispatchEvent(new CustomEvent("timlab-typed", { detail }));
+  }
+
+  // Shows a block before the kernel has answered, and gives the boxes that it covers.
+  function spread(block, top, left) {
+    const covered = [];
+    block.forEach((texts, i) =>
+      texts.forEach((text, j) => {
+        const input = cells[top + i]?.[left + j];
+        if (input?.tagName !== "INPUT") return;
+        input.value = text;
+        covered.push(input);
+      }),
+    );
+    return covered;
+  }
+
   function control(cell, i, column) {
     const input = make(cell.button ? "button" : cell.choices ? "select" : "input");
     const row = view().first + i;
-    const send = (block) => {
+    const send = (block, elements) => {
       if (input.retired) return;
       input.dataset.sent = input.value;
+      if (!cell.button) announce(input, input.place, block, { elements });
       model.send({ type: "edit", row, column, block });
     };
     if (cell.button) {
@@ -36,17 +71,26 @@ function render({ model, el }) {
       input.addEventListener("click", () => send([[input.textContent]]));
       return [input];
     }
-    input.addEventListener("input", () => (input.dataset.typed = "yes"));
+    input.addEventListener("input", () => {
+      input.dataset.typed = "yes";
+      announce(input, input.place, [[input.value]], { draft: true });
+    });
     input.addEventListener("change", () => send([[input.value]]));
     input.addEventListener("paste", (event) => {
       const text = event.clipboardData.getData("text/plain").replace(/\r?\n$/, "");
       if (!/[\t\n]/.test(text)) return;
       event.preventDefault();
-      send(text.split(/\r?\n/).map((line) => line.split("\t")));
+      const block = text.split(/\r?\n/).map((line) => line.split("\t"));
+      send(block, spread(block, i, column));
     });
     input.addEventListener("keydown", (event) => {
       event.stopPropagation();
-      if (event.key === "Escape") settle(i, column);
+      if (event.key === "Escape") {
+        input.dispatchEvent(new CustomEvent("timlab-untyped"));
+        // A value that has been sent can't be taken back, even if it is yet to arrive.
+        if (input.classList.contains("timlab-unsaved")) input.value = input.dataset.sent;
+        else settle(i, column);
+      }
       if (event.key === "Enter" && cell.numeric) {
         event.preventDefault();
         moveDown(input, i, column);
@@ -66,10 +110,17 @@ function render({ model, el }) {
       below.focus();
       below.select?.();
     } else if (first + rows.length < size) {
-      awaited = { first: first + rows.length, column };
+      awaited = { first: first + rows.length, column, above: input.place };
       Object.assign(waiting, { value: "", inputMode: input.inputMode }).focus({ preventScroll: true });
       turn(1);
     }
+  }
+
+  // The next page's rows have no names yet, so these are counted on from the last row in sight.
+  function announceWaiting(draft) {
+    if (!awaited) return;
+    const lines = waiting.value.replace(/\n$/, "").split("\n");
+    announce(waiting, awaited.above, [[null], ...lines.map((text) => [text || null])], { draft });
   }
 
   function arrive() {
@@ -80,6 +131,7 @@ function render({ model, el }) {
     awaited = null;
     if (lines.length) {
       const block = lines.map((text, i) => [text || (cells[i]?.[column].value ?? "")]);
+      announce(waiting, placeOf(0, column), block, { elements: spread(block, 0, column) });
       model.send({ type: "edit", row: first, column, block });
     }
     const input = cells[lines.length]?.[column];
@@ -151,6 +203,7 @@ function render({ model, el }) {
           element.textContent = cell.text;
           return;
         }
+        element.place = placeOf(i, j);
         if (!element.dataset.typed && element.value !== cell.text) {
           element.value = cell.text;
           if (element === document.activeElement) element.select?.();
@@ -186,7 +239,10 @@ function render({ model, el }) {
     if (!input || (input.tagName === "INPUT" && input.value !== input.dataset.sent)) return;
     // Refused text stays in its cell, marked, to be corrected.
     if (accepted || input.tagName !== "INPUT") settle(i, column);
-    else input.setAttribute("aria-invalid", "true");
+    else {
+      input.setAttribute("aria-invalid", "true");
+      draw();
+    }
   });
   draw();
   scroller.append(table);

@@ -45,7 +45,7 @@ class Table(anywidget.AnyWidget):
         super().__init__()
         if cards:
             self.add_class("timlab-cards")
-        self._title, self._edit, self._page_size = title, edit, page_size
+        self.title, self._edit, self._page_size = title, edit, page_size
         self._first, self.editing = 0, False
         self.fill([], 0, lambda _: [])
         self.on_msg(banner.guard(self._on_message))
@@ -63,7 +63,7 @@ class Table(anywidget.AnyWidget):
         self._first = index - index % self._page_size
         last = min(self._first + self._page_size, self._size)
         self.view = {
-            "title": self._title,
+            "title": self.title,
             "header": self._header,
             "rows": [list(self._row(i)) for i in range(self._first, last)],
             "first": self._first,
@@ -80,20 +80,47 @@ class Table(anywidget.AnyWidget):
             for i, texts in enumerate(message["block"], message["row"])
             for j, text in enumerate(texts, message["column"])
         ]
-        accepted, self.editing = False, True
+        accepted = False
         try:
-            for i, j, _text in edits:
-                if i >= self._size or j >= len(self._header) or isinstance(self._row(i)[j], str):
-                    raise TimlabError(
-                        "The pasted block reaches beyond the cells that can be edited. "
-                        "Paste a smaller block, or start higher up or further left."
-                    )
-            if self._edit:
-                self._edit(edits)
+            self.apply(edits)
             accepted = True
         finally:
-            self.editing = False
             self.send({"accepted": accepted, "row": message["row"], "column": message["column"]})
+
+    def apply(self, edits: list[Edit]) -> None:
+        for i, j, _text in edits:
+            if i >= self._size or j >= len(self._header) or isinstance(self._row(i)[j], str):
+                raise TimlabError(
+                    "The pasted block reaches beyond the cells that can be edited. "
+                    "Paste a smaller block, or start higher up or further left."
+                )
+        self.editing = True
+        try:
+            if self._edit:
+                self._edit(edits)
+        finally:
+            self.editing = False
+
+    def find_row(self, names: Sequence[Sequence[str]], index: int) -> int:
+        """The row that starts with these (heading, text) pairs. Of several, that at `index`."""
+        headings, wanted = [x[0] for x in names], [x[1] for x in names]
+
+        def is_named(i: int) -> bool:
+            cells = self._row(i)[: len(wanted)]
+            return [cell if isinstance(cell, str) else cell["text"] for cell in cells] == wanted
+
+        if self._header[: len(names)] == headings:
+            if 0 <= index < self._size and is_named(index):
+                return index
+            found = [i for i in range(self._size) if is_named(i)]
+            if len(found) == 1:
+                return found[0]
+        raise TimlabError("The table has no one row of that name.")
+
+    def find_column(self, heading: str) -> int:
+        if self._header.count(heading) != 1:
+            raise TimlabError(f"The table has no one column '{heading}'.")
+        return self._header.index(heading)
 
 
 def named_rows(rows: list[list[str]], edits: list[Edit]) -> list[list[str]]:

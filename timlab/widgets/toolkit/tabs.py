@@ -7,7 +7,8 @@ from typing import Protocol
 import ipywidgets as ipw
 
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import column, row
+from timlab.widgets.toolkit.markup import row
+from timlab.widgets.toolkit.waypoint import Waypoint
 
 
 class Page(Protocol):
@@ -22,7 +23,7 @@ class Tabs(ipw.Box):
         self._buttons = {name: ipw.Button(description=name) for name in makers}
         for name, button in self._buttons.items():
             button.on_click(banner.handler(partial(self.select, name)))
-        self._body = column()
+        self._body = Waypoint(self._go)
         super().__init__([row(*self._buttons.values(), style="tabs"), self._body])
         self.add_class("timlab-column")
         self.current = next(iter(makers))
@@ -31,10 +32,16 @@ class Tabs(ipw.Box):
         self.current = name
         self.refresh()
 
+    def _go(self, name: str) -> bool:
+        if name in self._makers:
+            self.select(name)
+        return name in self._makers
+
     def refresh(self) -> None:
         if self.current not in self.pages:
             self.pages[self.current] = self._makers[self.current]()
         for name, button in self._buttons.items():
             (button.add_class if name == self.current else button.remove_class)("timlab-current")
         self.pages[self.current].refresh()
+        self._body.now_shows(self.current)
         self._body.children = [self.pages[self.current]]

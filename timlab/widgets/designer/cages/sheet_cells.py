@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Collection
 
-import ipywidgets as ipw
-
 from timlab.experiment.common import headers
 from timlab.io import table as tables
 from timlab.io.numbers import parse_number
@@ -12,11 +10,13 @@ from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import row, show
 from timlab.widgets.toolkit.mistakes import NextMistake
 from timlab.widgets.toolkit.table import Cell, Edit, Table
+from timlab.widgets.toolkit.waypoint import Waypoint
 
+_EVERY_COLUMN, _BY_CAGE, _BY_ROW = "every column", "by cage", "by row"
 _STAGES = {"initial": "start", "final": "end"}
 
 
-class SheetCells(ipw.Box):
+class SheetCells(Waypoint):
     """Calls `correct` with a list of [row, column, text]."""
 
     def __init__(self, banner: Banner, correct: Callable[[list[list[object]]], None]) -> None:
@@ -24,8 +24,7 @@ class SheetCells(ipw.Box):
         self._grid = Table("data sheet", banner, self._edited, page_size=12)
         self._all = Tick("Show every column", banner, lambda _: self._draw())
         self._mistakes = NextMistake(self._grid.add_class("timlab-pinned"), banner)
-        super().__init__([self._grid, row(self._mistakes, self._all)])
-        self.add_class("timlab-column")
+        super().__init__(self._lay_out, [self._grid, row(self._mistakes, self._all)])
 
     def display(
         self, table: tables.Table, original: tables.Table, wrong: Collection[tuple[int, str]]
@@ -47,6 +46,14 @@ class SheetCells(ipw.Box):
         bad = {number for number, _ in wrong}
         self._mistakes.mark(i for i, (number, _) in enumerate(table.rows) if number in bad)
 
+    def _lay_out(self, layout: str) -> bool:
+        if layout not in (_EVERY_COLUMN, _BY_CAGE, _BY_ROW) or not hasattr(self, "_table"):
+            return False
+        self._all.put(layout == _EVERY_COLUMN)
+        self._by_row = layout == _BY_ROW
+        self._draw()
+        return True
+
     def _draw(self) -> None:
         table = self._table
         own = bool(self._few) and table.header[0] == "cage"
@@ -55,6 +62,10 @@ class SheetCells(ipw.Box):
         self._columns = [j for j, n in enumerate(table.header) if not few or n in self._few]
         self._by_cage = own and few and not self._by_row
         names = [_short(table.header[j]) if few else table.header[j] for j in self._columns]
+        if self._by_cage:
+            self.now_shows(_BY_CAGE)
+        else:
+            self.now_shows(_BY_ROW if few else _EVERY_COLUMN)
         self._grid.fill(["Cage" if self._by_cage else "Row", *names], len(table.rows), self._row)
 
     def _row(self, index: int) -> list[Cell]:
