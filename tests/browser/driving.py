@@ -34,8 +34,8 @@ _SETTLED = """() => {
 
 
 def visit(page, url):
-    page.goto(url)
-    expect(page.locator(".timlab").first).to_be_visible(timeout=60_000)
+    page.goto(url, wait_until="commit")
+    expect(page.locator(".timlab").first).to_be_visible(timeout=90_000)
     expect(page.locator(".timlab-status")).to_contain_text("equilibrium", timeout=180_000)
     settle(page)
 

@@ -70,7 +70,7 @@ def test_counts_typed_as_the_server_stops_all_come_back(page, tmp_path):
     page.set_viewport_size({"width": 390, "height": 800})
     notice, arguments = page.locator(".timlab-connection"), [*APP, "--field", "--token", "a&b c#"]
     with server_process(arguments, tmp_path) as (url, process):
-        page.goto(url)
+        page.goto(url, wait_until="commit")
         page.get_by_role("button", name="3 Data").click(timeout=90_000)
         press(page, "Type the counts")
         type_in(page, "1: aphid end", "101")
@@ -100,7 +100,7 @@ def test_counts_typed_as_the_server_stops_all_come_back(page, tmp_path):
 
     with server_process([*arguments, "--port", urlsplit(url).port], tmp_path) as (again, _):
         assert again == url
-        page.reload()
+        page.reload(wait_until="commit")
         expect(page.get_by_text("with 9 typed values not yet saved")).to_be_visible(timeout=90_000)
         screenshot(page, "connection-offer", as_seen=True)
         press(page, "Restore")
@@ -162,7 +162,7 @@ def test_trials_typed_but_never_heard_are_sent_again_or_restored(page, field_url
         socket.on_message(lambda message: is_heard and server.send(message))
 
     page.route_web_socket(lambda url: "/channels" in url, relay)
-    page.goto(field_url)
+    page.goto(field_url, wait_until="commit")
     expect(cell(page, "Kind")).to_be_visible(timeout=90_000)
     choose(page, "Kind", "feeding trials, at several prey densities")
     press(page, "3 Data")
@@ -186,7 +186,7 @@ def test_trials_typed_but_never_heard_are_sent_again_or_restored(page, field_url
     other_label = other.get_attribute("aria-label")
     type_in(page, other_label, "2")
     is_heard = True
-    page.reload()
+    page.reload(wait_until="commit")
     page.get_by_role("button", name="Restore").click(timeout=90_000)
     expect(cell(page, label)).to_have_value("1")
     expect(cell(page, other_label)).to_have_value("2")
@@ -217,7 +217,7 @@ def test_kernels_are_limited_and_stop_when_their_page_is_hidden_for_good(page, t
 
     hide = "(persisted) => dispatchEvent(new PageTransitionEvent('pagehide', { persisted }))"
     with server_process([*APP, "--field", "--max-kernels", "1"], tmp_path) as (url, process):
-        page.goto(url)
+        page.goto(url, wait_until="commit")
         expect(cell(page, "Kind")).to_be_visible(timeout=90_000)
         page.evaluate(hide, True)
         second = page.context.new_page()

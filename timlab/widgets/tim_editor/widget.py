@@ -10,6 +10,7 @@ from timlab.model.forms import FORMS, Form, Linear, RelativeForm
 from timlab.model.meaning import sentence
 from timlab.model.parts import TARGETS, TIM
 from timlab.widgets.base import LabWidget
+from timlab.widgets.selected import SelectedPart
 from timlab.widgets.status import StatusLine
 from timlab.widgets.tim_editor.candidates import Candidates
 from timlab.widgets.tim_editor.form_controls import FormControls
@@ -40,7 +41,7 @@ class TIMEditor(LabWidget):
         self._form = Choice("Form", banner, self._change_form, FORMS)
         self._target = Choice("Acts on", banner, self._change_target, TARGETS)
         self._sentence, self._formula = Text(style="heading"), Text(style="hint")
-        self._parameters = column()
+        self._parameters = SelectedPart(lab)
         remove = button("Delete TIM", banner, lambda: lab.edit(web=lab.web.remove(self._tim())))
         settings = column(
             row(self._chosen),
@@ -104,6 +105,7 @@ class TIMEditor(LabWidget):
         if kind not in self._controls:
             self._controls[kind] = FormControls(kind, self._banner, self._change_parameter)
         self._controls[kind].display(tim.form, self._scale(tim.modifier))
+        self._parameters.now_shows_part(tim.key)
         self._parameters.children = [self._controls[kind]]
         self._preview.display(web, tim)
         self._editing.children = [self._sentence, self._preview]
