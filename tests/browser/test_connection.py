@@ -2,12 +2,12 @@
 
 import io
 import json
+import socket
 import time
 import urllib.error
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import psutil
 import pytest
@@ -56,6 +56,11 @@ def kernels(process):
     return found
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as holder:
+        return holder.getsockname()[1]
+
+
 def cell(page, label):
     return page.get_by_label(label, exact=True)
 
@@ -68,7 +73,8 @@ def saved_without_waiting(page):
 
 def test_counts_typed_as_the_server_stops_all_come_back(page, tmp_path):
     page.set_viewport_size({"width": 390, "height": 800})
-    notice, arguments = page.locator(".timlab-connection"), [*APP, "--field", "--token", "a&b c#"]
+    notice = page.locator(".timlab-connection")
+    arguments = [*APP, "--field", "--token", "a&b c#", "--port", free_port()]
     with server_process(arguments, tmp_path) as (url, process):
         page.goto(url, wait_until="commit")
         page.get_by_role("button", name="3 Data").click(timeout=90_000)
@@ -98,7 +104,7 @@ def test_counts_typed_as_the_server_stops_all_come_back(page, tmp_path):
     screenshot(page, "connection-save", as_seen=True)
     cell(page, "6: aphid end").press_sequentially("106")  # And no Enter.
 
-    with server_process([*arguments, "--port", urlsplit(url).port], tmp_path) as (again, _):
+    with server_process(arguments, tmp_path) as (again, _):
         assert again == url
         page.reload(wait_until="commit")
         expect(page.get_by_text("with 9 typed values not yet saved")).to_be_visible(timeout=90_000)
@@ -157,9 +163,9 @@ def test_a_busy_kernel_is_waited_for_and_a_killed_one_loses_nothing(page, tmp_pa
 def test_trials_typed_but_never_heard_are_sent_again_or_restored(page, field_url):
     is_heard = True
 
-    def relay(socket):
-        server = socket.connect_to_server()
-        socket.on_message(lambda message: is_heard and server.send(message))
+    def relay(route):
+        server = route.connect_to_server()
+        route.on_message(lambda message: is_heard and server.send(message))
 
     page.route_web_socket(lambda url: "/channels" in url, relay)
     page.goto(field_url, wait_until="commit")

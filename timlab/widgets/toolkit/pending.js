@@ -23,7 +23,7 @@ export class Pending {
   add(value) {
     const place = JSON.stringify(value.place);
     const isCorrected = (old) =>
-      !value.draft && !value.problem && value.place.table && isSingle(old) && JSON.stringify(old.place) === place;
+      !value.draft && !value.problem && value.place.table && [old, value].every(isSingle) && JSON.stringify(old.place) === place;
     const added = { ...value, id: ++this.#count, time: Date.now() };
     const kept = this.values.filter((old) => !old.draft);
     const corrected = kept.findIndex((old) => isUnsent(old) && isCorrected(old));
