@@ -168,7 +168,8 @@ def _targets(system: System, names: Sequence[str] | None, mortality: float | Non
     else:
         names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
         chosen = [system.names.index(system.web.species[name].name) for name in names]
-    if unable := [system.names[i] for i in chosen if not able[i]]:
+    unable = [system.names[i] for i in chosen if not able[i]]
+    if unable:
         raise TimlabError(
             f"{quoted(unable)} can't be a target, being absent or held. Leave it out."
         )

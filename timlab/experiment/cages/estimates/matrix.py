@@ -217,7 +217,8 @@ class _Fit:
         if lost.any():
             self._note(
                 "source-lost-to-zeros",
-                f"the zeros leave nothing to show the effect of {quoted(text_array(sources)[lost])}.",
+                f"the zeros leave nothing to show the effect of "
+                f"{quoted(text_array(sources)[lost])}.",
             )
         present = (starts[used] > 0).any(axis=0) & ~patchy
         for note in _remarks(fit, sources, present & ~varies, varies, self.by_source["estimate"]):
@@ -256,8 +257,8 @@ def _remarks(
     if constant.any():
         yield Note(
             "constant-source",
-            f"{quoted(text_array(sources)[constant])} started the same in every cage, so that effect "
-            "can't be told from growth. It takes a control, or a second level.",
+            f"{quoted(text_array(sources)[constant])} started the same in every cage, so that "
+            "effect can't be told from growth. It takes a control, or a second level.",
         )
     tangled = varies & np.isnan(estimate)
     if tangled.any():
