@@ -26,7 +26,7 @@ from timlab.io.numbers import DecimalMark
 from timlab.io.table import Table, words
 from timlab.model import units
 from timlab.model.quantities import check_number
-from timlab.notes import Note, as_note, note_attributes
+from timlab.notes import Note, note_attributes
 
 _NO = frozenset({"", "no", "n", "false", "0", "-", "na", "n/a"})
 
@@ -202,7 +202,7 @@ def read_cages(
         or amounts.unit_in_headers([*starts.values(), *ends.values()], masses, measure),
         source=table.name,
         roles=json.dumps({k: v for k, v in used.items() if v}, default=_plain, ensure_ascii=False),
-        **note_attributes(map(as_note, table.notes)),
+        **note_attributes(table.notes),
     )
     if headers.ORIGIN in table.header and headers.SIMULATED in table.texts(headers.ORIGIN):
         cages.attrs["simulated"] = 1
