@@ -23,7 +23,7 @@ from timlab.io.numbers import parse_number
 from timlab.io.table import Table, TableOptions, words
 from timlab.model.units import GRAMS, conversion, split_mass
 from timlab.model.web import FoodWeb
-from timlab.notes import Note, as_note
+from timlab.notes import Note
 
 SeriesData: TypeAlias = Data | xr.Dataset
 
@@ -93,7 +93,7 @@ def read_series(
         for i in np.flatnonzero(np.isnan(times) & ~np.isnan(list(amounts.values())).all(axis=0)):
             table.complain(int(i), clock, "is blank; fill in the time")
         table.check()
-        notes += map(as_note, table.notes)
+        notes += table.notes
         who = np.repeat([names.index(name) for name in amounts], times.size)
         when, what = np.tile(times, len(amounts)), np.concatenate(list(amounts.values()))
         for label in dict.fromkeys(labels.tolist()):

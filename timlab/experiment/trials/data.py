@@ -24,7 +24,7 @@ from timlab.io.grids import as_cell
 from timlab.io.numbers import parse_number
 from timlab.io.table import Table, TableOptions, as_text
 from timlab.model.units import conversion
-from timlab.notes import Note, as_note
+from timlab.notes import Note
 
 # Names for the level without the modifier, the surest first.
 _CONTROLS = (r"(controls?|ctrl)\b.*", r"(none|absent|no(?!\W*\d)|without|false|zero)\b.*", r"[-−0]")
@@ -101,7 +101,7 @@ def read_trials(
     table.check()
 
     columns = np.array([prey, amounts, hunters, times, prey - found if left else found])
-    rows, notes = np.array([number for number, _ in table.rows]), [as_note(n) for n in table.notes]
+    rows, notes = np.array([number for number, _ in table.rows]), list(table.notes)
     blank = np.isnan(columns).any(axis=0)
     idle = ~blank & ((prey == 0) | (hunters == 0))
     if blank.any():
