@@ -17,7 +17,7 @@ from timlab.analysis.tims.subsets import Subsets
 from timlab.engine.packing import Floats
 from timlab.engine.stability import classify
 from timlab.engine.system import System
-from timlab.errors import TimlabError, check_choice
+from timlab.errors import TimlabError, check_choice, quoted
 from timlab.generate.random_tims import add_random_tims
 from timlab.generate.random_webs import niche_web
 from timlab.generate.search_rate import REGULATIONS, Regulation, search_rate
@@ -108,7 +108,9 @@ def importance(
     webs = check_count("webs", webs, at_least=1)
     scalings = list(dict.fromkeys(check_number("g", x) for x in np.ravel(g).tolist()))
     rules = list(dict.fromkeys([regulation] if isinstance(regulation, str) else regulation))
-    for rule in rules or [""]:
+    if not rules:
+        raise TimlabError(f"No regulation is given. Use {quoted(REGULATIONS, last='or')}.")
+    for rule in rules:
         check_choice("regulation", rule, REGULATIONS)
     if not 0 < check_number("share", share) < 1 or not scalings:
         raise TimlabError(
