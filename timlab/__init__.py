@@ -243,13 +243,17 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> object:
+def _load(name: str) -> object:
     if name in _MODULES:
         return _import_module(f"timlab.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'timlab' has no attribute {name!r}", name=name)
     globals()[name] = value = getattr(_import_module(f"timlab.{_HOMES[name]}"), name)
     return value
+
+
+if not _TYPE_CHECKING:  # A type checker would take any misspelt name for one that it loads.
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -182,7 +182,7 @@ def test_series_of_species_of_ones_own_go_from_design_to_fit_and_back_in_the_fie
     sheet.loc[3, "notes"], sheet.loc[5, "Daphnia"] = "cloudy", 10 * sheet.loc[5, "Daphnia"]
     data.adopt(sheet)
     assert data._columns == ["Daphnia", "Hydra"]
-    choose(lab, "series model", addresses=[["attack", "Daphnia", "Hydra"]])
+    choose(lab, "series_model", addresses=[["attack", "Daphnia", "Hydra"]])
     step = page(designer, "series", "4 Estimates")
     assert "typo: Daphnia at time 10 in treatment 1" in step.reading.value
     step._plan.click()
@@ -194,7 +194,7 @@ def test_a_new_name_is_carried_into_the_designs_and_keeps_its_counts():
     web = tl.examples.linear_chain()
     lab = tl.Lab(web)
     plan_series(lab, planned_series(lab).replace(replicates=1))
-    choose(lab, "series model", addresses=[["growth", "grazer"]])
+    choose(lab, "series_model", addresses=[["growth", "grazer"]])
     lab.series = tl.virtual_series(web, planned_series(lab))
     lab.design = tl.propose_design(web, ("grazer", "predator"))
     designer = tl.ExperimentDesigner(lab)

@@ -8,7 +8,7 @@ from timlab import examples
 from timlab.experiment.cages.planning.palmer import palmer_design
 from timlab.io.document import is_document
 from timlab.io.files import load
-from timlab.lab.lab import Lab, fresh
+from timlab.lab.lab import Lab, forget_history
 from timlab.widgets.designer.cages.sheet_choices import settled, successor
 from timlab.widgets.designer.widget import ExperimentDesigner
 
@@ -25,7 +25,8 @@ def first_lab(path: str | None = None, *, field: bool = False, **reading: Any) -
         lab.edit(**settled(successor(None, load(path), options)))
     else:
         lab.open(path, **reading)
-    return fresh(lab)
+    forget_history(lab)
+    return lab
 
 
 def opening_lab() -> Lab | ExperimentDesigner:

@@ -9,13 +9,13 @@ from timlab import limits
 from timlab.errors import TimlabError, suggest
 from timlab.io.decoding import decode
 from timlab.io.files import File
+from timlab.io.migrations import FORMAT_VERSION, migrate
 from timlab.model.forms import FORMS, Form
 from timlab.model.parts import TIM, Effect, Link, Species
 from timlab.model.records import SETTINGS
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 from timlab.version import __version__
-
-FORMAT_VERSION = 1
 
 T = TypeVar("T")
 
@@ -44,6 +44,7 @@ def _web_data(web: FoodWeb) -> dict[str, Any]:
     return {
         **{name: getattr(web, name) for name in SETTINGS},
         "notes": list(web.notes),
+        "note_codes": [note.code for note in web.notes],
         "species": [one._stated() for one in web.species.values()],
         "links": [link._stated() for link in web.links.values()],
         "effects": [effect._stated() for effect in web.effects.values()],
@@ -76,6 +77,7 @@ def load_document(file: File) -> dict[str, Any]:
             f"'{file.name}' has format_version {version}, and timlab {__version__} reads up to "
             f"{FORMAT_VERSION}. Upgrade timlab to open it."
         )
+    document = migrate(document, int(version))
     try:
         return {**document, "web": _web(document.get("web"))}
     except TimlabError as error:
@@ -112,6 +114,15 @@ def _form(data: Any) -> Form:
     return _build(FORMS[name], {k: v for k, v in data.items() if k != "type"}, f"A {name} form")
 
 
+def _with_coded_notes(data: dict[str, Any]) -> dict[str, Any]:
+    """Notes that were added or removed by hand no longer match the codes, and go without."""
+    rest = dict(data)
+    notes, codes = data.get("notes"), rest.pop("note_codes", None)
+    if isinstance(notes, list) and isinstance(codes, list) and len(notes) == len(codes):
+        rest["notes"] = [Note(str(code), str(x)) for code, x in zip(codes, notes, strict=True)]
+    return rest
+
+
 def _web(data: Any) -> FoodWeb:
     def each(cls: type[T], **readers: Callable[[Any], Any]) -> Callable[[Any], list[T]]:
         return lambda entries: [
@@ -120,6 +131,7 @@ def _web(data: Any) -> FoodWeb:
         ]
 
     if isinstance(data, dict):
+        data = _with_coded_notes(data)
         for group, most in (("species", limits.SPECIES), ("links", limits.LINKS)):
             if isinstance(parts := data.get(group), list):
                 limits.check_limit("The web", len(parts), most, group, "Merge some species.")

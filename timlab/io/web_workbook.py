@@ -11,6 +11,7 @@ from timlab.errors import TimlabError, check_choice
 from timlab.io.decoding import tidy
 from timlab.io.files import File
 from timlab.io.grids import RawRow, sheet_cells
+from timlab.io.migrations import code_of_old_note
 from timlab.io.networks import check_size
 from timlab.io.numbers import is_ambiguous, is_missing, parse_number
 from timlab.io.writers import workbook
@@ -25,7 +26,7 @@ from timlab.model.records import (
     web_arguments,
 )
 from timlab.model.web import FoodWeb
-from timlab.notes import UNCODED, Note
+from timlab.notes import Note
 
 _SHEETS = {"species": "species", "links": "links", "effects": "effects", "tims": "TIMs"}
 _ABOUT = "web"
@@ -98,7 +99,7 @@ def read_web_workbook(file: File) -> FoodWeb:
             check_choice(f"In the sheet '{_ABOUT}', the setting", setting, (*SETTINGS, "note"))
             text = as_name(_cell(value, False))
             if text is not None and setting == "note":
-                settings["notes"].append(Note(str(code or UNCODED), text))
+                settings["notes"].append(Note(str(code or code_of_old_note(text)), text))
             elif text is not None:
                 settings[str(setting)] = text
         rows = {group: list(_records(group, sheets.get(group, []))) for group in GROUPS}

@@ -1,9 +1,10 @@
 """The Python behind a result. A widget runs the same `Call` that it shows."""
 
 import math
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Generic, ParamSpec, TypedDict, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,14 @@ INPUTS = ("web", "design", "cages", "trials", "series")
 _NAMED = {"FoodWeb": "web", "Design": "design", "Dataset": "cages"}
 _WIDTH = 88
 
+P = ParamSpec("P")
+R = TypeVar("R", covariant=True)
+
+
+class Running(TypedDict, total=False):
+    progress: Callable[[int, int], None]
+    cancel: threading.Event
+
 
 class Name:
     """Stands for something that earlier code has made, or for one of its methods."""
@@ -39,14 +48,21 @@ class Name:
         return self._name
 
 
-class Call:
-    """A public function with its arguments. Those added on calling, such as `progress`, don't
-    change the result and aren't shown. A web, design or table is shown as the lab's own."""
+class Call(Generic[R]):
+    """A public function with its arguments, which are type-checked against it.
 
-    def __init__(self, function: Any, *arguments: Any, **options: Any) -> None:
-        self.function, self.arguments, self.options = function, arguments, options
+    Those added on calling, such as `progress`, don't change the result and aren't shown. A web,
+    design or table is shown as the lab's own.
+    """
 
-    def __call__(self, **running: Any) -> Any:
+    def __init__(
+        self, function: Callable[P, R], /, *arguments: P.args, **options: P.kwargs
+    ) -> None:
+        self.function: Callable[..., R] = function
+        self.arguments: tuple[Any, ...] = arguments
+        self.options: dict[str, Any] = options
+
+    def __call__(self, **running: Unpack[Running]) -> R:
         return self.function(*self.arguments, **self.options, **running)
 
     def is_about(self, inputs: Mapping[str, Any]) -> bool:
@@ -60,21 +76,24 @@ class Call:
     def __str__(self) -> str:
         return _called(literal(self.function), self.arguments, self.options)
 
+    def on(self, owner: str) -> str:
+        """The code of a method's call, where earlier code has named its object."""
+        return _called(f"{owner}.{self.function.__name__}", self.arguments, self.options)
 
-class OnChangedWeb(Call):
+
+class OnChangedWeb(Call[R]):
     """The same call, on what `change`, a call of a method of its web, returns."""
 
-    def __init__(self, call: Call, change: Call, **options: Any) -> None:
+    def __init__(self, call: Call[R], change: Call[FoodWeb], **options: Any) -> None:
         super().__init__(call.function, *call.arguments, **call.options | options)
         self._change = change
 
-    def __call__(self, **running: Any) -> Any:
+    def __call__(self, **running: Unpack[Running]) -> R:
         return self.function(self._change(), *self.arguments[1:], **self.options, **running)
 
     def __str__(self) -> str:
-        change = self._change
-        web = _called(f"web.{change.function.__name__}", change.arguments, change.options)
-        return _called(literal(self.function), (Name(web), *self.arguments[1:]), self.options)
+        web = Name(self._change.on("web"))
+        return _called(literal(self.function), (web, *self.arguments[1:]), self.options)
 
 
 def _input_name(value: Any) -> str | None:
@@ -131,8 +150,8 @@ def literal(value: Any) -> str:
     if isinstance(value, TIM | Response | TrialDesign | SeriesDesign) or hasattr(value, "_stated"):
         return definition(value)
     if callable(value):
-        is_study = getattr(studies, value.__name__, None) is value
-        return f"tl.{'studies.' * is_study}{value.__name__}"
+        module = "tl.studies" if getattr(studies, value.__name__, None) is value else "tl"
+        return f"{module}.{value.__name__}"
     return repr(value)
 
 
@@ -152,6 +171,6 @@ def definition(value: Any) -> str:
     return _called(f"tl.{type(value).__name__}", (), options)
 
 
-def script(calls: Mapping[str, Call]) -> str:
+def script(calls: Mapping[str, Call[Any]]) -> str:
     """Each call assigned to its name, and the first shown."""
     return "\n".join([*(f"{name} = {call}" for name, call in calls.items()), next(iter(calls))])

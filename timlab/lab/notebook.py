@@ -7,7 +7,7 @@ from timlab.lab.calls import IMPORTS, Call, definition, script
 from timlab.version import __version__
 
 
-def notebook_text(inputs: Mapping[str, Any], results: Mapping[str, Mapping[str, Call]]) -> str:
+def notebook_text(inputs: Mapping[str, Any], results: Mapping[str, Mapping[str, Call[Any]]]) -> str:
     """`inputs` are the web, design and data. Users' text goes only into code, as strings."""
     import nbformat
 

@@ -5,12 +5,13 @@ from typing import Any
 
 from timlab.experiment.cages.planning.design import Design
 from timlab.lab.lab import Lab
-from timlab.widgets.designer.base import choices
+from timlab.lab.state import Changes
+from timlab.lab.table_columns import series_options
 
 _IN_DESIGN = ("levels", "requires", "unit_mass", "cues", "weighed")
 
 
-def renamed(lab: Lab, names: Mapping[str, str]) -> dict[str, Any]:
+def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:
     """The edit. Data keep their own names, and a series' columns stay matched."""
 
     def anew(value: Any) -> Any:
@@ -23,24 +24,29 @@ def renamed(lab: Lab, names: Mapping[str, str]) -> dict[str, Any]:
     def address(old: Any) -> list[Any]:
         return [old[0], *anew(old[1:4]), *old[4:]]
 
-    changes: dict[str, Any] = {}
+    changes = Changes()
     if lab.design and _takes(lab.design.levels, names):
         stated = lab.design._stated()
         changes["design"] = Design(
             **stated | {n: anew(stated[n]) for n in _IN_DESIGN if n in stated}
         )
-    plan, fits = dict(lab.plan), dict(lab.fits)
-    plan |= {name: anew(plan[name]) for name in ("effect", "noise") if name in plan}
-    if "stressors" in plan:
-        plan["stressors"] = [[name, address(x), size] for name, x, size in plan["stressors"]]
-    if (design := fits.get(choices.CENSUSES)) and _takes(design["levels"], names):
-        fits[choices.CENSUSES] = {**design, "levels": anew(design["levels"])}
-    if addresses := (model := choices.chosen(lab, "series model")).get("addresses"):
-        fits["series model"] = model | {"addresses": list(map(address, addresses))}
-    if lab.series is not None and "species" not in (options := choices.series_options(lab)):
+    plan, fits = lab.plan, lab.fits
+    if plan.effect:
+        plan = plan.updated(effect=anew(plan.effect))
+    if plan.noise:
+        plan = plan.updated(noise={name: anew(value) for name, value in plan.noise.items()})
+    if plan.stressors:
+        plan = plan.updated(stressors=[[n, address(x), size] for n, x, size in plan.stressors])
+    if _takes(fits.censuses.levels, names):
+        fits = fits.updated(censuses=fits.censuses.updated(levels=anew(fits.censuses.levels)))
+    if fits.series_model.addresses:
+        addresses = list(map(address, fits.series_model.addresses))
+        fits = fits.updated(series_model=fits.series_model.updated(addresses=addresses))
+    if lab.series is not None and "species" not in (options := series_options(lab)):
         columns = {names.get(name, name): column for name, column in options["abundance"].items()}
-        fits["series"] = choices.chosen(lab, "series") | {"abundance": columns}
-    return changes | {"plan": plan, "fits": fits}
+        fits = fits.updated(series=fits.series.updated(abundance=columns))
+    changes.update(Changes(plan=plan, fits=fits))
+    return changes
 
 
 def _takes(levels: Mapping[str, Any], names: Mapping[str, str]) -> bool:

@@ -1,11 +1,18 @@
 """What the four widgets have in common."""
 
+from collections.abc import Callable
+from typing import Any
+
 import ipywidgets as ipw
 
-from timlab.lab.lab import TRAITS, Lab
+from timlab.lab.lab import Lab
+from timlab.lab.state import TRAITS
+from timlab.locks import SCREEN
 from timlab.model.web import FoodWeb
 from timlab.widgets.toolbar import Toolbar
-from timlab.widgets.toolkit.feedback import Banner, Preparing
+from timlab.widgets.toolkit.closing import owned_by
+from timlab.widgets.toolkit.feedback import Banner, Job, Preparing
+from timlab.widgets.toolkit.progress_bar import ProgressBar
 from timlab.widgets.toolkit.resend import Resend
 from timlab.widgets.toolkit.theme import Theme
 
@@ -22,6 +29,7 @@ class LabWidget(ipw.Box):
         self._banner = _banner or Banner()
         self.add_class("timlab")
         self._toolbar = None
+        self._observers: list[tuple[Callable[[Any], None], list[str]]] = []
         if _banner:
             self.add_class("timlab-inner")
             self.children = self._build()
@@ -35,8 +43,13 @@ class LabWidget(ipw.Box):
             Preparing(self._banner),
             *self._build(),
         ]
-        self.lab.observe(self._follow, TRAITS)
+        self._observe_lab(self._follow, TRAITS)
         self._follow()
+
+    def _observe_lab(self, handler: Callable[[Any], None], names: list[str]) -> None:
+        """Until the widget is closed."""
+        self._observers.append((handler, names))
+        self.lab.observe(handler, names)
 
     def _make_toolbar(self) -> Toolbar:
         return Toolbar(self, self.lab, self._banner)
@@ -55,7 +68,19 @@ class LabWidget(ipw.Box):
             self.refresh()
 
     def close(self) -> None:
+        """Free the widget and all that is in it. The lab is unchanged."""
         if getattr(self, "_toolbar", None):
-            self._toolbar = None
-            self.lab.unobserve(self._follow, TRAITS)
+            with SCREEN:
+                parts, self._toolbar = owned_by(self), None
+                for part in parts:
+                    if isinstance(part, Job):
+                        part.cancel()
+                    if isinstance(part, ProgressBar):
+                        part.stop()
+                for part in parts:
+                    if isinstance(part, LabWidget):
+                        for handler, names in part._observers:
+                            self.lab.unobserve(handler, names)
+                    if isinstance(part, ipw.Widget) and part is not self:
+                        part.close()
         super().close()

@@ -99,7 +99,8 @@ class StatusLine(ipw.Box):
         self._buttons = [button("", banner, partial(self._apply, i)) for i in range(2)]
         super().__init__([self._text, *self._buttons])
         self.add_class("timlab-row").add_class("timlab-status")
-        self._judging, self._fixing = Job(banner, self), Job(banner, self._buttons[0])
+        self._judging = Job(banner, self, withdraw=lambda reason: self._show(Verdict(str(reason))))
+        self._fixing = Job(banner, self._buttons[0], withdraw=None)
         self._show(Verdict("Checking the web…"))
 
     def refresh(self) -> None:

@@ -1,11 +1,14 @@
 """Undo, redo, save and recovery."""
 
+from functools import partial
+
 import ipywidgets as ipw
 
 from timlab.errors import join
 from timlab.io.files import File, file_stem
 from timlab.lab.lab import Lab, snapshot
 from timlab.model.web import describe_size
+from timlab.widgets.opening import open_asking
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, row
@@ -25,7 +28,7 @@ class Toolbar(ipw.Box):
         save = Download("Save", banner, self._file).add_class("timlab-save")
         controls = [self._title, self._undo, self._redo, save]
         if title:
-            controls.append(Upload("Open…", banner, lab._open))
+            controls.append(Upload("Open…", banner, partial(open_asking, lab, banner)))
         else:
             controls.append(Download("Export notebook", banner, self._notebook))
         super().__init__([row(*controls, style="toolbar"), self._recovery])
@@ -36,7 +39,7 @@ class Toolbar(ipw.Box):
         self._undo.disabled, self._redo.disabled = not lab.can_undo, not lab.can_redo
         web = f"{lab.web.title or 'Untitled web'} ({describe_size(lab.web)})"
         self._title.say(self._name or web)
-        if self._watch.changed(*lab._state[:-1]):
+        if self._watch.changed(*lab._state.work):
             self._recovery.keep(
                 snapshot(lab),
                 name=f"{self._stem()}.json",

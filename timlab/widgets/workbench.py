@@ -25,7 +25,7 @@ class Workbench(LabWidget):
             name: partial(page, self.lab, _banner=self._banner) for name, page in _PAGES.items()
         }
         self._tabs = Tabs(self._banner, makers)
-        self.lab.observe(lambda _: self._tabs.select("Experiment"), "_design_requests")
+        self._observe_lab(lambda _: self._tabs.select("Experiment"), ["_design_requests"])
         return [self._tabs]
 
     def refresh(self) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, Unpack
+from typing import TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -129,18 +129,6 @@ def as_frame(source: Data, **reading: Unpack[TableOptions]) -> pd.DataFrame:
     frame = pd.DataFrame(columns, index=pd.Index([row for row, _ in table.rows], name="row"))
     simulated = isinstance(source, pd.DataFrame) and bool(source.attrs.get("simulated"))
     frame.attrs = {"name": table.name, "simulated": simulated}
-    return frame
-
-
-def frame_data(frame: pd.DataFrame) -> dict[str, Any]:
-    """For JSON, which has no NaN."""
-    cells = frame.astype(object).where(frame.notna(), None)
-    return {"attrs": frame.attrs, "rows": frame.index.tolist(), "columns": cells.to_dict("list")}
-
-
-def frame_from(data: Mapping[str, Any]) -> pd.DataFrame:
-    frame = pd.DataFrame(data["columns"], index=pd.Index(data["rows"], name="row"))
-    frame.attrs = dict(data["attrs"])
     return frame
 
 

@@ -31,7 +31,7 @@ class Starts(ipw.Box):
         self._seed = Entry("Seed", banner, value="1")
         generate = button("Generate", banner, self._generate, button_style="primary")
         self._random = row(self._model, self._size, self._connectance, self._seed, generate)
-        self._job = Job(banner, self._random)
+        self._job = Job(banner, self._random, withdraw=None)
         show(self._random, False)
         ways = row(
             Upload("Open file…", banner, self._open, multiple=True),

@@ -10,9 +10,10 @@ from timlab.errors import ChoiceNeededError, TimlabError, attempt, join
 from timlab.io.files import File, file_stem
 from timlab.io.web_writers import LAYOUTS, unsaved_note, web_file
 from timlab.io.webs import web_from_files
-from timlab.lab.lab import Lab
+from timlab.lab.lab import Lab, changes_in
 from timlab.model.exchange import ORIENTATIONS
 from timlab.model.web import FoodWeb, describe_size
+from timlab.widgets.opening import edit_asking
 from timlab.widgets.toolkit.controls import Choice, Entry, button
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, row, show
@@ -49,6 +50,7 @@ class Preview(ipw.Box):
 
     def __init__(self, lab: Lab, banner: Banner) -> None:
         self._lab, self._text, self._watch = lab, Text(), Watch()
+        self._banner = banner
         self._web: FoodWeb | None = None
         self._other: Callable[[], None] = lambda: None
         self._turn = button("Read it the other way round", banner, lambda: self._other())
@@ -58,15 +60,21 @@ class Preview(ipw.Box):
         show(self, False)
 
     def read(self, name: str, files: list[File], **options: Any) -> None:
-        before = self._lab.web
-        self._lab._open(name, files, **options)
+        changes = changes_in(name, files, **options)
+        then = partial(self._describe, name, files, options, self._lab.web)
+        edit_asking(self._lab, self._banner, changes, then)
+
+    def _describe(
+        self, name: str, files: list[File], options: dict[str, Any], before: FoodWeb
+    ) -> None:
         self.refresh()
         web = self._web = self._lab.web
         foods, eaters = ({key[side] for key in web.links if key[0] != key[1]} for side in (0, 1))
         basal, top = (join(sorted(x), most=5) or "none" for x in (foods - eaters, eaters - foods))
         self._text.say(f"Read {describe_size(web)}.", f"Basal: {basal}.", f"Top: {top}.")
         self._other = partial(self._reverse, name, files, options)
-        show(self._turn, "orientation" in options or any("read so that" in n for n in web.notes))
+        inferred = any(note.code == "orientation-inferred" for note in web.notes)
+        show(self._turn, inferred or "orientation" in options)
         show(self, bool(web.links) and web is not before and not name.endswith(".json"))
 
     def _reverse(self, name: str, files: list[File], options: dict[str, Any]) -> None:
@@ -79,7 +87,7 @@ class Preview(ipw.Box):
                 return
 
     def refresh(self) -> None:
-        if self._watch.changed(*self._lab._state[:-1]):  # Discard would undo that edit instead.
+        if self._watch.changed(*self._lab._state.work):  # Discard would undo that edit instead.
             show(self, False)
 
 

@@ -54,7 +54,7 @@ class WebBuilder(LabWidget):
         self._notes, self._warning = Text(style="hint"), Text(style="hint")
         self._chart = DynamicsChart(height=300, name_length=22)
         self._preview, self._heading = column(), Text("Dynamics", "heading")
-        self._job = Job(banner, self._preview)
+        self._job = Job(banner, self._preview, withdraw=self._withdraw)
         groups = {
             "Species": ("species", Species, AddTraits),
             "Links": ("links", Link, AddLink),
@@ -107,7 +107,11 @@ class WebBuilder(LabWidget):
             self._job.submit(run, self._show)
         else:
             self._job.cancel()
-            self._preview.children = []
+            self._withdraw()
+
+    def _withdraw(self, _: object = None) -> None:
+        self._code.offer()
+        self._preview.children = []
 
     def _matches(self) -> list[str]:
         """The species with the searched text in their names, or else all of them."""

@@ -80,8 +80,8 @@ class ExperimentDesigner(LabWidget):
         lab, kinds = self.lab, [(label, kind) for kind, (label, _) in _KINDS.items()]
         self._kind = Choice("Kind", self._banner, lambda _: self.refresh(), kinds)
         self._steps, self._body = dict[str, Tabs](), Waypoint(self._show_kind)
-        lab.observe(lambda _: self._go_to(DESIGN, CAGES), "_design_requests")
-        lab.observe(self._follow_data, list(_KINDS))
+        self._observe_lab(lambda _: self._go_to(DESIGN, CAGES), ["_design_requests"])
+        self._observe_lab(self._follow_data, list(_KINDS))
         self._data = {kind: getattr(lab, kind) for kind in _KINDS}
         data = self._data | {CAGES: lab.sheet if lab.cages is None else lab.cages}
         present = [] if lab._design_requests else [k for k, x in data.items() if x is not None]

@@ -56,7 +56,7 @@ class StressorTable(Table):
         )
         self._rows = [
             list(row)
-            for row in self._lab.plan.get("stressors", ())
+            for row in self._lab.plan.stressors
             if row[1][-1] in self._names and tuple(row[1]) in _processes(web, row[1][-1]).values()
         ] or self._examples(web)
         cells: list[list[Cell]] = []
@@ -116,4 +116,4 @@ class StressorTable(Table):
                 raise TimlabError(f"The change is {percent:g}%. A rate can fall by at most 100%.")
             else:
                 rows[i][2] = percent
-        self._lab.edit(plan={**self._lab.plan, "stressors": [row for row in rows if row[0]]})
+        self._lab.edit(plan=self._lab.plan.updated(stressors=[row for row in rows if row[0]]))

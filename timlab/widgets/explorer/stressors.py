@@ -38,7 +38,7 @@ class StressorsView(LongView):
         return [editor, self._combination, self._null, self._tolerance.add_class("timlab-short")]
 
     def refresh(self) -> None:
-        if self.watch.changed(self.lab.web, repr(self.lab.plan.get("stressors"))):
+        if self.watch.changed(self.lab.web, self.lab.plan.stressors):
             self.recompute()
 
     def work(self, web: FoodWeb) -> Work:

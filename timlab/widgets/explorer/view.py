@@ -45,7 +45,7 @@ class View(ipw.Box):
         self._area = column(self.reading, self.body, self.code, style=self.name).add_class(
             "timlab-view"
         )
-        self._job = Job(banner, self._area)
+        self._job = Job(banner, self._area, withdraw=lambda reason: self.receive((reason, None)))
         self.children = [row(*self.build(), row(self._download, self._netcdf)), self._area]
         self.add_class("timlab-column")
 

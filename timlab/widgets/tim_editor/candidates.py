@@ -47,7 +47,7 @@ class Candidates(ipw.Box):
             [self._hint, row(self._species), self._done, self._table, self._download, self._code]
         )
         self.add_class("timlab-column")
-        self._job = Job(banner, self)
+        self._job = Job(banner, self, withdraw=self._show)
 
     def refresh(self) -> None:
         web = self._lab.web
@@ -104,7 +104,7 @@ class Candidates(ipw.Box):
             lab.edit(web=lab.web.add(tim), selection=tim.key)
             return
         key = [resource, consumer, modifier]
-        lab.edit(design=propose_design(lab.web, key), plan={**lab.plan, "effect": key})
+        lab.edit(design=propose_design(lab.web, key), plan=lab.plan.updated(effect=key))
         self._done.say(
             "The design is ready in the experiment designer.", self._found.attrs["notes"]
         )

@@ -6,6 +6,7 @@ import xarray as xr
 from timlab.analysis.output_times import natural_duration
 from timlab.analysis.simulate import simulate
 from timlab.analysis.tims.strength import describe_strength, tim_strength
+from timlab.errors import TimlabError
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
 from timlab.model.parts import TIM
@@ -41,7 +42,17 @@ class TimPreview(ipw.Box):
         self._code = ShowCode(lab, banner, "The selected TIM")
         super().__init__([settings, column(charts, self._measures, self._code, style="widest")])
         self.add_class("timlab-row").add_class("timlab-panes")
-        self._job, self._measuring = Job(banner, self._right), Job(banner, self._measures)
+        self._job = Job(banner, self._right, withdraw=lambda reason: self._withdraw(str(reason)))
+        self._measuring = Job(banner, self._measures, withdraw=self._withdraw_strength)
+
+    def _withdraw(self, reason: str) -> None:
+        self._code.offer()
+        self._caption.say(reason)
+        self._right.children = [self._caption]
+
+    def _withdraw_strength(self, reason: TimlabError) -> None:
+        self._reading.say(str(reason))
+        show(self._metrics, False)
 
     def display(self, web: FoodWeb, tim: TIM) -> None:
         biomass = web.species[tim.modifier].biomass
@@ -57,9 +68,7 @@ class TimPreview(ipw.Box):
         if biomass is None or not is_runnable(web):
             self._job.cancel()
             self._measuring.cancel()
-            self._code.offer()
-            self._caption.say("Fill the rates to see the dynamics with and without this TIM.")
-            self._right.children = [self._caption]
+            self._withdraw("Fill the rates to see the dynamics with and without this TIM.")
             return
         start, until = {tim.modifier: _NUDGE * biomass}, natural_duration(web)
         run = Call(simulate, web, until, start=start, times="auto")

@@ -9,6 +9,7 @@ import ipywidgets as ipw
 
 from timlab.errors import TimlabError
 from timlab.io.numbers import is_ambiguous, parse_number
+from timlab.widgets.toolkit.closing import discard
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text
 
@@ -140,7 +141,7 @@ class Ticks(ipw.Box):
             self._ticks = {key: Tick("", self._banner, self._toggled) for key in labels}
             self.children = [self._label, *self._ticks.values()] if labels else []
             for tick in old:
-                tick.close()
+                discard(tick)
         for key, tick in self._ticks.items():
             tick.put(key in chosen, description=labels[key])
 

@@ -13,12 +13,12 @@ from IPython.core.getipython import get_ipython
 
 from timlab.engine import warmup
 from timlab.errors import ChoiceNeededError, TimlabError, quiet
+from timlab.locks import SCREEN
+from timlab.widgets.toolkit.closing import discard
 from timlab.widgets.toolkit.markup import Text, column, row, show
 
 T = TypeVar("T")
 
-# Held while a lab or a widget changes: handlers and finished jobs come from different threads.
-SCREEN = threading.RLock()
 _LULL = 0.025  # Seconds without a new request, after which the work begins.
 PREPARING = "Preparing the engine. The first run on a computer takes about half a minute."
 
@@ -40,7 +40,7 @@ class Banner(ipw.Box):
         self._text.say(message)
         old, self._choices.children = self._choices.children, []
         for button in old:
-            button.close()
+            discard(button)
         self.remove_class("timlab-question")
         show(self, bool(message))
 
@@ -101,11 +101,15 @@ class Job:
     """Computes in the background. Of a burst of requests, only the last is worked out.
 
     What is in `area` is dimmed while it is out of date. Outside a kernel there is no screen to
-    keep alive, so the work is done at once.
+    keep alive, so the work is done at once. If the work or its display fails, `withdraw` is given
+    the reason, and must take the previous result off the screen. It is None only where a job
+    leaves no result there.
     """
 
-    def __init__(self, banner: Banner, area: ipw.DOMWidget) -> None:
-        self._banner, self._area = banner, area
+    def __init__(
+        self, banner: Banner, area: ipw.DOMWidget, *, withdraw: Callable[[TimlabError], None] | None
+    ) -> None:
+        self._banner, self._area, self._withdraw = banner, area, withdraw
         self._latest: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
         self._running = False
 
@@ -156,11 +160,17 @@ class Job:
         with self._banner.catching():
             if self._latest is _UNDER_WAY:  # Neither overtaken nor cancelled.
                 self._latest = None
-                if failure:
-                    raise failure
-                display(result)
+                try:
+                    if failure:
+                        raise failure
+                    display(result)
+                except Exception as error:
+                    if self._withdraw:
+                        self._withdraw(error if isinstance(error, TimlabError) else _UNEXPECTED)
+                    raise
 
 
+_UNEXPECTED = TimlabError("There is no result, because timlab failed while working it out.")
 _UNDER_WAY: tuple[Callable[[], Any], Callable[[Any], None]] = (lambda: None, lambda _: None)
 
 
@@ -171,4 +181,6 @@ class Preparing(Text):
         super().__init__("", "preparing")
         if not warmup.is_prepared():
             self.say(PREPARING)
-            Job(banner, self).submit(warmup.prepare, lambda _: self.say(""))
+            Job(banner, self, withdraw=lambda _: self.say("")).submit(
+                warmup.prepare, lambda _: self.say("")
+            )

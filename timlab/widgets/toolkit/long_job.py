@@ -6,7 +6,6 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import attempt
-from timlab.lab.calls import Call
 from timlab.tasks.progress import CancelledError
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner, Job
@@ -18,13 +17,14 @@ class LongJob(ipw.Box):
     """`display` gets the result, or the refusal."""
 
     def __init__(self, banner: Banner, area: ipw.DOMWidget, display: Callable[[Any], None]) -> None:
-        self._job, self._bar, self._display = Job(banner, area), ProgressBar(banner), display
+        self._job = Job(banner, area, withdraw=self._receive)
+        self._bar, self._display = ProgressBar(banner), display
         self._again = button("Run", banner, lambda: self.run(self._call))
         super().__init__([self._bar, self._again])
         self.add_class("timlab-row")
         show(self._again, False)
 
-    def run(self, call: Call) -> None:
+    def run(self, call: Callable[..., Any]) -> None:
         self._call, (report, cancel) = call, self._bar.start()
         show(self._again, False)
         self._job.submit(

@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import ipywidgets as ipw
 
+from timlab.locks import SCREEN
 from timlab.widgets.toolkit.controls import button
-from timlab.widgets.toolkit.feedback import SCREEN, Banner
+from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import show
 
 

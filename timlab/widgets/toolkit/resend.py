@@ -3,7 +3,7 @@
 import anywidget
 import ipywidgets as ipw
 
-from timlab.widgets.toolkit.feedback import SCREEN
+from timlab.locks import SCREEN
 
 
 class Resend(anywidget.AnyWidget):

@@ -78,7 +78,8 @@ class Outcome(ipw.Box):
         super().__init__()
         self._lab, self.report = lab, Text()
         self._chart, self._frame = DynamicsChart(height=280), Frame(fluid=True)
-        self._losses, self._job = Text(style="status"), Job(banner, self)
+        self._losses = Text(style="status")
+        self._job = Job(banner, self, withdraw=partial(self._show, ""))
         self._listing = Listing()
         self._code = Fold("Show code", banner, self._listing)
         self._web: FoodWeb | None = None
@@ -94,8 +95,8 @@ class Outcome(ipw.Box):
         self._web = None
         self.children: list[ipw.Widget] = []
 
-    def adopt(self, applied: Applied, call: Call, *, rescaled: bool = False) -> None:
-        """`call` is how a program would make the same web."""
+    def adopt(self, applied: Applied, code: str, *, rescaled: bool = False) -> None:
+        """`code` is how a program would make the same web."""
         if applied.changes:
             self._web = applied.web
             self._lab.edit(web=applied.web)
@@ -111,7 +112,7 @@ class Outcome(ipw.Box):
             pushed, options = disturbance(applied.web)
             push = {pushed: options["start"][pushed]}  # The rest start at the new web's biomass.
             run = Call(simulate, applied.web, **options | {"start": push})
-            self._listing.put(f"{_AFTER}web = {call}\nrun = {run}")
+            self._listing.put(f"{_AFTER}web = {code}\nrun = {run}")
             self._lab._results["The prediction"] = {"run": run}
             self._job.submit(
                 partial(attempt, partial(_predict, applied, options)), partial(self._show, pushed)

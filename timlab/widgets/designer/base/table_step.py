@@ -13,8 +13,11 @@ from timlab.io.files import File
 from timlab.io.grids import as_cell
 from timlab.io.table import BadCellsError, as_text
 from timlab.io.writers import table_file
+from timlab.lab.state import Changes
+from timlab.lab.table_columns import TableKind, columns_of
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.step import ESTIMATES, Step
+from timlab.widgets.opening import edit_asking, open_asking
 from timlab.widgets.toolkit.controls import Choice, button, typed_number
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.markup import Text, column, row, show
@@ -27,7 +30,7 @@ _MOST_VALUES = 30
 
 
 class TableStep(Step):
-    kind: ClassVar[str]
+    kind: ClassVar[TableKind]
     welcome: ClassVar[str]
 
     def sources(self) -> dict[str, Callable[[], None]]:
@@ -58,7 +61,7 @@ class TableStep(Step):
         )
         upload = Upload("Upload a data sheet…", banner, lambda _, files: self.receive(files[0]))
         paste = Paste(banner, self.receive)
-        self._clear = button("Clear", banner, lambda: self.lab.edit(**{self.kind: None}))
+        self._clear = button("Clear", banner, self._clear_table)
         self._made: pd.DataFrame | None = None
         makers = [button(x, banner, partial(self._make, how)) for x, how in self.sources().items()]
         sources = row(upload, paste.opener, *makers, self._clear)
@@ -75,7 +78,7 @@ class TableStep(Step):
             return
         name, simulated = frame.attrs["name"], " They are simulated." * frame.attrs["simulated"]
         self._welcome.say(f"Read {count(len(frame), 'row')} from {name}.{simulated}")
-        options = choices.columns_of(lab, self.kind)
+        options = columns_of(lab, self.kind)
         self.show_roles(frame, options)
         kept = [
             (f"only {name}: {text}", (name, text))
@@ -98,17 +101,23 @@ class TableStep(Step):
 
     def receive(self, file: File, **reading: Any) -> None:
         if is_document(file):
-            self.lab.open(file)
+            open_asking(self.lab, self.banner, file.name, [file])
             return
         try:
-            self.adopt(file, **reading)
+            changes = choices.arriving(self.lab, self.kind, file, **reading)
         except ChoiceNeededError as question:
             option = question.option
             self.banner.ask(question, lambda x: self.receive(file, **reading, **{option: x}))
+            return
+        edit_asking(self.lab, self.banner, changes, lambda: self._cells.turn_to(0))
 
-    def adopt(self, source: File | pd.DataFrame, **reading: Any) -> None:
+    def adopt(self, table: pd.DataFrame) -> None:
         self._cells.turn_to(0)
-        self.lab.edit(**choices.arriving(self.lab, self.kind, source, **reading))
+        self.lab.edit(**choices.arriving(self.lab, self.kind, table))
+
+    def _clear_table(self) -> None:
+        cleared = Changes(trials=None) if self.kind == "trials" else Changes(series=None)
+        self.lab.edit(**cleared)
 
     def _make(self, how: Callable[[], None]) -> None:
         def make() -> None:

@@ -9,7 +9,6 @@ import xarray as xr
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, count
 from timlab.experiment.cages.dataset import exclude_cages
 from timlab.experiment.cages.planning.virtual import virtual_experiment
-from timlab.experiment.cages.sheets.saved import Sheet
 from timlab.experiment.cages.sheets.writing import sheet_of
 from timlab.experiment.common import headers
 from timlab.experiment.common.tables import guess_column
@@ -17,6 +16,7 @@ from timlab.io.document import is_document
 from timlab.io.files import File
 from timlab.io.table import BadCellsError
 from timlab.io.writers import table_file
+from timlab.lab.sheet import Sheet
 from timlab.widgets.designer.base.choices import arriving
 from timlab.widgets.designer.base.step import ESTIMATES, Step
 from timlab.widgets.designer.cages import sheet_choices as choices
@@ -26,6 +26,7 @@ from timlab.widgets.designer.cages.power import planned_noise, why_not_runnable
 from timlab.widgets.designer.cages.sheet_cells import SheetCells
 from timlab.widgets.designer.cages.sheet_columns import SheetColumns
 from timlab.widgets.designer.cages.sheet_options import SheetOptions
+from timlab.widgets.opening import edit_asking, open_asking
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Job
 from timlab.widgets.toolkit.fold import Fold
@@ -52,10 +53,12 @@ class DataStep(Step):
         self._as_trials = button(
             "These look like feeding trials: fit their response",
             banner,
-            lambda: self.lab.edit(**arriving(self.lab, "trials", self.lab.sheet.file)),
+            lambda: edit_asking(
+                self.lab, banner, arriving(self.lab, "trials", self.lab.sheet.file)
+            ),
             button_style="primary",
         )
-        self._job = Job(banner, self._summary)
+        self._job = Job(banner, self._summary, withdraw=None)
         self._cells = SheetCells(banner, self._correct)
         self._columns = SheetColumns(banner, self._change)
         self._options = SheetOptions(banner, self._change, self._reshape)
@@ -127,7 +130,7 @@ class DataStep(Step):
 
     def receive(self, file: File, **options: str) -> None:
         if is_document(file):
-            self.lab.open(file)
+            open_asking(self.lab, self.banner, file.name, [file])
             return
         try:
             sheet = choices.successor(self.lab.sheet, file, options)
@@ -135,12 +138,12 @@ class DataStep(Step):
             option = question.option
             self.banner.ask(question, lambda x: self.receive(file, **options, **{option: x}))
             return
-        self._adopt(sheet)
+        edit_asking(self.lab, self.banner, choices.settled(sheet))
 
     def _own_counts(self) -> str | None:
         """What the user has brought or typed, if anything."""
         sheet, cages = self.lab.sheet, self.lab.cages
-        if sheet and (sheet.reading.get("corrections") or cages is None):
+        if sheet and (sheet.reading.corrections or cages is None):
             return f"the counts in {sheet.file.name}"
         if cages is None or cages.attrs.get("simulated") or cages["final"].isnull().all():
             return None
@@ -173,13 +176,13 @@ class DataStep(Step):
         self._adopt(replace(sheet, reading=kept | layout))
 
     def _correct(self, new: list[list[Any]]) -> None:
-        listed = [*self.lab.sheet.reading.get("corrections", ()), *new]
+        listed = [*self.lab.sheet.reading.corrections, *new]
         self._change(corrections=list({(x[0], x[1]): list(x) for x in listed}.values()))
 
     def _exclude(self, cage: str, reason: str | None) -> None:
         cages = exclude_cages(self.lab.cages, {cage: reason})
         if self.lab.sheet:
-            self._change(exclude={**(self.lab.sheet.reading.get("exclude") or {}), cage: reason})
+            self._change(exclude={**(self.lab.sheet.reading.exclude or {}), cage: reason})
         else:
             self.lab.edit(cages=cages)
 

@@ -49,10 +49,10 @@ _MOST_PLOTS, _MOST_ROWS = 6, 12
 
 def analysis_of(lab: Lab) -> dict[str, Any]:
     """The options of the analyses. They go with the sheet, where the cages came from one."""
-    chosen = lab.sheet.analysis if lab.sheet else lab.plan.get("analysis", {})
+    chosen = lab.sheet.analysis if lab.sheet else lab.plan.analysis
     known = () if lab.cages is None else levels_of(lab.cages)
-    pool = [name for name in chosen.get("pool", []) if name in known]
-    return {"zeros": "drop", "blocks": "fixed", **chosen, "pool": pool}
+    pool = [name for name in chosen.pool if name in known]
+    return {"zeros": chosen.zeros, "blocks": chosen.blocks, "pool": pool}
 
 
 class EstimatesStep(Step):
@@ -102,7 +102,7 @@ class EstimatesStep(Step):
             *([] if self.field else [Fold("Use in the web", banner, self._use), self._code]),
         ]
         self._body = column(style="estimates")
-        self._job = Job(banner, self._body)
+        self._job = Job(banner, self._body, withdraw=partial(self._show, None))
         return [self._prompt, row(self._back), self._options, self._body]
 
     def refresh(self) -> None:
@@ -129,7 +129,7 @@ class EstimatesStep(Step):
         if lab.sheet:
             lab.edit(sheet=replace(lab.sheet, analysis={**lab.sheet.analysis, name: value}))
         else:
-            lab.edit(plan={**lab.plan, "analysis": {**analysis_of(lab), name: value}})
+            lab.edit(plan=lab.plan.updated(analysis=analysis_of(lab) | {name: value}))
 
     def _show(self, cages: xr.Dataset | None, found: Overview | TimlabError) -> None:
         failed = isinstance(found, TimlabError)
@@ -137,6 +137,7 @@ class EstimatesStep(Step):
         show(self._back, failed)
         if isinstance(found, TimlabError):
             self.found, self._body.children = None, []
+            self._code.offer()
             return
         self.found, self._cages = found, cages
         made = zip(found._fields, found, found.calls, strict=False)

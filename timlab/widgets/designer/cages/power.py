@@ -31,6 +31,7 @@ from timlab.lab.calls import Call, OnChangedWeb
 from timlab.lab.lab import Lab
 from timlab.model.web import FoodWeb
 from timlab.plots.power_curves import power_curves
+from timlab.tasks.progress import CancelledError
 from timlab.widgets.designer.base.noise_controls import USUAL, NoiseControls, percent
 from timlab.widgets.designer.base.step import DATA, DESIGN, Step
 from timlab.widgets.show_code import ShowCode
@@ -50,7 +51,7 @@ Outcome = tuple[Recommendation | TimlabError, pd.DataFrame | TimlabError]
 
 def planned_noise(lab: Lab) -> Noise:
     """What was typed, less any species that the design no longer has."""
-    stated = dict(lab.plan.get("noise") or USUAL._stated())
+    stated = dict(lab.plan.noise or USUAL._stated())
     for name, value in stated.items():
         if isinstance(value, Mapping):
             usual = sum(value.values()) / max(len(value), 1)
@@ -110,7 +111,7 @@ class PowerStep(Step):
         self._area = column(
             self._planned, self._verdict, row(self._use, self._again), self._details
         )
-        self._job, self._bar = Job(banner, self._area), ProgressBar(banner)
+        self._job, self._bar = Job(banner, self._area, withdraw=self._withdraw), ProgressBar(banner)
         self._body = column(
             row(self._effect.add_class("timlab-full")),
             row(*self._goals.values()),
@@ -163,11 +164,12 @@ class PowerStep(Step):
         self._compute()
 
     def _sought(self) -> tuple[str, ...]:
-        return tuple(self.lab.plan.get("effect", ()))
+        return self.lab.plan.effect
 
     def _settings(self) -> dict[str, Any]:
-        usual = {"budget": 2 * self.lab.design.cages, "target": 0.8, "max_bias": 0.2}
-        return {name: self.lab.plan.get(name, value) for name, value in usual.items()}
+        plan = self.lab.plan
+        budget = plan.budget or 2 * self.lab.design.cages
+        return {"budget": budget, "target": plan.target, "max_bias": plan.max_bias}
 
     def _compute(self) -> None:
         web, design, noise = self.lab.web, self.lab.design, planned_noise(self.lab)
@@ -199,12 +201,19 @@ class PowerStep(Step):
 
         self._job.submit(compute, receive)
 
+    def _withdraw(self, reason: TimlabError) -> None:
+        cancelled = isinstance(reason, CancelledError)
+        self._bar.stop()
+        self._code.offer()
+        self._clear("Cancelled." if cancelled else str(reason))
+        show(self._again, cancelled)
+
     def _clear(self, reason: str) -> None:
         self.recommendation = self._scores = None
         self._planned.say("")
         self._verdict.say(reason)
         self._verdict.remove_class("timlab-good")
-        show(self._again, reason.startswith("Cancelled"))
+        show(self._again, False)
         show(self._use, False)
         self._area.children = self._area.children[:3]
 
@@ -213,9 +222,11 @@ class PowerStep(Step):
         effects = [(describe_effect(*effect), effect) for effect in possible]
         self._effect.offer([("the links and TIMs that I expect", ()), *effects], wanted, ())
         best, scores = outcome
-        if isinstance(best, TimlabError) or isinstance(scores, TimlabError):
-            reason = str(best if isinstance(best, TimlabError) else scores)
-            self._clear("Cancelled." if reason.startswith("Cancelled") else reason)
+        if isinstance(best, TimlabError):
+            self._withdraw(best)
+            return
+        if isinstance(scores, TimlabError):
+            self._withdraw(scores)
             return
         self._clear(best.text)
         self.recommendation, self._scores, table = best, scores, best.table
@@ -255,7 +266,7 @@ class PowerStep(Step):
         return ""
 
     def _plan(self, **changes: Any) -> None:
-        self.lab.edit(plan={**self.lab.plan, **changes})
+        self.lab.edit(plan=self.lab.plan.updated(**changes))
 
     def _typed(self, name: str, text: str) -> None:
         value = (whole_number if name == "budget" else percent)(_GOALS[name], text)
@@ -270,7 +281,7 @@ class PowerStep(Step):
             one = list(expectations(web, design, self._sought()))[i]
             web = one.answer(required_number(one.question, text)) if one.answer else web
         if edits[0][0] == 0 and supposed_tim(web, design, self._sought()):
-            plan = {**plan, "effect": []}  # The user has said that there is no such TIM.
+            plan = plan.updated(effect=())  # The user has said that there is no such TIM.
         self.lab.edit(web=web, plan=plan)
 
     def _guess_web(self) -> None:
@@ -290,7 +301,7 @@ class PowerStep(Step):
 
     def _use_design(self) -> None:
         if self.recommendation and self.recommendation.design:
-            plan = {**self.lab.plan, "budget": self._settings()["budget"]}
+            plan = self.lab.plan.updated(budget=self._settings()["budget"])
             self.lab.edit(design=self.recommendation.design, plan=plan)
 
     def _csv(self) -> File:

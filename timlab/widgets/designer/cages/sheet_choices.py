@@ -12,10 +12,11 @@ from timlab.experiment.cages.dataset import cage_names, exclude_cages
 from timlab.experiment.cages.sheets.long import Layout, guess_layout
 from timlab.experiment.cages.sheets.opening import open_sheet
 from timlab.experiment.cages.sheets.reading import one_row_per_cage, read_cages
-from timlab.experiment.cages.sheets.saved import Sheet
 from timlab.experiment.common import guessing, headers
 from timlab.io.files import File
 from timlab.io.table import Table
+from timlab.lab.sheet import Sheet
+from timlab.lab.state import Changes
 
 FILE_OPTIONS = ("sheet", "encoding", "decimal")
 
@@ -125,7 +126,7 @@ def species_in(reading: Mapping[str, Any]) -> list[str]:
     return list(dict.fromkeys([*reading.get("initial", {}), *added]))
 
 
-def settled(sheet: Sheet) -> dict[str, Any]:
+def settled(sheet: Sheet) -> Changes:
     """The lab's sheet and cages. The sheet and the choices are kept even if they give no cages."""
     sheet, cages = outcome(guessed(sheet))
     return {"sheet": sheet, "cages": None if isinstance(cages, TimlabError) else cages}

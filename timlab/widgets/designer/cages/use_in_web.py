@@ -117,4 +117,4 @@ class UseInWeb(ipw.Box):
         results = [Name(name) for name in (first, "tests") if getattr(found, name) is not None]
         call = Call(apply_estimates, web, results, **options)
         self._ticked = {key: key in chosen for key in self._offered}
-        self._outcome.adopt(applied, call, rescaled=bool(options["anchor"]))
+        self._outcome.adopt(applied, str(call), rescaled=bool(options["anchor"]))

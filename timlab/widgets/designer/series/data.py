@@ -11,10 +11,10 @@ from timlab.experiment.common.guessing import NOTES, time_unit_in
 from timlab.experiment.series.data import read_series
 from timlab.experiment.series.design import virtual_series
 from timlab.io.table import words
+from timlab.lab.table_columns import series_options
 from timlab.model.parts import Effect, Species
 from timlab.model.web import FoodWeb
 from timlab.widgets.designer.base import choices
-from timlab.widgets.designer.base.choices import series_options
 from timlab.widgets.designer.base.table_step import TableStep
 from timlab.widgets.toolkit.controls import Choice, Ticks, button
 from timlab.widgets.toolkit.markup import Text, row, show
@@ -105,16 +105,16 @@ class SeriesData(TableStep):
         for i, _, name in edits:
             columns = {n: c for n, c in columns.items() if c != self._columns[i]}
             columns |= {} if name == _UNUSED else {name: self._columns[i]}
-        unused = set(choices.chosen(self.lab, "series columns").get("unused", ()))
+        unused = set(self.lab.fits.series_columns.unused)
         unused |= {self._columns[i] for i, _, name in edits if name == _UNUSED}
-        reading = choices.chosen(self.lab, "series") | {"abundance": columns}
+        reading = self.lab.fits.series.updated(abundance=columns)
         left = {"unused": sorted(unused - set(columns.values()))}
-        self.lab.edit(fits={**self.lab.fits, "series": reading, "series columns": left})
+        self.lab.edit(fits=self.lab.fits.updated(series=reading, series_columns=left))
 
     def _new_web(self) -> None:
         lab, options = self.lab, series_options(self.lab)
         long = options.get("species")
-        unused = choices.chosen(lab, "series columns").get("unused", ())
+        unused = lab.fits.series_columns.unused
         counted = [column for column in self._columns if column not in unused]
         names = [str(n) for n in lab.series[long].dropna().unique()] if long else counted
         if not long and len(named := {_species_in(lab.series, n): n for n in names}) == len(names):
@@ -134,8 +134,8 @@ class SeriesData(TableStep):
             title=f"From {lab.series.attrs['name']}",
         )
         columns = {} if long else dict(zip(names, counted, strict=True))
-        reading = choices.chosen(lab, "series") | {"abundance": columns}
-        lab.edit(web=web, layout={}, fits={**lab.fits, "series": reading, "series model": {}})
+        reading = lab.fits.series.updated(abundance=columns)
+        lab.edit(web=web, layout={}, fits=lab.fits.updated(series=reading, series_model={}))
 
     def _blank(self) -> None:
         sheet = choices.planned_series(self.lab).layout()
@@ -147,7 +147,7 @@ class SeriesData(TableStep):
         web, design = self.lab.web, choices.planned_series(self.lab)
         if problem := choices.why_no_series(web, design):
             raise TimlabError(f"The series are simulated from the web, and {problem}")
-        counts = virtual_series(web, design, measurement=choices.counting_error(self.lab))
+        counts = virtual_series(web, design, measurement=self.lab.fits.counting.measurement)
         names = list(design.levels)
         counts[names] = counts[names].map(lambda x: float(f"{x:.4g}"))
         self.adopt(counts)

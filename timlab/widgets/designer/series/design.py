@@ -8,7 +8,7 @@ import ipywidgets as ipw
 import xarray as xr
 
 from timlab.analysis.simulate import simulate
-from timlab.errors import TimlabError, attempt, count
+from timlab.errors import count
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.experiment.series.design import SeriesDesign, describe_start, web_times
 from timlab.io.files import File
@@ -58,7 +58,7 @@ class SeriesDesignStep(Step):
         self._treatment = Choice("Starting from", banner, lambda _: self._foresee())
         self._chart, self._frame = DynamicsChart(height=280), Frame(fluid=True)
         self._course = column()
-        self._job = Job(banner, self._course)
+        self._job = Job(banner, self._course, withdraw=self._withdraw)
         duration, *others = self._numbers.values()
         own = button("Use species of my own", banner, partial(self._adopt, choices.BLANK_SERIES))
         form = column(
@@ -97,7 +97,7 @@ class SeriesDesignStep(Step):
             f"The web's other {count(len(others), 'species')} will be there, but not counted."
             * (bool(others) and known),
         )
-        show(self._afresh, bool(choices.chosen(self.lab, choices.CENSUSES)) and not self.field)
+        show(self._afresh, bool(self.lab.fits.censuses) and not self.field)
         self._treatment.offer([(describe_start(start), i) for i, start in enumerate(starts)])
         self._foresee()
 
@@ -105,16 +105,16 @@ class SeriesDesignStep(Step):
         web, design = self.lab.web, self._design
         if choices.why_no_series(web, design):
             self._job.cancel()
-            self._course.children = []
+            self._withdraw()
             return
         start = design.treatments[self._treatment.value]
         run = partial(simulate, web, web_times(web, design)[-1], start=start, times="auto")
-        self._job.submit(partial(attempt, run), self._show)
+        self._job.submit(run, self._show)
 
-    def _show(self, run: xr.Dataset | TimlabError) -> None:
-        if isinstance(run, TimlabError):
-            self._course.children = []
-            raise run
+    def _withdraw(self, _: object = None) -> None:
+        self._course.children = []
+
+    def _show(self, run: xr.Dataset) -> None:
         self._chart.show(run, species=list(self._design.levels)[:8], log=True)
         caption = "The censuses should catch the rises and falls."
         self._frame.put("What the web expects", self._chart, f"{caption}\n{run.attrs['notes']}")
@@ -138,7 +138,7 @@ class SeriesDesignStep(Step):
         choices.plan_series(self.lab, design)
 
     def _forget(self) -> None:
-        self.lab.edit(fits={**self.lab.fits, choices.CENSUSES: {}})
+        self.lab.edit(fits=self.lab.fits.updated(censuses={}))
 
     def _file(self) -> File:
         return table_file("time-series.xlsx", self._design.layout())

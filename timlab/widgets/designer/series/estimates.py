@@ -10,11 +10,11 @@ from timlab.experiment.inference.fit import Fit
 from timlab.experiment.series.describe import series_findings
 from timlab.experiment.series.fit import fit_series
 from timlab.experiment.series.result import SeriesFit, apply_series
-from timlab.lab.calls import Call, Name
+from timlab.lab.calls import Call
+from timlab.lab.table_columns import series_options
 from timlab.model.web import FoodWeb
 from timlab.plots import fits
 from timlab.widgets.designer.base import choices
-from timlab.widgets.designer.base.choices import series_options
 from timlab.widgets.designer.base.fit_step import FitStep, estimate_rows
 from timlab.widgets.designer.base.into_web import Outcome
 from timlab.widgets.designer.base.step import POWER
@@ -68,12 +68,10 @@ class SeriesFitStep(FitStep):
             self._job.stop()
             self.refuse("There are no time series yet.", has_data=False)
             return
-        options = series_options(lab) | {
-            "scale": choices.chosen(lab, "series model").get("scale", "log")
-        }
+        options = series_options(lab) | {"scale": lab.fits.series_model.scale}
         # Putting a fit in the web is no reason to fit it again.
         web = self._web if lab.web is self._applied else lab.web
-        model = repr(choices.chosen(lab, "series model"))
+        model = repr(lab.fits.series_model)
         if not self.watch.changed(lab.series, web, repr(options), model):
             return
         self._web, self._applied, fitted = lab.web, None, self._rates.addresses()
@@ -103,7 +101,7 @@ class SeriesFitStep(FitStep):
         self._job.run(self._call)
 
     def _change(self, **changes: Any) -> None:
-        choices.choose(self.lab, "series model", **changes)
+        choices.choose(self.lab, "series_model", **changes)
 
     def _show(self, fit: SeriesFit | TimlabError) -> None:
         if isinstance(fit, TimlabError):
@@ -135,7 +133,7 @@ class SeriesFitStep(FitStep):
     def _apply(self) -> None:
         applied = apply_series(self.fit, self.lab.web)
         self._applied = applied.web
-        self._outcome.adopt(applied, Call(Name("fit.apply"), self.lab.web))
+        self._outcome.adopt(applied, Call(self.fit.apply, self.lab.web).on("fit"))
 
     def _plan_next(self) -> None:
         self._apply()

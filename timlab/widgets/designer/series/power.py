@@ -36,7 +36,7 @@ class SeriesPowerStep(FitPowerStep):
 
     def refresh(self) -> None:
         lab, fitted = self.lab, self._rates.addresses()
-        design, noise = choices.planned_series(lab), choices.counting_error(lab)
+        design, noise = choices.planned_series(lab), lab.fits.counting.measurement
         if not self.watch.changed(lab.web, repr((design, noise, fitted))):
             return
         self._noise.put(figures(100 * noise, 8))

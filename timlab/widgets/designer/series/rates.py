@@ -5,7 +5,6 @@ from typing import Any
 from timlab.experiment.series.fit import default_addresses, fittable_addresses
 from timlab.lab.lab import Lab
 from timlab.model.addresses import describe_address
-from timlab.widgets.designer.base import choices
 from timlab.widgets.toolkit.controls import required_number
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.fold import Fold
@@ -23,11 +22,11 @@ class RatesToFit(Fold):
         super().__init__("Which rates to fit", banner, self._table)
 
     def addresses(self) -> list[Any]:
-        web, chosen = self._lab.web, choices.chosen(self._lab, "series model").get("addresses")
+        web, chosen = self._lab.web, self._lab.fits.series_model.addresses
         if chosen is None:
             usual = default_addresses(web)
             return usual if len(usual) <= _MOST_UNASKED else [x for x in usual if len(x) > 3]
-        wanted = set(map(tuple, chosen))
+        wanted = set(chosen)
         return [x for x in fittable_addresses(web) if x in wanted or web.get(x) is None]
 
     def refresh(self) -> None:
@@ -60,6 +59,6 @@ class RatesToFit(Fold):
                 )
             else:
                 uses[self._listed[i]] = text == _USE[True]
-        chosen = {"addresses": [list(address) for address, use in uses.items() if use]}
-        model = choices.chosen(lab, "series model") | chosen
-        lab.edit(web=web, fits={**lab.fits, "series model": model})
+        chosen = [address for address, use in uses.items() if use]
+        model = lab.fits.series_model.updated(addresses=chosen)
+        lab.edit(web=web, fits=lab.fits.updated(series_model=model))

@@ -14,6 +14,7 @@ from timlab.experiment.common.units import describe_duration
 from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import virtual_trials
 from timlab.experiment.trials.model import check_varies
+from timlab.lab.table_columns import columns_of
 from timlab.model.quantities import check_number
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.step import offer_time_units
@@ -83,7 +84,7 @@ class TrialData(TableStep):
         self._replaced.put(options.get("replaced", False))
 
     def describe(self) -> str:
-        options: dict[str, Any] = {"replaced": False} | choices.columns_of(self.lab, self.kind)
+        options: dict[str, Any] = {"replaced": False} | columns_of(self.lab, self.kind)
         if "offered" not in options or not {"eaten", "left"} & set(options):
             raise TimlabError("Choose the columns of the prey offered and eaten.")
         trials = read_trials(self.lab.trials, **options)
@@ -114,9 +115,10 @@ class TrialData(TableStep):
         self.change(**{role: check_number(what, required_number(what, text), above=0)})
 
     def _replace(self, replaced: bool) -> None:
-        model = choices.chosen(self.lab, "trials model") | {"likelihood": None}
-        reading = choices.chosen(self.lab, "trials") | {"replaced": replaced}
-        self.lab.edit(fits={**self.lab.fits, "trials": reading, "trials model": model})
+        fits = self.lab.fits
+        model = fits.trials_model.updated(likelihood=None)
+        reading = fits.trials.updated(replaced=replaced)
+        self.lab.edit(fits=fits.updated(trials=reading, trials_model=model))
 
     def _from_design(self, simulated: bool) -> None:
         lab, design = self.lab, choices.planned_design(self.lab)
@@ -124,6 +126,6 @@ class TrialData(TableStep):
             virtual_trials(choices.expected_response(lab), design) if simulated else design.layout()
         )
         sheet.attrs.setdefault("name", "the design's sheet")
-        kept = {name: x for name, x in lab.fits.items() if not name.startswith(self.kind)}
-        lab.edit(trials=sheet, fits=kept | {self.kind: {"replaced": design.replaced}})
+        fits = lab.fits.updated(trials={"replaced": design.replaced}, trials_model={})
+        lab.edit(trials=sheet, fits=fits)
         self._fold.unfold(not simulated)

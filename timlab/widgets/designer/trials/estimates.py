@@ -16,6 +16,7 @@ from timlab.experiment.trials.fit import RESPONSE_TITLES, describe_model, fit_re
 from timlab.experiment.trials.ranking import compare_responses
 from timlab.experiment.trials.result import ResponseFit
 from timlab.lab.calls import Call
+from timlab.lab.table_columns import columns_of
 from timlab.model.parts import TARGETS
 from timlab.plots import fits
 from timlab.widgets.designer.base import choices
@@ -31,7 +32,6 @@ from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.watch import Watch
 
 _TARGET_TITLES = {"flux": "flux (all feeding)", "hill": "Hill exponent"}
-_MODEL = {"response": "type2", "form": "exponential", "target": "attack", "likelihood": None}
 
 
 class TrialFit(FitStep):
@@ -70,7 +70,7 @@ class TrialFit(FitStep):
                 *([] if self.field else [Fold("Use in the web", banner, self._use), self._code]),
             ],
         )
-        self._job = Job(banner, self.area)
+        self._job = Job(banner, self.area, withdraw=self._withdraw)
         return parts
 
     def refresh(self) -> None:
@@ -83,8 +83,8 @@ class TrialFit(FitStep):
             self.refuse("There are no feeding trials yet.", has_data=False)
             return
         reading, model = (
-            choices.columns_of(lab, "trials"),
-            _MODEL | choices.chosen(lab, "trials model"),
+            columns_of(lab, "trials"),
+            dict(vars(lab.fits.trials_model)),
         )
         if not self.watch.changed(lab.trials, repr((reading, model, self._spline.value))):
             return
@@ -106,12 +106,15 @@ class TrialFit(FitStep):
         self._job.submit(lambda: list(map(attempt, calls.values())), partial(self._show, calls))
 
     def _change(self, name: str, value: str) -> None:
-        choices.choose(self.lab, "trials model", **{name: value or None})
+        choices.choose(self.lab, "trials_model", **{name: value or None})
+
+    def _withdraw(self, reason: TimlabError) -> None:
+        self._code.offer()
+        self.refuse(str(reason))
 
     def _show(self, calls: dict[str, Call], found: list[Any]) -> None:
         if problems := [one for one in found if isinstance(one, TimlabError)]:
-            self._code.offer()
-            self.refuse(str(problems[0]))
+            self._withdraw(problems[0])
             return
         fit: ResponseFit = found[0]
         self._calls, self._beside = calls, found[1] if found[1:] else None
@@ -196,7 +199,7 @@ class TrialFit(FitStep):
         if self.ranking is not None:
             model = self.ranking.iloc[edits[0][0]]
             changes = {"response": model["response"], "form": model["form"]}
-            choices.choose(self.lab, "trials model", **changes, target=model["target"] or "attack")
+            choices.choose(self.lab, "trials_model", **changes, target=model["target"] or "attack")
 
     def sheets(self) -> dict[str, Any]:
         return super().sheets() | ({} if self.ranking is None else {"ranking": self.ranking})

@@ -5,7 +5,7 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.experiment.trials.result import ResponseFit, apply_response
-from timlab.lab.calls import Call, Name
+from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
 from timlab.widgets.designer.base.into_web import Anchors, Outcome
 from timlab.widgets.toolkit.controls import Choice, Entry, button, required_number
@@ -72,5 +72,5 @@ class UseResponse(ipw.Box):
             options |= {"level": self._level.value, "amount": amount}
         web = self._lab.web
         applied = apply_response(self._fit, web, resource, consumer, modifier, **options)
-        call = Call(Name("fit.apply"), web, resource, consumer, modifier, **options)
-        self._outcome.adopt(applied, call, rescaled=bool(options["anchor"]))
+        call = Call(self._fit.apply, web, resource, consumer, modifier, **options)
+        self._outcome.adopt(applied, call.on("fit"), rescaled=bool(options["anchor"]))

@@ -1,0 +1,48 @@
+"""What was set on screen for planning and analysing cages, and for stressors."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from timlab.experiment.cages.estimates.growth import Zeros
+from timlab.experiment.cages.estimates.matrix import Blocks
+from timlab.experiment.cages.planning.noise import Noise
+from timlab.lab.checked import ByName, Checked, Flag, Number, Positive, Text, as_value_error
+
+StatedAddress = Annotated[tuple[Text, ...], Field(min_length=2, max_length=5)]
+Stressor = tuple[Text, StatedAddress, Annotated[Number, Field(ge=-100)]]  # The last is per cent.
+
+
+class Analysis(Checked):
+    """The options of the analyses of cages."""
+
+    zeros: Zeros = "drop"
+    blocks: Blocks = "fixed"
+    pool: tuple[Text, ...] = ()
+
+
+class PlannedNoise(Checked):
+    """The arguments of `Noise`."""
+
+    cage: Number = 0.0
+    block: Number = 0.0
+    stocking: Number | ByName[Number] = 0.0
+    measurement: Number | ByName[Number] = 0.0
+    counts: Flag | tuple[Text, ...] = False
+
+    @model_validator(mode="after")
+    def _is_noise(self) -> Self:
+        as_value_error(Noise, **self)
+        return self
+
+
+class Plan(Checked):
+    """`analysis` is for cages that came from no sheet. A `budget` of None is twice the design."""
+
+    noise: PlannedNoise | None = None
+    effect: Annotated[tuple[Text, ...], Field(max_length=3)] = ()
+    budget: Annotated[int, Field(gt=0)] | None = None
+    target: Annotated[Positive, Field(lt=1)] = 0.8
+    max_bias: Positive = 0.2
+    stressors: tuple[Stressor, ...] = ()
+    analysis: Analysis = Analysis()

@@ -1,0 +1,62 @@
+"""A data sheet as it was uploaded, with the choices made about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from timlab.experiment.common.census_times import DateOrder
+from timlab.io.files import File
+from timlab.io.numbers import DecimalMark
+from timlab.lab.checked import ByName, Checked, Number, Text, Whole
+from timlab.lab.settings import Analysis
+from timlab.model.catalogue import Frozen
+
+Role = Text | Number  # A column, or a constant.
+Correction = tuple[Whole, Text, Text | Number | None]  # A row's number, a column and its content.
+
+
+class Reading(Checked):
+    """The arguments of `read_cages`. A None inside one stands for what is still to be said."""
+
+    initial: ByName[Role | None] = Frozen()
+    final: ByName[Text] = Frozen()
+    level: ByName[Role] = Frozen()
+    duration: Role | None = None
+    measure: Literal["counts", "biomass"] | None = None
+    treatment: Text | None = None
+    stocking: ByName[ByName[Number] | None] | None = None
+    block: Role | None = None
+    factors: tuple[Text, ...] = ()
+    cage: Text | None = None
+    species: Text | None = None
+    census: Text | None = None
+    amount: Text | None = None
+    dates: DateOrder | None = None
+    absent: Number | None = None
+    unit_mass: ByName[Role | tuple[Number, Number]] | None = None
+    time_unit: Text | None = None
+    biomass_unit: Text | None = None
+    exclude: ByName[Text | None] | None = None
+    corrections: tuple[Correction, ...] = ()
+    sheet: Text | Whole | None = None
+    encoding: Text | None = None
+    decimal: DecimalMark | None = None
+
+
+@dataclass(frozen=True, init=False)
+class Sheet:
+    file: File
+    reading: Reading
+    analysis: Analysis
+
+    def __init__(
+        self,
+        file: File,
+        reading: Mapping[str, Any] = Frozen(),
+        analysis: Mapping[str, Any] = Frozen(),
+    ) -> None:
+        vars(self).update(
+            file=file,
+            reading=Reading.of(reading, "sheet.reading"),
+            analysis=Analysis.of(analysis, "sheet.analysis"),
+        )
