@@ -30,8 +30,17 @@ _CAGE_VARIABLES = {
     "excluded": ({"cage"}, False),
 }
 _OPTIONAL = ("unit_mass", "block", "excluded")
-_TEXT_ATTRIBUTES = ("time_unit", "biomass_unit", "source", "notes", "note_codes", "cues", "weighed")
-_JSON_ATTRIBUTES = ("roles", "remarks")
+_TEXT_ATTRIBUTES = (
+    "time_unit",
+    "biomass_unit",
+    "source",
+    "notes",
+    "note_codes",
+    "cues",
+    "weighed",
+    "no_start",
+)
+_JSON_ATTRIBUTES = ("roles", "remarks", "columns")
 
 
 class _SavedSheet(Checked):

@@ -128,6 +128,12 @@ def species_names(cages: xr.Dataset) -> list[str]:
     return [str(name) for name in cages["species"].to_numpy()]
 
 
+def without_start(cages: xr.Dataset) -> list[str]:
+    """The species that were measured only at the end, whose `initial` and `level` are NaN."""
+    listed = cages.attrs.get("no_start", "").splitlines()
+    return [name for name in species_names(cages) if name in listed]
+
+
 def factor_names(cages: xr.Dataset) -> list[str]:
     return [str(n) for n, c in cages.coords.items() if c.dims == ("cage",) and n not in RESERVED]
 
@@ -135,6 +141,8 @@ def factor_names(cages: xr.Dataset) -> list[str]:
 def levels_of(cages: xr.Dataset) -> dict[str, NDArray[Any]]:
     by_species = cages["level"].transpose("species", "cage").to_numpy()
     levels = dict(zip(species_names(cages), by_species, strict=True))
+    for name in without_start(cages):
+        del levels[name]
     return levels | {name: cages[name].to_numpy() for name in factor_names(cages)}
 
 

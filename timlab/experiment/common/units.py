@@ -13,6 +13,8 @@ from timlab.model.web import FoodWeb
 
 INDIVIDUALS, SOME_MASS, RELATIVE = "individuals", "mass unit", "relative"
 
+EXPERIMENT = "experiment"  # The time unit of cages whose duration isn't known, and is taken as 1.
+
 
 class AnchorNeededError(TimlabError):
     """A web's time or biomass is relative, and that of the estimates is not."""
