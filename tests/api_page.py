@@ -43,7 +43,10 @@ def members(kind):
 def entry(name, item):
     is_class = inspect.isclass(item)
     made_by_users = not (is_class and issubclass(item, Exception | tl.Fit | tl.Recommendation))
-    summary = " ".join((inspect.getdoc(item) or "").partition("\n\n")[0].split())
+    paragraphs = (inspect.getdoc(item) or "").split("\n\n")[:2]
+    # The second is left out if it is a section, or leads into a formula or a list.
+    prose = [text for text in paragraphs if text.endswith(".") and not re.search(r"\n[- ]", text)]
+    summary = " ".join(" ".join(prose).split())
     text = f"- `{called(name, item) if made_by_users else name}`  \n  {summary}"
     if is_class and (own := ", ".join(f"`{member}`" for member in members(item))):
         text += f"  \n  Has {own}."
