@@ -60,3 +60,6 @@ class Sheet:
             reading=Reading.of(reading, "sheet.reading"),
             analysis=Analysis.of(analysis, "sheet.analysis"),
         )
+
+    def with_reading(self, reading: Mapping[str, Any]) -> "Sheet":
+        return Sheet(self.file, reading, self.analysis)

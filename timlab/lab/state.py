@@ -1,7 +1,7 @@
 """Everything in a lab at one moment, and the checks that every edit passes."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import pandas as pd
 import xarray as xr
@@ -18,6 +18,7 @@ from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 
 Selection = str | tuple[str, ...] | None
+TableKind = Literal["trials", "series"]
 Layout = Mapping[str, tuple[float, float]]
 
 

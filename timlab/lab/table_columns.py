@@ -1,20 +1,18 @@
 """How the tables of feeding trials and time series are read: the choices, over the guesses."""
 
-from typing import Any, Literal
-
-import pandas as pd
+from typing import Any
 
 from timlab.experiment.common.tables import guess_column, series_columns
 from timlab.experiment.series.data import matching_columns
 from timlab.lab.lab import Lab
-
-TableKind = Literal["trials", "series"]
+from timlab.lab.required import required_table
+from timlab.lab.state import TableKind
 
 
 def columns_of(lab: Lab, kind: TableKind) -> dict[str, Any]:
     """The options that read the table: those chosen that still apply, over the guesses."""
-    frame: pd.DataFrame = getattr(lab, kind)
-    header = list(frame)
+    frame = required_table(lab, kind)
+    header = list(frame.columns)
     roles = ("offered", "eaten", "left", "modifier", "consumers", "duration")
     guesses: dict[str, Any] = {
         role: guess_column(header, role) for role in (roles if kind == "trials" else ["time"])
@@ -36,7 +34,7 @@ def columns_of(lab: Lab, kind: TableKind) -> dict[str, Any]:
 
 def series_options(lab: Lab) -> dict[str, Any]:
     """How the table is read: a column for each species, or else a row for each."""
-    options, header = columns_of(lab, "series"), list(lab.series)
+    options, header = columns_of(lab, "series"), list(required_table(lab, "series").columns)
     given = options.get("abundance", matching_columns(header, list(lab.web.species)))
     options["abundance"] = {n: c for n, c in given.items() if n in lab.web.species and c in header}
     if not options["abundance"] and (who := guess_column(header, "species")):

@@ -9,7 +9,7 @@ from timlab.lab.renaming import renamed
 from timlab.model.parts import KINDS, Effect, Link, Species
 from timlab.model.quantities import quantities
 from timlab.widgets.toolkit.controls import typed_number
-from timlab.widgets.toolkit.markup import figures
+from timlab.widgets.toolkit.markup import format_number
 from timlab.widgets.toolkit.table import Input
 
 Editable = Species | Link | Effect
@@ -42,7 +42,7 @@ def cell(part: Editable, field: str) -> Input:
     if field == "held":
         return {"text": _YES_NO[value], "choices": _YES_NO}
     assumed = field in part.assumed
-    return {"text": figures(value, 4 if assumed else 8), "assumed": assumed}
+    return {"text": format_number(value, 4 if assumed else 8), "assumed": assumed}
 
 
 def apply_edits(lab: Lab, edits: Iterable[tuple[Editable, str, str]]) -> None:

@@ -11,7 +11,7 @@ from timlab.model.web import FoodWeb
 from timlab.plots.dots import largest
 from timlab.widgets.explorer.view import Analysis, View
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import figures, row
+from timlab.widgets.toolkit.markup import format_number, row
 from timlab.widgets.toolkit.table import Table
 
 
@@ -35,7 +35,9 @@ class EquilibriumView(View):
             reading += f". Without the TIMs it is {self.without['stability'].item()}"
         self.reading.say(f"{reading}.")
         frame = self.table(result)
-        rows = [[name, *map(figures, values)] for name, *values in frame.itertuples(index=False)]
+        rows = [
+            [name, *map(format_number, values)] for name, *values in frame.itertuples(index=False)
+        ]
         self._table.fill(
             [name.capitalize().replace("tims", "TIMs") for name in frame],
             len(rows),

@@ -12,7 +12,7 @@ from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.explorer.strength import no_tims
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import figures, row
+from timlab.widgets.toolkit.markup import format_number, row
 from timlab.widgets.toolkit.table import Table
 
 
@@ -58,7 +58,7 @@ class RankingView(LongView):
             [
                 [
                     f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
-                    *(figures(getattr(one, by)), figures(one.stability_error, 3)),
+                    *(format_number(getattr(one, by)), format_number(one.stability_error, 3)),
                     *(f"{one.psi:.1%}".replace("nan%", ""), one.note),
                 ]
                 for one in result.itertuples()

@@ -18,7 +18,7 @@ from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.explorer.parameter import Parameter
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import figures, row
+from timlab.widgets.toolkit.markup import format_number, row
 from timlab.widgets.toolkit.table import Table
 
 NO_TIMS = "The web has no TIMs. Add some in the TIM editor."
@@ -91,7 +91,7 @@ class StrengthView(LongView):
         self._table.list_rows(
             ["Metric", "Value", "Meaning"],
             [
-                [name.replace("_", " "), figures(now[name].item()) or "none", meaning]
+                [name.replace("_", " "), format_number(now[name].item()) or "none", meaning]
                 for name, meaning in (STRENGTHS | POSITIONS).items()
             ],
         )

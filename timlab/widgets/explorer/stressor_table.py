@@ -9,7 +9,7 @@ from timlab.model.parts import Link, Species
 from timlab.model.web import FoodWeb
 from timlab.widgets.toolkit.controls import required_number
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import figures
+from timlab.widgets.toolkit.markup import format_number
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 
 Row = list[Any]  # A stressor's name, an address, and a change in per cent.
@@ -68,7 +68,7 @@ class StressorTable(Table):
                     {"text": stressor},
                     {"text": address[-1], "choices": self._names},
                     {"text": word, "choices": list(processes)},
-                    {"text": figures(percent, 8)},
+                    {"text": format_number(percent, 8)},
                 ]
             )
             factors = found.setdefault(stressor, {})

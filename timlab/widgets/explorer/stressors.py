@@ -13,7 +13,7 @@ from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.explorer.stressor_table import StressorTable
 from timlab.widgets.toolkit.controls import Choice, Entry, required_number
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Text, column, figures, row
+from timlab.widgets.toolkit.markup import Text, column, format_number, row
 from timlab.widgets.toolkit.table import Table
 
 _FEWEST_DRAWN, _MOST_DRAWN = 15, 60
@@ -75,8 +75,8 @@ class StressorsView(LongView):
         rows = [
             [
                 r.Index,
-                "lost" if r.change == -100 else figures(r.change),
-                figures(r.expected),
+                "lost" if r.change == -100 else format_number(r.change),
+                format_number(r.expected),
                 r.interaction,
             ]
             for r in frame.itertuples()

@@ -16,7 +16,7 @@ from timlab.studies.stressors_study import species_profiles
 from timlab.widgets.explorer.view import View
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Text, column, figures, row
+from timlab.widgets.toolkit.markup import Text, column, format_number, row
 from timlab.widgets.toolkit.table import Table
 
 _MEASURES = {
@@ -71,7 +71,7 @@ class StructureView(View):
             [
                 [
                     x.attrs["long_name"].capitalize(),
-                    figures(x.item(), 6 if x.dtype.kind == "i" else 3),
+                    format_number(x.item(), 6 if x.dtype.kind == "i" else 3),
                 ]
                 for x in result.data_vars.values()
                 if not x.dims
@@ -91,7 +91,7 @@ class StructureView(View):
         self._species.list_rows(
             ["Species", "Role", *_MEASURES.values()],
             [
-                [name, f"{role}{', omnivore' * bool(omnivore)}", *map(figures, values)]
+                [name, f"{role}{', omnivore' * bool(omnivore)}", *map(format_number, values)]
                 for name, role, omnivore, *values in frame.sort_values(
                     by, ascending=False
                 ).itertuples()

@@ -16,7 +16,7 @@ from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.toolkit.controls import Choice, Entry, button, whole_number
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import figures, row, show
+from timlab.widgets.toolkit.markup import format_number, row, show
 from timlab.widgets.toolkit.table import Table
 from timlab.widgets.toolkit.transfer import Upload
 
@@ -111,7 +111,7 @@ class StudiesView(LongView):
         self._table.list_rows(
             [name.replace("_", " ").capitalize() for name in table],
             [
-                [x.replace("_", " ") if isinstance(x, str) else figures(x, 3) for x in cells]
+                [x.replace("_", " ") if isinstance(x, str) else format_number(x, 3) for x in cells]
                 for cells in table.itertuples(index=False)
             ],
         )

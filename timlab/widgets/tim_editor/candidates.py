@@ -19,7 +19,7 @@ from timlab.widgets.show_code import ShowCode
 from timlab.widgets.status import is_runnable
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.feedback import Banner, Job
-from timlab.widgets.toolkit.markup import Text, figures, row, show
+from timlab.widgets.toolkit.markup import Text, format_number, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.transfer import Download
 from timlab.widgets.toolkit.watch import Watch
@@ -77,9 +77,9 @@ class Candidates(ipw.Box):
         rows: list[list[Cell]] = [
             [
                 f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
-                figures(one.direct_effect, 3),
+                format_number(one.direct_effect, 3),
                 "" if one.in_web else f"{abs(one.psi_change):.1%}".replace("nan%", ""),
-                *(figures(0 - one.direction, 2), figures(one.span, 2)),
+                *(format_number(0 - one.direction, 2), format_number(one.span, 2)),
                 {"text": _DESIGN, "button": True},
                 "in the web" if one.in_web else {"text": _TRY, "button": True},
             ]

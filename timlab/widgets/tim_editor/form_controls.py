@@ -12,7 +12,7 @@ from timlab.model.forms import Form
 from timlab.model.quantities import quantities
 from timlab.widgets.toolkit.controls import Entry, Slider, Tick, typed_number
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import Text, column, figures, row
+from timlab.widgets.toolkit.markup import Text, column, format_number, row
 
 
 class FormControls(ipw.Box):
@@ -57,7 +57,7 @@ class FormControls(ipw.Box):
         self._biomass = biomass
         for name, box in self._boxes.items():
             value = getattr(form, name)
-            box.put(value if isinstance(box, Tick) else figures(value, 6))
+            box.put(value if isinstance(box, Tick) else format_number(value, 6))
         for name, slider in self._sliders.items():
             self._positions[name] = getattr(form, name) / self._unit(name)
             if name != self._sliding:  # Setting the slider in hand would make it jump back.

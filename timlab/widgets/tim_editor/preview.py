@@ -16,7 +16,7 @@ from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.status import is_runnable
 from timlab.widgets.toolkit.feedback import Banner, Job
-from timlab.widgets.toolkit.markup import Text, column, figures, row, show
+from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.table import Table
 
 # From an equilibrium, a form that is 1 at its reference would show nothing.
@@ -83,7 +83,9 @@ class TimPreview(ipw.Box):
     def _show_strength(self, strength: xr.Dataset) -> None:
         self._reading.say(*describe_strength(strength), strength.attrs["notes"])
         rows = [
-            [label, figures(strength[name].item())] for name, label in _METRICS.items() if label
+            [label, format_number(strength[name].item())]
+            for name, label in _METRICS.items()
+            if label
         ]
         self._metrics.list_rows(["At equilibrium", ""], [cells for cells in rows if cells[1]])
         show(self._metrics, any(value for _, value in rows))

@@ -49,6 +49,6 @@ def column(*children: ipw.Widget, style: str = "stack") -> ipw.Box:
     return _box(children, "column", style)
 
 
-def figures(value: Any, digits: int = 4) -> str:
+def format_number(value: Any, digits: int = 4) -> str:
     """A number for reading; blank if unknown."""
     return "" if value is None or value != value else f"{value:.{digits}g}"

@@ -25,11 +25,17 @@ DOTS = (
 _MOST_TOLD = 6
 
 
-def describe_effect(focal: str, source: str, modifier: str | None = None) -> str:
+def describe_effect(
+    focal: str, source: str, modifier: str | None = None, *, capital: bool = False
+) -> str:
+    """With `capital` it can open a sentence. A species' name is never changed."""
+    the = "The" if capital else "the"
     effect = f"{source} on {'itself' if source == focal else focal}"
     if modifier in (focal, source):
-        return f"the density of {modifier} changing the effect of {effect}"
-    return f"{modifier} changing the effect of {effect}" if modifier else f"the effect of {effect}"
+        return f"{the} density of {modifier} changing the effect of {effect}"
+    return (
+        f"{modifier} changing the effect of {effect}" if modifier else f"{the} effect of {effect}"
+    )
 
 
 def findings(estimates: pd.DataFrame | xr.Dataset) -> list[str]:

@@ -8,8 +8,7 @@ from timlab.experiment.series.design import SeriesDesign, propose_series
 from timlab.experiment.trials.design import TrialDesign, default_guesses, guess_response
 from timlab.experiment.trials.response import Response
 from timlab.lab.lab import Lab
-from timlab.lab.state import Changes
-from timlab.lab.table_columns import TableKind
+from timlab.lab.state import Changes, TableKind
 from timlab.model.web import FoodWeb
 from timlab.widgets.status import is_runnable
 
@@ -32,7 +31,7 @@ def arriving(lab: Lab, kind: TableKind, source: Data, **reading: Any) -> Changes
         )
     if is_new:
         planned = {name: x for name, x in fits.design.items() if name in _AS_PLANNED}
-        has_duration = guess_column(list(frame), "duration")
+        has_duration = guess_column(list(frame.columns), "duration")
         fits = fits.updated(trials={} if has_duration else planned, trials_model={})
     return Changes(trials=frame, fits=fits)
 

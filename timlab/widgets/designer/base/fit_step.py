@@ -12,7 +12,7 @@ from timlab.io.writers import workbook
 from timlab.plots import fits
 from timlab.widgets.designer.base.step import DATA, Step
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Text, column, figures, row, show
+from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.table import Table
 from timlab.widgets.toolkit.transfer import Download
 
@@ -53,7 +53,7 @@ class FitStep(Step):
         show(self._back, False)
         show(self._controls, True)
         doubts = [] if fit.converged else [f"Not a clean result. {fit.notes[0]}"]
-        self.problem.say("These data are simulated." * simulated, *doubts)
+        self.problem.say("These data are simulated." if simulated else "", *doubts)
         self._notes.say(*fit.notes[len(doubts) :])
         self._estimates.list_rows(*estimate_rows(self.main_estimates(fit), units))
         self._residuals.put(
@@ -80,12 +80,17 @@ def estimate_rows(
     parameters: pd.DataFrame, units: dict[str, str]
 ) -> tuple[list[str], list[list[str]]]:
     rows = [
-        [f"{name}{units.get(str(name), '')}", figures(x) or "unknown", figures(se, 3), _span(*ends)]
+        [
+            f"{name}{units.get(str(name), '')}",
+            format_number(x) or "unknown",
+            format_number(se, 3),
+            _span(*ends),
+        ]
         for name, (x, se, *ends) in parameters[list(COLUMNS)].iterrows()
     ]
     return ["Parameter", "Estimate", "Standard error", "95% interval"], rows
 
 
 def _span(low: float, high: float) -> str:
-    ends = [figures(x).replace("inf", "∞") for x in (low, high)]
+    ends = [format_number(x).replace("inf", "∞") for x in (low, high)]
     return " to ".join(ends) if all(ends) else ""

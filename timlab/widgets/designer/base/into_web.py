@@ -54,7 +54,8 @@ class Anchors(ipw.Box):
         self._why.say(
             "The web is in relative units. Give what you know, to put it on the experiment's "
             "scale. Growth is the rate when alone and rare, so a consumer's is negative."
-            * bool(self._needed)
+            if self._needed
+            else ""
         )
         space = split_mass(web.biomass_unit or "")[1]
         self._sized = bool(space) and not split_mass(units["biomass_unit"])[1]
@@ -102,16 +103,19 @@ class Outcome(ipw.Box):
             self._lab.edit(web=applied.web)
         self.report.say(
             f"{count(len(applied.changes), 'change')} made. Undo takes the web back.",
-            "• The whole web is now in the experiment's units." * rescaled,
-            *(f"• T{change[1:]}" for change in applied.changes),
+            "• The whole web is now in the experiment's units." if rescaled else "",
+            *(f"• {change[0].upper()}{change[1:]}" for change in applied.changes),
             f"• Filling afresh also moved {count(applied.refills, 'assumed number')}, which the "
-            "prediction includes." * bool(applied.refills),
+            "prediction includes."
+            if applied.refills
+            else "",
             *applied.problems,
         )
         if applied.changes and is_runnable(applied.web):
             pushed, options = disturbance(applied.web)
             push = {pushed: options["start"][pushed]}  # The rest start at the new web's biomass.
-            run = Call(simulate, applied.web, **options | {"start": push})
+            shown: dict[str, Any] = options | {"start": push}
+            run = Call(simulate, applied.web, **shown)
             self._listing.put(f"{_AFTER}web = {code}\nrun = {run}")
             self._lab._results["The prediction"] = {"run": run}
             self._job.submit(
@@ -128,9 +132,11 @@ class Outcome(ipw.Box):
         now, before = outcome
         present = bool((now["biomass"].isel(time=0) > 0).all())
         self._chart.show(now, compare=before, relative=present)
-        dashed = " and dashed before them" * (before is not None)
+        dashed = " and dashed before them" if before is not None else ""
         lost = now["species"].to_numpy()[(now["extinction_time"] > 0).to_numpy()]
-        self._losses.say(f"With these estimates, {quoted(lost)} would die out." * bool(lost.size))
+        self._losses.say(
+            f"With these estimates, {quoted(lost)} would die out." if lost.size else ""
+        )
         caption = f"After a {RISE:.0%} rise in {pushed}: solid with the estimates{dashed}."
         self._frame.put("The prediction", self._chart, f"{caption}\n{now.attrs['notes']}")
         self.children = [self._losses, self._frame, self._code]

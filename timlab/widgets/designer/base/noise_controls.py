@@ -8,7 +8,7 @@ import ipywidgets as ipw
 from timlab.experiment.cages.planning.noise import Noise
 from timlab.widgets.toolkit.controls import Entry, Tick, button, required_number
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import Text, figures, row, show
+from timlab.widgets.toolkit.markup import Text, format_number, row, show
 
 USUAL = Noise(cage=0.1, block=0.1, stocking=0.05, measurement=0.1)
 _LABELS = {
@@ -46,7 +46,7 @@ class NoiseControls(ipw.Box):
         self._noise, details = noise, []
         for name, entry in self._entries.items():
             value = getattr(noise, name)
-            entry.put("" if isinstance(value, Mapping) else figures(100 * value, 3))
+            entry.put("" if isinstance(value, Mapping) else format_number(100 * value, 3))
             entry.placeholder = "varies" if isinstance(value, Mapping) else ""
             if isinstance(value, Mapping):
                 each = ", ".join(f"{species} {100 * x:.3g}" for species, x in value.items())

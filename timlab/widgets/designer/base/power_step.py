@@ -37,11 +37,11 @@ class FitPowerStep(Step):
             *self.expectations(),
             self._job,
             self._area,
-            *[self._code] * (not self.field),
+            *([] if self.field else [self._code]),
             row(self.link("Back to the design", DESIGN), self.link("Next: enter the data", DATA)),
         ]
 
-    def run(self, call: Call) -> None:
+    def run(self, call: Call[pd.DataFrame]) -> None:
         self.call = call
         self._job.run(call)
 

@@ -35,4 +35,6 @@ class Step(ipw.Box):
 
 def offer_time_units(choice: Choice, present: str) -> None:
     units = [(f"{unit}s", unit) for unit in _TIME_UNITS]
-    choice.offer(units + [(f"{present} units", present)] * (present not in _TIME_UNITS), present)
+    if present not in _TIME_UNITS:
+        units.append((f"{present} units", present))
+    choice.offer(units, present)

@@ -13,8 +13,9 @@ from timlab.io.files import File
 from timlab.io.grids import as_cell
 from timlab.io.table import BadCellsError, as_text
 from timlab.io.writers import table_file
-from timlab.lab.state import Changes
-from timlab.lab.table_columns import TableKind, columns_of
+from timlab.lab.required import required_table
+from timlab.lab.state import Changes, TableKind
+from timlab.lab.table_columns import columns_of
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.step import ESTIMATES, Step
 from timlab.widgets.opening import edit_asking, open_asking
@@ -76,7 +77,8 @@ class TableStep(Step):
         if frame is None:
             self._welcome.say(self.welcome)
             return
-        name, simulated = frame.attrs["name"], " They are simulated." * frame.attrs["simulated"]
+        name = frame.attrs["name"]
+        simulated = " They are simulated." if frame.attrs["simulated"] else ""
         self._welcome.say(f"Read {count(len(frame), 'row')} from {name}.{simulated}")
         options = columns_of(lab, self.kind)
         self.show_roles(frame, options)
@@ -158,7 +160,7 @@ class TableStep(Step):
         self.lab.edit(**{self.kind: frame})
 
     def _file(self) -> File:
-        return table_file(f"{self.kind}.xlsx", getattr(self.lab, self.kind))
+        return table_file(f"{self.kind}.xlsx", required_table(self.lab, self.kind))
 
 
 def _text(cell: Any) -> str:

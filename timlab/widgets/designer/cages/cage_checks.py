@@ -11,6 +11,7 @@ from timlab.errors import TimlabError, count, join
 from timlab.experiment.cages.dataset import cage_names, exclusions
 from timlab.experiment.cages.estimates.flags import flag_cages
 from timlab.experiment.cages.estimates.growth import Zeros
+from timlab.experiment.cages.rows import rows_of
 from timlab.widgets.toolkit.controls import Choice, Entry, button
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, column, row, show
@@ -46,10 +47,7 @@ class CageChecks(ipw.Box):
         self._summary.say(_summary(flags))
         self._table.list_rows(
             ["Cage", "Flag", "What happened"],
-            [
-                [r.cage, _NOUNS[r.flag], f"{r.species or 'it'} {r.detail}"]
-                for r in flags.itertuples()
-            ],
+            [[r.cage, _NOUNS[r.flag], f"{r.species or 'it'} {r.detail}"] for r in rows_of(flags)],
         )
         show(self._table, len(flags) > 0)
         reasons = dict(zip(cage_names(cages), exclusions(cages).tolist(), strict=True))

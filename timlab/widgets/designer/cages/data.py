@@ -1,6 +1,5 @@
 """The data step: a sheet in, its columns confirmed, and its doubtful cages in the open."""
 
-from dataclasses import replace
 from typing import Any
 
 import ipywidgets as ipw
@@ -16,6 +15,7 @@ from timlab.io.document import is_document
 from timlab.io.files import File
 from timlab.io.table import BadCellsError
 from timlab.io.writers import table_file
+from timlab.lab.required import required_cages, required_design, required_sheet
 from timlab.lab.sheet import Sheet
 from timlab.widgets.designer.base.choices import arriving
 from timlab.widgets.designer.base.step import ESTIMATES, Step
@@ -54,7 +54,7 @@ class DataStep(Step):
             "These look like feeding trials: fit their response",
             banner,
             lambda: edit_asking(
-                self.lab, banner, arriving(self.lab, "trials", self.lab.sheet.file)
+                self.lab, banner, arriving(self.lab, "trials", required_sheet(self.lab).file)
             ),
             button_style="primary",
         )
@@ -94,7 +94,7 @@ class DataStep(Step):
         show(self._column_fold, sheet is not None)
         counted = cages is not None and bool(cages["final"].notnull().any())
         show(self._with_cages, counted)
-        if counted:
+        if cages is not None and counted:
             self._checks.display(cages, analysis_of(lab)["zeros"])
         if sheet is None:
             self._prompt.say("")
@@ -150,7 +150,7 @@ class DataStep(Step):
         return f"the counts of {count(cages.sizes['cage'], 'cage')}"
 
     def _start_typing(self) -> None:
-        file = table_file("data-sheet.csv", sheet_of(self.lab.design.blank_cages()))
+        file = table_file("data-sheet.csv", sheet_of(required_design(self.lab).blank_cages()))
         if self.lab.sheet and self.lab.sheet.file == file:
             self._cell_fold.unfold()
         else:
@@ -160,27 +160,27 @@ class DataStep(Step):
         self.banner.replace(self._own_counts(), self._read_simulated)
 
     def _read_simulated(self) -> None:
-        web, design, noise = self.lab.web, self.lab.design, planned_noise(self.lab)
+        web, design, noise = self.lab.web, required_design(self.lab), planned_noise(self.lab)
         self._job.submit(
             lambda: sheet_of(virtual_experiment(web, design, noise, design.seed), digits=4),
             lambda cells: self._adopt(Sheet(table_file("simulated.csv", cells))),
         )
 
     def _change(self, **changes: Any) -> None:
-        sheet = self.lab.sheet
-        self._adopt(replace(sheet, reading={**sheet.reading, **changes}))
+        sheet = required_sheet(self.lab)
+        self._adopt(sheet.with_reading(sheet.reading | changes))
 
     def _reshape(self, **layout: str) -> None:
-        sheet = self.lab.sheet
+        sheet = required_sheet(self.lab)
         kept = {name: x for name, x in sheet.reading.items() if name in _KEPT_IN_RESHAPING}
-        self._adopt(replace(sheet, reading=kept | layout))
+        self._adopt(sheet.with_reading(kept | layout))
 
     def _correct(self, new: list[list[Any]]) -> None:
-        listed = [*self.lab.sheet.reading.corrections, *new]
+        listed = [*required_sheet(self.lab).reading.corrections, *new]
         self._change(corrections=list({(x[0], x[1]): list(x) for x in listed}.values()))
 
     def _exclude(self, cage: str, reason: str | None) -> None:
-        cages = exclude_cages(self.lab.cages, {cage: reason})
+        cages = exclude_cages(required_cages(self.lab), {cage: reason})
         if self.lab.sheet:
             self._change(exclude={**(self.lab.sheet.reading.exclude or {}), cage: reason})
         else:
@@ -190,9 +190,9 @@ class DataStep(Step):
         self.lab.edit(**choices.settled(sheet))
 
     def _file(self) -> File:
-        return table_file("cages.xlsx", sheet_of(self.lab.cages))
+        return table_file("cages.xlsx", sheet_of(required_cages(self.lab)))
 
 
 def _describe(opening: str, cages: xr.Dataset) -> str:
-    simulated = " They are simulated." * bool(cages.attrs.get("simulated"))
+    simulated = " They are simulated." if cages.attrs.get("simulated") else ""
     return f"{opening} {count(cages.sizes['cage'], 'cage')}.{simulated}"

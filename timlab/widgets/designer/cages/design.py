@@ -10,12 +10,14 @@ from timlab.experiment.cages.dataset import describe_level
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.palmer import palmer_design
 from timlab.experiment.cages.planning.proposals import propose_design
+from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.cages.sheets.writing import sheet_of
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.generate.assuming import guessed_biomasses
 from timlab.generate.published import bean_aphid_lacewing
 from timlab.io.files import File
 from timlab.io.writers import table_file
+from timlab.lab.required import required_design
 from timlab.model.units import split_mass
 from timlab.model.web import FoodWeb
 from timlab.widgets.designer.base.step import DATA, POWER, Step, offer_time_units
@@ -29,7 +31,7 @@ from timlab.widgets.toolkit.controls import (
     whole_number,
 )
 from timlab.widgets.toolkit.fold import Fold
-from timlab.widgets.toolkit.markup import Text, column, figures, row, show
+from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.table import Table
 from timlab.widgets.toolkit.transfer import Download
 
@@ -70,7 +72,7 @@ class DesignStep(Step):
         self._coefficients = Table("what it can estimate", banner, cards=True)
         self._layout = Table("layout", banner, page_size=12)
         shuffle = button(
-            "Shuffle again", banner, lambda: self._change(seed=self.lab.design.seed + 1)
+            "Shuffle again", banner, lambda: self._change(seed=required_design(self.lab).seed + 1)
         )
         replicates, blocks, duration = self._numbers.values()
         self._rest = column(
@@ -112,7 +114,7 @@ class DesignStep(Step):
         self._mass_unit.offer(dict.fromkeys(["µg", "mg", "g", "kg", unit]), unit)
         show(self._mass_unit, bool(design.unit_mass))
         for name, entry in self._numbers.items():
-            entry.put(figures(getattr(design, name), 12))
+            entry.put(format_number(getattr(design, name), 12))
         offer_time_units(self._unit, design.time_unit or "day")
         self._summary.say(*_summary(design))
         self._caveats.say(*[] if self.field else _caveats(web, design))
@@ -124,7 +126,7 @@ class DesignStep(Step):
                     f"no: {r.reason}" if r.reason else "yes",
                     join(r.modifiers),
                 ]
-                for r in design.coefficients.itertuples()
+                for r in rows_of(design.coefficients)
             ],
         )
         layout = design.layout().drop(columns="treatment")
@@ -138,7 +140,7 @@ class DesignStep(Step):
         self.lab.edit(design=design)
 
     def _change(self, **changes: Any) -> None:
-        self._adopt(self.lab.design.replace(**changes))
+        self._adopt(required_design(self.lab).replace(**changes))
 
     def _typed(self, name: str, label: str, text: str) -> None:
         self._change(
@@ -147,7 +149,9 @@ class DesignStep(Step):
 
     def _use_masses(self, wanted: bool) -> None:
         if wanted:
-            self._adopt(Design(**with_masses(self.lab.design._stated() | {"biomass_unit": None})))
+            self._adopt(
+                Design(**with_masses(required_design(self.lab)._stated() | {"biomass_unit": None}))
+            )
         else:
             self._change(unit_mass={}, weighed=[], biomass_unit=None)
 
@@ -163,7 +167,7 @@ class DesignStep(Step):
     def _sheet(self) -> File:
         suffix, separator = self._format.value
         return table_file(
-            f"data-sheet.{suffix}", sheet_of(self.lab.design.blank_cages()), separator
+            f"data-sheet.{suffix}", sheet_of(required_design(self.lab).blank_cages()), separator
         )
 
 
@@ -180,12 +184,16 @@ def _caveats(web: FoodWeb, design: Design) -> list[str]:
     if design.time_unit != RELATIVE or not set(design.levels) <= set(web.species):
         return []
     guessed = guessed_biomasses(web, design.levels)
-    return [
+    caveats = [
         "The web's time is relative, so the duration isn't a real one yet. Choose a unit, and type "
         "in real rates in the Power step.",
-        f"The biomass of {join(guessed)} is assumed, and the levels and duration rest on it. Type "
-        "a real one in the web, and start from it again." * bool(guessed),
     ]
+    if guessed:
+        caveats.append(
+            f"The biomass of {join(guessed)} is assumed, and the levels and duration rest on it. Type "
+            "a real one in the web, and start from it again."
+        )
+    return caveats
 
 
 def _summary(design: Design) -> list[str]:
@@ -198,8 +206,9 @@ def _summary(design: Design) -> list[str]:
         # Densities don't add up over cages.
         "" if amounts and split_mass(unit or "")[1] else f"You will need {join(needed, most=20)}.",
     ]
-    if not amounts and (parts := [n for n, x in design.levels.items() if any(v % 1 for v in x)]):
-        lines.append(f"The levels of {join(parts)} are not whole numbers of individuals.")
+    fractional = [name for name, levels in design.levels.items() if any(x % 1 for x in levels)]
+    if fractional and not amounts:
+        lines.append(f"The levels of {join(fractional)} are not whole numbers of individuals.")
     if not design.coefficients["estimable"].any():
         lines.append("It can't estimate anything yet: add a species, or a second level.")
     elif design.replicates * design.blocks < 2:

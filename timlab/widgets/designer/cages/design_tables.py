@@ -10,7 +10,7 @@ from timlab.experiment.common.units import INDIVIDUALS, RELATIVE
 from timlab.io.numbers import parse_number
 from timlab.widgets.toolkit.controls import required_number, typed_levels
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import figures
+from timlab.widgets.toolkit.markup import format_number
 from timlab.widgets.toolkit.table import Cell, Edit, Table, named_rows
 
 Adopt = Callable[[Design | None], None]
@@ -50,8 +50,10 @@ class SpeciesTable(Table):
         rows.append([{"text": "", "placeholder": "add a species"}, {"text": ""}, "", "", ""])
         unit = (design and design.biomass_unit) or "mass unit"
         header = [*_COLUMNS[:4], f"{_COLUMNS[4]} ({unit})"]
-        header[1] += f" ({amounts})" * (amounts not in ("", RELATIVE))
-        self.list_rows(header[: 4 + weighs], [row[: 4 + weighs] for row in rows])
+        if amounts not in ("", RELATIVE):
+            header[1] += f" ({amounts})"
+        width = 5 if weighs else 4
+        self.list_rows(header[:width], [row[:width] for row in rows])
 
     def _apply(self, edits: list[Edit]) -> None:
         old = self._design
@@ -94,10 +96,10 @@ def _amount_unit(design: Design | None) -> str:
 def _species_row(design: Design, name: str) -> list[str]:
     return [
         name,
-        ", ".join(figures(level, 12) for level in design.levels[name]),
+        ", ".join(format_number(level, 12) for level in design.levels[name]),
         " or ".join(design.requires.get(name, ())),
         _CUE if name in design.cues else _WEIGHED if name in design.weighed else _COUNTED,
-        figures(design.unit_mass.get(name, 1), 12),
+        format_number(design.unit_mass.get(name, 1), 12),
     ]
 
 

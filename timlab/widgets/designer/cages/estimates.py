@@ -1,6 +1,6 @@
 """The estimates step: findings in sentences, forest plots, tables and the report."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -25,6 +25,8 @@ from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
+from timlab.lab.required import required_cages
+from timlab.lab.sheet import Sheet
 from timlab.plots.forest import indices
 from timlab.widgets.designer.base.step import DATA, Step
 from timlab.widgets.designer.cages.use_in_web import UseInWeb
@@ -39,7 +41,7 @@ from timlab.widgets.toolkit.transfer import Download
 
 _ZEROS = (("leave them out", "drop"), ("add one to every count", "plus_one"))
 _BLOCKS = (("fixed terms", "fixed"), ("random (REML)", "random"), ("ignored", "none"))
-_TABLES = {
+_TABLES: dict[str, tuple[str, Callable[[Any], tuple[list[str], list[list[str]]]]]] = {
     "indices": ("Each comparison", tables.index_table),
     "matrix": ("All cages pooled", tables.matrix_table),
     "tests": ("Tests for modification", tables.modification_table),
@@ -127,7 +129,9 @@ class EstimatesStep(Step):
     def _change(self, name: str, value: Any) -> None:
         lab = self.lab
         if lab.sheet:
-            lab.edit(sheet=replace(lab.sheet, analysis={**lab.sheet.analysis, name: value}))
+            lab.edit(
+                sheet=Sheet(lab.sheet.file, lab.sheet.reading, lab.sheet.analysis | {name: value})
+            )
         else:
             lab.edit(plan=lab.plan.updated(analysis=analysis_of(lab) | {name: value}))
 
@@ -187,7 +191,7 @@ class EstimatesStep(Step):
         for frame, (source, rows) in zip(self._frames, by_source, strict=False):
             cut = f" The first {_MOST_ROWS} are drawn." if len(rows) > _MOST_ROWS else ""
             figure = indices(rows.head(_MOST_ROWS), self._cages)
-            frame.put(f"T{describe_effect(focal, source)[1:]}", figure, findings(rows)[0] + cut)
+            frame.put(describe_effect(focal, source, capital=True), figure, findings(rows)[0] + cut)
         self._plots.children = self._frames[: len(by_source)]
         show(self._key, bool(by_source))
         for name, (_, as_text) in _TABLES.items():
@@ -199,5 +203,5 @@ class EstimatesStep(Step):
         return table_file(f"{name}.csv", tables.spreadsheet_rows(getattr(self.found, name)))
 
     def _report(self) -> File:
-        page = experiment_report(self.lab.cages, **analysis_of(self.lab))
+        page = experiment_report(required_cages(self.lab), **analysis_of(self.lab))
         return File("report.html", page.encode())

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import ipywidgets as ipw
 import pandas as pd
@@ -23,12 +23,14 @@ from timlab.experiment.cages.planning.recommending import (
 )
 from timlab.experiment.cages.planning.virtual import web_units
 from timlab.experiment.cages.planning.virtual_cages import web_in_cages
+from timlab.experiment.cages.rows import Row, rows_of
 from timlab.experiment.common.units import RELATIVE, describe_duration
 from timlab.generate.recipes import fill_rates
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call, OnChangedWeb
 from timlab.lab.lab import Lab
+from timlab.lab.required import required_cages, required_design
 from timlab.model.web import FoodWeb
 from timlab.plots.power_curves import power_curves
 from timlab.tasks.progress import CancelledError
@@ -39,23 +41,25 @@ from timlab.widgets.toolkit.controls import Choice, Entry, button, required_numb
 from timlab.widgets.toolkit.feedback import Job
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Text, column, figures, row, show
+from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.progress_bar import ProgressBar
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.transfer import Download
 
 _GOALS = {"budget": "Most cages", "target": "Power wanted (%)", "max_bias": "Largest bias (%)"}
 _REPEATS = 500
+Result = TypeVar("Result")
 Outcome = tuple[Recommendation | TimlabError, pd.DataFrame | TimlabError]
 
 
 def planned_noise(lab: Lab) -> Noise:
     """What was typed, less any species that the design no longer has."""
+    levels = required_design(lab).levels
     stated = dict(lab.plan.noise or USUAL._stated())
     for name, value in stated.items():
         if isinstance(value, Mapping):
             usual = sum(value.values()) / max(len(value), 1)
-            stated[name] = {species: value.get(species, usual) for species in lab.design.levels}
+            stated[name] = {species: value.get(species, usual) for species in levels}
     return Noise(**stated)
 
 
@@ -90,11 +94,10 @@ class PowerStep(Step):
             banner, lambda n: self._plan(noise=n._stated()), self._from_pilot
         )
         self._rates = Table("expected rates", banner, self._edit_rates, page_size=12)
-        hint = Text(
-            "Numbers in italics are placeholders. The answer is only as good as these."
-            + " They are the web's own, so typing here changes the web." * (not self.field),
-            "hint",
-        )
+        caveat = "Numbers in italics are placeholders. The answer is only as good as these."
+        if not self.field:
+            caveat += " They are the web's own, so typing here changes the web."
+        hint = Text(caveat, "hint")
         self._expected = Fold("What I expect to happen", banner, hint, self._rates)
         self._verdict, self._planned = Text(style="status"), Text(style="reading")
         self._use = button("Use this design", banner, self._use_design, button_style="primary")
@@ -106,8 +109,9 @@ class PowerStep(Step):
         self._details = column(
             row(*self._frames, style="panes"),
             Fold("Every estimate, as planned", banner, self._table, row(download)),
-            *[self._code] * (not self.field),
         )
+        if not self.field:
+            self._details.children += (self._code,)
         self._area = column(
             self._planned, self._verdict, row(self._use, self._again), self._details
         )
@@ -144,23 +148,26 @@ class PowerStep(Step):
         relative = lab.web.time_unit is None and lab.design.time_unit not in (None, RELATIVE)
         self._prompt.say(
             f"The web's time is relative, and its rates are read as per {lab.design.time_unit}. "
-            "Type in real ones before you trust a duration." * relative
+            "Type in real ones before you trust a duration."
+            if relative
+            else ""
         )
         self._noise.display(planned_noise(lab), lab.cages is not None)
         self._questions = list(expectations(lab.web, lab.design, self._sought()))
+        as_set = "as set" if self.field else "as set in the TIMs tab"
         rows: list[list[Cell]] = [
             [
                 one.question,
-                {"text": figures(one.value, 3), "assumed": one.assumed}
+                {"text": format_number(one.value, 3), "assumed": one.assumed}
                 if one.answer
-                else "as set" + " in the TIMs tab" * (not self.field),
+                else as_set,
             ]
             for one in self._questions
         ]
         self._rates.list_rows(["Rate", "Expected"], rows)
         goals = self._settings()
         for name, entry in self._goals.items():
-            entry.put(figures(goals[name] * (1 if name == "budget" else 100), 8))
+            entry.put(format_number(goals[name] * (1 if name == "budget" else 100), 8))
         self._compute()
 
     def _sought(self) -> tuple[str, ...]:
@@ -168,31 +175,36 @@ class PowerStep(Step):
 
     def _settings(self) -> dict[str, Any]:
         plan = self.lab.plan
-        budget = plan.budget or 2 * self.lab.design.cages
+        budget = plan.budget or 2 * required_design(self.lab).cages
         return {"budget": budget, "target": plan.target, "max_bias": plan.max_bias}
 
     def _compute(self) -> None:
-        web, design, noise = self.lab.web, self.lab.design, planned_noise(self.lab)
+        web, design, noise = self.lab.web, required_design(self.lab), planned_noise(self.lab)
         settings, wanted = self._settings(), self._sought()
         report, cancel = self._bar.start()
         tim = supposed_tim(web, design, wanted)
 
-        def call(function: Any, **options: Any) -> Call:
-            plain = Call(function, web, design, noise, **options, repeats=_REPEATS)
-            return OnChangedWeb(plain, Call(web.add, tim)) if tim else plain
+        def with_tim(call: Call[Result]) -> Call[Result]:
+            return OnChangedWeb(call, Call(web.add, tim)) if tim else call
 
-        calls = {"scores": call(power)}
+        scoring = with_tim(Call(power, web, design, noise, repeats=_REPEATS))
+        calls: dict[str, Call[Any]] = {"scores": scoring}
 
         def compute() -> tuple[list[Any], Outcome]:
             possible = attempt(partial(expected_effects, web.add(tim) if tim else web, design))
             if isinstance(possible, TimlabError):
                 return [], (possible, possible)
-            options = {**settings, "effects": [wanted] if wanted in possible else None}
-            calls["best"] = call(recommend_design, **options)
+            options: dict[str, Any] = {
+                **settings,
+                "effects": [wanted] if wanted in possible else None,
+            }
+            calls["best"] = with_tim(
+                Call(recommend_design, web, design, noise, **options, repeats=_REPEATS)
+            )
             search = partial(
                 calls["best"], progress=lambda n, total: report(n / total), cancel=cancel
             )
-            return possible, (attempt(search), attempt(partial(calls["scores"], cancel=cancel)))
+            return possible, (attempt(search), attempt(partial(scoring, cancel=cancel)))
 
         def receive(found: tuple[list[Any], Outcome]) -> None:
             failed = any(isinstance(one, TimlabError) for one in found[1])
@@ -235,7 +247,7 @@ class PowerStep(Step):
             self._verdict.add_class("timlab-good")
             show(self._use, best.design != design)
         chosen = (best.design.cages, best.design.duration) if best.design else None
-        worst = " Of the effects sought, the worst off is shown." * (len(best.effects) > 1)
+        worst = " Of the effects sought, the worst off is shown." if len(best.effects) > 1 else ""
         self._frames[0].put(
             "Power: the chance of a clear result",
             power_curves(table, "power", chosen=chosen),
@@ -271,12 +283,12 @@ class PowerStep(Step):
     def _typed(self, name: str, text: str) -> None:
         value = (whole_number if name == "budget" else percent)(_GOALS[name], text)
         if value <= 0 or (name == "target" and value >= 1):
-            limit = " and below 100" * (name == "target")
+            limit = " and below 100" if name == "target" else ""
             raise TimlabError(f"{_GOALS[name]} is {text}. Type a number above 0{limit}.")
         self._plan(**{name: value})
 
     def _edit_rates(self, edits: list[Edit]) -> None:
-        web, design, plan = self.lab.web, self.lab.design, self.lab.plan
+        web, design, plan = self.lab.web, required_design(self.lab), self.lab.plan
         for i, _, text in edits:
             one = list(expectations(web, design, self._sought()))[i]
             web = one.answer(required_number(one.question, text)) if one.answer else web
@@ -285,7 +297,7 @@ class PowerStep(Step):
         self.lab.edit(web=web, plan=plan)
 
     def _guess_web(self) -> None:
-        web, design = self.lab.web, self.lab.design
+        web, design = self.lab.web, required_design(self.lab)
         filled = attempt(lambda: fill_rates(web))
         if isinstance(filled, TimlabError) or why_not_runnable(filled, design):
             filled = guess_web(design, web)
@@ -293,7 +305,7 @@ class PowerStep(Step):
         self.lab.edit(web=filled)
 
     def _from_pilot(self) -> None:
-        cages, counts = self.lab.cages, planned_noise(self.lab).counts
+        cages, counts = required_cages(self.lab), planned_noise(self.lab).counts
         noise = attempt(lambda: Noise.from_cages(cages, self.lab.web, counts=counts))
         if isinstance(noise, TimlabError):
             noise = Noise.from_cages(cages, counts=counts)
@@ -314,11 +326,19 @@ def _as_planned(design: Design, table: pd.DataFrame) -> list[str]:
     rows = table[(table["cages"] == design.cages) & (table["duration"] == design.duration)]
     length = describe_duration(design.duration, table.attrs["time_unit"])
     heading = f"As planned, with {count(design.cages, 'cage')} for {length}"
-    scores = []
-    for one in rows.itertuples():
-        doubt = abs(one.bias_se / one.truth)
-        bias = f", bias {abs(one.relative_bias):.0%}" + f" ± {doubt:.0%}" * (doubt > 0.03)
-        crashes = f" {one.crashed:.0%} of the cages crash." * (one.crashed >= 0.005)
-        effect = f"T{one.effect[1:]}" if one.effect.startswith("the ") else one.effect
-        scores.append(f"• {effect}: power {one.power:.0%}{bias * pd.notna(one.bias)}.{crashes}")
+    scores = [_score_line(score) for score in rows_of(rows)]
     return [f"{heading}:", *scores[:8]] if scores else [f"{heading}, it is over the budget."]
+
+
+def _score_line(score: Row) -> str:
+    modifier = score.modifier if pd.notna(score.modifier) else None
+    effect = describe_effect(score.focal, score.source, modifier, capital=True)
+    line = f"• {effect}: power {score.power:.0%}"
+    if pd.notna(score.bias):
+        line += f", bias {abs(score.relative_bias):.0%}"
+        doubt = abs(score.bias_se / score.truth)
+        if doubt > 0.03:
+            line += f" ± {doubt:.0%}"
+    if score.crashed >= 0.005:
+        line += f". {score.crashed:.0%} of the cages crash"
+    return f"{line}."

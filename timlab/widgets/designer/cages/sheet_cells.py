@@ -30,14 +30,7 @@ class SheetCells(Waypoint):
         self, table: tables.Table, original: tables.Table, wrong: Collection[tuple[int, str]]
     ) -> None:
         self._table, self._wrong = table, set(wrong)
-        # On timlab's own sheet, the cells to fill in are the ends and any starts to be weighed.
-        few = [
-            column
-            for column in table.header
-            if (own := headers.parse(column))
-            and table.header.count(column) == 1
-            and (own.role == "final" or (own.role == "initial" and "" in original.cells(column)))
-        ]
+        few = [column for column in table.header if _is_to_fill(column, original)]
         few += [column for _, column in wrong if column in table.header]
         if not self._grid.editing:  # Columns mustn't move under someone who is typing.
             self._few, self._by_row = few, bool(wrong)
@@ -61,7 +54,7 @@ class SheetCells(Waypoint):
         show(self._all, bool(self._few))
         self._columns = [j for j, n in enumerate(table.header) if not few or n in self._few]
         self._by_cage = own and few and not self._by_row
-        names = [_short(table.header[j]) if few else table.header[j] for j in self._columns]
+        names = [_short_heading(table.header[j]) if few else table.header[j] for j in self._columns]
         if self._by_cage:
             self.now_shows(_BY_CAGE)
         else:
@@ -84,7 +77,8 @@ class SheetCells(Waypoint):
                 )
             else:
                 line.append({"text": text})
-            if (number, column) in self._wrong and not isinstance(cell := line[-1], str):
+            cell = line[-1]
+            if (number, column) in self._wrong and not isinstance(cell, str):
                 cell["wrong"] = True
         return line
 
@@ -95,8 +89,17 @@ class SheetCells(Waypoint):
         )
 
 
-def _short(column: str) -> str:
+def _is_to_fill(column: str, original: tables.Table) -> bool:
+    """On timlab's own sheet, the cells to fill in are the ends and any starts to be weighed."""
+    own = headers.parse(column)
+    if not own or original.header.count(column) != 1:
+        return False
+    return own.role == "final" or (own.role == "initial" and "" in original.cells(column))
+
+
+def _short_heading(column: str) -> str:
     own = headers.parse(column)
     if not own or own.role not in _STAGES:
         return column
-    return f"{own.name} {_STAGES[own.role]}" + f" ({own.unit})" * (own.unit != headers.COUNT)
+    heading = f"{own.name} {_STAGES[own.role]}"
+    return heading if own.unit == headers.COUNT else f"{heading} ({own.unit})"

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -15,7 +14,7 @@ from timlab.experiment.cages.sheets.reading import one_row_per_cage, read_cages
 from timlab.experiment.common import guessing, headers
 from timlab.io.files import File
 from timlab.io.table import Table
-from timlab.lab.sheet import Sheet
+from timlab.lab.sheet import Reading, Sheet
 from timlab.lab.state import Changes
 
 FILE_OPTIONS = ("sheet", "encoding", "decimal")
@@ -28,7 +27,7 @@ def cells_of(sheet: Sheet, *, corrected: bool = True) -> Table:
 
 def by_cage(sheet: Sheet) -> Table:
     reading = sheet.reading
-    layout = Layout(reading.get("species"), reading.get("census"), reading.get("dates"))
+    layout = Layout(reading.species, reading.census, reading.dates)
     block, factors = reading.get("block"), reading.get("factors", [])
     return one_row_per_cage(
         cells_of(sheet), layout, {}, None, block, factors, reading.get("measure")
@@ -42,7 +41,7 @@ def census_of(table: Table, measure: str) -> dict[str, Any]:
 def guessed(sheet: Sheet) -> Sheet:
     """With the arguments for `read_cages` that the headers suggest, where there are none yet."""
     table = cells_of(sheet)
-    sheet = replace(sheet, reading={**vars(guess_layout(table)), **sheet.reading})
+    sheet = sheet.with_reading({**vars(guess_layout(table)), **sheet.reading})
     wide = attempt(lambda: by_cage(sheet))
     if isinstance(wide, TimlabError) or "time_unit" in sheet.reading:
         return sheet
@@ -55,7 +54,7 @@ def guessed(sheet: Sheet) -> Sheet:
     }
     if len(censuses) == 1:
         reading |= census_of(wide, next(iter(censuses)))
-    return replace(sheet, reading={**reading, **sheet.reading})
+    return sheet.with_reading({**reading, **sheet.reading})
 
 
 def successor(old: Sheet | None, file: File, options: Mapping[str, str]) -> Sheet:
@@ -63,7 +62,10 @@ def successor(old: Sheet | None, file: File, options: Mapping[str, str]) -> Shee
     the same cages keeps their exclusions, and the corrections that it still needs."""
     new = Sheet(file, options)
     now = cells_of(new)
-    if not old or (before := cells_of(old, corrected=False)).header != now.header:
+    if not old:
+        return new
+    before = cells_of(old, corrected=False)
+    if before.header != now.header:
         return new
     kept = {name: x for name, x in old.reading.items() if name not in FILE_OPTIONS}
     was, rows = dict(before.rows), dict(now.rows)
@@ -74,7 +76,7 @@ def successor(old: Sheet | None, file: File, options: Mapping[str, str]) -> Shee
         for row, column, text in kept.get("corrections", ())
         if row in rows and all(rows[row][j] == was[row][j] for j in (0, now.position(column)))
     ]
-    return replace(old, file=file, reading={**kept, **options})
+    return Sheet(file, {**kept, **options}, old.analysis)
 
 
 def _is_copy(old: Table, new: Table) -> bool:
@@ -94,36 +96,37 @@ def outcome(sheet: Sheet) -> tuple[Sheet, xr.Dataset | TimlabError]:
         return read_cages(sheet.file, **options)
 
     cages = attempt(read)
-    if isinstance(cages, TimlabError) or not sheet.reading.get("exclude"):
+    if isinstance(cages, TimlabError) or not sheet.reading.exclude:
         return sheet, cages
     names = cage_names(cages)
-    reasons = {name: why for name, why in sheet.reading["exclude"].items() if name in names}
-    sheet = replace(sheet, reading={**sheet.reading, "exclude": reasons})
+    reasons = {name: why for name, why in sheet.reading.exclude.items() if name in names}
+    sheet = sheet.with_reading({**sheet.reading, "exclude": reasons})
     return sheet, exclude_cages(cages, reasons)
 
 
-def _next_step(table: Table, reading: Mapping[str, Any]) -> str:
+def _next_step(table: Table, reading: Reading) -> str:
     if "measure" not in reading and len(guessing.guess_censuses(table.header)) > 1:
         return "This sheet has both counts and biomass. Choose which to use."
-    if not reading.get("final"):
+    if not reading.final:
         return "Name a species in the table, and choose the columns for its start and end."
-    if unstocked := [name for name, start in reading.get("initial", {}).items() if start is None]:
+    if unstocked := [name for name, start in reading.initial.items() if start is None]:
         return f"Give the start of '{unstocked[0]}', as a column or a number."
-    stocking = reading.get("stocking") or {}
+    stocking = reading.stocking or {}
     blank = [label for label, plan in stocking.items() if plan is None]
     if len(blank) > 1:  # One may be the control, but two would be merged unasked.
         return f"Type how many were added in {quoted(blank)}, with 0 for a control."
-    if reading.get("duration") is None:
+    if reading.duration is None:
         return "Type how long the cages ran, and press Enter."
-    masses = reading.get("unit_mass")
-    if masses and (lacking := [name for name in species_in(reading) if name not in masses]):
+    masses = reading.unit_mass or {}
+    lacking = [name for name in species_in(reading) if name not in masses]
+    if masses and lacking:
         return f"Type the mass of one {quoted(lacking)}, with 1 for a species that was weighed."
     return ""
 
 
-def species_in(reading: Mapping[str, Any]) -> list[str]:
-    added = (name for plan in (reading.get("stocking") or {}).values() for name in plan or ())
-    return list(dict.fromkeys([*reading.get("initial", {}), *added]))
+def species_in(reading: Reading) -> list[str]:
+    added = (name for plan in (reading.stocking or {}).values() for name in plan or ())
+    return list(dict.fromkeys([*reading.initial, *added]))
 
 
 def settled(sheet: Sheet) -> Changes:

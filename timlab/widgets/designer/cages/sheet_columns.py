@@ -9,11 +9,12 @@ from timlab.errors import TimlabError
 from timlab.experiment.common import guessing, headers
 from timlab.io import table as tables
 from timlab.io.numbers import parse_number
+from timlab.lab.sheet import Reading
 from timlab.widgets.designer.base.step import offer_time_units
 from timlab.widgets.designer.cages.sheet_choices import census_of
 from timlab.widgets.toolkit.controls import Choice, Entry, Ticks, typed_number
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import Text, column, figures, row, show
+from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 
 _MOST_LABELS = 12
@@ -43,15 +44,15 @@ class SheetColumns(ipw.Box):
         super().__init__([row(self._measure, self._duration, self._unit), self._details])
         self.add_class("timlab-column")
 
-    def display(self, table: tables.Table, reading: Mapping[str, Any]) -> None:
+    def display(self, table: tables.Table, reading: Reading) -> None:
         self._table, self._reading = table, reading
         censuses = guessing.guess_censuses(table.header)
         offers = [(f"{m} ({next(iter(c.final.values()))}, …)", m) for m, c in censuses.items()]
-        self._measure.offer([("choose…", ""), *offers], reading.get("measure", ""))
+        self._measure.offer([("choose…", ""), *offers], reading.measure or "")
         show(self._measure, len(censuses) > 1)
         show(self._details, len(censuses) < 2 or "measure" in reading)
-        self._duration.put(_shown(reading.get("duration")))
-        offer_time_units(self._unit, reading.get("time_unit") or "day")
+        self._duration.put(_shown(reading.duration))
+        offer_time_units(self._unit, reading.time_unit or "day")
 
         header = [name for name in table.header if name and table.header.count(name) == 1]
         rows: list[list[Cell]] = [
@@ -64,11 +65,11 @@ class SheetColumns(ipw.Box):
         ]
         self._species.fill(["Species", "Start", "End"], len(rows), rows.__getitem__)
 
-        used = [reading.get("duration"), *(role for r in self._rows() for role in r[1:])]
+        used = [reading.duration, *(role for r in self._rows() for role in r[1:])]
         labels = [
             n for n in header if n not in used and 1 < len(set(table.texts(n))) <= _MOST_LABELS
         ]
-        self._treatment.offer([("no column", ""), *labels], reading.get("treatment") or "")
+        self._treatment.offer([("no column", ""), *labels], reading.treatment or "")
         plans: list[list[Cell]] = [
             [label, {"text": name}, {"text": amount}] for label, name, amount in self._plans()
         ]
@@ -77,24 +78,23 @@ class SheetColumns(ipw.Box):
         )
         show(self._stocking, bool(plans))
 
-        chosen = reading.get("factors", [])
+        chosen = list(reading.factors)
         named = [
             guessing.guess_column(table.header, role) for role in ("cage", "block", "excluded")
         ]
         labels = [name for name in labels if name not in named]
-        free = (n for n in labels if n != reading.get("treatment") and not guessing.is_census(n))
+        free = (n for n in labels if n != reading.treatment and not guessing.is_census(n))
         stated = headers.columns_for("factor", table.header).values()
         self._factors.offer(list(dict.fromkeys([*stated, *free, *chosen])), chosen)
 
     def _rows(self) -> list[list[str]]:
-        starts, ends = self._reading.get("initial", {}), self._reading.get("final", {})
+        starts, ends = self._reading.initial, self._reading.final
         rows = [[name, _shown(starts.get(name)), ends.get(name, "")] for name in {**starts, **ends}]
         return [*rows, ["", "", ""]]
 
     def _plans(self) -> list[list[str]]:
         return [
-            [label, *_plan_cells(plan)]
-            for label, plan in (self._reading.get("stocking") or {}).items()
+            [label, *_plan_cells(plan)] for label, plan in (self._reading.stocking or {}).items()
         ]
 
     def _role(self, what: str, text: str) -> str | float | None:
@@ -109,13 +109,14 @@ class SheetColumns(ipw.Box):
 
     def _set_duration(self, text: str) -> None:
         number, _, word = text.strip().partition(" ")
-        if (unit := guessing.time_unit_in(word)) and parse_number(number) is not None:
+        unit = guessing.time_unit_in(word)
+        if unit and parse_number(number) is not None:
             self._change(duration=typed_number("Duration", number), time_unit=unit)
         else:
             self._change(duration=self._role("Duration", text.strip()))
 
     def _edit_species(self, edits: list[Edit]) -> None:
-        rows, levels = self._rows(), self._reading.get("level", {})
+        rows, levels = self._rows(), self._reading.level
         before = [list(cells) for cells in rows]
         for i, j, text in edits:
             rows[i][j] = text
@@ -135,13 +136,13 @@ class SheetColumns(ipw.Box):
 
     def _masses_of(self, renamed: Mapping[str, str]) -> dict[str, Any] | None:
         """The masses follow their species through a renaming or a removal."""
-        listed = self._reading.get("initial", {})
-        masses = (self._reading.get("unit_mass") or {}).items()
+        listed = self._reading.initial
+        masses = (self._reading.unit_mass or {}).items()
         return {renamed.get(n, n): x for n, x in masses if n in renamed or n not in listed} or None
 
     def _choose_treatment(self, name: str) -> None:
         labels = filter(None, self._table.texts(name)) if name else ()
-        factors = [factor for factor in self._reading.get("factors", []) if factor != name]
+        factors = [factor for factor in self._reading.factors if factor != name]
         self._change(treatment=name or None, stocking=dict.fromkeys(labels), factors=factors)
 
     def _edit_stocking(self, edits: list[Edit]) -> None:
@@ -155,7 +156,7 @@ def _plan_cells(plan: Mapping[str, float] | None) -> list[str]:
     """None is a treatment not yet explained, and {} one to which nothing was added."""
     if plan is None:
         return ["", ""]
-    return next(([name, figures(amount, 8)] for name, amount in plan.items()), ["", "0"])
+    return next(([name, format_number(amount, 8)] for name, amount in plan.items()), ["", "0"])
 
 
 def _plan(label: str, name: str, amount: str) -> dict[str, float] | None:
@@ -166,4 +167,4 @@ def _plan(label: str, name: str, amount: str) -> dict[str, float] | None:
 
 
 def _shown(role: str | float | None) -> str:
-    return role if isinstance(role, str) else figures(role, 8)
+    return role if isinstance(role, str) else format_number(role, 8)

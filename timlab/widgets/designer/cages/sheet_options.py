@@ -1,7 +1,7 @@
 """What fewer sheets need: long layouts, blocks, masses, and a number that stands for none."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,10 +9,11 @@ import ipywidgets as ipw
 
 from timlab.errors import TimlabError
 from timlab.experiment.common import guessing
+from timlab.lab.sheet import Reading
 from timlab.widgets.designer.cages.sheet_choices import species_in
 from timlab.widgets.toolkit.controls import Choice, Entry, required_number, typed_number
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import Text, figures, row, show
+from timlab.widgets.toolkit.markup import Text, format_number, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 
 _LINE = re.compile(r"(\S+)\s+\+\s+(\S+?)\s*[*×]?\s*x?", re.IGNORECASE)
@@ -43,27 +44,28 @@ class SheetOptions(ipw.Box):
         super().__init__([choices, self._masses, Text(_HINT, "hint"), self._unit])
         self.add_class("timlab-column")
 
-    def display(self, header: list[str], reading: Mapping[str, Any]) -> None:
+    def display(self, header: list[str], reading: Reading) -> None:
         self._reading = reading
         columns = [("no column", ""), *(n for n in header if n and header.count(n) == 1)]
         for name, choice in self._layout.items():
             choice.offer(columns, reading.get(name) or "")
         self._block.offer(columns, reading.get("block", guessing.guess_column(header, "block")), "")
-        self._absent.put(figures(reading.get("absent"), 8))
-        masses = reading.get("unit_mass") or {}
+        self._absent.put(format_number(reading.absent, 8))
+        masses = reading.unit_mass or {}
         rows: list[list[Cell]] = [
             [name, {"text": _shown(masses.get(name))}] for name in species_in(reading)
         ]
         self._masses.list_rows(["Species", "Mass of one"], rows)
         show(self._masses, bool(rows))
         units = [("the sheet's unit", ""), "µg", "mg", "g", "kg"]
-        self._unit.offer(units, reading.get("biomass_unit") or "")
+        self._unit.offer(units, reading.biomass_unit or "")
 
     def _set_absent(self, text: str) -> None:
         self._change(absent=typed_number("The start that means none", text) or None)
 
     def _edit_masses(self, edits: list[Edit]) -> None:
-        names, masses = species_in(self._reading), dict(self._reading.get("unit_mass") or {})
+        names = species_in(self._reading)
+        masses: dict[str, object] = dict(self._reading.unit_mass or {})
         for i, _, text in edits:
             what, line = f"The mass of '{names[i]}'", _LINE.fullmatch(text)
             if line:
@@ -76,4 +78,6 @@ class SheetOptions(ipw.Box):
 
 
 def _shown(mass: Any) -> str:
-    return f"{mass[0]:g} + {mass[1]:g} x" if isinstance(mass, list | tuple) else figures(mass, 8)
+    return (
+        f"{mass[0]:g} + {mass[1]:g} x" if isinstance(mass, list | tuple) else format_number(mass, 8)
+    )

@@ -57,10 +57,8 @@ class UseInWeb(ipw.Box):
         self._outcome.refresh()
         species = dict.fromkeys(n for t in tables for n in (*t["focal"], *t["source"]))
         self._strangers = [name for name in species if name not in web.species]
-        self._matched = {
-            name: match if (match := self._names.get(name)) in web.species else None
-            for name in self._strangers
-        }
+        in_web = {name: match for name, match in self._names.items() if match in web.species}
+        self._matched = {name: in_web.get(name) for name in self._strangers}
         options = [_LEAVE_OUT, *sorted(web.species, key=str.casefold)]
         rows: list[list[Cell]] = [
             [name, {"text": match or _LEAVE_OUT, "choices": options}]
@@ -114,7 +112,9 @@ class UseInWeb(ipw.Box):
         applied = apply_and_list_changes(web, self._tables(), **options)
         found: Any = self._found
         first = "indices" if found.matrix is None else "matrix"
-        results = [Name(name) for name in (first, "tests") if getattr(found, name) is not None]
+        results: list[Any] = [
+            Name(name) for name in (first, "tests") if getattr(found, name) is not None
+        ]
         call = Call(apply_estimates, web, results, **options)
         self._ticked = {key: key in chosen for key in self._offered}
         self._outcome.adopt(applied, str(call), rescaled=bool(options["anchor"]))

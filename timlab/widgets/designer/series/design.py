@@ -26,7 +26,7 @@ from timlab.widgets.toolkit.controls import (
 )
 from timlab.widgets.toolkit.feedback import Job
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Text, column, figures, row, show
+from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table, named_rows
 from timlab.widgets.toolkit.transfer import Download
 
@@ -87,7 +87,7 @@ class SeriesDesignStep(Step):
         unit = f" ({web.biomass_unit})" * (known and web.biomass_unit not in (None, INDIVIDUALS))
         self._species.list_rows(["Species to count", f"Levels to start at{unit}"], rows)
         for name, entry in self._numbers.items():
-            entry.put(figures(getattr(design, name), 12))
+            entry.put(format_number(getattr(design, name), 12))
         clock, starts = design.time_unit or web.time_unit or RELATIVE, design.treatments
         offer_time_units(self._unit, clock)
         gap = describe_duration(float(f"{design.times[1]:.3g}"), clock)
@@ -125,7 +125,7 @@ class SeriesDesignStep(Step):
         levels, known = dict[str, list[float]](), self.lab.web.species
         for name, text in named_rows([*rows, ["", ""]], edits):
             usual = (known[name].biomass if name in known else None) or 10
-            levels[name] = typed_levels(f"A level of '{name}'", text or figures(usual, 2))
+            levels[name] = typed_levels(f"A level of '{name}'", text or format_number(usual, 2))
         self._adopt(self._design.replace(levels=levels))
 
     def _typed(self, name: str, text: str) -> None:
@@ -145,4 +145,4 @@ class SeriesDesignStep(Step):
 
 
 def _listed(levels: Any) -> str:
-    return ", ".join(figures(level, 12) for level in levels)
+    return ", ".join(format_number(level, 12) for level in levels)

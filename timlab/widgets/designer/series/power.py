@@ -15,7 +15,7 @@ from timlab.widgets.designer.base.noise_controls import percent
 from timlab.widgets.designer.base.power_step import FitPowerStep
 from timlab.widgets.designer.series.rates import NO_RATES, RatesToFit
 from timlab.widgets.toolkit.controls import Entry, button
-from timlab.widgets.toolkit.markup import column, figures, row, show
+from timlab.widgets.toolkit.markup import column, format_number, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 
 _NOISE = "Error of a count (%)"
@@ -39,7 +39,7 @@ class SeriesPowerStep(FitPowerStep):
         design, noise = choices.planned_series(lab), lab.fits.counting.measurement
         if not self.watch.changed(lab.web, repr((design, noise, fitted))):
             return
-        self._noise.put(figures(100 * noise, 8))
+        self._noise.put(format_number(100 * noise, 8))
         self._rates.refresh()
         problem = choices.why_no_series(lab.web, design)
         show(self._guessing, bool(problem))
@@ -100,8 +100,8 @@ class SeriesPowerStep(FitPowerStep):
             [
                 [
                     r.parameter,
-                    figures(r.truth, 3),
-                    figures(r.se, 2).replace("inf", "∞"),
+                    format_number(r.truth, 3),
+                    format_number(r.se, 2).replace("inf", "∞"),
                     f"{r.power:.0%}".replace("nan%", ""),
                 ]
                 for r in planned.itertuples()

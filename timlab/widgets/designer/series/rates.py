@@ -8,7 +8,7 @@ from timlab.model.addresses import describe_address
 from timlab.widgets.toolkit.controls import required_number
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.fold import Fold
-from timlab.widgets.toolkit.markup import figures
+from timlab.widgets.toolkit.markup import format_number
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 
 NO_RATES = "Choose the rates to fit. The others are held at the web's values."
@@ -39,7 +39,7 @@ class RatesToFit(Fold):
             address = self._listed[i]
             use: Cell = {"text": _USE[address in wanted], "choices": list(_USE.values())}
             value: Cell = {
-                "text": figures(web.get(address)),
+                "text": format_number(web.get(address)),
                 "placeholder": "unknown",
                 "numeric": True,
                 "assumed": address in assumed,

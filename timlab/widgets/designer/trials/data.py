@@ -20,7 +20,7 @@ from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.step import offer_time_units
 from timlab.widgets.designer.base.table_step import TableStep
 from timlab.widgets.toolkit.controls import Choice, Entry, Tick, required_number
-from timlab.widgets.toolkit.markup import figures, row, show
+from timlab.widgets.toolkit.markup import format_number, row, show
 
 _CONSTANTS = {"consumers": "Consumers", "duration": "Duration"}
 
@@ -73,7 +73,7 @@ class TrialData(TableStep):
             value = options.get(role, 1)
             choice.offer([("in every trial", ""), *header], value, "")
             show(entry, not isinstance(value, str))
-            entry.put("" if isinstance(value, str) else figures(value, 12))
+            entry.put("" if isinstance(value, str) else format_number(value, 12))
         stated = time_unit_in(str(options.get("duration", "")))
         offer_time_units(self._unit, stated or options.get("time_unit", "day"))
         self._unit.disabled = bool(stated)

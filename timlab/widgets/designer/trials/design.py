@@ -19,7 +19,7 @@ from timlab.widgets.toolkit.controls import (
     typed_levels,
     whole_number,
 )
-from timlab.widgets.toolkit.markup import Text, figures, row
+from timlab.widgets.toolkit.markup import Text, format_number, row
 from timlab.widgets.toolkit.transfer import Download
 
 _LEVELS = {
@@ -66,9 +66,9 @@ class TrialDesignStep(Step):
             return
         design = choices.planned_design(self.lab)
         for name, entry in self._levels.items():
-            entry.put(", ".join(figures(x, 12) for x in getattr(design, name)))
+            entry.put(", ".join(format_number(x, 12) for x in getattr(design, name)))
         self._replicates.put(str(design.replicates))
-        self._duration.put(figures(design.duration, 12))
+        self._duration.put(format_number(design.duration, 12))
         offer_time_units(self._unit, design.time_unit)
         self._replaced.put(design.replaced)
         prey, length = (

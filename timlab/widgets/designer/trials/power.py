@@ -14,7 +14,7 @@ from timlab.plots import fits
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.power_step import FitPowerStep
 from timlab.widgets.toolkit.controls import Choice, Entry, required_number
-from timlab.widgets.toolkit.markup import Text, figures, row, show
+from timlab.widgets.toolkit.markup import Text, format_number, row, show
 
 _NUMBERS = {
     "attack": "Attack rate",
@@ -55,7 +55,7 @@ class TrialPowerStep(FitPowerStep):
         if not self.watch.changed(repr((design, expected))):
             return
         for name, entry in self._numbers.items():
-            entry.put(figures(expected[name], 12))
+            entry.put(format_number(expected[name], 12))
         self._target.put(expected["target"])
         show(self._tim, truth.form is not None)
         ends = design.offered[0], design.offered[-1]
@@ -95,7 +95,7 @@ class TrialPowerStep(FitPowerStep):
             [
                 [
                     r.parameter,
-                    *(figures(x, 2) for x in (r.truth, r.rmse, r.bias)),
+                    *(format_number(x, 2) for x in (r.truth, r.rmse, r.bias)),
                     f"{r.coverage:.0%}".replace("nan%", ""),
                 ]
                 for r in table[table["replicates"] == design.replicates].itertuples()
