@@ -171,6 +171,7 @@ def test_trials_typed_but_never_heard_are_sent_again_or_restored(page, field_url
     page.goto(field_url, wait_until="commit")
     expect(cell(page, "Kind")).to_be_visible(timeout=90_000)
     choose(page, "Kind", "feeding trials, at several prey densities")
+    expect(page.get_by_text("trials of 1 day")).to_be_visible()
     press(page, "3 Data")
     press(page, "Type the counts")
     box = page.get_by_role("table", name="data", exact=True).get_by_role("row").nth(3)

@@ -36,7 +36,7 @@ function render({ model, el }) {
   // For typing.js, which keeps the value until it is saved.
   function announce(source, place, block, { draft = false, elements = [source] } = {}) {
     const columns = place.columns.slice(0, Math.max(...block.map((row) => row.length)));
-    const names = place.row.filter(([, text]) => text).map((pair) => pair.join(" ").trim());
+    const names = place.row.filter(([, text]) => text).map(([heading, text]) => (isNumber(text) ? `${heading} ${text}` : text));
     const label = `${names.join(", ") || "New row"}: ${columns.join(" | ")}`;
     const onwards = block.length > 1 ? ", and downwards" : "";
     const detail = { place: { ...place, columns }, label: label + onwards, block, draft, elements };
