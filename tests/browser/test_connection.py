@@ -29,6 +29,7 @@ from tests.browser.servers import server_process
 pytestmark = pytest.mark.browser
 APP = ["timlab", "app", "--no-browser"]
 TEN_SECONDS = 10_000
+ALL_IN_THE_COPY = "!Object.keys(localStorage).join().includes('typed')"
 PASTE = """(input, text) => {
     const clipboardData = new DataTransfer();
     clipboardData.setData("text/plain", text);
@@ -80,7 +81,7 @@ def test_counts_typed_as_the_server_stops_all_come_back(page, tmp_path):
         page.get_by_role("button", name="3 Data").click(timeout=90_000)
         press(page, "Type the counts")
         type_in(page, "1: aphid end", "101")
-        settle(page)
+        page.wait_for_function(ALL_IN_THE_COPY)
         process.terminate()
         process.wait(20)
     page.keyboard.type("102\n103\n")
@@ -186,7 +187,7 @@ def test_trials_typed_but_never_heard_are_sent_again_or_restored(page, field_url
     is_heard = True
     press(page, "Send again")
     expect(page.locator(".timlab-unplaced")).to_have_count(0)
-    page.wait_for_function("!Object.keys(localStorage).join().includes('typed')")
+    page.wait_for_function(ALL_IN_THE_COPY)
 
     is_heard = False
     other = page.get_by_role("table", name="data", exact=True).get_by_role("textbox").last

@@ -32,6 +32,8 @@ def test_widgets_in_different_cells_stay_in_step(page, tmp_path):
         expect(editor.get_by_role("button", name="Undo")).to_be_enabled()
         expect(explorer).to_contain_text("plant ends furthest")
         expect_new_lines(explorer, before)
+        page.wait_for_function("Object.values(localStorage).some((v) => v.includes(': 6.0'))")
+        page.wait_for_function("!Object.keys(localStorage).join().includes('timlab:typed')")
         page.locator(".jp-Cell .cm-content").nth(5).click()
         page.keyboard.press("Control+Enter")
         expect(page.get_by_text("growth is 6.0")).to_be_visible()

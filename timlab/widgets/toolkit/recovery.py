@@ -40,7 +40,7 @@ class Recovery(anywidget.AnyWidget):
     ) -> None:
         super().__init__(owner=owner, widget=type(root).__name__)
         self._root, self._banner, self._restore = root, banner, restore
-        self._job = Job(banner, self, withdraw=None)
+        self._job = Job(banner, ipw.Box(), withdraw=None)  # Nothing on screen need be dimmed.
         self._revision = 0
         self._living.add(self)
         self.add_class("timlab-recovery")
