@@ -15,8 +15,10 @@ _TABLES = {"trials": "feeding trials", "series": "time series"}
 def counts_replaced(lab: Lab, changes: Mapping[str, Any]) -> str | None:
     """In words, or None. A cage sheet that was only uploaded is safe in its own file."""
     lost = []
-    if "sheet" in changes and lab.sheet and (cells := _typed_cells(lab.sheet, changes["sheet"])):
-        lost.append(f"the {count(cells, 'value')} typed into {lab.sheet.file.name}")
+    if "sheet" in changes and lab.sheet:
+        cells = _typed_cells(lab.sheet, changes["sheet"])
+        if cells:
+            lost.append(f"the {count(cells, 'value')} typed into {lab.sheet.file.name}")
     for kind, title in _TABLES.items():
         old = getattr(lab, kind)
         if kind in changes and _is_replaced(old, changes[kind]):

@@ -42,7 +42,8 @@ def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:
     if fits.series_model.addresses:
         addresses = list(map(address, fits.series_model.addresses))
         fits = fits.updated(series_model=fits.series_model.updated(addresses=addresses))
-    if lab.series is not None and "species" not in (options := series_options(lab)):
+    options = {} if lab.series is None else series_options(lab)
+    if options and "species" not in options:
         columns = {names.get(name, name): column for name, column in options["abundance"].items()}
         fits = fits.updated(series=fits.series.updated(abundance=columns))
     changes.update(Changes(plan=plan, fits=fits))

@@ -84,7 +84,7 @@ def edited(state: State, changes: Mapping[str, Any]) -> State:
     )
 
 
-def _table(given: Any, old: pd.DataFrame | None, role: str) -> pd.DataFrame | None:
+def _table(given: Data | None, old: pd.DataFrame | None, role: str) -> pd.DataFrame | None:
     if given is None:
         return None
     if given is old:

@@ -37,6 +37,7 @@ def series_options(lab: Lab) -> dict[str, Any]:
     options, header = columns_of(lab, "series"), list(required_table(lab, "series").columns)
     given = options.get("abundance", matching_columns(header, list(lab.web.species)))
     options["abundance"] = {n: c for n, c in given.items() if n in lab.web.species and c in header}
-    if not options["abundance"] and (who := guess_column(header, "species")):
-        options |= {"species": who, "abundance": guess_column(header, "abundance")}
+    species_column = guess_column(header, "species")
+    if species_column and not options["abundance"]:
+        options |= {"species": species_column, "abundance": guess_column(header, "abundance")}
     return options

@@ -1,6 +1,7 @@
 """The code of a result, under it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from timlab.io.files import file_stem
 from timlab.lab.calls import IMPORTS, Call, script
@@ -17,11 +18,11 @@ class ShowCode(Fold):
 
     def __init__(self, lab: Lab, banner: Banner, title: str) -> None:
         self._lab, self._title, self._listing = lab, title, Listing()
-        self._calls: Mapping[str, Call] = {}
+        self._calls: Mapping[str, Call[Any]] = {}
         super().__init__("Show code", banner, self._listing, on_show=self._write)
         show(self, False)
 
-    def offer(self, **calls: Call) -> None:
+    def offer(self, **calls: Call[Any]) -> None:
         """Each by the name of its result. With none, there is no result."""
         self._calls = self._lab._results[self._title] = calls
         show(self, bool(calls))

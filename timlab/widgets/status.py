@@ -50,7 +50,8 @@ def judge(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
     if missing := missing_numbers(web, biomass=True):
         lacks = join(missing) if len(missing) < 4 else count(len(missing), "number")
         text = f"The web can't run yet: it lacks {lacks.replace('self_lim', 'self-lim')}."
-        text += " timlab can assume them, and will mark them as assumed." * (len(missing) >= 4)
+        if len(missing) >= 4:
+            text += " timlab can assume them, and will mark them as assumed."
         return Verdict(text, (_FILL,))
     refill = (_REFILL,) if web.assumed else ()
     try:

@@ -6,6 +6,7 @@ from typing import Any
 from timlab.errors import check_choice
 from timlab.lab.lab import Lab
 from timlab.lab.renaming import renamed
+from timlab.lab.state import Changes
 from timlab.model.parts import KINDS, Effect, Link, Species
 from timlab.model.quantities import quantities
 from timlab.widgets.toolkit.controls import typed_number
@@ -65,8 +66,9 @@ def apply_edits(lab: Lab, edits: Iterable[tuple[Editable, str, str]]) -> None:
         web = web.rename(old, new)
         if old in layout:
             layout[new] = layout.pop(old)
+    changes = Changes(web=web, layout=layout)
     if renames:
         selection = renames.get(selection, selection) if isinstance(selection, str) else None
-    lab.edit(
-        web=web, layout=layout, selection=selection, **renamed(lab, renames) if renames else {}
-    )
+        changes.update(renamed(lab, renames))
+    changes["selection"] = selection
+    lab.edit(**changes)

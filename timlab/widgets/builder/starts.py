@@ -5,6 +5,7 @@ from functools import partial
 import ipywidgets as ipw
 
 from timlab import examples
+from timlab.generate import motifs
 from timlab.generate.random_webs import cascade_web, niche_web
 from timlab.io import cheddar
 from timlab.io.files import File
@@ -19,11 +20,15 @@ from timlab.widgets.toolkit.transfer import Upload
 _MODELS = {"Niche model": niche_web, "Cascade model": cascade_web}
 
 
+def _is_motif(example: str) -> bool:
+    return bool(getattr(examples, example).__module__ == motifs.__name__)
+
+
 class Starts(ipw.Box):
     def __init__(self, lab: Lab, banner: Banner) -> None:
         self._lab, self._banner = lab, banner
         titled = {getattr(examples, name)().title: name for name in examples.__all__}
-        listed = sorted(titled.items(), key=lambda pair: (pair[0].startswith("Motif"), pair[0]))
+        listed = sorted(titled.items(), key=lambda pair: (_is_motif(pair[1]), pair[0]))
         self._example = Choice("Example", banner, self._open_example, [("choose…", ""), *listed])
         self._model = Choice("Model", banner, options=_MODELS)
         self._size = Entry("Species", banner, value="20")

@@ -4,7 +4,7 @@ from typing import Any
 
 import ipywidgets as ipw
 
-from timlab.errors import join
+from timlab.errors import TimlabError, join
 from timlab.lab.lab import Lab
 from timlab.model.meaning import sentence
 from timlab.model.parts import NAME_FIELDS, TIM, Species
@@ -54,7 +54,7 @@ class Inspector(SelectedPart):
     def __init__(self, lab: Lab, banner: Banner) -> None:
         self._lab, self._watch = lab, Watch()
         self._title, self._table = Text(style="heading"), Table("selection", banner, self._edit)
-        remove = button("Delete", banner, lambda: lab.edit(web=lab.web.remove(lab.selection)))
+        remove = button("Delete", banner, lambda: lab.edit(web=lab.web.remove(self._part().key)))
         self._neighbours = Text()
         top = row(self._title, remove, style="spread")
         super().__init__(lab, top, self._neighbours, self._table)
@@ -62,6 +62,8 @@ class Inspector(SelectedPart):
 
     def _part(self) -> Editable | TIM:
         web, key = self._lab.web, self._lab.selection
+        if key is None:
+            raise TimlabError("Nothing is selected. Select a species, a link or a TIM.")
         part: Editable | TIM = (
             web.species if isinstance(key, str) else web.links if len(key) == 2 else web.tims
         )[key]

@@ -113,7 +113,8 @@ class About(ipw.Box):
         self._lost.say(unsaved_note(self._lab.web, self._layout.value) or "")
 
     def _set(self, name: str, text: str) -> None:
-        self._lab.edit(web=self._lab.web.replace(**{name: text.strip() or None}))
+        change: dict[str, Any] = {name: text.strip() or None}
+        self._lab.edit(web=self._lab.web.replace(**change))
 
     def _file(self) -> File:
         web, layout = self._lab.web, self._layout.value

@@ -38,7 +38,21 @@ def _plain(name: str) -> str:
 
 
 class WebBuilder(LabWidget):
-    """Open, draw and edit a web. Takes a `Lab`, or a web to work on alone."""
+    """Open, draw and edit a web.
+
+    Parameters
+    ----------
+    lab : Lab or FoodWeb, optional
+        The lab to share with other widgets, or a web to work on alone. The default is an empty
+        web. Either way, the lab is the widget's `lab` attribute.
+
+    Examples
+    --------
+    >>> builder = tl.WebBuilder(tl.examples.linear_chain())
+    >>> len(builder.lab.web.species)
+    3
+    >>> builder.close()
+    """
 
     def _build(self) -> list[ipw.Widget]:
         lab, banner = self.lab, self._banner
@@ -87,6 +101,7 @@ class WebBuilder(LabWidget):
         ]
 
     def refresh(self) -> None:
+        """Bring the drawing, the tables and the dynamics into line with the lab."""
         web, selection = self.lab.web, self.lab.selection
         for part in (
             self._pictures,
@@ -141,7 +156,8 @@ class WebBuilder(LabWidget):
             self._named_at = time.monotonic()
 
     def _add_species(self) -> None:
-        spare = (name for n in count(1) if (name := f"species {n}") not in self.lab.web.species)
+        numbered = (f"species {n}" for n in count(1))
+        spare = (name for name in numbered if name not in self.lab.web.species)
         # A click that left the box has added its name already.
         if self._name.value.strip() or time.monotonic() - self._named_at > 1:
             self._add(self._name.value.strip() or next(spare))

@@ -1,6 +1,7 @@
 """The experiment designer: from a question and a cage budget to interaction strengths."""
 
 from functools import partial
+from typing import Literal
 
 import ipywidgets as ipw
 
@@ -28,6 +29,10 @@ from timlab.widgets.toolkit.markup import row
 from timlab.widgets.toolkit.tabs import Tabs
 from timlab.widgets.toolkit.waypoint import Waypoint
 
+ExperimentKind = Literal["cages", "trials", "series"]
+StepName = Literal["Design", "Power", "Data", "Estimates"]
+
+_STEP_TABS = {"Design": DESIGN, "Power": POWER, "Data": DATA, "Estimates": ESTIMATES}
 CAGES, TRIALS, SERIES = "cages", "trials", "series"
 _KINDS: dict[str, tuple[str, dict[str, type[Step]]]] = {
     CAGES: (
@@ -53,9 +58,26 @@ _KINDS: dict[str, tuple[str, dict[str, type[Step]]]] = {
 class ExperimentDesigner(LabWidget):
     """Design an experiment, check its power, read its data sheet and see the estimates.
 
-    It is for cages, feeding trials or time series. Takes a `Lab`, or works alone. With `field`, it
-    is a whole app, and doesn't mention the web. It opens at the lab's data, or else at the `kind`
-    ("cages", "trials" or "series") and the `step` ("Design", "Power", "Data" or "Estimates").
+    Parameters
+    ----------
+    lab : Lab or FoodWeb, optional
+        The lab to share with other widgets, or a web to work on alone. The default is an empty
+        web. Either way, the lab is the widget's `lab` attribute.
+    field : bool, default False
+        Whether it is a whole app, which doesn't mention the web.
+    kind : {"cages", "trials", "series"}, optional
+        What it opens at: cages, feeding trials or time series. The default is the kind of the
+        lab's data, or else cages.
+    step : {"Design", "Power", "Data", "Estimates"}, optional
+        The step that it opens at. The default is that of the lab's data, or else the design.
+
+    Examples
+    --------
+    >>> designer = tl.ExperimentDesigner(kind="cages", step="Design")
+    >>> designer.lab.design = tl.palmer_design()
+    >>> designer.lab.can_undo
+    True
+    >>> designer.close()
     """
 
     def __init__(
@@ -63,14 +85,13 @@ class ExperimentDesigner(LabWidget):
         lab: Lab | FoodWeb | None = None,
         *,
         field: bool = False,
-        kind: str | None = None,
-        step: str | None = None,
+        kind: ExperimentKind | None = None,
+        step: StepName | None = None,
         _banner: Banner | None = None,
     ) -> None:
         check_choice("kind", CAGES if kind is None else kind, list(_KINDS))
-        names = {name.partition(" ")[2]: name for name in _KINDS[kind or CAGES][1]}
-        check_choice("step", "Data" if step is None else step, list(names))
-        self._field, self._first = field, (kind, names.get(step or ""))
+        check_choice("step", "Data" if step is None else step, list(_STEP_TABS))
+        self._field, self._first = field, (kind, _STEP_TABS.get(step or ""))
         super().__init__(lab, _banner=_banner)
 
     def _make_toolbar(self) -> Toolbar:
@@ -85,8 +106,9 @@ class ExperimentDesigner(LabWidget):
         self._data = {kind: getattr(lab, kind) for kind in _KINDS}
         data = self._data | {CAGES: lab.sheet if lab.cages is None else lab.cages}
         present = [] if lab._design_requests else [k for k, x in data.items() if x is not None]
-        kind, step = self._first
-        self._kind.put(kind := kind or next(iter(present), CAGES))
+        asked, step = self._first
+        kind = asked or next(iter(present), CAGES)
+        self._kind.put(kind)
         if kind in present:
             self._tabs.current = DATA if getattr(lab, kind) is None else ESTIMATES
         self._tabs.current = step or self._tabs.current
@@ -94,7 +116,8 @@ class ExperimentDesigner(LabWidget):
 
     @property
     def _tabs(self) -> Tabs:
-        if (kind := self._kind.value) not in self._steps:
+        kind = self._kind.value
+        if kind not in self._steps:
             makers = {
                 name: partial(step, self.lab, self._banner, self._go_to, self._field)
                 for name, step in _KINDS[kind][1].items()
@@ -123,6 +146,7 @@ class ExperimentDesigner(LabWidget):
         return name in _KINDS
 
     def refresh(self) -> None:
+        """Bring the open step into line with the lab."""
         self._tabs.refresh()
         self._body.now_shows(self._kind.value)
         self._body.children = [self._tabs]

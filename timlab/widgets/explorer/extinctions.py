@@ -10,6 +10,7 @@ import xarray as xr
 
 from timlab.analysis.losses import describe_losses, secondary_losses, targets_changed_by_tims
 from timlab.analysis.robustness import robustness
+from timlab.engine.packing import Representation
 from timlab.errors import TimlabError, attempt, join
 from timlab.lab.calls import Call
 from timlab.model.quantities import check_number
@@ -25,7 +26,11 @@ from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import Text, row, show
 from timlab.widgets.toolkit.table import Table
 
-_TITLES = {"full": "With the TIMs", "pairwise": "TIMs as pairwise effects", "none": "TIMs frozen"}
+_TITLES: dict[Representation, str] = {
+    "full": "With the TIMs",
+    "pairwise": "TIMs as pairwise effects",
+    "none": "TIMs frozen",
+}
 _MOST_COMPARED = 10
 _MEANINGS = {
     "full": "Each TIM changes its link as the modifier changes.",
@@ -53,8 +58,8 @@ class ExtinctionsView(LongView):
         if self._fate.value:
             typed = typed_number("The extra mortality", self._mortality.value)
             mortality = check_number("The extra mortality", typed, at_least=0)
-        self._colours, names = species_colours(web.species), list(_TITLES) if web.tims else ["full"]
-
+        self._colours = species_colours(web.species)
+        names: list[Representation] = list(_TITLES) if web.tims else ["full"]
         calls = {n: Call(robustness, web, mortality=mortality, representation=n) for n in names}
         self.code.offer(**{f"{name}_result": call for name, call in calls.items()})
 
@@ -110,7 +115,7 @@ class ExtinctionsView(LongView):
             ],
         )
         self.body.children = [
-            *[self._overview] * overview,
+            *([self._overview] if overview else []),
             self._panes,
             self._notes,
             self._table,

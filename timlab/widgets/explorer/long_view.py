@@ -28,7 +28,7 @@ class LongView(View):
     def work(self, web: FoodWeb) -> Work:
         raise NotImplementedError
 
-    def run(self, call: Call, beside: Any = None) -> Work:
+    def run(self, call: Call[Any], beside: Any = None) -> Work:
         """The work of one call, which "Show code" shows."""
         self.code.offer(result=call)
         return lambda tell, stop: (call(progress=tell, cancel=stop), beside)

@@ -12,7 +12,7 @@ from timlab.model.web import FoodWeb
 from timlab.plots import heat_map
 from timlab.plots.colours import GREY, species_colours
 from timlab.plots.dots import largest, total_net_effects
-from timlab.plots.traits import net_effects_against
+from timlab.plots.traits import Trait, net_effects_against
 from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.frame import Frame
@@ -37,7 +37,10 @@ class NetEffectsView(LongView):
         self._chosen: str | None = None
         self._basis = Choice("Per", self.banner, self.recompute, _BASES)
         self._doubt = Choice("Interactions are known", self.banner, self.recompute, _DOUBTS)
-        self._by_trait = {"body_mass": Frame(fluid=True), "links": Frame(fluid=True)}
+        self._by_trait: dict[Trait, Frame] = {
+            "body_mass": Frame(fluid=True),
+            "links": Frame(fluid=True),
+        }
         self._scatters = row(*self._by_trait.values(), style="panes")
         return [self._source, self._basis, self._doubt]
 
@@ -108,7 +111,7 @@ class NetEffectsView(LongView):
             largest(effects, "net effect", colours=colours, compare=other),
             f"The change in equilibrium {amount} per unit of extra per-capita growth."
             + ("" if other is None else " Rings are the same web without its TIMs.")
-            + " The sign of a grey dot is uncertain." * bool(len(unsure)),
+            + (" The sign of a grey dot is uncertain." if len(unsure) else ""),
         )
 
     def _comparison(self, result: xr.Dataset) -> str:

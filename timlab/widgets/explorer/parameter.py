@@ -46,7 +46,7 @@ class Parameter(ipw.Box):
             *((f"{j} eating {i}", ("links", i, j)) for i, j in sorted(web.links)),
             *((f"effect of {a} on {b}", ("effects", a, b)) for a, b in sorted(web.effects)),
         ]
-        self._part.offer([("nothing else", ())] * self._optional + parts)
+        self._part.offer([("nothing else", ()), *parts] if self._optional else parts)
         for control in (self._number, *self._ends):
             show(control, bool(self._part.value))
         if not self._part.value:

@@ -7,7 +7,7 @@ import ipywidgets as ipw
 from timlab.analysis.tims.ranking import METRICS, describe_ranking, rank_tims
 from timlab.lab.calls import Call
 from timlab.model.web import FoodWeb
-from timlab.plots.rankings import ranking
+from timlab.plots.rankings import RankingScore, ranking
 from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.explorer.strength import no_tims
 from timlab.widgets.toolkit.controls import Choice
@@ -38,7 +38,7 @@ class RankingView(LongView):
 
     def draw(self, result: Any) -> None:
         self.reading.say(describe_ranking(result))
-        score = (
+        score: RankingScore = (
             "stability_error" if result["stability_error"].notna().all() else "stability_difference"
         )
         self._frames[0].put(

@@ -63,19 +63,17 @@ class StabilityView(LongView):
         elif result["feasible"].any():
             biomass = result["biomass"]
             still = np.allclose(biomass.min("value"), biomass.max("value"), rtol=1e-6, atol=0)
-            many = " The species that change most are drawn." * (not still)
-            self._frames[0].put(
-                "Equilibrium",
-                sweeps.sweep(result, "biomass"),
-                "The equilibrium doesn't move over this range. " * still
-                + "Dashed where it isn't stable."
-                + many * (result.sizes["species"] > sweeps.MOST_LINES),
-            )
+            caption = "Dashed where it isn't stable."
+            if still:
+                caption = f"The equilibrium doesn't move over this range. {caption}"
+            elif result.sizes["species"] > sweeps.MOST_LINES:
+                caption += " The species that change most are drawn."
+            self._frames[0].put("Equilibrium", sweeps.sweep(result, "biomass"), caption)
+            dot = " The dot is the web as it is." if isinstance(now, xr.Dataset) else ""
             self._frames[1].put(
                 "Stability",
                 sweeps.sweep(result, dot=(here[0], leading)),
-                "Below 0, a disturbance dies away. Dotted lines are the boundaries."
-                + " The dot is the web as it is." * isinstance(now, xr.Dataset),
+                f"Below 0, a disturbance dies away. Dotted lines are the boundaries.{dot}",
             )
             self._panes.children = self._frames
         self.body.children = [self._panes]

@@ -53,7 +53,8 @@ class StrengthView(LongView):
         self._tim.offer(
             [(tim.short_label, key) for key, tim in web.tims.items()], self.lab.selection
         )
-        if (key := self._tim.value) is None:
+        key = self._tim.value
+        if key is None:
             return no_tims
         if key != self._followed:
             self._followed = key

@@ -54,11 +54,12 @@ class StressorTable(Table):
             (n for n, one in web.species.items() if any(getattr(one, r) for r in rates_of(one))),
             key=str.casefold,
         )
-        self._rows = [
-            list(row)
-            for row in self._lab.plan.stressors
-            if row[1][-1] in self._names and tuple(row[1]) in _processes(web, row[1][-1]).values()
-        ] or self._examples(web)
+        planned: list[Row] = [
+            [stressor, address, percent]
+            for stressor, address, percent in self._lab.plan.stressors
+            if address[-1] in self._names and address in _processes(web, address[-1]).values()
+        ]
+        self._rows = planned or self._examples(web)
         cells: list[list[Cell]] = []
         for stressor, address, percent in self._rows:
             processes = _processes(web, address[-1])
@@ -112,8 +113,11 @@ class StressorTable(Table):
                 if text not in processes:
                     raise TimlabError(f"'{rows[i][1][-1]}' has no '{text}'. Choose from the list.")
                 rows[i][1:] = list(processes[text]), _harm(web, processes[text])
-            elif (percent := required_number("The change", text.removesuffix("%"))) < -100:
-                raise TimlabError(f"The change is {percent:g}%. A rate can fall by at most 100%.")
             else:
+                percent = required_number("The change", text.removesuffix("%"))
+                if percent < -100:
+                    raise TimlabError(
+                        f"The change is {percent:g}%. A rate can fall by at most 100%."
+                    )
                 rows[i][2] = percent
         self._lab.edit(plan=self._lab.plan.updated(stressors=[row for row in rows if row[0]]))

@@ -6,6 +6,7 @@ import ipywidgets as ipw
 import xarray as xr
 
 from timlab.analysis.stress import describe_stress, stress
+from timlab.experiment.cages.rows import rows_of
 from timlab.lab.calls import Call
 from timlab.model.web import FoodWeb
 from timlab.plots import responses
@@ -61,17 +62,20 @@ class StressorsView(LongView):
         self.reading.say(describe_stress(result, label), result.attrs["notes"])
         changed = int((abs(own["change"]) > result.attrs["tolerance"]).sum())
         most = min(max(changed, _FEWEST_DRAWN), _MOST_DRAWN)
-        several, cut = bool(own["active"].sum() > 1), result.sizes["species"] > most
-        self._frame.put(
-            f"Response to {label}",
-            responses.stress(result, label, most=most),
-            f"Rings are what the stressors alone would lead you to expect. {responses.KEY}"
-            * several
-            + f" The {most} species that change most are drawn." * cut,
-        )
+        several = bool(own["active"].sum() > 1)
+        caption = ""
+        if several:
+            caption = (
+                f"Rings are what the stressors alone would lead you to expect. {responses.KEY}"
+            )
+        if result.sizes["species"] > most:
+            caption += f" The {most} species that change most are drawn."
+        self._frame.put(f"Response to {label}", responses.stress(result, label, most=most), caption)
         frame = own[["change", "expected", "interaction"]].to_dataframe()
         frame = frame.sort_values("change", key=abs, ascending=False, kind="stable")
-        header = ["Species", "Change (%)", "Expected (%)", "Together"][: 2 + 2 * several]
+        header = ["Species", "Change (%)"]
+        if several:
+            header += ["Expected (%)", "Together"]
         rows = [
             [
                 r.Index,
@@ -79,7 +83,7 @@ class StressorsView(LongView):
                 format_number(r.expected),
                 r.interaction,
             ]
-            for r in frame.itertuples()
+            for r in rows_of(frame)
         ]
         self._table.list_rows(header, [cells[: len(header)] for cells in rows])
         self.body.children = [self._panes]

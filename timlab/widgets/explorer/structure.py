@@ -3,6 +3,7 @@
 from typing import Any
 
 import ipywidgets as ipw
+import pandas as pd
 import xarray as xr
 
 from timlab.analysis.structure import describe_structure, structure
@@ -91,7 +92,7 @@ class StructureView(View):
         self._species.list_rows(
             ["Species", "Role", *_MEASURES.values()],
             [
-                [name, f"{role}{', omnivore' * bool(omnivore)}", *map(format_number, values)]
+                [name, f"{role}, omnivore" if omnivore else role, *map(format_number, values)]
                 for name, role, omnivore, *values in frame.sort_values(
                     by, ascending=False
                 ).itertuples()
@@ -101,4 +102,5 @@ class StructureView(View):
 
     def table(self, result: xr.Dataset) -> Any:
         frame = result[["role", "omnivory", *_MEASURES]].to_dataframe()
-        return frame.join(result["position_count"].to_pandas()).reset_index()
+        positions = pd.DataFrame(result["position_count"].to_pandas())
+        return frame.join(positions).reset_index()

@@ -109,7 +109,7 @@ class StudiesView(LongView):
         self._panes.children = [frame for frame, _ in shown]
         table = summary_table(result)
         self._table.list_rows(
-            [name.replace("_", " ").capitalize() for name in table],
+            [name.replace("_", " ").capitalize() for name in table.columns],
             [
                 [x.replace("_", " ") if isinstance(x, str) else format_number(x, 3) for x in cells]
                 for cells in table.itertuples(index=False)

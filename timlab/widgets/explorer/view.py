@@ -37,7 +37,7 @@ class View(ipw.Box):
         self.lab, self.banner, self.watch = lab, banner, Watch()
         self.result: Any = None
         self.without: xr.Dataset | None = None
-        self._compared: dict[str, Call] = {}
+        self._compared: dict[str, Call[Any]] = {}
         self.reading, self.body = Text(style="reading"), column()
         self._download = Download("Download CSV", banner, self._csv)
         self._netcdf = Download("Download netCDF", banner, self._dataset)
@@ -77,7 +77,7 @@ class View(ipw.Box):
         without = self.compare(call)
         return lambda: (attempt(call), without())
 
-    def compare(self, call: Call, **changes: Any) -> Callable[..., xr.Dataset | None]:
+    def compare(self, call: Call[Any], **changes: Any) -> Callable[..., xr.Dataset | None]:
         """Show this call's code, and give a function for its result without the web's TIMs."""
         self.code.offer(result=call)
         plain = OnChangedWeb(call, Call(call.arguments[0].replace, tims=[]), **changes)
@@ -133,7 +133,8 @@ class View(ipw.Box):
         if not isinstance(result, xr.Dataset):
             result = xr.Dataset.from_dataframe(result.astype(_plain_types(result)))
         with TemporaryDirectory() as folder:
-            result.to_netcdf(path := Path(folder, f"{self.name}.nc"))
+            path = Path(folder, f"{self.name}.nc")
+            result.to_netcdf(path)
             return File(path.name, path.read_bytes())
 
 

@@ -1,6 +1,7 @@
 """The results explorer."""
 
 from functools import partial
+from typing import Literal
 
 import ipywidgets as ipw
 
@@ -22,6 +23,18 @@ from timlab.widgets.status import StatusLine
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.tabs import Tabs
 
+ViewName = Literal[
+    "Dynamics",
+    "Equilibrium",
+    "Stability",
+    "Net effects",
+    "TIM strength",
+    "TIM ranking",
+    "Extinctions",
+    "Stressors",
+    "Structure",
+    "Studies",
+]
 _VIEWS = {
     "Dynamics": DynamicsView,
     "Equilibrium": EquilibriumView,
@@ -37,16 +50,31 @@ _VIEWS = {
 
 
 class ResultsExplorer(LabWidget):
-    """See each analysis of a web, and studies of many. Takes a `Lab`, or a web.
+    """See each analysis of a web, and studies of many.
 
-    `view` is the name on the tab that it opens at.
+    Parameters
+    ----------
+    lab : Lab or FoodWeb, optional
+        The lab to share with other widgets, or a web to work on alone. The default is an empty
+        web. Either way, the lab is the widget's `lab` attribute.
+    view : str, default "Dynamics"
+        The name on the tab that it opens at: "Dynamics", "Equilibrium", "Stability", "Net effects",
+        "TIM strength", "TIM ranking", "Extinctions", "Stressors", "Structure" or "Studies".
+
+    Examples
+    --------
+    >>> lab = tl.Lab(tl.examples.linear_chain())
+    >>> explorer = tl.ResultsExplorer(lab, view="Structure")
+    >>> explorer.lab is lab
+    True
+    >>> explorer.close()
     """
 
     def __init__(
         self,
         lab: Lab | FoodWeb | None = None,
         *,
-        view: str = "Dynamics",
+        view: ViewName = "Dynamics",
         _banner: Banner | None = None,
     ) -> None:
         check_choice("view", view, list(_VIEWS))
@@ -61,5 +89,6 @@ class ResultsExplorer(LabWidget):
         return [self._status, self._tabs]
 
     def refresh(self) -> None:
+        """Bring the open view into line with the lab."""
         self._status.refresh()
         self._tabs.refresh()

@@ -9,6 +9,7 @@ from timlab.analysis.equilibrium import NoEquilibriumError
 from timlab.analysis.tims.candidates import candidate_tims
 from timlab.errors import TimlabError, attempt
 from timlab.experiment.cages.planning.proposals import propose_design
+from timlab.experiment.cages.rows import rows_of
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call
@@ -78,12 +79,12 @@ class Candidates(ipw.Box):
             [
                 f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
                 format_number(one.direct_effect, 3),
-                "" if one.in_web else f"{abs(one.psi_change):.1%}".replace("nan%", ""),
+                "" if one.in_web or pd.isna(one.psi_change) else f"{abs(one.psi_change):.1%}",
                 *(format_number(0 - one.direction, 2), format_number(one.span, 2)),
                 {"text": _DESIGN, "button": True},
                 "in the web" if one.in_web else {"text": _TRY, "button": True},
             ]
-            for one in found.itertuples()
+            for one in rows_of(found)
         ]
         header = [
             "Modifier on link",

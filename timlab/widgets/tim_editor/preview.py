@@ -5,7 +5,7 @@ import xarray as xr
 
 from timlab.analysis.output_times import natural_duration
 from timlab.analysis.simulate import simulate
-from timlab.analysis.tims.strength import describe_strength, tim_strength
+from timlab.analysis.tims.strength import StrengthMetric, describe_strength, tim_strength
 from timlab.errors import TimlabError
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
@@ -21,8 +21,10 @@ from timlab.widgets.toolkit.table import Table
 
 # From an equilibrium, a form that is 1 at its reference would show nothing.
 _NUDGE = 1.5
-_METRICS = {
-    **dict.fromkeys(("direct_flux_ratio", "flux_ratio", "resource_ratio"), ""),
+_METRICS: dict[StrengthMetric, str] = {
+    "direct_flux_ratio": "",
+    "flux_ratio": "",
+    "resource_ratio": "",
     "term": "μ",
     "direct_effect": "Direct effect on the resource",
     "impact_on_net_effect": "Impact on the consumer's net effect",

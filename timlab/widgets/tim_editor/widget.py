@@ -24,7 +24,22 @@ from timlab.widgets.web_view.canvas import Canvas
 
 
 class TIMEditor(LabWidget):
-    """Add TIMs and shape them. Takes a `Lab`, or a web to work on alone."""
+    """Add TIMs and shape them.
+
+    Parameters
+    ----------
+    lab : Lab or FoodWeb, optional
+        The lab to share with other widgets, or a web to work on alone. The default is an empty
+        web. Either way, the lab is the widget's `lab` attribute.
+
+    Examples
+    --------
+    >>> lab = tl.Lab(tl.examples.linear_chain())
+    >>> editor = tl.TIMEditor(lab)
+    >>> editor.lab is lab
+    True
+    >>> editor.close()
+    """
 
     def _build(self) -> list[ipw.Widget]:
         lab, banner = self.lab, self._banner
@@ -71,6 +86,7 @@ class TIMEditor(LabWidget):
         return [self._status, adding, self._worth, at_random, self._editing, self._canvas]
 
     def refresh(self) -> None:
+        """Bring the list of TIMs and the selected one's controls into line with the lab."""
         web, selection = self.lab.web, self.lab.selection
         self._canvas.refresh()
         self._status.refresh()
@@ -78,7 +94,7 @@ class TIMEditor(LabWidget):
             self._candidates.refresh()
         if not self._watch.changed(web, selection):
             return
-        link = selection if selection in web.links else (None, None)
+        link = selection if selection and selection in web.links else (None, None)
         self._consumer.offer(sorted({j for _, j in web.links}, key=str.casefold), link[1])
         self._list_resources(link[0])
         names = sorted(web.species, key=str.casefold)

@@ -174,8 +174,8 @@ class EstimatesStep(Step):
         focal, matrix = self._focal.value, self.found.matrix
         mine: dict[str, Any] = {
             name: table[table["focal"] == focal]
-            for name in ("indices", "tests")
-            if (table := getattr(self.found, name)) is not None
+            for name, table in (("indices", self.found.indices), ("tests", self.found.tests))
+            if table is not None
         }
         if matrix is not None:
             mine["matrix"] = matrix.sel(focal=[focal])

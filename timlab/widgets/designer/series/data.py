@@ -11,9 +11,11 @@ from timlab.experiment.common.guessing import NOTES, time_unit_in
 from timlab.experiment.series.data import read_series
 from timlab.experiment.series.design import virtual_series
 from timlab.io.table import words
+from timlab.lab.required import required_table
 from timlab.lab.table_columns import series_options
 from timlab.model.parts import Effect, Species
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.table_step import TableStep
 from timlab.widgets.toolkit.controls import Choice, Ticks, button
@@ -58,11 +60,11 @@ class SeriesData(TableStep):
         show(self._dates, "time" in options and frame[options["time"]].dtype != float)
         few = [
             n
-            for n in frame
+            for n in frame.columns
             if n in used[1:] or (n != used[0] and 1 < frame[n].nunique() <= len(frame) / 3)
         ]
         self._series.offer([n for n in few if n != options.get("species")], used)
-        self._columns = [n for n in frame if n not in used and _holds_counts(frame[n])]
+        self._columns = [n for n in frame.columns if n not in used and _holds_counts(frame[n])]
         wide = "species" not in options
         named = {c: n for n, c in options["abundance"].items()} if wide else {}
         names = [_UNUSED, *sorted(web.species, key=str.casefold)]
@@ -85,19 +87,20 @@ class SeriesData(TableStep):
         )
 
     def describe(self) -> str:
-        options = series_options(self.lab)
+        table, options = required_table(self.lab, "series"), series_options(self.lab)
         if "time" not in options:
             raise TimlabError("Choose the column of the time.")
-        if self._columns and not self.lab.series[self._columns].fillna(0).to_numpy().any():
+        if self._columns and not table[self._columns].fillna(0).to_numpy().any():
             raise TimlabError("There are no counts yet. Type them in below.")
         if not options["abundance"]:
             raise TimlabError("Say which species each column counts, or make a new web of them.")
-        found, notes = read_series(self.lab.web, self.lab.series, **{"species": None} | options)
+        found, notes = read_series(self.lab.web, table, **{"species": None} | options)
         names = list(self.lab.web.species)
         seen = dict.fromkeys(names[i] for one in found for i in one.species)
         total = count(sum(one.time.size for one in found), "count")
         if any(not one.amount[one.species == i].any() for one in found for i in one.species):
-            notes.append("A species that is 0 throughout a series is taken for absent from it.")
+            text = "A species that is 0 throughout a series is taken for absent from it."
+            notes.append(Note("zeros-taken-for-absent", text))
         return "\n".join([f"{total} of {join(seen)}, in {len(found)} series.", *notes])
 
     def _match(self, edits: list[Edit]) -> None:
@@ -113,12 +116,15 @@ class SeriesData(TableStep):
 
     def _new_web(self) -> None:
         lab, options = self.lab, series_options(self.lab)
+        table = required_table(lab, "series")
         long = options.get("species")
         unused = lab.fits.series_columns.unused
         counted = [column for column in self._columns if column not in unused]
-        names = [str(n) for n in lab.series[long].dropna().unique()] if long else counted
-        if not long and len(named := {_species_in(lab.series, n): n for n in names}) == len(names):
-            names = list(named)
+        names = [str(n) for n in table[long].dropna().unique()] if long else counted
+        if not long:
+            species = [_species_in(table, column) for column in counted]
+            if len(set(species)) == len(counted):
+                names = species
         if not 0 < len(names) <= 8:
             raise TimlabError(
                 f"The table has {len(names)} species, and this is for 1 to 8, since every pair has "
@@ -131,7 +137,7 @@ class SeriesData(TableStep):
             map(Species, names),
             effects=effects,
             time_unit=time_unit_in(options.get("time", "")),
-            title=f"From {lab.series.attrs['name']}",
+            title=f"From {table.attrs['name']}",
         )
         columns = {} if long else dict(zip(names, counted, strict=True))
         reading = lab.fits.series.updated(abundance=columns)
@@ -155,7 +161,7 @@ class SeriesData(TableStep):
 
 def _species_in(frame: pd.DataFrame, column: str) -> str:
     """'Volume_Species1' counts whatever the column 'Species1' names, if there is one."""
-    for other in frame:
+    for other in frame.columns:
         names = frame[other].dropna().unique()
         if other != column and other in column and len(names) == 1 and isinstance(names[0], str):
             return names[0]

@@ -84,7 +84,8 @@ class SeriesDesignStep(Step):
         ]
         rows.append([{"text": "", "placeholder": "add a species", "hints": others}, {"text": ""}])
         known = set(design.levels) <= set(web.species)
-        unit = f" ({web.biomass_unit})" * (known and web.biomass_unit not in (None, INDIVIDUALS))
+        has_unit = known and web.biomass_unit not in (None, INDIVIDUALS)
+        unit = f" ({web.biomass_unit})" if has_unit else ""
         self._species.list_rows(["Species to count", f"Levels to start at{unit}"], rows)
         for name, entry in self._numbers.items():
             entry.put(format_number(getattr(design, name), 12))
@@ -95,7 +96,8 @@ class SeriesDesignStep(Step):
             f"{count(len(starts), 'treatment')} × {count(design.replicates, 'replicate')} = "
             f"{len(starts) * design.replicates} series, with {gap} between censuses.",
             f"The web's other {count(len(others), 'species')} will be there, but not counted."
-            * (bool(others) and known),
+            if others and known
+            else "",
         )
         show(self._afresh, bool(self.lab.fits.censuses) and not self.field)
         self._treatment.offer([(describe_start(start), i) for i, start in enumerate(starts)])

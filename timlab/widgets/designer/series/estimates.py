@@ -11,6 +11,7 @@ from timlab.experiment.series.describe import series_findings
 from timlab.experiment.series.fit import fit_series
 from timlab.experiment.series.result import SeriesFit, apply_series
 from timlab.lab.calls import Call
+from timlab.lab.required import required_table
 from timlab.lab.table_columns import series_options
 from timlab.model.web import FoodWeb
 from timlab.plots import fits
@@ -68,7 +69,7 @@ class SeriesFitStep(FitStep):
             self._job.stop()
             self.refuse("There are no time series yet.", has_data=False)
             return
-        options = series_options(lab) | {"scale": lab.fits.series_model.scale}
+        options: dict[str, Any] = series_options(lab) | {"scale": lab.fits.series_model.scale}
         # Putting a fit in the web is no reason to fit it again.
         web = self._web if lab.web is self._applied else lab.web
         model = repr(lab.fits.series_model)
@@ -109,11 +110,13 @@ class SeriesFitStep(FitStep):
             self.refuse(str(fit))
             return
         self._code.offer(fit=self._call)
-        self.present(fit, simulated=self.lab.series.attrs["simulated"], units={})
+        simulated = required_table(self.lab, "series").attrs["simulated"]
+        self.present(fit, simulated=simulated, units={})
         self._starts.list_rows(*estimate_rows(fit.parameters[fit.parameters["address"].isna()], {}))
         self.reading.say(*series_findings(fit))
         richness = fit.residuals.groupby("series", sort=False)["species"].nunique()
-        self._shown.offer(names := list(richness.index), self._shown.value, richness.idxmax())
+        names = list(richness.index)
+        self._shown.offer(names, self._shown.value, richness.idxmax())
         show(self._shown, len(names) > 1)
         self._button.disabled = self._plan.disabled = not fit.converged
         self._draw()
@@ -122,12 +125,13 @@ class SeriesFitStep(FitStep):
         return fit.parameters.dropna(subset="address")
 
     def _draw(self) -> None:
-        if (fit := self.fit) is not None:
-            dashed = " Dashed is the best fit with no TIM."
+        fit = self.fit
+        if fit is not None:
+            dashed = " Dashed is the best fit with no TIM." if fit.without_tims else ""
             self.curves.put(
                 f"The fit to {self._shown.value or 'the series'}",
                 fits.fitted_series(fit, self._shown.value),
-                "Dots are counts, and bands are 95% intervals." + dashed * bool(fit.without_tims),
+                "Dots are counts, and bands are 95% intervals." + dashed,
             )
 
     def _apply(self) -> None:

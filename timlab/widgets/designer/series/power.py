@@ -46,23 +46,26 @@ class SeriesPowerStep(FitPowerStep):
         show(self._rates, not problem)
         if problem:
             self._list_diets()
-            replaces = " Guessing replaces the web; Undo brings it back." * (not self.field)
+            replaces = "" if self.field else " Guessing replaces the web; Undo brings it back."
             self.refuse(f"Power depends on the rates, and {problem}{replaces}")
         elif not fitted:
             self._rates.unfold()
             self.refuse(NO_RATES)
         else:
             sizes = np.unique(np.linspace(1, max(10, 2 * design.replicates), 10).round())
-            sizes = np.union1d(sizes, design.replicates).astype(int)
+            replicates = np.union1d(sizes, design.replicates).astype(int).tolist()
             self.run(
-                Call(series_power, lab.web, design, fitted, measurement=noise, replicates=sizes)
+                Call(
+                    series_power, lab.web, design, fitted, measurement=noise, replicates=replicates
+                )
             )
 
     def _list_diets(self) -> None:
         """Until told otherwise, each species eats the one before it."""
         names = list(choices.planned_series(self.lab).levels)
+        chosen = {name: food for name, food in self._foods.items() if food in (*names, _NOTHING)}
         self._foods = {
-            name: food if (food := self._foods.get(name)) in (*names, _NOTHING) else before
+            name: chosen.get(name, before)
             for name, before in zip(names, [_NOTHING, *names], strict=False)
         }
         rows: list[list[Cell]] = [

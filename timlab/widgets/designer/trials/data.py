@@ -14,6 +14,7 @@ from timlab.experiment.common.units import describe_duration
 from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import virtual_trials
 from timlab.experiment.trials.model import check_varies
+from timlab.lab.required import required_table
 from timlab.lab.table_columns import columns_of
 from timlab.model.quantities import check_number
 from timlab.widgets.designer.base import choices
@@ -87,7 +88,7 @@ class TrialData(TableStep):
         options: dict[str, Any] = {"replaced": False} | columns_of(self.lab, self.kind)
         if "offered" not in options or not {"eaten", "left"} & set(options):
             raise TimlabError("Choose the columns of the prey offered and eaten.")
-        trials = read_trials(self.lab.trials, **options)
+        trials = read_trials(required_table(self.lab, "trials"), **options)
         found = (
             f"{count(trials.eaten.size, 'trial')} at {trials.distinct('offered')} prey densities"
         )

@@ -8,6 +8,7 @@ import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError, attempt
+from timlab.experiment.cages.rows import Row, rows_of
 from timlab.experiment.common.tim_forms import FORM_NAMES
 from timlab.experiment.common.units import describe_duration
 from timlab.experiment.trials import counts
@@ -16,6 +17,7 @@ from timlab.experiment.trials.fit import RESPONSE_TITLES, describe_model, fit_re
 from timlab.experiment.trials.ranking import compare_responses
 from timlab.experiment.trials.result import ResponseFit
 from timlab.lab.calls import Call
+from timlab.lab.required import required_table
 from timlab.lab.table_columns import columns_of
 from timlab.model.parts import TARGETS
 from timlab.plots import fits
@@ -112,7 +114,7 @@ class TrialFit(FitStep):
         self._code.offer()
         self.refuse(str(reason))
 
-    def _show(self, calls: dict[str, Call], found: list[Any]) -> None:
+    def _show(self, calls: dict[str, Call[ResponseFit]], found: list[Any]) -> None:
         if problems := [one for one in found if isinstance(one, TimlabError)]:
             self._withdraw(problems[0])
             return
@@ -122,8 +124,9 @@ class TrialFit(FitStep):
         units = {"attack": f" (per consumer per {unit})", "handling": f" ({unit}s per prey)"}
         if form := fit.attrs["form"]:
             rows = [name for name in fit.parameters.index if name.partition("[")[0] == "c"]
-            units |= dict.fromkeys(rows, f", in {FORM_NAMES[form].formula.partition(', w')[0]}")
-        self.present(fit, simulated=self.lab.trials.attrs["simulated"], units=units)
+            units |= dict.fromkeys(rows, f", in {FORM_NAMES[form].formula}")
+        simulated = required_table(self.lab, "trials").attrs["simulated"]
+        self.present(fit, simulated=simulated, units=units)
         self.reading.say(*response_findings(fit))
         trials = fit.residuals
         hunters = trials["consumers"] if fit.attrs["modifier"] else [None] * len(trials)
@@ -145,7 +148,8 @@ class TrialFit(FitStep):
             )
 
     def _draw(self) -> None:
-        if (fit := self.fit) is None:
+        fit = self.fit
+        if fit is None:
             return
         caption = "Dots are trials, and bands are 95% intervals of the mean."
         if fit.attrs["form"]:
@@ -181,18 +185,7 @@ class TrialFit(FitStep):
             return
         keys = "response", "form", "target"
         shown = self.fit and describe_model(*(self.fit.attrs[key] for key in keys))
-        rows: list[list[Cell]] = [
-            [
-                title := describe_model(r.response, r.form, r.target),
-                f"{r.delta:.1f}",
-                f"{r.weight:.0%}",
-                {"text": "Show", "button": True},
-                "Shown above. " * (title == shown)
-                + ("" if r.converged else "Not a clean result. ")
-                + r.note.partition(":")[0],
-            ]
-            for r in self.ranking.itertuples()
-        ]
+        rows = [_ranking_row(model, shown) for model in rows_of(self.ranking)]
         self._table.list_rows(["Model", "ΔAICc", "Weight", "", "Note"], rows)
 
     def _pick(self, edits: list[Edit]) -> None:
@@ -203,3 +196,18 @@ class TrialFit(FitStep):
 
     def sheets(self) -> dict[str, Any]:
         return super().sheets() | ({} if self.ranking is None else {"ranking": self.ranking})
+
+
+def _ranking_row(model: Row, shown: str | None) -> list[Cell]:
+    title = describe_model(model.response, model.form, model.target)
+    remarks = []
+    if title == shown:
+        remarks.append("Shown above.")
+    if not model.converged:
+        remarks.append("Not a clean result.")
+    if "no-finite-optimum" in model.note_codes.split():
+        remarks.append("There is no finite optimum.")  # The whole note is too long for a cell.
+    elif model.note:
+        remarks.append(model.note)
+    button_cell: Cell = {"text": "Show", "button": True}
+    return [title, f"{model.delta:.1f}", f"{model.weight:.0%}", button_cell, " ".join(remarks)]
