@@ -35,7 +35,7 @@ def is_runnable(web: FoodWeb) -> bool:
     return bool(web.species) and not missing_numbers(web, biomass=True)
 
 
-def judge(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
+def judge_web(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
     if not web.species:
         return Verdict("The web is empty. Add species, open a file or choose an example.")
     helped = {effect.target for effect in web.effects.values() if (effect.strength or 0) > 0}
@@ -106,7 +106,7 @@ class StatusLine(ipw.Box):
 
     def refresh(self) -> None:
         if self._watch.changed(self._lab.web):
-            self._judging.submit(partial(judge, self._lab.web, self._restarts), self._show)
+            self._judging.submit(partial(judge_web, self._lab.web, self._restarts), self._show)
 
     def _show(self, verdict: Verdict) -> None:
         self._fixes = verdict.fixes

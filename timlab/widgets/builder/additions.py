@@ -10,7 +10,7 @@ from timlab.io.files import File
 from timlab.io.layers import read_effects, read_traits
 from timlab.lab.lab import Lab
 from timlab.model.parts import Effect, Link
-from timlab.widgets.builder.web_files import asking
+from timlab.widgets.builder.web_files import read_asking
 from timlab.widgets.toolkit.controls import Choice, Entry, button, typed_number
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import row
@@ -23,7 +23,7 @@ class AddTraits(ipw.Box):
             lab.edit(web=read_traits(lab.web, file, **options))
 
         def receive(_: str, files: list[File]) -> None:
-            asking(banner, partial(read, files[0]))
+            read_asking(banner, partial(read, files[0]))
 
         super().__init__([Upload("Add masses from a table…", banner, receive)])
 
@@ -61,7 +61,7 @@ class AddEffect(_AddPair):
         self._strength = Entry("Strength (below 0 for competition)", banner)
 
         def receive(_: str, files: list[File]) -> None:
-            asking(banner, partial(self._read, files[0]))
+            read_asking(banner, partial(self._read, files[0]))
 
         actions = [
             button("Add effect", banner, self._add),

@@ -11,7 +11,7 @@ from timlab.io import cheddar
 from timlab.io.files import File
 from timlab.lab.lab import Lab
 from timlab.model.web import FoodWeb
-from timlab.widgets.builder.web_files import Preview, asking
+from timlab.widgets.builder.web_files import Preview, read_asking
 from timlab.widgets.toolkit.controls import Choice, Entry, button, typed_number, whole_number
 from timlab.widgets.toolkit.feedback import Banner, Job
 from timlab.widgets.toolkit.markup import row, show
@@ -55,7 +55,7 @@ class Starts(ipw.Box):
         self._lab.edit(web=web, layout={}, selection=None)
 
     def _open(self, name: str, files: list[File]) -> None:
-        asking(self._banner, partial(self.preview.read, name, files))
+        read_asking(self._banner, partial(self.preview.read, name, files))
 
     def _open_example(self, name: str) -> None:
         if name:

@@ -36,13 +36,15 @@ _SETTINGS = {
 }
 
 
-def asking(banner: Banner, read: Callable[..., None], **options: Any) -> None:
+def read_asking(banner: Banner, read: Callable[..., None], **options: Any) -> None:
     """Read, putting to the user each question that the file leaves open."""
     try:
         read(**options)
     except ChoiceNeededError as question:
         option = question.option
-        banner.ask(question, lambda answer: asking(banner, read, **options, **{option: answer}))
+        banner.ask(
+            question, lambda answer: read_asking(banner, read, **options, **{option: answer})
+        )
 
 
 class Preview(ipw.Box):

@@ -107,7 +107,7 @@ class ExperimentDesigner(LabWidget):
         data = self._data | {CAGES: lab.sheet if lab.cages is None else lab.cages}
         present = [] if lab._design_requests else [k for k, x in data.items() if x is not None]
         asked, step = self._first
-        kind = asked or next(iter(present), CAGES)
+        kind: str = asked or (present[0] if present else CAGES)
         self._kind.put(kind)
         if kind in present:
             self._tabs.current = DATA if getattr(lab, kind) is None else ESTIMATES

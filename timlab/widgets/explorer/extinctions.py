@@ -49,7 +49,7 @@ class ExtinctionsView(LongView):
         self._frames = {name: Frame() for name in _TITLES}
         self._panes, self._table = row(style="panes"), Table("extinctions", self.banner)
         self._notes, self._overview = Text(style="hint"), Frame()
-        self.results: dict[str, xr.Dataset | TimlabError] = {}
+        self.results: dict[Representation, xr.Dataset | TimlabError] = {}
         return [self._fate, self._mortality]
 
     def work(self, web: FoodWeb) -> Work:
@@ -80,7 +80,7 @@ class ExtinctionsView(LongView):
         self.results = outcome[1] or {}
         super().receive((outcome[0], None))
 
-    def _done(self) -> dict[str, xr.Dataset]:
+    def _done(self) -> dict[Representation, xr.Dataset]:
         return {name: r for name, r in self.results.items() if isinstance(r, xr.Dataset)}
 
     def draw(self, result: xr.Dataset) -> None:
@@ -136,7 +136,9 @@ class ExtinctionsView(LongView):
         )
         return True
 
-    def _draw_column(self, name: str, result: xr.Dataset | TimlabError, title: str) -> None:
+    def _draw_column(
+        self, name: Representation, result: xr.Dataset | TimlabError, title: str
+    ) -> None:
         frame = self._frames[name]
         if isinstance(result, TimlabError):
             frame.put(

@@ -9,7 +9,7 @@ from timlab.lab.calls import Call
 from timlab.model.web import FoodWeb
 from timlab.plots.rankings import RankingScore, ranking
 from timlab.widgets.explorer.long_view import LongView, Work
-from timlab.widgets.explorer.strength import no_tims
+from timlab.widgets.explorer.strength import refuse_without_tims
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import format_number, row
@@ -33,7 +33,7 @@ class RankingView(LongView):
     def work(self, web: FoodWeb) -> Work:
         options = {"by": self._by.value, "ascending": self._order.value}
         if not web.tims:
-            return no_tims
+            return refuse_without_tims
         return self.run(Call(rank_tims, web, **options))
 
     def draw(self, result: Any) -> None:

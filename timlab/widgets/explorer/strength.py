@@ -25,7 +25,7 @@ NO_TIMS = "The web has no TIMs. Add some in the TIM editor."
 _POINTS = 41
 
 
-def no_tims(*_: object) -> Any:
+def refuse_without_tims(*_: object) -> Any:
     raise TimlabError(NO_TIMS)
 
 
@@ -55,7 +55,7 @@ class StrengthView(LongView):
         )
         key = self._tim.value
         if key is None:
-            return no_tims
+            return refuse_without_tims
         if key != self._followed:
             self._followed = key
             self._parameter.read(web, 2)

@@ -11,7 +11,7 @@ from timlab.lab.lab import Lab
 from timlab.model.meaning import direction, sentence
 from timlab.plots.colours import species_colours
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.web_view.placement import place
+from timlab.widgets.web_view.placement import place_species
 
 
 class Canvas(anywidget.AnyWidget):
@@ -53,7 +53,7 @@ def _key(names: tuple[str, ...]) -> str | tuple[str, ...] | None:
 
 def _graph(lab: Lab) -> dict[str, Any]:
     web = lab.web
-    across, levels, crowd = place(web)
+    across, levels, crowd = place_species(web)
     top = max(2.0, float(levels.max(initial=1)))
     colours, index = species_colours(web.species), {name: i for i, name in enumerate(web.species)}
     nodes = []

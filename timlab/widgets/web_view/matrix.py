@@ -8,7 +8,7 @@ import traitlets
 from timlab.lab.lab import Lab
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.watch import Watch
-from timlab.widgets.web_view.placement import place
+from timlab.widgets.web_view.placement import place_species
 
 
 class Matrix(anywidget.AnyWidget):
@@ -29,7 +29,7 @@ class Matrix(anywidget.AnyWidget):
         web, key = self._lab.web, self._lab.selection
         with self.hold_sync():
             if self._watch.changed(web):
-                levels = dict(zip(web.species, place(web)[1].round(9), strict=True))
+                levels = dict(zip(web.species, place_species(web)[1].round(9), strict=True))
                 names = sorted(web.species, key=lambda name: (levels[name], name.casefold()))
                 index = {name: i for i, name in enumerate(names)}
                 links = [[index[resource], index[consumer]] for resource, consumer in web.links]

@@ -9,7 +9,7 @@ from timlab.model.topology import diets, trophic_levels
 from timlab.model.web import FoodWeb
 
 
-def place(web: FoodWeb) -> tuple[Any, Any, Any]:
+def place_species(web: FoodWeb) -> tuple[Any, Any, Any]:
     """Each species' position from 0 to 1 across, its level, and how many share its row."""
     if not web.species:
         return np.zeros(0), np.zeros(0), np.zeros(0, dtype=int)

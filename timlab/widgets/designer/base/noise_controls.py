@@ -19,7 +19,7 @@ _LABELS = {
 }
 
 
-def percent(what: str, text: str) -> float:
+def typed_percent(what: str, text: str) -> float:
     return required_number(what, text.removesuffix("%")) / 100
 
 
@@ -57,4 +57,4 @@ class NoiseControls(ipw.Box):
         show(self._pilot, has_pilot)
 
     def _typed(self, name: str, text: str) -> None:
-        self._change(self._noise.replace(**{name: percent(_LABELS[name], text)}))
+        self._change(self._noise.replace(**{name: typed_percent(_LABELS[name], text)}))

@@ -190,8 +190,8 @@ def _caveats(web: FoodWeb, design: Design) -> list[str]:
     ]
     if guessed:
         caveats.append(
-            f"The biomass of {join(guessed)} is assumed, and the levels and duration rest on it. Type "
-            "a real one in the web, and start from it again."
+            f"The biomass of {join(guessed)} is assumed, and the levels and duration rest on it. "
+            "Type a real one in the web, and start from it again."
         )
     return caveats
 

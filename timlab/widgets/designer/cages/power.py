@@ -34,7 +34,7 @@ from timlab.lab.required import required_cages, required_design
 from timlab.model.web import FoodWeb
 from timlab.plots.power_curves import power_curves
 from timlab.tasks.progress import CancelledError
-from timlab.widgets.designer.base.noise_controls import USUAL, NoiseControls, percent
+from timlab.widgets.designer.base.noise_controls import USUAL, NoiseControls, typed_percent
 from timlab.widgets.designer.base.step import DATA, DESIGN, Step
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import Choice, Entry, button, required_number, whole_number
@@ -281,7 +281,7 @@ class PowerStep(Step):
         self.lab.edit(plan=self.lab.plan.updated(**changes))
 
     def _typed(self, name: str, text: str) -> None:
-        value = (whole_number if name == "budget" else percent)(_GOALS[name], text)
+        value = (whole_number if name == "budget" else typed_percent)(_GOALS[name], text)
         if value <= 0 or (name == "target" and value >= 1):
             limit = " and below 100" if name == "target" else ""
             raise TimlabError(f"{_GOALS[name]} is {text}. Type a number above 0{limit}.")

@@ -11,7 +11,7 @@ from timlab.lab.calls import Call
 from timlab.model.quantities import check_number
 from timlab.plots import fits
 from timlab.widgets.designer.base import choices
-from timlab.widgets.designer.base.noise_controls import percent
+from timlab.widgets.designer.base.noise_controls import typed_percent
 from timlab.widgets.designer.base.power_step import FitPowerStep
 from timlab.widgets.designer.series.rates import NO_RATES, RatesToFit
 from timlab.widgets.toolkit.controls import Entry, button
@@ -84,7 +84,7 @@ class SeriesPowerStep(FitPowerStep):
         self.lab.edit(web=guess_series_web(choices.planned_series(self.lab), foods))
 
     def _typed(self, text: str) -> None:
-        noise = check_number(_NOISE, 100 * percent(_NOISE, text), above=0) / 100
+        noise = check_number(_NOISE, 100 * typed_percent(_NOISE, text), above=0) / 100
         choices.choose(self.lab, "counting", measurement=noise)
 
     def present(self, table: pd.DataFrame) -> bool:
