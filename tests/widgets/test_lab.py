@@ -14,7 +14,7 @@ from tests.webs import from_links
 from timlab.io.files import File
 from timlab.model.forms import FORMS
 from timlab.model.parts import TARGETS
-from timlab.widgets.status import judge
+from timlab.widgets.status import judge_web
 from timlab.widgets.toolkit import feedback
 
 DATA = Path(__file__).parent.parent / "data"
@@ -154,11 +154,11 @@ def test_a_long_run_keeps_its_cycles_or_says_that_it_cant():
 def test_the_status_line_offers_fixes_that_work():
     web = from_links("AB", "BC").remove("A")
     for label in ("Make it a producer", "Fill rates"):
-        offered, fix = judge(web).fixes[0]
+        offered, fix = judge_web(web).fixes[0]
         assert offered == label
         web = fix(web)
-    assert "starting at 0, 'C'" in judge(web.set(("biomass", "C"), 0)).text
-    assert judge(web).text.startswith("Both species hold a stable equilibrium")
+    assert "starting at 0, 'C'" in judge_web(web.set(("biomass", "C"), 0)).text
+    assert judge_web(web).text.startswith("Both species hold a stable equilibrium")
 
 
 def test_of_a_burst_of_requests_only_the_last_is_worked_out(monkeypatch):
