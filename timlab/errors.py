@@ -72,7 +72,7 @@ class ChoiceNeededError(TimlabError):
     ...     tl.read_web(io.StringIO(",a,b\\na,0,1\\nb,1,0"))
     ... except tl.ChoiceNeededError as question:
     ...     print(question.option)
-    consumers
+    orientation
     """
 
     def __init__(self, problem: str, option: str, choices: Mapping[str, str]) -> None:

@@ -20,12 +20,15 @@ tl.dynamic_index(tl.read_cages("a.csv"), zeros="dorp")
 
 
 @pytest.mark.slow
-def test_mypy_catches_misspelt_fields_options_and_choices():
+def test_mypy_catches_misspelt_fields_options_and_choices(tmp_path):
     pytest.importorskip("mypy")
+    program = tmp_path / "mistakes.py"
+    program.write_text(PROGRAM)
     found = subprocess.run(
-        [sys.executable, "-m", "mypy", "-c", PROGRAM],
+        [sys.executable, "-m", "mypy", program],
         cwd=Path(__file__).parents[2],
-        capture_output=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
         text=True,
     ).stdout
     lines = {int(line.split(":")[1]) for line in found.splitlines() if ": error:" in line}

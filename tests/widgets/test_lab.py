@@ -163,7 +163,7 @@ def test_the_status_line_offers_fixes_that_work():
 
 def test_of_a_burst_of_requests_only_the_last_is_worked_out(monkeypatch):
     monkeypatch.setattr(feedback, "get_ipython", lambda: SimpleNamespace(kernel=True))
-    job, computed, shown = feedback.Job(feedback.Banner(), ipw.Box()), [], []
+    job, computed, shown = feedback.Job(feedback.Banner(), ipw.Box(), withdraw=None), [], []
     started, release, finished = (threading.Event() for _ in range(3))
     job.submit(lambda: (started.set(), release.wait(10)), shown.append)
     assert started.wait(10)

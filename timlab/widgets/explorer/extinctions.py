@@ -121,7 +121,7 @@ class ExtinctionsView(LongView):
             self._table,
         ]
 
-    def _contrast(self, taken: dict[str, Any]) -> bool:
+    def _contrast(self, taken: dict[Representation, Any]) -> bool:
         """Draw the targets for which the TIMs matter most, if there are any."""
         full = self._done()["full"]
         rows = targets_changed_by_tims(full, self._done()["none"])[:_MOST_COMPARED]
