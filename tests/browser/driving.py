@@ -54,6 +54,13 @@ def choose(page, label, option):
     page.get_by_label(label, exact=True).select_option(value=option)
 
 
+def give_roles(page, roles):
+    """Choose a role above each of these columns, by its label."""
+    for column, role in roles.items():
+        page.get_by_label(f"Role of {column}", exact=True).select_option(label=role)
+        settle(page)
+
+
 def type_in(page, label, text):
     box = page.get_by_label(label, exact=True)
     box.fill(text)

@@ -4,7 +4,16 @@ import pytest
 from playwright.sync_api import expect
 
 import timlab as tl
-from tests.browser.driving import choose, download, lines, press, screenshot, type_in, upload
+from tests.browser.driving import (
+    choose,
+    download,
+    give_roles,
+    lines,
+    press,
+    screenshot,
+    type_in,
+    upload,
+)
 
 pytestmark = pytest.mark.browser
 TRIALS, SERIES = "feeding trials, at several prey densities", "time series, counted again and again"
@@ -24,12 +33,12 @@ def test_real_trials_are_fitted_ranked_and_put_in_the_web(app, reference, tmp_pa
     press(app, "3 Data")
     upload(app, "Upload a data sheet…", reference / "experiments/flores2025_habitat.csv")
     press(app, "These look like feeding trials: fit their response")
-    choose(app, "Modifier", "ring_count")
+    give_roles(app, {"ring_count": "modifier or treatment", "predator": "only picks rows to keep"})
     expect(app.get_by_text("297 trials at")).to_be_visible()
-    choose(app, "Rows", "only predator: Ischnura elegans")
+    app.get_by_label("Keep predator: Notonecta glauca").uncheck()
     expect(app.get_by_text("87 trials at")).to_be_visible()
     screenshot(app, "trials-data")
-    press(app, "Next: see the fit")
+    press(app, "Confirm and see the fit")
     choose(app, "Counts", "binomial")
     expect(app.get_by_role("cell", name="0.4926", exact=True)).to_be_visible()
     expect(app.get_by_text("More ring_count clearly weakens the feeding")).to_be_visible()

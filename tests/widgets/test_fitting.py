@@ -44,10 +44,13 @@ def test_a_slip_is_cited_by_its_row_and_corrected_and_the_fit_is_saved(tmp_path)
     designer = tl.ExperimentDesigner()
     data = page(designer, "trials", "3 Data")
     data.receive(File("trials.csv", SHEET.replace("10;7", "10;70").encode()))
-    assert "row 5, column &#x27;Killed&#x27;" in data._verdict.value and data._onward.disabled
+    assert "row 5, column &#x27;Killed&#x27;" in data.chooser.verdict.value
+    assert data.chooser.button.disabled
     data._edited([(3, 3, "7")])
-    data._modifier.value = "scent"
+    data.chooser.grid.assign("scent", "modifier")
     step = page(designer, "trials", "4 Estimates")
+    assert step.fit is None
+    data.chooser.button.click()
     step._choices["target"].value = "flux"
     step._rank()
     fit = step.fit
@@ -89,7 +92,7 @@ def test_typed_levels_make_the_sheet_that_is_read_back():
     design._unit.value = "hour"
     data = page(designer, "trials", "3 Data")
     data.receive(design._sheet())
-    assert len(designer.lab.trials) == 24 and "Fill in the counts" in data._verdict.value
+    assert len(designer.lab.trials) == 24 and "Fill in the counts" in data.chooser.verdict.value
     data._edited([(i, 6, str(1 + i % 3)) for i in range(24)])
     fit = page(designer, "trials", "4 Estimates").fit
     assert fit.attrs["time_unit"] == "hour" and set(fit.residuals["modifier"]) == {0, 0.5}
@@ -132,7 +135,7 @@ def test_a_planned_duration_is_kept_for_the_sheet_and_sets_the_expected_rates():
     assert expected_response(designer.lab).eaten(80, duration=40) == approx(15.6, abs=0.1)
     data = page(designer, "trials", "3 Data")
     data.receive(File("trials.csv", SHEET.encode()))
-    assert "1 consumer for 40 hours" in data._verdict.value
+    assert "1 consumer for 40 hours" in data.chooser.verdict.value
 
 
 def test_series_are_planned_saved_and_simulated_with_the_rates_chosen(tmp_path):
@@ -177,7 +180,7 @@ def test_series_of_species_of_ones_own_go_from_design_to_fit_and_back_in_the_fie
 
     data = page(designer, "series", "3 Data")
     data._blank()
-    assert "no counts yet" in data._verdict.value
+    assert "no counts yet" in data.chooser.verdict.value
     sheet = tl.virtual_series(lab.web, planned_series(lab), measurement=0.02).assign(notes=None)
     sheet.loc[3, "notes"], sheet.loc[5, "Daphnia"] = "cloudy", 10 * sheet.loc[5, "Daphnia"]
     data.adopt(sheet)

@@ -122,8 +122,14 @@ class SeriesColumns(Checked):
     where: Where = None
 
 
-class UnusedColumns(Checked):
-    unused: tuple[Text, ...] = ()
+class SeriesLayout(Checked):
+    """What a row is, and which columns hold the amounts. What isn't given is guessed."""
+
+    rows: Literal["census", "species"] | None = None
+    counted: tuple[Text, ...] | None = None  # Where each species has a column.
+    unused: tuple[Text, ...] = ()  # Never guessed to be counted.
+    species: Text | None = None  # With `amount`, where each species has a row.
+    amount: Text | None = None
 
 
 class SeriesModel(Checked):
@@ -139,5 +145,6 @@ class Fits(Checked):
     censuses: SeriesPlan = SeriesPlan()
     counting: Counting = Counting()
     series: SeriesColumns = SeriesColumns()
-    series_columns: UnusedColumns = Field(default=UnusedColumns(), alias="series columns")
+    series_columns: SeriesLayout = Field(default=SeriesLayout(), alias="series columns")
     series_model: SeriesModel = Field(default=SeriesModel(), alias="series model")
+    unconfirmed: tuple[Literal["trials", "series"], ...] = ()  # Their columns are still guesses.

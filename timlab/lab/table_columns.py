@@ -37,7 +37,9 @@ def series_options(lab: Lab) -> dict[str, Any]:
     options, header = columns_of(lab, "series"), list(required_table(lab, "series").columns)
     given = options.get("abundance", matching_columns(header, list(lab.web.species)))
     options["abundance"] = {n: c for n, c in given.items() if n in lab.web.species and c in header}
-    species_column = guess_column(header, "species")
-    if species_column and not options["abundance"]:
-        options |= {"species": species_column, "abundance": guess_column(header, "abundance")}
+    chosen = lab.fits.series_columns
+    who = chosen.get("species", guess_column(header, "species"))
+    if chosen.rows == "species" or (not chosen.rows and not options["abundance"] and who):
+        amount = chosen.get("amount", guess_column(header, "abundance"))
+        options |= {"species": who, "abundance": amount}
     return options

@@ -2,11 +2,14 @@
 
 from typing import Any, Literal
 
-from timlab.errors import quoted
+import pandas as pd
+
+from timlab.errors import TimlabError, attempt, quoted
 from timlab.experiment.common.tables import Data, as_frame, guess_column
 from timlab.experiment.series.design import SeriesDesign, propose_series
 from timlab.experiment.trials.design import TrialDesign, default_guesses, guess_response
 from timlab.experiment.trials.response import Response
+from timlab.lab.fit_settings import Fits
 from timlab.lab.lab import Lab
 from timlab.lab.state import Changes, TableKind
 from timlab.model.web import FoodWeb
@@ -25,6 +28,8 @@ def arriving(lab: Lab, kind: TableKind, source: Data, **reading: Any) -> Changes
     """The edit that brings in a table. One with the last one's header keeps its choices."""
     frame, old, fits = as_frame(source, **reading), getattr(lab, kind), lab.fits
     is_new = old is None or list(old) != list(frame)
+    if is_new or _is_own_sheet(lab, kind, frame):
+        fits = with_confirmed(fits, kind, _is_own_sheet(lab, kind, frame))
     if kind == "series":
         return Changes(
             series=frame, fits=fits.updated(series={}, series_columns={}) if is_new else fits
@@ -34,6 +39,19 @@ def arriving(lab: Lab, kind: TableKind, source: Data, **reading: Any) -> Changes
         has_duration = guess_column(list(frame.columns), "duration")
         fits = fits.updated(trials={} if has_duration else planned, trials_model={})
     return Changes(trials=frame, fits=fits)
+
+
+def with_confirmed(fits: Fits, kind: TableKind, confirmed: bool) -> Fits:
+    others = [other for other in fits.unconfirmed if other != kind]
+    return fits.updated(unconfirmed=others if confirmed else [*others, kind])
+
+
+def _is_own_sheet(lab: Lab, kind: TableKind, frame: pd.DataFrame) -> bool:
+    """Whether it was simulated, or has just the columns of the design's data sheet."""
+    if frame.attrs["simulated"]:
+        return True
+    design = attempt(lambda: planned_design(lab) if kind == "trials" else planned_series(lab))
+    return not isinstance(design, TimlabError) and list(design.layout()) == list(frame)
 
 
 def planned_design(lab: Lab) -> TrialDesign:

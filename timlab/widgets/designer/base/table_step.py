@@ -1,6 +1,6 @@
 """The data step of a fit: a table in, its columns confirmed, and its cells corrected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -13,53 +13,81 @@ from timlab.io.files import File
 from timlab.io.grids import as_cell
 from timlab.io.table import BadCellsError, as_text
 from timlab.io.writers import table_file
+from timlab.lab.kept_rows import FILTER, keeping, ticks
 from timlab.lab.required import required_table
 from timlab.lab.state import Changes, TableKind
 from timlab.lab.table_columns import columns_of
+from timlab.lab.table_roles import texts_of
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.step import ESTIMATES, Step
 from timlab.widgets.opening import edit_asking, open_asking
-from timlab.widgets.toolkit.controls import Choice, button, typed_number
+from timlab.widgets.toolkit.column_chooser import ColumnChooser
+from timlab.widgets.toolkit.controls import button, typed_number
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.mistakes import NextMistake
 from timlab.widgets.toolkit.paste import Paste
+from timlab.widgets.toolkit.role_grid import NOT_USED, Answers, Column
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.transfer import Download, Upload
-
-_MOST_VALUES = 30
 
 
 class TableStep(Step):
     kind: ClassVar[TableKind]
     welcome: ClassVar[str]
+    ticked: ClassVar[str]  # The role whose values can be ticked, beside those that only pick rows.
 
     def sources(self) -> dict[str, Callable[[], None]]:
         """Ways to make a table from the design, by their labels."""
         raise NotImplementedError
 
-    def roles(self) -> list[ipw.Widget]:
+    def details(self) -> list[ipw.Widget]:
+        """The controls for what no column says."""
         raise NotImplementedError
 
-    def show_roles(self, frame: pd.DataFrame, options: dict[str, Any]) -> None:
+    def show_choices(self, frame: pd.DataFrame) -> None:
         raise NotImplementedError
 
-    def describe(self) -> str:
-        """What the table holds. It raises if it can't be read as it is."""
+    def assign(self, column: str, role: str) -> None:
         raise NotImplementedError
+
+    def set_rows(self, kind: str) -> None:
+        """For a table that can be laid out in more than one way."""
+
+    def describe(self) -> tuple[str, Sequence[str]]:
+        """What the table holds, and any notes. It raises if it can't be read as it is."""
+        raise NotImplementedError
+
+    def columns(self, roles: Mapping[str, str], said: Container[str]) -> list[Column]:
+        """`said` has the roles that the user gave. The others are guesses, until confirmed."""
+        frame = required_table(self.lab, self.kind)
+        where, columns = columns_of(self.lab, self.kind).get("where", {}), []
+        for name in frame.columns:
+            role, cells = roles.get(name, NOT_USED), texts_of(frame, name)
+            is_guess = not self.confirmed and role not in (NOT_USED, FILTER) and role not in said
+            kept = ticks(where, name, cells) if role == self.ticked or name in where else []
+            columns.append(Column(name, cells, role, is_guess, kept=kept))
+        return columns
+
+    @property
+    def confirmed(self) -> bool:
+        return self.kind not in self.lab.fits.unconfirmed
 
     def build(self) -> list[ipw.Widget]:
         banner = self.banner
-        self._welcome, self._verdict = Text(), Text(style="status")
-        self._filter = Choice("Rows", banner, self._keep)
+        self._welcome = Text()
         self._cells = Table("data", banner, self._edited, page_size=12)
         self._mistakes = NextMistake(self._cells.add_class("timlab-pinned"), banner)
         self._fold = Fold("Type or correct cells", banner, self._cells, row(self._mistakes))
-        self._onward = self.link("Next: see the fit", ESTIMATES, button_style="primary")
-        download = Download("Download the table", banner, self._file)
-        self._body = column(
-            *self.roles(), row(self._filter), self._verdict, row(self._onward, download), self._fold
+        self.chooser = ColumnChooser(
+            banner,
+            Answers(self.assign, self._keep, self.set_rows),
+            self._confirm,
+            "see the fit",
+            details=self.details(),
+            beside=[Download("Download the table", banner, self._file)],
         )
+        self._body = column(self.chooser, self._fold)
         upload = Upload("Upload a data sheet…", banner, lambda _, files: self.receive(files[0]))
         paste = Paste(banner, self.receive)
         self._clear = button("Clear", banner, self._clear_table)
@@ -80,21 +108,14 @@ class TableStep(Step):
         name = frame.attrs["name"]
         simulated = " They are simulated." if frame.attrs["simulated"] else ""
         self._welcome.say(f"Read {count(len(frame), 'row')} from {name}.{simulated}")
-        options = columns_of(lab, self.kind)
-        self.show_roles(frame, options)
-        kept = [
-            (f"only {name}: {text}", (name, text))
-            for name in sorted(frame, key=lambda name: frame[name].dtype == float)
-            if 1 < frame[name].nunique() <= _MOST_VALUES and name not in options.values()
-            for text in sorted({_text(cell) for cell in frame[name]} - {""})
-        ]
-        present = next(iter((options.get("where") or {}).items()), ())
-        self._filter.offer([("all", ()), *kept], present)
+        self.show_choices(frame)
         outcome = attempt(self.describe)
-        failed = isinstance(outcome, TimlabError)
-        self._verdict.say(getattr(outcome, "problem", str(outcome)))
-        (self._verdict.remove_class if failed else self._verdict.add_class)("timlab-good")
-        self._onward.disabled = failed
+        if isinstance(outcome, TimlabError):
+            self.chooser.ask(outcome, self._reply, confirmed=self.confirmed)
+        else:
+            self.chooser.read_back(outcome[0], confirmed=self.confirmed, notes=outcome[1])
+        if not self.confirmed:
+            self.chooser.fold.unfold()
         self._wrong = set(outcome.cells if isinstance(outcome, BadCellsError) else ())
         self._cells.fill(["Row", *frame], len(frame), self._row)
         if self._wrong:
@@ -133,8 +154,16 @@ class TableStep(Step):
     def change(self, **changes: Any) -> None:
         choices.choose(self.lab, self.kind, **changes)
 
-    def _keep(self, rows: tuple[str, str]) -> None:
-        self.change(where=dict([rows]) if rows else None)
+    def _reply(self, option: str, value: str) -> None:
+        self.change(**{option: value})
+
+    def _keep(self, column: str, values: list[str]) -> None:
+        self.change(where=keeping(columns_of(self.lab, self.kind).get("where"), column, values))
+
+    def _confirm(self) -> None:
+        if not self.confirmed:
+            self.lab.edit(fits=choices.with_confirmed(self.lab.fits, self.kind, True))
+        self._go_to(ESTIMATES)
 
     def _row(self, index: int) -> list[Cell]:
         frame = getattr(self.lab, self.kind)

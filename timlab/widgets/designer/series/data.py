@@ -1,16 +1,15 @@
 """The data step of time series."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError, count, join
-from timlab.experiment.common.guessing import NOTES, time_unit_in
+from timlab.experiment.common.guessing import time_unit_in
 from timlab.experiment.series.data import read_series
 from timlab.experiment.series.design import virtual_series
-from timlab.io.table import words
+from timlab.lab import table_roles
 from timlab.lab.required import required_table
 from timlab.lab.table_columns import series_options
 from timlab.model.parts import Effect, Species
@@ -18,16 +17,17 @@ from timlab.model.web import FoodWeb
 from timlab.notes import Note
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.table_step import TableStep
-from timlab.widgets.toolkit.controls import Choice, Ticks, button
+from timlab.widgets.toolkit.controls import Choice, button
 from timlab.widgets.toolkit.markup import Text, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 
 _DATES = [("as written", ""), ("day first", "day-first"), ("month first", "month-first")]
-_UNUSED = "(not used)"
+_UNMATCHED = "(choose…)"
 
 
 class SeriesData(TableStep):
     kind = "series"
+    ticked = "series"
     welcome = (
         "Bring a sheet with a row for each census, and columns for its time and for each species. "
         "Several series can share a sheet. Excel, CSV and text all work."
@@ -36,44 +36,41 @@ class SeriesData(TableStep):
     def sources(self) -> dict[str, Callable[[], None]]:
         return {"Type the counts": self._blank, "Try a simulated series": self._simulate}
 
-    def roles(self) -> list[ipw.Widget]:
+    def details(self) -> list[ipw.Widget]:
         banner = self.banner
-        self._time = Choice("Time", banner, lambda x: self.change(time=x or None))
-        self._series = Ticks("Runs are told apart by", banner, lambda x: self.change(series=x))
         self._dates = Choice("Dates are", banner, lambda x: self.change(dates=x or None), _DATES)
         self._matching = Table("species in the columns", banner, self._match, page_size=10)
         self._units = Text(style="hint")
         self._own = button("Make a new web of the species in this table", banner, self._new_web)
-        return [
-            row(self._time, self._dates),
-            self._series,
-            self._matching,
-            self._units,
-            row(self._own),
-        ]
+        return [row(self._dates), self._matching, self._units, row(self._own)]
 
-    def show_roles(self, frame: pd.DataFrame, options: dict[str, Any]) -> None:
-        options, web = series_options(self.lab), self.lab.web
-        self._time.offer([("choose…", ""), *frame], options.get("time", ""))
-        used = (options.get("time"), *options["series"])
+    def assign(self, column: str, role: str) -> None:
+        self.lab.edit(fits=table_roles.with_series_role(self.lab, column, role))
+
+    def set_rows(self, kind: str) -> None:
+        fits = self.lab.fits.updated(series_columns={"rows": kind})
+        self.lab.edit(fits=choices.with_confirmed(fits, self.kind, False))
+
+    def show_choices(self, frame: pd.DataFrame) -> None:
+        lab, options, web = self.lab, series_options(self.lab), self.lab.web
+        self.chooser.grid.display(
+            self.columns(table_roles.series_roles(lab), said=lab.fits.series),
+            table_roles.offered_series_roles(lab),
+            table_roles.SERIES_ROWS,
+            table_roles.series_rows(lab),
+            is_kind_guessed=not self.confirmed and not lab.fits.series_columns.rows,
+        )
         self._dates.put(options.get("dates", ""))
         show(self._dates, "time" in options and frame[options["time"]].dtype != float)
-        few = [
-            n
-            for n in frame.columns
-            if n in used[1:] or (n != used[0] and 1 < frame[n].nunique() <= len(frame) / 3)
-        ]
-        self._series.offer([n for n in few if n != options.get("species")], used)
-        self._columns = [n for n in frame.columns if n not in used and _holds_counts(frame[n])]
-        wide = "species" not in options
-        named = {c: n for n, c in options["abundance"].items()} if wide else {}
-        names = [_UNUSED, *sorted(web.species, key=str.casefold)]
+        self._columns = table_roles.counted_columns(lab)
+        named = {c: n for n, c in options["abundance"].items()} if self._columns else {}
+        names = [_UNMATCHED, *sorted(web.species, key=str.casefold)]
         rows: list[list[Cell]] = [
-            [column, {"text": named.get(column, _UNUSED), "choices": names}]
+            [column, {"text": named.get(column, _UNMATCHED), "choices": names}]
             for column in self._columns
         ]
-        self._matching.list_rows(["Column", "Counts"], rows)
-        show(self._matching, wide)
+        self._matching.list_rows(["Column", "Species of the web"], rows)
+        show(self._matching, bool(rows))
         matched, units = (
             bool(options["abundance"]),
             join(filter(None, (web.time_unit, web.biomass_unit))),
@@ -86,43 +83,41 @@ class SeriesData(TableStep):
             "A new web has every species acting on every other, with all the rates to be fitted.",
         )
 
-    def describe(self) -> str:
-        table, options = required_table(self.lab, "series"), series_options(self.lab)
+    def describe(self) -> tuple[str, Sequence[str]]:
+        options, frame = series_options(self.lab), required_table(self.lab, self.kind)
         if "time" not in options:
-            raise TimlabError("Choose the column of the time.")
-        if self._columns and not table[self._columns].fillna(0).to_numpy().any():
+            raise TimlabError("Which column has the time or date? Choose that above it.")
+        if "species" in options and not options["species"]:
+            raise TimlabError("Which column has the species' names? Choose that above it.")
+        if not options["abundance"] and not self._columns:
+            raise TimlabError("Which column has the amount of a species? Choose that above it.")
+        if self._columns and not frame[self._columns].fillna(0).to_numpy().any():
             raise TimlabError("There are no counts yet. Type them in below.")
-        if not options["abundance"]:
-            raise TimlabError("Say which species each column counts, or make a new web of them.")
-        found, notes = read_series(self.lab.web, table, **{"species": None} | options)
+        for column in self._columns:
+            if column not in options["abundance"].values():
+                raise TimlabError(
+                    f"Which species of the web does '{column}' count? Choose it in the table, "
+                    "set the column to “not used”, or make a new web."
+                )
+        found, notes = read_series(self.lab.web, frame, **{"species": None} | options)
         names = list(self.lab.web.species)
         seen = dict.fromkeys(names[i] for one in found for i in one.species)
         total = count(sum(one.time.size for one in found), "count")
         if any(not one.amount[one.species == i].any() for one in found for i in one.species):
             text = "A species that is 0 throughout a series is taken for absent from it."
             notes.append(Note("zeros-taken-for-absent", text))
-        return "\n".join([f"{total} of {join(seen)}, in {len(found)} series.", *notes])
+        return f"{total} of {join(seen)}, in {len(found)} series.", notes
 
     def _match(self, edits: list[Edit]) -> None:
-        columns = series_options(self.lab)["abundance"]
-        for i, _, name in edits:
-            columns = {n: c for n, c in columns.items() if c != self._columns[i]}
-            columns |= {} if name == _UNUSED else {name: self._columns[i]}
-        unused = set(self.lab.fits.series_columns.unused)
-        unused |= {self._columns[i] for i, _, name in edits if name == _UNUSED}
-        reading = self.lab.fits.series.updated(abundance=columns)
-        left = {"unused": sorted(unused - set(columns.values()))}
-        self.lab.edit(fits=self.lab.fits.updated(series=reading, series_columns=left))
+        species = {self._columns[i]: None if x == _UNMATCHED else x for i, _, x in edits}
+        self.lab.edit(fits=table_roles.with_series_species(self.lab, species))
 
     def _new_web(self) -> None:
-        lab, options = self.lab, series_options(self.lab)
-        table = required_table(lab, "series")
-        long = options.get("species")
-        unused = lab.fits.series_columns.unused
-        counted = [column for column in self._columns if column not in unused]
-        names = [str(n) for n in table[long].dropna().unique()] if long else counted
+        lab, options, counted = self.lab, series_options(self.lab), self._columns
+        frame, long = required_table(lab, self.kind), options.get("species")
+        names = [str(n) for n in frame[long].dropna().unique()] if long else counted
         if not long:
-            species = [_species_in(table, column) for column in counted]
+            species = [_species_in(frame, column) for column in counted]
             if len(set(species)) == len(counted):
                 names = species
         if not 0 < len(names) <= 8:
@@ -137,7 +132,7 @@ class SeriesData(TableStep):
             map(Species, names),
             effects=effects,
             time_unit=time_unit_in(options.get("time", "")),
-            title=f"From {table.attrs['name']}",
+            title=f"From {frame.attrs['name']}",
         )
         columns = {} if long else dict(zip(names, counted, strict=True))
         reading = lab.fits.series.updated(abundance=columns)
@@ -166,9 +161,3 @@ def _species_in(frame: pd.DataFrame, column: str) -> str:
         if other != column and other in column and len(names) == 1 and isinstance(names[0], str):
             return names[0]
     return column
-
-
-def _holds_counts(column: pd.Series) -> bool:
-    """A blank column may be one that is yet to be filled in."""
-    numbers = column.dropna().map(lambda cell: isinstance(cell, float))
-    return not NOTES & set(words(str(column.name))) and (numbers.empty or numbers.mean() > 0.7)

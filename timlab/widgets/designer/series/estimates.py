@@ -18,7 +18,7 @@ from timlab.plots import fits
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.fit_step import FitStep, estimate_rows
 from timlab.widgets.designer.base.into_web import Outcome
-from timlab.widgets.designer.base.step import POWER
+from timlab.widgets.designer.base.step import POWER, UNCONFIRMED
 from timlab.widgets.designer.series.rates import NO_RATES, RatesToFit
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import Choice, button
@@ -64,10 +64,11 @@ class SeriesFitStep(FitStep):
     def refresh(self) -> None:
         lab = self.lab
         self._outcome.refresh()
-        if lab.series is None:
+        if lab.series is None or "series" in lab.fits.unconfirmed:
             self.watch.forget()
             self._job.stop()
-            self.refuse("There are no time series yet.", has_data=False)
+            reason = "There are no time series yet." if lab.series is None else UNCONFIRMED
+            self.refuse(reason, has_data=False)
             return
         options: dict[str, Any] = series_options(lab) | {"scale": lab.fits.series_model.scale}
         # Putting a fit in the web is no reason to fit it again.
@@ -80,7 +81,7 @@ class SeriesFitStep(FitStep):
         self._rates.refresh()
         if not options["abundance"] or "time" not in options:
             self._job.stop()
-            self.refuse("The table's columns need confirming first.", has_data=False)
+            self.refuse(UNCONFIRMED, has_data=False)
             return
         if not fitted:
             self._job.stop()

@@ -1,6 +1,6 @@
 """The data step of feeding trials."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from timlab.experiment.trials.design import virtual_trials
 from timlab.experiment.trials.model import check_varies
 from timlab.lab.required import required_table
 from timlab.lab.table_columns import columns_of
+from timlab.lab.table_roles import TRIAL_ROLES, trial_roles, with_trial_role
 from timlab.model.quantities import check_number
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.step import offer_time_units
@@ -23,11 +24,12 @@ from timlab.widgets.designer.base.table_step import TableStep
 from timlab.widgets.toolkit.controls import Choice, Entry, Tick, required_number
 from timlab.widgets.toolkit.markup import format_number, row, show
 
-_CONSTANTS = {"consumers": "Consumers", "duration": "Duration"}
+_CONSTANTS = {"consumers": "Consumers in every trial", "duration": "Duration of every trial"}
 
 
 class TrialData(TableStep):
     kind = "trials"
+    ticked = "modifier"
     welcome = (
         "Bring a sheet with a row for each trial: the prey offered, the number eaten or left, and "
         "any modifier. Excel, CSV and text all work."
@@ -39,40 +41,28 @@ class TrialData(TableStep):
             "Try simulated counts": partial(self._from_design, True),
         }
 
-    def roles(self) -> list[ipw.Widget]:
+    def details(self) -> list[ipw.Widget]:
         banner = self.banner
-        self._offered = Choice("Prey offered", banner, lambda x: self.change(offered=x or None))
-        self._counted = Choice("Prey eaten", banner, self._count)
-        self._modifier = Choice(
-            "Modifier", banner, lambda x: self.change(modifier=x or None, baseline=None)
+        self._baseline = Choice(
+            "The modifier is absent at", banner, lambda x: self.change(baseline=x or None)
         )
-        self._baseline = Choice("Absent at", banner, lambda x: self.change(baseline=x or None))
         self._constants = {
-            role: (
-                Choice(label, banner, partial(self._set_column, role)),
-                Entry("", banner, partial(self._set_number, role)).add_class("timlab-short"),
-            )
+            role: Entry(label, banner, partial(self._set_number, role)).add_class("timlab-short")
             for role, label in _CONSTANTS.items()
         }
-        self._unit = Choice("", banner, lambda unit: self.change(time_unit=unit))
+        self._unit = Choice("Time is in", banner, lambda unit: self.change(time_unit=unit))
         self._replaced = Tick("Prey were replaced as they were eaten", banner, self._replace)
-        consumers, duration = self._constants.values()
-        return [
-            row(self._offered, self._counted, self._modifier, self._baseline),
-            row(row(*consumers), row(*duration, self._unit), self._replaced),
-        ]
+        return [row(*self._constants.values(), self._unit), row(self._baseline, self._replaced)]
 
-    def show_roles(self, frame: pd.DataFrame, options: dict[str, Any]) -> None:
-        header = list(frame)
-        self._offered.offer([("choose…", ""), *header], options.get("offered", ""))
-        counts = [(name, ("eaten", name)) for name in header]
-        counts += [(f"those offered, less {name}", ("left", name)) for name in header]
-        present = [(role, options.get(role)) for role in ("eaten", "left")]
-        self._counted.offer([("choose…", ()), *counts], *present, ())
-        self._modifier.offer([("none", ""), *header], options.get("modifier", ""))
-        for role, (choice, entry) in self._constants.items():
+    def assign(self, column: str, role: str) -> None:
+        self.lab.edit(fits=with_trial_role(self.lab, column, role))
+
+    def show_choices(self, frame: pd.DataFrame) -> None:
+        options = columns_of(self.lab, self.kind)
+        columns = self.columns(trial_roles(self.lab), said=self.lab.fits.trials)
+        self.chooser.grid.display(columns, TRIAL_ROLES, {}, "")
+        for role, entry in self._constants.items():
             value = options.get(role, 1)
-            choice.offer([("in every trial", ""), *header], value, "")
             show(entry, not isinstance(value, str))
             entry.put("" if isinstance(value, str) else format_number(value, 12))
         stated = time_unit_in(str(options.get("duration", "")))
@@ -84,10 +74,12 @@ class TrialData(TableStep):
         show(self._baseline, len(words) > 1)
         self._replaced.put(options.get("replaced", False))
 
-    def describe(self) -> str:
+    def describe(self) -> tuple[str, Sequence[str]]:
         options: dict[str, Any] = {"replaced": False} | columns_of(self.lab, self.kind)
-        if "offered" not in options or not {"eaten", "left"} & set(options):
-            raise TimlabError("Choose the columns of the prey offered and eaten.")
+        if "offered" not in options:
+            raise TimlabError("Which column has the prey offered? Choose that above it.")
+        if not {"eaten", "left"} & set(options):
+            raise TimlabError("Which column has the prey eaten, or left? Choose that above it.")
         trials = read_trials(required_table(self.lab, "trials"), **options)
         found = (
             f"{count(trials.eaten.size, 'trial')} at {trials.distinct('offered')} prey densities"
@@ -96,20 +88,14 @@ class TrialData(TableStep):
             check_varies(trials)
             found += f" and {count(trials.distinct('modifier'), 'level')} of {trials.modifier}."
         else:
-            found += ". To measure a TIM, choose the modifier's column."
+            found += ". To measure a TIM, choose “modifier or treatment” above its column."
         hunters, length = (np.unique(x) for x in trials.conditions[2:])
         if hunters.size == length.size == 1:
             found += (
                 f" Check that each had {count(int(hunters[0]), 'consumer')} for "
                 f"{describe_duration(length[0], trials.time_unit)}."
             )
-        return "\n".join([found, *trials.notes])
-
-    def _count(self, choice: tuple[str, str]) -> None:
-        self.change(**{"eaten": None, "left": None} | dict([choice] if choice else []))
-
-    def _set_column(self, role: str, column: str) -> None:
-        self.change(**{role: column or 1}, **{"time_unit": None} if time_unit_in(column) else {})
+        return found, trials.notes
 
     def _set_number(self, role: str, text: str) -> None:
         what = _CONSTANTS[role]
@@ -128,5 +114,5 @@ class TrialData(TableStep):
         )
         sheet.attrs.setdefault("name", "the design's sheet")
         fits = lab.fits.updated(trials={"replaced": design.replaced}, trials_model={})
-        lab.edit(trials=sheet, fits=fits)
+        lab.edit(trials=sheet, fits=choices.with_confirmed(fits, self.kind, True))
         self._fold.unfold(not simulated)

@@ -23,6 +23,7 @@ from timlab.model.parts import TARGETS
 from timlab.plots import fits
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.fit_step import FitStep
+from timlab.widgets.designer.base.step import UNCONFIRMED
 from timlab.widgets.designer.trials.use_in_web import UseResponse
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import Choice, Tick, button
@@ -78,11 +79,12 @@ class TrialFit(FitStep):
     def refresh(self) -> None:
         lab = self.lab
         self._use.refresh()
-        if lab.trials is None:
+        if lab.trials is None or "trials" in lab.fits.unconfirmed:
             self.watch.forget()
             self._job.cancel()
             self._ranker.stop()
-            self.refuse("There are no feeding trials yet.", has_data=False)
+            reason = "There are no feeding trials yet." if lab.trials is None else UNCONFIRMED
+            self.refuse(reason, has_data=False)
             return
         reading, model = (
             columns_of(lab, "trials"),
