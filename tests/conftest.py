@@ -28,3 +28,9 @@ def pytest_sessionfinish(session):
     if skipped and os.environ.get("TIMLAB_NO_SKIPS"):
         print(f"\n{len(skipped)} skipped, which TIMLAB_NO_SKIPS forbids")
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture
+def few_repeats(monkeypatch):
+    """For tests that walk through the power step of feeding trials without reading its answer."""
+    monkeypatch.setattr("timlab.widgets.designer.trials.power._REPEATS", 3)

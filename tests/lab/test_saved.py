@@ -10,6 +10,8 @@ from tests.screens import visit_every_step
 from timlab.io import migrations
 from timlab.io.files import File
 
+pytestmark = pytest.mark.usefixtures("few_repeats")
+
 DATA = Path(__file__).parent.parent / "data"
 SAVED = sorted(DATA.glob("*_version_*.json"))
 
@@ -177,3 +179,9 @@ def test_a_mutated_lab_works_or_is_refused_and_writes_no_file(section, tmp_path,
 @pytest.mark.parametrize("section", SECTIONS)
 def test_many_more_mutants(section, tmp_path, monkeypatch):
     check_mutants(section, 1, 50, tmp_path, monkeypatch)
+
+
+def test_a_series_with_one_census_is_drawn():
+    content = document("lab_version_2.json")
+    content["series"]["columns"]["treatment"][0] = "x"
+    assert visit_every_step(opened(content), "series") == []

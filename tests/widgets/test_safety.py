@@ -88,7 +88,7 @@ def test_every_other_way_of_opening_asks_too():
     assert lab.web.species and lab.trials is mine
 
 
-def test_closing_frees_every_widget_and_stops_following_the_lab():
+def test_closing_frees_every_widget_and_stops_following_the_lab(few_repeats):
     lab = tl.Lab()
     lab.open(DATA / "lab_version_2.json")
     before = set(_instances)

@@ -223,7 +223,7 @@ def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
         series = names[0]
     check_choice("series", series, names)
     rows = fit.residuals[fit.residuals["series"] == series]
-    grid = np.linspace(rows["time"].min(), rows["time"].max(), 151)
+    grid = np.unique(np.linspace(rows["time"].min(), rows["time"].max(), 151))
     own = fit.predict(grid).sel(series=series)
     runs = [own["biomass"], own["ci_low"], own["ci_high"]]
     if fit.without_tims:
