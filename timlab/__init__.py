@@ -37,6 +37,7 @@ if _TYPE_CHECKING:
     from timlab.experiment.cages.estimates.indices import dynamic_index
     from timlab.experiment.cages.estimates.matrix import interaction_matrix
     from timlab.experiment.cages.estimates.modifications import modification_test
+    from timlab.experiment.cages.fit import fit_cages
     from timlab.experiment.cages.planning.design import Design
     from timlab.experiment.cages.planning.noise import Noise
     from timlab.experiment.cages.planning.palmer import palmer_design
@@ -45,6 +46,7 @@ if _TYPE_CHECKING:
     from timlab.experiment.cages.planning.recommending import Recommendation, recommend_design
     from timlab.experiment.cages.planning.virtual import virtual_experiment
     from timlab.experiment.cages.report.page import experiment_report
+    from timlab.experiment.cages.result import CageFit
     from timlab.experiment.cages.sheets.reading import read_cages
     from timlab.experiment.cages.sheets.writing import write_cages
     from timlab.experiment.inference.fit import Fit
@@ -79,6 +81,7 @@ if _TYPE_CHECKING:
 
 _MODULES = ("examples", "forms", "plots", "studies")
 _HOMES = {
+    "CageFit": "experiment.cages.result",
     "CancelledError": "tasks.progress",
     "Design": "experiment.cages.planning.design",
     "Effect": "model.parts",
@@ -117,6 +120,7 @@ _HOMES = {
     "extinction_sequence": "analysis.extinction_sequence",
     "fill_rates": "generate.recipes",
     "findings": "experiment.cages.estimates.findings",
+    "fit_cages": "experiment.cages.fit",
     "fit_response": "experiment.trials.fit",
     "fit_series": "experiment.series.fit",
     "flag_cages": "experiment.cages.estimates.flags",
@@ -157,6 +161,7 @@ _HOMES = {
 
 __all__ = [
     "TIM",
+    "CageFit",
     "CancelledError",
     "ChoiceNeededError",
     "Design",
@@ -200,6 +205,7 @@ __all__ = [
     "extinction_sequence",
     "fill_rates",
     "findings",
+    "fit_cages",
     "fit_response",
     "fit_series",
     "flag_cages",

@@ -9,7 +9,7 @@ import pytest
 import timlab as tl
 from timlab.engine.system import System
 from timlab.engine.tuning import Tunable
-from timlab.experiment.series.fit import fittable_addresses
+from timlab.experiment.inference.unknowns import fittable_addresses
 
 WASP, HOST, OTHER = tl.examples.aphid_parasitoid().species
 C = ("c", HOST, WASP, OTHER)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from timlab.generate.balanced import typical_loss_rate
 from timlab.generate.recipes import fill_rates
+from timlab.model.addresses import Address, describe_address
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
@@ -15,6 +16,13 @@ class Applied(NamedTuple):
     changes: list[str]
     problems: list[Note]
     refills: int  # How many assumed numbers moved too.
+
+
+def with_estimate(web: FoodWeb, address: Address, value: float) -> tuple[FoodWeb, str]:
+    """The web with a fitted number, and the change in words."""
+    old = web.get(address)
+    was = "" if old is None else f" (was {old:.4g})"
+    return web.set(address, value), f"the {describe_address(web, address)} is {value:.4g}{was}."
 
 
 def refill_assumed_rates(

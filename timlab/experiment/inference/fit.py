@@ -1,6 +1,7 @@
 """What fits have in common."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -20,7 +21,7 @@ COLUMNS = ("estimate", "se", "ci_low", "ci_high")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The result of `fit_response` or `fit_series`.
+    """The result of `fit_cages`, `fit_response` or `fit_series`.
 
     Parameters
     ----------
@@ -121,3 +122,12 @@ def akaike_weights(scores: ArrayLike) -> tuple[Floats, Floats]:
     delta = values - values.min()
     weights = np.exp(-delta / 2)
     return delta, weights / weights.sum()
+
+
+def ranked_by_aicc(fits: Mapping[str, Fit], numbers: Sequence[str]) -> pd.DataFrame:
+    """A row for each named fit, with these of its attributes, the best first."""
+    table = pd.DataFrame(
+        [{"model": name} | {n: getattr(fit, n) for n in numbers} for name, fit in fits.items()]
+    )
+    table["delta"], table["weight"] = akaike_weights(table["aicc"])
+    return table.sort_values("aicc", ignore_index=True)

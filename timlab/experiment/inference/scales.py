@@ -40,5 +40,14 @@ class Scales:
         x = (np.asarray(values, dtype=float) - self._least) / self._unit
         return self.inside(np.where(self.positive, np.log(np.maximum(x, 1e-300)), np.arcsinh(x)))
 
+    def limits(self, values: Floats, margins: Floats) -> tuple[Floats, Floats]:
+        """Each value ± its margin: by ratio if it is positive, and never below its least."""
+        ratio = np.exp(np.minimum(margins / np.where(self.positive, values, 1), 200))
+        least = np.where(self.floored, self._least, -np.inf)
+        return (
+            np.where(self.positive, values / ratio, np.maximum(values - margins, least)),
+            np.where(self.positive, values * ratio, values + margins),
+        )
+
     def inside(self, z: Floats) -> Floats:
         return np.clip(z, self.low, self.high)

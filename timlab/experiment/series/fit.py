@@ -4,30 +4,29 @@ import math
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import stats
 
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, check_choice, count, join
 from timlab.experiment.common.census_times import DateOrder
 from timlab.experiment.common.options import refuses_unknown_options
+from timlab.experiment.inference.least_squares import Descent, descend, precision_of
+from timlab.experiment.inference.unknowns import checked_addresses
 from timlab.experiment.series.data import SeriesData, read_series
 from timlab.experiment.series.model import (
     FINAL_TOLERANCE,
     SEARCH_TOLERANCE,
     SeriesModel,
-    precision_of,
     step_for,
 )
 from timlab.experiment.series.result import SeriesFit
 from timlab.io.numbers import DecimalMark
-from timlab.model import addresses
 from timlab.model.addresses import Address
-from timlab.model.parts import TIM, names_in
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
@@ -152,7 +151,7 @@ def fit_series(
             f"{count(seen, 'observation')} can't give {count(size, 'parameter')}, counting the "
             "starting states. Fit fewer rates, or add censuses."
         )
-    rng, ends = np.random.default_rng(seed), [list[_End]() for _ in models]
+    rng, ends = np.random.default_rng(seed), [list[Descent]() for _ in models]
     tasks = [(i, z) for i, model in enumerate(models) for z in model.starts(starts, rng)]
     for i, z in tracked(tasks, "starts", progress, cancel):
         ends[i].append(_descend(models[i], z, SEARCH_TOLERANCE, cancel))
@@ -166,68 +165,27 @@ def fit_series(
     return replace(fit, without_tims=others[0]) if others else fit
 
 
-def fittable_addresses(web: FoodWeb) -> list[Address]:
-    return [
-        (number, *(part.key if isinstance(part, TIM) else names_in(part)))
-        for group in (web.tims, web.species, web.links, web.effects)
-        for part in group.values()
-        for number in addresses.rates_of(part)
-        if number != "biomass"
-    ]
-
-
-def default_addresses(web: FoodWeb) -> list[Address]:
-    assumed = web.assumed
-    return [x for x in fittable_addresses(web) if len(x) > 3 or x in assumed or web.get(x) is None]
-
-
-def checked_addresses(web: FoodWeb, given: Sequence[Address] | None) -> list[Address]:
-    given = default_addresses(web) if given is None else given
-    listed: Any = [given] if given and isinstance(given[0], str) else given
-    if not listed:
-        raise TimlabError(
-            "There is nothing to fit. Give addresses, such as [('growth', species), ('attack', "
-            "resource, consumer)]."
-        )
-    parts = [addresses.locate(web, address) for address in listed]
-    whole = (
-        (x[0], *part.key) if isinstance(part, TIM) else tuple(x)
-        for x, part in zip(listed, parts, strict=True)
-    )
-    return list(dict.fromkeys(whole))
-
-
-class _End(NamedTuple):
-    z: Floats
-    cost: float
-    jacobian: Floats
-    settled: bool
-
-
 def _descend(
     model: SeriesModel, z: Floats, tolerance: float, cancel: threading.Event | None
-) -> _End:
+) -> Descent:
     def misses(x: Floats) -> Floats:
         raise_if_cancelled(cancel)
         return model.residuals(x, tolerance)
 
-    step, cost_tolerance = step_for(tolerance), 1e-4 if tolerance == SEARCH_TOLERANCE else 1e-12
-    found = optimize.least_squares(
+    step, searching = step_for(tolerance), tolerance == SEARCH_TOLERANCE
+    return descend(
         misses,
-        z,
         lambda x: model.jacobian(misses, x, model.series, step),
-        bounds=(model.scales.low, model.scales.high),
-        ftol=cost_tolerance,
-        xtol=1e-9,
-        gtol=1e-12,
-        max_nfev=40 if tolerance == SEARCH_TOLERANCE else 300,
+        z,
+        model.scales,
+        cost_tolerance=1e-4 if searching else 1e-12,
+        most_steps=40 if searching else 300,
     )
-    return _End(found.x, 2 * found.cost, found.jac, found.status > 0)
 
 
 def _result(
     model: SeriesModel,
-    ends: list[_End],
+    ends: list[Descent],
     notes: list[Note],
     settings: dict[str, Any],
     cancel: threading.Event | None,
@@ -241,15 +199,13 @@ def _result(
     covariance = covariance * end.cost / (seen - z.size)
     values, errors = scales.values(z), np.sqrt(np.diag(covariance)) * scales.slopes(z)
     errors = np.where(loose | boundary, np.nan, errors)
-    reach = stats.t.ppf(0.975, seen - z.size) * errors
-    ratio = np.exp(np.minimum(reach / np.where(scales.positive, values, 1), 200))
-    least = np.where(scales.floored, scales.values(0 * z), -np.inf)
+    low, high = scales.limits(values, stats.t.ppf(0.975, seen - z.size) * errors)
     parameters = pd.DataFrame(
         {
             "estimate": np.where(loose, np.nan, values),
             "se": errors,
-            "ci_low": np.where(scales.positive, values / ratio, np.maximum(values - reach, least)),
-            "ci_high": np.where(scales.positive, values * ratio, values + reach),
+            "ci_low": low,
+            "ci_high": high,
             "address": [*model.fitted, *[None] * (z.size - size)],
         },
         index=scales.names,

@@ -4,23 +4,19 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
 from timlab.engine.packing import Floats, require_numbers
 from timlab.engine.trajectory import integrate
 from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, count, quoted
-from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.scales import Scales, Unknown
+from timlab.experiment.inference.unknowns import unknown_at
 from timlab.experiment.series.data import Series
-from timlab.model import addresses
 from timlab.model.addresses import Address
-from timlab.model.parts import TIM, Effect, Link
-from timlab.model.quantities import quantities
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
@@ -30,30 +26,9 @@ _BUDGET = 5e-4  # A wild guess is given up after some milliseconds.
 _LARGEST_RESIDUAL = 30.0
 
 
-class Precision(NamedTuple):
-    covariance: Floats  # If the residuals had a variance of 1.
-    inflation: Floats  # Of each variance, by the other unknowns.
-    loose: NDArray[np.bool_]  # True for what the data say nothing of.
-
-
 def step_for(tolerance: float) -> float:
     """For differences. It is absolute, and well above the integrator's own error."""
     return 0.1 * math.sqrt(tolerance)
-
-
-def precision_of(jacobian: Floats, free: NDArray[np.bool_] | None = None) -> Precision:
-    seen, size = jacobian.shape
-    kept = np.full(size, True) if free is None else free
-    lengths = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
-    padded = np.vstack([jacobian / lengths, np.zeros((max(size - seen, 0), size))])
-    _, sizes, axes = np.linalg.svd(padded[:, kept], full_matrices=False)
-    inverse = np.zeros((size, size))
-    inverse[np.ix_(kept, kept)] = axes.T / np.maximum(sizes, 1e-9) ** 2 @ axes
-    inflation = np.diag(inverse)
-    # Past these, what is left of a parameter's own effect is the error of the differences.
-    loose = (inflation > 1e9) | (lengths < 1e-4)
-    lengths = np.maximum(lengths, 1e-9)
-    return Precision(inverse / np.outer(lengths, lengths), inflation, loose)
 
 
 class SeriesModel:
@@ -72,7 +47,8 @@ class SeriesModel:
                 "Each series has a single time. Check the `time` and `series` columns."
             )
         self._pace = math.sqrt(np.median(gaps) * max(np.ptp(one.time) for one in data))
-        unknowns = [self._unknown(web, address) for address in fitted]
+        typical = dict(zip(self.names, self._typical, strict=True))
+        unknowns = [unknown_at(web, address, typical, self._pace) for address in fitted]
         self._known = [web.get(address) for address in fitted]
         self._lay_out(data, unknowns)
         self.scales = Scales(unknowns)
@@ -101,27 +77,6 @@ class SeriesModel:
         means = [what[(who == i) & (what > 0)] for i in range(len(self.names))]
         pairs = zip(means, web.species.values(), strict=True)
         return np.array([x.mean() if x.size else one.biomass or 1.0 for x, one in pairs])
-
-    def _unknown(self, web: FoodWeb, address: Address) -> Unknown:
-        part, number = addresses.locate(web, address), address[0]
-        label = addresses.describe_address(web, address)
-        if number not in (*addresses.rates_of(part), "biomass"):
-            raise TimlabError(f"The {label} doesn't enter the dynamics. Leave it out of the fit.")
-        usual = [self._typical[self.names.index(name)] for name in address[1:4]]
-        rule = quantities(type(part.form if isinstance(part, TIM) else part))[number]
-        size = usual[0] if isinstance(part, Effect) else usual[-1]
-        unit, least = self._pace**rule.time * size**rule.biomass, rule.at_least
-        if isinstance(part, Link):
-            unit *= {
-                "attack": usual[0] ** (1 - (part.hill or 1)) / usual[1],
-                "efficiency": usual[1] / usual[0],
-                "handling": 0.3 * usual[1] / usual[0],
-            }.get(number, 1)
-        if isinstance(part, TIM) and part.target == "interference":
-            strength, nothing = strength_of(type(part.form))
-            least = {strength: nothing, "start": 1.0}.get(number, least)
-        positive = rule.above is not None or number == "biomass"
-        return Unknown(label, float(unit), None if positive else least, positive)
 
     def _lay_out(self, data: Sequence[Series], unknowns: list[Unknown]) -> None:
         self.data: list[Series] = []

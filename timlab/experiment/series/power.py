@@ -10,14 +10,13 @@ from scipy import stats
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import join
-from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.fit import replicate_numbers
+from timlab.experiment.inference.least_squares import precision_of
+from timlab.experiment.inference.unknowns import checked_addresses, no_effect
 from timlab.experiment.series.data import Series
 from timlab.experiment.series.design import SeriesDesign, expected_series, log_sd_of, web_times
-from timlab.experiment.series.fit import checked_addresses
-from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel, precision_of, step_for
-from timlab.model.addresses import Address, locate
-from timlab.model.parts import TIM
+from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel, step_for
+from timlab.model.addresses import Address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
@@ -107,7 +106,7 @@ def series_power(
         reporter.close()
     once = noise * np.sqrt(np.diag(precision.covariance)) * model.scales.slopes(z)
     once = np.where(precision.loose, np.inf, once)[rates]
-    effects = np.abs(values[rates] - [_no_effect(web, address) for address in fitted])
+    effects = np.abs(values[rates] - [no_effect(web, address) for address in fitted])
     labels, tables = model.scales.names[rates], []
     for size in sizes:
         # Each replicate has starts of its own to fit, so all tell as much about the rates.
@@ -127,13 +126,6 @@ def series_power(
         notes.append(Note("not-identifiable", text))
     table.attrs.update(attributes(web, notes, measurement=measurement, method=_APPROXIMATE))
     return table
-
-
-def _no_effect(web: FoodWeb, address: Address) -> float:
-    part = locate(web, address)
-    if isinstance(part, TIM):
-        return dict([strength_of(type(part.form))]).get(address[0], np.nan)
-    return {"hill": 1.0, "hill_pivot": np.nan, "biomass": np.nan}.get(address[0], 0.0)
 
 
 def _power(effects: Floats, errors: Floats, spare: int) -> Floats:

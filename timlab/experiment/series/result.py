@@ -11,10 +11,9 @@ from scipy import stats
 from timlab.analysis.results import biomass_unit, text_array, time_label, variable
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
-from timlab.experiment.common.applied import Applied, refill_assumed_rates
-from timlab.experiment.inference.fit import Fit, akaike_weights
+from timlab.experiment.common.applied import Applied, refill_assumed_rates, with_estimate
+from timlab.experiment.inference.fit import Fit, ranked_by_aicc
 from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel
-from timlab.model import addresses
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 
@@ -73,12 +72,7 @@ class SeriesFit(Fit):
         """The fits with and without TIMs, ranked by AICc."""
         fits = {"with TIMs" if self.web.tims else "no TIM": self}
         fits |= {"no TIM": self.without_tims} if self.without_tims else {}
-        numbers = ("size", "rss", "log_likelihood", "aicc", "converged")
-        table = pd.DataFrame(
-            [{"model": name} | {n: getattr(fit, n) for n in numbers} for name, fit in fits.items()]
-        )
-        table["delta"], table["weight"] = akaike_weights(table["aicc"])
-        return table.sort_values("aicc", ignore_index=True)
+        return ranked_by_aicc(fits, ("size", "rss", "log_likelihood", "aicc", "converged"))
 
     def predict(self, times: ArrayLike | None = None) -> xr.Dataset:
         """Run the fitted web from each series' fitted start.
@@ -157,9 +151,8 @@ def apply_series(fit: SeriesFit, web: FoodWeb) -> Applied:
     source = fit.web.rescale(time_unit=web.time_unit, biomass_unit=web.biomass_unit)
     new, changes = web, []
     for address in fit._model.fitted:
-        old, value = web.get(address), source.get(address)
-        new, was = new.set(address, value), "" if old is None else f" (was {old:.4g})"
-        changes.append(f"the {addresses.describe_address(web, address)} is {value:.4g}{was}.")
+        new, change = with_estimate(new, address, source.get(address) or 0.0)
+        changes.append(change)
     for name, one in web.species.items():
         if one.biomass is None and name in source.species:
             new = new.set(("biomass", name), source.species[name].biomass)

@@ -9,7 +9,8 @@ from timlab.errors import TimlabError, caution, quoted
 from timlab.experiment.cages.dataset import which_cages
 from timlab.experiment.cages.planning.design import Design, check_design
 from timlab.experiment.cages.planning.noise import Noise, check_noise
-from timlab.experiment.cages.planning.virtual_cages import VirtualCages, web_in_cages
+from timlab.experiment.cages.planning.virtual_cages import VirtualCages
+from timlab.experiment.cages.stock import web_in_cages
 from timlab.experiment.common.units import (
     INDIVIDUALS,
     RELATIVE,

@@ -11,33 +11,13 @@ from timlab.engine.batches import run_batch
 from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, suggest
 from timlab.experiment.cages.dataset import species_names
+from timlab.experiment.cages.stock import web_in_cages
 from timlab.experiment.inference.welch import Floats
 from timlab.model.addresses import Address
-from timlab.model.web import FoodWeb, check_web
+from timlab.model.web import FoodWeb
 
 BySpecies = float | Mapping[str, float]
 _TOLERANCE = 1e-6  # In ln B, for each step.
-
-
-def web_in_cages(web: FoodWeb, species: Sequence[str], cues: Sequence[str] = ()) -> FoodWeb:
-    """The part of a web that is in the cages, in this order."""
-    check_web(web)
-    for name in species:
-        if name not in web.species:
-            raise TimlabError(
-                f"The cages hold '{name}', but the web doesn't. {web.species.explain(name)}"
-            )
-    part = web.remove(
-        *(name for name in web.species if name not in species),
-        *(link for link in web.links.values() if set(link.key) & set(cues)),
-    )
-    members = (part.species[name] for name in species)
-    return part.replace(
-        species=[
-            one.replace(held=one.held or one.name in cues, biomass=one.biomass or 1.0)
-            for one in members
-        ]
-    )
 
 
 def _noisy_rates(web: FoodWeb) -> list[Address]:

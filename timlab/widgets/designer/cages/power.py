@@ -22,8 +22,8 @@ from timlab.experiment.cages.planning.recommending import (
     recommend_design,
 )
 from timlab.experiment.cages.planning.virtual import web_units
-from timlab.experiment.cages.planning.virtual_cages import web_in_cages
 from timlab.experiment.cages.rows import Row, rows_of
+from timlab.experiment.cages.stock import web_in_cages
 from timlab.experiment.common.units import RELATIVE, describe_duration
 from timlab.generate.recipes import fill_rates
 from timlab.io.files import File

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from timlab.experiment.series.fit import default_addresses, fittable_addresses
+from timlab.experiment.inference.unknowns import default_addresses, fittable_addresses
 from timlab.lab.lab import Lab
 from timlab.model.addresses import describe_address
 from timlab.widgets.toolkit.controls import required_number

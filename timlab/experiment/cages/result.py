@@ -1,0 +1,270 @@
+"""A web fitted to cages: what it says of feeding and TIMs, and its way into a web."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from timlab.errors import TimlabError, caution, join
+from timlab.experiment.cages.feeding import feeding_table, tim_table
+from timlab.experiment.cages.solving import Solution
+from timlab.experiment.cages.stock import in_real_units
+from timlab.experiment.common.applied import Applied, refill_assumed_rates, with_estimate
+from timlab.experiment.common.units import RELATIVE, biomass_factors, time_factor
+from timlab.experiment.inference.fit import Fit, ranked_by_aicc
+from timlab.experiment.inference.unknowns import checked_addresses
+from timlab.model import units
+from timlab.model.addresses import Address, describe_address
+from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CageFit(Fit):
+    """A web fitted to cages, as `fit_cages` returns it.
+
+    Parameters
+    ----------
+    title : str
+        What was fitted to what.
+    parameters : DataFrame
+        A row for each, with its `estimate`, `se`, 95% interval `ci_low` to `ci_high`, `df`, `p`
+        against no effect, and `address`. The shifts by blocks and factors have no address.
+    residuals : DataFrame
+        A row for each final amount. Its `residual` is in units of that species' scatter.
+    log_likelihood : float
+        That of the deviance residuals, taken for normal. It compares models of the same cages.
+    size : int
+        The number k of all that was estimated, as `aic` and `aicc` count it.
+    converged : bool
+        False where the search didn't settle or there is no one finite optimum. The first of the
+        `notes` then says why, and an estimate that means nothing is NaN.
+    boundary : tuple of str
+        The parameters that are at their least possible value.
+    notes : tuple of Note
+        What needs care, each with its code.
+    attrs : dict
+        The settings, and the `notes` and `note_codes` as text.
+    web : FoodWeb
+        The web with the fitted rates.
+    covariance : DataFrame
+        Of the `parameters`, by their labels.
+    held : mapping
+        By address, the open rates that weren't fitted, each with the labels of the parameters that
+        the design can't tell it from.
+    models : mapping of str to CageFit
+        Every model that was fitted, by its name in `comparison`.
+
+    Examples
+    --------
+    >>> web = tl.examples.bean_aphid_lacewing()
+    >>> fit = tl.fit_cages(web, tl.virtual_experiment(web, tl.palmer_design()))
+    >>> fit.feeding["percent"].round(1).tolist()  # Of the aphids, by one lacewing in a day.
+    [1.0]
+    """
+
+    web: FoodWeb
+    covariance: pd.DataFrame
+    held: Mapping[Address, list[str]]
+    models: Mapping[str, "CageFit"]
+    _solution: Solution
+    _type_ii: Solution | None
+    _anchor: Mapping[Address, float] | None
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """The fits with and without TIMs, and with type II feeding, ranked by AICc."""
+        fits = self.models or {"with TIMs" if self._solution.model.web.tims else "no TIM": self}
+        return ranked_by_aicc(fits, ("size", "log_likelihood", "aicc", "converged"))
+
+    @cached_property
+    def feeding(self) -> pd.DataFrame:
+        """For each fitted link, the `percent` of the resource that one consumer removes in one of
+        the cages' time units, with its 95% limits, at the `amounts` on which that depends."""
+        return feeding_table(self._solution)
+
+    @cached_property
+    def tims(self) -> pd.DataFrame:
+        """For each fitted TIM, the `percent` change in feeding from the modifier's `low` amount to
+        its `high`, with 95% limits. It is `clear` if `p` < 0.05. That allows for type II feeding,
+        which `p_alone` doesn't, and `p_holm` also for the number of TIMs."""
+        return tim_table(self._solution, self._type_ii)
+
+    def apply(
+        self,
+        web: FoodWeb,
+        addresses: Sequence[Address] | None = None,
+        *,
+        names: Mapping[str, str | None] | None = None,
+        anchor: Mapping[Address, float] | None = None,
+        cage_size: float | None = None,
+    ) -> FoodWeb:
+        """Put the fitted numbers into a web, converted to its units.
+
+        Parameters
+        ----------
+        web : FoodWeb
+            A web that has the fitted species and links. A TIM that it lacks is added.
+        addresses : sequence of tuple, optional
+            Those of the fitted numbers that you trust. By default all are used.
+        names : mapping, optional
+            The web's name for a species of the fit, or None to leave it out.
+        anchor : mapping, optional
+            For a web in relative units: one growth rate and one biomass in the fit's units, by
+            address. By default it is the one given to `fit_cages`.
+        cage_size : float, optional
+            The cages' area or volume, for a web that is per such a unit where the fit isn't.
+
+        Returns
+        -------
+        FoodWeb
+            A new web, with its assumed rates filled afresh. Its `notes` list what was done.
+
+        Warns
+        -----
+        TimlabWarning
+            For each number that is left out, or that means something else in this web.
+        """
+        applied = apply_cage_fit(
+            self, web, addresses, names=names, anchor=anchor, cage_size=cage_size
+        )
+        for problem in applied.problems:
+            caution(problem)
+        return applied.web
+
+
+def confounded_with(fit: CageFit, address: Address) -> list[str]:
+    """The held feeding rates, effects and TIMs whose part the estimate at `address` includes."""
+    web = fit._solution.model.web
+    return [
+        describe_address(web, other)
+        for other, like in fit.held.items()
+        if describe_address(web, address) in like
+        and (other[0] in ("attack", "strength") or len(other) > 3)
+        and (len(other) < 4 or other[1:] != address[1:])
+    ]
+
+
+def apply_cage_fit(
+    fit: CageFit,
+    web: FoodWeb,
+    addresses: Sequence[Address] | None = None,
+    *,
+    names: Mapping[str, str | None] | None = None,
+    anchor: Mapping[Address, float] | None = None,
+    cage_size: float | None = None,
+) -> Applied:
+    check_web(web)
+    if not fit._solution.settled:
+        fit._require_clean()
+    model, source = fit._solution.model, fit.web
+    wanted = model.fitted if addresses is None else checked_addresses(source, addresses)
+    for address in wanted:
+        if address not in model.fitted:
+            label = describe_address(source, address)
+            raise TimlabError(f"The {label} wasn't fitted. Leave it out.")
+    matched = {name: (names or {}).get(name, name) for name in model.web.species}
+    called = {name: new for name, new in matched.items() if new is not None}
+    wanted = [address for address in wanted if set(address[1:4]) <= set(called)]
+    species = list(dict.fromkeys(name for address in wanted for name in address[1:4]))
+    for name in (called[name] for name in species if called[name] not in web.species):
+        raise TimlabError(
+            f"The fit is for '{name}', but the web isn't. {web.species.explain(name)} "
+            "Match them with `names`."
+        )
+    time_unit, unit = source.time_unit or RELATIVE, source.biomass_unit or RELATIVE
+    if anchor is None and not (web.time_unit and web.biomass_unit):
+        anchor = fit._anchor
+    before = in_real_units(web, time_unit, unit, anchor)
+    time = time_factor(time_unit, before) if before.time_unit else 1.0
+    per_cage = None if units.split_mass(unit)[1] else cage_size
+    factors = biomass_factors(unit, before, [called[name] for name in species], per_cage)
+    sizes = dict(zip(species, factors.tolist(), strict=True))
+
+    new, changes, problems = before, list[str](), list[Note]()
+    for address in wanted:
+        there = (address[0], *(called[name] for name in address[1:4]), *address[4:])
+        refusal = _why_not(fit, address, before, there)
+        if refusal:
+            problems.append(refusal)
+        elif len(address) > 3:
+            new, change = _with_tim(new, source, address, there, sizes[address[3]])
+            changes.append(change)
+        else:
+            value = (source.get(address) or 0.0) * _factor(source, address, time, sizes)
+            new, change = with_estimate(new, there, value)
+            changes.append(change)
+            if address[0] == "attack":
+                problems += _mismatches(fit, address[1:], before, called)
+    for name, size in sizes.items():
+        if new.species[called[name]].biomass is None:
+            new = new.set(("biomass", called[name]), size * (source.species[name].biomass or 0))
+    problems += [note for note in fit.notes if note.code == "type-ii-better"]
+    return refill_assumed_rates(new, before, changes, problems)
+
+
+def _why_not(fit: CageFit, address: Address, web: FoodWeb, there: Address) -> Note | None:
+    label, others = describe_address(fit.web, address), confounded_with(fit, address)
+    if np.isnan(fit.parameters["estimate"][label]):
+        return Note("no-estimate", f"Not applied: the {label}, as the cages give no estimate.")
+    if others:
+        return Note("confounded", f"Not applied: the {label}, as it includes the {join(others)}.")
+    parts = web.effects if len(there) == 3 and there[0] == "strength" else web.links
+    if len(there) > 2 and there[1:3] not in parts:
+        return Note("no-link", f"Not applied: the {label}, as the web doesn't join those species.")
+    return None
+
+
+def _factor(web: FoodWeb, address: Address, time: float, sizes: Mapping[str, float]) -> float:
+    """What restates a rate in other units, in which each species may have a size of its own."""
+    first, last = sizes[address[1]], sizes[address[-1]]
+    if address[0] == "attack":
+        return float(first ** (1 - (web.links[address[1:]].hill or 1)) / (time * last))
+    return {
+        "growth": 1 / time,
+        "self_limitation": 1 / (time * first),
+        "strength": 1 / (time * first),
+        "efficiency": last / first,
+        "handling": time * last / first,
+        "hill": 1.0,
+        "interference": 1 / last,
+        "gain_interference": 1 / last,
+    }[address[0]]
+
+
+def _with_tim(
+    web: FoodWeb, source: FoodWeb, address: Address, there: Address, size: float
+) -> tuple[FoodWeb, str]:
+    """The whole curve goes in, since one parameter means little without the others."""
+    tim = source.tims[address[1:]]
+    form = tim.form.rescaled(size)
+    tim = tim.replace(resource=there[1], consumer=there[2], modifier=there[3], form=form)
+    web = web.replace(tims={**web.tims, tim.key: tim})
+    return web, f"the {describe_address(web, there)} is {web.get(there):.4g}."
+
+
+def _mismatches(
+    fit: CageFit, key: tuple[str, ...], web: FoodWeb, called: Mapping[str, str]
+) -> list[Note]:
+    """Where the web's link has what the fitted one lacked, so that its attack rate differs."""
+    model, notes = fit._solution.model, []
+    ours, theirs = fit.web.links[key], web.links[tuple(called[name] for name in key)]
+    shapes = [n for n in ("handling", "interference") if (n, *key) not in model.fitted]
+    differs = any(bool(getattr(ours, n)) != bool(getattr(theirs, n)) for n in shapes)
+    if differs or (("hill", *key) not in model.fitted and ours.hill != theirs.hill):
+        text = (
+            f"{theirs.label} has another functional response than the one fitted, so the attack "
+            "rate is only rough. Fit this web to the cages."
+        )
+        notes.append(Note("curved-response", text))
+    fitted = {called.get(tim.modifier) for tim in model.web.tims.values() if tim.link == key}
+    for tim in web.tims.values():
+        if tim.link == theirs.key and tim.modifier in set(called.values()) - fitted:
+            text = (
+                f"The fitted attack rate already includes any {tim.label} in those cages, and the "
+                "web applies it again. Fit that TIM too."
+            )
+            notes.append(Note("tim-counted-twice", text))
+    return notes
