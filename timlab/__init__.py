@@ -32,6 +32,7 @@ if _TYPE_CHECKING:
     from timlab.analysis.tims.strength import tim_strength
     from timlab.experiment.cages.applying import apply_estimates
     from timlab.experiment.cages.dataset import exclude_cages
+    from timlab.experiment.cages.estimates.effects import treatment_effects
     from timlab.experiment.cages.estimates.findings import findings
     from timlab.experiment.cages.estimates.flags import flag_cages
     from timlab.experiment.cages.estimates.indices import dynamic_index
@@ -151,6 +152,7 @@ _HOMES = {
     "three_level_web": "generate.allometric",
     "tim_position": "analysis.tims.position",
     "tim_strength": "analysis.tims.strength",
+    "treatment_effects": "experiment.cages.estimates.effects",
     "trial_power": "experiment.trials.power",
     "virtual_experiment": "experiment.cages.planning.virtual",
     "virtual_series": "experiment.series.design",
@@ -240,6 +242,7 @@ __all__ = [
     "three_level_web",
     "tim_position",
     "tim_strength",
+    "treatment_effects",
     "trial_power",
     "virtual_experiment",
     "virtual_series",

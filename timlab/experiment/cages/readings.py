@@ -131,6 +131,11 @@ def _table(estimates: Any) -> pd.DataFrame:
     table = estimates
     if isinstance(estimates, xr.Dataset) and {"focal", "source"} <= set(estimates.dims):
         table = coefficient_rows(estimates)
+    if isinstance(table, pd.DataFrame) and "term" in table:
+        raise TimlabError(
+            "Treatment effects compare treatments, and are not a web's rates. Give the result of "
+            "dynamic_index, interaction_matrix or modification_test, with zeros='keep'."
+        )
     if not isinstance(table, pd.DataFrame) or not {"focal", "source", "estimate"} <= set(table):
         raise TimlabError(
             f"Expected estimates, not {type(estimates).__name__}. Give the result of "

@@ -1,11 +1,12 @@
 """What the indices and the tests for modification share: each focal species' groups, with notes."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from timlab.errors import TimlabError, count, join, quoted, suggest
 from timlab.experiment.cages.dataset import (
@@ -18,13 +19,19 @@ from timlab.experiment.cages.dataset import (
 )
 from timlab.experiment.cages.estimates.flags import outliers
 from timlab.experiment.cages.estimates.growth import (
+    OTHER_WAY,
     Growth,
     Zeros,
+    conclusions_differ,
+    dropping_warning,
+    flip_warning,
     focal_species,
     require_counts,
     starts_of,
 )
-from timlab.experiment.cages.estimates.treatments import Treatments
+from timlab.experiment.cages.estimates.loglinear import Sample
+from timlab.experiment.cages.estimates.treatments import Summary, Treatments, Weights, contrast_of
+from timlab.experiment.cages.estimates.wipeouts import BoundedFit
 from timlab.experiment.cages.species_notes import SpeciesNote
 from timlab.experiment.inference.welch import Floats
 from timlab.notes import Note
@@ -32,6 +39,9 @@ from timlab.notes import Note
 SIGN_FLIPS = Note(
     "sign-depends-on-zeros", "the other way of treating zeros gives the opposite sign"
 )
+OVERTURNED = Note("conclusion-depends-on-zeros", "keeping the zeros gives another conclusion")
+WIPED_OUT = Note("wiped-out", "everything died in a treatment, so there is only a bound")
+ALL_WIPED_OUT = Note("wiped-out", "no estimate, as everything died in the treatments compared")
 _MOST_LEVELS = 40
 
 
@@ -41,22 +51,74 @@ class Groups:
     def __init__(self, growth: Growth, levels: Levels) -> None:
         self.growth, self.focal, self._levels = growth, growth.name, levels
         self.treatments = Treatments(levels, growth.usable, species_names(growth.cages))
-        starts = starts_of(growth.cages)
-        self.summary = self.treatments.summarise(growth.rates, starts)
-        self.other_summary = self.treatments.summarise(growth.other_rates, starts)
+        self.rates = self._rates_if(growth.zeros)
+        self.summary = self.treatments.summarise(self.rates, starts_of(growth.cages))
         self._zeros = [int(growth.zero[cages].sum()) for cages in self.treatments.cages]
 
-    def row_notes(
-        self, used: Sequence[int], estimate: float, se: float, other: float
-    ) -> list[Note]:
-        """What to bear in mind about a contrast of these treatments."""
-        notes, smallest = [], self.summary.size[list(used)].min()
+    def _rates_if(self, zeros: Zeros) -> Floats:
+        growth = self.growth
+        if zeros == "keep":
+            return self.treatments.rates_of_means(growth.start, growth.end, growth.duration)
+        return growth.rates_if(zeros)
+
+    def compare(
+        self, weigh: Callable[[Summary], Weights]
+    ) -> tuple[dict[str, Floats], list[list[Note]]]:
+        """The statistics of some contrasts of the treatments, and each one's notes."""
+        zeros, used = self.growth.zeros, weigh(self.summary)[0]
+        columns = self._columns_if(zeros, weigh)
+        flips = overturned = np.zeros(len(used), dtype=bool)
+        if any(self._zeros) and zeros != "keep":
+            flips = self._columns_if(OTHER_WAY[zeros], weigh)["estimate"] * columns["estimate"] < 0
+        if any(self._zeros) and zeros == "drop":
+            overturned = conclusions_differ(columns, self._columns_if("keep", weigh))
+        notes = []
+        for k, own in enumerate(used.tolist()):
+            bounded = not np.isnan(columns["p"][k])
+            notes.append(
+                self._zero_notes(own, flips[k], overturned[k])
+                + self._gap_notes(own, columns["estimate"][k], columns["se"][k], bounded)
+            )
+        return columns, notes
+
+    def _columns_if(self, zeros: Zeros, weigh: Callable[[Summary], Weights]) -> dict[str, Floats]:
+        summary = self.treatments.summarise(self._rates_if(zeros), starts_of(self.growth.cages))
+        used, weights = weigh(summary)
+        columns = contrast_of(summary, (used, weights)).columns()
+        wiped_out = np.isinf(summary.mean[used])
+        for k in np.flatnonzero(wiped_out.any(axis=1) & ~wiped_out.all(axis=1)):
+            if np.isfinite(weights[k]).all():
+                for name, values in self._bound(used[k], weights[k]).items():
+                    columns[name][k] = values[0]
+        return columns
+
+    def _bound(self, used: NDArray[np.intp], weights: Floats) -> dict[str, Floats]:
+        growth = self.growth
+        distinct, which = np.unique(used, return_inverse=True)
+        groups = [self.treatments.cages[t] for t in distinct]
+        cages = np.concatenate(groups)
+        treatment = np.repeat(np.arange(len(groups)), [group.size for group in groups])
+        x = np.eye(len(groups))[treatment] * growth.duration[cages, None]
+        fit = BoundedFit(Sample(x, np.log(growth.start[cages]), growth.end[cages], treatment))
+        return fit.columns(np.bincount(which, weights).astype(float)[None])
+
+    def _zero_notes(self, used: Sequence[int], flips: bool, overturned: bool) -> list[Note]:
         zeros = sum(self._zeros[t] for t in set(used))
-        if zeros:
-            fate = "left out" if self.growth.zeros == "drop" else "kept by adding one"
-            notes.append(Note("ended-at-zero", f"{count(zeros, 'cage')} ending at 0 {fate}"))
-            if other * estimate < 0:
-                notes.append(SIGN_FLIPS)
+        if not zeros or self.growth.zeros == "keep":
+            return []
+        fate = "left out" if self.growth.zeros == "drop" else "kept by adding one"
+        notes = [Note("ended-at-zero", f"{count(zeros, 'cage')} ending at 0 {fate}")]
+        if flips:
+            notes.append(SIGN_FLIPS)
+        if overturned:
+            notes.append(OVERTURNED)
+        return notes
+
+    def _gap_notes(self, used: list[int], estimate: float, se: float, bounded: bool) -> list[Note]:
+        """Why a contrast of these treatments has no estimate, or no interval."""
+        if np.isinf(self.summary.mean[used]).any():
+            return [WIPED_OUT if bounded else ALL_WIPED_OUT]
+        notes, smallest = [], self.summary.size[used].min()
         if smallest == 0:
             notes.append(Note("empty-group", "no estimate, as a group has no cage left"))
         elif np.isnan(estimate):
@@ -135,8 +197,15 @@ def note_columns(notes: Sequence[Note]) -> dict[str, str]:
     return {"note": "; ".join(notes), "note_codes": " ".join(note.code for note in notes)}
 
 
-def count_sign_flips(note_codes: Iterable[str]) -> int:
-    return sum(SIGN_FLIPS.code in codes.split() for codes in note_codes)
+def zero_warnings(note_codes: Iterable[str], noun: str, focal: str | None = None) -> list[Note]:
+    """For rows with these codes, each of which is a `noun`."""
+    codes = Counter(code for own in note_codes for code in own.split())
+    whose = f" for '{focal}'" if focal else ""
+    return [
+        warn(count(codes[note.code], noun) + whose)
+        for note, warn in ((SIGN_FLIPS, flip_warning), (OVERTURNED, dropping_warning))
+        if codes[note.code]
+    ]
 
 
 def focal_groups(cages: xr.Dataset, zeros: Zeros, pool: Sequence[str]) -> list[Groups]:
@@ -208,6 +277,11 @@ def _why_no_contrast(treatments: Treatments) -> str:
             f"No two treatments differ in just one species: {quoted(varying)} change together. "
             f"{_missing_treatment(treatments, sources[-1])} are missing: add them, or pool all "
             "but one."
+        )
+    if varying and not sources:
+        return (
+            "An index is the effect of a species' starting amount, and no species was varied. For "
+            f"the effect of {quoted(varying)}, use treatment_effects."
         )
     if not species:
         return "There is nothing to compare: every species is pooled. Keep one of them apart."

@@ -9,6 +9,7 @@ import xarray as xr
 
 from timlab.errors import count
 from timlab.experiment.cages.dataset import describe_background, describe_level
+from timlab.experiment.cages.estimates.effect_findings import effect_findings
 from timlab.experiment.cages.estimates.modifications import FACTOR, FOCAL_DENSITY, SOURCE_DENSITY
 from timlab.experiment.cages.rows import Row, rows_of
 from timlab.experiment.inference.welch import ALPHA, holm
@@ -64,6 +65,8 @@ def findings(estimates: pd.DataFrame | xr.Dataset) -> list[str]:
     """
     if isinstance(estimates, xr.Dataset):
         return list(_on_matrix(estimates))
+    if "term" in estimates:
+        return effect_findings(estimates)
     if "modifier" in estimates:
         return list(_on_modifications(estimates))
     return [_on_index(i, j, rows) for (i, j), rows in _by(estimates, "focal", "source")]

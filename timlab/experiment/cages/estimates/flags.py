@@ -68,9 +68,9 @@ def flag_cages(cages: xr.Dataset, *, zeros: Zeros = "drop") -> pd.DataFrame:
     ----------
     cages : xarray.Dataset
         From `read_cages` or `virtual_experiment`.
-    zeros : {"drop", "plus_one"}, default "drop"
-        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
-        one to every final amount, in the sheet's units.
+    zeros : {"drop", "plus_one", "keep"}, default "drop"
+        With "plus_one", one is added to every final amount, in the sheet's units, before looking
+        for outliers. Otherwise a cage that ended at 0 is flagged only as a zero.
 
     Returns
     -------
@@ -102,9 +102,10 @@ def flag_cages(cages: xr.Dataset, *, zeros: Zeros = "drop") -> pd.DataFrame:
         start, end = (
             own[name].to_numpy() / float(own.get("unit_mass", 1.0)) for name in ("initial", "final")
         )
+        change = "went from {0:.6g} to {1:.6g}" if growth.has_start else "ended at {1:.6g}"
         for flag, chosen, detail in (
-            ("zero", growth.zero, "went from {:.6g} to 0"),
-            ("outlier", outliers(growth), "went from {:.6g} to {:.6g}, unlike its replicates"),
+            ("zero", growth.zero, change),
+            ("outlier", outliers(growth), f"{change}, unlike its replicates"),
             ("missing", growth.incomplete, "lacks a start, an end or a duration"),
         ):
             rows += [

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from timlab.errors import caution, count
+from timlab.errors import caution
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.comparing import (
     Groups,
     as_name_list,
-    count_sign_flips,
     focal_groups,
     note_columns,
+    zero_warnings,
 )
 from timlab.experiment.cages.estimates.flags import sheet_notes
-from timlab.experiment.cages.estimates.growth import Zeros, flip_warning
+from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.estimates.treatments import Step, Treatments
 from timlab.experiment.cages.rows import rows_of
-from timlab.experiment.inference.welch import Floats
+from timlab.experiment.inference.welch import Floats, holm
 from timlab.notes import Note
 
 
@@ -33,9 +33,10 @@ def dynamic_index(
     ----------
     cages : xarray.Dataset
         From `read_cages` or `virtual_experiment`.
-    zeros : {"drop", "plus_one"}, default "drop"
+    zeros : {"drop", "plus_one", "keep"}, default "drop"
         A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
-        one to every final amount, in the sheet's units.
+        one to every final amount, in the sheet's units. "keep" takes the logarithm of each group's
+        mean instead, as `treatment_effects` does.
     pool : sequence of str, optional
         Species or factors whose levels are merged.
 
@@ -46,11 +47,14 @@ def dynamic_index(
         and `n_high` cages) and `background` of the other levels and factors. It has the `kind`
         ("interspecific" or "intraspecific"), `estimate`, `se`, `df`, `ci_low`, `ci_high` and `p`,
         which are NaN where the data can't give them, and a `note` with its `note_codes`.
+        `p_holm` has Holm's correction over the rows of one focal species and source.
 
     Warns
     -----
     TimlabWarning
-        If the choice of `zeros` decides a sign (code "sign-depends-on-zeros").
+        If the choice of `zeros` decides a sign (code "sign-depends-on-zeros"), if dropping zeros
+        changes a conclusion ("conclusion-depends-on-zeros"), or if the one that is added is large
+        beside the amounts ("one-is-large").
 
     Notes
     -----
@@ -58,7 +62,9 @@ def dynamic_index(
 
         index = (mean y, high − mean y, low) / (mean start of the source, high − low)
 
-    The error and the 95% interval are Welch's, and take no account of blocks.
+    The error and the 95% interval are Welch's, and take no account of blocks. With
+    `zeros="keep"`, a group's mean y is ln(Σ final / Σ initial) / duration, and its error is by
+    the delta method. A species with no start is taken to start at 1.
 
     References
     ----------
@@ -82,12 +88,14 @@ def dynamic_index(
         found = list(_rows(groups))
         rows += found
         notes += groups.notes()
-        flips = count_sign_flips(row["note_codes"] for row in found)
-        if flips:
-            warnings.append(flip_warning(f"{count(flips, 'estimate')} for '{groups.focal}'"))
+        warnings += zero_warnings((row["note_codes"] for row in found), "estimate", groups.focal)
+        warnings += groups.growth.scale_warnings()
     for warning in warnings:
         caution(warning)
     indices = pd.DataFrame(rows)
+    by_effect = indices.groupby(["focal", "source"])["p"]
+    p_holm = by_effect.transform(lambda p: holm(p.to_numpy()))
+    indices.insert(list(indices).index("p") + 1, "p_holm", p_holm)
     indices.attrs.update(
         estimate_attributes(cages, notes + warnings, zeros=zeros, pool=as_name_list(pool))
     )
@@ -109,15 +117,14 @@ def describe_step(focal: str, treatments: Treatments, step: Step) -> dict[str, A
 def _rows(groups: Groups) -> Iterator[dict[str, Any]]:
     treatments, summary = groups.treatments, groups.summary
     steps = treatments.steps()
-    contrast = treatments.indices(summary, steps)
-    columns, other = contrast.columns(), treatments.indices(groups.other_summary, steps).estimate
+    columns, row_notes = groups.compare(lambda summary: treatments.index_weights(summary, steps))
     one = groups.growth.cages.get("unit_mass", xr.DataArray(np.ones(len(treatments.species))))
     for k, step in enumerate(steps):
         row, s = (
             describe_step(groups.focal, treatments, step),
             treatments.species.index(step.source),
         )
-        notes = groups.row_notes(step[1:], contrast.estimate[k], contrast.se[k], other[k])
+        notes = row_notes[k]
         means = summary.start[[step.low, step.high], s]
         nominal = np.array([row["low"], row["high"]]) * one.values[s]
         if np.isfinite(means).all() and np.abs(means - nominal).max() > 1e-9 * nominal[1]:
@@ -148,6 +155,8 @@ def cage_indices(cages: xr.Dataset, indices: pd.DataFrame) -> list[tuple[Floats,
             treatments.find({**row.background, row.source: level}) for level in (row.low, row.high)
         )
         starts = summary.start[:, treatments.species.index(row.source)]
-        scaled = (groups.growth.rates - summary.mean[low]) / (starts[high] - starts[low] or np.nan)
+        rates = np.where(np.isinf(groups.rates), np.nan, groups.rates)
+        baseline = summary.mean[low] if np.isfinite(summary.mean[low]) else np.nan
+        scaled = (rates - baseline) / (starts[high] - starts[low] or np.nan)
         points.append((scaled[treatments.cages[low]], scaled[treatments.cages[high]]))
     return points

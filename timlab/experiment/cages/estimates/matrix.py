@@ -13,22 +13,34 @@ from timlab.errors import TimlabError, caution, check_choice, count, quoted, sug
 from timlab.experiment.cages.dataset import (
     estimate_attributes,
     factor_names,
+    levels_of,
     species_names,
     which_cages,
+    without_start,
 )
 from timlab.experiment.cages.estimates.comparing import as_name_list
 from timlab.experiment.cages.estimates.flags import sheet_notes
 from timlab.experiment.cages.estimates.growth import (
+    OTHER_WAY,
     Growth,
     Zeros,
+    conclusions_differ,
+    dropping_warning,
     flip_warning,
     focal_species,
     require_counts,
     starts_of,
 )
-from timlab.experiment.cages.estimates.regression import Regression, fixed_blocks, random_blocks
+from timlab.experiment.cages.estimates.mean_regression import regress_means
+from timlab.experiment.cages.estimates.regression import (
+    Regression,
+    fieller,
+    fixed_blocks,
+    random_blocks,
+)
+from timlab.experiment.cages.estimates.terms import replicate_groups
 from timlab.experiment.cages.species_notes import SpeciesNote
-from timlab.experiment.inference.welch import Floats, critical_t
+from timlab.experiment.inference.welch import Floats
 from timlab.notes import Note
 
 Blocks = Literal["fixed", "random", "none"]
@@ -76,9 +88,10 @@ def interaction_matrix(
         neither.
     factors : sequence of str, optional
         The factors that are additive terms. By default, all.
-    zeros : {"drop", "plus_one"}, default "drop"
+    zeros : {"drop", "plus_one", "keep"}, default "drop"
         A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
-        one to every final amount, in the sheet's units.
+        one to every final amount, in the sheet's units. "keep" models the logarithm of the mean
+        instead, as `treatment_effects` does.
 
     Returns
     -------
@@ -98,6 +111,10 @@ def interaction_matrix(
     This assumes linear effects and equal variances. With random blocks, the errors are from
     (XᵀV⁻¹X)⁻¹ and the degrees of freedom are Satterthwaite's, as in lme4 and lmerTest.
 
+    With `zeros="keep"`, the left side is ln(E[final] / initial) / duration, and the fit and its
+    errors are those of `treatment_effects`. Random blocks are then clusters. A species with no
+    start has no `growth`, and is never a source.
+
     Examples
     --------
     >>> invented = pd.DataFrame({
@@ -113,21 +130,31 @@ def interaction_matrix(
     check_choice("blocks", blocks, BLOCKS)
     focals = focal_species(cages, zeros)
     require_counts(focals)
+    named = sources is not None
     sources = _chosen("source", sources, species_names(cages))
+    unstarted = [name for name in sources if name in without_start(cages)]
+    if named and unstarted:
+        raise TimlabError(f"{quoted(unstarted)} has no starting amount, so it can't be a source.")
+    sources = [name for name in sources if name not in unstarted]
     factors = _chosen("factor", factors, factor_names(cages))
     fits = [_Fit(growth, sources, factors, blocks) for growth in focals]
-    if not any(np.isfinite(fit.by_source["estimate"]).any() for fit in fits):
+    if all(np.isnan([fit.by_source["estimate"], fit.by_source["p"]]).all() for fit in fits):
         problems = " ".join(note for fit in fits for note in fit.notes)
+        problems = problems or "No species' starting amount was varied."
+        if factors:
+            problems += f" For the effect of {quoted(factors)}, use treatment_effects."
         raise TimlabError(
             f"No coefficient can be estimated. {problems} Add cages that differ in one species, "
             "such as controls without the consumer."
         )
     notes = sheet_notes(cages)
     for growth, fit in zip(focals, fits, strict=True):
-        notes += [*growth.notes(), *fit.notes]
-        if fit.flips:
-            notes.append(flip_warning(f"{count(fit.flips, 'coefficient')} for '{growth.name}'"))
-            caution(notes[-1])
+        warnings = [*fit.warnings, *growth.scale_warnings()]
+        for warning in warnings:
+            caution(warning)
+        # A source that never varied is worth a note only to someone who asked for it.
+        remarks = [note for note in fit.notes if named or note.code != "constant-source"]
+        notes += [*growth.notes(), *remarks, *warnings]
     return xr.Dataset(
         {
             name: variable(("focal", "source"), [fit.by_source[name] for fit in fits], meaning)
@@ -175,7 +202,9 @@ class _Fit:
     ) -> None:
         cages, self.focal, self.notes = growth.cages, growth.name, list[Note]()
         starts = starts_of(cages.sel(species=sources))
-        used = ~np.isnan(growth.rates)
+        self._growth, self.warnings = growth, list[Note]()
+        keep = growth.zeros == "keep"
+        used = growth.usable.copy() if keep else ~np.isnan(growth.rates)
         varies = varying_species(starts[used]) if sources else np.zeros(0, dtype=bool)
         patchy = varies & (np.isnan(starts[used]).sum(axis=0) > used.sum() / 4)
         if patchy.any():
@@ -197,9 +226,19 @@ class _Fit:
         self._block = np.zeros(used.size, dtype=int)
         if blocks != "none" and "block" in cages:
             self._block = np.unique(cages["block"].to_numpy(), return_inverse=True)[1]
+        levels = levels_of(cages)
+        self._levels = [levels[name] for name in (*terms, *factors)]
         self._random = blocks == "random" and self._allows_random(growth.rates, used)
-        fit = self._regress(growth.rates)
-        columns = fit.terms.columns() | _ratios(fit, terms, self.focal)
+        fit, columns = self._regress(growth.zeros)
+        if keep and self._random:
+            self._note(
+                "blocks-as-clusters",
+                "with the zeros kept, random blocks are clusters: they have no terms, and are the "
+                "replicates for the errors.",
+            )
+        if growth.zero.any() and not keep:
+            self._check_zeros(columns, slice(1, 1 + len(terms)))
+        columns |= _ratios(fit, terms, self.focal)
         self.by_source = {name: np.full(len(sources), np.nan) for name in _BY_SOURCE}
         for name, values in self.by_source.items():
             values[varies] = columns[name][1 : 1 + len(terms)]
@@ -210,8 +249,8 @@ class _Fit:
             "block_sd": fit.block_sd,
             "n": int(used.sum()),
         }
-        other = self._regress(growth.other_rates) if growth.zero.any() else fit
-        self.flips = int((other.terms.estimate * fit.terms.estimate < 0)[1 : 1 + len(terms)].sum())
+        if not growth.has_start:
+            self.by_focal |= {name: np.nan for name in _BY_FOCAL if name.startswith("growth")}
         varied_with_zeros = varying_species(starts[growth.usable]) if sources else varies
         lost = varied_with_zeros & ~varies & ~patchy
         if lost.any():
@@ -221,7 +260,20 @@ class _Fit:
                 f"{quoted(text_array(sources)[lost])}.",
             )
         present = (starts[used] > 0).any(axis=0) & ~patchy
-        for note in _remarks(fit, sources, present & ~varies, varies, self.by_source["estimate"]):
+        missing = varies & np.isnan(self.by_source["estimate"])
+        wiped_out = np.zeros_like(varies)
+        if fit.wiped_out is not None:
+            wiped_out[varies] = fit.wiped_out[1 : 1 + len(terms)]
+        if wiped_out.any():
+            self._note(
+                "wiped-out",
+                f"everything died in some treatments, so the effect of "
+                f"{quoted(text_array(sources)[wiped_out])} has at most a bound.",
+            )
+        if not fit.converged:
+            self._note("not-converged", "the fit did not converge, so there are no estimates.")
+            return
+        for note in _remarks(fit, sources, present & ~varies, missing & ~wiped_out):
             self._note(note.code, note)
 
     def _note(self, code: str, remark: str) -> None:
@@ -234,7 +286,10 @@ class _Fit:
                 "there is only one block, so there is no variance between blocks to fit.",
             )
             return False
-        if not fixed_blocks(self._x, rates, self._block).residual_sd > 0:
+        if (
+            self._growth.zeros != "keep"
+            and not fixed_blocks(self._x, rates, self._block).residual_sd > 0
+        ):
             self._note(
                 "nothing-varies-in-blocks",
                 "nothing varies within the blocks, so they were left out of the model.",
@@ -243,16 +298,33 @@ class _Fit:
             return False
         return True
 
-    def _regress(self, rates: Floats) -> Regression:
-        return (random_blocks if self._random else fixed_blocks)(self._x, rates, self._block)
+    def _regress(self, zeros: Zeros) -> tuple[Regression, dict[str, Floats]]:
+        growth = self._growth
+        if zeros == "keep":
+            used = growth.usable & ~np.isnan(self._x).any(axis=1)
+            treatment = replicate_groups((x[used] for x in self._levels), int(used.sum()))
+            return regress_means(growth, used, self._x, treatment, self._block, self._random)
+        regress = random_blocks if self._random else fixed_blocks
+        fit = regress(self._x, growth.rates_if(zeros), self._block)
+        return fit, fit.terms.columns()
+
+    def _check_zeros(self, columns: Mapping[str, Floats], sources: slice) -> None:
+        zeros = self._growth.zeros
+        other = self._regress(OTHER_WAY[zeros])[1]
+        checks = [(other["estimate"] * columns["estimate"] < 0, flip_warning)]
+        if zeros == "drop":
+            checks.append((conclusions_differ(columns, self._regress("keep")[1]), dropping_warning))
+        for failed, warn in checks:
+            number = int(failed[sources].sum())
+            if number:
+                self.warnings.append(warn(f"{count(number, 'coefficient')} for '{self.focal}'"))
 
 
 def _remarks(
     fit: Regression,
     sources: list[str],
     constant: NDArray[np.bool_],
-    varies: NDArray[np.bool_],
-    estimate: Floats,
+    tangled: NDArray[np.bool_],
 ) -> Iterator[Note]:
     if constant.any():
         yield Note(
@@ -260,7 +332,6 @@ def _remarks(
             f"{quoted(text_array(sources)[constant])} started the same in every cage, so that "
             "effect can't be told from growth. It takes a control, or a second level.",
         )
-    tangled = varies & np.isnan(estimate)
     if tangled.any():
         yield Note(
             "confounded-source",
@@ -281,14 +352,10 @@ def _remarks(
 
 
 def _ratios(fit: Regression, terms: list[str], focal: str) -> dict[str, Floats]:
-    """a_ii / a_ij, and the range of r for which a_ii − r a_ij may be 0 (Fieller 1954)."""
+    """a_ii / a_ij, with Fieller's interval."""
     names, (a, _, df) = ("ratio", "ratio_low", "ratio_high"), fit.terms
     if focal not in terms:
         return dict.fromkeys(names, np.full(a.size, np.nan))
-    i, t2, v = 1 + terms.index(focal), critical_t(df) ** 2, fit.covariance
-    square, cross, own = a**2 - t2 * np.diag(v), a * a[i] - t2 * v[i], a[i] ** 2 - t2 * v[i, i]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        reach = np.sqrt(cross**2 - square * own)
-        ends = [np.where(square <= 0, s * np.inf, (cross + s * reach) / square) for s in (-1, 1)]
-        values = np.where(np.arange(a.size) == i, np.nan, [a[i] / a, *ends])
+    own = 1 + terms.index(focal)
+    values = np.where(np.arange(a.size) == own, np.nan, fieller(a, fit.covariance, own, df))
     return dict(zip(names, values, strict=True))

@@ -8,17 +8,17 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from timlab.errors import caution, count
+from timlab.errors import caution
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.comparing import (
     Groups,
     as_name_list,
-    count_sign_flips,
     focal_groups,
     note_columns,
+    zero_warnings,
 )
 from timlab.experiment.cages.estimates.flags import sheet_notes
-from timlab.experiment.cages.estimates.growth import Zeros, flip_warning
+from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.estimates.treatments import Change, Treatments
 from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.inference.welch import ALPHA, Floats, holm
@@ -53,9 +53,10 @@ def modification_test(
     ----------
     cages : xarray.Dataset
         From `read_cages` or `virtual_experiment`.
-    zeros : {"drop", "plus_one"}, default "drop"
+    zeros : {"drop", "plus_one", "keep"}, default "drop"
         A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
-        one to every final amount, in the sheet's units.
+        one to every final amount, in the sheet's units. "keep" takes the logarithm of each group's
+        mean instead, as `treatment_effects` does.
     pool : sequence of str, optional
         Species or factors whose levels are merged.
 
@@ -72,7 +73,7 @@ def modification_test(
     -----
     TimlabWarning
         If a third species has p < 0.05, since saturation or depletion can look like a TIM (code
-        "tim-lookalikes"), or if `zeros` decides a sign ("sign-depends-on-zeros").
+        "tim-lookalikes"), and about `zeros` as in `dynamic_index`.
 
     Notes
     -----
@@ -114,16 +115,15 @@ def modification_test(
 
     notes = [*sheet_notes(cages), *(note for one in everyone for note in one.notes())]
     possible = tests[tests["kind"] == THIRD_SPECIES]
-    flips = count_sign_flips(tests["note_codes"])
-    if flips:
-        notes.append(flip_warning(count(flips, "difference")))
-        caution(notes[-1])
+    warnings = zero_warnings(tests["note_codes"], "difference")
+    warnings += [note for one, own in changes if own for note in one.growth.scale_warnings()]
     if (possible["p"] < ALPHA).any():
-        caution(LOOKALIKES)
+        warnings.append(LOOKALIKES)
+    for warning in warnings:
+        caution(warning)
+    notes += warnings
     if tests.empty:
         notes.append(_NOTHING)
-    elif not possible.empty:
-        notes.append(LOOKALIKES)
     tests.attrs.update(estimate_attributes(cages, notes, zeros=zeros, pool=as_name_list(pool)))
     return tests
 
@@ -161,12 +161,11 @@ def describe_change(focal: str, treatments: Treatments, change: Change) -> dict[
 
 def _rows(groups: Groups, changes: list[Change]) -> Iterator[dict[str, Any]]:
     treatments, summary = groups.treatments, groups.summary
-    contrast = treatments.differences(summary, changes)
-    other = treatments.differences(groups.other_summary, changes).estimate
+    statistics, notes = groups.compare(lambda own: treatments.difference_weights(own, changes))
     columns = {
         "index_low": treatments.indices(summary, [change.before for change in changes]).estimate,
         "index_high": treatments.indices(summary, [change.after for change in changes]).estimate,
-        **contrast.columns(),
+        **statistics,
     }
     for k, change in enumerate(changes):
         used, starts = change.treatments, np.full(2, np.nan)
@@ -179,5 +178,5 @@ def _rows(groups: Groups, changes: list[Change]) -> Iterator[dict[str, Any]]:
             "start_high": starts[1],
             "n": int(summary.size[list(set(used))].sum()),
             **{name: values[k] for name, values in columns.items()},
-            **note_columns(groups.row_notes(used, contrast.estimate[k], contrast.se[k], other[k])),
+            **note_columns(notes[k]),
         }

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from timlab.experiment.inference.welch import Contrast, Floats
+from timlab.experiment.inference.welch import Contrast, Floats, critical_t
 
 _NEGLIGIBLE = 1e-11
 
@@ -22,6 +22,8 @@ class Regression(NamedTuple):
     covariance: Floats
     residual_sd: Floats
     block_sd: float = np.nan
+    wiped_out: NDArray[np.bool_] | None = None  # The terms that a total loss leaves unbounded.
+    converged: bool = True
 
 
 class _Blocks(NamedTuple):
@@ -93,6 +95,20 @@ def fixed_blocks(x: Floats, y: Floats, block: NDArray[Any]) -> Regression:
     covariance *= variance[..., None, None]
     terms = _restated(beta, covariance, df[..., None], known, scale)
     return Regression(*terms, np.sqrt(variance) * scale[-1])
+
+
+def fieller(estimates: Floats, covariance: Floats, top: int, df: Floats) -> Floats:
+    """estimates[top] over each estimate, and the two ends of its 95% interval (Fieller 1954).
+
+    That is the range of r for which a − r b may be 0, and is infinite where b itself may be.
+    """
+    a, b, t2 = estimates[top], estimates, critical_t(df) ** 2
+    square = b**2 - t2 * np.diag(covariance)
+    cross, own = a * b - t2 * covariance[top], a**2 - t2 * covariance[top, top]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach = np.sqrt(cross**2 - square * own)
+        ends = [np.where(square <= 0, s * np.inf, (cross + s * reach) / square) for s in (-1, 1)]
+        return np.array([a / b, *ends])
 
 
 class _Mixed:

@@ -17,6 +17,7 @@ from timlab.experiment.cages.dataset import Levels
 from timlab.experiment.inference.welch import Contrast, Floats, welch
 
 Key = tuple[Any, ...]
+Weights = tuple[NDArray[Any], Floats]  # By contrast, its treatments and the weight of each.
 _TOO_MANY = "Pool the levels of a species or factor."
 
 
@@ -114,6 +115,37 @@ class Treatments:
                         if key in self._number:
                             yield Change(name, step, Step(step.source, low, self._number[key]))
 
+    def rates_of_means(self, start: Floats, end: Floats, duration: Floats | float) -> Floats:
+        """Rates by (..., cage) whose mean in each treatment is the growth rate of its total.
+
+        They are that rate plus each cage's linearised residual, so their variance gives the delta
+        method's error. Where a whole treatment ended at 0, they are −∞.
+        """
+        order, sizes = np.concatenate(self.cages), [group.size for group in self.cages]
+        bounds = np.cumsum([0, *sizes[:-1]])
+        rates = np.full(end.shape, np.nan)
+        start, end, time = (x[..., order] for x in np.broadcast_arrays(start, end, duration))
+        used = (start > 0) & ~np.isnan(end + time)
+
+        def total(values: Floats | float) -> Floats:
+            sums = np.add.reduceat(np.where(used, values, 0.0), bounds, -1)
+            return np.repeat(sums, sizes, axis=-1)
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            observed, size = total(time * end), total(1.0)
+            rate = np.log(observed / total(time * start)) * size / total(time)
+            for _ in range(50):  # One pass is enough unless the durations differ.
+                mean = start * np.exp(rate * time)
+                expected, information = total(time * mean), total(time**2 * mean)
+                step = np.log(observed / expected) * expected / information
+                if not (np.abs(step * time) > 1e-12).any():
+                    break
+                rate += step
+            residual = np.where(np.abs(end - mean) > 1e-12 * mean, end - mean, 0)
+            own = np.where(observed > 0, rate + size * time * residual / information, -np.inf)
+        rates[..., order] = np.where(used, own, np.nan)
+        return rates
+
     def summarise(self, rates: Floats, starts: Floats) -> Summary:
         """`rates` is by (..., cage), and `starts` by (..., cage, species)."""
         order, sizes = np.concatenate(self.cages), [group.size for group in self.cages]
@@ -133,7 +165,7 @@ class Treatments:
             start = mean(x, used[..., None] & ~np.isnan(x), -2)[0]
         return Summary(size, means, variance, start)
 
-    def _weights(self, summary: Summary, steps: Sequence[Step]) -> tuple[NDArray[Any], Floats]:
+    def index_weights(self, summary: Summary, steps: Sequence[Step]) -> Weights:
         groups = np.array([step[1:] for step in steps], dtype=int).reshape(-1, 2)
         source = np.array([self.species.index(step.source) for step in steps], dtype=int)
         low, high = (summary.start[..., group, source] for group in groups.T)
@@ -141,21 +173,25 @@ class Treatments:
         return groups, np.array([-1.0, 1.0]) / gap[..., None]
 
     def indices(self, summary: Summary, steps: Sequence[Step]) -> Contrast:
-        return _contrast(summary, *self._weights(summary, steps))
+        return contrast_of(summary, self.index_weights(summary, steps))
 
     def differences(self, summary: Summary, changes: Sequence[Change]) -> Contrast:
-        first, before = self._weights(summary, [change.before for change in changes])
-        second, after = self._weights(summary, [change.after for change in changes])
+        return contrast_of(summary, self.difference_weights(summary, changes))
+
+    def difference_weights(self, summary: Summary, changes: Sequence[Change]) -> Weights:
+        first, before = self.index_weights(summary, [change.before for change in changes])
+        second, after = self.index_weights(summary, [change.after for change in changes])
         # Two ranges of one source share their middle treatment, which must count once.
         shared = first[:, 1] == second[:, 0]
         before[..., shared, 1] -= after[..., shared, 0]
         after[..., shared, 0] = 0
-        return _contrast(summary, np.hstack([first, second]), np.concatenate([-before, after], -1))
+        return np.hstack([first, second]), np.concatenate([-before, after], -1)
 
 
-def _contrast(summary: Summary, groups: NDArray[Any], weights: Floats) -> Contrast:
+def contrast_of(summary: Summary, weighted: Weights) -> Contrast:
+    groups, weights = weighted
     size, mean, variance = (values[..., groups] for values in summary[:3])
-    return welch(size, mean, variance, weights)
+    return welch(size, np.where(np.isinf(mean), np.nan, mean), variance, weights)
 
 
 def _order(key: Key) -> list[tuple[bool, Any]]:

@@ -14,6 +14,7 @@ from timlab.experiment.cages.dataset import factor_names, levels_of, species_nam
 from timlab.experiment.cages.estimates.comparing import unpooled
 from timlab.experiment.cages.estimates.growth import ZEROS, Zeros, growth_rates
 from timlab.experiment.cages.estimates.indices import describe_step
+from timlab.experiment.cages.estimates.loglinear import Sample, fit_many
 from timlab.experiment.cages.estimates.matrix import factor_terms, varying_species
 from timlab.experiment.cages.estimates.modifications import (
     describe_change,
@@ -21,6 +22,7 @@ from timlab.experiment.cages.estimates.modifications import (
     number_contrasts,
 )
 from timlab.experiment.cages.estimates.regression import fixed_blocks
+from timlab.experiment.cages.estimates.terms import replicate_groups
 from timlab.experiment.cages.estimates.treatments import Treatments
 from timlab.experiment.cages.planning.virtual_cages import VirtualCages
 from timlab.experiment.inference.welch import ALPHA, Contrast, Floats
@@ -63,6 +65,7 @@ class _Focal:
         self._block = experiment.block[self.cages]
         self._factors = factor_terms({n: own[n].to_numpy() for n in factor_names(own)}, everyone)
         self._treatments = groups = Treatments(unpooled(levels_of(own), pool), everyone, names)
+        self._replicates = replicate_groups(levels_of(own).values(), self.cages.size)
         self._sources = [
             s
             for s in np.flatnonzero(varying_species(experiment.nominal[self.cages]))
@@ -97,10 +100,30 @@ class _Focal:
             columns = 1 + np.searchsorted(terms, self._sources)
             parts.append(Contrast(*(values[:, columns] for values in fit.terms)))
         if self._steps or self.changes:
-            summary = self._treatments.summarise(rates, starts)
-            parts.append(self._treatments.indices(summary, self._steps))
-            parts.append(self._treatments.differences(summary, self.changes))
+            parts += self._compare(starts, rates)
         return _joined(parts)
+
+    def estimate_from_means(self, starts: Floats, end: Floats, duration: float) -> Contrast:
+        """As `estimate`, for zeros="keep"."""
+        parts, start = [], starts[..., self.species]
+        if self._sources:
+            terms = np.flatnonzero(varying_species(starts))
+            fixed = np.hstack([self._factors, self._block[:, None] == np.unique(self._block)])
+            fixed = np.broadcast_to(fixed, (len(starts), *fixed.shape))
+            x = np.concatenate([starts[..., terms], fixed], -1) * duration
+            offset = np.log(np.where(start > 0, start, np.nan))
+            fit = fit_many(Sample(x, offset, end, self._replicates))
+            parts.append(fit.contrast(np.eye(x.shape[-1])[np.searchsorted(terms, self._sources)]))
+        if self._steps or self.changes:
+            parts += self._compare(starts, self._treatments.rates_of_means(start, end, duration))
+        return _joined(parts)
+
+    def _compare(self, starts: Floats, rates: Floats) -> list[Contrast]:
+        summary = self._treatments.summarise(rates, starts)
+        return [
+            self._treatments.indices(summary, self._steps),
+            self._treatments.differences(summary, self.changes),
+        ]
 
     def share(self, by_cage: Floats) -> Floats:
         """For each row, the mean over the cages that it uses."""
@@ -160,8 +183,11 @@ class Analysis:
         for f in self._focals:
             own = starts[:, f.cages]
             start, end = own[..., f.species], ends[:, f.cages, f.species]
-            rates = growth_rates(start, end, duration, self._one[f.species], self._zeros)
-            parts.append(f.estimate(own, rates))
+            if self._zeros == "keep":
+                parts.append(f.estimate_from_means(own, end, duration))
+            else:
+                rates = growth_rates(start, end, duration, self._one[f.species], self._zeros)
+                parts.append(f.estimate(own, rates))
             crashed.append(f.share((~(end >= _CRASH * start)).sum(axis=0)))
         found = _joined(parts)
         error, p = found.estimate - self.truth, found.p()

@@ -1,0 +1,178 @@
+"""Treatment effects in plain sentences."""
+
+import numpy as np
+import pandas as pd
+
+from timlab.errors import join
+from timlab.experiment.cages.estimates.effect_rows import (
+    MIXTURE,
+    MODIFICATION,
+    REPLACEMENT,
+    why_no_estimate,
+)
+from timlab.experiment.cages.estimates.wording import (
+    comparison,
+    holm_caveat,
+    name_at,
+    names_at,
+    percent_change,
+    percent_range,
+)
+from timlab.experiment.cages.rows import Row, rows_of
+from timlab.experiment.common.units import INDIVIDUALS
+from timlab.experiment.inference.welch import ALPHA
+
+_LESS_OR_MORE = ("less", "more")
+_UNCLEAR = ", but the direction is unclear"
+
+
+def effect_findings(effects: pd.DataFrame) -> list[str]:
+    """One for each row, the clearest first."""
+    counted = effects.attrs.get("biomass_unit", INDIVIDUALS) == INDIVIDUALS
+    tests = effects.attrs.get("tests")
+    return [
+        _on_row(row, counted) + holm_caveat(*_p_values(row), tests)
+        for row in sorted(rows_of(effects), key=_importance)
+    ]
+
+
+def _leads_with_average(row: Row) -> bool:
+    return not row.modified and not np.isnan(row.average_p)
+
+
+def _p_values(row: Row) -> tuple[float, float]:
+    return (row.average_p, row.average_p_holm) if _leads_with_average(row) else (row.p, row.p_holm)
+
+
+def _importance(row: Row) -> tuple[float, ...]:
+    p, p_holm = np.nan_to_num(_p_values(row), nan=1)
+    nothing = np.isnan(row.estimate) and np.isnan(row.p)
+    return nothing, p >= ALPHA, row.focal in row.high, p_holm >= ALPHA, len(row.high), p
+
+
+def _on_row(row: Row, counted: bool) -> str:
+    if np.isnan(row.estimate) and np.isnan(row.p):
+        what = "effect" if len(row.high) == 1 else "combined effect"
+        names = join(row.high) if row.low == row.high else names_at(row.high, row.low)
+        reason = why_no_estimate(row.note_codes)
+        return f"The {what} of {names} on {row.focal} can't be estimated, because {reason}."
+    if row.kind == REPLACEMENT:
+        new, old = (name_at(name, row.high[name]) for name in (row.source, row.modifier))
+        return f"With {new} in place of {old}, {_outcome(row)}."
+    if row.kind == MIXTURE:
+        than = " than the average of the two alone predicts"
+        return f"With {join(row.high)} mixed, {_outcome(row, than)}."
+    if len(row.high) == 1:
+        return _on_main_effect(row)
+    if row.kind == MODIFICATION and row.ratio > 0 and np.isfinite(row.ratio_high):
+        return _on_feeding(row, counted)
+    return _on_interaction(row)
+
+
+def _where(row: Row) -> str:
+    return f" in cages with {names_at(row.background)}" if row.background else ""
+
+
+def _ended(
+    row: Row, percent: float, low: float, high: float, than: str, doubt: str = _UNCLEAR
+) -> str:
+    """Such as 'kelp ended 73% lower (95% interval 12% to 92% lower)'."""
+    relative = " relative to the start" if row.focal in row.high else ""
+    change = f"{row.focal} ended {percent_change(percent)}{relative}{than}"
+    if abs(percent) < 1e-6:
+        change = f"{row.focal} ended no higher or lower{relative}{than}"
+    if np.isnan(low):
+        identical = "identical-replicates" in row.note_codes.split()
+        reason = "the replicates are identical" if identical else "there are too few replicates"
+        return f"{change}, with no interval because {reason}"
+    unclear = doubt if low <= 0 <= high else ""
+    return f"{change}{unclear} (95% interval {percent_range(low, high)})"
+
+
+def _outcome(row: Row, than: str = "", doubt: str = _UNCLEAR) -> str:
+    if not np.isnan(row.estimate):
+        return _ended(row, row.percent, row.percent_low, row.percent_high, than, doubt)
+    fell = row.ci_low == -np.inf
+    bound = row.percent_high if fell else row.percent_low
+    if row.p < ALPHA:
+        change = f"at least {percent_change(bound)}{than}"
+    else:
+        change = (
+            f"anywhere from far {'lower' if fell else 'higher'} to {percent_change(bound)}{than}"
+        )
+    if len(row.high) > 1:
+        reason = "it ended at 0 throughout one treatment"
+    elif fell:
+        return (
+            f"{row.focal} always ended at 0. Allowing for chance, the true amount is {change} "
+            "(95% bound)"
+        )
+    else:
+        reason = f"it always ended at 0 with {names_at(row.low)}"
+    return f"{row.focal} ended {change} (95% bound). There is only a bound because {reason}"
+
+
+def _on_main_effect(row: Row) -> str:
+    cause = comparison(row.source, row.low[row.source], row.high[row.source])
+    if _leads_with_average(row):
+        ends = row.average_percent_low, row.average_percent_high
+        average = _ended(row, row.average_percent, *ends, " on average")
+        at_baseline = percent_change(row.percent)
+        if not np.isnan(row.p):
+            at_baseline += f" ({percent_range(row.percent_low, row.percent_high)})"
+        return (
+            f"With {cause}, {average}. That is over all levels of {join(row.background)};"
+            f"{_where(row)}, the change was {at_baseline}."
+        )
+    if row.background:
+        return f"With {cause}, and{_where(row)}, {_outcome(row)}."
+    return f"With {cause}, {_outcome(row)}."
+
+
+def _on_feeding(row: Row, counted: bool) -> str:
+    cause = comparison(row.modifier, row.low[row.modifier], row.high[row.modifier])
+    each = f"each {row.source}" if counted else f"each unit of {row.source}"
+    change, low, high = (100 * (x - 1) for x in (row.ratio, row.ratio_low, row.ratio_high))
+    interval = percent_range(low, high, _LESS_OR_MORE)
+    if low <= -100:
+        interval = f"from {percent_change(high, _LESS_OR_MORE)} to none at all"
+    unclear = _UNCLEAR if low <= 0 <= high else ""
+    sentence = (
+        f"With {cause}, {each} removed {percent_change(change, _LESS_OR_MORE)} {row.focal}"
+        f"{_where(row)}{unclear} (95% interval {interval})."
+    )
+    if row.mirrored and not unclear:
+        sentence += (
+            f" It could equally be {row.source} changing the effect of {row.modifier}, since one "
+            "test covers both."
+        )
+    return sentence
+
+
+def _on_interaction(row: Row) -> str:
+    together = f"{names_at(row.high, row.low)} together"
+    if len(row.high) > 2:
+        than = " than their effects alone and in smaller combinations predict"
+        return f"With {together}, {_outcome(row, than + _where(row))}."
+    outcome = _outcome(row, f" than their separate effects predict{_where(row)}", doubt="")
+    source, modifier = (
+        f"the starting amount of {name}" if name == row.focal else name
+        for name in (row.source, row.modifier)
+    )
+    if not row.p < ALPHA:
+        return (
+            f"It is unclear whether the effect of {source} on {row.focal} depends on {modifier}: "
+            f"with {together}, {outcome}."
+        )
+    sentence = (
+        f"The effect of {source} on {row.focal} depended on {modifier}: with {together}, {outcome}."
+    )
+    if np.isfinite([row.percent_before, row.percent_after]).all():
+        low, high = row.low[row.modifier], row.high[row.modifier]
+        cause = comparison(row.source, row.low[row.source], row.high[row.source])
+        sentence += (
+            f" With {cause}, it ended {percent_change(row.percent_before)} in cages with "
+            f"{name_at(row.modifier, low)}, and {percent_change(row.percent_after)} in cages with "
+            f"{name_at(row.modifier, high, low)}."
+        )
+    return sentence
