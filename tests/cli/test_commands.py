@@ -55,7 +55,7 @@ def test_index_takes_roles_and_stocking(run):
         (["web", "links.csv"], "--orientation 'resource-consumer'"),
         (["web"], "Missing argument"),
         (["index", "links.csv"], "with --initial and --final"),
-        (["index", SHEET, "--final", "aphid"], "--final got 'aphid'"),
+        (["index", SHEET, "--final", "aphid="], "--final got 'aphid='"),
     ],
 )
 def test_a_refusal_is_one_line_and_status_1(run, arguments, message):

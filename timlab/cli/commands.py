@@ -1,12 +1,12 @@
 """The commands and their options. Each imports what it needs, so that --help is quick."""
 
-import re
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
+from timlab.cli.sheet_options import reading_arguments, reading_options, with_flags
 from timlab.errors import ChoiceNeededError, TimlabError, quiet
 from timlab.version import __version__
 
@@ -85,25 +85,8 @@ def web(file: str, out: str | None, **options: Any) -> None:
 
 @timlab.command()
 @click.argument("path", metavar="SHEET")
-@click.option("--duration", help="How long the cages ran: a number or a column.")
-@click.option("--time-unit", help="The unit of the duration; days unless its header says.")
-@click.option("--measure", type=click.Choice(["counts", "biomass"]), help="Where there are both.")
-@click.option("--initial", multiple=True, metavar="SPECIES=COLUMN", help="Or a number. Repeatable.")
-@click.option("--final", multiple=True, metavar="SPECIES=COLUMN", help="Repeatable.")
-@click.option("--level", multiple=True, metavar="SPECIES=COLUMN", help="For weighed starts.")
-@click.option("--treatment", metavar="COLUMN", help="The column whose labels --stocking explains.")
-@click.option("--stocking", multiple=True, metavar="LABEL[:SPECIES=AMOUNT]", help="Repeatable.")
-@click.option("--factor", "factors", multiple=True, metavar="COLUMN", help="Keep its levels apart.")
+@reading_options
 @click.option("--pool", multiple=True, metavar="NAME", help="Merge a species' or factor's levels.")
-@click.option("--block", metavar="COLUMN", help="Where its header doesn't say so.")
-@click.option("--species", metavar="COLUMN", help="For a sheet with a row for each species.")
-@click.option("--census", metavar="COLUMN", help="For a sheet with a row for each census.")
-@click.option("--amount", metavar="COLUMN", help="What was found, with --species and --census.")
-@click.option("--dates", type=click.Choice(["day-first", "month-first"]), help="As in 03/06/2024.")
-@click.option("--absent", type=float, help="A number that the sheet has for a start of 0.")
-@click.option("--unit-mass", multiple=True, metavar="SPECIES=MASS", help="Repeatable.")
-@click.option("--biomass-unit", help="The unit of those masses.")
-@click.option("--exclude", multiple=True, metavar="CAGE=REASON", help="Repeatable.")
 @click.option("--zeros", type=click.Choice(["drop", "plus_one"]), default="drop", show_default=True)
 @click.option(
     "--blocks",
@@ -122,20 +105,7 @@ def index(path: str, report: str | None, **options: Any) -> None:
     from timlab.experiment.cages.sheets.reading import read_cages
 
     analysis = {name: options.pop(name) for name in ("zeros", "pool", "blocks")}
-    for role in ("initial", "final", "level", "unit_mass"):
-        flag = f"--{role.replace('_', '-')}"
-        options[role] = dict(_assignment(flag, text) for text in options[role]) or None
-    stocking: dict[str, dict[str, str | float]] = {}
-    for text in options["stocking"]:
-        label, _, plan = text.partition(":")
-        stocking.setdefault(label, {}).update([_assignment("--stocking", plan)] if plan else [])
-    options |= {
-        "stocking": stocking,
-        "factors": options["factors"] or None,
-        "exclude": dict(text.partition("=")[::2] for text in options["exclude"]),
-        "duration": options["duration"] and _role(options["duration"]),
-    }
-    cages = read_cages(path, **options)
+    cages = read_cages(path, **reading_arguments(options))
     click.echo(index_report(cages, overview(cages, **analysis)))
     if report:
         experiment_report(cages, report, **analysis)
@@ -237,20 +207,6 @@ def stressors(**options: Any) -> None:
     _run_study("stressors", **options)
 
 
-def _role(text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _assignment(option: str, text: str) -> tuple[str, str | float]:
-    name, equals, role = text.rpartition("=")
-    if not (equals and name and role):
-        raise TimlabError(f"{option} got '{text}'. Write the species, then '=', then the value.")
-    return name, _role(role)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. A refusal is one line on standard error, and exit status 1."""
     for stream in (sys.stdout, sys.stderr):
@@ -267,11 +223,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         click.echo("timlab: interrupted.", err=True)
         return 130
     except ChoiceNeededError as error:
-        return _refuse(error.spelled("--{} {!r}"))
+        return _refuse(with_flags(error.spelled("`{}` {!r}")))
     except TimlabError as error:
-        return _refuse(
-            re.sub(r"`(\w+)`", lambda name: f"--{name[1].replace('_', '-')}", str(error))
-        )
+        return _refuse(with_flags(str(error)))
     return 0
 
 

@@ -12,22 +12,23 @@ from timlab.lab.settings import Analysis
 from timlab.model.catalogue import Frozen
 
 Role = Text | Number  # A column, or a constant.
+Columns = tuple[Text, ...]
 Correction = tuple[Whole, Text, Text | Number | None]  # A row's number, a column and its content.
 
 
 class Reading(Checked):
     """The arguments of `read_cages`. A None inside one stands for what is still to be said."""
 
-    initial: ByName[Role | None] = Frozen()
-    final: ByName[Text] = Frozen()
-    level: ByName[Role] = Frozen()
+    initial: ByName[Role | Columns | None] | Role = Frozen()
+    final: ByName[Text] | Columns | Text = Frozen()
+    level: ByName[Role] | Text = Frozen()
     duration: Role | None = None
     measure: Literal["counts", "biomass"] | None = None
     treatment: Text | None = None
     stocking: ByName[ByName[Number] | None] | None = None
-    block: Role | None = None
+    block: Role | Columns | None = None
     factors: tuple[Text, ...] = ()
-    cage: Text | None = None
+    cage: Text | Columns | None = None
     species: Text | None = None
     census: Text | None = None
     amount: Text | None = None
@@ -41,6 +42,9 @@ class Reading(Checked):
     sheet: Text | Whole | None = None
     encoding: Text | None = None
     decimal: DecimalMark | None = None
+    where: ByName[Role | tuple[Role, ...]] | None = None
+    between: tuple[Role, Role] | None = None
+    rows: Literal["cage", "sample", "species", "census"] | None = None
 
 
 @dataclass(frozen=True, init=False)

@@ -145,7 +145,6 @@ def test_thin_data_gives_a_result_with_a_note(sheet):
         (lambda s: indices(s, pool=["afid"]), "Did you mean 'aphid'"),
         (lambda s: indices(s, zeros="keep"), "'drop' or 'plus_one'"),
         (lambda s: tl.dynamic_index(s), "Use read_cages"),
-        (lambda s: tl.read_cages(s.drop(columns="days")), "Give the duration"),
         (lambda s: tl.read_cages(s, duration=0), "duration is 0"),
         (lambda s: tl.read_cages(s[["cage", "days"]]), "no clear pair of start and end"),
         (lambda s: tl.read_cages(s, initial={"a": 1}, final={"a": "afid_final"}), "'aphid_final'"),

@@ -146,6 +146,17 @@ def levels_of(cages: xr.Dataset) -> dict[str, NDArray[Any]]:
     return levels | {name: cages[name].to_numpy() for name in factor_names(cages)}
 
 
+def describe_layout(cages: xr.Dataset) -> str:
+    """Such as "36 cages in 3 blocks; 3 treatments"."""
+    text = count(cages.sizes["cage"], "cage")
+    blocks = len(set(cages["block"].to_numpy().tolist())) if "block" in cages else 1
+    if blocks > 1:
+        text += f" in {count(blocks, 'block')}"
+    levels = zip(*(own.tolist() for own in levels_of(cages).values()), strict=True)
+    known = {cage for cage in levels if all(level == level for level in cage)}
+    return f"{text}; {count(max(len(known), 1), 'treatment')}"
+
+
 def which_cages(cages: xr.Dataset, chosen: NDArray[np.bool_]) -> str:
     labels = map(str, cages["cage"].to_numpy()[chosen])
     return f"{count(int(chosen.sum()), 'cage')} ({join(labels, most=5)})"

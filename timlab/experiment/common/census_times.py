@@ -40,6 +40,16 @@ def census_times(table: Table, column: str, order: str | None) -> Times:
     return Times([value or 0.0 for value in found], "day" if are_dates else None)
 
 
+def are_times(table: Table, column: str) -> bool:
+    """Whether the censuses say in which order they came."""
+    return is_mostly_numbers(table, column) or all(
+        guessing.stage_in(text) is not None
+        or _YEAR_LAST.fullmatch(text)
+        or _day(text, True) is not None
+        for text in table.texts(column)
+    )
+
+
 def _is_day_first(table: Table, texts: list[str], order: str | None) -> bool:
     if order is not None:
         check_choice("dates", order, _ORDERS)

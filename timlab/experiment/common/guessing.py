@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from timlab.experiment.common import headers
 from timlab.experiment.common.units import SOME_MASS
@@ -27,7 +27,7 @@ _MEASURE_WORDS = {
     **dict.fromkeys(("dens", "density", "individuals", "ind"), "counts"),
     **dict.fromkeys(("b", "biomass", "mass", "weight", *_MASS_UNITS), "biomass"),
 }
-_NOT_AMOUNTS = {
+NOT_AMOUNTS = {
     *("date", "time", "day", "temp", "temperature", "ph", "age"),
     *("length", "svl", "tail", "height", "width", "diameter", "depth"),
 }
@@ -41,7 +41,11 @@ _TIME_UNITS = {
     **dict.fromkeys(("yr", "year", "years"), "year"),
 }
 _UNIT_WORDS = {"cage", "tank", "microcosm", "mesocosm", "pot", "plot", "arena", "enclosure", "unit"}
-_NAMING = {"id", "no", "number", "name"}
+_VESSELS = {
+    *("tub", "jar", "bucket", "bottle", "flask", "beaker", "aquarium", "container", "dish", "cup"),
+    *("vial", "tube", "bag", "basket", "exclosure", "channel", "flume", "pool", "pond", "pen"),
+}
+_NAMING = {"id", "no", "nr", "num", "number", "name"}
 _WHEN = {"census", "date", "time", "stage", "sampling", "visit", "day", "days", "week", "hour"}
 # For each role, the words of which a header needs one, and the others that it may have.
 _ROLES = {
@@ -66,14 +70,22 @@ class Census:
     level: dict[str, str] = field(default_factory=dict)
 
 
-def _parse(header: str, *, lettered: bool = False) -> tuple[str, str, str | float] | None:
+class Staged(NamedTuple):
+    measure: str
+    species: str
+    stage: str | float  # "initial", "final", "level", or the time of a census.
+
+
+def parse_stage(header: str, *, lettered: bool = False) -> Staged | None:
     """A header's measure, its species, and its stage or census time; None if it has no stage.
 
     Where species are `lettered`, as A and B, a leading B or N is a name and not a measure.
     """
     exact = headers.parse(header)
     if exact:
-        return ("counts", exact.name, exact.role) if exact.role in _STAGES else None
+        return Staged("counts", exact.name, exact.role) if exact.role in _STAGES else None
+    if headers.shared_header(header):
+        return None
     measure, stages, name = None, list[str | float](), []
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
     for word in re.findall(r"[^\W_]+", spaced):
@@ -95,9 +107,9 @@ def _parse(header: str, *, lettered: bool = False) -> tuple[str, str, str | floa
             measure = meaning if meaning == "biomass" else measure or meaning
         else:
             kept.append(word)
-    if len(stages) != 1 or {word.casefold() for word in kept} & _NOT_AMOUNTS:
+    if len(stages) != 1 or {word.casefold() for word in kept} & NOT_AMOUNTS:
         return None
-    return measure or "counts", _as_written(spaced, kept) or UNNAMED, stages[0]
+    return Staged(measure or "counts", _as_written(spaced, kept) or UNNAMED, stages[0])
 
 
 def _as_written(header: str, parts: list[str]) -> str:
@@ -113,11 +125,11 @@ def guess_censuses(header: Sequence[str]) -> dict[str, Census]:
     """For each measure that has a start and an end for some species, its columns."""
     stages: dict[tuple[str, str], dict[str | float, str]] = defaultdict(dict)
     spelling: dict[str, str] = {}
-    plain = [_parse(column) for column in header]
+    plain = [parse_stage(column) for column in header]
     lettered = any(parsed and len(parsed[1]) == 1 for parsed in plain)
     for column, parsed in zip(header, plain, strict=True):
         if parsed and lettered and parsed[1] == UNNAMED:
-            parsed = _parse(column, lettered=True)
+            parsed = parse_stage(column, lettered=True)
         if parsed:
             measure, species, stage = parsed
             species = spelling.setdefault(species.casefold(), species)
@@ -151,6 +163,13 @@ def guess_column(header: Sequence[str], role: str) -> str | None:
         return with_unit[0]
     if role == "cage" and len(found) > 1:  # A plot may hold several cages.
         found = [column for column in found if "plot" not in words(column)]
+    if role == "cage" and len(found) > 1:  # Beside a column of cages, 'ID' numbers the rows.
+        found = [column for column in found if set(words(column)) & _UNIT_WORDS]
+    if role == "cage" and not any(set(words(column)) & _UNIT_WORDS for column in found):
+        vessels = [
+            c for c in header if len(set(words(c)) - _NAMING) == 1 and set(words(c)) & _VESSELS
+        ]
+        found = vessels if len(vessels) == 1 else found
     if role == "census" and len(found) > 1:  # A time says more than a census's number.
         times = [column for column in found if time_unit_in(column)]
         dates = [column for column in found if "date" in words(column)]
@@ -180,13 +199,13 @@ def amount_unit_in(header: str) -> str:
     units = [word for word in words(header) if word in _MASS_UNITS]
     if units:
         return units[-1]
-    parsed = _parse(header) or _parse(f"{header} final")
+    parsed = parse_stage(header) or parse_stage(f"{header} final")
     return SOME_MASS if parsed and parsed[0] == "biomass" else headers.COUNT
 
 
 def species_in(header: str) -> str:
     """'aphid count' gives 'aphid'."""
-    parsed = _parse(f"{header} final")
+    parsed = parse_stage(f"{header} final")
     return parsed[1] if parsed else header
 
 
@@ -194,11 +213,12 @@ def stage_in(text: str) -> float | None:
     """A census's place in order, from a label such as 'start' or 'T2'."""
     if numbered := re.fullmatch(r"[^\W\d]+[ _]?(\d+)", text):
         return float(numbered[1])
-    return {"initial": 0.0, "final": 1e9}.get(_STAGES.get(text.casefold(), ""))
+    stages = _STAGES | {"pre": "initial", "post": "final"}
+    return {"initial": 0.0, "final": 1e9}.get(stages.get(text.casefold(), ""))
 
 
 def is_census(header: str) -> bool:
-    return _parse(header) is not None or headers.parse(header) is not None
+    return parse_stage(header) is not None or headers.parse(header) is not None
 
 
 def is_role(header: str) -> bool:

@@ -44,3 +44,14 @@ def duration_header(unit: str) -> str:
 def duration_unit(header: str) -> str | None:
     found = _DURATION.fullmatch(header)
     return found[1] if found else None
+
+
+def repeated(header: str, position: int) -> str:
+    """The name for one of several columns that have the same header."""
+    return f"{header} (column {position + 1})"
+
+
+def shared_header(header: str) -> str | None:
+    """The header as the sheet has it, if `repeated` made this name."""
+    found = re.fullmatch(r"(.+) \(column \d+\)", header)
+    return found[1] if found else None

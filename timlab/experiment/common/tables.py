@@ -87,8 +87,6 @@ def open_table(
     source: Data, where: Mapping[str, object] | None = None, **reading: Unpack[TableOptions]
 ) -> Table:
     """`where` keeps the rows that have a value, or one of a list of values, in each column."""
-    if not isinstance(where, Mapping | None):
-        raise TimlabError(f"`where` is {where!r:.40}. Give a value by column, as {{'pond': 'A'}}.")
     if isinstance(source, pd.DataFrame):
         table = frame_table(source, decimal=reading.get("decimal"))
         table.name = source.attrs.get("name", table.name)
@@ -98,17 +96,25 @@ def open_table(
         table = read_table(source, is_header=_is_header, **reading)
     if not table.rows:
         raise TimlabError(f"'{table.name}' has a header but no rows. Add the data under it.")
+    keep_rows(table, where)
+    return table
+
+
+def keep_rows(table: Table, where: Mapping[str, object] | None) -> None:
+    if not isinstance(where, Mapping | None):
+        raise TimlabError(f"`where` is {where!r:.40}. Give a value by column, as {{'pond': 'A'}}.")
     for column, wanted in (where or {}).items():
         texts = table.texts(column)
         listed = wanted if isinstance(wanted, list | tuple | set) else [wanted]
         values = [as_text(as_cell(value)) for value in listed]
+        if not values:
+            raise TimlabError(f"`where` has no value for '{column}'. Give at least one.")
         for value in values:
-            if value not in texts:
+            if value.casefold() not in map(str.casefold, texts):
                 raise TimlabError(f"No row has '{value}' in '{column}'. {suggest(value, texts)}")
         keys = {value.casefold().rstrip(".") for value in values}
         pairs = zip(table.rows, texts, strict=True)
         table.rows = [row for row, text in pairs if text.casefold().rstrip(".") in keys]
-    return table
 
 
 def as_frame(source: Data, **reading: Unpack[TableOptions]) -> pd.DataFrame:

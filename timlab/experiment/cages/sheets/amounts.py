@@ -1,13 +1,15 @@
 """A sheet's numbers for each species, and the unit that they come to."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from timlab.errors import TimlabError, quoted, suggest
-from timlab.experiment.cages.sheets.roles import Role, by_name
+from timlab.errors import TimlabError, count, join, quoted, suggest
+from timlab.experiment.cages.sheets.given import Role, Start, by_name, columns_in
+from timlab.experiment.cages.sheets.roles import Amounts
 from timlab.experiment.common import guessing, headers
 from timlab.experiment.common.guessing import Measure
 from timlab.experiment.common.tables import column_of
@@ -18,6 +20,85 @@ from timlab.notes import Note
 
 Floats = NDArray[np.float64]
 Mass = Role | Sequence[float]  # Per individual, or a line's intercept and slope.
+
+_UNKNOWN_LABEL = (
+    "Leave those rows out with `where`, or drop `stocking` to compare the labels as they are. "
+    "List a label with nothing added only if it is the same as a control."
+)
+
+
+def starts_by_species(table: Table, starts: Mapping[str, Start]) -> dict[str, Floats]:
+    stocked = {}
+    for name, start in starts.items():
+        parts = (columns_in(start) if isinstance(start, list | tuple) else []) or [start]
+        stocked[name] = np.sum([column_of(table, x, f"initial '{name}'") for x in parts], axis=0)
+    return stocked
+
+
+def mark_absent(table: Table, stocked: Mapping[str, Floats], absent: float | None) -> None:
+    if absent is None:
+        return
+    absent, cells = check_number("`absent`", absent, at_least=0), 0
+    for start in stocked.values():
+        cells += int((start == absent).sum())
+        start[start == absent] = 0
+    table.notes.append(
+        Note(
+            "start-read-as-absent",
+            f"A start of {absent:g} was read as 0, in {count(cells, 'cell')}.",
+        )
+    )
+
+
+def numbers_by_row(
+    table: Table, stocked: Mapping[str, Floats], found: Amounts, masses: Mapping[str, Mass]
+) -> tuple[list[str], dict[str, Floats]]:
+    """The species, and their starts, ends and levels by row and species."""
+    names = list(dict.fromkeys([*(n for n in found.ends if n not in stocked), *stocked]))
+    blank = np.full(len(table.rows), np.nan)
+    start = np.column_stack([stocked.get(name, blank) for name in names])
+    end, intended = np.full_like(start, np.nan), start.copy()
+    for s, name in enumerate(names):
+        if name in found.ends:
+            end[:, s] = column_of(table, found.ends[name], f"final '{name}'")
+        if name in found.levels:
+            intended[:, s] = column_of(table, found.levels[name], f"level '{name}'")
+        elif isinstance(found.starts.get(name), list | tuple):
+            intended[:, s] = _intended_totals(table, name, start[:, s])
+    start[np.isnan(start) & (intended == 0)] = 0  # Nobody weighs what they didn't put in.
+    table.notes += proportion_notes(names, start, end)
+    lines = mass_lines(table, masses, names)
+    return names, {
+        "initial": as_mass(start, lines, names),
+        "final": as_mass(end, lines, names),
+        "level": intended,
+        "unit_mass": np.median(lines[1], axis=0),
+    }
+
+
+def _intended_totals(table: Table, name: str, totals: Floats) -> Floats:
+    """The nearest usual total, so that a miscount of the living and dead is no treatment."""
+    known = totals[np.isfinite(totals)]
+    if not known.size:
+        return totals
+    usual: list[float] = []
+    for total, times in Counter(known.tolist()).most_common():
+        is_common = times >= max(2, known.size / 12)
+        if is_common and all(abs(total - other) > 0.2 * other for other in usual):
+            usual.append(total)
+    if 2 * np.isin(known, usual).sum() < known.size:
+        return np.full_like(totals, np.median(known))
+    levels = np.array(usual)[np.abs(np.nan_to_num(totals)[:, None] - usual).argmin(axis=1)]
+    odd = [str(table.rows[r][0]) for r in np.flatnonzero(np.isfinite(totals) & (totals != levels))]
+    if odd:
+        table.notes.append(
+            Note(
+                "unusual-total",
+                f"The start of '{name}' adds up to an unusual number in "
+                f"{count(len(odd), 'row')} ({join(odd)}). It was used as it is.",
+            )
+        )
+    return np.where(np.isnan(totals) & (len(usual) > 1), np.nan, levels)
 
 
 def stocked_by_treatment(
@@ -32,8 +113,8 @@ def stocked_by_treatment(
     if unknown := [label for label in dict.fromkeys(labels) if label and label not in plans]:
         raise TimlabError(
             f"'{table.name}', row {table.rows[labels.index(unknown[0])][0]}, column "
-            f"'{treatment}': the stocking doesn't say what {quoted(unknown)} stands for. "
-            + suggest(unknown[0], plans, otherwise="Add it, with {} if nothing was added.")
+            f"'{treatment}': the `stocking` doesn't say what {quoted(unknown)} stands for. "
+            + suggest(unknown[0], plans, otherwise=_UNKNOWN_LABEL)
         )
     for label, plan in plans.items():
         for name, amount in plan.items():
@@ -42,7 +123,7 @@ def stocked_by_treatment(
     return {n: np.array([plans.get(label, {}).get(n, 0.0) for label in labels]) for n in names}
 
 
-def masses_on_sheet(table: Table, starts: Mapping[str, Role]) -> dict[str, Mass]:
+def masses_on_sheet(table: Table, starts: Mapping[str, Start]) -> dict[str, Mass]:
     """The masses on a sheet that timlab wrote, where a weighed species has none."""
     columns = headers.columns_for(headers.MASS_OF_ONE, table.header)
     own = {name: headers.parse(str(role)) for name, role in starts.items()}
@@ -88,7 +169,7 @@ def as_mass(amounts: Floats, lines: tuple[Floats, Floats], species: Sequence[str
     for c, s in np.argwhere((amounts > 0) & (mass <= 0))[:1]:
         raise TimlabError(
             f"The line for '{species[s]}' turns {amounts[c, s]:g} into a mass of {mass[c, s]:.3g}. "
-            "Check its intercept, or use a mass per individual."
+            "Check its intercept, or give `unit_mass` as a mass per individual."
         )
     return mass
 

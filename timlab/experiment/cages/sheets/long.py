@@ -1,20 +1,23 @@
 """Sheets with a row for each species or census, turned into a row for each cage."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from timlab.errors import TimlabError, count, quoted
-from timlab.experiment.cages.sheets.roles import choose_measure
+from timlab.experiment.cages.sheets import patterns, vocabulary
+from timlab.experiment.cages.sheets.given import Given, block_columns, cage_columns
+from timlab.experiment.cages.sheets.labels import tidy_labels
+from timlab.experiment.cages.sheets.long_cages import rows_of_cages
+from timlab.experiment.cages.sheets.selection import census_label
 from timlab.experiment.common import guessing, headers
-from timlab.experiment.common.census_times import DateOrder, Times, census_times
-from timlab.experiment.common.guessing import Measure
+from timlab.experiment.common.census_times import DateOrder, Times, are_times, census_times
 from timlab.experiment.common.headers import Header
-from timlab.experiment.common.tables import is_mostly_numbers
 from timlab.io.grids import Cell
-from timlab.io.table import Table, as_text
+from timlab.io.numbers import parse_number
+from timlab.io.table import Table
 from timlab.notes import Note
 
 
@@ -25,54 +28,76 @@ class Layout:
     species: str | None = None
     census: str | None = None
     dates: DateOrder | None = None  # Which comes first, in dates such as 03/06/2024.
+    between: tuple[str, str] | None = None  # The two censuses to compare.
 
     def __bool__(self) -> bool:
         return bool(self.species or self.census)
 
 
-def guess_layout(table: Table) -> Layout:
+def guess_layout(table: Table, given: Given | None = None) -> Layout:
     censuses = guessing.guess_censuses(table.header).values()
     if any(set(census.initial) != {guessing.UNNAMED} for census in censuses):
         return Layout()
     species, census = (guessing.guess_column(table.header, r) for r in ("species", "census"))
     if censuses:
         return Layout(species)
-    # A wide sheet may have a date too, so some cage must have been counted twice.
-    cage = guessing.guess_column(table.header, "cage")
-    if census and len(set(table.texts(census))) > 1:
-        if not cage:
-            return Layout(species, census) if species else Layout()
-        visits = set(zip(table.texts(cage), table.texts(census), strict=True))
-        if len(visits) > len(set(table.texts(cage))):
-            return Layout(species, census)
+    given = given or Given(cage=cage_columns(table, None), block=block_columns(table, None))
+    if census and _is_census(table, given, census, species):
+        return Layout(species, census)
+    if species and given.cage:
+        shared = patterns.share_varying(table.texts(species), cage_keys(table, given))
+        return Layout(species if shared > 0.5 else None)
     return Layout()
 
 
-def widen(
-    table: Table,
-    layout: Layout,
-    *,
-    amounts: Mapping[str, str],
-    labels: Sequence[str],
-    factors: Sequence[str] = (),
-    measure: Measure | None = None,
-) -> Table:
-    """`amounts` has any columns given for "initial", "final", "level" or "amount", and `labels`
-    those that name a cage."""
-    if not layout:
-        return table
+def cage_keys(table: Table, given: Given) -> patterns.Labels:
+    """What tells cages apart: their names, blocks, sites and treatments."""
+    implied = [c for c in table.header if vocabulary.is_site(c) or vocabulary.is_treatment(c)]
+    columns = [patterns.folded(table, column) for column in (*given.labels, *implied)]
+    return patterns.combined(len(table.rows), *columns)
+
+
+def _is_census(table: Table, given: Given, census: str, species: str | None) -> bool:
+    """A wide sheet may have a date too, and its tanks may have been stocked again."""
+    times = table.texts(census)
+    if len(set(times)) < 2 or any(map(vocabulary.is_dead, table.header)):
+        return False
+    if not given.cage:
+        return bool(species) and patterns.share_varying(times, cage_keys(table, given)) > 0.5
+    cages = patterns.combined(len(times), *map(table.texts, given.cage))
+    rounds = [table.texts(column) for column in table.header if vocabulary.is_round(column)]
+    runs = patterns.combined(len(times), cages, *rounds)
+    if species:
+        return patterns.share_varying(times, runs) > 0.5
+    runs = patterns.combined(len(times), runs, cage_keys(table, given))
+    visits = Counter(len({times[r] for r in rows}) for rows in patterns.rows_by(runs))
+    usual, regular = visits.most_common(1)[0]
+    if usual < 2 or 3 * regular < 2 * visits.total():
+        return False
+    survivors = [column for column in table.header if vocabulary.is_survivors(column)]
+    return not any(_rises(table, column, runs) for column in survivors)
+
+
+def _rises(table: Table, column: str, cages: patterns.Labels) -> bool:
+    """Whether it goes both up and down from row to row of a cage, as survivors can't."""
+    values = np.array([parse_number(cell) for cell in table.cells(column)], dtype=float)
+    steps = np.concatenate([np.diff(values[rows]) for rows in patterns.rows_by(cages)])
+    return bool(min((steps > 0).sum(), (steps < 0).sum()) > 0.15 * steps.size)
+
+
+def widen(table: Table, layout: Layout, columns: Mapping[str, str], given: Given) -> Table:
+    """`columns` has the amounts, by role or else by species."""
     telling = [table.header[table.position(c)] for c in (layout.species, layout.census) if c]
-    columns = _amount_columns(table, layout, amounts, [*labels, *telling, *factors], measure)
     values = {role: table.numbers(column, at_least=0) for role, column in columns.items()}
-    names = table.texts(layout.species, required=True) if layout.species else None
-    times = census_times(table, layout.census, layout.dates) if layout.census else None
+    names = tidy_labels(table, layout.species, required=True) if layout.species else None
+    times = _times(table, layout.census, layout) if layout.census else None
     table.check()
     spent = {table.position(column) for column in (*telling, *columns.values())}
     others = [j for j in range(len(table.header)) if j not in spent]
-    cages = _cages(table, labels, others, telling)
+    cages = rows_of_cages(table, given, [table.header[j] for j in others], telling)
 
     wide: dict[str, list[Cell]] = {}
-    spans = [_span(rows, times) for rows in cages] if times else []
+    spans = [_span(rows, times, bool(layout.between)) for rows in cages] if times else []
     absent = defaultdict[str, int](int)
     for name in dict.fromkeys(names or columns):
         own = [[r for r in rows if not names or names[r] == name] for rows in cages]
@@ -82,7 +107,7 @@ def widen(
             roles = dict.fromkeys(("initial", "final"), "amount" if names else name)
         for end, (role, source) in enumerate(roles.items()):
             unit = guessing.amount_unit_in(columns[source]) if role != "level" else ""
-            cells = wide[str(Header(role, name if names else guessing.species_in(name), unit))] = []
+            cells = wide[str(Header(role, name, unit))] = []
             for c, rows in enumerate(own):
                 at = [r for r in rows if not times or times.values[r] == spans[c][end]]
                 cells.append(float(values[source][at[0]]) if at else np.nan if rows else 0.0)
@@ -90,15 +115,15 @@ def widen(
         wide[headers.duration_header(times.unit)] = [last - first for first, last in spans]
 
     for j in others:
-        seen = [list(dict.fromkeys(table.rows[r][1][j] for r in rows)) for rows in cages]
+        seen = [_distinct([table.rows[r][1][j] for r in rows]) for rows in cages]
         seen = [[cell for cell in cells if cell != ""] or [""] for cells in seen]
         if all(len(cells) == 1 for cells in seen) and table.header[j]:
             wide.setdefault(table.header[j], [cells[0] for cells in seen])
-        elif table.header[j] in factors or guessing.is_role(table.header[j]):
+        elif table.header[j] in given.design or guessing.is_role(table.header[j]):
             rows = next(rows for rows, cells in zip(cages, seen, strict=True) if len(cells) > 1)
             raise TimlabError(
                 f"'{table.name}': the cage in row {table.rows[rows[0]][0]} has more than one "
-                f"'{table.header[j]}'. Make its rows agree."
+                f"'{table.header[j]}'. Make its rows agree, or say what a row is with `rows`."
             )
     notes = [
         Note(
@@ -117,7 +142,12 @@ def widen(
         ),
     ]
     if times and len(set(times.values)) > 2:
-        notes.append(Note("middle-censuses-unused", "Each cage's first and last census were used."))
+        notes.append(
+            Note(
+                "middle-censuses-unused",
+                "Each cage's first and last census were used. Choose others with `between`.",
+            )
+        )
     body = zip(cages, zip(*wide.values(), strict=True), strict=True)
     return replace(
         table,
@@ -127,68 +157,32 @@ def widen(
     )
 
 
-def _amount_columns(
-    table: Table,
-    layout: Layout,
-    given: Mapping[str, str],
-    spent: list[str],
-    measure: Measure | None,
-) -> dict[str, str]:
-    """By role, or by species where each has a column of its own."""
-    if not layout.census:
-        if {"initial", "final"} <= given.keys():
-            return dict(given)
-        census = choose_measure(table, measure)
-        roles = {role: named.get(guessing.UNNAMED) for role, named in vars(census).items()}
-        if not roles["final"]:
-            raise TimlabError(
-                f"'{table.name}' has a start and an end column for each species, so its rows are "
-                f"whole cages. Don't name '{layout.species}' as the column of species."
-            )
-        return {role: column for role, column in roles.items() if column} | dict(given)
-    if "amount" in given and layout.species:
-        return {"amount": given["amount"]}
-    free = [c for c in table.header if c and c not in spent and is_mostly_numbers(table, c)]
-    free = [column for column in free if not guessing.is_label(column)]
-    if layout.species:
-        found = guessing.guess_amounts(free)
-        if not found:
-            raise TimlabError(
-                f"'{table.name}' has no clear column for how many or how much there was. "
-                "Head it 'count' or 'biomass', or name it with `amount`."
-            )
-        return {"amount": choose_measure(table, measure, found).final[guessing.UNNAMED]}
-    if not free:
-        raise TimlabError(f"'{table.name}' has no column of counts. Add one for each species.")
-    return {column: column for column in free}
+def _distinct(cells: Sequence[Cell]) -> list[Cell]:
+    """Whatever their letter case."""
+    return list({str(cell).casefold(): cell for cell in reversed(cells)}.values())
 
 
-def _span(rows: list[int], times: Times) -> tuple[float, float]:
+def _times(table: Table, column: str, layout: Layout) -> Times:
+    if not layout.between:
+        labels = list(dict.fromkeys(table.texts(column)))
+        are_words = all(label and not any(map(str.isdigit, label)) for label in labels)
+        if are_words and not are_times(table, column):
+            raise TimlabError(
+                f"'{table.name}': the censuses {quoted(labels)} in column '{column}' have no "
+                "clear order. Name the first and the last with `between`."
+            )
+        return census_times(table, column, layout.dates)
+    first, last = layout.between
+    is_last = [census_label(text) == census_label(last) for text in table.texts(column)]
+    if not are_times(table, column):
+        return Times([float(flag) for flag in is_last], None)
+    times = census_times(table, column, layout.dates)
+    if times.values[is_last.index(True)] < times.values[is_last.index(False)]:
+        raise TimlabError(f"'{last}' came before '{first}'. Give `between` the earlier one first.")
+    return times
+
+
+def _span(rows: list[int], times: Times, are_chosen: bool) -> tuple[float, float]:
     """The times of a cage's start and end; NaN for an end that it lacks."""
-    own = [times.values[r] for r in rows] if times.unit else times.values
+    own = [times.values[r] for r in rows] if times.unit and not are_chosen else times.values
     return min(own), max(own) if max(own) > min(own) else np.nan
-
-
-def _cages(
-    table: Table, labels: Sequence[str], others: list[int], telling: list[str]
-) -> list[list[int]]:
-    """Each cage's rows. Where its name doesn't settle which they are, the other labels must."""
-    within = list(zip(*map(table.texts, telling), strict=True))
-    named = [table.position(label) for label in labels]
-    describing = [j for j in others if not guessing.is_remark(table.header[j])]
-    clashes = []
-    for key in (named, describing):
-        cages: dict[tuple[str, ...], dict[tuple[str, ...], int]] = defaultdict(dict)
-        for r, (number, cells) in enumerate(table.rows):
-            first = cages[tuple(as_text(cells[j]) for j in key)].setdefault(within[r], r)
-            if first != r:
-                clashes.append((table.rows[first][0], number, within[r]))
-                break
-        else:
-            if not clashes or any(len(rows) > 1 for rows in cages.values()):
-                return [list(rows.values()) for rows in cages.values()]
-    first, second, what = clashes[-1]
-    raise TimlabError(
-        f"'{table.name}': rows {first} and {second} are both for {quoted(what)} in what looks "
-        "like one cage. Remove one, or give each cage its own name in a column 'cage'."
-    )

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from timlab.errors import TimlabError, count, join
-from timlab.experiment.common import guessing
+from timlab.experiment.common import guessing, headers
 from timlab.io.files import Source
 from timlab.io.grids import as_cell
 from timlab.io.table import Table, TableOptions, as_text, frame_table, read_table
@@ -37,8 +37,23 @@ def open_sheet(
         table = read_table(source, is_header=is_header, **options)
     if not table.rows:
         raise TimlabError(f"'{table.name}' has a header but no cages. Add a row for each cage.")
+    _tell_headers_apart(table)
     _correct(table, corrections)
     return table
+
+
+def _tell_headers_apart(table: Table) -> None:
+    """A copy of a column loses its header. Columns that differ are numbered, and never guessed."""
+    for name in dict.fromkeys(filter(None, table.header)):
+        positions = [j for j, other in enumerate(table.header) if other == name]
+        if len(positions) == 1:
+            continue
+        are_copies = all(len({cells[j] for j in positions}) == 1 for _, cells in table.rows)
+        for j in positions:
+            if not are_copies:
+                table.header[j] = headers.repeated(name, j)
+            elif j != positions[0]:
+                table.header[j] = ""
 
 
 def _correct(table: Table, corrections: Sequence[Correction]) -> None:

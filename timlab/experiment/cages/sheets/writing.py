@@ -15,6 +15,7 @@ from timlab.experiment.cages.dataset import (
     factor_names,
     remarks_on,
     species_names,
+    without_start,
 )
 from timlab.experiment.common import headers
 from timlab.experiment.common.headers import Header
@@ -36,11 +37,13 @@ def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
         one = float(own.get("unit_mass", 1.0))
         weighed = name in cages.attrs.get("weighed", "").splitlines()
         counted = not weighed and (one != 1 or unit == INDIVIDUALS)
-        for role in ("initial", "final"):
+        has_start = name not in without_start(cages)
+        for role in ("initial", "final") if has_start else ("final",):
             header = Header(role, name, headers.COUNT if counted else unit)
             amounts = own[role].to_numpy() / (one if counted else 1)
             columns[role][str(header)] = [float(f"{x:.{digits}g}") for x in amounts]
-        columns["level"][str(Header("level", name))] = own["level"].to_numpy()
+        if has_start:
+            columns["level"][str(Header("level", name))] = own["level"].to_numpy()
         if counted and unit != INDIVIDUALS:
             columns["one"][str(Header(headers.MASS_OF_ONE, name, unit))] = np.full(size, one)
     duration = headers.duration_header(cages.attrs.get("time_unit", "day"))

@@ -1,0 +1,152 @@
+"""The flags that say how to read a sheet of cages, and the arguments that they stand for."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import click
+
+from timlab.errors import TimlabError
+
+Command = Callable[..., None]
+
+_FLAGS = {"factors": "factor", "corrections": "correct"}  # Those not named as in Python.
+
+
+def _repeatable(*names: str, metavar: str, text: str) -> Callable[[Command], Command]:
+    return click.option(*names, multiple=True, metavar=metavar, help=f"{text} Repeatable.")
+
+
+_OPTIONS = (
+    _repeatable("--final", metavar="[SPECIES=]COLUMN", text="What was measured at the end."),
+    _repeatable("--initial", metavar="[SPECIES=]COLUMN", text="The start, or a number, if any."),
+    click.option("--duration", help="How long the cages ran: a number or a column."),
+    click.option("--time-unit", help="The unit of the duration; days unless its header says."),
+    click.option("--treatment", metavar="COLUMN", help="A factor, unless --stocking explains it."),
+    _repeatable("--stocking", metavar="LABEL[:SPECIES=AMOUNT]", text="What a treatment added."),
+    _repeatable("--factor", "factors", metavar="COLUMN", text="A treatment other than a species."),
+    _repeatable("--block", metavar="COLUMN", text="What names a block."),
+    _repeatable("--cage", metavar="COLUMN", text="What names a cage."),
+    _repeatable("--where", metavar="COLUMN=VALUE", text="Read only these rows."),
+    click.option(
+        "--rows",
+        type=click.Choice(["cage", "sample", "species", "census"]),
+        help="What one row is: a cage, or a sample, species or census within one.",
+    ),
+    click.option("--species", metavar="COLUMN", help="For a sheet with a row for each species."),
+    click.option("--census", metavar="COLUMN", help="For a sheet with a row for each census."),
+    click.option("--amount", metavar="COLUMN", help="What was found, with --species or --census."),
+    click.option("--between", nargs=2, metavar="FIRST LAST", help="The two censuses to compare."),
+    click.option(
+        "--dates", type=click.Choice(["day-first", "month-first"]), help="As in 03/06/2024."
+    ),
+    click.option(
+        "--measure", type=click.Choice(["counts", "biomass"]), help="Where there are both."
+    ),
+    _repeatable("--level", metavar="[SPECIES=]COLUMN", text="The stocking, for weighed starts."),
+    click.option("--absent", type=float, help="A number that the sheet has for a start of 0."),
+    _repeatable("--unit-mass", metavar="SPECIES=MASS", text="The mass of one individual."),
+    click.option("--biomass-unit", help="The unit of those masses."),
+    _repeatable("--exclude", metavar="CAGE=REASON", text="Leave a cage out."),
+    _repeatable("--correct", "corrections", metavar="ROW:COLUMN=TEXT", text="Read this instead."),
+)
+
+
+def reading_options(command: Command) -> Command:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def with_flags(text: str) -> str:
+    """A message, with each `argument` of Python's written as its flag."""
+    return re.sub(r"`(\w+)`", lambda x: f"--{_FLAGS.get(x[1], x[1]).replace('_', '-')}", text)
+
+
+def reading_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `read_cages`. Options that need no translation are passed on."""
+    final = _final(options["final"])
+    return {
+        **options,
+        "final": final,
+        "initial": _starts("--initial", options["initial"], final),
+        "level": _starts("--level", options["level"], final),
+        "unit_mass": dict(_assignment("--unit-mass", x) for x in options["unit_mass"]) or None,
+        "stocking": _stocking(options["stocking"]),
+        "where": _where(options["where"]),
+        "corrections": [_correction(text) for text in options["corrections"]],
+        "exclude": dict(text.partition("=")[::2] for text in options["exclude"]),
+        "duration": options["duration"] and _role(options["duration"]),
+        **{name: _columns(options[name]) for name in ("factors", "block", "cage")},
+    }
+
+
+def _columns(texts: Sequence[str]) -> list[str] | None:
+    """An empty name turns a guess off."""
+    return [text for text in texts if text] if texts else None
+
+
+def _final(texts: Sequence[str]) -> Any:
+    from timlab.experiment.cages.sheets.vocabulary import species_name
+
+    if not any("=" in text for text in texts):
+        return texts[0] if len(texts) == 1 else list(texts) or None
+    return dict(_assignment("--final", x) if "=" in x else (species_name(x), x) for x in texts)
+
+
+def _starts(flag: str, texts: Sequence[str], final: Any) -> Any:
+    """Several columns for one species are added up."""
+    from timlab.experiment.cages.sheets.vocabulary import species_name
+
+    if len(texts) == 1 and "=" not in texts[0]:
+        return _role(texts[0])
+    starts: dict[str, list[str | float]] = {}
+    for text in texts:
+        if "=" not in text and isinstance(final, str):
+            name, role = species_name(final), _role(text)
+        else:
+            name, role = _assignment(flag, text)
+        starts.setdefault(name, []).append(role)
+    return {
+        name: roles if len(roles) > 1 and all(isinstance(x, str) for x in roles) else roles[-1]
+        for name, roles in starts.items()
+    } or None
+
+
+def _stocking(texts: Sequence[str]) -> dict[str, dict[str, str | float]]:
+    stocking: dict[str, dict[str, str | float]] = {}
+    for text in texts:
+        label, _, plan = text.partition(":")
+        stocking.setdefault(label, {}).update([_assignment("--stocking", plan)] if plan else [])
+    return stocking
+
+
+def _where(texts: Sequence[str]) -> dict[str, list[str]] | None:
+    where: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not (column and equals):
+            raise TimlabError(f"--where got '{text}'. Write the column, then '=', then a value.")
+        where.setdefault(column, []).append(value)
+    return where or None
+
+
+def _correction(text: str) -> tuple[int, str, str]:
+    found = re.fullmatch(r"(\d+):(.+)=(.*)", text)
+    if not found:
+        raise TimlabError(f"--correct got '{text}'. Write the row, column and text, as 7:count=12.")
+    return int(found[1]), found[2], found[3]
+
+
+def _role(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _assignment(option: str, text: str) -> tuple[str, str | float]:
+    name, equals, role = text.rpartition("=")
+    if not (equals and name and role):
+        raise TimlabError(f"{option} got '{text}'. Write the species, then '=', then the value.")
+    return name, _role(role)

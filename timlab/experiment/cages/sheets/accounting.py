@@ -1,0 +1,66 @@
+"""What became of each column of a sheet, and which unused ones look like part of the design."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+from timlab.experiment.cages.sheets import patterns, vocabulary
+from timlab.experiment.cages.sheets.given import columns_in, spelt
+from timlab.experiment.cages.sheets.patterns import Labels
+from timlab.experiment.common.tables import is_mostly_numbers
+from timlab.io.table import Table
+from timlab.notes import Note
+
+NOT_USED = "not used"
+
+
+def column_roles(sheet: Table, uses: Iterable[tuple[object, str]]) -> dict[str, str]:
+    """Each use is a role as `read_cages` takes it, and its meaning in words."""
+    meanings: dict[str, list[str]] = {column: [] for column in sheet.header if column}
+    for role, meaning in uses:
+        for column in columns_in(role):
+            if sheet.find(column) is not None:
+                meanings[spelt(sheet, column)].append(meaning)
+    return {c: "; ".join(dict.fromkeys(found)) or NOT_USED for c, found in meanings.items()}
+
+
+def unused_design_notes(
+    table: Table, spent: Collection[str], treatments: Labels, blocks: Sequence[str], cages: Labels
+) -> list[Note]:
+    notes = []
+    cells = patterns.combined(len(blocks), treatments, blocks)
+    for column in patterns.free_columns(table, spent):
+        labels = patterns.folded(table, column)
+        if vocabulary.is_replicate(column) or not patterns.varies(labels, blocks):
+            continue
+        numbers_samples = vocabulary.is_sample(column) and patterns.varies(labels, cages)
+        is_name = vocabulary.is_identifier(column) or not is_mostly_numbers(table, column)
+        if numbers_samples or not patterns.varies(labels, treatments):
+            continue
+        holds_cages = "" not in labels and patterns.share_varying(cages, labels) > 0.5
+        if patterns.looks_designed(table, column) and patterns.is_crossed(labels, treatments):
+            notes.append(_crossed_note(column, len(set(labels))))
+        elif is_name and holds_cages and patterns.is_nested(labels, cells):
+            notes.append(_nested_note(column))
+    return notes
+
+
+def _crossed_note(column: str, levels: int) -> Note:
+    if vocabulary.is_blocking(column):
+        fix = "If they are blocks, give it as `block`."
+    elif vocabulary.is_sample(column):
+        fix = "If they are samples within cages, give the column that names those as `cage`."
+    else:
+        fix = "If they matter, give it among the `factors`, or as `block`."
+    return Note(
+        "unused-design-column",
+        f"Column '{column}' was not used, but looks like part of the design: its {levels} levels "
+        f"recur across the treatments, and were pooled. {fix}",
+    )
+
+
+def _nested_note(column: str) -> Note:
+    return Note(
+        "unused-design-column",
+        f"Column '{column}' was not used, but looks like part of the design: each of its labels "
+        "covers several rows of one treatment. If those rows are samples of one cage, give it as "
+        "`cage`, or the intervals will be too narrow.",
+    )
