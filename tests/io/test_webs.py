@@ -156,8 +156,8 @@ def test_a_web_saved_as_format_version_1_opens():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 7', "format_version 7.*Upgrade timlab"),
-        ('"format_version": 1,', "", "not saved by timlab"),
+        ('"format_version": ', '"format_version": 7', "format_version 7.*Upgrade timlab"),
+        ('"format_version"', '"version"', "not saved by timlab"),
         ('"growth": 4.0', '"grwth": 4.0', "Species 1 has the unknown field 'grwth'.*'growth'"),
         ('"growth": 4.0', '"growth": NaN', "'plant': growth is NaN"),
         ('"growth": 4.0', '"growth": 4, "growth": 5', "'growth' is given twice"),

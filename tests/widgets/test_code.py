@@ -49,7 +49,7 @@ def test_every_view_is_worked_out_again_and_survives_netcdf(tmp_path):
             view._size.put("3")
             view.recompute()
         assert view.result is not None, name
-        shown[view.code._title.casefold()] = view.result
+        shown[view.code._section.casefold()] = view.result
         (tmp_path / "result.nc").write_bytes(view._dataset().data)
         saved = xr.load_dataset(tmp_path / "result.nc")
         if name == "TIM ranking":

@@ -258,5 +258,6 @@ def test_no_part_of_any_screen_hides_a_method_of_the_widget_it_extends():
         screens += [make() for make in designer._tabs._makers.values()]
     methods = {name for name in dir(ipw.Box) if isfunction(getattr_static(ipw.Box, name))}
     ours = [x for x in gc.get_objects() if issubclass(type(x), ipw.Widget)]
+    ours = [x for x in ours if x.comm]  # ipywidgets itself hides a method of one that is closed.
     hidden = {(type(x).__name__, name) for x in ours for name in methods & set(vars(x))}
     assert hidden == set() and all(screen._repr_mimebundle_() for screen in screens)

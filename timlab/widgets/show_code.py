@@ -17,14 +17,14 @@ class ShowCode(Fold):
     """It also tells the lab, whose exported notebook has each result under its `title`."""
 
     def __init__(self, lab: Lab, banner: Banner, title: str) -> None:
-        self._lab, self._title, self._listing = lab, title, Listing()
+        self._lab, self._section, self._listing = lab, title, Listing()
         self._calls: Mapping[str, Call[Any]] = {}
         super().__init__("Show code", banner, self._listing, on_show=self._write)
         show(self, False)
 
     def offer(self, **calls: Call[Any]) -> None:
         """Each by the name of its result. With none, there is no result."""
-        self._calls = self._lab._results[self._title] = calls
+        self._calls = self._lab._results[self._section] = calls
         show(self, bool(calls))
         if self.shown:
             self._write()
