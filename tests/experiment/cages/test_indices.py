@@ -52,6 +52,7 @@ def test_roles_are_guessed_from_headers(start, end, name):
     assert (cages.initial.item(), cages.final.item()) == (3, 5)
 
 
+@pytest.mark.filterwarnings("ignore:Leaving out the cages")
 def test_the_index_is_welchs_test_rescaled(sheet):
     found = indices(sheet)
     assert found[["source", "kind", "low", "high"]].values.tolist() == [
@@ -77,6 +78,7 @@ def test_short_simulated_cages_give_back_the_webs_coefficients():
     assert found["aphid"].to_dict() == approx({"bean": 0.25, "aphid": -6}, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Leaving out the cages")
 def test_zeros_are_counted_either_way(sheet):
     dropped, kept = indices(sheet[6:]).iloc[0], indices(sheet[6:], zeros="plus_one").iloc[0]
     assert (dropped.n_high, dropped.note) == (2, "1 cage ending at 0 left out")
@@ -108,6 +110,7 @@ def test_counts_become_biomass(sheet):
     assert weighed.attrs["units"] == "per mg per day"
 
 
+@pytest.mark.filterwarnings("ignore:Leaving out the cages")
 def test_weighed_starts_need_their_levels(sheet):
     weighed = sheet.assign(lacewing_initial=sheet.lacewing_initial * np.linspace(1, 1.1, 12))
     with pytest.raises(tl.TimlabError, match="'lacewing' started at 6 different.*lacewing_level"):
@@ -143,7 +146,7 @@ def test_thin_data_gives_a_result_with_a_note(sheet):
         ),
         (lambda s: indices(s.assign(aphid_final=None)), "No cage has both"),
         (lambda s: indices(s, pool=["afid"]), "Did you mean 'aphid'"),
-        (lambda s: indices(s, zeros="keep"), "'drop' or 'plus_one'"),
+        (lambda s: indices(s, zeros="omit"), "'drop', 'plus_one' or 'keep'"),
         (lambda s: tl.dynamic_index(s), "Use read_cages"),
         (lambda s: tl.read_cages(s, duration=0), "duration is 0"),
         (lambda s: tl.read_cages(s[["cage", "days"]]), "no clear pair of start and end"),

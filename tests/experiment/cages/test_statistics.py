@@ -79,8 +79,10 @@ def test_power_agrees_with_the_noncentral_t(replicates, error):
         assert welch.power == approx(expected, abs=3 * welch.power_se)
 
 
-@pytest.mark.filterwarnings("ignore:The sign of")
-@pytest.mark.parametrize("options", [{}, {"zeros": "plus_one"}, {"pool": ["bean"]}])
+@pytest.mark.filterwarnings("ignore:The sign of", "ignore:Leaving out the", "ignore:One is large")
+@pytest.mark.parametrize(
+    "options", [{}, {"zeros": "plus_one"}, {"zeros": "keep"}, {"pool": ["bean"]}]
+)
 def test_a_repeat_of_power_is_analysed_as_its_sheet_would_be(web, palmer, noise, options):
     noise, design = noise.replace(counts=["lacewing"]), palmer.replace(factors={"sun": [1, 2]})
     table = tl.power(web, design, noise, repeats=1, seed=9, **options)

@@ -128,6 +128,14 @@ def apply_and_list_changes(
     }
 
     edit = _Edit(before)
+    for effect in dict.fromkeys(found.bounded):
+        edit.problems.append(
+            Note(
+                "only-a-bound",
+                f"Not applied: a comparison for {describe_effect(*effect)} in which everything "
+                "died, as it gives only a bound. Any others may understate the effect.",
+            )
+        )
     if found.other_modifiers:
         which = quoted(dict.fromkeys(found.other_modifiers))
         edit.problems.append(

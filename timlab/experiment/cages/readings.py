@@ -33,6 +33,7 @@ class Readings:
     modifications: dict[tuple[str, str, str], Modification] = field(default_factory=dict)
     company: dict[tuple[str, str], set[str | None]] = field(default_factory=dict)  # Also there.
     other_modifiers: list[str] = field(default_factory=list)  # Factors and densities.
+    bounded: list[tuple[str, ...]] = field(default_factory=list)  # In the cages' names.
 
 
 def read_estimates(
@@ -56,6 +57,9 @@ def read_estimates(
             "Match one of them to another species, or leave it out."
         )
     for table in tables:
+        bounded = table[table["estimate"].isna() & table.get("p", table["estimate"]).notna()]
+        keys = map(tuple, bounded.filter(ROLES).to_numpy())
+        readings.bounded += [key for key in keys if None not in (names.get(n, n) for n in key)]
         for key, rows in _by_effect(table):
             renamed: Any = tuple(names.get(name, name) for name in key)
             if None in renamed:

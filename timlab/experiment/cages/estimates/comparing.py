@@ -71,7 +71,7 @@ class Groups:
         if any(self._zeros) and zeros != "keep":
             flips = self._columns_if(OTHER_WAY[zeros], weigh)["estimate"] * columns["estimate"] < 0
         if any(self._zeros) and zeros == "drop":
-            overturned = conclusions_differ(columns, self._columns_if("keep", weigh))
+            overturned = conclusions_differ(columns, self._columns_if("keep", weigh)) & ~flips
         notes = []
         for k, own in enumerate(used.tolist()):
             bounded = not np.isnan(columns["p"][k])

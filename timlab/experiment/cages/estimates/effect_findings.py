@@ -57,8 +57,8 @@ def _on_row(row: Row, counted: bool) -> str:
         reason = why_no_estimate(row.note_codes)
         return f"The {what} of {names} on {row.focal} can't be estimated, because {reason}."
     if row.kind == REPLACEMENT:
-        new, old = (name_at(name, row.high[name]) for name in (row.source, row.modifier))
-        return f"With {new} in place of {old}, {_outcome(row)}."
+        swap = f"{names_at(row.high)}, rather than {names_at(row.low)}"
+        return f"With {row.source} in place of {row.modifier} ({swap}), {_outcome(row)}."
     if row.kind == MIXTURE:
         than = " than the average of the two alone predicts"
         return f"With {join(row.high)} mixed, {_outcome(row, than)}."
@@ -103,9 +103,10 @@ def _outcome(row: Row, than: str = "", doubt: str = _UNCLEAR) -> str:
     if len(row.high) > 1:
         reason = "it ended at 0 throughout one treatment"
     elif fell:
+        limit = "at least" if row.p < ALPHA else "anything up to"
         return (
-            f"{row.focal} always ended at 0. Allowing for chance, the true amount is {change} "
-            "(95% bound)"
+            f"{row.focal} always ended at 0{than}. Allowing for chance, the true amount is "
+            f"{limit} {percent_change(bound)} (95% bound)"
         )
     else:
         reason = f"it always ended at 0 with {names_at(row.low)}"
@@ -116,17 +117,15 @@ def _on_main_effect(row: Row) -> str:
     cause = comparison(row.source, row.low[row.source], row.high[row.source])
     if _leads_with_average(row):
         ends = row.average_percent_low, row.average_percent_high
-        average = _ended(row, row.average_percent, *ends, " on average")
+        average = _ended(row, row.average_percent, *ends, " overall")
         at_baseline = percent_change(row.percent)
         if not np.isnan(row.p):
             at_baseline += f" ({percent_range(row.percent_low, row.percent_high)})"
         return (
-            f"With {cause}, {average}. That is over all levels of {join(row.background)};"
+            f"With {cause}, {average}. That is the average over the levels of {join(row.background)};"
             f"{_where(row)}, the change was {at_baseline}."
         )
-    if row.background:
-        return f"With {cause}, and{_where(row)}, {_outcome(row)}."
-    return f"With {cause}, {_outcome(row)}."
+    return f"With {cause}, {_outcome(row, _where(row))}."
 
 
 def _on_feeding(row: Row, counted: bool) -> str:

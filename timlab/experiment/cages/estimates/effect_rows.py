@@ -1,15 +1,16 @@
 """The rows of `treatment_effects`: each term's estimate, and what it means as a per cent change."""
 
 from collections.abc import Iterator
+from itertools import combinations
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from timlab.experiment.cages.estimates.comparing import WIPED_OUT, note_columns
 from timlab.experiment.cages.estimates.effect_model import EffectModel
 from timlab.experiment.cages.estimates.regression import fieller
-from timlab.experiment.cages.estimates.terms import Column, Variable
+from timlab.experiment.cages.estimates.terms import Column
 from timlab.experiment.cages.estimates.wipeouts import BoundedFit
 from timlab.experiment.inference.welch import ALPHA, Floats
 from timlab.notes import Note
@@ -28,13 +29,22 @@ _NO_ESTIMATE = {
 }
 
 
+class _Corner(NamedTuple):
+    """The treatment at which a term is greatest. For each variable: its level there, its column's
+    value, and how far that is towards its highest."""
+
+    levels: list[Any]
+    spans: list[float]
+    rises: list[float]
+
+
 class EffectRows:
     def __init__(self, model: EffectModel, fit: BoundedFit) -> None:
         self._model, self._fit = model, fit
         self._weights = np.array([model.weights({column.key: 1}) for column in model.columns])
         self._statistics = fit.columns(self._weights)
         self._number = {column.key: k for k, column in enumerate(model.columns)}
-        self._spans = np.array([self._span(column) for column in model.columns])
+        self._corners = {column.key: self._corner(column) for column in model.columns}
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         for k, column in enumerate(self._model.columns):
@@ -44,26 +54,41 @@ class EffectRows:
             row = {
                 **self._describe(column),
                 **statistics,
-                **self._percents(statistics, self._spans[k]),
-                **note_columns(self._notes(column, statistics)),
+                **self._percents(statistics, prod(self._corners[column.key].spans)),
+                **note_columns(self._notes(column, self._weights[k], statistics)),
             }
             if len(column.variables) == 1:
                 yield row | self._average(column)
             elif self._is_mixture(column):
-                yield row | self._mixture(column)
-                yield from self._replacement(column)
+                yield row | {"kind": MIXTURE}
             elif len(column.variables) == 2:
                 yield row | self._pair(column)
             else:
                 yield row
+        yield from self._replacements()
 
     def _containing(self, column: Column) -> list[Column]:
         return [other for other in self._model.columns if other.key > column.key]
 
-    def _span(self, column: Column) -> float:
-        if self._is_mixture(column):
-            return float(column.values()[self._mixed_cages(column)].mean())
-        return prod(variable.span for variable in column.variables)
+    def _corner(self, column: Column) -> _Corner:
+        """Everything at its highest, unless no cage is like that, as in a replacement design."""
+        parts, levels = column.parts(), self._model.levels
+        rises = np.array(
+            [
+                one.columns[:, level] if one.kind == "factor" else one.rise(levels[one.name])
+                for one, level in parts
+            ]
+        )
+        cage = rises.prod(axis=0).argmax()
+        if not 0 < rises[:, cage].prod() < 1:
+            highs = [one.highs[level] for one, level in parts]
+            return _Corner(highs, [one.span for one, _ in parts], [1.0] * len(parts))
+        alike = (rises == rises[:, [cage]]).all(axis=0)
+        return _Corner(
+            [levels[one.name].tolist()[cage] for one, _ in parts],
+            [float(one.columns[alike, level].mean()) for one, level in parts],
+            rises[:, cage].tolist(),
+        )
 
     def _describe(self, column: Column) -> dict[str, Any]:
         own = [variable.name for variable in column.variables]
@@ -76,7 +101,7 @@ class EffectRows:
             "source": own[0],
             "modifier": own[1] if len(own) == 2 else "",
             "low": {variable.name: variable.low for variable in column.variables},
-            "high": {variable.name: variable.highs[level] for variable, level in column.parts()},
+            "high": dict(zip(own, self._corners[column.key].levels, strict=True)),
             "background": {
                 variable.name: variable.low
                 for other in wider
@@ -99,9 +124,6 @@ class EffectRows:
         percent = self._percent(estimate, span)
         return {"percent": percent, "percent_low": ends[0], "percent_high": ends[1]}
 
-    def _estimate(self, weights: Floats) -> dict[str, float]:
-        return {name: x[0] for name, x in self._fit.contrast(weights[None]).columns().items()}
-
     def _average(self, column: Column) -> dict[str, float]:
         """The effect with whatever it interacts with at its mean, and not at its baseline."""
         wider = self._containing(column)
@@ -112,7 +134,8 @@ class EffectRows:
             other.key: prod(one.mean(level) for one, level in other.parts() if one is not own)
             for other in [column, *wider]
         }
-        statistics = self._estimate(self._model.weights(means))
+        average = self._fit.contrast(self._model.weights(means)[None])
+        statistics = {name: values[0] for name, values in average.columns().items()}
         found = self._percents(statistics, own.span) | {"p": statistics["p"]}
         return {f"average_{name}": value for name, value in found.items()}
 
@@ -129,8 +152,9 @@ class EffectRows:
 
         side = min((0, 1), key=rank)
         source, modifier = column.variables[side], column.variables[1 - side]
+        spans = self._corners[column.key].spans
         k, before = self._number[column.key], self._weights[mains[side]]
-        weights = np.array([before + modifier.span * self._weights[k], before])
+        weights = np.array([before + spans[1 - side] * self._weights[k], before])
         effects, covariance = self._fit.contrast(weights).estimate, self._fit.covariance(weights)
         # With the interaction's degrees of freedom, the interval excludes 1 just when p < 0.05.
         ratio = fieller(effects, covariance, 0, self._statistics["df"][k])[:, 1]
@@ -140,56 +164,51 @@ class EffectRows:
             "source": source.name,
             "modifier": modifier.name,
             "mirrored": consumes and not rank(1 - side)[1],
-            "percent_before": self._percent(effects[1], source.span),
-            "percent_after": self._percent(effects[0], source.span),
+            "percent_before": self._percent(effects[1], spans[side]),
+            "percent_after": self._percent(effects[0], spans[side]),
             **dict(zip(("ratio", "ratio_low", "ratio_high"), ratio, strict=True)),
         }
 
-    def _shares(self, column: Column) -> Floats:
-        """By (species, cage), the level as a share of the species' highest."""
-        levels = [self._model.levels[one.name] / one.highs[0] for one in column.variables]
-        return np.array(levels)
-
     def _is_mixture(self, column: Column) -> bool:
         """Whether two species, where they are together, each replace part of the other."""
-        variables = column.variables
-        if len(variables) != 2 or not all(map(_is_added_species, variables)):
-            return False
-        shares = self._shares(column)
-        together = shares.all(axis=0)
-        return bool(together.any() and np.allclose(shares.sum(axis=0)[together], 1, atol=0.02))
+        added = [one.kind == "species" and one.low == 0 for one in column.variables]
+        return added == [True, True] and abs(sum(self._corners[column.key].rises) - 1) < 0.02
 
-    def _mixed_cages(self, column: Column) -> Any:
-        """Those with the most even mixture."""
-        shares = self._shares(column)
-        return (shares == shares[:, [shares.prod(axis=0).argmax()]]).all(axis=0)
-
-    def _mixture(self, column: Column) -> dict[str, Any]:
-        cage = self._mixed_cages(column).argmax()
-        names = [one.name for one in column.variables]
-        return {"kind": MIXTURE, "high": {n: float(self._model.levels[n][cage]) for n in names}}
-
-    def _replacement(self, column: Column) -> Iterator[dict[str, Any]]:
-        """Without controls, neither species has an effect of its own, but they can be compared."""
-        new, old = column.variables
-        mains = self._weights[[self._number[frozenset([(one.name, 0)])] for one in (new, old)]]
-        weights = mains[0] - mains[1] * old.span / new.span
-        statistics = self._estimate(weights)
-        if not self._fit.in_design(mains).any() and np.isfinite(statistics["estimate"]):
+    def _replacements(self) -> Iterator[dict[str, Any]]:
+        """At a constant total, no species has an effect of its own, but they can be compared."""
+        known = self._fit.in_design(self._weights)
+        tangled = [
+            (column, weights)
+            for column, weights, ok in zip(self._model.columns, self._weights, known, strict=True)
+            if not ok and [one.kind for one in column.variables] == ["species"]
+            if column.values().any()
+        ]
+        tangled.sort(key=lambda pair: pair[0].variables[0].name == self._model.focal)
+        for (column, added), (other, removed) in combinations(tangled, 2):
+            new, old = column.variables[0], other.variables[0]
+            weights = (added - removed * old.span / new.span)[None]
+            opposed = np.corrcoef(column.values(), other.values())[0, 1] < 0
+            if not (opposed and self._fit.in_design(weights)[0]):
+                continue
+            statistics = {name: x[0] for name, x in self._fit.columns(weights).items()}
             yield {
                 **self._describe(column),
                 "term": f"{new.name} in place of {old.name}",
                 "kind": REPLACEMENT,
+                "modifier": old.name,
+                "low": {new.name: new.low, old.name: old.highs[0]},
+                "high": {new.name: new.highs[0], old.name: old.low},
+                "background": {},
                 **statistics,
                 **self._percents(statistics, new.span),
-                **note_columns(self._notes(column, statistics)),
+                **note_columns(self._notes(column, weights[0], statistics)),
             }
 
-    def _notes(self, column: Column, statistics: dict[str, float]) -> list[Note]:
+    def _notes(self, column: Column, weights: Floats, statistics: dict[str, float]) -> list[Note]:
         if np.isnan(statistics["estimate"]):
             if not np.isnan(statistics["p"]):
                 return [WIPED_OUT]
-            code = self._why_no_estimate(column)
+            code = self._why_no_estimate(column, weights)
             return [Note(code, f"no estimate, as {_NO_ESTIMATE[code]}")]
         if np.isnan(statistics["se"]):
             unit = "block" if self._model.blocks == "cluster" else "cage"
@@ -198,11 +217,11 @@ class EffectRows:
             return [Note("identical-replicates", "no interval, as the replicates are identical")]
         return []
 
-    def _why_no_estimate(self, column: Column) -> str:
+    def _why_no_estimate(self, column: Column, weights: Floats) -> str:
         if not column.values().any():
             varied = all(variable.columns.any() for variable in column.variables)
             return "never-combined" if varied else "constant-term"
-        if not self._fit.in_design(self._weights[self._number[column.key]])[0]:
+        if not self._fit.in_design(weights)[0]:
             by_blocks = self._model.confounded_with_blocks(column)
             return "confounded-with-blocks" if by_blocks else "confounded"
         if self._fit.failed:
@@ -212,7 +231,3 @@ class EffectRows:
 
 def why_no_estimate(code: str) -> str:
     return _NO_ESTIMATE.get(code, "the cages can't give it")
-
-
-def _is_added_species(variable: Variable) -> bool:
-    return variable.kind == "species" and variable.low == 0 and variable.highs[0] > 0

@@ -45,29 +45,29 @@ class LogLinearFit:
         self.residuals = (sample.amount - mean) / np.where(mean > 0, root, np.inf)
         jacobian = sample.x * root[..., None]
         self.robust: RobustCovariance = robust_covariance(jacobian, self.residuals, sample.cluster)
-        self._sizes = np.maximum(np.linalg.norm(jacobian, axis=-2), 1e-300)
+        self._sizes = np.linalg.norm(jacobian, axis=-2)
         self._variances = self._working_variances(sample.treatment)
 
     def contrast(self, weights: Floats) -> Contrast:
         estimate, se, df = self.robust.contrast(self.parameters, weights, self._variances)
         # Identical replicates leave an error of rounding, which is evidence of nothing.
-        sizes = np.where(self._sizes > 1e-300, self._sizes, np.inf)[..., None, :]
+        sizes = np.where(self._sizes > 0, self._sizes, np.inf)[..., None, :]
         se = np.where(se < 1e-7 * np.linalg.norm(weights / sizes, axis=-1), 0, se)
         return Contrast(estimate, se, np.where(se > 0, df, np.nan))
 
     def _working_variances(self, treatment: NDArray[np.intp]) -> Floats:
-        """Of the Pearson residuals, if each treatment has its own coefficient of variation.
+        """Each cage's treatment's variance of Pearson residuals, or without replicates everyone's.
 
         They set only the degrees of freedom, and make those Welch's in a full factorial.
         """
-        member = treatment[:, None] == np.unique(treatment)
-        freedom = np.where(self.mean > 0, 1 - self.robust.leverage, 0)
-        squares, expected = self.residuals**2 @ member, (freedom * self.mean) @ member
+        member = (treatment[:, None] == np.unique(treatment)).astype(float)
+        counted = self.mean > 0
+        squares, freedom = self.residuals**2 @ member, (1 - self.robust.leverage) * counted @ member
+        replicated = (counted @ member > 1) & (freedom > 1e-6)
         with np.errstate(divide="ignore", invalid="ignore"):
-            pooled = squares.sum(axis=-1, keepdims=True) / expected.sum(axis=-1, keepdims=True)
-            replicated = ((self.mean > 0) @ member.astype(float) > 1) & (freedom @ member > 1e-6)
-            squared_cv = np.where(replicated, squares / expected, pooled)
-        return np.asarray(np.nan_to_num(squared_cv, posinf=0) @ member.T * self.mean)
+            pooled = squares.sum(axis=-1, keepdims=True) / freedom.sum(axis=-1, keepdims=True)
+            variances = np.where(replicated, squares / freedom, pooled)
+        return np.asarray(np.nan_to_num(variances, posinf=0, neginf=0) @ member.T)
 
 
 def column_space(x: Floats) -> tuple[Floats, Floats]:

@@ -311,10 +311,11 @@ class _Fit:
     def _check_zeros(self, columns: Mapping[str, Floats], sources: slice) -> None:
         zeros = self._growth.zeros
         other = self._regress(OTHER_WAY[zeros])[1]
-        checks = [(other["estimate"] * columns["estimate"] < 0, flip_warning)]
+        flips = other["estimate"] * columns["estimate"] < 0
+        overturned = np.zeros_like(flips)
         if zeros == "drop":
-            checks.append((conclusions_differ(columns, self._regress("keep")[1]), dropping_warning))
-        for failed, warn in checks:
+            overturned = conclusions_differ(columns, self._regress("keep")[1]) & ~flips
+        for failed, warn in ((flips, flip_warning), (overturned, dropping_warning)):
             number = int(failed[sources].sum())
             if number:
                 self.warnings.append(warn(f"{count(number, 'coefficient')} for '{self.focal}'"))

@@ -40,6 +40,10 @@ class Variable:
     columns: Floats  # By (cage, high level). They are 0 at the low level.
     span: float  # A column's value at its high level.
 
+    def rise(self, levels: Floats) -> Floats:
+        """For a slope, how far each level is from the low one to the high one."""
+        return np.asarray((levels - self.low) / ((self.highs[0] - self.low) or np.inf))
+
     def mean(self, level: int) -> float:
         """Of a column. A factor's levels count alike, however many cages each has."""
         if self.kind == "factor":
