@@ -34,12 +34,6 @@ def with_type_ii(choice: Choice) -> CageModel | None:
     return CageModel(model.web, stock, [*model.fitted, *handling], model.shifts)
 
 
-def start_near(model: CageModel, solution: Solution) -> Floats:
-    """Another model's solution, moved off any boundary."""
-    z = model.position(solution.by_label)
-    return np.where(model.scales.floored, np.maximum(z, 0.02), z)
-
-
 def clearly_better(one: Solution, other: Solution) -> bool:
     scores = [aicc(x.log_likelihood, x.size, x.model.observed.size) for x in (one, other)]
     is_clean = one.settled and one.loose.sum() <= other.loose.sum()

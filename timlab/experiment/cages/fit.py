@@ -15,7 +15,6 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, count, join, quoted
 from timlab.experiment.cages.alternatives import (
     clearly_better,
-    start_near,
     with_type_ii,
     without_tims,
 )
@@ -126,16 +125,18 @@ def fit_cages(
     rng, reporter = np.random.default_rng(seed), Reporter(progress, 4 if compare else 1, "models")
 
     def beside(model: CageModel | None, near: Solution) -> Solution | None:
-        found = solve(model, [start_near(model, near)], cancel) if model else None
+        found = (
+            solve(model, [model.position(near.by_label)], cancel, precision=0.02) if model else None
+        )
         reporter.advance(1)
         return found
 
     try:
         solution = solve(choice.model, _starts(choice.model, starts, rng), cancel)
-        wider = freed_by_dynamics(choice, solution)
+        wider = freed_by_dynamics(choice, solution.by_label) if solution.settled else choice
         if wider is not choice:
             choice, model = wider, wider.model
-            solution = solve(model, [start_near(model, solution), model.mild()], cancel)
+            solution = solve(model, [model.position(solution.by_label), model.mild()], cancel)
         reporter.advance(1)
         plain = curved = plain_curved = None
         if compare:

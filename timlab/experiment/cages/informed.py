@@ -1,6 +1,6 @@
 """Which of a web's rates a design can inform, and where the others are held."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, join, quoted
 from timlab.experiment.cages.model import CageModel
-from timlab.experiment.cages.solving import Solution
 from timlab.experiment.cages.stock import Stock
 from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.least_squares import distinct_columns
@@ -125,17 +124,20 @@ def _like(column: Floats, others: Floats, labels: list[str]) -> list[str]:
     return [label for label, is_large in zip(labels, large, strict=True) if is_large]
 
 
-def freed_by_dynamics(choice: Choice, solution: Solution) -> Choice:
-    """With the self-limitations too that the stocking can't show, but the growth since does."""
+def freed_by_dynamics(choice: Choice, known: Mapping[str, float]) -> Choice:
+    """With the self-limitations too that the stocking can't show, but the growth since does.
+
+    That is judged at the `known` values, by label, and otherwise at the web's.
+    """
     model = choice.model
     limits = [a for a, like in choice.held.items() if a[0] == "self_limitation" and like]
-    if not limits or not solution.settled:
+    if not limits:
         return choice
     wider = CageModel(model.web, model.stock.as_intended(), [*model.fitted, *limits], model.shifts)
-    slopes = wider.slopes(wider.position(solution.by_label))
+    slopes = wider.slopes(wider.position(known))
     last = len(model.fitted) + np.arange(len(limits))
     slopes = np.hstack([np.delete(slopes, last, axis=1), slopes[:, last]])
-    distinct = distinct_columns(slopes, _BY_DYNAMICS, after=solution.z.size)[-len(limits) :]
+    distinct = distinct_columns(slopes, _BY_DYNAMICS, after=len(model.scales.names))[-len(limits) :]
     freed = [address for address, kept in zip(limits, distinct, strict=True) if kept]
     if not freed:
         return choice

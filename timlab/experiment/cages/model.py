@@ -22,7 +22,7 @@ from timlab.model.forms import Linear
 from timlab.model.parts import TIM, Link, Species
 from timlab.model.web import FoodWeb
 
-_TOLERANCE, _STEP = 1e-7, 1e-4  # The step of the differences is well above the integrator's error.
+_TOLERANCE, _STEP = 1e-6, 1e-4  # The step of the differences is well above the integrator's error.
 _BUDGET = 0.05  # A wild guess is given up after a millisecond or two in each cage.
 _REACH = 9.0  # Some thousands of times a rate that matters, which stands for infinity.
 _MILD = 0.2  # On the search scale.

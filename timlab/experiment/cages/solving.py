@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 
 from timlab.engine.packing import Floats
 from timlab.experiment.cages.model import CageModel
-from timlab.experiment.inference.least_squares import descend, distinct_columns, precision_of
+from timlab.experiment.inference.least_squares import (
+    Descent,
+    descend,
+    distinct_columns,
+    precision_of,
+    refine,
+)
 from timlab.experiment.inference.robust import RobustCovariance, robust_covariance
 from timlab.experiment.inference.welch import Contrast
 from timlab.tasks.progress import raise_if_cancelled
@@ -187,36 +193,36 @@ class Solution:
 
 
 def solve(
-    model: CageModel, starts: Sequence[Floats], cancel: threading.Event | None = None
+    model: CageModel,
+    starts: Sequence[Floats],
+    cancel: threading.Event | None = None,
+    *,
+    precision: float = 1e-3,
 ) -> Solution:
-    """Descend roughly from each start, if there are several, and closely from the best end."""
-    likelihood = PseudoLikelihood(model)
-    latest: list[Floats] = []
+    """Descend roughly from each start, if there are several, and closely from the best end.
 
-    def slopes(z: Floats) -> Floats:
-        if not latest or np.abs(z - latest[0]).max() > 1e-3:  # They are most of the work.
-            latest[:] = z.copy(), model.slopes(z)
-        return latest[1]
+    It stops once a step gains less than `precision` in twice the log-likelihood.
+    """
+    likelihood, rows = PseudoLikelihood(model), model.observed.size
+    slopes = np.empty(0)  # The latest, which are from within a step of the end.
 
     def jacobian(z: Floats) -> Floats:
+        nonlocal slopes
         raise_if_cancelled(cancel)
-        return likelihood.jacobian(z, slopes(z))
+        slopes = model.slopes(z)
+        return likelihood.jacobian(z, slopes)
 
-    def down_from(z: Floats, tolerance: float, steps: int) -> tuple[float, Floats, bool]:
-        end = descend(
-            likelihood.residuals,
-            jacobian,
-            model.scales.inside(z),
-            model.scales,
-            cost_tolerance=tolerance,
-            most_steps=steps,
-        )
-        return end.cost, end.z, end.settled
+    def search(method: Callable[..., Descent], z: Floats, gain: float, steps: int) -> Descent:
+        problem = likelihood.residuals, jacobian, model.scales.inside(z), model.scales
+        return method(*problem, cost_tolerance=gain / rows, most_steps=steps)
 
     z = starts[0]
     if len(starts) > 1:
-        z = min((down_from(z, 1e-3, 25) for z in starts), key=lambda end: end[0])[1]
-    _, z, settled = down_from(z, 1e-7, 200)
+        z = min((search(descend, z, 1.0, 25) for z in starts), key=lambda end: end.cost).z
+    end = search(refine, z, precision, 15)
+    if not end.settled:
+        end = search(descend, end.z, precision, 200)
+    z, settled = end.z, end.settled
     z = np.where(model.scales.floored & (z < _ON_BOUNDARY), 0.0, z)
     misses, vanished = likelihood.misses(z), likelihood.vanished(z)
     weights = np.where(vanished, 0.0, 1 / likelihood.scatter(misses))
@@ -228,6 +234,6 @@ def solve(
         settled and not np.isnan(ln_expected).any(),
         ln_expected,
         vanished,
-        (misses.weight * weights)[:, None] * slopes(z),
+        (misses.weight * weights)[:, None] * slopes,
         misses.pearson * weights,
     )

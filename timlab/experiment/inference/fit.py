@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
@@ -131,3 +132,11 @@ def ranked_by_aicc(fits: Mapping[str, Fit], numbers: Sequence[str]) -> pd.DataFr
     )
     table["delta"], table["weight"] = akaike_weights(table["aicc"])
     return table.sort_values("aicc", ignore_index=True)
+
+
+def two_sided_power(effects: Floats, errors: Floats, df: float, inflation: float = 1.0) -> Floats:
+    """Of a t test at 5%, whose estimated errors are `inflation` times the true `errors`."""
+    critical = inflation * stats.t.ppf(0.975, max(df, 1))
+    shift = np.minimum(effects / errors, 1e3)
+    chance = sum(stats.nct.sf(critical, max(df, 1), side * shift) for side in (1, -1))
+    return np.where(np.isinf(errors), 0 * effects, chance)

@@ -40,6 +40,52 @@ def descend(
     return Descent(found.x, 2 * found.cost, found.jac, found.status > 0)
 
 
+def refine(
+    residuals: Callable[[Floats], Floats],
+    jacobian: Callable[[Floats], Floats],
+    z: Floats,
+    scales: Scales,
+    *,
+    cost_tolerance: float,
+    most_steps: int,
+) -> Descent:
+    """As `descend`, from near the optimum, where whole Gauss–Newton steps need few Jacobians.
+
+    It is settled once a step gains less than the tolerance, and gives up if a promising one fails.
+    """
+    misses = residuals(z)
+    for _ in range(most_steps):
+        slopes, cost = jacobian(z), float(misses @ misses)
+        step = _best_step(slopes, misses, z, scales)
+        settled = cost - ((misses + slopes @ step) ** 2).sum() < cost_tolerance * cost
+        step /= max(1.0, np.abs(step).max())
+        for length in (1.0,) if settled else (1.0, 0.4, 0.1):
+            tried = scales.inside(z + length * step)
+            lower = residuals(tried)
+            if lower @ lower >= cost and not settled:
+                # Rates that multiply each other make curved valleys, which a straight step leaves.
+                strayed = lower - misses - slopes @ (tried - z)
+                tried = scales.inside(tried + _best_step(slopes, strayed, tried, scales))
+                lower = residuals(tried)
+            if lower @ lower < cost:
+                settled = settled or cost - lower @ lower < length * cost_tolerance * cost
+                z, misses = tried, lower
+                break
+        if settled or z is not tried:
+            return Descent(z, float(misses @ misses), slopes, bool(settled))
+    return Descent(z, float(misses @ misses), slopes, False)
+
+
+def _best_step(slopes: Floats, misses: Floats, z: Floats, scales: Scales) -> Floats:
+    """Within the bounds. A slight damping holds whatever has no effect."""
+    size = max(float(np.linalg.norm(misses)), 1e-12)
+    damping = 1e-3 / np.sqrt(misses.size) * np.eye(z.size)
+    basis, triangle = np.linalg.qr(np.vstack([slopes / size, damping]))
+    wanted = -misses / size @ basis[: misses.size]
+    bounds = scales.low - z, scales.high - z
+    return np.asarray(optimize.lsq_linear(triangle, wanted, bounds, method="bvls").x)
+
+
 class Precision(NamedTuple):
     covariance: Floats  # If the residuals had a variance of 1.
     inflation: Floats  # Of each variance, by the other unknowns.

@@ -104,12 +104,13 @@ def robust_covariance(
         adjusted, unchecked = basis * inflation, basis * exact
     else:
         adjusted, unchecked = np.empty_like(basis), np.empty_like(basis)
-        for rows in members:
-            own = basis[..., rows, :]
-            leverages, axes = np.linalg.eigh(own.swapaxes(-1, -2) @ own)
-            inflation, exact = _inflation(leverages[..., None, :], kind)
-            adjusted[..., rows, :] = (own @ axes * inflation) @ axes.swapaxes(-1, -2)
-            unchecked[..., rows, :] = (own @ axes * exact) @ axes.swapaxes(-1, -2)
+        for size in {rows.size for rows in members}:  # Clusters of one size are done at once.
+            alike = np.array([rows for rows in members if rows.size == size])
+            own = basis[..., alike, :]
+            axes, lengths, turn = np.linalg.svd(own, full_matrices=False)
+            inflation, exact = _inflation(lengths[..., None, :] ** 2, kind)
+            adjusted[..., alike, :] = (axes * lengths[..., None, :] * inflation) @ turn
+            unchecked[..., alike, :] = (axes * lengths[..., None, :] * exact) @ turn
     influence = adjusted @ to_parameters
     scores = _totals(influence * residuals[..., None], members)
     return RobustCovariance(

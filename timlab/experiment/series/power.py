@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import join
-from timlab.experiment.inference.fit import replicate_numbers
+from timlab.experiment.inference.fit import replicate_numbers, two_sided_power
 from timlab.experiment.inference.least_squares import precision_of
 from timlab.experiment.inference.unknowns import checked_addresses, no_effect
 from timlab.experiment.series.data import Series
@@ -113,7 +112,11 @@ def series_power(
         spare = size * (model.observed.size - z.size + len(fitted)) - len(fitted)
         errors = once / np.sqrt(size) if spare > 0 else once + np.inf
         columns = {"parameter": labels, "replicates": size, "series": size * len(truth)}
-        scores = {"truth": values[rates], "se": errors, "power": _power(effects, errors, spare)}
+        scores = {
+            "truth": values[rates],
+            "se": errors,
+            "power": two_sided_power(effects, errors, spare),
+        }
         tables.append(pd.DataFrame(columns | scores | {"address": fitted}))
     table = pd.concat(tables, ignore_index=True)
     lost = join(table["parameter"][np.isinf(table["se"])].unique())
@@ -126,9 +129,3 @@ def series_power(
         notes.append(Note("not-identifiable", text))
     table.attrs.update(attributes(web, notes, measurement=measurement, method=_APPROXIMATE))
     return table
-
-
-def _power(effects: Floats, errors: Floats, spare: int) -> Floats:
-    critical, shift = stats.t.ppf(0.975, max(spare, 1)), np.minimum(effects / errors, 1e3)
-    chance = sum(stats.nct.sf(critical, max(spare, 1), side * shift) for side in (1, -1))
-    return np.where(np.isinf(errors), 0 * effects, chance)

@@ -9,17 +9,22 @@ import pandas as pd
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.comparing import as_name_list
 from timlab.experiment.cages.estimates.growth import Zeros
-from timlab.experiment.cages.planning.design import Design
+from timlab.experiment.cages.planning.design import Design, check_design
+from timlab.experiment.cages.planning.fit_repeats import score_fits
 from timlab.experiment.cages.planning.noise import Noise, check_noise
+from timlab.experiment.cages.planning.planned_fit import PlannedFit
 from timlab.experiment.cages.planning.repeats import (
     INDEX,
     MATRIX,
     MODIFICATION,
     SIMULATED,
     Analysis,
+    AnalysisKind,
+    check_analysis,
     score_repeats,
 )
 from timlab.experiment.cages.planning.virtual import set_up_cages
+from timlab.model.addresses import Address
 from timlab.model.web import FoodWeb
 from timlab.tasks.progress import Progress
 
@@ -35,6 +40,8 @@ def power(
     seed: int = 0,
     zeros: Zeros = "drop",
     pool: Sequence[str] = (),
+    analysis: AnalysisKind = "index",
+    addresses: Sequence[Address] | None = None,
     workers: int | None = None,
     progress: Progress = False,
     cancel: threading.Event | None = None,
@@ -58,6 +65,12 @@ def power(
         one to every final amount, in the sheet's units.
     pool : sequence of str, optional
         Species or factors whose levels are merged.
+    analysis : {"index", "fit"}, default "index"
+        How the cages will be analysed: by the dynamic index, or by `fit_cages`, which a long run
+        doesn't bias. A fit always keeps zeros.
+    addresses : sequence of tuple, optional
+        The numbers that a fit seeks. By default they are all that the design can inform, and the
+        rest are taken as known.
     workers : int, optional
         How many cores to use; all by default.
     progress : bool or callable, default False
@@ -76,6 +89,10 @@ def power(
         the power, and `tested` is the share that did. `crashed` is the share of the row's cages
         in which the focal species ended below 1% of its start, or ran away.
 
+        With `analysis="fit"` there is a row for each fitted `parameter`, with its `address`, and
+        the `analysis` is "fit_cages". `truth` is the web's value, and `bias` is the median error.
+        A TIM's `power` allows for type II feeding, and its `power_alone` doesn't.
+
     Notes
     -----
     `bias_se` and `power_se` are Monte Carlo errors, the second √(power (1 − power) / repeats).
@@ -91,12 +108,31 @@ def power(
     >>> float(pooled["power"]["aphid", "lacewing"])
     1.0
     """
+    check_analysis(analysis, pool, addresses)
+    check_design(design)
+    settings = {
+        "design": design._stated(),
+        "noise": check_noise(noise)._stated(),
+        "repeats": repeats,
+        "seed": seed,
+    }
+    if analysis == "fit":
+        plan = PlannedFit(web, design, noise, addresses)
+        table = score_fits(
+            plan, repeats=repeats, seed=seed, workers=workers, progress=progress, cancel=cancel
+        )
+        notes = [SIMULATED, *plan.notes]
+        table.attrs.update(
+            estimate_attributes(plan.experiment.cages, notes, **settings, analysis=analysis)
+        )
+        del table.attrs["units"]  # Each rate has its own.
+        return table
     experiment = set_up_cages(web, design, noise)
     cages = experiment.cages
-    analysis = Analysis(experiment, np.ones(design.cages, dtype=bool), zeros=zeros, pool=pool)
+    estimates = Analysis(experiment, np.ones(design.cages, dtype=bool), zeros=zeros, pool=pool)
     ((table,),) = score_repeats(
         experiment,
-        [analysis],
+        [estimates],
         cages["duration"].to_numpy()[:1],
         repeats=repeats,
         seed=seed,
@@ -111,10 +147,7 @@ def power(
         estimate_attributes(
             cages,
             [SIMULATED],
-            design=design._stated(),
-            noise=check_noise(noise)._stated(),
-            repeats=repeats,
-            seed=seed,
+            **settings,
             zeros=zeros,
             pool=as_name_list(pool),
         )

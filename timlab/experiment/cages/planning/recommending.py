@@ -19,12 +19,14 @@ from timlab.experiment.cages.planning.repeats import (
     INDEX,
     SIMULATED,
     Analysis,
+    AnalysisKind,
     Effect,
     score_repeats,
 )
 from timlab.experiment.cages.planning.virtual import set_up_cages, web_units
 from timlab.experiment.cages.planning.virtual_cages import VirtualCages
 from timlab.experiment.common.units import describe_duration
+from timlab.model.addresses import Address
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb
 from timlab.tasks.progress import Progress
@@ -102,6 +104,8 @@ def recommend_design(
     seed: int = 0,
     zeros: Zeros = "drop",
     pool: Sequence[str] = (),
+    analysis: AnalysisKind = "index",
+    addresses: Sequence[Address] | None = None,
     workers: int | None = None,
     progress: Progress = False,
     cancel: threading.Event | None = None,
@@ -141,6 +145,12 @@ def recommend_design(
         one to every final amount, in the sheet's units.
     pool : sequence of str, optional
         Species or factors whose levels are merged.
+    analysis : {"index", "fit"}, default "index"
+        How the cages will be analysed: by the dynamic index, or by `fit_cages`, which a long run
+        doesn't bias. A fit always keeps zeros.
+    addresses : sequence of tuple, optional
+        The numbers that a fit seeks. By default they are all that the design can inform, and the
+        rest are taken as known.
     workers : int, optional
         How many cores to use; all by default.
     progress : bool or callable, default False

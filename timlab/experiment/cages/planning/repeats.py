@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Collection, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,7 @@ from timlab.tasks.runner import run_tasks
 
 Effect = tuple[str, ...]  # A focal species and a source, and for a modification its modifier.
 AnalysisName = Literal["interaction_matrix", "dynamic_index", "modification_test"]
+AnalysisKind = Literal["index", "fit"]
 MATRIX: AnalysisName = "interaction_matrix"
 INDEX: AnalysisName = "dynamic_index"
 MODIFICATION: AnalysisName = "modification_test"
@@ -42,7 +43,7 @@ LABELS = [
     *("analysis", "focal", "source", "modifier", "kind"),
     *("low", "high", "modifier_low", "modifier_high", "background"),
 ]
-_CRASH = 0.01
+CRASH = 0.01
 _CAGES_PER_TASK = 12_000
 
 
@@ -188,7 +189,7 @@ class Analysis:
             else:
                 rates = growth_rates(start, end, duration, self._one[f.species], self._zeros)
                 parts.append(f.estimate(own, rates))
-            crashed.append(f.share((~(end >= _CRASH * start)).sum(axis=0)))
+            crashed.append(f.share((~(end >= CRASH * start)).sum(axis=0)))
         found = _joined(parts)
         error, p = found.estimate - self.truth, found.p()
         corrected = np.zeros(len(self.rows))
@@ -227,6 +228,14 @@ class Analysis:
                 crashed=crashed / repeats,
             )
         return table
+
+
+def check_analysis(analysis: AnalysisKind, pool: Sequence[str], addresses: object) -> None:
+    check_choice("analysis", analysis, get_args(AnalysisKind))
+    if analysis == "fit" and len(pool):
+        raise TimlabError("A fit uses every level, and so can't `pool` any. Leave that out.")
+    if analysis == "index" and addresses is not None:
+        raise TimlabError("Only a fit has `addresses`. Add analysis='fit', or leave them out.")
 
 
 def _task(

@@ -47,24 +47,24 @@ class VirtualCages:
         counts: bool | Sequence[str] = False,
     ) -> None:
         names = species_names(cages)
-        self.cages, self._cage_cv, self._block_cv = cages, cage, block
+        self.cages, self.cage_cv, self.block_cv = cages, cage, block
         inside = web_in_cages(web, names, cages.attrs.get("cues", "").splitlines())
         self.system = Tunable(inside, _noisy_rates(inside))
         self.one: Floats = cages["unit_mass"].to_numpy()
         self.nominal: Floats = cages["initial"].to_numpy()
         self.block = np.unique(cages["block"].to_numpy(), return_inverse=True)[1]
         self._stocking = per_species(stocking, names)
-        self._measurement = per_species(measurement, names)
+        self.measurement = per_species(measurement, names)
         weighed = np.isin(names, cages.attrs.get("weighed", "").splitlines())
-        self._counted = (per_species(counts, names) > 0) & self.system.free & ~weighed
+        self.counted = (per_species(counts, names) > 0) & self.system.free & ~weighed
 
     def run(self, draws: np.random.Generator, repeats: int, times: Floats) -> tuple[Floats, Floats]:
         """The starts by (repeat, cage, species), and the ends, with a first axis for `times`."""
         shape, typical = (repeats, *self.nominal.shape), self.system.web_values
         starts = self.nominal * lognormal(draws, self._stocking, shape)
-        in_blocks = lognormal(draws, self._block_cv, (repeats, self.block.max() + 1, typical.size))
+        in_blocks = lognormal(draws, self.block_cv, (repeats, self.block.max() + 1, typical.size))
         rates = typical * in_blocks[:, self.block]
-        rates *= lognormal(draws, self._cage_cv, rates.shape)
+        rates *= lognormal(draws, self.cage_cv, rates.shape)
         runs = run_batch(
             self.system,
             starts.reshape(-1, shape[-1]),
@@ -73,14 +73,22 @@ class VirtualCages:
             tolerance=_TOLERANCE,
         )
         ends = runs.swapaxes(0, 1).reshape(-1, *shape)
-        ends *= lognormal(draws, self._measurement, ends.shape)
-        if self._counted.any():
+        ends *= lognormal(draws, self.measurement, ends.shape)
+        if self.counted.any():
             expected = ends / self.one
-            drawn = self._counted & (expected < 1e15)
+            drawn = self.counted & (expected < 1e15)
             expected[drawn] = draws.poisson(expected[drawn])
             ends = np.where(drawn, expected * self.one, ends)
         ends[..., ~self.system.free] = np.nan
         return starts, ends
+
+    def exact_ends(self) -> Floats:
+        """Without noise, by (cage, species). Nothing dies out, as in a fit."""
+        times, rates = self.cages["duration"].to_numpy()[:, None], self.system.web_values
+        ends = run_batch(
+            self.system, self.nominal, times, rates, tolerance=_TOLERANCE, threshold_share=0
+        )
+        return ends[:, 0]
 
     def instant_rates(self) -> Floats:
         """Per-capita growth at the intended stocking, by (cage, species): y as duration → 0."""
