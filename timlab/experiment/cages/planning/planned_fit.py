@@ -14,6 +14,7 @@ from timlab.experiment.cages.informed import choose, freed_by_dynamics, held_not
 from timlab.experiment.cages.model import CageModel
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.noise import Noise
+from timlab.experiment.cages.planning.repeats import Effect, effects_of
 from timlab.experiment.cages.planning.virtual import set_up_cages
 from timlab.experiment.cages.stock import take_stock
 from timlab.experiment.common.tim_forms import strength_of
@@ -21,7 +22,7 @@ from timlab.experiment.inference.fit import two_sided_power
 from timlab.experiment.inference.least_squares import distinct_columns, precision_of
 from timlab.experiment.inference.unknowns import no_effect
 from timlab.model.addresses import Address, rates_of
-from timlab.model.parts import Effect, Link, Species, names_in
+from timlab.model.parts import TIM, names_in
 from timlab.model.web import FoodWeb
 
 FIT = "fit_cages"
@@ -58,6 +59,12 @@ class PlannedFit:
             address=fitted,
             truth=[part.get(address) for address in fitted],
         )
+
+    @property
+    def effects(self) -> list[Effect]:
+        """Those that are fitted, and that the web doesn't have as 0."""
+        present = self.rows["truth"] != self.model.nothing[: len(self.rows)]
+        return list(dict.fromkeys(e for e in effects_of(self.rows[present]) if len(e) > 1))
 
     def expected_errors(self) -> pd.DataFrame:
         """The `rows`, with the `se` and `power` of the model linearised at the truth."""
@@ -124,13 +131,10 @@ def _shared(influence: Floats, elasticities: Floats, groups: NDArray[np.intp]) -
 
 def _all_open(web: FoodWeb) -> FoodWeb:
     """With each rate marked as assumed, but for the shapes that its responses don't have."""
-    parts: list[Species | Link | Effect] = [
-        *web.species.values(),
-        *web.links.values(),
-        *web.effects.values(),
-    ]
     opened = []
-    for part in parts:
+    for part in web._parts():
+        if isinstance(part, TIM):
+            continue
         addresses = [(number, *names_in(part)) for number in rates_of(part)]
         numbers = {
             a[0] for a in addresses if a[0] not in _SHAPES or web.get(a) != no_effect(web, a)

@@ -2,8 +2,9 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,18 @@ from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.findings import describe_effect
 from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.planning.design import Design, check_design
+from timlab.experiment.cages.planning.fit_repeats import score_fits
+from timlab.experiment.cages.planning.fit_search import FitSearch
 from timlab.experiment.cages.planning.noise import Noise
+from timlab.experiment.cages.planning.planned_fit import PlannedFit
 from timlab.experiment.cages.planning.repeats import (
     INDEX,
     SIMULATED,
     Analysis,
     AnalysisKind,
     Effect,
+    check_analysis,
+    effects_of,
     score_repeats,
 )
 from timlab.experiment.cages.planning.virtual import set_up_cages, web_units
@@ -48,7 +54,8 @@ class Recommendation:
         The effects that had to be found.
     table : pandas.DataFrame
         Each effect's power and bias for every number of `replicates` and `duration` tried, and
-        whether it is `enough`.
+        whether it is `enough`. For a fit, only the rows that are `simulated` have a bias and can
+        be enough. The power of the others is approximate.
 
     Examples
     --------
@@ -77,17 +84,12 @@ def expected_effects(web: FoodWeb, design: Design, pool: Sequence[str] = ()) -> 
     everyone = np.ones(len(experiment.nominal), dtype=bool)
     analysis = Analysis(experiment, everyone, zeros="drop", pool=pool)
     rows = analysis.rows[(np.abs(analysis.truth) > 0) & (analysis.rows["analysis"] != INDEX)]
-    return sorted(dict.fromkeys(_effects(rows)), key=lambda e: (not is_feeding(web, e), len(e)))
+    return sorted(dict.fromkeys(effects_of(rows)), key=lambda e: (not is_feeding(web, e), len(e)))
 
 
 def is_feeding(web: FoodWeb, effect: Effect) -> bool:
     """Whether it is a consumer's effect on its resource, or a TIM on that."""
     return effect in (web.links if len(effect) == 2 else web.tims)
-
-
-def _effects(rows: pd.DataFrame) -> list[Effect]:
-    names = rows[["focal", "source", "modifier"]].itertuples(index=False)
-    return [tuple(name for name in effect if isinstance(name, str)) for effect in names]
 
 
 def recommend_design(
@@ -114,7 +116,8 @@ def recommend_design(
 
     The replicates and duration are varied, and the treatments and blocks are kept. Of the fewest
     cages that are enough for every effect, it takes the shortest duration within 3 points of
-    their best power.
+    their best power. For a fit, it searches on the errors of the linearised model, and confirms
+    its choice by simulation.
 
     Parameters
     ----------
@@ -185,55 +188,81 @@ def recommend_design(
             f"A budget of {count(budget, 'cage')} can't hold every treatment once in each block, "
             f"which takes {step}. Raise it, or use fewer levels or blocks."
         )
-    wanted = _wanted_effects(web, design, effects, pool)
+    check_analysis(analysis, pool, addresses)
     largest = design.replace(replicates=budget // step)
     experiment, time = set_up_cages(web, largest, noise), web_units(web, design)[0]
-    lengths = _durations(durations, experiment, time, design.duration)
-    rank = largest.layout().groupby(["block", "treatment"]).cumcount().to_numpy()
     running: dict[str, Any] = {"workers": workers, "progress": progress, "cancel": cancel}
+    if analysis == "fit":
+        plan = partial(PlannedFit, web, noise=noise, addresses=addresses)
+        wanted = _wanted_effects(web, plan(largest).effects, effects)
+        lengths = _durations(durations, experiment, time, design.duration)
+        simulate = partial(score_fits, repeats=repeats, seed=seed, **running)
+        search = FitSearch(design, plan, simulate, wanted, target, max_bias, cancel)
+        table = search.run(largest.replicates, lengths.tolist())
+    else:
+        wanted = _wanted_effects(web, expected_effects(web, design, pool), effects)
+        lengths = _durations(durations, experiment, time, design.duration)
+        rank = largest.layout().groupby(["block", "treatment"]).cumcount().to_numpy()
 
-    tables: list[pd.DataFrame] = []
-    sizes = sorted(
-        {*_sizes_between(1, largest.replicates), min(design.replicates, largest.replicates)}
-    )
-    while sizes:
-        analyses = [
-            Analysis(experiment, rank < size, zeros=zeros, pool=pool, wanted=wanted)
-            for size in sizes
-        ]
-        scores = score_repeats(
-            experiment, analyses, lengths * time, repeats=repeats, seed=seed, **running
-        )
-        tables += [
-            rows.assign(replicates=size, cages=size * step, duration=length)
-            for size, by_time in zip(sizes, scores, strict=True)
-            for length, rows in zip(lengths, by_time, strict=True)
-        ]
-        table = _best_tests(pd.concat(tables))
-        table["enough"] = (table["power"] >= target) & (table["relative_bias"].abs() <= max_bias)
-        options = table.groupby(["replicates", "duration"]).agg({"enough": "all", "power": "min"})
-        good = options[options["enough"]].reset_index()
-        fewest = int(good["replicates"].min()) if len(good) else 1
-        below = max((size for size in table["replicates"] if size < fewest), default=fewest)
-        sizes = _sizes_between(below + 1, fewest - 1)
+        def score(sizes: list[int]) -> list[pd.DataFrame]:
+            analyses = [
+                Analysis(experiment, rank < size, zeros=zeros, pool=pool, wanted=wanted)
+                for size in sizes
+            ]
+            scores = score_repeats(
+                experiment, analyses, lengths * time, repeats=repeats, seed=seed, **running
+            )
+            return [
+                rows.assign(replicates=size, cages=size * step, duration=length)
+                for size, by_time in zip(sizes, scores, strict=True)
+                for length, rows in zip(lengths, by_time, strict=True)
+            ]
+
+        table = _search_by_index(score, design.replicates, largest.replicates, target, max_bias)
 
     table.attrs.update(
         estimate_attributes(experiment.cages, [SIMULATED], repeats=repeats, seed=seed)
     )
-    table.attrs |= {"target": target, "max_bias": max_bias}
+    table.attrs |= {"target": target, "max_bias": max_bias, "analysis": analysis}
     table.attrs["time_unit"] = design.time_unit or table.attrs["time_unit"]
+    good = _good_options(table)
     if good.empty:
         return Recommendation(None, _why_none(table, budget), tuple(wanted), table)
+    fewest = int(good["replicates"].min())
     good = good[good["replicates"] == fewest]
     best = good[good["power"] >= good["power"].max() - 0.03].iloc[0]
     chosen = design.replace(replicates=fewest, duration=float(best["duration"]))
     return Recommendation(chosen, _why_this(table, chosen), tuple(wanted), table)
 
 
+def _search_by_index(
+    score: Callable[[list[int]], list[pd.DataFrame]],
+    planned: int,
+    most: int,
+    target: float,
+    max_bias: float,
+) -> pd.DataFrame:
+    tables: list[pd.DataFrame] = []
+    sizes = sorted({*_sizes_between(1, most), min(planned, most)})
+    while sizes:
+        tables += score(sizes)
+        table = _best_tests(pd.concat(tables))
+        table["enough"] = (table["power"] >= target) & (table["relative_bias"].abs() <= max_bias)
+        good = _good_options(table)
+        fewest = int(good["replicates"].min()) if len(good) else 1
+        below = max((size for size in table["replicates"] if size < fewest), default=fewest)
+        sizes = _sizes_between(below + 1, fewest - 1)
+    return table
+
+
+def _good_options(table: pd.DataFrame) -> pd.DataFrame:
+    options = table.groupby(["replicates", "duration"]).agg({"enough": "all", "power": "min"})
+    return options[options["enough"]].reset_index()
+
+
 def _wanted_effects(
-    web: FoodWeb, design: Design, effects: Sequence[Effect] | None, pool: Sequence[str]
+    web: FoodWeb, possible: list[Effect], effects: Sequence[Effect] | None
 ) -> list[Effect]:
-    possible = expected_effects(web, design, pool)
     if not possible:
         raise TimlabError(
             "In this web, everything that the design can estimate is 0, so there is nothing to "
@@ -273,7 +302,7 @@ def _durations(
 def _best_tests(table: pd.DataFrame) -> pd.DataFrame:
     """Of the tests of one modification, the one with the most power over all that was tried."""
     table = table[table["truth"].abs() > 0].rename_axis("row").reset_index()
-    table.insert(0, "effect", [describe_effect(*effect) for effect in _effects(table)])
+    table.insert(0, "effect", [describe_effect(*effect) for effect in effects_of(table)])
     best = table.groupby(["effect", "row"])["power"].mean().groupby("effect").idxmax()
     table = table[table["row"].isin([row for _, row in best])]
     table = table.sort_values(["row", "replicates", "duration"], ignore_index=True)
@@ -303,13 +332,20 @@ def _why_none(table: pd.DataFrame, budget: int) -> str:
         f"with a bias within {limit:.0%}."
     ]
     for effect, rows in table.groupby("effect", sort=False):
-        fair = rows[rows["relative_bias"].abs() <= limit]
+        simulated = rows.get("simulated", pd.Series(True, rows.index))
+        fair = rows[(rows["relative_bias"].abs() <= limit) | ~simulated]
         if fair.empty:
             lines.append(f"For {effect}, every duration tried is too biased, or gives no estimate.")
         elif not rows["enough"].any():
+            if (fair["power"] >= target).any():  # By the approximation, which wasn't confirmed.
+                if not simulated.any():
+                    continue
+                fair = rows[simulated]
             best = fair.loc[fair["power"].idxmax()]
+            about = "" if best.get("simulated", True) else "about "
             lines.append(
-                f"For {effect}, the best is {best['power']:.0%}, with {best['cages']} cages for "
+                f"For {effect}, the best is {about}{best['power']:.0%}, with "
+                f"{best['cages']} cages for "
                 f"{describe_duration(best['duration'], table.attrs['time_unit'])}."
             )
     if len(lines) == 1:

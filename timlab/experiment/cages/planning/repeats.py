@@ -230,6 +230,11 @@ class Analysis:
         return table
 
 
+def effects_of(rows: pd.DataFrame) -> list[Effect]:
+    names = rows[["focal", "source", "modifier"]].itertuples(index=False)
+    return [tuple(name for name in effect if isinstance(name, str)) for effect in names]
+
+
 def check_analysis(analysis: AnalysisKind, pool: Sequence[str], addresses: object) -> None:
     check_choice("analysis", analysis, get_args(AnalysisKind))
     if analysis == "fit" and len(pool):
