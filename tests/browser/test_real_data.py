@@ -94,16 +94,15 @@ def test_from_tuesday_lake_to_cage_indices(app, reference):
     press(page, "Experiment")
     press(page, "3 Data")
     upload(page, "Upload a data sheet…", reference / "experiments/schneider2012_microcosms.txt")
-    expect(page.get_by_text("both counts and biomass")).to_be_visible()
+    expect(page.get_by_label("Use the")).to_have_value("counts (N1_het, …)")
     screenshot(page, "sheet-uploaded")
-    page.get_by_label("Use the").select_option(index=1)
     expect(page.get_by_label("het: End")).to_have_value("N1_het")
     type_in(page, "Duration", "48")
     expect(page.get_by_role("table", name="cages to check")).to_contain_text(
         "het went from 912 to 0"
     )
     screenshot(page, "sheet-columns")
-    press(page, "Next: see the estimates")
+    press(page, "Confirm and see the estimates")
     mites_alone = page.get_by_role("table", name="indices").get_by_role("row").nth(1)
     expect(mites_alone).to_contain_text("-0.000140598")
     expect(mites_alone).to_contain_text("1.9105e-05")

@@ -56,6 +56,7 @@ def test_typed_counts_are_replaced_only_after_asking():
     data._type.click()
     assert lab.cages.final.isnull().all() and not banner.message
     data.receive(as_file(pd.read_csv(SHEET).drop(columns="simulated", errors="ignore")))
+    data.chooser.button.click()
     data._type.click()
     assert "would replace the counts of" in banner.message and lab.cages.final.notnull().any()
 
@@ -64,6 +65,7 @@ def test_only_a_copy_of_the_same_cages_keeps_their_exclusions():
     designer, sheet = tl.ExperimentDesigner(), pd.read_csv(SHEET)
     data = step(designer, 3)
     data.receive(as_file(sheet))
+    data.chooser.button.click()
     data._exclude("c7", "heron")
     data.receive(as_file(sheet.replace({"aphid_final": {410: 401}})[::-1]))
     assert designer.lab.cages.excluded.sel(cage="c7") == "heron"
@@ -84,10 +86,11 @@ def test_a_long_sheet_with_a_typo_and_doubtful_dates_is_put_right_on_screen():
     designer = tl.ExperimentDesigner()
     data = step(designer, 3)
     data.receive(as_file(pd.DataFrame(rows, columns=["tank", "species", "date", "count"])))
-    assert "reads two ways" in designer._banner.message
-    designer._banner._choices.children[0].click()
-    assert "row 12" in data._prompt.value
+    assert "reads two ways" in data.chooser.verdict.value
+    data.chooser.replies.children[0].click()
+    assert "row 12" in data.chooser.verdict.value
     data._cells._edited([(10, 1, "2")])
+    data.chooser.button.click()
     assert step(designer, 4).found.indices.estimate.item() == approx(-0.621227, rel=1e-5)
 
 

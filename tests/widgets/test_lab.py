@@ -128,11 +128,14 @@ def test_unexplained_treatments_are_never_merged_into_the_control():
     tabs.select("3 Data")
     designer = tabs.pages["3 Data"]
     designer.receive(File("s.csv", b"ttt,start,end,days\nC,9,8,1\nL,9,2,1\nNL,9,5,1\n"))
-    designer._columns._treatment.value = "ttt"
-    designer._columns._edit_stocking([(1, 2, "1")])
-    assert designer.lab.cages is None and "added in &#x27;C&#x27; and" in designer._prompt.value
-    designer._columns._edit_stocking([(2, 2, "2")])
-    assert designer.lab.cages.initial.sel(species="NL").values.tolist() == [0, 0, 2]
+    designer.chooser.grid.assign("ttt", "treatment")
+    designer.chooser.button.click()
+    tabs.select("3 Data")
+    stocking = designer.details.stocking.table
+    stocking.apply([(0, 0, "cod"), (0, 2, "1")])
+    assert designer.lab.cages is None and "&#x27;C&#x27; and" in designer.chooser.verdict.value
+    stocking.apply([(0, 3, "2")])
+    assert designer.lab.cages.initial.sel(species="cod").values.tolist() == [0, 1, 2]
 
 
 @pytest.mark.slow

@@ -39,6 +39,7 @@ _TEXT_ATTRIBUTES = (
     "cues",
     "weighed",
     "no_start",
+    "doubtful_columns",
 )
 _JSON_ATTRIBUTES = ("roles", "remarks", "columns")
 
@@ -47,6 +48,7 @@ class _SavedSheet(Checked):
     name: Text
     reading: Reading
     analysis: Analysis
+    confirmed: Flag = True
     base64: Text
 
 
@@ -55,6 +57,7 @@ def sheet_data(sheet: Sheet) -> dict[str, Any]:
         "name": sheet.file.name,
         "reading": dict(sheet.reading),
         "analysis": dict(sheet.analysis),
+        **({} if sheet.confirmed else {"confirmed": False}),
         "base64": base64.b64encode(sheet.file.data).decode(),
     }
 
@@ -65,7 +68,7 @@ def sheet_from(data: object) -> Sheet:
         content = base64.b64decode(saved.base64, validate=True)
     except (binascii.Error, ValueError):
         raise TimlabError("`sheet.base64` is damaged.") from None
-    return Sheet(File(saved.name, content), saved.reading, saved.analysis)
+    return Sheet(File(saved.name, content), saved.reading, saved.analysis, saved.confirmed)
 
 
 class _SavedArray(Checked):

@@ -52,18 +52,24 @@ class Sheet:
     file: File
     reading: Reading
     analysis: Analysis
+    confirmed: bool  # If not, the reading is still a guess, and nothing is estimated from it.
 
     def __init__(
         self,
         file: File,
         reading: Mapping[str, Any] = Frozen(),
         analysis: Mapping[str, Any] = Frozen(),
+        confirmed: bool = True,
     ) -> None:
         vars(self).update(
             file=file,
             reading=Reading.of(reading, "sheet.reading"),
             analysis=Analysis.of(analysis, "sheet.analysis"),
+            confirmed=confirmed,
         )
 
     def with_reading(self, reading: Mapping[str, Any]) -> "Sheet":
-        return Sheet(self.file, reading, self.analysis)
+        return Sheet(self.file, reading, self.analysis, self.confirmed)
+
+    def with_confirmed(self, confirmed: bool) -> "Sheet":
+        return Sheet(self.file, self.reading, self.analysis, confirmed)

@@ -58,12 +58,17 @@ class ColumnChooser(ipw.Box):
         self.button.disabled = False
 
     def ask(
-        self, problem: TimlabError, reply: Callable[[str, str], None], *, confirmed: bool
+        self,
+        problem: TimlabError,
+        reply: Callable[[str, str], None],
+        *,
+        confirmed: bool,
+        reword: Callable[[str], str] = str,
     ) -> None:
         """Show what stands in the way. If it has choices, `reply` gets the option and the one
         that is picked."""
         is_choice = isinstance(problem, ChoiceNeededError)
-        self._say(getattr(problem, "problem", str(problem)), confirmed)
+        self._say(reword(getattr(problem, "problem", str(problem))), confirmed)
         self.verdict.remove_class("timlab-good")
         self._warnings.say()
         self._notes.say()

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
+import xarray as xr
+
 from timlab.experiment.cages.sheets import patterns, vocabulary
 from timlab.experiment.cages.sheets.given import columns_in, spelt
 from timlab.experiment.cages.sheets.patterns import Labels
@@ -24,8 +26,9 @@ def column_roles(sheet: Table, uses: Iterable[tuple[object, str]]) -> dict[str, 
 
 def unused_design_notes(
     table: Table, spent: Collection[str], treatments: Labels, blocks: Sequence[str], cages: Labels
-) -> list[Note]:
-    notes = []
+) -> dict[str, Note]:
+    """By column."""
+    notes = {}
     cells = patterns.combined(len(blocks), treatments, blocks)
     for column in patterns.free_columns(table, spent):
         labels = patterns.folded(table, column)
@@ -37,10 +40,15 @@ def unused_design_notes(
             continue
         holds_cages = "" not in labels and patterns.share_varying(cages, labels) > 0.5
         if patterns.looks_designed(table, column) and patterns.is_crossed(labels, treatments):
-            notes.append(_crossed_note(column, len(set(labels))))
+            notes[column] = _crossed_note(column, len(set(labels)))
         elif is_name and holds_cages and patterns.is_nested(labels, cells):
-            notes.append(_nested_note(column))
+            notes[column] = _nested_note(column)
     return notes
+
+
+def doubtful_columns(cages: xr.Dataset) -> list[str]:
+    """The columns of the cages' sheet that weren't used, but look like part of the design."""
+    return str(cages.attrs.get("doubtful_columns", "")).splitlines()
 
 
 def _crossed_note(column: str, levels: int) -> Note:

@@ -85,13 +85,14 @@ def assemble(
 
     table.notes += ignored_species(table, found.starts)
     cage_of_row = {row: cage for cage, rows in enumerate(grouping.rows) for row in rows}
-    table.notes += accounting.unused_design_notes(
+    doubts = accounting.unused_design_notes(
         table,
         spent,
         patterns.combined(len(blocks), starts, *treatments.values()),
         blocks,
         [cage_of_row[row] for row in range(len(blocks))],
     )
+    table.notes += doubts.values()
     given = replace(given, duration=duration, factors=factors)
     uses = _uses(reshaped, given, found, masses, grouping, where)
     firsts = [rows[0] for rows in grouping.rows]
@@ -111,6 +112,8 @@ def assemble(
         columns=_as_json(accounting.column_roles(sheet, uses)),
         **note_attributes(table.notes),
     )
+    if doubts:
+        cages.attrs["doubtful_columns"] = "\n".join(doubts)
     if no_start:
         cages.attrs["no_start"] = "\n".join(no_start)
     if headers.ORIGIN in table.header and headers.SIMULATED in table.texts(headers.ORIGIN):

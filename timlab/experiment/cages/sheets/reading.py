@@ -24,15 +24,13 @@ from timlab.experiment.cages.sheets.given import (
     listed_columns,
     spelt,
 )
-from timlab.experiment.cages.sheets.long import Layout, widen
-from timlab.experiment.cages.sheets.long_amounts import amount_columns
+from timlab.experiment.cages.sheets.long import Layout
 from timlab.experiment.cages.sheets.opening import Correction, open_sheet
 from timlab.experiment.cages.sheets.reshaping import reshape
 from timlab.experiment.common.census_times import DateOrder
 from timlab.experiment.common.guessing import Measure
 from timlab.io.files import Source
 from timlab.io.numbers import DecimalMark
-from timlab.io.table import Table
 from timlab.notes import notes_of
 
 # The notes that say that the sheet may have been misread.
@@ -232,21 +230,3 @@ def _by_cage(cages: xr.Dataset, reasons: Mapping[str, str | None]) -> dict[str, 
     names = cage_names(cages)
     by_row = {f"row {row}": name for row, name in zip(cages["row"].values, names, strict=True)}
     return {name if name in names else by_row.get(name, name): why for name, why in reasons.items()}
-
-
-def one_row_per_cage(
-    table: Table,
-    layout: Layout,
-    columns: Mapping[str, Any],
-    cage: str | Sequence[str] | None,
-    block: Role | Sequence[str] | None,
-    factors: Sequence[str],
-    measure: Measure | None,
-) -> Table:
-    if not layout:
-        return table
-    blocks = block_columns(table, block)
-    given = Given(
-        **columns, measure=measure, factors=factors, cage=cage_columns(table, cage), block=blocks
-    )
-    return widen(table, layout, amount_columns(table, layout, given), given)

@@ -5,48 +5,56 @@ from typing import Any
 import ipywidgets as ipw
 import xarray as xr
 
-from timlab.errors import ChoiceNeededError, TimlabError, attempt, count
+from timlab.errors import ChoiceNeededError, TimlabError, count
 from timlab.experiment.cages.dataset import exclude_cages
 from timlab.experiment.cages.planning.virtual import virtual_experiment
+from timlab.experiment.cages.sheets.accounting import doubtful_columns
 from timlab.experiment.cages.sheets.writing import sheet_of
-from timlab.experiment.common import headers
 from timlab.experiment.common.tables import guess_column
 from timlab.io.document import is_document
 from timlab.io.files import File
 from timlab.io.table import BadCellsError
 from timlab.io.writers import table_file
+from timlab.lab import cage_roles
+from timlab.lab.cage_guesses import cells_of, first_guess, spelt_out, with_rows
+from timlab.lab.kept_rows import keeping
 from timlab.lab.required import required_cages, required_design, required_sheet
-from timlab.lab.sheet import Sheet
+from timlab.lab.sheet import Reading, Sheet
 from timlab.widgets.designer.base.choices import arriving
 from timlab.widgets.designer.base.step import ESTIMATES, Step
 from timlab.widgets.designer.cages import sheet_choices as choices
+from timlab.widgets.designer.cages import sheet_words as words
 from timlab.widgets.designer.cages.cage_checks import CageChecks
 from timlab.widgets.designer.cages.estimates import analysis_of
 from timlab.widgets.designer.cages.power import planned_noise, why_not_runnable
 from timlab.widgets.designer.cages.sheet_cells import SheetCells
-from timlab.widgets.designer.cages.sheet_columns import SheetColumns
-from timlab.widgets.designer.cages.sheet_options import SheetOptions
+from timlab.widgets.designer.cages.sheet_details import SheetDetails
 from timlab.widgets.opening import edit_asking, open_asking
+from timlab.widgets.toolkit.column_chooser import ColumnChooser
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Job
 from timlab.widgets.toolkit.fold import Fold
-from timlab.widgets.toolkit.markup import Text, column, row, show
+from timlab.widgets.toolkit.markup import Text, row, show
 from timlab.widgets.toolkit.paste import Paste
+from timlab.widgets.toolkit.role_grid import NOT_USED, Answers, Column
 from timlab.widgets.toolkit.transfer import Download, Upload
+from timlab.widgets.toolkit.watch import Watch
 
 _WELCOME = (
-    "Bring the data sheet from step 1, or any sheet with the amount of each species at the start "
-    "and the end, such as aphid_initial and aphid_final. A row can be a cage, a species in a cage "
-    "or a census. Excel, CSV and text all work."
+    "Bring the data sheet from step 1, or any sheet with the amounts that you found at the end. "
+    "You will be asked what its columns hold. Excel, CSV and text all work."
 )
-_KEPT_IN_RESHAPING = (*choices.FILE_OPTIONS, "species", "census", "dates", "corrections", "block")
+_UNCOUNTED = "No final amounts are filled in yet. Type them below."
+_DOUBT = "part of the design?"
 
 
 class DataStep(Step):
     def build(self) -> list[ipw.Widget]:
         banner = self.banner
         self._seen: File | None = None
-        self._summary, self._prompt = Text(), Text(style="status")
+        self._cages: xr.Dataset | None = None
+        self._guessed_for, self._guesses = Watch(), dict[str, str]()
+        self._summary = Text()
         self._paste = Paste(banner, self.receive)
         self._type = button("Type the counts", banner, self._start_typing)
         self._simulate = button("Try simulated counts", banner, self._try_simulated)
@@ -60,26 +68,27 @@ class DataStep(Step):
         )
         self._job = Job(banner, self._summary, withdraw=None)
         self._cells = SheetCells(banner, self._correct)
-        self._columns = SheetColumns(banner, self._change)
-        self._options = SheetOptions(banner, self._change, self._reshape)
         self._checks = CageChecks(banner, self._exclude)
         self._cell_fold = Fold("Type or correct cells", banner, self._cells)
-        self._column_fold = Fold(
-            "Columns", banner, self._columns, Fold("More options", banner, self._options)
+        self._download = Download("Download the cages as read", banner, self._file)
+        self.details = SheetDetails(banner, self._read_as)
+        self.chooser = ColumnChooser(
+            banner,
+            Answers(self._assign, self._keep, self._set_rows),
+            self._confirm,
+            "see the estimates",
+            details=[self.details],
+            beside=[self._download],
         )
-        download = Download("Download the cages as read", banner, self._file)
-        onward = self.link("Next: see the estimates", ESTIMATES, button_style="primary")
-        self._with_cages = column(self._checks, row(onward, download))
         upload = Upload("Upload a data sheet…", banner, lambda _, files: self.receive(files[0]))
         return [
             row(upload, self._paste.opener, self._type, self._simulate),
             self._paste,
             self._summary,
             row(self._as_trials),
-            self._prompt,
-            self._column_fold,
+            self.chooser,
             self._cell_fold,
-            self._with_cages,
+            self._checks,
         ]
 
     def refresh(self) -> None:
@@ -88,45 +97,84 @@ class DataStep(Step):
             return
         show(self._type, lab.design is not None)
         show(self._simulate, lab.design is not None and not why_not_runnable(lab.web, lab.design))
-        eaten = sheet and guess_column(choices.cells_of(sheet).header, "eaten")
+        eaten = sheet and guess_column(cells_of(sheet).header, "eaten")
         show(self._as_trials, bool(eaten))
         show(self._cell_fold, sheet is not None)
-        show(self._column_fold, sheet is not None)
-        counted = cages is not None and bool(cages["final"].notnull().any())
-        show(self._with_cages, counted)
-        if cages is not None and counted:
-            self._checks.display(cages, analysis_of(lab)["zeros"])
+        show(self.chooser.fold, sheet is not None)
+        show(self.chooser, sheet is not None or cages is not None)
+        # Until they are confirmed, cages are shown here and kept from the rest of the lab.
+        found = choices.outcome(sheet)[1] if sheet and cages is None else cages
+        self._cages = None if isinstance(found, TimlabError) else found
+        counted = self._cages is not None and bool(self._cages["final"].notnull().any())
+        show(self._download, counted)
+        show(self._checks, counted)
+        if self._cages is not None and counted:
+            self._checks.display(self._cages, analysis_of(lab)["zeros"])
+        if found is None:
+            self._summary.say(_WELCOME)
+            return
+        self._say(found, counted, confirmed=sheet is None or sheet.confirmed)
         if sheet is None:
-            self._prompt.say("")
-            self._summary.say(_WELCOME if cages is None else _describe("The lab has", cages))
+            self._summary.say("")
         else:
-            self._show_sheet(sheet, cages, counted)
+            self._show_sheet(sheet, found, counted)
 
-    def _show_sheet(self, sheet: Sheet, cages: xr.Dataset | None, counted: bool) -> None:
-        table, wide = choices.cells_of(sheet), attempt(lambda: choices.by_cage(sheet))
-        problem = choices.outcome(sheet)[1] if cages is None else None
-        wrong = problem.cells if isinstance(problem, BadCellsError) else ()
-        if cages is None:
-            self._summary.say(f"{table.name} has {count(len(table.rows), 'row')}.", *table.notes)
+    def _say(self, found: xr.Dataset | TimlabError, counted: bool, *, confirmed: bool) -> None:
+        if isinstance(found, TimlabError):
+            self.chooser.ask(found, self._reply, confirmed=confirmed, reword=words.on_screen)
+        elif not counted:
+            self.chooser.ask(TimlabError(_UNCOUNTED), self._reply, confirmed=confirmed)
         else:
-            self._summary.say(_describe(f"{table.name} has", cages), cages.attrs["notes"])
-        if isinstance(problem, ChoiceNeededError):
-            self.banner.ask(problem, lambda value: self._change(**{problem.option: value}))
-        waiting = "" if counted else "No final amounts are filled in yet. Type them below."
-        self._prompt.say(getattr(problem, "problem", str(problem)) if problem else waiting)
-        self._cells.display(table, choices.cells_of(sheet, corrected=False), wrong)
-        self._options.display(table.header, sheet.reading)
-        show(self._columns, not isinstance(wide, TimlabError))
-        if not isinstance(wide, TimlabError):
-            self._columns.display(wide, sheet.reading)
+            self.chooser.read_back(
+                words.understood(found),
+                confirmed=confirmed,
+                warnings=words.warnings_about(found),
+                notes=words.notes_about(found),
+            )
+
+    def _show_sheet(self, sheet: Sheet, found: xr.Dataset | TimlabError, counted: bool) -> None:
+        table = cells_of(sheet)
+        failed = isinstance(found, TimlabError)
+        wrong = found.cells if isinstance(found, BadCellsError) else ()
+        size = f"{table.name} has {count(len(table.rows), 'row')}."
+        self._summary.say(size, *(table.notes if failed else ()))
+        self._cells.display(table, cells_of(sheet, corrected=False), wrong)
+        self._table, self._reading = table, spelt_out(sheet)
+        self._show_columns(sheet)
+        self.details.display(table, self._reading)
         if sheet.file is not self._seen:
-            self._seen, own = sheet.file, any(map(headers.parse, table.header))
-            self._column_fold.unfold(not own and not wrong)
-            self._cell_fold.unfold(cages is not None and not counted)
+            self._seen = sheet.file
+            self.chooser.fold.unfold(not choices.is_own(table))
+            self._cell_fold.unfold(not failed and not counted)
         if wrong:
             self._cell_fold.unfold()
-        elif problem:
-            self._column_fold.unfold()
+        if not sheet.confirmed or (failed and not wrong):
+            self.chooser.fold.unfold()
+
+    def _show_columns(self, sheet: Sheet) -> None:
+        table, reading = self._table, self._reading
+        roles = cage_roles.roles_of(reading, self._cages)
+        kind = cage_roles.row_kind(reading, self._cages)
+        is_kind_guessed = not sheet.confirmed and not reading.rows
+        if not sheet.confirmed and self._guessed_for.changed(sheet.file, reading.rows):
+            self._guesses = cage_roles.roles_of(first_guess(sheet))
+        guesses = {} if sheet.confirmed else self._guesses
+        doubtful = [] if self._cages is None else doubtful_columns(self._cages)
+        columns = [
+            Column(
+                name,
+                table.texts(name),
+                roles.get(name, NOT_USED),
+                is_guess=name in guesses and guesses[name] == roles.get(name),
+                warning=_DOUBT if name in doubtful else "",
+                kept=cage_roles.ticks_under(reading, table, name),
+            )
+            for name in cage_roles.named_columns(table)
+        ]
+        offered = cage_roles.offered_roles(reading)
+        self.chooser.grid.display(
+            columns, offered, cage_roles.ROW_KINDS, kind, is_kind_guessed=is_kind_guessed
+        )
 
     def receive(self, file: File, **options: str) -> None:
         if is_document(file):
@@ -154,7 +202,7 @@ class DataStep(Step):
         if self.lab.sheet and self.lab.sheet.file == file:
             self._cell_fold.unfold()
         else:
-            self.banner.replace(self._own_counts(), lambda: self._adopt(Sheet(file)))
+            self.banner.replace(self._own_counts(), lambda: self._adopt(choices.new_sheet(file)))
 
     def _try_simulated(self) -> None:
         self.banner.replace(self._own_counts(), self._read_simulated)
@@ -163,24 +211,43 @@ class DataStep(Step):
         web, design, noise = self.lab.web, required_design(self.lab), planned_noise(self.lab)
         self._job.submit(
             lambda: sheet_of(virtual_experiment(web, design, noise, design.seed), digits=4),
-            lambda cells: self._adopt(Sheet(table_file("simulated.csv", cells))),
+            lambda cells: self._adopt(choices.new_sheet(table_file("simulated.csv", cells))),
         )
 
     def _change(self, **changes: Any) -> None:
         sheet = required_sheet(self.lab)
         self._adopt(sheet.with_reading(sheet.reading | changes))
 
-    def _reshape(self, **layout: str) -> None:
+    def _read_as(self, reading: Reading) -> None:
+        self._adopt(required_sheet(self.lab).with_reading(reading))
+
+    def _assign(self, column: str, role: str) -> None:
+        self._read_as(cage_roles.with_role(self._reading, self._table, column, role))
+
+    def _keep(self, column: str, values: list[str]) -> None:
+        self._change(where=keeping(self._reading.where, column, values))
+
+    def _set_rows(self, kind: str) -> None:
         sheet = required_sheet(self.lab)
-        kept = {name: x for name, x in sheet.reading.items() if name in _KEPT_IN_RESHAPING}
-        self._adopt(sheet.with_reading(kept | layout))
+        self._adopt(sheet.with_reading(with_rows(sheet, kind)).with_confirmed(False))
+
+    def _reply(self, option: str, value: str) -> None:
+        if option == "rows":
+            self._set_rows(value)
+        else:
+            self._change(**{option: value})
+
+    def _confirm(self) -> None:
+        if self.lab.sheet and not self.lab.sheet.confirmed:
+            self._adopt(self.lab.sheet.with_confirmed(True))
+        self._go_to(ESTIMATES)
 
     def _correct(self, new: list[list[Any]]) -> None:
         listed = [*required_sheet(self.lab).reading.corrections, *new]
         self._change(corrections=list({(x[0], x[1]): list(x) for x in listed}.values()))
 
     def _exclude(self, cage: str, reason: str | None) -> None:
-        cages = exclude_cages(required_cages(self.lab), {cage: reason})
+        cages = exclude_cages(self._shown_cages(), {cage: reason})
         if self.lab.sheet:
             self._change(exclude={**(self.lab.sheet.reading.exclude or {}), cage: reason})
         else:
@@ -189,10 +256,8 @@ class DataStep(Step):
     def _adopt(self, sheet: Sheet) -> None:
         self.lab.edit(**choices.settled(sheet))
 
+    def _shown_cages(self) -> xr.Dataset:
+        return required_cages(self.lab) if self._cages is None else self._cages
+
     def _file(self) -> File:
-        return table_file("cages.xlsx", sheet_of(required_cages(self.lab)))
-
-
-def _describe(opening: str, cages: xr.Dataset) -> str:
-    simulated = " They are simulated." if cages.attrs.get("simulated") else ""
-    return f"{opening} {count(cages.sizes['cage'], 'cage')}.{simulated}"
+        return table_file("cages.xlsx", sheet_of(self._shown_cages()))
