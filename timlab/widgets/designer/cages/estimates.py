@@ -39,7 +39,7 @@ from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.table import Table
 from timlab.widgets.toolkit.transfer import Download
 
-_ZEROS = (("leave them out", "drop"), ("add one to every count", "plus_one"))
+_ZEROS = (("keep them", "keep"), ("leave them out", "drop"), ("add one to every count", "plus_one"))
 _BLOCKS = (("fixed terms", "fixed"), ("random (REML)", "random"), ("ignored", "none"))
 _TABLES: dict[str, tuple[str, Callable[[Any], tuple[list[str], list[list[str]]]]]] = {
     "indices": ("Each comparison", tables.index_table),
