@@ -8,6 +8,7 @@ from timlab.plots.forest import indices
 from timlab.plots.heat_map import net_effects
 from timlab.plots.power_curves import power_curves
 from timlab.plots.rankings import importance, ranking
+from timlab.plots.raw_amounts import amounts
 from timlab.plots.responses import motifs, stress
 from timlab.plots.study_panels import study
 from timlab.plots.sweeps import stability_map, sweep
@@ -15,6 +16,7 @@ from timlab.plots.time_series import dynamics
 from timlab.plots.traits import net_effects_against
 
 __all__ = [
+    "amounts",
     "dynamics",
     "extinctions",
     "fitted_response",
