@@ -64,26 +64,3 @@ def web_report(web: FoodWeb) -> str:
             *note_lines(*notes),
         ]
     )
-
-
-def index_report(cages: xr.Dataset, found: Overview) -> str:
-    roles = json.loads(cages.attrs["roles"])
-    read = (
-        f"  {name}: {start} to {roles['final'][name]}"
-        if name in roles["final"]
-        else f"  {name}: {start}"
-        for name, start in roles.get("initial", {}).items()
-    )
-    lines = [f"{count(cages.sizes['cage'], 'cage')}, read as:", *read]
-    if found.indices is not None:
-        lines += _section("Dynamic indices", found.indices, tables.index_table(found.indices))
-    if found.matrix is not None:
-        lines += _section("All cages pooled", found.matrix, tables.matrix_table(found.matrix))
-    if found.tests is not None and len(found.tests):
-        table = tables.modification_table(found.tests)
-        lines += _section("Tests for modification", found.tests, table)
-    return "\n".join([*lines, *note_lines(*found.notes)])
-
-
-def _section(title: str, result: pd.DataFrame | xr.Dataset, table: tables.TextTable) -> list[str]:
-    return ["", f"{title}, {result.attrs['units']}:", text_table(*table), *findings(result)]

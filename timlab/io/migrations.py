@@ -24,8 +24,24 @@ def _code_the_notes(document: Document) -> Document:
     return document | {"web": web | {"note_codes": codes}}
 
 
+def _state_how_zeros_were_treated(document: Document) -> Document:
+    """Version 1 left zeros out unless it said otherwise. Since then they are kept."""
+    if not (document.get("sheet") or document.get("cages")):
+        return document
+    name = "sheet" if document.get("sheet") else "plan"
+    section = document.get(name) or {}
+    if not isinstance(section, dict) or not isinstance(section.get("analysis", {}), dict):
+        return document
+    analysis = {"zeros": "drop"} | section.get("analysis", {})
+    return document | {name: section | {"analysis": analysis}}
+
+
+def _from_version_1(document: Document) -> Document:
+    return _state_how_zeros_were_treated(_code_the_notes(document))
+
+
 # Each takes a document, as yet unchecked, from its version to the next. The first is for version 1.
-_STEPS: tuple[Callable[[Document], Document], ...] = (_code_the_notes,)
+_STEPS: tuple[Callable[[Document], Document], ...] = (_from_version_1,)
 FORMAT_VERSION = len(_STEPS) + 1
 
 

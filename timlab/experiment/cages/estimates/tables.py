@@ -1,5 +1,6 @@
 """Estimates as tables of text, for the screen, the terminal and the report."""
 
+import json
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,14 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from timlab.experiment.cages.dataset import describe_background, describe_level
+from timlab.experiment.cages.estimates.amounts import amounts_by_treatment
 from timlab.experiment.cages.estimates.findings import coefficient_rows
 from timlab.experiment.cages.estimates.modifications import SOURCE_DENSITY
 from timlab.experiment.cages.rows import Row, rows_of
+from timlab.experiment.inference.welch import holm
 
 
 class TextTable(NamedTuple):
     header: list[str]
     rows: list[list[str]]
+
+    def without_empty_columns(self) -> "TextTable":
+        filled = [j for j in range(len(self.header)) if any(row[j] for row in self.rows)]
+        header, *rows = ([line[j] for j in filled] for line in (self.header, *self.rows))
+        return TextTable(header, rows)
 
 
 def format_number(value: float, digits: int = 4) -> str:
@@ -45,17 +53,78 @@ def _effect(row: Row) -> str:
 _STATISTICS = ["SE", "df", "95% interval", "p"]
 
 
+def _percent(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    return "no limit" if np.isinf(value) else f"{value:+,.{0 if abs(value) >= 10 else 1}f}%"
+
+
+def means_table(cages: xr.Dataset, focal: str) -> TextTable:
+    rows = [
+        [
+            one.label,
+            str(one.amounts.size),
+            _amount(one.mean),
+            f"{_amount(one.amounts.min())} to {_amount(one.amounts.max())}",
+        ]
+        for one in amounts_by_treatment(cages, focal)
+    ]
+    return TextTable(["Treatment", "Cages", f"Mean {focal} at the end", "Range"], rows)
+
+
+def _amount(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= value < 1e9 else format_number(value)
+
+
+def columns_table(cages: xr.Dataset) -> TextTable:
+    roles = json.loads(cages.attrs.get("columns", "{}"))
+    return TextTable(["Column", "Used as"], [[name, role] for name, role in roles.items()])
+
+
+def effects_table(effects: pd.DataFrame) -> TextTable:
+    several = effects["focal"].nunique() > 1
+    corrected = (effects["p_holm"] > effects["p"]).any()
+    rows = [
+        [
+            row.focal if several else "",
+            row.term,
+            _percent(row.percent),
+            " to ".join(filter(None, map(_percent, (row.percent_low, row.percent_high)))),
+            format_number(row.estimate, 6),
+            format_number(row.se, 6),
+            format_number(row.df, 3),
+            format_number(row.p, 2),
+            format_number(row.p_holm, 2) if corrected else "",
+            row.note,
+        ]
+        for row in rows_of(effects)
+    ]
+    header = ["Species", "Term", "Change", "95% interval", "Estimate", "SE", "df", "p", "Holm p"]
+    return TextTable([*header, "Note"], rows).without_empty_columns()
+
+
+def _holm_within_effects(indices: pd.DataFrame) -> list[str]:
+    """As `findings` corrects them. It is blank where an effect has only one comparison."""
+    corrected = np.full(len(indices), np.nan)
+    p = indices["p"].to_numpy(dtype=float)
+    for rows in indices.groupby(["focal", "source"]).indices.values():
+        tested = np.asarray(rows)[~np.isnan(p[rows])]
+        if tested.size > 1:
+            corrected[tested] = holm(p[tested])
+    return [format_number(value, 2) for value in corrected]
+
+
 def index_table(indices: pd.DataFrame) -> TextTable:
     return TextTable(
-        ["Effect of", "Levels", "In cages with", "Cages", "Index", *_STATISTICS, "Note"],
+        ["Effect of", "Levels", "In cages with", "Cages", "Index", *_STATISTICS, "Holm p", "Note"],
         [
             [
                 *(_effect(row), _step(row.low, row.high), describe_background(row.background)),
-                *(f"{row.n_low} + {row.n_high}", *_statistics(row), row.note),
+                *(f"{row.n_low} + {row.n_high}", *_statistics(row), p_holm, row.note),
             ]
-            for row in rows_of(indices)
+            for row, p_holm in zip(rows_of(indices), _holm_within_effects(indices), strict=True)
         ],
-    )
+    ).without_empty_columns()
 
 
 def matrix_table(matrix: xr.Dataset) -> TextTable:
@@ -76,7 +145,7 @@ def matrix_table(matrix: xr.Dataset) -> TextTable:
         ]
         rows.append([f"growth of {row.Index}", format_number(row.growth, 6), *errors, "", "", ""])
     header = ["Effect of", "Estimate", *_STATISTICS, "Own effect ÷ this", "Its interval"]
-    return TextTable(header, rows)
+    return TextTable(header, rows).without_empty_columns()
 
 
 def _changed(row: Row) -> str:
@@ -128,7 +197,7 @@ def modification_table(tests: pd.DataFrame) -> TextTable:
             ]
             for row in rows_of(tests)
         ],
-    )
+    ).without_empty_columns()
 
 
 def index_labels(indices: pd.DataFrame) -> list[str]:
@@ -152,5 +221,7 @@ def spreadsheet_rows(estimates: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
     """With one value in each cell, for a spreadsheet."""
     if isinstance(estimates, xr.Dataset):
         return coefficient_rows(estimates)
-    rows = estimates.assign(background=estimates["background"].map(describe_background))
+    rows = estimates
+    if "background" in rows:
+        rows = rows.assign(background=rows["background"].map(describe_background))
     return rows.drop(columns="note_codes", errors="ignore")

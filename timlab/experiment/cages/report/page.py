@@ -1,16 +1,16 @@
 """The report's text, figures and tables, put together."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from timlab.errors import quiet
-from timlab.experiment.cages.estimates import tables
-from timlab.experiment.cages.estimates.comparing import as_name_list
+from timlab.experiment.cages.estimates import answer, tables
+from timlab.experiment.cages.estimates.amounts import AMOUNTS_KEY
 from timlab.experiment.cages.estimates.findings import (
     CLEARLY,
     DOTS,
@@ -20,13 +20,15 @@ from timlab.experiment.cages.estimates.findings import (
 )
 from timlab.experiment.cages.estimates.flags import flag_cages
 from timlab.experiment.cages.estimates.growth import Zeros
-from timlab.experiment.cages.estimates.matrix import Blocks
-from timlab.experiment.cages.estimates.overview import overview
+from timlab.experiment.cages.estimates.overview import AnyBlocks, Overview, Terms, overview
+from timlab.experiment.cages.report.amounts import amounts_svg
 from timlab.experiment.cages.report.forest import forest_svg
+from timlab.experiment.cages.report.markup import bullets, fold, frame_table, table, tag
 from timlab.experiment.cages.report.methods import describe_cages, methods_paragraphs
 from timlab.experiment.cages.sheets.writing import sheet_of
 from timlab.storage import write_atomically
 
+DEFAULT_TITLE = "Interaction strengths"
 _MOST_DRAWN = 40
 
 
@@ -34,12 +36,18 @@ def experiment_report(
     cages: xr.Dataset,
     path: str | os.PathLike[str] | None = None,
     *,
-    title: str = "Interaction strengths",
+    title: str = DEFAULT_TITLE,
+    author: str = "",
     zeros: Zeros = "drop",
     pool: Sequence[str] = (),
-    blocks: Blocks = "fixed",
+    blocks: AnyBlocks = "fixed",
+    terms: Terms | None = None,
+    baseline: Mapping[str, Any] | None = None,
 ) -> str:
-    """Write the findings, figures, tables, exclusions, methods and data as one page.
+    """Write an experiment's results as one page, with the answer first.
+
+    For each species it gives the per cent changes of `treatment_effects`, then every cage's amount
+    by treatment. The other analyses, the notes, the methods and the data are folded below.
 
     Parameters
     ----------
@@ -49,14 +57,18 @@ def experiment_report(
         Where to save it too.
     title : str, default "Interaction strengths"
         The page's heading.
-    zeros : {"drop", "plus_one"}, default "drop"
-        A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
-        one to every final amount, in the sheet's units.
+    author : str, optional
+        Who did the experiment.
+    zeros : {"drop", "plus_one", "keep"}, default "drop"
+        How the indices, the pooled coefficients and the tests treat a final amount of 0, as in
+        `dynamic_index`. The per cent changes always keep it.
     pool : sequence of str, optional
-        Species or factors whose levels are merged.
-    blocks : {"fixed", "random", "none"}, default "fixed"
-        Whether the regression has a term for each block, a random intercept fitted by REML, or
-        neither.
+        Species or factors whose levels are merged for the indices and the tests.
+    blocks : {"fixed", "random", "none", "cluster"}, default "fixed"
+        As in `treatment_effects` and `interaction_matrix`. The first takes "random" as "fixed",
+        and the second takes "cluster" as "fixed".
+    terms, baseline : optional
+        As in `treatment_effects`.
 
     Returns
     -------
@@ -76,83 +88,80 @@ def experiment_report(
     True
     """
     with quiet():  # The report has the notes.
-        found = overview(cages, zeros=zeros, pool=pool, blocks=blocks)
+        found = overview(
+            cages, zeros=zeros, pool=pool, blocks=blocks, terms=terms, baseline=baseline
+        )
     source = cages.attrs.get("source")
-    body = [
-        _tag("h1", title),
-        _tag("p", "These data are simulated.", "warning") if cages.attrs.get("simulated") else "",
-        _tag("p", describe_cages(cages) + (f" Source: {source}." if source else "")),
-        _tag("h2", "Findings"),
+    parts = [
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<link rel="icon" href="data:,">',
+        tag("title", title),
+        f"<style>\n{Path(__file__).with_name('style.css').read_text()}</style>",
+        tag("h1", title),
+        tag("p", author, "author"),
+        tag("p", describe_cages(cages) + (f" The data are from {source}." if source else "")),
+        *(tag("p", note, "warning") for note in answer.warnings_in_sight(found)),
+        *(part for focal in found.focals() for part in _answer(found.about(focal), focal)),
+        tag("h2", "Details"),
+        *_analyses(found),
+        *_records(found, zeros),
+        "</html>\n",
     ]
-    headline = found.matrix if found.matrix is not None else found.indices
-    body += [_list(findings(x)) for x in (headline, found.tests) if x is not None]
-    if found.matrix is not None:
-        body.append(_tag("p", POOLED))
-    flags = flag_cages(cages, zeros=zeros)
-    body += [_tag("h2", "Exclusions, zeros and outliers")]
-    body += [_frame(flags) if len(flags) else _tag("p", "There are none.")]
-    body += [_tag("h2", "Notes"), _list(found.notes)] if found.notes else []
-    if found.matrix is not None:
-        body += [_tag("h2", f"Pooled estimates, {found.matrix.attrs['units']}")]
-        body += [_table(*tables.matrix_table(found.matrix))]
-    if found.indices is not None:
-        body += [_tag("h2", f"Dynamic indices, {found.indices.attrs['units']}")]
-        body += [_tag("p", f"{DOTS} {CLEARLY}"), '<div class="figures">']
-        body += [*_figures(found.indices, cages), "</div>"]
-        body += [_table(*tables.index_table(found.indices))]
-    if found.tests is not None and len(found.tests):
-        body += [_tag("h2", "Tests for modification")]
-        body += [_table(*tables.modification_table(found.tests))]
-    body += [_tag("h2", "Methods")]
-    body += [
-        _tag("p", text) for text in methods_paragraphs(cages, zeros, as_name_list(pool), blocks)
-    ]
-    body += [_tag("h2", "Data"), _frame(sheet_of(cages).drop(columns="notes"))]
-    page = "\n".join(
-        [
-            '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            '<link rel="icon" href="data:,">',
-            _tag("title", title),
-            f"<style>\n{Path(__file__).with_name('style.css').read_text()}</style>",
-            *filter(None, body),
-            "</html>\n",
-        ]
-    )
+    page = "\n".join(filter(None, parts))
     if path is not None:
         write_atomically(path, page.encode())
     return page
 
 
-def _tag(name: str, text: str, style: str = "") -> str:
-    attribute = f' class="{style}"' if style else ""
-    return f"<{name}{attribute}>{escape(text)}</{name}>"
+def _answer(found: Overview, focal: str) -> Iterator[str]:
+    yield tag("h2", f"Effects on {focal}")
+    yield bullets(answer.answer_sentences(found), "timlab-answer")
+    yield f"<figure>{amounts_svg(found.cages, focal)}{tag('figcaption', AMOUNTS_KEY)}</figure>"
+    yield fold("Means by treatment", table(tables.means_table(found.cages, focal)))
 
 
-def _list(items: Sequence[str]) -> str:
-    return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>" if items else ""
+def _analyses(found: Overview) -> Iterator[str]:
+    if found.effects is not None:
+        yield fold("Per cent changes, as a table", table(tables.effects_table(found.effects)))
+    if found.indices is not None:
+        yield fold(
+            f"Dynamic indices, {found.indices.attrs['units']}",
+            tag("p", answer.zeros_caveat(found, found.indices), "warning"),
+            tag("p", f"{answer.INDEX_EXPLAINED} {DOTS} {CLEARLY}"),
+            f'<div class="figures">{"".join(_figures(found.indices, found.cages))}</div>',
+            table(tables.index_table(found.indices)),
+        )
+    if found.matrix is not None:
+        yield fold(
+            f"Pooled coefficients, {found.matrix.attrs['units']}",
+            tag("p", answer.zeros_caveat(found, found.matrix), "warning"),
+            bullets(findings(found.matrix)),
+            tag("p", POOLED),
+            table(tables.matrix_table(found.matrix)),
+        )
+    if found.tests is not None and len(found.tests):
+        yield fold(
+            "Tests for modification",
+            tag("p", answer.zeros_caveat(found, found.tests), "warning"),
+            tag("p", f"{answer.TESTS_EXPLAINED} {CLEARLY}"),
+            bullets(findings(found.tests)),
+            table(tables.modification_table(found.tests)),
+        )
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = ["".join(_tag("th", name) for name in header)]
-    lines += [
-        "".join(_tag("td", cell, "long" if len(cell) > 30 else "") for cell in cells)
-        for cells in rows
-    ]
-    return '<div class="scroll"><table><tr>' + "</tr>\n<tr>".join(lines) + "</tr></table></div>"
-
-
-def _frame(frame: pd.DataFrame) -> str:
-    rows = (
-        [tables.format_number(cell, 8) if isinstance(cell, float) else str(cell) for cell in cells]
-        for cells in frame.itertuples(index=False)
-    )
-    return _table([name[0].upper() + name[1:] for name in frame.columns], rows)
+def _records(found: Overview, zeros: Zeros) -> Iterator[str]:
+    cages = found.cages
+    yield fold("Notes", bullets(answer.other_notes(found)))
+    yield fold("Exclusions, zeros and outliers", frame_table(flag_cages(cages, zeros=zeros)))
+    yield fold("Columns used", table(tables.columns_table(cages)))
+    yield fold("Methods", *(tag("p", text) for text in methods_paragraphs(found)))
+    yield fold("Data", frame_table(sheet_of(cages).drop(columns="notes")))
 
 
 def _figures(indices: pd.DataFrame, cages: xr.Dataset) -> Iterator[str]:
     for (focal, source), rows in indices.groupby(["focal", "source"], sort=False):
         cut = f" The first {_MOST_DRAWN} are drawn." if len(rows) > _MOST_DRAWN else ""
-        heading = _tag("h3", f"T{describe_effect(str(focal), str(source))[1:]}")
-        caption = _tag("figcaption", findings(rows)[0] + cut)
+        heading = tag("h3", describe_effect(str(focal), str(source), capital=True))
+        caption = tag("figcaption", findings(rows)[0] + cut)
         yield f"<figure>{heading}{caption}{forest_svg(rows.head(_MOST_DRAWN), cages)}</figure>"

@@ -45,9 +45,11 @@ class UseInWeb(ipw.Box):
         self.refresh()
 
     def _tables(self) -> list[pd.DataFrame]:
-        indices, matrix, tests, *_ = self._found or (None,) * 3
-        first = indices if matrix is None else coefficient_rows(matrix)
-        return [table for table in (first, tests) if table is not None]
+        found = self._found
+        if found is None:
+            return []
+        first = found.indices if found.matrix is None else coefficient_rows(found.matrix)
+        return [table for table in (first, found.tests) if table is not None]
 
     def refresh(self) -> None:
         web, tables = self._lab.web, self._tables()

@@ -1,0 +1,82 @@
+"""A cage experiment's results as text for a terminal, with the answer first."""
+
+import json
+from collections.abc import Iterator
+
+import pandas as pd
+import xarray as xr
+
+from timlab.cli.reports import note_lines, text_table
+from timlab.errors import count, join
+from timlab.experiment.cages.estimates import answer, tables
+from timlab.experiment.cages.estimates.findings import findings
+from timlab.experiment.cages.estimates.overview import Overview
+from timlab.experiment.cages.report.methods import describe_cages
+
+_MOST_ROWS, _MOST_SPECIES = 16, 3
+_HOLM = "Holm p is p after Holm's correction for the number of comparisons. Verdicts use it."
+
+
+def index_report(found: Overview, *, everything: bool = False) -> str:
+    """Without `everything`, long tables are cut short, and so is a long list of species."""
+    most_rows = None if everything else _MOST_ROWS
+    focals = found.focals()
+    shown = focals if everything else focals[:_MOST_SPECIES]
+    lines = [describe_cages(found.cages)]
+    lines += [f"Warning: {note}" for note in answer.warnings_in_sight(found)]
+    for focal in shown:
+        own = found.about(focal)
+        lines += ["", *answer.answer_sentences(own)]
+        lines += ["", *_table(tables.means_table(found.cages, focal), most_rows)]
+        if own.effects is not None:
+            lines += ["", *_table(tables.effects_table(own.effects), most_rows)]
+    if len(shown) < len(focals):
+        rest = join(focals[len(shown) :])
+        lines += ["", f"For the per cent changes of {rest}, add --focal SPECIES or --all."]
+    lines += _per_capita(found, everything)
+    lines += ["", *_columns(found.cages), *note_lines(*answer.other_notes(found))]
+    return "\n".join(lines).rstrip()
+
+
+def _per_capita(found: Overview, everything: bool) -> Iterator[str]:
+    most_rows = None if everything else _MOST_ROWS
+    first = found.matrix if found.indices is None else found.indices
+    caveat = "" if first is None else answer.zeros_caveat(found, first)
+    if caveat:
+        yield from ("", f"Per-capita strengths follow. {caveat} --zeros keep does so here too.")
+    if found.indices is not None:
+        table = tables.index_table(found.indices)
+        yield from _heading("Dynamic indices", found.indices)
+        yield from _table(table, most_rows)
+        if "Holm p" in table.header:
+            yield _HOLM
+    if found.matrix is not None:
+        yield from _heading("All cages pooled", found.matrix)
+        yield from _table(tables.matrix_table(found.matrix), most_rows)
+    if found.tests is not None and len(found.tests):
+        yield from _heading("Tests for modification, after Holm's correction", found.tests)
+        yield from findings(found.tests)
+        if everything or len(found.tests) <= _MOST_ROWS // 4:
+            yield text_table(*tables.modification_table(found.tests))
+        else:
+            yield f"Add --all for the table of these tests, which has {len(found.tests)} rows."
+
+
+def _heading(title: str, result: pd.DataFrame | xr.Dataset) -> list[str]:
+    return ["", f"{title}, {result.attrs['units']}:"]
+
+
+def _table(table: tables.TextTable, most_rows: int | None) -> Iterator[str]:
+    rows = table.rows[:most_rows]
+    yield text_table(table.header, rows)
+    if len(rows) < len(table.rows):
+        yield f"Add --all for {count(len(table.rows) - len(rows), 'more row')}."
+
+
+def _columns(cages: xr.Dataset) -> Iterator[str]:
+    by_role: dict[str, list[str]] = {}
+    for name, role in json.loads(cages.attrs.get("columns", "{}")).items():
+        by_role.setdefault(role, []).append(name)
+    if by_role:
+        each = (f"{join(names)} ({role})" for role, names in by_role.items())
+        yield f"Columns: {'; '.join(each)}."
