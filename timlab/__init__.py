@@ -39,6 +39,7 @@ if _TYPE_CHECKING:
     from timlab.experiment.cages.estimates.matrix import interaction_matrix
     from timlab.experiment.cages.estimates.modifications import modification_test
     from timlab.experiment.cages.fit import fit_cages
+    from timlab.experiment.cages.model import web_for_cages
     from timlab.experiment.cages.planning.design import Design
     from timlab.experiment.cages.planning.noise import Noise
     from timlab.experiment.cages.planning.palmer import palmer_design
@@ -157,6 +158,7 @@ _HOMES = {
     "virtual_experiment": "experiment.cages.planning.virtual",
     "virtual_series": "experiment.series.design",
     "virtual_trials": "experiment.trials.design",
+    "web_for_cages": "experiment.cages.model",
     "write_cages": "experiment.cages.sheets.writing",
     "write_web": "io.web_writers",
 }
@@ -247,6 +249,7 @@ __all__ = [
     "virtual_experiment",
     "virtual_series",
     "virtual_trials",
+    "web_for_cages",
     "write_cages",
     "write_web",
 ]

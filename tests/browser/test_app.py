@@ -150,7 +150,8 @@ def test_work_comes_back_after_a_reload(app, app_url):
     upload(page, "Upload a data sheet…", SHEET)
     press(page, "Next: see the estimates")
     press(page, "Options")
-    choose(page, "Cages that ended at 0", "add one to every count")
+    choose(page, "In the indices, zeros", "are kept by adding one")
+    press(page, "Dynamic indices")
     expect(page.get_by_role("table", name="indices")).to_contain_text("kept by adding one")
     work = download(page, "Save")
     page.wait_for_function("Object.values(localStorage).some((v) => v.includes('plus_one'))")
@@ -183,7 +184,7 @@ def test_a_pasted_sheet_with_named_treatments_on_a_phone(app):
     type_in(page, "Duration", "1 day")
     screenshot(page, "phone-columns")
     press(page, "Next: see the estimates")
-    expect(page.get_by_role("table", name="indices")).to_contain_text("-0.621227")
+    expect(page.locator(".timlab-answer")).to_contain_text("71%")  # 2.5 left, against 8.5.
     screenshot(page, "phone")
     lab = page.locator(".timlab").first
     assert 330 <= lab.bounding_box()["width"] <= lab.evaluate("(lab) => lab.scrollWidth") + 1 <= 390

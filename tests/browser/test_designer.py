@@ -104,19 +104,20 @@ def test_the_whole_job_on_a_phone(phone, tmp_path):
     )
     estimate = tl.interaction_matrix(read).estimate.sel(source="dragonfly").item()
     assert estimate == pytest.approx(-0.05, rel=0.15)
-    finding = (
-        f"More dragonfly lowers the growth of tadpole by {-estimate:.3g} per individual per day"
-    )
-    expect(page.get_by_text(finding)).to_be_visible()
-    press(page, "Each comparison")
+    finding = tl.findings(tl.treatment_effects(read))[0]
+    expect(page.locator(".timlab-answer")).to_contain_text(finding)
+    press(page, "Dynamic indices")
     look(page, "field-estimates")
 
     (tmp_path / "report.html").write_bytes(download(page, "Download the report"))
     page.goto("about:blank")
     page.set_content((tmp_path / "report.html").read_text(encoding="utf-8"))
-    for text in (finding, "Cage 5 is excluded: a heron got in <b>", "from '1O' to", "Welch's"):
+    expect(page.get_by_text(finding)).to_be_visible()
+    for fold in page.locator("summary").all():
+        fold.click()
+    for text in ("Cage 5 is excluded: a heron got in <b>", "from '1O' to", "Welch's"):
         expect(page.get_by_text(text)).to_be_visible()
-    assert page.get_by_role("img").count() == 2 and page.locator("script, b").count() == 0
+    assert page.get_by_role("img").count() == 3 and page.locator("script, b").count() == 0
     screenshot(page, "field-report", "body")
 
 

@@ -49,7 +49,7 @@ def test_rows_and_saved_results_keep_their_codes(cages, tmp_path):
 def test_a_note_knows_its_focal_species(cages):
     notes = overview(tl.exclude_cages(cages, {"row 1": "torn,\nthen flooded"})).notes
     species = {note.code: species_of(note) for note in pickle.loads(pickle.dumps(notes))}
-    assert species["ended-at-zero"] == "aphid"
+    assert species["ended-at-zero"] == "aphid" and "constant-source" not in species
     assert species["cage-excluded"] is None
 
 

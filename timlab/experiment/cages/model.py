@@ -33,10 +33,32 @@ def web_for_cages(
     foods: Mapping[str, str | Sequence[str]],
     tims: Sequence[TIM | Sequence[str]] = (),
 ) -> FoodWeb:
-    """A web to fit, in the cages' units and with every rate unknown.
+    """Make a web for `fit_cages` to fit, from who eats whom in the cages.
 
-    `foods` has what each consumer eats. Each of the `tims` is a `TIM`, or a (resource, consumer,
-    modifier) for a linear one.
+    Parameters
+    ----------
+    cages : xarray.Dataset
+        From `read_cages` or `virtual_experiment`, with starting amounts and a duration.
+    foods : mapping
+        For each consumer, the species that it eats, or a list of them.
+    tims : sequence, optional
+        The TIMs to test. Each is a `TIM`, or a (resource, consumer, modifier) for a linear one.
+
+    Returns
+    -------
+    FoodWeb
+        The cages' species, in the cages' units, with every rate unknown.
+
+    Examples
+    --------
+    >>> invented = pd.DataFrame({
+    ...     "aphid_initial": [100, 100, 100, 100, 100, 100],
+    ...     "aphid_final": [210, 190, 200, 95, 105, 100],
+    ...     "lacewing_initial": [0, 0, 0, 4, 4, 4],
+    ... })
+    >>> web = tl.web_for_cages(tl.read_cages(invented, duration=2), {"lacewing": "aphid"})
+    >>> list(web.links)
+    [('aphid', 'lacewing')]
     """
     check_fittable(cages)
     names, cues = species_names(cages), cages.attrs.get("cues", "").splitlines()
