@@ -1,5 +1,6 @@
 """A result in, a bqplot Figure out."""
 
+from timlab.plots.cage_fits import fitted_cages
 from timlab.plots.curves import modification
 from timlab.plots.dots import total_net_effects
 from timlab.plots.extinctions_map import extinctions
@@ -19,6 +20,7 @@ __all__ = [
     "amounts",
     "dynamics",
     "extinctions",
+    "fitted_cages",
     "fitted_response",
     "fitted_series",
     "importance",

@@ -23,6 +23,7 @@ from timlab.widgets.designer.cages.analysis_options import (
     chosen_analysis,
 )
 from timlab.widgets.designer.cages.estimate_details import EstimateDetails, bulleted
+from timlab.widgets.designer.cages.fitted_dynamics import FittedDynamics, can_be_fitted
 from timlab.widgets.designer.cages.use_in_web import UseInWeb
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import Choice, Entry
@@ -31,6 +32,12 @@ from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.transfer import Download
+
+_FIT = "Fit the cages' dynamics"
+_LIKELY_BIASED = (
+    "Amounts doubled or halved during this run, which can bias the index. For feeding rates, open "
+    f'"{_FIT}".'
+)
 
 
 class EstimatesStep(Step):
@@ -52,6 +59,9 @@ class EstimatesStep(Step):
         self._options = AnalysisOptions(self.lab, banner)
         self._options_fold = Fold("Options", banner, self._options)
         self._details = EstimateDetails(banner)
+        self._dynamics = FittedDynamics(self.lab, banner, self.field)
+        self._dynamics_fold = Fold(_FIT, banner, self._dynamics, on_show=self._drop_suggestion)
+        self._suggestion = Text(style="hint")
         self._use = UseInWeb(self.lab, banner)
         self._use_fold = Fold("Use in the web", banner, self._use)
         self._code = ShowCode(self.lab, banner, "Estimates")
@@ -61,10 +71,11 @@ class EstimatesStep(Step):
             self._answer,
             self._summary,
             self._amounts,
+            self._suggestion,
             row(self._title, self._author, report),
         ]
         self._body = column(style="estimates")
-        self._folds = column(self._details)
+        self._folds = column(self._dynamics_fold, self._details)
         if not self.field:
             self._folds.children += (self._use_fold, self._code)
         self._job = Job(banner, self._body, withdraw=partial(self._show, None))
@@ -76,6 +87,7 @@ class EstimatesStep(Step):
         self._title.put(chosen.title)
         self._author.put(chosen.author)
         self._use.refresh()
+        self._dynamics.refresh()
         if not self.watch.changed(cages, repr(options)):
             return
         if cages is None:
@@ -106,9 +118,19 @@ class EstimatesStep(Step):
         show(self._focal, len(focals) > 1)
         self._summary.say(describe_cages(found.cages))
         self._use.display(found)
-        show(self._use_fold, found.matrix is not None or found.indices is not None)
+        per_capita = found.matrix is not None or found.indices is not None
+        show(self._use_fold, per_capita)
+        fittable = can_be_fitted(found.cages)
+        show(self._dynamics_fold, fittable)
+        suggest_fit = per_capita and fittable and not self._dynamics_fold.shown
+        self._suggestion.say(
+            _LIKELY_BIASED if suggest_fit and answer.changed_greatly(found.cages) else ""
+        )
         self._draw()
         self._body.children = self._results
+
+    def _drop_suggestion(self) -> None:
+        self._suggestion.say("")
 
     def _choose(self, focal: str) -> None:
         self._chosen = focal
