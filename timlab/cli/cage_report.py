@@ -1,13 +1,15 @@
 """A cage experiment's results as text for a terminal, with the answer first."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from timlab.cli.reports import note_lines, text_table
-from timlab.errors import count, join
+from timlab.errors import TimlabError, count, join, suggest
+from timlab.experiment.cages.dataset import levels_of
 from timlab.experiment.cages.estimates import answer, tables
 from timlab.experiment.cages.estimates.findings import findings
 from timlab.experiment.cages.estimates.overview import Overview
@@ -17,17 +19,38 @@ _MOST_ROWS, _MOST_SPECIES = 16, 3
 _HOLM = "Holm p is p after Holm's correction for the number of comparisons. Verdicts use it."
 
 
-def index_report(found: Overview, *, everything: bool = False) -> str:
+def analysis_options(
+    cages: xr.Dataset, terms: Sequence[str], baseline: Sequence[str], **others: Any
+) -> dict[str, Any]:
+    """The flags as arguments of `overview`. A name may itself have a colon."""
+    known = levels_of(cages)
+    crossed = [(term,) if term in known else tuple(term.split(":")) for term in terms]
+    levels = {}
+    for text in baseline:
+        name, equals, level = text.partition("=")
+        if not equals:
+            raise TimlabError(f"--baseline got '{text}'. Write the factor, '=', then the level.")
+        levels[name] = level
+    return {"terms": crossed or None, "baseline": levels, **others}
+
+
+def index_report(found: Overview, focal: str | None = None, *, everything: bool = False) -> str:
     """Without `everything`, long tables are cut short, and so is a long list of species."""
     most_rows = None if everything else _MOST_ROWS
+    if focal is not None:
+        if focal not in found.focals():
+            raise TimlabError(
+                f"There are no effects on '{focal}'. {suggest(focal, found.focals())}"
+            )
+        found = found.about(focal)
     focals = found.focals()
     shown = focals if everything else focals[:_MOST_SPECIES]
     lines = [describe_cages(found.cages)]
     lines += [f"Warning: {note}" for note in answer.warnings_in_sight(found)]
-    for focal in shown:
-        own = found.about(focal)
+    for name in shown:
+        own = found.about(name)
         lines += ["", *answer.answer_sentences(own)]
-        lines += ["", *_table(tables.means_table(found.cages, focal), most_rows)]
+        lines += ["", *_table(tables.means_table(found.cages, name), most_rows)]
         if own.effects is not None:
             lines += ["", *_table(tables.effects_table(own.effects), most_rows)]
     if len(shown) < len(focals):

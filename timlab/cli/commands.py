@@ -87,28 +87,58 @@ def web(file: str, out: str | None, **options: Any) -> None:
 @click.argument("path", metavar="SHEET")
 @reading_options
 @click.option("--pool", multiple=True, metavar="NAME", help="Merge a species' or factor's levels.")
-@click.option("--zeros", type=click.Choice(["drop", "plus_one"]), default="drop", show_default=True)
+@click.option(
+    "--term",
+    "terms",
+    multiple=True,
+    metavar="NAME[:NAME...]",
+    help="An effect to estimate, such as heat or heat:salt:crab, which brings its parts. "
+    "Repeatable. By default, all that vary, and their pairs.",
+)
+@click.option(
+    "--baseline", multiple=True, metavar="FACTOR=LEVEL", help="What to compare against. Repeatable."
+)
+@click.option(
+    "--zeros",
+    type=click.Choice(["drop", "plus_one", "keep"]),
+    default="drop",
+    show_default=True,
+    help="How the indices treat cages that ended at 0. The per cent changes always keep them.",
+)
 @click.option(
     "--blocks",
-    type=click.Choice(["fixed", "random", "none"]),
+    type=click.Choice(["fixed", "random", "none", "cluster"]),
     default="fixed",
     show_default=True,
-    help="How the pooled estimates treat them.",
+    help="'cluster' makes the block the replicate. 'random' is for the pooled estimates alone.",
 )
+@click.option("--focal", metavar="SPECIES", help="Print only the effects on this species.")
+@click.option("--all", "everything", is_flag=True, help="Print every species and every row.")
 @click.option("--report", metavar="FILE.html", help="Save the full report.")
+@click.option("--title", help="The report's title.")
+@click.option("--author", default="", help="The report's author.")
 @_file_options
-def index(path: str, report: str | None, **options: Any) -> None:
-    """Read a cage experiment's data sheet, and print its interaction strengths."""
-    from timlab.cli.reports import index_report
+def index(
+    path: str,
+    focal: str | None,
+    everything: bool,
+    report: str | None,
+    title: str | None,
+    author: str,
+    **options: Any,
+) -> None:
+    """Read a cage experiment's data sheet, and print what each treatment did."""
+    from timlab.cli.cage_report import analysis_options, index_report
     from timlab.experiment.cages.estimates.overview import overview
-    from timlab.experiment.cages.report.page import experiment_report
+    from timlab.experiment.cages.report.page import DEFAULT_TITLE, experiment_report
     from timlab.experiment.cages.sheets.reading import read_cages
 
-    analysis = {name: options.pop(name) for name in ("zeros", "pool", "blocks")}
+    flags = {name: options.pop(name) for name in ("zeros", "pool", "blocks", "terms", "baseline")}
     cages = read_cages(path, **reading_arguments(options))
-    click.echo(index_report(cages, overview(cages, **analysis)))
+    analysis = analysis_options(cages, **flags)
+    click.echo(index_report(overview(cages, **analysis), focal, everything=everything))
     if report:
-        experiment_report(cages, report, **analysis)
+        experiment_report(cages, report, title=title or DEFAULT_TITLE, author=author, **analysis)
 
 
 @timlab.command()

@@ -1,19 +1,14 @@
 """Results as text for a terminal."""
 
-import json
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.analysis.net_effects import net_effects
 from timlab.analysis.structure import structure
 from timlab.errors import TimlabError, count
-from timlab.experiment.cages.estimates import tables
-from timlab.experiment.cages.estimates.findings import findings
-from timlab.experiment.cages.estimates.overview import Overview
 from timlab.model.web import FoodWeb, describe_size
 
 

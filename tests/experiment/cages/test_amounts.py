@@ -16,9 +16,7 @@ def cages_of(**columns):
 def test_every_kept_cage_is_a_dot_in_the_units_of_the_sheet():
     sheet = pd.DataFrame({"aphid_initial": 10, "aphid_final": [20, 30, 99, 0, 5, np.nan]})
     sheet["wasp_initial"] = [0, 0, 0, 2, 2, 2]
-    cages = tl.read_cages(
-        sheet, duration=1, unit_mass={"aphid": 0.5, "wasp": 3}, biomass_unit="mg"
-    )
+    cages = tl.read_cages(sheet, duration=1, unit_mass={"aphid": 0.5, "wasp": 3}, biomass_unit="mg")
     cages = tl.exclude_cages(cages, {"row 3": "torn"})
     rows = amounts_by_treatment(cages, "aphid")
     assert [(one.label, one.amounts.tolist()) for one in rows] == [

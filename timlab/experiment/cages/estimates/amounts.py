@@ -128,7 +128,9 @@ def _banded(name: str, levels: Floats, shown: NDArray[np.bool_]) -> _Ladder:
     words = {}
     for band in np.unique(bands[known]).tolist():
         least, most = levels[bands == band].min(), levels[bands == band].max()
-        words[band] = f"{name} {least:.4g}" if least == most else f"{name} {least:.4g} to {most:.4g}"
+        words[band] = (
+            f"{name} {least:.4g}" if least == most else f"{name} {least:.4g} to {most:.4g}"
+        )
     return _Ladder(bands, words)
 
 

@@ -12,6 +12,7 @@ from timlab.experiment.cages.estimates.flags import POSSIBLE_TYPO
 from timlab.experiment.cages.estimates.overview import NO_ANSWER, Overview
 from timlab.notes import Note
 
+ALL_EFFECTS = "Per cent changes, as a table"
 INDEX_EXPLAINED = (
     "A dynamic index is the change in one species' growth rate for each unit of another, from two "
     "treatments that differ in nothing else."
@@ -25,8 +26,15 @@ _IN_SIGHT = (
     "ignored-start-columns",
     "final-may-be-proportion",
     POSSIBLE_TYPO,
+    "wiped-out",
+    "wiped-out-block",
+    "none-left",
+    "not-converged",
+    "source-often-blank",
+    "few-clusters",
+    "one-is-large",
 )
-_MOST_OF_A_KIND = 3
+_MOST_OF_A_KIND, _MOST_SENTENCES = 3, 6
 _LARGE_CHANGE = 2.0  # A doubling or a halving.
 
 
@@ -34,7 +42,11 @@ def answer_sentences(found: Overview) -> list[str]:
     """The per cent changes. Where those were refused, the next best result stands in."""
     for result in (found.effects, found.matrix, found.indices):
         if result is not None:
-            return findings(result)
+            sentences = findings(result)
+            if len(sentences) <= _MOST_SENTENCES + 1:
+                return sentences
+            rest = len(sentences) - _MOST_SENTENCES
+            return [*sentences[:_MOST_SENTENCES], f"The table below has {rest} more effects."]
     return []
 
 

@@ -9,7 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from timlab.errors import TimlabError, attempt, check_choice
-from timlab.experiment.cages.dataset import check_cages, factor_names, levels_of, species_names
+from timlab.experiment.cages.dataset import (
+    check_cages,
+    describe_level,
+    factor_names,
+    levels_of,
+    species_names,
+)
 from timlab.experiment.cages.estimates.comparing import as_name_list, unpooled
 from timlab.experiment.cages.estimates.effects import treatment_effects
 from timlab.experiment.cages.estimates.growth import ZEROS, Zeros
@@ -20,6 +26,8 @@ from timlab.experiment.cages.estimates.modifications import (
     THIRD_SPECIES,
     modification_test,
 )
+from timlab.experiment.cages.estimates.terms import checked_baselines, checked_terms
+from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.cages.species_notes import species_notes_of, species_of
 from timlab.experiment.inference.welch import ALPHA
 from timlab.notes import Note
@@ -80,11 +88,15 @@ def overview(
     terms: Terms | None = None,
     baseline: Mapping[str, Any] | None = None,
 ) -> Overview:
-    """Treatment effects have no random blocks, and the matrix no clusters: each takes "fixed"."""
+    """The effects take "random" blocks as "fixed", and the matrix takes "cluster" as "random"."""
     check_cages(cages)
     check_choice("zeros", zeros, ZEROS)
     check_choice("blocks", blocks, get_args(AnyBlocks))
+    # A slip in an option is refused outright, where a limit of the design only draws a note.
     unpooled(levels_of(cages), pool)
+    checked_baselines(cages, baseline)
+    if terms is not None:
+        checked_terms(cages, terms)
     factors = [name for name in factor_names(cages) if name not in as_name_list(pool)]
     calls: dict[str, partial[Any]] = {
         "effects": partial(
@@ -101,7 +113,7 @@ def overview(
             interaction_matrix,
             cages,
             zeros=zeros,
-            blocks="fixed" if blocks == "cluster" else blocks,
+            blocks="random" if blocks == "cluster" else blocks,
             factors=factors,
         )
         calls["tests"] = partial(modification_test, cages, zeros=zeros, pool=pool)
@@ -123,6 +135,17 @@ def overview(
 def varied_names(cages: xr.Dataset) -> list[str]:
     """The species and factors that have more than one level."""
     return [name for name, levels in levels_of(cages).items() if pd.Series(levels).nunique() > 1]
+
+
+def terms_of(effects: pd.DataFrame) -> list[tuple[str, ...]]:
+    """The names that each term of `treatment_effects` crosses."""
+    return list(dict.fromkeys(tuple(levels) for levels in effects["high"]))
+
+
+def baselines_of(effects: pd.DataFrame) -> dict[str, str]:
+    """The level of each factor that its others were compared against, in words."""
+    factors = rows_of(effects[effects["kind"] == "factor"])
+    return {row.source: describe_level(row.low[row.source]) for row in factors}
 
 
 def _relevant_notes(outcomes: Mapping[str, Any], tests: pd.DataFrame | None) -> list[Note]:

@@ -66,7 +66,7 @@ def experiment_report(
         Species or factors whose levels are merged for the indices and the tests.
     blocks : {"fixed", "random", "none", "cluster"}, default "fixed"
         As in `treatment_effects` and `interaction_matrix`. The first takes "random" as "fixed",
-        and the second takes "cluster" as "fixed".
+        and the second takes "cluster" as "random".
     terms, baseline : optional
         As in `treatment_effects`.
 
@@ -123,7 +123,7 @@ def _answer(found: Overview, focal: str) -> Iterator[str]:
 
 def _analyses(found: Overview) -> Iterator[str]:
     if found.effects is not None:
-        yield fold("Per cent changes, as a table", table(tables.effects_table(found.effects)))
+        yield fold(answer.ALL_EFFECTS, table(tables.effects_table(found.effects)))
     if found.indices is not None:
         yield fold(
             f"Dynamic indices, {found.indices.attrs['units']}",

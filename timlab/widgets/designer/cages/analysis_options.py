@@ -1,5 +1,6 @@
 """The options of the analyses of cages: where a lab keeps them, and the controls that set them."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -11,7 +12,13 @@ import xarray as xr
 from timlab.errors import TimlabError
 from timlab.experiment.cages.dataset import describe_level, factor_names, levels_of
 from timlab.experiment.cages.estimates.answer import cages_at_zero
-from timlab.experiment.cages.estimates.overview import Overview, baselines_of, terms_of, varied_names
+from timlab.experiment.cages.estimates.overview import (
+    Overview,
+    baselines_of,
+    terms_of,
+    varied_names,
+)
+from timlab.experiment.cages.estimates.terms import with_lower_orders
 from timlab.lab.lab import Lab
 from timlab.lab.settings import Analysis
 from timlab.lab.sheet import Sheet
@@ -85,6 +92,8 @@ class AnalysisOptions(ipw.Box):
         self._blocks = Choice("Blocks", banner, partial(self._change, "blocks"), _BLOCKS)
         self._baselines: dict[str, Choice] = {}
         self._baseline_row = row()
+        self._varied: list[str] = []
+        self._used: Sequence[tuple[str, ...]] = ()
         self._terms = Ticks("Estimate the effects of", banner, self._choose_terms)
         self._usual = button("Use the usual terms", banner, partial(self._change, "terms", ()))
         self._crossing = Text("A × B asks whether the effect of A depends on B.", "hint")
@@ -113,14 +122,17 @@ class AnalysisOptions(ipw.Box):
         show(self._blocks, has_blocks or options["blocks"] != "fixed")
         self._pool.offer(list(dict.fromkeys([*varied, *options["pool"]])), options["pool"])
         show(self._pool, by_species)
-        self._offer_terms(varied, chosen_analysis(self._lab).terms if effects is None else terms_of(effects))
+        self._used = chosen_analysis(self._lab).terms if effects is None else terms_of(effects)
+        self._varied = varied
+        self._offer_terms()
         show(self._usual, options["terms"] is not None)
         self._offer_baselines(cages, {} if effects is None else baselines_of(effects))
 
-    def _offer_terms(self, varied: list[str], used: Any) -> None:
+    def _offer_terms(self) -> None:
+        varied = self._varied
         sizes = (1, 2, 3) if len(varied) <= _MOST_FOR_TRIPLES else (1, 2)
         terms = [term for size in sizes for term in combinations(varied, size)]
-        in_use = {frozenset(term) for term in used}
+        in_use = {frozenset(term) for term in self._used}
         self._terms.offer(
             {term: " × ".join(term) for term in terms},
             [term for term in terms if frozenset(term) in in_use],
@@ -129,7 +141,7 @@ class AnalysisOptions(ipw.Box):
         show(self._crossing, len(varied) > 1)
 
     def _offer_baselines(self, cages: xr.Dataset, used: dict[str, str]) -> None:
-        factors = _factor_levels(cages)
+        factors = {name: x for name, x in _factor_levels(cages).items() if name in used}
         if list(factors) != list(self._baselines):
             old = self._baselines.values()
             self._baselines = {
@@ -151,6 +163,12 @@ class AnalysisOptions(ipw.Box):
         self._change("baseline", {**chosen_analysis(self._lab).baseline, factor: level})
 
     def _choose_terms(self, terms: list[tuple[str, ...]]) -> None:
-        if not terms:
-            raise TimlabError("No term is ticked, so the answer is unchanged. Tick at least one.")
-        self._change("terms", terms)
+        complete = with_lower_orders(terms)
+        if not terms or set(map(frozenset, complete)) == set(map(frozenset, self._used)):
+            self._offer_terms()
+            raise TimlabError(
+                "That term is needed: an interaction is made of it. Untick the interaction first."
+                if terms
+                else "At least one term is needed. Tick another first."
+            )
+        self._change("terms", complete)

@@ -27,7 +27,7 @@ from timlab.widgets.toolkit.table import Table
 from timlab.widgets.toolkit.transfer import Download
 
 _ANALYSES: dict[str, tuple[str, Callable[[Any], tables.TextTable]]] = {
-    "effects": ("Per cent changes, as a table", tables.effects_table),
+    "effects": (answer.ALL_EFFECTS, tables.effects_table),
     "indices": ("Dynamic indices", tables.index_table),
     "matrix": ("Pooled coefficients", tables.matrix_table),
     "tests": ("Tests for modification", tables.modification_table),

@@ -36,7 +36,9 @@ _WHY = (
     "This fits feeding rates by running each cage from its start to its end. Unlike the index, it "
     "allows for the amounts changing during the experiment."
 )
-_RANKING = "The best model is first. AICc weighs fit against size, and a gap under 4 settles little."
+_RANKING = (
+    "The best model is first. AICc weighs fit against size, and a gap under 4 settles little."
+)
 
 
 def can_be_fitted(cages: xr.Dataset) -> bool:
