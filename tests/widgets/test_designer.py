@@ -2,6 +2,7 @@ import html
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -91,7 +92,7 @@ def test_a_long_sheet_with_a_typo_and_doubtful_dates_is_put_right_on_screen():
     assert "row 12" in data.chooser.verdict.value
     data._cells._edited([(10, 1, "2")])
     data.chooser.button.click()
-    assert step(designer, 4).found.indices.estimate.item() == approx(-0.621227, rel=1e-5)
+    assert step(designer, 4).found.indices.estimate.item() == approx(np.log(2.5 / 8.5) / 2)
 
 
 def test_awkward_names_go_through_every_step_as_text():
@@ -119,13 +120,13 @@ def test_estimates_reach_a_relative_web_by_matching_names_and_anchoring():
     use._match([(0, 1, "grazer"), (1, 1, "predator")])
     for number, typed in (("growth", "0.4"), ("biomass", "850")):
         use._units._anchors[number][1].value = typed
-    names = {"tl": tl, "web": lab.web, "matrix": tl.interaction_matrix(lab.cages)}
+    names = {"tl": tl, "web": lab.web, "matrix": tl.interaction_matrix(lab.cages, zeros="keep")}
     names["tests"] = use._found.tests
     use._button.click()
     with quiet():
         exec(html.unescape(re.sub("</?pre>", "", use._outcome._listing.value)), names)
     assert names["web"] == lab.web and names["run"].sizes["species"] == 3
-    index = tl.interaction_matrix(lab.cages).estimate.sel(source="lacewing").item()
+    index = names["matrix"].estimate.sel(source="lacewing").item()
     assert lab.web.get(("attack", "grazer", "predator")) == approx(-index)
     assert lab.web.get(("biomass", "grazer")) == approx(200) and lab.web.time_unit == "day"
 

@@ -14,8 +14,10 @@ from timlab.experiment.cages.estimates import answer, tables
 from timlab.experiment.cages.estimates.findings import findings
 from timlab.experiment.cages.estimates.overview import Overview
 from timlab.experiment.cages.report.methods import describe_cages
+from timlab.experiment.cages.species_notes import species_of
 
-_MOST_ROWS, _MOST_SPECIES = 16, 3
+_MOST_ROWS, _MOST_SPECIES = 16, 2
+_MOST_INDICES, _MOST_TESTS = 12, 4
 _HOLM = "Holm p is p after Holm's correction for the number of comparisons. Verdicts use it."
 
 
@@ -39,26 +41,29 @@ def index_report(found: Overview, focal: str | None = None, *, everything: bool 
     most_rows = None if everything else _MOST_ROWS
     if focal is not None:
         if focal not in found.focals():
-            raise TimlabError(
-                f"There are no effects on '{focal}'. {suggest(focal, found.focals())}"
-            )
+            fix = suggest(focal, found.focals())
+            raise TimlabError(f"There are no effects on '{focal}'. {fix}")
         found = found.about(focal)
     focals = found.focals()
-    shown = focals if everything else focals[:_MOST_SPECIES]
-    lines = [describe_cages(found.cages)]
-    lines += [f"Warning: {note}" for note in answer.warnings_in_sight(found)]
+    shown = focals if everything or len(focals) <= _MOST_SPECIES else focals[:1]
+    lines = [describe_cages(found.cages), *_warnings(found, None)]
     for name in shown:
         own = found.about(name)
-        lines += ["", *answer.answer_sentences(own)]
+        lines += ["", *_warnings(found, name), *answer.answer_sentences(own)]
         lines += ["", *_table(tables.means_table(found.cages, name), most_rows)]
         if own.effects is not None:
-            lines += ["", *_table(tables.effects_table(own.effects), most_rows)]
+            table = tables.effects_table(own.effects)
+            lines += ["", f"Per cent changes in {name}:", *_table(table, most_rows)]
     if len(shown) < len(focals):
         rest = join(focals[len(shown) :])
-        lines += ["", f"For the per cent changes of {rest}, add --focal SPECIES or --all."]
+        lines += ["", f"For the per cent changes in {rest}, add --focal SPECIES or --all."]
     lines += _per_capita(found, everything)
-    lines += ["", *_columns(found.cages), *note_lines(*answer.other_notes(found))]
-    return "\n".join(lines).rstrip()
+    notes = [note for note in answer.other_notes(found) if species_of(note) in (None, *shown)]
+    return "\n".join([*lines, *_columns(found.cages), *note_lines(*notes)])
+
+
+def _warnings(found: Overview, focal: str | None) -> list[str]:
+    return [f"Warning: {note}" for note in answer.warnings_about(found, focal)]
 
 
 def _per_capita(found: Overview, everything: bool) -> Iterator[str]:
@@ -66,11 +71,12 @@ def _per_capita(found: Overview, everything: bool) -> Iterator[str]:
     first = found.matrix if found.indices is None else found.indices
     caveat = "" if first is None else answer.zeros_caveat(found, first)
     if caveat:
-        yield from ("", f"Per-capita strengths follow. {caveat} --zeros keep does so here too.")
+        yield from ("", "Per-capita strengths follow.")
+        yield f"Warning: {caveat} With --zeros keep, these figures keep the zeros too."
     if found.indices is not None:
         table = tables.index_table(found.indices)
         yield from _heading("Dynamic indices", found.indices)
-        yield from _table(table, most_rows)
+        yield from _table(table, None if everything else _MOST_INDICES)
         if "Holm p" in table.header:
             yield _HOLM
     if found.matrix is not None:
@@ -79,7 +85,7 @@ def _per_capita(found: Overview, everything: bool) -> Iterator[str]:
     if found.tests is not None and len(found.tests):
         yield from _heading("Tests for modification, after Holm's correction", found.tests)
         yield from findings(found.tests)
-        if everything or len(found.tests) <= _MOST_ROWS // 4:
+        if everything or len(found.tests) <= _MOST_TESTS:
             yield text_table(*tables.modification_table(found.tests))
         else:
             yield f"Add --all for the table of these tests, which has {len(found.tests)} rows."
@@ -102,4 +108,5 @@ def _columns(cages: xr.Dataset) -> Iterator[str]:
         by_role.setdefault(role, []).append(name)
     if by_role:
         each = (f"{join(names)} ({role})" for role, names in by_role.items())
+        yield ""
         yield f"Columns: {'; '.join(each)}."

@@ -17,6 +17,7 @@ from timlab.experiment.cages.dataset import (
     species_names,
 )
 from timlab.experiment.cages.estimates.comparing import as_name_list, unpooled
+from timlab.experiment.cages.estimates.effect_rows import MIXTURE
 from timlab.experiment.cages.estimates.effects import treatment_effects
 from timlab.experiment.cages.estimates.growth import ZEROS, Zeros
 from timlab.experiment.cages.estimates.indices import dynamic_index
@@ -28,7 +29,7 @@ from timlab.experiment.cages.estimates.modifications import (
 )
 from timlab.experiment.cages.estimates.terms import checked_baselines, checked_terms
 from timlab.experiment.cages.rows import rows_of
-from timlab.experiment.cages.species_notes import species_notes_of, species_of
+from timlab.experiment.cages.species_notes import SpeciesNote, species_notes_of, species_of
 from timlab.experiment.inference.welch import ALPHA
 from timlab.notes import Note
 
@@ -51,7 +52,7 @@ class Overview:
     calls: Mapping[str, partial[Any]]  # What gave each result that there is, by its field's name.
 
     def focals(self) -> list[str]:
-        """The species with results. The one most clearly eaten is first, as the likeliest sought."""
+        """The species with results, the one most clearly eaten first."""
         results = (self.effects, self.indices, self.matrix)
         names = [str(n) for x in results if x is not None for n in x["focal"].to_numpy()]
         if self.indices is not None:
@@ -127,7 +128,7 @@ def overview(
         indices=results.get("indices"),
         matrix=results.get("matrix"),
         tests=results.get("tests"),
-        notes=_relevant_notes(outcomes, results.get("tests")),
+        notes=_relevant_notes(outcomes, results.get("effects"), results.get("tests")),
         calls={name: calls[name] for name in results},
     )
 
@@ -148,11 +149,13 @@ def baselines_of(effects: pd.DataFrame) -> dict[str, str]:
     return {row.source: describe_level(row.low[row.source]) for row in factors}
 
 
-def _relevant_notes(outcomes: Mapping[str, Any], tests: pd.DataFrame | None) -> list[Note]:
+def _relevant_notes(
+    outcomes: Mapping[str, Any], effects: pd.DataFrame | None, tests: pd.DataFrame | None
+) -> list[Note]:
     notes = []
     for name, outcome in outcomes.items():
         if not isinstance(outcome, TimlabError):
-            notes += species_notes_of(outcome)
+            notes += map(_with_its_scope, species_notes_of(outcome))
         elif name == "effects":
             notes.append(Note(NO_ANSWER, f"There are no per cent changes. {outcome}"))
         elif name == "indices":
@@ -164,4 +167,13 @@ def _relevant_notes(outcomes: Mapping[str, Any], tests: pd.DataFrame | None) -> 
     unwanted = set(_UNASKED)
     if tests is None or not (tests.loc[tests["kind"] == THIRD_SPECIES, "p"] < ALPHA).any():
         unwanted.add(LOOKALIKES.code)
+    if effects is not None and (effects["kind"] == MIXTURE).any():
+        unwanted.add("unmatched-treatments")  # A replacement design lacks them on purpose.
     return [note for note in dict.fromkeys(notes) if note.code not in unwanted]
+
+
+def _with_its_scope(note: Note) -> Note:
+    """Beside an answer that keeps the zeros, a note that they were left out must say where."""
+    if isinstance(note, SpeciesNote) and note.code == "ended-at-zero":
+        return SpeciesNote(note.code, f"For the indices and coefficients, {note}", note.species)
+    return note

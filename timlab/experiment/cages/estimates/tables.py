@@ -11,6 +11,7 @@ from timlab.experiment.cages.dataset import describe_background, describe_level
 from timlab.experiment.cages.estimates.amounts import amounts_by_treatment
 from timlab.experiment.cages.estimates.findings import coefficient_rows
 from timlab.experiment.cages.estimates.modifications import SOURCE_DENSITY
+from timlab.experiment.cages.estimates.wording import names_at
 from timlab.experiment.cages.rows import Row, rows_of
 from timlab.experiment.inference.welch import holm
 
@@ -88,6 +89,7 @@ def effects_table(effects: pd.DataFrame) -> TextTable:
         [
             row.focal if several else "",
             row.term,
+            names_at(row.background) if row.background else "",
             _percent(row.percent),
             " to ".join(filter(None, map(_percent, (row.percent_low, row.percent_high)))),
             format_number(row.estimate, 6),
@@ -99,8 +101,8 @@ def effects_table(effects: pd.DataFrame) -> TextTable:
         ]
         for row in rows_of(effects)
     ]
-    header = ["Species", "Term", "Change", "95% interval", "Estimate", "SE", "df", "p", "Holm p"]
-    return TextTable([*header, "Note"], rows).without_empty_columns()
+    header = ["Species", "Term", "In cages with", "Change", "95% interval", "Estimate", "SE", "df"]
+    return TextTable([*header, "p", "Holm p", "Note"], rows).without_empty_columns()
 
 
 def _holm_within_effects(indices: pd.DataFrame) -> list[str]:
@@ -114,15 +116,27 @@ def _holm_within_effects(indices: pd.DataFrame) -> list[str]:
     return [format_number(value, 2) for value in corrected]
 
 
+def _backgrounds(indices: pd.DataFrame) -> list[str]:
+    """In words, less whatever is the same in every row that mentions it."""
+    backgrounds = list(indices["background"])
+    levels = pd.DataFrame(backgrounds)
+    constant = set(levels.columns[levels.nunique() < 2]) - set(indices["source"])
+    return [
+        describe_background({name: x for name, x in one.items() if name not in constant})
+        for one in backgrounds
+    ]
+
+
 def index_table(indices: pd.DataFrame) -> TextTable:
+    extras = zip(_backgrounds(indices), _holm_within_effects(indices), strict=True)
     return TextTable(
         ["Effect of", "Levels", "In cages with", "Cages", "Index", *_STATISTICS, "Holm p", "Note"],
         [
             [
-                *(_effect(row), _step(row.low, row.high), describe_background(row.background)),
+                *(_effect(row), _step(row.low, row.high), background),
                 *(f"{row.n_low} + {row.n_high}", *_statistics(row), p_holm, row.note),
             ]
-            for row, p_holm in zip(rows_of(indices), _holm_within_effects(indices), strict=True)
+            for row, (background, p_holm) in zip(rows_of(indices), extras, strict=True)
         ],
     ).without_empty_columns()
 

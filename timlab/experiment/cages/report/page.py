@@ -101,7 +101,7 @@ def experiment_report(
         tag("h1", title),
         tag("p", author, "author"),
         tag("p", describe_cages(cages) + (f" The data are from {source}." if source else "")),
-        *(tag("p", note, "warning") for note in answer.warnings_in_sight(found)),
+        *(tag("p", note, "warning") for note in answer.warnings_about(found, None)),
         *(part for focal in found.focals() for part in _answer(found.about(focal), focal)),
         tag("h2", "Details"),
         *_analyses(found),
@@ -116,14 +116,20 @@ def experiment_report(
 
 def _answer(found: Overview, focal: str) -> Iterator[str]:
     yield tag("h2", f"Effects on {focal}")
+    yield from (tag("p", note, "warning") for note in answer.warnings_about(found, focal))
     yield bullets(answer.answer_sentences(found), "timlab-answer")
     yield f"<figure>{amounts_svg(found.cages, focal)}{tag('figcaption', AMOUNTS_KEY)}</figure>"
     yield fold("Means by treatment", table(tables.means_table(found.cages, focal)))
+    if found.effects is not None:
+        yield fold(
+            answer.ALL_EFFECTS,
+            bullets(answer.further_effects(found)),
+            tag("p", answer.effects_explained(found.effects)),
+            table(tables.effects_table(found.effects)),
+        )
 
 
 def _analyses(found: Overview) -> Iterator[str]:
-    if found.effects is not None:
-        yield fold(answer.ALL_EFFECTS, table(tables.effects_table(found.effects)))
     if found.indices is not None:
         yield fold(
             f"Dynamic indices, {found.indices.attrs['units']}",

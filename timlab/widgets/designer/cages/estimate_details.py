@@ -48,8 +48,9 @@ class EstimateDetails(ipw.Box):
         self._tables = {name: Table(name, banner, page_size=12, cards=True) for name in _ANALYSES}
         self._caveats = {name: Text(style="status") for name in _ANALYSES}
         self._readings = {name: Text(style="reading") for name in _ANALYSES}
+        self._effects_key = Text(style="hint")
         explanations = {
-            "effects": [],
+            "effects": [self._effects_key],
             "indices": [Text(f"{answer.INDEX_EXPLAINED} {DOTS} {CLEARLY}", "hint"), self._plots],
             "matrix": [Text(POOLED, "hint")],
             "tests": [Text(f"{answer.TESTS_EXPLAINED} {CLEARLY}", "hint")],
@@ -86,6 +87,9 @@ class EstimateDetails(ipw.Box):
                 self._caveats[name].say(answer.zeros_caveat(own, result))
             if result is not None and name in ("matrix", "tests"):
                 self._readings[name].say(*bulleted(findings(result)))
+        if own.effects is not None:
+            self._readings["effects"].say(*bulleted(answer.further_effects(own)))
+            self._effects_key.say(answer.effects_explained(own.effects))
         notes, columns = answer.other_notes(own), tables.columns_table(found.cages)
         self._notes.say(*bulleted(notes))
         show(self._folds["notes"], bool(notes))
