@@ -36,7 +36,7 @@ def test_web_says_who_is_lost(run):
 def test_index_shows_its_guess_and_the_estimates(run):
     status, out, _ = run("index", SHEET)
     estimate = tl.dynamic_index(tl.read_cages(SHEET)).estimate[2]
-    assert status == 0 and "aphid: aphid_initial to aphid_final" in out
+    assert status == 0 and "aphid_initial" in out.partition("Columns:")[2]
     assert f"{estimate:.6g}" in out and "ended at 0 in 1 cage (c11)" in out
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from timlab.cli.reports import note_lines, text_table
+from timlab.cli.sheet_options import with_flags
 from timlab.errors import TimlabError, count, join, suggest
 from timlab.experiment.cages.dataset import levels_of
 from timlab.experiment.cages.estimates import answer, tables
@@ -59,11 +60,11 @@ def index_report(found: Overview, focal: str | None = None, *, everything: bool 
         lines += ["", f"For the per cent changes in {rest}, add --focal SPECIES or --all."]
     lines += _per_capita(found, everything)
     notes = [note for note in answer.other_notes(found) if species_of(note) in (None, *shown)]
-    return "\n".join([*lines, *_columns(found.cages), *note_lines(*notes)])
+    return "\n".join([*lines, *_columns(found.cages), *note_lines(*map(with_flags, notes))])
 
 
 def _warnings(found: Overview, focal: str | None) -> list[str]:
-    return [f"Warning: {note}" for note in answer.warnings_about(found, focal)]
+    return [f"Warning: {with_flags(note)}" for note in answer.warnings_about(found, focal)]
 
 
 def _per_capita(found: Overview, everything: bool) -> Iterator[str]:

@@ -10,6 +10,7 @@ from timlab.experiment.cages.estimates.amounts import amounts_by_treatment, coun
 from timlab.experiment.cages.estimates.findings import findings
 from timlab.experiment.cages.estimates.flags import POSSIBLE_TYPO
 from timlab.experiment.cages.estimates.overview import NO_ANSWER, Overview
+from timlab.experiment.cages.sheets.reading import WARNINGS as READING_WARNINGS
 from timlab.experiment.cages.species_notes import species_of
 from timlab.experiment.common.units import describe_time_unit
 from timlab.experiment.inference.welch import ALPHA
@@ -25,7 +26,8 @@ _SIMULATED = Note("simulated", "These data are simulated.")
 # The notes that could change the answer, or how it is read.
 _IN_SIGHT = (
     NO_ANSWER,
-    "unused-design-column",
+    *sorted(READING_WARNINGS),
+    "start-guessed",
     "ignored-start-columns",
     "final-may-be-proportion",
     POSSIBLE_TYPO,
@@ -86,7 +88,7 @@ def warnings_in_sight(found: Overview) -> list[Note]:
     shown = [_SIMULATED] if found.cages.attrs.get("simulated") else []
     for code in _IN_SIGHT:
         shown += [note for note in found.notes if note.code == code][:_MOST_OF_A_KIND]
-    return shown
+    return list(dict.fromkeys(shown))
 
 
 def warnings_about(found: Overview, focal: str | None) -> list[Note]:

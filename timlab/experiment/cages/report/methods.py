@@ -27,7 +27,10 @@ _BLOCKS = {
     "none": "Blocks were ignored.",
 }
 # The reader's notes on how the sheet's rows became cages.
-_READING = ("long-sheet", "middle-censuses-unused")
+_READING = (
+    *("rows-picked", "long-sheet", "last-census-used", "middle-censuses-unused"),
+    *("samples-summed", "samples-scaled", "samples-excluded"),
+)
 
 
 def describe_cages(cages: xr.Dataset) -> str:
