@@ -59,7 +59,7 @@ def test_the_methods_are_those_that_were_used():
     assert not re.search("index|[Bb]lock|ended at 0", factors)
     assert "offset" not in methods("11") and "ran for" not in methods("11")
     assert "left out" in methods("02") and "left out" not in methods("02", zeros="keep")
-    assert "Blocks were fixed terms" in methods("09") and "summed" in methods("07")
+    assert "Blocks were fixed terms" in methods("09") and "were added" in methods("07")
 
 
 def test_what_could_change_the_answer_is_not_folded_away():

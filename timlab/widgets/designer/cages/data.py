@@ -24,8 +24,8 @@ from timlab.widgets.designer.base.choices import arriving
 from timlab.widgets.designer.base.step import ESTIMATES, Step
 from timlab.widgets.designer.cages import sheet_choices as choices
 from timlab.widgets.designer.cages import sheet_words as words
+from timlab.widgets.designer.cages.analysis_options import analysis_of
 from timlab.widgets.designer.cages.cage_checks import CageChecks
-from timlab.widgets.designer.cages.estimates import analysis_of
 from timlab.widgets.designer.cages.power import planned_noise, why_not_runnable
 from timlab.widgets.designer.cages.sheet_cells import SheetCells
 from timlab.widgets.designer.cages.sheet_details import SheetDetails
