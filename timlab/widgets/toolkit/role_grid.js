@@ -12,6 +12,7 @@ function render({ model, el }) {
   const table = make("table");
   const scroller = make("div", { className: "timlab-role-scroll", tabIndex: 0 }, table);
   const extent = make("p", { className: "timlab-role-extent" });
+  const index = make("p", { className: "timlab-role-index" });
   const group = `timlab-${Math.random().toString(36).slice(2)}`;
   const view = () => model.get("view");
   let parts = [];
@@ -108,13 +109,34 @@ function render({ model, el }) {
     const shown = columns[0]?.cells.length ?? 0;
     const rows = shown < size ? `The first ${shown} of ${size} rows.` : "";
     const isWide = scroller.scrollWidth > scroller.clientWidth + 1;
+    index.hidden = !isWide;
     extent.textContent = isWide ? `${rows} Scroll sideways for all ${columns.length} columns →` : rows;
+  }
+
+  // In a wide sheet the columns that matter may be out of sight, so each has a button that goes to it.
+  function drawIndex() {
+    const { columns, roles } = view();
+    const labels = new Map(roles);
+    const entries = columns.flatMap(({ name, role, warning, is_guess: isGuess }, j) =>
+      role || warning ? [[j, `${name}: ${warning || (labels.get(role) ?? role)}`, isGuess]] : [],
+    );
+    const link = ([j, text, isGuess]) => {
+      const button = make("button", { type: "button" }, isGuess ? `${text} (a guess)` : text);
+      button.classList.toggle("timlab-guess", isGuess);
+      button.addEventListener("click", () => {
+        parts[j].cells[0].scrollIntoView({ block: "nearest", inline: "center" });
+        parts[j].list.focus();
+      });
+      return button;
+    };
+    rebuild(index, entries, () => entries.map(link));
   }
 
   function draw() {
     drawKinds(view());
     rebuild(table, view().columns.map(({ name, cells }) => [name, cells]), () => lay(view()));
     view().columns.forEach((column, j) => drawColumn(column, parts[j]));
+    drawIndex();
     drawExtent();
   }
 
@@ -128,7 +150,7 @@ function render({ model, el }) {
   scroller.setAttribute("role", "group");
   scroller.setAttribute("aria-label", "The sheet's columns");
   el.classList.add("timlab-role-grid");
-  el.append(kinds, scroller, extent);
+  el.append(kinds, scroller, extent, index);
   draw();
   const resizing = new ResizeObserver(drawExtent);
   resizing.observe(scroller);
