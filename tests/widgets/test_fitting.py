@@ -112,6 +112,28 @@ def test_a_web_is_made_of_a_series_columns_fitted_and_given_its_rates():
     assert run_notebook(designer.lab)["run"].biomass[-1].item() == approx(50, rel=0.01)
 
 
+def test_a_series_with_a_row_for_each_species_is_read_by_its_roles():
+    lines = [f"{jar},{t},yeast,{n}" for jar in "AB" for t, n in enumerate([1, 3, 7, 9])]
+    designer = tl.ExperimentDesigner(kind="series")
+    data = page(designer, "series", "3 Data")
+    data.receive(File("jars.csv", "\n".join(["vessel,when,who,cells", *lines]).encode()))
+    grid = data.chooser.grid
+    assert "Which column has the time" in data.chooser.verdict.value
+    grid.set_rows("species")
+    roles = {"vessel": "series", "when": "time", "who": "species", "cells": "abundance"}
+    for column, role in roles.items():
+        grid.assign(column, role)
+    data._new_web()
+    assert {name: column.role for name, column in grid.columns.items()} == roles
+    assert "8 counts of yeast, in 2 series" in data.chooser.verdict.value
+    grid.keep("vessel", ["B"])
+    assert "4 counts of yeast, in 1 series" in data.chooser.verdict.value
+    step = page(designer, "series", "4 Estimates")
+    assert step.fit is None
+    data.chooser.button.click()
+    assert len(step.fit.residuals) == 4
+
+
 @pytest.mark.parametrize("kind", ["trials", "series"])
 def test_a_table_is_replaced_only_after_asking_once_it_is_typed_in(kind):
     designer = tl.ExperimentDesigner(tl.examples.linear_chain(), kind=kind)

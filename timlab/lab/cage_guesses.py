@@ -34,11 +34,12 @@ def spelt_out(sheet: Sheet) -> Reading:
     design = columns_in([said.get("treatment"), said.get("factors")])
     said.setdefault("block", block_columns(table, None))
     said.setdefault("cage", cage_columns(table, None, [*design, *columns_in(said["block"])]))
+    measure: Any = said.get("measure") or next(iter(guessing.guess_censuses(table.header)), None)
     given = Given(
         cage=columns_in(said["cage"]),
         block=columns_in(said["block"]),
         factors=design,
-        measure=said.get("measure") or next(iter(guessing.guess_censuses(table.header)), None),
+        measure=measure,
         rows=said.get("rows"),
     )
     said = _layout(table, given, said) | said
@@ -112,7 +113,11 @@ def _amounts(table: Table, layout: Layout, given: Given) -> dict[str, Any]:
             return none
         # Where the headers name no species, it is called after its end, until the user names it.
         names = {guessing.UNNAMED: found.ends.get(guessing.UNNAMED, guessing.UNNAMED)}
-        roles = {"initial": found.starts, "final": found.ends, "level": found.levels}
+        roles: dict[str, dict[str, Any]] = {
+            "initial": found.starts,
+            "final": found.ends,
+            "level": found.levels,
+        }
         return none | {
             role: {names.get(name, name): x for name, x in by_species.items()}
             for role, by_species in roles.items()
@@ -125,8 +130,9 @@ def _amounts(table: Table, layout: Layout, given: Given) -> dict[str, Any]:
 
 def _factors(sheet: Sheet, table: Table, said: dict[str, Any]) -> list[str]:
     """Those of the reader if it gets that far, and else those that their headers name."""
+    options: dict[str, Any] = {**said, "exclude": None}
     with quiet():
-        cages = attempt(lambda: read_cages(sheet.file, **said | {"exclude": None}))
+        cages = attempt(lambda: read_cages(sheet.file, **options))
     if not isinstance(cages, TimlabError):
         return list(json.loads(cages.attrs["roles"]).get("factors", []))
     own = list(headers.columns_for("factor", table.header).values())

@@ -10,7 +10,7 @@ from timlab.widgets.toolkit.controls import Choice, typed_number
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.markup import Text, format_number, row, show
-from timlab.widgets.toolkit.table import Cell, Edit, Table, named_rows
+from timlab.widgets.toolkit.table import Cell, Edit, Input, Table, named_rows
 
 _HINT = (
     "If the treatments differ in how many of a species were put in, name it and type the numbers, "
@@ -38,7 +38,7 @@ class StockingTable(Fold):
         rows: list[Sequence[Cell]] = [
             [
                 {"text": name, "placeholder": "" if name else "add a species"},
-                *({"text": amount, "numeric": True} for amount in amounts),
+                *(Input(text=amount, numeric=True) for amount in amounts),
             ]
             for name, *amounts in self._rows()
         ]
