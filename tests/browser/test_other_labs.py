@@ -33,7 +33,7 @@ def test_kimbros_tiles_are_summed_by_cage_and_answered(phone, reference):
     screenshot(page, "kimbro-chosen")
 
     press(page, "4 Estimates")
-    expect(page.get_by_text("still to be confirmed")).to_be_visible()
+    expect(page.get_by_text("still to be checked and confirmed")).to_be_visible()
     expect(page.locator(".timlab-answer:visible")).to_have_count(0)
     press(page, "Go to the data")
     press(page, CONFIRM)

@@ -12,7 +12,7 @@ from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.watch import Watch
 
 DESIGN, POWER, DATA, ESTIMATES = "1 Design", "2 Power", "3 Data", "4 Estimates"
-UNCONFIRMED = "The sheet's columns are still to be confirmed, in the Data step."
+UNCONFIRMED = "The sheet is still to be checked and confirmed, in the Data step."
 _TIME_UNITS = ("minute", "hour", "day", "week", "year")
 
 

@@ -45,7 +45,7 @@ def chosen_analysis(lab: Lab) -> Analysis:
 def change_analysis(lab: Lab, **changes: Any) -> None:
     analysis = chosen_analysis(lab).updated(**changes)
     if lab.sheet:
-        lab.edit(sheet=Sheet(lab.sheet.file, lab.sheet.reading, analysis))
+        lab.edit(sheet=Sheet(lab.sheet.file, lab.sheet.reading, analysis, lab.sheet.confirmed))
     else:
         lab.edit(plan=lab.plan.updated(analysis=analysis))
 

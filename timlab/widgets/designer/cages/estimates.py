@@ -15,7 +15,7 @@ from timlab.io.files import File
 from timlab.lab.calls import Call
 from timlab.lab.required import required_cages
 from timlab.plots.raw_amounts import amounts
-from timlab.widgets.designer.base.step import DATA, Step
+from timlab.widgets.designer.base.step import DATA, UNCONFIRMED, Step
 from timlab.widgets.designer.cages.analysis_options import (
     AnalysisOptions,
     analysis_of,
@@ -92,9 +92,7 @@ class EstimatesStep(Step):
             return
         if cages is None:
             self._job.cancel()
-            waiting = (
-                "The data sheet needs attention." if self.lab.sheet else "There are no data yet."
-            )
+            waiting = UNCONFIRMED if self.lab.sheet else "There are no data yet."
             self._show(cages, TimlabError(waiting))
             return
         analyse = partial(attempt, partial(overview, cages, **options))
