@@ -6,7 +6,12 @@ from typing import Any
 
 import click
 
-from timlab.cli.sheet_options import reading_arguments, reading_options, with_flags
+from timlab.cli.sheet_options import (
+    offering_corrections,
+    reading_arguments,
+    reading_options,
+    with_flags,
+)
 from timlab.errors import ChoiceNeededError, TimlabError, quiet
 from timlab.version import __version__
 
@@ -134,7 +139,8 @@ def index(
     from timlab.experiment.cages.sheets.reading import read_cages
 
     flags = {name: options.pop(name) for name in ("zeros", "pool", "blocks", "terms", "baseline")}
-    cages = read_cages(path, **reading_arguments(options))
+    with offering_corrections():
+        cages = read_cages(path, **reading_arguments(options))
     analysis = analysis_options(cages, **flags)
     click.echo(index_report(overview(cages, **analysis), focal, everything=everything))
     if report:

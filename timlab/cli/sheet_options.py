@@ -1,7 +1,8 @@
 """The flags that say how to read a sheet of cages, and the arguments that they stand for."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -61,6 +62,20 @@ def reading_options(command: Command) -> Command:
 def with_flags(text: str) -> str:
     """A message, with each `argument` of Python's written as its flag."""
     return re.sub(r"`(\w+)`", lambda x: f"--{_FLAGS.get(x[1], x[1]).replace('_', '-')}", text)
+
+
+@contextmanager
+def offering_corrections() -> Iterator[None]:
+    """Add the flag that mends a bad cell to a refusal."""
+    from timlab.io.table import BadCellsError
+
+    try:
+        yield
+    except BadCellsError as error:
+        row, column = error.cells[0]
+        raise TimlabError(
+            f"{error} To leave the file as it is, add --correct '{row}:{column}=TEXT'."
+        ) from None
 
 
 def reading_arguments(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -123,7 +123,7 @@ def test_weighed_starts_need_their_levels(sheet):
 def test_thin_data_gives_a_result_with_a_note(sheet):
     single = indices(sheet.iloc[[0, 1, 3]]).iloc[0]
     assert single.estimate < 0 and np.isnan(single.se) and "only one cage" in single.note
-    identical = indices(sheet.iloc[[0, 0, 0, 3, 3, 3]]).iloc[0]
+    identical = indices(sheet.iloc[[0, 0, 0, 3, 3, 3]].drop(columns="cage")).iloc[0]
     assert np.isnan(identical.p) and "identical" in identical.note
     assert (
         "'lacewing' is missing for 12"

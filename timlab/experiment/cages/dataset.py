@@ -1,6 +1,7 @@
 """Cages as a Dataset: how one is made, checked and described."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -146,13 +147,24 @@ def levels_of(cages: xr.Dataset) -> dict[str, NDArray[Any]]:
     return levels | {name: cages[name].to_numpy() for name in factor_names(cages)}
 
 
+def are_measured(starts: Iterable[object]) -> bool:
+    """Whether starts were found rather than set, as most of their values occur only once."""
+    times = Counter(starts)
+    return len(times) > 2 and 2 * list(times.values()).count(1) > len(times)
+
+
 def describe_layout(cages: xr.Dataset) -> str:
     """Such as "36 cages in 3 blocks; 3 treatments"."""
     text = count(cages.sizes["cage"], "cage")
     blocks = len(set(cages["block"].to_numpy().tolist())) if "block" in cages else 1
     if blocks > 1:
         text += f" in {count(blocks, 'block')}"
-    levels = zip(*(own.tolist() for own in levels_of(cages).values()), strict=True)
+    by_name = {name: own.tolist() for name, own in levels_of(cages).items()}
+    for name in species_names(cages):
+        was_counted = bool(cages["final"].sel(species=name).notnull().any())
+        if was_counted and are_measured(by_name.get(name, ())):
+            by_name[name] = [level > 0 for level in by_name[name]]
+    levels = zip(*by_name.values(), strict=True)
     known = {cage for cage in levels if all(level == level for level in cage)}
     return f"{text}; {count(max(len(known), 1), 'treatment')}"
 

@@ -8,6 +8,7 @@ from timlab.experiment.cages.sheets import patterns, vocabulary
 from timlab.experiment.cages.sheets.given import columns_in, spelt
 from timlab.experiment.cages.sheets.patterns import Labels
 from timlab.experiment.common.tables import is_mostly_numbers
+from timlab.io.numbers import is_missing
 from timlab.io.table import Table
 from timlab.notes import Note
 
@@ -30,25 +31,53 @@ def unused_design_notes(
     """By column."""
     notes = {}
     cells = patterns.combined(len(blocks), treatments, blocks)
-    for column in patterns.free_columns(table, spent):
+    free = patterns.free_columns(table, spent)
+    worded = [
+        c for c in free if patterns.looks_designed(table, c) and not is_mostly_numbers(table, c)
+    ]
+    groups = patterns.combined(len(blocks), cells, *(patterns.folded(table, c) for c in worded))
+    for column in free:
         labels = patterns.folded(table, column)
         if vocabulary.is_replicate(column) or not patterns.varies(labels, blocks):
             continue
         numbers_samples = vocabulary.is_sample(column) and patterns.varies(labels, cages)
-        is_name = vocabulary.is_identifier(column) or not is_mostly_numbers(table, column)
         if numbers_samples or not patterns.varies(labels, treatments):
             continue
         holds_cages = "" not in labels and patterns.share_varying(cages, labels) > 0.5
-        if patterns.looks_designed(table, column) and patterns.is_crossed(labels, treatments):
+        if patterns.looks_designed(table, column) and _is_crossed(table, column, treatments):
             notes[column] = _crossed_note(column, len(set(labels)))
-        elif is_name and holds_cages and patterns.is_nested(labels, cells):
+        elif holds_cages and _is_name(table, column) and patterns.is_nested(labels, cells):
             notes[column] = _nested_note(column)
+        elif _describes_groups(labels, groups) and patterns.share_varying(labels, treatments) > 0.5:
+            notes[column] = _crossed_note(column, len(set(labels)))
     return notes
 
 
 def doubtful_columns(cages: xr.Dataset) -> list[str]:
     """The columns of the cages' sheet that weren't used, but look like part of the design."""
     return str(cages.attrs.get("doubtful_columns", "")).splitlines()
+
+
+def _describes_groups(labels: Sequence[str], groups: Labels) -> bool:
+    """Whether it has one value for each replicated group, as a site's density of predators has."""
+    known = [label for label in labels if not is_missing(label)]
+    are_replicated = 3 * len(set(groups)) <= len(groups)
+    return are_replicated and patterns.has_few_levels(known) and not patterns.varies(labels, groups)
+
+
+def _is_name(table: Table, column: str) -> bool:
+    labels = set(table.texts(column))
+    is_serial = labels == {str(number + 1) for number in range(len(labels))}
+    return is_serial or vocabulary.is_identifier(column) or not is_mostly_numbers(table, column)
+
+
+def _is_crossed(table: Table, column: str, treatments: Labels) -> bool:
+    """Small counts vary within many treatments by chance, so numbers must do so in nearly all."""
+    labels = patterns.folded(table, column)
+    may_be_counts = is_mostly_numbers(table, column) and not vocabulary.is_blocking(column)
+    if may_be_counts and patterns.share_varying(labels, treatments) < 0.75:
+        return False
+    return patterns.is_crossed(labels, treatments)
 
 
 def _crossed_note(column: str, levels: int) -> Note:
@@ -61,7 +90,7 @@ def _crossed_note(column: str, levels: int) -> Note:
     return Note(
         "unused-design-column",
         f"Column '{column}' was not used, but looks like part of the design: its {levels} levels "
-        f"recur across the treatments, and were pooled. {fix}",
+        f"were pooled within the treatments. {fix}",
     )
 
 

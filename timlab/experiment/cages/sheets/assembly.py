@@ -11,7 +11,7 @@ import xarray as xr
 from timlab.analysis.results import text_array
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, count
-from timlab.experiment.cages.dataset import exclude_cages, make_cages
+from timlab.experiment.cages.dataset import are_measured, exclude_cages, make_cages
 from timlab.experiment.cages.sheets import accounting, amounts, labels, patterns, vocabulary
 from timlab.experiment.cages.sheets.amounts import Mass
 from timlab.experiment.cages.sheets.durations import duration_role, read_durations
@@ -24,6 +24,7 @@ from timlab.experiment.cages.sheets.roles import (
     census_columns,
     check_names,
     ignored_species,
+    notes_on_losses,
 )
 from timlab.experiment.cages.sheets.samples import sum_samples
 from timlab.experiment.common import guessing, headers
@@ -83,7 +84,7 @@ def assemble(
     reasons = _exclusions(table, grouping, numbers["final"])
     numbers = sum_samples(table, numbers, grouping.rows, species, no_start)
 
-    table.notes += ignored_species(table, found.starts)
+    table.notes += ignored_species(table, found.starts) + notes_on_losses(found)
     cage_of_row = {row: cage for cage, rows in enumerate(grouping.rows) for row in rows}
     doubts = accounting.unused_design_notes(
         table,
@@ -146,10 +147,15 @@ def _as_labels(values: Floats) -> list[str]:
 
 def _stocking_labels(levels: Mapping[str, Sequence[str]], size: int) -> patterns.Labels:
     """The rows' starts, but for those so various that they were measured rather than set."""
-    set_levels = [x for x in levels.values() if 1 < len(set(x) - {""}) <= max(2, size / 2)]
-    if not set_levels:
-        set_levels = [x for x in levels.values() if "0" in x and len(set(x) - {""}) > 1]
-        set_levels = [[str(label != "0") for label in x] for x in set_levels]
+    set_levels: list[patterns.Labels] = []
+    for own in levels.values():
+        known = [label for label in own if label]
+        if len(set(known)) < 2:
+            continue
+        if not are_measured(known):
+            set_levels.append(own)
+        elif "0" in own:
+            set_levels.append([label == "0" for label in own])
     return patterns.combined(size, *set_levels)
 
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from timlab.engine.packing import Floats
-from timlab.errors import ChoiceNeededError, TimlabError
+from timlab.errors import ChoiceNeededError, TimlabError, quoted
+from timlab.experiment.cages.sheets import patterns
 from timlab.experiment.cages.sheets.given import Role
 from timlab.experiment.common import guessing, headers
 from timlab.experiment.common.tables import column_of
 from timlab.experiment.common.units import EXPERIMENT
-from timlab.io.table import Table
+from timlab.io.table import Table, words
 from timlab.model import units
 from timlab.notes import Note
 
@@ -41,15 +42,19 @@ def duration_role(table: Table, given: Role | None) -> Role | None:
     return guess
 
 
+def _may_be_duration(table: Table, column: str) -> bool:
+    named = guessing.time_unit_in(column) or {"time", "duration"} & set(words(column))
+    return bool(named) and table.is_numeric(column) and not patterns.is_outcome(column)
+
+
 def read_durations(table: Table, role: Role | None, unit: str | None) -> Durations:
     """Durations whose header gives another unit are converted."""
     if role is None:
-        table.notes.append(
-            Note(
-                "no-duration",
-                "No `duration` was given, so the estimates are for the whole experiment.",
-            )
-        )
+        text = "No `duration` was given, so the estimates are for the whole experiment."
+        times = [c for c in patterns.free_columns(table, ()) if _may_be_duration(table, c)]
+        if times:
+            text += f" If {quoted(times, last='or')} says how long the cages ran, give that column."
+        table.notes.append(Note("no-duration", text))
         return Durations(np.ones(len(table.rows)), EXPERIMENT)
     values = column_of(table, role, "duration", positive=True)
     stated = guessing.time_unit_in(str(role))

@@ -40,7 +40,7 @@ def guess_ends(table: Table, spent: Collection[str]) -> dict[str, str]:
 
 
 def ask_for_end(table: Table, spent: Collection[str]) -> TimlabError:
-    numeric = patterns.measurements(table, spent)
+    numeric = [c for c in patterns.measurements(table, spent) if _stage(c) not in ("initial", 0.0)]
     if not numeric:
         return TimlabError(
             f"'{table.name}' has no clear pair of start and end columns, nor any measurement, "
@@ -111,7 +111,7 @@ def _ask_for_start(table: Table, columns: list[str]) -> ChoiceNeededError:
 
 
 def _implied_start(table: Table, name: str, end: str, numeric: list[str]) -> Start | None:
-    totals = [c for c in numeric if vocabulary.is_total(c) and _never_exceeds(table, end, c)]
+    totals = [c for c in numeric if _is_total(table, c) and _never_exceeds(table, end, c)]
     dead = _dead_beside(table, end)
     start: Start
     if dead:
@@ -127,6 +127,14 @@ def _implied_start(table: Table, name: str, end: str, numeric: list[str]) -> Sta
         )
     )
     return start
+
+
+def _is_total(table: Table, column: str) -> bool:
+    """Whether it looks like a number stocked. 'N' may also be nitrogen."""
+    values = _values(table, column)
+    known = values[np.isfinite(values)]
+    is_set = len(set(known)) <= max(1, known.size / 3) or "total" in words(column)
+    return vocabulary.is_total(column) and is_set and not (known % 1 > 0).any()
 
 
 def _dead_beside(table: Table, column: str) -> list[str]:

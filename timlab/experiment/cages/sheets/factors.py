@@ -8,10 +8,12 @@ from timlab.experiment.cages.sheets import patterns, vocabulary
 from timlab.experiment.cages.sheets.given import Given
 from timlab.experiment.cages.sheets.patterns import Labels
 from timlab.experiment.common import headers
+from timlab.experiment.common.tables import is_mostly_numbers
 from timlab.io.table import Table
 from timlab.notes import Note
 
 _MOST_GUESSED = 3
+_MOST_MEASURED = 4
 
 
 def choose_factors(
@@ -39,7 +41,10 @@ def choose_factors(
     free = patterns.free_columns(table, spent)
     free = [column for column in free if not patterns.is_outcome(column)]
     free.sort(key=lambda column: len(set(patterns.folded(table, column))))
-    factors = _named(table, free, stocked) or _crossed(table, given, free, stocked)
+    if any(map(vocabulary.is_treatment, free)):
+        factors = _named(table, free, stocked)
+    else:
+        factors = _crossed(table, given, free, stocked)
     factors.sort(key=table.header.index)
     if factors:
         table.notes.append(
@@ -66,12 +71,16 @@ def _named(table: Table, free: list[str], treatments: Labels) -> list[str]:
 
 
 def _crossed(table: Table, given: Given, free: list[str], treatments: Labels) -> list[str]:
-    """Columns that make a full, replicated and nearly even factorial."""
+    """Columns that make a full and replicated factorial."""
     size = len(table.rows)
     likely = [c for c in free if patterns.looks_designed(table, c)]
     likely = [
         column for column in likely if not vocabulary.is_identifier(column) or _is_cage(column)
     ]
+    # Among many measurements, one or two will fall into even groups by chance.
+    measured = [column for column in patterns.measurements(table, ()) if column in free]
+    if len(measured) > _MOST_MEASURED:
+        likely = [c for c in likely if c not in measured or vocabulary.is_condition(c)]
     if given.cage:
         names = patterns.combined(size, *map(table.texts, [*given.cage, *given.block]))
         of_whole_cages = [
@@ -84,7 +93,9 @@ def _crossed(table: Table, given: Given, free: list[str], treatments: Labels) ->
         cells = patterns.combined(size, treatments, labels)
         times = Counter(cells).values()
         is_full = len(times) == len(set(treatments)) * len(set(labels))
-        if is_full and min(times) >= max(2, max(times) / 2):
+        # Uneven numbers may be small counts, but words are labels.
+        is_even = min(times) >= 0.75 * max(times) or not is_mostly_numbers(table, column)
+        if is_full and is_even and min(times) >= 2:
             found.append(column)
             treatments = cells
     return found if len(found) <= _MOST_GUESSED else []

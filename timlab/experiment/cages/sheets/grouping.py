@@ -65,17 +65,18 @@ def group_rows(
     cages = patterns.combined(size, named, *treatments.values())
     groups = patterns.rows_by(cages)
     free = [column for column in free if column not in places]
-    if (
-        len(groups) == size
-        or given.rows == "cage"
-        or not _are_samples(table, given, design, cages, free, bool(samples), may_ask)
-    ):
+    is_summed = (
+        len(groups) < size
+        and given.rows != "cage"
+        and _are_samples(table, given, design, cages, free, bool(samples), may_ask)
+    )
+    if not is_summed:
         groups = singly
-    else:
+    if is_summed or places:
         qualifiers += [[f"with {name} {x}" for x in labels] for name, labels in treatments.items()]
     _note_shared_names(table, given, groups, names, named, treatments)
     unique = _unique(table, groups, names, qualifiers)
-    return Grouping(groups, unique, places, samples if len(groups) < size else ())
+    return Grouping(groups, unique, places, samples if is_summed else ())
 
 
 def _names(table: Table, given: Given, free: Sequence[str]) -> list[str]:
@@ -217,10 +218,10 @@ def _unique(
         added = [f"{name} {qualifier[row]}" for name, row in zip(longer, firsts, strict=True)]
         if all(plain) and len(set(added)) > len(set(longer)):
             longer = added
-    if all(longer) and len(set(longer)) == len(longer):
-        return longer
-    times = Counter(plain)
+    if len(set(longer)) - len(set(plain)) < len(plain) - len(set(longer)):
+        longer = plain  # What was added tells too few apart to be worth reading.
+    times = Counter(longer)
     return [
         name if name and times[name] == 1 else f"row {table.rows[row][0]}"
-        for name, row in zip(plain, firsts, strict=True)
+        for name, row in zip(longer, firsts, strict=True)
     ]

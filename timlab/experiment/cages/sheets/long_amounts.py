@@ -7,7 +7,7 @@ import numpy as np
 from timlab.errors import ChoiceNeededError, TimlabError
 from timlab.experiment.cages.sheets import patterns, vocabulary
 from timlab.experiment.cages.sheets.ends import guess_ends
-from timlab.experiment.cages.sheets.given import Given, columns_in, spelt
+from timlab.experiment.cages.sheets.given import Given, by_species, columns_in, spelt
 from timlab.experiment.cages.sheets.long import Layout
 from timlab.experiment.cages.sheets.roles import choose_measure
 from timlab.experiment.common import guessing
@@ -73,7 +73,7 @@ def _species_columns(
 ) -> dict[str, str]:
     named = given.final or given.amount
     if isinstance(named, str):
-        return {guessing.species_in(spelt(table, named)): named}
+        return by_species(table, named)
     if isinstance(named, Mapping):
         columns = {name: c for name, c in named.items() if isinstance(c, str)}
         if all(table.find(column) is not None for column in columns.values()):
@@ -90,8 +90,15 @@ def _species_columns(
             "final",
             {column: column for column in free},
         )
-    names = [guessing.species_in(column) for column in likely]
-    return dict(zip(names if len(set(names)) == len(names) else likely, likely, strict=True))
+    if given.rows or len(likely) > 1:
+        return {_species_in(column, likely): column for column in likely}
+    return {guessing.species_in(likely[0]): likely[0]}
+
+
+def _species_in(column: str, columns: list[str]) -> str:
+    name = guessing.species_in(column)
+    is_shared = sum(guessing.species_in(other) == name for other in columns) > 1
+    return column if is_shared or (name == guessing.UNNAMED and len(columns) == 1) else name
 
 
 def _is_amount(table: Table, column: str) -> bool:

@@ -33,7 +33,8 @@ def rows_of_cages(
         cages = labels(key)
         groups = patterns.rows_by(cages)
         is_settled = len(set(zip(cages, within, strict=True))) == len(cages)
-        if is_settled and (key is named or 2 * len(groups) <= len(cages) + 1):
+        # Columns of measurements tell every row apart, and so make no cages.
+        if is_settled and (key is named or len(groups) < 0.9 * len(cages)):
             return groups
     cages = labels(design)
     cells = list(zip(cages, within, strict=True))

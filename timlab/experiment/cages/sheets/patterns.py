@@ -71,7 +71,13 @@ def looks_designed(table: Table, column: str) -> bool:
         return False
     if not is_mostly_numbers(table, column):
         return has_few_levels(labels)
-    return not is_outcome(column) and has_few_levels(labels, evenness=0.4)
+    numbers = [label for label in labels if not is_missing(label)]
+    return not is_outcome(column) and has_few_levels(numbers, evenness=0.4)
+
+
+def _numbers_the_rows(table: Table, column: str) -> bool:
+    serial = [str(number) for number in range(1, len(table.rows) + 1)]
+    return len(serial) > 4 and table.texts(column) == serial
 
 
 def is_outcome(column: str) -> bool:
@@ -98,4 +104,5 @@ def measurements(table: Table, spent: Collection[str]) -> list[str]:
         if is_mostly_numbers(table, column)
         and not all(map(is_missing, table.cells(column)))
         and (is_outcome(column) or not vocabulary.is_identifier(column))
+        and not _numbers_the_rows(table, column)
     ]

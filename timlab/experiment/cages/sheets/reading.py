@@ -186,7 +186,6 @@ def read_cages(
         decimal=decimal,
     )
     selection.drop_empty_lines(table)
-    selection.pick_rows(table, where)
     if stocking and treatment is None:
         headed = [column for column in table.header if vocabulary.is_treatment(column)]
         treatment = headed[0] if len(headed) == 1 else None
@@ -207,6 +206,8 @@ def read_cages(
         cage_is_guessed=cage is None,
         rows=rows,
     )
+    selection.fill_down(table, given.cage, given.labels)
+    selection.pick_rows(table, where)
     censuses = None if between is None else selection.check_between(between)
     cages = assemble(
         table,

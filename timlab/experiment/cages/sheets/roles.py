@@ -172,3 +172,15 @@ def ignored_species(table: Table, starts: Mapping[str, Start]) -> list[Note]:
                 )
             ]
     return []
+
+
+def notes_on_losses(found: Amounts) -> list[Note]:
+    return [
+        Note(
+            "end-counts-losses",
+            f"'{column}' seems to count those lost, and not those left. An increase in it is then "
+            "a harm, and its growth has no meaning.",
+        )
+        for column in columns_in(found.ends)
+        if vocabulary.is_dead(column)
+    ]

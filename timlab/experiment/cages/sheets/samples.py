@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from timlab.engine.packing import Floats
-from timlab.errors import count, quoted
+from timlab.errors import TimlabError, count, quoted
 from timlab.io.table import Table
 from timlab.notes import Note
 
@@ -25,6 +25,8 @@ def sum_samples(
         return dict(numbers)
     sizes = [len(rows) for rows in groups]
     usual = Counter(sizes).most_common(1)[0][0]
+    pairs = zip(numbers["initial"].T, numbers["final"].T, strict=True)
+    repeated = [_is_repeated(start, groups) and _is_repeated(end, groups) for start, end in pairs]
     starts, ends, of_whole_cage, scaled = [], [], [], []
     for s, name in enumerate(species):
         start, end = numbers["initial"][:, s], numbers["final"][:, s]
@@ -33,11 +35,12 @@ def sum_samples(
             ends.append(usual * _means(end, groups))
             if any(np.isfinite(end[rows]).sum() not in (0, usual) for rows in groups):
                 scaled.append(name)
-        elif np.isnan(end).all() or (_is_repeated(start, groups) and _is_repeated(end, groups)):
+        elif np.isnan(end).all() or (repeated[s] and not all(repeated)):
             starts.append(_means(start, groups))
             ends.append(_means(end, groups))
             of_whole_cage.append(name)
         else:
+            _check_starts(table, name, start, end, groups)
             totals = np.array([_totals(start[rows], end[rows]) for rows in groups])
             starts.append(totals[:, 0])
             ends.append(totals[:, 1])
@@ -63,6 +66,15 @@ def _means(values: Floats, groups: Groups) -> Floats:
 
 def _is_repeated(values: Floats, groups: Groups) -> bool:
     return all(len(set(values[rows][np.isfinite(values[rows])])) <= 1 for rows in groups)
+
+
+def _check_starts(table: Table, name: str, start: Floats, end: Floats, groups: Groups) -> None:
+    once = [np.isfinite(start[rows]).sum() == 1 < np.isfinite(end[rows]).sum() for rows in groups]
+    if 2 * sum(once) > len(once):
+        raise TimlabError(
+            f"'{table.name}' has the start of '{name}' on just one sample of each cage, so it may "
+            "be the sample's or the whole cage's. Give the start of one sample with `initial`."
+        )
 
 
 def _totals(start: Floats, end: Floats) -> tuple[float, float]:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from itertools import pairwise
 
 from timlab.errors import TimlabError, count, join, quoted, suggest
+from timlab.experiment.cages.sheets import patterns, vocabulary
 from timlab.experiment.common.census_times import DateOrder, census_times
 from timlab.experiment.common.tables import keep_rows
 from timlab.io.grids import Cell, as_cell
@@ -35,6 +37,29 @@ def drop_empty_lines(table: Table) -> None:
 
 def _filled(cells: Sequence[Cell]) -> int:
     return sum(not is_missing(cell) and any(map(str.isalnum, as_text(cell))) for cell in cells)
+
+
+def fill_down(table: Table, cage: Sequence[str], labels: Sequence[str]) -> None:
+    """Labels that are written only on the first row of each cage, as merged cells are read."""
+    if not cage:
+        return
+    heads = [bool(name) for name in table.texts(cage[-1])]
+    follow = [not below for head, below in zip(heads, [*heads[1:], True], strict=True) if head]
+    if not heads[0] or len(follow) < 2 or sum(follow) < 0.9 * len(follow):
+        return
+    filled = []
+    for column in patterns.free_columns(table, ()):
+        position = table.position(column)
+        is_label = column in labels or vocabulary.is_identifier(column)
+        on_heads = all(head for head, text in zip(heads, table.texts(column), strict=True) if text)
+        if on_heads and any(table.texts(column)) and (is_label or not table.is_numeric(column)):
+            filled.append(column)
+            for (_, above), (_, cells) in pairwise(table.rows):
+                if cells[position] == "":
+                    cells[position] = above[position]
+    table.notes.append(
+        Note("labels-filled-down", f"Blanks in {quoted(filled)} were read as the label above them.")
+    )
 
 
 def pick_rows(table: Table, where: Mapping[str, object] | None) -> None:

@@ -20,7 +20,7 @@ _PLACES = _SITES | {
 }
 _POSITIONS = {"location", "transect", "station", "pair", "rack", "tray"}
 _WHEN = {
-    *("census", "date", "time", "timepoint", "sampling", "visit", "survey", "season"),
+    *("census", "date", "time", "timepoint", "sampling", "visit", "survey", "season", "period"),
     *("day", "days", "week", "weeks", "hour", "hours", "month", "year"),
 }
 _PEOPLE = {"observer", "counter", "sorter", "recorder", "collector", "initials", "by", "who"}
