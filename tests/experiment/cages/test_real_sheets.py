@@ -161,7 +161,8 @@ def real(reference):
 def test_pepis_caterpillars(real):
     path, (plain, clustered) = real("pepi")
     assert {"site", "formica", "trial"} <= set(warned_of(tl.read_cages(path)))
-    cages = by_flags(path, "--final present --initial 3 --initial formica=formica --block site")
+    flags = "--final present --initial 3 --initial formica=formica --factor treatment --block site"
+    cages = by_flags(path, flags)
     assert describe_layout(cages).startswith("153 cages in 10 blocks")
     for blocks, expected in (("none", plain), ("cluster", clustered)):
         assert_matches(effect(cages, "formica", "formica", "treatment", blocks=blocks), expected)

@@ -18,6 +18,7 @@ from timlab.experiment.cages.sheets.durations import duration_role, read_duratio
 from timlab.experiment.cages.sheets.factors import choose_factors
 from timlab.experiment.cages.sheets.given import Given, by_name, columns_in, spelt
 from timlab.experiment.cages.sheets.grouping import Grouping, RowDesign, group_rows
+from timlab.experiment.cages.sheets.long import cage_keys
 from timlab.experiment.cages.sheets.reshaping import Reshaped
 from timlab.experiment.cages.sheets.roles import (
     Amounts,
@@ -64,7 +65,9 @@ def assemble(
         *(spelt(table, c) for c in columns_in(roles) if table.find(c) is not None),
     ]
     levels = {name: _as_labels(x) for name, x in zip(species, numbers["level"].T, strict=True)}
-    starts = _stocking_labels(levels, len(table.rows))
+    starts = _stocking_labels(
+        levels, cage_keys(table, given) if given.cage else range(len(table.rows))
+    )
     factors = choose_factors(
         table, given, starts, spent, has_stocking=bool(stocking), is_plain=is_plain
     )
@@ -145,18 +148,20 @@ def _as_labels(values: Floats) -> list[str]:
     return [as_text(value) for value in values.tolist()]
 
 
-def _stocking_labels(levels: Mapping[str, Sequence[str]], size: int) -> patterns.Labels:
+def _stocking_labels(
+    levels: Mapping[str, Sequence[str]], cages: patterns.Labels
+) -> patterns.Labels:
     """The rows' starts, but for those so various that they were measured rather than set."""
     set_levels: list[patterns.Labels] = []
     for own in levels.values():
-        known = [label for label in own if label]
+        known = [label for _, label in set(zip(cages, own, strict=True)) if label]
         if len(set(known)) < 2:
             continue
         if not are_measured(known):
             set_levels.append(own)
         elif "0" in own:
             set_levels.append([label == "0" for label in own])
-    return patterns.combined(size, *set_levels)
+    return patterns.combined(len(cages), *set_levels)
 
 
 def _exclusions(table: Table, grouping: Grouping, ends: Floats) -> dict[str, str]:
