@@ -65,6 +65,8 @@ def _caveat(fit: CageFit, address: tuple[str, ...]) -> str:
 
 
 def _change(percent: float) -> str:
+    if abs(percent) < 0.5:
+        return "about as many"
     return f"{abs(percent):,.0f}% {'fewer' if percent < 0 else 'more'}"
 
 

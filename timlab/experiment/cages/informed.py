@@ -18,6 +18,7 @@ from timlab.notes import Note
 
 # Of rates that a design can't tell apart, the earliest is fitted. The shifts come after growth.
 _ORDER = ("growth", "attack", "strength", "TIM", "self_limitation", "efficiency", "handling")
+_MINOR = ("self_limitation", "efficiency")
 _INSTANT = 1e-3  # Of the duration: too short for anything but the stocking to matter.
 _BY_DESIGN, _BY_DYNAMICS = 0.005, 0.1  # The least share of a rate's effect that must be its own.
 
@@ -147,9 +148,13 @@ def freed_by_dynamics(choice: Choice, known: Mapping[str, float]) -> Choice:
 
 def held_notes(choice: Choice) -> list[Note]:
     web, stock, notes, unfelt = choice.model.web, choice.model.stock, [], []
+    growths = {describe_address(web, ("growth", name)) for name in web.species}
+    in_growth = []
     for address, like in choice.held.items():
         label, value = describe_address(web, address), web.get(address)
-        if like:
+        if like and all(other in growths for other in like) and address[0] in _MINOR:
+            in_growth.append(f"the {label} (at {value:.3g})")
+        elif like:
             text = (
                 f"These cages can't tell the {label} from the {join(like, most=4)}. It is held at "
                 f"{value:.3g}, and whatever it does is counted in those."
@@ -157,6 +162,9 @@ def held_notes(choice: Choice) -> list[Note]:
             notes.append(Note("rate-held", text))
         elif set(address[1:3]) <= set(stock.counted) or address[0] == "attack" or len(address) > 3:
             unfelt.append(f"the {label} (at {value:.3g})")
+    if in_growth:
+        text = f"Held, as these cages can't tell them from growth: {join(in_growth, most=12)}."
+        notes.append(Note("rate-held", text))
     if unfelt:
         notes.append(Note("rate-not-fitted", f"Held, and not fitted: {join(unfelt)}."))
     uncounted = [n for n, one in web.species.items() if not one.held and n not in stock.counted]

@@ -137,13 +137,13 @@ class CageFit(Fit):
 
 def confounded_with(fit: CageFit, address: Address) -> list[str]:
     """The held feeding rates, effects and TIMs whose part the estimate at `address` includes."""
-    web = fit._solution.model.web
+    model = fit._solution.model
+    web, parts = model.web, {fitted[1:] for fitted in model.fitted}
     return [
         describe_address(web, other)
         for other, like in fit.held.items()
         if describe_address(web, address) in like
-        and (other[0] in ("attack", "strength") or len(other) > 3)
-        and (len(other) < 4 or other[1:] != address[1:])
+        and (other[0] in ("attack", "strength") or (len(other) > 3 and other[1:] not in parts))
     ]
 
 

@@ -138,7 +138,7 @@ class Solution:
         """Without a handling time the response is type I, so one of 0 is taken as known."""
         handling = [address[0] == "handling" for address in self.model.fitted]
         is_handling = np.array(handling + [False] * len(self.model.shifts), dtype=bool)
-        return ~(self.boundary & is_handling)
+        return np.asarray(~(self.boundary & is_handling))
 
     @cached_property
     def loose(self) -> NDArray[np.bool_]:
@@ -189,7 +189,7 @@ class Solution:
         if self._distinct.any():
             found[np.ix_(self._distinct, self._distinct)] = self._robust.covariance
         slopes = np.where(np.isnan(self.estimates.se), np.nan, self.model.scales.slopes(self.z))
-        return found * np.outer(slopes, slopes)
+        return np.asarray(found * np.outer(slopes, slopes))
 
 
 def solve(

@@ -65,7 +65,7 @@ class Stock:
 
     @property
     def counted(self) -> list[str]:
-        seen = np.isfinite(self.ends).any(axis=0)
+        seen = np.asarray(np.isfinite(self.ends).any(axis=0))
         return [name for name, is_seen in zip(self.species, seen, strict=True) if is_seen]
 
     def typical(self) -> dict[str, float]:

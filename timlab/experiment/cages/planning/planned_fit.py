@@ -56,8 +56,8 @@ class PlannedFit:
         self.of_tims = np.array([len(address) > 3 for address in fitted])
         self.rows = pd.DataFrame([_roles(part, address) for address in fitted]).assign(
             parameter=self.model.scales.names[: len(fitted)],
-            address=fitted,
-            truth=[part.get(address) for address in fitted],
+            address=pd.Series(fitted),
+            truth=np.array([part.get(address) for address in fitted]),
         )
 
     @property

@@ -342,11 +342,11 @@ def _why_none(table: pd.DataFrame, budget: int) -> str:
                     continue
                 fair = rows[simulated]
             best = fair.loc[fair["power"].idxmax()]
+            length = describe_duration(best["duration"], table.attrs["time_unit"])
             about = "" if best.get("simulated", True) else "about "
             lines.append(
                 f"For {effect}, the best is {about}{best['power']:.0%}, with "
-                f"{best['cages']} cages for "
-                f"{describe_duration(best['duration'], table.attrs['time_unit'])}."
+                f"{best['cages']} cages for {length}."
             )
     if len(lines) == 1:
         return f"{lines[0]} Each effect could be found alone, but they need different durations."
