@@ -65,6 +65,7 @@ def test_tanks_that_were_stocked_again_are_not_censuses_of_a_species_called_tria
     assert question(unnamed) == ("final", ["lebend", "tot"])
 
 
+@pytest.mark.filterwarnings("ignore:Row 1 is the only sample")
 def test_a_lost_sample_is_no_effect():
     frame = quadrats().drop(index=[0, 1])
     frame.loc[4, "cover"] = np.nan
@@ -107,6 +108,15 @@ def test_samples_of_cages_under_an_unknown_header_draw_a_warning():
         assert any("'raceway'" in str(w.message) and "`cage`" in str(w.message) for w in warned)
     assert question(frame, final="cover", rows="sample")[0] == "cage"
     assert tl.read_cages(frame, final="cover", cage="raceway").sizes["cage"] == 6
+
+
+def test_a_slip_that_splits_or_joins_cages_draws_a_warning():
+    slipped = quadrats()
+    slipped.loc[4, "plot"] = 22
+    with pytest.warns(tl.TimlabWarning, match="Row 5 is the only sample"):
+        tl.read_cages(slipped)
+    with pytest.warns(tl.TimlabWarning, match="same 'quadrat' more than once"):
+        tl.read_cages(pd.concat([quadrats(), quadrats()]))
 
 
 def test_labels_in_merged_cells_cover_the_rows_below():

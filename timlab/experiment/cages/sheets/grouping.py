@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from timlab.errors import ChoiceNeededError, quoted
+from timlab.errors import ChoiceNeededError, join, quoted
 from timlab.experiment.cages.sheets import patterns, vocabulary
 from timlab.experiment.cages.sheets.given import ROW_MEANINGS, Given
+from timlab.experiment.cages.sheets.labels import tidy_labels
 from timlab.experiment.cages.sheets.patterns import Labels
 from timlab.io.table import Table
 from timlab.notes import Note
@@ -41,7 +42,7 @@ def group_rows(
     own = [name or row for row, name in enumerate(names)] if given.cage else names
     named = patterns.combined(size, own, design.blocks)
     places = enclosing_places(table, given, free, named)
-    place_labels = [patterns.folded(table, column) for column in places]
+    place_labels = [tidy_labels(table, column) for column in places]
     qualifiers = [[f"in block {block}" for block in design.blocks]] if given.block else []
     qualifiers += [[f"in {column} {text}" for text in table.texts(column)] for column in places]
     named = patterns.combined(size, named, *place_labels)
@@ -70,7 +71,9 @@ def group_rows(
         and given.rows != "cage"
         and _are_samples(table, given, design, cages, free, bool(samples), may_ask)
     )
-    if not is_summed:
+    if is_summed:
+        _query_samples(table, groups, samples)
+    else:
         groups = singly
     if is_summed or places:
         qualifiers += [[f"with {name} {x}" for x in labels] for name, labels in treatments.items()]
@@ -173,6 +176,32 @@ def _are_samples(
         )
     )
     return False
+
+
+def _query_samples(table: Table, groups: list[list[int]], samples: Sequence[str]) -> None:
+    alone = [str(table.rows[rows[0]][0]) for rows in groups if len(rows) == 1]
+    if alone and 4 * len(alone) <= len(groups):
+        table.notes.append(
+            Note(
+                "lone-sample",
+                f"Row {join(alone)} is the only sample of its cage, though the other cages have "
+                "several. If one of its labels is a slip, mend it in the sheet or with "
+                "`corrections`.",
+            )
+        )
+    if not samples:
+        return
+    names = patterns.combined(len(table.rows), *map(table.texts, samples))
+    with_repeats = sum(len({names[row] for row in rows}) < len(rows) for rows in groups)
+    if 2 * with_repeats > len(groups):
+        table.notes.append(
+            Note(
+                "samples-repeat",
+                f"Most cages have the same {quoted(samples)} more than once, and all were added "
+                "up. If those rows are different cages or censuses, name the column that tells "
+                "them apart with `cage` or `census`.",
+            )
+        )
 
 
 def _note_shared_names(

@@ -39,6 +39,8 @@ WARNINGS = frozenset(
         "unused-design-column",
         "rows-may-share-cage",
         "split-cages",
+        "lone-sample",
+        "samples-repeat",
         "label-may-be-slip",
         "level-may-be-no-treatment",
     }
