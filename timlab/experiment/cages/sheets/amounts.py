@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timlab.errors import TimlabError, count, join, quoted, suggest
-from timlab.experiment.cages.sheets.given import Role, Start, by_name, columns_in
+from timlab.experiment.cages.sheets.given import Role, Start, by_name
 from timlab.experiment.cages.sheets.roles import Amounts
 from timlab.experiment.common import guessing, headers
 from timlab.experiment.common.guessing import Measure
@@ -30,7 +30,7 @@ _UNKNOWN_LABEL = (
 def starts_by_species(table: Table, starts: Mapping[str, Start]) -> dict[str, Floats]:
     stocked = {}
     for name, start in starts.items():
-        parts = (columns_in(start) if isinstance(start, list | tuple) else []) or [start]
+        parts: Sequence[object] = start if isinstance(start, list | tuple) and start else [start]
         stocked[name] = np.sum([column_of(table, x, f"initial '{name}'") for x in parts], axis=0)
     return stocked
 
