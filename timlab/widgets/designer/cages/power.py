@@ -47,7 +47,8 @@ from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.transfer import Download
 
 _GOALS = {"budget": "Most cages", "target": "Power wanted (%)", "max_bias": "Largest bias (%)"}
-_REPEATS = 500
+_ESTIMATORS = (("the dynamic index", "index"), ("fitting the dynamics (slower)", "fit"))
+_REPEATS = {"index": 500, "fit": 100}
 Result = TypeVar("Result")
 Outcome = tuple[Recommendation | TimlabError, pd.DataFrame | TimlabError]
 
@@ -86,6 +87,9 @@ class PowerStep(Step):
             "Start from guessed rates", banner, self._guess_web, button_style="primary"
         )
         self._effect = Choice("I want to find", banner, lambda x: self._plan(effect=list(x)))
+        self._estimator = Choice(
+            "Analyse by", banner, lambda x: self._plan(estimator=x), _ESTIMATORS
+        )
         self._goals = {
             name: Entry(label, banner, partial(self._typed, name)).add_class("timlab-short")
             for name, label in _GOALS.items()
@@ -118,7 +122,7 @@ class PowerStep(Step):
         self._job, self._bar = Job(banner, self._area, withdraw=self._withdraw), ProgressBar(banner)
         self._body = column(
             row(self._effect.add_class("timlab-full")),
-            row(*self._goals.values()),
+            row(*self._goals.values(), self._estimator),
             row(self._expected, Fold("How much cages vary", banner, self._noise), style="panes"),
             self._bar,
             self._area.add_class("timlab-power"),
@@ -165,6 +169,7 @@ class PowerStep(Step):
             for one in self._questions
         ]
         self._rates.list_rows(["Rate", "Expected"], rows)
+        self._estimator.put(lab.plan.estimator)
         goals = self._settings()
         for name, entry in self._goals.items():
             entry.put(format_number(goals[name] * (1 if name == "budget" else 100), 8))
@@ -187,7 +192,9 @@ class PowerStep(Step):
         def with_tim(call: Call[Result]) -> Call[Result]:
             return OnChangedWeb(call, Call(web.add, tim)) if tim else call
 
-        scoring = with_tim(Call(power, web, design, noise, repeats=_REPEATS))
+        estimator = self.lab.plan.estimator
+        method: dict[str, Any] = {"repeats": _REPEATS[estimator], "analysis": estimator}
+        scoring = with_tim(Call(power, web, design, noise, **method))
         calls: dict[str, Call[Any]] = {"scores": scoring}
 
         def compute() -> tuple[list[Any], Outcome]:
@@ -199,7 +206,7 @@ class PowerStep(Step):
                 "effects": [wanted] if wanted in possible else None,
             }
             calls["best"] = with_tim(
-                Call(recommend_design, web, design, noise, **options, repeats=_REPEATS)
+                Call(recommend_design, web, design, noise, **options, **method)
             )
             search = partial(
                 calls["best"], progress=lambda n, total: report(n / total), cancel=cancel
@@ -248,10 +255,11 @@ class PowerStep(Step):
             show(self._use, best.design != design)
         chosen = (best.design.cages, best.design.duration) if best.design else None
         worst = " Of the effects sought, the worst off is shown." if len(best.effects) > 1 else ""
+        repeats = _REPEATS[self.lab.plan.estimator]
         self._frames[0].put(
             "Power: the chance of a clear result",
             power_curves(table, "power", chosen=chosen),
-            f"A short run is drowned in noise. From {_REPEATS} simulated experiments.{worst}",
+            f"A short run is drowned in noise. From {repeats} simulated experiments.{worst}",
         )
         self._frames[1].put(
             "Bias: how far off the estimate is, on average",
