@@ -119,3 +119,16 @@ def test_without_a_web_it_asks_who_eats_whom(field):
         again = run_code(fold._code._listing, lab=step.lab)["fit"]
         fold._use.click()
         assert step.lab.web == again.web and fold.fit is not None and not step.banner.message
+
+
+@pytest.mark.slow
+def test_power_can_be_that_of_a_fit():
+    design = tl.Design({"aphid": [40], "lacewing": [0, 2]}, requires={"lacewing": "aphid"})
+    lab = tl.Lab(tl.guess_web(design))
+    lab.edit(design=design, plan={"estimator": "fit"})
+    power = tl.ExperimentDesigner(lab, step="Power")._tabs.pages["2 Power"]
+    assert not power.banner.message and "lacewing on aphid: power" in power._planned.value
+    assert "attack of lacewing on aphid" in str(power._table.view["rows"]) and power._csv().data
+    assert "analysis='fit'" in str(power._code._calls["best"])
+    power._estimator.value = "index"
+    assert lab.plan.estimator == "index" and "Levels" in power._table.view["header"]

@@ -69,6 +69,7 @@ def indices(estimates: pd.DataFrame, cages: xr.Dataset | None = None) -> bq.Figu
         y = np.repeat(heights - drop * pixel, [pair[side].size for pair in points])
         names = np.full(x.size, "one cage")
         marks.append(dots(x, y, names, colors=[colour], default_size=16, opacities=[0.65]))
+    ends = ends.clip(chart.across.low, chart.across.high)  # A bound runs to the edge.
     known = np.isfinite(ends).all(axis=1)
     if known.any():
         levels = np.column_stack([heights, heights])[known]

@@ -15,7 +15,7 @@ from timlab.plots.chart import Chart
 from timlab.plots.colours import ACCENT, GREY, INK
 
 # Pixels. Each label sits above its dots, so that a phone has room for both.
-_LINE, _STRIP, _SCATTER, _BAR = 15, 26, 5, 9
+_LINE, _STRIP, _SCATTER, _BAR = 15, 31, 5, 9
 
 
 def amounts(cages: xr.Dataset, focal: str | None = None) -> bq.Figure:
@@ -50,7 +50,7 @@ def amounts(cages: xr.Dataset, focal: str | None = None) -> bq.Figure:
     focal = _only_species(cages) if focal is None else focal
     treatments = amounts_by_treatment(cages, focal)
     bottoms = np.cumsum([_LINE * len(one.label_lines) + _STRIP for one in treatments])
-    height, middles = int(bottoms[-1]), bottoms - _STRIP / 2 - 2
+    height, middles = int(bottoms[-1]), bottoms - _STRIP + _BAR + 1
     chart = Chart(height=58 + height, left=14, right=22)
     values = np.concatenate([one.amounts for one in treatments])
     chart.across.fit(np.append(values, 0), amounts_axis(cages, focal), pad=0.03, ticks=5)

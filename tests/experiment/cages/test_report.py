@@ -70,8 +70,20 @@ def test_what_could_change_the_answer_is_not_folded_away():
     in_sight = Page(tl.experiment_report(cages).partition("<details>")[0]).text
     for text in ("temperature", "ended at 0 in every cage with newt", "simulated"):
         assert text in in_sight
+    assert "`" not in in_sight
 
 
 def test_a_refused_answer_leaves_the_other_analyses():
     page = Page(tl.experiment_report(CASES["13"].cages(), blocks="cluster")).text
     assert "There are no per cent changes" in page and "-0.316537" in page
+
+
+def test_a_bound_is_drawn_and_written_as_one():
+    sheet = pd.read_csv(CASES["02"].path)
+    sheet.loc[sheet.crab_initial > 0, "snail_final"] = 0
+    cages = tl.read_cages(sheet)
+    html = tl.experiment_report(cages, zeros="keep")
+    assert "<td>at most -" in html and 'class="interval"' in html
+    assert not re.search(r"\b(inf|nan)\b", html)
+    line = tl.plots.indices(tl.dynamic_index(cages, zeros="keep")).marks[1]
+    assert line.x.min() == 0 < line.x.max() < 1

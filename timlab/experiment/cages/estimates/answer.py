@@ -55,7 +55,8 @@ def answer_sentences(found: Overview) -> list[str]:
 def _leading_effects(effects: pd.DataFrame) -> list[str]:
     """`findings` puts the clear effects first, and those that can't be estimated last."""
     sentences = findings(effects)
-    clear = int(((effects["p"] < ALPHA) | (effects["average_p"] < ALPHA)).sum())
+    told_p = effects["average_p"].mask(effects["modified"]).fillna(effects["p"])
+    clear = int((told_p < ALPHA).sum())
     estimated = int((effects["estimate"].notna() | effects["p"].notna()).sum())
     told = min(max(clear, _FEWEST_SENTENCES), _MOST_SENTENCES)
     lead = sentences[: min(told, estimated)] + sentences[estimated:][:_MOST_OF_A_KIND]

@@ -31,7 +31,11 @@ def format_number(value: float, digits: int = 4) -> str:
 
 
 def format_interval(low: float, high: float) -> str:
-    return "" if np.isnan(low) else "unbounded" if np.isinf(low) else f"{low:.3g} to {high:.3g}"
+    if np.isnan(low):
+        return ""
+    if np.isinf(low):
+        return "unbounded" if np.isinf(high) else f"at most {high:.3g}"
+    return f"at least {low:.3g}" if np.isinf(high) else f"{low:.3g} to {high:.3g}"
 
 
 def _step(*levels: Any) -> str:
@@ -168,32 +172,36 @@ def _changed(row: Row) -> str:
     return f"{row.modifier} {_step(row.modifier_low, row.modifier_high)}"
 
 
-def power_table(scores: pd.DataFrame) -> TextTable:
-    def share(value: float) -> str:
-        return "" if np.isnan(value) else f"{value:.0%}"
+def _share(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.0%}"
 
-    return TextTable(
+
+def _sought(row: Row) -> list[str]:
+    return [
+        _effect(row),
+        "all, pooled" if np.isnan(row.low) else _step(row.low, row.high),
+        _changed(row) if isinstance(row.modifier, str) else "",
+        describe_background(row.background),
+    ]
+
+
+def power_table(scores: pd.DataFrame) -> TextTable:
+    """Of indices, or of the parameters of a fit."""
+    of_fit = "parameter" in scores
+    sought = ["Parameter"] if of_fit else ["Effect of", "Levels", "Changed by", "In cages with"]
+    rows = [
         [
-            *("Effect of", "Levels", "Changed by", "In cages with", "Truth", "Power", "Bias"),
-            *("RMSE", "Coverage", "Crashed"),
-        ],
-        [
-            [
-                _effect(row),
-                "all, pooled" if np.isnan(row.low) else _step(row.low, row.high),
-                _changed(row) if isinstance(row.modifier, str) else "",
-                describe_background(row.background),
-                *(format_number(row.truth, 3), f"{row.power:.0%} ± {row.power_se:.0%}"),
-                *(
-                    format_number(row.bias, 2),
-                    format_number(row.rmse, 2),
-                    share(row.coverage),
-                    share(row.crashed),
-                ),
-            ]
-            for row in rows_of(scores)
-        ],
-    )
+            *([row.parameter] if of_fit else _sought(row)),
+            format_number(row.truth, 3),
+            "" if np.isnan(row.power) else f"{row.power:.0%} ± {row.power_se:.0%}",
+            format_number(row.bias, 2),
+            format_number(row.rmse, 2),
+            _share(row.coverage),
+            _share(row.crashed),
+        ]
+        for row in rows_of(scores)
+    ]
+    return TextTable([*sought, "Truth", "Power", "Bias", "RMSE", "Coverage", "Crashed"], rows)
 
 
 def modification_table(tests: pd.DataFrame) -> TextTable:

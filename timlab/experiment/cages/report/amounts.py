@@ -7,12 +7,12 @@ import xarray as xr
 from timlab.experiment.cages.estimates.amounts import amounts_axis, amounts_by_treatment
 from timlab.ticks import round_ticks
 
-_WIDTH, _MARGIN, _LINE, _STRIP = 400, 16, 14, 24
+_WIDTH, _MARGIN, _LINE, _STRIP = 400, 16, 14, 28
 
 
 def amounts_svg(cages: xr.Dataset, focal: str) -> str:
     treatments = amounts_by_treatment(cages, focal)
-    highest = max(float(one.amounts.max()) for one in treatments) or 1.0
+    highest = 1.03 * max(float(one.amounts.max()) for one in treatments) or 1.0
 
     def x(value: float) -> str:
         return f"{_MARGIN + value / highest * (_WIDTH - 2 * _MARGIN):.1f}"

@@ -17,7 +17,8 @@ def forest_svg(indices: pd.DataFrame, cages: xr.Dataset) -> str:
     points = cage_indices(cages, indices)
     numbers = indices[["estimate", "ci_low", "ci_high"]].to_numpy()
     extent = np.concatenate([[0], numbers.ravel(), *(x for pair in points for x in pair)])
-    low, high = np.nanmin(extent), np.nanmax(extent)
+    finite = extent[np.isfinite(extent)]
+    low, high = finite.min(), finite.max()
     low, high, bottom = low, high if high > low else low + 1, _ROW * len(indices)
 
     def x(value: float) -> str:
@@ -35,7 +36,8 @@ def forest_svg(indices: pd.DataFrame, cages: xr.Dataset) -> str:
                 f'<circle class="{kind}" cx="{x(value)}" cy="{y + drop}" r="2.2"/>'
                 for value in values[np.isfinite(values)]
             ]
-        if np.isfinite(left):
+        if not np.isnan(left):
+            left, right = np.clip([left, right], low, high)  # A bound runs to the edge.
             shapes.append(f'<path class="interval" d="M{x(left)} {y}H{x(right)}"/>')
         if np.isfinite(estimate):
             shapes.append(f'<circle class="estimate" cx="{x(estimate)}" cy="{y}" r="4.5"/>')

@@ -1,6 +1,7 @@
 """The report's text, figures and tables, put together."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -101,7 +102,7 @@ def experiment_report(
         tag("h1", title),
         tag("p", author, "author"),
         tag("p", describe_cages(cages) + (f" The data are from {source}." if source else "")),
-        *(tag("p", note, "warning") for note in answer.warnings_about(found, None)),
+        *(tag("p", _for_a_reader(note), "warning") for note in answer.warnings_about(found, None)),
         *(part for focal in found.focals() for part in _answer(found.about(focal), focal)),
         tag("h2", "Details"),
         *_analyses(found),
@@ -114,9 +115,17 @@ def experiment_report(
     return page
 
 
+def _for_a_reader(note: str) -> str:
+    """Less any last sentence that names an `argument`, which is advice for the analyst."""
+    *facts, last = re.split(r"(?<=\.) (?=[A-Z])", note)
+    return " ".join(facts) if facts and "`" in last else note.replace("`", "")
+
+
 def _answer(found: Overview, focal: str) -> Iterator[str]:
     yield tag("h2", f"Effects on {focal}")
-    yield from (tag("p", note, "warning") for note in answer.warnings_about(found, focal))
+    yield from (
+        tag("p", _for_a_reader(note), "warning") for note in answer.warnings_about(found, focal)
+    )
     yield bullets(answer.answer_sentences(found), "timlab-answer")
     yield f"<figure>{amounts_svg(found.cages, focal)}{tag('figcaption', AMOUNTS_KEY)}</figure>"
     yield fold("Means by treatment", table(tables.means_table(found.cages, focal)))
@@ -158,7 +167,7 @@ def _analyses(found: Overview) -> Iterator[str]:
 
 def _records(found: Overview, zeros: Zeros) -> Iterator[str]:
     cages = found.cages
-    yield fold("Notes", bullets(answer.other_notes(found)))
+    yield fold("Notes", bullets([_for_a_reader(note) for note in answer.other_notes(found)]))
     yield fold("Exclusions, zeros and outliers", frame_table(flag_cages(cages, zeros=zeros)))
     yield fold("Columns used", table(tables.columns_table(cages)))
     yield fold("Methods", *(tag("p", text) for text in methods_paragraphs(found)))

@@ -19,6 +19,7 @@ from timlab.experiment.cages.report.methods import methods_paragraphs
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.plots.forest import indices
+from timlab.widgets.designer.cages.sheet_words import on_screen
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
@@ -91,7 +92,7 @@ class EstimateDetails(ipw.Box):
             self._readings["effects"].say(*bulleted(answer.further_effects(own)))
             self._effects_key.say(answer.effects_explained(own.effects))
         notes, columns = answer.other_notes(own), tables.columns_table(found.cages)
-        self._notes.say(*bulleted(notes))
+        self._notes.say(*bulleted([on_screen(note) for note in notes]))
         show(self._folds["notes"], bool(notes))
         self._columns.list_rows(*columns)
         show(self._folds["columns"], bool(columns.rows))

@@ -24,6 +24,7 @@ from timlab.widgets.designer.cages.analysis_options import (
 )
 from timlab.widgets.designer.cages.estimate_details import EstimateDetails, bulleted
 from timlab.widgets.designer.cages.fitted_dynamics import FittedDynamics, can_be_fitted
+from timlab.widgets.designer.cages.sheet_words import on_screen
 from timlab.widgets.designer.cages.use_in_web import UseInWeb
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import Choice, Entry
@@ -100,7 +101,7 @@ class EstimatesStep(Step):
 
     def _show(self, cages: xr.Dataset | None, found: Overview | TimlabError) -> None:
         self.found = None if isinstance(found, TimlabError) else found
-        self._prompt.say("" if self.found else str(found))
+        self._prompt.say("" if self.found else on_screen(str(found)))
         show(self._back, self.found is None)
         show(self._folds, self.found is not None)
         show(self._options_fold, cages is not None)
@@ -139,7 +140,7 @@ class EstimatesStep(Step):
             return
         focal = self._focal.value
         own = self.found.about(focal)
-        self._warning.say(*answer.warnings_in_sight(own))
+        self._warning.say(*map(on_screen, answer.warnings_in_sight(own)))
         self._answer.say(*bulleted(answer.answer_sentences(own)))
         self._amounts.put(f"Final amounts of {focal}", amounts(own.cages, focal), AMOUNTS_KEY)
         self._details.display(self.found, focal)

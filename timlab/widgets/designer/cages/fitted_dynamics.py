@@ -26,6 +26,7 @@ from timlab.widgets.designer.cages.estimate_details import bulleted
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import Choice, button
 from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.long_job import LongJob
 from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
@@ -63,7 +64,8 @@ class FittedDynamics(ipw.Box):
         self._model, self._problem = Text(), Text(style="status")
         self._diets, self._units = Diets(lab, banner), Anchors(banner)
         self._button = button("Fit", banner, self._start, button_style="primary")
-        self._reading, self._notes = Text(style="reading"), Text(style="hint")
+        self._reading, self._notes = Text(style="reading"), Text()
+        self._notes_fold = Fold("Notes on the fit", banner, self._notes)
         self._shown = Choice("Show the fit to", banner, lambda _: self._draw())
         self._frame = Frame(fluid=True)
         self._rates, self._estimates = Text(style="heading"), Table("rates", banner, cards=True)
@@ -78,7 +80,7 @@ class FittedDynamics(ipw.Box):
         self._results = [
             self._reading,
             row(column(row(self._shown), self._frame), tables, style="panes"),
-            self._notes,
+            self._notes_fold,
         ]
         if not field:
             use = column(row(self._use, self._use_hint), self._outcome.report)
@@ -149,14 +151,16 @@ class FittedDynamics(ipw.Box):
         self._problem.say("" if fit.converged else f"This is not a clean result. {fit.notes[0]}")
         doubts = [] if fit.converged else [fit.notes[0]]
         self._reading.say(*bulleted([text for text in sentences if text not in doubts]))
-        self._notes.say(*(note for note in fit.notes if note not in [*sentences, *doubts]))
+        notes = [note for note in fit.notes if note not in [*sentences, *doubts]]
+        self._notes.say(*bulleted(notes))
+        show(self._notes_fold, bool(notes))
         units = [unit for unit in (fit.web.biomass_unit, fit.web.time_unit) if unit]
-        self._rates.say(f"Rates, by {' and '.join(units)}" if units else "Rates")
+        self._rates.say(f"Fitted rates (units: {', '.join(units)})" if units else "Fitted rates")
         self._estimates.list_rows(*estimate_rows(fit.parameters.dropna(subset="address"), {}))
         self._ranking.list_rows(*_comparison_table(fit))
         show(self._comparison, len(fit.comparison) > 1)
         eaten, counted = fit.feeding["resource"].tolist(), fit.residuals["species"].unique()
-        self._shown.offer(counted.tolist(), self._shown.value, *eaten[::-1])
+        self._shown.offer(counted.tolist(), self._shown.value, *eaten)
         show(self._shown, len(counted) > 1)
         self._use_hint.say(
             "The web gets the fitted rates. Assumed rates will be filled afresh."

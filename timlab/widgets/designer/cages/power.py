@@ -49,6 +49,9 @@ from timlab.widgets.toolkit.transfer import Download
 _GOALS = {"budget": "Most cages", "target": "Power wanted (%)", "max_bias": "Largest bias (%)"}
 _ESTIMATORS = (("the dynamic index", "index"), ("fitting the dynamics (slower)", "fit"))
 _REPEATS = {"index": 500, "fit": 100}
+_APPROXIMATE = (
+    f"The curves are approximate. A recommendation is checked by {_REPEATS['fit']} simulated fits."
+)
 Result = TypeVar("Result")
 Outcome = tuple[Recommendation | TimlabError, pd.DataFrame | TimlabError]
 
@@ -255,11 +258,12 @@ class PowerStep(Step):
             show(self._use, best.design != design)
         chosen = (best.design.cages, best.design.duration) if best.design else None
         worst = " Of the effects sought, the worst off is shown." if len(best.effects) > 1 else ""
-        repeats = _REPEATS[self.lab.plan.estimator]
+        by_index = table.attrs["analysis"] == "index"
+        source = f"From {_REPEATS['index']} simulated experiments." if by_index else _APPROXIMATE
         self._frames[0].put(
             "Power: the chance of a clear result",
             power_curves(table, "power", chosen=chosen),
-            f"A short run is drowned in noise. From {repeats} simulated experiments.{worst}",
+            f"A short run is drowned in noise. {source}{worst}",
         )
         self._frames[1].put(
             "Bias: how far off the estimate is, on average",
@@ -267,6 +271,7 @@ class PowerStep(Step):
             "In a long run, densities drift and indirect effects arrive. Dashed lines are your "
             "limits" + ("; the ring is the recommendation." if chosen else "."),
         )
+        show(self._frames[1], by_index)  # A fit's bias is simulated at only a few points.
         self._table.list_rows(*power_table(scores))
         self._area.children = [*self._area.children, self._details]
 
