@@ -6,6 +6,7 @@ import pytest
 
 import timlab as tl
 from timlab.cli import main
+from timlab.errors import quiet
 
 SHEET = str(Path(__file__).parent.parent / "data/cages.csv")
 
@@ -35,7 +36,8 @@ def test_web_says_who_is_lost(run):
 
 def test_index_shows_its_guess_and_the_estimates(run):
     status, out, _ = run("index", SHEET)
-    estimate = tl.dynamic_index(tl.read_cages(SHEET)).estimate[2]
+    with quiet():
+        estimate = tl.dynamic_index(tl.read_cages(SHEET)).estimate[2]
     assert status == 0 and "aphid_initial" in out.partition("Columns:")[2]
     assert f"{estimate:.6g}" in out and "ended at 0 in 1 cage (c11)" in out
 
