@@ -1,6 +1,7 @@
 """A fit of Palmer's 84 cages and its power; with TIMLAB_REFERENCE, a test on real cages."""
 
 import os
+import time
 from itertools import combinations
 from pathlib import Path
 
@@ -33,6 +34,9 @@ def palmer(tiny: bool) -> None:
     }
     for name, seconds in zip(cases, alternate(*cases.values(), tiny=tiny).T, strict=True):
         print(f"{name:40}{np.median(seconds):7.3f} s")
+    began = time.process_time()
+    tl.fit_cages(WEB, cages, RATES)
+    print(f"{'the same, in processor time':40}{time.process_time() - began:7.3f} s")
     repeats = 3 if tiny else 500
     seconds, scores = timed(lambda: tl.power(WEB, design, NOISE, analysis="fit", repeats=repeats))
     print(f"{f'power, {repeats} repeats':40}{seconds:7.3f} s")

@@ -254,7 +254,6 @@ def test_refusals_name_the_fix():
 def test_palmers_design_gives_unbiased_rates_and_honest_intervals():
     scores = tl.power(BEANS, tl.palmer_design(), NOISE, analysis="fit", repeats=500, workers=1)
     sought = scores[[address[0] in ("attack", "c") for address in scores["address"]]]
-    print(sought.to_string())
     assert len(sought) == 3
     assert (sought["relative_bias"].abs() < 0.1).all()
     assert sought["coverage"].between(0.92, 0.98).all()
@@ -265,8 +264,7 @@ def test_palmers_design_gives_unbiased_rates_and_honest_intervals():
 def test_independent_type_ii_predators_seldom_raise_a_false_tim():
     """The web that is fitted has type I feeding, and so has to find the type II for itself."""
     alarms = []
-    for seed in range(200):
+    for seed in range(300):
         cages, web = two_predator_cages(seed)
         alarms.append(tl.fit_cages(web, cages, starts=1).tims["clear"][0])
-    print(np.mean(alarms))
     assert np.mean(alarms) <= 0.08

@@ -170,8 +170,9 @@ def fit_cages(
     for note in fits[chosen].notes:
         if note.code not in _ROUTINE:
             caution(note)
-    type_ii = curved if chosen == tims else None
-    return replace(fits[chosen], models=fits, _type_ii=type_ii, _anchor=anchor)
+    fits[tims] = replace(fits[tims], _type_ii=curved)
+    fits = {name: replace(fit, _anchor=anchor) for name, fit in fits.items()}
+    return replace(fits[chosen], models=fits)
 
 
 def addresses_in_cages(
