@@ -361,7 +361,7 @@ def counts(size):
     ],
 )
 def test_intervals_cover_the_truth_with_four_replicates(draw, layout, limits):
-    """2,000 simulated 2 × 2 experiments at once. The public function is checked on the first few."""
+    """2,000 simulated 2 × 2 experiments at once, the first few also by the public function."""
     rng, repeats, truth = np.random.default_rng(1), 2000, np.array([-0.7, 0.3, 0.4])
     cage = np.repeat(np.arange(16), 5 if layout == "subsamples" else 1)
     block = {"plain": 0 * cage, "blocks": cage % 4, "subsamples": cage}[layout]
@@ -386,3 +386,8 @@ def test_intervals_cover_the_truth_with_four_replicates(draw, layout, limits):
     coverage = 100 * ((low <= truth) & (truth <= high)).mean(axis=0)
     print(f"{layout}: {coverage.round(1)}% covered, {(final == 0).mean():.0%} zeros")
     assert limits[0] <= coverage.min() and coverage.max() <= limits[1]
+
+
+def test_a_lowest_level_of_one_is_named_as_an_amount():
+    effects = tl.treatment_effects(cages_of(FINAL, species={"crab": CRAB + 1}, cover=COVER))
+    assert "in cages with crab at 1," in " ".join(tl.findings(effects))

@@ -81,7 +81,7 @@ def test_short_simulated_cages_give_back_the_webs_coefficients():
 @pytest.mark.filterwarnings("ignore:Leaving out the cages")
 def test_zeros_are_counted_either_way(sheet):
     dropped, kept = indices(sheet[6:]).iloc[0], indices(sheet[6:], zeros="plus_one").iloc[0]
-    assert (dropped.n_high, dropped.note) == (2, "1 cage ending at 0 left out")
+    assert dropped.n_high == 2 and dropped.note.startswith("1 cage ending at 0 left out")
     assert (kept.n_high, kept.note) == (3, "1 cage ending at 0 kept by adding one")
     rate = np.log(sheet.aphid_final[6:] + 1)
     assert kept.estimate == approx((rate[3:].mean() - rate[:3].mean()) / 28)

@@ -41,6 +41,8 @@ def check_blocked(cages, expected, focal, source):
         assert found[name].item() == approx(value, rel=1e-3, abs=0), name
 
 
+@pytest.mark.filterwarnings("ignore:Leaving out the cages")
+@pytest.mark.filterwarnings("ignore:One is large")
 def test_schneiders_microcosms(experiment):
     path, expected = experiment("schneider2012")
     cages = tl.read_cages(path, duration=48, measure="counts")
@@ -60,6 +62,7 @@ def test_schneiders_microcosms(experiment):
         check(tests, case, absent, focal="het", mirrored=True, **names)
 
 
+@pytest.mark.filterwarnings("ignore:Leaving out the cages")
 def test_schneiders_weighed_predators_are_grouped_by_their_counts(experiment):
     path, _ = experiment("schneider2012")
     with pytest.raises(tl.TimlabError, match="measure='counts'.*measure='biomass'"):
@@ -113,6 +116,7 @@ def test_touchons_tree_frogs(experiment):
 
 
 @pytest.mark.parametrize(("name", "prey"), [("CP", "Colp"), ("DP", "Dexio")])
+@pytest.mark.filterwarnings("ignore:Leaving out the cages")
 def test_lemmens_protists_straight_from_the_file(experiment, name, prey):
     path, expected = experiment("lemmen2024")
     cages = tl.read_cages(path, absent=1, block="Date")

@@ -67,11 +67,14 @@ class Groups:
         """The statistics of some contrasts of the treatments, and each one's notes."""
         zeros, used = self.growth.zeros, weigh(self.summary)[0]
         columns = self._columns_if(zeros, weigh)
+        if zeros == "keep":
+            self._add_bounds(columns, weigh(self.summary))
         flips = overturned = np.zeros(len(used), dtype=bool)
         if any(self._zeros) and zeros != "keep":
             flips = self._columns_if(OTHER_WAY[zeros], weigh)["estimate"] * columns["estimate"] < 0
         if any(self._zeros) and zeros == "drop":
-            overturned = conclusions_differ(columns, self._columns_if("keep", weigh)) & ~flips
+            overturned = conclusions_differ(columns, self._columns_if("keep", weigh))
+            overturned = (overturned | self._partly_wiped_out(used)) & ~flips
         notes = []
         for k, own in enumerate(used.tolist()):
             bounded = not np.isnan(columns["p"][k])
@@ -83,14 +86,18 @@ class Groups:
 
     def _columns_if(self, zeros: Zeros, weigh: Callable[[Summary], Weights]) -> dict[str, Floats]:
         summary = self.treatments.summarise(self._rates_if(zeros), starts_of(self.growth.cages))
-        used, weights = weigh(summary)
-        columns = contrast_of(summary, (used, weights)).columns()
-        wiped_out = np.isinf(summary.mean[used])
-        for k in np.flatnonzero(wiped_out.any(axis=1) & ~wiped_out.all(axis=1)):
-            if np.isfinite(weights[k]).all():
-                for name, values in self._bound(used[k], weights[k]).items():
-                    columns[name][k] = values[0]
-        return columns
+        return contrast_of(summary, weigh(summary)).columns()
+
+    def _partly_wiped_out(self, used: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """For each contrast, whether everything died in some of its treatments, but not in all."""
+        wiped_out = np.array([self.growth.zero[cages].all() for cages in self.treatments.cages])
+        return np.asarray(wiped_out[used].any(axis=1) & ~wiped_out[used].all(axis=1))
+
+    def _add_bounds(self, columns: dict[str, Floats], weighted: Weights) -> None:
+        used, weights = weighted
+        for k in np.flatnonzero(self._partly_wiped_out(used) & np.isfinite(weights).all(axis=1)):
+            for name, values in self._bound(used[k], weights[k]).items():
+                columns[name][k] = values[0]
 
     def _bound(self, used: NDArray[np.intp], weights: Floats) -> dict[str, Floats]:
         growth = self.growth

@@ -122,8 +122,8 @@ def _on_main_effect(row: Row) -> str:
         if not np.isnan(row.p):
             at_baseline += f" ({percent_range(row.percent_low, row.percent_high)})"
         return (
-            f"With {cause}, {average}. That is the average over the levels of {join(row.background)};"
-            f"{_where(row)}, the change was {at_baseline}."
+            f"With {cause}, {average}. That is the average over the levels of "
+            f"{join(row.background)};{_where(row)}, the change was {at_baseline}."
         )
     return f"With {cause}, {_outcome(row, _where(row))}."
 

@@ -100,7 +100,7 @@ def interaction_matrix(
         a_ii / a_ij with Fieller's interval from `ratio_low` to `ratio_high`, which is infinite
         where a_ij is not clearly different from 0. By focal species: `growth` with its error and
         interval, `residual_sd`, `block_sd` and `n`. A source that never varies, or can't be told
-        from another term, is NaN and has a note.
+        from another term, is NaN.
 
     Notes
     -----

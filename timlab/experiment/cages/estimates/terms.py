@@ -201,7 +201,10 @@ def _all_estimable(
 ) -> list[bool]:
     """For each pair, in a model of them all. Combinations that no cage has aren't counted."""
     x = design_matrix([*(column for pair in pairs for column in pair), *mains], blocks)
-    estimable, present = robust_covariance(x, np.zeros(len(x))).estimable(), x.any(axis=0)
+    estimable, present = (
+        robust_covariance(x, np.zeros(len(x))).estimable(),
+        np.asarray(x.any(axis=0)),
+    )
     ends = np.cumsum([len(pair) for pair in pairs], dtype=int)
     owns = (slice(end - len(pair), end) for pair, end in zip(pairs, ends, strict=True))
     return [bool(present[own].any() and estimable[own][present[own]].all()) for own in owns]

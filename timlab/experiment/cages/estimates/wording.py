@@ -18,7 +18,7 @@ def _word(level: Any) -> str:
 
 
 def _is_switch(low: Any, high: Any) -> bool:
-    return _word(low) in _ABSENT and _word(high) in {"1", *_PRESENT}
+    return low is not None and _word(low) in _ABSENT and _word(high) in {"1", *_PRESENT}
 
 
 def name_at(name: str, level: Any, low: Any = None) -> str:
