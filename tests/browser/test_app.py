@@ -13,6 +13,7 @@ from tests.browser.driving import (
     drag,
     drawn,
     expect_new_lines,
+    give_roles,
     lines,
     point_on,
     press,
@@ -148,7 +149,7 @@ def test_work_comes_back_after_a_reload(app, app_url):
     press(page, "Experiment")
     press(page, "I already have data")
     upload(page, "Upload a data sheet…", SHEET)
-    press(page, "Next: see the estimates")
+    press(page, "Confirm and see the estimates")
     press(page, "Options")
     choose(page, "In the indices, zeros", "are kept by adding one")
     press(page, "Dynamic indices")
@@ -176,14 +177,15 @@ def test_a_pasted_sheet_with_named_treatments_on_a_phone(app):
     press(page, "Paste…")
     page.get_by_role("textbox").fill("ttt\tleft\nnone\t9\nnone\t8\ncod\t2\ncod\t3\n")
     press(page, "Read these cells")
-    type_in(page, ": Species", "goby")
+    give_roles(page, {"left": "amount at the end", "ttt": "treatment or factor"})
+    type_in(page, "left: Species", "goby")
     type_in(page, "goby: Start", "10")
-    choose(page, "goby: End", "left")
-    choose(page, "Treatments are named in", "ttt")
-    type_in(page, "cod: How many", "2")
+    press(page, "What each treatment stocked (optional)")
+    type_in(page, ": Species added", "cod")
+    type_in(page, "cod: Number in cod", "2")
     type_in(page, "Duration", "1 day")
     screenshot(page, "phone-columns")
-    press(page, "Next: see the estimates")
+    press(page, "Confirm and see the estimates")
     expect(page.locator(".timlab-answer")).to_contain_text("71%")  # 2.5 left, against 8.5.
     screenshot(page, "phone")
     lab = page.locator(".timlab").first

@@ -1,12 +1,15 @@
 """Other labs' cage sheets, from the upload to the answer, with no Python."""
 
+import io
 import json
 import math
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import give_roles, press, screenshot, settle, type_in, upload
+from tests.browser.driving import download, give_roles, press, screenshot, settle, type_in, upload
+from timlab.experiment.cages.estimates.answer import ALL_EFFECTS
 
 pytestmark = pytest.mark.browser
 CONFIRM = "Confirm and see the estimates"
@@ -20,9 +23,11 @@ def bring(page, reference, name):
     return [100 * math.expm1(x) for x, _ in known["treatment_effects (estimate, se)"].values()]
 
 
-def test_kimbros_tiles_are_summed_by_cage_and_answered(phone, reference):
-    page, verdict = phone, phone.locator(".timlab-verdict")
+def test_kimbros_tiles_are_summed_by_cage_and_answered(page, field_url, reference):
+    verdict = page.locator(".timlab-verdict")
     page.set_viewport_size({"width": 1366, "height": 800})
+    page.goto(field_url + "&theme=dark", wait_until="commit")
+    expect(page.get_by_label("Kind", exact=True)).to_be_visible(timeout=90_000)
     changes = bring(page, reference, "kimbro")
     expect(page.get_by_role("radio", name="a sample within a cage")).to_be_checked()
     screenshot(page, "kimbro-uploaded")
@@ -42,8 +47,11 @@ def test_kimbros_tiles_are_summed_by_cage_and_answered(phone, reference):
     press(page, "Options")
     page.get_by_label("Compare treatment against").select_option(label="np")
     screenshot(page, "kimbro-answer")
-    for change in changes:
-        expect(answer).to_contain_text(f"{abs(change):.1f}%")
+    for level, change in zip(("mc", "cc"), changes, strict=True):
+        expect(answer).to_contain_text(f"{level} rather than np, oyster ended {change:.0f}% higher")
+    press(page, ALL_EFFECTS)
+    table = pd.read_csv(io.BytesIO(download(page, "Download CSV")))
+    assert sorted(table["percent"]) == pytest.approx(sorted(changes), rel=1e-5)
 
 
 def test_calls_pre_counts_are_left_out_and_the_rest_answered_on_a_phone(phone, reference):
@@ -69,5 +77,5 @@ def test_calls_pre_counts_are_left_out_and_the_rest_answered_on_a_phone(phone, r
     press(page, CONFIRM)
     answer = page.locator(".timlab-answer")
     for change in changes:
-        expect(answer).to_contain_text(f"{abs(change):.0f}%")
+        expect(answer).to_contain_text(f"{-change:.0f}% lower")
     screenshot(page, "call-answer")

@@ -124,7 +124,8 @@ function render({ model, el }) {
       const button = make("button", { type: "button" }, isGuess ? `${text} (a guess)` : text);
       button.classList.toggle("timlab-guess", isGuess);
       button.addEventListener("click", () => {
-        parts[j].cells[0].scrollIntoView({ block: "nearest", inline: "center" });
+        const [column, frame] = [parts[j].cells[0], scroller].map((x) => x.getBoundingClientRect());
+        scroller.scrollLeft += column.left - frame.left - (frame.width - column.width) / 2;
         parts[j].list.focus();
       });
       return button;

@@ -42,7 +42,7 @@ class StockingTable(Fold):
             ]
             for name, *amounts in self._rows()
         ]
-        self.table.list_rows(["Species added", *self._labels], rows)
+        self.table.list_rows(["Species added", *(f"Number in {x}" for x in self._labels)], rows)
         if reading.stocking and not self.shown:
             self.unfold()
 
