@@ -152,7 +152,7 @@ def baselines_of(effects: pd.DataFrame) -> dict[str, str]:
 def _relevant_notes(
     outcomes: Mapping[str, Any], effects: pd.DataFrame | None, tests: pd.DataFrame | None
 ) -> list[Note]:
-    notes = []
+    notes: list[Note] = []
     for name, outcome in outcomes.items():
         if not isinstance(outcome, TimlabError):
             notes += map(_with_its_scope, species_notes_of(outcome))
