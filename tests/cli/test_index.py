@@ -45,9 +45,9 @@ def test_indices_that_drop_zeros_say_so_and_can_keep_them():
     assert "One is large" in printed(*CASES["03"].arguments, "--zeros", "plus_one")
 
 
-def test_an_unused_design_column_is_named_before_the_answer():
+def test_an_unused_design_column_is_named_beside_the_answer():
     out = printed("index", CASES["06"].path)
-    assert "temperature" in out.partition("With newt")[0].partition("Warning:")[2]
+    assert "temperature" in out.partition("Treatment ")[0].partition("Warning:")[2]
 
 
 def test_no_growth_without_a_start_and_no_index_without_a_varied_species():

@@ -47,10 +47,12 @@ def index_report(found: Overview, focal: str | None = None, *, everything: bool 
         found = found.about(focal)
     focals = found.focals()
     shown = focals if everything or len(focals) <= _MOST_SPECIES else focals[:1]
-    lines = [describe_cages(found.cages), *_warnings(found, None)]
+    lines = [describe_cages(found.cages)]
     for name in shown:
         own = found.about(name)
-        lines += ["", *_warnings(found, name), *answer.answer_sentences(own)]
+        lines += ["", *answer.answer_sentences(own), *_warnings(found, name)]
+        if name == shown[0]:
+            lines += _warnings(found, None)
         lines += ["", *_table(tables.means_table(found.cages, name), most_rows)]
         if own.effects is not None:
             table = tables.effects_table(own.effects)

@@ -12,6 +12,8 @@ import timlab as tl
 
 SHEET = Path(__file__).parents[2] / "data/cages.csv"
 WIDE = pd.read_csv(SHEET)
+# One of its cages ended at 0, which matters to the index but not to how the sheet is read.
+pytestmark = pytest.mark.filterwarnings("ignore:Leaving out the cages that ended at 0")
 
 
 def long_rows(times, *, absent_rows=False):

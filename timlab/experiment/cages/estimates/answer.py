@@ -7,9 +7,11 @@ import xarray as xr
 from timlab.errors import count
 from timlab.experiment.cages.dataset import exclusions, without_start
 from timlab.experiment.cages.estimates.amounts import amounts_by_treatment, counted_species
+from timlab.experiment.cages.estimates.effect_findings import told_p_values
 from timlab.experiment.cages.estimates.findings import findings
 from timlab.experiment.cages.estimates.flags import POSSIBLE_TYPO
 from timlab.experiment.cages.estimates.overview import NO_ANSWER, Overview
+from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.cages.sheets.reading import WARNINGS as READING_WARNINGS
 from timlab.experiment.cages.species_notes import species_of
 from timlab.experiment.common.units import describe_time_unit
@@ -55,8 +57,7 @@ def answer_sentences(found: Overview) -> list[str]:
 def _leading_effects(effects: pd.DataFrame) -> list[str]:
     """`findings` puts the clear effects first, and those that can't be estimated last."""
     sentences = findings(effects)
-    told_p = effects["average_p"].mask(effects["modified"]).fillna(effects["p"])
-    clear = int((told_p < ALPHA).sum())
+    clear = sum(told_p_values(row)[0] < ALPHA for row in rows_of(effects))
     estimated = int((effects["estimate"].notna() | effects["p"].notna()).sum())
     told = min(max(clear, _FEWEST_SENTENCES), _MOST_SENTENCES)
     lead = sentences[: min(told, estimated)] + sentences[estimated:][:_MOST_OF_A_KIND]

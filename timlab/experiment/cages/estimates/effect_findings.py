@@ -31,21 +31,23 @@ def effect_findings(effects: pd.DataFrame) -> list[str]:
     counted = effects.attrs.get("biomass_unit", INDIVIDUALS) == INDIVIDUALS
     tests = effects.attrs.get("tests")
     return [
-        _on_row(row, counted) + holm_caveat(*_p_values(row), tests)
+        _on_row(row, counted) + holm_caveat(*told_p_values(row), tests)
         for row in sorted(rows_of(effects), key=_importance)
     ]
 
 
 def _leads_with_average(row: Row) -> bool:
-    return not row.modified and not np.isnan(row.average_p)
+    """Not if one other thing clearly changes it. At the baselines of several, it is one corner."""
+    is_conditional = row.modified and len(row.background) == 1
+    return not is_conditional and not np.isnan(row.average_p)
 
 
-def _p_values(row: Row) -> tuple[float, float]:
+def told_p_values(row: Row) -> tuple[float, float]:
     return (row.average_p, row.average_p_holm) if _leads_with_average(row) else (row.p, row.p_holm)
 
 
 def _importance(row: Row) -> tuple[float, ...]:
-    p, p_holm = np.nan_to_num(_p_values(row), nan=1)
+    p, p_holm = np.nan_to_num(told_p_values(row), nan=1)
     nothing = np.isnan(row.estimate) and np.isnan(row.p)
     return nothing, p >= ALPHA, row.focal in row.high, p_holm >= ALPHA, len(row.high), p
 
