@@ -37,12 +37,15 @@ def typical_loss_rate(web: FoodWeb) -> float | None:
     """The loss rate at the typical mass that a web with a time unit has now, if it shows one."""
     if web.time_unit is None:
         return None
+    return pace_ratio(web, _relative_pace(estimate_body_masses(web, trophic_levels(web))))
+
+
+def pace_ratio(web: FoodWeb, pace: Floats) -> float | None:
+    """The consumers' present loss rates, as a multiple of `pace`."""
     growth, limitation, biomass = (
         part_values(web.species, name) for name in ("growth", "self_limitation", "biomass")
     )
-    rates = (limitation * biomass - growth) / _relative_pace(
-        estimate_body_masses(web, trophic_levels(web))
-    )
+    rates = (limitation * biomass - growth) / pace
     # Those with an assumed attack rate were balanced to exactly that loss.
     balanced_to = {link.consumer for link in web.links.values() if "attack" in link.assumed}
     consumers = {name for name, one in web.species.items() if one.kind == "consumer"}
@@ -57,10 +60,22 @@ def balanced(
     web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LOSS_RATE
 ) -> FilledWeb:
     typical_loss = check_number("The loss rate", loss_rate, above=0)
+    losses = typical_loss * _relative_pace(estimate_body_masses(web, trophic_levels(web)))
+    filled = balanced_to_losses(web, losses, typical_loss)
+    pace = f"a consumer of typical mass loses {typical_loss:.3g} of itself per"
+    if web.time_unit:
+        note = Note("filled-assumed-pace", f"it is assumed that {pace} {web.time_unit}.")
+    else:
+        note = Note("filled-relative-time", f"time is relative: {pace} unit.")
+    filled.notes.insert(0, note)
+    return filled
+
+
+def balanced_to_losses(web: FoodWeb, losses: Floats, typical_loss: float) -> FilledWeb:
+    """The web in balance, when each species loses biomass at these per-capita rates."""
     levels = trophic_levels(web)
     mass = estimate_body_masses(web, levels)
     biomass, working = estimate_biomasses(web, levels)
-    losses = typical_loss * _relative_pace(mass)
     consumer = np.array([one.kind == "consumer" for one in web.species.values()])
     # Growth that closes the balance must stay negative, even if self-limitation is given.
     crowding = np.nan_to_num(part_values(web.species, "self_limitation")) * working
@@ -73,7 +88,7 @@ def balanced(
     preference = np.where(resource == eater, 0.0, _preferences(web, working[resource], eater))
     solved = balance(system, Budget(working, losses, levels, preference, unknown))
 
-    filled = FilledWeb(sized, _notes(web, biomass, typical_loss))
+    filled = FilledWeb(sized, _notes(web, biomass))
     if solved.rerouted:
         filled.notes.append(
             Note(
@@ -228,13 +243,8 @@ def _closing_rates(
     return growth, limitation
 
 
-def _notes(web: FoodWeb, biomass: Floats, typical_loss: float) -> list[Note]:
-    pace = f"a consumer of typical mass loses {typical_loss:.3g} of itself per"
-    notes = [
-        Note("filled-assumed-pace", f"it is assumed that {pace} {web.time_unit}.")
-        if web.time_unit
-        else Note("filled-relative-time", f"time is relative: {pace} unit.")
-    ]
+def _notes(web: FoodWeb, biomass: Floats) -> list[Note]:
+    notes = []
     cannibals = [i for (i, j), link in web.links.items() if i == j and link.attack is None]
     if cannibals:
         notes.append(

@@ -11,17 +11,19 @@ from timlab.generate.balanced import balanced, typical_loss_rate
 from timlab.generate.bioenergetic import bioenergetic
 from timlab.generate.metabolic import metabolic
 from timlab.generate.random_webs import Seed, random_generator
+from timlab.generate.real_time import allometric, balanced_to_metabolism
 from timlab.generate.search_rate import search_rate
 from timlab.model.parts import Effect, Link, Species
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, notes_of
 
-Recipe = Literal["balanced", "bioenergetic", "search_rate", "metabolic"]
+Recipe = Literal["balanced", "bioenergetic", "search_rate", "metabolic", "allometric"]
 RECIPES: Mapping[Recipe, Callable[..., FilledWeb]] = {
     "balanced": balanced,
     "bioenergetic": bioenergetic,
     "search_rate": search_rate,
     "metabolic": metabolic,
+    "allometric": allometric,
 }
 _SCALE_FIELDS = frozenset({"biomass", "body_mass", "efficiency"})
 
@@ -42,13 +44,16 @@ def fill_rates(
     ----------
     web : FoodWeb
         Any web, even one that has only links.
-    recipe : {"balanced", "bioenergetic", "search_rate", "metabolic"}, default "balanced"
-        "balanced" makes the web's biomasses an equilibrium. "bioenergetic" [1]_ and "search_rate"
-        [2]_ draw allometric rates at random. "metabolic" [3]_ needs only body masses, and need not
-        be feasible.
+    recipe : {"balanced", "bioenergetic", "search_rate", "metabolic", "allometric"}, optional
+        "balanced", the default, makes the web's biomasses an equilibrium. "bioenergetic" [1]_ and
+        "search_rate" [2]_ draw allometric rates at random. "metabolic" [3]_ needs only body masses,
+        and need not be feasible. "allometric" is "balanced" with loss rates from metabolism, in
+        days. It needs body masses in a known unit, and always works assumed rates out afresh.
     refill : bool, default False
         Whether numbers assumed earlier are worked out afresh, as after an edit. A web with a time
         unit then keeps its scale: its pace, and its assumed biomasses, masses and efficiencies.
+        One that was filled from metabolism keeps each species' own pace, unless a `loss_rate` or
+        another recipe is named.
     seed : int, SeedSequence or Generator, optional
         The seed of the random recipes.
     **options : float or str
@@ -56,7 +61,9 @@ def fill_rates(
         "search_rate" has `g` (0.1), the exponent of biomass on body mass, and `regulation`
         ("producers" or "mean"). "metabolic" has `attack_scale` (1), `producer_limitation` (1),
         `consumer_limitation` (0.01), `efficiency` (0.1) and `preference` ("equal" or "gaussian"),
-        the latter with its best `mass_ratio` and its `width` (1).
+        the latter with its best `mass_ratio` and its `width` (1). "allometric" has `temperature`
+        (20 °C), `activity` (2), `energy_density` (5600 J a gram), `mass_unit` (the web's) and
+        `missing_masses` ("ask" or "estimate"). The web remembers the first four.
 
     Returns
     -------
@@ -64,6 +71,11 @@ def fill_rates(
         A web with all its numbers. Its `assumed` holds the addresses that were filled, and its
         `notes` say what to bear in mind. Their codes start with "filled-", and they replace those
         of any earlier filling.
+
+    Raises
+    ------
+    ChoiceNeededError
+        If "allometric" meets a unit that is unknown or impossible, or a consumer with no mass.
 
     Warns
     -----
@@ -80,6 +92,13 @@ def fill_rates(
     Attack rates are solved so that each consumer gains x B plus what is eaten of it, and growth
     closes each balance. docs/model.md has the steps of every recipe.
 
+    In the "allometric" recipe, for m grams of wet mass at T kelvin::
+
+        ln W = a + b ln m + E (1/293.15 − 1/T) / 8.617333e-5
+        x = activity × W × 86400 / (energy_density × m)
+
+    W is in watts. Each `Species.metabolism` has its own a, b and E, fitted to the data of [4]_.
+
     References
     ----------
     .. [1] Terry, Morris & Bonsall (2019). Interaction modifications lead to greater robustness than
@@ -88,6 +107,7 @@ def fill_rates(
        ecological systems.
     .. [3] Palmer (2014). Interaction strengths and net effects in food web models. PhD thesis,
        University College Cork.
+    .. [4] Hatton et al. (2019). PNAS 116: 21616.
 
     Examples
     --------
@@ -101,7 +121,7 @@ def fill_rates(
     check_web(web)
     check_choice("recipe", recipe, get_args(Recipe))
     blank = web
-    if refill:
+    if refill or recipe == "allometric":
         forget = partial(_without_assumed, _SCALE_FIELDS if web.time_unit else frozenset())
         blank = web.replace(
             species=map(forget, web.species.values()),
@@ -115,18 +135,31 @@ def fill_rates(
             fix = suggest(name, known, otherwise="" if known else "It has none.")
             raise TimlabError(f"The recipe '{recipe}' has no option '{name}'. {fix}")
     options = {name: value for name, value in options.items() if value is not None}
-    if refill and fill is balanced:
-        pace = typical_loss_rate(web)
+    draws = random_generator(seed)
+    if recipe == "allometric":
+        filled = allometric(blank, draws, **options)
+    elif recipe == "balanced" and web.temperature is not None and not options:
+        filled = balanced_to_metabolism(blank, web)
+    else:
+        pace = typical_loss_rate(web) if refill and recipe == "balanced" else None
         if pace:
             options.setdefault("loss_rate", pace)
-    filled = fill(blank, random_generator(seed), **options)
-    if filled.web == blank:
+        filled = fill(blank, draws, **options)
+        if refill and web.temperature is not None:
+            filled.web = filled.web.replace(temperature=None, activity=None, energy_density=None)
+    if filled.web == blank and (recipe != "allometric" or web.time_unit == "day"):
         return web
     for warning in filled.warnings:
         caution(warning)
-    kept = [note for note in notes_of(web) if not note.code.startswith("filled-")]
+    kept = [note for note in notes_of(web) if not _is_outdated(note, filled)]
     new = [Note(note.code, f"Filled rates: {note}") for note in (*filled.warnings, *filled.notes)]
     return filled.web.replace(notes=kept + new)
+
+
+def _is_outdated(note: Note, filled: FilledWeb) -> bool:
+    if note.code == "filled-relative-biomass":  # It tells of a change that a refill doesn't undo.
+        return filled.web.biomass_unit is not None
+    return note.code.startswith("filled-")
 
 
 def _without_assumed(kept: frozenset[str], part: P) -> P:

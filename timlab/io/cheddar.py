@@ -11,6 +11,7 @@ from timlab.io.files import File
 from timlab.io.link_rows import read_links
 from timlab.io.table import Table
 from timlab.model.parts import Species
+from timlab.model.units import grams_in
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
@@ -66,10 +67,13 @@ def read_cheddar(name: str, files: Sequence[File], read: Callable[..., Table]) -
     unit = f"{properties.get('m.units', '')} {properties.get('n.units', '')}".strip()
     unit = "" if "unknown" in unit else unit
     has_biomass = any(one.biomass is not None for one in species.values())
+    biomass_unit = unit if has_biomass and unit and "m.units" in properties else None
+    mass_unit = properties.get("m.units")
     return FoodWeb(
         species,
         links,
-        biomass_unit=unit if has_biomass and unit and "m.units" in properties else None,
+        biomass_unit=biomass_unit,
+        mass_unit=mass_unit if biomass_unit is None and grams_in(mass_unit) else None,
         title=properties.get("title", name),
         notes=notes,
     )

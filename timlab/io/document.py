@@ -12,7 +12,7 @@ from timlab.io.files import File
 from timlab.io.migrations import FORMAT_VERSION, migrate
 from timlab.model.forms import FORMS, Form
 from timlab.model.parts import TIM, Effect, Link, Species
-from timlab.model.records import SETTINGS
+from timlab.model.records import settings_of
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 from timlab.version import __version__
@@ -42,7 +42,7 @@ def _web_data(web: FoodWeb) -> dict[str, Any]:
         return {**vars(tim), "form": {"type": type(tim.form).__name__, **vars(tim.form)}}
 
     return {
-        **{name: getattr(web, name) for name in SETTINGS},
+        **settings_of(web),
         "notes": list(web.notes),
         "note_codes": [note.code for note in web.notes],
         "species": [one._stated() for one in web.species.values()],

@@ -1,7 +1,7 @@
 """Edge lists: a row per link, perhaps with rates, masses and densities."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import chain, islice
 from pathlib import PurePath
@@ -19,8 +19,9 @@ from timlab.io.networks import check_size, orientation_question, similar_name_no
 from timlab.io.numbers import is_missing, parse_number
 from timlab.io.table import SUMMARY, Table, as_text, words
 from timlab.model.exchange import ORIENTATIONS, Orientation
+from timlab.model.metabolism import Metabolism, metabolism_named
 from timlab.model.parts import Species
-from timlab.model.units import GRAMS
+from timlab.model.units import GRAMS, name_of_mass
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
@@ -53,7 +54,9 @@ def read_edge_list(table: Table, orientation: Orientation | None) -> FoodWeb:
     if not table.rows:
         raise TimlabError(f"'{table.name}' has a header but no links. Add a row for each link.")
     title = _title(table)
-    measured = _measurements(table, {"resource": resource, "consumer": consumer})
+    sides = {"resource": resource, "consumer": consumer}
+    measured, mass_unit = _measurements(table, sides)
+    classes = _metabolisms(table, sides)
     ends = zip(table.texts(resource), table.texts(consumer), strict=True)
     names = dict.fromkeys(filter(None, chain.from_iterable(ends)))
     weights = keep_feeding_rows(table, resource, consumer)
@@ -83,8 +86,8 @@ def read_edge_list(table: Table, orientation: Orientation | None) -> FoodWeb:
                 "none, or several, give each link a row of its own.",
             )
         )
-    species = [Species(name, **traits[name]) for name in names]
-    return FoodWeb(species, links, title=title, notes=table.notes)
+    species = [Species(name, **traits[name], metabolism=classes.get(name)) for name in names]
+    return FoodWeb(species, links, title=title, notes=table.notes, mass_unit=mass_unit)
 
 
 def _producers(table: Table, consumer: str) -> list[Species]:
@@ -185,8 +188,23 @@ def _title(table: Table) -> str:
     return PurePath(table.name).stem
 
 
-def _measurements(table: Table, sides: dict[str, str]) -> dict[str, dict[str, set[float]]]:
-    """For each trait and species, the values in columns such as 'prey mass (g)'."""
+def _metabolisms(table: Table, sides: dict[str, str]) -> dict[str, Metabolism]:
+    """Each species' commonest class, in columns such as GATEWAy's 'con.metabolic.type'."""
+    classes: dict[str, Counter[Metabolism]] = defaultdict(Counter)
+    for column in table.header:
+        side, rest = side_of(column)
+        if side and rest in (["metabolism"], ["metabolic", "type"], ["category"]):
+            for name, word in zip(table.texts(sides[side]), table.texts(column), strict=True):
+                found = metabolism_named(word)
+                if found:
+                    classes[name][found] += 1
+    return {name: counts.most_common(1)[0][0] for name, counts in classes.items()}
+
+
+def _measurements(
+    table: Table, sides: dict[str, str]
+) -> tuple[dict[str, dict[str, set[float]]], str | None]:
+    """By trait and species, the values in columns such as 'prey mass (g)', and the masses' unit."""
     measured: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
     grams: dict[str, float] = {}
     for column in table.header:
@@ -202,4 +220,5 @@ def _measurements(table: Table, sides: dict[str, str]) -> dict[str, dict[str, se
             # A mass of 0 is how some lists say that detritus has none.
             if value > 0 or (value == 0 and trait != "body_mass"):
                 measured[trait][name].add(value)
-    return measured
+    has_unit = "body_mass" in grams and "body_mass" in measured
+    return measured, name_of_mass(grams["body_mass"]) if has_unit else None

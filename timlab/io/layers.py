@@ -14,7 +14,7 @@ from timlab.io.numbers import DecimalMark
 from timlab.io.table import Grid, Table, read_grid, read_table, table_of, words
 from timlab.model.parts import Effect, Species
 from timlab.model.quantities import check_number
-from timlab.model.units import GRAMS
+from timlab.model.units import GRAMS, grams_in
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 
@@ -25,6 +25,7 @@ _SIGNS = {
     **dict.fromkeys(("-", "−", "-1", "negative", "neg", "competition"), -1),
 }
 _NAMES = ("species", "speciesname", "speciesnames", "name", "names", "taxon", "node", "group")
+_UNIT_HEADINGS = ("massunit", "unit", "units")
 _TRAITS = {
     **dict.fromkeys(("bodymass", "mass", "m", "weight", "bodyweight"), "body_mass"),
     **dict.fromkeys(("density", "abundance", "n"), "density"),
@@ -206,7 +207,7 @@ def species_rows(table: Table) -> list[Species]:
         elif column != heading:
             numeric = table.is_numeric(column)
             others[column] = table.numbers(column).tolist() if numeric else table.texts(column)
-    unit = next((spelled[word] for word in ("massunit", "unit", "units") if word in spelled), None)
+    unit = next((spelled[word] for word in _UNIT_HEADINGS if word in spelled), None)
     if unit and "body_mass" in numbers and len(set(filter(None, table.texts(unit)))) > 1:
         for index, text in enumerate(table.texts(unit)):
             if text not in GRAMS and numbers["body_mass"][index] > 0:
@@ -230,6 +231,33 @@ def species_rows(table: Table) -> list[Species]:
         )
         for i, name in enumerate(names)
     ]
+
+
+def stated_mass_unit(table: Table) -> str | None:
+    """The unit of the masses that `species_rows` gives, from their heading or a column of units."""
+    spelled = {_heading_word(column): column for column in table.header if column}
+    masses = [column for word, column in spelled.items() if _TRAITS.get(word) == "body_mass"]
+    if not masses:
+        return None
+    for word in _UNIT_HEADINGS:
+        if word in spelled:
+            stated = set(filter(None, table.texts(spelled[word])))
+            if len(stated) > 1:
+                return "g"
+            if stated & GRAMS.keys():
+                return stated.pop()
+    return next((word for word in words(masses[-1]) if word in GRAMS), None)
+
+
+def _mass_unit_with(web: FoodWeb, rows: dict[str, Species], unit: str | None) -> str | None:
+    """The web's mass unit once it has the masses of these rows, which are in `unit`."""
+    weighed = {name for name, row in rows.items() if row.body_mass}
+    if not weighed or unit is None:
+        return web.mass_unit
+    kept = (one for name, one in web.species.items() if name not in weighed)
+    if not any(one.body_mass and "body_mass" not in one.assumed for one in kept):
+        return None if grams_in(unit) == grams_in(web.biomass_unit) else unit
+    return web.mass_unit if grams_in(unit) == grams_in(web.mass_unit) else None
 
 
 def read_traits(
@@ -321,4 +349,5 @@ def read_traits(
         one = web.species[name]
         columns = {"columns": {**one.columns, **row.columns}}
         changed.append(one.replace(**{**row._stated(), "name": name, **columns}))
-    return web.update(*changed).replace(notes=[*web.notes, *notes])
+    mass_unit = _mass_unit_with(web, best, stated_mass_unit(table))
+    return web.update(*changed).replace(notes=[*web.notes, *notes], mass_unit=mass_unit)

@@ -18,11 +18,13 @@ from timlab.io.writers import workbook
 from timlab.model.parts import NAME_FIELDS
 from timlab.model.records import (
     GROUPS,
+    NUMERIC_SETTINGS,
     SETTINGS,
     Record,
     as_name,
     field_of,
     numeric_headings,
+    settings_of,
     web_arguments,
 )
 from timlab.model.web import FoodWeb
@@ -44,7 +46,7 @@ def web_workbook(web: FoodWeb) -> bytes:
             return "yes" if cell else "no"
         return f'{cell}""' if isinstance(cell, str) and _QUOTES.fullmatch(cell) else cell
 
-    about = [[name, getattr(web, name), None] for name in SETTINGS]
+    about = [[name, value, None] for name, value in settings_of(web).items()]
     about += [["note", str(note), note.code] for note in web.notes]
     frames = {_SHEETS[group]: frame for group, frame in web.to_frames().items()}
     frames[_ABOUT] = pd.DataFrame(about, columns=["setting", "value", "code"])
@@ -100,6 +102,8 @@ def read_web_workbook(file: File) -> FoodWeb:
             text = as_name(_cell(value, False))
             if text is not None and setting == "note":
                 settings["notes"].append(Note(str(code or code_of_old_note(text)), text))
+            elif setting in NUMERIC_SETTINGS:
+                settings[str(setting)] = _cell(value, True)
             elif text is not None:
                 settings[str(setting)] = text
         rows = {group: list(_records(group, sheets.get(group, []))) for group in GROUPS}

@@ -20,6 +20,7 @@ from timlab.io.link_rows import RATES
 from timlab.io.web_workbook import web_workbook
 from timlab.io.writers import table_file
 from timlab.model.topology import link_ends
+from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.storage import replacing, write_atomically
@@ -119,6 +120,8 @@ def unsaved_note(web: FoodWeb, layout: WebLayout) -> Note | None:
     numbers = ["growth", "self_limitation", "held"]
     if layout == "matrix":
         numbers += ["biomass", "body_mass", "density"]
+        if _declares_metabolism(web):
+            numbers.append("metabolism")
     elif layout == "cheddar" and any(one.density is None for one in web.species.values()):
         numbers.append("biomass")
     given = [n for n in numbers if any(getattr(one, n) for one in web.species.values())]
@@ -146,14 +149,25 @@ def _links(web: FoodWeb) -> pd.DataFrame:
 
 
 def _edge_list(web: FoodWeb) -> pd.DataFrame:
-    frame = _links(web).copy()
+    frame, mass_unit = _links(web).copy(), web.mass_unit
     for trait in ("body_mass", "density", "biomass"):
         values = {name: getattr(one, trait) for name, one in web.species.items()}
         if all(value is None for value in values.values()):
             continue
+        heading = trait.replace("_", " ")
+        if trait == "body_mass" and mass_unit in GRAMS:
+            heading += f" ({mass_unit})"
         for side in ("resource", "consumer"):
-            frame[f"{side} {trait.replace('_', ' ')}"] = frame[side].map(values).astype(float)
+            frame[f"{side} {heading}"] = frame[side].map(values).astype(float)
+    if _declares_metabolism(web):
+        classes = {name: one.metabolism for name, one in web.species.items()}
+        for side in ("resource", "consumer"):
+            frame[f"{side} metabolism"] = frame[side].map(classes)
     return frame
+
+
+def _declares_metabolism(web: FoodWeb) -> bool:
+    return any(one._declared_metabolism for one in web.species.values())
 
 
 def _matrix(web: FoodWeb) -> pd.DataFrame:
@@ -173,6 +187,7 @@ def _cheddar_files(web: FoodWeb) -> list[File]:
             "M": one.body_mass,
             "N": one.density,
             "category": one.columns.get("category", categories[str(one.kind)]),
+            "metabolism": one._declared_metabolism or one.columns.get("metabolism"),
         }
         for one in web.species.values()
     ).dropna(axis=1, how="all")
@@ -182,7 +197,7 @@ def _cheddar_files(web: FoodWeb) -> list[File]:
     mass, _, area = (web.biomass_unit or "unknown").partition(" ")
     properties = {"title": web.title or "Untitled web"}
     if "M" in nodes:
-        properties["M.units"] = mass
+        properties["M.units"] = web.mass_unit or mass
     if "N" in nodes:
         properties["N.units"] = area or "unknown"
     frames = (nodes, _links(web), pd.DataFrame([properties]))

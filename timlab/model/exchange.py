@@ -16,6 +16,7 @@ from timlab.model.records import (
     headings,
     numeric_headings,
     record_of,
+    settings_of,
     web_arguments,
 )
 
@@ -36,7 +37,7 @@ def to_frames(web: WebContents) -> dict[str, "pd.DataFrame"]:
         columns = dict.fromkeys([*headings(kind), *(name for one in records for name in one)])
         frame = pd.DataFrame(records, columns=list(columns))
         frames[group] = frame.astype(dict.fromkeys(numeric_headings(kind), float))
-        frames[group].attrs.update({name: getattr(web, name) for name in SETTINGS})
+        frames[group].attrs.update(settings_of(web))
     return frames
 
 
@@ -80,7 +81,7 @@ def to_networkx(web: WebContents) -> Any:
     import networkx as nx
 
     graph = nx.DiGraph(orientation=ORIENTATIONS[0])
-    graph.graph.update({name: text for name in SETTINGS if (text := getattr(web, name))})
+    graph.graph.update({k: v for k, v in settings_of(web).items() if v not in (None, "")})
     for group in ("effects", "tims"):
         if parts := getattr(web, group):
             graph.graph[group] = json.dumps([record_of(part) for part in parts.values()])

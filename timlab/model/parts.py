@@ -8,6 +8,7 @@ from typing import Any, Literal, Self, get_args
 from timlab.errors import TimlabError, check_choice, quoted
 from timlab.model.catalogue import Frozen
 from timlab.model.forms import FORMS, Form
+from timlab.model.metabolism import METABOLISMS, InferredMetabolism, Metabolism, metabolism_in
 from timlab.model.quantities import check_number, check_quantities, quantities, quantity
 
 SpeciesKind = Literal["producer", "consumer", "nonliving"]
@@ -119,6 +120,10 @@ class Species(RatedPart):
         Whether it keeps its biomass, as a caged predator does.
     columns : mapping of str to str or float, optional
         Whatever else a file said about it.
+    metabolism : {"invertebrate", "ectotherm", "endotherm", "protist", "plant"}, optional
+        Its class, for the "allometric" recipe of `fill_rates`. Ectotherms are fish, amphibians and
+        reptiles. Left out, it is read from a column "metabolism", "metabolic type" or "category".
+        No equation uses it, so it plays no part in equality.
 
     Examples
     --------
@@ -138,6 +143,7 @@ class Species(RatedPart):
     kind: SpeciesKind | None = field(default=None, kw_only=True)
     held: bool = field(default=False, kw_only=True)
     columns: Mapping[str, str | float] = field(default_factory=Frozen, kw_only=True)
+    metabolism: Metabolism | None = field(default=None, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
         _check_names(self, "name")
@@ -154,6 +160,10 @@ class Species(RatedPart):
             for name, value in dict(self.columns).items()
         }
         object.__setattr__(self, "columns", Frozen(columns))
+        if self._declared_metabolism is None:
+            object.__setattr__(self, "metabolism", metabolism_in(columns))
+        else:
+            check_choice(f"{self.label}: metabolism", self.metabolism, METABOLISMS)
 
     @property
     def key(self) -> str:
@@ -167,10 +177,16 @@ class Species(RatedPart):
     def _declared_kind(self) -> SpeciesKind | None:
         return None if isinstance(self.kind, InferredKind) else self.kind
 
+    @property
+    def _declared_metabolism(self) -> Metabolism | None:
+        return None if isinstance(self.metabolism, InferredMetabolism) else self.metabolism
+
     def _stated(self) -> dict[str, Any]:
         values = super()._stated()
         if self._declared_kind is None:
             values.pop("kind", None)
+        if self._declared_metabolism is None:
+            values.pop("metabolism", None)
         return values
 
 

@@ -7,12 +7,15 @@ from typing import Any
 
 from timlab.errors import TimlabError, caution, check_choice, join, quoted, suggest
 from timlab.model.forms import FORMS
+from timlab.model.metabolism import METABOLISMS
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species
 from timlab.model.quantities import quantities
 from timlab.notes import Note
 
 GROUPS: Mapping[str, Any] = {"species": Species, "links": Link, "effects": Effect, "tims": TIM}
-SETTINGS = ("title", "citation", "time_unit", "biomass_unit", "combine")
+_ALWAYS_SAVED = ("title", "citation", "time_unit", "biomass_unit", "combine")
+NUMERIC_SETTINGS = ("temperature", "activity", "energy_density")
+SETTINGS = (*_ALWAYS_SAVED, "mass_unit", *NUMERIC_SETTINGS)
 _PARAMETERS = tuple(dict.fromkeys(f.name for form in FORMS.values() for f in fields(form)))
 _EXTRA_COLUMN = "column: "
 _TRUTHS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}
@@ -20,6 +23,12 @@ _MOST_PROBLEMS = 50
 
 Record = dict[str, Any]
 Rows = Iterable[tuple[str, Record]]  # Each with the words that say where it is.
+
+
+def settings_of(web: object) -> Record:
+    """Those that only guide the filling of rates are left out unless they are set."""
+    values = {name: getattr(web, name) for name in SETTINGS}
+    return {k: v for k, v in values.items() if k in _ALWAYS_SAVED or v is not None}
 
 
 def headings(kind: type) -> list[str]:
@@ -41,12 +50,20 @@ def record_of(part: Part) -> Record:
     record["assumed"] = " ".join(sorted(part.assumed)) or None
     if isinstance(part, Species):
         record["kind"] = part._declared_kind
+        if part._declared_metabolism:
+            record["metabolism"] = part._declared_metabolism
         for name, value in part.columns.items():
             clashes = (
                 _field(name) in (*record, "species") or name.startswith(_EXTRA_COLUMN) or not name
             )
+            clashes = clashes or _is_metabolism(name, value)
             record[_EXTRA_COLUMN + name if clashes else name] = value
     return record
+
+
+def _is_metabolism(heading: str, value: object) -> bool:
+    """Anything else under this heading is one of the user's own columns."""
+    return heading == "metabolism" and value in METABOLISMS
 
 
 def _field(heading: str) -> str:
@@ -78,12 +95,14 @@ def _part(kind: Any, record: Record, known: set[str]) -> Any:
         return _tim(own)
     own["assumed"] = str(own.get("assumed") or "").replace(",", " ").split()
     if kind is Species:
-        others = ((k, v) for k, v in record.items() if k not in known and v is not None)
+        others = {k: v for k, v in record.items() if k not in known and v is not None}
+        if _is_metabolism("metabolism", others.get("metabolism")):
+            own["metabolism"] = others.pop("metabolism")
         own["columns"] = {
             k.removeprefix(_EXTRA_COLUMN): str(v)
             if isinstance(v, bool) or not isinstance(v, Real)
             else v
-            for k, v in others
+            for k, v in others.items()
         }
         own["held"] = _yes_or_no("held", own.get("held"))
     elif own.get("hill_pivot", 1) is None:

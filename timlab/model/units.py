@@ -1,5 +1,6 @@
 """Restating a web's numbers in other units."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -43,6 +44,38 @@ def split_mass(unit: str) -> tuple[str, str]:
     if size and re.search(r"/|\bper\b|[-−⁻]\d?", size[1]):
         return unit.strip().removesuffix(size[1]).strip(), size[1]
     return unit, ""
+
+
+def grams_in(unit: str | None) -> float | None:
+    """The grams in a unit such as 'kg', 'kg m^-3' or '0.25 g'. None if it isn't a mass."""
+    multiple = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d\d?)?) (\w+)", unit or "")
+    size = _unit_size(multiple[2] if multiple else unit, GRAMS)
+    if size is None:
+        return None
+    return size[0] * float(multiple[1] if multiple else 1) or None
+
+
+def days_in(unit: str | None) -> float | None:
+    size = _unit_size(unit, SECONDS)
+    return size[0] / _DAY if size and not size[1] else None
+
+
+def space_of(unit: str) -> str:
+    """'kg m^-3', 'g/m³' and 'g per m3' all give 'm3', and 'mg/L' gives 'l'."""
+    space = split_mass(unit)[1].translate(str.maketrans("¹²³", "123")).casefold()
+    return re.sub(r"\bper\b|[\s/^−⁻·*-]|1$", "", space)
+
+
+def name_of_mass(grams: float) -> str:
+    """The unit of this size, as `grams_in` reads it."""
+    names = (name for name, size in GRAMS.items() if math.isclose(size, grams))
+    return next(names, f"{grams:.15g} g")
+
+
+def describe_mass(grams: float) -> str:
+    """To three figures, in the unit that suits it."""
+    unit = next((name for name in ("kg", "g", "mg", "µg") if grams >= GRAMS[name]), "ng")
+    return f"{float(f'{grams / GRAMS[unit]:.3g}'):,.15g} {unit}"
 
 
 def conversion(

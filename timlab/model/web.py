@@ -12,6 +12,7 @@ from timlab.model.addresses import Address
 from timlab.model.catalogue import Catalogue
 from timlab.model.exchange import Orientation
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species, names_in
+from timlab.model.quantities import check_number
 from timlab.notes import Note, as_note
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 Combination = Literal["multiply", "add", "strongest"]
 COMBINATIONS: tuple[Combination, ...] = get_args(Combination)
 _GROUPS: Mapping[type, str] = {Species: "species", Link: "links", Effect: "effects", TIM: "tims"}
+_COLDEST, _HOTTEST = -10, 50  # In °C.
 
 P = TypeVar("P")
 Parts = Iterable[P] | Mapping[Any, P]
@@ -32,6 +34,10 @@ class WebSettings(TypedDict, total=False):
     title: str | None
     citation: str | None
     notes: Iterable[str]
+    mass_unit: str | None
+    temperature: float | None
+    activity: float | None
+    energy_density: float | None
 
 
 class WebArguments(WebSettings, total=False):
@@ -49,7 +55,8 @@ class FoodWeb:
     are read-only mappings, keyed by name, by (resource, consumer), by (source, target) and by
     (resource, consumer, modifier, target).
 
-    Webs are equal when their parts and units are, whatever their order, title and notes.
+    Webs are equal when their parts and units are, whatever their order, title and notes. The
+    last four arguments only guide `fill_rates`, and don't count either.
 
     Parameters
     ----------
@@ -70,6 +77,11 @@ class FoodWeb:
         The web's name, and where it comes from.
     notes : iterable of str, optional
         Remarks on the web. Each is kept as a `Note`, with its code if it has one.
+    mass_unit : str, optional
+        The unit of the body masses, such as "g", where `biomass_unit` doesn't give it.
+    temperature, activity, energy_density : float, optional
+        The options of the "allometric" recipe, which records them here. `fill_rates` takes the
+        loss rates of a web with a temperature from metabolism.
 
     Examples
     --------
@@ -91,6 +103,10 @@ class FoodWeb:
     title: str | None = field(compare=False)
     citation: str | None = field(compare=False)
     notes: tuple[Note, ...] = field(compare=False)
+    mass_unit: str | None = field(compare=False)
+    temperature: float | None = field(compare=False)
+    activity: float | None = field(compare=False)
+    energy_density: float | None = field(compare=False)
 
     def __init__(
         self,
@@ -105,6 +121,10 @@ class FoodWeb:
         title: str | None = None,
         citation: str | None = None,
         notes: Iterable[str] = (),
+        mass_unit: str | None = None,
+        temperature: float | None = None,
+        activity: float | None = None,
+        energy_density: float | None = None,
     ) -> None:
         check_choice("combine", combine, COMBINATIONS)
         texts = {
@@ -112,10 +132,22 @@ class FoodWeb:
             "biomass_unit": biomass_unit,
             "title": title,
             "citation": citation,
+            "mass_unit": mass_unit,
         }
         for name, text in texts.items():
             if text is not None and not isinstance(text, str):
                 raise TimlabError(f"The web's {name} is {text!r}. Give text, or None.")
+        if temperature is not None:
+            temperature = check_number("The temperature", temperature)
+            if not _COLDEST <= temperature <= _HOTTEST:
+                raise TimlabError(
+                    f"The temperature is {temperature:g}. Give it in °C, from {_COLDEST} to "
+                    f"{_HOTTEST}."
+                )
+        if activity is not None:
+            activity = check_number("The activity", activity, above=0)
+        if energy_density is not None:
+            energy_density = check_number("The energy density", energy_density, above=0)
         members = consistency.by_key(Species, species)
         feeding = Catalogue("link", consistency.by_key(Link, links))
         direct = consistency.by_key(Effect, effects)
@@ -134,6 +166,9 @@ class FoodWeb:
             tims=Catalogue("TIM", modifications),
             effects=Catalogue("effect", direct),
             combine=combine,
+            temperature=temperature,
+            activity=activity,
+            energy_density=energy_density,
             notes=tuple(map(as_note, [notes] if isinstance(notes, str) else notes)),
         )
 
@@ -381,7 +416,20 @@ class FoodWeb:
             units.in_new_units(part, time=time, biomass=biomass, hill_modified=part.key in pivoting)
             for part in self._parts()
         )
-        return self._from_parts(parts, time_unit=time_unit, biomass_unit=biomass_unit)
+        mass_unit = self._rescaled_mass_unit(biomass, biomass_unit)
+        return self._from_parts(
+            parts, time_unit=time_unit, biomass_unit=biomass_unit, mass_unit=mass_unit
+        )
+
+    def _rescaled_mass_unit(self, factor: float, biomass_unit: str | None) -> str | None:
+        """Body masses are rescaled with the biomass, so their unit must follow."""
+        if factor == 1 and biomass_unit == self.biomass_unit:
+            return self.mass_unit
+        grams = units.grams_in(self.mass_unit or self.biomass_unit)
+        if grams is None or (self.mass_unit is None and self.temperature is None):
+            return None
+        unit = units.name_of_mass(grams / factor)
+        return None if units.grams_in(unit) == units.grams_in(biomass_unit) else unit
 
     def to_frames(self) -> dict[str, "pd.DataFrame"]:
         """Give the parts as tables.

@@ -31,7 +31,9 @@ def refill_assumed_rates(
     """A web that has just been given estimates, with its assumed rates filled afresh."""
     old = {address: web.get(address) for address in web.assumed}
     if changes and old:
-        web = fill_rates(web, refill=True, loss_rate=typical_loss_rate(before))
+        from_metabolism = web.temperature is not None
+        pace = None if from_metabolism else typical_loss_rate(before)
+        web = fill_rates(web, refill=True, loss_rate=pace)
     refills = sum(not math.isclose(x or 0, web.get(a) or 0, rel_tol=1e-6) for a, x in old.items())
     notes = [Note("from-experiment", f"From an experiment: {change}") for change in changes]
     notes += problems
