@@ -41,8 +41,10 @@ if _TYPE_CHECKING:
     from timlab.experiment.cages.fit import fit_cages
     from timlab.experiment.cages.model import web_for_cages
     from timlab.experiment.cages.planning.design import Design
+    from timlab.experiment.cages.planning.feeding_web import feeding_web
     from timlab.experiment.cages.planning.noise import Noise
     from timlab.experiment.cages.planning.palmer import palmer_design
+    from timlab.experiment.cages.planning.plan import ExperimentPlan, plan_experiment
     from timlab.experiment.cages.planning.power import power
     from timlab.experiment.cages.planning.proposals import guess_web, propose_design
     from timlab.experiment.cages.planning.recommending import Recommendation, recommend_design
@@ -93,6 +95,7 @@ _HOMES = {
     "Lab": "lab.lab",
     "Link": "model.parts",
     "NoEquilibriumError": "analysis.equilibrium",
+    "ExperimentPlan": "experiment.cages.planning.plan",
     "Noise": "experiment.cages.planning.noise",
     "Recommendation": "experiment.cages.planning.recommending",
     "Response": "experiment.trials.response",
@@ -126,6 +129,7 @@ _HOMES = {
     "fit_response": "experiment.trials.fit",
     "fit_series": "experiment.series.fit",
     "flag_cages": "experiment.cages.estimates.flags",
+    "feeding_web": "experiment.cages.planning.feeding_web",
     "guess_web": "experiment.cages.planning.proposals",
     "interaction_matrix": "experiment.cages.estimates.matrix",
     "loss_distances": "analysis.losses",
@@ -133,6 +137,7 @@ _HOMES = {
     "net_effects": "analysis.net_effects",
     "niche_web": "generate.random_webs",
     "palmer_design": "experiment.cages.planning.palmer",
+    "plan_experiment": "experiment.cages.planning.plan",
     "power": "experiment.cages.planning.power",
     "propose_design": "experiment.cages.planning.proposals",
     "rank_tims": "analysis.tims.ranking",
@@ -171,6 +176,7 @@ __all__ = [
     "Design",
     "Effect",
     "ExperimentDesigner",
+    "ExperimentPlan",
     "Fit",
     "FoodWeb",
     "Lab",
@@ -207,6 +213,7 @@ __all__ = [
     "experiment_report",
     "extinction_regression",
     "extinction_sequence",
+    "feeding_web",
     "fill_rates",
     "findings",
     "fit_cages",
@@ -222,6 +229,7 @@ __all__ = [
     "niche_web",
     "notes_of",
     "palmer_design",
+    "plan_experiment",
     "plots",
     "power",
     "propose_design",

@@ -8,7 +8,7 @@ from timlab.lab.lab import Lab
 from timlab.lab.state import Changes
 from timlab.lab.table_columns import series_options
 
-_IN_DESIGN = ("levels", "requires", "unit_mass", "cues", "weighed")
+_IN_DESIGN = ("levels", "requires", "unit_mass", "cues", "maintained", "weighed")
 
 
 def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:

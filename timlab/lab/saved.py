@@ -48,7 +48,7 @@ def _layout_from(data: object) -> Layout:
 def _design_from(data: object) -> Design:
     if not isinstance(data, Mapping):
         raise TimlabError(f"`design` is {data!r:.60}. It must be an entry in braces.")
-    known = [field.name for field in dataclasses.fields(Design)]
+    known = [field.name for field in dataclasses.fields(Design) if field.init]
     for name in data:
         if name not in known:
             raise TimlabError(f"timlab has no setting `design.{name}`. {suggest(name, known)}")

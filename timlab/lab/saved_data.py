@@ -37,6 +37,8 @@ _TEXT_ATTRIBUTES = (
     "notes",
     "note_codes",
     "cues",
+    "maintained",
+    "size_unit",
     "weighed",
     "no_start",
     "doubtful_columns",

@@ -135,6 +135,19 @@ def without_start(cages: xr.Dataset) -> list[str]:
     return [name for name in species_names(cages) if name in listed]
 
 
+def cues_of(cages: xr.Dataset) -> list[str]:
+    return str(cages.attrs.get("cues", "")).splitlines()
+
+
+def maintained_in(cages: xr.Dataset) -> list[str]:
+    return str(cages.attrs.get("maintained", "")).splitlines()
+
+
+def size_attributes(size: float | None, unit: str | None) -> dict[str, Any]:
+    """The attrs that record a cage's area or volume, if it is known."""
+    return {} if size is None else {"cage_size": size, "size_unit": unit or ""}
+
+
 def factor_names(cages: xr.Dataset) -> list[str]:
     return [str(n) for n, c in cages.coords.items() if c.dims == ("cage",) and n not in RESERVED]
 

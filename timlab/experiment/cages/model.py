@@ -12,7 +12,7 @@ from timlab.engine.batches import run_batch
 from timlab.engine.packing import Floats
 from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, suggest
-from timlab.experiment.cages.dataset import species_names
+from timlab.experiment.cages.dataset import cues_of, maintained_in, species_names
 from timlab.experiment.cages.stock import Shift, Stock, check_fittable, take_stock, units_of
 from timlab.experiment.common.units import RELATIVE
 from timlab.experiment.inference.scales import Scales, Unknown
@@ -61,7 +61,7 @@ def web_for_cages(
     [('aphid', 'lacewing')]
     """
     check_fittable(cages)
-    names, cues = species_names(cages), cages.attrs.get("cues", "").splitlines()
+    names, held = species_names(cages), [*cues_of(cages), *maintained_in(cages)]
     pairs = [
         (food, eater)
         for eater, diet in foods.items()
@@ -81,7 +81,7 @@ def web_for_cages(
             modifications.append(TIM(tim[0], tim[1], tim[2], Linear(0.0)))
     time_unit, biomass_unit = (None if unit == RELATIVE else unit for unit in units_of(cages))
     web = FoodWeb(
-        [Species(name, held=name in cues) for name in names],
+        [Species(name, held=name in held) for name in names],
         [Link(*pair) for pair in dict.fromkeys(pairs)],
         modifications,
         time_unit=time_unit,

@@ -13,13 +13,16 @@ from timlab.errors import TimlabError, quoted, suggest
 from timlab.experiment.cages.dataset import (
     cage_names,
     check_cages,
+    cues_of,
     describe_level,
     exclusions,
     factor_names,
+    maintained_in,
     species_names,
     which_cages,
     without_start,
 )
+from timlab.experiment.common.spaces import size_in_web
 from timlab.experiment.common.units import (
     EXPERIMENT,
     INDIVIDUALS,
@@ -124,7 +127,9 @@ def _factor_columns(
     }
 
 
-def web_in_cages(web: FoodWeb, species: Sequence[str], cues: Sequence[str] = ()) -> FoodWeb:
+def web_in_cages(
+    web: FoodWeb, species: Sequence[str], cues: Sequence[str] = (), maintained: Sequence[str] = ()
+) -> FoodWeb:
     """The part of a web that is in the cages, in this order."""
     check_web(web)
     for name in species:
@@ -139,7 +144,9 @@ def web_in_cages(web: FoodWeb, species: Sequence[str], cues: Sequence[str] = ())
     members = (part.species[name] for name in species)
     return part.replace(
         species=[
-            one.replace(held=one.held or one.name in cues, biomass=one.biomass or 1.0)
+            one.replace(
+                held=one.held or one.name in (*cues, *maintained), biomass=one.biomass or 1.0
+            )
             for one in members
         ]
     )
@@ -208,13 +215,18 @@ def take_stock(
             raise TimlabError(f"Two species of the cages are matched to '{name}'. Rename one.")
     time_unit, unit = units_of(cages)
     time = time_factor(time_unit, web) if web.time_unit else 1.0
+    if cage_size is None:
+        cage_size = size_in_web(
+            cages.attrs.get("cage_size"), cages.attrs.get("size_unit"), unit, web
+        )
     sizes = biomass_factors(unit, web, species, cage_size)
     starts, ends = (cages[name].to_numpy() * sizes for name in ("initial", "final"))
     for name, amounts in zip(species, starts.T, strict=True):
         if not web.species[name].biomass:  # A relative form then has its reference.
             web = web.set(("biomass", name), float(amounts[amounts > 0].mean()))
-    cues = [names.get(name) or name for name in cages.attrs.get("cues", "").splitlines()]
-    part = web_in_cages(web, species, cues)
+    cues = [names.get(name) or name for name in cues_of(cages)]
+    maintained = [names.get(name) or name for name in maintained_in(cages)]
+    part = web_in_cages(web, species, cues, maintained)
     free = np.array([not one.held for one in part.species.values()])
     strays = ((starts == 0) & (ends > 0) & free).any(axis=1)
     if strays.any():

@@ -7,10 +7,12 @@ COUNT = "count"
 MASS_OF_ONE = "mass of one"
 EXCLUDED = "excluded because"
 ORIGIN, SIMULATED = "data source", "simulated"
+KEPT_AS, CUE, MAINTAINED = "kept as", "cue", "maintained"
 
-_PLAIN = re.compile(r"(level|factor): (.+)()", re.IGNORECASE)
+_PLAIN = re.compile(rf"(level|factor|{KEPT_AS}): (.+)()", re.IGNORECASE)
 _MEASURED = re.compile(rf"(initial|final|{MASS_OF_ONE}): (.+) \(([^()]+)\)", re.IGNORECASE)
 _DURATION = re.compile(r"duration \(([^()]+)\)", re.IGNORECASE)
+_CAGE_SIZE = re.compile(r"cage size(?: \(([^()]+)\))?")
 _SPELT_OUT = ("second", "minute", "hour", "day", "week", "year")
 
 
@@ -44,6 +46,16 @@ def duration_header(unit: str) -> str:
 def duration_unit(header: str) -> str | None:
     found = _DURATION.fullmatch(header)
     return found[1] if found else None
+
+
+def size_header(unit: str) -> str:
+    return f"cage size{_bracketed(unit)}"
+
+
+def size_unit(header: str) -> str | None:
+    """The unit of a column of cage sizes, which may be "", or None for any other column."""
+    found = _CAGE_SIZE.fullmatch(header)
+    return found[1] or "" if found else None
 
 
 def repeated(header: str, position: int) -> str:

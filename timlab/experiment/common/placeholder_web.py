@@ -23,6 +23,7 @@ def placeholder_web(
     biomass_unit: str = INDIVIDUALS,
     unit_mass: Mapping[str, float] | None = None,
     cues: Sequence[str] = (),
+    maintained: Sequence[str] = (),
     known: FoodWeb | None = None,
 ) -> FoodWeb:
     """Assumed rates that balance the mean stocking.
@@ -34,7 +35,8 @@ def placeholder_web(
     for name, amounts in levels.items():
         one = (unit_mass or {}).get(name, 1.0)
         stock[name] = float(np.mean([amount for amount in amounts if amount])) * one
-        species.append(Species(name, biomass=stock[name], body_mass=one, held=name in cues))
+        held = name in cues or name in maintained
+        species.append(Species(name, biomass=stock[name], body_mass=one, held=held))
     links, assumed = [], frozenset({"attack", "efficiency"})
     for eater, diet in _diets(foods, list(levels)).items():
         for food in diet:

@@ -16,7 +16,7 @@ import xarray as xr
 from timlab import limits
 from timlab.analysis.results import text_array
 from timlab.errors import TimlabError, count, quoted, suggest
-from timlab.experiment.cages.dataset import RESERVED, make_cages
+from timlab.experiment.cages.dataset import RESERVED, make_cages, size_attributes
 from timlab.experiment.cages.planning.estimable import estimable
 from timlab.experiment.cages.sheets.writing import write_cages
 from timlab.experiment.common.units import INDIVIDUALS, SOME_MASS
@@ -25,6 +25,7 @@ from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_count, check_number
 
 _FEWER = "Use fewer levels, replicates or blocks."
+_PRESENCE = {"no": 0, "yes": 1}
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,15 @@ class Design:
     ----------
     levels : mapping of str to sequence of float
         What to stock of each species, as numbers of individuals. With a `biomass_unit` and no
-        `unit_mass`, they are amounts in that unit. The empty cage is left out.
+        `unit_mass`, they are amounts in that unit. "no" and "yes" stand for 0 and 1. The empty
+        cage is left out.
     duration : float, default 1
         How long the cages run.
     replicates : int, default 3
         Cages of each treatment in each block.
-    blocks : int, default 1
-        How many blocks there are.
+    blocks : int or sequence of str, default 1
+        How many blocks there are, or their names. It reads back as the number, and any names
+        are in `block_names`.
     requires : mapping, optional
         A consumer's food, or several of which any will do. Treatments that lack it are left out.
     unit_mass : mapping of str to float, optional
@@ -51,11 +54,18 @@ class Design:
         experiment.
     cues : sequence of str, optional
         Species that are present but neither feed, grow nor get eaten.
+    maintained : sequence of str, optional
+        Consumers that feed, and whose number is kept up. Like cues, they are not counted at the
+        end.
     weighed : sequence of str, optional
         Species that are stocked by number but recorded by mass.
     time_unit, biomass_unit : str, optional
         A unit left as None is days, or individuals, on the data sheet. In a virtual experiment
         it is the web's own, except that whole-numbered levels are individuals.
+    cage_size : float, optional
+        The area or volume of a cage, for a web whose biomass is per such a unit.
+    size_unit : str, optional
+        The unit of `cage_size`, such as "m²" or "L". By default it is the web's own.
     seed : int, default 1
         Shuffles the layout.
 
@@ -71,14 +81,18 @@ class Design:
     levels: Mapping[str, Sequence[float]]
     duration: float = field(default=1.0, kw_only=True)
     replicates: int = field(default=3, kw_only=True)
-    blocks: int = field(default=1, kw_only=True)
+    blocks: Any = field(default=1, kw_only=True)  # Takes a number or names, and gives a number.
+    block_names: tuple[str, ...] = field(default=(), init=False)
     requires: Mapping[str, str | Sequence[str]] = field(default_factory=Frozen, kw_only=True)
     unit_mass: Mapping[str, float] = field(default_factory=Frozen, kw_only=True)
     factors: Mapping[str, Sequence[str | float]] = field(default_factory=Frozen, kw_only=True)
     cues: Sequence[str] = field(default=(), kw_only=True)
+    maintained: Sequence[str] = field(default=(), kw_only=True)
     weighed: Sequence[str] = field(default=(), kw_only=True)
     time_unit: str | None = field(default=None, kw_only=True)
     biomass_unit: str | None = field(default=None, kw_only=True)
+    cage_size: float | None = field(default=None, kw_only=True)
+    size_unit: str | None = field(default=None, kw_only=True)
     seed: int = field(default=1, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -87,25 +101,36 @@ class Design:
             raise TimlabError("The design has no species. Add one, with the amounts to stock.")
         factors = {name: _labels(name, x) for name, x in _named("factors", self.factors).items()}
         _check_names([*levels, *factors])
-        for unit in (self.time_unit, self.biomass_unit):
+        for unit in (self.time_unit, self.biomass_unit, self.size_unit):
             if unit is not None and not (isinstance(unit, str) and unit.strip()):
                 raise TimlabError(f"A unit of the design is {unit!r}. Give text, or None.")
         vars(self).update(levels=Frozen(levels), factors=Frozen(factors))
         requires, masses = _named("requires", self.requires), _named("unit_mass", self.unit_mass)
         self._species("requires", requires)
         self._species("unit_mass", masses)
+        blocks, block_names = checked_blocks(self.blocks)
+        if self.cage_size is not None:
+            vars(self)["cage_size"] = check_number("The cage size", self.cage_size, above=0)
         vars(self).update(
             duration=check_number("The duration", self.duration, above=0),
             replicates=check_count("The number of replicates", self.replicates, at_least=1),
-            blocks=check_count("The number of blocks", self.blocks, at_least=1),
+            blocks=blocks,
+            block_names=block_names,
             seed=check_count("The seed", self.seed, at_least=0),
             requires=Frozen((n, self._species("requires", x)) for n, x in requires.items() if x),
             unit_mass=Frozen(
                 (n, check_number(f"The unit mass of '{n}'", x, above=0)) for n, x in masses.items()
             ),
             cues=self._species("cues", self.cues),
+            maintained=self._species("maintained", self.maintained),
             weighed=self._species("weighed", self.weighed),
         )
+        both = [name for name in self.maintained if name in self.cues]
+        if both:
+            raise TimlabError(
+                f"A cue doesn't feed and a maintained consumer does, so {quoted(both)} can't be "
+                "both. Choose one."
+            )
         lacking = [name for name in levels if name not in masses]
         if (masses or self.weighed) and lacking:
             raise TimlabError(
@@ -144,6 +169,7 @@ class Design:
             return list(value) if isinstance(value, tuple) else value
 
         values = {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
+        values["blocks"] = values.pop("block_names") or self.blocks
         return {name: value for name, value in values.items() if value or value == 0}
 
     def replace(self, **changes: Any) -> "Design":
@@ -159,6 +185,7 @@ class Design:
         Design
             The copy, checked afresh.
         """
+        changes.setdefault("blocks", self.block_names or self.blocks)
         return dataclasses.replace(self, **changes)
 
     @cached_property
@@ -167,7 +194,7 @@ class Design:
             present = {name for name, x in zip(self.levels, levels, strict=False) if x}
             hungry = (present.intersection(self.requires)).difference(self.cues)
             fed = all(present.intersection(self.requires[name]) for name in hungry)
-            return fed and bool(present.difference(self.cues))
+            return fed and bool(present.difference(self.cues, self.maintained))
 
         return list(filter(is_possible, product(*self.levels.values(), *self.factors.values())))
 
@@ -180,19 +207,19 @@ class Design:
     @property
     def cages(self) -> int:
         """How many cages it takes."""
-        return len(self._treatments) * self.replicates * self.blocks
+        return len(self._treatments) * self.replicates * int(self.blocks)
 
     @property
     def organisms(self) -> pd.Series:
         """How much of each species it takes to stock every cage."""
-        totals = self.treatments[list(self.levels)].sum() * self.replicates * self.blocks
+        totals = self.treatments[list(self.levels)].sum() * self.replicates * int(self.blocks)
         return totals.rename("needed")
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """Each effect of a `source` on a `focal` species: whether it is `estimable`, with the
         `reason` if not, and the `modifiers` that it can be tested against."""
-        return estimable(self.treatments, list(self.levels), self.cues)
+        return estimable(self.treatments, list(self.levels), self.cues, self.maintained)
 
     def layout(self, seed: int | None = None) -> pd.DataFrame:
         """Assign the treatments to cages, shuffled within each block.
@@ -214,7 +241,8 @@ class Design:
         once = np.repeat(treatments.index, self.replicates)
         order = np.concatenate([draws.permutation(once) for _ in range(self.blocks)])
         cages = treatments.loc[order].reset_index()
-        cages.insert(0, "block", np.repeat(np.arange(self.blocks) + 1, once.size))
+        blocks = self.block_names or np.arange(self.blocks) + 1
+        cages.insert(0, "block", np.repeat(blocks, once.size))
         cages.insert(0, "cage", np.arange(order.size) + 1)
         return cages
 
@@ -253,6 +281,8 @@ class Design:
             biomass_unit=self.biomass_unit or (SOME_MASS if self.unit_mass else INDIVIDUALS),
             weighed="\n".join(self.weighed),
             cues="\n".join(self.cues),
+            maintained="\n".join(self.maintained),
+            **size_attributes(self.cage_size, self.size_unit),
         )
 
     def write_sheet(
@@ -277,6 +307,23 @@ def check_design(design: object) -> None:
         raise TimlabError(f"Expected a Design, not {design!r:.60}. Make one with Design(levels).")
 
 
+def checked_blocks(blocks: object) -> tuple[int, tuple[str, ...]]:
+    """The number of blocks, and their names if they have any."""
+    if isinstance(blocks, str) or not isinstance(blocks, Iterable):
+        return check_count("The number of blocks", blocks, at_least=1), ()
+    names: dict[str, str] = {}
+    for given in blocks:
+        if not isinstance(given, str) or not given.strip():
+            raise TimlabError(f"A block is called {given!r}. Give each a name, such as 'north'.")
+        name = " ".join(given.split())
+        if name.casefold() in names:
+            raise TimlabError(f"Two blocks are called '{name}'. Rename one.")
+        names[name.casefold()] = name
+    if not names:
+        raise TimlabError("The list of blocks is empty. Give their names, or their number.")
+    return len(names), tuple(names.values())
+
+
 def _named(what: str, mapping: Any) -> dict[str, Any]:
     if mapping is not None and not isinstance(mapping, Mapping):
         raise TimlabError(f"`{what}` is {mapping!r}. Give a mapping by name, as {{'aphid': ...}}.")
@@ -290,7 +337,8 @@ def _listed(values: Any) -> list[Any]:
 
 
 def _amounts(name: str, values: Any) -> tuple[float, ...]:
-    amounts = [check_number(f"A level of '{name}'", x, at_least=0) for x in _listed(values)]
+    levels = [_PRESENCE.get(x.casefold(), x) if isinstance(x, str) else x for x in _listed(values)]
+    amounts = [check_number(f"A level of '{name}'", x, at_least=0) for x in levels]
     if not any(amounts):
         raise TimlabError(f"'{name}' is never stocked. Give it a level above 0, or take it out.")
     return tuple(sorted(_distinct(name, amounts)))

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 
-def estimable(treatments: pd.DataFrame, species: list[str], cues: Sequence[str]) -> pd.DataFrame:
+def estimable(
+    treatments: pd.DataFrame, species: list[str], cues: Sequence[str], maintained: Sequence[str]
+) -> pd.DataFrame:
     rows = []
     for focal in species:
         own = treatments[treatments[focal] > 0]
         for source in species:
-            reason, modifiers = _why_not(own, focal, source, cues), list[str]()
+            reason, modifiers = _why_not(own, focal, source, cues, maintained), list[str]()
             if not reason:
                 modifiers = [name for name in own.columns if _is_crossed(own, source, name)]
                 if source == focal:
@@ -25,9 +27,13 @@ def _backgrounds(own: pd.DataFrame, *varied: str) -> pd.Series:
     return own.groupby(others).ngroup() if others else pd.Series(0, own.index)
 
 
-def _why_not(own: pd.DataFrame, focal: str, source: str, cues: Sequence[str]) -> str:
+def _why_not(
+    own: pd.DataFrame, focal: str, source: str, cues: Sequence[str], maintained: Sequence[str]
+) -> str:
     if focal in cues:
         return f"{focal} is only a cue, and doesn't grow"
+    if focal in maintained:
+        return f"{focal} is maintained, so its number doesn't change"
     if own.empty:
         return f"{focal} is in no cage, since it never has its food"
     if own[source].nunique() < 2:

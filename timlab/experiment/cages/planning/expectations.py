@@ -42,7 +42,7 @@ def supposed_tim(web: FoodWeb, design: Design, sought: Sequence[str]) -> TIM | N
 
 def expectations(web: FoodWeb, design: Design, sought: Sequence[str] = ()) -> Iterator[Expectation]:
     """The TIM that is `sought` comes first."""
-    part = web_in_cages(web, list(design.levels), design.cues)
+    part = web_in_cages(web, list(design.levels), design.cues, design.maintained)
     time, sizes = web_units(web, design)
     size = dict(zip(design.levels, sizes, strict=True))
     counted = design.unit_mass or design.biomass_unit in (None, INDIVIDUALS)
@@ -76,6 +76,8 @@ def expectations(web: FoodWeb, design: Design, sought: Sequence[str] = ()) -> It
         address = ("self_limitation", name)
         yield rate(f"Growth of {name} lost to {each} {name}", address, size[name])
     for (i, j), link in part.links.items():
+        if j in design.maintained:
+            continue
         scale = (link.attack or 0) * size[i]
         yield rate(f"Growth of {j} gained from {each} {i}", ("efficiency", i, j), scale)
 

@@ -23,7 +23,7 @@ def propose_design(web: FoodWeb, item: Link | TIM | Sequence[str]) -> Design:
 
     The consumer and any modifier are absent or at their biomass; without a modifier the resource
     has two levels. The resource's main food is added, and a modifier that would eat either
-    species is a cue.
+    species is a cue. `plan_experiment` searches for a design that has the power to answer.
 
     Parameters
     ----------
@@ -135,5 +135,6 @@ def guess_web(design: Design, known: FoodWeb | None = None) -> FoodWeb:
         biomass_unit=design.biomass_unit or (SOME_MASS if design.unit_mass else INDIVIDUALS),
         unit_mass=design.unit_mass,
         cues=design.cues,
+        maintained=design.maintained,
         known=known,
     )

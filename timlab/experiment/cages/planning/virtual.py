@@ -11,6 +11,7 @@ from timlab.experiment.cages.planning.design import Design, check_design
 from timlab.experiment.cages.planning.noise import Noise, check_noise
 from timlab.experiment.cages.planning.virtual_cages import VirtualCages
 from timlab.experiment.cages.stock import web_in_cages
+from timlab.experiment.common.spaces import size_in_web
 from timlab.experiment.common.units import (
     INDIVIDUALS,
     RELATIVE,
@@ -36,7 +37,8 @@ def web_units(web: FoodWeb, design: Design) -> tuple[float, Floats]:
         return time, np.ones(len(names))
     if web.biomass_unit is None or unit in (None, SOME_MASS):
         return time, one
-    return time, one * biomass_factors(str(unit), web, names)
+    size = size_in_web(design.cage_size, design.size_unit, str(unit), web)
+    return time, one * biomass_factors(str(unit), web, names, size)
 
 
 def _is_whole(design: Design) -> bool:
@@ -85,7 +87,7 @@ def virtual_experiment(
     -------
     xarray.Dataset
         Cages as `read_cages` would give them, in the web's units and marked as simulated. A held
-        species or a cue has no final amount.
+        species, a maintained consumer and a cue have no final amount.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from timlab.engine.batches import run_batch
 from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, suggest
-from timlab.experiment.cages.dataset import species_names
+from timlab.experiment.cages.dataset import cues_of, maintained_in, species_names
 from timlab.experiment.cages.stock import web_in_cages
 from timlab.experiment.inference.welch import Floats
 from timlab.model.addresses import Address
@@ -20,7 +20,7 @@ BySpecies = float | Mapping[str, float]
 _TOLERANCE = 1e-6  # In ln B, for each step.
 
 
-def _noisy_rates(web: FoodWeb) -> list[Address]:
+def noisy_rates(web: FoodWeb) -> list[Address]:
     """The rates that differ between cages and between blocks."""
     return [
         *((rate, name) for rate in ("growth", "self_limitation") for name in web.species),
@@ -48,8 +48,8 @@ class VirtualCages:
     ) -> None:
         names = species_names(cages)
         self.cages, self.cage_cv, self.block_cv = cages, cage, block
-        inside = web_in_cages(web, names, cages.attrs.get("cues", "").splitlines())
-        self.system = Tunable(inside, _noisy_rates(inside))
+        inside = web_in_cages(web, names, cues_of(cages), maintained_in(cages))
+        self.system = Tunable(inside, noisy_rates(inside))
         self.one: Floats = cages["unit_mass"].to_numpy()
         self.nominal: Floats = cages["initial"].to_numpy()
         self.block = np.unique(cages["block"].to_numpy(), return_inverse=True)[1]

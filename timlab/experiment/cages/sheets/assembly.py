@@ -28,6 +28,7 @@ from timlab.experiment.cages.sheets.roles import (
     notes_on_losses,
 )
 from timlab.experiment.cages.sheets.samples import sum_samples
+from timlab.experiment.cages.sheets.upkeep import read_upkeep
 from timlab.experiment.common import guessing, headers
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE
 from timlab.io.table import Table, as_text, words
@@ -57,9 +58,18 @@ def assemble(
     is_plain = found.is_plain and not no_start
     duration = duration_role(table, given.duration)
     numbers["duration"], clock = read_durations(table, duration, time_unit)
+    upkeep = read_upkeep(table, list(stocked))
     table.check()
 
-    roles = [found.starts, found.ends, found.levels, masses, duration, layout.census]
+    roles = [
+        found.starts,
+        found.ends,
+        found.levels,
+        masses,
+        duration,
+        layout.census,
+        [*upkeep.uses],
+    ]
     spent = [
         *given.labels,
         *(spelt(table, c) for c in columns_in(roles) if table.find(c) is not None),
@@ -98,7 +108,7 @@ def assemble(
     )
     table.notes += doubts.values()
     given = replace(given, duration=duration, factors=factors)
-    uses = _uses(reshaped, given, found, masses, grouping, where)
+    uses = [*_uses(reshaped, given, found, masses, grouping, where), *upkeep.uses.items()]
     firsts = [rows[0] for rows in grouping.rows]
     cages = make_cages(
         {
@@ -114,6 +124,7 @@ def assemble(
         source=table.name,
         roles=_as_json(_roles(reshaped, given, found, stocking, masses, where)),
         columns=_as_json(accounting.column_roles(sheet, uses)),
+        **upkeep.attrs,
         **note_attributes(table.notes),
     )
     if doubts:

@@ -17,6 +17,7 @@ from timlab.experiment.cages.dataset import (
     species_names,
     without_start,
 )
+from timlab.experiment.cages.sheets.upkeep import kept_as, upkeep_columns
 from timlab.experiment.common import headers
 from timlab.experiment.common.headers import Header
 from timlab.experiment.common.units import INDIVIDUALS
@@ -32,13 +33,17 @@ def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
     check_cages(cages)
     unit, size = cages.attrs.get("biomass_unit", INDIVIDUALS), cages.sizes["cage"]
     columns: dict[str, dict[str, Any]] = {role: {} for role in ("initial", "final", "level", "one")}
+    kept = kept_as(cages)
     for name in species_names(cages):
         own = cages.sel(species=name)
         one = float(own.get("unit_mass", 1.0))
         weighed = name in cages.attrs.get("weighed", "").splitlines()
         counted = not weighed and (one != 1 or unit == INDIVIDUALS)
         has_start = name not in without_start(cages)
-        for role in ("initial", "final") if has_start else ("final",):
+        roles = ["initial"] if has_start else []
+        if name not in kept or own["final"].notnull().any():
+            roles.append("final")
+        for role in roles:
             header = Header(role, name, headers.COUNT if counted else unit)
             amounts = own[role].to_numpy() / (one if counted else 1)
             columns[role][str(header)] = [float(f"{x:.{digits}g}") for x in amounts]
@@ -59,6 +64,7 @@ def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
             "notes": remarks_on(cages),
             **columns["level"],
             **columns["one"],
+            **upkeep_columns(cages),
             **({headers.ORIGIN: headers.SIMULATED} if cages.attrs.get("simulated") else {}),
         }
     )
