@@ -35,8 +35,9 @@ def with_species(reading: Reading, species: Iterable[Counted]) -> Reading:
     kept = [one for one in species if one.start is not None or one.end]
     gone = {one.name for one in species_of(reading)} - {one.name for one in kept}
     masses = {name: x for name, x in (reading.unit_mass or {}).items() if name not in gone}
+    starts = {one.name: one.start for one in kept if one.start is not None}
     return reading.updated(
-        initial={one.name: one.start for one in kept if one.start is not None},
+        initial=starts or {one.name: None for one in kept},  # Given {}, the reader would guess.
         final={one.name: one.end for one in kept if one.end},
         level={x.name: x.level for x in kept if x.level is not None and x.start is not None},
         unit_mass=masses or None,

@@ -240,3 +240,11 @@ def test_notes_and_a_mistyped_block_are_flagged_and_the_notes_are_written_back(t
     pd.testing.assert_frame_equal(
         tl.flag_cages(tl.read_cages(tmp_path / "cages.xlsx")), tl.flag_cages(cages)
     )
+
+
+@pytest.mark.filterwarnings("ignore::timlab.TimlabWarning")
+def test_an_empty_mapping_of_starts_is_guessed_and_none_says_that_there_is_no_start():
+    final = {"aphid": "aphid_final"}
+    guessed = tl.read_cages(SHEET, initial={}, final=final)
+    assert guessed.initial.sel(species="aphid").values.tolist() == WIDE.aphid_initial.tolist()
+    assert tl.read_cages(SHEET, initial={"aphid": None}, final=final).initial.isnull().all()

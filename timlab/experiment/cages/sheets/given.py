@@ -27,6 +27,7 @@ class Given:
     """Columns are spelt as in the header. `cage` and `block` include any that were guessed."""
 
     initial: Mapping[str, Start] | Role | None = None
+    denies_starts: bool = False  # Whether a species was said to have none, so none is guessed.
     final: Mapping[str, Role] | str | None = None
     level: Mapping[str, Role] | str | None = None
     amount: str | None = None

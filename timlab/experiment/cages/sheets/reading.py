@@ -50,7 +50,7 @@ WARNINGS = frozenset(
 def read_cages(
     source: Source | pd.DataFrame,
     *,
-    initial: Mapping[str, Start] | Role | None = None,
+    initial: Mapping[str, Start | None] | Role | None = None,
     final: Mapping[str, Role] | Sequence[str] | str | None = None,
     duration: Role | None = None,
     measure: Measure | None = None,
@@ -89,8 +89,8 @@ def read_cages(
         The sheet.
     initial : mapping, str or float, optional
         By species, the column or constant of its amounts at the start, or a list of columns to
-        add up. A species may have only a start. A bare column or number is the start of whatever
-        is in `final`, and "" says that there is none.
+        add up. A species may have only a start, or None for no start. A bare column or number is
+        the start of whatever is in `final`, and "" says that there is none.
     final : mapping, str or sequence of str, optional
         By species, the column of its amounts at the end, or just the columns. A species needs no
         start. Where each species has its own row, give a plain column name.
@@ -195,7 +195,8 @@ def read_cages(
     factors = None if factors is None else listed_columns(table, "factors", factors)
     blocks = block_columns(table, block)
     given = Given(
-        initial=initial,
+        initial=_stated_starts(initial),
+        denies_starts=isinstance(initial, Mapping) and any(x is None for x in initial.values()),
         final=final if isinstance(final, Mapping | str | None) else by_species(table, final),
         level=level,
         amount=amount,
@@ -233,3 +234,11 @@ def _by_cage(cages: xr.Dataset, reasons: Mapping[str, str | None]) -> dict[str, 
     names = cage_names(cages)
     by_row = {f"row {row}": name for row, name in zip(cages["row"].values, names, strict=True)}
     return {name if name in names else by_row.get(name, name): why for name, why in reasons.items()}
+
+
+def _stated_starts(
+    initial: Mapping[str, Start | None] | Role | None,
+) -> Mapping[str, Start] | Role | None:
+    if isinstance(initial, Mapping):
+        return {name: start for name, start in initial.items() if start is not None}
+    return initial

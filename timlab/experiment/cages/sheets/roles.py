@@ -66,7 +66,7 @@ def census_columns(table: Table, given: Given) -> Amounts:
 def _by_species(
     table: Table, given: Given, starts: dict[str, Start], ends: dict[str, Role], spent: list[str]
 ) -> Amounts:
-    if ends and given.initial is not None:
+    if ends and (starts or given.denies_starts):
         return Amounts(starts, ends, {})
     censuses = guessing.guess_censuses(table.header)
     exact = headers.columns_for("final", table.header)
