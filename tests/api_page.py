@@ -37,7 +37,7 @@ def members(kind):
     names |= {f.name for f in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
     for name in sorted(name for name in names if not name.startswith("_")):
         member = getattr(kind, name, None)
-        yield called(name, member) if inspect.isroutine(member) else name
+        yield called(name, member) if inspect.isroutine(member) and callable(member) else name
 
 
 def entry(name, item):

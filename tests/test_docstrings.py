@@ -22,13 +22,18 @@ def public_names():
     return {name: item for name, item in names.items() if callable(item)}
 
 
+def is_method(member):
+    """To `inspect`, a cached property is a routine too."""
+    return inspect.isroutine(member) and callable(member)
+
+
 def public_methods():
     methods = {}
     for kind in filter(inspect.isclass, PUBLIC.values()):
         for base in kind.__mro__:
             if base.__module__.startswith("timlab"):
                 for name in vars(base):
-                    if not name.startswith("_") and inspect.isroutine(getattr(base, name)):
+                    if not name.startswith("_") and is_method(getattr(base, name)):
                         methods[f"{base.__module__}.{base.__name__}.{name}"] = getattr(base, name)
     return methods
 

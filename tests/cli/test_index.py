@@ -7,8 +7,10 @@ from click.testing import CliRunner
 
 import timlab as tl
 from tests.cage_sheets import CASES
+from timlab.cli.cage_report import index_report
 from timlab.cli.commands import timlab
 from timlab.errors import quiet
+from timlab.experiment.cages.estimates.overview import overview
 
 
 def printed(*arguments):
@@ -85,11 +87,14 @@ def test_clustered_errors_and_a_named_report(tmp_path):
     assert "<h1>Voles</h1>" in page and "Fen lab" in page and "(CR2)" in page
 
 
-def test_a_long_table_is_cut_short_unless_all_is_asked_for(tmp_path):
+@pytest.mark.filterwarnings("ignore::timlab.TimlabWarning")
+def test_a_long_table_is_cut_short_on_a_terminal_but_not_for_a_program(tmp_path):
     ants = np.repeat(np.arange(12), 3)
     left = np.random.default_rng(1).poisson(50 * np.exp(-0.1 * ants))
     sheet = pd.DataFrame({"moth_initial": 50, "moth_final": left, "ant_initial": ants, "days": 1})
     sheet.to_csv(tmp_path / "s.csv", index=False)
-    short = printed("index", tmp_path / "s.csv")
+    found = overview(tl.read_cages(tmp_path / "s.csv"))
+    short = index_report(found)
     assert len(short.splitlines()) < 50 and "Add --all for 54 more rows" in short
-    assert "10 → 11" in printed("index", tmp_path / "s.csv", "--all")
+    assert "10 → 11" in index_report(found, everything=True)
+    assert "10 → 11" in printed("index", tmp_path / "s.csv")

@@ -37,8 +37,13 @@ def analysis_options(
     return {"terms": crossed or None, "baseline": levels, **others}
 
 
-def index_report(found: Overview, focal: str | None = None, *, everything: bool = False) -> str:
-    """Without `everything`, long tables are cut short, and so is a long list of species."""
+def index_report(
+    found: Overview, focal: str | None = None, *, everything: bool = False, piped: bool = False
+) -> str:
+    """Without `everything`, long tables are cut short, and so is a long list of species.
+
+    Output that is `piped` keeps every per-capita row, since programs read them.
+    """
     most_rows = None if everything else _MOST_ROWS
     if focal is not None:
         if focal not in found.focals():
@@ -60,7 +65,7 @@ def index_report(found: Overview, focal: str | None = None, *, everything: bool 
     if len(shown) < len(focals):
         rest = join(focals[len(shown) :])
         lines += ["", f"For the per cent changes in {rest}, add --focal SPECIES or --all."]
-    lines += _per_capita(found, everything)
+    lines += _per_capita(found, everything or piped)
     notes = [note for note in answer.other_notes(found) if species_of(note) in (None, *shown)]
     return "\n".join([*lines, *_columns(found.cages), *note_lines(*map(with_flags, notes))])
 

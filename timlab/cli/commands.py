@@ -142,7 +142,8 @@ def index(
     with offering_corrections():
         cages = read_cages(path, **reading_arguments(options))
     analysis = analysis_options(cages, **flags)
-    click.echo(index_report(overview(cages, **analysis), focal, everything=everything))
+    found, piped = overview(cages, **analysis), not sys.stdout.isatty()
+    click.echo(index_report(found, focal, everything=everything, piped=piped))
     if report:
         experiment_report(cages, report, title=title or DEFAULT_TITLE, author=author, **analysis)
 
