@@ -54,14 +54,14 @@ class NotFoundError(TimlabError, KeyError):
 
 
 class ChoiceNeededError(TimlabError):
-    """A file reads more than one way, and an option must say which.
+    """A file or a web reads more than one way, and an option must say which.
 
     Parameters
     ----------
     problem : str
         What is unclear.
     option : str
-        The name of the reader's option that settles it.
+        The name of the option that settles it.
     choices : mapping of str to str
         Each value of that option, and what it means.
 

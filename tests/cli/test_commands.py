@@ -69,3 +69,13 @@ def test_importing_timlab_loads_nothing_heavy_and_every_public_name_exists():
     program = "import sys, timlab; print({'numba', 'ipywidgets', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
     assert all(getattr(tl, name) for name in tl.__all__)
+
+
+def test_web_fills_from_metabolism_and_asks_for_the_unit_as_a_flag(run):
+    Path("m.csv").write_text("prey,predator,prey mass,predator mass\nalga,snail,0.001,50\n")
+    status, _, err = run("web", "m.csv", "--recipe", "allometric")
+    assert status == 1 and "--mass-unit 'mg'" in err
+    status, out, _ = run("web", "m.csv", "--temperature", "12", "--mass-unit", "mg")
+    assert status == 0 and "per day" in out and "12 °C" in out
+    status, _, err = run("web", "m.csv", "--recipe", "balanced", "--activity", "3")
+    assert status == 1 and "--activity is for --recipe allometric" in err

@@ -245,7 +245,9 @@ def test_trying_a_candidate_adds_the_tim_that_was_listed_and_keeps_the_equilibri
     editor._worth.unfold()
     editor._candidates._act([(0, 6, "Try it")])
     (tim,) = editor.lab.web.tims.values()
-    assert tim.form.c == -0.25 and tim.modifier == tl.candidate_tims(web)["modifier"][0]
+    assert (
+        tim.form.c == -0.25 and tim.modifier == tl.candidate_tims(web, by="priority")["modifier"][0]
+    )
     assert tl.equilibrium(editor.lab.web).biomass.values == pytest.approx(
         tl.equilibrium(web).biomass.values
     )

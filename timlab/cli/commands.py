@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -16,6 +16,7 @@ from timlab.errors import ChoiceNeededError, TimlabError, quiet
 from timlab.version import __version__
 
 Command = Callable[..., None]
+_ALLOMETRIC_OPTIONS = ("temperature", "mass_unit", "activity", "energy_density", "missing_masses")
 
 
 def _file_options(command: Command) -> Command:
@@ -75,14 +76,36 @@ def app(file: str | None, **options: Any) -> None:
 @_orientation
 @_file_options
 @click.option("--out", metavar="FILE", help="Save the filled web: .json, .xlsx or .graphml.")
-def web(file: str, out: str | None, **options: Any) -> None:
+@click.option(
+    "--recipe",
+    type=click.Choice(["balanced", "allometric"]),
+    help="'allometric' takes rates from metabolism, in days, and any option below implies it. "
+    "The default is 'balanced', in relative time.",
+)
+@click.option("--temperature", type=float, help="In degrees Celsius; 20 by default.")
+@click.option("--mass-unit", metavar="UNIT", help="The unit of the body masses, such as mg.")
+@click.option("--activity", type=float, help="Field over resting metabolism; 2 by default.")
+@click.option("--energy-density", type=float, help="Joules in a wet gram; 5600 by default.")
+@click.option(
+    "--missing-masses",
+    type=click.Choice(["ask", "estimate"]),
+    help="What to do about consumers with no body mass.",
+)
+def web(
+    file: str, out: str | None, recipe: Literal["balanced", "allometric"] | None, **options: Any
+) -> None:
     """Read a web, fill the rates it lacks, and print its equilibrium and net effects."""
     from timlab.cli.reports import web_report
     from timlab.generate.recipes import fill_rates
     from timlab.io.web_writers import write_web
     from timlab.io.webs import read_web
 
-    filled = fill_rates(read_web(file, **options))
+    flags = {name: options.pop(name) for name in _ALLOMETRIC_OPTIONS}
+    given = {name: value for name, value in flags.items() if value is not None}
+    if given and recipe == "balanced":
+        raise TimlabError(f"`{next(iter(given))}` is for `recipe` allometric. Leave one out.")
+    recipe = recipe or ("allometric" if given else "balanced")
+    filled = fill_rates(read_web(file, **options), recipe, **given)
     if out:
         write_web(filled, out)
     click.echo(web_report(filled))

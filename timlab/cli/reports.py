@@ -49,6 +49,8 @@ def web_report(web: FoodWeb) -> str:
             notes.append(str(error))
     rows = ([name, *map(_format_number, values)] for name, *values in columns.itertuples())
     connectance, unit = shape["connectance"].item(), web.biomass_unit or "relative units"
+    if web.temperature is not None and web.time_unit:
+        unit += f", and rates are per {web.time_unit}"
     return "\n".join(
         [
             f"{web.title or 'Web'}: {describe_size(web)}; connectance {connectance:.4g}.",

@@ -23,18 +23,7 @@ _POSSIBLE_MASSES: Mapping[str | None, tuple[float, float]] = {
 }
 # A cubic metre holds about a tonne of tissue, and a square metre of the tallest forest less.
 _MOST_GRAMS_PER_METRE = 1e6
-_SQUARE_OR_CUBIC_METRES = {
-    "m2": 1.0,
-    "cm2": 1e-4,
-    "ha": 1e4,
-    "km2": 1e6,
-    "m3": 1.0,
-    "cm3": 1e-6,
-    "l": 1e-3,
-    "litre": 1e-3,
-    "liter": 1e-3,
-    "ml": 1e-6,
-}
+_SQUARE_OR_CUBIC_METRES = {**units.SQUARE_METRES, **units.CUBIC_METRES}
 
 
 def given_mass(one: Species) -> float | None:
@@ -69,7 +58,7 @@ def ask_about_unit(web: FoodWeb) -> None:
     possible = [unit for unit in MASS_UNITS if not _impossible_mass(web, units.GRAMS[unit])]
     if grams is None:
         problem = "The web doesn't say what unit its body masses are in."
-        choices = {unit: _heaviest(web, units.GRAMS[unit]) for unit in possible or MASS_UNITS}
+        choices = {unit: _meaning(web, unit) for unit in possible or MASS_UNITS}
         raise ChoiceNeededError(problem, "mass_unit", choices)
     faults = _faults(web, grams)
     if not faults:
@@ -77,7 +66,7 @@ def ask_about_unit(web: FoodWeb) -> None:
     stated = units.name_of_mass(grams)
     choices = {}
     for unit in dict.fromkeys([*possible, stated]):
-        choices[unit] = _heaviest(web, units.grams_in(unit) or grams)
+        choices[unit] = _meaning(web, unit)
         if _impossible_biomass(_restated(web, unit)):
             choices[unit] += ", and the biomasses are only relative"
     problem = f"The web's units can't be right: taken at its word, {faults}."
@@ -143,8 +132,9 @@ def _weighs(one: Species, grams: float) -> str:
     return f"one '{one.name}' weighs {units.describe_mass((given_mass(one) or 0) * grams)}"
 
 
-def _heaviest(web: FoodWeb, grams: float) -> str:
-    return _weighs(max(web.species.values(), key=lambda one: given_mass(one) or 0), grams)
+def _meaning(web: FoodWeb, unit: str) -> str:
+    heaviest = max(web.species.values(), key=lambda one: given_mass(one) or 0)
+    return f"masses in {unit}: {_weighs(heaviest, units.grams_in(unit) or 1.0)}"
 
 
 def _impossible_mass(web: FoodWeb, grams: float) -> str:
@@ -170,5 +160,5 @@ def _impossible_biomass(web: FoodWeb) -> str:
     per_metre = living.get(most, 0) * grams / _SQUARE_OR_CUBIC_METRES[space]
     if per_metre <= _MOST_GRAMS_PER_METRE:
         return ""
-    where = "on a square" if space in ("m2", "cm2", "ha", "km2") else "in a cubic"
+    where = "on a square" if space in units.SQUARE_METRES else "in a cubic"
     return f"there are {units.describe_mass(per_metre)} of '{most}' {where} metre"

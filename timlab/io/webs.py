@@ -11,7 +11,7 @@ from timlab.io.decoding import decode
 from timlab.io.document import is_document, load_document
 from timlab.io.files import File, Source, load, unzip, zip_members
 from timlab.io.grids import Row, is_workbook, sheet_names
-from timlab.io.layers import lists_species, species_rows
+from timlab.io.layers import lists_species, species_rows, stated_mass_unit
 from timlab.io.matrix_layout import find_layout, is_numbering, is_surely_matrix, with_labels_first
 from timlab.io.networks import web_from_network
 from timlab.io.numbers import DecimalMark
@@ -148,7 +148,8 @@ def _read_grid(grid: Grid, orientation: Orientation | None) -> FoodWeb:
         table = table_of(grid, lists_species)
         note = Note("no-links", f"'{grid.name}' lists species, and no links.")
         title = PurePath(grid.name).stem
-        return FoodWeb(species_rows(table), title=title, notes=[*table.notes, note])
+        species, unit = species_rows(table), stated_mass_unit(table)
+        return FoodWeb(species, title=title, notes=[*table.notes, note], mass_unit=unit)
     if not (matched or listed) and (moved := with_labels_first(grid.rows)):
         layout, matched = moved, True
     if layout is None or not (matched or (not listed and layout.labels == 1)):

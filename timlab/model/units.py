@@ -26,6 +26,13 @@ GRAMS: Mapping[str, float] = {
     "kg": 1e3,
     **dict.fromkeys(("t", "tonne"), 1e6),
 }
+# By the names that `space_of` gives.
+SQUARE_METRES: Mapping[str, float] = {"cm2": 1e-4, "m2": 1.0, "ha": 1e4, "km2": 1e6}
+CUBIC_METRES: Mapping[str, float] = {
+    **dict.fromkeys(("ml", "cm3"), 1e-6),
+    **dict.fromkeys(("l", "litre", "liter"), 1e-3),
+    "m3": 1.0,
+}
 
 
 def _unit_size(unit: str | None, sizes: Mapping[str, float]) -> tuple[float, str] | None:

@@ -10,11 +10,13 @@ import numpy as np
 from timlab.analysis.coexistence import RESTARTS
 from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.engine.packing import missing_numbers
-from timlab.errors import TimlabError, count, join, quoted
+from timlab.errors import ChoiceNeededError, TimlabError, attempt, count, join, quoted
+from timlab.generate.body_masses import has_body_masses
 from timlab.generate.recipes import fill_rates
 from timlab.lab.lab import Lab
 from timlab.model.topology import starving
 from timlab.model.web import FoodWeb
+from timlab.widgets.filling import FillingOptions
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner, Job
 from timlab.widgets.toolkit.markup import Text, show
@@ -91,14 +93,21 @@ def _removal(names: list[str]) -> Fix:
 
 
 class StatusLine(ipw.Box):
-    """A `quick` one keeps up with a slider, by searching less widely for an equilibrium."""
+    """A `quick` one keeps up with a slider, by searching less widely for an equilibrium.
 
-    def __init__(self, lab: Lab, banner: Banner, *, quick: bool = False) -> None:
+    With `offers_refill`, rates that depend on body masses can be refilled even when all is well.
+    """
+
+    def __init__(
+        self, lab: Lab, banner: Banner, *, quick: bool = False, offers_refill: bool = False
+    ) -> None:
+        self._banner, self._offers_refill = banner, offers_refill
+        self._options = FillingOptions(banner)
         self._restarts = 0 if quick else RESTARTS
         self._lab, self._watch, self._text = lab, Watch(), Text("Checking the web…")
         self._fixes: tuple[Fix, ...] = ()
         self._buttons = [button("", banner, partial(self._apply, i)) for i in range(2)]
-        super().__init__([self._text, *self._buttons])
+        super().__init__([self._text, self._options, *self._buttons])
         self.add_class("timlab-row").add_class("timlab-status")
         self._judging = Job(banner, self, withdraw=lambda reason: self._show(Verdict(str(reason))))
         self._fixing = Job(banner, self._buttons[0], withdraw=None)
@@ -109,7 +118,13 @@ class StatusLine(ipw.Box):
             self._judging.submit(partial(judge_web, self._lab.web, self._restarts), self._show)
 
     def _show(self, verdict: Verdict) -> None:
+        web = self._lab.web
+        has_masses = has_body_masses(web)
+        if self._offers_refill and verdict.good and has_masses and web.assumed:
+            verdict = verdict._replace(fixes=(_REFILL,))
         self._fixes = verdict.fixes
+        self._options.offer(web)
+        show(self._options, has_masses and (_FILL in self._fixes or _REFILL in self._fixes))
         self._text.say(verdict.text)
         (self.add_class if verdict.good else self.remove_class)("timlab-good")
         for i, control in enumerate(self._buttons):
@@ -119,13 +134,24 @@ class StatusLine(ipw.Box):
                 control.button_style = "primary" if verdict.fixes[i] is _FILL else ""
 
     def _apply(self, number: int) -> None:
-        web = self._lab.web
+        self._fix(self._fixes[number], self._lab.web, {})
 
-        def adopt(fixed: FoodWeb) -> None:
+    def _fix(self, fix: Fix, web: FoodWeb, answers: dict[str, str]) -> None:
+        def adopt(fixed: FoodWeb | TimlabError) -> None:
             if self._lab.web is not web:
                 raise TimlabError("The web changed in the meantime. Press the button again.")
+            if isinstance(fixed, ChoiceNeededError):
+                option = fixed.option
+                self._banner.ask(fixed, lambda x: self._fix(fix, web, answers | {option: x}))
+                return
+            if isinstance(fixed, TimlabError):
+                raise fixed
             if fixed == web:
-                raise TimlabError("Refilling changes nothing: the given numbers decide this.")
+                raise TimlabError(
+                    "Refilling changes nothing: the given numbers lead to these rates."
+                )
             self._lab.edit(web=fixed)
 
-        self._fixing.submit(partial(self._fixes[number][1], web), adopt)
+        fills = fix in (_FILL, _REFILL)
+        work = self._options.filling(web, **answers) if fills else partial(fix[1], web)
+        self._fixing.submit(partial(attempt, work), adopt)

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from timlab import limits
 from timlab.analysis.inverses import invert_community_matrix
@@ -121,8 +122,28 @@ def _leverages(system: System, biomass: Floats, links: Indices) -> Floats:
         return np.zeros(links.size)
     names = [name for name, moves in zip(system.names, free, strict=True) if moves]
     inverse = invert_community_matrix(system.linearise(biomass)[1], names)[0]
-    per_capita = unit_tim_effects(system.web, biomass, links)[:, free] / biomass[free]
-    return np.asarray(np.abs(per_capita @ inverse.T).sum(axis=1) / biomass.size)
+    responses = _pushes(system, biomass, links)[:, free] @ (inverse / biomass[free]).T
+    return np.asarray(np.abs(responses).sum(axis=1) / biomass.size)
+
+
+def _pushes(system: System, biomass: Floats, links: Indices) -> sparse.csr_array:
+    """By link and species, ∂(dB/dt) / ∂ ln μ.
+
+    On a link with no handling time and no TIM, that is just its loss and its gain. Only the others
+    need a trial TIM, which is slow for thousands of links.
+    """
+    web, (i, j), (loss, gain) = system.web, link_ends(system.web), system.fluxes(biomass)
+    modified = {tim.link for tim in web.tims.values()}
+    is_plain = np.array([not (x.handling or key in modified) for key, x in web.links.items()])
+    rows, others = np.flatnonzero(is_plain[links]), np.flatnonzero(~is_plain[links])
+    plain = links[rows]
+    entries = [(-loss[plain], rows, i[plain]), (gain[plain], rows, j[plain])]
+    if others.size:
+        tried = unit_tim_effects(web, biomass, links[others])
+        row, column = np.nonzero(tried)
+        entries.append((tried[row, column], others[row], column))
+    values, row, column = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((values, (row, column)), shape=(links.size, biomass.size))
 
 
 def _shared_ranks(priority: Floats) -> Indices:

@@ -7,6 +7,7 @@ from timlab.errors import check_choice
 from timlab.lab.lab import Lab
 from timlab.lab.renaming import renamed
 from timlab.lab.state import Changes
+from timlab.model.metabolism import METABOLISMS
 from timlab.model.parts import KINDS, Effect, Link, Species
 from timlab.model.quantities import quantities
 from timlab.widgets.toolkit.controls import typed_number
@@ -15,14 +16,23 @@ from timlab.widgets.toolkit.table import Input
 
 Editable = Species | Link | Effect
 FIELDS: dict[type, tuple[str, ...]] = {
-    Species: ("name", "biomass", "growth", "self_limitation", "body_mass", "kind", "held"),
+    Species: (
+        *("name", "biomass", "growth", "self_limitation", "body_mass"),
+        *("kind", "held", "metabolism"),
+    ),
     Link: (
         *("attack", "efficiency", "handling", "hill"),
         *("interference", "gain_interference", "diet_share"),
     ),
     Effect: ("strength",),
 }
-_MEANINGS = {"name": "", "kind": "", "held": "kept at its biomass, as if caged"}
+_MEANINGS = {
+    "name": "",
+    "kind": "",
+    "held": "kept at its biomass, as if caged",
+    "metabolism": "for filling rates; an ectotherm is a fish, amphibian or reptile",
+}
+_UNKNOWN = "unknown"
 _YES_NO = ("no", "yes")
 
 
@@ -40,6 +50,8 @@ def cell(part: Editable, field: str) -> Input:
         return {"text": value}
     if field == "kind":
         return {"text": str(value), "choices": KINDS}
+    if field == "metabolism":
+        return {"text": str(value or _UNKNOWN), "choices": (_UNKNOWN, *METABOLISMS)}
     if field == "held":
         return {"text": _YES_NO[value], "choices": _YES_NO}
     assumed = field in part.assumed
@@ -58,6 +70,8 @@ def apply_edits(lab: Lab, edits: Iterable[tuple[Editable, str, str]]) -> None:
         if field == "held":
             check_choice(f"{part.label}: held", text, _YES_NO)
             value = text == "yes"
+        elif field == "metabolism":
+            value = None if text in ("", _UNKNOWN) else text
         elif field != "kind":
             value = typed_number(f"{part.label}: {field}", text)
         changed[part.key] = changed.get(part.key, part).replace(**{field: value})

@@ -1,17 +1,19 @@
 """The builder's two ways to edit numbers: one part at a time, or a table of them all."""
 
+from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
 
+from timlab.analysis.feeding_in_words import feeding_in_words
 from timlab.errors import TimlabError, join
 from timlab.lab.lab import Lab
 from timlab.model.meaning import sentence
-from timlab.model.parts import NAME_FIELDS, TIM, Species
+from timlab.model.parts import NAME_FIELDS, TIM, Link, Species
 from timlab.widgets.builder.fields import FIELDS, Editable, apply_edits, cell, heading, meaning
 from timlab.widgets.selected import SelectedPart
 from timlab.widgets.toolkit.controls import button
-from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.toolkit.feedback import Banner, Job
 from timlab.widgets.toolkit.markup import Text, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.watch import Watch
@@ -55,9 +57,10 @@ class Inspector(SelectedPart):
         self._lab, self._watch = lab, Watch()
         self._title, self._table = Text(style="heading"), Table("selection", banner, self._edit)
         remove = button("Delete", banner, lambda: lab.edit(web=lab.web.remove(self._part().key)))
-        self._neighbours = Text()
+        self._neighbours, self._feeding = Text(), Text()
+        self._job = Job(banner, self._feeding, withdraw=lambda _: self._feeding.say(""))
         top = row(self._title, remove, style="spread")
-        super().__init__(lab, top, self._neighbours, self._table)
+        super().__init__(lab, top, self._neighbours, self._feeding, self._table)
         self.add_class("timlab-inspector")
 
     def _part(self) -> Editable | TIM:
@@ -77,6 +80,11 @@ class Inspector(SelectedPart):
         self.now_shows_part(part.key)
         show(self._table, not isinstance(part, TIM))
         self._neighbours.say(*self._diet(part.name) if isinstance(part, Species) else ())
+        if isinstance(part, Link):
+            self._job.submit(partial(feeding_in_words, self._lab.web, part.key), self._feeding.say)
+        else:
+            self._job.cancel()
+            self._feeding.say("")
         if isinstance(part, TIM):
             self._title.say(sentence(self._lab.web, part))
             return

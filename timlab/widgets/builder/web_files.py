@@ -33,6 +33,7 @@ _SETTINGS = {
     "citation": "Source",
     "time_unit": "Time unit",
     "biomass_unit": "Biomass unit",
+    "mass_unit": "Body mass unit",
 }
 
 
@@ -102,7 +103,10 @@ class About(ipw.Box):
             name: Entry(label, banner, partial(self._set, name)).add_class("timlab-long")
             for name, label in _SETTINGS.items()
         }
-        hint = "Units, such as day and g, say what the numbers are in. They change no number."
+        hint = (
+            "Units, such as day and g, say what the numbers are in. They change no number. "
+            "Body masses need a unit of their own only if that of biomass doesn't give it."
+        )
         self._layout = Choice("Export as", banner, lambda _: self.refresh(), _EXPORTS.items())
         self._lost = Text(style="hint")
         export = row(self._layout, Download("Export", banner, self._file))

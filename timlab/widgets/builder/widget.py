@@ -57,7 +57,8 @@ class WebBuilder(LabWidget):
     def _build(self) -> list[ipw.Widget]:
         lab, banner = self.lab, self._banner
         self._watch = Watch()
-        self._status, self._inspector = StatusLine(lab, banner), Inspector(lab, banner)
+        self._status = StatusLine(lab, banner, offers_refill=True)
+        self._inspector = Inspector(lab, banner)
         self._canvas = Canvas(lab, banner, "link", self._add_link)
         self._name = Entry("New species", banner, self._add_named, placeholder="name")
         self._name.add_class("timlab-long")

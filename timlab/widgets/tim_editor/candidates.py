@@ -28,11 +28,25 @@ from timlab.widgets.toolkit.watch import Watch
 _TOP = 50
 _DESIGN, _TRY = "Design an experiment", "Try it"
 _HINT = (
-    "A TIM matters most where a rare species changes a large flux: the direct effect is the flux "
-    "over the modifier's biomass, for a slope of 1. 'Signs changed' is the share of the web's net "
-    "effects that a moderate TIM would reverse (a log-linear slope of 0.25), and 'Try it' adds "
-    "one. 'Span' is the modifier's distance from the link, in links."
+    "These are the TIMs that have a likely mechanism, on the links that matter most to the web. "
+    "The order is timlab's own heuristic: a guide to where to look, and no evidence that a TIM is "
+    "there."
 )
+_EXPLANATION = (
+    "Priority is exposure times leverage. Exposure is how closely the third species is involved, "
+    "such as its share of all that is eaten of the consumer. Leverage is the average per cent by "
+    "which the species' biomasses move if the link's feeding changes by 1%. 'Signs changed' is the "
+    "share of the web's net effects that a moderate TIM would reverse (a log-linear slope of "
+    "0.25), and 'Try it' adds one."
+)
+_MECHANISMS = [
+    ("any", ""),
+    ("fear: it eats the consumer", "fear"),
+    ("shared prey: it eats the resource too", "shared prey"),
+    ("other prey: the consumer eats it too", "other prey"),
+    ("food of prey: the resource eats it", "food of prey"),
+]
+_HEADER = ["Candidate", "Mechanism", "Priority", "Exposure", "Signs changed", "", ""]
 
 
 class Candidates(ipw.Box):
@@ -44,21 +58,31 @@ class Candidates(ipw.Box):
         self._download = row(Download("Download CSV", banner, self._csv))
         self._code = ShowCode(lab, banner, "Candidate TIMs")
         self._species = Choice("Involving", banner, lambda _: self.refresh())
-        super().__init__(
-            [self._hint, row(self._species), self._done, self._table, self._download, self._code]
-        )
+        self._mechanism = Choice("Mechanism", banner, lambda _: self.refresh(), _MECHANISMS)
+        self._mechanism.add_class("timlab-kind")
+        self._explanation = Text(_EXPLANATION, "hint")
+        filters = row(self._mechanism, self._species)
+        listing = [self._done, self._table, self._explanation, self._download]
+        super().__init__([self._hint, filters, *listing, self._code])
         self.add_class("timlab-column")
         self._job = Job(banner, self, withdraw=self._show)
 
     def refresh(self) -> None:
         web = self._lab.web
-        if not self._watch.changed(web, self._species.value):
+        if not self._watch.changed(web, self._species.value, self._mechanism.value):
             return
         self._species.offer([("any species", ""), *sorted(web.species, key=str.casefold)])
-        self._watch.changed(web, self._species.value)
+        self._watch.changed(web, self._species.value, self._mechanism.value)
         self._done.say("")
         if is_runnable(web):
-            call = Call(candidate_tims, web, top=_TOP, involving=self._species.value or None)
+            call = Call(
+                candidate_tims,
+                web,
+                by="priority",
+                top=_TOP,
+                involving=self._species.value or None,
+                mechanisms=self._mechanism.value or None,
+            )
             self._code.offer(candidates=call)
             self._job.submit(partial(attempt, call), self._show)
         else:
@@ -67,35 +91,32 @@ class Candidates(ipw.Box):
 
     def _show(self, found: pd.DataFrame | TimlabError) -> None:
         self._found = pd.DataFrame() if isinstance(found, TimlabError) else found
-        for part in (self._table, self._download):
+        for part in (self._table, self._explanation, self._download):
             show(part, len(self._found) > 0)
         if isinstance(found, TimlabError):
             self._code.offer()
             self._hint.say(found.reason if isinstance(found, NoEquilibriumError) else str(found))
             return
-        self._hint.say(_HINT if len(found) else "A TIM needs a link and a third species.")
+        if len(found):
+            self._hint.say(_HINT)
+        elif self._mechanism.value or self._species.value:
+            self._hint.say("There is no such candidate. Choose another mechanism or species.")
+        else:
+            self._hint.say("A candidate needs a link, and a third species linked to either end.")
         self._done.say(found.attrs["notes"])
         rows: list[list[Cell]] = [
             [
-                f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
-                format_number(one.direct_effect, 3),
+                f"{one.rank}{' (tied)' if one.tied else ''}. {one.sentence}",
+                one.mechanism,
+                format_number(one.priority, 3),
+                f"{one.exposure:.0%}",
                 "" if one.in_web or pd.isna(one.psi_change) else f"{abs(one.psi_change):.1%}",
-                *(format_number(0 - one.direction, 2), format_number(one.span, 2)),
                 {"text": _DESIGN, "button": True},
                 "in the web" if one.in_web else {"text": _TRY, "button": True},
             ]
             for one in rows_of(found)
         ]
-        header = [
-            "Modifier on link",
-            "Direct effect",
-            "Signs changed",
-            "Levels above the link",
-            "Span",
-            "",
-            "",
-        ]
-        self._table.list_rows(header, rows)
+        self._table.list_rows(_HEADER, rows)
 
     def _act(self, edits: list[Edit]) -> None:
         ((i, _, action),), lab = edits, self._lab
