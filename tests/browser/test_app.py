@@ -109,9 +109,10 @@ def test_a_tim_is_drawn_shaped_and_undone(app):
 
     press(page, "Which TIMs are worth measuring?")
     candidates = page.get_by_role("table", name="candidate TIMs").get_by_role("row")
-    expect(candidates.nth(1)).to_contain_text("1. predator on plant → grazer")
+    fear = candidates.filter(has_text="predator may frighten grazer off its food, plant.")
+    expect(fear).to_be_visible()
     screenshot(page, "candidates")
-    press(candidates.nth(1), "Design an experiment")
+    press(fear, "Design an experiment")
     expect(page.get_by_label("predator: It is")).to_have_value("only a cue")
     expect(page.get_by_text("4 treatments × 5 replicates × 1 block = 20 cages")).to_be_visible()
     screenshot(page, "candidate-design")

@@ -177,10 +177,10 @@ def test_the_whole_loop(app, tmp_path):
     press(page, "Which TIMs are worth measuring?")
     best = page.get_by_role("table", name="candidate TIMs").get_by_role("row").nth(1)
     web = tl.read_web(io.BytesIO(download(page, "Save")))
-    resource, consumer, modifier = tl.candidate_tims(web).loc[
-        0, ["resource", "consumer", "modifier"]
-    ]
-    expect(best).to_contain_text(f"{modifier} on {resource} → {consumer}")
+    fear = tl.candidate_tims(web, by="priority", mechanisms="fear").iloc[0]
+    resource, consumer, modifier = fear[["resource", "consumer", "modifier"]]
+    page.get_by_label("Mechanism", exact=True).select_option(index=1)
+    expect(best).to_contain_text(fear.sentence)
     press(best, "Design an experiment")
     type_in(page, "Duration", "0.2")
     expect(page.get_by_text("for 0.2")).to_be_visible()

@@ -55,7 +55,7 @@ def split_mass(unit: str) -> tuple[str, str]:
 
 def grams_in(unit: str | None) -> float | None:
     """The grams in a unit such as 'kg', 'kg m^-3' or '0.25 g'. None if it isn't a mass."""
-    multiple = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d\d?)?) (\w+)", unit or "")
+    multiple = re.fullmatch(r"(\d{1,20}(?:\.\d*)?(?:e[-+]?\d\d?)?) (\w+)", unit or "")
     size = _unit_size(multiple[2] if multiple else unit, GRAMS)
     if size is None:
         return None

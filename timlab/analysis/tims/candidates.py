@@ -198,7 +198,7 @@ def _priority_columns(web: FoodWeb, found: Priorities) -> dict[str, Any]:
     mechanisms = [MECHANISMS[number] for number in found.mechanism]
     rows = zip(mechanisms, found.link, found.modifier, strict=True)
     return {
-        "sentence": text_array([sentence(how, *links[e], names[k]) for how, e, k in rows]),
+        "sentence": text_array([sentence(how, links[e], names[k]) for how, e, k in rows]),
         "mechanism": text_array(mechanisms),
         "exposure": found.exposure,
         "leverage": found.leverage,

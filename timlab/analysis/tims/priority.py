@@ -53,7 +53,8 @@ def check_mechanisms(mechanisms: Mechanism | Iterable[Mechanism] | None) -> list
     return chosen
 
 
-def sentence(mechanism: Mechanism, resource: str, consumer: str, modifier: str) -> str:
+def sentence(mechanism: Mechanism, link: tuple[str, str], modifier: str) -> str:
+    resource, consumer = link
     return _SENTENCES[mechanism].format(resource=resource, consumer=consumer, modifier=modifier)
 
 
@@ -100,14 +101,14 @@ def priorities(
             floor = np.partition(priority, -top)[-top] * (1 - 2 * _TIE)
             found, exposure = found[:, priority >= floor], exposure[priority >= floor]
 
-    e, k, mechanism = found
+    e, k, _ = found
     rank = _shared_ranks(exposure * leverage[e])
     tied = np.bincount(rank)[rank] > 1
     # Ties are listed by name, so that the order doesn't depend on the web's.
     alphabet = np.argsort(np.argsort(system.names))
     order = np.lexsort((alphabet[k], alphabet[j[e]], alphabet[i[e]], rank))[:top]
-    columns = (e, k, mechanism, exposure, leverage[e], rank, tied)
-    return Priorities(*(column[order] for column in columns))
+    e, k, mechanism = found[:, order]
+    return Priorities(e, k, mechanism, exposure[order], leverage[e], rank[order], tied[order])
 
 
 def _row_shares(flux: Floats) -> Floats:

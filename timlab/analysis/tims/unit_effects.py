@@ -14,7 +14,7 @@ from timlab.model.web import FoodWeb
 def unit_tim_effects(web: FoodWeb, biomass: Floats, links: Indices) -> Floats:
     """For each link, what a log-linear TIM of slope 1 adds to dB/dt per unit of ln(modifier)."""
     probe, keys = "?" * (1 + max(map(len, web.species))), list(web.links)
-    form = LogLinear(1, reference=1)
+    form = LogLinear(c=1, reference=1)
     probed = web.add(
         Species(probe, biomass=1, held=True),
         *(TIM(keys[e][0], keys[e][1], probe, form) for e in links),
