@@ -5,7 +5,6 @@ import os
 from typing import Any
 
 from timlab import examples
-from timlab.experiment.cages.planning.palmer import palmer_design
 from timlab.io.document import is_document
 from timlab.io.files import load
 from timlab.lab.lab import Lab, forget_history
@@ -17,10 +16,10 @@ OPENING = "TIMLAB_OPENING"  # The arguments of `first_lab`, as JSON.
 
 def first_lab(path: str | None = None, *, field: bool = False, **reading: Any) -> Lab:
     """For the `field` app, a file that is no saved lab is a data sheet."""
-    lab = Lab(examples.bean_aphid_lacewing() if field else examples.linear_chain())
+    lab = Lab(None if field else examples.linear_chain())
     if path is None:
-        lab.edit(design=palmer_design() if field else None)
-    elif field and not is_document(load(path)):
+        return lab
+    if field and not is_document(load(path)):
         options = {name: x for name, x in reading.items() if x and name != "orientation"}
         lab.edit(**settled(successor(None, load(path), options)))
     else:

@@ -96,6 +96,17 @@ class OnChangedWeb(Call[R]):
         return _called(literal(self.function), (web, *self.arguments[1:]), self.options)
 
 
+class OnMadeWeb(Call[R]):
+    """The same call, on the web that `making` returns in place of the lab's."""
+
+    def __init__(self, call: Call[R], making: Call[FoodWeb]) -> None:
+        super().__init__(call.function, Name(str(making)), *call.arguments[1:], **call.options)
+        self._making = making
+
+    def __call__(self, **running: Unpack[Running]) -> R:
+        return self.function(self._making(), *self.arguments[1:], **self.options, **running)
+
+
 def _input_name(value: Any) -> str | None:
     """Which of the lab's inputs it is, if any."""
     if isinstance(value, pd.DataFrame):

@@ -1,14 +1,16 @@
 """Carrying a species' new name into the plans and fits that know it by name."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from timlab.experiment.cages.planning.design import Design
 from timlab.lab.lab import Lab
+from timlab.lab.question import digest
 from timlab.lab.state import Changes
 from timlab.lab.table_columns import series_options
 
-_IN_DESIGN = ("levels", "requires", "unit_mass", "cues", "maintained", "weighed")
+_IN_DESIGN = ("levels", "requires", "unit_mass", "cues", "weighed", "maintained")
+_IN_QUESTION = ("resource", "consumer", "modifier")
 
 
 def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:
@@ -24,13 +26,17 @@ def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:
     def address(old: Any) -> list[Any]:
         return [old[0], *anew(old[1:4]), *old[4:]]
 
-    changes = Changes()
+    changes, plan, fits = Changes(), lab.plan, lab.fits
     if lab.design and _takes(lab.design.levels, names):
         stated = lab.design._stated()
-        changes["design"] = Design(
-            **stated | {n: anew(stated[n]) for n in _IN_DESIGN if n in stated}
-        )
-    plan, fits = lab.plan, lab.fits
+        design = Design(**stated | {n: anew(stated[n]) for n in _IN_DESIGN if n in stated})
+        changes["design"] = design
+        if plan.proposed == digest(lab.design):
+            plan = plan.updated(proposed=digest(design))
+    asked = {role: getattr(plan.question, role) for role in _IN_QUESTION}
+    if _takes(asked.values(), names):
+        roles = {role: anew(name) for role, name in asked.items()}
+        plan = plan.updated(question=plan.question.updated(**roles))
     if plan.effect:
         plan = plan.updated(effect=anew(plan.effect))
     if plan.noise:
@@ -50,6 +56,6 @@ def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:
     return changes
 
 
-def _takes(levels: Mapping[str, Any], names: Mapping[str, str]) -> bool:
+def _takes(levels: Collection[str], names: Mapping[str, str]) -> bool:
     """Not if it already has the new name, as when the web is being matched to it."""
     return any(old in levels for old in names) and not any(new in levels for new in names.values())

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.estimates.overview import AnyBlocks
 from timlab.experiment.cages.planning.noise import Noise
-from timlab.lab.checked import ByName, Checked, Flag, Number, Positive, Text, as_value_error
+from timlab.lab.checked import ByName, Checked, Flag, NotNegative, Number, Positive, Text, Whole, as_value_error
 from timlab.model.catalogue import Frozen
 
 StatedAddress = Annotated[tuple[Text, ...], Field(min_length=2, max_length=5)]
@@ -47,9 +47,46 @@ class PlannedNoise(Checked):
         return self
 
 
-class Plan(Checked):
-    """`analysis` is for cages that came from no sheet. A `budget` of None is twice the design."""
+class Question(Checked):
+    """Does the `modifier` multiply the `consumer`'s feeding on the `resource` by `change`?
 
+    A name is blank until it is typed. With no modifier, it asks how much is eaten. Where the rates
+    aren't the web's, one consumer has `eaten` so many of those `offered` in `eaten_in` days.
+    `longest` is in days too. It `is_adopted` once the lab has a design that was made for it.
+    """
+
+    resource: Text = ""
+    consumer: Text = ""
+    modifier: Text = ""
+    rates: Literal["web", "typed"] = "web"
+    eaten: Positive = 3.0
+    offered: Positive = 50.0
+    eaten_in: Positive = 7.0
+    cages: Annotated[Whole, Field(gt=0)] = 40
+    sites: Annotated[Whole, Field(gt=0)] | Annotated[tuple[Text, ...], Field(min_length=1)] = 1
+    longest: Positive = 28.0
+    change: NotNegative = 0.5
+    is_adopted: Flag = False
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.resource and self.consumer)
+
+    @property
+    def item(self) -> tuple[str, ...]:
+        link = (self.resource, self.consumer)
+        return (*link, self.modifier) if self.modifier else link
+
+
+class Plan(Checked):
+    """`analysis` is for cages that came from no sheet. A `budget` of None is twice the design.
+
+    `proposed` is the digest of the last design that timlab proposed, which tells it from one that
+    was made or changed by hand.
+    """
+
+    question: Question = Question()
+    proposed: Text = ""
     noise: PlannedNoise | None = None
     effect: Annotated[tuple[Text, ...], Field(max_length=3)] = ()
     budget: Annotated[int, Field(gt=0)] | None = None

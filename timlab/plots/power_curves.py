@@ -14,6 +14,20 @@ from timlab.plots.colours import GREY, ORDERED
 PowerMeasure = Literal["power", "bias"]
 _HEIGHT = 270
 _MOST_RELATIVE_ERROR = 0.05
+_CLEAR = 3.5  # Standard errors. Of some ten durations, one is seldom this far out by chance.
+
+
+def _is_precise(table: pd.DataFrame) -> pd.Series:
+    """Where a run is very short, the simulation's own error would hide the bias."""
+    return table["bias_se"] < _MOST_RELATIVE_ERROR * table["truth"].abs()
+
+
+def has_bias_curve(table: pd.DataFrame, chosen: tuple[int, float] | None = None) -> bool:
+    """Whether the curve of bias would show more than the simulation's own error."""
+    rows = table[table["cages"] == (chosen[0] if chosen else table["cages"].max())]
+    sure = _is_precise(rows).groupby(rows["duration"]).all()
+    clear = (rows["bias"].abs() > _CLEAR * rows["bias_se"]).groupby(rows["duration"]).any()
+    return bool(sure.sum() > 2 and (sure & clear).any())
 
 
 def power_curves(
@@ -52,10 +66,9 @@ def power_curves(
     if what == "power":
         grid, limit = table["power"].groupby(keys).min(), table.attrs["target"]
     else:
-        # Where a run is very short, the simulation's own error would hide the bias.
-        sure = (table["bias_se"] < _MOST_RELATIVE_ERROR * table["truth"].abs()).groupby(keys).all()
+        sure = _is_precise(table).groupby(keys).all()
         grid, limit = table["relative_bias"].abs().groupby(keys).max(), table.attrs["max_bias"]
-        grid = grid.where(sure) if sure.sum() > 2 else grid
+        grid = grid.where(sure)
     shares = 100 * grid.unstack()
     sizes = list(shares.index)
     some = np.linspace(len(sizes) - 1, 0, 3 if what == "power" else 1).round().astype(int)

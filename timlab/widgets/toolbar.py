@@ -49,8 +49,10 @@ class Toolbar(ipw.Box):
 
     def _summary(self, web: str) -> str:
         lab = self._lab
+        asked = join(filter(None, reversed(lab.plan.question.item)))
         parts = [
-            "" if self._name and (lab.design or lab.sheet) else web,
+            "" if self._name and (lab.design or lab.sheet or asked) else web,
+            f"a question about {asked}" if asked and not lab.design else "",
             f"a design for {join(lab.design.levels, most=3)}" if lab.design else "",
             lab.sheet.file.name if lab.sheet else "",
             *(x.attrs["name"] for x in (lab.trials, lab.series) if x is not None),

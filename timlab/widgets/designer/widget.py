@@ -122,8 +122,13 @@ class ExperimentDesigner(LabWidget):
                 name: partial(step, self.lab, self._banner, self._go_to, self._field)
                 for name, step in _KINDS[kind][1].items()
             }
-            self._steps[kind] = Tabs(self._banner, makers)
+            self._steps[kind] = Tabs(self._banner, makers, self._turn)
         return self._steps[kind]
+
+    def _turn(self, left: str, reached: str) -> None:
+        page = self._tabs.pages[left]
+        if isinstance(page, DesignStep) and reached in (POWER, DATA):
+            page.hand_on()
 
     def _follow_data(self, _: object) -> None:
         """Data that arrive, from a cell or a saved file, are brought into sight."""

@@ -113,6 +113,10 @@ class Entry(_Control, ipw.Text):
         self._listen(banner, changed)
 
 
+class SuggestingEntry(Entry, ipw.Combobox):
+    """Any text can be typed. Its `options` are suggested."""
+
+
 class Tick(_Control, ipw.Checkbox):
     def __init__(
         self, label: str, banner: Banner, changed: Callable[[bool], None], value: bool = False

@@ -16,9 +16,18 @@ class Page(Protocol):
 
 
 class Tabs(ipw.Box):
-    """A hidden page is taken off the screen: bqplot can't lay out a figure that has no size."""
+    """A hidden page is taken off the screen: bqplot can't lay out a figure that has no size.
 
-    def __init__(self, banner: Banner, makers: Mapping[str, Callable[[], Page]]) -> None:
+    `on_turn` is given the names of the page that is being left and of the next.
+    """
+
+    def __init__(
+        self,
+        banner: Banner,
+        makers: Mapping[str, Callable[[], Page]],
+        on_turn: Callable[[str, str], None] | None = None,
+    ) -> None:
+        self._on_turn, self._shown = on_turn, ""
         self._makers, self.pages = makers, dict[str, Page]()
         self._buttons = {name: ipw.Button(description=name) for name in makers}
         for name, button in self._buttons.items():
@@ -38,6 +47,9 @@ class Tabs(ipw.Box):
         return name in self._makers
 
     def refresh(self) -> None:
+        left, self._shown = self._shown, self.current
+        if self._on_turn and left not in ("", self.current):
+            self._on_turn(left, self.current)
         if self.current not in self.pages:
             self.pages[self.current] = self._makers[self.current]()
         for name, button in self._buttons.items():

@@ -15,7 +15,8 @@ from timlab.widgets.toolkit.table import Cell, Edit, Table, named_rows
 
 Adopt = Callable[[Design | None], None]
 _COUNTED, _WEIGHED, _CUE = "counted", "weighed", "only a cue"
-_MEASURED = "measured"
+_MEASURED, _MAINTAINED = "measured", "maintained"
+_PRESENCE = {"no": "0", "yes": "1"}
 _FIRST = {"time_unit": "day", "replicates": 5, "duration": 7}
 _COLUMNS = ["Species", "Levels to stock", "Needs as food", "It is", "Mass of one"]
 
@@ -36,7 +37,8 @@ class SpeciesTable(Table):
         self._texts = [] if design is None else [_species_row(design, n) for n in design.levels]
         weighs = bool(design and design.unit_mass)
         amounts = _amount_unit(design)
-        kinds = [_MEASURED, _CUE] if amounts else [_COUNTED, _WEIGHED, _CUE]
+        kinds = [_MEASURED] if amounts else [_COUNTED, _WEIGHED]
+        kinds += [_MAINTAINED, _CUE]
         rows: list[list[Cell]] = [
             [
                 {"text": name},
@@ -61,6 +63,10 @@ class SpeciesTable(Table):
         renamed = {rows[i][0]: text for i, j, text in edits if j == 0}
         rows = named_rows(rows, edits)
         names = [row[0] for row in rows]
+        retyped = {self._name_after(i, edits) for i, j, _ in edits if j == 1}
+        for row in rows:
+            if row[0] in retyped and _words(row[1]) & set(_PRESENCE):
+                row[3] = _CUE  # Only a cue is there or not, with no number.
         if not rows:
             self._adopt(None)
             return
@@ -71,11 +77,10 @@ class SpeciesTable(Table):
 
         stated: dict[str, Any] = {
             **(old._stated() if old else _FIRST),
-            "levels": {
-                name: typed_levels(f"A level of '{name}'", levels) for name, levels, *_ in rows
-            },
+            "levels": {name: _typed_levels(name, levels) for name, levels, *_ in rows},
             "requires": {name: foods(food) for name, _, food, *_ in rows},
             "cues": [row[0] for row in rows if row[3] == _CUE],
+            "maintained": [row[0] for row in rows if row[3] == _MAINTAINED],
             "weighed": [row[0] for row in rows if row[3] == _WEIGHED],
         }
         if "unit_mass" in stated:
@@ -84,6 +89,33 @@ class SpeciesTable(Table):
         elif stated["weighed"]:
             stated = with_masses(stated)
         self._adopt(Design(**stated))
+
+    def _name_after(self, index: int, edits: list[Edit]) -> str:
+        typed = [text for i, j, text in edits if (i, j) == (index, 0)]
+        return typed[-1] if typed else self._texts[index][0]
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"\w+", text.casefold()))
+
+
+def _typed_levels(name: str, text: str) -> list[float]:
+    numbers = re.sub(r"\w+", lambda word: _PRESENCE.get(word[0].casefold(), word[0]), text)
+    return typed_levels(f"A level of '{name}'", numbers)
+
+
+def _levels_text(design: Design, name: str) -> str:
+    if name in design.cues and tuple(design.levels[name]) == (0, 1):
+        return ", ".join(_PRESENCE)
+    return ", ".join(format_number(level, 12) for level in design.levels[name])
+
+
+def _kind(design: Design, name: str) -> str:
+    if name in design.cues:
+        return _CUE
+    if name in design.maintained:
+        return _MAINTAINED
+    return _WEIGHED if name in design.weighed else _COUNTED
 
 
 def _amount_unit(design: Design | None) -> str:
@@ -96,9 +128,9 @@ def _amount_unit(design: Design | None) -> str:
 def _species_row(design: Design, name: str) -> list[str]:
     return [
         name,
-        ", ".join(format_number(level, 12) for level in design.levels[name]),
+        _levels_text(design, name),
         " or ".join(design.requires.get(name, ())),
-        _CUE if name in design.cues else _WEIGHED if name in design.weighed else _COUNTED,
+        _kind(design, name),
         format_number(design.unit_mass.get(name, 1), 12),
     ]
 

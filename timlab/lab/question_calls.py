@@ -1,0 +1,116 @@
+"""The calls that plan for the lab's question, and that judge a design by it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from timlab.experiment.cages.planning.design import Design
+from timlab.experiment.cages.planning.expectations import stocked_change
+from timlab.experiment.cages.planning.feeding_web import feeding_web
+from timlab.experiment.cages.planning.noise import Noise
+from timlab.experiment.cages.planning.plan import ExperimentPlan, plan_experiment
+from timlab.experiment.cages.planning.question import QuestionPower, question_power
+from timlab.lab.calls import Call, OnChangedWeb, OnMadeWeb
+from timlab.lab.lab import Lab
+from timlab.lab.question import uses_web
+from timlab.lab.settings import Question
+from timlab.model.parts import Species
+from timlab.model.units import days_in
+
+Result = TypeVar("Result")
+
+
+def typed_noise(lab: Lab, species: Sequence[str]) -> Noise | None:
+    """What was typed in the Power step, if anything, for just these species."""
+    if lab.plan.noise is None:
+        return None
+    stated = dict(lab.plan.noise)
+    for name, value in stated.items():
+        if isinstance(value, Mapping):
+            usual = sum(value.values()) / max(len(value), 1)
+            stated[name] = {one: value.get(one, usual) for one in species}
+        elif isinstance(value, list):
+            stated[name] = [one for one in value if one in species] or False
+    return Noise(**stated)
+
+
+def planning_call(lab: Lab) -> Call[ExperimentPlan]:
+    question = lab.plan.question
+    days = days_in(lab.web.time_unit) if uses_web(lab.web, question) else 1.0
+    call = Call(
+        plan_experiment,
+        lab.web,
+        question.item,
+        cages=question.cages,
+        blocks=question.sites,
+        longest=question.longest / days if days else None,
+        **_options(lab, question, question.item),
+    )
+    return _on_supposed_web(lab, question, call)
+
+
+def judging_call(lab: Lab, question: Question, design: Design) -> Call[QuestionPower]:
+    options = _options(lab, question, list(design.levels))
+    call = Call(question_power, lab.web, design, question.item, **options)
+    return _on_supposed_web(lab, question, call)
+
+
+def _options(lab: Lab, question: Question, species: Sequence[str]) -> dict[str, Any]:
+    options: dict[str, Any] = {"change": question.change} if question.modifier else {}
+    noise = typed_noise(lab, species)
+    if noise:
+        options["noise"] = noise
+    return options | {"target": lab.plan.target}
+
+
+def _on_supposed_web(lab: Lab, question: Question, call: Call[Result]) -> Call[Result]:
+    web = lab.web
+    if not uses_web(web, question):
+        making = Call(
+            feeding_web,
+            question.resource,
+            question.consumer,
+            question.modifier or None,
+            offered=question.offered,
+            eaten=question.eaten,
+            duration=question.eaten_in,
+        )
+        return OnMadeWeb(call, making)
+    if question.modifier and question.modifier not in web.species:
+        return OnChangedWeb(call, Call(web.add, _as_cue(lab, question)))
+    return call
+
+
+def _as_cue(lab: Lab, question: Question) -> Species:
+    """A modifier that the web lacks, such as a scent, is there or not. Its amount is a token."""
+    consumer = lab.web.species[question.consumer]
+    token = consumer.body_mass or consumer.biomass or 1.0
+    return Species(
+        question.modifier, growth=0, self_limitation=0, biomass=token, body_mass=token, held=True
+    )
+
+
+def question_for(lab: Lab) -> Question | None:
+    """What the lab's design is to be judged by.
+
+    With no question typed, it is the TIM that is sought and isn't in the web, or else the cue.
+    """
+    design, plan, web = lab.design, lab.plan, lab.web
+    if plan.question.is_complete:
+        return plan.question
+    if design is None:
+        return None
+    if len(plan.effect) == 3 and plan.effect[:2] in web.links and plan.effect not in web.tims:
+        items = [plan.effect]
+    elif plan.effect:
+        return None
+    else:
+        fed = [(food, eater) for eater, foods in design.requires.items() for food in foods]
+        links = [*fed, *(link for link in web.links if set(link) <= set(design.levels))]
+        links = [link for link in links if not set(link) & set(design.cues)]
+        items = [(*link, cue) for cue in design.cues for link in links]
+    if not items:
+        return None
+    resource, consumer, modifier = next((key for key in items if key in web.tims), items[0])
+    question = Question(resource=resource, consumer=consumer, modifier=modifier)
+    change = stocked_change(web, design, question.item)
+    return question if change is None else question.updated(change=change)

@@ -1,0 +1,137 @@
+"""The answer to the question: a design, what to stock, and its power."""
+
+from collections.abc import Callable
+
+import ipywidgets as ipw
+
+from timlab.errors import TimlabError
+from timlab.experiment.cages.dataset import describe_level
+from timlab.experiment.cages.planning.design import Design
+from timlab.experiment.cages.planning.plan import ExperimentPlan
+from timlab.lab.lab import Lab
+from timlab.lab.question import adopt_proposal, has_own_design
+from timlab.lab.question_calls import planning_call
+from timlab.tasks.progress import CancelledError
+from timlab.widgets.designer.cages.sheet_download import SheetDownload
+from timlab.widgets.show_code import ShowCode
+from timlab.widgets.toolkit.controls import button
+from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.toolkit.long_job import LongJob
+from timlab.widgets.toolkit.markup import Text, column, row, show
+from timlab.widgets.toolkit.table import Table
+from timlab.model.web import FoodWeb
+
+_WORKING = "Looking for the fewest cages that will answer this."
+_KEPT = "The lab has another design, in the tables below. It is kept unless you choose this one."
+
+
+def _what_is_asked(lab: Lab) -> object:
+    plan = lab.plan
+    return plan.question.model_dump(exclude={"is_adopted"}), plan.noise, plan.target
+
+
+class Proposal(ipw.Box):
+    """`plan` is None while there is none for the question on screen. `arrived` is told of each."""
+
+    def __init__(self, lab: Lab, banner: Banner, arrived: Callable[[], None], field: bool) -> None:
+        self._lab, self._arrived = lab, arrived
+        self._web: FoodWeb | None = None
+        self._asked: object = None
+        self.plan: ExperimentPlan | None = None
+        self.verdict, self._design = Text(style="status"), Text()
+        self._stocking = Table("stocking list", banner, cards=True)
+        self._notes, self._kept = Text(), Text(_KEPT, "hint")
+        self._download = SheetDownload(banner, self._adopted)
+        self._use = button("Use this design instead", banner, self._adopt, button_style="primary")
+        self._code = ShowCode(lab, banner, "Plan")
+        self._details = column(
+            self._design,
+            Text("What goes in the cages", "label"),
+            self._stocking,
+            self._download,
+            self._kept,
+            row(self._use),
+            self._notes,
+            *([] if field else [self._code]),
+        )
+        self._area = column(self.verdict, self._details, style="proposal")
+        self._job = LongJob(banner, self._area, self._show)
+        super().__init__([self._job, self._area])
+        self.add_class("timlab-column")
+        self._clear(_WORKING)
+
+    @property
+    def is_rejected(self) -> bool:
+        """Whether the lab has a design that this one may replace only when the user says so."""
+        lab = self._lab
+        if self.plan is None or lab.design is None or lab.design == self.plan.design:
+            return False
+        return has_own_design(lab) or lab.plan.question.is_adopted
+
+    @property
+    def pending(self) -> Design | None:
+        """The proposed design, if going on would adopt it."""
+        return None if self.plan is None or self.is_rejected else self.plan.design
+
+    @property
+    def is_current(self) -> bool:
+        """The lab can change while this is out of sight."""
+        return self._web is self._lab.web and self._asked == _what_is_asked(self._lab)
+
+    def refresh(self) -> None:
+        lab, question = self._lab, self._lab.plan.question
+        if not self.is_current:
+            self._web, self._asked = lab.web, _what_is_asked(lab)
+            self.plan = None
+            show(self, question.is_complete)
+            self._offer()
+            if question.is_complete:
+                self._call = planning_call(lab)
+                self._job.run(self._call)
+            else:
+                self._job.stop()
+                self._clear(_WORKING)
+        self._offer()
+
+    def _offer(self) -> None:
+        show(self._download, not self.is_rejected)
+        show(self._kept, self.is_rejected)
+        show(self._use, self.is_rejected)
+
+    def _clear(self, reason: str) -> None:
+        self.verdict.say(reason)
+        self.verdict.remove_class("timlab-good")
+        show(self._details, False)
+        self._code.offer()
+
+    def _show(self, plan: ExperimentPlan | TimlabError) -> None:
+        if isinstance(plan, TimlabError):
+            self.plan = None
+            self._clear("Cancelled." if isinstance(plan, CancelledError) else str(plan))
+            self._arrived()
+            return
+        self.plan = plan
+        answer, *rest = plan.text.splitlines()
+        self._clear(answer)
+        if plan.is_enough:
+            self.verdict.add_class("timlab-good")
+        self._design.say(f"{plan.design}.")
+        self._notes.say(*rest)
+        self._stocking.list_rows(
+            [str(name) for name in plan.stocking],
+            [list(map(describe_level, cells)) for cells in plan.stocking.itertuples(index=False)],
+        )
+        self._code.offer(plan=self._call)
+        show(self._details, True)
+        self._offer()
+        self._arrived()
+
+    def _adopted(self) -> Design:
+        if self.plan is None:
+            raise TimlabError("The design is still being worked out. Try again when it appears.")
+        design = self.plan.design
+        adopt_proposal(self._lab, design)
+        return design
+
+    def _adopt(self) -> None:
+        self._adopted()
