@@ -15,7 +15,7 @@ from timlab.experiment.series.design import SeriesDesign
 from timlab.experiment.trials.design import TrialDesign
 from timlab.experiment.trials.response import Response
 from timlab.model.forms import Form
-from timlab.model.parts import TIM
+from timlab.model.parts import TIM, Species
 from timlab.model.web import FoodWeb
 
 IMPORTS = """from functools import partial
@@ -158,7 +158,7 @@ def literal(value: Any) -> str:
         return _called("partial", (value.func, *value.args), value.keywords)
     if isinstance(value, Form):
         return _called(f"tl.forms.{type(value).__name__}", (), vars(value))
-    if isinstance(value, TIM | Response | TrialDesign | SeriesDesign) or hasattr(value, "_stated"):
+    if isinstance(value, TIM | Species | Response | TrialDesign | SeriesDesign) or hasattr(value, "_stated"):
         return definition(value)
     if callable(value):
         module = "tl.studies" if getattr(studies, value.__name__, None) is value else "tl"

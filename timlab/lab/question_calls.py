@@ -15,6 +15,7 @@ from timlab.lab.question import uses_web
 from timlab.lab.settings import Question
 from timlab.model.parts import Species
 from timlab.model.units import days_in
+from timlab.model.web import FoodWeb
 
 Result = TypeVar("Result")
 
@@ -62,22 +63,38 @@ def _options(lab: Lab, question: Question, species: Sequence[str]) -> dict[str, 
     return options | {"target": lab.plan.target}
 
 
+def supposed_web(lab: Lab) -> FoodWeb:
+    """The web that the lab's design is judged on, before any TIM is supposed."""
+    question = lab.plan.question
+    if question.is_complete and not uses_web(lab.web, question):
+        return _typed_web(question)()
+    if question.is_complete and _is_stranger(lab, question):
+        return lab.web.add(_as_cue(lab, question))
+    return lab.web
+
+
 def _on_supposed_web(lab: Lab, question: Question, call: Call[Result]) -> Call[Result]:
-    web = lab.web
-    if not uses_web(web, question):
-        making = Call(
-            feeding_web,
-            question.resource,
-            question.consumer,
-            question.modifier or None,
-            offered=question.offered,
-            eaten=question.eaten,
-            duration=question.eaten_in,
-        )
-        return OnMadeWeb(call, making)
-    if question.modifier and question.modifier not in web.species:
-        return OnChangedWeb(call, Call(web.add, _as_cue(lab, question)))
+    if not uses_web(lab.web, question):
+        return OnMadeWeb(call, _typed_web(question))
+    if _is_stranger(lab, question):
+        return OnChangedWeb(call, Call(lab.web.add, _as_cue(lab, question)))
     return call
+
+
+def _typed_web(question: Question) -> Call[FoodWeb]:
+    return Call(
+        feeding_web,
+        question.resource,
+        question.consumer,
+        question.modifier or None,
+        offered=question.offered,
+        eaten=question.eaten,
+        duration=question.eaten_in,
+    )
+
+
+def _is_stranger(lab: Lab, question: Question) -> bool:
+    return bool(question.modifier) and question.modifier not in lab.web.species
 
 
 def _as_cue(lab: Lab, question: Question) -> Species:
@@ -92,16 +109,17 @@ def _as_cue(lab: Lab, question: Question) -> Species:
 def question_for(lab: Lab) -> Question | None:
     """What the lab's design is to be judged by.
 
-    With no question typed, it is the TIM that is sought and isn't in the web, or else the cue.
+    With no question typed, it is about the TIM that is sought, or else the design's cue.
     """
     design, plan, web = lab.design, lab.plan, lab.web
     if plan.question.is_complete:
         return plan.question
     if design is None:
         return None
-    if len(plan.effect) == 3 and plan.effect[:2] in web.links and plan.effect not in web.tims:
+    is_sought = bool(plan.effect) and set(plan.effect) <= set(design.levels)
+    if is_sought and len(plan.effect) == 3 and plan.effect[:2] in web.links:
         items = [plan.effect]
-    elif plan.effect:
+    elif is_sought:
         return None
     else:
         fed = [(food, eater) for eater, foods in design.requires.items() for food in foods]

@@ -26,7 +26,7 @@ from timlab.widgets.designer.cages import sheet_choices as choices
 from timlab.widgets.designer.cages import sheet_words as words
 from timlab.widgets.designer.cages.analysis_options import analysis_of
 from timlab.widgets.designer.cages.cage_checks import CageChecks
-from timlab.widgets.designer.cages.power import planned_noise, why_not_runnable
+from timlab.widgets.designer.cages.supposed_truth import simulation_of, why_not_simulated
 from timlab.widgets.designer.cages.sheet_cells import SheetCells
 from timlab.widgets.designer.cages.sheet_details import SheetDetails
 from timlab.widgets.opening import edit_asking, open_asking
@@ -93,10 +93,10 @@ class DataStep(Step):
 
     def refresh(self) -> None:
         lab, sheet, cages = self.lab, self.lab.sheet, self.lab.cages
-        if not self.watch.changed(sheet, cages, lab.design, lab.web):
+        if not self.watch.changed(sheet, cages, lab.design, lab.web, lab.plan.question):
             return
         show(self._type, lab.design is not None)
-        show(self._simulate, lab.design is not None and not why_not_runnable(lab.web, lab.design))
+        show(self._simulate, lab.design is not None and not why_not_simulated(lab, lab.design))
         eaten = sheet and guess_column(cells_of(sheet).header, "eaten")
         show(self._as_trials, bool(eaten))
         show(self._cell_fold, sheet is not None)
@@ -208,9 +208,9 @@ class DataStep(Step):
         self.banner.replace(self._own_counts(), self._read_simulated)
 
     def _read_simulated(self) -> None:
-        web, design, noise = self.lab.web, required_design(self.lab), planned_noise(self.lab)
+        simulate = simulation_of(self.lab)
         self._job.submit(
-            lambda: sheet_of(virtual_experiment(web, design, noise, design.seed), digits=4),
+            lambda: sheet_of(simulate(), digits=4),
             lambda cells: self._adopt(choices.new_sheet(table_file("simulated.csv", cells))),
         )
 
