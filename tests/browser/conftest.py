@@ -72,8 +72,6 @@ def field_url(browser, tmp_path_factory):
 def phone(page, field_url):
     page.set_viewport_size({"width": 390, "height": 800})
     page.goto(field_url)
-    expect(page.get_by_text("14 treatments × 2 replicates × 3 blocks = 84")).to_be_visible(
-        timeout=90_000
-    )
+    expect(page.get_by_text("What is your question?")).to_be_visible(timeout=90_000)
     yield page
     assert page.outside == [] and page.errors == []

@@ -78,7 +78,8 @@ def test_counts_typed_as_the_server_stops_all_come_back(page, tmp_path):
     arguments = [*APP, "--field", "--token", "a&b c#", "--port", free_port()]
     with server_process(arguments, tmp_path) as (url, process):
         page.goto(url, wait_until="commit")
-        page.get_by_role("button", name="3 Data").click(timeout=90_000)
+        page.get_by_role("button", name="See an example").click(timeout=90_000)
+        press(page, "3 Data")
         press(page, "Type the counts")
         type_in(page, "1: aphid end", "101")
         page.wait_for_function(ALL_IN_THE_COPY)
@@ -232,6 +233,7 @@ def test_kernels_are_limited_and_stop_when_their_page_is_hidden_for_good(page, t
         assert second.goto(url).status == 503
         expect(second.get_by_role("heading")).to_have_text("timlab is full")
         second.close()
+        press(page, "See an example")
         press(page, "3 Data")
         expect(page.get_by_role("button", name="Type the counts")).to_be_visible()
 

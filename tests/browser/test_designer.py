@@ -42,6 +42,8 @@ def look(page, name):
 
 def test_the_whole_job_on_a_phone(phone, tmp_path):
     page = phone
+    press(page, "See an example")
+    expect(page.get_by_text("14 treatments × 2 replicates × 3 blocks = 84")).to_be_visible()
     look(page, "field-example")
     choose(page, "Start from", "nothing")
     expect(page.get_by_label("Levels to stock")).to_have_count(1)
@@ -53,7 +55,7 @@ def test_the_whole_job_on_a_phone(phone, tmp_path):
     type_in(page, "dragonfly: Levels to stock", "0,2")
     type_in(page, "dragonfly: Needs as food", "tadpole")
     type_in(page, "Replicates in each block", "3")
-    type_in(page, "Blocks", "2")
+    type_in(page, "Blocks (a number, or names)", "2")
     expect(page.get_by_text("You will need 960 tadpole and 24 dragonfly.")).to_be_visible()
     press(page, "What it can estimate")
     expect(page.get_by_text("dragonfly needs a second level above 0")).to_be_visible()
@@ -123,6 +125,7 @@ def test_the_whole_job_on_a_phone(phone, tmp_path):
 
 def test_counts_can_be_typed_on_a_phone(phone):
     page = phone
+    press(page, "See an example")
     press(page, "3 Data")
     press(page, "Type the counts")
     type_in(page, "1: aphid end", "62")
@@ -149,11 +152,13 @@ def test_estimates_go_into_the_web_and_change_its_prediction(app, tmp_path):
     dynamics = page.locator(".timlab-dynamics")
     before = lines(dynamics)
     press(page, "Experiment")
+    press(page, "Set the levels and replicates yourself")
     choose(page, "Start from", "the TIM of plant on grazer → predator")
     expect(page.get_by_label("plant: Levels to stock")).to_have_value("0.42, 1.3")
     screenshot(page, "designer-design")
     press(page, "2 Power")
-    expect(page.locator(".timlab-power")).to_contain_text("As planned", timeout=120_000)
+    expect(page.get_by_text("Does plant change how much predator eat grazer?")).to_be_visible()
+    expect(page.locator(".timlab-question-power")).to_contain_text("%", timeout=120_000)
     screenshot(page, "designer-power")
 
     design = tl.propose_design(true, ("grazer", "predator", "plant")).replace(duration=0.002)

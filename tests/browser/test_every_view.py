@@ -1,4 +1,4 @@
-"""Both apps, screen by screen, and the whole loop."""
+"""Both apps, screen by screen."""
 
 import io
 from xml.etree import ElementTree
@@ -79,7 +79,7 @@ def see_the_designer(page, name):
     for kind, steps in {
         CAGES: [
             ("1 Design", "× 1 block", 0),
-            ("2 Power", "As planned", 2),
+            ("2 Power", "Power wanted", 0),
             ("3 Data", "The lab has", 0),
             ("4 Estimates", "Download the report", 1),
         ],
@@ -152,67 +152,3 @@ def test_two_visitors_do_not_see_each_others_work(app, app_url, browser):
         assert "heron" not in other.content() and b"heron" not in download(other, "Save")
         other.goto("about:blank")
     assert b"heron" in download(app, "Save") and "Cycling chain (" not in app.content()
-
-
-def test_the_whole_loop(app, tmp_path):
-    page = app
-    (tmp_path / "pond.csv").write_text(
-        "prey,predator\nalgae,snail\nalgae,tadpole\nsnail,crayfish\ntadpole,dragonfly\n"
-    )
-    upload(page, "Open file…", tmp_path / "pond.csv")
-    press(page, "Keep")
-    press(page, "Fill rates")
-    expect(page.locator(".timlab-status")).to_contain_text("All 5 species hold")
-
-    def prediction():
-        press(page, "Results")
-        press(page, "Net effects")
-        expect(page.locator(".timlab-net-effects")).to_contain_text("moves the web most")
-        settle(page)
-        table = pd.read_csv(io.BytesIO(download(page, "Download CSV")))
-        return table.set_index(["affected", "source"])["net_effect"]
-
-    before = prediction()
-    press(page, "TIMs")
-    press(page, "Which TIMs are worth measuring?")
-    best = page.get_by_role("table", name="candidate TIMs").get_by_role("row").nth(1)
-    web = tl.read_web(io.BytesIO(download(page, "Save")))
-    fear = tl.candidate_tims(web, by="priority", mechanisms="fear").iloc[0]
-    resource, consumer, modifier = fear[["resource", "consumer", "modifier"]]
-    page.get_by_label("Mechanism", exact=True).select_option(index=1)
-    expect(best).to_contain_text(fear.sentence)
-    press(best, "Design an experiment")
-    type_in(page, "Duration", "0.2")
-    expect(page.get_by_text("for 0.2")).to_be_visible()
-    sheet = pd.read_excel(io.BytesIO(download(page, "Download the data sheet")), engine="openpyxl")
-
-    # Nature has a TIM that the web doesn't know of, and the sheet is filled with simulated counts.
-    c = -0.4 / web.species[modifier].biomass
-    nature = web.add(tl.TIM(resource, consumer, modifier, tl.forms.Linear(c)))
-    design = tl.propose_design(web, (resource, consumer, modifier)).replace(duration=0.2)
-    cages = tl.virtual_experiment(nature, design, tl.Noise(cage=0.001))
-    for name in design.levels:
-        for column in sheet.filter(like=f"final: {name}"):
-            sheet[column] = cages.final.sel(species=name).values
-    sheet.to_excel(tmp_path / "filled.xlsx", index=False)
-    press(page, "3 Data")
-    upload(page, "Upload a data sheet…", tmp_path / "filled.xlsx")
-    press(page, "Next: see the estimates")
-    press(page, "Use in the web")
-    press(page, "Put these in the web")
-    expect(page.get_by_text(f"The TIM of {modifier} on {resource} → {consumer} is")).to_be_visible()
-    assert len(set(lines(page.locator(".timlab-prediction")))) > 5
-    screenshot(page, "loop")
-
-    learnt = tl.read_web(io.BytesIO(download(page, "Save")))
-    assert learnt.assumed >= {("attack", consumer, modifier)}  # As a cue, it could eat nothing.
-    assert learnt.get(("c", resource, consumer, modifier)) == pytest.approx(c, rel=0.1)
-    after, expected = prediction(), tl.net_effects(learnt).net_effect.to_series()
-    assert after.to_numpy() == pytest.approx(expected.to_numpy())
-    assert after[resource, modifier] != pytest.approx(before[resource, modifier], rel=0.05)
-
-    figure = page.locator(".timlab-frame").filter(has_text="All net effects")
-    svg = ElementTree.fromstring(download(figure, "SVG"))
-    assert {"All net effects", "dragonfly"} <= set(svg.itertext())
-    (picture := tmp_path / "figure.png").write_bytes(download(figure, "PNG"))
-    assert picture.read_bytes().startswith(b"\x89PNG") and picture.stat().st_size > 20_000

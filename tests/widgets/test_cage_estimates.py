@@ -126,8 +126,9 @@ def test_power_can_be_that_of_a_fit():
     design = tl.Design({"aphid": [40], "lacewing": [0, 2]}, requires={"lacewing": "aphid"})
     lab = tl.Lab(tl.guess_web(design))
     lab.edit(design=design, plan={"estimator": "fit"})
-    power = tl.ExperimentDesigner(lab, step="Power")._tabs.pages["2 Power"]
-    assert not power.banner.message and "lacewing on aphid: power" in power._planned.value
+    designer = tl.ExperimentDesigner(lab, step="Power")
+    power = designer._tabs.pages["2 Power"].search
+    assert not designer._banner.message and "lacewing on aphid: power" in power._planned.value
     assert "attack of lacewing on aphid" in str(power._table.view["rows"]) and power._csv().data
     assert "analysis='fit'" in str(power._code._calls["best"])
     power._estimator.value = "index"

@@ -89,5 +89,5 @@ def test_estimates_and_power_are_worked_out_again(tmp_path):
         sections["estimates"]["indices"], pages["4 Estimates"].found.indices
     )
     xr.testing.assert_equal(sections["estimates"]["matrix"], pages["4 Estimates"].found.matrix)
-    assert sections["power"]["best"].design == pages["2 Power"].recommendation.design
-    assert sections["power"]["scores"].equals(pages["2 Power"]._scores)
+    assert sections["power"]["best"].design == pages["2 Power"].search.recommendation.design
+    assert sections["power"]["scores"].equals(pages["2 Power"].search._scores)

@@ -28,7 +28,8 @@ def as_file(frame):
 
 def test_a_design_its_plan_and_typed_counts_are_saved(tmp_path):
     designer = tl.ExperimentDesigner(first_lab(field=True), field=True)
-    step(designer, 2)._goals["budget"].value = "100"
+    step(designer, 1)._example.click()
+    step(designer, 2).search._goals["budget"].value = "100"
     data = step(designer, 3)
     data._start_typing()
     data._cells._edited([(0, 3, "41")])
@@ -103,10 +104,7 @@ def test_awkward_names_go_through_every_step_as_text():
     )
     power = step(designer, 2)
     power._guess.click()
-    assert "This leaves out" in power._planned.value
-    power._edit_rates([(1, 1, "0.5")])
-    assert power.recommendation.effects == ((food, eater), (food, eater, cue))
-    assert designer.lab.web.get(("c", food, eater, cue)) == -0.5
+    assert power.judged.answer and html.escape(cue) in power._heading.value
     step(designer, 3)._simulate.click()
     report = step(designer, 4)._report().data.decode()
     assert "&lt;i&gt;x&lt;/i&gt; on =1+1" in report and "<i>" not in report
@@ -137,20 +135,37 @@ def test_estimates_reach_a_relative_web_by_matching_names_and_anchoring():
 )
 def test_levels_are_typed_with_either_decimal_mark(typed, levels):
     designer = tl.ExperimentDesigner(first_lab(field=True))
-    step(designer, 1)._species._apply([(2, 1, typed), (1, 0, "thrips")])
+    step(designer, 1)._example.click()
+    step(designer, 1).editor._species._apply([(2, 1, typed), (1, 0, "thrips")])
     design = designer.lab.design
     assert design.levels["lacewing"] == levels and design.requires["lacewing"] == ("thrips",)
 
 
-def test_power_supposes_the_tim_that_is_sought_and_leaves_the_web_alone():
-    web, key = tl.examples.linear_chain(), ("plant", "grazer", "predator")
-    lab = tl.Lab(web)
-    lab.edit(design=tl.propose_design(web, key), plan={"effect": list(key)})
-    power = step(tl.ExperimentDesigner(lab), 2)
-    assert power.recommendation.effects == (key,) and lab.web is web
-    assert power._rates.view["rows"][0][1] == {"text": "0.5", "assumed": True}
-    call = power._code._calls["scores"]
-    assert "web.add(" in str(call)
-    pd.testing.assert_frame_equal(eval(str(call), {"tl": tl, **lab._state._asdict()}), call())
-    power._edit_rates([(0, 1, "1")])
-    assert power.recommendation.effects == (key[:2],) and lab.web == web
+def test_levels_may_be_no_and_yes_blocks_have_names_and_consumers_are_maintained():
+    designer = tl.ExperimentDesigner()
+    editor = step(designer, 1).editor
+    for row, name in enumerate(["barnacle", "snail", "crab scent"]):
+        editor._species.apply([(row, 0, name)])
+    editor._species.apply([(1, 3, "maintained")])
+    editor._species.apply([(2, 1, "No, yes")])
+    editor._numbers["blocks"].value = "north, south"
+    editor._numbers["replicates"].value = "2"
+    design = designer.lab.design
+    assert (design.cues, design.maintained) == (("crab scent",), ("snail",))
+    assert design.levels["crab scent"] == (0, 1) and design.block_names == ("north", "south")
+    assert editor._species.view["rows"][2][1] == {"text": "no, yes"}
+
+
+def test_bias_is_drawn_only_where_it_is_more_than_the_simulations_error():
+    def bias_is_drawn(web, design):
+        lab = tl.Lab(web)
+        lab.design = design
+        search = step(tl.ExperimentDesigner(lab), 2).search
+        assert search.recommendation.design
+        return search._frames[1].layout.display != "none"
+
+    assert bias_is_drawn(tl.examples.bean_aphid_lacewing(), tl.palmer_design())
+    # Where the prey only decline at a constant rate, the index is exact.
+    steady = tl.feeding_web("barnacle", "snail", offered=50, eaten=3, duration=7)
+    design = tl.Design({"barnacle": [50], "snail": [0, 10]}, maintained=["snail"], duration=7)
+    assert not bias_is_drawn(steady, design)

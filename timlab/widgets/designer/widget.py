@@ -58,6 +58,8 @@ _KINDS: dict[str, tuple[str, dict[str, type[Step]]]] = {
 class ExperimentDesigner(LabWidget):
     """Design an experiment, check its power, read its data sheet and see the estimates.
 
+    For cages, it starts from a question, and proposes the design that will answer it.
+
     Parameters
     ----------
     lab : Lab or FoodWeb, optional

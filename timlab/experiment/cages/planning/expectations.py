@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from timlab.errors import TimlabError
+from timlab.errors import TimlabError, attempt
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.virtual import web_units
 from timlab.experiment.cages.rows import rows_of
@@ -15,7 +15,6 @@ from timlab.model.forms import Linear
 from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
 
-_SUPPOSED = 0.5
 
 
 class Expectation(NamedTuple):
@@ -25,23 +24,25 @@ class Expectation(NamedTuple):
     answer: Callable[[float], FoodWeb] | None  # None for what only the TIM editor can change.
 
 
-def can_test(design: Design, key: Sequence[str]) -> bool:
-    """Whether the design can show this (resource, consumer, modifier)."""
-    rows = design.coefficients
-    return any(tuple(key) == (r.focal, r.source, k) for r in rows_of(rows) for k in r.modifiers)
+def stocked_change(web: FoodWeb, design: Design, key: Sequence[str]) -> float | None:
+    """What the web's TIM on this attack rate multiplies it by, from the least stocked to the most.
 
-
-def supposed_tim(web: FoodWeb, design: Design, sought: Sequence[str]) -> TIM | None:
-    """For a TIM that is sought and isn't in the web, one that halves the feeding in the cages."""
-    key = tuple(sought)
-    if len(key) != 3 or key[:2] not in web.links or key in web.tims or not can_test(design, key):
+    It is None if the web has no such TIM, or if that does nothing.
+    """
+    found = [tim for tim in web.tims.values() if tim.key == (*key, "attack")]
+    sizes = attempt(lambda: web_units(web, design)[1])
+    if not found or isinstance(sizes, TimlabError):
         return None
-    size = web_units(web, design)[1][list(design.levels).index(key[2])]
-    return TIM(*key, Linear((_SUPPOSED - 1) / float(max(design.levels[key[2]]) * size)))
+    levels, size = design.levels[key[2]], sizes[list(design.levels).index(key[2])]
+    least = min(levels) if len(levels) > 1 else 0
+    low, high = (found[0].form._at(level * size) for level in (least, max(levels)))
+    return float(f"{high / low:.3g}") if low > 0 and high > 0 and high != low else None
 
 
-def expectations(web: FoodWeb, design: Design, sought: Sequence[str] = ()) -> Iterator[Expectation]:
-    """The TIM that is `sought` comes first."""
+def expectations(
+    web: FoodWeb, design: Design, leave_out: Sequence[str] = ()
+) -> Iterator[Expectation]:
+    """`leave_out` is a TIM whose size is set elsewhere."""
     part = web_in_cages(web, list(design.levels), design.cues, design.maintained)
     time, sizes = web_units(web, design)
     size = dict(zip(design.levels, sizes, strict=True))
@@ -65,12 +66,9 @@ def expectations(web: FoodWeb, design: Design, sought: Sequence[str] = ()) -> It
         return _modification(web, question, (i, j, k), most * size[k])
 
     triples = [(i, j, k) for i, j in part.links if i != j for k in design.levels if k not in (i, j)]
-    if tuple(sought) in triples:
-        first = modification(*sought)
-        yield first._replace(value=_SUPPOSED) if supposed_tim(web, design, sought) else first
     for i, j in part.links:
         yield rate(f"Share of the {i} that {each} {j} eats", ("attack", i, j), size[j])
-    yield from (modification(*key) for key in triples if key != tuple(sought))
+    yield from (modification(*key) for key in triples if key != tuple(leave_out))
     for name in (name for name, one in part.species.items() if not one.held):
         yield rate(f"Growth of {name} when alone and rare", ("growth", name), 1)
         address = ("self_limitation", name)
