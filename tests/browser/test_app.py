@@ -113,12 +113,13 @@ def test_a_tim_is_drawn_shaped_and_undone(app):
     expect(fear).to_be_visible()
     screenshot(page, "candidates")
     press(fear, "Design an experiment")
-    expect(page.get_by_label("predator: It is")).to_have_value("only a cue")
-    expect(page.get_by_text("4 treatments × 5 replicates × 1 block = 20 cages")).to_be_visible()
+    expect(page.get_by_label("Does", exact=True)).to_have_value("predator")
+    expect(page.locator(".timlab-proposal > .timlab-good")).to_be_visible(timeout=120_000)
+    expect(page.get_by_text("The web has no unit of time")).to_be_visible()
     screenshot(page, "candidate-design")
-    assert tl.read_cages(io.BytesIO(download(page, "Download the data sheet"))).sizes["cage"] == 20
+    assert tl.read_cages(io.BytesIO(download(page, "Download the data sheet"))).sizes["cage"] <= 40
     press(page, "2 Power")
-    expect(page.get_by_text("supposes that the TIM halves")).to_be_visible(timeout=120_000)
+    expect(page.get_by_text("This design can answer the question")).to_be_visible(timeout=120_000)
 
 
 def test_bad_input_is_a_banner_and_the_work_is_kept(app):

@@ -1,9 +1,5 @@
 """Both apps, screen by screen."""
 
-import io
-from xml.etree import ElementTree
-
-import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -12,7 +8,6 @@ from tests.browser.driving import (
     WATCH_THE_KERNEL,
     choose,
     download,
-    lines,
     press,
     screenshot,
     settle,

@@ -59,7 +59,7 @@ def test_going_on_adopts_each_proposal_but_never_over_an_edited_design():
     lab, design = designer.lab, step(designer, 1)
     judged = step(designer, 2).judged
     assert lab.design == design.proposal.plan.design and is_green(judged.verdict)
-    assert judged.answer.power == approx(design.proposal.plan.power, abs=0.05)
+    assert judged.answer.power == design.proposal.plan.power
     step(designer, 1).form._numbers["sites"].value = "2"
     step(designer, 3)
     assert lab.design.blocks == 2
@@ -76,7 +76,9 @@ def test_going_on_adopts_each_proposal_but_never_over_an_edited_design():
 
 
 def test_a_design_with_a_cue_is_judged_by_the_cue_and_not_by_the_feeding():
-    lab = tl.Lab(tl.feeding_web("barnacles", "snails", "crab scent", offered=50, eaten=15, duration=7))
+    lab = tl.Lab(
+        tl.feeding_web("barnacles", "snails", "crab scent", offered=50, eaten=15, duration=7)
+    )
     lab.design = WEAK
     power = step(tl.ExperimentDesigner(lab), 2)
     assert "Does crab scent change how much snails eat barnacles?" in power._heading.value

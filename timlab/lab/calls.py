@@ -158,7 +158,9 @@ def literal(value: Any) -> str:
         return _called("partial", (value.func, *value.args), value.keywords)
     if isinstance(value, Form):
         return _called(f"tl.forms.{type(value).__name__}", (), vars(value))
-    if isinstance(value, TIM | Species | Response | TrialDesign | SeriesDesign) or hasattr(value, "_stated"):
+    if isinstance(value, TIM | Species | Response | TrialDesign | SeriesDesign) or hasattr(
+        value, "_stated"
+    ):
         return definition(value)
     if callable(value):
         module = "tl.studies" if getattr(studies, value.__name__, None) is value else "tl"

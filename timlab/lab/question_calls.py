@@ -44,6 +44,7 @@ def planning_call(lab: Lab) -> Call[ExperimentPlan]:
         cages=question.cages,
         blocks=question.sites,
         longest=question.longest / days if days else None,
+        target=lab.plan.target,
         **_options(lab, question, question.item),
     )
     return _on_supposed_web(lab, question, call)
@@ -60,7 +61,7 @@ def _options(lab: Lab, question: Question, species: Sequence[str]) -> dict[str, 
     noise = typed_noise(lab, species)
     if noise:
         options["noise"] = noise
-    return options | {"target": lab.plan.target}
+    return options
 
 
 def supposed_web(lab: Lab) -> FoodWeb:

@@ -7,7 +7,17 @@ from pydantic import Field, model_validator
 from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.estimates.overview import AnyBlocks
 from timlab.experiment.cages.planning.noise import Noise
-from timlab.lab.checked import ByName, Checked, Flag, NotNegative, Number, Positive, Text, Whole, as_value_error
+from timlab.lab.checked import (
+    ByName,
+    Checked,
+    Flag,
+    NotNegative,
+    Number,
+    Positive,
+    Text,
+    Whole,
+    as_value_error,
+)
 from timlab.model.catalogue import Frozen
 
 StatedAddress = Annotated[tuple[Text, ...], Field(min_length=2, max_length=5)]

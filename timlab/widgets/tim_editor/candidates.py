@@ -8,12 +8,12 @@ import pandas as pd
 from timlab.analysis.equilibrium import NoEquilibriumError
 from timlab.analysis.tims.candidates import candidate_tims
 from timlab.errors import TimlabError, attempt
-from timlab.experiment.cages.planning.proposals import propose_design
 from timlab.experiment.cages.rows import rows_of
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
+from timlab.lab.question import ask_about
 from timlab.model.forms import LogLinear
 from timlab.model.parts import TIM
 from timlab.widgets.show_code import ShowCode
@@ -125,12 +125,8 @@ class Candidates(ipw.Box):
             tim = TIM(resource, consumer, modifier, LogLinear(-self._found.attrs["slope"]))
             lab.edit(web=lab.web.add(tim), selection=tim.key)
             return
-        key = [resource, consumer, modifier]
-        lab.edit(design=propose_design(lab.web, key), plan=lab.plan.updated(effect=key))
-        self._done.say(
-            "The design is ready in the experiment designer.", self._found.attrs["notes"]
-        )
-        lab._design_requests += 1
+        self._done.say("The question is in the experiment designer.", self._found.attrs["notes"])
+        ask_about(lab, (resource, consumer, modifier))
 
     def _csv(self) -> File:
         return table_file("candidate-tims.csv", self._found)

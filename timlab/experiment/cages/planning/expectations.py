@@ -7,14 +7,12 @@ from typing import NamedTuple
 from timlab.errors import TimlabError, attempt
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.virtual import web_units
-from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.cages.stock import web_in_cages
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
 from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb
-
 
 
 class Expectation(NamedTuple):

@@ -183,14 +183,14 @@ def plan_experiment(
     if noise is None:
         noise = usual_noise(counted=question.resource in measures.counted)
     check_scatter(check_noise(noise), question.species)
-    draws = np.random.default_rng(check_count("The seed", seed, at_least=0))
+    seed = check_count("The seed", seed, at_least=0)
 
     reporter = Reporter(progress, _STEPS, "planning")
     try:
         raise_if_cancelled(cancel)
         search = Search(Screen(measures, question, noise), limits)
         reporter.advance(1)
-        trials = _Trials(search, noise, names or number, draws, cancel)
+        trials = _Trials(search, noise, names or number, seed, cancel)
         choice, found = trials.settle(target, reporter)
         reporter.reach(_STEPS - 2)
         design, shortfall, slower = trials.design(choice), None, None
@@ -258,11 +258,12 @@ class _Trials:
         search: Search,
         noise: Noise,
         blocks: int | Sequence[str],
-        draws: np.random.Generator,
+        seed: int,
         cancel: threading.Event | None,
     ) -> None:
         self._search, self._noise, self._blocks = search, noise, blocks
-        self._draws, self._cancel = draws, cancel
+        self._seed, self._cancel = seed, cancel
+        self._draws = np.random.default_rng(seed).spawn(1)[0]
         self._measures, self._question = search.screen.measures, search.screen.question
         self.rows: list[dict[str, object]] = []
 
@@ -288,6 +289,13 @@ class _Trials:
             truth, design, question, noise, repeats, self._draws, cancel=self._cancel
         )
 
+    def confirm(self, design: Design, truth: FoodWeb) -> QuestionPower:
+        """With the draws that `question_power` makes, so that the two agree on a design."""
+        draws = np.random.default_rng(self._seed)
+        return simulated_power(
+            truth, design, self._question, self._noise, REPEATS, draws, cancel=self._cancel
+        )
+
     def settle(self, target: float, reporter: Reporter) -> tuple[Choice, QuestionPower]:
         tried: list[Choice] = []
         optimism = 0.0  # Of the approximation, as far as the trials show it.
@@ -309,9 +317,12 @@ class _Trials:
         """A short trial, and unless it misses the `target`, a long one that stands alone."""
         design = self.design(choice)
         truth = supposed_in(self._measures.web, design, self._question)
-        found = self.simulate(design, REPEATS if target is None else _TRIAL_REPEATS, truth)
-        if target is not None and found.is_enough(target):
-            found = self.simulate(design, REPEATS, truth)
+        if target is None:
+            found = self.confirm(design, truth)
+        else:
+            found = self.simulate(design, _TRIAL_REPEATS, truth)
+            if found.is_enough(target):
+                found = self.confirm(design, truth)
         roles = ("resource", "consumer", "modifier")[: len(design.levels)]
         self.rows.append(
             {

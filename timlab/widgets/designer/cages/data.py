@@ -7,7 +7,6 @@ import xarray as xr
 
 from timlab.errors import ChoiceNeededError, TimlabError, count
 from timlab.experiment.cages.dataset import exclude_cages
-from timlab.experiment.cages.planning.virtual import virtual_experiment
 from timlab.experiment.cages.sheets.accounting import doubtful_columns
 from timlab.experiment.cages.sheets.writing import sheet_of
 from timlab.experiment.common.tables import guess_column
@@ -26,9 +25,9 @@ from timlab.widgets.designer.cages import sheet_choices as choices
 from timlab.widgets.designer.cages import sheet_words as words
 from timlab.widgets.designer.cages.analysis_options import analysis_of
 from timlab.widgets.designer.cages.cage_checks import CageChecks
-from timlab.widgets.designer.cages.supposed_truth import simulation_of, why_not_simulated
 from timlab.widgets.designer.cages.sheet_cells import SheetCells
 from timlab.widgets.designer.cages.sheet_details import SheetDetails
+from timlab.widgets.designer.cages.supposed_truth import simulation_of, why_not_simulated
 from timlab.widgets.opening import edit_asking, open_asking
 from timlab.widgets.toolkit.column_chooser import ColumnChooser
 from timlab.widgets.toolkit.controls import button

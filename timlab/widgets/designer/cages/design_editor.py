@@ -12,24 +12,18 @@ from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.palmer import palmer_design
 from timlab.experiment.cages.planning.proposals import propose_design
 from timlab.experiment.cages.rows import rows_of
-from timlab.experiment.cages.sheets.writing import sheet_of
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_duration
 from timlab.generate.assuming import guessed_biomasses
-from timlab.generate.published import bean_aphid_lacewing
-from timlab.io.files import File
-from timlab.io.writers import table_file
-from timlab.lab.required import required_design
-from timlab.model.units import split_mass
-from timlab.model.web import FoodWeb
 from timlab.lab.lab import Lab
 from timlab.lab.question import plan_about
+from timlab.lab.required import required_design
 from timlab.lab.settings import Question
+from timlab.model.units import split_mass
+from timlab.model.web import FoodWeb
 from timlab.widgets.designer.base.step import offer_time_units
+from timlab.widgets.designer.cages.design_tables import FactorTable, SpeciesTable, with_masses
 from timlab.widgets.designer.cages.sheet_download import SheetDownload
 from timlab.widgets.designer.cages.typed_answers import sites_text, typed_sites
-from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.watch import Watch
-from timlab.widgets.designer.cages.design_tables import FactorTable, SpeciesTable, with_masses
 from timlab.widgets.toolkit.controls import (
     Choice,
     Entry,
@@ -38,10 +32,11 @@ from timlab.widgets.toolkit.controls import (
     required_number,
     whole_number,
 )
+from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.table import Table
-from timlab.widgets.toolkit.transfer import Download
+from timlab.widgets.toolkit.watch import Watch
 
 _MOST_OFFERED = 2000
 _HINT = (
@@ -81,9 +76,7 @@ class DesignEditor(ipw.Box):
         self._sheet = SheetDownload(banner, self._shown)
         self._coefficients = Table("what it can estimate", banner, cards=True)
         self._layout = Table("layout", banner, page_size=12)
-        shuffle = button(
-            "Shuffle again", banner, lambda: self._change(seed=self._shown().seed + 1)
-        )
+        shuffle = button("Shuffle again", banner, lambda: self._change(seed=self._shown().seed + 1))
         replicates, blocks, duration, size = self._numbers.values()
         self._size = row(size, self._size_unit)
         self._rest = column(
@@ -171,9 +164,7 @@ class DesignEditor(ipw.Box):
 
     def _use_masses(self, wanted: bool) -> None:
         if wanted:
-            self._adopt(
-                Design(**with_masses(self._shown()._stated() | {"biomass_unit": None}))
-            )
+            self._adopt(Design(**with_masses(self._shown()._stated() | {"biomass_unit": None})))
         else:
             self._change(unit_mass={}, weighed=[], biomass_unit=None)
 

@@ -1,49 +1,41 @@
 """Power and bias at other durations and numbers of cages, and the fewest that will do."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import ipywidgets as ipw
 import pandas as pd
 
-from timlab.engine.packing import missing_numbers
-from timlab.errors import TimlabError, attempt, count, quoted
+from timlab.errors import TimlabError, attempt, count
 from timlab.experiment.cages.estimates.findings import describe_effect
 from timlab.experiment.cages.estimates.tables import power_table, spreadsheet_rows
 from timlab.experiment.cages.planning.design import Design
-from timlab.experiment.cages.planning.expectations import can_test, expectations, supposed_tim
 from timlab.experiment.cages.planning.noise import Noise
 from timlab.experiment.cages.planning.power import power
-from timlab.experiment.cages.planning.proposals import guess_web
 from timlab.experiment.cages.planning.recommending import (
     Recommendation,
     expected_effects,
     recommend_design,
 )
-from timlab.experiment.cages.planning.virtual import web_units
 from timlab.experiment.cages.rows import Row, rows_of
-from timlab.experiment.cages.stock import web_in_cages
-from timlab.experiment.common.units import RELATIVE, describe_duration
-from timlab.generate.recipes import fill_rates
+from timlab.experiment.common.units import describe_duration
 from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call, Name
 from timlab.lab.lab import Lab
-from timlab.lab.required import required_cages, required_design
+from timlab.lab.required import required_design
 from timlab.model.web import FoodWeb
 from timlab.plots.power_curves import has_bias_curve, power_curves
 from timlab.tasks.progress import CancelledError
-from timlab.widgets.designer.base.noise_controls import USUAL, NoiseControls, typed_percent
-from timlab.widgets.designer.base.step import DATA, DESIGN, Step
+from timlab.widgets.designer.base.noise_controls import typed_percent
 from timlab.widgets.show_code import ShowCode
-from timlab.widgets.toolkit.controls import Choice, Entry, button, required_number, whole_number
+from timlab.widgets.toolkit.controls import Choice, Entry, button, whole_number
 from timlab.widgets.toolkit.feedback import Banner, Job
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.progress_bar import ProgressBar
-from timlab.widgets.toolkit.table import Cell, Edit, Table
+from timlab.widgets.toolkit.table import Table
 from timlab.widgets.toolkit.transfer import Download
 
 _GOALS = {"budget": "Most cages", "max_bias": "Largest bias (%)"}

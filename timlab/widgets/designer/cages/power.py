@@ -173,6 +173,6 @@ def _absent_species(design: Design, question: Question | None) -> str:
     if not question or not absent:
         return ""
     return (
-        f'The design has no {quoted(absent, last="or")}, so it can\'t answer the question '
+        f"The design has no {quoted(absent, last='or')}, so it can't answer the question "
         f'"{describe_question(question)}"'
     )

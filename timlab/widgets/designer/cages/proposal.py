@@ -5,23 +5,24 @@ from collections.abc import Callable
 import ipywidgets as ipw
 
 from timlab.errors import TimlabError
-from timlab.experiment.cages.dataset import describe_level
 from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.plan import ExperimentPlan
 from timlab.lab.lab import Lab
 from timlab.lab.question import adopt_proposal, has_own_design
 from timlab.lab.question_calls import planning_call
+from timlab.model.web import FoodWeb
 from timlab.tasks.progress import CancelledError
 from timlab.widgets.designer.cages.sheet_download import SheetDownload
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.long_job import LongJob
 from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.table import Table
-from timlab.model.web import FoodWeb
 
 _WORKING = "Looking for the fewest cages that will answer this."
+_SAID_WITH_A_FIX = ("relative-biomass", "no-body-mass")  # By MissingUnits.
 _KEPT = "The lab has another design, in the tables below. It is kept unless you choose this one."
 
 
@@ -38,20 +39,22 @@ class Proposal(ipw.Box):
         self._web: FoodWeb | None = None
         self._asked: object = None
         self.plan: ExperimentPlan | None = None
-        self.verdict, self._design = Text(style="status"), Text()
+        self.verdict, self._design = Text(style="status"), Text(style="label")
+        self._advice, self._method = Text(style="paragraphs"), Text()
         self._stocking = Table("stocking list", banner, cards=True)
-        self._notes, self._kept = Text(), Text(_KEPT, "hint")
+        self._notes, self._kept = Text(style="paragraphs"), Text(_KEPT, "hint")
         self._download = SheetDownload(banner, self._adopted)
         self._use = button("Use this design instead", banner, self._adopt, button_style="primary")
         self._code = ShowCode(lab, banner, "Plan")
         self._details = column(
             self._design,
-            Text("What goes in the cages", "label"),
             self._stocking,
             self._download,
             self._kept,
             row(self._use),
+            self._advice,
             self._notes,
+            Fold("How the power was worked out", banner, self._method),
             *([] if field else [self._code]),
         )
         self._area = column(self.verdict, self._details, style="proposal")
@@ -111,16 +114,18 @@ class Proposal(ipw.Box):
             self._arrived()
             return
         self.plan = plan
-        answer, *rest = plan.text.splitlines()
+        answer, stocking, *advice, method = plan.text.split("\n\n")
         self._clear(answer)
         if plan.is_enough:
             self.verdict.add_class("timlab-good")
-        self._design.say(f"{plan.design}.")
-        self._notes.say(*rest)
+        self._design.say(stocking.splitlines()[0])
         self._stocking.list_rows(
-            [str(name) for name in plan.stocking],
-            [list(map(describe_level, cells)) for cells in plan.stocking.itertuples(index=False)],
+            ["Treatment", "In each cage", "Cages"],
+            [list(map(str, cells)) for cells in plan.stocking.itertuples(index=False)],
         )
+        self._advice.say(*(text for text in advice if text not in plan.notes))
+        self._notes.say(*(note for note in plan.notes if note.code not in _SAID_WITH_A_FIX))
+        self._method.say(f"{plan.design}.", method)
         self._code.offer(plan=self._call)
         show(self._details, True)
         self._offer()

@@ -104,7 +104,9 @@ class QuestionForm(ipw.Box):
         )
         modifier, consumer, resource = self._names.values()
         sentence = row(modifier, consumer, row(resource, Text("?")), style="sentence")
-        super().__init__([Text("What is your question?", "heading"), sentence, self._hint, self._rest])
+        super().__init__(
+            [Text("What is your question?", "heading"), sentence, self._hint, self._rest]
+        )
         self.add_class("timlab-column").add_class("timlab-asking")
 
     def refresh(self) -> None:

@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 import ipywidgets as ipw
 
-from timlab.errors import TimlabError
+from timlab.errors import TimlabError, count
 from timlab.experiment.cages.planning.design import Design
+from timlab.experiment.cages.planning.plan_text import describe_effect, describe_power
 from timlab.experiment.cages.planning.question import MissingControlError, QuestionPower
+from timlab.experiment.cages.planning.question import Question as Supposition
+from timlab.experiment.common.units import describe_duration
 from timlab.lab.lab import Lab
 from timlab.lab.question_calls import judging_call
 from timlab.lab.settings import Question
@@ -18,6 +21,24 @@ from timlab.widgets.toolkit.long_job import LongJob
 from timlab.widgets.toolkit.markup import Text, column, row, show
 
 _WORKING = "Working it out. The first time on a computer takes up to half a minute."
+_BASIS = (
+    "This comes from simulated experiments, and is only as good as the feeding rate and the "
+    "scatter that it supposes."
+)
+
+
+def _verdict(answer: QuestionPower, question: Question, design: Design, target: float) -> str:
+    asked = question.resource, question.consumer, question.modifier or None, question.change
+    length = describe_duration(design.duration, design.time_unit)
+    chance = (
+        f"With {count(design.cages, 'cage')} for {length}, the chance of detecting "
+        f"{describe_effect(Supposition(*asked))} (the power) is {describe_power(answer.power)}"
+    )
+    if answer.is_enough(target):
+        return f"This design can answer the question. {chance}."
+    if answer.power >= target:
+        return f"This design would misjudge the size of the effect. {chance}."
+    return f"This design is too weak for the question. {chance}, where {target:.0%} is wanted."
 
 
 class QuestionVerdict(ipw.Box):
@@ -36,7 +57,7 @@ class QuestionVerdict(ipw.Box):
         self._fixed: Design | None = None
         self.verdict, self._notes = Text(_WORKING, "status"), Text()
         self.fix = button("Add the control", banner, self._add_control, button_style="primary")
-        self.better = button("Propose a design that can", banner, redesign)
+        self.better = button("Propose a better design", banner, redesign)
         self._code = ShowCode(lab, banner, "Power for the question")
         parts = [self.verdict, row(self.fix, self.better), self._notes]
         self._area = column(*parts, *([] if field else [self._code]), style="proposal")
@@ -46,6 +67,7 @@ class QuestionVerdict(ipw.Box):
         self.stop()
 
     def judge(self, question: Question, design: Design) -> None:
+        self._question, self._design = question, design
         self.answer, self.call = None, judging_call(self._lab, question, design)
         self.verdict.remove_class("timlab-good")
         self._job.run(self.call)
@@ -72,13 +94,13 @@ class QuestionVerdict(ipw.Box):
             show(self.fix, self._fixed is not None)
             show(self.better, True)
         else:
-            first, *rest = answer.text.splitlines()
-            self._clear(first)
+            target = self._lab.plan.target
+            self._clear(_verdict(answer, self._question, self._design, target))
             self.answer = answer
-            self._notes.say(*rest)
-            if answer.is_enough:
+            self._notes.say(*answer.notes, _BASIS)
+            if answer.is_enough(target):
                 self.verdict.add_class("timlab-good")
-            show(self.better, not answer.is_enough)
+            show(self.better, not answer.is_enough(target))
             self._code.offer(answer=self.call)
         self._arrived()
 
