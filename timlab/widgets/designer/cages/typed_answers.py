@@ -54,9 +54,10 @@ def typed_days(what: str, text: str) -> float:
 
 
 def days_text(days: float) -> str:
+    unit = "day"
     if days >= 14 and days % 7 == 0:
         unit = "week"
-    else:
-        unit = "day" if days >= 2 or days == 1 else "hour"
+    elif days < 2 and days != 1:
+        unit = "hour"
     number = f"{days / _DAYS[unit]:.6g}"
     return f"{number} {unit}" if number == "1" else f"{number} {unit}s"
