@@ -113,7 +113,9 @@ def test_a_candidate_is_asked_about_with_the_webs_rates_and_follows_a_new_name()
     designer = tl.ExperimentDesigner(lab, kind="trials")
     ask_about(lab, ("plant", "grazer", "predator"))
     design = step(designer, 1)
-    assert "In the web" in design.form._in_web.value and not is_shown(design.form._meal)
+    assert "all the grazer together eat plant" in design.form._in_web.value and not is_shown(
+        design.form._meal
+    )
     assert "no unit of time" in design._missing._text.value
     step(designer, 2)
     assert lab.web is web and lab.design == design.proposal.plan.design

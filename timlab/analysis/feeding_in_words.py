@@ -49,6 +49,19 @@ def feeding_in_words(web: FoodWeb, key: tuple[str, str]) -> str:
     return eats
 
 
+def share_eaten_in_words(web: FoodWeb, key: tuple[str, str]) -> str:
+    """How fast the whole consumer population eats the resource, which needs no units."""
+    resource, consumer = (web.species[name] for name in key)
+    if not (resource.biomass and consumer.biomass) or missing_numbers(web, biomass=True):
+        return ""
+    system = System(web)
+    share = system.fluxes(system.start)[0][list(web.links).index(key)] / resource.biomass
+    return (
+        f"At the starting biomasses, all the {consumer.name} together eat {resource.name} at a "
+        f"rate of {_rounded(100 * share)}% of it per {web.time_unit or 'time unit'}."
+    )
+
+
 def _rounded(value: float) -> str:
     return f"{float(f'{value:.2g}'):,.15g}"
 

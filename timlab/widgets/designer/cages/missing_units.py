@@ -7,6 +7,7 @@ import ipywidgets as ipw
 
 from timlab.errors import ChoiceNeededError, quoted
 from timlab.experiment.common.units import INDIVIDUALS
+from timlab.generate.body_masses import has_body_masses
 from timlab.generate.recipes import fill_rates
 from timlab.lab.lab import Lab
 from timlab.lab.question import plan_asking, uses_web
@@ -62,8 +63,7 @@ class MissingUnits(ipw.Box):
         self._text.say(*lines)
         show(self, bool(lines))
         show(self._mass, bool(self._massless))
-        masses = (x.body_mass and "body_mass" not in x.assumed for x in web.species.values())
-        show(self._fill, web.time_unit is None and any(masses))
+        show(self._fill, web.time_unit is None and has_body_masses(web))
 
     def _set_mass(self, text: str) -> None:
         name = self._massless[0]

@@ -6,11 +6,12 @@ from typing import Any
 
 import ipywidgets as ipw
 
+from timlab.analysis.feeding_in_words import feeding_in_words, share_eaten_in_words
 from timlab.errors import TimlabError
-from timlab.experiment.cages.planning.feeding_words import describe_feeding
 from timlab.lab.lab import Lab
 from timlab.lab.question import plan_asking, uses_web, web_has_rates
 from timlab.lab.settings import Question
+from timlab.model.web import FoodWeb
 from timlab.widgets.designer.cages.typed_answers import (
     days_text,
     positive_count,
@@ -40,6 +41,13 @@ _NUMBERS: dict[str, tuple[str, str, Callable[[str, str], Any]]] = {
 _HINT = "Leave the first box blank to ask just how much is eaten."
 _GUESS = "These numbers are only an example. Type your own: a rough guess will do."
 _CHANGE = "Smallest change worth finding (%)"
+
+
+def _rate_in_web(web: FoodWeb, question: Question) -> str:
+    link = question.resource, question.consumer
+    source = "an assumed rate" if "attack" in web.links[link].assumed else "a rate"
+    words = feeding_in_words(web, link) or share_eaten_in_words(web, link)
+    return f"The web has {source} for this. {words}"
 
 
 class ChangeControls(ipw.Box):
@@ -142,7 +150,7 @@ class QuestionForm(ipw.Box):
         show(self._numbers["longest"], not from_web or web.time_unit is not None)
         self._feeding.say(f"How fast do {question.consumer} eat {question.resource}?")
         if has_rates:
-            self._job.submit(partial(describe_feeding, web, *question.item[:2]), self._in_web.say)
+            self._job.submit(partial(_rate_in_web, web, question), self._in_web.say)
         else:
             self._job.cancel()
             self._in_web.say("")
