@@ -45,6 +45,7 @@ def test_the_three_views_on_tuesday_lake(app, reference):
     expect(species.nth(1)).to_contain_text("Umbra limi")
     check_readable(page, "structure")
 
+    page.get_by_label("Rates", exact=True).select_option(index=1)  # In relative time.
     press(page, "Fill rates")
     press(page, "Net effects")
     view = page.locator(".timlab-net-effects")
