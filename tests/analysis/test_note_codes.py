@@ -75,8 +75,10 @@ def test_a_result_with_nothing_to_note_still_has_the_attribute():
 def test_a_refill_replaces_the_notes_of_a_filling_whatever_their_words(recipe):
     users = "Filled rates: I should check these against the 1998 survey."
     earlier = tl.Note("filled-rates", "Worded as another release had it.")
+    web = tl.niche_web(10, 0.15, seed=1).replace(mass_unit="g")
+    web = web.update(*(one.replace(body_mass=2) for one in web.species.values()))
     with quiet():
-        web = tl.fill_rates(tl.niche_web(10, 0.15, seed=1), seed=1).replace(notes=[users, earlier])
+        web = tl.fill_rates(web, seed=1).replace(notes=[users, earlier])
         web = tl.fill_rates(web, recipe, refill=True, seed=2)
     assert web.notes[0] == users and earlier not in web.notes
     assert {code.partition("-")[0] for code in codes(web)[1:]} == {"filled"}
