@@ -190,7 +190,7 @@ def test_a_page_that_has_just_loaded_is_sent_what_it_may_have_missed(lab, monkey
 
 
 def test_plots_work_without_the_widgets(lab):
-    web, indices = lab.web, tl.dynamic_index(tl.read_cages(DATA / "cages.csv"))
+    web, indices = lab.web, tl.dynamic_index(tl.read_cages(DATA / "cages.csv"), zeros="keep")
     figure = tl.plots.dynamics(tl.simulate(web, 50, start={"grazer": 0}), log=True)
     assert figure.names.text.tolist() == list(web.species)
     assert tl.plots.net_effects(tl.net_effects(web)).marks[0].color.shape == (3, 3)
