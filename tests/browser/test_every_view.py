@@ -75,7 +75,7 @@ def see_the_designer(page, name):
         CAGES: [
             ("1 Design", "× 1 block", 0),
             ("2 Power", "Power wanted", 0),
-            ("3 Data", "The lab has", 0),
+            ("3 Data", "Measured at the end", 0),
             ("4 Estimates", "Download the report", 1),
         ],
         TRIALS: [
