@@ -130,7 +130,11 @@ def _factor_columns(
 def web_in_cages(
     web: FoodWeb, species: Sequence[str], cues: Sequence[str] = (), maintained: Sequence[str] = ()
 ) -> FoodWeb:
-    """The part of a web that is in the cages, in this order."""
+    """The part of a web that is in the cages, in this order.
+
+    Two species eat each other only at different sizes, so a maintained consumer is taken to be of
+    the size that eats. Otherwise it would be an endless meal for its own prey.
+    """
     check_web(web)
     for name in species:
         if name not in web.species:
@@ -140,6 +144,11 @@ def web_in_cages(
     part = web.remove(
         *(name for name in web.species if name not in species),
         *(link for link in web.links.values() if set(link.key) & set(cues)),
+        *(
+            link
+            for (food, eater), link in web.links.items()
+            if food in maintained and eater not in (*maintained, *cues) and (eater, food) in web.links
+        ),
     )
     members = (part.species[name] for name in species)
     return part.replace(

@@ -56,7 +56,7 @@ class Design:
         Species that are present but neither feed, grow nor get eaten.
     maintained : sequence of str, optional
         Consumers that feed, and whose number is kept up. Like cues, they are not counted at the
-        end.
+        end. One is never eaten by its own prey.
     weighed : sequence of str, optional
         Species that are stocked by number but recorded by mass.
     time_unit, biomass_unit : str, optional

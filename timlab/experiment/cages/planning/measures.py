@@ -15,7 +15,7 @@ from timlab.model.web import FoodWeb
 
 ROUND = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _VERY_SMALL = 1e-5  # In grams: a small copepod.
-_MOST_WHOLE = 500  # More than this many are stated as a density.
+_MOST_WHOLE, _MOST_WHOLE_IF_SMALL = 500, 200  # More than this many are stated as a density.
 _MASSES = {"µg": 1e-6, "mg": 1e-3, "g": 1.0, "kg": 1e3}
 
 
@@ -77,7 +77,8 @@ class Measures:
         return self.grams.get(name, math.inf) < _VERY_SMALL
 
     def is_density(self, name: str, level: float) -> bool:
-        return name in self.counted and self.space is not None and level > _MOST_WHOLE
+        most = _MOST_WHOLE_IF_SMALL if self.is_very_small(name) else _MOST_WHOLE
+        return name in self.counted and self.space is not None and level > most
 
     def unit_arguments(self, size: float) -> dict[str, Any]:
         """Those of `Design`."""

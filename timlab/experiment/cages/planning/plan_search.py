@@ -21,7 +21,7 @@ from timlab.experiment.cages.planning.stockings import LONGEST_DAYS, Limits
 Limit = Literal["cages", "longest", "most", "cage_size", "density", "distortion"]
 Choice = dict[Any, Any]  # A candidate's row, with its `replicates` and `approximate_power`.
 
-_SPARE_POWER, _BENEFIT_OF_DOUBT = 0.4, 0.04  # The first is a share of the way to 100%.
+_SPARE_POWER, _BENEFIT_OF_DOUBT = 0.6, 0.04  # The first is a share of the way to 100%.
 _MOST_CAGES_NAMED = 1000
 _LONGER, _DENSER = 6, 30
 

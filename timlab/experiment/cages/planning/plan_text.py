@@ -105,7 +105,7 @@ class PlanText:
             "gave p < 0.05, in the right direction. They had "
             f"{describe_noise(self._found.noise, self._question)}.",
         ]
-        return "\n\n".join(paragraphs)
+        return "\n\n".join(paragraphs).replace("sp..", "sp.").replace("spp..", "spp.")
 
     def _answer(self) -> str:
         cages = count(self._design.cages, "cage")
@@ -115,10 +115,11 @@ class PlanText:
         effect, short = describe_effect(self._question), self._shortfall
         if short is None:
             return f"Use {plan}. The chance of detecting {effect} (the power) is {power}."
+        if self._found.power < short.target:
+            power += f", where {short.target:.0%} is wanted"
         return (
             f"No design within these limits will do. {self._limit(short)} The best that was tried "
-            f"is {plan}, whose power to detect {effect} is {power}, where {short.target:.0%} is "
-            "wanted."
+            f"is {plan}, whose power to detect {effect} is {power}."
         )
 
     def _limit(self, short: Shortfall) -> str:
@@ -194,13 +195,18 @@ class PlanText:
         measures = self._measures
         if measures.is_density(resource, self._level[resource]):
             yield (
-                f"At the end, count only {resource}: take a sample, and record the number that it "
-                "gives for the whole cage."
+                f"At the end, measure only {resource}: count at least 100 in a sample, and record "
+                "the number that it gives for the whole cage."
             )
         else:
             verb = "count" if resource in measures.counted else "measure"
             yield f"At the end, {verb} only the {resource} left."
         yield f"Until then, keep {consumer} at the stocked level, replacing any losses."
+        if (consumer, resource) in measures.web.links:
+            yield (
+                f"In the web, {resource} also eats {consumer}, so choose individuals of {consumer} "
+                "that are too large to be eaten."
+            )
         if modifier is not None:
             how = "keep it behind mesh, or add only its scent"
             if measures.space and roomy_size(measures, modifier) > self._size * measures.space.size:
@@ -240,8 +246,8 @@ class PlanText:
         if has_food and left[0] < 0.9:
             yield f"The cages hold no food for {resource}, so it dwindles even in the controls."
         if self._measures.per_space or self._measures.is_relative:
-            times = [f"{name} at {plain_number(x, 2)}" for name, x in self._times.items()]
-            yield f"As multiples of their densities in the web, the cages have {join(times)}."
+            times = [f"{plain_number(x, 2)} times for {name}" for name, x in self._times.items()]
+            yield f"Compared with the densities in the web, the stocking is {join(times)}."
 
     def notes(self) -> list[Note]:
         return [*self._crowding(), *self._found.notes, *self._on_units(), *self._on_rates()]

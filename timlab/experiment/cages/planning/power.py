@@ -60,9 +60,10 @@ def power(
         How many experiments to simulate.
     seed : int, default 0
         With the other arguments, it decides the result, whatever the number of workers.
-    zeros : {"drop", "plus_one"}, default "drop"
+    zeros : {"drop", "plus_one", "keep"}, default "drop"
         A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
-        one to every final amount, in the sheet's units.
+        one to every final amount, in the sheet's units. "keep" compares the logarithms of the
+        treatments' means, in which those cages count.
     pool : sequence of str, optional
         Species or factors whose levels are merged.
     analysis : {"index", "fit"}, default "index"
