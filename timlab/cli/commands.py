@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import click
 
@@ -16,7 +16,6 @@ from timlab.errors import ChoiceNeededError, TimlabError, quiet
 from timlab.version import __version__
 
 Command = Callable[..., None]
-_ALLOMETRIC_OPTIONS = ("temperature", "mass_unit", "activity", "energy_density", "missing_masses")
 
 
 def _file_options(command: Command) -> Command:
@@ -34,6 +33,35 @@ _orientation = click.option(
     type=click.Choice(["resource-consumer", "consumer-resource"]),
     help="Rows then columns, or the first column then the second, if the file doesn't say.",
 )
+
+
+def _recipe_options(default: str) -> Callable[[Command], Command]:
+    options = (
+        click.option(
+            "--recipe",
+            type=click.Choice(["balanced", "allometric"]),
+            help="'allometric' takes rates from metabolism, in days, and any option below implies "
+            f"it. {default}",
+        ),
+        click.option("--temperature", type=float, help="In degrees Celsius; 20 by default."),
+        click.option(
+            "--mass-unit", metavar="UNIT", help="The unit of the body masses, such as mg."
+        ),
+        click.option("--activity", type=float, help="Field over resting metabolism; 2 by default."),
+        click.option("--energy-density", type=float, help="Joules in a wet gram; 5600 by default."),
+        click.option(
+            "--missing-masses",
+            type=click.Choice(["ask", "estimate"]),
+            help="What to do about consumers with no body mass.",
+        ),
+    )
+
+    def with_options(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return with_options
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -76,39 +104,56 @@ def app(file: str | None, **options: Any) -> None:
 @_orientation
 @_file_options
 @click.option("--out", metavar="FILE", help="Save the filled web: .json, .xlsx or .graphml.")
-@click.option(
-    "--recipe",
-    type=click.Choice(["balanced", "allometric"]),
-    help="'allometric' takes rates from metabolism, in days, and any option below implies it. "
-    "The default is 'balanced', in relative time.",
-)
-@click.option("--temperature", type=float, help="In degrees Celsius; 20 by default.")
-@click.option("--mass-unit", metavar="UNIT", help="The unit of the body masses, such as mg.")
-@click.option("--activity", type=float, help="Field over resting metabolism; 2 by default.")
-@click.option("--energy-density", type=float, help="Joules in a wet gram; 5600 by default.")
-@click.option(
-    "--missing-masses",
-    type=click.Choice(["ask", "estimate"]),
-    help="What to do about consumers with no body mass.",
-)
-def web(
-    file: str, out: str | None, recipe: Literal["balanced", "allometric"] | None, **options: Any
-) -> None:
+@_recipe_options("The default is 'balanced', in relative time.")
+def web(file: str, out: str | None, **options: Any) -> None:
     """Read a web, fill the rates it lacks, and print its equilibrium and net effects."""
+    from timlab.cli.filling import filled_web
     from timlab.cli.reports import web_report
-    from timlab.generate.recipes import fill_rates
     from timlab.io.web_writers import write_web
-    from timlab.io.webs import read_web
 
-    flags = {name: options.pop(name) for name in _ALLOMETRIC_OPTIONS}
-    given = {name: value for name, value in flags.items() if value is not None}
-    if given and recipe == "balanced":
-        raise TimlabError(f"`{next(iter(given))}` is for `recipe` allometric. Leave one out.")
-    recipe = recipe or ("allometric" if given else "balanced")
-    filled = fill_rates(read_web(file, **options), recipe, **given)
+    filled = filled_web(file, **options)
     if out:
         write_web(filled, out)
     click.echo(web_report(filled))
+
+
+@timlab.command()
+@click.argument("file", required=False)
+@click.option("--resource", metavar="NAME", help="What is eaten.")
+@click.option("--consumer", metavar="NAME", help="What eats it.")
+@click.option("--modifier", metavar="NAME", help="What may change the feeding.")
+@click.option("--offered", type=float, help="With no web: how many of the resource a cage holds.")
+@click.option("--eaten", type=float, help="With no web: about how many of them one consumer eats.")
+@click.option("--duration", type=float, help="With no web: how long it takes to eat those.")
+@click.option("--time-unit", metavar="UNIT", help="With no web: day (the default), hour or week.")
+@click.option(
+    "--change",
+    type=float,
+    default=0.5,
+    show_default=True,
+    help="The smallest change worth finding, as a multiple of the feeding.",
+)
+@click.option("--cages", type=int, default=40, show_default=True, help="The most to use.")
+@click.option("--blocks", default="1", metavar="N|NAME,...", help="Their number, or their names.")
+@click.option(
+    "--longest", type=float, help="The longest run, in the web's time; 28 days by default."
+)
+@click.option("--cage-size", type=float, help="In the area or volume that the biomass is per.")
+@click.option("--most", multiple=True, metavar="NAME=N", help="All that can be had. Repeatable.")
+@click.option("--target", type=float, default=0.8, show_default=True, help="The power wanted.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--out", metavar="FILE", help="Save the data sheet: .xlsx or .csv.")
+@_recipe_options("It is the default for a web that has body masses in a known unit, and no rates.")
+@_orientation
+@_file_options
+def plan(file: str | None, **options: Any) -> None:
+    """Plan a cage experiment, from the web in FILE or from about how many one animal eats.
+
+    With a web and no species named, it plans for the candidate TIM of highest priority.
+    """
+    from timlab.cli.planning import plan_report
+
+    click.echo(plan_report(file, **options))
 
 
 @timlab.command()

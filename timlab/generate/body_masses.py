@@ -39,6 +39,15 @@ def grams_per_mass_unit(web: FoodWeb) -> float | None:
     return units.grams_in(web.mass_unit or web.biomass_unit)
 
 
+def suits_metabolism(web: FoodWeb) -> bool:
+    """A web that has a pace already, given or assumed, keeps it unless the user says otherwise."""
+    if web.temperature is not None:
+        return True
+    has_pace = any(one.growth is not None for one in web.species.values())
+    has_pace = has_pace or any(link.attack is not None for link in web.links.values())
+    return has_body_masses(web) and grams_per_mass_unit(web) is not None and not has_pace
+
+
 def check_has_masses(web: FoodWeb) -> None:
     if web.biomass_unit == "individuals":
         raise TimlabError(

@@ -70,6 +70,7 @@ def days_in(unit: str | None) -> float | None:
 def space_of(unit: str) -> str:
     """'kg m^-3', 'g/m³' and 'g per m3' all give 'm3', and 'mg/L' gives 'l'."""
     space = split_mass(unit)[1].translate(str.maketrans("¹²³", "123")).casefold()
+    space = re.sub(r"^.*(/|\s(?=[a-z]))", "", space)  # The C of 'g C m^-2' is no part of it.
     return re.sub(r"\bper\b|[\s/^−⁻·*-]|1$", "", space)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import ipywidgets as ipw
 
-from timlab.generate.body_masses import grams_per_mass_unit, has_body_masses
+from timlab.generate.body_masses import grams_per_mass_unit, has_body_masses, suits_metabolism
 from timlab.generate.real_time import TEMPERATURE
 from timlab.generate.recipes import fill_rates
 from timlab.model.web import FoodWeb
@@ -27,7 +27,7 @@ class FillingOptions(ipw.Box):
 
     def offer(self, web: FoodWeb) -> None:
         """The user's choices stay, until the web suggests others."""
-        suggested = "allometric" if _suits_metabolism(web) else "balanced"
+        suggested = "allometric" if suits_metabolism(web) else "balanced"
         simple = "from a simple rule" + ("" if web.time_unit else ", in relative time")
         recipes = [("from metabolism, in days", "allometric"), (simple, "balanced")]
         is_new = self._suggestion.changed(suggested, web.temperature)
@@ -50,12 +50,3 @@ class FillingOptions(ipw.Box):
 
     def _show_temperature(self) -> None:
         show(self._temperature, self._recipe.value == "allometric")
-
-
-def _suits_metabolism(web: FoodWeb) -> bool:
-    """A web that has a pace already, given or assumed, keeps it unless the user says otherwise."""
-    if web.temperature is not None:
-        return True
-    has_pace = any(one.growth is not None for one in web.species.values())
-    has_pace = has_pace or any(link.attack is not None for link in web.links.values())
-    return has_body_masses(web) and grams_per_mass_unit(web) is not None and not has_pace

@@ -147,7 +147,9 @@ def web_in_cages(
         *(
             link
             for (food, eater), link in web.links.items()
-            if food in maintained and eater not in (*maintained, *cues) and (eater, food) in web.links
+            if food in maintained
+            and eater not in (*maintained, *cues)
+            and (eater, food) in web.links
         ),
     )
     members = (part.species[name] for name in species)

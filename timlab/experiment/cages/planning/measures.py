@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from timlab.errors import TimlabError, attempt
+from timlab.errors import TimlabError
 from timlab.experiment.common.spaces import in_handy_unit, parse_space
 from timlab.experiment.common.units import INDIVIDUALS, RELATIVE
 from timlab.experiment.inference.welch import Floats
@@ -14,9 +14,9 @@ from timlab.model import units
 from timlab.model.web import FoodWeb
 
 ROUND = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
-_VERY_SMALL = 1e-5  # In grams: a small copepod.
+# In grams. Small plankton can be netted or cultured, but what lives on a surface is picked off it.
+_VERY_SMALL, _VERY_SMALL_ON_SURFACE = 1e-5, 1e-6
 _MOST_WHOLE, _MOST_WHOLE_IF_SMALL = 500, 200  # More than this many are stated as a density.
-_MASSES = {"µg": 1e-6, "mg": 1e-3, "g": 1.0, "kg": 1e3}
 
 
 def round_numbers(low: float, high: float, steps: Sequence[float] = ROUND) -> Floats:
@@ -40,20 +40,15 @@ def plain_number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if value >= 1000 else np.format_float_positional(value, trim="-")
 
 
-def _factor(dimension: str, old: str | None, new: str) -> float | None:
-    found = attempt(lambda: units.conversion(dimension, old, new, None)[0])
-    return None if isinstance(found, TimlabError) else found
-
-
 class Measures:
     """A level is a number of individuals for the species that are `counted`, or else in `unit`."""
 
     def __init__(self, web: FoodWeb, species: Sequence[str]) -> None:
         self.web, self.species = web, list(species)
-        self.days = _factor("time", web.time_unit, "day")  # In one of the web's time units.
+        self.days = units.days_in(web.time_unit)  # In one of the web's time units.
         mass, self.per_space = units.split_mass(web.biomass_unit or RELATIVE)
         self.space = parse_space(self.per_space)
-        grams = _factor("biomass", mass, "g")
+        grams = units.GRAMS.get(mass)
         self.unit, self._per_mass = ("g", grams) if grams else (mass, 1.0)
         self.is_relative = web.biomass_unit is None
         self.grams: dict[str, float] = {}  # Of one individual.
@@ -74,7 +69,10 @@ class Measures:
         return (self.web.species[name].biomass or 0.0) * size / self._one[name]
 
     def is_very_small(self, name: str) -> bool:
-        return self.grams.get(name, math.inf) < _VERY_SMALL
+        is_surface = self.space is not None and self.space.dimensions == 2
+        return self.grams.get(name, math.inf) < (
+            _VERY_SMALL_ON_SURFACE if is_surface else _VERY_SMALL
+        )
 
     def is_density(self, name: str, level: float) -> bool:
         most = _MOST_WHOLE_IF_SMALL if self.is_very_small(name) else _MOST_WHOLE
@@ -120,10 +118,7 @@ class Measures:
         if self.is_relative:
             unit = "unit" if level == 1 else "units"
         elif unit == "g":
-            unit = max(
-                (x for x in _MASSES if level >= _MASSES[x]), key=_MASSES.__getitem__, default="µg"
-            )
-            level /= _MASSES[unit]
+            return f"{units.describe_mass(level)} of {name}"
         return f"{plain_number(level, 6)} {unit} of {name}"
 
     def _density(self, level: float, size: float) -> str:

@@ -323,12 +323,11 @@ class _Trials:
             found = self.simulate(design, _TRIAL_REPEATS, truth)
             if found.is_enough(target):
                 found = self.confirm(design, truth)
-        roles = ("resource", "consumer", "modifier")[: len(design.levels)]
         self.rows.append(
             {
                 "cages": design.cages,
                 "replicates": design.replicates,
-                **{role: choice[role] for role in roles},
+                **{role: choice[role] for role in self._question.roles},
                 "cage_size": design.cage_size,
                 "duration": design.duration,
                 "time_unit": design.time_unit,

@@ -66,9 +66,8 @@ class Search:
     def _supply_in_replicates(self) -> Any:
         """How many replicates of each candidate can be stocked from what can be collected."""
         supply = np.full(len(self._found), np.inf)
-        roles = ("resource", "consumer", "modifier")
         holding = self.screen.treatments.sum(axis=0) * self.limits.blocks
-        for role, name, cages in zip(roles, self.screen.question.species, holding, strict=False):
+        for (role, name), cages in zip(self.screen.question.roles.items(), holding, strict=True):
             most = self.limits.most.get(name, np.inf)
             supply = np.minimum(supply, most / (cages * self._found[role].to_numpy()) + 1e-9)
         return supply

@@ -72,6 +72,12 @@ def _time(duration: float, unit: str | None) -> str:
     return f"{plain_number(duration)} {describe_time_unit(unit or RELATIVE, plural=duration != 1)}"
 
 
+def _multiple(times: float) -> str:
+    return (
+        f"{plain_number(100 * times, 2)}% of" if times < 1.5 else f"{plain_number(times, 2)} times"
+    )
+
+
 class PlanText:
     def __init__(
         self,
@@ -87,9 +93,8 @@ class PlanText:
         self._shortfall, self._slower_power = shortfall, slower_power
         self._size = choice["size"]
         self._level = {name: max(levels) for name, levels in design.levels.items()}
-        roles = ("resource", "consumer", "modifier")
         self._times = {
-            name: choice[f"{role}_times"] for role, name in zip(roles, design.levels, strict=False)
+            name: choice[f"{role}_times"] for role, name in screen.question.roles.items()
         }
         self._duration = _time(design.duration, design.time_unit)
 
@@ -246,8 +251,9 @@ class PlanText:
         if has_food and left[0] < 0.9:
             yield f"The cages hold no food for {resource}, so it dwindles even in the controls."
         if self._measures.per_space or self._measures.is_relative:
-            times = [f"{plain_number(x, 2)} times for {name}" for name, x in self._times.items()]
-            yield f"Compared with the densities in the web, the stocking is {join(times)}."
+            times = [f"{name} at {_multiple(x)} its own" for name, x in self._times.items()]
+            times[0] = f"{resource} at {_multiple(self._times[resource])} its density in the web"
+            yield f"The cages have {join(times)}."
 
     def notes(self) -> list[Note]:
         return [*self._crowding(), *self._found.notes, *self._on_units(), *self._on_rates()]

@@ -14,17 +14,16 @@ from timlab.experiment.inference.welch import Floats
 MOST_REMOVAL = 3.0  # In ln(resource): 95%.
 _SAFE_REMOVAL, _FEWEST_LEFT = 2.0, 5
 _DRIFT = np.log([0.5, 5])  # In the controls.
-_BY_HAND = {"resource": 200, "consumer": 50}  # In a cage.
+_BY_HAND = {"resource": 200, "consumer": 50, "modifier": 500}  # In a cage.
 _HANDY_DAYS = (1, 14)
 
 
 def _by_hand(measures: Measures, question: Question) -> dict[str, int]:
     """The roles whose individuals are counted out one by one, and how many is reasonable."""
-    names = {"resource": question.resource, "consumer": question.consumer}
     return {
-        role: most
-        for role, most in _BY_HAND.items()
-        if names[role] in measures.counted and not measures.is_very_small(names[role])
+        role: _BY_HAND[role]
+        for role, name in question.roles.items()
+        if name in measures.counted and not measures.is_very_small(name)
     }
 
 

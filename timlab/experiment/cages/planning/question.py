@@ -51,6 +51,10 @@ class Question(NamedTuple):
         return (self.resource, *self.treated)
 
     @property
+    def roles(self) -> dict[str, str]:
+        return dict(zip(self._fields, self.species, strict=False))
+
+    @property
     def analysis(self) -> str:
         term = f"the effect of {self.consumer}"
         if self.modifier is not None:

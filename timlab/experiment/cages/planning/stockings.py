@@ -27,7 +27,7 @@ _HANDY_COUNTS = (50, 100, 200)
 _SIZE_STEPS, _TIME_STEPS = (1, 2, 5), (1, 2, 3, 5)
 # In m² or m³, by the number of dimensions: the smallest, the largest that is handy, the largest
 # that is usual, and the largest.
-CAGE_SIZES = {2: (0.01, 1.0, 20.0, 1e4), 3: (1e-4, 0.02, 2.0, 100.0)}
+CAGE_SIZES = {2: (0.01, 1.0, 5.0, 1e4), 3: (1e-4, 0.02, 2.0, 100.0)}
 _BODY_WIDTHS = 17  # Across the smallest cage: 5 L, or 300 cm², for an animal of a gram.
 
 
@@ -105,7 +105,7 @@ def stockings(measures: Measures, question: Question, limits: Limits) -> pd.Data
     if not rows:
         raise _too_rare(measures, question, sizes[-1])
     found = pd.DataFrame(sorted(rows), columns=["size", "resource", "consumer", "modifier"])
-    for role, name in zip(("resource", "consumer", "modifier"), question.species, strict=False):
+    for role, name in question.roles.items():
         found[f"{role}_times"] = found[role] / (found["size"] * measures.natural(name, 1.0))
     return found
 

@@ -1,0 +1,28 @@
+"""A web from a file, with its rates filled as the flags say."""
+
+from typing import Any, Literal
+
+from timlab.errors import TimlabError
+from timlab.generate.body_masses import suits_metabolism
+from timlab.generate.recipes import fill_rates
+from timlab.io.webs import read_web
+from timlab.model.web import FoodWeb
+
+_ALLOMETRIC_OPTIONS = ("temperature", "mass_unit", "activity", "energy_density", "missing_masses")
+
+
+def filled_web(
+    file: str,
+    recipe: Literal["balanced", "allometric"] | None,
+    *,
+    prefer_days: bool = False,
+    **options: Any,
+) -> FoodWeb:
+    """The `options` are those of the allometric recipe, and of `read_web`."""
+    flags = {name: options.pop(name) for name in _ALLOMETRIC_OPTIONS}
+    given = {name: value for name, value in flags.items() if value is not None}
+    if given and recipe == "balanced":
+        raise TimlabError(f"`{next(iter(given))}` is for `recipe` allometric. Leave one out.")
+    web = read_web(file, **options)
+    in_days = given or (prefer_days and suits_metabolism(web))
+    return fill_rates(web, recipe or ("allometric" if in_days else "balanced"), **given)
