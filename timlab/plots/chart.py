@@ -1,16 +1,26 @@
-"""What the charts share: axes with set ticks, and a close() that frees every part."""
+"""What the charts share: set ticks, a static form, and a close() that frees every part."""
 
+import base64
 import math
+import os
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import bqplot as bq
 import ipywidgets as ipw
 import numpy as np
 from numpy.typing import ArrayLike
 
+from timlab.errors import TimlabError
 from timlab.plots.colours import INK
+from timlab.storage import write_atomically
 from timlab.ticks import round_ticks
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+_SCREEN_SCALE, _PRINT_SCALE = 1.5, 3.125  # The second is 300 dots to the inch.
 
 
 def shorten(name: str, length: int) -> str:
@@ -95,6 +105,56 @@ class Ruler:
 class ClosingFigure(bq.Figure):
     """Closing it closes its parts too, which the kernel and the browser would otherwise keep."""
 
+    def __init__(self, across: Ruler, up: Ruler, **options: Any) -> None:
+        self.across, self.up = across, up
+        super().__init__(
+            axes=[across.axis, up.axis],
+            padding_y=0,
+            min_aspect_ratio=0.01,
+            max_aspect_ratio=100,
+            display_toolbar=False,
+            **options,
+        )
+
+    def to_matplotlib(self) -> "matplotlib.figure.Figure":
+        """A copy as a matplotlib figure, in the data's own units. Pyplot doesn't know of it."""
+        figure = self._translated()
+        figure.set_layout_engine("constrained")  # It makes room for a title that is added later.
+        return figure
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a PDF, SVG or PNG file, as the name ends. It needs no browser."""
+        ending = Path(path).suffix.lower().removeprefix(".")
+        if ending not in ("pdf", "svg", "png"):
+            raise TimlabError(
+                f"A figure can't be saved as '{Path(path).name}'. End the name with .pdf, .svg or "
+                ".png."
+            )
+        write_atomically(path, self._image(ending, _PRINT_SCALE))
+
+    def png(self) -> bytes:
+        """The figure as a PNG image for a screen."""
+        return self._image("png", _SCREEN_SCALE)
+
+    def _translated(self) -> "matplotlib.figure.Figure":
+        from timlab.plots.static import Span, translate
+
+        across, up = (Span(ruler.low, ruler.high, ruler.log) for ruler in (self.across, self.up))
+        return translate(self, across, up)
+
+    def _image(self, ending: str, scale: float) -> bytes:
+        from timlab.plots.static import image
+
+        return image(self._translated(), ending, scale)
+
+    def __repr__(self) -> str:
+        labels = [axis.label for axis in reversed(self.axes) if axis.label]
+        return f"<Figure of {' against '.join(labels)}>" if labels else "<Figure>"
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        picture = base64.b64encode(self.png()).decode()
+        return super()._repr_mimebundle_(**options) | {"image/png": picture}
+
     def close(self) -> None:
         if self.comm is not None:
             parts = [*_widgets_within(self), *self._spare_parts()]
@@ -122,19 +182,14 @@ class Chart(ClosingFigure):
     fig_margin: dict[str, int]
 
     def __init__(self, *, height: int, left: int = 74, right: int = 20) -> None:
-        self.across = Ruler(label_offset="38px", tick_style={"dominant-baseline": "middle"})
-        self.up = Ruler(side="left", label_offset=f"{left - 16}px")
-        self.both = {"x": self.across.scale, "y": self.up.scale}
         super().__init__(
-            axes=[self.across.axis, self.up.axis],
+            Ruler(label_offset="38px", tick_style={"dominant-baseline": "middle"}),
+            Ruler(side="left", label_offset=f"{left - 16}px"),
             fig_margin={"top": 12, "bottom": 46, "left": left, "right": right},
             layout=ipw.Layout(width="auto", height=f"{height}px"),
-            padding_y=0,
-            min_aspect_ratio=0.01,
-            max_aspect_ratio=100,
             legend_style={"fill": "none"},
-            display_toolbar=False,
         )
+        self.both = {"x": self.across.scale, "y": self.up.scale}
 
     def _spare_parts(self) -> list[ipw.Widget]:
         return [self.across.axis, self.across.scale, self.up.axis, self.up.scale]

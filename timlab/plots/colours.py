@@ -8,7 +8,8 @@ _PALETTE = (
     *("#009E73", "#E69F00", "#1A80C4", "#D55E00", "#CC79A7"),
     *("#56B4E9", "#999933", "#AA4499", "#44AA99", "#CC6677"),
 )
-INK = "var(--jp-ui-font-color1, #222)"
+INK_ON_PAPER = "#222"
+INK = f"var(--jp-ui-font-color1, {INK_ON_PAPER})"
 GREY = "#8c8c8c"
 ACCENT = "#1A80C4"
 ORDERED = ("#999933", "#44AA99", "#56B4E9", "#1A80C4")

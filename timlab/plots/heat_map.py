@@ -80,14 +80,11 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
     cells.on_hover(describe)
     bottom = margin if tilted else 48
     return ClosingFigure(
+        across,
+        up,
         marks=[cells],
-        axes=[across.axis, up.axis],
         fig_margin={"top": 8, "bottom": bottom, "left": margin, "right": 10},
         layout=ipw.Layout(
             width=f"{side + margin + 10}px", height=f"{side + bottom + 8}px", flex="none"
         ),
-        padding_y=0,
-        min_aspect_ratio=0.01,
-        max_aspect_ratio=100,
-        display_toolbar=False,
     )
