@@ -53,9 +53,11 @@ def test_the_whole_loop_on_tuesday_lake(app, reference, tmp_path):
 
     # Nature has a TIM that halves the feeding, and the sheet is filled with simulated counts.
     assert plan.noise == tl.Noise(cage=0.1, stocking=0.05, measurement=0.1, counts=True)
-    cages = tl.virtual_experiment(plan.web, design, plan.noise, seed=1).sel(species=resource)
-    counts = (cages.final / cages.unit_mass).values.round()
-    sheet[f"final: {resource} (count)"] = counts
+    cages = tl.virtual_experiment(plan.web, design, plan.noise, seed=1)
+    starts, ends = ((cages[x] / cages.unit_mass).round() for x in ("initial", "final"))
+    for name in item:
+        sheet[f"initial: {name} (count)"] = starts.sel(species=name).values
+    sheet[f"final: {resource} (count)"] = ends.sel(species=resource).values
     sheet.to_excel(tmp_path / "filled.xlsx", index=False)
     press(page, "3 Data")
     upload(page, "Upload a data sheet…", tmp_path / "filled.xlsx")
