@@ -71,6 +71,7 @@ def test_going_on_adopts_each_proposal_but_never_over_an_edited_design():
     assert lab.design is mine and judged.answer.power < 0.2 and not is_green(judged.verdict)
     judged.better.click()
     assert is_shown(design.proposal._use) and not is_shown(design.proposal._download)
+    assert not is_green(design.proposal.verdict)
     design.proposal._use.click()
     assert lab.design.blocks == 3 and not designer._banner.message
 
@@ -105,6 +106,10 @@ def test_simulated_counts_have_the_supposed_tim_though_there_is_no_web():
     fed, scented = (cages.level.sel(species=name) > 0 for name in ("snails", "crab scent"))
     assert left[fed & scented].mean() > left[fed & ~scented].mean() + 0.15
     assert left[fed & ~scented].std() > 0 and not designer.lab.web.species
+    diets = step(designer, 4)._dynamics._diets
+    assert diets.chosen == [("barnacles", "snails"), ("barnacles", "snails", "crab scent")]
+    diets._tims._ticks["barnacles", "snails", "crab scent"].value = False
+    assert diets.chosen == [("barnacles", "snails")]
 
 
 def test_a_candidate_is_asked_about_with_the_webs_rates_and_follows_a_new_name():
@@ -172,3 +177,29 @@ def test_what_is_no_time_is_refused(text):
 def test_what_is_no_number_or_list_of_sites_is_refused(text):
     with pytest.raises(tl.TimlabError):
         typed_sites("Sites", text)
+
+
+def test_with_no_modifier_it_asks_how_much_is_eaten_and_a_refusal_is_never_green():
+    designer = asking(modifier="")
+    design = step(designer, 1)
+    assert list(design.proposal.plan.design.levels) == ["barnacles", "snails"]
+    assert is_green(design.proposal.verdict) and not is_shown(design.form._change)
+    design.form._numbers["eaten"].value = "60"
+    assert design.proposal.plan is None and not is_green(design.proposal.verdict)
+    assert "none is left" in design.proposal.verdict.value
+    step(designer, 2)
+    assert designer.lab.design is None and not designer._banner.message
+
+
+def test_too_few_cages_are_not_green():
+    designer = asking(cages=12, longest=1, change=0.9)
+    assert not is_green(step(designer, 1).proposal.verdict)
+    assert not is_green(step(designer, 2).judged.verdict)
+
+
+def test_the_example_asks_before_it_replaces_a_design_and_its_rates():
+    lab = tl.Lab(tl.guess_web(WEAK))
+    lab.design = WEAK
+    designer = tl.ExperimentDesigner(lab, field=True)
+    step(designer, 1)._example.click()
+    assert lab.design is WEAK and "would replace your design" in designer._banner.message

@@ -42,12 +42,19 @@ def planning_call(lab: Lab) -> Call[ExperimentPlan]:
         lab.web,
         question.item,
         cages=question.cages,
-        blocks=question.sites,
+        blocks=_blocks(question.sites),
         longest=question.longest / days if days else None,
         target=lab.plan.target,
         **_options(lab, question, question.item),
     )
     return _on_supposed_web(lab, question, call)
+
+
+def _blocks(sites: int | tuple[str, ...]) -> int | list[str]:
+    """Sites that have no names are called sites, so that nobody need know what a block is."""
+    if isinstance(sites, tuple):
+        return list(sites)
+    return [f"site {n + 1}" for n in range(sites)] if sites > 1 else 1
 
 
 def judging_call(lab: Lab, question: Question, design: Design) -> Call[QuestionPower]:

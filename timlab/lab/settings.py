@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from timlab import limits
 from timlab.experiment.cages.estimates.growth import Zeros
 from timlab.experiment.cages.estimates.overview import AnyBlocks
 from timlab.experiment.cages.planning.noise import Noise
@@ -21,6 +22,7 @@ from timlab.lab.checked import (
 from timlab.model.catalogue import Frozen
 
 StatedAddress = Annotated[tuple[Text, ...], Field(min_length=2, max_length=5)]
+_Count = Annotated[Whole, Field(gt=0, le=limits.CAGES)]
 Stressor = tuple[Text, StatedAddress, Annotated[Number, Field(ge=-100)]]  # The last is per cent.
 
 
@@ -72,8 +74,8 @@ class Question(Checked):
     eaten: Positive = 3.0
     offered: Positive = 50.0
     eaten_in: Positive = 7.0
-    cages: Annotated[Whole, Field(gt=0)] = 40
-    sites: Annotated[Whole, Field(gt=0)] | Annotated[tuple[Text, ...], Field(min_length=1)] = 1
+    cages: _Count = 40
+    sites: _Count | Annotated[tuple[Text, ...], Field(min_length=1)] = 1
     longest: Positive = 28.0
     change: NotNegative = 0.5
     is_adopted: Flag = False

@@ -21,7 +21,12 @@ from timlab.lab.settings import Question
 from timlab.model.units import split_mass
 from timlab.model.web import FoodWeb
 from timlab.widgets.designer.base.step import offer_time_units
-from timlab.widgets.designer.cages.design_tables import FactorTable, SpeciesTable, with_masses
+from timlab.widgets.designer.cages.design_tables import (
+    FactorTable,
+    SpeciesTable,
+    is_presence,
+    with_masses,
+)
 from timlab.widgets.designer.cages.sheet_download import SheetDownload
 from timlab.widgets.designer.cages.typed_answers import sites_text, typed_sites
 from timlab.widgets.toolkit.controls import (
@@ -207,7 +212,10 @@ def _summary(design: Design) -> list[str]:
     amounts = design.biomass_unit not in (None, INDIVIDUALS) and not design.unit_mass
     unit = "units" if design.biomass_unit == RELATIVE else design.biomass_unit
     of = f" {unit} of" if amounts else ""
-    needed = (f"{total:,.6g}{of} {name}" for name, total in design.organisms.items())
+    needed = (
+        str(name) if is_presence(design, str(name)) else f"{total:,.12g}{of} {name}"
+        for name, total in design.organisms.items()
+    )
     lines = [
         f"{design}, for {describe_duration(design.duration, design.time_unit)}.",
         # Densities don't add up over cages.

@@ -61,12 +61,11 @@ class SpeciesTable(Table):
         old = self._design
         rows = [*map(list, self._texts), ["", "0, 10" if old else "10", "", _COUNTED, "1"]]
         renamed = {rows[i][0]: text for i, j, text in edits if j == 0}
+        for i, j, text in edits:
+            if j == 1 and _words(text) & set(_PRESENCE):
+                rows[i][3] = _CUE  # Only a cue is there or not, with no number.
         rows = named_rows(rows, edits)
         names = [row[0] for row in rows]
-        retyped = {self._name_after(i, edits) for i, j, _ in edits if j == 1}
-        for row in rows:
-            if row[0] in retyped and _words(row[1]) & set(_PRESENCE):
-                row[3] = _CUE  # Only a cue is there or not, with no number.
         if not rows:
             self._adopt(None)
             return
@@ -90,10 +89,6 @@ class SpeciesTable(Table):
             stated = with_masses(stated)
         self._adopt(Design(**stated))
 
-    def _name_after(self, index: int, edits: list[Edit]) -> str:
-        typed = [text for i, j, text in edits if (i, j) == (index, 0)]
-        return typed[-1] if typed else self._texts[index][0]
-
 
 def _words(text: str) -> set[str]:
     return set(re.findall(r"\w+", text.casefold()))
@@ -104,9 +99,14 @@ def _typed_levels(name: str, text: str) -> list[float]:
     return typed_levels(f"A level of '{name}'", numbers)
 
 
+def is_presence(design: Design, name: str) -> bool:
+    """Whether it is a cue that is just there or not."""
+    return name in design.cues and set(design.levels[name]) <= {0, 1}
+
+
 def _levels_text(design: Design, name: str) -> str:
-    if name in design.cues and tuple(design.levels[name]) == (0, 1):
-        return ", ".join(_PRESENCE)
+    if is_presence(design, name):
+        return ", ".join("yes" if level else "no" for level in design.levels[name])
     return ", ".join(format_number(level, 12) for level in design.levels[name])
 
 

@@ -35,13 +35,15 @@ class Diets(ipw.Box):
     def ask(self, cages: xr.Dataset) -> None:
         """Only feeding on a species that was counted at the end can be fitted."""
         chosen, species = chosen_analysis(self._lab), species_names(cages)
+        # Until something is ticked, the ticks are those of the question.
+        asked = self._lab.plan.question.item
         links = {
             (food, eater): f"{eater} eats {food}"
             for food in counted_species(cages)
             for eater in species
             if eater != food
         }
-        self._links.offer(links, chosen.links)
+        self._links.offer(links, chosen.links or [asked[:2]])
         varied = [name for name in varied_names(cages) if name in species]
         tims = {
             (food, eater, third): f"{third} might change how {eater} feeds on {food}"
@@ -49,7 +51,7 @@ class Diets(ipw.Box):
             for third in varied
             if third not in (food, eater)
         }
-        self._tims.offer(tims, chosen.tims)
+        self._tims.offer(tims, chosen.tims if "tims" in chosen else [asked])
         show(self._tims, bool(tims))
 
     @property

@@ -59,7 +59,8 @@ class MissingUnits(ipw.Box):
                 "to turn biomass into numbers."
             )
             unit = split_mass(web.biomass_unit or "")[0]
-            self._mass.put("", description=f"Mass of one {self._massless[0]} ({unit})")
+            self._mass.put("", description=f"Mass of one ({unit})")
+            lines.append(f"Type that of {self._massless[0]} here.")
         self._text.say(*lines)
         show(self, bool(lines))
         show(self._mass, bool(self._massless))

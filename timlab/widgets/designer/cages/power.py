@@ -30,6 +30,7 @@ from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 
 _TARGET = "Power wanted (%)"
+_NOT_READY = "The design for your question isn't ready yet. It is worked out in step 1."
 _NO_DESIGN = "Power is the chance that a design gives a clear result, so it needs a design."
 
 
@@ -58,7 +59,8 @@ class PowerStep(Step):
         self._body = column(
             self._heading,
             self.judged,
-            row(self._change, self._target),
+            self._change,
+            row(self._target),
             row(self._expected, Fold("How much cages vary", banner, self._noise), style="panes"),
             self._search_place,
             row(self.link("Back to the design", DESIGN), self.link("Next: enter the data", DATA)),
@@ -70,7 +72,10 @@ class PowerStep(Step):
         if not self.watch.changed(lab.web, design, lab.plan, lab.cages is None):
             return
         self._question = question = question_for(lab)
-        obstacle = _NO_DESIGN if design is None else _absent_species(design, question)
+        if design is None:
+            obstacle = _NOT_READY if question else _NO_DESIGN
+        else:
+            obstacle = _absent_species(design, question)
         unknown = why_not_simulated(lab, design) if design and not obstacle else ""
         show(self._back, bool(obstacle))
         show(self._guess, bool(unknown))
@@ -138,7 +143,8 @@ class PowerStep(Step):
         if self.lab.plan.question.is_complete:
             self._ask()
         else:
-            self._ask(sites=design.block_names or design.blocks, cages=max(design.cages, 40))
+            cages = max(design.cages, Question().cages)
+            self._ask(sites=design.block_names or design.blocks, cages=cages)
         self._go_to(DESIGN)
 
     def _typed_target(self, text: str) -> None:

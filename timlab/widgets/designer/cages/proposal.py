@@ -23,7 +23,11 @@ from timlab.widgets.toolkit.table import Table
 
 _WORKING = "Looking for the fewest cages that will answer this."
 _SAID_WITH_A_FIX = ("relative-biomass", "no-body-mass")  # By MissingUnits.
-_KEPT = "The lab has another design, in the tables below. It is kept unless you choose this one."
+_KEPT = (
+    "Your own design is kept, in the tables below, and step 2 gives its power. timlab would "
+    "propose this instead:"
+)
+_STARTS = "If a cage starts with another number than the sheet says, write that on the sheet."
 
 
 def _what_is_asked(lab: Lab) -> object:
@@ -41,8 +45,8 @@ class Proposal(ipw.Box):
         self.plan: ExperimentPlan | None = None
         self.verdict, self._design = Text(style="status"), Text(style="label")
         self._advice, self._method = Text(style="paragraphs"), Text()
-        self._stocking = Table("stocking list", banner, cards=True)
-        self._notes, self._kept = Text(style="paragraphs"), Text(_KEPT, "hint")
+        self._stocking = Table("stocking list", banner)
+        self._notes, self._kept = Text(style="paragraphs"), Text(_KEPT, "reading")
         self._download = SheetDownload(banner, self._adopted)
         self._use = button("Use this design instead", banner, self._adopt, button_style="primary")
         self._code = ShowCode(lab, banner, "Plan")
@@ -50,14 +54,13 @@ class Proposal(ipw.Box):
             self._design,
             self._stocking,
             self._download,
-            self._kept,
             row(self._use),
             self._advice,
             self._notes,
             Fold("How the power was worked out", banner, self._method),
             *([] if field else [self._code]),
         )
-        self._area = column(self.verdict, self._details, style="proposal")
+        self._area = column(self._kept, self.verdict, self._details, style="proposal")
         self._job = LongJob(banner, self._area, self._show)
         super().__init__([self._job, self._area])
         self.add_class("timlab-column")
@@ -100,10 +103,14 @@ class Proposal(ipw.Box):
         show(self._download, not self.is_rejected)
         show(self._kept, self.is_rejected)
         show(self._use, self.is_rejected)
+        # Above another design's sheet, green would seem to be about that one.
+        if self.plan and self.plan.is_enough and not self.is_rejected:
+            self.verdict.add_class("timlab-good")
+        else:
+            self.verdict.remove_class("timlab-good")
 
     def _clear(self, reason: str) -> None:
         self.verdict.say(reason)
-        self.verdict.remove_class("timlab-good")
         show(self._details, False)
         self._code.offer()
 
@@ -111,19 +118,18 @@ class Proposal(ipw.Box):
         if isinstance(plan, TimlabError):
             self.plan = None
             self._clear("Cancelled." if isinstance(plan, CancelledError) else str(plan))
+            self._offer()
             self._arrived()
             return
         self.plan = plan
         answer, stocking, *advice, method = plan.text.split("\n\n")
         self._clear(answer)
-        if plan.is_enough:
-            self.verdict.add_class("timlab-good")
         self._design.say(stocking.splitlines()[0])
         self._stocking.list_rows(
             ["Treatment", "In each cage", "Cages"],
             [list(map(str, cells)) for cells in plan.stocking.itertuples(index=False)],
         )
-        self._advice.say(*(text for text in advice if text not in plan.notes))
+        self._advice.say(*(text for text in advice if text not in plan.notes), _STARTS)
         self._notes.say(*(note for note in plan.notes if note.code not in _SAID_WITH_A_FIX))
         self._method.say(f"{plan.design}.", method)
         self._code.offer(plan=self._call)

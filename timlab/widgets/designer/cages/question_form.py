@@ -9,7 +9,7 @@ import ipywidgets as ipw
 from timlab.analysis.feeding_in_words import feeding_in_words, share_eaten_in_words
 from timlab.errors import TimlabError
 from timlab.lab.lab import Lab
-from timlab.lab.question import plan_asking, uses_web, web_has_rates
+from timlab.lab.question import describe_question, plan_asking, uses_web, web_has_rates
 from timlab.lab.settings import Question
 from timlab.model.web import FoodWeb
 from timlab.widgets.designer.cages.typed_answers import (
@@ -39,8 +39,9 @@ _NUMBERS: dict[str, tuple[str, str, Callable[[str, str], Any]]] = {
     "eaten_in": ("in", "The time that it takes", typed_days),
 }
 _HINT = "Leave the first box blank to ask just how much is eaten."
+_NO_MODIFIER = "With the first box blank, the question is just: "
 _GUESS = "These numbers are only an example. Type your own: a rough guess will do."
-_CHANGE = "Smallest change worth finding (%)"
+_CHANGE = "What is the smallest change worth finding?"
 
 
 def _rate_in_web(web: FoodWeb, question: Question) -> str:
@@ -55,11 +56,11 @@ class ChangeControls(ipw.Box):
 
     def __init__(self, banner: Banner, changed: Callable[[float], None]) -> None:
         self._changed = changed
-        self._percent = Entry(_CHANGE, banner, self._read).add_class("timlab-short")
-        ways = [("less eaten", -1), ("more eaten", 1)]
+        self._percent = Entry("A change of", banner, self._read).add_class("timlab-short")
+        ways = [("% less eaten", -1), ("% more eaten", 1)]
         self._way = Choice("", banner, self._read, ways)
-        super().__init__([self._percent, self._way])
-        self.add_class("timlab-row")
+        super().__init__([Text(_CHANGE, "label"), row(self._percent, self._way)])
+        self.add_class("timlab-column")
 
     def display(self, change: float) -> None:
         self._percent.put(format_number(100 * abs(change - 1), 6))
@@ -129,7 +130,10 @@ class QuestionForm(ipw.Box):
         }
         for role, entry in self._names.items():
             entry.put(getattr(question, role), options=sorted(suggested[role], key=str.casefold))
-        show(self._hint, not question.is_complete)
+        if not question.is_complete:
+            self._hint.say(_HINT)
+        else:
+            self._hint.say("" if question.modifier else _NO_MODIFIER + describe_question(question))
         show(self._rest, question.is_complete)
         if question.is_complete:
             self._show_numbers(question)
