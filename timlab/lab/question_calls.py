@@ -126,7 +126,7 @@ def question_for(lab: Lab) -> Question | None:
         return None
     is_sought = bool(plan.effect) and set(plan.effect) <= set(design.levels)
     if is_sought and len(plan.effect) == 3 and plan.effect[:2] in web.links:
-        items = [plan.effect]
+        items: list[tuple[str, ...]] = [plan.effect]
     elif is_sought:
         return None
     else:

@@ -24,8 +24,8 @@ from timlab.widgets.toolkit.table import Table
 _WORKING = "Looking for the fewest cages that will answer this."
 _SAID_WITH_A_FIX = ("relative-biomass", "no-body-mass")  # By MissingUnits.
 _KEPT = (
-    "Your own design is kept, in the tables below, and step 2 gives its power. timlab would "
-    "propose this instead:"
+    "The design that you have is kept, in the tables below, and step 2 gives its power. "
+    "timlab would propose this instead:"
 )
 _STARTS = "If a cage starts with another number than the sheet says, write that on the sheet."
 
