@@ -336,6 +336,8 @@ class PlanText:
         share = self._screen.removal_rate / measures.days / measures.natural(consumer, 1.0)
         eaten = share * self._times[resource] * measures.natural(resource, 1.0)
         if eaten >= 0.5:
-            return f": at the start, one {consumer} eats about {plain_number(eaten, 2)} a day"
+            return (
+                f": at the start, each of the {consumer} eats about {plain_number(eaten, 2)} a day"
+            )
         days = plain_number(1 / eaten, 2)
-        return f": at the start, one {consumer} eats about one every {days} days"
+        return f": at the start, each of the {consumer} eats about one every {days} days"

@@ -11,7 +11,8 @@ from timlab.analysis.simulate import simulate
 from timlab.errors import TimlabError, attempt, count, quoted
 from timlab.experiment.common.applied import Applied
 from timlab.experiment.common.disturbance import RISE, disturbance
-from timlab.experiment.common.units import RELATIVE
+from timlab.experiment.common.spaces import size_in_web
+from timlab.experiment.common.units import INDIVIDUALS, RELATIVE
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
 from timlab.model.units import split_mass
@@ -22,7 +23,7 @@ from timlab.widgets.toolkit.controls import Choice, Entry, required_number
 from timlab.widgets.toolkit.feedback import Banner, Job
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Listing, Text, row, show
+from timlab.widgets.toolkit.markup import Listing, Text, format_number, row, show
 
 _AFTER = "# After the code of the estimates, and with the web as it was before.\n"
 
@@ -61,6 +62,15 @@ class Anchors(ipw.Box):
         self._sized = bool(space) and not split_mass(units["biomass_unit"])[1]
         self._size.description = f"Size of a cage, in the area or volume of '{space}'"
         show(self._size, self._sized)
+
+    def suggest_size(self, web: FoodWeb, cages: xr.Dataset | None) -> None:
+        """Fill in the size that the cages' sheet gives, if it gives one."""
+        if cages is None or not self._sized:
+            return
+        stated = cages.attrs.get("cage_size"), cages.attrs.get("size_unit")
+        size = attempt(lambda: size_in_web(*stated, INDIVIDUALS, web))
+        if isinstance(size, float):
+            self._size.put(format_number(size, 12))
 
     def options(self) -> dict[str, Any]:
         anchor = {

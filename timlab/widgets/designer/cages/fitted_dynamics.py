@@ -120,6 +120,7 @@ class FittedDynamics(ipw.Box):
         if isinstance(attempt(lambda: in_real_units(web, time_unit, unit, None)), FoodWeb):
             time_unit, unit = RELATIVE, unit if web.biomass_unit else RELATIVE  # No anchor is due.
         self._units.ask(web, {"time_unit": time_unit, "biomass_unit": unit})
+        self._units.suggest_size(web, cages)
 
     def _clear(self) -> None:
         self._job.stop()

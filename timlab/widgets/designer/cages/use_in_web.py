@@ -87,6 +87,7 @@ class UseInWeb(ipw.Box):
         )
         self._button.disabled = not self._offered
         self._units.ask(web, tables[0].attrs)
+        self._units.suggest_size(web, self._lab.cages)
         show(self._units, bool(self._offered))
 
     def _match(self, edits: list[Edit]) -> None:
