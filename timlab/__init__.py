@@ -51,6 +51,7 @@ if _TYPE_CHECKING:
     from timlab.experiment.cages.planning.virtual import virtual_experiment
     from timlab.experiment.cages.report.page import experiment_report
     from timlab.experiment.cages.result import CageFit
+    from timlab.experiment.cages.sheets.conflicts import ConflictError
     from timlab.experiment.cages.sheets.reading import read_cages
     from timlab.experiment.cages.sheets.writing import write_cages
     from timlab.experiment.inference.fit import Fit
@@ -87,6 +88,7 @@ _MODULES = ("examples", "forms", "plots", "studies")
 _HOMES = {
     "CageFit": "experiment.cages.result",
     "CancelledError": "tasks.progress",
+    "ConflictError": "experiment.cages.sheets.conflicts",
     "Design": "experiment.cages.planning.design",
     "Effect": "model.parts",
     "ExperimentDesigner": "widgets.designer.widget",
@@ -173,6 +175,7 @@ __all__ = [
     "CageFit",
     "CancelledError",
     "ChoiceNeededError",
+    "ConflictError",
     "Design",
     "Effect",
     "ExperimentDesigner",

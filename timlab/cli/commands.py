@@ -157,7 +157,7 @@ def plan(file: str | None, **options: Any) -> None:
 
 
 @timlab.command()
-@click.argument("path", metavar="SHEET")
+@click.argument("paths", metavar="SHEET...", nargs=-1, required=True)
 @reading_options
 @click.option("--pool", multiple=True, metavar="NAME", help="Merge a species' or factor's levels.")
 @click.option(
@@ -192,7 +192,7 @@ def plan(file: str | None, **options: Any) -> None:
 @click.option("--author", default="", help="The report's author.")
 @_file_options
 def index(
-    path: str,
+    paths: tuple[str, ...],
     focal: str | None,
     everything: bool,
     report: str | None,
@@ -200,7 +200,10 @@ def index(
     author: str,
     **options: Any,
 ) -> None:
-    """Read a cage experiment's data sheet, and print what each treatment did."""
+    """Read a cage experiment's data sheet, and print what each treatment did.
+
+    Several sheets are merged by cage. An export from KoboToolbox or ODK Central is a sheet too.
+    """
     from timlab.cli.cage_report import analysis_options, index_report
     from timlab.experiment.cages.estimates.overview import overview
     from timlab.experiment.cages.report.page import DEFAULT_TITLE, experiment_report
@@ -208,7 +211,7 @@ def index(
 
     flags = {name: options.pop(name) for name in ("zeros", "pool", "blocks", "terms", "baseline")}
     with offering_corrections():
-        cages = read_cages(path, **reading_arguments(options))
+        cages = read_cages(paths, **reading_arguments(options))
     analysis = analysis_options(cages, **flags)
     found, piped = overview(cages, **analysis), not sys.stdout.isatty()
     click.echo(index_report(found, focal, everything=everything, piped=piped))

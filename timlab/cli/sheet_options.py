@@ -1,6 +1,7 @@
 """The flags that say how to read a sheet of cages, and the arguments that they stand for."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,8 @@ from timlab.errors import TimlabError
 
 Command = Callable[..., None]
 
-_FLAGS = {"factors": "factor", "corrections": "correct"}  # Those not named as in Python.
+# Those not named as in Python.
+_FLAGS = {"factors": "factor", "corrections": "correct", "resolutions": "resolve"}
 
 
 def _repeatable(*names: str, metavar: str, text: str) -> Callable[[Command], Command]:
@@ -50,6 +52,7 @@ _OPTIONS = (
     click.option("--biomass-unit", help="The unit of those masses."),
     _repeatable("--exclude", metavar="CAGE=REASON", text="Leave a cage out."),
     _repeatable("--correct", "corrections", metavar="ROW:COLUMN=TEXT", text="Read this instead."),
+    _repeatable("--resolve", "resolutions", metavar="CAGE:COLUMN=TEXT", text="Settle a conflict."),
 )
 
 
@@ -66,11 +69,18 @@ def with_flags(text: str) -> str:
 
 @contextmanager
 def offering_corrections() -> Iterator[None]:
-    """Add the flag that mends a bad cell to a refusal."""
+    """Add the flag that mends a bad cell, or settles a conflict, to a refusal."""
+    from timlab.experiment.cages.sheets.conflicts import ConflictError
     from timlab.io.table import BadCellsError
 
     try:
         yield
+    except ConflictError as error:
+        first = error.conflicts[0]
+        example = shlex.quote(f"{first.cage}:{first.column}={first.values[0][0]}")
+        raise TimlabError(
+            f"{error.listing} Mend the files, or settle each, as in --resolve {example}."
+        ) from None
     except BadCellsError as error:
         row, column = error.cells[0]
         raise TimlabError(
@@ -90,6 +100,7 @@ def reading_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
         "stocking": _stocking(options["stocking"]),
         "where": _where(options["where"]),
         "corrections": [_correction(text) for text in options["corrections"]],
+        "resolutions": [_resolution(text) for text in options["resolutions"]],
         "exclude": dict(text.partition("=")[::2] for text in options["exclude"]),
         "duration": options["duration"] and _role(options["duration"]),
         **{name: _columns(options[name]) for name in ("factors", "block", "cage")},
@@ -151,6 +162,13 @@ def _correction(text: str) -> tuple[int, str, str]:
     if not found:
         raise TimlabError(f"--correct got '{text}'. Write the row, column and text, as 7:count=12.")
     return int(found[1]), found[2], found[3]
+
+
+def _resolution(text: str) -> tuple[str, str, str]:
+    found = re.fullmatch(r"([^:]+):(.+)=(.*)", text)
+    if not found:
+        raise TimlabError(f"--resolve got '{text}'. Write the cage, column and text: 7:count=12.")
+    return found[1], found[2], found[3]
 
 
 def _role(text: str) -> str | float:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,15 @@ from timlab.analysis.results import text_array
 from timlab.errors import TimlabError, count, quoted, suggest
 from timlab.experiment.cages.dataset import RESERVED, make_cages, size_attributes
 from timlab.experiment.cages.planning.estimable import estimable
+from timlab.experiment.cages.sheets.blanks import DEFAULT_TITLE
+from timlab.experiment.cages.sheets.printout import printout_file
 from timlab.experiment.cages.sheets.writing import write_cages
+from timlab.experiment.cages.sheets.xlsform import QUERY_ABOVE, form_file
 from timlab.experiment.common.units import INDIVIDUALS, SOME_MASS
 from timlab.io.writers import Separator
 from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_count, check_number
+from timlab.storage import write_atomically
 
 _FEWER = "Use fewer levels, replicates or blocks."
 _PRESENCE = {"no": 0, "yes": 1}
@@ -300,6 +305,60 @@ class Design:
             For CSV. With ";", decimals have commas.
         """
         write_cages(self.blank_cages(seed), path, separator=separator)
+
+    def write_form(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        seed: int | None = None,
+        title: str = DEFAULT_TITLE,
+        query_above: float = QUERY_ABOVE,
+    ) -> None:
+        """Save an XLSForm, for counting in KoboCollect or ODK Collect with no connection.
+
+        Each submission is one cage, and carries the design, so that `read_cages` reads the
+        server's export with no options.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file name that ends in .xlsx.
+        seed : int, optional
+            Shuffles the layout. By default it is the design's own.
+        title : str, default "Cage counts"
+            The form's name on the phone.
+        query_above : float, default 3
+            An amount more than this many times what was stocked has to be confirmed.
+        """
+        cages = self.blank_cages(seed)
+        file = form_file(Path(path).name, cages, title=title, query_above=query_above)
+        write_atomically(path, file.data)
+
+    def write_printout(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        seed: int | None = None,
+        title: str = DEFAULT_TITLE,
+        date: str = "",
+        observer: str = "",
+    ) -> None:
+        """Save a sheet for a clipboard, as a web page to print.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file name that ends in .html.
+        seed : int, optional
+            Shuffles the layout. By default it is the design's own.
+        title : str, default "Cage counts"
+            Heads every page.
+        date, observer : str, optional
+            Printed under the title. By default there is a line to write each on.
+        """
+        cages = self.blank_cages(seed)
+        file = printout_file(Path(path).name, cages, title=title, date=date, observer=observer)
+        write_atomically(path, file.data)
 
 
 def check_design(design: object) -> None:

@@ -129,10 +129,14 @@ def _query_levels(table: Table, column: str, texts: Sequence[str]) -> None:
         )
 
 
+def is_reason(text: str) -> bool:
+    return text.casefold() not in _NO
+
+
 def reasons_to_exclude(table: Table) -> list[str]:
     column = guessing.guess_column(table.header, "excluded")
     texts = table.texts(column) if column else [""] * len(table.rows)
-    return ["" if text.casefold() in _NO else text for text in texts]
+    return [text if is_reason(text) else "" for text in texts]
 
 
 def remark_columns(table: Table) -> list[str]:

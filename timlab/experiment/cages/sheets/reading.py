@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
-import pandas as pd
 import xarray as xr
 
 from timlab.errors import TimlabError, caution, check_choice
@@ -25,11 +24,11 @@ from timlab.experiment.cages.sheets.given import (
     spelt,
 )
 from timlab.experiment.cages.sheets.long import Layout
-from timlab.experiment.cages.sheets.opening import Correction, open_sheet
+from timlab.experiment.cages.sheets.merging import Resolution, RowNames
+from timlab.experiment.cages.sheets.opening import Correction, Sources, open_sheet
 from timlab.experiment.cages.sheets.reshaping import reshape
 from timlab.experiment.common.census_times import DateOrder
 from timlab.experiment.common.guessing import Measure
-from timlab.io.files import Source
 from timlab.io.numbers import DecimalMark
 from timlab.notes import notes_of
 
@@ -43,12 +42,15 @@ WARNINGS = frozenset(
         "samples-repeat",
         "label-may-be-slip",
         "level-may-be-no-treatment",
+        "cages-not-submitted",
+        "submissions-in-doubt",
+        "column-in-some-sheets",
     }
 )
 
 
 def read_cages(
-    source: Source | pd.DataFrame,
+    source: Sources,
     *,
     initial: Mapping[str, Start | None] | Role | None = None,
     final: Mapping[str, Role] | Sequence[str] | str | None = None,
@@ -76,6 +78,7 @@ def read_cages(
     where: Mapping[str, object] | None = None,
     between: Sequence[object] | None = None,
     rows: Rows | None = None,
+    resolutions: Sequence[Resolution] = (),
 ) -> xr.Dataset:
     """Read the data sheet of a cage experiment. One that timlab wrote needs no options.
 
@@ -85,8 +88,9 @@ def read_cages(
 
     Parameters
     ----------
-    source : path, file or pandas.DataFrame
-        The sheet.
+    source : path, file or pandas.DataFrame, or a list of them
+        The sheet, or an export of the form that `Design.write_form` wrote. Several are merged by
+        cage: a blank never replaces an entry, and entries that differ are refused.
     initial : mapping, str or float, optional
         By species, the column or constant of its amounts at the start, or a list of columns to
         add up. A species may have only a start, or None for no start. A bare column or number is
@@ -142,6 +146,8 @@ def read_cages(
         The two censuses to compare, the earlier first. By default, the first and the last.
     rows : {"cage", "sample", "species", "census"}, optional
         What one row is: a cage, a sample within a cage, a species in a cage, or a census.
+    resolutions : sequence of tuple, optional
+        Each (cage, column, content) that settles a conflict. None leaves the cell blank.
 
     Returns
     -------
@@ -153,6 +159,8 @@ def read_cages(
     ------
     ChoiceNeededError
         If the sheet reads two ways, and an option must say which.
+    ConflictError
+        If sheets, or submissions of a form, disagree about a cage.
     TimlabError
         With every bad cell, by row and column.
 
@@ -183,6 +191,8 @@ def read_cages(
         source,
         columns_in([initial, final]) or columns_in([level, amount]),
         corrections=corrections,
+        resolutions=resolutions,
+        row_names=RowNames(cage, block, species, census),
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
