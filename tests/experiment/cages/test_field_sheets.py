@@ -54,7 +54,7 @@ def codes(cages):
 
 def filled(design, folder):
     design.write_sheet(folder / "blank.xlsx")
-    sheet, draws = pd.read_excel(folder / "blank.xlsx"), np.random.default_rng(3)
+    sheet, draws = pd.read_excel(folder / "blank.xlsx", engine="calamine"), np.random.default_rng(3)
     for column in sheet:
         if own := re.fullmatch(r"(initial|final): (.+) \((count|g)\)", column):
             level = sheet[f"level: {own[2]}"]
@@ -72,7 +72,7 @@ def saved(frame, path, **options):
         ) as book:
             frame.to_excel(book, index=False)
     else:
-        frame.to_csv(path, index=False, **options)
+        frame.to_csv(path, index=False, float_format="%.12g", **options)
     return path
 
 
@@ -88,7 +88,9 @@ class Form:
     def __init__(self, design, folder):
         design.write_form(folder / "form.xlsx", title="<b>${x}</b>")
         self.converted = convert(folder / "form.xlsx", validate=False)
-        pages = pd.read_excel(folder / "form.xlsx", sheet_name=None, dtype=str, na_filter=False)
+        pages = pd.read_excel(
+            folder / "form.xlsx", sheet_name=None, dtype=str, na_filter=False, engine="calamine"
+        )
         self.survey, self.choices = pages["survey"], pages["choices"].set_index("name")
         self.labels = dict(zip(self.survey["name"], self.survey["label"], strict=True))
         self.amounts = self.survey["name"][self.survey["type"].isin(["integer", "decimal"])]
@@ -167,7 +169,7 @@ def test_exports_give_the_sheets_estimates(design, tmp_path):
         cages = tl.read_cages(form.export(rows, layout, tmp_path / f"export.{suffix}"))
         assert_same(cages, expected)
     with quiet():
-        xr.testing.assert_equal(tl.dynamic_index(cages), tl.dynamic_index(expected))
+        pd.testing.assert_frame_equal(tl.dynamic_index(cages), tl.dynamic_index(expected))
 
 
 def test_names_stay_text_in_the_form(tmp_path):
@@ -304,7 +306,8 @@ def test_uploads_ask_about_each_conflict(sheet):
     other = sheet.copy()
     other.loc[[2, 4], APHIDS] = [0, 999]
     files = [
-        File(n, x.to_csv(index=False).encode()) for n, x in (("a.csv", sheet), ("b.csv", other))
+        File(n, x.to_csv(index=False, float_format="%g").encode())
+        for n, x in (("a.csv", sheet), ("b.csv", other))
     ]
     banner, received = Banner(), []
     SheetMerger(banner, received.append).take(files)
@@ -322,7 +325,7 @@ def test_the_printout_has_only_what_a_clipboard_needs(tmp_path):
     PLAIN.write_printout(path, title="<b>Beans</b>", observer="Ann & Bo")
     head, body = path.read_text(encoding="utf-8").split("<thead>")[1].split("</thead>")
     assert "&lt;b&gt;Beans" in head and "Ann &amp; Bo" in head
-    assert re.findall(r'<th class="\w+">(.*?)</th>', head) == [
+    assert re.findall(r'<th(?: class="\w+")?>(.*?)</th>', head) == [
         *("Cage", "Site", "Treatment"),
         *("aphid at the end (count)", "lacewing at the end (count)", "Notes"),
     ]

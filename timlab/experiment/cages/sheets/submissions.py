@@ -12,8 +12,9 @@ from timlab.io.numbers import is_ambiguous
 from timlab.io.table import Table, as_text, words
 from timlab.notes import Note
 
-# A header is a question's name or its label, after those of any groups.
-_QUESTION = re.compile(r"(?<![a-z0-9])q(\d{1,4})[._]", re.IGNORECASE)
+# A header is a question's name or its label, after those of any groups. The label of a query
+# quotes its question's answer, as ${q3_aphid_end}, which matches with no number.
+_QUESTION = re.compile(r"\$\{\w+\}|(?<![a-z0-9])q(\d{1,4})[._]", re.IGNORECASE)
 _CHOICE = re.compile(r"cage[_ ](\d+)\b", re.IGNORECASE)
 _REVIEWS = ("ReviewState", "_validation_status")  # Central's, and Kobo's.
 _REJECTED = {"rejected", "not approved", "validation status not approved"}
@@ -107,7 +108,7 @@ def _question_columns(export: Table, design: PackedDesign) -> dict[str, str]:
     numbered = [(found, x) for x in export.header if (found := _QUESTION.search(x))]
     asked = {}
     for number, column in enumerate(design.questions, 1):
-        matches = [x for found, x in numbered if int(found[1]) == number]
+        matches = [x for found, x in numbered if found[1] == str(number)]
         if len(matches) != 1:
             raise TimlabError(
                 f"'{export.name}' has {count(len(matches), 'column')} for question Q{number}, "

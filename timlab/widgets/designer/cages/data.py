@@ -27,6 +27,7 @@ from timlab.widgets.designer.cages.analysis_options import analysis_of
 from timlab.widgets.designer.cages.cage_checks import CageChecks
 from timlab.widgets.designer.cages.sheet_cells import SheetCells
 from timlab.widgets.designer.cages.sheet_details import SheetDetails
+from timlab.widgets.designer.cages.sheet_merging import SheetMerger
 from timlab.widgets.designer.cages.supposed_truth import simulation_of, why_not_simulated
 from timlab.widgets.opening import edit_asking, open_asking
 from timlab.widgets.toolkit.column_chooser import ColumnChooser
@@ -41,7 +42,8 @@ from timlab.widgets.toolkit.watch import Watch
 
 _WELCOME = (
     "Bring the data sheet from step 1, or any sheet with the amounts that you found at the end. "
-    "You will be asked what its columns hold. Excel, CSV and text all work."
+    "You will be asked what its columns hold. Excel, CSV and text all work. Choose several "
+    "people's sheets at once to merge them by cage."
 )
 _UNCOUNTED = "No final amounts are filled in yet. Type them below."
 _DOUBT = "part of the design?"
@@ -79,7 +81,10 @@ class DataStep(Step):
             details=[self.details],
             beside=[self._download],
         )
-        upload = Upload("Upload a data sheet…", banner, lambda _, files: self.receive(files[0]))
+        merger = SheetMerger(banner, self.receive)
+        upload = Upload(
+            "Upload a data sheet…", banner, lambda _, files: merger.take(files), multiple=True
+        )
         return [
             row(upload, self._paste.opener, self._type, self._simulate),
             self._paste,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import PurePath
+from typing import Any
 
 import pandas as pd
 
@@ -10,8 +11,8 @@ from timlab.experiment.cages.sheets.conflicts import Conflict, ConflictError
 from timlab.experiment.cages.sheets.opening import open_sheet
 from timlab.io.document import is_document
 from timlab.io.files import File
-from timlab.io.table import TableOptions
 from timlab.io.writers import table_file
+from timlab.model.catalogue import Frozen
 from timlab.widgets.toolkit.feedback import Banner
 
 _BLANK, _ALL_BLANK = "blank", "all blank"
@@ -23,26 +24,25 @@ class SheetMerger:
     def __init__(self, banner: Banner, receive: Callable[[File], None]) -> None:
         self._banner, self._receive = banner, receive
 
-    def take(self, files: Sequence[File], options: TableOptions | None = None) -> None:
-        said = options or TableOptions()
+    def take(self, files: Sequence[File], options: Mapping[str, Any] = Frozen()) -> None:
         if len(files) == 1 and is_document(files[0]):
             self._receive(files[0])
             return
-        found = attempt(lambda: open_sheet(files, **said))
+        found = attempt(lambda: open_sheet(files, **options))
         if isinstance(found, ConflictError):
-            self._ask(files, said, found.conflicts, {})
+            self._ask(files, options, found.conflicts, {})
         elif len(files) == 1:
             self._receive(files[0])
         elif isinstance(found, ChoiceNeededError):
             option = found.option
-            self._banner.ask(found, lambda x: self.take(files, {**said, option: x}))  # type: ignore[misc]
+            self._banner.ask(found, lambda x: self.take(files, {**options, option: x}))
         else:
-            self._receive(_merged_file(files, said, {}))
+            self._receive(_merged_file(files, options, {}))
 
     def _ask(
         self,
         files: Sequence[File],
-        options: TableOptions,
+        options: Mapping[str, Any],
         conflicts: Sequence[Conflict],
         settled: Mapping[Conflict, str],
     ) -> None:
@@ -70,7 +70,7 @@ class SheetMerger:
 
 
 def _merged_file(
-    files: Sequence[File], options: TableOptions, settled: Mapping[Conflict, str]
+    files: Sequence[File], options: Mapping[str, Any], settled: Mapping[Conflict, str]
 ) -> File:
     """The lab keeps only this file, so each conflict is recorded in its cage's notes."""
     resolutions = [(x.cage, x.column, content) for x, content in settled.items()]
