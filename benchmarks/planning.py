@@ -1,12 +1,13 @@
 """plan_experiment() for the crab question, and for the top candidates of real or made-up webs."""
 
 import os
+import time
 from pathlib import Path
 
 import numpy as np
 
 import timlab as tl
-from benchmarks.timing import run, timed
+from benchmarks.timing import run
 from timlab.errors import quiet
 
 CRAB = ("barnacle", "snail", "crab scent")
@@ -21,12 +22,15 @@ def webs(tiny: bool) -> dict[str, tl.FoodWeb]:
 
 
 def report(name: str, web: tl.FoodWeb, questions: list[tuple[str, ...]], **limits: object) -> None:
-    results = [timed(lambda one=one: tl.plan_experiment(web, one, **limits)) for one in questions]
-    seconds, plans = zip(*results, strict=True)
-    enough = sum(plan.is_enough for plan in plans)
+    """In processor time, which other work on the machine disturbs less. A plan uses one core."""
+    seconds, enough = [], 0
+    for question in questions:
+        began = time.process_time()
+        enough += tl.plan_experiment(web, question, **limits).is_enough
+        seconds.append(time.process_time() - began)
     print(
         f"{name:24}median {np.median(seconds):5.2f} s, slowest {max(seconds):5.2f} s; "
-        f"{enough} of {len(plans)} reach the power"
+        f"{enough} of {len(questions)} reach the power"
     )
 
 

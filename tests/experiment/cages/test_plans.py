@@ -95,6 +95,13 @@ def test_a_filled_sheet_gives_back_the_planted_change(pond, tmp_path):
     assert fit.web.get(attack) == pytest.approx(pond.get(attack), rel=0.05)
 
 
+def test_a_fit_of_heavy_feeding_does_not_stick_where_the_cue_stops_it(crab_plan):
+    cages = tl.virtual_experiment(crab_plan.web, crab_plan.design, tl.Noise(measurement=0.01))
+    with quiet():
+        fit = tl.fit_cages(tl.web_for_cages(cages, {"snail": "barnacle"}, [CRAB]), cages, starts=1)
+    assert fit.web.get(("c", *CRAB)) == pytest.approx(-0.5, abs=0.02)
+
+
 def test_a_saved_lab_keeps_the_plan(pond, tmp_path):
     design = tl.Design(
         {"alga": [1e6], "flea": [0, 5]},
@@ -181,6 +188,7 @@ def test_limits_are_kept_and_crowding_draws_a_note(shore):
     hurried = tl.plan_experiment(shore, CRAB, longest=2)
     assert hurried.design.duration <= 2 and 10 < hurried.design.levels["snail"][1] <= 100
     assert "may-interfere" in codes(hurried)
+    assert "more-prey-to-a-cage" in codes(tl.plan_experiment(shore, CRAB, cages=12))
 
 
 def test_a_missing_mass_or_unit_is_named(pond):

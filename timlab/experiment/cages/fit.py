@@ -25,6 +25,7 @@ from timlab.experiment.cages.solving import Solution, solve
 from timlab.experiment.cages.stock import check_fittable, in_real_units, take_stock, units_of
 from timlab.experiment.inference.unknowns import checked_addresses, fittable_addresses
 from timlab.model.addresses import Address, describe_address
+from timlab.model.forms import Linear
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
@@ -133,6 +134,7 @@ def fit_cages(
 
     try:
         solution = solve(choice.model, _starts(choice.model, starts, rng), cancel)
+        solution = _unstuck(solution, cancel)
         wider = freed_by_dynamics(choice, solution.by_label) if solution.settled else choice
         if wider is not choice:
             choice, model = wider, wider.model
@@ -206,6 +208,20 @@ def _starts(model: CageModel, number: int, rng: np.random.Generator) -> list[Flo
     scattered = [mild + 0.5 * is_rate * rng.normal(size=mild.size) for _ in range(number - 2)]
     reflected = [np.where(model.scales.floored, np.abs(z), z) for z in scattered]
     return [mild, model.position(), *reflected][:number]
+
+
+def _unstuck(solution: Solution, cancel: threading.Event | None) -> Solution:
+    """A search that overshoots to where a linear TIM stops all feeding finds no slope back."""
+    model, stock = solution.model, solution.model.stock
+    stopped = np.zeros(solution.z.size, dtype=bool)
+    for i, address in enumerate(model.fitted):
+        if len(address) > 3 and isinstance(model.web.tims[address[1:]].form, Linear):
+            most = stock.starts[:, stock.species.index(address[3])].max()
+            stopped[i] = solution.values[i] * most <= -1
+    if not stopped.any():
+        return solution
+    again = solve(model, [np.where(stopped, model.mild(), solution.z)], cancel)
+    return again if again.settled and again.log_likelihood > solution.log_likelihood else solution
 
 
 def _result(

@@ -39,7 +39,7 @@ _STEPS = _MOST_TRIALS + 4
 class ExperimentPlan:
     """An experiment for one question. Printing it gives its `text`.
 
-    Attributes
+    Parameters
     ----------
     design : Design
         The fewest cages that will do, or else the best design that was tried.

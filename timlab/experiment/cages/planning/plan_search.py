@@ -22,6 +22,7 @@ Limit = Literal["cages", "longest", "most", "cage_size", "density", "distortion"
 Choice = dict[Any, Any]  # A candidate's row, with its `replicates` and `approximate_power`.
 
 _SPARE_POWER, _BENEFIT_OF_DOUBT = 0.6, 0.04  # The first is a share of the way to 100%.
+_TELLING_GAIN = 0.1
 _MOST_CAGES_NAMED = 1000
 _LONGER, _DENSER = 6, 30
 
@@ -124,8 +125,8 @@ class Search:
             gains[limit] = other.strongest()["approximate_power"] - now
             if gains[limit] > 0.05 and now + gains[limit] >= target:
                 return limit
-        best = max(gains, key=gains.__getitem__, default="cages")
-        return best if gains.get(best, 0) > 0.1 else "cages"
+        gains["cages"] = _TELLING_GAIN
+        return max(gains, key=gains.__getitem__)
 
     def _eased_limits(self) -> Iterator[tuple[Limit, Limits]]:
         limits, days = self.limits, self.screen.measures.days

@@ -12,6 +12,7 @@ from timlab.experiment.cages.planning.design import Design
 from timlab.experiment.cages.planning.measures import plain_number
 from timlab.experiment.cages.planning.noise import Noise
 from timlab.experiment.cages.planning.plan_search import Choice, Limit
+from timlab.experiment.cages.planning.practicality import SAME_STOCKING
 from timlab.experiment.cages.planning.question import FEWEST_REPLICATES, Question, QuestionPower
 from timlab.experiment.cages.planning.screening import Screen
 from timlab.experiment.cages.planning.stockings import (
@@ -264,6 +265,15 @@ class PlanText:
             resource: "Feeding may saturate at that density",
             consumer: "So many may interfere with one another",
         }
+        more = self._times[resource]
+        if more > SAME_STOCKING and not (self._measures.per_space or self._measures.is_relative):
+            factor = f"{plain_number(more, 2)} times"
+            yield Note(
+                "more-prey-to-a-cage",
+                f"A cage has {factor} as many {resource} as the feeding rate was given for, and "
+                f"the plan supposes that each {consumer} then eats {factor} as many. If it would "
+                f"be sated, make the cages {factor} as large, with {factor} as many {consumer}.",
+            )
         for name, times in self._times.items():
             if times <= 1.001 * CROWDED_TIMES:
                 continue

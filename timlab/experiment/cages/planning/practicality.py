@@ -5,6 +5,7 @@ The thresholds are our own judgement.
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from timlab.experiment.cages.planning.measures import Measures
 from timlab.experiment.cages.planning.question import SLIGHT_BIAS, Question
@@ -12,9 +13,11 @@ from timlab.experiment.cages.planning.stockings import CAGE_SIZES, CROWDED_TIMES
 from timlab.experiment.inference.welch import Floats
 
 MOST_REMOVAL = 3.0  # In ln(resource): 95%.
+SAME_STOCKING = 1.25  # Times the web's density, which rounding may reach.
 _SAFE_REMOVAL, _FEWEST_LEFT = 2.0, 5
 _DRIFT = np.log([0.5, 5])  # In the controls.
 _BY_HAND = {"resource": 200, "consumer": 50, "modifier": 500}  # In a cage.
+_MOST_TURNOVERS = 3
 _HANDY_DAYS = (1, 14)
 
 
@@ -27,7 +30,7 @@ def _by_hand(measures: Measures, question: Question) -> dict[str, int]:
     }
 
 
-def is_too_large(candidates: pd.DataFrame, measures: Measures) -> Floats:
+def is_too_large(candidates: pd.DataFrame, measures: Measures) -> NDArray[np.bool_]:
     if measures.space is None:
         return np.zeros(len(candidates), dtype=bool)
     largest = CAGE_SIZES[measures.space.dimensions][-1]
@@ -41,6 +44,7 @@ def strains(candidates: pd.DataFrame, measures: Measures, question: Question) ->
         candidates["consumer_times"] > 1.001 * CROWDED_TIMES,
         candidates["removal"] > _SAFE_REMOVAL,
         candidates["bias"].abs() > 0.8 * SLIGHT_BIAS,
+        candidates["bias"].abs() > 1.5 * SLIGHT_BIAS,
         ~candidates["drift"].between(*_DRIFT),
     ]
     if question.resource in measures.counted:
@@ -49,7 +53,7 @@ def strains(candidates: pd.DataFrame, measures: Measures, question: Question) ->
         found += [candidates[role] > most * times for times in (1, 5, 25)]
     if measures.space is None:
         # More prey in the same cage supposes that each consumer eats more in proportion.
-        found.append(candidates["resource_times"] > 1.25)
+        found += [candidates["resource_times"] > times for times in (SAME_STOCKING, 4.1)]
     else:
         usual = CAGE_SIZES[measures.space.dimensions][2]
         found += [candidates["size"] * measures.space.size > 1.001 * usual * x for x in (1, 10)]
@@ -73,6 +77,9 @@ def effort(candidates: pd.DataFrame, measures: Measures, question: Question) -> 
         handy = CAGE_SIZES[measures.space.dimensions][1]
         cue = roomy_size(measures, question.modifier) if question.modifier else 0.0
         total += beyond(metric, min(cue, handy), handy) + 0.05 * np.log(metric.to_numpy())
+    # A resource that turns over many times has long since settled, and more time tells nothing.
+    growth = abs(measures.web.species[question.resource].growth or 0)
+    total += np.log(np.maximum(growth * candidates["duration"].to_numpy(), _MOST_TURNOVERS))
     if measures.days is not None:
         total += 0.5 * beyond(candidates["duration"] * measures.days, *_HANDY_DAYS)
     return np.asarray(total + 0.1 * np.log(candidates["duration"].to_numpy()))

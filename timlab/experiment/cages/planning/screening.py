@@ -91,7 +91,7 @@ class Screen:
             }
         found = stocked.loc[stocked.index.repeat(times.size)].reset_index(drop=True)
         found = found.assign(**{name: values.ravel() for name, values in expected.items()})
-        found = found[np.isfinite(found).all(axis=1)].reset_index(drop=True)
+        found = found.loc[np.isfinite(found.to_numpy()).all(axis=1)].reset_index(drop=True)
         if found.empty:
             raise TimlabError(
                 f"No cage of '{self.question.resource}' runs to the end with any left. Check the "
@@ -117,7 +117,7 @@ class Screen:
                 threshold_share=0,
                 budget=_BUDGET,
             )
-            return np.log(np.maximum(ends[..., 0] / cages[:, :1], 1e-100))
+            return np.asarray(np.log(np.maximum(ends[..., 0] / cages[:, :1], 1e-100)))
 
         plain = growth(values)
         squares = np.zeros_like(plain)
