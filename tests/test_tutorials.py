@@ -1,8 +1,10 @@
+import re
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from nbconvert import HTMLExporter
 
 from timlab.cli import main
 
@@ -10,7 +12,7 @@ TUTORIALS = sorted(Path(__file__).parent.parent.glob("notebooks/*.ipynb"))
 # Waits for the widgets' background work, and then looks for what they would have shown as errors.
 CHECK = """
 import gc, time
-from timlab.widgets.parts.feedback import Banner, Job
+from timlab.widgets.toolkit.feedback import Banner, Job
 while any(isinstance(x, Job) and x._running for x in gc.get_objects()):
     time.sleep(0.2)
 banners = [x.message for x in gc.get_objects() if isinstance(x, Banner)]
@@ -20,7 +22,7 @@ assert banners and not any(banners), banners
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
-def test_a_tutorial_runs_without_an_error_or_a_warning(path, tmp_path):
+def test_a_tutorial_runs_without_a_warning_and_shows_its_figures_through_nbconvert(path, tmp_path):
     notebook = nbformat.read(path, 4)
     assert "?" in notebook.cells[0].source.splitlines()[0]
     assert "## Try it" in notebook.cells[-1].source
@@ -30,6 +32,12 @@ def test_a_tutorial_runs_without_an_error_or_a_warning(path, tmp_path):
     NotebookClient(notebook, timeout=300, resources=resources, store_widget_state=False).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+
+    page, _ = HTMLExporter().from_notebook_node(notebook)
+    figures = sum(cell.source.count("tl.plots.") for cell in notebook.cells if "outputs" in cell)
+    assert page.count("jp-RenderedImage jp-OutputArea-output") == figures > 0
+    assert "&lt;Figure of" not in re.sub(r'alt="[^"]*"', "", page)
+    assert "This was the lab when the cell was run." in page
 
 
 def test_the_tutorials_are_copied_and_never_over_someones_work(tmp_path, capsys):

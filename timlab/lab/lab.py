@@ -212,11 +212,17 @@ class Lab(traitlets.HasTraits):
                 self.notify_change(Bunch(name=name, old=old, new=new, owner=self, type="change"))
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
+        return self._workbench()._repr_mimebundle_(**options)
+
+    def _ipython_display_(self) -> None:
+        self._workbench()._ipython_display_()
+
+    def _workbench(self) -> Any:
         from timlab.widgets.workbench import Workbench
 
         if self._view is None or self._view.comm is None:
             self._view = Workbench(self)
-        return self._view._repr_mimebundle_(**options)
+        return self._view
 
 
 def changes_in(name: str, files: list[File], **options: Any) -> Changes:

@@ -30,7 +30,8 @@ def fitted_cages(fit: CageFit, focal: str | None = None) -> bq.Figure:
     --------
     >>> web = tl.examples.bean_aphid_lacewing()
     >>> fit = tl.fit_cages(web, tl.virtual_experiment(web, tl.palmer_design()))
-    >>> [axis.label for axis in tl.plots.fitted_cages(fit, "aphid").axes]
+    >>> figure = tl.plots.fitted_cages(fit, "aphid")
+    >>> [axis.label for axis in figure.axes]
     ['fitted aphid (g)', 'observed aphid (g)']
     """
     if not isinstance(fit, CageFit):

@@ -1,6 +1,7 @@
 """What the charts share: set ticks, a static form, and a close() that frees every part."""
 
 import base64
+import html
 import math
 import os
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from timlab.errors import TimlabError
 from timlab.plots.colours import INK
+from timlab.plots.notebook_output import display_with_stand_in
 from timlab.storage import write_atomically
 from timlab.ticks import round_ticks
 
@@ -152,8 +154,21 @@ class ClosingFigure(bq.Figure):
         return f"<Figure of {' against '.join(labels)}>" if labels else "<Figure>"
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
-        picture = base64.b64encode(self.png()).decode()
-        return super()._repr_mimebundle_(**options) | {"image/png": picture}
+        bundle = super()._repr_mimebundle_(**options) | {"text/plain": repr(self)}
+        try:
+            picture = self.png()
+        except TimlabError as error:  # The user has added to it, and the widget can still be shown.
+            return bundle | {"text/plain": f"{self!r}\n{error}"}
+        return bundle | {"image/png": base64.b64encode(picture).decode()}
+
+    def _ipython_display_(self) -> None:
+        bundle = self._repr_mimebundle_()
+        stand_in = html.escape(bundle["text/plain"])
+        if "image/png" in bundle:
+            source = f"data:image/png;base64,{bundle['image/png']}"
+            style = f"zoom: {1 / _SCREEN_SCALE:.3f}; max-width: 100%"
+            stand_in = f'<img src="{source}" alt="{stand_in}" style="{style}">'
+        display_with_stand_in(bundle, stand_in)
 
     def close(self) -> None:
         if self.comm is not None:

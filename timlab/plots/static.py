@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from timlab.errors import TimlabError
 from timlab.plots.colours import GREY, INK, INK_ON_PAPER
+from timlab.plots.fonts import families_for
 
 _PIXELS_PER_INCH = 96
 _POINTS = 72 / _PIXELS_PER_INCH  # In a pixel.
@@ -30,7 +31,7 @@ _DRAWING = threading.RLock()
 _EVERY_MARK = {"scales", "visible", "apply_clip"}
 # What the translation reads. A test fails if a figure sets anything else that can be seen.
 TRANSLATED: dict[type, set[str]] = {
-    bq.Figure: {"marks", "axes", "fig_margin", "layout"},
+    bq.Figure: {"marks", "axes", "fig_margin", "layout", "title"},
     bq.Axis: {
         *("scale", "side", "orientation", "label", "label_color", "grid_lines", "grid_color"),
         *("tick_values", "tick_labels", "tick_rotate", "tick_style"),
@@ -39,7 +40,10 @@ TRANSLATED: dict[type, set[str]] = {
         *("x", "y", "colors", "opacities", "stroke_width", "line_style", "labels"),
         *("close_path", "fill", "fill_colors", "fill_opacities", *_EVERY_MARK),
     },
-    bq.Scatter: {"x", "y", "colors", "opacities", "default_size", "fill", "stroke", *_EVERY_MARK},
+    bq.Scatter: {
+        *("x", "y", "colors", "opacities", "default_size", "fill", "stroke", "stroke_width"),
+        *_EVERY_MARK,
+    },
     bq.Label: {
         *("x", "y", "text", "colors", "default_size", "font_weight", "align", "x_offset"),
         *_EVERY_MARK,
@@ -75,7 +79,9 @@ def translate(source: bq.Figure, across: Span, up: Span) -> Figure:
             _draw_axis(axes, axis, across, up)
         for mark in source.marks:
             if mark.visible:
-                _drawer(mark)(axes, mark, across, up)
+                _draw_mark(axes, mark, across, up)
+        if source.title:
+            axes.set_title(source.title, **_text_style(source.title, _FONT + 2))
         _fit_page(figure, axes, source)
         return figure
 
@@ -119,10 +125,11 @@ def _nth(values: Sequence[Any], n: int, default: Any = None) -> Any:
     return values[n % len(values)] if len(values) else default
 
 
-def _text_style(pixels: float, colour: str = INK) -> dict[str, Any]:
+def _text_style(text: str, pixels: float, colour: str = INK) -> dict[str, Any]:
     """Names are never read as mathematics or as TeX, whatever the user's matplotlib settings."""
     return {
         "fontsize": pixels * _POINTS,
+        "fontfamily": families_for(text),
         "color": _colour(colour),
         "parse_math": False,
         "usetex": False,
@@ -134,15 +141,16 @@ def _draw_axis(axes: Axes, source: bq.Axis, across: Span, up: Span) -> None:
     axis, span = (axes.yaxis, up) if upright else (axes.xaxis, across)
     axes.spines["left" if upright else "bottom"].set(visible=True, color=GREY, linewidth=_POINTS)
     positions = [] if source.tick_values is None else source.tick_values.tolist()
-    labels = [source.tick_labels[np.format_float_positional(at)] for at in positions]
-    style = _text_style(_pixels(source.tick_style.get("font-size"), _FONT - 1))
+    named = source.tick_labels or {}
+    labels = [named.get(np.format_float_positional(at), f"{span.data(at):.5g}") for at in positions]
+    style = _text_style("".join(labels), _pixels(source.tick_style.get("font-size"), _FONT - 1))
     if source.tick_rotate:
         style |= {"rotation": -source.tick_rotate, "rotation_mode": "anchor", "va": "center"}
         style["ha"] = _ALIGNMENTS[source.tick_style.get("text-anchor", "middle")]
     axis.set_tick_params(color=GREY, width=_POINTS, length=3)
     # A tick at either end may have been shifted just off the axis.
     axis.set_ticks(span.data(np.clip(positions, 0, 1)), labels, **style)
-    axis.set_label_text(source.label, **_text_style(_FONT, source.label_color or INK))
+    axis.set_label_text(source.label, **_text_style(source.label, _FONT, source.label_color or INK))
     if source.grid_lines == "none":
         axis.grid(False)
     else:
@@ -173,7 +181,7 @@ def _draw_lines(axes: Axes, mark: bq.Lines, across: Span, up: Span) -> None:
         elif mark.fill == "none" and not mark.close_path:
             axes.plot(x, y, color=colour, solid_capstyle="butt", **style)
         else:
-            raise TimlabError(f"Lines with the fill '{mark.fill}' have no static form.")
+            raise ValueError("only open lines, and shapes filled inside, can be drawn")
 
 
 def _draw_dots(axes: Axes, mark: bq.Scatter, across: Span, up: Span) -> None:
@@ -212,7 +220,7 @@ def _draw_labels(axes: Axes, mark: bq.Label, across: Span, up: Span) -> None:
                 # Words are never cut off, since this font may be wider than the browser's.
                 clip_on=False,
                 zorder=3,
-                **_text_style(mark.default_size, _nth(mark.colors, n)),
+                **_text_style(str(text), mark.default_size, _nth(mark.colors, n)),
             )
 
 
@@ -240,11 +248,21 @@ _DRAWERS: dict[type, _Drawer] = {
 }
 
 
-def _drawer(mark: bq.Mark) -> _Drawer:
-    for kind, draw in _DRAWERS.items():
-        if isinstance(mark, kind):
-            return draw
-    raise TimlabError(
-        f"A {type(mark).__name__} mark has no static form. Take it out of the figure's marks, and "
-        "draw it on the result of to_matplotlib()."
-    )
+def _draw_mark(axes: Axes, mark: bq.Mark, across: Span, up: Span) -> None:
+    draw = next((draw for kind, draw in _DRAWERS.items() if isinstance(mark, kind)), None)
+    scales = [mark.scales[name] for name in "xy" if name in mark.scales]
+    problem = ""
+    if draw is None:
+        problem = "it is of a kind that timlab doesn't draw"
+    elif any(not isinstance(one, bq.LinearScale) or (one.min, one.max) != (0, 1) for one in scales):
+        problem = "its scales don't run from 0 to 1"
+    else:
+        try:
+            draw(axes, mark, across, up)
+        except ValueError as error:
+            problem = str(error)
+    if problem:
+        raise TimlabError(
+            f"The figure's {type(mark).__name__} mark has no static form: {problem}. Take it out "
+            "of the figure's marks, and draw it on the result of to_matplotlib()."
+        )

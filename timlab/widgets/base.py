@@ -9,6 +9,8 @@ from timlab.lab.lab import Lab
 from timlab.lab.state import TRAITS
 from timlab.locks import SCREEN
 from timlab.model.web import FoodWeb
+from timlab.plots.notebook_output import display_with_stand_in
+from timlab.widgets.summary import static_summary
 from timlab.widgets.toolbar import Toolbar
 from timlab.widgets.toolkit.closing import owned_by
 from timlab.widgets.toolkit.feedback import Banner, Job, Preparing
@@ -22,6 +24,8 @@ class LabWidget(ipw.Box):
 
     Given another widget's `_banner`, it is a page of that widget, which keeps it up to date.
     """
+
+    _summary_heading = "Lab"
 
     def __init__(self, lab: Lab | FoodWeb | None = None, *, _banner: Banner | None = None) -> None:
         super().__init__()
@@ -66,6 +70,14 @@ class LabWidget(ipw.Box):
             if self._toolbar:
                 self._toolbar.refresh()
             self.refresh()
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        summary = static_summary(self._summary_heading, self.lab)
+        return super()._repr_mimebundle_(**options) | summary
+
+    def _ipython_display_(self) -> None:
+        bundle = self._repr_mimebundle_()
+        display_with_stand_in(bundle, bundle["text/html"])
 
     def close(self) -> None:
         """Free the widget and all that is in it. The lab is unchanged."""

@@ -54,6 +54,8 @@ class WebBuilder(LabWidget):
     >>> builder.close()
     """
 
+    _summary_heading = "Web builder"
+
     def _build(self) -> list[ipw.Widget]:
         lab, banner = self.lab, self._banner
         self._watch = Watch()

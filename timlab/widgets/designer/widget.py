@@ -82,6 +82,8 @@ class ExperimentDesigner(LabWidget):
     >>> designer.close()
     """
 
+    _summary_heading = "Experiment designer"
+
     def __init__(
         self,
         lab: Lab | FoodWeb | None = None,

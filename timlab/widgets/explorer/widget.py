@@ -70,6 +70,8 @@ class ResultsExplorer(LabWidget):
     >>> explorer.close()
     """
 
+    _summary_heading = "Results explorer"
+
     def __init__(
         self,
         lab: Lab | FoodWeb | None = None,

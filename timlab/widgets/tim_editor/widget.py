@@ -41,6 +41,8 @@ class TIMEditor(LabWidget):
     >>> editor.close()
     """
 
+    _summary_heading = "TIM editor"
+
     def _build(self) -> list[ipw.Widget]:
         lab, banner = self.lab, self._banner
         self._watch, self._controls = Watch(), dict[type[Form], FormControls]()
