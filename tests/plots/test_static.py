@@ -121,6 +121,14 @@ def test_each_cell_of_the_heat_map_is_beside_its_names():
     np.testing.assert_array_equal(np.sign(upwards[::-1]), np.sign(result["net_effect"]))
 
 
+def test_the_regions_of_a_map_get_a_key():
+    figure = example_figure("stability_map")
+    (axes,) = figure.to_matplotlib().axes
+    key = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert key == [mark.labels[0] for mark in figure.marks] and "stable" in key
+    assert crowded_lines().to_matplotlib().axes[0].get_legend() is None
+
+
 def test_names_stay_text_whatever_matplotlib_is_set_to(tmp_path):
     lines = line_chart([0, 1], dict.fromkeys(AWKWARD, (0, 1)), (AWKWARD[0], AWKWARD[1]))
     lines.title = AWKWARD[0]

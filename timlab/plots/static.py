@@ -80,6 +80,7 @@ def translate(source: bq.Figure, across: Span, up: Span) -> Figure:
         for mark in source.marks:
             if mark.visible:
                 _draw_mark(axes, mark, across, up)
+        _name_regions(axes)
         if source.title:
             axes.set_title(source.title, **_text_style(source.title, _FONT + 2))
         _fit_page(figure, axes, source)
@@ -156,6 +157,17 @@ def _draw_axis(axes: Axes, source: bq.Axis, across: Span, up: Span) -> None:
     else:
         colour = _colour(source.grid_color or GREY)
         axis.grid(True, color=colour[:3], alpha=colour[3], linewidth=_POINTS, linestyle="-")
+
+
+def _name_regions(axes: Axes) -> None:
+    """On screen a filled region is named under the pointer. On paper it needs a key."""
+    regions = {str(patch.get_label()): patch for patch in axes.patches if patch.get_label()}
+    if regions:
+        key = axes.legend(
+            regions.values(), regions, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )
+        for text in key.get_texts():
+            text.set(**_text_style(text.get_text(), _FONT))
 
 
 def _draw_lines(axes: Axes, mark: bq.Lines, across: Span, up: Span) -> None:
