@@ -71,7 +71,7 @@ def field_url(browser, tmp_path_factory):
 @pytest.fixture
 def phone(page, field_url):
     page.set_viewport_size({"width": 390, "height": 800})
-    page.goto(field_url)
+    page.goto(field_url, wait_until="commit")
     expect(page.get_by_text("What is your question?")).to_be_visible(timeout=90_000)
     yield page
     assert page.outside == [] and page.errors == []
