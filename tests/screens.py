@@ -4,6 +4,7 @@ import logging
 from contextlib import contextmanager
 
 import timlab as tl
+from timlab.widgets.journal_page import JournalPage
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.transfer import Download
 
@@ -11,6 +12,8 @@ from timlab.widgets.toolkit.transfer import Download
 KINDS = {
     "web": [],
     "layout": [],
+    "journal": [],
+    "started_from": [],
     "trials": ["trials"],
     "series": ["series"],
     "fits": ["trials", "series"],
@@ -42,6 +45,17 @@ def press_downloads(screen, banner):
         press_downloads(child, banner)
 
 
+def read_journal(lab, banner):
+    with banner.catching():
+        page = JournalPage(lab, banner)
+        page.refresh()
+        for entry in lab.journal:
+            page._second.value = entry
+            assert entry.numbers is not None and entry.figures is not None
+            lab.restore(entry)
+        press_downloads(page, banner)
+
+
 def visit_every_step(lab, section):
     """Open the screens that use a section, press their downloads, and list what went wrong."""
     with unexpected_errors() as errors:
@@ -50,6 +64,8 @@ def visit_every_step(lab, section):
             widgets += [tl.WebBuilder(lab), tl.TIMEditor(lab), tl.ResultsExplorer(lab)]
         if section == "plan":
             widgets.append(tl.ResultsExplorer(lab, view="Stressors"))
+        if section == "journal":
+            read_journal(lab, widgets[0]._banner)
         designer = widgets[0]
         for kind in KINDS.get(section, ["cages"]):
             designer._kind.put(kind)

@@ -73,6 +73,7 @@ if _TYPE_CHECKING:
     from timlab.io.layers import read_effects, read_traits
     from timlab.io.web_writers import write_web
     from timlab.io.webs import read_web
+    from timlab.lab.journal.journal import Journal
     from timlab.lab.lab import Lab
     from timlab.model.parts import TIM, Effect, Link, Species
     from timlab.model.web import FoodWeb
@@ -94,6 +95,7 @@ _HOMES = {
     "ExperimentDesigner": "widgets.designer.widget",
     "Fit": "experiment.inference.fit",
     "FoodWeb": "model.web",
+    "Journal": "lab.journal.journal",
     "Lab": "lab.lab",
     "Link": "model.parts",
     "NoEquilibriumError": "analysis.equilibrium",
@@ -182,6 +184,7 @@ __all__ = [
     "ExperimentPlan",
     "Fit",
     "FoodWeb",
+    "Journal",
     "Lab",
     "Link",
     "NoEquilibriumError",

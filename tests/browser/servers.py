@@ -72,6 +72,10 @@ def server_process(arguments, folder, program=(sys.executable, "-m"), **environm
             process.kill()
 
 
+def wait_for_kernel(page):
+    page.wait_for_function(_NOTEBOOK_ANSWERS, polling=500, timeout=60_000)
+
+
 @contextmanager
 def running_notebook(page, folder, path, **options):
     """Open a notebook in JupyterLab, run its cells, and give the server's address.
@@ -84,7 +88,7 @@ def running_notebook(page, folder, path, **options):
         with server(_JUPYTERLAB, folder, JUPYTER_CONFIG_DIR=config, **options) as url:
             try:
                 page.goto(url.replace("/lab?", f"/lab/tree/{path}?"), timeout=60_000)
-                page.wait_for_function(_NOTEBOOK_ANSWERS, polling=500, timeout=60_000)
+                wait_for_kernel(page)
             except BrowserError as error:
                 state = page.evaluate("window.opening")
                 report = f"JupyterLab didn't open {path}: {state}, {page.errors}, {error}"

@@ -1,6 +1,8 @@
 import copy
+import functools
 import json
 import random
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -148,13 +150,29 @@ def mutated(content, section, draws):
 
 
 SECTIONS = ["web", "layout", "sheet", "cages", "design", "plan", "trials", "series", "fits"]
+SECTIONS += ["journal", "started_from"]
+
+
+@functools.cache
+def with_a_journal():
+    """The saved lab, with the sections that a lab gains from a journal and its own file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "lab.json")
+        lab = tl.Lab(tl.examples.linear_chain(), file=path)
+        lab.keep(tl.equilibrium(lab.web), "Before.")
+        lab.web = lab.web.set(("growth", "plant"), 5)
+        lab.keep(tl.simulate(lab.web, 5), "After.")
+        gained = json.loads(path.read_text(encoding="utf-8"))
+    return document("lab_version_2.json") | {name: gained[name] for name in SECTIONS[-2:]}
 
 
 def check_mutants(section, seed, opening, tmp_path, monkeypatch):
     """Until `opening` of them have opened, since those that are refused cost nothing."""
     monkeypatch.chdir(tmp_path)
-    whole, draws, refused = document("lab_version_2.json"), random.Random(f"{section}{seed}"), 0
+    whole, draws, refused = with_a_journal(), random.Random(f"{section}{seed}"), 0
     assert whole.keys() - {"format", "format_version"} == set(SECTIONS)
+    if section != "journal":
+        whole = whole | {"journal": None}
     for _ in range(30 * opening):
         content, change = mutated(whole, section, draws)
         try:

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 def dump_document(web: FoodWeb, **sections: Any) -> str:
     """JSON with a line for each species, link, effect and TIM."""
-    document = {"format": "timlab", "format_version": FORMAT_VERSION, "web": _web_data(web)}
+    document = {"format": "timlab", "format_version": FORMAT_VERSION, "web": web_data(web)}
     return _dump({**document, **sections}, 0) + "\n"
 
 
@@ -37,7 +37,7 @@ def _dump(value: Any, depth: int) -> str:
     return f"{brackets[0]}{indent}  {f',{indent}  '.join(lines)}{indent}{brackets[1]}"
 
 
-def _web_data(web: FoodWeb) -> dict[str, Any]:
+def web_data(web: FoodWeb) -> dict[str, Any]:
     def tim_data(tim: TIM) -> dict[str, Any]:
         return {**vars(tim), "form": {"type": type(tim.form).__name__, **vars(tim.form)}}
 
@@ -79,7 +79,7 @@ def load_document(file: File) -> dict[str, Any]:
         )
     document = migrate(document, int(version))
     try:
-        return {**document, "web": _web(document.get("web"))}
+        return {**document, "web": web_from_data(document.get("web"))}
     except TimlabError as error:
         raise TimlabError(f"'{file.name}': {error}") from None
 
@@ -123,7 +123,7 @@ def _with_coded_notes(data: dict[str, Any]) -> dict[str, Any]:
     return rest
 
 
-def _web(data: Any) -> FoodWeb:
+def web_from_data(data: Any) -> FoodWeb:
     def each(cls: type[T], **readers: Callable[[Any], Any]) -> Callable[[Any], list[T]]:
         return lambda entries: [
             _build(cls, entry, f"{cls.__name__} {number}", **readers)

@@ -23,5 +23,12 @@ def notebook_text(inputs: Mapping[str, Any], results: Mapping[str, Mapping[str, 
             cells.append(v4.new_code_cell(f"{name} = {definition(value)}\n{name}"))
     for title, calls in results.items():
         cells += [v4.new_markdown_cell(f"## {title}"), v4.new_code_cell(script(calls))]
+    return notebook_of(cells)
+
+
+def notebook_of(cells: list[Any]) -> str:
+    import nbformat
+
+    v4: Any = nbformat.v4
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     return str(v4.writes(v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})))

@@ -1,6 +1,7 @@
 """A lab's saved file. docs/files.md describes the format, and io/migrations.py its history."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, cast
@@ -11,6 +12,8 @@ from timlab.io.document import dump_document, load_document
 from timlab.io.files import File
 from timlab.lab.checked import ByName, Checked, Number
 from timlab.lab.fit_settings import Fits
+from timlab.lab.journal.journal import Journal
+from timlab.lab.journal.saved import journal_data, journal_from
 from timlab.lab.saved_data import (
     cages_data,
     cages_from,
@@ -23,7 +26,13 @@ from timlab.lab.settings import Plan
 from timlab.lab.state import Changes, Layout, State
 
 
-def dump_state(state: State) -> str:
+def dump_state(state: State, journal: Journal, started_from: str | None = None) -> str:
+    """`started_from` is the digest of the web in the cell, for a lab that has its own file."""
+    extras: dict[str, Any] = {}
+    if started_from:
+        extras["started_from"] = started_from
+    if journal:
+        extras["journal"] = journal_data(journal)
     return dump_document(
         state.web,
         layout=dict(state.layout),
@@ -34,6 +43,7 @@ def dump_state(state: State) -> str:
         trials=None if state.trials is None else frame_data(state.trials),
         series=None if state.series is None else frame_data(state.series),
         fits=dict(state.fits),
+        **extras,
     )
 
 
@@ -58,6 +68,12 @@ def _design_from(data: object) -> Design:
         raise TimlabError(f"`design` is incomplete or malformed ({error}).") from None
 
 
+def _digest_from(data: object) -> str:
+    if not isinstance(data, str) or not re.fullmatch("[0-9a-f]{64}", data):
+        raise TimlabError(f"`started_from` is {data!r:.60}. It must be a web's digest.")
+    return data
+
+
 _READERS: dict[str, Callable[[object], object]] = {
     "layout": _layout_from,
     "sheet": sheet_from,
@@ -67,12 +83,15 @@ _READERS: dict[str, Callable[[object], object]] = {
     "trials": partial(frame_from, where="trials"),
     "series": partial(frame_from, where="series"),
     "fits": partial(Fits.of, where="fits"),
+    "journal": journal_from,
+    "started_from": _digest_from,
 }
+_EMPTY = State._field_defaults | {"journal": Journal(), "started_from": None}
 _HEADING = ("format", "format_version", "web")
 
 
-def saved_changes(file: File) -> Changes:
-    """What a saved file changes. One that holds only a web leaves the data alone."""
+def read_saved(file: File) -> tuple[Changes, str | None]:
+    """What a saved file changes, and its `started_from`. A lone web leaves the data alone."""
     document = load_document(file)
     changes: dict[str, Any] = {"web": document["web"], "layout": {}}
     for name, data in document.items():
@@ -82,10 +101,11 @@ def saved_changes(file: File) -> Changes:
             fix = suggest(name, _READERS, otherwise="Remove it.")
             raise TimlabError(f"'{file.name}' has the unknown section '{name}'. {fix}")
         try:
-            changes[name] = State._field_defaults[name] if data is None else _READERS[name](data)
+            changes[name] = _EMPTY[name] if data is None else _READERS[name](data)
         except TimlabError as error:
             raise TimlabError(
                 f"'{file.name}' wasn't opened. {error} Correct the file, open an earlier copy, or "
                 f"remove its section '{name}' to open the rest."
             ) from None
-    return cast(Changes, changes)
+    started_from = changes.pop("started_from", None)
+    return cast(Changes, changes), started_from

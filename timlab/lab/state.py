@@ -11,6 +11,7 @@ from timlab.experiment.cages.dataset import check_cages
 from timlab.experiment.cages.planning.design import Design, check_design
 from timlab.experiment.common.tables import Data, as_frame
 from timlab.lab.fit_settings import Fits
+from timlab.lab.journal.journal import Journal
 from timlab.lab.settings import Plan
 from timlab.lab.sheet import Sheet
 from timlab.model.catalogue import Frozen
@@ -44,7 +45,7 @@ TRAITS = list(State._fields)
 
 
 class Changes(TypedDict, total=False):
-    """What an edit may give for each field of the state."""
+    """What an edit may give for each field of the state, and entries to add to the journal."""
 
     web: FoodWeb
     layout: Layout
@@ -56,6 +57,7 @@ class Changes(TypedDict, total=False):
     series: Data | None
     fits: Mapping[str, Any]
     selection: Selection
+    journal: Journal
 
 
 def edited(state: State, changes: Mapping[str, Any]) -> State:

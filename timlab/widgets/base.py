@@ -47,7 +47,7 @@ class LabWidget(ipw.Box):
             Preparing(self._banner),
             *self._build(),
         ]
-        self._observe_lab(self._follow, TRAITS)
+        self._observe_lab(self._follow, [*TRAITS, "journal", "_file_events"])
         self._follow()
 
     def _observe_lab(self, handler: Callable[[Any], None], names: list[str]) -> None:

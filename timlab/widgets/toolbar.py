@@ -4,10 +4,13 @@ from functools import partial
 
 import ipywidgets as ipw
 
-from timlab.errors import join
+from timlab.errors import count, join
 from timlab.io.files import File, file_stem
+from timlab.lab.journal.journal import newest
 from timlab.lab.lab import Lab, snapshot
+from timlab.lab.saved import dump_state
 from timlab.model.web import describe_size
+from timlab.widgets.file_line import FileLine
 from timlab.widgets.opening import open_asking
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner
@@ -15,6 +18,9 @@ from timlab.widgets.toolkit.markup import Text, row
 from timlab.widgets.toolkit.recovery import Recovery
 from timlab.widgets.toolkit.transfer import Download, Upload
 from timlab.widgets.toolkit.watch import Watch
+
+# Of the browser's 5 MB, which the copies of several labs share.
+_RECOVERED_JOURNAL_BYTES = 1_000_000
 
 
 class Toolbar(ipw.Box):
@@ -26,12 +32,16 @@ class Toolbar(ipw.Box):
         self._undo, self._redo = button("Undo", banner, lab.undo), button("Redo", banner, lab.redo)
         self._recovery = Recovery(lab._identity, root, banner, lab.open)
         save = Download("Save", banner, self._file).add_class("timlab-save")
-        controls = [self._title, self._undo, self._redo, save]
+        self._saved, self._partial = Text(style="hint"), Text(style="hint")
+        self._file_line = FileLine(lab, banner)
+        controls = [self._title, self._saved, self._undo, self._redo, save]
         if title:
             controls.append(Upload("Open…", banner, partial(open_asking, lab, banner)))
         else:
             controls.append(Download("Export notebook", banner, self._notebook))
-        super().__init__([row(*controls, style="toolbar"), self._recovery])
+        super().__init__(
+            [row(*controls, style="toolbar"), self._file_line, self._partial, self._recovery]
+        )
         self.add_class("timlab-column").add_class("timlab-top")
 
     def refresh(self) -> None:
@@ -39,13 +49,32 @@ class Toolbar(ipw.Box):
         self._undo.disabled, self._redo.disabled = not lab.can_undo, not lab.can_redo
         web = f"{lab.web.title or 'Untitled web'} ({describe_size(lab.web)})"
         self._title.say(self._name or web)
-        if self._watch.changed(*lab._state.work):
-            self._recovery.keep(
-                snapshot(lab),
-                name=f"{self._stem()}.json",
-                summary=self._summary(web),
-                edited=lab.can_undo or lab.can_redo,
-            )
+        self._file_line.refresh()
+        file = lab._file
+        # An edit that is on its way to the file isn't at risk yet, and needs no second copy.
+        is_filed = file is not None and not file.trouble
+        is_saving = file is not None and is_filed and not file.is_superseded
+        self._saved.say(f"Each edit is saved in {file.path.name}" if file and is_saving else "")
+        if self._watch.changed(*lab._state.work, lab.journal, is_filed):
+            self._send_copy(web, is_filed)
+
+    def _send_copy(self, web: str, is_filed: bool) -> None:
+        lab = self._lab
+        entries = newest(lab.journal, 0 if is_filed else _RECOVERED_JOURNAL_BYTES)
+        summary, lacking = self._summary(web), ""
+        if len(entries) < len(lab.journal) and not is_filed:
+            held = f"the newest {len(entries)} of the journal's {len(lab.journal)} entries"
+            summary += f", with {held}"
+            lacking = f"The browser's recovery copy has only {held}. Save keeps them all."
+        elif entries:
+            summary += f", with {count(len(entries), 'kept result')}"
+        self._partial.say(lacking)
+        self._recovery.keep(
+            partial(dump_state, lab._state, entries),
+            name=f"{self._stem()}.json",
+            summary=summary,
+            edited=not is_filed and (lab.can_undo or lab.can_redo or lab._has_new_entries),
+        )
 
     def _summary(self, web: str) -> str:
         lab = self._lab

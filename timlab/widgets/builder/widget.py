@@ -147,6 +147,7 @@ class WebBuilder(LabWidget):
 
     def _show(self, run: xr.Dataset) -> None:
         self._chart.show(run)
+        self._code.keep.offer(self._preview, run)
         self._warning.say(run.attrs["notes"])
         self._preview.children = [self._heading, self._chart, self._warning, self._code]
 

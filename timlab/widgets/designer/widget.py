@@ -22,10 +22,12 @@ from timlab.widgets.designer.trials.data import TrialData
 from timlab.widgets.designer.trials.design import TrialDesignStep
 from timlab.widgets.designer.trials.estimates import TrialFit
 from timlab.widgets.designer.trials.power import TrialPowerStep
+from timlab.widgets.journal_page import JournalPage
 from timlab.widgets.toolbar import Toolbar
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import row
+from timlab.widgets.toolkit.fold import Fold
+from timlab.widgets.toolkit.markup import row, show
 from timlab.widgets.toolkit.tabs import Tabs
 from timlab.widgets.toolkit.waypoint import Waypoint
 
@@ -116,7 +118,12 @@ class ExperimentDesigner(LabWidget):
         if kind in present:
             self._tabs.current = DATA if getattr(lab, kind) is None else ESTIMATES
         self._tabs.current = step or self._tabs.current
-        return [row(self._kind.add_class("timlab-kind")), self._body]
+        parts = [row(self._kind.add_class("timlab-kind")), self._body]
+        if self._field:
+            self._journal = JournalPage(lab, self._banner, field=True)
+            self._journal_fold = Fold("Journal", self._banner, self._journal)
+            parts.append(self._journal_fold)
+        return parts
 
     @property
     def _tabs(self) -> Tabs:
@@ -159,3 +166,6 @@ class ExperimentDesigner(LabWidget):
         self._tabs.refresh()
         self._body.now_shows(self._kind.value)
         self._body.children = [self._tabs]
+        if self._field:
+            show(self._journal_fold, bool(self.lab.journal))
+            self._journal.refresh()

@@ -80,6 +80,9 @@ class ExtinctionsView(LongView):
         self.results = outcome[1] or {}
         super().receive((outcome[0], None))
 
+    def numbers(self) -> Any:
+        return {_TITLES[name]: result for name, result in self._done().items()}
+
     def _done(self) -> dict[Representation, xr.Dataset]:
         return {name: r for name, r in self.results.items() if isinstance(r, xr.Dataset)}
 

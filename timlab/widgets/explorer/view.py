@@ -118,7 +118,15 @@ class View(ipw.Box):
                 result.reason if isinstance(result, NoEquilibriumError) else str(result)
             )
             self.body.children = []
+        else:
+            self.code.keep.offer(self._area, self.numbers())
         self.redraw()
+
+    def numbers(self) -> Any:
+        """What the journal keeps of the result."""
+        if isinstance(self.without, xr.Dataset):
+            return {"": self.result, "without TIMs": self.without}
+        return self.result
 
     def _ready(self) -> Any:
         if self.result is None:

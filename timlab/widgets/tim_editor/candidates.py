@@ -97,6 +97,7 @@ class Candidates(ipw.Box):
             self._code.offer()
             self._hint.say(found.reason if isinstance(found, NoEquilibriumError) else str(found))
             return
+        self._code.keep.offer(self, found)
         if len(found):
             self._hint.say(_HINT)
         elif self._mechanism.value or self._species.value:

@@ -41,6 +41,7 @@ class TimPreview(ipw.Box):
         side_by_side = row(self._reading, self._metrics, style="panes")
         self._measures = column(Text("Strength", "heading"), side_by_side, style="strength")
         charts = row(self._left, self._right, style="panes")
+        self._found: dict[str, xr.Dataset] = {}
         self._code = ShowCode(lab, banner, "The selected TIM")
         super().__init__([settings, column(charts, self._measures, self._code, style="widest")])
         self.add_class("timlab-row").add_class("timlab-panes")
@@ -72,6 +73,8 @@ class TimPreview(ipw.Box):
             self._measuring.cancel()
             self._withdraw("Fill the rates to see the dynamics with and without this TIM.")
             return
+        self._found = {}
+        self._code.keep.offer(self, self._found)
         start, until = {tim.modifier: _NUDGE * biomass}, natural_duration(web)
         run = Call(simulate, web, until, start=start, times="auto")
         self._job.submit(
@@ -83,6 +86,7 @@ class TimPreview(ipw.Box):
         self._code.offer(strength=measure, run=run)
 
     def _show_strength(self, strength: xr.Dataset) -> None:
+        self._found["strength"] = strength
         self._reading.say(*describe_strength(strength), strength.attrs["notes"])
         rows = [
             [label, format_number(strength[name].item())]
@@ -93,6 +97,7 @@ class TimPreview(ipw.Box):
         show(self._metrics, any(value for _, value in rows))
 
     def _show(self, tim: TIM, run: xr.Dataset, without: xr.Dataset) -> None:
+        self._found |= {"with the TIM": run, "without it": without}
         species = [tim.resource, tim.consumer, tim.modifier]
         present = bool((run["biomass"].isel(time=0).sel(species=species) > 0).all())
         self._chart.show(run, compare=without, species=species, relative=present)

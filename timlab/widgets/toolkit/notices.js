@@ -65,11 +65,23 @@ export function connectionNotice() {
   return { box, show };
 }
 
-export function offerNotice({ time, copy, values }, restore, discard) {
+function describeWork({ time, copy, values }) {
   const when = new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   const parts = [copy?.summary, values.length && `${amount(values)} not yet saved`];
-  const text = `This browser kept your work from ${when}: ${parts.filter(Boolean).join(", with ")}.`;
-  return element("div", "timlab-offer", element("span", "", text), button("Restore", restore), button("Discard", discard));
+  return `${when}: ${parts.filter(Boolean).join(", with ")}`;
+}
+
+// One offer, of the first of `labs`. Any others are in a list within it.
+export function offerNotice(labs, restore, discard) {
+  const text = element("span", "");
+  const choice = element("select", "", ...labs.map((lab, i) => new Option(`Copy ${i + 1} of ${labs.length}, ${describeWork(lab)}`)));
+  const chosen = () => labs[choice.selectedIndex];
+  const describe = () => (text.textContent = `This browser kept your work from ${describeWork(chosen())}.`);
+  choice.setAttribute("aria-label", "Copy to restore");
+  choice.addEventListener("change", describe);
+  describe();
+  const buttons = [button("Restore", () => restore(chosen())), button("Discard", () => discard(chosen()))];
+  return element("div", "timlab-offer", text, ...(labs.length > 1 ? [choice] : []), ...buttons);
 }
 
 function listNotice(text, values, action) {

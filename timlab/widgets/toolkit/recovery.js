@@ -6,8 +6,10 @@ import { isUnsent, Pending } from "./pending.js";
 import { dropSurplus, leftBehind, remove, workKey, write } from "./storage.js";
 import { watchTyping } from "./typing.js";
 
-const MOST_OFFERED = 3;
 const NO_COPY = "The browser had no room for the work that this was typed into.";
+
+// Every view on the page, oldest first. Each widget loads its own copy of this module.
+const views = (window.timlabRecoveryViews ??= new Set());
 
 function saveFile(name, text) {
   const href = URL.createObjectURL(new Blob([text]));
@@ -35,6 +37,9 @@ function render({ model, el }) {
   let superseded = null;
   let isSaveAwaited = false;
   let lacking = null;
+  let firstText; // The work that the lab began with, which needs no restoring.
+  let hasRestored = false;
+  const ownView = { owner, showOffers };
 
   const work = () => model.get("work");
   const isOurs = (target) => target.closest?.(".timlab:not(.timlab-inner)")?.contains(el);
@@ -135,7 +140,8 @@ function render({ model, el }) {
     if (!problems) return; // The copy was refused, and stays on offer.
     if (keys.length) {
       superseded = { keys, revision };
-      offers.hidden = true;
+      hasRestored = true;
+      showOffers();
     } else {
       pending.receive(values.map((value) => value.id), revision);
     }
@@ -146,13 +152,16 @@ function render({ model, el }) {
   }
 
   function showOffers() {
-    const found = leftBehind(owner, opened).filter((lab, i) => i < MOST_OFFERED || lab.values.length);
+    firstText ??= work().text;
+    const isFirstOfLab = [...views].find((other) => other.owner === owner) === ownView;
+    const isNews = (lab) => lab.values.length || lab.copy?.text !== firstText;
+    const found = isFirstOfLab && firstText && !hasRestored ? leftBehind(owner, opened).filter(isNews) : [];
     const discard = (lab) => {
       lab.keys.forEach(remove);
       showOffers();
     };
     offers.hidden = found.length === 0;
-    offers.replaceChildren(...found.map((lab) => offerNotice(lab, () => restore(lab), () => discard(lab))));
+    offers.replaceChildren(...(found.length ? [offerNotice(found, restore, discard)] : []));
   }
 
   function mark(values) {
@@ -187,18 +196,25 @@ function render({ model, el }) {
     showTroubles(isAnswering ? missed() : []);
   }
 
-  model.on("change:work", storeCopy);
+  model.on("change:work", () => {
+    if (!firstText) showOffers();
+    storeCopy();
+  });
   model.on("msg:custom", (message) => {
     if (message.type === "restored" && message.view === view) hearRestored(message);
   });
   watchTyping(isOurs, { typed, left }, listeners.signal);
   document.addEventListener("click", pressSave, { capture: true, signal: listeners.signal });
+  views.add(ownView);
   showOffers();
   storeCopy();
   el.append(notice.box, offers, troubles);
   return () => {
     listeners.abort();
     connection.close();
+    const wasOffering = !offers.hidden;
+    views.delete(ownView);
+    if (wasOffering) [...views].find((other) => other.owner === owner)?.showOffers();
   };
 }
 

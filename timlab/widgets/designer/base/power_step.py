@@ -57,6 +57,7 @@ class FitPowerStep(Step):
             self._code.offer()
             return
         self._code.offer(result=self.call)
+        self._code.keep.offer(self._area, table)
         if self.present(table):
             self.verdict.add_class("timlab-good")
         self._area.children = [self.verdict, self.details]

@@ -148,6 +148,9 @@ class DesignSearch(ipw.Box):
         def receive(found: tuple[list[Any], Outcome]) -> None:
             failed = any(isinstance(one, TimlabError) for one in found[1])
             self._code.offer(**{} if failed else code)
+            if not failed:
+                results = dict(zip(("recommended", "as planned"), found[1], strict=True))
+                self._code.keep.offer(self._area, results)
             self._show(design, wanted, *found)
 
         self._job.submit(compute, receive)

@@ -79,6 +79,8 @@ class EstimatesStep(Step):
         self._folds = column(self._dynamics_fold, self._details)
         if not self.field:
             self._folds.children += (self._use_fold, self._code)
+        else:
+            self._folds.children += (self._code.keep,)
         self._job = Job(banner, self._body, withdraw=partial(self._show, None))
         return [self._prompt, row(self._back), self._body, self._options_fold, self._folds]
 
@@ -112,6 +114,7 @@ class EstimatesStep(Step):
             self._code.offer()
             return
         self._code.offer(**{n: Call(c.func, *c.args, **c.keywords) for n, c in found.calls.items()})
+        self._code.keep.offer(self._body, {name: getattr(found, name) for name in found.calls})
         focals = found.focals()
         self._focal.offer(focals, self._chosen, focals[0])
         show(self._focal, len(focals) > 1)

@@ -85,6 +85,8 @@ class FittedDynamics(ipw.Box):
         if not field:
             use = column(row(self._use, self._use_hint), self._outcome.report)
             self._results += [row(use, self._outcome, style="panes"), self._code]
+        else:
+            self._results.append(self._code.keep)
         self._area = column(style="fit")
         self._job = LongJob(banner, self._area, self._show)
         asking = [Text(_WHY, "hint"), self._model, self._diets, self._units]
@@ -171,6 +173,7 @@ class FittedDynamics(ipw.Box):
         self._use.disabled = not fit.converged
         self._outcome.clear()
         self._code.offer(fit=self._code_call)
+        self._code.keep.offer(self._area, {"": fit, "models": fit.comparison})
         self._draw()
         self._area.children = self._results
 

@@ -133,6 +133,7 @@ class Proposal(ipw.Box):
         self._notes.say(*(note for note in plan.notes if note.code not in _SAID_WITH_A_FIX))
         self._method.say(f"{plan.design}.", method)
         self._code.offer(plan=self._call)
+        self._code.keep.offer(self._area, plan)
         show(self._details, True)
         self._offer()
         self._arrived()

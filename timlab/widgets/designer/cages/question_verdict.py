@@ -102,6 +102,8 @@ class QuestionVerdict(ipw.Box):
                 self.verdict.add_class("timlab-good")
             show(self.better, not answer.is_enough(target))
             self._code.offer(answer=self.call)
+            numbers = {"power": answer.power, "its error": answer.power_se, "bias": answer.bias}
+            self._code.keep.offer(self._area, numbers)
         self._arrived()
 
     def _add_control(self) -> None:

@@ -51,7 +51,9 @@ class SeriesFitStep(FitStep):
         waiting, self._starts = row(), Table("starts", banner, cards=True)
         self._plan = button("Plan the next series with these rates", banner, self._plan_next)
         in_web = (
-            [row(self._plan)] if self.field else [Fold("Use in the web", banner, use), self._code]
+            [row(self._plan), self._code.keep]
+            if self.field
+            else [Fold("Use in the web", banner, use), self._code]
         )
         parts = self.lay_out(
             above=[row(self._scale, self._shown, waiting), self._rates],
@@ -111,6 +113,7 @@ class SeriesFitStep(FitStep):
             self.refuse(str(fit))
             return
         self._code.offer(fit=self._call)
+        self._code.keep.offer(self.area, fit)
         simulated = required_table(self.lab, "series").attrs["simulated"]
         self.present(fit, simulated=simulated, units={})
         self._starts.list_rows(*estimate_rows(fit.parameters[fit.parameters["address"].isna()], {}))

@@ -70,7 +70,11 @@ class TrialFit(FitStep):
             above=[row(*self._choices.values(), self._spline, self._shown)],
             below=[
                 Fold("Which model fits best?", banner, ranking, shown=True),
-                *([] if self.field else [Fold("Use in the web", banner, self._use), self._code]),
+                *(
+                    [self._code.keep]
+                    if self.field
+                    else [Fold("Use in the web", banner, self._use), self._code]
+                ),
             ],
         )
         self._job = Job(banner, self.area, withdraw=self._withdraw)
@@ -148,6 +152,7 @@ class TrialFit(FitStep):
             self._code.offer(
                 **self._calls, **{} if self.ranking is None else {"ranking": self._comparison}
             )
+            self._code.keep.offer(self.area, {"": self.fit, "models": self.ranking})
 
     def _draw(self) -> None:
         fit = self.fit
