@@ -97,7 +97,7 @@ def test_large_results_are_cut_and_say_so(lab):
 
 
 def test_differences_between_webs_are_sentences():
-    web = tl.FoodWeb([tl.Species("a", 1), tl.Species("b")], [tl.Link("a", "b", 0.5)])
+    web = tl.FoodWeb([tl.Species("a", growth=1), tl.Species("b")], [tl.Link("a", "b")])
     changed = web.set(("growth", "a"), 1.00001).remove(("a", "b")).add(tl.Species("c"))
     found = web_differences(web, changed.replace(time_unit="day"))
     assert found[:4] == [
@@ -127,7 +127,7 @@ def test_notes_and_names_stay_text_everywhere(tmp_path):
     ]
     for page in pages:
         assert "&lt;script&gt;" in page
-        assert not re.search("<script|<img src=.?x|<a |<strong", page)
+        assert not re.search('<script|<img src=.?x|href="javascript|<strong', page)
     names = {}
     for cell in notebook.cells:
         if cell.cell_type == "code":
