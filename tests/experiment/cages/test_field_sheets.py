@@ -238,6 +238,8 @@ def test_spoilt_exports_are_refused(form, sheet, tmp_path):
             tl.read_cages(form.export([rows[0] | change, *rows[1:]], "central", path))
     with pytest.raises(tl.TimlabError, match="0 columns for question Q3"):
         tl.read_cages(pd.read_csv(path).drop(columns="q3_aphid_end"))
+    with pytest.raises(tl.TimlabError, match="lacks the column 'timlab_design'"):
+        tl.read_cages(pd.read_csv(path).drop(columns="timlab_design"))
 
 
 @pytest.mark.parametrize("design", [PLAIN, WEIGHED], ids=["plain", "weighed"])

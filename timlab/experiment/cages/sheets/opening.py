@@ -48,10 +48,10 @@ def open_sheet(
 
 
 def _as_part(table: Table) -> Part:
+    selection.drop_empty_lines(table)
     carrier = submissions.design_column(table.header)
     if carrier:
         return submissions.read_submissions(table, carrier)
-    selection.drop_empty_lines(table)
     return Part(table)
 
 
@@ -83,6 +83,7 @@ def _open_table(
         table = read_table(source, is_header=is_header, **options)
     if not table.rows:
         raise TimlabError(f"'{table.name}' has a header but no cages. Add a row for each cage.")
+    submissions.check_has_design(table)
     _tell_headers_apart(table)
     return table
 

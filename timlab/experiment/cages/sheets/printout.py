@@ -27,8 +27,9 @@ h1 { font-size: 15pt; margin: 0; }
 .who span { flex: 1; border-bottom: 0.3mm solid #000; }
 .cage { width: 11mm; white-space: nowrap; }
 .site { min-width: 16mm; }
-.amount { width: 21mm; min-width: 21mm; }
-.notes { width: 22%; }
+.treatment { min-width: 55mm; }
+.amount { width: 21mm; min-width: 12mm; }
+.notes { width: 18%; min-width: 25mm; }
 .none { background: #ddd; text-align: center; print-color-adjust: exact; }
 """
 
@@ -45,7 +46,7 @@ def printout_file(
     headings = [
         '<th class="cage">Cage</th>',
         *(['<th class="site">Site</th>'] if any(sites) else []),
-        "<th>Treatment</th>",
+        '<th class="treatment">Treatment</th>',
         *(f'<th class="amount">{escape(blank.wording)}</th>' for blank in blanks),
         '<th class="notes">Notes</th>',
     ]

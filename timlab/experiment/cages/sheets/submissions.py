@@ -14,7 +14,7 @@ from timlab.notes import Note
 
 # A header is a question's name or its label, after those of any groups. The label of a query
 # quotes its question's answer, as ${q3_aphid_end}, which matches with no number.
-_QUESTION = re.compile(r"\$\{\w+\}|(?<![a-z0-9])q(\d{1,4})[._]", re.IGNORECASE)
+_QUESTION = re.compile(r"\$\{\w+\}|(?<![a-z0-9])q(\d{1,4})[._ ]", re.IGNORECASE)
 _CHOICE = re.compile(r"cage[_ ](\d+)\b", re.IGNORECASE)
 _REVIEWS = ("ReviewState", "_validation_status")  # Central's, and Kobo's.
 _REJECTED = {"rejected", "not approved", "validation status not approved"}
@@ -23,8 +23,18 @@ _DOUBTED = {"has issues", "on hold", "validation status on hold"}
 
 def design_column(header: Sequence[str]) -> str | None:
     """The column that makes a table an export of the form."""
-    named = (column for column in header if column.casefold().endswith(FIELD))
+    named = (column for column in header if words(column)[-2:] == words(FIELD))
     return next((x for x in named if not headers.parse(x) and not _QUESTION.search(x)), None)
+
+
+def check_has_design(table: Table) -> None:
+    """Without its design, an export would be misread as a sheet with no treatments."""
+    named = {" ".join(words(column)) for column in table.header}
+    if {"q1 observer", "q2 cage"} <= named and not design_column(table.header):
+        raise TimlabError(
+            f"'{table.name}' comes from timlab's form, but lacks the column '{FIELD}'. "
+            "Export the submissions again, with every field."
+        )
 
 
 def read_submissions(export: Table, carrier: str) -> Part:
