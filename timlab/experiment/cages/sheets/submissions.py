@@ -16,7 +16,7 @@ from timlab.notes import Note
 # quotes its question's answer, as ${q3_aphid_end}, which matches with no number.
 _QUESTION = re.compile(r"\$\{\w+\}|(?<![a-z0-9])q(\d{1,4})[._ ]", re.IGNORECASE)
 _CHOICE = re.compile(r"cage[_ ](\d+)\b", re.IGNORECASE)
-_REVIEWS = ("ReviewState", "_validation_status")  # Central's, and Kobo's.
+_REVIEWS = ("reviewstate", "validationstatus")  # Central's, and Kobo's.
 _REJECTED = {"rejected", "not approved", "validation status not approved"}
 _DOUBTED = {"has issues", "on hold", "validation status on hold"}
 
@@ -70,8 +70,8 @@ def _answer(cell: Cell) -> Cell:
 
 def _apply_reviews(export: Table) -> None:
     rejected, doubted = [], []
-    for column in _REVIEWS:
-        if export.find(column) is None:
+    for column in export.header:
+        if "".join(words(column)) not in _REVIEWS:
             continue
         for (number, _), text in zip(export.rows, export.texts(column), strict=True):
             state = " ".join(words(text))
