@@ -16,6 +16,12 @@ def reference():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _temporary_home(tmp_path_factory):
+    """No test touches the user's own token or counts."""
+    os.environ["TIMLAB_HOME"] = str(tmp_path_factory.mktemp("timlab-home"))
+
+
 def pytest_collection_modifyitems(items):
     """The longest go first, so that no worker is left alone with them at the end."""
     items.sort(key=lambda item: item.path.name != "test_install.py")

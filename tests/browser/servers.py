@@ -55,7 +55,7 @@ def server_process(arguments, folder, program=(sys.executable, "-m"), **environm
             cwd=folder,
             stdout=output,
             stderr=subprocess.STDOUT,
-            env={**os.environ, **environment},
+            env={**os.environ, "TIMLAB_HOME": str(Path(folder) / "timlab-home"), **environment},
         )
     try:
         deadline = time.monotonic() + 90

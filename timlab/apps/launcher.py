@@ -1,24 +1,28 @@
 """Serving the lab with Voilà."""
 
+import io
 import json
 import logging
 import os
-import secrets
 import sys
 import tempfile
 import webbrowser
 from pathlib import Path
 from threading import Thread
 from typing import Any
-from urllib.parse import urlencode
 from uuid import uuid4
 
+import segno
 from jupyter_client.kernelspec import KernelSpecManager
 from traitlets.config import Config
 from voila.app import Voila
 
+from timlab.apps.counting_routes import counting_routes
+from timlab.apps.kept_token import kept_token
 from timlab.apps.kernels import LimitedKernels
 from timlab.apps.visit import OPENING, first_lab
+from timlab.counting.address import Address
+from timlab.counting.home import home
 from timlab.errors import TimlabError
 
 _HERE = Path(__file__).parent
@@ -44,16 +48,38 @@ class _App(Voila):
         super().setup_template_dirs()
         self.template_paths = [str(_HERE / "template"), *self.template_paths]
 
+    def init_handlers(self) -> list[Any]:
+        return [*counting_routes(self.token), *super().init_handlers()]
+
     def launch_browser(self) -> None:
         """Called once the port is known. Voilà's own would leave out the token."""
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.ip, self.ip)
-        host = f"[{host}]" if ":" in host else host
-        url = f"http://{host}:{self.port}/"
-        if self.token:
-            url += "?" + urlencode({"token": self.token})
-        print(f"timlab is running at {url}\nPress Ctrl+C to stop it.", flush=True)
+        address = Address(self.ip, self.port, self.token)
+        address.tell_kernels()
+        print(welcome(address), flush=True)
         if self.visit_browser:
-            Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+            Thread(target=webbrowser.open, args=(address.local_url(),), daemon=True).start()
+
+
+def welcome(address: Address) -> str:
+    lines = [f"timlab is running at {address.local_url()}"]
+    urls = address.phone_urls()
+    if urls:
+        lines.append(f"Phones on the same network can open {urls[0]}")
+        drawing = io.StringIO()
+        segno.make_qr(urls[0]).terminal(drawing, compact=_can_print("▀▄█"), border=2)
+        lines.append(drawing.getvalue().rstrip("\n"))
+        lines += [f"On another of this computer's networks, it is {url}" for url in urls[1:]]
+    elif address.host in ("0.0.0.0", "::"):
+        lines.append("This computer is on no network, so phones can't reach it yet.")
+    return "\n".join([*lines, "Press Ctrl+C to stop it."])
+
+
+def _can_print(text: str) -> bool:
+    try:
+        text.encode(sys.stdout.encoding or "ascii")
+    except UnicodeError:
+        return False
+    return True
 
 
 def _kernel_transport() -> str:
@@ -78,13 +104,17 @@ def serve(
     token: str | None,
     browser: bool,
     max_kernels: int,
+    renew_token: bool = False,
     **options: Any,
 ) -> None:
-    """Run until interrupted. A `token` of None is drawn at random, and "" asks for none."""
+    """Run until interrupted. A `token` of None is the kept one, and "" asks for none."""
+    if renew_token and token is not None:
+        raise TimlabError("--token overrides the token that --renew-token replaces. Give only one.")
     if path is not None:
         first_lab(path, **options)  # A bad file is refused here, and not in the browser.
         path = str(Path(path).expanduser().resolve())  # The kernel starts in another folder.
     os.environ[OPENING] = json.dumps({"path": path, **options})
+    os.environ["TIMLAB_HOME"] = str(home())
     config = Config()
     config.VoilaConfiguration.kernel_spec_manager_class = _OwnKernel
     config.VoilaConfiguration.multi_kernel_manager_class = LimitedKernels
@@ -101,7 +131,7 @@ def serve(
         notebook_path=str(_HERE / "lab.ipynb"),
         ip=host,
         port=port,
-        token=secrets.token_urlsafe(24) if token is None else token,
+        token=kept_token(renew=renew_token) if token is None else token,
         open_browser=True,
         log_level=logging.WARNING,
     )

@@ -81,7 +81,10 @@ def timlab() -> None:
     show_default=True,
     help="If it is taken, a nearby one is used.",
 )
-@click.option("--token", help="The secret that visitors need. Random by default; '' for none.")
+@click.option(
+    "--token", help="The secret that visitors need; '' for none. By default a random one is kept."
+)
+@click.option("--renew-token", is_flag=True, help="Replace the kept token, so old links fail.")
 @click.option(
     "--max-kernels",
     type=click.IntRange(min=1),

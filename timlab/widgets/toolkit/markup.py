@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 import ipywidgets as ipw
+import segno
 
 
 class Text(ipw.HTML):
@@ -27,6 +28,21 @@ class Listing(ipw.HTML):
     def put(self, text: str) -> None:
         self.add_class("timlab-listing")
         self.value = f"<pre>{escape(text)}</pre>"
+
+
+class Link(ipw.HTML):
+    """A link that opens in a new tab. Its address must be timlab's own."""
+
+    def point(self, text: str, address: str) -> None:
+        self.add_class("timlab-link")
+        self.value = f'<a href="{escape(address)}" target="_blank">{escape(text)}</a>'
+
+
+class QRCode(ipw.HTML):
+    def encode(self, text: str) -> None:
+        image = segno.make_qr(text).svg_data_uri(scale=5, light="white")
+        self.value = f'<img alt="QR code" src="{escape(image)}">' if text else ""
+        show(self, bool(text))
 
 
 def show(widget: ipw.DOMWidget, visible: bool) -> None:

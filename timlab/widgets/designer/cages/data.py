@@ -25,6 +25,7 @@ from timlab.widgets.designer.cages import sheet_choices as choices
 from timlab.widgets.designer.cages import sheet_words as words
 from timlab.widgets.designer.cages.analysis_options import analysis_of
 from timlab.widgets.designer.cages.cage_checks import CageChecks
+from timlab.widgets.designer.cages.phones import Phones
 from timlab.widgets.designer.cages.sheet_cells import SheetCells
 from timlab.widgets.designer.cages.sheet_details import SheetDetails
 from timlab.widgets.designer.cages.sheet_merging import SheetMerger
@@ -57,6 +58,7 @@ class DataStep(Step):
         self._guessed_for, self._guesses = Watch(), dict[str, str]()
         self._summary = Text()
         self._paste = Paste(banner, self.receive)
+        self._phones = Phones(self.lab, banner, self._receive_from_phones)
         self._type = button("Type the counts", banner, self._start_typing)
         self._simulate = button("Try simulated counts", banner, self._try_simulated)
         self._as_trials = button(
@@ -86,8 +88,9 @@ class DataStep(Step):
             "Upload a data sheet…", banner, lambda _, files: merger.take(files), multiple=True
         )
         return [
-            row(upload, self._paste.opener, self._type, self._simulate),
+            row(upload, self._paste.opener, self._phones.opener, self._type, self._simulate),
             self._paste,
+            self._phones,
             self._summary,
             row(self._as_trials),
             self.chooser,
@@ -97,6 +100,7 @@ class DataStep(Step):
 
     def refresh(self) -> None:
         lab, sheet, cages = self.lab, self.lab.sheet, self.lab.cages
+        self._phones.refresh()
         if not self.watch.changed(sheet, cages, lab.design, lab.web, lab.plan.question):
             return
         show(self._type, lab.design is not None)
@@ -191,6 +195,14 @@ class DataStep(Step):
             self.banner.ask(question, lambda x: self.receive(file, **options, **{option: x}))
             return
         edit_asking(self.lab, self.banner, choices.settled(sheet))
+
+    def _receive_from_phones(self, file: File) -> None:
+        """A later fetch of the same counting keeps the lab's exclusions and corrections."""
+        old, new = self.lab.sheet, choices.new_sheet(file)
+        if old is None or old.file.name != file.name:
+            self.banner.replace(self._own_counts(), lambda: self._adopt(new))
+        elif old.file != file:
+            self._adopt(Sheet(file, old.reading, old.analysis, old.confirmed))
 
     def _own_counts(self) -> str | None:
         """What the user has brought or typed, if anything."""
