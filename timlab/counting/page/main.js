@@ -107,7 +107,11 @@ byId("cages").onchange = () => {
   show(row);
 };
 byId("previous").onclick = () => commitsCleanly() && show(current - 1);
-byId("next").onclick = () => commitsCleanly() && show(current + 1);
+byId("next").onclick = () => {
+  if (!commitsCleanly()) return;
+  if (current < cards.length - 1) show(current + 1);
+  else document.activeElement.blur();
+};
 // The keypad stays open, and no button moves between the press and the release.
 addEventListener("mousedown", (event) => event.target.closest("button") && event.preventDefault());
 byId("who").value = ledger.setting("who") ?? "";

@@ -1,5 +1,5 @@
 // Sending waiting entries to the server, and getting other devices'.
-// An entry is saved only once it has come back in the server's log.
+// An entry is saved only once the server has answered that it is on disk.
 
 const BATCH = 100;
 const PAUSE = 3000;
@@ -33,17 +33,18 @@ class Sync {
 
   async #exchange() {
     const token = new URLSearchParams(location.search).get("token") ?? "";
+    const sent = this.ledger.waiting.slice(0, BATCH);
     const stop = new AbortController();
     setTimeout(() => stop.abort(), PATIENCE);
     const response = await fetch(`${location.pathname}/entries`, {
       method: "POST",
       headers: { "Content-Type": "application/json", "X-Timlab-Token": encodeURIComponent(token) },
-      body: JSON.stringify({ since: this.#received, entries: this.ledger.waiting.slice(0, BATCH) }),
+      body: JSON.stringify({ since: this.#received, entries: sent }),
       signal: stop.signal,
     });
     if (!response.ok) return `${(await response.json()).problem} Your values are kept here.`;
     const { since, entries } = await response.json();
-    this.ledger.receive(entries, since === 0);
+    this.ledger.receive([...entries, ...sent], since === 0);
     this.#received = since + entries.length;
     return "";
   }
