@@ -264,9 +264,10 @@ def test_a_modified_consumer_gets_fiellers_interval():
     for end in (row.ratio_low, row.ratio_high):
         estimate, se, _ = delta_welch(groups, [end, -end, -1, 1])
         assert abs(estimate) / se == approx(stats.t.ppf(0.975, row.df))
-    main, modification, _ = tl.findings(effects)
+    sentences = tl.findings(effects)
+    main, modification = (next(x for x in sentences if word in x) for word in ("84%", "72%"))
     assert main.startswith("With crab, snail ended 84% lower in cages with no cover (95% interval")
-    assert modification.startswith("With cover, each crab removed 72% less snail (95% interval")
+    assert modification.startswith("With cover, the feeding of crab on snail was 72% less (95% ")
 
 
 def test_a_verdict_that_holm_overturns_says_so():

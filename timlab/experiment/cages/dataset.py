@@ -188,7 +188,9 @@ def which_cages(cages: xr.Dataset, chosen: NDArray[np.bool_]) -> str:
 
 
 def describe_level(level: Any) -> str:
-    return f"{level:g}" if isinstance(level, float) else str(level)
+    if not isinstance(level, float):
+        return str(level)
+    return f"{level:,.0f}" if 1e6 <= level < 1e12 else f"{level:g}"
 
 
 def describe_background(background: Mapping[str, Any]) -> str:

@@ -19,7 +19,6 @@ from timlab.experiment.cages.estimates.wording import (
     percent_range,
 )
 from timlab.experiment.cages.rows import Row, rows_of
-from timlab.experiment.common.units import INDIVIDUALS
 from timlab.experiment.inference.welch import ALPHA
 
 _LESS_OR_MORE = ("less", "more")
@@ -28,10 +27,9 @@ _UNCLEAR = ", but the direction is unclear"
 
 def effect_findings(effects: pd.DataFrame) -> list[str]:
     """One for each row, the clearest first."""
-    counted = effects.attrs.get("biomass_unit", INDIVIDUALS) == INDIVIDUALS
     tests = effects.attrs.get("tests")
     return [
-        _on_row(row, counted) + holm_caveat(*told_p_values(row), tests)
+        _on_row(row) + holm_caveat(*told_p_values(row), tests)
         for row in sorted(rows_of(effects), key=_importance)
     ]
 
@@ -49,10 +47,12 @@ def told_p_values(row: Row) -> tuple[float, float]:
 def _importance(row: Row) -> tuple[float, ...]:
     p, p_holm = np.nan_to_num(told_p_values(row), nan=1)
     nothing = np.isnan(row.estimate) and np.isnan(row.p)
-    return nothing, p >= ALPHA, row.focal in row.high, p_holm >= ALPHA, len(row.high), p
+    # Whoever crosses a consumer with a modifier is asking about the modification.
+    order = 0 if row.kind == MODIFICATION and p < ALPHA else len(row.high)
+    return nothing, p >= ALPHA, row.focal in row.high, p_holm >= ALPHA, order, p
 
 
-def _on_row(row: Row, counted: bool) -> str:
+def _on_row(row: Row) -> str:
     if np.isnan(row.estimate) and np.isnan(row.p):
         what = "effect" if len(row.high) == 1 else "combined effect"
         names = join(row.high) if row.low == row.high else names_at(row.high, row.low)
@@ -67,7 +67,7 @@ def _on_row(row: Row, counted: bool) -> str:
     if len(row.high) == 1:
         return _on_main_effect(row)
     if row.kind == MODIFICATION and row.ratio > 0 and np.isfinite(row.ratio_high):
-        return _on_feeding(row, counted)
+        return _on_feeding(row)
     return _on_interaction(row)
 
 
@@ -130,16 +130,16 @@ def _on_main_effect(row: Row) -> str:
     return f"With {cause}, {_outcome(row, _where(row))}."
 
 
-def _on_feeding(row: Row, counted: bool) -> str:
+def _on_feeding(row: Row) -> str:
     cause = comparison(row.modifier, row.low[row.modifier], row.high[row.modifier])
-    each = f"each {row.source}" if counted else f"each unit of {row.source}"
     change, low, high = (100 * (x - 1) for x in (row.ratio, row.ratio_low, row.ratio_high))
     interval = percent_range(low, high, _LESS_OR_MORE)
     if low <= -100:
         interval = f"from {percent_change(high, _LESS_OR_MORE)} to none at all"
     unclear = _UNCLEAR if low <= 0 <= high else ""
     sentence = (
-        f"With {cause}, {each} removed {percent_change(change, _LESS_OR_MORE)} {row.focal}"
+        f"With {cause}, the feeding of {row.source} on {row.focal} was "
+        f"{percent_change(change, _LESS_OR_MORE)}"
         f"{_where(row)}{unclear} (95% interval {interval})."
     )
     if row.mirrored and not unclear:
