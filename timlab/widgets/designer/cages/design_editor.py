@@ -74,7 +74,7 @@ class DesignEditor(ipw.Box):
         }
         for name in ("replicates", "duration", "cage_size"):
             self._numbers[name].add_class("timlab-short")
-        self._numbers["blocks"].add_class("timlab-long")
+        self._numbers["blocks"].add_class("timlab-list")
         self._size_unit = Text()
         self._unit = Choice("", banner, lambda unit: self._change(time_unit=unit))
         self._summary, self._welcome = Text(style="preview"), Text(style="reading")

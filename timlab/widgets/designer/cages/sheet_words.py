@@ -41,7 +41,7 @@ def understood(cages: xr.Dataset) -> str:
     if without_start(cages):
         sentences.append(f"There is no start for {join(without_start(cages))}.")
     if cages.attrs.get("simulated"):
-        sentences.append("They are simulated.")
+        sentences.append("The counts are simulated.")
     return " ".join(sentences)
 
 
