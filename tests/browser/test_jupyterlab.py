@@ -54,9 +54,9 @@ def test_widgets_in_different_cells_stay_in_step(page, tmp_path):
 
 
 JOURNAL_CELLS = [
-    "import timlab as tl\nlab = tl.Lab(tl.examples.chain(), file='pond.json')\nlab",
+    "import timlab as tl\nlab = tl.Lab(tl.examples.linear_chain(), file='pond.json')\nlab",
     "lab.journal",
-    "print('edited:', lab.web != tl.examples.chain(), len(lab.journal))",
+    "print('edited:', lab.web != tl.examples.linear_chain(), len(lab.journal))",
 ]
 NOTE = "Costs $5 or $6, <b>not bold</b>"
 
@@ -71,7 +71,7 @@ def test_the_journal_and_the_edits_outlive_the_kernel(page, tmp_path):
         page.evaluate(f"jupyterapp.commands.execute('{name}').then(() => null)")
 
     def keep(note):
-        expect(lab).to_contain_text("Solid with this TIM", timeout=120_000)
+        expect(lab).to_contain_text("Solid with this TIM", timeout=60_000)
         expect(lab.locator(".timlab-stale")).to_have_count(0)
         lab.get_by_label("Note", exact=True).fill(note)
         press(lab, "Keep this result")
