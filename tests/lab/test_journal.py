@@ -2,6 +2,7 @@ import base64
 import io
 import json
 import re
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -186,6 +187,25 @@ def test_estimates_are_kept_in_the_field_too(field):
     lab.cages = tl.read_cages(_cages(), duration=2)
     assert press_keep(tl.ExperimentDesigner(lab, field=field)) == 1
     assert lab.journal[0].figures and "effects" in lab.journal[0].numbers
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "step"),
+    [("trials", "Estimates"), ("trials", "Power"), ("series", "Estimates"), ("cages", "Power")],
+)
+def test_the_designers_other_results_are_kept(kind, step):
+    lab = tl.Lab()
+    lab.open(Path(__file__).parents[1] / "data/lab_version_2.json")
+    pressed = press_keep(tl.ExperimentDesigner(lab, kind=kind, step=step))
+    assert len(lab.journal) == pressed > 0 and all(entry.numbers for entry in lab.journal)
+
+
+def test_a_plan_is_kept_with_its_words(lab):
+    web = tl.feeding_web("barnacle", "snail", offered=50, eaten=4, duration=7)
+    plan = tl.plan_experiment(web, ("barnacle", "snail"))
+    entry = lab.keep(plan, web=web)
+    assert entry.reading[0] in plan.text and "stocking" in entry.numbers
 
 
 def test_the_journal_tab_compares_and_restores(lab):

@@ -37,7 +37,7 @@ class TimPreview(ipw.Box):
         self._strength, self._caption = Text(style="hint"), Text(style="hint")
         self._left, self._right = column(style="narrow"), column(style="wide")
         self._headings = Text("Multiplier", "heading"), Text("Dynamics", "heading")
-        self._reading, self._metrics = Text(), Table("strength", banner)
+        self._reading, self._metrics = Text(style="reading"), Table("strength", banner)
         side_by_side = row(self._reading, self._metrics, style="panes")
         self._measures = column(Text("Strength", "heading"), side_by_side, style="strength")
         charts = row(self._left, self._right, style="panes")
