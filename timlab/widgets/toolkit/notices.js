@@ -74,7 +74,7 @@ function describeWork({ time, copy, values }) {
 // One offer, of the first of `labs`. Any others are in a list within it.
 export function offerNotice(labs, restore, discard) {
   const text = element("span", "");
-  const choice = element("select", "", ...labs.map((lab, i) => new Option(`Copy ${i + 1} of ${labs.length}, ${describeWork(lab)}`)));
+  const choice = element("select", "", ...labs.map((lab, i) => new Option(`Copy ${i + 1} of ${labs.length}\u2003\u2003${describeWork(lab)}`)));
   const chosen = () => labs[choice.selectedIndex];
   const describe = () => (text.textContent = `This browser kept your work from ${describeWork(chosen())}.`);
   choice.setAttribute("aria-label", "Copy to restore");
