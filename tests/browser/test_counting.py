@@ -2,9 +2,10 @@
 
 import io
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
+from playwright.sync_api import Error as BrowserError
 from playwright.sync_api import expect
 
 import timlab as tl
@@ -174,6 +175,9 @@ def test_with_no_service_worker_the_link_opens_from_the_cache(new_phone, tmp_pat
         phone.context.add_init_script("delete Navigator.prototype.serviceWorker")
         phone.goto(url.replace("/?", path))
     enter(phone, range(1, 4))
+    expect(phone.get_by_text("Bookmark this page")).to_be_visible()
+    with suppress(BrowserError):  # Chromium asks the server, and the cache must outlast that.
+        phone.reload()
     again = phone.context.new_page()
     phone.close()
     again.goto(url.replace("/?", path))
@@ -224,7 +228,7 @@ def test_the_page_works_as_a_file_and_names_stay_text(new_phone, tmp_path):
     go_to(phone, third)
     aphids.fill("150")
     aphids.blur()
-    says(phone, "All saved on this device")
+    says(phone, "All saved here")
     expect(phone.locator(".unlikely")).to_have_count(0)  # Such growth has been confirmed twice.
 
     cages = sheet_from(phone)

@@ -82,7 +82,7 @@ function update() {
 function sayWhatIsSaved() {
   const unsent = sync ? ledger.waiting.map(({ row, column }) => `${row}:${column}`) : [];
   const waiting = new Set([...unsent, ...ledger.drafts.keys()]).size;
-  let status = sync ? "All saved" : "All saved on this device";
+  let status = sync ? "All saved" : "All saved here";
   let trouble = sync?.trouble ?? "";
   if (!ledger.isStored) {
     trouble = "This browser can't store values, so closing the page loses any that are waiting. Download the counts first.";
@@ -123,6 +123,7 @@ byId("download").onclick = () => {
 document.addEventListener("visibilitychange", commit);
 show(ledger.setting("card") ?? 0);
 if (sync) {
+  byId("reopening").hidden = Boolean(navigator.serviceWorker);
   sync.run();
   keepPageOffline().catch(() => {}); // It fails offline, and the copy from before remains.
 }
