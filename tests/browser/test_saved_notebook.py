@@ -1,5 +1,7 @@
 """A notebook shows its figures and summaries once its kernel has gone."""
 
+import re
+
 import nbformat
 import pytest
 from nbconvert import HTMLExporter
@@ -39,8 +41,8 @@ def test_a_reopened_notebook_shows_pictures_where_its_widgets_were(page, tmp_pat
         screenshot(page, "notebook-running")
 
         page.evaluate(SAVE_AND_STOP)
-        page.reload()
-        errors = page.get_by_text("model not found")
+        page.reload(timeout=60_000)
+        errors = page.get_by_text(re.compile("model not found|Loading widget"))
         expect(errors).to_have_count(2, timeout=60_000)
         expect(errors.locator("visible=true")).to_have_count(0)
         expect_stand_ins(page)

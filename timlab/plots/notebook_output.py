@@ -9,9 +9,7 @@ from IPython.display import display
 # widgets' state, take the static form. JupyterLab takes the widget even when it has no model for
 # it, and prints an error. So a second, hidden output stands in while the widget's place is empty.
 _OUTPUT = ".jp-OutputArea-child"
-_WIDGET = ':is([data-mime-type="application/vnd.jupyter.widget-view+json"], .jupyter-widgets)'
-_DRAWN = "> .jp-OutputArea-output > :not(script)"
-_EMPTY = f"{_OUTPUT}:has(> {_WIDGET}):not(:has({_DRAWN}))"
+_EMPTY = f"{_OUTPUT}:not(:has(> .jp-OutputArea-output > :not(script)))"
 _STYLE = f"""
 {_OUTPUT}:has(> * > .timlab-stand-in) {{ display: none; }}
 {_EMPTY}:has(+ {_OUTPUT} > * > .timlab-stand-in) {{ display: none; }}

@@ -62,13 +62,14 @@ class Span(NamedTuple):
     def data(self, shares: ArrayLike) -> NDArray[np.float64]:
         """The values at these shares of the way along."""
         values = self.low + np.asarray(shares, dtype=float) * (self.high - self.low)
-        return 10.0 ** np.clip(values, -307, 307) if self.log else values
+        return np.asarray(10.0 ** np.clip(values, -307, 307) if self.log else values)
 
 
 def translate(source: bq.Figure, across: Span, up: Span) -> Figure:
     """The axes are in the data's own units, so that more can be drawn on them."""
     with _DRAWING:
-        figure = Figure(dpi=_PIXELS_PER_INCH, facecolor="white", layout="none")
+        figure = Figure(dpi=_PIXELS_PER_INCH, facecolor="white")
+        figure.set_layout_engine("none")
         FigureCanvasAgg(figure)
         axes = figure.add_subplot(facecolor="white", axisbelow=True)
         axes.set(xscale="log" if across.log else "linear", yscale="log" if up.log else "linear")
@@ -218,7 +219,8 @@ def _draw_dots(axes: Axes, mark: bq.Scatter, across: Span, up: Span) -> None:
 def _draw_labels(axes: Axes, mark: bq.Label, across: Span, up: Span) -> None:
     if mark.text is None:
         return
-    shifted = offset_copy(axes.transData, axes.get_figure(), mark.x_offset * _POINTS, 0, "points")
+    figure = axes.get_figure(root=True)
+    shifted = offset_copy(axes.transData, figure, mark.x_offset * _POINTS, 0, "points")
     for n, (x, y, text) in enumerate(zip(mark.x, mark.y, mark.text, strict=True)):
         if np.isfinite(x + y):
             axes.text(
