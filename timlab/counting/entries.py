@@ -93,7 +93,7 @@ def tally(cards: Cards, entries: Sequence[Entry]) -> Tally:
     rows, conflicts, finished = [], [], 0
     for index, card in enumerate(cards.cards):
         row: list[str | float] = [*cards.rows[index]]
-        remarks = []
+        remarks: list[str] = []
         for cell in card.cells:
             own = standing[index, cell.column]
             values = list(dict.fromkeys(entry.value for entry in own))

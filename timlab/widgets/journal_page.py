@@ -44,8 +44,10 @@ class _Pane(ipw.Box):
     def _ask(self) -> None:
         if self._entry:
             delete = partial(self._lab.delete_entry, self._entry)
-            choices = [("Leave it", lambda: None), ("Delete it", delete)]
-            self._banner._offer(f"Undo can't bring a deleted entry back: {self._entry}", choices)
+            self._banner._offer(
+                f"Undo can't bring a deleted entry back: {self._entry}",
+                [("Leave it", lambda: None), ("Delete it", delete)],
+            )
 
 
 class JournalPage(ipw.Box):

@@ -26,7 +26,7 @@ class ShowCode(Fold):
 
     def unfold(self, shown: bool = True) -> None:
         super().unfold(shown)
-        self.children: tuple[Any, ...] = (self.keep, *self.children)
+        self.children = [self.keep, *self.children]
 
     def offer(self, **calls: Call[Any]) -> None:
         """Each by the name of its result. With none, there is no result."""

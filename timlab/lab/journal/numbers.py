@@ -187,8 +187,10 @@ def _cut(table: _Table, room: int) -> Numbers:
 def _cell(value: Any) -> Cell:
     if isinstance(value, np.bool_ | np.number):
         value = value.item()
-    if value is None or value is pd.NA or isinstance(value, int):
-        return None if value is pd.NA else value
+    if value is None or value is pd.NA:
+        return None
+    if isinstance(value, int):
+        return value
     if not isinstance(value, float):
         return _text(value)
     if math.isnan(value):

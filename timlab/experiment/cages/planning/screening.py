@@ -89,7 +89,7 @@ class Screen:
                 "variance": variances.sum(axis=-1),
                 "spread": variances.sum(axis=-1) ** 2 / (variances**2).sum(axis=-1),
             }
-        found = stocked.loc[stocked.index.repeat(times.size)].reset_index(drop=True)
+        found: pd.DataFrame = stocked.loc[stocked.index.repeat(times.size)].reset_index(drop=True)
         found = found.assign(**{name: values.ravel() for name, values in expected.items()})
         found = found.loc[np.isfinite(found.to_numpy()).all(axis=1)].reset_index(drop=True)
         if found.empty:
