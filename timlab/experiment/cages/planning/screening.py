@@ -89,15 +89,15 @@ class Screen:
                 "variance": variances.sum(axis=-1),
                 "spread": variances.sum(axis=-1) ** 2 / (variances**2).sum(axis=-1),
             }
-        found: pd.DataFrame = stocked.loc[stocked.index.repeat(times.size)].reset_index(drop=True)
+        found = stocked.loc[stocked.index.repeat(times.size)].reset_index(drop=True)
         found = found.assign(**{name: values.ravel() for name, values in expected.items()})
-        found = found.loc[np.isfinite(found.to_numpy()).all(axis=1)].reset_index(drop=True)
-        if found.empty:
+        finite: pd.DataFrame = found.loc[np.isfinite(found.to_numpy()).all(axis=1)]
+        if finite.empty:
             raise TimlabError(
                 f"No cage of '{self.question.resource}' runs to the end with any left. Check the "
                 "web's rates and their units."
             )
-        return found
+        return finite.reset_index(drop=True)
 
     def _run(self, starts: Floats, times: Floats) -> tuple[Floats, Floats]:
         """The change in ln(resource), and the sum of its squared elasticities to the rates."""
