@@ -1,4 +1,4 @@
-"""A result in, a bqplot Figure out."""
+"""A result in, a bqplot Figure out. Each also has `save`, `png` and `to_matplotlib`."""
 
 from timlab.plots.cage_fits import fitted_cages
 from timlab.plots.curves import modification

@@ -51,7 +51,7 @@ def modification(web: FoodWeb, tim: TIM) -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------

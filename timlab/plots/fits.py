@@ -149,7 +149,7 @@ def fitted_response(
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------
@@ -206,7 +206,7 @@ def fitted_series(fit: SeriesFit, series: str | None = None) -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------
@@ -247,7 +247,7 @@ def residuals(fit: Fit) -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------
@@ -280,7 +280,7 @@ def trial_power(table: pd.DataFrame) -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------
@@ -304,7 +304,7 @@ def series_power(table: pd.DataFrame) -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------

@@ -28,7 +28,7 @@ def indices(estimates: pd.DataFrame, cages: xr.Dataset | None = None) -> bq.Figu
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------

@@ -36,7 +36,7 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------

@@ -50,7 +50,7 @@ def power_curves(
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------

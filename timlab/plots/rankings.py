@@ -36,7 +36,7 @@ def ranking(table: pd.DataFrame, score: RankingScore = "psi") -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------
@@ -71,7 +71,7 @@ def importance(study: xr.Dataset, *, g: float = 0.1, regulation: str = "producer
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------

@@ -34,7 +34,7 @@ def amounts(cages: xr.Dataset, focal: str | None = None) -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------

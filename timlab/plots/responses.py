@@ -27,7 +27,7 @@ def motifs(result: xr.Dataset) -> bq.Figure:
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------
@@ -60,7 +60,7 @@ def stress(result: xr.Dataset, combination: str | None = None, *, most: int = 60
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------

@@ -125,7 +125,7 @@ def dynamics(
     Returns
     -------
     bqplot.Figure
-        The chart. Its `close` method frees all of its widgets.
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
 
     Examples
     --------
