@@ -187,6 +187,7 @@ def check_mutants(section, seed, opening, tmp_path, monkeypatch):
     assert refused and list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("section", SECTIONS)
 def test_a_mutated_lab_works_or_is_refused_and_writes_no_file(section, tmp_path, monkeypatch):
     check_mutants(section, 0, 3, tmp_path, monkeypatch)

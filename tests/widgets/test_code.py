@@ -38,6 +38,7 @@ def test_any_web_is_made_again_by_its_code(seed):
     assert variables["web"] == web and variables["web"].title == web.title
 
 
+@pytest.mark.slow
 def test_every_view_is_worked_out_again_and_survives_netcdf(tmp_path):
     web = tl.examples.linear_chain().rename("plant", 'O\'Brien "big"').rename("grazer", "=1+1")
     lab = tl.Lab(web)
@@ -78,6 +79,7 @@ def test_the_code_under_a_result_runs_on_a_saved_lab(tmp_path, monkeypatch):
     xr.testing.assert_equal(variables["result"], view.result)
 
 
+@pytest.mark.slow
 def test_estimates_and_power_are_worked_out_again(tmp_path):
     lab = tl.Lab(tl.examples.bean_aphid_lacewing())
     lab.edit(design=tl.palmer_design(), cages=tl.read_cages(SHEET))

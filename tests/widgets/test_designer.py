@@ -13,6 +13,8 @@ from timlab.apps.visit import first_lab
 from timlab.errors import quiet
 from timlab.io.files import File
 
+pytestmark = pytest.mark.slow
+
 SHEET = Path(__file__).parent.parent / "data/cages.csv"
 STEPS = ("1 Design", "2 Power", "3 Data", "4 Estimates")
 

@@ -18,6 +18,8 @@ from timlab.widgets.designer.base.choices import (
     planned_series,
 )
 
+pytestmark = pytest.mark.slow
+
 SHOWN = "Shown above"
 SHEET = "scent;Initial;Killed\n" + "".join(
     f"{scent};{offered};{eaten}\n"

@@ -92,6 +92,7 @@ ODD_WEBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ODD_WEBS)
 def test_every_screen_follows_the_lab_to_an_odd_web(lab, name):
     widgets = [kind(lab) for kind in (tl.WebBuilder, tl.TIMEditor, tl.ExperimentDesigner)]

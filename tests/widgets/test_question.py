@@ -14,6 +14,8 @@ from timlab.lab.question import ask_about, has_own_design
 from timlab.lab.renaming import renamed
 from timlab.widgets.designer.cages.typed_answers import days_text, typed_days, typed_sites
 
+pytestmark = pytest.mark.slow
+
 CRAB = {"modifier": "crab scent", "consumer": "snails", "resource": "barnacles"}
 WEAK = tl.Design(
     {"barnacles": [50], "snails": [0, 1], "crab scent": [0, 1]},

@@ -88,6 +88,7 @@ def test_every_other_way_of_opening_asks_too():
     assert lab.web.species and lab.trials is mine
 
 
+@pytest.mark.slow
 def test_closing_frees_every_widget_and_stops_following_the_lab(few_repeats):
     lab = tl.Lab()
     lab.open(DATA / "lab_version_2.json")
@@ -116,3 +117,11 @@ def test_edits_leak_no_widgets(view):
         explorer.lab.web = explorer.lab.web.set(GROWTH, growth)
         sizes.append(len(_instances))
     assert sizes[1] == sizes[2]
+
+
+def test_a_late_click_on_the_steps_of_another_kind_does_no_harm():
+    designer = tl.ExperimentDesigner(step="Estimates")
+    of_cages = designer._tabs
+    designer._kind.value = "trials"
+    of_cages._buttons["1 Design"].click()
+    assert designer._banner.message == ""

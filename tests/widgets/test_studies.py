@@ -7,6 +7,8 @@ import xarray as xr
 import timlab as tl
 from timlab.io.files import File
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def view():

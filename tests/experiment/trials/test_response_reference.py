@@ -91,6 +91,7 @@ def test_the_ranking_finds_the_sigmoid_response_that_rogers_equation_misses(stud
     assert ranking["response"][0] == "type3"
 
 
+@pytest.mark.slow
 def test_gauses_cultures(study):
     found, path = study["gause1934"]
     web = tl.FoodWeb(

@@ -136,8 +136,7 @@ class ExperimentDesigner(LabWidget):
             self._steps[kind] = Tabs(self._banner, makers, self._turn)
         return self._steps[kind]
 
-    def _turn(self, left: str, reached: str) -> None:
-        page = self._tabs.pages[left]
+    def _turn(self, page: object, reached: str) -> None:
         if isinstance(page, DesignStep) and reached in (POWER, DATA):
             page.hand_on()
 

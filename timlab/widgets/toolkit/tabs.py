@@ -18,14 +18,14 @@ class Page(Protocol):
 class Tabs(ipw.Box):
     """A hidden page is taken off the screen: bqplot can't lay out a figure that has no size.
 
-    `on_turn` is given the names of the page that is being left and of the next.
+    `on_turn` is given the page that is being left, and the name of the next.
     """
 
     def __init__(
         self,
         banner: Banner,
         makers: Mapping[str, Callable[[], Page]],
-        on_turn: Callable[[str, str], None] | None = None,
+        on_turn: Callable[[Page, str], None] | None = None,
     ) -> None:
         self._on_turn, self._shown = on_turn, ""
         self._makers, self.pages = makers, dict[str, Page]()
@@ -48,8 +48,8 @@ class Tabs(ipw.Box):
 
     def refresh(self) -> None:
         left, self._shown = self._shown, self.current
-        if self._on_turn and left not in ("", self.current):
-            self._on_turn(left, self.current)
+        if self._on_turn and left != self.current and left in self.pages:
+            self._on_turn(self.pages[left], self.current)
         if self.current not in self.pages:
             self.pages[self.current] = self._makers[self.current]()
         for name, button in self._buttons.items():
