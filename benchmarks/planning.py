@@ -17,7 +17,7 @@ RECIPES = {"TL84": "allometric", "BroadstoneStream": "allometric", "Benguela": "
 def webs(tiny: bool) -> dict[str, tl.FoodWeb]:
     folder = Path(os.environ.get("TIMLAB_REFERENCE", "")) / "webs/cheddar"
     if tiny or not folder.is_dir():
-        return {"niche web": tl.fill_rates(tl.niche_web(8 if tiny else 40, 0.15, seed=1))}
+        return {"niche web": tl.fill_rates(tl.niche_web(10 if tiny else 40, 0.15, seed=1))}
     return {name: tl.fill_rates(tl.read_web(folder / name), how) for name, how in RECIPES.items()}
 
 
