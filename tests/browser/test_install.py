@@ -78,6 +78,7 @@ def test_an_installed_copy_works_read_only_and_outside_the_checkout(source, fres
         page.goto("about:blank")
 
 
+@pytest.mark.release
 def test_binders_steps_give_the_tutorials_and_both_apps(fresh, page, tmp_path, monkeypatch):
     home = tmp_path / "home"
     shutil.copytree(ROOT, home, ignore=shutil.ignore_patterns(".*", "__pycache__", "*venv"))

@@ -46,7 +46,7 @@ def test_a_reopened_notebook_shows_pictures_where_its_widgets_were(page, tmp_pat
         expect(errors).to_have_count(2, timeout=60_000)
         expect(errors.locator("visible=true")).to_have_count(0)
         expect_stand_ins(page)
-        screenshot(page, "notebook-reopened")
+        screenshot(page, "notebook-reopened", as_seen=True)
 
     # With the widgets' state, nbconvert's page asks the internet for their scripts.
     saved = nbformat.read(path, 4)
