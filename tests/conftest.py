@@ -40,3 +40,8 @@ def pytest_sessionfinish(session):
 def few_repeats(monkeypatch):
     """For tests that walk through the power step of feeding trials without reading its answer."""
     monkeypatch.setattr("timlab.widgets.designer.trials.power._REPEATS", 3)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A workbook's bytes hold the time it was made, so the workers would name its test apart."""
+    return argname if isinstance(val, bytes) else None
