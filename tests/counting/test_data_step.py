@@ -77,3 +77,17 @@ def test_outside_the_app_the_page_is_a_file(home):
     phones.opener.click()
     assert phones._as_file.layout.display is None and not home.exists()
     assert b'"is_served": false' in phones._page().data
+
+
+def test_a_conflict_keeps_its_buttons_until_it_is_settled(in_the_app):
+    phones = data_step()._phones
+    phones.opener.click()
+    (counting,) = open_countings()
+    counting.add([typed("Ana", "19"), typed("Bo", "21")])
+    phones.refresh()
+    (question,) = phones._conflicts.children
+    phones._fetch()
+    assert phones._conflicts.children == (question,)
+    question.children[1].click()
+    assert phones._conflicts.children == ()
+    assert phones._lab.cages.final[0, 0] == 19

@@ -50,6 +50,7 @@ class Phones(ipw.Box):
         self._network = Choice("Address", banner, lambda _: self._show_link())
         self._code, self._url, self._link = QRCode(), Text(style="hint"), Link()
         self._conflicts = column()
+        self._questions: dict[tuple[str, ...], ipw.Box] = {}
         self._close = button("Close the counting", banner, self._finish)
         fetch = button("Fetch the counts", banner, self._fetch, button_style="primary")
         self._panel = column(
@@ -111,15 +112,23 @@ class Phones(ipw.Box):
                 "Each is left blank until someone chooses."
             )
         self._progress.say(" ".join(lines))
-        old = self._conflicts.children
-        self._conflicts.children = [self._question(x) for x in counted.conflicts[:_MOST_CONFLICTS]]
-        for line in old:
-            for part in (*line.children, line):
-                discard(part)
+        self._ask_about(counted.conflicts[:_MOST_CONFLICTS])
         sheet = self._lab.sheet
         is_fetched = sheet is not None and sheet.file == _file(counting, counted)
         self._can_close = not entries or (is_fetched and not counted.conflicts)
         show(self._close, self._can_close)
+
+    def _ask_about(self, conflicts: list[Conflict]) -> None:
+        """A question that still stands keeps its buttons, or a click on its way would be lost."""
+        old = self._questions
+        self._questions = {}
+        for conflict in conflicts:
+            key = (conflict.cage, conflict.label, *(entry.id for entry in conflict.entries))
+            self._questions[key] = old.pop(key) if key in old else self._question(conflict)
+        self._conflicts.children = list(self._questions.values())
+        for line in old.values():
+            for part in (*line.children, line):
+                discard(part)
 
     def _question(self, conflict: Conflict) -> ipw.Box:
         choices = [
