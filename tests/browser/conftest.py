@@ -50,7 +50,10 @@ def page(browser):
     page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
     yield page
     print("The browser's errors:", page.errors)  # pytest shows them if the test fails.
-    page.goto("about:blank")  # Lets Voilà stop the kernel.
+    # A request that is held for routing is dropped with its page, and the kernel would live on.
+    context.unroute_all(behavior="ignoreErrors")
+    for opened in context.pages:
+        opened.goto("about:blank")
     context.close()
 
 
