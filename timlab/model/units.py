@@ -5,7 +5,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from timlab.errors import TimlabError
+from timlab.model import uncertainty
+from timlab.model.addresses import locate
 from timlab.model.parts import TIM, Link, Part
 from timlab.model.quantities import check_number, quantities
 
@@ -120,3 +124,28 @@ def in_new_units(part: Part, *, time: float, biomass: float, hill_modified: bool
         if not hill_modified and part.hill_pivot == 1:
             del changes["hill_pivot"]
     return replace(part, **changes)
+
+
+def errors_in_new_units(
+    web: uncertainty.UncertainWeb, *, time: float, biomass: float
+) -> uncertainty.Uncertainty:
+    """By the delta method: an attack rate's unit holds the Hill exponent, which may be in doubt."""
+    links = (web.links[address[1:]] for address in web.errors if address[0] == "hill")
+    doubtful = [link for link in links if link.attack and biomass != 1]
+    factors = {}
+    for address in [*web.errors, *(("attack", *link.key) for link in doubtful)]:
+        part = locate(web, address)
+        rule = quantities(type(part.form if isinstance(part, TIM) else part))[address[0]]
+        factors[address] = time**rule.time * biomass**rule.biomass
+        if isinstance(part, Link) and address[0] == "attack":
+            factors[address] /= biomass ** (part.hill or 1.0)
+    if not doubtful:
+        errors = {address: error * factors[address] for address, error in web.errors.items()}
+        return uncertainty.Uncertainty(errors, web.correlations)
+    order = list(factors)
+    slopes = np.diag(list(factors.values()))
+    for link in doubtful:
+        attack, hill = order.index(("attack", *link.key)), order.index(("hill", *link.key))
+        slopes[attack, hill] = -(link.attack or 0) * slopes[attack, attack] * math.log(biomass)
+    matrix = slopes @ uncertainty.covariance(web, order) @ slopes.T
+    return uncertainty.with_covariance(web, order, matrix)

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, Unpack, get_
 
 from timlab import limits
 from timlab.errors import TimlabError, check_choice, count
-from timlab.model import addresses, consistency, exchange, units
+from timlab.model import addresses, consistency, exchange, uncertainty, units
 from timlab.model.addresses import Address
-from timlab.model.catalogue import Catalogue
+from timlab.model.catalogue import Catalogue, Frozen
 from timlab.model.exchange import Orientation
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species, names_in
 from timlab.model.quantities import check_number
+from timlab.model.uncertainty import Errors, Matrix, Pair
 from timlab.notes import Note, as_note
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ class WebSettings(TypedDict, total=False):
     temperature: float | None
     activity: float | None
     energy_density: float | None
+    errors: Mapping[Address, float] | None
+    correlations: Mapping[Pair, float] | None
 
 
 class WebArguments(WebSettings, total=False):
@@ -55,8 +58,8 @@ class FoodWeb:
     are read-only mappings, keyed by name, by (resource, consumer), by (source, target) and by
     (resource, consumer, modifier, target).
 
-    Webs are equal when their parts and units are, whatever their order, title and notes. The
-    last four arguments only guide `fill_rates`, and don't count either.
+    Webs are equal when their parts, units and errors are, whatever their order, title and notes.
+    The arguments from `mass_unit` to `energy_density` only guide `fill_rates`, and don't count.
 
     Parameters
     ----------
@@ -82,6 +85,11 @@ class FoodWeb:
     temperature, activity, energy_density : float, optional
         The options of the "allometric" recipe, which records them here. `fill_rates` takes the
         loss rates of a web with a temperature from metabolism.
+    errors : mapping of address to float, optional
+        The standard errors of measured numbers, each in its number's units. An error lasts until
+        its number is changed. The web's `errors` lists them.
+    correlations : mapping of (address, address) to float, optional
+        The correlations between those errors, as among the estimates of one fit.
 
     Examples
     --------
@@ -107,6 +115,8 @@ class FoodWeb:
     temperature: float | None = field(compare=False)
     activity: float | None = field(compare=False)
     energy_density: float | None = field(compare=False)
+    errors: Errors
+    correlations: Frozen[Pair, float]
 
     def __init__(
         self,
@@ -125,6 +135,8 @@ class FoodWeb:
         temperature: float | None = None,
         activity: float | None = None,
         energy_density: float | None = None,
+        errors: Mapping[Address, float] | None = None,
+        correlations: Mapping[Pair, float] | None = None,
     ) -> None:
         check_choice("combine", combine, COMBINATIONS)
         texts = {
@@ -171,6 +183,13 @@ class FoodWeb:
             energy_density=energy_density,
             notes=tuple(map(as_note, [notes] if isinstance(notes, str) else notes)),
         )
+        self._take_errors(errors, correlations)
+
+    def _take_errors(self, errors: object, correlations: object) -> None:
+        """The last step in making a web."""
+        vars(self)["errors"], vars(self)["correlations"] = uncertainty.checked(
+            self, {} if errors is None else errors, {} if correlations is None else correlations
+        )
 
     def __repr__(self) -> str:
         title = f" {self.title!r}" if self.title else ""
@@ -209,7 +228,9 @@ class FoodWeb:
         """
         return addresses.number_in(addresses.locate(self, address), address[0])
 
-    def set(self, address: Address, value: float | None) -> "FoodWeb":
+    def set(
+        self, address: Address, value: float | None, *, error: float | None = None
+    ) -> "FoodWeb":
         """Change one number.
 
         Parameters
@@ -219,6 +240,9 @@ class FoodWeb:
             "capelin", "cod") or ("c", resource, consumer, modifier).
         value : float or None
             The new number. None makes it unknown.
+        error : float, optional
+            Its standard error, in the same units. Without one, the number is taken as exact.
+            Either way, its old error and its correlations with other numbers go.
 
         Returns
         -------
@@ -231,9 +255,40 @@ class FoodWeb:
         >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
         >>> web.set(("attack", "alga", "snail"), 0.3).links["alga", "snail"].attack
         0.3
+        >>> web.set(("growth", "alga"), 1.2, error=0.1).errors
+        {('growth', 'alga'): 0.1}
         """
         part = addresses.locate(self, address)
-        return self.update(addresses.with_number(part, address[0], value))
+        web = self.update(addresses.with_number(part, address[0], value))
+        if error is None and not web.errors:
+            return web
+        own = uncertainty.full_address(web, address)
+        errors, correlations = uncertainty.moved(web, lambda one: None if one == own else one)
+        if error is not None:
+            errors = {**errors, own: error}
+        return web.replace(errors=errors, correlations=correlations)
+
+    def covariance(self, addresses: Iterable[Address]) -> Matrix:
+        """Give the covariances among the errors of some numbers.
+
+        Parameters
+        ----------
+        addresses : iterable of tuple of str
+            The numbers, addressed as for `get`.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each, in the numbers' own units. Those of a number without a
+            standard error are 0.
+
+        Examples
+        --------
+        >>> web = tl.FoodWeb([tl.Species("alga")]).set(("growth", "alga"), 1.2, error=0.5)
+        >>> web.covariance([("growth", "alga"), ("biomass", "alga")]).tolist()
+        [[0.25, 0.0], [0.0, 0.0]]
+        """
+        return uncertainty.covariance(self, addresses)
 
     def add(self, *parts: Part) -> "FoodWeb":
         """Add species, links, effects or TIMs.
@@ -353,7 +408,9 @@ class FoodWeb:
             roles = [role for role in NAME_FIELDS[type(part)] if getattr(part, role) == old]
             return part.replace(**dict.fromkeys(roles, new)) if roles else part
 
-        return self._from_parts(map(renamed, self._parts()))
+        errors, correlations = uncertainty.renamed(self, old, new)
+        parts = map(renamed, self._parts())
+        return self._from_parts(parts, errors=errors, correlations=correlations)
 
     def replace(self, **changes: Unpack[WebArguments]) -> "FoodWeb":
         """Make a web with other arguments, as in `web.replace(tims=[])`.
@@ -366,7 +423,7 @@ class FoodWeb:
         Returns
         -------
         FoodWeb
-            A web with those, and otherwise the same.
+            A web with those, and otherwise the same. A number that changes loses its error.
 
         Examples
         --------
@@ -375,8 +432,18 @@ class FoodWeb:
         >>> web.replace(title="Rock pool", links=[])
         <FoodWeb 'Rock pool': 2 species, 0 links, 0 TIMs>
         """
-        arguments: dict[str, Any] = {**vars(self), **changes}
-        return FoodWeb(**arguments)
+        arguments: dict[str, Any] = {**vars(self), **changes, "errors": None, "correlations": None}
+        web = FoodWeb(**arguments)
+        errors, correlations = uncertainty.surviving(self, web)
+        if "errors" in changes:
+            errors = uncertainty.checked(web, changes["errors"] or {}, {})[0]
+            correlations = {
+                pair: value
+                for pair, value in correlations.items()
+                if all(a in errors for a in pair)
+            }
+        web._take_errors(errors, changes.get("correlations", correlations))
+        return web
 
     def rescale(
         self,
@@ -417,8 +484,14 @@ class FoodWeb:
             for part in self._parts()
         )
         mass_unit = self._rescaled_mass_unit(biomass, biomass_unit)
+        errors, correlations = units.errors_in_new_units(self, time=time, biomass=biomass)
         return self._from_parts(
-            parts, time_unit=time_unit, biomass_unit=biomass_unit, mass_unit=mass_unit
+            parts,
+            time_unit=time_unit,
+            biomass_unit=biomass_unit,
+            mass_unit=mass_unit,
+            errors=errors,
+            correlations=correlations,
         )
 
     def _rescaled_mass_unit(self, factor: float, biomass_unit: str | None) -> str | None:
