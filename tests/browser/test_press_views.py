@@ -51,7 +51,7 @@ def test_the_three_views_on_tuesday_lake(app, reference):
     view = page.locator(".timlab-net-effects")
     expect(view).to_contain_text("Total net effect against body mass")
     expect(view.locator(".bqplot.figure").nth(2).locator(".dot")).to_have_count(56)
-    choose(page, "Interactions are known", "within a factor of 2")
+    choose(page, "Test the signs", "if out by a factor of 2")
     expect(view).to_contain_text("keep their sign in at least 95%")
     check_readable(page, "net-effects")
 

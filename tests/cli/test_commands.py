@@ -25,7 +25,8 @@ def test_web_reads_fills_analyses_and_saves(run):
     total = tl.net_effects(tl.read_web("w.json")).total_net_effect[2].item()
     assert (status, err) == (0, "")
     assert "3 species, 2 links" in out and "is stable" in out and "time is relative" in out
-    assert ["lynx", "3", "0.01", f"{total:.6g}"] in [line.split() for line in out.splitlines()]
+    assert "assumed numbers, so take it as a rough guide." in out
+    assert ["lynx", "3", "0.01", f"{total:.2g}"] in [line.split() for line in out.splitlines()]
 
 
 def test_web_says_who_is_lost(run):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.assumed import format_result
 from timlab.errors import join
 
 _NOTHING_CHANGES = (
@@ -28,7 +29,11 @@ def describe_run(run: xr.Dataset, undisturbed: Any = None) -> str:
     if not has_moved(run):
         return _NOTHING_CHANGES
     names, deaths = run["species"].to_numpy(), run["extinction_time"].to_numpy()
-    dead = [f"{names[i]} (t = {deaths[i]:.3g})" for i in np.argsort(deaths) if deaths[i] > 0]
+    dead = [
+        f"{names[i]} (t = {format_result(deaths[i], 3)})"
+        for i in np.argsort(deaths)
+        if deaths[i] > 0
+    ]
     if dead:
         return f"Lost: {join(dead, most=5)}."
     first, last = run["biomass"].to_numpy()[[0, -1]]
@@ -39,6 +44,5 @@ def describe_run(run: xr.Dataset, undisturbed: Any = None) -> str:
     fate += f" to t = {run['time'].to_numpy()[-1]:g}"
     if abs(ratio[most] - 1) < 0.005:
         return f"{fate}, and each ends at its {what}."
-    return (
-        f"{fate}. {names[most]} ends furthest from its {what}, at {ratio[most]:.3g} times as much."
-    )
+    times = format_result(ratio[most], 3)
+    return f"{fate}. {names[most]} ends furthest from its {what}, at {times} times as much."

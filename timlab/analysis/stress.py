@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from timlab import limits
+from timlab.analysis.assumed import format_result
 from timlab.analysis.coexistence import refine_equilibrium
 from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.results import attributes, biomass_unit, text_array, variable
@@ -247,10 +248,11 @@ def describe_stress(result: xr.Dataset, combination: str) -> str:
     if change.isna().all():
         return "The web has no equilibrium under this stress."
     lost, worst = list(change.index[change == -100]), str(change.abs().idxmax())
+    sign = "+" if change[worst] >= 0 else ""
     outcome = (
         f"{join(lost, most=5)} would be lost."
         if lost
-        else f"{worst} changes most, by {change[worst]:+.3g}%."
+        else f"{worst} changes most, by {sign}{format_result(change[worst], 3)}%."
     )
     numbers = {kind: int((kinds == kind).sum()) for kind in INTERACTIONS[3:]}
     mixed = [f"{kind} for {count(n, 'species')}" for kind, n in numbers.items() if n]

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from timlab import limits
+from timlab.analysis.assumed import format_result
 from timlab.analysis.branches import INFEASIBLE, Branches, BranchPoint
 from timlab.analysis.equilibrium import equilibrium
 from timlab.analysis.net_effects import net_effects
@@ -280,4 +281,7 @@ def describe_sweep(result: xr.Dataset) -> list[str]:
     changes: dict[str, list[str]] = {}  # A sliver between two that print alike is rounding.
     for at, below, above, why in result[["below", "above", "cause"]].to_dataframe().itertuples():
         changes.setdefault(f"{at:.5g}", [below])[1:] = above, why
-    return [f"At {at} it turns from {a} to {b}: {why}." for at, (a, b, why) in changes.items()]
+    return [
+        f"At {format_result(float(at), 5)} it turns from {a} to {b}: {why}."
+        for at, (a, b, why) in changes.items()
+    ]

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from timlab.analysis.assumed import describe_assumed, format_result, rounding
 from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.analysis.net_effects import net_effects
 from timlab.analysis.structure import structure
-from timlab.errors import TimlabError, count
+from timlab.errors import TimlabError
 from timlab.model.web import FoodWeb, describe_size
 
 
@@ -19,7 +20,7 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _format_number(value: float, digits: int = 6) -> str:
-    return "-" if np.isnan(value) else f"{value:.{digits}g}"
+    return "-" if np.isnan(value) else format_result(value, digits)
 
 
 def note_lines(*notes: str) -> list[str]:
@@ -28,16 +29,19 @@ def note_lines(*notes: str) -> list[str]:
 
 
 def web_report(web: FoodWeb) -> str:
+    with rounding(bool(describe_assumed(web))):
+        return _web_report(web)
+
+
+def _web_report(web: FoodWeb) -> str:
     shape = structure(web)
     columns = pd.DataFrame({"trophic level": shape["trophic_level"].to_series()})
     notes: list[str] = list(web.notes)
     try:
         state = equilibrium(web)
         columns["equilibrium"] = state["biomass"].to_series()
-        leading = state["leading_eigenvalue"].item()
-        verdict = (
-            f"The equilibrium is {state['stability'].item()} (leading eigenvalue {leading:.6g})."
-        )
+        leading = _format_number(state["leading_eigenvalue"].item())
+        verdict = f"The equilibrium is {state['stability'].item()} (leading eigenvalue {leading})."
     except NoEquilibriumError as error:
         verdict = error.reason
     try:
@@ -54,7 +58,7 @@ def web_report(web: FoodWeb) -> str:
     return "\n".join(
         [
             f"{web.title or 'Web'}: {describe_size(web)}; connectance {connectance:.4g}.",
-            f"Biomass is in {unit}. Assumed: {count(len(web.assumed), 'number')}.",
+            f"Biomass is in {unit}. {describe_assumed(web) or 'No rate is assumed.'}",
             verdict,
             "",
             text_table(["species", *columns], rows),

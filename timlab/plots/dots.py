@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from timlab.analysis.assumed import format_result
 from timlab.plots.chart import Chart, shorten
 from timlab.plots.colours import ACCENT, GREY, species_colours
 
@@ -50,7 +51,7 @@ def dot_chart(
                 colors=[GREY] if ring else [colours[i % len(colours)] for i in drawn] or [GREY],
                 fill=not ring,
                 default_size=130 if ring else 55,
-                names=[f"{rows[i]}: {np.ravel(data)[i]:.4g}" for i in drawn],
+                names=[f"{rows[i]}: {format_result(np.ravel(data)[i])}" for i in drawn],
                 display_names=False,
                 tooltip=bq.Tooltip(fields=["name"], show_labels=False),
             )

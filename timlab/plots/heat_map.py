@@ -8,6 +8,7 @@ import ipywidgets as ipw
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.assumed import format_result, is_rough, rounding
 from timlab.plots.chart import ClosingFigure, Ruler, shorten
 from timlab.plots.colours import DIVERGING
 
@@ -73,9 +74,14 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
     reading = ipw.HTML()
     cells = bq.GridHeatMap(color=shade, scales=scales, stroke="#8c8c8c22", tooltip=reading)
 
+    # The pointer arrives after the view has drawn, and so outside its rounding.
+    rough = is_rough()
+
     def describe(_: object, event: dict[str, dict[str, int]]) -> None:
         row, column = event["data"]["row_num"], event["data"]["column_num"]
-        reading.value = html.escape(f"{names[column]} on {names[row]}: {values[row, column]:.4g}")
+        with rounding(rough):
+            value = format_result(values[row, column])
+        reading.value = html.escape(f"{names[column]} on {names[row]}: {value}")
 
     cells.on_hover(describe)
     bottom = margin if tilted else 48

@@ -7,6 +7,7 @@ import bqplot as bq
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.assumed import format_result
 from timlab.errors import check_choice
 from timlab.plots.chart import Chart
 from timlab.plots.colours import species_colours
@@ -54,7 +55,7 @@ def net_effects_against(
             scales=chart.both,
             colors=[colours[name] for name in names],
             default_size=55,
-            names=[f"{name}: {total:.4g}" for name, total in zip(names, y, strict=True)],
+            names=[f"{name}: {format_result(total)}" for name, total in zip(names, y, strict=True)],
             display_names=False,
             tooltip=bq.Tooltip(fields=["name"], show_labels=False),
         )

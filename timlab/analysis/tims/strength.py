@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.assumed import format_result
 from timlab.analysis.coexistence import RESTARTS, find_coexistence, refine_equilibrium
 from timlab.analysis.equilibrium import NoEquilibriumError, require_coexistence
 from timlab.analysis.inverses import invert_community_matrix
@@ -185,11 +186,12 @@ def describe_strength(result: xr.Dataset) -> list[str]:
     )
     sentences = []
     if np.isfinite(direct):
-        sentences.append(f"{first} by {direct:.3g}.")
+        sentences.append(f"{first} by {format_result(direct, 3)}.")
     if np.isfinite(whole):
         sentences.append(
-            f"Once the web has adjusted, the flux is {whole:.3g} times what it would be without "
-            f"the TIM, and {one['resource']} is {resource:.3g} times as abundant."
+            f"Once the web has adjusted, the flux is {format_result(whole, 3)} times what it "
+            f"would be without the TIM, and {one['resource']} is {format_result(resource, 3)} "
+            "times as abundant."
         )
     return sentences
 

@@ -6,6 +6,7 @@ from typing import Any
 import ipywidgets as ipw
 import xarray as xr
 
+from timlab.analysis.assumed import format_result
 from timlab.analysis.equilibrium import equilibrium
 from timlab.model.web import FoodWeb
 from timlab.plots.dots import largest
@@ -30,7 +31,9 @@ class EquilibriumView(View):
         stability, halving = result["stability"].item(), result["halving_time"].item()
         reading = f"The equilibrium is {stability}"
         if halving > 0:
-            reading += f": the slowest disturbance halves every {halving:.3g} time units"
+            reading += (
+                f": the slowest disturbance halves every {format_result(halving, 3)} time units"
+            )
         if self.without is not None:
             reading += f". Without the TIMs it is {self.without['stability'].item()}"
         self.reading.say(f"{reading}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from timlab.analysis.assumed import format_result
 from timlab.analysis.losses import describe_losses, secondary_losses, targets_changed_by_tims
 from timlab.analysis.robustness import robustness
 from timlab.engine.packing import Representation
@@ -163,7 +164,8 @@ class ExtinctionsView(LongView):
                     [
                         "No run settled."
                         if np.isnan(mean)
-                        else f"{mean:.3g} species lost on average, the target included.",
+                        else f"{format_result(mean, 3)} species lost on average, "
+                        "the target included.",
                         _MEANINGS[name] if len(self.results) > 1 else "",
                         f"At most {MOST_SPECIES} are drawn each way; the table has all."
                         if cut

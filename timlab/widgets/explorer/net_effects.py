@@ -5,6 +5,7 @@ from typing import Any
 import ipywidgets as ipw
 import xarray as xr
 
+from timlab.analysis.assumed import format_result, rounding
 from timlab.analysis.net_effects import CERTAIN, describe_certainty, net_effects, reversed_signs
 from timlab.errors import count
 from timlab.lab.calls import Call
@@ -20,10 +21,10 @@ from timlab.widgets.toolkit.markup import row
 
 _BASES = [("unit of biomass", "biomass"), ("individual", "individual")]
 _DOUBTS = [
-    ("exactly", ""),
-    ("within a factor of 2", 2),
-    ("within a factor of 10", 10),
-    ("by sign alone", "sign"),
+    ("not tested", ""),
+    ("if out by a factor of 2", 2),
+    ("if out by a factor of 10", 10),
+    ("if only signs are known", "sign"),
 ]
 
 
@@ -36,7 +37,7 @@ class NetEffectsView(LongView):
         self._panes = row(self._press, self._totals, style="panes")
         self._chosen: str | None = None
         self._basis = Choice("Per", self.banner, self.recompute, _BASES)
-        self._doubt = Choice("Interactions are known", self.banner, self.recompute, _DOUBTS)
+        self._doubt = Choice("Test the signs", self.banner, self.recompute, _DOUBTS)
         self._by_trait: dict[Trait, Frame] = {
             "body_mass": Frame(fluid=True),
             "links": Frame(fluid=True),
@@ -61,7 +62,7 @@ class NetEffectsView(LongView):
         )
         self.reading.say(
             f"A lasting change in the growth of {top} moves the web most "
-            f"(total net effect {totals.max():.4g}). {self._comparison(result)}",
+            f"(total net effect {format_result(totals.max())}). {self._comparison(result)}",
             describe_certainty(result),
             result.attrs["notes"],
         )
@@ -93,7 +94,8 @@ class NetEffectsView(LongView):
     def _choose(self, name: str) -> None:
         self._chosen = name
         if self.result is not None:
-            self._draw_press(self.result)
+            with rounding(bool(self.assumed.value)):
+                self._draw_press(self.result)
 
     def _draw_press(self, result: xr.Dataset) -> None:
         name = self._source.value

@@ -59,7 +59,10 @@ class RankingView(LongView):
                 [
                     f"{one.rank}. {one.modifier} on {one.resource} → {one.consumer}",
                     *(format_number(getattr(one, by)), format_number(one.stability_error, 3)),
-                    *(f"{one.psi:.1%}".replace("nan%", ""), one.note),
+                    *(
+                        f"{one.psi:.{0 if self.assumed.value else 1}%}".replace("nan%", ""),
+                        one.note,
+                    ),
                 ]
                 for one in result.itertuples()
             ],

@@ -36,7 +36,7 @@ _HINT = (
 
 
 class StructureView(View):
-    name = "structure"
+    name, shows_assumed = "structure", False
 
     def build(self) -> list[ipw.Widget]:
         options = [(label, name) for name, label in _MEASURES.items()]

@@ -44,7 +44,7 @@ _MOST_PANELS = 6
 
 
 class StudiesView(LongView):
-    name = "studies"
+    name, shows_assumed = "studies", False
 
     def controls(self) -> list[ipw.Widget]:
         banner, listed = self.banner, [(one.question, name) for name, one in _STUDIES.items()]

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import ipywidgets as ipw
 import xarray as xr
 
+from timlab.analysis.assumed import describe_assumed, rounding
 from timlab.analysis.equilibrium import NoEquilibriumError
 from timlab.errors import TimlabError, attempt
 from timlab.io.files import File
@@ -31,6 +32,7 @@ class View(ipw.Box):
     """One analysis of the lab's web, beside the same analysis without its TIMs."""
 
     name: ClassVar[str]
+    shows_assumed: ClassVar[bool] = True  # False if it needs no rates, or gives its own ranges.
 
     def __init__(self, lab: Lab, banner: Banner) -> None:
         super().__init__()
@@ -39,12 +41,12 @@ class View(ipw.Box):
         self.without: xr.Dataset | None = None
         self._compared: dict[str, Call[Any]] = {}
         self.reading, self.body = Text(style="reading"), column()
+        self.assumed = Text(style="hint")
         self._download = Download("Download CSV", banner, self._csv)
         self._netcdf = Download("Download netCDF", banner, self._dataset)
         self.code = ShowCode(lab, banner, self.name.replace("-", " ").capitalize())
-        self._area = column(self.reading, self.body, self.code, style=self.name).add_class(
-            "timlab-view"
-        )
+        self._area = column(self.reading, self.assumed, self.body, self.code, style=self.name)
+        self._area.add_class("timlab-view")
         self._job = Job(banner, self._area, withdraw=lambda reason: self.receive((reason, None)))
         self.children = [row(*self.build(), row(self._download, self._netcdf)), self._area]
         self.add_class("timlab-column")
@@ -103,11 +105,14 @@ class View(ipw.Box):
 
     def redraw(self, *_: object) -> None:
         if self.result is not None:
-            self.draw(self.result)
+            with rounding(bool(self.assumed.value)):
+                self.draw(self.result)
 
     def receive(self, outcome: Outcome) -> None:
         result, self.without = outcome
         self.result = None if isinstance(result, TimlabError) else result
+        has_line = self.shows_assumed and self.result is not None
+        self.assumed.say(describe_assumed(self.lab.web) if has_line else "")
         show(self._download, self.result is not None)
         show(self._netcdf, self.result is not None)
         if self._compared and self.without is not None:

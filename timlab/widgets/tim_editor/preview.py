@@ -3,6 +3,7 @@
 import ipywidgets as ipw
 import xarray as xr
 
+from timlab.analysis.assumed import describe_assumed, rounding
 from timlab.analysis.output_times import natural_duration
 from timlab.analysis.simulate import simulate
 from timlab.analysis.tims.strength import StrengthMetric, describe_strength, tim_strength
@@ -82,17 +83,19 @@ class TimPreview(ipw.Box):
             lambda runs: self._show(tim, *runs),
         )
         measure = Call(tim_strength, web, tims=[tim.key], metrics=list(_METRICS), restarts=0)
-        self._measuring.submit(measure, self._show_strength)
+        self._measuring.submit(measure, lambda found: self._show_strength(found, web))
         self._code.offer(strength=measure, run=run)
 
-    def _show_strength(self, strength: xr.Dataset) -> None:
+    def _show_strength(self, strength: xr.Dataset, web: FoodWeb) -> None:
         self._found["strength"] = strength
-        self._reading.say(*describe_strength(strength), strength.attrs["notes"])
-        rows = [
-            [label, format_number(strength[name].item())]
-            for name, label in _METRICS.items()
-            if label
-        ]
+        assumed = describe_assumed(web)
+        with rounding(bool(assumed)):
+            self._reading.say(*describe_strength(strength), assumed, strength.attrs["notes"])
+            rows = [
+                [label, format_number(strength[name].item())]
+                for name, label in _METRICS.items()
+                if label
+            ]
         self._metrics.list_rows(["At equilibrium", ""], [cells for cells in rows if cells[1]])
         show(self._metrics, any(value for _, value in rows))
 

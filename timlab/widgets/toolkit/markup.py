@@ -7,6 +7,8 @@ from typing import Any
 import ipywidgets as ipw
 import segno
 
+from timlab.analysis.assumed import format_result
+
 
 class Text(ipw.HTML):
     """A paragraph. `style` is one of the classes in theme.css, without its prefix."""
@@ -67,4 +69,4 @@ def column(*children: ipw.Widget, style: str = "stack") -> ipw.Box:
 
 def format_number(value: Any, digits: int = 4) -> str:
     """A number for reading; blank if unknown."""
-    return "" if value is None or value != value else f"{value:.{digits}g}"
+    return "" if value is None or value != value else format_result(value, digits)
