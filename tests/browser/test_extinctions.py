@@ -28,7 +28,7 @@ def test_the_three_representations_side_by_side(app, tmp_path):
     choose(app, "Each species in turn is", "given extra mortality")
     for representation in ("full", "pairwise", "none"):
         mean = tl.robustness(web, mortality=1, representation=representation).mean_extinctions
-        expect(view).to_contain_text(f"{mean.item():.3g} species lost on average")
+        expect(view).to_contain_text(f"{mean.item():.2g} species lost on average")
     expect(view.locator(".timlab-panes .bqplot.figure")).to_have_count(3)
     settle(app)
     table = pd.read_csv(io.BytesIO(download(app, "Download CSV")))

@@ -19,7 +19,7 @@ def test_a_view_of_a_filled_web_says_so_and_rounds_but_downloads_every_digit(fil
     total = view.result["total_net_effect"].max().item()
     assert f"rests on {len(filled.assumed)} assumed numbers" in view.assumed.value
     assert f"(total net effect {float(f'{total:.2g}'):g})" in view.reading.value
-    assert repr(view.result["net_effect"][0, 0].item())[:10] in view._csv().content.decode()
+    assert repr(view.result["net_effect"][0, 0].item())[:10] in view._csv().data.decode()
 
 
 def test_a_web_with_given_rates_and_the_structure_have_no_such_line(filled):
