@@ -21,6 +21,7 @@ if _TYPE_CHECKING:
         loss_distances,
     )
     from timlab.analysis.net_effects import net_effects
+    from timlab.analysis.prediction.sample import sample_webs
     from timlab.analysis.robustness import robustness
     from timlab.analysis.simulate import simulate
     from timlab.analysis.stress import stress
@@ -116,6 +117,7 @@ _HOMES = {
     "allometric_chain": "generate.allometric",
     "apply_estimates": "experiment.cages.applying",
     "assemble_web": "generate.assembly",
+    "sample_webs": "analysis.prediction.sample",
     "candidate_tims": "analysis.tims.candidates",
     "cascade_web": "generate.random_webs",
     "compare_extinctions": "analysis.losses",
@@ -248,6 +250,7 @@ __all__ = [
     "read_web",
     "recommend_design",
     "robustness",
+    "sample_webs",
     "series_power",
     "simulate",
     "species_profiles",

@@ -16,20 +16,20 @@ from timlab.generate.assuming import (
     part_values,
     with_linear_defaults,
 )
-from timlab.generate.mass_balance import Budget, balance
+from timlab.generate.mass_balance import Budget, balance, limitation_scale, turnover
 from timlab.model.quantities import check_number
 from timlab.model.topology import diets, starving, trophic_levels
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
 # Self-limitation as a share of a consumer's loss rate, raised in turn if the web is unstable.
-_LIMITATION_SHARES = (0.5, 0.7, 0.9, 0.99)
+LIMITATION_SHARES = (0.5, 0.7, 0.9, 0.99)
 _LOSS_RATE = 0.1
 _FAST_REGROWTH = 1000  # Growth of this many times the fastest loss rate is worth a note.
 _LARGEST_CHECKED = 1500  # Eigenvalues take minutes for the largest webs.
 
 
-def _relative_pace(mass: Floats) -> Floats:
+def relative_pace(mass: Floats) -> Floats:
     return np.asarray(np.exp(-0.25 * (np.log(mass) - np.log(mass).mean())))
 
 
@@ -37,7 +37,7 @@ def typical_loss_rate(web: FoodWeb) -> float | None:
     """The loss rate at the typical mass that a web with a time unit has now, if it shows one."""
     if web.time_unit is None:
         return None
-    return pace_ratio(web, _relative_pace(estimate_body_masses(web, trophic_levels(web))))
+    return pace_ratio(web, relative_pace(estimate_body_masses(web, trophic_levels(web))))
 
 
 def pace_ratio(web: FoodWeb, pace: Floats) -> float | None:
@@ -60,7 +60,7 @@ def balanced(
     web: FoodWeb, draws: np.random.Generator, *, loss_rate: float = _LOSS_RATE
 ) -> FilledWeb:
     typical_loss = check_number("The loss rate", loss_rate, above=0)
-    losses = typical_loss * _relative_pace(estimate_body_masses(web, trophic_levels(web)))
+    losses = typical_loss * relative_pace(estimate_body_masses(web, trophic_levels(web)))
     filled = balanced_to_losses(web, losses, typical_loss)
     pace = f"a consumer of typical mass loses {typical_loss:.3g} of itself per"
     if web.time_unit:
@@ -85,7 +85,7 @@ def balanced_to_losses(web: FoodWeb, losses: Floats, typical_loss: float) -> Fil
     system = System(_placeholders(sized))
     resource, eater = system.packed.links.resource, system.packed.links.consumer
     unknown = np.isnan(part_values(web.links, "attack"))
-    preference = np.where(resource == eater, 0.0, _preferences(web, working[resource], eater))
+    preference = np.where(resource == eater, 0.0, diet_preferences(web, working[resource], eater))
     solved = balance(system, Budget(working, losses, levels, preference, unknown))
 
     filled = FilledWeb(sized, _notes(web, biomass))
@@ -150,7 +150,9 @@ def _placeholders(web: FoodWeb) -> FoodWeb:
     )
 
 
-def _preferences(web: FoodWeb, resource_biomass: Floats, consumer: NDArray[np.uint32]) -> Floats:
+def diet_preferences(
+    web: FoodWeb, resource_biomass: Floats, consumer: NDArray[np.uint32]
+) -> Floats:
     """Diet shares where a consumer has any, with their mean for the rest; else biomass."""
     share = part_values(web.links, "diet_share")
     known = ~np.isnan(share)
@@ -171,24 +173,19 @@ def _closing_rates(
     """Growth and self-limitation. Notes on how well they balance go into `filled`."""
     given_growth = part_values(web.species, "growth")
     given_limitation = part_values(web.species, "self_limitation")
-    flux, gain = system.fluxes(biomass)
-    links, free = system.packed.links, system.free
-    grazing = np.bincount(links.resource, flux, minlength=biomass.size) / biomass
-    income = np.bincount(links.consumer, gain, minlength=biomass.size) / biomass
-    interactions = system.per_capita(biomass)
+    income, grazing, _ = turnover(system, biomass)
+    free, interactions = system.free, system.per_capita(biomass)
+    scale = limitation_scale(consumer, free, loss_rate, grazing, interactions)
     unfed = np.isin(system.names, starving(web))
 
     def rates(share: float) -> tuple[Floats, Floats]:
-        crowding = share * np.where(consumer, loss_rate, 2 * np.maximum(grazing, loss_rate))
-        # A consumer whose given attack rates feed it poorly has less to lose.
-        lean = consumer & free & (interactions > 0)
-        crowding = np.where(lean, np.minimum(crowding, share * interactions), crowding)
+        crowding = share * scale
         limitation = np.where(np.isnan(given_limitation), crowding / biomass, given_limitation)
         closing = limitation * biomass - np.where(free, interactions, income - grazing)
         closing = np.where(unfed, (share - 1) * loss_rate, closing)
         return np.where(np.isnan(given_growth), closing, given_growth), limitation
 
-    growth, limitation = rates(_LIMITATION_SHARES[0])
+    growth, limitation = rates(LIMITATION_SHARES[0])
     terms = np.abs(growth) + limitation * biomass + grazing + income
     off = free & ~unfed & (np.abs(growth - limitation * biomass + interactions) > 1e-9 * terms)
     subsidised = free & consumer & np.isnan(given_growth) & (growth >= 0)
@@ -220,10 +217,10 @@ def _closing_rates(
         return growth, limitation
 
     matrix = system.linearise(biomass)[1]
-    for share in _LIMITATION_SHARES:
+    for share in LIMITATION_SHARES:
         raised = rates(share)
         if classify(matrix - np.diag((raised[1] * biomass)[free]))[1] == "stable":
-            if share > _LIMITATION_SHARES[0]:
+            if share > LIMITATION_SHARES[0]:
                 filled.notes.append(
                     Note(
                         "filled-limitation-raised",

@@ -1,6 +1,7 @@
 """The attack rates at which each consumer's gain covers its losses."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from scipy.sparse.linalg import splu
 from timlab.engine.packing import Floats
 from timlab.engine.system import System
 from timlab.errors import TimlabError, quoted
+
+_LARGEST_DENSE = 200  # Species. Up to here, setting up sparse matrices costs more than it saves.
+_MOST_PASSES = 60
 
 
 @dataclass
@@ -28,6 +32,39 @@ class Balance:
     attack: Floats
     sated: NDArray[np.bool_]  # Consumers that gain more than enough by their given attack rates.
     rerouted: bool  # Whether diets had to be shifted away from feeding loops.
+
+
+class Turnover(NamedTuple):
+    """Per-capita rates, by species."""
+
+    income: Floats
+    grazing: Floats
+    effects: Floats
+
+
+def turnover(system: System, biomass: Floats) -> Turnover:
+    links, species, size = system.packed.links, system.packed.species, biomass.size
+    flux, gain = system.fluxes(biomass)
+    pushes = species.effect_strength * biomass[species.effect_source]
+    return Turnover(
+        income=np.bincount(links.consumer, gain, minlength=size) / biomass,
+        grazing=np.bincount(links.resource, flux, minlength=size) / biomass,
+        effects=np.bincount(species.effect_target, pushes, minlength=size).astype(float),
+    )
+
+
+def limitation_scale(
+    consumer: NDArray[np.bool_],
+    free: NDArray[np.bool_],
+    loss_rate: Floats,
+    grazing: Floats,
+    interactions: Floats,
+) -> Floats:
+    """The per-capita rate of which an assumed self-limitation is a share."""
+    scale = np.where(consumer, loss_rate, 2 * np.maximum(grazing, loss_rate))
+    # A consumer whose given attack rates feed it poorly has less to lose.
+    lean = consumer & free & (interactions > 0)
+    return np.where(lean, np.minimum(scale, interactions), scale)
 
 
 def balance(system: System, budget: Budget) -> Balance:
@@ -50,7 +87,7 @@ def balance(system: System, budget: Budget) -> Balance:
         if (wanted < 0).any() and rerouted < 12:
             preference, rerouted = np.where(loops, preference / 4, preference), rerouted + 1
             continue
-        wrong = unknown & ~np.isclose(flux, wanted, rtol=1e-13, atol=0)
+        wrong = unknown & ~(np.abs(flux - wanted) <= 1e-13 * wanted)
         if not wrong.any():
             return Balance(attack, sated, rerouted > 0)
         new = np.divide(wanted, yield_per_attack, out=np.zeros_like(wanted), where=wanted > 0)
@@ -73,7 +110,7 @@ def balance(system: System, budget: Budget) -> Balance:
 def _unit_fluxes(system: System, budget: Budget) -> tuple[Floats, Floats]:
     """The fluxes at trial attack rates that are too low to saturate anyone."""
     links, hill = system.packed.links, system.packed.responses.hill
-    trial = 1e-9 * budget.loss_rate[links.consumer] / budget.biomass[links.resource] ** hill
+    trial = 1e-9 * np.abs(budget.loss_rate[links.consumer]) / budget.biomass[links.resource] ** hill
     links.attack[budget.unknown] = trial[budget.unknown]
     return system.fluxes(budget.biomass)
 
@@ -94,19 +131,42 @@ def _wanted_fluxes(
     appetite = total(consumer, preference)
     share = preference / np.where(appetite > 0, appetite, 1)[consumer]
     conversion = total(consumer, share * efficiency)
-    eaten = sparse.csr_array((share, (resource, consumer)), shape=(size, size))
+
     # A consumer's intake is at least 0. Those in need are fed, which may put others in need.
     intake, hungry = np.zeros(size), np.zeros(size, dtype=bool)
     while True:
-        more = (conversion > 0) & ~hungry & (need + eaten @ intake > 0)
+        more = (conversion > 0) & ~hungry & (need + total(resource, share * intake[consumer]) > 0)
         if not more.any():
             break
         hungry |= more
-        matrix = (sparse.diags_array(conversion) - eaten).tocsr()[hungry][:, hungry]
+        among, place = hungry[resource] & hungry[consumer], np.cumsum(hungry) - 1
+        ends = place[resource[among]], place[consumer[among]]
         try:
-            intake[hungry] = splu(matrix.tocsc(), diag_pivot_thresh=0).solve(need[hungry])
+            intake[hungry] = _intakes(conversion[hungry], share[among], ends, need[hungry])
         except RuntimeError:  # Singular: a loop that exactly eats up its own gains.
             intake[hungry] = -1.0
         if (intake < 0).any():
             break
     return share * intake[consumer], (conversion > 0) & ~hungry
+
+
+def _intakes(
+    conversion: Floats, share: Floats, ends: tuple[NDArray[np.intp], NDArray[np.intp]], need: Floats
+) -> Floats:
+    """Solve: conversion × intake − what the others' intakes take = need.
+
+    Needs may span twenty orders of magnitude, and swapping rows would lose the smallest.
+    """
+    size = need.size
+    if size <= _LARGEST_DENSE:
+        eaten = np.zeros((size, size))
+        eaten[ends] = share
+        # Outside feeding loops, each pass settles one more trophic level.
+        intake = need / conversion
+        for _ in range(_MOST_PASSES):
+            previous, intake = intake, (need + eaten @ intake) / conversion
+            if (intake == previous).all():
+                return intake
+    taken = sparse.csc_array((share, ends), shape=(size, size))
+    factors = splu((sparse.diags_array(conversion) - taken).tocsc(), diag_pivot_thresh=0)
+    return np.asarray(factors.solve(need))

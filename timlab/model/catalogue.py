@@ -1,6 +1,7 @@
 """Read-only mappings, which unlike `MappingProxyType` can be hashed and sent to other processes."""
 
 from collections.abc import ItemsView, Iterable, Iterator, Mapping, ValuesView
+from functools import cached_property
 from typing import Any, TypeVar
 
 from timlab.errors import NotFoundError, quoted, suggest
@@ -48,8 +49,15 @@ class Catalogue(Frozen[Any, V]):
     def _matches(self, key: object) -> list[Any]:
         """A TIM's key may leave out its target."""
         if self._noun == "TIM" and isinstance(key, tuple) and len(key) == 3:
-            return [full for full in self._items if full[:3] == key]
+            return self._by_triple.get(key, [])
         return []
+
+    @cached_property
+    def _by_triple(self) -> dict[Any, list[Any]]:
+        keys: dict[Any, list[Any]] = {}
+        for full in self._items:
+            keys.setdefault(full[:3], []).append(full)
+        return keys
 
     def __contains__(self, key: object) -> bool:
         return key in self._items or bool(self._matches(key))

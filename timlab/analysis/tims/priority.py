@@ -66,9 +66,7 @@ def priorities(
     top: int | None,
 ) -> Priorities:
     size, (i, j) = biomass.size, link_ends(system.web)
-    flux = np.zeros((size, size))
-    flux[i, j] = system.fluxes(biomass)[0]
-    of_losses, of_diet = _row_shares(flux), _row_shares(flux.T)
+    of_losses, of_diet = _flux_shares(system, biomass)
     links = np.flatnonzero(i != j)
     leverage = np.zeros(i.size)
     leverage[links] = _leverages(system, biomass, links)
@@ -109,6 +107,25 @@ def priorities(
     order = np.lexsort((alphabet[k], alphabet[j[e]], alphabet[i[e]], rank))[:top]
     e, k, mechanism = found[:, order]
     return Priorities(e, k, mechanism, exposure[order], leverage[e], rank[order], tied[order])
+
+
+def exposed(system: System, biomass: Floats, least: float) -> tuple[Indices, Indices, Floats]:
+    """The link, modifier and exposure of each candidate whose exposure is at least `least`."""
+    i, j = link_ends(system.web)
+    shares = np.maximum(*_flux_shares(system, biomass))
+    shares = sparse.csr_array(np.where(shares >= least, shares, 0))
+    found = shares[i].maximum(shares[j]).tocoo()
+    e, k = found.row.astype(np.intp), found.col.astype(np.intp)
+    kept = np.flatnonzero((i[e] != j[e]) & (k != i[e]) & (k != j[e]))
+    kept = kept[np.lexsort((k[kept], e[kept]))]
+    return e[kept], k[kept], found.data[kept]
+
+
+def _flux_shares(system: System, biomass: Floats) -> tuple[Floats, Floats]:
+    """By (species, other): the other's share of what is eaten of it, and of its diet."""
+    flux = np.zeros((biomass.size, biomass.size))
+    flux[link_ends(system.web)] = system.fluxes(biomass)[0]
+    return _row_shares(flux), _row_shares(flux.T)
 
 
 def _row_shares(flux: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Predictions from an ensemble of webs, and what to measure next."""

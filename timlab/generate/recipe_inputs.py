@@ -1,0 +1,106 @@
+"""What a filled web's rates were worked out from, read back from the web itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timlab.engine.packing import Floats
+from timlab.engine.system import System
+from timlab.generate.assuming import estimate_body_masses, guessed_biomasses, part_values
+from timlab.generate.balanced import LIMITATION_SHARES, diet_preferences, relative_pace
+from timlab.generate.mass_balance import Turnover, turnover
+from timlab.model.topology import starving, trophic_levels
+from timlab.model.web import FoodWeb
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Freedoms:
+    """What a balance may change. `attack` is by link, and the rest are by species."""
+
+    attack: Mask
+    growth: Mask
+    limitation: Mask
+    fed: Mask  # Its intake is solved for.
+    balanced: Mask  # Something can be changed so that its gains equal its losses.
+    biomass: Mask  # Its biomass is a guess.
+
+
+def freedoms(system: System) -> Freedoms:
+    web, links = system.web, system.packed.links
+    # A species with nothing to eat is left to starve, as the recipe left it.
+    living = system.free & ~np.isin(system.names, starving(web))
+    attack = _assumed(web.links, "attack") & (links.resource != links.consumer)
+    attack &= (living | ~system.free)[links.consumer]
+    growth = _assumed(web.species, "growth") & living
+    limitation = _assumed(web.species, "self_limitation") & living
+    fed = np.bincount(links.consumer[attack], minlength=living.size) > 0
+    balanced = (growth | limitation | fed) & living
+    guessed = np.isin(system.names, guessed_biomasses(web, web.species)) | np.isnan(system.start)
+    # Where all a species' rates are given, they set its biomass.
+    guessed &= (balanced | ~system.free) & (system.start != 0)
+    return Freedoms(attack, growth, limitation, fed, balanced, guessed)
+
+
+def _assumed(parts: Any, number: str) -> Mask:
+    return np.array([number in part.assumed for part in parts.values()], dtype=bool)
+
+
+def consumers(web: FoodWeb) -> Mask:
+    return np.array([one.kind == "consumer" for one in web.species.values()], dtype=bool)
+
+
+def loss_rates(system: System, biomass: Floats) -> Floats:
+    """Each species' per-capita loss to all but its consumers. Every one is above 0.
+
+    It is read from growth and self-limitation, which an edit of a link leaves as they were.
+    """
+    web, species, now = system.web, system.packed.species, turnover(system, biomass)
+    crowding, consumer = species.self_limitation * biomass, consumers(web)
+    stated = crowding - species.growth - now.effects
+    loss = np.where(system.free & (stated > 0), stated, now.income - now.grazing)
+    known = (loss > 1e-9 * now.grazing) & (now.income > 0)
+    pace = relative_pace(estimate_body_masses(web, trophic_levels(web)))
+    if known.any():
+        typical = pace * np.median((loss / pace)[known])
+    else:
+        typical = np.maximum(crowding, np.abs(species.growth))
+    share = _limitation_share(crowding, loss, known & consumer)
+    loss = np.where(
+        known, loss, np.where(consumer, typical, _basal(crowding / share, now, typical))
+    )
+    return np.where(loss > 0, loss, max(loss.max(), 0.0) or 1.0)
+
+
+def _limitation_share(crowding: Floats, loss: Floats, chosen: Mask) -> float:
+    """The share that the balanced recipe settled on, or else its usual one."""
+    found = np.median(crowding[chosen] / loss[chosen]) if chosen.any() else 0.0
+    return next((x for x in LIMITATION_SHARES if np.isclose(x, found)), LIMITATION_SHARES[0])
+
+
+def _basal(limitation_scale: Floats, now: Turnover, typical: Floats) -> Floats:
+    """A producer's loss shows in its self-limitation only where it is more than the grazing."""
+    shown = limitation_scale / 2
+    return np.where(shown > now.grazing * (1 + 1e-6), shown, np.minimum(typical, shown))
+
+
+def diets(system: System, biomass: Floats, unknown: Mask) -> Floats:
+    """The weight of each link whose attack rate is to be found, in its consumer's diet."""
+    web, links = system.web, system.packed.links
+    flux = np.where(unknown, system.fluxes(biomass)[0], 0.0)
+    stated = np.nan_to_num(part_values(web.links, "diet_share"))
+    eats, has_shares = (np.bincount(links.consumer, x, biomass.size) > 0 for x in (flux, stated))
+    recipe = diet_preferences(web, biomass[links.resource], links.consumer)
+    return np.where((eats & ~has_shares)[links.consumer], flux, recipe * unknown)
+
+
+def guessed_diets(system: System, unknown: Mask, weight: Floats) -> Mask:
+    """The links whose share of a diet is a guess. A consumer's only food has no share to guess."""
+    web, consumer = system.web, system.packed.links.consumer
+    eaten = unknown & (weight > 0)
+    choices = np.bincount(consumer[eaten], minlength=len(web.species))
+    unstated = np.isnan(part_values(web.links, "diet_share")) | _assumed(web.links, "diet_share")
+    return np.asarray(eaten & unstated & (choices[consumer] > 1))
