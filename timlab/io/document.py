@@ -10,6 +10,7 @@ from timlab.errors import TimlabError, suggest
 from timlab.io.decoding import decode
 from timlab.io.files import File
 from timlab.io.migrations import FORMAT_VERSION, migrate
+from timlab.model import error_records
 from timlab.model.forms import FORMS, Form
 from timlab.model.parts import TIM, Effect, Link, Species
 from timlab.model.records import settings_of
@@ -41,7 +42,7 @@ def web_data(web: FoodWeb) -> dict[str, Any]:
     def tim_data(tim: TIM) -> dict[str, Any]:
         return {**vars(tim), "form": {"type": type(tim.form).__name__, **vars(tim.form)}}
 
-    return {
+    data = {
         **settings_of(web),
         "notes": list(web.notes),
         "note_codes": [note.code for note in web.notes],
@@ -50,6 +51,10 @@ def web_data(web: FoodWeb) -> dict[str, Any]:
         "effects": [effect._stated() for effect in web.effects.values()],
         "tims": [tim_data(tim) for tim in web.tims.values()],
     }
+    if web.errors:
+        data["errors"] = error_records.error_entries(web)
+        data["correlations"] = error_records.correlation_entries(web)
+    return data
 
 
 def is_document(file: File) -> bool:
@@ -143,4 +148,6 @@ def web_from_data(data: Any) -> FoodWeb:
         links=each(Link),
         effects=each(Effect),
         tims=each(TIM, form=_form),
+        errors=error_records.read_errors,
+        correlations=error_records.read_correlations,
     )

@@ -15,6 +15,7 @@ from timlab.io.migrations import code_of_old_note
 from timlab.io.networks import check_size
 from timlab.io.numbers import is_ambiguous, is_missing, parse_number
 from timlab.io.writers import workbook
+from timlab.model.error_records import CORRELATION_HEADINGS, correlation_rows, read_correlations
 from timlab.model.parts import NAME_FIELDS
 from timlab.model.records import (
     GROUPS,
@@ -22,6 +23,7 @@ from timlab.model.records import (
     SETTINGS,
     Record,
     as_name,
+    error_headings,
     field_of,
     numeric_headings,
     settings_of,
@@ -32,6 +34,7 @@ from timlab.notes import Note
 
 _SHEETS = {"species": "species", "links": "links", "effects": "effects", "tims": "TIMs"}
 _ABOUT = "web"
+_CORRELATIONS = "error correlations"
 # An empty cell means unknown, so empty text is written as two quotation marks.
 _QUOTES = re.compile('"*')
 
@@ -50,6 +53,8 @@ def web_workbook(web: FoodWeb) -> bytes:
     about += [["note", str(note), note.code] for note in web.notes]
     frames = {_SHEETS[group]: frame for group, frame in web.to_frames().items()}
     frames[_ABOUT] = pd.DataFrame(about, columns=["setting", "value", "code"])
+    if web.correlations:
+        frames[_CORRELATIONS] = pd.DataFrame(correlation_rows(web), columns=CORRELATION_HEADINGS)
     return workbook({name: x.astype(object).map(written) for name, x in frames.items()}, exact=True)
 
 
@@ -64,7 +69,8 @@ def _cell(cell: Any, numeric: bool) -> Any:
 
 
 def _records(group: str, rows: list[RawRow]) -> Iterator[tuple[str, Record]]:
-    kind, numeric = GROUPS[group], numeric_headings(GROUPS[group])
+    kind = GROUPS[group]
+    numeric = {*numeric_headings(kind), *error_headings(kind)}
     headers = ([field_of(kind, str(as_name(cell))) for cell in cells] for _, cells in rows[:100])
     found = ((n, h) for n, h in enumerate(headers) if set(NAME_FIELDS[kind]) <= set(h))
     top, header = next(found, (0, None))
@@ -108,6 +114,11 @@ def read_web_workbook(file: File) -> FoodWeb:
                 settings[str(setting)] = text
         rows = {group: list(_records(group, sheets.get(group, []))) for group in GROUPS}
         _match_names(rows)
+        entries = [
+            dict(zip(CORRELATION_HEADINGS, (_cell(cell, True) for cell in cells), strict=False))
+            for _, cells in sheets.get(_CORRELATIONS, [])[1:]
+        ]
+        settings["correlations"] = read_correlations(entries)
         return FoodWeb(**web_arguments(rows, **settings))
     except TimlabError as error:
         raise TimlabError(f"'{file.name}': {error}") from None

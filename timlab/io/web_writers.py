@@ -137,6 +137,8 @@ def unsaved_note(web: FoodWeb, layout: WebLayout) -> Note | None:
         lost.append(f"the species' {', '.join(given).replace('_', ' ')}")
     if layout == "matrix" and any(len(link._stated()) > 2 for link in web.links.values()):
         lost.append("the links' numbers")
+    if web.errors:
+        lost.append(count(len(web.errors), "standard error"))
     if not lost:
         return None
     fix = "JSON, the workbook and GraphML keep everything."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from timlab.errors import join
+from timlab.model.addresses import describe_address
 from timlab.model.parts import TIM, Part
 from timlab.model.records import GROUPS, SETTINGS
 from timlab.model.web import FoodWeb
@@ -35,9 +36,22 @@ def web_differences(before: FoodWeb, after: FoodWeb) -> list[str]:
         for name in SETTINGS
         if getattr(before, name) != getattr(after, name)
     ]
+    changes += _error_changes(before, after)
     if before.notes != after.notes:
         changes.append("The web's notes changed.")
     return membership + settings + changes
+
+
+def _error_changes(before: FoodWeb, after: FoodWeb) -> list[str]:
+    changes = []
+    for address in {**before.errors, **after.errors}:
+        old, new = before.errors.get(address), after.errors.get(address)
+        if old != new:
+            number = describe_address(after if new else before, address)
+            changes.append(f"The {_change(f'standard error of the {number}', old, new)}.")
+    if not changes and before.correlations != after.correlations:
+        changes.append("The correlations among the errors changed.")
+    return changes
 
 
 def _name(part: Part) -> str:

@@ -45,6 +45,11 @@ def locate(web: WebContents, address: Address) -> Part:
     raise TimlabError(f"Address {address!r}: {owner} has no '{number}'. {suggest(number, known)}")
 
 
+def address_of(part: Part, number: str) -> Address:
+    """In full: that of a TIM's number ends in its target."""
+    return (number, part.key) if isinstance(part.key, str) else (number, *part.key)
+
+
 def describe_address(web: WebContents, address: Address) -> str:
     part, number = locate(web, address), address[0].replace("_", " ")
     if isinstance(part, Species):

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from timlab.errors import TimlabError, check_choice
-from timlab.model.contents import WebContents
+from timlab.model.error_records import correlation_entries, read_correlations
 from timlab.model.parts import NAME_FIELDS, Link, Species
 from timlab.model.records import (
     GROUPS,
     SETTINGS,
     Record,
     Rows,
+    error_headings,
     field_of,
     headings,
     numeric_headings,
@@ -19,6 +20,7 @@ from timlab.model.records import (
     settings_of,
     web_arguments,
 )
+from timlab.model.uncertainty import Errors, UncertainWeb
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,16 +30,28 @@ ORIENTATIONS: tuple[Orientation, ...] = get_args(Orientation)
 _UNKNOWN = "unknown"  # Graph files have no null, so this lists the numbers that are None.
 
 
-def to_frames(web: WebContents) -> dict[str, "pd.DataFrame"]:
+def _about(web: UncertainWeb) -> Record:
+    """What belongs to no one part."""
+    about = settings_of(web)
+    if web.correlations:
+        about["correlations"] = json.dumps(correlation_entries(web))
+    return about
+
+
+def to_frames(web: UncertainWeb) -> dict[str, "pd.DataFrame"]:
     import pandas as pd
 
     frames = {}
     for group, kind in GROUPS.items():
-        records = [record_of(part) for part in getattr(web, group).values()]
-        columns = dict.fromkeys([*headings(kind), *(name for one in records for name in one)])
-        frame = pd.DataFrame(records, columns=list(columns))
+        records = [record_of(part, web.errors) for part in getattr(web, group).values()]
+        columns = list(dict.fromkeys([*headings(kind), *(name for one in records for name in one)]))
+        for heading, number in error_headings(kind).items():
+            if heading in columns:
+                columns.remove(heading)
+                columns.insert(columns.index(number) + 1, heading)
+        frame = pd.DataFrame(records, columns=columns)
         frames[group] = frame.astype(dict.fromkeys(numeric_headings(kind), float))
-        frames[group].attrs.update(settings_of(web))
+        frames[group].attrs.update(_about(web))
     return frames
 
 
@@ -47,6 +61,7 @@ def arguments_from_frames(
     import pandas as pd
 
     rows: dict[str, Rows] = {}
+    correlations = {}
     for group, frame in frames.items():
         if frame is None:
             continue
@@ -57,6 +72,7 @@ def arguments_from_frames(
         settings = {name: frame.attrs[name] for name in SETTINGS if name in frame.attrs} | dict(
             settings
         )
+        correlations.update(read_correlations(frame.attrs.get("correlations", [])))
         if any(field_of(kind, str(name)) in NAME_FIELDS[kind] for name in frame.index.names):
             frame = frame.reset_index()
         names = [field_of(kind, str(name)) for name in frame.columns]
@@ -67,26 +83,30 @@ def arguments_from_frames(
             (f"row {number} of the {group}", dict(zip(names, row, strict=True)))
             for number, row in enumerate(cells, 1)
         ]
-    return web_arguments(rows, **settings)
+    arguments = web_arguments(rows, **settings)
+    # The attrs outlive the rows that were dropped from a frame.
+    left = {end for address in arguments["errors"] or () for end in (address, address[:4])}
+    kept = {pair: value for pair, value in correlations.items() if left.issuperset(pair)}
+    return {"correlations": kept, **arguments}
 
 
-def _attributes(part: Species | Link) -> Record:
-    record = record_of(part)
+def _attributes(part: Species | Link, errors: Errors) -> Record:
+    record = record_of(part, errors)
     unknown = [name for name, value in part._stated().items() if value is None]
     kept = {k: v for k, v in record.items() if v is not None and k not in NAME_FIELDS[type(part)]}
     return kept | ({_UNKNOWN: " ".join(unknown)} if unknown else {})
 
 
-def to_networkx(web: WebContents) -> Any:
+def to_networkx(web: UncertainWeb) -> Any:
     import networkx as nx
 
     graph = nx.DiGraph(orientation=ORIENTATIONS[0])
-    graph.graph.update({k: v for k, v in settings_of(web).items() if v not in (None, "")})
+    graph.graph.update({k: v for k, v in _about(web).items() if v not in (None, "")})
     for group in ("effects", "tims"):
         if parts := getattr(web, group):
-            graph.graph[group] = json.dumps([record_of(part) for part in parts.values()])
-    graph.add_nodes_from((name, _attributes(one)) for name, one in web.species.items())
-    graph.add_edges_from((*key, _attributes(link)) for key, link in web.links.items())
+            graph.graph[group] = json.dumps([record_of(x, web.errors) for x in parts.values()])
+    graph.add_nodes_from((name, _attributes(one, web.errors)) for name, one in web.species.items())
+    graph.add_edges_from((*key, _attributes(link, web.errors)) for key, link in web.links.items())
     return graph
 
 
@@ -114,4 +134,6 @@ def arguments_from_graph(graph: Any, orientation: Orientation) -> dict[str, Any]
             rows[group] = [(f"entry {n} of the {group}", dict(record)) for n, record in listed]
         except (TypeError, ValueError):
             raise TimlabError(f"The graph's '{group}' are damaged. Remove them.") from None
-    return web_arguments(rows, **{k: v for k, v in graph.graph.items() if k in SETTINGS})
+    settings = {name: value for name, value in graph.graph.items() if name in SETTINGS}
+    correlations = read_correlations(graph.graph.get("correlations", []))
+    return web_arguments(rows, correlations=correlations, **settings)

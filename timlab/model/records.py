@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields
+from functools import cache
 from numbers import Real
 from typing import Any
 
 from timlab.errors import TimlabError, caution, check_choice, join, quoted, suggest
+from timlab.model.addresses import Address, address_of
+from timlab.model.error_records import SUFFIX
 from timlab.model.forms import FORMS
 from timlab.model.metabolism import METABOLISMS
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species
@@ -42,8 +45,24 @@ def numeric_headings(kind: type) -> set[str]:
     return set(_PARAMETERS) - {"mirrored"} if kind is TIM else set(quantities(kind))
 
 
-def record_of(part: Part) -> Record:
+@cache
+def error_headings(kind: type) -> Mapping[str, str]:
+    """Each with the number that it belongs to."""
+    numbers = numeric_headings(kind)
+    return {name + SUFFIX: name for name in headings(kind) if name in numbers}
+
+
+def record_of(part: Part, errors: Mapping[Address, float]) -> Record:
     """None stands for an unknown number."""
+    record = _numbers_and_names(part)
+    for heading, number in error_headings(type(part)).items() if errors else ():
+        address = address_of(part, number)
+        if address in errors:
+            record[heading] = errors[address]
+    return record
+
+
+def _numbers_and_names(part: Part) -> Record:
     if isinstance(part, TIM):
         return {**vars(part), "form": type(part.form).__name__, **vars(part.form)}
     record = {name: getattr(part, name) for name in headings(type(part))}
@@ -54,7 +73,9 @@ def record_of(part: Part) -> Record:
             record["metabolism"] = part._declared_metabolism
         for name, value in part.columns.items():
             clashes = (
-                _field(name) in (*record, "species") or name.startswith(_EXTRA_COLUMN) or not name
+                _field(name) in (*record, "species", *error_headings(Species))
+                or name.startswith(_EXTRA_COLUMN)
+                or not name
             )
             clashes = clashes or _is_metabolism(name, value)
             record[_EXTRA_COLUMN + name if clashes else name] = value
@@ -73,7 +94,7 @@ def _field(heading: str) -> str:
 def field_of(kind: type, heading: str) -> str:
     """The field that a heading means in any letter case, or else the heading."""
     field = "name" if kind is Species and _field(heading) == "species" else _field(heading)
-    return field if field in headings(kind) else heading
+    return field if field in headings(kind) or field in error_headings(kind) else heading
 
 
 def as_name(value: Any) -> Any:
@@ -150,16 +171,24 @@ def web_arguments(rows: Mapping[str, Rows], **settings: Any) -> dict[str, Any]:
     """
     parts: dict[str, list[tuple[str, Any]]] = {group: [] for group in GROUPS}
     notes, problems = list(settings.pop("notes", ())), []
+    errors: dict[Address, Any] = {}
     for group, kind in GROUPS.items():
         known, ignored = set(headings(kind)), dict[str, None]()
-        for where, record in rows.get(group, ()):
+        numbers = error_headings(kind)
+        for where, whole in rows.get(group, ()):
+            record = {name: cell for name, cell in whole.items() if name not in numbers}
             if lacking := [name for name in NAME_FIELDS[kind] if name not in record]:
                 raise TimlabError(f"The {group} have no column {quoted(lacking)}. Add it.")
             ignored |= dict.fromkeys(record.keys() - known)
             try:
-                parts[group].append((where, _part(kind, record, known)))
+                part = _part(kind, record, known)
             except TimlabError as error:
                 problems.append(f"{where[0].upper()}{where[1:]}: {error}")
+                continue
+            parts[group].append((where, part))
+            for heading, number in numbers.items():
+                if whole.get(heading) is not None:
+                    errors[address_of(part, number)] = whole[heading]
         for name in sorted(ignored) if kind is not Species else ():
             notes.append(
                 Note(
@@ -182,4 +211,4 @@ def web_arguments(rows: Mapping[str, Rows], **settings: Any) -> dict[str, Any]:
         blank = [where for where, link in parts["links"] if getattr(link, rate) is None]
         if 0 < len(blank) < len(found["links"]):
             notes.append(Note("rate-unknown", f"The {rate} is unknown in {join(blank)}."))
-    return {**settings, **found, "notes": list(dict.fromkeys(notes))}
+    return {"errors": errors, **settings, **found, "notes": list(dict.fromkeys(notes))}

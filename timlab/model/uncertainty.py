@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from timlab.errors import NotFoundError, TimlabError, join
-from timlab.model.addresses import Address, describe_address, locate, number_in
+from timlab.model.addresses import Address, address_of, describe_address, locate, number_in
 from timlab.model.catalogue import Frozen
 from timlab.model.contents import WebContents
-from timlab.model.parts import TARGETS, TIM, names_in
+from timlab.model.parts import TARGETS, TIM
 from timlab.model.quantities import check_number
 
 Pair = tuple[Address, Address]
@@ -58,8 +58,7 @@ class UncertainWeb(WebContents, Protocol):
 
 def full_address(web: WebContents, address: Address) -> Address:
     """With a TIM's target, so that it means the same number whatever TIMs are added."""
-    part = locate(web, address)
-    return (address[0], *(part.key if isinstance(part, TIM) else names_in(part)))
+    return address_of(locate(web, address), address[0])
 
 
 def short_address(web: WebContents, address: Address) -> Address:
@@ -210,6 +209,13 @@ def renamed(web: UncertainWeb, old: str, new: str) -> Uncertainty:
     return moved(web, lambda a: (a[0], *(new if x == old else x for x in a[1:4]), *a[4:]))
 
 
+def with_typed_errors(web: UncertainWeb, typed: Mapping[Address, float | None]) -> Uncertainty:
+    """Another error keeps its number's correlations. None or 0 takes both away."""
+    new = {full_address(web, address): error for address, error in typed.items()}
+    errors, correlations = moved(web, lambda a: a if new.get(a, True) else None)
+    return Uncertainty({**errors, **{a: error for a, error in new.items() if error}}, correlations)
+
+
 def with_covariance(
     web: UncertainWeb, addresses: Sequence[Address], matrix: ArrayLike
 ) -> Uncertainty:
@@ -219,7 +225,7 @@ def with_covariance(
     rest = moved(web, lambda address: None if address in replaced else address)
     errors, correlations = dict(rest.errors), dict(rest.correlations)
     covariances = np.asarray(matrix, dtype=float)
-    sizes = np.sqrt(np.diag(covariances))
+    sizes = np.sqrt(np.diag(covariances).clip(0))
     errors.update(zip(keys, sizes.tolist(), strict=True))
     for i, j in zip(*np.nonzero(np.triu(covariances, 1)), strict=True):
         if sizes[i] and sizes[j]:

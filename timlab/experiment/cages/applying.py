@@ -3,14 +3,24 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from timlab.errors import TimlabError, caution, quoted
 from timlab.experiment.cages.estimates.findings import describe_effect
+from timlab.experiment.cages.estimates.shared_noise import (
+    Noise,
+    Reading,
+    covariance_of,
+    noises_with,
+)
 from timlab.experiment.cages.readings import Estimates, Modification, read_estimates
 from timlab.experiment.common.applied import Applied, refill_assumed_rates
+from timlab.experiment.common.fitted_errors import completed, stand_in_notes, with_errors
 from timlab.experiment.common.units import RELATIVE, anchored, biomass_factors, time_factor
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
 from timlab.model.parts import TIM, Effect
+from timlab.model.uncertainty import correlated_groups, full_address
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 
@@ -53,7 +63,8 @@ def apply_estimates(
     Returns
     -------
     FoodWeb
-        A new web, with its assumed rates filled afresh. Its `notes` list what was done.
+        A new web, with its assumed rates filled afresh. It keeps the estimates' standard errors
+        and correlations, and its `notes` list what was done.
 
     Warns
     -----
@@ -121,9 +132,10 @@ def apply_and_list_changes(
     size = dict(
         zip(sources, biomass_factors(found.biomass_unit, before, sources, cage_size), strict=True)
     )
-    coefficients = {(i, j): a / (time * size[j]) for (i, j), a in found.coefficients.items()}
+    per = {name: 1 / (time * one) for name, one in size.items()}
+    coefficients = {(i, j): a.times(per[j]) for (i, j), a in found.coefficients.items()}
     modifications = {
-        (i, j, k): Modification(index / (time * size[j]), slope / (time * size[j] * size[k]))
+        (i, j, k): Modification(index.times(per[j]), slope.times(per[j] / size[k]))
         for (i, j, k), (index, slope) in found.modifications.items()
     }
 
@@ -174,6 +186,7 @@ def apply_and_list_changes(
                     "and the web applies it again. Test that TIM too, or check its strength.",
                 )
             )
+    edit.keep_errors()
     return refill_assumed_rates(edit.web, before, edit.changes, edit.problems)
 
 
@@ -224,33 +237,57 @@ def _chosen(
 class _Edit:
     def __init__(self, web: FoodWeb) -> None:
         self.web, self.changes, self.problems = web, list[str](), list[Note]()
+        self._noises: dict[Address, Noise] = {}
+
+    def keep_errors(self) -> None:
+        addresses = list(self._noises)
+        covariance = covariance_of(list(self._noises.values()))
+        sizes = np.array([abs(self.web.get(address) or 0.0) for address in addresses])
+        variances = np.diag(covariance).tolist()
+        lacking = [a for a, x in zip(addresses, variances, strict=True) if not 0 < x < np.inf]
+        self.web = with_errors(self.web, addresses, completed(covariance, sizes))
+        self.changes += stand_in_notes(self.web, [], lacking)
+
+    def _reading_at(self, address: Address) -> Reading:
+        """A number that was measured earlier brings along all those that it is correlated with."""
+        web = self.web
+        if address in web.errors and address not in self._noises:
+            groups = (group for group in correlated_groups(web.correlations) if address in group)
+            group = [full_address(web, one) for one in next(groups, [address])]
+            self._noises.update(
+                zip(group, noises_with(web.covariance(group), address), strict=True)
+            )
+        return Reading(web.get(address) or 0.0, self._noises.get(address, {}))
 
     def refuse(self, code: str, what: str, reason: str) -> None:
         self.problems.append(Note(code, f"Not applied: {what}, as {reason}."))
 
-    def _set(self, address: Address, what: str, value: float) -> None:
+    def _set(self, address: Address, what: str, reading: Reading) -> None:
+        value, self._noises[address] = reading
         old, self.web = self.web.get(address), self.web.set(address, float(value))
         self.changes.append(f"{what} is {value:.4g}{'' if old is None else f' (was {old:.4g})'}.")
 
     def modify(self, key: Triple, found: Modification) -> bool:
         resource, consumer, modifier = tim = _as_tim(self.web, key) or key
-        if found.without * (-1 if tim == key else 1) <= 0:
-            reason = (
-                f"without '{modifier}' the index would be {found.without:.3g}, which isn't feeding"
-            )
+        without = found.without.value
+        if without * (-1 if tim == key else 1) <= 0:
+            reason = f"without '{modifier}' the index would be {without:.3g}, which isn't feeding"
             self.refuse("impossible-sign", describe_effect(*key), reason)
             return False
-        new = TIM(resource, consumer, modifier, Linear(found.slope / found.without))
+        strength = found.slope.over(found.without)
+        new = TIM(resource, consumer, modifier, Linear(strength.value))
+        self._noises[("c", *new.key)] = strength.noise
         others = [old for old in self.web.tims.values() if old.key[:3] != tim]
         replaced = ", in place of the old one" if len(others) < len(self.web.tims) else ""
         self.web = self.web.replace(tims=[*others, new])
         self.changes.append(
             f"the TIM of {modifier} on {resource} → {consumer} is linear, with c = "
-            f"{found.slope / found.without:.4g}{replaced}."
+            f"{strength.value:.4g}{replaced}."
         )
         return True
 
-    def write(self, pair: Pair, a: float) -> None:
+    def write(self, pair: Pair, index: Reading) -> None:
+        a, loss = index.value, index.times(-1)
         (focal, source), web, what = pair, self.web, describe_effect(*pair)
         eaten, eats = pair in web.links, pair[::-1] in web.links
         if focal != source and eaten and eats:
@@ -265,19 +302,20 @@ class _Edit:
                 f"it is positive ({a:.3g}), which would make the {rate} negative",
             )
         elif focal == source:
-            self._set(("self_limitation", focal), f"the self-limitation of {focal}", -a)
+            self._set(("self_limitation", focal), f"the self-limitation of {focal}", loss)
         elif eaten:
-            self._set(("attack", *pair), f"the attack rate of {source} on {focal}", -a)
+            self._set(("attack", *pair), f"the attack rate of {source} on {focal}", loss)
             self._check_linear(pair)
         elif eats:
-            self._efficiency((source, focal), a, what)
+            self._efficiency((source, focal), index, what)
         else:
             if pair[::-1] not in web.effects:
                 self.web = web.add(Effect(source, focal))
-            self._set(("strength", source, focal), f"the direct effect of {source} on {focal}", a)
+            what = f"the direct effect of {source} on {focal}"
+            self._set(("strength", source, focal), what, index)
 
-    def _efficiency(self, link: Pair, a: float, what: str) -> None:
-        attack = self.web.links[link].attack
+    def _efficiency(self, link: Pair, index: Reading, what: str) -> None:
+        a, attack = index.value, self.web.links[link].attack
         if a < 0:
             self.refuse(
                 "impossible-sign",
@@ -287,9 +325,8 @@ class _Edit:
         elif not attack:
             self.refuse("no-attack-rate", what, "an efficiency needs that link's attack rate")
         else:
-            self._set(
-                ("efficiency", *link), f"the efficiency of {link[1]} on {link[0]}", a / attack
-            )
+            ratio = index.over(self._reading_at(("attack", *link)))
+            self._set(("efficiency", *link), f"the efficiency of {link[1]} on {link[0]}", ratio)
             if "attack" in self.web.links[link].assumed:  # Refilling it would undo the estimate.
                 self.web = self.web.set(("attack", *link), attack)
                 self.changes[-1] += " It rests on the assumed attack rate, which is now fixed."

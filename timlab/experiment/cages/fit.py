@@ -23,6 +23,7 @@ from timlab.experiment.cages.model import CageModel
 from timlab.experiment.cages.result import CageFit
 from timlab.experiment.cages.solving import Solution, solve
 from timlab.experiment.cages.stock import check_fittable, in_real_units, take_stock, units_of
+from timlab.experiment.common.fitted_errors import completed, stand_in_errors, with_errors
 from timlab.experiment.inference.unknowns import checked_addresses, fittable_addresses
 from timlab.model.addresses import Address, describe_address
 from timlab.model.forms import Linear
@@ -262,6 +263,10 @@ def _result(
             web = web.set(held_address, model.web.get(held_address))
     for fitted, estimate in zip(model.fitted, solution.values.tolist(), strict=False):
         web = web.set(fitted, estimate)
+    covariance, size = solution.covariance(), len(model.fitted)
+    units = model.scales.slopes(solution.z)
+    stand_ins = stand_in_errors(solution.values, solution.boundary, solution.reaches(), units)
+    web = with_errors(web, model.fitted, completed(covariance, stand_ins)[:size, :size])
     attrs = attributes(web, **settings) | note_attributes(notes)
     parameters.attrs.update(attrs)
     residuals = {
@@ -282,7 +287,7 @@ def _result(
         tuple(notes),
         attrs,
         web,
-        pd.DataFrame(solution.covariance(), model.scales.names, model.scales.names),
+        pd.DataFrame(covariance, model.scales.names, model.scales.names),
         held,
         {},
         solution,

@@ -11,6 +11,7 @@ import xarray as xr
 from timlab.errors import TimlabError
 from timlab.experiment.cages.estimates.findings import coefficient_rows
 from timlab.experiment.cages.estimates.modifications import THIRD_SPECIES
+from timlab.experiment.cages.estimates.shared_noise import Reading, TableNoise, weighted_sum
 from timlab.experiment.inference.welch import ALPHA
 from timlab.model.web import FoodWeb
 
@@ -19,8 +20,8 @@ ROLES = ["focal", "source", "modifier"]
 
 
 class Modification(NamedTuple):
-    without: float  # The index without the modifier.
-    slope: float  # Of the index, per unit of modifier.
+    without: Reading  # The index without the modifier.
+    slope: Reading  # Of the index, per unit of modifier.
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Readings:
 
     time_unit: str
     biomass_unit: str
-    coefficients: dict[tuple[str, str], float] = field(default_factory=dict)
+    coefficients: dict[tuple[str, str], Reading] = field(default_factory=dict)
     modifications: dict[tuple[str, str, str], Modification] = field(default_factory=dict)
     company: dict[tuple[str, str], set[str | None]] = field(default_factory=dict)  # Also there.
     other_modifiers: list[str] = field(default_factory=list)  # Factors and densities.
@@ -60,17 +61,18 @@ def read_estimates(
         bounded = table[table["estimate"].isna() & table.get("p", table["estimate"]).notna()]
         keys = map(tuple, bounded.filter(ROLES).to_numpy())
         readings.bounded += [key for key in keys if None not in (names.get(n, n) for n in key)]
+        noise = TableNoise(table)
         for key, rows in _by_effect(table):
             renamed: Any = tuple(names.get(name, name) for name in key)
             if None in renamed:
                 continue
             rows = _simplest(rows)
             if len(key) == 2:
-                readings.coefficients.setdefault(renamed, _coefficient(rows))
+                readings.coefficients.setdefault(renamed, _coefficient(rows, noise))
                 others = {names.get(name, name) for name in _present(rows, table)}
                 readings.company.setdefault(renamed, others)
             elif rows["kind"].iloc[0] == THIRD_SPECIES:
-                readings.modifications.setdefault(renamed, _modification(rows))
+                readings.modifications.setdefault(renamed, _modification(rows, noise))
             else:
                 readings.other_modifiers.append(key[2])
     return readings
@@ -168,17 +170,21 @@ def _present(rows: pd.DataFrame, table: pd.DataFrame) -> set[str]:
     return named | set(table.attrs.get("pool", ()))
 
 
-def _coefficient(rows: pd.DataFrame) -> float:
+def _coefficient(rows: pd.DataFrame, noise: TableNoise) -> Reading:
     """The mean, weighted by each row's precision if all cages vary alike."""
-    weights = None
+    weights: Any = np.ones(len(rows))
     if {"n_low", "n_high", "low", "high"} <= set(rows):
         weights = (rows["high"] - rows["low"]) ** 2 / (1 / rows["n_low"] + 1 / rows["n_high"])
-    return float(np.average(rows["estimate"], weights=weights))
+    return weighted_sum(map(noise.coefficient, rows.to_dict("records")), weights / weights.sum())
 
 
-def _modification(rows: pd.DataFrame) -> Modification:
+def _modification(rows: pd.DataFrame, noise: TableNoise) -> Modification:
     """A line through the two indices, followed back to no modifier if that wasn't a treatment."""
     span = rows["start_high"] - rows["start_low"]
-    slope, weights = rows["estimate"] / span, rows["n"] * (span * (rows["high"] - rows["low"])) ** 2
-    without = rows["index_low"] - slope * rows["start_low"]
-    return Modification(*(float(np.average(x, weights=weights)) for x in (without, slope)))
+    weights = rows["n"] * (span * (rows["high"] - rows["low"])) ** 2
+    intercepts, slopes = [], []
+    for row, width in zip(rows.to_dict("records"), span.to_numpy(), strict=True):
+        low, change = noise.modification(row)
+        slopes.append(change.times(1 / width))
+        intercepts.append(weighted_sum([low, slopes[-1]], [1, -row["start_low"]]))
+    return Modification(*(weighted_sum(x, weights / weights.sum()) for x in (intercepts, slopes)))

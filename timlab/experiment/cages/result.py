@@ -7,16 +7,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, join
 from timlab.experiment.cages.feeding import feeding_table, tim_table
 from timlab.experiment.cages.solving import Solution
 from timlab.experiment.cages.stock import in_real_units
 from timlab.experiment.common.applied import Applied, refill_assumed_rates, with_estimate
+from timlab.experiment.common.fitted_errors import notes_on_fit, with_errors
 from timlab.experiment.common.units import RELATIVE, biomass_factors, time_factor
 from timlab.experiment.inference.fit import Fit, ranked_by_aicc
 from timlab.experiment.inference.unknowns import checked_addresses
 from timlab.model import units
 from timlab.model.addresses import Address, describe_address
+from timlab.model.quantities import quantities
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 
@@ -120,7 +123,8 @@ class CageFit(Fit):
         Returns
         -------
         FoodWeb
-            A new web, with its assumed rates filled afresh. Its `notes` list what was done.
+            A new web, with its assumed rates filled afresh. It keeps the estimates' standard
+            errors and correlations, and its `notes` list what was done.
 
         Warns
         -----
@@ -184,6 +188,7 @@ def apply_cage_fit(
     sizes = dict(zip(species, factors.tolist(), strict=True))
 
     new, changes, problems = before, list[str](), list[Note]()
+    places: dict[Address, Address] = {}
     for address in wanted:
         there = (address[0], *(called[name] for name in address[1:4]), *address[4:])
         refusal = _why_not(fit, address, before, there)
@@ -192,12 +197,17 @@ def apply_cage_fit(
         elif len(address) > 3:
             new, change = _with_tim(new, source, address, there, sizes[address[3]])
             changes.append(change)
+            for number in quantities(type(source.tims[address[1:]].form)):
+                places[(number, *address[1:])] = (number, *there[1:])
         else:
             value = (source.get(address) or 0.0) * _factor(source, address, time, sizes)
             new, change = with_estimate(new, there, value)
+            places[address] = there
             changes.append(change)
             if address[0] == "attack":
                 problems += _mismatches(fit, address[1:], before, called)
+    new = with_errors(new, list(places.values()), _covariance(source, list(places), time, sizes))
+    changes += notes_on_fit(fit, new, places)
     for name, size in sizes.items():
         if new.species[called[name]].biomass is None:
             new = new.set(("biomass", called[name]), size * (source.species[name].biomass or 0))
@@ -219,6 +229,9 @@ def _why_not(fit: CageFit, address: Address, web: FoodWeb, there: Address) -> No
 
 def _factor(web: FoodWeb, address: Address, time: float, sizes: Mapping[str, float]) -> float:
     """What restates a rate in other units, in which each species may have a size of its own."""
+    if len(address) > 3:
+        rule = quantities(type(web.tims[address[1:]].form))[address[0]]
+        return float(sizes[address[3]] ** rule.biomass)
     first, last = sizes[address[1]], sizes[address[-1]]
     if address[0] == "attack":
         return float(first ** (1 - (web.links[address[1:]].hill or 1)) / (time * last))
@@ -232,6 +245,19 @@ def _factor(web: FoodWeb, address: Address, time: float, sizes: Mapping[str, flo
         "interference": 1 / last,
         "gain_interference": 1 / last,
     }[address[0]]
+
+
+def _covariance(
+    web: FoodWeb, addresses: list[Address], time: float, sizes: Mapping[str, float]
+) -> Floats:
+    """In the other units. Those of an attack rate hold the Hill exponent, and so its error."""
+    slopes = np.diag([_factor(web, address, time, sizes) for address in addresses])
+    for i, address in enumerate(addresses):
+        hill = ("hill", *address[1:])
+        if address[0] == "attack" and hill in addresses:
+            attack = (web.get(address) or 0.0) * slopes[i, i]
+            slopes[i, addresses.index(hill)] = -attack * np.log(sizes[address[1]])
+    return np.asarray(slopes @ web.covariance(addresses) @ slopes.T)
 
 
 def _with_tim(

@@ -191,6 +191,12 @@ class Solution:
         slopes = np.where(np.isnan(self.estimates.se), np.nan, self.model.scales.slopes(self.z))
         return np.asarray(found * np.outer(slopes, slopes))
 
+    def reaches(self) -> Floats:
+        """The errors that the values would have if none were held at its bound."""
+        found = precision_of(self.jacobian, self._distinct | self.boundary)
+        errors = np.sqrt(np.diag(found.covariance)) * self.model.scales.slopes(self.z)
+        return np.where(found.loose, np.nan, errors)
+
 
 def solve(
     model: CageModel,

@@ -35,6 +35,9 @@ def refill_assumed_rates(
         pace = None if from_metabolism else typical_loss_rate(before)
         web = fill_rates(web, refill=True, loss_rate=pace)
     refills = sum(not math.isclose(x or 0, web.get(a) or 0, rel_tol=1e-6) for a, x in old.items())
-    notes = [Note("from-experiment", f"From an experiment: {change}") for change in changes]
+    notes = [
+        Note(x.code if isinstance(x, Note) else "from-experiment", f"From an experiment: {x}")
+        for x in changes
+    ]
     notes += problems
     return Applied(web.replace(notes=[*web.notes, *notes]), before, changes, problems, refills)

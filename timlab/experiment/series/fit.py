@@ -14,8 +14,10 @@ from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, check_choice, count, join
 from timlab.experiment.common.census_times import DateOrder
+from timlab.experiment.common.fitted_errors import completed, stand_in_errors, with_errors
 from timlab.experiment.common.options import refuses_unknown_options
 from timlab.experiment.inference.least_squares import Descent, descend, precision_of
+from timlab.experiment.inference.scales import Scales
 from timlab.experiment.inference.unknowns import checked_addresses
 from timlab.experiment.series.data import SeriesData, read_series
 from timlab.experiment.series.model import (
@@ -183,6 +185,18 @@ def _descend(
     )
 
 
+def _covariance_for_web(
+    scales: Scales, z: Floats, end: Descent, errors: Floats, covariance: Floats, seen: int
+) -> Floats:
+    """Of the values, with stand-ins where the `errors` are NaN."""
+    slopes, unheld = scales.slopes(z), precision_of(end.jacobian)
+    reaches = slopes * np.sqrt(np.diag(unheld.covariance) * end.cost / (seen - z.size))
+    at_bound = scales.floored & (z == 0) & ~unheld.loose
+    known = np.where(np.isnan(errors), np.nan, slopes)
+    stand_ins = stand_in_errors(scales.values(z), at_bound, reaches, slopes)
+    return completed(covariance * np.outer(known, known), stand_ins)
+
+
 def _result(
     model: SeriesModel,
     ends: list[Descent],
@@ -244,6 +258,8 @@ def _result(
     web, rss = model.web, end.cost * model.unit**2
     for address, value in zip(model.fitted, values.tolist(), strict=False):
         web = web.set(address, value)
+    of_values = _covariance_for_web(scales, z, end, errors, covariance, seen)
+    web = with_errors(web, model.fitted, of_values[:size, :size])
     attrs = attributes(web, **settings, starts_agreeing=agreeing) | note_attributes(notes)
     parameters.attrs.update(attrs)
     observed = {

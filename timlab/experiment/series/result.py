@@ -12,6 +12,7 @@ from timlab.analysis.results import biomass_unit, text_array, time_label, variab
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 from timlab.experiment.common.applied import Applied, refill_assumed_rates, with_estimate
+from timlab.experiment.common.fitted_errors import notes_on_fit, with_errors
 from timlab.experiment.inference.fit import Fit, ranked_by_aicc
 from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel
 from timlab.model.quantities import check_number
@@ -134,7 +135,8 @@ class SeriesFit(Fit):
         Returns
         -------
         FoodWeb
-            A new web, with its assumed rates filled afresh.
+            A new web, with its assumed rates filled afresh. It keeps the estimates' standard
+            errors and correlations.
         """
         return apply_series(self, web).web
 
@@ -153,6 +155,9 @@ def apply_series(fit: SeriesFit, web: FoodWeb) -> Applied:
     for address in fit._model.fitted:
         new, change = with_estimate(new, address, source.get(address) or 0.0)
         changes.append(change)
+    fitted = fit._model.fitted
+    new = with_errors(new, fitted, source.covariance(fitted))
+    changes += notes_on_fit(fit, new, {address: address for address in fitted})
     for name, one in web.species.items():
         if one.biomass is None and name in source.species:
             new = new.set(("biomass", name), source.species[name].biomass)

@@ -1,14 +1,16 @@
 """A consumer's functional response in a trial, and how it goes to and from a web."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, check_choice
 from timlab.experiment.common.applied import Applied, refill_assumed_rates
+from timlab.experiment.common.fitted_errors import slopes_of, stand_in_notes, with_errors
 from timlab.experiment.common.units import (
     INDIVIDUALS,
     RELATIVE,
@@ -132,8 +134,19 @@ def broadcast_conditions(*values: ArrayLike) -> tuple[Conditions, tuple[int, ...
     return Conditions(np.where(offered > 0, offered, 1.0), *rest), arrays[0].shape, offered > 0
 
 
+class Doubt(NamedTuple):
+    """The errors of a fitted response, on the scale z on which it was sought."""
+
+    response_at: Callable[[Floats], Response]
+    z: Floats
+    lowest: Floats
+    covariance: Floats
+    at_bound: list[str]
+
+
 def put_in_web(
     response: Response,
+    doubt: Doubt,
     web: FoodWeb,
     species: tuple[str, str, str | None],
     *,
@@ -153,12 +166,26 @@ def put_in_web(
     before = anchored(web, anchor, time_unit, INDIVIDUALS)
     time = time_factor(time_unit, before) if before.time_unit else 1.0
     prey, hunter, *other = biomass_factors(INDIVIDUALS, before, names, cage_size).tolist()
-    rates = {
-        "attack": response.attack / (time * hunter * prey ** (response.hill - 1)),
-        "handling": response.handling * time * hunter / prey,
-        "hill": response.hill,
-        "interference": response.interference / hunter,
-    }
+
+    def restated(one: Response) -> dict[str, float]:
+        return {
+            "attack": one.attack / (time * hunter * prey ** (one.hill - 1)),
+            "handling": one.handling * time * hunter / prey,
+            "hill": one.hill,
+            "interference": one.interference / hunter,
+        }
+
+    def numbers(one: Response) -> dict[Address, float]:
+        found: dict[Address, float] = {
+            (name, resource, consumer): value for name, value in restated(one).items()
+        }
+        if modifier is not None and one.form is not None:
+            form = one.form.rescaled(other[0])
+            for name in form._sliders():
+                found[name, resource, consumer, modifier, one.target] = getattr(form, name)
+        return found
+
+    rates = restated(response)
     link, changes = before.links[resource, consumer], []
     for name, value in rates.items():
         old = getattr(link, name)
@@ -187,4 +214,10 @@ def put_in_web(
         if response.target == "hill":
             rates["hill_pivot"] = prey
     new = before.update(link.replace(**rates)).replace(tims=tims)
+    slopes = slopes_of(
+        lambda z: np.array(list(numbers(doubt.response_at(z)).values())), doubt.z, doubt.lowest
+    )
+    fitted = list(numbers(response))
+    new = with_errors(new, fitted, slopes @ doubt.covariance @ slopes.T)
+    changes += stand_in_notes(new, [one for one in fitted if one[0] in doubt.at_bound], [])
     return refill_assumed_rates(new, before, changes, problems)

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, quoted, suggest
 from timlab.experiment.common.applied import Applied
+from timlab.experiment.common.fitted_errors import completed
 from timlab.experiment.inference.fit import Fit
 from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Conditions
 from timlab.experiment.trials.likelihood import TrialLikelihood
-from timlab.experiment.trials.response import Response, broadcast_conditions, put_in_web
+from timlab.experiment.trials.response import Doubt, Response, broadcast_conditions, put_in_web
 from timlab.experiment.trials.spline import Spline
 from timlab.io.grids import as_cell
 from timlab.io.table import as_text
@@ -27,6 +28,7 @@ from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
 _FURTHEST = 50.0  # In ln μ.
+_NORMAL_95 = 1.96
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,10 +154,13 @@ class ResponseFit(Fit):
             The estimates, with the overdispersion.
         """
         self._require_clean()
+        return self._response_at(self._peak.z, level, amount)
+
+    def _response_at(self, z: Floats, level: str | None, amount: float) -> Response:
         model = self._surface.model
         if isinstance(model, Spline):
             raise TimlabError("A spline has no rates. Fit a response such as 'type2'.")
-        values = self._surface.scales.values(self._peak.z)[: self._surface.size]
+        values = self._surface.scales.values(z)[: self._surface.size]
         shifts = model.ln_shifts(values)
         if np.abs(shifts).max() > _FURTHEST:
             raise TimlabError(
@@ -257,6 +262,16 @@ def commonest_value(values: ArrayLike) -> float:
     return float(distinct[times.argmax()])
 
 
+def _covariance_for_web(fit: ResponseFit) -> Floats:
+    """Of z. An estimate at its bound gets the error that its upper 95% limit implies."""
+    scales, size, peak = fit._surface.scales, fit._surface.size, fit._peak
+    reaches = np.ones(peak.z.size)  # A size that matters, for want of a limit.
+    rise = (fit.parameters["ci_high"] - fit.parameters["estimate"]).to_numpy()
+    in_z = rise / _NORMAL_95 / scales.slopes(peak.z)[:size]
+    reaches[:size] = np.where(np.isfinite(in_z) & (in_z > 0), in_z, 1.0)
+    return completed(peak.covariance, reaches)
+
+
 def apply_response(
     fit: ResponseFit,
     web: FoodWeb,
@@ -271,7 +286,8 @@ def apply_response(
 ) -> Applied:
     trials = fit._surface.model.trials
     levels = trials.levels
-    response = fit.as_response(levels[1] if levels[1:] and modifier is None else level, amount)
+    level = levels[1] if levels[1:] and modifier is None else level
+    response = fit.as_response(level, amount)
     if modifier is not None and response.form is None:
         raise TimlabError(f"This fit has no TIM to give '{modifier}'. Leave the modifier out.")
     if modifier is None and response.form is not None and response.form._at(0) != 1:
@@ -279,8 +295,20 @@ def apply_response(
     if modifier is None:
         response = dataclasses.replace(response, form=None)
     species = (resource, consumer, modifier)
+    doubt = Doubt(
+        lambda z: fit._response_at(z, level, amount),
+        fit._peak.z,
+        fit._surface.scales.low,
+        _covariance_for_web(fit),
+        [
+            name.partition("[")[0]
+            for name in fit.boundary
+            if "[" not in name or f"[{level}]" in name
+        ],
+    )
+    time_unit = fit.attrs["time_unit"]
     applied = put_in_web(
-        response, web, species, time_unit=fit.attrs["time_unit"], anchor=anchor, cage_size=cage_size
+        response, doubt, web, species, time_unit=time_unit, anchor=anchor, cage_size=cage_size
     )
     if not trials.sure_of_baseline:
         text = (

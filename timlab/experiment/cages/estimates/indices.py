@@ -18,6 +18,7 @@ from timlab.experiment.cages.estimates.comparing import (
 )
 from timlab.experiment.cages.estimates.flags import sheet_notes
 from timlab.experiment.cages.estimates.growth import Zeros
+from timlab.experiment.cages.estimates.shared_noise import treatment_attributes
 from timlab.experiment.cages.estimates.treatments import Step, Treatments
 from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.inference.welch import Floats, holm
@@ -99,6 +100,7 @@ def dynamic_index(
     indices.attrs.update(
         estimate_attributes(cages, notes + warnings, zeros=zeros, pool=as_name_list(pool))
     )
+    indices.attrs.update(treatment_attributes(everyone))
     return indices
 
 

@@ -38,6 +38,7 @@ from timlab.experiment.cages.estimates.regression import (
     fixed_blocks,
     random_blocks,
 )
+from timlab.experiment.cages.estimates.shared_noise import coefficient_attributes
 from timlab.experiment.cages.estimates.terms import replicate_groups
 from timlab.experiment.cages.species_notes import SpeciesNote
 from timlab.experiment.inference.welch import Floats
@@ -168,7 +169,8 @@ def interaction_matrix(
             "focal": text_array(growth.name for growth in focals),
             "source": text_array(sources),
         },
-        attrs=estimate_attributes(cages, notes, blocks=blocks, zeros=zeros),
+        attrs=estimate_attributes(cages, notes, blocks=blocks, zeros=zeros)
+        | coefficient_attributes({fit.focal: fit.covariance for fit in fits}),
     )
 
 
@@ -239,6 +241,7 @@ class _Fit:
         if growth.zero.any() and not keep:
             self._check_zeros(columns, slice(1, 1 + len(terms)))
         columns |= _ratios(fit, terms, self.focal)
+        self.covariance = terms, fit.covariance[1 : 1 + len(terms), 1 : 1 + len(terms)]
         self.by_source = {name: np.full(len(sources), np.nan) for name in _BY_SOURCE}
         for name, values in self.by_source.items():
             values[varies] = columns[name][1 : 1 + len(terms)]

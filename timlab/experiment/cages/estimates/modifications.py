@@ -19,6 +19,7 @@ from timlab.experiment.cages.estimates.comparing import (
 )
 from timlab.experiment.cages.estimates.flags import sheet_notes
 from timlab.experiment.cages.estimates.growth import Zeros
+from timlab.experiment.cages.estimates.shared_noise import treatment_attributes
 from timlab.experiment.cages.estimates.treatments import Change, Treatments
 from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.inference.welch import ALPHA, Floats, holm
@@ -125,6 +126,7 @@ def modification_test(
     if tests.empty:
         notes.append(_NOTHING)
     tests.attrs.update(estimate_attributes(cages, notes, zeros=zeros, pool=as_name_list(pool)))
+    tests.attrs.update(treatment_attributes(everyone))
     return tests
 
 

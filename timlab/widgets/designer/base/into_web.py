@@ -17,6 +17,7 @@ from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
 from timlab.model.units import split_mass
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.status import is_runnable
 from timlab.widgets.toolkit.controls import Choice, Entry, required_number
@@ -111,8 +112,9 @@ class Outcome(ipw.Box):
         if applied.changes:
             self._web = applied.web
             self._lab.edit(web=applied.web)
+        made = [change for change in applied.changes if not isinstance(change, Note)]
         self.report.say(
-            f"{count(len(applied.changes), 'change')} made. Undo takes the web back.",
+            f"{count(len(made), 'change')} made. Undo takes the web back.",
             "• The whole web is now in the experiment's units." if rescaled else "",
             *(f"• {change[0].upper()}{change[1:]}" for change in applied.changes),
             f"• Filling afresh also moved {count(applied.refills, 'assumed number')}, which the "

@@ -13,6 +13,7 @@ from timlab.experiment.cages.fit import fit_cages
 from timlab.experiment.cages.result import CageFit, apply_cage_fit
 from timlab.experiment.cages.stock import check_fittable, in_real_units, units_of
 from timlab.experiment.common.applied import Applied
+from timlab.experiment.common.fitted_errors import notes_on_fit
 from timlab.experiment.common.units import RELATIVE
 from timlab.lab.calls import Call, Name
 from timlab.lab.lab import Lab
@@ -195,7 +196,9 @@ class FittedDynamics(ipw.Box):
             code = Call(fit.apply, web, **size).on("fit")
         else:
             change = "the lab's web is now the one that was fitted."
-            applied, code = Applied(fit.web, self._making(), [change], [], 0), "fit.web"
+            remarks = notes_on_fit(fit, fit.web, {a: a for a in fit.parameters["address"] if a})
+            applied = Applied(fit.web, self._making(), [change, *remarks], [], 0)
+            code = "fit.web"
         self._applied = applied.web
         self._outcome.adopt(applied, code)
 
