@@ -11,6 +11,7 @@ from timlab import limits
 from timlab.engine.packing import Floats
 from timlab.engine.system import System
 from timlab.errors import TimlabError
+from timlab.model.events import Event, Seasons
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb
 
@@ -23,6 +24,7 @@ class _SupportsArray(Protocol):
 Times = int | Literal["auto"] | Sequence[float] | _SupportsArray
 
 _FEWEST, _MOST, _MOST_VALUES = 501, 20_001, 300_000
+_PER_SEASON = 24
 # Early times rise by a tenth each, so their gaps reach the even ones' after ten of those.
 _RISE, _JOIN, _MOST_EARLY = 1.1, 10, 200
 
@@ -51,6 +53,16 @@ def output_times(times: Times, until: float, system: System, width: int) -> Floa
     if not grid.size or np.any(np.diff(grid) <= 0) or grid[-1] > until:
         raise TimlabError(f"`times` must rise, from 0 or later to until={until:g} or earlier.")
     return grid if grid[-1] == until else np.append(grid, until)
+
+
+def with_jumps(times: Floats, jumps: Floats, events: Sequence[Event]) -> Floats:
+    """More times for a plot: either side of each jump, and enough to follow the seasons."""
+    until = times[-1]
+    jumps = jumps[(jumps > 0) & (jumps <= until)]
+    periods = [event.period for event in events if isinstance(event, Seasons)]
+    points = min(int(_PER_SEASON * until / min(periods, default=math.inf)), _MOST)
+    seasonal = np.linspace(0, until, points if points > times.size else 0)
+    return np.unique(np.concatenate([times, seasonal, jumps * (1 - 1e-9), jumps]))
 
 
 def _for_drawing(system: System, until: float) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.output_times import Times, output_times
+from timlab.analysis.event_records import event_variables
+from timlab.analysis.output_times import Times, output_times, with_jumps
 from timlab.analysis.results import (
     attributes,
     biomass_unit,
@@ -18,10 +19,12 @@ from timlab.analysis.results import (
     variable,
 )
 from timlab.engine.packing import require_numbers
+from timlab.engine.schedule import Schedule
 from timlab.engine.system import System
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, integrate
 from timlab.errors import TimlabError
-from timlab.model.quantities import check_number
+from timlab.model.events import Events, check_events, event_notes
+from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, Reporter, raise_if_cancelled
@@ -39,6 +42,8 @@ def simulate(
     budget: float = 1.0,
     progress: Progress = False,
     cancel: threading.Event | None = None,
+    events: Events = (),
+    seed: int = 0,
 ) -> xr.Dataset:
     """Run a web from its biomasses at time 0 to time `until`.
 
@@ -66,6 +71,11 @@ def simulate(
         True shows a bar. A function is called with (done, total) every fraction of a second.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`. It is heard every fraction of a second.
+    events : sequence of Event, optional
+        What happens during the run, from `timlab.events`. An output at the very time of a pulse or
+        a press shows the state just after it.
+    seed : int, default 0
+        Fixes the noise of any `Fluctuation`.
 
     Returns
     -------
@@ -73,12 +83,14 @@ def simulate(
         `biomass(time, species)`, `threshold(species)` and `extinction_time(species)`, which is NaN
         for survivors. With `fluxes`, also `flux(time, link)` and `modification(time, tim)`.
         `attrs["status"]` is "ok", unless the run blew up or stalled. Then it names the time and the
-        species, and the result ends at that time.
+        species, and the result ends at that time. Any events are listed along `event`, in words,
+        with `event_start`, `event_end` and `event_code`.
 
     Warns
     -----
     TimlabWarning
-        With the code "run-stopped-early", if the status isn't "ok".
+        With the code "run-stopped-early", if the status isn't "ok"; "event-on-zero", if an event
+        multiplies a number that is 0; or "warming-assumed-metabolism", if a species has no class.
 
     Notes
     -----
@@ -98,6 +110,9 @@ def simulate(
     [800.0, 20.0, 79.0]
     >>> run.attrs["status"]
     'ok'
+    >>> cull = tl.events.Pulse("z", at=10, factor=0.5)
+    >>> tl.simulate(tl.examples.chain(), until=50, events=[cull]).event.values.tolist()
+    ['Remove 50% of z at time 10']
     """
     check_web(web)
     until = check_number("until", until, above=0)
@@ -109,12 +124,18 @@ def simulate(
         web = web.update(*(web.species[name].replace(biomass=x) for name, x in start.items()))
     require_numbers(web, biomass=True)
     columns = len(web.species) + (len(web.links) + len(web.tims) if fluxes else 0)
-    system = System(web)
+    events, seed = check_events(web, events, until), check_count("seed", seed, at_least=0)
+    schedule = Schedule(web, events) if events else None
+    system = schedule.system if schedule else System(web)
     grid = output_times(times, until, system, columns)
-    if threshold is None:
-        thresholds = DEFAULT_THRESHOLD_SHARE * system.start
-    else:
+    if schedule and isinstance(times, str):
+        grid = with_jumps(grid, schedule.jumps, events)
+    if threshold is not None:
         thresholds = np.full(len(web.species), check_number("threshold", threshold, at_least=0))
+    elif schedule:
+        thresholds = schedule.thresholds(system.start)
+    else:
+        thresholds = DEFAULT_THRESHOLD_SHARE * system.start
     reporter = Reporter(progress, 100, "% of the time")
 
     def tell(time: float) -> None:
@@ -124,11 +145,14 @@ def simulate(
     settings: dict[str, Any] = {"threshold": thresholds, "tolerance": tolerance, "budget": budget}
     try:
         tell(0)
-        run = integrate(system, system.start, grid, **settings, on_pause=tell)
+        if schedule:
+            run = schedule.integrate(grid, seed=seed, **settings, on_pause=tell)
+        else:
+            run = integrate(system, system.start, grid, **settings, on_pause=tell)
         reporter.reach(100)
     finally:
         reporter.close()
-    notes = []
+    notes = event_notes(web, events)
     if run.status != "ok":
         notes.append(Note("run-stopped-early", f"The run stopped early: {run.status}"))
     unit = biomass_unit(web)
@@ -152,18 +176,30 @@ def simulate(
             steps=run.steps,
         ),
     )
-    return _with_fluxes(result, system) if fluxes else result
+    if events:
+        result = result.assign(event_variables(web, events)).assign_attrs(seed=seed)
+    return _with_fluxes(result, system, schedule, seed) if fluxes else result
 
 
-def _with_fluxes(result: xr.Dataset, system: System) -> xr.Dataset:
+def _with_fluxes(
+    result: xr.Dataset, system: System, schedule: Schedule | None, seed: int
+) -> xr.Dataset:
     web, biomass = system.web, result["biomass"].to_numpy()
     flux = np.empty((len(biomass), len(web.links)))
-    for row, state in zip(flux, biomass, strict=True):
-        row[:] = system.fluxes(state)[0]
+    if schedule:
+        tuned, modification = schedule.system.copy(), np.empty((len(biomass), len(web.tims)))
+        for row, values in enumerate(schedule.values_at(result["time"].to_numpy(), seed)):
+            tuned.tune(values)
+            flux[row] = tuned.fluxes(biomass[row])[0]
+            modification[row] = tuned.modifications(biomass[row : row + 1])[0]
+    else:
+        modification = system.modifications(biomass)
+        for row, state in enumerate(biomass):
+            flux[row] = system.fluxes(state)[0]
     unit = f"{biomass_unit(web)} per {time_unit(web)}"
     return result.assign(
         flux=variable(("time", "link"), flux, "biomass eaten", unit),
-        modification=variable(("time", "tim"), system.modifications(biomass), "multiplier μ"),
+        modification=variable(("time", "tim"), modification, "multiplier μ"),
     ).assign_coords(
         link=text_array(f"{resource} → {consumer}" for resource, consumer in web.links),
         link_resource=("link", text_array(resource for resource, _ in web.links)),

@@ -31,7 +31,7 @@ class _Batch(NamedTuple):
 
 
 @inner
-def _blank_after_failure(out: Floats, written: int) -> None:
+def blank_after_failure(out: Floats, written: int) -> None:
     """The step that overflowed may have written rows too, with amounts that mean nothing."""
     for row in range(out.shape[0]):
         for i in range(out.shape[1]):
@@ -69,7 +69,7 @@ def _run_each(packed: Packed, numbers: Floats, scratch: Scratch, run: Run, batch
                 out[clock.row, i] = state.biomass[i]
             clock.row += 1
         if advance(packed, scratch, run, times, out, batch.work_per_run) != DONE:
-            _blank_after_failure(out, clock.row)
+            blank_after_failure(out, clock.row)
 
 
 def run_batch(

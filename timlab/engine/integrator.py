@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from timlab.engine.compiling import entry, inlined, inner
 from timlab.engine.exponential import exp
+from timlab.engine.forcing import Forcing, force, smooth_until
 from timlab.engine.jacobian import log_jacobian
 from timlab.engine.lu import LAPACK_FROM
 from timlab.engine.packing import Floats, Packed
@@ -23,6 +24,7 @@ LN_CEILING = math.log(1e150)
 CLOCK = np.dtype(
     [
         ("time", np.float64),
+        ("stop", np.float64),  # The next jump, which no step may pass.
         ("step", np.float64),  # 0 until one has been chosen.
         ("explicit_step", np.float64),  # The explicit method's step when it was last used.
         ("tolerance", np.float64),
@@ -46,6 +48,7 @@ class Run(NamedTuple):
     extinction_time: Floats
     integral: Floats  # Of each biomass over time; kept only if it has a place for each species.
     stepper: Stepper
+    forcing: Forcing
 
 
 @inner
@@ -114,12 +117,20 @@ def remove_extinct(run: Run, state: State, doomed: int) -> None:
 
 @inner
 def _record(
-    run: Ref[Run], biomass: Floats, h: float, end: float, times: Floats, out: Floats
+    run: Ref[Run],
+    work: Ref[Scratch],
+    forcing: Ref[Forcing],
+    h: float,
+    end: float,
+    times: Floats,
+    out: Floats,
 ) -> None:
     """Write the outputs that fall in the last step, up to the time `end`."""
     s, clock = run[0].stepper, run[0].clock[0]
-    n = clock.living
+    n, biomass = clock.living, work[0].state.biomass
     while clock.row < times.size and times[clock.row] <= end:
+        if forcing[0].waves.size:  # A held species may be among what is forced.
+            force(forcing, work, times[clock.row])
         row, theta = out[clock.row], (times[clock.row] - clock.time) / h
         for i in range(row.size):
             row[i] = biomass[i]
@@ -166,7 +177,10 @@ def advance(
     packed: Packed, scratch: Scratch, run: Run, times: Floats, out: Floats, work_limit: float
 ) -> int:
     """Go on to the last of `times`, writing the biomasses at each into a row of `out`."""
-    s, clock, state, until = run.stepper, run.clock[0], scratch.state, times[times.size - 1]
+    s, clock, state = run.stepper, run.clock[0], scratch.state
+    until = min(times[times.size - 1], clock.stop)
+    forcing, forced = reference(run.forcing), run.forcing.waves.size > 0
+    goal, longest = until, math.inf
     web, work, stepper, run_ref = (
         reference(packed),
         reference(scratch),
@@ -180,6 +194,10 @@ def advance(
     while clock.time < until:
         if clock.work >= work_limit:
             return PAUSED
+        if forced:
+            force(forcing, work, clock.time)
+            corner, longest = smooth_until(forcing, clock.time)
+            goal = min(until, corner)
         if not have_slope or (clock.stiff and not have_jacobian and not have_scratch):
             evaluate(web, work, s.living, n, s.y, s.slope)
             have_slope = True
@@ -187,18 +205,19 @@ def advance(
             fastest = 1.0 / (until - clock.time)
             for a in range(n):
                 fastest = max(fastest, abs(s.slope[a]))
-            clock.step = 0.01 / fastest
+            # Two jumps may be only a rounding error apart.
+            clock.step = max(min(0.01 / fastest, longest), 1e-14 * clock.time)
         if not clock.step > 4e-16 * clock.time + 1e-300:
             return STEP_TOO_SMALL
-        last = clock.time + 1.01 * clock.step >= until
-        h, stiff = until - clock.time if last else clock.step, clock.stiff
+        last = clock.time + 1.01 * clock.step >= goal
+        h, stiff = goal - clock.time if last else clock.step, clock.stiff
         if stiff:
             if not have_jacobian:
                 log_jacobian(web, work, s.jacobian)
                 have_jacobian = True
-            stiff_step(web, work, stepper, n, h)
+            stiff_step(web, work, stepper, forcing, n, clock.time, h)
         else:
-            explicit_step(web, work, stepper, n, h)
+            explicit_step(web, work, stepper, forcing, n, clock.time, h)
         have_scratch = False
         clock.work += stiff_cost if stiff else explicit_cost
         clock.steps += 1
@@ -207,15 +226,16 @@ def advance(
         growth = 0.9 * max(error, 1e-10) ** (-0.25 if stiff else -0.2)
         proposed = h * min(max(growth, 0.2), 1.0 if rejected else 6.0)
         rejected = error > 1.0
-        # A step cut short to land on `until` says nothing against a longer one.
+        # A step cut short to land on the goal says nothing against a longer one.
         clock.step = max(clock.step, proposed) if last and not rejected else proposed
+        clock.step = min(clock.step, longest)
         _choose_method(clock, stiff_cost / explicit_cost)
         if rejected:
             continue
 
         theta, doomed = _first_extinction(run_ref, n)
-        end = until if last and theta == 1.0 else clock.time + theta * h
-        _record(run_ref, state.biomass, h, end, times, out)
+        end = goal if last and theta == 1.0 else clock.time + theta * h
+        _record(run_ref, work, forcing, h, end, times, out)
         if run.integral.size:
             _accumulate(run_ref, h, theta)
         clock.time, highest = end, LN_ZERO

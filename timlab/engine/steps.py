@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from timlab.engine import lu
 from timlab.engine.compiling import inlined, inner
 from timlab.engine.exponential import exp
+from timlab.engine.forcing import Forcing, force
 from timlab.engine.packing import Floats, Indices, Packed
 from timlab.engine.rates import per_capita
 from timlab.engine.references import Ref
@@ -65,6 +66,7 @@ _EXPLICIT = _table(
     [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
     [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
 )
+_EXPLICIT_TIMES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _EXPLICIT_ERROR = np.array(
     [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
 )
@@ -90,6 +92,8 @@ _STIFF = _table(
     _LAST,
     [*_LAST, 1],
 )
+_STIFF_TIMES = np.array([0, 0.386, 0.21, 0.63, 1, 1])
+_STIFF_DRIFT = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])  # The weights of ∂f/∂t.
 # fmt: off
 _STIFF_COUPLING = _table(
     [],
@@ -142,15 +146,23 @@ def _add_stages(
 
 @inner
 def explicit_step(
-    web: Ref[Packed], work: Ref[Scratch], stepper: Ref[Stepper], n: int, h: float
+    web: Ref[Packed],
+    work: Ref[Scratch],
+    stepper: Ref[Stepper],
+    forcing: Ref[Forcing],
+    n: int,
+    time: float,
+    h: float,
 ) -> None:
     """The last stage is the slope at the step's end."""
-    s = stepper[0]
+    s, forced = stepper[0], forcing[0].waves.size > 0
     k = s.stages
     _copy(k[0], s.slope, n, 1.0)
     for stage in range(1, 7):
         _copy(s.trial, s.y, n, 1.0)
         _add_stages(s.trial, k, _EXPLICIT[stage], stage, n, h)
+        if forced:
+            force(forcing, work, time + _EXPLICIT_TIMES[stage] * h)
         evaluate(web, work, s.living, n, s.trial, k[stage])
     for a in range(n):
         error, bend = 0.0, 0.0
@@ -167,10 +179,16 @@ def explicit_step(
 
 @inner
 def stiff_step(
-    web: Ref[Packed], work: Ref[Scratch], stepper: Ref[Stepper], n: int, h: float
+    web: Ref[Packed],
+    work: Ref[Scratch],
+    stepper: Ref[Stepper],
+    forcing: Ref[Forcing],
+    n: int,
+    time: float,
+    h: float,
 ) -> None:
     """Needs the Jacobian at y."""
-    s = stepper[0]
+    s, forced = stepper[0], forcing[0].waves.size > 0
     k = s.stages
     for b in range(n):
         for a in range(n):
@@ -180,11 +198,24 @@ def stiff_step(
         s.error[0] = np.inf
         return
     _copy(k[0], s.slope, n, 1.0)
+    if forced:
+        # The spare stage holds h ∂f/∂t. The difference looks ahead, as noise has a corner here.
+        later = time + max(1e-5 * h, 1e-14 * time)
+        force(forcing, work, later)
+        evaluate(web, work, s.living, n, s.y, k[6])
+        for a in range(n):
+            k[6, a] = (k[6, a] - s.slope[a]) * h / (later - time)
+            k[0, a] += _STIFF_DRIFT[0] * k[6, a]
     lu.solve(s.matrix, n, s.pivots, k[0])
     for stage in range(1, 6):
         _copy(s.trial, s.y, n, 1.0)
         _add_stages(s.trial, k, _STIFF[stage], stage, n, 1.0)
+        if forced:
+            force(forcing, work, time + _STIFF_TIMES[stage] * h)
         evaluate(web, work, s.living, n, s.trial, k[stage])
+        if forced:
+            for a in range(n):
+                k[stage, a] += _STIFF_DRIFT[stage] * k[6, a]
         _add_stages(k[stage], k, _STIFF_COUPLING[stage], stage, n, 1.0 / h)
         lu.solve(s.matrix, n, s.pivots, k[stage])
     for a in range(n):

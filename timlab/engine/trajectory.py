@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from timlab.engine.forcing import NO_FORCING
 from timlab.engine.integrator import CLOCK, DONE, OVERFLOW, PAUSED, Run, advance
 from timlab.engine.packing import Floats, Packed
 from timlab.engine.pruning import prune
@@ -51,8 +52,9 @@ def start_run(
     stepper.y[: living.size] = scratch.state.ln_biomass[living]
     clock = np.zeros(1, dtype=CLOCK)
     clock["living"], clock["tolerance"], clock["patience"] = living.size, tolerance, 3
+    clock["stop"] = np.inf
     deaths, sums = np.where(absent, 0.0, np.nan), np.zeros(start.size if integral else 0)
-    return scratch, Run(clock, logarithm(threshold), deaths, sums, stepper)
+    return scratch, Run(clock, logarithm(threshold), deaths, sums, stepper, NO_FORCING)
 
 
 def drive(
@@ -63,6 +65,8 @@ def drive(
     arguments: tuple[object, ...],
     budget: float,
     on_pause: Callable[[float], None] | None = None,
+    *,
+    pruning: bool = True,
 ) -> tuple[int, Scratch]:
     """Call a kernel until it ends or the budget does.
 
@@ -77,7 +81,7 @@ def drive(
             return code, scratch
         if on_pause:
             on_pause(float(clock["time"]))
-        if clock["living"] < living or length == _FIRST_SLICE:
+        if pruning and (clock["living"] < living or length == _FIRST_SLICE):
             packed, scratch = prune(packed, scratch)
         length = min(2 * length, _LONGEST_SLICE)
 
@@ -111,6 +115,13 @@ def integrate(
     code, scratch = drive(
         advance, system.packed, scratch, run, (times, out), budget * FULL_BUDGET, on_pause
     )
+    return trajectory_of(system, code, scratch, run, start, times, out)
+
+
+def trajectory_of(
+    system: System, code: int, scratch: Scratch, run: Run, start: Floats, times: Floats, out: Floats
+) -> Trajectory:
+    clock = run.clock[0]
     if code == DONE:
         return Trajectory(times, out, run.extinction_time, "ok", [], int(clock["steps"]))
 

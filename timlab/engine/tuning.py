@@ -33,7 +33,7 @@ class Tunable(System):
         self.tune(self.web_values)
 
     def _own_numbers(self) -> None:
-        self.packed, self._numbers = flatten(self.packed)
+        self.packed, self.numbers = flatten(self.packed)
         self.start = self.packed.species.start
 
     def copy(self) -> Self:
@@ -45,7 +45,7 @@ class Tunable(System):
     def tune(self, values: ArrayLike) -> None:
         """Set a value for each address, in place."""
         row = np.asarray(values, dtype=float)[np.newaxis]
-        self._numbers[self.slots.positions] = self.slots.encode(row)[0]
+        self.numbers[self.slots.positions] = self.slots.encode(row)[0]
 
 
 def _packed_value(web: FoodWeb, address: Address) -> float:

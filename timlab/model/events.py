@@ -1,476 +1,42 @@
-"""What can happen to a web during a run, and the check that it suits that web."""
+"""Events, and the check that they suit a web and a run."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from timlab.errors import TimlabError, check_choice
-from timlab.model.addresses import Address, describe_address
-from timlab.model.catalogue import Frozen
-from timlab.model.metabolism import METABOLISMS
-from timlab.model.quantities import check_count, check_number
+from timlab.errors import TimlabError, quoted
+from timlab.model.addresses import describe_address, locate, with_number
+from timlab.model.changes import Changes, full_address
+from timlab.model.event_kinds import Event, Fluctuation, Press, Pulse, Seasons, Warming
+from timlab.model.warming import metabolic_classes
 from timlab.model.web import FoodWeb
-
-KNOTS_PER_CORRELATION_TIME = 32
-_MOST_KNOTS = 10_000_000
-_WIDEST_SWING = 10.0  # In ln units.
-_NOISE_KEY = 0x4F55  # Keeps the noise apart from all else that is drawn with the same seed.
-
-
-@dataclass(frozen=True, repr=False)
-class Event:
-    """Something that happens to a web during a run: the base of all five events.
-
-    Examples
-    --------
-    >>> isinstance(tl.events.Warming(2), tl.events.Event)
-    True
-    """
-
-    def describe(self, web: FoodWeb) -> str:
-        """Say what happens, in plain words.
-
-        Parameters
-        ----------
-        web : FoodWeb
-            The web that it happens to, which gives the units.
-
-        Returns
-        -------
-        str
-            An instruction with no full stop, such as "Remove 50% of cod at time 10".
-        """
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        arguments = []
-        for one in fields(self):
-            value = getattr(self, one.name)
-            if isinstance(value, Mapping):
-                value = dict(value)
-            if not one.kw_only:
-                arguments.append(repr(value))
-            elif value != one.default and value != {}:
-                arguments.append(f"{one.name}={value!r}")
-        return f"{type(self).__name__}({', '.join(arguments)})"
-
-    def _number(self, name: str, *, optional: bool = False, **bounds: float) -> None:
-        value = getattr(self, name)
-        if value is not None or not optional:
-            number = check_number(f"{type(self).__name__}: {name}", value, **bounds)
-            object.__setattr__(self, name, number)
-
-    def _address(self, address: Any) -> None:
-        is_list = isinstance(address, tuple | list)
-        if not is_list or len(address) < 2 or not all(isinstance(word, str) for word in address):
-            raise TimlabError(
-                f"{type(self).__name__}: {address!r:.60} is not an address. Write one such as "
-                "('growth', species), ('biomass', species) or ('attack', resource, consumer)."
-            )
-        object.__setattr__(self, "address", tuple(map(str, address)))
-
-    def _change(self, factor: float | None, add: float | None, **bounds: float) -> None:
-        if factor is None and add is None:
-            raise TimlabError(
-                f"{type(self).__name__}: there is no change. Give a factor to multiply by, as in "
-                "factor=0.5, or an amount to add."
-            )
-        self._number("factor", optional=True, **bounds)
-        self._number("add", optional=True)
-
-    def _swing(self, name: str, size: float) -> None:
-        self._number(name, at_least=0)
-        if size > _WIDEST_SWING:
-            raise TimlabError(
-                f"{type(self).__name__}: {name} is {size:g}, which is too large. It is on a log "
-                "scale, so give 0.2 for a swing of about 20%."
-            )
-
-
-@dataclass(frozen=True, repr=False)
-class Press(Event):
-    """A lasting change of one number, which becomes `factor` times itself, plus `add`.
-
-    A press on ``("biomass", name)`` holds that species at the changed level, worked out from its
-    biomass at time 0. At `end` it is let go from that level.
-
-    Parameters
-    ----------
-    address : tuple of str
-        The number, as in `FoodWeb.get`.
-    factor : float, optional
-        What it is multiplied by.
-    add : float, optional
-        What is then added. A negative amount on ``("growth", name)`` is added mortality.
-    start : float, default 0
-        When the press begins.
-    end : float, optional
-        When it is lifted. By default it never is.
-
-    Examples
-    --------
-    >>> tl.events.Press(("biomass", "z"), factor=0.5, start=10).describe(tl.examples.chain())
-    'Hold z at 50% of its starting biomass from time 10 on'
-    """
-
-    address: Address
-    _: KW_ONLY
-    factor: float | None = None
-    add: float | None = None
-    start: float = 0
-    end: float | None = None
-
-    def __post_init__(self) -> None:
-        self._address(self.address)
-        bounds = {"at_least": 0.0} if self.address[0] == "biomass" else {}
-        self._change(self.factor, self.add, **bounds)
-        self._number("start", at_least=0)
-        self._number("end", optional=True)
-        if self.end is not None and self.end <= self.start:
-            raise TimlabError(
-                f"Press: it ends at {self.end:g} and starts at {self.start:g}. Give a later end."
-            )
-
-    def describe(self, web: FoodWeb) -> str:
-        if self.address[0] == "biomass":
-            return f"{self._holding(web)} {_period(web, self.start, self.end)}"
-        return f"{self._changing(web)} {_period(web, self.start, self.end)}"
-
-    def _holding(self, web: FoodWeb) -> str:
-        name = self.address[1]
-        if self.factor == 0:
-            return f"Hold {name} at {_amount(web, self.add)}" if self.add else f"Keep {name} out"
-        share = "" if self.factor is None else f"{_percent(self.factor)} of "
-        text = f"Hold {name} at {share}its starting biomass"
-        if self.add:
-            text += f" {'plus' if self.add > 0 else 'minus'} {_amount(web, abs(self.add))}"
-        return text
-
-    def _changing(self, web: FoodWeb) -> str:
-        number, add = _named(web, self.address), self.add or 0.0
-        if self.factor is None and self.address[0] == "growth" and add < 0:
-            unit = f" per {web.time_unit}" if web.time_unit else ""
-            return f"Add a death rate of {-add:g}{unit} to {self.address[1]}"
-        if self.factor is None:
-            number = f"the {describe_address(web, self.address)}"
-            return f"{'Lower' if add < 0 else 'Raise'} {number} by {abs(add):g}"
-        if add or self.factor <= 0 or self.factor == 1:
-            return f"Multiply {number} by {self.factor:g}" + (f" and add {add:g}" if add else "")
-        verb = "Raise" if self.factor > 1 else "Lower"
-        return f"{verb} {number} by {_percent(abs(self.factor - 1))}"
-
-
-@dataclass(frozen=True, repr=False)
-class Pulse(Event):
-    """A stocking, cull or removal: a biomass becomes `factor` times itself, plus `add`.
-
-    Adding to a species that is absent or extinct brings it in. Taking more than there is leaves 0.
-
-    Parameters
-    ----------
-    species : str
-        The species' name.
-    at : float, default 0
-        When it happens.
-    factor : float, optional
-        What the biomass is multiplied by: 0.5 is a cull of half, and 0 a removal.
-    add : float, optional
-        The biomass that is then added, or taken if it is negative.
-
-    Examples
-    --------
-    >>> tl.events.Pulse("z", at=10, factor=0.2).describe(tl.examples.chain())
-    'Remove 80% of z at time 10'
-    """
-
-    species: str
-    _: KW_ONLY
-    at: float = 0
-    factor: float | None = None
-    add: float | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.species, str):
-            raise TimlabError(
-                f"Pulse: the species is {self.species!r:.60}. Give its name, as text."
-            )
-        object.__setattr__(self, "species", str(self.species))
-        self._change(self.factor, self.add, at_least=0)
-        self._number("at", at_least=0)
-
-    def describe(self, web: FoodWeb) -> str:
-        steps = []
-        if self.factor is not None and self.factor > 1:
-            steps.append(f"increase {self.species} by {_percent(self.factor - 1)}")
-        elif self.factor is not None:
-            share = _percent(1 - self.factor) if self.factor else "all"
-            steps.append(f"remove {share} of {self.species}")
-        if self.add is not None:
-            verb = "remove" if self.add < 0 else "add"
-            steps.append(f"{verb} {_amount(web, abs(self.add))} of {self.species}")
-        text = " and ".join(steps)
-        when = f"at {_moment(web, self.at)}" if self.at else "at the start"
-        return f"{text[0].upper()}{text[1:]} {when}"
-
-
-@dataclass(frozen=True, repr=False)
-class Seasons(Event):
-    """A regular swing: a number is multiplied by exp(amplitude sin(2π t / period + phase)).
-
-    Parameters
-    ----------
-    address : tuple of str
-        The number, as in `FoodWeb.get`. It can be the biomass of a held species.
-    amplitude : float
-        The size of the swing, on a log scale: 0.2 is about 20% each way.
-    period : float
-        The length of one cycle, in the web's unit of time.
-    phase : float, default 0
-        In radians. At 0 the number starts at its usual value, and rises.
-
-    Examples
-    --------
-    >>> tl.events.Seasons(("growth", "x"), amplitude=0.2, period=12).describe(tl.examples.chain())
-    'Swing the growth of x between 82% and 122% of its usual value, with a period of 12'
-    """
-
-    address: Address
-    _: KW_ONLY
-    amplitude: float
-    period: float
-    phase: float = 0
-
-    def __post_init__(self) -> None:
-        self._address(self.address)
-        self._swing("amplitude", check_number("Seasons: amplitude", self.amplitude))
-        self._number("period", above=0)
-        self._number("phase")
-
-    def describe(self, web: FoodWeb) -> str:
-        low, high = math.exp(-self.amplitude), math.exp(self.amplitude)
-        return (
-            f"Swing {_named(web, self.address)} between {low:.0%} and {high:.0%} of its usual "
-            f"value, with a period of {_duration(web, self.period)}"
-        )
-
-
-@dataclass(frozen=True, repr=False)
-class Fluctuation(Event):
-    """A random swing: a number is multiplied by exp(x), where x is Ornstein–Uhlenbeck noise.
-
-    The noise is drawn exactly 32 times in each correlation time, and is straight in between. It
-    depends on the run's seed, and not on its length or its output times.
-
-    Parameters
-    ----------
-    address : tuple of str
-        The number, as in `FoodWeb.get`. It can be the biomass of a held species.
-    sd : float
-        The standard deviation of x: 0.1 is about 10%.
-    correlation_time : float
-        The time in which the autocorrelation of x falls to 1/e.
-
-    Examples
-    --------
-    >>> weather = tl.events.Fluctuation(("growth", "x"), sd=0.1, correlation_time=2)
-    >>> time, x = weather.path(until=5000, seed=1)
-    >>> float(x.std().round(2))
-    0.1
-    """
-
-    address: Address
-    _: KW_ONLY
-    sd: float
-    correlation_time: float
-
-    def __post_init__(self) -> None:
-        self._address(self.address)
-        self._swing("sd", check_number("Fluctuation: sd", self.sd))
-        self._number("correlation_time", above=0)
-
-    def describe(self, web: FoodWeb) -> str:
-        return (
-            f"Let {_named(web, self.address)} vary at random by about {_percent(self.sd)}, in "
-            f"spells of about {_duration(web, self.correlation_time)}"
-        )
-
-    def path(
-        self, until: float, *, seed: int = 0, draw: int = 0, position: int = 0
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Give the very noise that a run uses.
-
-        Parameters
-        ----------
-        until : float
-            The end of the run.
-        seed : int, default 0
-            The run's seed.
-        draw : int, default 0
-            Which draw of an ensemble. `simulate` uses draw 0.
-        position : int, default 0
-            How many fluctuations come before this one among the run's events.
-
-        Returns
-        -------
-        time : numpy.ndarray
-            Evenly spaced times, from 0 to just past `until`.
-        x : numpy.ndarray
-            The noise at each. ``numpy.interp(t, time, x)`` gives it at any time t.
-        """
-        from scipy.signal import lfilter  # Slow to import, and only fluctuations need it.
-
-        knots = self._knots(check_number("until", until, at_least=0))
-        key = (
-            _NOISE_KEY,
-            check_count("position", position, at_least=0),
-            check_count("draw", draw, at_least=0),
-        )
-        source = np.random.SeedSequence(check_count("seed", seed, at_least=0), spawn_key=key)
-        shocks = self.sd * np.random.default_rng(source).standard_normal(knots)
-        memory = math.exp(-1 / KNOTS_PER_CORRELATION_TIME)
-        shocks[1:] *= math.sqrt(1 - memory**2)
-        return self._spacing * np.arange(knots, dtype=float), lfilter([1], [1, -memory], shocks)
-
-    @property
-    def _spacing(self) -> float:
-        return self.correlation_time / KNOTS_PER_CORRELATION_TIME
-
-    def _knots(self, until: float) -> int:
-        if until > _MOST_KNOTS * self._spacing:
-            raise TimlabError(
-                f"Fluctuation: a correlation time of {self.correlation_time:g} is too short to "
-                f"follow until {until:g}. Give a longer one, or run for less time."
-            )
-        return int(until / self._spacing) + 2
-
-
-@dataclass(frozen=True, repr=False)
-class Warming(Event):
-    """A lasting change of temperature, which multiplies rates by Boltzmann factors.
-
-    From T to T′ kelvin, a number with the activation energy E is multiplied by
-    exp(E (1/T − 1/T′) / k). A species' growth (a consumer's loss rate) and self-limitation share
-    the energy of its metabolic class. Endotherms, their feeding and nonliving pools don't change.
-
-    Parameters
-    ----------
-    degrees : float
-        The rise in °C. A negative one is a cooling.
-    start : float, default 0
-        When it happens.
-    attack : float, default 0.48
-        The activation energy of attack rates, in eV.
-    handling : float, default -0.19
-        That of handling times. Both defaults are fitted to the FoRAGE database.
-    energies : mapping of str to float, optional
-        Other energies for some metabolic classes. The defaults are those of `fill_rates`:
-        "invertebrate" 0.684, "ectotherm" 0.466, "protist" 0.387, "plant" 0 and "endotherm" 0.
-        A consumer with no class is taken as an invertebrate, and a producer as a plant, or as a
-        protist if it weighs under a milligram.
-    temperature : float, optional
-        The temperature before any warming, in °C. By default it is the web's, or else 20.
-
-    Examples
-    --------
-    >>> tl.events.Warming(3, start=50).describe(tl.examples.chain())
-    'Warm the web by 3 °C from time 50 on'
-    """
-
-    degrees: float
-    _: KW_ONLY
-    start: float = 0
-    attack: float = 0.48
-    handling: float = -0.19
-    energies: Mapping[str, float] = field(default_factory=Frozen)
-    temperature: float | None = None
-
-    def __post_init__(self) -> None:
-        self._number("degrees")
-        self._number("start", at_least=0)
-        self._number("temperature", optional=True)
-        if not isinstance(self.energies, Mapping | None):
-            raise TimlabError(
-                f"Warming: energies is {self.energies!r:.40}. Give them by metabolic class, as "
-                "{'plant': 0.3}."
-            )
-        energies = {}
-        for name, energy in (self.energies or {}).items():
-            check_choice("Warming: a metabolic class", name, METABOLISMS)
-            energies[name] = _energy(name, energy)
-        object.__setattr__(self, "energies", Frozen(energies))
-        for name in ("attack", "handling"):
-            object.__setattr__(self, name, _energy(name, getattr(self, name)))
-
-    def describe(self, web: FoodWeb) -> str:
-        verb = "Cool" if self.degrees < 0 else "Warm"
-        return f"{verb} the web by {abs(self.degrees):g} °C {_period(web, self.start, None)}"
-
-
-def _energy(name: str, value: object) -> float:
-    energy = check_number(f"Warming: the energy for '{name}'", value)
-    if abs(energy) > 5:
-        raise TimlabError(
-            f"Warming: the energy for '{name}' is {energy:g}. Give it in eV, which is usually "
-            "below 1. One eV is 96.5 kJ per mole."
-        )
-    return energy
-
-
-def _named(web: FoodWeb, address: Address) -> str:
-    if address[0] == "growth" and (web.get(address) or 0) < 0:
-        return f"the loss rate of {address[1]}"
-    return f"the {describe_address(web, address)}"
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
-
-
-def _amount(web: FoodWeb, amount: float) -> str:
-    return f"{amount:g} {web.biomass_unit}" if web.biomass_unit else f"{amount:g}"
-
-
-def _moment(web: FoodWeb, time: float) -> str:
-    return f"{web.time_unit or 'time'} {time:g}"
-
-
-def _duration(web: FoodWeb, time: float) -> str:
-    unit = web.time_unit or ""
-    if time != 1 and unit in ("second", "minute", "hour", "day", "week", "month", "year"):
-        unit += "s"
-    return f"{time:g} {unit}".strip()
-
-
-def _period(web: FoodWeb, start: float, end: float | None) -> str:
-    if end is None:
-        return f"from {_moment(web, start)} on" if start else "from now on"
-    if start:
-        return f"from {_moment(web, start)} to {_moment(web, end)}"
-    return f"until {_moment(web, end)}"
-
-
-def check_events(
-    web: FoodWeb, events: Event | Iterable[Event] | None, until: float | None = None
-) -> tuple[Event, ...]:
-    """The events as a tuple, once they suit the web and a run to `until`, if that is given."""
-    listed = as_events(events)
-    for event in listed:
-        if isinstance(event, Pulse):
-            web.species[event.species]
-        elif isinstance(event, Press | Seasons | Fluctuation):
-            web.get(event.address)
-    return listed
-
-
-def as_events(events: Event | Iterable[Event] | None) -> tuple[Event, ...]:
+from timlab.notes import Note
+
+__all__ = [
+    "Event",
+    "Events",
+    "Fluctuation",
+    "Press",
+    "Pulse",
+    "Seasons",
+    "Warming",
+    "as_events",
+    "check_events",
+    "event_notes",
+    "held_for_good",
+]
+
+Events = Event | Iterable[Event] | None
+_NOT_DYNAMIC = ("body_mass", "density", "diet_share")
+_USUAL_REACH = 3  # Of a fluctuation, in standard deviations.
+
+
+def as_events(events: Events) -> tuple[Event, ...]:
     if events is None:
         return ()
-    is_list = isinstance(events, Iterable) and not isinstance(events, str | Mapping)
-    listed: tuple[Any, ...] = tuple(events) if is_list else (events,)  # type: ignore[arg-type]
+    listed: tuple[Any, ...] = (events,)
+    if isinstance(events, Iterable) and not isinstance(events, str | Mapping):
+        listed = tuple(events)
     for event in listed:
         if not isinstance(event, Press | Pulse | Seasons | Fluctuation | Warming):
             raise TimlabError(
@@ -478,3 +44,125 @@ def as_events(events: Event | Iterable[Event] | None) -> tuple[Event, ...]:
                 "Warming from timlab.events."
             )
     return listed
+
+
+def check_events(web: FoodWeb, events: Events, until: float | None = None) -> tuple[Event, ...]:
+    """The events as a tuple, once they suit the web, and a run to `until` if that is given."""
+    listed = as_events(events)
+    presses = [event for event in listed if isinstance(event, Press)]
+    for event in listed:
+        try:
+            if isinstance(event, Pulse):
+                _check_pulse(web, event, presses)
+            elif isinstance(event, Press | Seasons | Fluctuation):
+                _check_address(web, event)
+            if until is not None:
+                _check_timing(event, until)
+        except TimlabError as error:
+            raise type(error)(f"{event!r}: {error}") from None
+    _check_bounds(web, listed)
+    return listed
+
+
+def held_for_good(events: Sequence[Event]) -> list[str]:
+    """The species whose biomass is held by a press that is never lifted."""
+    lasting = (event for event in events if isinstance(event, Press) and event.end is None)
+    return list(dict.fromkeys(one.address[1] for one in lasting if one.address[0] == "biomass"))
+
+
+def _check_pulse(web: FoodWeb, pulse: Pulse, presses: Sequence[Press]) -> None:
+    name = pulse.species
+    if web.species[name].held:
+        raise TimlabError(
+            f"'{name}' is held at a fixed biomass. Change that with Press(('biomass', {name!r}), …)."
+        )
+    for press in presses:
+        if press.address == ("biomass", name) and press.start <= pulse.at < (press.end or math.inf):
+            raise TimlabError(f"A press is holding '{name}' at that time. End the press first.")
+
+
+def _check_address(web: FoodWeb, event: Press | Seasons | Fluctuation) -> None:
+    number, name = event.address[:2]
+    words = describe_address(web, event.address)
+    if number in _NOT_DYNAMIC:
+        raise TimlabError(
+            f"The {words} doesn't enter the dynamics. Change a rate or a biomass instead."
+        )
+    held = web.species[name].held
+    if held and number in ("growth", "self_limitation"):
+        raise TimlabError(f"'{name}' is held, so its rates have no effect. Change its biomass.")
+    if number == "biomass" and not held and not isinstance(event, Press):
+        raise TimlabError(
+            f"The {words} follows from the dynamics. Use ('growth', {name!r}), or make the species "
+            "held."
+        )
+
+
+def _check_timing(event: Event, until: float) -> None:
+    if isinstance(event, Pulse) and event.at > until:
+        start = event.at
+    elif isinstance(event, Press | Warming) and event.start >= until and event.start > 0:
+        start = event.start
+    else:
+        if isinstance(event, Fluctuation):
+            event._knots(until)
+        return
+    raise TimlabError(
+        f"Time {start:g} is outside the run, which ends at {until:g}. Make the event earlier, or "
+        "the run longer."
+    )
+
+
+def _check_bounds(web: FoodWeb, events: Sequence[Event]) -> None:
+    """Each number must stay one that the web could have been given."""
+    changes = Changes(web, events)
+    by_address: dict[tuple[str, ...], list[Event]] = {}
+    for event in events:
+        if isinstance(event, Press | Seasons | Fluctuation):
+            by_address.setdefault(full_address(web, event.address), []).append(event)
+    for address, acting in by_address.items():
+        value, column = web.get(address), changes.columns[address]
+        if value is None:
+            continue
+        swing = sum(one.amplitude for one in acting if isinstance(one, Seasons))
+        swing += sum(_USUAL_REACH * one.sd for one in acting if isinstance(one, Fluctuation))
+        for wave in (math.exp(-swing), math.exp(swing)):
+            reached = value * wave * changes.factor[:, column] + changes.add[:, column]
+            for extreme in (reached.min(), reached.max()):
+                try:
+                    with_number(locate(web, address), address[0], float(extreme))
+                except TimlabError as error:
+                    raise TimlabError(
+                        f"{' with '.join(map(repr, acting[:3]))} would take the "
+                        f"{describe_address(web, address)} out of bounds. {error}"
+                    ) from None
+
+
+def event_notes(web: FoodWeb, events: Sequence[Event]) -> list[Note]:
+    """Where events do less than they seem to, or rest on an assumption."""
+    notes = []
+    for event in events:
+        if not isinstance(event, Press | Seasons | Fluctuation) or web.get(event.address) != 0:
+            continue
+        if not isinstance(event, Press) or (event.add is None and event.address[0] != "biomass"):
+            text = (
+                f"The {describe_address(web, event.address)} is 0, so {event!r} changes nothing: "
+                "it only multiplies."
+            )
+            notes.append(Note("event-on-zero", text))
+    warmings = [event for event in events if isinstance(event, Warming)]
+    if warmings:
+        classes = metabolic_classes(web)
+        unclassed: dict[str, list[str]] = {}
+        for name, metabolism in classes.items():
+            if web.species[name].metabolism is None:
+                unclassed.setdefault(metabolism, []).append(name)
+        sentences = [
+            f"Warming takes the metabolism of {quoted(names, most=3)} to be '{metabolism}'."
+            for metabolism, names in unclassed.items()
+        ]
+        if "plant" in unclassed and not any("plant" in one.energies for one in warmings):
+            sentences.append("A plant's growth doesn't change, unless `energies` says so.")
+        if sentences:
+            notes.append(Note("warming-assumed-metabolism", " ".join(sentences)))
+    return notes

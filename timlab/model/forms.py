@@ -436,9 +436,7 @@ class Gompertz(RelativeForm):
 
     def _constants(self) -> Constants:
         sign = -1.0 if self.mirrored else 1.0
-        k = sign * self.slope * math.e / self.span
-        shift = k * self.threshold
-        return *self._logs(), k / LN_10, shift, sign * self.span * LN_10, exp(-exp(shift))
+        return *self._logs(), *gompertz_constants(self.slope, self.threshold, self.span, sign)
 
     @staticmethod
     def _curve(x: float, ln_x: float, p: Constants) -> Curve:
@@ -447,6 +445,13 @@ class Gompertz(RelativeForm):
         outer = exp(-inner)
         mu = exp(height * (outer - at_one))
         return mu, (outer * inner) * rate * height * mu if ln_rho > ln_floor else 0.0
+
+
+def gompertz_constants(slope: float, threshold: float, span: float, sign: float) -> Constants:
+    """The engine compiles this too, for a curve that changes with the seasons."""
+    k = sign * slope * math.e / span
+    shift = k * threshold
+    return k / LN_10, shift, sign * span * LN_10, exp(-exp(shift))
 
 
 FORMS: Mapping[str, type[Form]] = {
