@@ -16,7 +16,13 @@ from timlab.generate.body_masses import (
     with_mass_unit,
 )
 from timlab.model import units
-from timlab.model.metabolism import Metabolism
+from timlab.model.metabolism import (
+    ACTIVATION_ENERGIES,
+    BOLTZMANN,
+    FREEZING,
+    Metabolism,
+    assumed_metabolism,
+)
 from timlab.model.parts import Species
 from timlab.model.quantities import check_number
 from timlab.model.topology import trophic_levels
@@ -32,20 +38,17 @@ class Scaling(NamedTuple):
 
     intercept: float
     exponent: float
-    activation_energy: float  # In eV.
 
 
 # Least-squares fits to the compilation of Hatton et al. (2019, PNAS 116: 21616).
 _SCALINGS: Mapping[Metabolism, Scaling] = {
-    "invertebrate": Scaling(-7.224, 0.803, 0.684),
-    "ectotherm": Scaling(-7.597, 0.827, 0.466),
-    "endotherm": Scaling(-3.615, 0.686, 0.0),
-    "protist": Scaling(-7.254, 0.880, 0.387),
-    "plant": Scaling(-6.226, 0.744, 0.0),
+    "invertebrate": Scaling(-7.224, 0.803),
+    "ectotherm": Scaling(-7.597, 0.827),
+    "endotherm": Scaling(-3.615, 0.686),
+    "protist": Scaling(-7.254, 0.880),
+    "plant": Scaling(-6.226, 0.744),
 }
-_BOLTZMANN = 8.617333e-5  # In eV per kelvin.
-_FREEZING, _REFERENCE = 273.15, 293.15
-_LARGEST_PROTIST = 1e-3  # In grams.
+_REFERENCE = 293.15
 
 
 def allometric(
@@ -113,17 +116,14 @@ def balanced_to_metabolism(web: FoodWeb, before: FoodWeb) -> FilledWeb:
 
 
 def _metabolism(one: Species, grams: float) -> Metabolism:
-    if one.metabolism:
-        return one.metabolism
-    if one.kind == "consumer":
-        return "invertebrate"
-    return "protist" if grams < _LARGEST_PROTIST else "plant"
+    return one.metabolism or assumed_metabolism(one.kind == "consumer", grams)
 
 
 def _daily_losses(web: FoodWeb, classes: list[Metabolism], grams: Floats) -> Floats:
-    intercept, exponent, energy = np.array([_SCALINGS[name] for name in classes]).T
-    kelvin = check_number("The temperature", web.temperature) + _FREEZING
-    warming = energy * (1 / _REFERENCE - 1 / kelvin) / _BOLTZMANN
+    intercept, exponent = np.array([_SCALINGS[name] for name in classes]).T
+    energy = np.array([ACTIVATION_ENERGIES[name] for name in classes])
+    kelvin = check_number("The temperature", web.temperature) + FREEZING
+    warming = energy * (1 / _REFERENCE - 1 / kelvin) / BOLTZMANN
     watts = np.exp(intercept + exponent * np.log(grams) + warming)
     joules = (web.activity or ACTIVITY) * watts * units.SECONDS["day"]
     return np.asarray(joules / ((web.energy_density or ENERGY_DENSITY) * grams))

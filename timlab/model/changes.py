@@ -86,4 +86,4 @@ class Changes:
 
         An amount that suits the web may be too much for one draw, which stops at its bound.
         """
-        return np.maximum(values[:, np.newaxis] * self.factor + self.add, self.lowest)
+        return np.asarray(np.maximum(values[:, np.newaxis] * self.factor + self.add, self.lowest))

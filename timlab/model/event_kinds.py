@@ -296,9 +296,10 @@ class Fluctuation(Event):
         self._number("correlation_time", above=0)
 
     def describe(self, web: FoodWeb) -> str:
+        spell = words.duration(web, self.correlation_time)
         return (
-            f"Let {words.named(web, self.address)} vary at random by about {words.percent(self.sd)}, in "
-            f"spells of about {words.duration(web, self.correlation_time)}"
+            f"Let {words.named(web, self.address)} vary at random by about "
+            f"{words.percent(self.sd)}, in spells of about {spell}"
         )
 
     def path(

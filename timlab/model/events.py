@@ -74,7 +74,7 @@ def _check_pulse(web: FoodWeb, pulse: Pulse, presses: Sequence[Press]) -> None:
     name = pulse.species
     if web.species[name].held:
         raise TimlabError(
-            f"'{name}' is held at a fixed biomass. Change that with Press(('biomass', {name!r}), …)."
+            f"'{name}' is held. Change its biomass with Press(('biomass', {name!r}), …)."
         )
     for press in presses:
         if press.address == ("biomass", name) and press.start <= pulse.at < (press.end or math.inf):
