@@ -94,15 +94,37 @@ class Measurements:
         self._least = np.array([_least_value(web, address) for address in self.addresses])
         self._logged = (self._least == 0) & (self.values > 0)
         relative = self._errors / np.where(self._logged, self.values, np.inf)
+        self._mixing = _root_of_correlations(web, self.addresses, self._errors)
+        self._with_hill = self._split_off_hill(relative)
         # An error larger than its number would otherwise give draws thousands of times too large.
         self._ln_errors = np.minimum(relative, np.sqrt(1 + np.log(np.maximum(relative, 1))))
-        self._mixing = _root_of_correlations(web, self.addresses, self._errors)
+
+    def _split_off_hill(self, relative: Floats) -> list[tuple[int, int, float]]:
+        """An attack rate's unit holds the Hill exponent, so much of its error may be only that.
+
+        That part must follow the exponent as it is drawn, unshortened, and so it is taken out of
+        `relative` and the mixing. Gives each (attack, exponent, slope of ln attack on it).
+        """
+        places, found = {address: i for i, address in enumerate(self.addresses)}, []
+        for address, i in places.items():
+            hill = places.get(("hill", *address[1:]))
+            if address[0] == "attack" and hill is not None:
+                shared = float(self._mixing[i] @ self._mixing[hill])
+                found.append((i, hill, shared * relative[i] / self._errors[hill]))
+                own = self._mixing[i] - shared * self._mixing[hill]
+                length = np.linalg.norm(own)
+                self._mixing[i] = own / (length or 1)
+                relative[i] *= length
+        return found
 
     def at(self, z: Floats) -> Floats:
         """The numbers of one draw."""
         z = self._mixing @ z
         plain = np.maximum(self.values + self._errors * z, self._least)
-        return np.where(self._logged, self.values * np.exp(self._ln_errors * z), plain)
+        ln_changes = self._ln_errors * z
+        for attack, hill, slope in self._with_hill:
+            ln_changes[attack] += slope * (plain[hill] - self.values[hill])
+        return np.where(self._logged, self.values * np.exp(ln_changes), plain)
 
 
 def _input_at(address: Address) -> Input:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, get_args
 
 from timlab.errors import TimlabError, check_choice
 from timlab.model.error_records import correlation_entries, read_correlations
@@ -20,7 +20,8 @@ from timlab.model.records import (
     settings_of,
     web_arguments,
 )
-from timlab.model.uncertainty import Errors, UncertainWeb
+from timlab.model.uncertainty import Errors
+from timlab.model.web_value import WebSettings, WebValue
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,107 @@ ORIENTATIONS: tuple[Orientation, ...] = get_args(Orientation)
 _UNKNOWN = "unknown"  # Graph files have no null, so this lists the numbers that are None.
 
 
-def _about(web: UncertainWeb) -> Record:
+class ExchangeableWeb(WebValue):
+    """The methods of `FoodWeb` that go to and from tables and graphs."""
+
+    def to_frames(self) -> dict[str, "pd.DataFrame"]:
+        """Give the parts as tables.
+
+        Returns
+        -------
+        dict of str to DataFrame
+            One each for the "species", "links", "effects" and "tims". NaN is unknown.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> web.to_frames()["species"]["growth"].tolist()
+        [1.0, nan]
+        """
+        return _to_frames(self)
+
+    @classmethod
+    def from_frames(
+        cls,
+        species: "pd.DataFrame | dict[str, pd.DataFrame] | None" = None,
+        links: "pd.DataFrame | None" = None,
+        tims: "pd.DataFrame | None" = None,
+        effects: "pd.DataFrame | None" = None,
+        **settings: Unpack[WebSettings],
+    ) -> Self:
+        """Make a web from tables with columns as in `to_frames`.
+
+        Only the columns of names are needed.
+
+        Parameters
+        ----------
+        species : DataFrame or dict of str to DataFrame, optional
+            The species, or all that `to_frames` gave. Left out, the other tables name the species.
+        links, tims, effects : DataFrame, optional
+            A row for each part.
+        **settings
+            Any of `combine`, `time_unit`, `biomass_unit`, `title`, `citation` and `notes`, as for
+            `FoodWeb`. They overrule those in the `attrs` of the tables.
+
+        Returns
+        -------
+        FoodWeb
+            The web. Its notes name any column that was left out.
+
+        Examples
+        --------
+        >>> links = pd.DataFrame({"resource": ["alga", "snail"], "consumer": ["snail", "crab"]})
+        >>> tl.FoodWeb.from_frames(links=links)
+        <FoodWeb: 3 species, 2 links, 0 TIMs>
+        """
+        frames = {"species": species, "links": links, "effects": effects, "tims": tims}
+        given = species if isinstance(species, dict) else frames
+        return cls(**_arguments_from_frames(given, settings))
+
+    def to_networkx(self) -> Any:
+        """Give the web as a graph, with arrows from resource to consumer.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Numbers are attributes of the nodes and edges. Effects and TIMs are in its `graph`.
+
+        Examples
+        --------
+        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
+        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
+        >>> list(web.to_networkx().edges)
+        [('alga', 'snail')]
+        """
+        return _to_networkx(self)
+
+    @classmethod
+    def from_networkx(cls, graph: Any, *, orientation: Orientation = "resource-consumer") -> Self:
+        """Make a web from a directed graph.
+
+        Parameters
+        ----------
+        graph : networkx.DiGraph
+            Attributes such as `biomass` and `attack` set those numbers.
+        orientation : {"resource-consumer", "consumer-resource"}, default "resource-consumer"
+            Which way the arrows run.
+
+        Returns
+        -------
+        FoodWeb
+            A species for each node, and a link for each edge.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> tl.FoodWeb.from_networkx(nx.DiGraph([("alga", "snail")]))
+        <FoodWeb: 2 species, 1 link, 0 TIMs>
+        """
+        return cls(**_arguments_from_graph(graph, orientation))
+
+
+def _about(web: WebValue) -> Record:
     """What belongs to no one part."""
     about = settings_of(web)
     if web.correlations:
@@ -38,7 +139,7 @@ def _about(web: UncertainWeb) -> Record:
     return about
 
 
-def to_frames(web: UncertainWeb) -> dict[str, "pd.DataFrame"]:
+def _to_frames(web: WebValue) -> dict[str, "pd.DataFrame"]:
     import pandas as pd
 
     frames = {}
@@ -55,7 +156,7 @@ def to_frames(web: UncertainWeb) -> dict[str, "pd.DataFrame"]:
     return frames
 
 
-def arguments_from_frames(
+def _arguments_from_frames(
     frames: Mapping[str, object], settings: Mapping[str, object]
 ) -> dict[str, Any]:
     import pandas as pd
@@ -97,7 +198,7 @@ def _attributes(part: Species | Link, errors: Errors) -> Record:
     return kept | ({_UNKNOWN: " ".join(unknown)} if unknown else {})
 
 
-def to_networkx(web: UncertainWeb) -> Any:
+def _to_networkx(web: WebValue) -> Any:
     import networkx as nx
 
     graph = nx.DiGraph(orientation=ORIENTATIONS[0])
@@ -110,7 +211,7 @@ def to_networkx(web: UncertainWeb) -> Any:
     return graph
 
 
-def arguments_from_graph(graph: Any, orientation: Orientation) -> dict[str, Any]:
+def _arguments_from_graph(graph: Any, orientation: Orientation) -> dict[str, Any]:
     import networkx as nx
 
     check_choice("orientation", orientation, ORIENTATIONS)

@@ -1,6 +1,6 @@
 """A web's parts as flat records, which tables and graphs can hold."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, fields
 from functools import cache
 from numbers import Real
@@ -45,11 +45,13 @@ def numeric_headings(kind: type) -> set[str]:
     return set(_PARAMETERS) - {"mirrored"} if kind is TIM else set(quantities(kind))
 
 
-@cache
-def error_headings(kind: type) -> Mapping[str, str]:
+def _error_headings(kind: type) -> Mapping[str, str]:
     """Each with the number that it belongs to."""
     numbers = numeric_headings(kind)
     return {name + SUFFIX: name for name in headings(kind) if name in numbers}
+
+
+error_headings: Callable[[type], Mapping[str, str]] = cache(_error_headings)
 
 
 def record_of(part: Part, errors: Mapping[Address, float]) -> Record:

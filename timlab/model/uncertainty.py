@@ -153,7 +153,7 @@ def _correlation_matrix(pairs: Mapping[Pair, float], addresses: Sequence[Address
             i, j = distinct[first], distinct[second]
             matrix[i, j] = matrix[j, i] = value
     places = np.array([distinct[address] for address in addresses], dtype=int)
-    return matrix[np.ix_(places, places)]
+    return np.asarray(matrix[np.ix_(places, places)])
 
 
 def _check_possible(web: WebContents, pairs: Mapping[Pair, float]) -> None:
@@ -174,7 +174,7 @@ def _check_possible(web: WebContents, pairs: Mapping[Pair, float]) -> None:
 def covariance(web: UncertainWeb, addresses: Iterable[Address]) -> Matrix:
     keys = [short_address(web, address) for address in addresses]
     errors = np.array([web.errors.get(key, 0.0) for key in keys])
-    return _correlation_matrix(web.correlations, keys) * np.outer(errors, errors)
+    return np.asarray(_correlation_matrix(web.correlations, keys) * np.outer(errors, errors))
 
 
 def moved(web: UncertainWeb, move: Callable[[Address], Address | None]) -> Uncertainty:

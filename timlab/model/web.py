@@ -1,57 +1,24 @@
 """The food web: an immutable value, checked when made and addressed by species name."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, Unpack, get_args
+from typing import Any, Unpack
 
-from timlab import limits
-from timlab.errors import TimlabError, check_choice, count
-from timlab.model import addresses, consistency, exchange, uncertainty, units
+from timlab.errors import TimlabError, count
+from timlab.model import addresses, uncertainty, units
 from timlab.model.addresses import Address
-from timlab.model.catalogue import Catalogue, Frozen
-from timlab.model.exchange import Orientation
+from timlab.model.exchange import ExchangeableWeb
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species, names_in
-from timlab.model.quantities import check_number
-from timlab.model.uncertainty import Errors, Matrix, Pair
-from timlab.notes import Note, as_note
+from timlab.model.uncertainty import Matrix
+from timlab.model.web_value import COMBINATIONS as COMBINATIONS
+from timlab.model.web_value import WebArguments, WebSettings
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Combination = Literal["multiply", "add", "strongest"]
-COMBINATIONS: tuple[Combination, ...] = get_args(Combination)
 _GROUPS: Mapping[type, str] = {Species: "species", Link: "links", Effect: "effects", TIM: "tims"}
-_COLDEST, _HOTTEST = -10, 50  # In °C.
-
-P = TypeVar("P")
-Parts = Iterable[P] | Mapping[Any, P]
-
-
-class WebSettings(TypedDict, total=False):
-    combine: Combination
-    time_unit: str | None
-    biomass_unit: str | None
-    title: str | None
-    citation: str | None
-    notes: Iterable[str]
-    mass_unit: str | None
-    temperature: float | None
-    activity: float | None
-    energy_density: float | None
-    errors: Mapping[Address, float] | None
-    correlations: Mapping[Pair, float] | None
-
-
-class WebArguments(WebSettings, total=False):
-    species: Parts[Species]
-    links: Parts[Link]
-    tims: Parts[TIM]
-    effects: Parts[Effect]
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class FoodWeb:
+class FoodWeb(ExchangeableWeb):
     """Species, who eats whom, direct effects and TIMs.
 
     A web never changes: every edit returns a new one. Its `species`, `links`, `effects` and `tims`
@@ -100,96 +67,6 @@ class FoodWeb:
     >>> web.species["snail"].kind
     'consumer'
     """
-
-    species: Catalogue[Species]
-    links: Catalogue[Link]
-    tims: Catalogue[TIM]
-    effects: Catalogue[Effect]
-    combine: Combination
-    time_unit: str | None
-    biomass_unit: str | None
-    title: str | None = field(compare=False)
-    citation: str | None = field(compare=False)
-    notes: tuple[Note, ...] = field(compare=False)
-    mass_unit: str | None = field(compare=False)
-    temperature: float | None = field(compare=False)
-    activity: float | None = field(compare=False)
-    energy_density: float | None = field(compare=False)
-    errors: Errors
-    correlations: Frozen[Pair, float]
-
-    def __init__(
-        self,
-        species: Parts[Species] = (),
-        links: Parts[Link] = (),
-        tims: Parts[TIM] = (),
-        effects: Parts[Effect] = (),
-        *,
-        combine: Combination = "multiply",
-        time_unit: str | None = None,
-        biomass_unit: str | None = None,
-        title: str | None = None,
-        citation: str | None = None,
-        notes: Iterable[str] = (),
-        mass_unit: str | None = None,
-        temperature: float | None = None,
-        activity: float | None = None,
-        energy_density: float | None = None,
-        errors: Mapping[Address, float] | None = None,
-        correlations: Mapping[Pair, float] | None = None,
-    ) -> None:
-        check_choice("combine", combine, COMBINATIONS)
-        texts = {
-            "time_unit": time_unit,
-            "biomass_unit": biomass_unit,
-            "title": title,
-            "citation": citation,
-            "mass_unit": mass_unit,
-        }
-        for name, text in texts.items():
-            if text is not None and not isinstance(text, str):
-                raise TimlabError(f"The web's {name} is {text!r}. Give text, or None.")
-        if temperature is not None:
-            temperature = check_number("The temperature", temperature)
-            if not _COLDEST <= temperature <= _HOTTEST:
-                raise TimlabError(
-                    f"The temperature is {temperature:g}. Give it in °C, from {_COLDEST} to "
-                    f"{_HOTTEST}."
-                )
-        if activity is not None:
-            activity = check_number("The activity", activity, above=0)
-        if energy_density is not None:
-            energy_density = check_number("The energy density", energy_density, above=0)
-        members = consistency.by_key(Species, species)
-        feeding = Catalogue("link", consistency.by_key(Link, links))
-        direct = consistency.by_key(Effect, effects)
-        modifications = consistency.by_key(TIM, tims)
-        limits.check_limit("The web", len(members), limits.SPECIES, "species", "Merge some.")
-        limits.check_limit("The web", len(feeding), limits.LINKS, "links", "Merge some species.")
-        consistency.check_names(
-            [*feeding.values(), *direct.values(), *modifications.values()], members
-        )
-        for key, tim in modifications.items():
-            modifications[key] = consistency.checked_tim(tim, members, feeding)
-        vars(self).update(
-            texts,
-            species=Catalogue("species", consistency.with_kinds(members, feeding.values())),
-            links=feeding,
-            tims=Catalogue("TIM", modifications),
-            effects=Catalogue("effect", direct),
-            combine=combine,
-            temperature=temperature,
-            activity=activity,
-            energy_density=energy_density,
-            notes=tuple(map(as_note, [notes] if isinstance(notes, str) else notes)),
-        )
-        self._take_errors(errors, correlations)
-
-    def _take_errors(self, errors: object, correlations: object) -> None:
-        """The last step in making a web."""
-        vars(self)["errors"], vars(self)["correlations"] = uncertainty.checked(
-            self, {} if errors is None else errors, {} if correlations is None else correlations
-        )
 
     def __repr__(self) -> str:
         title = f" {self.title!r}" if self.title else ""
@@ -503,104 +380,6 @@ class FoodWeb:
             return None
         unit = units.name_of_mass(grams / factor)
         return None if units.grams_in(unit) == units.grams_in(biomass_unit) else unit
-
-    def to_frames(self) -> dict[str, "pd.DataFrame"]:
-        """Give the parts as tables.
-
-        Returns
-        -------
-        dict of str to DataFrame
-            One each for the "species", "links", "effects" and "tims". NaN is unknown.
-
-        Examples
-        --------
-        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
-        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
-        >>> web.to_frames()["species"]["growth"].tolist()
-        [1.0, nan]
-        """
-        return exchange.to_frames(self)
-
-    @classmethod
-    def from_frames(
-        cls,
-        species: "pd.DataFrame | dict[str, pd.DataFrame] | None" = None,
-        links: "pd.DataFrame | None" = None,
-        tims: "pd.DataFrame | None" = None,
-        effects: "pd.DataFrame | None" = None,
-        **settings: Unpack[WebSettings],
-    ) -> "FoodWeb":
-        """Make a web from tables with columns as in `to_frames`.
-
-        Only the columns of names are needed.
-
-        Parameters
-        ----------
-        species : DataFrame or dict of str to DataFrame, optional
-            The species, or all that `to_frames` gave. Left out, the other tables name the species.
-        links, tims, effects : DataFrame, optional
-            A row for each part.
-        **settings
-            Any of `combine`, `time_unit`, `biomass_unit`, `title`, `citation` and `notes`, as for
-            `FoodWeb`. They overrule those in the `attrs` of the tables.
-
-        Returns
-        -------
-        FoodWeb
-            The web. Its notes name any column that was left out.
-
-        Examples
-        --------
-        >>> links = pd.DataFrame({"resource": ["alga", "snail"], "consumer": ["snail", "crab"]})
-        >>> tl.FoodWeb.from_frames(links=links)
-        <FoodWeb: 3 species, 2 links, 0 TIMs>
-        """
-        frames = {"species": species, "links": links, "effects": effects, "tims": tims}
-        given = species if isinstance(species, dict) else frames
-        return FoodWeb(**exchange.arguments_from_frames(given, settings))
-
-    def to_networkx(self) -> Any:
-        """Give the web as a graph, with arrows from resource to consumer.
-
-        Returns
-        -------
-        networkx.DiGraph
-            Numbers are attributes of the nodes and edges. Effects and TIMs are in its `graph`.
-
-        Examples
-        --------
-        >>> species = [tl.Species("alga", growth=1), tl.Species("snail")]
-        >>> web = tl.FoodWeb(species, [tl.Link("alga", "snail")], time_unit="day")
-        >>> list(web.to_networkx().edges)
-        [('alga', 'snail')]
-        """
-        return exchange.to_networkx(self)
-
-    @classmethod
-    def from_networkx(
-        cls, graph: Any, *, orientation: Orientation = "resource-consumer"
-    ) -> "FoodWeb":
-        """Make a web from a directed graph.
-
-        Parameters
-        ----------
-        graph : networkx.DiGraph
-            Attributes such as `biomass` and `attack` set those numbers.
-        orientation : {"resource-consumer", "consumer-resource"}, default "resource-consumer"
-            Which way the arrows run.
-
-        Returns
-        -------
-        FoodWeb
-            A species for each node, and a link for each edge.
-
-        Examples
-        --------
-        >>> import networkx as nx
-        >>> tl.FoodWeb.from_networkx(nx.DiGraph([("alga", "snail")]))
-        <FoodWeb: 2 species, 1 link, 0 TIMs>
-        """
-        return FoodWeb(**exchange.arguments_from_graph(graph, orientation))
 
     def _parts(self) -> Iterator[Part]:
         for group in _GROUPS.values():

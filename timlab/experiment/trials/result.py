@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, quoted, suggest
 from timlab.experiment.common.applied import Applied
-from timlab.experiment.common.fitted_errors import completed
 from timlab.experiment.inference.fit import Fit
 from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
@@ -263,13 +262,20 @@ def commonest_value(values: ArrayLike) -> float:
 
 
 def _covariance_for_web(fit: ResponseFit) -> Floats:
-    """Of z. An estimate at its bound gets the error that its upper 95% limit implies."""
-    scales, size, peak = fit._surface.scales, fit._surface.size, fit._peak
-    reaches = np.ones(peak.z.size)  # A size that matters, for want of a limit.
-    rise = (fit.parameters["ci_high"] - fit.parameters["estimate"]).to_numpy()
-    in_z = rise / _NORMAL_95 / scales.slopes(peak.z)[:size]
-    reaches[:size] = np.where(np.isfinite(in_z) & (in_z > 0), in_z, 1.0)
-    return completed(peak.covariance, reaches)
+    """Of z. An estimate at its bound gets the error that its upper 95% limit implies.
+
+    The others move with it as they do on the way to that limit, so that the curve still fits.
+    """
+    surface, peak = fit._surface, fit._peak
+    covariance = peak.covariance.copy()
+    for i in np.flatnonzero(peak.boundary[: surface.size]).tolist():
+        limit = surface.limit(peak, i, 1, surface.critical())[0]
+        if not 0 < limit < np.inf:
+            limit = 1.0  # A size that matters.
+        shift = surface.profile(peak, i, limit) - peak.z
+        shift[i] = np.sinh(limit)  # At the bound, the slope of the scale is 1.
+        covariance += np.outer(shift, shift) / _NORMAL_95**2
+    return covariance
 
 
 def apply_response(

@@ -8,9 +8,18 @@ import ipywidgets as ipw
 from timlab.analysis.feeding_in_words import feeding_in_words
 from timlab.errors import TimlabError, join
 from timlab.lab.lab import Lab
+from timlab.model.error_records import SUFFIX
 from timlab.model.meaning import sentence
 from timlab.model.parts import NAME_FIELDS, TIM, Link, Species
-from timlab.widgets.builder.fields import FIELDS, Editable, apply_edits, cell, heading, meaning
+from timlab.widgets.builder.fields import (
+    FIELDS,
+    Editable,
+    apply_edits,
+    cell,
+    error_cell,
+    heading,
+    meaning,
+)
 from timlab.widgets.selected import SelectedPart
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner, Job
@@ -19,6 +28,7 @@ from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.watch import Watch
 
 _MOST_LISTED = 100
+_ERROR_COLUMN = 2
 
 
 class PartsTable(ipw.Box):
@@ -31,7 +41,10 @@ class PartsTable(ipw.Box):
         self._columns = (*self._labels, *FIELDS[kind])
         self._parts: list[Editable] = []
         self._table = Table(group, banner, self._edit)
-        hint = "Numbers in grey italics are assumed. A blank is unknown. You can paste a block."
+        hint = (
+            "Numbers in grey italics are assumed. A blank is unknown. You can paste a block. "
+            "To give a standard error, type it after the number, as in 0.3 +- 0.05."
+        )
         self._adding = adding(lab, banner)
         super().__init__([self._table, Text(hint, "hint"), self._adding])
         self.add_class("timlab-column")
@@ -43,8 +56,10 @@ class PartsTable(ipw.Box):
             self._table.fill([heading(c) for c in self._columns], len(self._parts), self._row)
 
     def _row(self, index: int) -> list[Cell]:
-        part = self._parts[index]
-        return [getattr(part, c) if c in self._labels else cell(part, c) for c in self._columns]
+        web, part = self._lab.web, self._parts[index]
+        return [
+            getattr(part, c) if c in self._labels else cell(web, part, c) for c in self._columns
+        ]
 
     def _edit(self, edits: list[Edit]) -> None:
         apply_edits(self._lab, ((self._parts[i], self._columns[j], text) for i, j, text in edits))
@@ -90,11 +105,17 @@ class Inspector(SelectedPart):
             return
         name = part.key if isinstance(part.key, str) else f"{part.key[1]} eats {part.key[0]}"
         self._title.say(name)
+        web = self._lab.web
         rows: list[list[Cell]] = [
-            [heading(field), cell(part, field), meaning(part, field)]
+            [
+                heading(field),
+                cell(web, part, field, with_error=False),
+                error_cell(web, part, field),
+                meaning(part, field),
+            ]
             for field in FIELDS[type(part)]
         ]
-        self._table.fill(["", "Value", ""], len(rows), rows.__getitem__)
+        self._table.fill(["", "Value", "Standard error", ""], len(rows), rows.__getitem__)
 
     def _diet(self, name: str) -> list[str]:
         lines = []
@@ -107,4 +128,9 @@ class Inspector(SelectedPart):
     def _edit(self, edits: list[Edit]) -> None:
         part = self._part()
         if not isinstance(part, TIM):
-            apply_edits(self._lab, ((part, FIELDS[type(part)][i], text) for i, _, text in edits))
+            fields = FIELDS[type(part)]
+            typed = (
+                (part, fields[i] + SUFFIX if j == _ERROR_COLUMN else fields[i], text)
+                for i, j, text in edits
+            )
+            apply_edits(self._lab, typed)

@@ -1,6 +1,6 @@
 """A slider and a box for each parameter of a TIM's form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from timlab.model.quantities import quantities
 from timlab.widgets.toolkit.controls import Entry, Slider, Tick, typed_number
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, column, format_number, row
+from timlab.widgets.toolkit.measurements import format_error, typed_error
 
 
 class FormControls(ipw.Box):
@@ -23,8 +24,13 @@ class FormControls(ipw.Box):
     """
 
     def __init__(
-        self, kind: type[Form], banner: Banner, change: Callable[[str, Any], None]
+        self,
+        kind: type[Form],
+        banner: Banner,
+        change: Callable[[str, Any], None],
+        change_error: Callable[[str, float | None], None],
     ) -> None:
+        self._change_error, self._errors = change_error, dict[str, Entry]()
         self._kind, self._change, self._biomass = kind, change, 1.0
         self._sliders: dict[str, Slider] = {}
         self._positions: dict[str, float] = {}
@@ -40,10 +46,12 @@ class FormControls(ipw.Box):
             self._boxes[name].tooltip = f"{name}: {rules[name].meaning}"
             hint = Text(rules[name].meaning, "hint")
             if slides:
+                error = Entry("Standard error", banner, partial(self._typed_error, name))
+                error.tooltip = f"The standard error of {name}. Blank means that it is exact."
+                self._errors[name] = error
                 self._sliders[name] = Slider(name, banner, partial(self._slid, name))
-                rows.append(
-                    column(row(self._sliders[name], self._boxes[name], style="parameter"), hint)
-                )
+                controls = row(self._sliders[name], self._boxes[name], style="parameter")
+                rows.append(column(controls, row(hint, error, style="spread")))
             else:
                 rows.append(row(self._boxes[name], hint))
         super().__init__(rows)
@@ -53,8 +61,10 @@ class FormControls(ipw.Box):
     def _unit(self, name: str) -> float:
         return float(self._biomass ** quantities(self._kind)[name].biomass)
 
-    def display(self, form: Form, biomass: float) -> None:
+    def display(self, form: Form, biomass: float, errors: Mapping[str, float | None]) -> None:
         self._biomass = biomass
+        for name, entry in self._errors.items():
+            entry.put(format_error(errors[name]))
         for name, box in self._boxes.items():
             value = getattr(form, name)
             box.put(value if isinstance(box, Tick) else format_number(value, 6))
@@ -76,6 +86,9 @@ class FormControls(ipw.Box):
             self._change(name, float(f"{position * self._unit(name):.4g}"))
         finally:
             self._sliding = None
+
+    def _typed_error(self, name: str, text: str) -> None:
+        self._change_error(name, typed_error(name, text))
 
     def _typed(self, name: str, text: str) -> None:
         value = typed_number(name, text)

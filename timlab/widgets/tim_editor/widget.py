@@ -9,6 +9,7 @@ from timlab.errors import TimlabError
 from timlab.model.forms import FORMS, Form, Linear, RelativeForm
 from timlab.model.meaning import sentence
 from timlab.model.parts import TARGETS, TIM
+from timlab.model.uncertainty import with_typed_errors
 from timlab.widgets.base import LabWidget
 from timlab.widgets.selected import SelectedPart
 from timlab.widgets.status import StatusLine
@@ -121,8 +122,11 @@ class TIMEditor(LabWidget):
             "This link has no handling time to change: give it one in the web." if idle else "",
         )
         if kind not in self._controls:
-            self._controls[kind] = FormControls(kind, self._banner, self._change_parameter)
-        self._controls[kind].display(tim.form, self._scale(tim.modifier))
+            self._controls[kind] = FormControls(
+                kind, self._banner, self._change_parameter, self._change_error
+            )
+        errors = {name: web.errors.get((name, *tim.key)) for name in kind._sliders()}
+        self._controls[kind].display(tim.form, self._scale(tim.modifier), errors)
         self._parameters.now_shows_part(tim.key)
         self._parameters.children = [self._controls[kind]]
         self._preview.display(web, tim)
@@ -168,6 +172,11 @@ class TIMEditor(LabWidget):
         tim = self._tim()
         changed = tim.replace(form=replace(tim.form, **{name: value}))
         self.lab.edit(web=self.lab.web.update(changed), merge=(tim.key, name))
+
+    def _change_error(self, name: str, error: float | None) -> None:
+        web = self.lab.web
+        errors, correlations = with_typed_errors(web, {(name, *self._tim().key): error})
+        self.lab.edit(web=web.replace(errors=errors, correlations=correlations))
 
     def _change_form(self, name: str) -> None:
         self._reshape(FORMS[name], self._tim().target)
