@@ -21,6 +21,7 @@ if _TYPE_CHECKING:
         loss_distances,
     )
     from timlab.analysis.net_effects import net_effects
+    from timlab.analysis.prediction.predict import predict
     from timlab.analysis.prediction.sample import sample_webs
     from timlab.analysis.robustness import robustness
     from timlab.analysis.simulate import simulate
@@ -145,6 +146,7 @@ _HOMES = {
     "palmer_design": "experiment.cages.planning.palmer",
     "plan_experiment": "experiment.cages.planning.plan",
     "power": "experiment.cages.planning.power",
+    "predict": "analysis.prediction.predict",
     "propose_design": "experiment.cages.planning.proposals",
     "rank_tims": "analysis.tims.ranking",
     "read_cages": "experiment.cages.sheets.reading",
@@ -241,6 +243,7 @@ __all__ = [
     "plan_experiment",
     "plots",
     "power",
+    "predict",
     "propose_design",
     "rank_tims",
     "read_cages",

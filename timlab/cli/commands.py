@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from timlab.cli.event_options import event_options
 from timlab.cli.sheet_options import (
     offering_corrections,
     reading_arguments,
@@ -62,6 +63,18 @@ def _recipe_options(default: str) -> Callable[[Command], Command]:
         return command
 
     return with_options
+
+
+def _runner_options(command: Command) -> Command:
+    for option in (
+        click.option("--progress/--no-progress", default=None, help="A bar; on in a terminal."),
+        click.option("--checkpoint", metavar="FOLDER", help="Keep finished work, and resume."),
+        click.option("--scheduler", "executor", metavar="ADDRESS", help="A Dask scheduler to use."),
+        click.option("--workers", type=int, help="How many cores to use; all by default."),
+        click.option("--seed", type=int, default=0, show_default=True),
+    ):
+        command = option(command)
+    return command
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -160,6 +173,35 @@ def plan(file: str | None, **options: Any) -> None:
 
 
 @timlab.command()
+@click.argument("file")
+@event_options
+@click.option("--until", type=float, help="Give the change at this time, not in the long run.")
+@click.option("--focal", metavar="SPECIES", help="Answer for it, and say what best to measure.")
+@click.option("--all", "everything", is_flag=True, help="Print every species.")
+@click.option("--draws", type=int, default=500, show_default=True, help="How many webs to draw.")
+@click.option(
+    "--unknown-tims",
+    type=float,
+    default=0,
+    metavar="STRENGTH",
+    help="Allow for TIMs that nobody has measured. Try 0.25.",
+)
+@click.option("--out", metavar="FILE", help="Save the table (.csv, .xlsx) or every draw (.nc).")
+@_runner_options
+@_recipe_options("It is the default for a web that has body masses in a known unit, and no rates.")
+@_orientation
+@_file_options
+def predict(file: str, **options: Any) -> None:
+    """Predict what removals, presses or warming would do to the web in FILE, with ranges.
+
+    Events may be repeated and combined. Times and rates are in the web's unit of time.
+    """
+    from timlab.cli.prediction import prediction_report
+
+    click.echo(prediction_report(file, **options))
+
+
+@timlab.command()
 @click.argument("paths", metavar="SHEET...", nargs=-1, required=True)
 @reading_options
 @click.option("--pool", multiple=True, metavar="NAME", help="Merge a species' or factor's levels.")
@@ -248,16 +290,8 @@ def study() -> None:
 
 
 def _study_options(command: Command) -> Command:
-    for option in (
-        click.option("--progress/--no-progress", default=None, help="A bar; on in a terminal."),
-        click.option("--checkpoint", metavar="FOLDER", help="Keep finished work, and resume."),
-        click.option("--scheduler", "executor", metavar="ADDRESS", help="A Dask scheduler to use."),
-        click.option("--workers", type=int, help="How many cores to use; all by default."),
-        click.option("--seed", type=int, default=0, show_default=True),
-        click.option("--out", metavar="FILE.nc", help="Save every result as netCDF."),
-    ):
-        command = option(command)
-    return command
+    out = click.option("--out", metavar="FILE.nc", help="Save every result as netCDF.")
+    return out(_runner_options(command))
 
 
 def _run_study(name: str, out: str | None, progress: bool | None, **options: Any) -> None:

@@ -1,11 +1,11 @@
 """`timlab plan`: from its flags to a plan's text and data sheet."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from timlab.analysis.tims.candidates import candidate_tims
 from timlab.cli.filling import filled_web
+from timlab.cli.reports import wrapped
 from timlab.errors import TimlabError, join
 from timlab.experiment.cages.planning.feeding_web import feeding_web
 from timlab.experiment.cages.planning.plan import plan_experiment
@@ -15,7 +15,6 @@ from timlab.storage import check_writable
 _ROLES = ("resource", "consumer", "modifier")
 _FEEDING = ("offered", "eaten", "duration", "time_unit")
 _SEARCH = ("change", "cages", "longest", "cage_size", "target", "seed")
-_WIDTH = 100
 
 
 def plan_report(
@@ -48,14 +47,7 @@ def plan_report(
         ]
     elif out:
         lines += ["", "No data sheet was written. To accept less power, lower --target."]
-    return "\n".join(map(_wrapped, lines))
-
-
-def _wrapped(line: str) -> str:
-    indent = "  " if line.startswith("- ") else ""
-    return textwrap.fill(
-        line, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+    return "\n".join(map(wrapped, lines))
 
 
 def _refuse_any(options: Mapping[str, Any], reason: str) -> None:

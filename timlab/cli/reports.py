@@ -1,5 +1,6 @@
 """Results as text for a terminal."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,6 +12,15 @@ from timlab.analysis.net_effects import net_effects
 from timlab.analysis.structure import structure
 from timlab.errors import TimlabError
 from timlab.model.web import FoodWeb, describe_size
+
+_WIDTH = 100
+
+
+def wrapped(line: str) -> str:
+    indent = "  " if line.startswith("- ") else ""
+    return textwrap.fill(
+        line, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -58,12 +58,25 @@ def run_tasks(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = False,
     cancel: threading.Event | None = None,
+    receive: Callable[[int, Arrays], Arrays] | None = None,
 ) -> Outcome:
-    """Run tasks 0 to `tasks` − 1. `settings` has all else that decides their results."""
+    """Run tasks 0 to `tasks` − 1. `settings` has all else that decides their results.
+
+    `receive` is handed each result as it comes, and returns what the outcome need keep of it.
+    """
     seed = check_count("The seed", seed, at_least=0)
     identity = {"study": name, "tasks": tasks, "seed": seed, "timlab_version": __version__}
     store = None if checkpoint is None else Checkpoint(checkpoint, {**identity, **(settings or {})})
-    finished = store.load() if store else {}
+    finished: Finished = {}
+
+    def keep(batch: Finished) -> None:
+        while batch:
+            index, found = batch.popitem()
+            finished[index] = (
+                receive(index, found) if receive and not isinstance(found, str) else found
+            )
+
+    keep(store.load() if store else {})
     waiting = [index for index in range(tasks) if index not in finished]
     batches = [waiting[i : i + batch_size] for i in range(0, len(waiting), batch_size)][::-1]
     running: dict[futures.Future[Finished], Sequence[int]] = {}
@@ -78,9 +91,9 @@ def run_tasks(
             # The worker was lost, through no fault of the task, so a resumed run tries it again.
             finished.update(dict.fromkeys(indices, _failure_reason(error)))
         else:
-            finished.update(batch)
             if store:
                 store.save(batch)
+            keep(batch)
         reporter.advance(len(indices))
 
     with open_executor(executor, workers) as (pool, depth):

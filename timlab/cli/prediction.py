@@ -1,0 +1,119 @@
+"""`timlab predict`: from its flags to the answer in sentences, and a file."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from timlab.analysis.assumed import describe_assumed
+from timlab.analysis.prediction.predict import predict
+from timlab.analysis.prediction.wording import (
+    at_end,
+    describe_change,
+    describe_draws,
+    format_chance,
+    format_change,
+)
+from timlab.cli.event_flags import FLAGS, events_from_flags
+from timlab.cli.filling import filled_web
+from timlab.cli.reports import note_lines, text_table, wrapped
+from timlab.errors import TimlabError, count
+from timlab.io.writers import table_file
+from timlab.model.events import Event, Press, Pulse
+from timlab.model.web import FoodWeb
+from timlab.storage import check_writable, replacing, write_atomically
+
+_SETTINGS = ("until", "draws", "seed", "unknown_tims", "workers", "executor", "checkpoint")
+_COLUMNS = ("median", "low", "high", "chance_up", "chance_lost")
+_SENTENCES, _ROWS = 3, 15
+
+
+def prediction_report(
+    file: str,
+    *,
+    focal: str | None,
+    everything: bool,
+    out: str | None,
+    progress: bool | None,
+    **options: Any,
+) -> str:
+    flags, settings = ({name: options.pop(name) for name in names} for names in (FLAGS, _SETTINGS))
+    if out:
+        if Path(out).suffix.lower() not in (".nc", ".csv", ".xlsx"):
+            raise TimlabError(
+                f"`out` is '{out}'. End it in .csv or .xlsx for the table, or .nc for every draw."
+            )
+        check_writable(out)
+    web = filled_web(file, prefer_days=True, **options)
+    if focal is not None:
+        web.species[focal]
+    events = events_from_flags(web, **flags)
+    bar = sys.stderr.isatty() if progress is None else progress
+    result = predict(web, events, progress=bar, **settings)
+    if out:
+        _save(result, out)
+    ranked = _by_size(result)
+    others = [name for name in ranked if name not in _targets(events)] or ranked
+    answers = [
+        describe_change(result, name) for name in ([focal] if focal else others[:_SENTENCES])
+    ]
+    lines = [
+        *map(wrapped, [_question(web, events, settings["until"]), *answers]),
+        "",
+        _table(result, ranked if everything else ranked[:_ROWS]),
+    ]
+    if not everything and len(ranked) > _ROWS:
+        lines.append(f"For the other {count(len(ranked) - _ROWS, 'species')}, add --all.")
+    caveats = f"{describe_assumed(web)} {describe_draws(result)}".strip()
+    lines += ["", wrapped(caveats)]
+    return "\n".join([*lines, *map(wrapped, note_lines(*web.notes, result.attrs["notes"]))])
+
+
+def _question(web: FoodWeb, events: Sequence[Event], until: float | None) -> str:
+    when = "In the long run" if until is None else f"At {web.time_unit or 'time'} {until:g}"
+    happenings = " ".join(f"{event.describe(web)}." for event in events)
+    return f"{happenings} {when}, compared with leaving the web alone:"
+
+
+def _targets(events: Sequence[Event]) -> set[str]:
+    """The species whose change was the question, and so is no answer."""
+    held = (event for event in events if isinstance(event, Press) and event.address[0] == "biomass")
+    removed = (event for event in events if isinstance(event, Pulse) and event.factor == 0)
+    return {event.address[1] for event in held} | {event.species for event in removed}
+
+
+def _by_size(result: xr.Dataset) -> list[str]:
+    final = at_end(result)
+    sizes = [np.abs(final[name].to_numpy()) for name in ("low", "high", "median")]
+    order = np.lexsort((-np.maximum(*sizes[:2]), -sizes[2]))
+    return [str(name) for name in final["species"].to_numpy()[order]]
+
+
+def _table(result: xr.Dataset, names: Sequence[str]) -> str:
+    table = at_end(result)[list(_COLUMNS)].to_dataframe().loc[list(names), list(_COLUMNS)]
+    rows = (
+        [
+            str(name),
+            format_change(median),
+            f"{format_change(low)} to {format_change(high)}" if low != high else "",
+            format_chance(up),
+            format_chance(lost),
+        ]
+        for name, median, low, high, up, lost in table.itertuples()
+    )
+    return text_table(["species", "change", "90% range", "chance of a rise", "of loss"], rows)
+
+
+def _save(result: xr.Dataset, path: str) -> None:
+    if Path(path).suffix.lower() == ".nc":
+        with replacing(path) as draft:
+            result.to_netcdf(draft, engine="h5netcdf")
+        return
+    table = result[list(_COLUMNS)].to_dataframe()
+    for name in _COLUMNS[:3]:
+        table[name] = 100 * np.expm1(table[name])
+    table = table.rename(columns={name: f"{name}_percent" for name in _COLUMNS[:3]})
+    write_atomically(path, table_file(path, table.reset_index()).data)
