@@ -1,5 +1,6 @@
 """The one table from a web's addresses to the places of their numbers in a packed web."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from timlab.errors import TimlabError
 from timlab.model.addresses import Address, describe_address, locate
 from timlab.model.forms import Form
 from timlab.model.parts import TIM
+from timlab.model.quantities import quantities
 from timlab.model.web import FoodWeb
 
 # For each number of a species, effect or link: its group and its array in `Packed`.
@@ -56,18 +58,45 @@ def flatten(packed: Packed) -> tuple[Packed, Floats]:
     return Packed(**groups), numbers
 
 
-class _VariedForm(NamedTuple):
+class _VariedTIM(NamedTuple):
+    place: int  # Among the packed TIMs.
     form: Form
     columns: dict[str, int]  # Of each parameter, among the addresses.
 
+    def likeness(self) -> tuple[Any, ...]:
+        """What TIMs must share to be worked out together."""
+        numbers = quantities(type(self.form))
+        switches = (value for name, value in vars(self.form).items() if name not in numbers)
+        return type(self.form), tuple(sorted(self.columns)), *switches
+
+
+class _AlikeTIMs:
+    """TIMs of one form, in which the same parameters vary."""
+
+    def __init__(self, tims: Sequence[_VariedTIM]) -> None:
+        self._form = tims[0].form
+        self.places = np.array([tim.place for tim in tims])
+        self.constants_each = len(self._form._constants())
+        self._columns = {n: np.array([tim.columns[n] for tim in tims]) for n in tims[0].columns}
+        self._fixed = {
+            name: np.array([getattr(tim.form, name) for tim in tims], dtype=float)
+            for name in quantities(type(self._form))
+            if name not in self._columns
+        }
+
     def constants(self, values: Floats) -> Floats:
-        """By row of `values`. A fit repeats each row in many runs, so each is worked out once."""
-        rows = [tuple(row) for row in values[:, list(self.columns.values())].tolist()]
-        found = {}
-        for row in dict.fromkeys(rows):
-            changes = dict(zip(self.columns, row, strict=True))
-            found[row] = replace(self.form, **changes)._constants()
-        return np.reshape([found[row] for row in rows], (-1, len(self.form._constants())))
+        """By row of `values`: the first constant of each TIM, then the second, and so on."""
+        varied = {name: values.take(columns, axis=1) for name, columns in self._columns.items()}
+        for name, numbers in varied.items():
+            if numbers.size:  # The form refuses a number out of bounds, in its own words.
+                for end in {float(numbers.min()), float(numbers.max())}:
+                    replace(self._form, **{name: end})
+        many = copy.copy(self._form)
+        vars(many).update(self._fixed, **varied)
+        constants = np.empty((len(values), self.constants_each, self.places.size))
+        for row, constant in enumerate(many._constants()):
+            constants[:, row] = constant
+        return constants.reshape(len(values), self.constants_each * self.places.size)
 
 
 class Slots:
@@ -80,14 +109,14 @@ class Slots:
     def __init__(self, web: FoodWeb, packed: Packed, addresses: Sequence[Address]) -> None:
         self.addresses = list(addresses)
         self.start_columns: dict[int, int] = {}  # For each species whose biomass is an address.
-        self._plain_columns: list[int] = []
+        plain_columns: list[int] = []
         self._logged: list[int] = []  # Among the plain columns.
         offsets, tims = _offsets(packed), tim_order(web)
         groups = (web.species.values(), web.links.values(), web.effects.values(), tims)
         order = {id(part): index for group in groups for index, part in enumerate(group)}
         positions: list[int] = []
         seen = set()
-        forms: dict[int, _VariedForm] = {}
+        forms: dict[int, _VariedTIM] = {}
         for column, address in enumerate(addresses):
             part, number = locate(web, address), address[0]
             index = order[id(part)]
@@ -97,7 +126,7 @@ class Slots:
                 )
             seen.add((number, id(part)))
             if isinstance(part, TIM):
-                forms.setdefault(index, _VariedForm(part.form, {})).columns[number] = column
+                forms.setdefault(index, _VariedTIM(index, part.form, {})).columns[number] = column
                 continue
             if number not in _ARRAYS:
                 raise TimlabError(
@@ -108,12 +137,16 @@ class Slots:
                 self.start_columns[index] = column
             if number == "hill_pivot":
                 self._logged.append(len(positions))
-            self._plain_columns.append(column)
+            plain_columns.append(column)
             positions.append(offsets[_ARRAYS[number]] + index)
-        for index, varied in forms.items():
-            rows = range(len(varied.form._constants()))
-            positions += [offsets[_TIM_CONSTANTS] + row * len(tims) + index for row in rows]
-        self._forms = list(forms.values())
+        alike: dict[tuple[Any, ...], list[_VariedTIM]] = {}
+        for varied in forms.values():
+            alike.setdefault(varied.likeness(), []).append(varied)
+        self._forms = [_AlikeTIMs(members) for members in alike.values()]
+        for form in self._forms:
+            for row in range(form.constants_each):
+                positions += (offsets[_TIM_CONSTANTS] + row * len(tims) + form.places).tolist()
+        self._plain_columns = np.array(plain_columns, dtype=np.intp)
         self.positions: Indices = np.array(positions, dtype=np.uint32)
 
     def encode(self, values: Floats) -> Floats:

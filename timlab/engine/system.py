@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from timlab.engine.compiling import entry
 from timlab.engine.jacobian import log_jacobian
-from timlab.engine.packing import Floats, Packed, pack, tim_order
+from timlab.engine.packing import FLUX, HANDLING, Floats, Packed, pack, tim_order
 from timlab.engine.rates import per_capita
 from timlab.engine.references import reference
 from timlab.engine.scratch import Scratch, scratch_for
 from timlab.model.forms import LN_ZERO
+from timlab.model.parts import TARGETS
 from timlab.model.web import FoodWeb
 
 _NO_JACOBIAN = np.empty((0, 0))
@@ -90,6 +91,16 @@ class System:
         """What each link's resource loses, and what its consumer gains."""
         feeding, links = self._at(biomass).feeding, self.packed.links
         return feeding.loss * biomass[links.resource], feeding.gain * biomass[links.consumer]
+
+    def saturation(self, biomass: Floats) -> tuple[Floats, Floats]:
+        """By link: the share of its consumer's time that a unit of flux takes up, and the
+        denominator of its functional response."""
+        scratch, links = self._at(biomass), self.packed.links
+        multiplier = scratch.tims.multiplier.reshape(len(TARGETS), -1)
+        handling = self.packed.responses.handling * multiplier[HANDLING]
+        eaters = biomass[links.consumer] * multiplier[FLUX]
+        time = np.divide(handling, eaters, out=np.zeros_like(handling), where=eaters > 0)
+        return time, np.maximum(scratch.feeding.denominator, 1.0)
 
     def modifications(self, biomasses: Floats) -> Floats:
         """Each TIM's μ, for each row of biomasses."""

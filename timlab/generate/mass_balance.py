@@ -14,6 +14,7 @@ from timlab.errors import TimlabError, quoted
 
 _LARGEST_DENSE = 200  # Species. Up to here, setting up sparse matrices costs more than it saves.
 _MOST_PASSES = 60
+_SATURATED = 1e40  # A response with this denominator has nothing more to give.
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Budget:
     levels: Floats
     preference: Floats  # Diet shares, before they are scaled to sum to 1.
     unknown: NDArray[np.bool_]  # The links whose attack rate is to be found.
+    coverage: Floats | float = 1.0  # The share of a consumer's need that those links must meet.
 
 
 @dataclass
@@ -81,6 +83,7 @@ def balance(system: System, budget: Budget) -> Balance:
     efficiency = np.divide(gain, flux, out=links.efficiency.copy(), where=flux > 0)
     yield_per_attack = flux / np.where(attack > 0, attack, 1)
     loops = budget.levels[links.resource] >= budget.levels[links.consumer] - 0.5
+    saturates = bool(system.packed.responses.handling[unknown].any())
     rerouted = 0
     for _ in range(3000):
         wanted, sated = _wanted_fluxes(system, budget, preference, efficiency, flux)
@@ -93,6 +96,11 @@ def balance(system: System, budget: Budget) -> Balance:
         new = np.divide(wanted, yield_per_attack, out=np.zeros_like(wanted), where=wanted > 0)
         if (wanted < 0).any() or not np.all(new < 1e150):
             break
+        if saturates:
+            extra, denominator = _extra_saturation(system, budget, flux, wanted)
+            if denominator[wrong].max() > _SATURATED:
+                break
+            new *= 1 + extra / denominator
         attack[unknown] = new[unknown]
         flux, gain = system.fluxes(budget.biomass)
         np.divide(gain, flux, out=efficiency, where=flux > 0)
@@ -105,6 +113,23 @@ def balance(system: System, budget: Budget) -> Balance:
         f"{names} can't be balanced: they can't eat enough to cover their losses. Shorten their "
         "handling times, raise their efficiencies, or lower the biomass of what eats them."
     )
+
+
+def _extra_saturation(
+    system: System, budget: Budget, flux: Floats, wanted: Floats
+) -> tuple[Floats, Floats]:
+    """By link: how much its denominator will grow once the fluxes are those wanted, and its size.
+
+    If handling those fluxes takes a share u of a consumer's time, plain passes would approach that
+    as the series 1 + u + u² + …, so it is summed at once.
+    """
+    consumer, size = system.packed.links.consumer, budget.biomass.size
+    time, denominator = system.saturation(budget.biomass)
+    time = np.where(budget.unknown, time, 0.0)
+    idle = 1 - np.bincount(consumer, wanted * time, size)
+    first = np.bincount(consumer, (wanted - flux) * time * denominator, size)
+    extra = (first / np.where(idle > 0, idle, 1e-4))[consumer]
+    return np.maximum(extra, -0.999 * denominator), denominator
 
 
 def _unit_fluxes(system: System, budget: Budget) -> tuple[Floats, Floats]:
@@ -130,7 +155,7 @@ def _wanted_fluxes(
     need -= total(consumer, efficiency * fixed)
     appetite = total(consumer, preference)
     share = preference / np.where(appetite > 0, appetite, 1)[consumer]
-    conversion = total(consumer, share * efficiency)
+    conversion = total(consumer, share * efficiency) / budget.coverage
 
     # A consumer's intake is at least 0. Those in need are fed, which may put others in need.
     intake, hungry = np.zeros(size), np.zeros(size, dtype=bool)

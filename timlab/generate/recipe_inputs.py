@@ -15,6 +15,12 @@ from timlab.model.topology import starving, trophic_levels
 from timlab.model.web import FoodWeb
 
 Mask = NDArray[np.bool_]
+# The notes of the recipes that set attack rates from body masses, with no regard to need.
+_UNBALANCED_RECIPES = {
+    "filled-random-not-equilibrium",
+    "filled-random-equilibrium",
+    "filled-from-masses",
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,10 @@ def loss_rates(system: System, biomass: Floats) -> Floats:
     web, species, now = system.web, system.packed.species, turnover(system, biomass)
     crowding, consumer = species.self_limitation * biomass, consumers(web)
     stated = crowding - species.growth - now.effects
-    loss = np.where(system.free & (stated > 0), stated, now.income - now.grazing)
+    surplus = now.income - now.grazing
+    loss = np.where(system.free & (stated > 0), stated, surplus)
+    if _ignores_need(web):
+        loss = np.where(surplus > 0, surplus, loss)
     known = (loss > 1e-9 * now.grazing) & (now.income > 0)
     pace = relative_pace(estimate_body_masses(web, trophic_levels(web)))
     if known.any():
@@ -73,6 +82,25 @@ def loss_rates(system: System, biomass: Floats) -> Floats:
         known, loss, np.where(consumer, typical, _basal(crowding / share, now, typical))
     )
     return np.where(loss > 0, loss, max(loss.max(), 0.0) or 1.0)
+
+
+def _ignores_need(web: FoodWeb) -> bool:
+    return any(note.code in _UNBALANCED_RECIPES for note in web.notes)
+
+
+def coverages(system: System, biomass: Floats, loss: Floats, free: Freedoms) -> Floats:
+    """The share of each consumer's need that its assumed links meet.
+
+    It is 1, except where a recipe lets a consumer be eaten faster than it feeds. Feeding that one
+    in full would raise the flows tenfold at each level below it, and give quite another web.
+    """
+    now, links = turnover(system, biomass), system.packed.links
+    gain = np.where(free.attack, system.fluxes(biomass)[1], 0.0)
+    met = np.bincount(links.consumer, gain, biomass.size) / biomass
+    short = free.growth & consumers(system.web) & (met > 0) & (now.income <= now.grazing)
+    short &= _ignores_need(system.web) | (system.packed.species.growth > 0)
+    need = loss + now.grazing - now.income + met
+    return np.asarray(np.divide(met, need, out=np.ones(biomass.size), where=short))
 
 
 def _limitation_share(crowding: Floats, loss: Floats, chosen: Mask) -> float:

@@ -10,6 +10,7 @@ from timlab.generate.mass_balance import Budget, balance, limitation_scale, turn
 from timlab.generate.recipe_inputs import (
     Mask,
     consumers,
+    coverages,
     diets,
     freedoms,
     guessed_diets,
@@ -37,6 +38,8 @@ class Redrawer:
         self._consumer, self._levels = consumers(web), trophic_levels(web)
         self._measured = Measurements(web)
         self._loss = loss_rates(system, biomass)
+        self._coverage = coverages(system, biomass, self._loss, free)
+        self._consumer &= self._coverage == 1  # The others live partly as producers do.
         self._diet = diets(system, biomass, free.attack)
         species = system.packed.species
         # With self-limitation given, only the rest of a consumer's loss is a guess.
@@ -158,7 +161,8 @@ class Redrawer:
         if free.balanced.any() or free.fed.any():
             loss = self._losses(system, biomass, pace, shares)
             if free.fed.any():
-                balance(system, Budget(biomass, loss, self._levels, diet, free.attack))
+                budget = Budget(biomass, loss, self._levels, diet, free.attack, self._coverage)
+                balance(system, budget)
             self._close(system, biomass, loss, shares)
         species, attack = system.packed.species, system.packed.links.attack
         solved = species.growth[free.growth], species.self_limitation[free.limitation]

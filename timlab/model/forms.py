@@ -23,9 +23,15 @@ Constants = tuple[float, ...]
 Curve = tuple[float, float]
 
 
-def exp(x: float) -> float:
+def exp(x: Any) -> Any:
     """An exponential that saturates instead of overflowing. The engine has its own."""
+    if isinstance(x, np.ndarray):
+        return np.exp(np.minimum(x, 709.0))
     return math.exp(709.0 if x > 709.0 else x)
+
+
+def _ln(x: Any) -> Any:
+    return np.log(x) if isinstance(x, np.ndarray) else math.log(x)
 
 
 class Slider(NamedTuple):
@@ -66,7 +72,10 @@ class Form:
         check_quantities(self, type(self).__name__)
 
     def _constants(self) -> Constants:
-        """What `_curve` gets as `p`: the fields, unless a form precomputes something."""
+        """What `_curve` gets as `p`: the fields, unless a form precomputes something.
+
+        The engine also calls this with arrays for fields, to work out many draws at once.
+        """
         return tuple(getattr(self, name) for name in quantities(type(self)))
 
     @staticmethod
@@ -324,7 +333,7 @@ class DoseResponse(Form):
     exponent: float = parameter("sharpness of the switch", Slider(0.2, 8, 2, 2), above=0)
 
     def _constants(self) -> Constants:
-        return self.c, math.log(self.half), self.exponent
+        return self.c, _ln(self.half), self.exponent
 
     @staticmethod
     def _curve(x: float, ln_x: float, p: Constants) -> Curve:
@@ -350,7 +359,7 @@ class RelativeForm(Form):
                 f"{type(self).__name__} has no reference biomass yet. "
                 "Give reference=..., or put the TIM in a web that has the modifier's biomass."
             )
-        return math.log(self.reference), math.log(self.floor)
+        return _ln(self.reference), _ln(self.floor)
 
     def _ends(self) -> tuple[float, float]:
         return Form._ends(self if self.reference else replace(self, reference=1.0))

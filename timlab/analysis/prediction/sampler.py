@@ -162,7 +162,10 @@ class Sampler:
                     redrawer.draw(system, z)
             except TimlabError as error:
                 causes[str(error)] += 1
-        return max(causes, key=causes.__getitem__, default="")
+        cause = max(causes, key=causes.__getitem__, default="")
+        if redrawer.assumes and self.from_normals(np.zeros((1, len(self.inputs)))).usable[0]:
+            cause += " Or narrow `spread`: with each input at its centre, the web does balance."
+        return cause
 
     def _why_unstable(self) -> str:
         if self._slope_errors.size:
