@@ -23,6 +23,7 @@ if _TYPE_CHECKING:
     from timlab.analysis.net_effects import net_effects
     from timlab.analysis.prediction.predict import predict
     from timlab.analysis.prediction.sample import sample_webs
+    from timlab.analysis.prediction.what_to_measure import what_to_measure
     from timlab.analysis.robustness import robustness
     from timlab.analysis.simulate import simulate
     from timlab.analysis.stress import stress
@@ -119,6 +120,7 @@ _HOMES = {
     "apply_estimates": "experiment.cages.applying",
     "assemble_web": "generate.assembly",
     "sample_webs": "analysis.prediction.sample",
+    "what_to_measure": "analysis.prediction.what_to_measure",
     "candidate_tims": "analysis.tims.candidates",
     "cascade_web": "generate.random_webs",
     "compare_extinctions": "analysis.losses",
@@ -271,6 +273,7 @@ __all__ = [
     "virtual_series",
     "virtual_trials",
     "web_for_cages",
+    "what_to_measure",
     "write_cages",
     "write_web",
 ]

@@ -87,6 +87,11 @@ class Sampler:
         ]
         self._system = Tunable(self.web, self.addresses) if tims else redrawer.system
 
+    @property
+    def slope_errors(self) -> Floats:
+        """The standard deviation of each unknown TIM's slope. They are the last of `inputs`."""
+        return self._slope_errors
+
     def normals(self, first: int, count: int) -> Floats:
         """The variates of some draws, by (draw, input)."""
         z = np.empty((count, len(self.inputs)))

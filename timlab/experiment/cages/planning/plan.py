@@ -119,8 +119,9 @@ def plan_experiment(
     ----------
     web : FoodWeb
         With the rates and biomasses of these species, as from `fill_rates` or `feeding_web`.
-    item : tuple of str, Link or TIM
-        (resource, consumer, modifier), or (resource, consumer) to ask only about the feeding.
+    item : tuple of str, Link, TIM or pandas.Series
+        (resource, consumer, modifier), or (resource, consumer) to ask only about the feeding. A
+        row of `what_to_measure` or `candidate_tims` will do.
     change : float, default 0.5
         The smallest change worth finding: the modifier, as stocked, multiplies the feeding by it.
     cages : int, default 40

@@ -3,9 +3,10 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from timlab.errors import TimlabError, join
 from timlab.experiment.cages.planning.design import Design, check_design
@@ -23,7 +24,7 @@ from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, tracked
 
-Item = Link | TIM | Sequence[str]
+Item = Link | TIM | Sequence[str] | pd.Series
 
 REPEATS = 2000  # The Monte Carlo error of a power is then at most 1.1 points.
 FEWEST_REPLICATES = 3
@@ -92,9 +93,24 @@ class QuestionPower:
         return self.power >= target and abs(self.bias) <= MOST_BIAS
 
 
+def _key(item: Any) -> Any:
+    """The names in a link, a TIM, or a row of `what_to_measure` or `candidate_tims`."""
+    if isinstance(item, Link | TIM):
+        return item.key[:3]
+    if not (hasattr(item, "resource") and hasattr(item, "consumer")):
+        return item
+    names = [getattr(item, role, None) for role in ("resource", "consumer", "modifier")]
+    if not isinstance(names[0], str):
+        raise TimlabError(
+            "That row is about one species, and cages are planned for a link or a TIM. Choose a "
+            "row whose kind is 'link' or 'tim'."
+        )
+    return [name for name in names if isinstance(name, str)]
+
+
 def checked_question(web: FoodWeb, item: Item, change: float) -> Question:
     check_web(web)
-    key = item.key[:3] if isinstance(item, Link | TIM) else item
+    key = _key(item)
     if not isinstance(key, tuple | list) or len(key) not in (2, 3):
         raise TimlabError(f"{item!r} is no link or TIM. Give (resource, consumer[, modifier]).")
     resource, consumer = (web.species[name].name for name in key[:2])
