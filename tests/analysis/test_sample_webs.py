@@ -147,6 +147,17 @@ def test_a_measured_rate_stays_as_drawn_and_narrows_the_ensemble():
     assert_holds(tl.sample_webs(measured, 10))
 
 
+@pytest.mark.parametrize("factor", [1, 5])
+def test_a_measured_link_never_shuts_its_consumers_other_links(factor):
+    web = tl.fill_rates(shore())
+    other = ("attack", "shrimp", "crab")
+    measured = tl.fill_rates(web.set(CRABBING, factor * web.get(CRABBING)), refill=True)
+    webs = tl.sample_webs(measured, 40)
+    assert column(webs, other).min() > 0
+    assert 0.2 < np.median(column(webs, other)) / web.get(other) < 2
+    assert_holds(webs)
+
+
 def test_errors_keep_their_correlation_and_their_bounds():
     web = tl.examples.chain().add(TIM("x", "y", "z", forms.Linear(0.01)))
     rate, slope = ("attack", "x", "y"), ("c", "x", "y", "z")

@@ -27,6 +27,7 @@ class Budget:
     preference: Floats  # Diet shares, before they are scaled to sum to 1.
     unknown: NDArray[np.bool_]  # The links whose attack rate is to be found.
     coverage: Floats | float = 1.0  # The share of a consumer's need that those links must meet.
+    least: Floats | float = 0.0  # The share of its outgoings that they meet in any case.
 
 
 @dataclass
@@ -151,28 +152,30 @@ def _wanted_fluxes(
         return np.bincount(by, values, minlength=size).astype(float)
 
     fixed = np.where(budget.unknown, 0.0, flux)
-    need = budget.loss_rate * budget.biomass + total(resource, fixed)
-    need -= total(consumer, efficiency * fixed)
+    outgoings = budget.loss_rate * budget.biomass + total(resource, fixed)
+    need = outgoings - total(consumer, efficiency * fixed)
     appetite = total(consumer, preference)
     share = preference / np.where(appetite > 0, appetite, 1)[consumer]
     conversion = total(consumer, share * efficiency) / budget.coverage
-
-    # A consumer's intake is at least 0. Those in need are fed, which may put others in need.
+    nibbling = (conversion > 0) & (budget.least > 0)
+    # Each consumer starts at its least intake. Those in need are fed, which may put others in need.
     intake, hungry = np.zeros(size), np.zeros(size, dtype=bool)
     while True:
-        more = (conversion > 0) & ~hungry & (need + total(resource, share * intake[consumer]) > 0)
-        if not more.any():
-            break
+        eating = hungry | nibbling
+        if eating.any():
+            among, place = eating[resource] & eating[consumer], np.cumsum(eating) - 1
+            ends = place[resource[among]], place[consumer[among]]
+            worth = conversion[eating] / np.where(hungry, 1.0, budget.least)[eating]
+            due = np.where(hungry, need, outgoings)[eating]
+            try:
+                intake[eating] = _intakes(worth, share[among], ends, due)
+            except RuntimeError:  # Singular: a loop that exactly eats up its own gains.
+                intake[eating] = -1.0
+        eaten = total(resource, share * intake[consumer])
+        more = (conversion > 0) & ~hungry & (need + eaten > budget.least * (outgoings + eaten))
+        if (intake < 0).any() or not more.any():
+            return share * intake[consumer], (conversion > 0) & ~hungry
         hungry |= more
-        among, place = hungry[resource] & hungry[consumer], np.cumsum(hungry) - 1
-        ends = place[resource[among]], place[consumer[among]]
-        try:
-            intake[hungry] = _intakes(conversion[hungry], share[among], ends, need[hungry])
-        except RuntimeError:  # Singular: a loop that exactly eats up its own gains.
-            intake[hungry] = -1.0
-        if (intake < 0).any():
-            break
-    return share * intake[consumer], (conversion > 0) & ~hungry
 
 
 def _intakes(

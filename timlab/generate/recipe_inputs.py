@@ -15,6 +15,7 @@ from timlab.model.topology import starving, trophic_levels
 from timlab.model.web import FoodWeb
 
 Mask = NDArray[np.bool_]
+_LEAST_OF_USUAL = 0.25
 # The notes of the recipes that set attack rates from body masses, with no regard to need.
 _UNBALANCED_RECIPES = {
     "filled-random-not-equilibrium",
@@ -59,7 +60,7 @@ def consumers(web: FoodWeb) -> Mask:
     return np.array([one.kind == "consumer" for one in web.species.values()], dtype=bool)
 
 
-def loss_rates(system: System, biomass: Floats) -> Floats:
+def loss_rates(system: System, biomass: Floats, free: Freedoms) -> Floats:
     """Each species' per-capita loss to all but its consumers. Every one is above 0.
 
     It is read from growth and self-limitation, which an edit of a link leaves as they were.
@@ -78,6 +79,10 @@ def loss_rates(system: System, biomass: Floats) -> Floats:
     else:
         typical = np.maximum(crowding, np.abs(species.growth))
     share = _limitation_share(crowding, loss, known & consumer)
+    # Where given attack rates bring in more than the assumed loss, only self-limitation shows it.
+    links = system.packed.links
+    sated = free.fed & (np.bincount(links.consumer, links.attack * free.attack, loss.size) == 0)
+    loss = np.where(sated & consumer & free.limitation & (crowding > 0), crowding / share, loss)
     loss = np.where(
         known, loss, np.where(consumer, typical, _basal(crowding / share, now, typical))
     )
@@ -123,6 +128,20 @@ def diets(system: System, biomass: Floats, unknown: Mask) -> Floats:
     eats, has_shares = (np.bincount(links.consumer, x, biomass.size) > 0 for x in (flux, stated))
     recipe = diet_preferences(web, biomass[links.resource], links.consumer)
     return np.where((eats & ~has_shares)[links.consumer], flux, recipe * unknown)
+
+
+def least_shares(system: System, biomass: Floats, free: Freedoms) -> Floats:
+    """The least share of each consumer's outgoings that its assumed links meet.
+
+    A measured link may feed it in full. Its other links were seen all the same, so it is its
+    assumed loss rate that gives way.
+    """
+    links, size = system.packed.links, biomass.size
+    usual = diet_preferences(system.web, biomass[links.resource], links.consumer)
+    usual = usual * links.efficiency * (links.resource != links.consumer)
+    assumed, whole = (np.bincount(links.consumer, x, size) for x in (usual * free.attack, usual))
+    mixed = free.growth & (assumed < whole)
+    return np.asarray(np.divide(_LEAST_OF_USUAL * assumed, whole, out=np.zeros(size), where=mixed))
 
 
 def guessed_diets(system: System, unknown: Mask, weight: Floats) -> Mask:

@@ -14,6 +14,7 @@ from timlab.generate.recipe_inputs import (
     diets,
     freedoms,
     guessed_diets,
+    least_shares,
     loss_rates,
 )
 from timlab.generate.spreads import Input, Measurements, Spread
@@ -37,7 +38,8 @@ class Redrawer:
         self.web, self.biomass, self.spread, self.freedoms = web, biomass, spread, free
         self._consumer, self._levels = consumers(web), trophic_levels(web)
         self._measured = Measurements(web)
-        self._loss = loss_rates(system, biomass)
+        self._loss = loss_rates(system, biomass, free)
+        self._least = least_shares(system, biomass, free)
         self._coverage = coverages(system, biomass, self._loss, free)
         self._consumer &= self._coverage == 1  # The others live partly as producers do.
         self._diet = diets(system, biomass, free.attack)
@@ -161,7 +163,9 @@ class Redrawer:
         if free.balanced.any() or free.fed.any():
             loss = self._losses(system, biomass, pace, shares)
             if free.fed.any():
-                budget = Budget(biomass, loss, self._levels, diet, free.attack, self._coverage)
+                budget = Budget(
+                    biomass, loss, self._levels, diet, free.attack, self._coverage, self._least
+                )
                 balance(system, budget)
             self._close(system, biomass, loss, shares)
         species, attack = system.packed.species, system.packed.links.attack

@@ -124,7 +124,7 @@ class Measurements:
         ln_changes = self._ln_errors * z
         for attack, hill, slope in self._with_hill:
             ln_changes[attack] += slope * (plain[hill] - self.values[hill])
-        return np.where(self._logged, self.values * np.exp(ln_changes), plain)
+        return np.asarray(np.where(self._logged, self.values * np.exp(ln_changes), plain))
 
 
 def _input_at(address: Address) -> Input:
@@ -148,4 +148,5 @@ def _root_of_correlations(web: FoodWeb, addresses: Sequence[Address], errors: Fl
         return np.zeros((0, 0))
     sizes, vectors = np.linalg.eigh(web.covariance(addresses) / np.outer(errors, errors))
     root = (vectors * np.sqrt(np.maximum(sizes, 0))) @ vectors.T
-    return np.asarray(root / np.linalg.norm(root, axis=1, keepdims=True))
+    unit_rows: Floats = root / np.linalg.norm(root, axis=1, keepdims=True)
+    return unit_rows

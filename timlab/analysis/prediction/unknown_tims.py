@@ -15,7 +15,7 @@ def plausible_tims(system: System, biomass: Floats) -> tuple[list[TIM], Floats]:
     """Each at a slope of 0 about these biomasses, and its exposure. The web's own are left out."""
     web, links = system.web, list(system.web.links)
     known = {key[:3] for key in web.tims}
-    forms = {i: LogLinear(0.0, reference=x) for i, x in enumerate(biomass.tolist()) if x > 0}
+    forms = {i: LogLinear(c=0.0, reference=x) for i, x in enumerate(biomass.tolist()) if x > 0}
     tims, exposures = [], []
     for e, k, exposure in zip(*exposed(system, biomass, LEAST_EXPOSURE), strict=True):
         resource, consumer = links[e]
