@@ -218,19 +218,32 @@ def lasting_changes(
     Any addresses that the events add come after those given. The biomass of a species in
     `held_for_good(events)` is the level at which it is held.
     """
-    varied = [full_address(web, address) for address in addresses]
-    changes = Changes(web, events, varied)
-    lasts = changes.pressed[-1] | (changes.factor[-1] != 1)
-    lasting = [address for address, kept in zip(changes.addresses, lasts, strict=True) if kept]
-    added = _beyond(lasting, varied)
-    values = np.atleast_2d(np.asarray(values, float))
-    own = np.array([web.get(address) for address in added], float)
-    values = np.hstack([values, np.tile(own, (len(values), 1))])
-    column = {address: k for k, address in enumerate([*varied, *added])}
-    columns = [column[address] for address in lasting]
-    changed = values[:, columns] * changes.factor[-1, lasts] + changes.add[-1, lasts]
-    values[:, columns] = np.maximum(changed, changes.lowest[lasts])
-    return [*addresses, *added], values
+    lasting = LastingChanges(web, events, addresses)
+    return lasting.addresses, lasting.applied(values)
+
+
+class LastingChanges:
+    """`lasting_changes`, worked out once for many batches of draws."""
+
+    def __init__(self, web: FoodWeb, events: Sequence[Event], addresses: Sequence[Address]) -> None:
+        varied = [full_address(web, address) for address in addresses]
+        changes = Changes(web, events, varied)
+        lasts = changes.pressed[-1] | (changes.factor[-1] != 1)
+        lasting = [address for address, kept in zip(changes.addresses, lasts, strict=True) if kept]
+        added = _beyond(lasting, varied)
+        column = {address: k for k, address in enumerate([*varied, *added])}
+        self.addresses = [*addresses, *added]
+        self._own = np.array([web.get(address) for address in added], float)
+        self._columns = [column[address] for address in lasting]
+        self._factor, self._add = changes.factor[-1, lasts], changes.add[-1, lasts]
+        self._lowest = changes.lowest[lasts]
+
+    def applied(self, values: ArrayLike) -> Floats:
+        values = np.atleast_2d(np.asarray(values, float))
+        values = np.hstack([values, np.tile(self._own, (len(values), 1))])
+        changed = values[:, self._columns] * self._factor + self._add
+        values[:, self._columns] = np.maximum(changed, self._lowest)
+        return values
 
 
 def _beyond(addresses: Sequence[Address], known: Sequence[Address]) -> list[Address]:

@@ -11,7 +11,7 @@ from timlab.analysis.coexistence import refine_equilibrium
 from timlab.analysis.prediction.resting import Ending, come_to_rest
 from timlab.analysis.prediction.sampler import Sampler
 from timlab.engine.packing import INTERFERENCE, Floats
-from timlab.engine.schedule import Schedule, lasting_changes
+from timlab.engine.schedule import LastingChanges, Schedule
 from timlab.engine.scratch import scratch_for
 from timlab.engine.stability import classify
 from timlab.engine.system import System, evaluate
@@ -68,20 +68,19 @@ class SettledResponse:
     has_exact_tim_slopes = True
 
     def __init__(self, sampler: Sampler, events: Sequence[Event], focal: int) -> None:
-        self._web, self._addresses, self._events = sampler.web, sampler.addresses, events
         self._focal, self._tims = focal, _UnknownTIMs(sampler)
-        self._plain = Tunable(self._web, self._addresses)
-        changed = lasting_changes(self._web, events, self._addresses, self._plain.web_values)[0]
-        self._pressed = Tunable(self._web, changed)
+        self._lasting = LastingChanges(sampler.web, events, sampler.addresses)
+        self._plain = Tunable(sampler.web, sampler.addresses)
+        if self._lasting.addresses == sampler.addresses:
+            self._pressed = self._plain.copy()
+        else:
+            self._pressed = Tunable(sampler.web, self._lasting.addresses)
         self._free = self._plain.free & ~np.isin(self._plain.names, held_for_good(events))
         self._pulses = sorted((e for e in events if isinstance(e, Pulse)), key=lambda e: e.at)
 
-    def _with_events(self, values: Floats) -> Floats:
-        return lasting_changes(self._web, self._events, self._addresses, values)[1]
-
     def solve(self, values: Floats) -> Solved:
         self._plain.tune(values)
-        self._pressed.tune(self._with_events(values)[0])
+        self._pressed.tune(self._lasting.applied(values)[0])
         before = self._rest(self._plain, self._plain.start.copy(), self._plain.free)
         if before is None:
             return Solved(values, np.nan)
@@ -100,7 +99,7 @@ class SettledResponse:
     def _rest(self, system: Tunable, start: Floats, free: NDArray[np.bool_]) -> Rested | None:
         living = System.copy(system)
         living.free = free & (start > 0)
-        found = refine_equilibrium(living, start)
+        found = refine_equilibrium(living, start) if _is_near_rest(living, start) else None
         if found is None or (
             not np.array_equal(found, start) and classify(living.linearise(found)[1])[1] != "stable"
         ):
@@ -121,7 +120,7 @@ class SettledResponse:
         """How much the change differs in draws very like this one, by row."""
         rows = np.vstack([solved.values, nearby])
         after, before = solved.rests
-        moved = self._pushes(self._pressed, self._free, self._with_events(rows), after)
+        moved = self._pushes(self._pressed, self._free, self._lasting.applied(rows), after)
         moved -= self._pushes(self._plain, self._plain.free, rows, before)
         return np.asarray(moved[1:] - moved[0])
 
@@ -139,7 +138,7 @@ class SettledResponse:
 
     def tim_slopes(self, solved: Solved) -> Floats:
         after, before = solved.rests
-        self._pressed.tune(self._with_events(solved.values)[0])
+        self._pressed.tune(self._lasting.applied(solved.values)[0])
         return self._tims.slopes(self._pressed, after.biomass, before.biomass, after.weights)
 
 
@@ -194,6 +193,16 @@ class TimedResponse:
 
 
 Response = SettledResponse | TimedResponse
+
+
+def _is_near_rest(system: System, biomass: Floats) -> bool:
+    """Further off, Newton's method would spend long on an equilibrium that lacks a species."""
+    rates, matrix = system.linearise(biomass)
+    try:
+        step = -np.linalg.solve(matrix, rates)
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.all((step > -0.8) & (step < 2)))
 
 
 def _log_ratio(after: Floats, before: Floats) -> Floats:
