@@ -111,12 +111,11 @@ def test_an_absent_or_removed_species_can_be_stocked():
     assert tl.simulate(web, 12, events=events).extinction_time.values[2] == 5
 
 
-def test_a_species_restocked_late_in_a_long_run_has_its_links():
-    web, pauses = WEB.set(("handling", "alga", "flea"), 0), []
-    events = [Pulse("fish", factor=0), Seasons(GROWTH, amplitude=1e-8, period=1)]
-    events.append(Pulse("fish", at=2000, add=0.1))
-    run = tl.simulate(web, 3000, events=events, progress=lambda *done: pauses.append(done))
-    assert len(pauses) > 4  # At a pause, a run without events drops its idle links.
+def test_a_species_restocked_late_in_a_long_run_has_its_links(monkeypatch):
+    # At a pause, a run without events drops its idle links.
+    monkeypatch.setattr("timlab.engine.trajectory._FIRST_SLICE", 1e3)
+    web = WEB.set(("handling", "alga", "flea"), 0)
+    run = tl.simulate(web, 3000, events=[Pulse("fish", factor=0), Pulse("fish", at=200, add=0.1)])
     np.testing.assert_allclose(run.biomass[-1], tl.equilibrium(web).biomass, rtol=1e-6)
 
 
@@ -335,3 +334,34 @@ def test_events_are_recorded_and_survive_netcdf(tmp_path):
 def test_a_bad_event_is_refused_with_its_cause(make, words):
     with pytest.raises(tl.TimlabError, match=words):
         tl.simulate(WEB, 10, events=make())
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        tl.equilibrium,
+        tl.sweep,
+        tl.stress,
+        tl.robustness,
+        tl.net_effects,
+        tl.rank_tims,
+        tl.fit_cages,
+    ],
+)
+def test_an_analysis_that_takes_no_events_says_so(analysis):
+    events = [Press(LOSS, factor=2)]
+    with pytest.raises(tl.TimlabError, match=f"{analysis.__name__} can't take events"):
+        analysis(WEB, events=events)
+    with pytest.raises(tl.TimlabError, match="can't take events"):
+        analysis(WEB, events)
+
+
+def test_the_plot_names_and_marks_events():
+    events = [Press(LOSS, factor=2, start=2, end=4), Pulse("flea", at=5, factor=0.5)]
+    chart = tl.plots.dynamics(tl.simulate(WEB, 10, events=events))
+    np.testing.assert_allclose(chart.events.x[:, 0], [0.2, 0.4, 0.5])
+    assert chart.captions.text.tolist() == [event.describe(WEB) for event in events]
+    chart.show(tl.simulate(WEB, 10))
+    assert chart.events not in chart.marks
+    assert chart.captions not in chart.marks
+    chart.close()

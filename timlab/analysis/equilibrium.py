@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.coexistence import RESTARTS, find_coexistence, long_run
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
 from timlab.engine.packing import Floats, is_lotka_volterra
 from timlab.engine.stability import classify
@@ -46,6 +47,7 @@ class NoEquilibriumError(TimlabError):
         return f"{self.reason} To analyse the survivors, use web.remove({names})."
 
 
+@refuses_unknown_options
 def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
     """Find the state at which all species coexist, whether it is stable or not.
 

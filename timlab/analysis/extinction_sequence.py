@@ -8,6 +8,7 @@ import xarray as xr
 from timlab.analysis.coexistence import refine_equilibrium
 from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.inverses import invert_community_matrix
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, variable
 from timlab.analysis.survivors import settled_equilibrium, stability_at, without_species
 from timlab.engine.packing import Floats
@@ -20,6 +21,7 @@ from timlab.notes import Note
 _COLLAPSE = 1e-3
 
 
+@refuses_unknown_options
 def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
     """Remove a web's species one by one at random, and follow its net effects.
 

@@ -9,6 +9,7 @@ import xarray as xr
 from timlab.analysis.coexistence import find_coexistence, first_guess
 from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.inverses import invert_community_matrix
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
 from timlab.analysis.sign_certainty import Uncertainty, sign_certainty
 from timlab.engine.packing import is_lotka_volterra
@@ -26,6 +27,7 @@ _ENOUGH_STABLE_DRAWS = 50
 CERTAIN = 0.95  # The share of draws in which a sign must hold.
 
 
+@refuses_unknown_options
 def net_effects(
     web: FoodWeb,
     *,

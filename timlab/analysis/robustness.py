@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.exposure import exposure_variables
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
 from timlab.engine.packing import Representation, require_numbers
 from timlab.engine.settling import SETTLED, Protocol, settle
@@ -28,6 +29,7 @@ TOLERANCE = 1e-3
 _BETWEEN_WINDOWS, _WITHIN_WINDOWS = 1e-4, 1e-10
 
 
+@refuses_unknown_options
 def robustness(
     web: FoodWeb,
     *,

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.event_records import event_variables
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.output_times import Times, output_times, with_jumps
 from timlab.analysis.results import (
     attributes,
@@ -30,6 +31,7 @@ from timlab.notes import Note
 from timlab.tasks.progress import Progress, Reporter, raise_if_cancelled
 
 
+@refuses_unknown_options
 def simulate(
     web: FoodWeb,
     until: float,

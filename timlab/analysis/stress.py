@@ -15,6 +15,7 @@ from timlab import limits
 from timlab.analysis.assumed import format_result
 from timlab.analysis.coexistence import refine_equilibrium
 from timlab.analysis.equilibrium import require_coexistence
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, variable
 from timlab.analysis.survivors import settled_equilibrium, stability_at
 from timlab.engine.packing import Floats
@@ -36,6 +37,7 @@ _MOST_NOTES = 8
 Stressors = Mapping[str, Mapping[Address, float]]
 
 
+@refuses_unknown_options
 def stress(
     web: FoodWeb,
     stressors: Stressors,

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, text_array, variable
 from timlab.model.paths import Floats, shortest_paths
 from timlab.model.topology import components, diets, trophic_levels
@@ -16,6 +17,7 @@ from timlab.model.web import FoodWeb, check_web
 _ROLES = ("isolated", "basal", "top", "intermediate")
 
 
+@refuses_unknown_options
 def structure(web: FoodWeb) -> xr.Dataset:
     """Measure who eats whom, for each species and for the whole web.
 

@@ -14,6 +14,7 @@ from timlab.analysis.assumed import format_result
 from timlab.analysis.branches import INFEASIBLE, Branches, BranchPoint
 from timlab.analysis.equilibrium import equilibrium
 from timlab.analysis.net_effects import net_effects
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, text_array, variable
 from timlab.analysis.tims.strength import tim_strength
 from timlab.engine.packing import Floats
@@ -34,6 +35,7 @@ _AT_EQUILIBRIUM: dict[AnalysisName, Analysis] = {
 _NONE_FOUND = "No equilibrium with all the species was found."
 
 
+@refuses_unknown_options
 def sweep(
     web: FoodWeb,
     address: Address,
@@ -137,6 +139,7 @@ def sweep(
     )
 
 
+@refuses_unknown_options
 def stability_map(
     web: FoodWeb,
     across: tuple[Address, ArrayLike],

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import bqplot as bq
+import ipywidgets as ipw
 import numpy as np
 import xarray as xr
 
 from timlab.analysis.run_reading import largest_departures
 from timlab.plots.chart import Chart, shorten, spread_labels
-from timlab.plots.colours import GREY, species_colours
+from timlab.plots.colours import GREY, INK, species_colours
 from timlab.plots.symbols import Symbols, with_symbols
 
 _MOST_NAMED = 8
 _MOST_DRAWN = 200
+_MOST_EVENTS_NAMED, _MOST_EVENTS_MARKED = 3, 100
+_TOP, _CAPTION_ROW = 12, 16  # In pixels.
 
 
 class DynamicsChart(Chart):
@@ -28,7 +31,41 @@ class DynamicsChart(Chart):
             scales=self.both, default_size=12, x_offset=6, font_weight="normal", apply_clip=False
         )
         self.symbols = Symbols(self.both)
+        self.events = bq.Lines(scales=self.both, stroke_width=1, colors=[GREY], visible=False)
+        self.captions = bq.Label(
+            scales=self.both, default_size=12, font_weight="normal", colors=[INK], apply_clip=False
+        )
         self.marks = [self.others, self.dashed, self.lines, self.names, self.symbols]
+
+    def _spare_parts(self) -> list[ipw.Widget]:
+        return [*super()._spare_parts(), self.events, self.captions]
+
+    def _mark_events(self, run: xr.Dataset) -> None:
+        """An upright line wherever an event starts or ends, and the events in words above."""
+        words = run["event"].to_numpy().tolist() if "event_start" in run else []
+        if len(words) > _MOST_EVENTS_NAMED:
+            named = words[: _MOST_EVENTS_NAMED - 1]
+            words = [*named, f"and {len(words) - len(named)} more events"]
+        self.fig_margin = {**self.fig_margin, "top": _TOP + _CAPTION_ROW * len(words)}
+        own = (self.events, self.captions)
+        curves = [mark for mark in self.marks if mark not in own]
+        self.marks = [self.events, *curves, self.captions] if words else curves
+        if not words:
+            return
+        x = self.across(np.union1d(run["event_start"], run["event_end"]))
+        x = x[(x > 0) & (x <= 1)]
+        with self.events.hold_sync():
+            self.events.visible = 0 < x.size <= _MOST_EVENTS_MARKED  # More would hide the curves.
+            self.events.x, self.events.y = np.repeat(x[:, None], 2, 1), np.tile([0, 1], (x.size, 1))
+        with self.captions.hold_sync():
+            self.captions.text = [shorten(text, 100) for text in words]
+            self.captions.x = np.zeros(len(words))
+            rows = np.arange(len(words))[::-1] + 0.7
+            self.captions.y = 1 + rows * _CAPTION_ROW / self._plot_height
+
+    @property
+    def _plot_height(self) -> int:
+        return self._height - self.fig_margin["top"] - self.fig_margin["bottom"]
 
     def show(
         self,
@@ -64,6 +101,7 @@ class DynamicsChart(Chart):
         label = f"biomass / {base} biomass" if relative else _biomass_label(run)
         self.up.fit(everything if log or relative else np.append(everything, 0), label, log=log)
         self.across.fit(run["time"], run["time"].attrs["long_name"], pad=0, ticks=5)
+        self._mark_events(run)
 
         def draw(mark: bq.Lines, result: xr.Dataset, values: Any, chosen: list[int]) -> None:
             x, y = self.across(result["time"]), self.up(values)
@@ -89,7 +127,7 @@ class DynamicsChart(Chart):
             self.names.text = texts
             self.names.x = np.ones(len(named))
             self.names.y = spread_labels(
-                np.nan_to_num(self.up(main[:, -1])), 15 / (self._height - 58)
+                np.nan_to_num(self.up(main[:, -1])), 15 / self._plot_height
             )
             self.names.colors = own
 
@@ -112,7 +150,7 @@ def dynamics(
     Parameters
     ----------
     run : Dataset
-        A result of `simulate`.
+        A result of `simulate`. Its events are named above the chart, and marked by upright lines.
     compare : Dataset, optional
         Another run of the same species, which is dashed.
     species : sequence of str, optional

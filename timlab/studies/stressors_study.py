@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, text_array, variable
 from timlab.analysis.stress import INTERACTIONS, NULLS, TOLERANCE, NullModel, classify_interactions
 from timlab.engine.packing import Floats
@@ -146,6 +147,7 @@ def stressors(
     )
 
 
+@refuses_unknown_options
 def species_profiles(
     web: FoodWeb, study: xr.Dataset | None = None, *, connected: bool = False
 ) -> xr.Dataset:

@@ -6,6 +6,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.prediction.sampler import UNBALANCED, UNSTABLE, Draws, Sampler
 from timlab.engine.packing import Floats
 from timlab.errors import count
@@ -68,6 +69,7 @@ def _with_numbers(part: Part, numbers: dict[str, Any]) -> Part:
     return part.replace(**numbers, assumed=part.assumed)
 
 
+@refuses_unknown_options
 def sample_webs(
     web: FoodWeb,
     draws: int = 500,

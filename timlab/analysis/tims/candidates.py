@@ -9,6 +9,7 @@ import pandas as pd
 from timlab import limits
 from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.inverses import clean_inverses
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, text_array
 from timlab.analysis.tims.position import Indices, position_metrics, tim_indices
 from timlab.analysis.tims.priority import (
@@ -36,6 +37,7 @@ Order = Literal["direct_effect", "priority"]
 _MOST_BY_ROW, _MOST_BY_MODIFIER = 10_000_000, 100_000_000
 
 
+@refuses_unknown_options
 def candidate_tims(
     web: FoodWeb,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, tim_coordinates, variable
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt
@@ -37,6 +38,7 @@ POSITIONS = {
 Indices = NDArray[np.intp]
 
 
+@refuses_unknown_options
 def tim_position(web: FoodWeb) -> xr.Dataset:
     """Measure each TIM's place among the feeding links, in seven ways.
 

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pandas as pd
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes
 from timlab.analysis.tims.position import POSITIONS, PositionMetric, position_metrics
 from timlab.analysis.tims.strength import STRENGTHS, StrengthMetric, Strengths
@@ -36,6 +37,7 @@ def ranking_size(metric: str, values: Floats) -> Floats:
         return np.abs(np.log(values) if metric == "term" or metric.endswith("_ratio") else values)
 
 
+@refuses_unknown_options
 def rank_tims(
     web: FoodWeb,
     by: StrengthMetric | PositionMetric = "direct_effect",

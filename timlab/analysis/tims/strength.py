@@ -11,6 +11,7 @@ from timlab.analysis.assumed import format_result
 from timlab.analysis.coexistence import RESTARTS, find_coexistence, refine_equilibrium
 from timlab.analysis.equilibrium import NoEquilibriumError, require_coexistence
 from timlab.analysis.inverses import invert_community_matrix
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, text_array, tim_coordinates, variable
 from timlab.analysis.tims.attractor import attractor_variation
 from timlab.analysis.tims.position import tim_indices
@@ -84,6 +85,7 @@ _NO_EQUILIBRIUM_WITHOUT = Note(
 )
 
 
+@refuses_unknown_options
 def tim_strength(
     web: FoodWeb,
     *,

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, count, join, quoted
@@ -38,6 +39,7 @@ _ROUTINE = frozenset(
 )
 
 
+@refuses_unknown_options
 def fit_cages(
     web: FoodWeb,
     cages: xr.Dataset,

@@ -21,6 +21,7 @@ from timlab.experiment.common.tables import (
 )
 from timlab.io.numbers import parse_number
 from timlab.io.table import Table, TableOptions, words
+from timlab.model.events import Pulse
 from timlab.model.units import GRAMS, conversion, split_mass
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
@@ -35,6 +36,7 @@ class Series(NamedTuple):
     time: Floats
     species: Any  # For each observation, the species' position in the web.
     amount: Floats
+    pulses: tuple[Pulse, ...] = ()
 
 
 def matching_columns(header: Sequence[str], species: Sequence[str]) -> dict[str, str]:

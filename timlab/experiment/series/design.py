@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from timlab import limits
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.output_times import natural_duration
 from timlab.analysis.simulate import simulate
 from timlab.engine.packing import Floats
@@ -184,6 +185,7 @@ def expected_series(web: FoodWeb, design: SeriesDesign) -> Floats:
     return np.where(np.array(runs) < 0.999 * least, 0.0, runs)
 
 
+@refuses_unknown_options
 def virtual_series(
     web: FoodWeb, design: SeriesDesign, *, measurement: float = 0.1, seed: int = 0
 ) -> pd.DataFrame:

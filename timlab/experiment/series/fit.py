@@ -8,14 +8,15 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import stats
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, check_choice, count, join
 from timlab.experiment.common.census_times import DateOrder
 from timlab.experiment.common.fitted_errors import completed, stand_in_errors, with_errors
-from timlab.experiment.common.options import refuses_unknown_options
 from timlab.experiment.inference.least_squares import Descent, descend, precision_of
 from timlab.experiment.inference.scales import Scales
 from timlab.experiment.inference.unknowns import checked_addresses
@@ -26,6 +27,7 @@ from timlab.experiment.series.model import (
     SeriesModel,
     step_for,
 )
+from timlab.experiment.series.pulses import Counted, SeriesEvents, with_pulses
 from timlab.experiment.series.result import SeriesFit
 from timlab.io.numbers import DecimalMark
 from timlab.model.addresses import Address
@@ -59,6 +61,8 @@ def fit_series(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    events: SeriesEvents = (),
+    counted: Counted | None = None,
 ) -> SeriesFit:
     """Fit the numbers at `addresses`, and each series' starting state, by least squares.
 
@@ -103,6 +107,12 @@ def fit_series(
         The encoding of a text file, if it is guessed wrongly.
     decimal : {".", ","}, optional
         The decimal mark, if it is guessed wrongly.
+    events : sequence of Pulse, or mapping of str to those, optional
+        What was added or taken, in every series or by a series' name. Times and amounts are in the
+        web's units, and dates count from the first census.
+    counted : {"before", "after"}, optional
+        Whether a census at the very time of a pulse came before or after it. By default it came
+        before, except in a result of `simulate`.
 
     Returns
     -------
@@ -142,6 +152,13 @@ def fit_series(
         encoding=encoding,
         decimal=decimal,
     )
+    sources = data if isinstance(data, list | tuple) else [data]
+    is_simulated = all(isinstance(source, xr.Dataset) for source in sources)
+    side: Counted = counted or ("after" if is_simulated else "before")
+    check_choice("counted", side, get_args(Counted))
+    found, assumptions = with_pulses(web, found, events, side)
+    if counted is None and not is_simulated:
+        notes += assumptions
     fitted = checked_addresses(web, addresses)
     models = [SeriesModel(web, found, fitted, scale == "log")]
     if compare and web.tims:
@@ -158,6 +175,8 @@ def fit_series(
     for i, z in tracked(tasks, "starts", progress, cancel):
         ends[i].append(_descend(models[i], z, SEARCH_TOLERANCE, cancel))
     settings = {"scale": scale, "starts": starts, "seed": seed}
+    if any(one.pulses for one in found):
+        settings |= {"pulses": sum(len(one.pulses) for one in found), "counted": side}
     fit, *others = (
         _result(model, own, notes, settings, cancel)
         for model, own in zip(models, ends, strict=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 from scipy import optimize
 
 from timlab.engine.packing import Floats, require_numbers
+from timlab.engine.schedule import Schedule
 from timlab.engine.trajectory import integrate
 from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, count, quoted
 from timlab.experiment.inference.scales import Scales, Unknown
 from timlab.experiment.inference.unknowns import unknown_at
 from timlab.experiment.series.data import Series
+from timlab.experiment.series.pulses import arrival, ln_after_pulses
 from timlab.model.addresses import Address
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
@@ -60,6 +63,8 @@ class SeriesModel:
             web = web.set(address, (one.least or 0) + one.unit) if known is None else web
         require_numbers(web, biomass=True)
         self.web, self._system = web, Tunable(web, fitted)
+        self._rates = [k for k, address in enumerate(fitted) if address[0] != "biomass"]
+        self._schedules = list(map(self._schedule, self.data, self.origins))
         free = [i for i, held in enumerate(self._held) if not held]
         for run in data:
             unseen = [self.names[i] for i in free if i not in run.species]
@@ -72,6 +77,12 @@ class SeriesModel:
             if unseen and note not in self.notes:
                 self.notes.append(note)
 
+    def _schedule(self, one: Series, origin: float) -> Schedule | None:
+        pulses = [replace(pulse, at=pulse.at - origin) for pulse in one.pulses if pulse.at > origin]
+        rates = [self.fitted[k] for k in self._rates]
+        starts = [("biomass", name) for name in self.names]
+        return Schedule(self.web, pulses, [*rates, *starts]) if pulses else None
+
     def _mean_amounts(self, web: FoodWeb, data: Sequence[Series]) -> Floats:
         who, what = (np.concatenate([one[i] for one in data]) for i in (2, 3))
         means = [what[(who == i) & (what > 0)] for i in range(len(self.names))]
@@ -81,9 +92,11 @@ class SeriesModel:
     def _lay_out(self, data: Sequence[Series], unknowns: list[Unknown]) -> None:
         self.data: list[Series] = []
         self._starts: list[tuple[dict[int, float], dict[int, int]]] = []  # Given, and unknown.
+        self.origins: list[float] = []  # When each series' start applies.
         zeros = 0
         for one in data:
             given, sought = dict[int, float](), dict[int, int]()
+            stocked = np.zeros(one.time.size, bool)  # The counts of late arrivals, once put in.
             for i in np.unique(one.species).tolist():
                 own, name = one.species == i, self.names[i]
                 if ("biomass", name) in self.fitted:
@@ -92,6 +105,11 @@ class SeriesModel:
                     )
                 if (self._held[i] and not np.ptp(one.amount[own])) or not one.amount[own].any():
                     given[i] = float(one.amount[own].mean())
+                    continue
+                arrived = arrival(one, i, name)
+                if arrived is not None:
+                    given[i] = 0.0
+                    stocked |= own & (one.time > arrived)
                     continue
                 some = own & (one.amount > 0)
                 if (one.time[own & ~some] < one.time[some].min()).sum() > 1:
@@ -105,19 +123,24 @@ class SeriesModel:
                 sought[i] = len(unknowns)
                 where = f" in {one.name}" if len(data) > 1 else ""
                 unknowns.append(Unknown(f"start of {name}{where}", first, positive=True))
-            kept = np.isin(one.species, list(sought))
+            kept = np.isin(one.species, list(sought)) | stocked
             if self.log:
                 zeros += int((kept & (one.amount == 0)).sum())
                 kept &= one.amount > 0
             if kept.any():
-                self.data.append(Series(one.name, *(x[kept] for x in one[1:])))
+                columns = one.time[kept], one.species[kept], one.amount[kept]
+                self.data.append(Series(one.name, *columns, pulses=one.pulses))
+                self.origins.append(float(one.time[kept | stocked.any()].min()))
                 self._starts.append((given, sought))
         if not self.data:
             raise TimlabError("Every abundance is 0, or of a held species. Check the columns.")
         if zeros:
             text = f"{count(zeros, 'zero')} left out, having no logarithm."
             self.notes.append(Note("zeros-left-out", text))
-        self._grids = [np.unique(s.time - s.time.min(), return_inverse=True) for s in self.data]
+        self._grids = [
+            np.unique(one.time - origin, return_inverse=True)
+            for one, origin in zip(self.data, self.origins, strict=True)
+        ]
         self.observed = self._scaled(np.concatenate([one.amount for one in self.data]))
         self.series = np.repeat(np.arange(len(self.data)), [one.time.size for one in self.data])
         self.unit = 1.0 if self.log else float(self.observed.max())
@@ -139,7 +162,15 @@ class SeriesModel:
         self._system.tune(values[: len(self.fitted)])
         start = self._start(values, series)
         budget = _BUDGET * len(self.names) * (1 if tolerance == SEARCH_TOLERANCE else 30)
+        schedule = self._schedules[series]
         with np.errstate(all="ignore"):
+            if schedule:
+                budget *= 5 + schedule.jumps.size  # A draw has a fifth of a run's budget.
+                row = np.append(values[self._rates], start)
+                runs = schedule.run(
+                    row, times, tolerance=tolerance, budget=budget, threshold_share=0
+                )
+                return np.asarray(runs[0])
             run = integrate(
                 self._system, start, times, threshold=0 * start, tolerance=tolerance, budget=budget
             )
@@ -202,9 +233,10 @@ class SeriesModel:
         for i, (one, (times, rows)) in enumerate(zip(self.data, self._grids, strict=True)):
             ln = np.full((times.size, len(self.names)), np.nan)
             ln[rows, one.species] = np.log(np.where(one.amount > 0, one.amount, np.nan))
-            middle = np.exp((ln[1:] + ln[:-1]) / 2)
+            earlier = ln_after_pulses(one, self.names, times + self.origins[i], ln)
+            middle = np.exp((ln[1:] + earlier) / 2)
             states.append(np.where(np.isnan(middle), self._start(self.scales.values(z), i), middle))
-            slopes.append(np.diff(ln, axis=0) / np.diff(times)[:, None])
+            slopes.append((ln[1:] - earlier) / np.diff(times)[:, None])
         every = 1 + sum(map(len, states)) // 200
         at, wanted = np.vstack(states)[::every], np.vstack(slopes)[::every]
         known = np.isfinite(wanted)

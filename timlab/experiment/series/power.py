@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import join
@@ -27,6 +28,7 @@ _APPROXIMATE = (
 )
 
 
+@refuses_unknown_options
 def series_power(
     web: FoodWeb,
     design: SeriesDesign,

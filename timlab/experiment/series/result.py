@@ -97,10 +97,10 @@ class SeriesFit(Fit):
 
         def ln_biomass(x: Floats) -> Floats:
             out = np.full(shape, np.nan)
-            for i, one in enumerate(model.data):
-                begun = grid >= one.time.min()
+            for i, origin in enumerate(model.origins):
+                begun = grid >= origin
                 if begun.any():
-                    out[i, begun] = model.run(x, i, grid[begun] - one.time.min(), FINAL_TOLERANCE)
+                    out[i, begun] = model.run(x, i, grid[begun] - origin, FINAL_TOLERANCE)
             return np.ravel(np.log(np.maximum(out, 1e-300)))
 
         series = np.indices(shape)[0].ravel()

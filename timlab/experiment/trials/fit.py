@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, count, join, quoted
-from timlab.experiment.common.options import refuses_unknown_options
 from timlab.experiment.common.tables import Data
 from timlab.experiment.common.tim_forms import FormChoice, form_named, name_of
 from timlab.experiment.common.units import INDIVIDUALS

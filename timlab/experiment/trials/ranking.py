@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt, caution, check_choice, join
-from timlab.experiment.common.options import refuses_unknown_options
 from timlab.experiment.common.tables import Data
 from timlab.experiment.common.tim_forms import FORM_NAMES, FormChoice, form_named, name_of
 from timlab.experiment.inference.fit import CLEAR_AICC_GAP, aicc, akaike_weights

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from timlab import limits as size_limits
+from timlab.analysis.options import refuses_unknown_options
 from timlab.errors import TimlabError
 from timlab.experiment.cages.planning.design import Design, checked_blocks
 from timlab.experiment.cages.planning.measures import Measures
@@ -93,6 +94,7 @@ class ExperimentPlan:
         return self.text
 
 
+@refuses_unknown_options
 def plan_experiment(
     web: FoodWeb,
     item: Item,

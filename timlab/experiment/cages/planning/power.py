@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.comparing import as_name_list
 from timlab.experiment.cages.estimates.growth import Zeros
@@ -31,6 +32,7 @@ from timlab.tasks.progress import Progress
 _ORDER = {MATRIX: 0, INDEX: 1, MODIFICATION: 2}
 
 
+@refuses_unknown_options
 def power(
     web: FoodWeb,
     design: Design,

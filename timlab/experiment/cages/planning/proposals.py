@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.errors import TimlabError
 from timlab.experiment.cages.planning.design import Design, check_design
 from timlab.experiment.cages.planning.virtual import set_up_cages
@@ -18,6 +19,7 @@ def _rounded(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
+@refuses_unknown_options
 def propose_design(web: FoodWeb, item: Link | TIM | Sequence[str]) -> Design:
     """Propose a first design to measure a link, or a TIM on it.
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.errors import TimlabError, count, join
 from timlab.experiment.cages.dataset import estimate_attributes
 from timlab.experiment.cages.estimates.findings import describe_effect
@@ -92,6 +93,7 @@ def is_feeding(web: FoodWeb, effect: Effect) -> bool:
     return effect in (web.links if len(effect) == 2 else web.tims)
 
 
+@refuses_unknown_options
 def recommend_design(
     web: FoodWeb,
     design: Design,

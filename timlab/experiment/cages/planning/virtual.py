@@ -5,6 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.options import refuses_unknown_options
 from timlab.errors import TimlabError, caution, quoted
 from timlab.experiment.cages.dataset import which_cages
 from timlab.experiment.cages.planning.design import Design, check_design
@@ -64,6 +65,7 @@ def set_up_cages(web: FoodWeb, design: Design, noise: Noise | None) -> VirtualCa
     return VirtualCages(web, cages, **vars(noise))
 
 
+@refuses_unknown_options
 def virtual_experiment(
     web: FoodWeb, design: Design, noise: Noise | None = None, seed: Seed = 0
 ) -> xr.Dataset:
