@@ -12,6 +12,7 @@ from timlab.widgets.toolkit.transfer import Download
 KINDS = {
     "web": [],
     "layout": [],
+    "what_if": [],
     "journal": [],
     "started_from": [],
     "trials": ["trials"],
@@ -64,6 +65,12 @@ def visit_every_step(lab, section):
             widgets += [tl.WebBuilder(lab), tl.TIMEditor(lab), tl.ResultsExplorer(lab)]
         if section == "plan":
             widgets.append(tl.ResultsExplorer(lab, view="Stressors"))
+        if section in ("plan", "what_if"):
+            explorer = tl.ResultsExplorer(lab, view="What if?")
+            view = explorer._tabs.pages["What if?"]
+            view._predict.click()
+            press_downloads(view, explorer._banner)
+            widgets += [explorer, tl.ResultsExplorer(lab)]
         if section == "journal":
             read_journal(lab, widgets[0]._banner)
         designer = widgets[0]

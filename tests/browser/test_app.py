@@ -195,6 +195,8 @@ def test_a_pasted_sheet_with_named_treatments_on_a_phone(app):
     assert 330 <= lab.bounding_box()["width"] <= lab.evaluate("(lab) => lab.scrollWidth") + 1 <= 390
     for tab in ("Web", "TIMs", "Results"):
         press(page, tab)
+        if tab == "Results":
+            press(page, "Predict")
         expect(page.get_by_text("relative time").locator("visible=true").first).to_be_visible()
         screenshot(page, f"phone-{tab.lower()}")
         assert lab.evaluate("(lab) => lab.scrollWidth") <= 390

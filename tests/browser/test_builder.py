@@ -71,6 +71,7 @@ def test_a_web_is_built_with_the_keyboard_and_given_a_block_of_rates(app):
     screenshot(page, "builder-export")
 
     press(page, "Results")
+    press(page, "Dynamics")
     press(page.locator(".timlab-dynamics"), "Show code")
     expect(page.locator(".timlab-listing")).to_contain_text("tl.simulate(web")
     screenshot(page, "show-code")

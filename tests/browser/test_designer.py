@@ -149,6 +149,7 @@ def test_counts_can_be_typed_on_a_phone(phone):
 def test_estimates_go_into_the_web_and_change_its_prediction(app, tmp_path):
     page, true = app, tl.examples.linear_chain(c=2)
     press(page, "Results")
+    press(page, "Dynamics")
     dynamics = page.locator(".timlab-dynamics")
     before = lines(dynamics)
     press(page, "Experiment")

@@ -119,6 +119,8 @@ def test_every_view_of_the_lab(app, saved):
     press(page, "Results")
     for view, kind in _VIEWS.items():
         press(page, view)
+        if view == "What if?":
+            press(page, "Predict")
         if view == "Studies":
             choose(page, "Study", "Where do stressors add up?")
             press(page, "Run the study")

@@ -46,7 +46,10 @@ def test_from_tuesday_lake_to_cage_indices(app, reference):
     screenshot(page, "lake-selected")
 
     press(page, "Results")
+    press(page, "Dynamics")
     dynamics, effects = page.locator(".timlab-dynamics"), page.locator(".timlab-net-effects")
+    expect(dynamics).to_contain_text(f"{FISH} starts at half its biomass")
+    choose(page, "Start with", "no disturbance")
     expect(dynamics).to_contain_text("Nothing changes")
     still, still_lines = table(page).set_index("time"), lines(dynamics)
     assert still.shape[1] == 56

@@ -176,7 +176,10 @@ def press_keep(widget):
 
 @pytest.mark.parametrize("view", [name for name in _VIEWS if name not in ("Studies", "Stressors")])
 def test_each_view_keeps_what_it_shows(lab, view):
-    assert press_keep(tl.ResultsExplorer(lab, view=view)) == 1
+    explorer = tl.ResultsExplorer(lab, view=view)
+    if view == "What if?":
+        explorer._tabs.pages[view].predict()
+    assert press_keep(explorer) == 1
     (entry,) = lab.journal
     assert entry.figures and entry.numbers and entry.reading and "web = lab.web" in entry.code
 

@@ -11,6 +11,7 @@ import timlab as tl
 from tests.screens import visit_every_step
 from timlab.io import migrations
 from timlab.io.files import File
+from timlab.lab.lab import snapshot
 
 pytestmark = pytest.mark.usefixtures("few_repeats")
 
@@ -65,6 +66,8 @@ def test_a_notes_code_is_saved(tmp_path):
         ("plan", {"budget": "many"}, "`plan.budget` can't be 'many'"),
         ("plan", {"noise": {"cage": -1}}, "`plan.noise` .* cage noise"),
         ("plan", {"stressors": [["heat", [], 5]]}, "`plan.stressors.0.1`"),
+        ("plan", {"what_if": {"checkpoint": "x"}}, "no setting `plan.what_if.checkpoint`"),
+        ("plan", {"what_if": {"start": [1, "aeon"]}}, "`plan.what_if.start.1`"),
         ("fits", {"trials model": {"respons": "type1"}}, "Did you mean 'response'"),
         ("fits", {"series model": {"checkpoint": "x"}}, "`fits.series model.checkpoint`"),
         ("fits", {"design": {"replicates": 0}}, "`fits.design` .* replicates"),
@@ -198,6 +201,40 @@ def test_a_mutated_lab_works_or_is_refused_and_writes_no_file(section, tmp_path,
 @pytest.mark.parametrize("section", SECTIONS)
 def test_many_more_mutants(section, tmp_path, monkeypatch):
     check_mutants(section, 1, 50, tmp_path, monkeypatch)
+
+
+WHAT_IF = {
+    "action": "remove",
+    "species": "grazer",
+    "percent": 20.0,
+    "degrees": 2.0,
+    "how": "repeated",
+    "every": [1.0, ""],
+    "when": "later",
+    "start": [2.0, ""],
+    "lasting": [3.0, ""],
+    "until": [10.0, ""],
+    "focal": "plant",
+    "unknown_tims": False,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mutants", [40, pytest.param(600, marks=pytest.mark.release)])
+def test_a_mutated_what_if_is_answered_or_refused(mutants, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lab = tl.Lab(tl.examples.linear_chain())
+    lab.plan = {"what_if": WHAT_IF}
+    whole, draws, opening = json.loads(snapshot(lab)()), random.Random(0), 0
+    for _ in range(mutants):
+        content, change = mutated(whole, "plan", draws)
+        try:
+            lab = opened(content)
+        except tl.TimlabError:
+            continue
+        opening += 1
+        assert visit_every_step(lab, "what_if") == [], change
+    assert 0 < opening < mutants and list(tmp_path.iterdir()) == []
 
 
 def test_a_series_with_one_census_is_drawn():

@@ -49,6 +49,8 @@ def test_every_view_is_worked_out_again_and_survives_netcdf(tmp_path):
         if name == "Studies":
             view._size.put("3")
             view.recompute()
+        if name == "What if?":
+            view.predict()
         assert view.result is not None, name
         shown[view.code._section.casefold()] = view.result
         (tmp_path / "result.nc").write_bytes(view._dataset().data)

@@ -14,6 +14,7 @@ from timlab import studies
 from timlab.experiment.series.design import SeriesDesign
 from timlab.experiment.trials.design import TrialDesign
 from timlab.experiment.trials.response import Response
+from timlab.model.events import Event
 from timlab.model.forms import Form
 from timlab.model.parts import TIM, Species
 from timlab.model.web import FoodWeb
@@ -156,6 +157,8 @@ def literal(value: Any) -> str:
         return _enclosed("[", list(map(literal, value)), "]")
     if isinstance(value, partial):
         return _called("partial", (value.func, *value.args), value.keywords)
+    if isinstance(value, Event):
+        return f"tl.events.{value!r}"
     if isinstance(value, Form):
         return _called(f"tl.forms.{type(value).__name__}", (), vars(value))
     if isinstance(value, TIM | Species | Response | TrialDesign | SeriesDesign) or hasattr(

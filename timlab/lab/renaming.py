@@ -43,6 +43,11 @@ def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:
         plan = plan.updated(noise={name: anew(value) for name, value in plan.noise.items()})
     if plan.stressors:
         plan = plan.updated(stressors=[[n, address(x), size] for n, x, size in plan.stressors])
+    if plan.what_if:
+        what_if = plan.what_if.updated(
+            species=anew(plan.what_if.species), focal=anew(plan.what_if.focal)
+        )
+        plan = plan.updated(what_if=what_if)
     if _takes(fits.censuses.levels, names):
         fits = fits.updated(censuses=fits.censuses.updated(levels=anew(fits.censuses.levels)))
     if fits.series_model.addresses:

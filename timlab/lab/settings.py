@@ -1,4 +1,4 @@
-"""What was set on screen for planning and analysing cages, and for stressors."""
+"""What was set on screen for planning and analysing cages, for stressors and for predictions."""
 
 from typing import Annotated, Literal, Self
 
@@ -90,6 +90,32 @@ class Question(Checked):
         return (*link, self.modifier) if self.modifier else link
 
 
+TimeUnit = Literal["", "second", "minute", "hour", "day", "week", "month", "year"]
+Span = tuple[Annotated[Number, Field(gt=0, le=1e12)], TimeUnit]  # A blank unit is the web's own.
+
+
+class WhatIf(Checked):
+    """What if `percent` of a `species` is removed, or the web is warmed by `degrees`, and so on?
+
+    After a removal or an addition the species is kept at that level, or left alone, or else the
+    change is spread over `every` such span. What is blank or None is chosen to suit the web.
+    `focal` is the species whose fate matters most.
+    """
+
+    action: Literal["remove", "add", "deaths", "growth", "warm"] = "remove"
+    species: Text = ""
+    percent: Annotated[Number, Field(ge=-100, le=1e6)] = 50.0
+    degrees: Annotated[Number, Field(ge=-50, le=50)] = 2.0
+    how: Literal["kept", "once", "repeated"] = "kept"
+    every: Span | None = None
+    when: Literal["now", "later", "while"] = "now"
+    start: Span | None = None
+    lasting: Span | None = None
+    until: Span | None = None
+    focal: Text = ""
+    unknown_tims: Flag = False
+
+
 class Plan(Checked):
     """`analysis` is for cages that came from no sheet. A `budget` of None is twice the design.
 
@@ -106,4 +132,5 @@ class Plan(Checked):
     max_bias: Positive = 0.2
     estimator: Literal["index", "fit"] = "index"
     stressors: tuple[Stressor, ...] = ()
+    what_if: WhatIf | None = None
     analysis: Analysis = Analysis()

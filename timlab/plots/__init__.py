@@ -8,6 +8,7 @@ from timlab.plots.fits import fitted_response, fitted_series, residuals, series_
 from timlab.plots.forest import indices
 from timlab.plots.heat_map import net_effects
 from timlab.plots.power_curves import power_curves
+from timlab.plots.predictions import predicted_changes, predicted_course
 from timlab.plots.rankings import importance, ranking
 from timlab.plots.raw_amounts import amounts
 from timlab.plots.responses import motifs, stress
@@ -30,6 +31,8 @@ __all__ = [
     "net_effects",
     "net_effects_against",
     "power_curves",
+    "predicted_changes",
+    "predicted_course",
     "ranking",
     "residuals",
     "series_power",

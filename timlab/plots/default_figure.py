@@ -18,6 +18,7 @@ from timlab.plots.extinctions_map import extinctions
 from timlab.plots.forest import indices
 from timlab.plots.heat_map import net_effects
 from timlab.plots.power_curves import power_curves
+from timlab.plots.predictions import predicted_changes, predicted_course
 from timlab.plots.rankings import ranking
 from timlab.plots.raw_amounts import amounts
 from timlab.plots.study_panels import study
@@ -53,6 +54,10 @@ def _for_dataset(result: xr.Dataset) -> tuple[str, Drawing | None]:
         return "Study", lambda: study(result)
     if has("biomass", "time", "species"):
         return "Dynamics", lambda: dynamics(result)
+    if has("chance_up", "species"):
+        return "Prediction", lambda: predicted_changes(result)
+    if has("chance_up", "time", "species"):
+        return "Prediction", lambda: predicted_course(result)
     if has("net_effect", "affected", "source"):
         return "Net effects", lambda: net_effects(result)
     if has("extinct", "target", "species"):

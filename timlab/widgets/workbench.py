@@ -15,11 +15,11 @@ from timlab.widgets.journal_page import JournalPage
 from timlab.widgets.tim_editor.widget import TIMEditor
 from timlab.widgets.toolkit.tabs import Tabs
 
-_PAGES = {
+_PAGES: dict[str, Any] = {
     "Web": WebBuilder,
     "TIMs": TIMEditor,
     "Experiment": ExperimentDesigner,
-    "Results": ResultsExplorer,
+    "Results": partial(ResultsExplorer, view="What if?"),
 }
 
 

@@ -19,11 +19,13 @@ from timlab.widgets.explorer.strength import StrengthView
 from timlab.widgets.explorer.stressors import StressorsView
 from timlab.widgets.explorer.structure import StructureView
 from timlab.widgets.explorer.studies import StudiesView
+from timlab.widgets.explorer.what_if import WhatIfView
 from timlab.widgets.status import StatusLine
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.tabs import Tabs
 
 ViewName = Literal[
+    "What if?",
     "Dynamics",
     "Equilibrium",
     "Stability",
@@ -36,6 +38,7 @@ ViewName = Literal[
     "Studies",
 ]
 _VIEWS = {
+    "What if?": WhatIfView,
     "Dynamics": DynamicsView,
     "Equilibrium": EquilibriumView,
     "Stability": StabilityView,
@@ -58,8 +61,9 @@ class ResultsExplorer(LabWidget):
         The lab to share with other widgets, or a web to work on alone. The default is an empty
         web. Either way, the lab is the widget's `lab` attribute.
     view : str, default "Dynamics"
-        The name on the tab that it opens at: "Dynamics", "Equilibrium", "Stability", "Net effects",
-        "TIM strength", "TIM ranking", "Extinctions", "Stressors", "Structure" or "Studies".
+        The name on the tab that it opens at: "What if?", "Dynamics", "Equilibrium", "Stability",
+        "Net effects", "TIM strength", "TIM ranking", "Extinctions", "Stressors", "Structure" or
+        "Studies".
 
     Examples
     --------

@@ -19,12 +19,13 @@ from timlab.model.units import split_mass
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 from timlab.plots.time_series import DynamicsChart
+from timlab.widgets.designer.base.prediction_update import PredictionUpdate
 from timlab.widgets.status import is_runnable
 from timlab.widgets.toolkit.controls import Choice, Entry, required_number
 from timlab.widgets.toolkit.feedback import Banner, Job
 from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Listing, Text, format_number, row, show
+from timlab.widgets.toolkit.markup import Listing, Text, column, format_number, row, show
 
 _AFTER = "# After the code of the estimates, and with the web as it was before.\n"
 
@@ -84,18 +85,21 @@ class Anchors(ipw.Box):
 
 
 class Outcome(ipw.Box):
-    """The dynamics before and after. `report` lists the changes, and is placed by the caller."""
+    """Predictions before and after. `report` lists the changes, and is placed by the caller."""
 
     def __init__(self, lab: Lab, banner: Banner) -> None:
         super().__init__()
         self._lab, self.report = lab, Text()
         self._chart, self._frame = DynamicsChart(height=280), Frame(fluid=True)
         self._losses = Text(style="status")
-        self._job = Job(banner, self, withdraw=partial(self._show, ""))
+        self.what_if = PredictionUpdate(lab, banner)
+        self._dynamics = column(style="prediction")
+        self.children = [self.what_if, self._dynamics]
+        self._job = Job(banner, self._dynamics, withdraw=partial(self._show, ""))
         self._listing = Listing()
         self._code = Fold("Show code", banner, self._listing)
         self._web: FoodWeb | None = None
-        self.add_class("timlab-column").add_class("timlab-prediction")
+        self.add_class("timlab-column")
 
     def refresh(self) -> None:
         if self._lab.web is not self._web:
@@ -105,7 +109,8 @@ class Outcome(ipw.Box):
         self._job.cancel()
         self.report.say("")
         self._web = None
-        self.children: list[ipw.Widget] = []
+        self.what_if.clear()
+        self._dynamics.children = []
 
     def adopt(self, applied: Applied, code: str, *, rescaled: bool = False) -> None:
         """`code` is how a program would make the same web."""
@@ -133,13 +138,14 @@ class Outcome(ipw.Box):
             self._job.submit(
                 partial(attempt, partial(_predict, applied, options)), partial(self._show, pushed)
             )
+            self.what_if.start(applied)
 
     def _show(
         self, pushed: str, outcome: tuple[xr.Dataset, xr.Dataset | None] | TimlabError
     ) -> None:
         if isinstance(outcome, TimlabError):
             self._losses.say(str(outcome))
-            self.children = [self._losses]
+            self._dynamics.children = [self._losses]
             return
         now, before = outcome
         present = bool((now["biomass"].isel(time=0) > 0).all())
@@ -151,7 +157,7 @@ class Outcome(ipw.Box):
         )
         caption = f"After a {RISE:.0%} rise in {pushed}: solid with the estimates{dashed}."
         self._frame.put("The prediction", self._chart, f"{caption}\n{now.attrs['notes']}")
-        self.children = [self._losses, self._frame, self._code]
+        self._dynamics.children = [self._losses, self._frame, self._code]
 
 
 def _predict(applied: Applied, options: dict[str, Any]) -> tuple[xr.Dataset, xr.Dataset | None]:
