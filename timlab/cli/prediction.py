@@ -1,7 +1,7 @@
 """`timlab predict`: from its flags to the answer in sentences, and a file."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import xarray as xr
 
 from timlab.analysis.assumed import describe_assumed
 from timlab.analysis.prediction.predict import predict
+from timlab.analysis.prediction.what_to_measure import what_to_measure
 from timlab.analysis.prediction.wording import (
     at_end,
     describe_change,
@@ -20,15 +21,16 @@ from timlab.analysis.prediction.wording import (
 from timlab.cli.event_flags import FLAGS, events_from_flags
 from timlab.cli.filling import filled_web
 from timlab.cli.reports import note_lines, text_table, wrapped
-from timlab.errors import TimlabError, count
+from timlab.errors import TimlabError, attempt, count
 from timlab.io.writers import table_file
 from timlab.model.events import Event, Press, Pulse
 from timlab.model.web import FoodWeb
+from timlab.notes import notes_of
 from timlab.storage import check_writable, replacing, write_atomically
 
 _SETTINGS = ("until", "draws", "seed", "unknown_tims", "workers", "executor", "checkpoint")
 _COLUMNS = ("median", "low", "high", "chance_up", "chance_lost")
-_SENTENCES, _ROWS = 3, 15
+_SENTENCES, _SUGGESTIONS, _ROWS = 3, 5, 15
 
 
 def prediction_report(
@@ -60,6 +62,10 @@ def prediction_report(
     answers = [
         describe_change(result, name) for name in ([focal] if focal else others[:_SENTENCES])
     ]
+    if not np.any(at_end(result)["change"].to_numpy()):
+        answers = ["No species changes."]
+        if settings["until"] is None:
+            answers = ["Nothing changes for good. To see any passing effect, add --until."]
     lines = [
         *map(wrapped, [_question(web, events, settings["until"]), *answers]),
         "",
@@ -67,6 +73,8 @@ def prediction_report(
     ]
     if not everything and len(ranked) > _ROWS:
         lines.append(f"For the other {count(len(ranked) - _ROWS, 'species')}, add --all.")
+    if focal and result.attrs["varied"]:
+        lines += ["", *map(wrapped, _advice(web, events, focal, settings))]
     caveats = f"{describe_assumed(web)} {describe_draws(result)}".strip()
     lines += ["", wrapped(caveats)]
     return "\n".join([*lines, *map(wrapped, note_lines(*web.notes, result.attrs["notes"]))])
@@ -76,6 +84,18 @@ def _question(web: FoodWeb, events: Sequence[Event], until: float | None) -> str
     when = "In the long run" if until is None else f"At {web.time_unit or 'time'} {until:g}"
     happenings = " ".join(f"{event.describe(web)}." for event in events)
     return f"{happenings} {when}, compared with leaving the web alone:"
+
+
+def _advice(
+    web: FoodWeb, events: Sequence[Event], focal: str, settings: Mapping[str, Any]
+) -> list[str]:
+    """What to measure, under the same assumptions as the ranges."""
+    same = {name: settings[name] for name in ("until", "seed", "unknown_tims")}
+    table = attempt(lambda: what_to_measure(web, events, focal, top=_SUGGESTIONS, **same))
+    if isinstance(table, TimlabError):
+        return [f"What to measure couldn't be worked out. {table}"]
+    heading = [] if table.empty else [f"To narrow the range for {focal}:"]
+    return [*heading, *(f"- {sentence}" for sentence in table["sentence"]), *notes_of(table)]
 
 
 def _targets(events: Sequence[Event]) -> set[str]:

@@ -36,12 +36,12 @@ class Redrawer:
     def __init__(self, system: System, biomass: Floats, spread: Spread) -> None:
         web, free = system.web, freedoms(system)
         self.web, self.biomass, self.spread, self.freedoms = web, biomass, spread, free
-        self._consumer, self._levels = consumers(web), trophic_levels(web)
+        self.consumer, self._levels = consumers(web), trophic_levels(web)
         self._measured = Measurements(web)
         self._loss = loss_rates(system, biomass, free)
-        self._least = least_shares(system, biomass, free)
-        self._coverage = coverages(system, biomass, self._loss, free)
-        self._consumer &= self._coverage == 1  # The others live partly as producers do.
+        self.least = least_shares(system, biomass, free)
+        self.coverage = coverages(system, biomass, self._loss, free)
+        self.consumer &= self.coverage == 1  # The others live partly as producers do.
         self._diet = diets(system, biomass, free.attack)
         species = system.packed.species
         # With self-limitation given, only the rest of a consumer's loss is a guess.
@@ -53,19 +53,19 @@ class Redrawer:
         self._choose_addresses(system)
         self.system = Tunable(web, self.addresses)
         # A consumer that needs a subsidy in the web, or at the centre, may have one in any draw.
-        self._must_feed = np.zeros(biomass.size, dtype=bool)
+        self.must_feed = np.zeros(biomass.size, dtype=bool)
         centre = self.system.copy()
         try:
             self.draw(centre, np.zeros(len(self.inputs)))
         except TimlabError:
             centre = self.system
         subsidised = (species.growth > 0) | (centre.packed.species.growth > 0)
-        self._must_feed = self._consumer & free.growth & ~subsidised
+        self.must_feed = self.consumer & free.growth & ~subsidised
 
     def _choose_inputs(self, system: System) -> None:
         free, spread, names = self.freedoms, self.spread, system.names
         links = list(self.web.links)
-        basal = ~self._consumer & free.growth & free.limitation
+        basal = ~self.consumer & free.growth & free.limitation
         loses = (free.fed & ~self._growth_sets_loss) | basal
         limited = free.limitation & (free.growth | (free.fed & self._growth_sets_loss))
         low, high = spread.self_limitation
@@ -135,12 +135,9 @@ class Redrawer:
             if getattr(locate(web, address), "target", None) == "interference" and len(address) > 3
         ]
 
-    def draw(self, system: Tunable, z: Floats) -> tuple[Floats, Floats]:
-        """The values and the biomasses of one draw, to which this copy of `self.system` is tuned.
-
-        A draw that can't be balanced raises a TimlabError that says why.
-        """
-        free, spread = self.freedoms, self.spread
+    def inputs_at(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """One draw's leading values, biomasses, diets, paces of loss and self-limited shares."""
+        spread = self.spread
         z_loss, z_biomass, z_limitation, z_diet, z_measured = (z[part] for part in self._columns)
         measured = self._measured.at(z_measured)
         biomass, diet, pace = self.biomass.copy(), self._diet.copy(), np.ones(self.biomass.size)
@@ -157,32 +154,46 @@ class Redrawer:
         drawn = np.concatenate(
             [measured[self._direct], biomass[self.moving], biomass[self._followed]]
         )
+        return drawn, biomass, diet, pace, shares
+
+    def draw(self, system: Tunable, z: Floats) -> tuple[Floats, Floats]:
+        """The values and the biomasses of one draw, to which this copy of `self.system` is tuned.
+
+        A draw that can't be balanced raises a TimlabError that says why.
+        """
+        free, species = self.freedoms, system.packed.species
+        drawn, biomass, diet, pace, shares = self.inputs_at(z)
         for column, address in self._fragile:
             with_number(locate(self.web, address), address[0], drawn[column])
         system.tune(np.concatenate([drawn, system.web_values[drawn.size :]]))
         if free.balanced.any() or free.fed.any():
-            loss = self._losses(system, biomass, pace, shares)
+            effects = turnover(system, biomass).effects if self.web.effects else 0.0
+            crowding = species.self_limitation * biomass
+            loss = self.losses(species.growth, crowding, pace, shares, effects)
             if free.fed.any():
                 budget = Budget(
-                    biomass, loss, self._levels, diet, free.attack, self._coverage, self._least
+                    biomass, loss, self._levels, diet, free.attack, self.coverage, self.least
                 )
                 balance(system, budget)
             self._close(system, biomass, loss, shares)
-        species, attack = system.packed.species, system.packed.links.attack
+        attack = system.packed.links.attack
         solved = species.growth[free.growth], species.self_limitation[free.limitation]
         return np.concatenate([drawn, *solved, attack[free.attack]]), biomass
 
-    def _losses(self, system: System, biomass: Floats, pace: Floats, shares: Floats) -> Floats:
-        free, species = self.freedoms, system.packed.species
-        crowding = species.self_limitation * biomass
-        crowded = system.free & ~free.limitation & self._consumer
+    def losses(
+        self,
+        growth: Floats,
+        crowding: Floats,
+        pace: Floats,
+        shares: Floats,
+        effects: Floats | float,
+    ) -> Floats:
+        free = self.freedoms
+        crowded = self.system.free & ~free.limitation & self.consumer
         loss = np.where(crowded, crowding + self._uncrowded_loss * pace, self._loss * pace)
         if not self._growth_sets_loss.any():
             return loss
-        implied = np.where(
-            free.limitation, -species.growth / (1 - shares), crowding - species.growth
-        )
-        implied -= turnover(system, biomass).effects
+        implied = np.where(free.limitation, -growth / (1 - shares), crowding - growth) - effects
         return np.where(self._growth_sets_loss & free.fed, implied, loss)
 
     def _close(self, system: System, biomass: Floats, loss: Floats, shares: Floats) -> None:
@@ -192,8 +203,8 @@ class Redrawer:
         surplus = now.income - now.grazing
         interactions = surplus + now.effects
         # A consumer loses whatever its measured rates bring in.
-        loss = np.where(self._consumer & (surplus > 0), surplus, np.abs(loss))
-        scale = limitation_scale(self._consumer, system.free, loss, now.grazing, interactions)
+        loss = np.where(self.consumer & (surplus > 0), surplus, np.abs(loss))
+        scale = limitation_scale(self.consumer, system.free, loss, now.grazing, interactions)
         crowding = np.where(free.growth, shares * scale, growth + interactions)
         limitation[free.limitation] = (crowding / biomass)[free.limitation]
         closing = limitation * biomass - interactions
@@ -201,7 +212,7 @@ class Redrawer:
 
         terms = np.abs(growth) + now.income + now.grazing + np.abs(now.effects)
         self._refuse(limitation < 0, "more is eaten of {} than the given growth can make up for")
-        self._refuse(self._must_feed & (growth > 0), "{} can't live on the given attack rates")
+        self._refuse(self.must_feed & (growth > 0), "{} can't live on the given attack rates")
         self._refuse(
             free.balanced & ~(np.abs(growth - closing) <= 1e-6 * terms),
             "the given rates of {} don't fit the biomasses",

@@ -14,9 +14,9 @@ from timlab.engine.schedule import Schedule
 from timlab.model.events import Event, Fluctuation, Seasons
 from timlab.tasks.checkpoint import Arrays
 
-_DRAWS, _SWINGING_DRAWS, _CELLS = 25, 5, 250_000  # The most in a batch.
+_DRAWS, _SWINGING_DRAWS, _CELLS = 50, 5, 100_000  # The most in a batch.
 # A change in ln B smaller than this is the error of Newton's method, or of the integrator.
-_NOISE_AT_REST, _NOISE_IN_TIME = 1e-11, 1e-7
+_NOISE_AT_REST, _NOISE_IN_TIME = 1e-10, 1e-7
 
 Changes = tuple[Floats, NDArray[np.int8]]  # And how each draw ended.
 
@@ -65,7 +65,10 @@ class Ensemble:
 class _AtRest:
     def __init__(self, sampler: Sampler, events: Sequence[Event], seed: int) -> None:
         self._seed = seed
-        self._runs = [LongRun(sampler.web, some, sampler.addresses) for some in (events, ())]
+        self._runs = [
+            LongRun(sampler.web, events, sampler.addresses),
+            LongRun(sampler.web, (), sampler.addresses, stable=sampler.is_checked),
+        ]
 
     def __call__(self, values: Floats, draws: NDArray[np.intp]) -> Changes:
         rests = [list(run.rests(values, draws.tolist(), self._seed)) for run in self._runs]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from timlab.analysis.prediction.resting import Ending, Rest, come_to_rest, return_time
+from timlab.analysis.prediction.resting import Ending, Rest, come_to_rest, is_at_rest, return_time
 from timlab.engine.packing import Floats
 from timlab.engine.schedule import Schedule, lasting_changes
 from timlab.engine.system import System
@@ -24,10 +24,20 @@ _DRIFT = 0.02
 
 
 class LongRun:
-    """Threads may share it. `addresses` are the numbers that differ among draws."""
+    """Threads may share it. `addresses` are the numbers that differ among draws.
 
-    def __init__(self, web: FoodWeb, events: Sequence[Event], addresses: Sequence[Address]) -> None:
-        self._web, self._addresses = web, list(addresses)
+    With `stable`, a draw that starts at an equilibrium is already known to stay there.
+    """
+
+    def __init__(
+        self,
+        web: FoodWeb,
+        events: Sequence[Event],
+        addresses: Sequence[Address],
+        *,
+        stable: bool = False,
+    ) -> None:
+        self._web, self._addresses, self._stable = web, list(addresses), stable
         swings = [event for event in events if isinstance(event, Seasons | Fluctuation)]
         self._events = [event for event in events if event not in swings]
         self._lead_in = Schedule(web, self._events, addresses)
@@ -51,6 +61,9 @@ class LongRun:
                 yield Rest(states[row], Ending.FAILED)
                 continue
             system.numbers[system.slots.positions] = numbers
+            if self._stable and is_at_rest(system, states[row]):
+                yield Rest(states[row], Ending.STEADY)
+                continue
             rest = come_to_rest(system, states[row], self._free, thresholds[row])
             if self._swings:
                 rest = self._swings.mean(system, values[row], states[row], rest, draws[row], seed)

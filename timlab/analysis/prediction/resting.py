@@ -1,5 +1,6 @@
 """The state that one draw comes to rest at: an equilibrium, or the mean of its cycles."""
 
+import copy
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -15,11 +16,11 @@ from timlab.engine.trajectory import reached_biomass, start_run
 
 # A run only has to find the way, since Newton's method gives the digits.
 _TOLERANCE = 1e-4
-_WORK = 3e8  # A few tenths of a second.
+_WORK = 2e8  # A few tenths of a second.
 _MOST_WINDOWS, _LENGTHENING = 60, 3.0
 _NEAR, _THERE, _NUDGE = 0.05, 1e-9, 0.01  # Distances in ln B.
 _SAME_MEAN, _STEPS_IN_CYCLES = 2e-3, 300
-_SOARING = 1e6
+_SOARING, _ROUNDING = 1e6, 1e-13
 
 
 class Ending(IntEnum):
@@ -47,8 +48,8 @@ def come_to_rest(system: System, start: Floats, free: NDArray[np.bool_], thresho
     clock, out = run.clock[0], np.empty((1, start.size))
     state = mean = reached_biomass(scratch, run)
     window, agreements = 0.0, 0
+    living = copy.copy(system)
     for _ in range(_MOST_WINDOWS):
-        living = system.copy()
         living.free, living.start = free & (state > 0), state
         if not living.free.any():
             return Rest(state, Ending.STEADY)
@@ -83,9 +84,15 @@ def come_to_rest(system: System, start: Floats, free: NDArray[np.bool_], thresho
     return Rest(mean, Ending.CYCLING if agreements else Ending.UNSETTLED)
 
 
+def is_at_rest(system: System, biomass: Floats) -> bool:
+    """Whether every species is present, and no rate of change is more than rounding error."""
+    rates, matrix = system.linearise(biomass)
+    return bool(biomass.all() and np.all(np.abs(rates) <= _ROUNDING * np.abs(matrix).sum(axis=1)))
+
+
 def return_time(system: System, biomass: Floats, free: NDArray[np.bool_]) -> float:
     """How long the slowest disturbance takes to fall by a factor of e; inf if it doesn't."""
-    living = system.copy()
+    living = copy.copy(system)
     living.free = free & (biomass > 0)
     leading = classify(living.linearise(biomass)[1])[0]
     return -1 / leading if leading < 0 else np.inf

@@ -1,7 +1,7 @@
 """Draws of a web's uncertain numbers, as arrays."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from timlab.engine.system import System
 from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, caution, quoted
 from timlab.generate.assuming import estimate_biomasses
+from timlab.generate.linear_draws import draw_linear, is_linear
 from timlab.generate.mass_balance import turnover
 from timlab.generate.recipe_inputs import Mask, freedoms
 from timlab.generate.sampling import Redrawer
@@ -27,6 +28,7 @@ from timlab.notes import Note
 
 UNBALANCED, UNSTABLE = "unbalanced", "unstable"
 _STREAM = 7919  # Keeps these variates apart from any others made from the same seed and draw.
+_CELLS_AT_ONCE = 200_000
 _TRACE = 1e-200  # Stands for a biomass of 0 that is divided by.
 
 
@@ -114,13 +116,22 @@ class Sampler:
         check, own = check and self._checks, len(self._redrawer.inputs)
         plain = self._redrawer.system.copy()
         modified = self._system.copy() if check and self._slope_errors.size else plain
-        for row in range(len(z) if self.addresses else 0):
-            try:
-                with np.errstate(all="ignore"):
-                    numbers, biomass = self._redrawer.draw(plain, z[row, :own])
-            except TimlabError:
-                reasons[row] = UNBALANCED
-                continue
+        # Where the web holds its biomasses and has no unknown TIM, a draw needs nothing more.
+        is_plain = self._is_balanced and not self._slope_errors.size
+        for row, ready in enumerate(self._at_once(z[:, :own], check and is_plain)):
+            if ready is None:
+                try:
+                    with np.errstate(all="ignore"):
+                        numbers, biomass = self._redrawer.draw(plain, z[row, :own])
+                except TimlabError:
+                    reasons[row] = UNBALANCED
+                    continue
+            else:
+                numbers, biomass, is_stable = ready
+                if is_stable:
+                    values[row] = numbers
+                    continue
+                plain.tune(numbers)
             state = self._equilibrium(plain, biomass) if check or self._followed.size else None
             references = (self._state if state is None else state)[self._followed]
             values[row] = np.concatenate([numbers, self._slope_errors * z[row, own:], references])
@@ -129,6 +140,27 @@ class Sampler:
                     modified.tune(values[row])
                 reasons[row] = "" if _is_stable(modified, state) else UNSTABLE
         return Draws(values, reasons == "", reasons)
+
+    def _at_once(self, z: Floats, check: bool) -> Iterator[tuple[Floats, Floats, bool] | None]:
+        """By draw: its values, its biomasses and whether it is plainly stable, or else None."""
+        if not is_linear(self._redrawer):
+            yield from [None] * (len(z) if self.addresses else 0)
+            return
+        step = max(1, _CELLS_AT_ONCE // self._state.size**2)
+        for first in range(0, len(z), step):
+            with np.errstate(all="ignore"):
+                done, values, biomass, jacobian = draw_linear(self._redrawer, z[first:][:step])
+            stable = np.zeros(done.size, dtype=bool)
+            if check and jacobian[done].size:
+                roots = np.linalg.eigvals(jacobian[done])
+                stable[done] = roots.real.max(axis=1) < -1e-9 * np.abs(roots).max(axis=1)
+            for row in range(done.size):
+                yield (values[row], biomass[row], bool(stable[row])) if done[row] else None
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether each usable draw is known to be stable at the biomasses that it holds."""
+        return self._checks and self._is_balanced
 
     def _equilibrium(self, system: System, biomass: Floats) -> Floats | None:
         if self._is_balanced:

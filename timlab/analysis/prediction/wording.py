@@ -7,7 +7,7 @@ import xarray as xr
 
 from timlab.errors import TimlabError, count, suggest
 
-_SURE = 0.95
+_SURE, _PROBABLE = 0.95, 0.8
 _NEGLIGIBLE = 0.001
 _TIMES_FROM = math.log(10)
 
@@ -51,7 +51,7 @@ def describe_change(result: xr.Dataset, species: str) -> str:
     if lost == 1:
         return f"{species} is lost{' in every draw' if result.attrs.get('varied') else ''}."
     if median == -math.inf:
-        return f"{species} is likely to be lost: it is in {format_chance(lost)} of the draws."
+        return f"{species} is likely to be lost, as it is in {format_chance(lost)} of the draws."
     risk = f" It is lost in {format_chance(lost)} of the draws." if lost else ""
     if max(abs(low), abs(high)) < _NEGLIGIBLE:
         amount = "doesn't change" if low == high == 0 else "changes by less than 0.1%"
@@ -68,6 +68,9 @@ def describe_change(result: xr.Dataset, species: str) -> str:
     if abs(median) < _NEGLIGIBLE:
         return f"{species} most likely changes little ({spread}).{risk}"
     way = f"rises in {format_chance(up)}" if median > 0 else f"falls in {format_chance(down)}"
+    if max(up, down) >= _PROBABLE:
+        movement = _movement(median, "rises", "falls")
+        return f"{species} probably {movement} ({spread}). It {way} of the draws.{risk}"
     return (
         f"{species} could go either way. It {way} of the draws, and the middle estimate is "
         f"{format_change(median)} ({spread}).{risk}"
@@ -80,10 +83,9 @@ def describe_draws(result: xr.Dataset) -> str:
     if not counts["varied"] and (result["low"] == result["high"]).all():
         return "Nothing in this web is assumed or has an error, so there is no range."
     sentences = [f"The ranges come from {count(counts['used'], 'plausible web')}."]
-    if counts["left_out"]:
-        sentences.append(f"Another {counts['left_out']:,} couldn't be balanced or weren't stable.")
+
     if counts["losing_species"]:
-        sentences.append(f"A species is lost in {counts['losing_species']:,} of those used.")
+        sentences.append(f"A species is lost in {counts['losing_species']:,} of them.")
     if counts["cycling"]:
         sentences.append(
             f"In {counts['cycling']:,}, biomass keeps rising and falling, and its mean is used."
@@ -104,7 +106,7 @@ def _percent(change: float) -> str:
     percent = abs(100 * math.expm1(change))
     if change < 0 and percent >= 99.5:  # A fall of 100% would read as a loss.
         return f"{min(percent, 99.9):.1f}%"
-    return f"{percent:.1f}%" if percent < 0.95 else f"{_two_digits(percent)}%"
+    return f"{percent:.1f}%" if percent < 1 else f"{_two_digits(percent)}%"
 
 
 def _two_digits(number: float) -> str:
