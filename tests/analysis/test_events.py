@@ -365,3 +365,10 @@ def test_the_plot_names_and_marks_events():
     assert chart.events not in chart.marks
     assert chart.captions not in chart.marks
     chart.close()
+
+
+def test_a_change_at_time_zero_is_drawn_against_the_biomass_before_it():
+    run = tl.simulate(WEB, 10, events=[Press(FISH, factor=0.5)])
+    chart = tl.plots.dynamics(run, species=["fish"], relative=True)
+    np.testing.assert_allclose(chart.lines.y, chart.up(0.5))
+    chart.close()

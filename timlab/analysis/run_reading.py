@@ -13,10 +13,16 @@ _NOTHING_CHANGES = (
 )
 
 
+def starting_biomass(run: xr.Dataset) -> Any:
+    """The first output won't do if an event has already changed it."""
+    return run["start"].to_numpy() if "start" in run else run["biomass"].to_numpy()[0]
+
+
 def largest_departures(run: xr.Dataset) -> Any:
     """How far each species strays from its start, as the largest |ln ratio|."""
-    biomass = run["biomass"].to_numpy()
-    ratio = np.divide(biomass, biomass[0], out=np.ones_like(biomass), where=biomass[0] > 0)
+    biomass, start = run["biomass"].to_numpy(), starting_biomass(run)
+    ratio = np.divide(biomass, start, out=np.ones_like(biomass), where=start > 0)
+    ratio[(start == 0) & (biomass > 0)] = 1e12  # An arrival is as great a change as a loss.
     return np.abs(np.log(np.maximum(ratio, 1e-12))).max(axis=0)
 
 
@@ -29,16 +35,16 @@ def describe_run(run: xr.Dataset, undisturbed: Any = None) -> str:
     if not has_moved(run):
         return _NOTHING_CHANGES
     names, deaths = run["species"].to_numpy(), run["extinction_time"].to_numpy()
+    first, last = starting_biomass(run), run["biomass"].to_numpy()[-1]
     dead = [
         f"{names[i]} (t = {format_result(deaths[i], 3)})"
         for i in np.argsort(deaths)
-        if deaths[i] > 0
+        if deaths[i] > 0 or (deaths[i] == 0 and first[i] > 0)
     ]
     if dead:
         return f"Lost: {join(dead, most=5)}."
-    first, last = run["biomass"].to_numpy()[[0, -1]]
     base, what = (first, "start") if undisturbed is None else (undisturbed, "undisturbed biomass")
-    ratio = np.divide(last, base, out=np.ones_like(first), where=first * base > 0)
+    ratio = np.divide(last, base, out=np.ones_like(first), where=first * base * last > 0)
     most = int(np.argmax(np.abs(np.log(ratio))))
     fate = "No other species is lost" if (first == 0).any() else "Every species survives"
     fate += f" to t = {run['time'].to_numpy()[-1]:g}"

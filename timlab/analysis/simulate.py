@@ -86,7 +86,8 @@ def simulate(
         for survivors. With `fluxes`, also `flux(time, link)` and `modification(time, tim)`.
         `attrs["status"]` is "ok", unless the run blew up or stalled. Then it names the time and the
         species, and the result ends at that time. Any events are listed along `event`, in words,
-        with `event_start`, `event_end` and `event_code`.
+        with `event_start`, `event_end` and `event_code`, and `start(species)` is the biomass
+        before them all.
 
     Warns
     -----
@@ -180,6 +181,7 @@ def simulate(
     )
     if events:
         result = result.assign(event_variables(web, events)).assign_attrs(seed=seed)
+        result["start"] = variable("species", system.start, "biomass before any event", unit)
     return _with_fluxes(result, system, schedule, seed) if fluxes else result
 
 

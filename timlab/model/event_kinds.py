@@ -45,6 +45,9 @@ class Event:
         str
             An instruction with no full stop, such as "Remove 50% of cod at time 10".
         """
+        return self._describe(web)
+
+    def _describe(self, web: FoodWeb) -> str:
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -136,7 +139,7 @@ class Press(Event):
                 f"Press: it ends at {self.end:g} and starts at {self.start:g}. Give a later end."
             )
 
-    def describe(self, web: FoodWeb) -> str:
+    def _describe(self, web: FoodWeb) -> str:
         if self.address[0] == "biomass":
             return f"{self._holding(web)} {words.period(web, self.start, self.end)}"
         return f"{self._changing(web)} {words.period(web, self.start, self.end)}"
@@ -205,7 +208,7 @@ class Pulse(Event):
         self._change(self.factor, self.add, at_least=0)
         self._number("at", at_least=0)
 
-    def describe(self, web: FoodWeb) -> str:
+    def _describe(self, web: FoodWeb) -> str:
         steps = []
         if self.factor is not None and self.factor > 1:
             steps.append(f"increase {self.species} by {words.percent(self.factor - 1)}")
@@ -253,7 +256,7 @@ class Seasons(Event):
         self._number("period", above=0)
         self._number("phase")
 
-    def describe(self, web: FoodWeb) -> str:
+    def _describe(self, web: FoodWeb) -> str:
         low, high = math.exp(-self.amplitude), math.exp(self.amplitude)
         return (
             f"Swing {words.named(web, self.address)} between {low:.0%} and {high:.0%} of its usual "
@@ -295,7 +298,7 @@ class Fluctuation(Event):
         self._swing("sd", check_number("Fluctuation: sd", self.sd))
         self._number("correlation_time", above=0)
 
-    def describe(self, web: FoodWeb) -> str:
+    def _describe(self, web: FoodWeb) -> str:
         spell = words.duration(web, self.correlation_time)
         return (
             f"Let {words.named(web, self.address)} vary at random by about "
@@ -409,7 +412,7 @@ class Warming(Event):
         for name in ("attack", "handling"):
             object.__setattr__(self, name, _energy(name, getattr(self, name)))
 
-    def describe(self, web: FoodWeb) -> str:
+    def _describe(self, web: FoodWeb) -> str:
         verb = "Cool" if self.degrees < 0 else "Warm"
         return f"{verb} the web by {abs(self.degrees):g} °C {words.period(web, self.start, None)}"
 

@@ -8,7 +8,7 @@ import ipywidgets as ipw
 import numpy as np
 import xarray as xr
 
-from timlab.analysis.run_reading import largest_departures
+from timlab.analysis.run_reading import largest_departures, starting_biomass
 from timlab.plots.chart import Chart, shorten, spread_labels
 from timlab.plots.colours import GREY, INK, species_colours
 from timlab.plots.symbols import Symbols, with_symbols
@@ -88,7 +88,7 @@ class DynamicsChart(Chart):
 
         def series(result: xr.Dataset, chosen: list[int]) -> Any:
             values = result["biomass"].to_numpy()[:, chosen].T
-            base = values[:, :1] if undisturbed is None else undisturbed[chosen, None]
+            base = (starting_biomass(result) if undisturbed is None else undisturbed)[chosen, None]
             return values / np.where(base > 0, base, np.nan) if relative else values
 
         main, faint = series(run, named), series(run, rest)

@@ -174,7 +174,7 @@ def fit_series(
     tasks = [(i, z) for i, model in enumerate(models) for z in model.starts(starts, rng)]
     for i, z in tracked(tasks, "starts", progress, cancel):
         ends[i].append(_descend(models[i], z, SEARCH_TOLERANCE, cancel))
-    settings = {"scale": scale, "starts": starts, "seed": seed}
+    settings: dict[str, Any] = {"scale": scale, "starts": starts, "seed": seed}
     if any(one.pulses for one in found):
         settings |= {"pulses": sum(len(one.pulses) for one in found), "counted": side}
     fit, *others = (
