@@ -158,6 +158,17 @@ def test_a_measured_link_never_shuts_its_consumers_other_links(factor):
     assert_holds(webs)
 
 
+def test_simulated_cages_narrow_the_ensemble_about_their_link():
+    true, rate = tl.examples.bean_aphid_lacewing(), ("attack", "aphid", "lacewing")
+    web = tl.fill_rates(true, refill=True)
+    design = tl.palmer_design().replace(duration=0.5)
+    cages = tl.virtual_experiment(true, design, tl.Noise(measurement=0.02), seed=1)
+    measured = tl.apply_estimates(web, tl.dynamic_index(cages), effects=[("aphid", "lacewing")])
+    before, after = (tl.sample_webs(one, 60) for one in (web, measured))
+    assert np.log(column(after, rate)).std() < np.log(column(before, rate)).std() / 2
+    assert_holds(after, {})
+
+
 def test_errors_keep_their_correlation_and_their_bounds():
     web = tl.examples.chain().add(TIM("x", "y", "z", forms.Linear(0.01)))
     rate, slope = ("attack", "x", "y"), ("c", "x", "y", "z")

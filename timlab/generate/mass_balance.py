@@ -13,7 +13,7 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError, quoted
 
 _LARGEST_DENSE = 200  # Species. Up to here, setting up sparse matrices costs more than it saves.
-_MOST_PASSES = 60
+_MOST_PASSES = 12
 _SATURATED = 1e40  # A response with this denominator has nothing more to give.
 
 
@@ -85,6 +85,7 @@ def balance(system: System, budget: Budget) -> Balance:
     yield_per_attack = flux / np.where(attack > 0, attack, 1)
     loops = budget.levels[links.resource] >= budget.levels[links.consumer] - 0.5
     saturates = bool(system.packed.responses.handling[unknown].any())
+    is_linear = not system.packed.responses.curved.size
     rerouted = 0
     for _ in range(3000):
         wanted, sated = _wanted_fluxes(system, budget, preference, efficiency, flux)
@@ -103,6 +104,8 @@ def balance(system: System, budget: Budget) -> Balance:
                 break
             new *= 1 + extra / denominator
         attack[unknown] = new[unknown]
+        if is_linear:
+            return Balance(attack, sated, rerouted > 0)
         flux, gain = system.fluxes(budget.biomass)
         np.divide(gain, flux, out=efficiency, where=flux > 0)
         np.divide(flux, attack, out=yield_per_attack, where=(attack > 0) & (flux > 0))
@@ -169,7 +172,7 @@ def _wanted_fluxes(
             due = np.where(hungry, need, outgoings)[eating]
             try:
                 intake[eating] = _intakes(worth, share[among], ends, due)
-            except RuntimeError:  # Singular: a loop that exactly eats up its own gains.
+            except (RuntimeError, np.linalg.LinAlgError):  # A loop exactly eats up its own gains.
                 intake[eating] = -1.0
         eaten = total(resource, share * intake[consumer])
         more = (conversion > 0) & ~hungry & (need + eaten > budget.least * (outgoings + eaten))
@@ -189,11 +192,11 @@ def _intakes(
     if size <= _LARGEST_DENSE:
         eaten = np.zeros((size, size))
         eaten[ends] = share
-        # Outside feeding loops, each pass settles one more trophic level.
-        intake = need / conversion
+        intake: Floats = np.asarray(np.linalg.solve(np.diag(conversion) - eaten, need), float)
+        # Each pass mends the rounding of one more trophic level.
         for _ in range(_MOST_PASSES):
             previous, intake = intake, (need + eaten @ intake) / conversion
-            if (intake == previous).all():
+            if (np.abs(intake - previous) <= 2e-15 * np.abs(intake)).all():
                 return intake
     taken = sparse.csc_array((share, ends), shape=(size, size))
     factors = splu((sparse.diags_array(conversion) - taken).tocsc(), diag_pivot_thresh=0)
