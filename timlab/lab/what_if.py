@@ -26,6 +26,7 @@ from timlab.model.web import FoodWeb
 
 UNKNOWN_TIMS = 0.25
 _COURSE_DRAWS = 200  # A run through time costs far more than a settled state.
+_PASSING_TIMES = 301  # The height of a passing effect is read from these.
 _TURNOVERS = 10  # Of the species that is hit, to see most of what follows.
 
 
@@ -152,11 +153,16 @@ class Scenario:
 
     def course_call(self) -> Call[xr.Dataset]:
         options = {"until": self.run_time, "draws": _COURSE_DRAWS, **self._options()}
+        if not self.is_lasting:
+            options["times"] = _PASSING_TIMES
         return Call(predict, self.web, self.events(), **options)
 
-    def measuring_call(self, focal: str) -> Call[pd.DataFrame]:
-        unknown = UNKNOWN_TIMS if self.question.unknown_tims else 0
-        return Call(what_to_measure, self.web, self.events(), focal, unknown_tims=unknown)
+    def measuring_call(self, focal: str, moment: xr.Dataset) -> Call[pd.DataFrame]:
+        """For the answer at this `moment`, unless that is before a passing change is over."""
+        options: dict[str, Any] = {"unknown_tims": 0, **self._options()}
+        if "time" in moment.coords and float(moment["time"]) > (self.ends or self.begins):
+            options["until"] = float(f"{float(moment['time']):.12g}")
+        return Call(what_to_measure, self.web, self.events(), focal, **options)
 
     def focal(self, result: xr.Dataset) -> str:
         """The species that was chosen, or else the other one that is likely to change most."""
@@ -177,6 +183,13 @@ def _open_to(action: str, web: FoodWeb) -> list[str]:
         "warm": [],
     }.get(action, [one.name for one in web.species.values() if one.biomass != 0])
     return sorted(names, key=str.casefold)
+
+
+def in_order_of_reach(moment: xr.Dataset, focal: str) -> list[str]:
+    """The focal species, and then those that could change most."""
+    reach = abs(moment[["low", "median", "high"]].to_array()).clip(max=10).sum("variable")
+    ranked = reach.to_series().sort_values(ascending=False, kind="stable")
+    return list(dict.fromkeys([focal, *ranked.index]))
 
 
 def at_its_height(result: xr.Dataset, focal: str) -> xr.Dataset:

@@ -65,19 +65,31 @@ def same_moment(result: xr.Dataset, moment: xr.Dataset) -> xr.Dataset:
 
 def describe_learning(before: xr.Dataset, after: xr.Dataset, focal: str, cause: str) -> str:
     """How a species' range has changed. Both are of one moment, and `cause` is a noun phrase."""
-    old, new = (
-        [float(result[end].sel(species=focal)) for end in ("low", "high")]
+    was, now = (
+        " to ".join(dict.fromkeys(map(format_change, _range(result, focal))))
         for result in (before, after)
     )
-    was, now = (" to ".join(dict.fromkeys(map(format_change, ends))) for ends in (old, new))
-    old_width, width = (
-        math.exp(min(high, 700)) - math.exp(min(low, 700)) for low, high in (old, new)
-    )
+    old, new = _width(before, focal), _width(after, focal)
+    if not old > 0:
+        range_ = "a 90% range of " if new > 0 else ""
+        return f"Before {cause}, the change in {focal} was {was}. Now it is {range_}{now}."
     text = f"Before {cause}, the 90% range for {focal} was {was}. Now it is {now}"
-    if math.isnan(old_width + width) or old_width == width == 0:
+    if is_narrower(before, after, focal):
+        return f"{text}, which is {1 - new / old:.0%} narrower."
+    if math.isnan(new):
         return f"{text}."
-    if abs(width - old_width) <= _SAME_WIDTH * old_width:
-        return f"{text}, which is about as wide."
-    if width < old_width:
-        return f"{text}, which is {1 - width / old_width:.0%} narrower."
-    return f"{text}, which is wider."
+    return f"{text}, which is {'wider' if new > (1 + _SAME_WIDTH) * old else 'about as wide'}."
+
+
+def is_narrower(before: xr.Dataset, after: xr.Dataset, focal: str) -> bool:
+    return _width(after, focal) < (1 - _SAME_WIDTH) * _width(before, focal)
+
+
+def _range(moment: xr.Dataset, focal: str) -> list[float]:
+    return [float(moment[end].sel(species=focal)) for end in ("low", "high")]
+
+
+def _width(moment: xr.Dataset, focal: str) -> float:
+    """As a share of the biomass, so that a range that reaches a loss has a width too."""
+    low, high = (math.exp(min(end, 700)) for end in _range(moment, focal))
+    return high - low

@@ -10,11 +10,12 @@ from timlab.analysis.prediction.wording import format_chance, format_change
 from timlab.errors import TimlabError, attempt
 from timlab.lab.calls import Call
 from timlab.lab.question import ask_about
-from timlab.lab.what_if import Scenario, at_its_height
+from timlab.lab.what_if import Scenario, at_its_height, in_order_of_reach
 from timlab.lab.what_if_words import (
     describe_answer,
     describe_learning,
     describe_the_rest,
+    is_narrower,
     moment_words,
     same_moment,
 )
@@ -38,9 +39,10 @@ _INVITATION = (
 )
 _CHANGED = "The web has changed since the last answer. Press Predict to see what that does to it."
 _NO_GUARANTEE = (
-    "The ranges come from {} webs that fit what is known. They are no guarantee: they leave out "
-    "any species or link that the web lacks."
+    "A draw is one version of the web that fits what is known, and the ranges come from {} of "
+    "them. They are no guarantee: they know nothing of any species or link that the web lacks."
 )
+_RANGES = "A dot is the likely change, and its line is the 90% range."
 _EXACT = "No number in this web is assumed or has an error, so the prediction has no range."
 
 
@@ -138,6 +140,8 @@ class WhatIfView(LongView):
         self._learnt.say(
             "" if before is None else describe_learning(before, moment, focal, "the web changed")
         )
+        has_narrowed = before is not None and is_narrower(before, moment, focal)
+        (self._learnt.add_class if has_narrowed else self._learnt.remove_class)("timlab-good")
         used = result.sizes["draw"]
         basis = _NO_GUARANTEE.format(f"{used:,}") if result.attrs["varied"] else _EXACT
         self._basis.say(basis, result.attrs["notes"])
@@ -149,18 +153,20 @@ class WhatIfView(LongView):
             self._focus = self.worth.focal = focal
             self.course.species = [name for name in (focal, scenario.species) if name]
             self.course.draw()
-            self.worth.start(scenario.measuring_call(focal))
+            self.worth.start(scenario.measuring_call(focal, moment))
         self._offer()
 
     def _draw_changes(
         self, scenario: Scenario, moment: xr.Dataset, focal: str, before: xr.Dataset | None
     ) -> None:
-        frame = moment[_SUMMARIES].to_dataframe()[_SUMMARIES]
-        frame = frame.sort_values("median", key=abs, ascending=False, kind="stable")
-        names = list(dict.fromkeys([focal, *frame.index]))[:_MOST_DRAWN]
-        caption = "A dot is the likely change, and its line is the 90% range."
+        ranked = in_order_of_reach(moment, focal)
+        frame, names = (
+            moment[_SUMMARIES].to_dataframe().loc[ranked, _SUMMARIES],
+            ranked[:_MOST_DRAWN],
+        )
+        caption = _RANGES if moment.attrs["varied"] else ""
         if len(names) < len(frame):
-            caption += " These species change most."
+            caption += " These species could change most."
         if before is not None:
             caption += " Grey is before the web changed."
         self._frame.put(

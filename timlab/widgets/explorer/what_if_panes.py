@@ -1,6 +1,8 @@
 """What follows the answer to "What if?": its course in time, and what to measure."""
 
+import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import ipywidgets as ipw
@@ -13,7 +15,7 @@ from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call
 from timlab.plots.predictions import predicted_course
-from timlab.tasks.progress import CancelledError
+from timlab.tasks.progress import CancelledError, raise_if_cancelled
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.long_job import LongJob
@@ -24,8 +26,8 @@ from timlab.widgets.toolkit.transfer import Download
 _DESIGN = "Plan it"
 _BANDS = "Each line is the likely change, in a band over its 90% range."
 _SHARE = (
-    "A share is of the uncertainty about {}. “Plan it” designs an experiment in cages; the rest "
-    "are typed in the Web tab."
+    "A share is of the uncertainty about {}. “Plan it” designs an experiment in cages. Type "
+    "any other measurement, with its error, in the Web tab."
 )
 
 
@@ -40,14 +42,14 @@ class Pane(ipw.Box):
         self.call: Call[Any] | None = None
         self._heading, self._body = Text(heading, "heading"), column()
         self._job = LongJob(banner, self._body, self._receive)
-        super().__init__([self._heading, self._message, self._job, self._body])
+        super().__init__([self._heading, self._message, self._body, self._job])
         self.add_class("timlab-column")
 
     def start(self, call: Call[Any]) -> None:
         self.clear()
         self.call = call
         self._message.say("Working this out…")
-        self._job.run(call if self.can_report else lambda **_: call())
+        self._job.run(call if self.can_report else partial(_unless_cancelled, call))
 
     def put(self, result: Any) -> None:
         self.result = result
@@ -71,6 +73,12 @@ class Pane(ipw.Box):
         self._arrived()
 
 
+def _unless_cancelled(call: Call[Any], progress: object, cancel: threading.Event) -> Any:
+    result = call()
+    raise_if_cancelled(cancel)
+    return result
+
+
 class CoursePane(Pane):
     result: xr.Dataset | None
 
@@ -82,7 +90,7 @@ class CoursePane(Pane):
     def draw(self) -> None:
         if self.result is not None:
             figure = predicted_course(self.result, species=self.species)
-            self._frame.put("Through time", figure, _BANDS)
+            self._frame.put("Through time", figure, _BANDS if self.result.attrs["varied"] else "")
             show(self._heading, False)
             self._body.children = [self._frame]
 

@@ -9,8 +9,8 @@ import xarray as xr
 from timlab.errors import TimlabError, attempt
 from timlab.experiment.common.applied import Applied
 from timlab.lab.lab import Lab
-from timlab.lab.what_if import Scenario, at_its_height
-from timlab.lab.what_if_words import describe_answer, describe_learning, same_moment
+from timlab.lab.what_if import Scenario, at_its_height, in_order_of_reach
+from timlab.lab.what_if_words import describe_answer, describe_learning, is_narrower, same_moment
 from timlab.plots.predictions import predicted_changes
 from timlab.tasks.progress import CancelledError
 from timlab.widgets.status import is_runnable
@@ -37,6 +37,7 @@ class PredictionUpdate(ipw.Box):
 
     def clear(self) -> None:
         self._job.stop()
+        self._say("")
         show(self, False)
 
     def start(self, applied: Applied) -> None:
@@ -64,8 +65,9 @@ class PredictionUpdate(ipw.Box):
 
     def _say(self, verdict: str) -> None:
         self.verdict.say(verdict)
+        self.verdict.remove_class("timlab-good")
         self._answer.say("")
-        show(self._frame, False)
+        self._frame.put("", None)
 
     def _show(self, outcome: tuple[xr.Dataset | TimlabError, xr.Dataset] | TimlabError) -> None:
         if isinstance(outcome, TimlabError):
@@ -79,9 +81,9 @@ class PredictionUpdate(ipw.Box):
         else:
             before = same_moment(earlier, after)
             self.verdict.say(describe_learning(before, after, focal, "these estimates"))
+            if is_narrower(before, after, focal):
+                self.verdict.add_class("timlab-good")
         self._answer.say(describe_answer(self._scenario, result, focal), result.attrs["notes"])
-        sizes = abs(after["median"]).to_series().sort_values(ascending=False, kind="stable")
-        names = list(dict.fromkeys([focal, *sizes.index]))[:_MOST_DRAWN]
+        names = in_order_of_reach(after, focal)[:_MOST_DRAWN]
         figure = predicted_changes(after, species=names, compare=before)
         self._frame.put("What if?", figure, _CAPTION)
-        show(self._frame, True)
