@@ -158,6 +158,7 @@ def test_a_measured_link_never_shuts_its_consumers_other_links(factor):
     assert_holds(webs)
 
 
+@pytest.mark.slow
 def test_simulated_cages_narrow_the_ensemble_about_their_link():
     true, rate = tl.examples.bean_aphid_lacewing(), ("attack", "aphid", "lacewing")
     web = tl.fill_rates(true, refill=True)

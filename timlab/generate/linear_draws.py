@@ -114,4 +114,4 @@ def _fluxes(
         previous, intake = intake, (need + eaten) * worth
     hungry = (need + eaten > redrawer.least * (outgoings + eaten)) & (intake > 0)
     exact = np.abs(intake - previous) <= 1e-13 * intake
-    return share * intake[:, consumer], (~eats | (hungry & exact)).all(axis=1)
+    return share * intake[:, consumer], np.asarray((~eats | (hungry & exact)).all(axis=1))
