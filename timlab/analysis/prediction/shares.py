@@ -8,18 +8,22 @@ are averaged over draws give the share, where the slope at the centre alone woul
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from timlab.analysis.prediction.responses import Response, Solved
 from timlab.analysis.prediction.sampler import UNBALANCED, UNSTABLE, Sampler
+from timlab.analysis.tims.position import Indices
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 
-_DRAWS, _MOST_ROUNDS, _FEWEST_DRAWS = 96, 3, 8
 # Each slope costs a balance, so only the leading inputs are followed through many draws.
-_SHORTLISTS, _SLOPES_PER_ROUND = (24, 10), 300
-_TAIL = 4.0  # In robust standard deviations: where extreme changes stop counting for more.
+_SHORTLISTS = (24, 10)
+_SMALL = 300  # Inputs. A web with no more can afford more draws.
+_DRAWS, _SLOPES_PER_ROUND = (96, 36), (400, 160)  # For a small web, and for a large one.
+_MOST_ROUNDS, _FEWEST_DRAWS = 8, 8
+_STEEPEST = 4.0  # Times the median. Steeper slopes lie at some threshold, and don't last.
+_CLEAR = 0.02
+_TAIL = 3.0  # In robust standard deviations: where extreme changes stop counting for more.
 _NO_SPREAD = 1e-9
 
 
@@ -41,32 +45,33 @@ def variance_shares(sampler: Sampler, response: Response) -> Shares:
     if tamed is None:
         return Shares(np.zeros(z.shape[1]), changes)
     outcome, steepness = tamed
-    slopes = _slopes(sampler, response, draws, steepness)
-    linear, curved = _coefficients(slopes, z)
-    # What the slopes explain is known far better than a few draws could tell.
-    rest = outcome - z @ linear - (z**2 - 1) @ curved / np.sqrt(2)
+    linear, curved = _hermite_coefficients(sampler, response, draws, steepness)
     explained = linear**2 + curved**2
-    variance = explained.sum() + min(rest.var(), max(outcome.var() - explained.sum() / 2, 0.0))
+    # The variance of the leading terms is known exactly, which corrects that of so few draws.
+    clear = explained > _CLEAR * outcome.var()
+    fitted = z[:, clear] @ linear[clear] + (z[:, clear] ** 2 - 1) @ curved[clear] / np.sqrt(2)
+    variance = max(outcome.var() - fitted.var() + explained[clear].sum(), explained.sum())
     explained[_measured(sampler)] = _with_correlations(sampler, linear, explained)
     return Shares(np.minimum(explained / (variance or 1.0), 1.0), changes)
 
 
 def _backgrounds(sampler: Sampler, response: Response) -> list[_Background]:
     """Usable draws, evenly spread and in opposite pairs, so that few are enough."""
-    random, half = np.random.default_rng(sampler.seed), _DRAWS // 2
-    levels = np.tile(ndtri(0.5 + (np.arange(half) + 0.5) / _DRAWS), (len(sampler.inputs), 1)).T
+    random, wanted = np.random.default_rng(sampler.seed), _DRAWS[len(sampler.inputs) > _SMALL]
+    upper_half = ndtri(0.5 + (np.arange(wanted // 2) + 0.5) / wanted)
+    levels = np.tile(upper_half, (len(sampler.inputs), 1)).T
     found: list[_Background] = []
     reasons: list[str] = []
     for _ in range(_MOST_ROUNDS):
         z = random.permuted(levels, axis=0) * random.choice([-1.0, 1.0], levels.shape)
-        z = np.stack([z, -z], axis=1).reshape(_DRAWS, -1)
+        z = np.stack([z, -z], axis=1).reshape(wanted, -1)
         draws = sampler.from_normals(z)
         reasons += draws.reasons.tolist()
-        for row in np.flatnonzero(draws.usable):
+        for row in np.flatnonzero(draws.usable)[: wanted - len(found)]:
             solved = response.solve(draws.values[row])
             if not np.isnan(solved.change):
                 found.append(_Background(z[row], solved))
-        if len(found) >= half:
+        if len(found) >= 0.85 * wanted:
             break
     sampler.report(len(reasons), reasons.count(UNBALANCED), reasons.count(UNSTABLE))
     if len(found) < _FEWEST_DRAWS:
@@ -93,48 +98,72 @@ def _tamed(changes: Floats) -> tuple[Floats, Floats] | None:
     return outcome, steepness * (1 - outcome**2) / reach
 
 
-def _slopes(
+def _hermite_coefficients(
     sampler: Sampler, response: Response, draws: list[_Background], steepness: Floats
-) -> Floats:
-    """By draw and input, with NaN where it wasn't worked out."""
+) -> tuple[Floats, Floats]:
     size = len(sampler.inputs)
-    tims = slice(size - sampler.slope_errors.size, size)
-    slopes, z = np.full((len(draws), size), np.nan), np.array([one.z for one in draws])
-    informative = [b for b, one in enumerate(draws) if np.isfinite(one.solved.change)]
-    if sampler.slope_errors.size:
-        for b in informative if response.has_exact_tim_slopes else informative[:4]:
-            slopes[b, tims] = steepness[b] * response.tim_slopes(draws[b].solved)
+    first_tim = size - sampler.slope_errors.size
+    z = np.array([one.z for one in draws])
+    slopes = np.full(z.shape, np.nan)  # It stays NaN where it isn't worked out.
+    # A draw that loses the species has no slope, and counts towards the means as 0.
+    waiting = [b for b, one in enumerate(draws) if np.isfinite(one.solved.change)]
+    kept = len(waiting) / len(draws)
 
-    chosen, waiting = np.arange(tims.start), list(informative)
-    contenders = tims.start if response.has_exact_tim_slopes else size
+    def record(rows: list[int], columns: Indices, found: list[Floats]) -> None:
+        if rows and columns.size:
+            slopes[np.ix_(rows, columns)] = _clipped(np.array(found) * steepness[rows, np.newaxis])
+
+    if first_tim < size:
+        rows = waiting if response.has_exact_tim_slopes else waiting[:6]
+        tims = np.arange(first_tim, size)
+        record(rows, tims, [response.tim_slopes(draws[b].solved) for b in rows])
+    budget, chosen = _SLOPES_PER_ROUND[size > _SMALL], np.arange(first_tim)
+    screened = np.zeros(size)
+    if 2 * chosen.size > budget and waiting:
+        central = _slopes_at_centre(sampler, response, chosen, otherwise=draws[waiting[0]])
+        screened[chosen] = central * np.median(steepness[waiting])
+        chosen = chosen[:0]
+    contenders = first_tim if response.has_exact_tim_slopes else size
+    most = len(waiting) // 3 + 1
     for shortlist in (*_SHORTLISTS, 0):
-        if chosen.size > _SLOPES_PER_ROUND / 4:
-            typical = _slopes_at_centre(sampler, response, chosen) * np.median(steepness)
-            slopes[waiting[0], chosen] = typical
-            waiting = waiting[1:]
-        elif chosen.size:
-            count = min(_SLOPES_PER_ROUND // chosen.size, len(informative) // 3 + 1)
-            for b in waiting[:count]:
-                slopes[b, chosen] = steepness[b] * _nudged(sampler, response, draws[b], chosen)
-            waiting = waiting[count:]
-        known = np.isfinite(slopes[:, :contenders])
-        squares = np.where(known, slopes[:, :contenders], 0.0) ** 2
-        chosen = np.argsort(-squares.sum(axis=0) / np.maximum(known.sum(axis=0), 1))[:shortlist]
-    # A draw that loses the species has no slope, and counts towards the mean as 0.
-    return np.where(np.isfinite(slopes), slopes, np.nan) * len(informative) / len(z)
+        count = min(budget // chosen.size, most) if chosen.size else 0
+        rows, waiting = waiting[:count], waiting[count:]
+        record(rows, chosen, [_nudged(sampler, response, draws[b], chosen) for b in rows])
+        tried = np.isfinite(slopes).sum(axis=0)
+        promise = np.where(tried, np.abs(np.nansum(slopes, axis=0)) / np.maximum(tried, 1), 0.0)
+        if not promise[:first_tim].any():
+            promise += np.abs(screened)
+        chosen = np.argsort(-promise[:contenders], kind="stable")[:shortlist]
+
+    linear, curved = _coefficients(slopes, z)
+    # Among thousands of TIMs, some would otherwise lead by chance.
+    linear[first_tim:] = _above_noise(slopes[:, first_tim:], 1)
+    # Slopes at the centre overstate the mean slope, by about as much as the shortlist's did.
+    followed = np.isfinite(slopes).any(axis=0) & (screened != 0)
+    if followed.any():
+        screened *= min(np.median(np.abs(linear[followed] / screened[followed])), 1.0)
+    return kept * np.where(np.isfinite(slopes).any(axis=0), linear, screened), kept * curved
 
 
-def _slopes_at_centre(sampler: Sampler, response: Response, chosen: NDArray[np.intp]) -> Floats:
+def _clipped(slopes: Floats) -> Floats:
+    lengths = np.sqrt(np.nansum(slopes**2, axis=1, keepdims=True))
+    if not lengths.any():
+        return slopes
+    longest = _STEEPEST * np.median(lengths[lengths > 0])
+    return np.asarray(slopes * longest / np.maximum(lengths, longest))
+
+
+def _slopes_at_centre(
+    sampler: Sampler, response: Response, chosen: Indices, otherwise: _Background
+) -> Floats:
     z = np.zeros(len(sampler.inputs))
     solved = response.solve(sampler.from_normals(z[np.newaxis], check=False).values[0])
     if not np.isfinite(solved.change):
-        return np.full(chosen.size, np.nan)
-    return _nudged(sampler, response, _Background(z, solved), chosen)
+        return np.nan_to_num(_nudged(sampler, response, otherwise, chosen))
+    return np.nan_to_num(_nudged(sampler, response, _Background(z, solved), chosen))
 
 
-def _nudged(
-    sampler: Sampler, response: Response, draw: _Background, chosen: NDArray[np.intp]
-) -> Floats:
+def _nudged(sampler: Sampler, response: Response, draw: _Background, chosen: Indices) -> Floats:
     slopes = np.empty(chosen.size)
     for first in range(0, chosen.size, 100):
         part = chosen[first : first + 100]
@@ -147,14 +176,17 @@ def _nudged(
 
 
 def _coefficients(slopes: Floats, z: Floats) -> tuple[Floats, Floats]:
-    """On z and on (z² − 1) / √2. The second is kept only as far as it stands above its noise."""
-    known = np.isfinite(slopes)
-    count = np.maximum(known.sum(axis=0), 1)
-    linear = np.where(known, slopes, 0.0).sum(axis=0) / count
-    products = np.where(known, (slopes - linear) * z, 0.0) / np.sqrt(2)
-    curved = products.sum(axis=0) / count
-    noise = (products**2).sum(axis=0) / count**2
-    return linear, np.sign(curved) * np.sqrt(np.maximum(curved**2 - 2 * noise, 0.0))
+    """On z and on (z² − 1) / √2."""
+    linear = np.nansum(slopes, axis=0) / np.maximum(np.isfinite(slopes).sum(axis=0), 1)
+    return linear, _above_noise((slopes - linear) * z / np.sqrt(2), 2)
+
+
+def _above_noise(values: Floats, strictness: float) -> Floats:
+    """Each column's mean, made smaller so that chance adds nothing to its square."""
+    count = np.maximum(np.isfinite(values).sum(axis=0), 1)
+    mean = np.nansum(values, axis=0) / count
+    noise = np.nansum((values - mean) ** 2, axis=0) / (count * np.maximum(count - 1, 1))
+    return np.asarray(np.sign(mean) * np.sqrt(np.maximum(mean**2 - strictness * noise, 0.0)))
 
 
 def _measured(sampler: Sampler) -> list[int]:
