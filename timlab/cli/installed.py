@@ -37,12 +37,15 @@ def copy_tutorials(folder: str) -> list[Path]:
 def compile_engine() -> None:
     """Run each compiled kernel once, so that it is cached."""
     from timlab import examples, studies
+    from timlab.analysis.prediction.predict import predict
     from timlab.analysis.robustness import robustness
     from timlab.engine import warmup
+    from timlab.events import Pulse
     from timlab.experiment.cages.planning.palmer import palmer_design
     from timlab.experiment.cages.planning.virtual import virtual_experiment
 
     warmup.prepare()
     robustness(examples.chain(), workers=1)
+    predict(examples.chain(), Pulse("z", factor=0.5), until=1, draws=1, workers=1)
     virtual_experiment(examples.bean_aphid_lacewing(), palmer_design())
     studies.link_permutations(1, workers=1, progress=False)

@@ -1,6 +1,7 @@
 """One batch of a prediction: some draws, each run with the events and without them."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,11 +89,10 @@ class _InTime:
     def __call__(self, values: Floats, draws: NDArray[np.intp]) -> Changes:
         # A schedule numbers its rows in turn, so it is given each unbroken stretch of draws.
         stretches = np.split(np.arange(draws.size), 1 + np.flatnonzero(np.diff(draws) > 1))
-        runs = [
-            self._with.run(values[rows], self._times, seed=self._seed, first_draw=draws[rows[0]])
-            for rows in stretches
-        ]
-        unchanged = self._without.run(values, self._times)
-        change = log_ratio(np.concatenate(runs), unchanged, _NOISE_IN_TIME)
+        run = partial(self._with.run, times=self._times, seed=self._seed)
+        changed = np.concatenate(
+            [run(values[rows], first_draw=draws[rows[0]]) for rows in stretches]
+        )
+        change = log_ratio(changed, self._without.run(values, self._times), _NOISE_IN_TIME)
         failed = np.isnan(change[:, -1]).any(axis=1)
         return change, np.where(failed, Ending.FAILED, Ending.STEADY).astype(np.int8)

@@ -15,9 +15,9 @@ from timlab.model.addresses import Address
 from timlab.model.events import Event, Fluctuation, Press, Seasons, Warming, held_for_good
 from timlab.model.web import FoodWeb
 
-_TOLERANCE = 1e-6
-# The shortest average and the longest wait for one, in periods and in correlation times.
-_PERIODS, _SPELLS = (20, 200), (200, 1000)
+_TOLERANCE, _MEAN_TOLERANCE = 1e-6, 1e-4
+# The length of an average and the longest wait for one, in periods and in correlation times.
+_PERIODS, _SPELLS = (20, 100), (200, 300)
 _RETURN_TIMES = 7
 _SAMPLES = 4004  # A prime number of steps, so that no period is sampled at one phase.
 _DRIFT = 0.02
@@ -93,7 +93,7 @@ class _Swings:
             elif isinstance(event, Fluctuation):
                 lasting.append(event)
                 spans.append(np.multiply(_SPELLS, event.correlation_time))
-        self._shortest, self._longest = np.max(spans, axis=0)
+        self._span, self._longest = np.max(spans, axis=0)
         self._is_random = any(isinstance(event, Fluctuation) for event in events)
         held = held_for_good(events)
         free = {name: not one.held and name not in held for name, one in web.species.items()}
@@ -110,22 +110,24 @@ class _Swings:
         is_whole = calm.ending != Ending.FAILED and np.array_equal(calm.biomass > 0, start > 0)
         slowest = return_time(system, calm.biomass, self._free) if is_whole else math.inf
         wait = min(_RETURN_TIMES * slowest, self._longest)
-        times = wait + np.linspace(0, max(wait, self._shortest), _SAMPLES)
+        times = wait + np.linspace(0, self._span, _SAMPLES)
         row = np.concatenate(
             [values[self._kept], (calm.biomass if is_whole else start)[self._free]]
         )
-        run = self._schedule.run(row, times, seed=seed, first_draw=draw, tolerance=_TOLERANCE)[0]
+        run = self._schedule.run(row, times, seed=seed, first_draw=draw, tolerance=_MEAN_TOLERANCE)[
+            0
+        ]
         if np.isnan(run).any():
             return Rest(np.full(start.size, np.nan), Ending.FAILED)
         alive = run[-1] > 0
+        is_drifting = wait < slowest < math.inf
         if self._is_random:
-            is_drifting = wait < slowest < math.inf
-            return Rest(
-                run.mean(axis=0) * alive, Ending.UNSETTLED if is_drifting else Ending.CYCLING
-            )
-        early, late = (_tapered_mean(half[:, alive]) for half in np.array_split(run, 2))
-        is_drifting = bool(np.any(np.abs(np.log(late / early)) > _DRIFT))
-        return Rest(_tapered_mean(run) * alive, Ending.UNSETTLED if is_drifting else Ending.CYCLING)
+            mean = run.mean(axis=0)
+        else:
+            mean = _tapered_mean(run)
+            early, late = (_tapered_mean(half[:, alive]) for half in np.array_split(run, 2))
+            is_drifting |= bool(np.any(np.abs(np.log(late / early)) > _DRIFT))
+        return Rest(mean * alive, Ending.UNSETTLED if is_drifting else Ending.CYCLING)
 
 
 def _tapered_mean(run: Floats) -> Floats:

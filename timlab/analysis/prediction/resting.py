@@ -16,7 +16,7 @@ from timlab.engine.trajectory import reached_biomass, start_run
 
 # A run only has to find the way, since Newton's method gives the digits.
 _TOLERANCE = 1e-4
-_WORK = 2e8  # A few tenths of a second.
+_WORK = 1.5e8  # A few tenths of a second.
 _MOST_WINDOWS, _LENGTHENING = 60, 3.0
 _NEAR, _THERE, _NUDGE = 0.05, 1e-9, 0.01  # Distances in ln B.
 _SAME_MEAN, _STEPS_IN_CYCLES = 2e-3, 300
@@ -68,6 +68,9 @@ def come_to_rest(system: System, start: Floats, free: NDArray[np.bool_], thresho
         window = _LENGTHENING * window or _first_window(rates, matrix)
         began, steps = float(clock["time"]), int(clock["steps"])
         clock["row"], run.integral[:] = 1, 0.0
+        if clock["step"] and not clock["stiff"]:
+            # A longer trial of the stiff method than usual lets more slow draws reach their end.
+            clock["stiff"], clock["explicit_step"] = True, 0.3 * clock["step"]
         code = advance(system.packed, scratch, run, np.array([began + window]), out, _WORK)
         state = reached_biomass(scratch, run)
         if code not in (DONE, PAUSED):
@@ -100,7 +103,7 @@ def return_time(system: System, biomass: Floats, free: NDArray[np.bool_]) -> flo
 
 def _first_window(rates: Floats, matrix: Floats) -> float:
     speeds = np.abs(rates) + np.abs(matrix).sum(axis=1)
-    return 10 / float(np.median(speeds[speeds > 0])) if speeds.any() else 1.0
+    return 30 / float(np.median(speeds[speeds > 0])) if speeds.any() else 1.0
 
 
 def _distance(one: Floats, other: Floats) -> float:

@@ -14,7 +14,7 @@ def log_ratio(changed: Floats, unchanged: Floats, noise: float) -> Floats:
     absent = (changed == 0) & (unchanged == 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         np.log(np.divide(changed, unchanged, out=changed), out=changed)
-    changed[absent | (np.abs(changed) < noise)] = 0.0
+    changed[absent | ((changed > -noise) & (changed < noise))] = 0.0
     return changed
 
 
@@ -43,4 +43,5 @@ def _quantile(ordered: Floats, place: Floats) -> Floats:
     below, above = (ordered[rows, step(place).astype(int)] for step in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
         between = below + weight * (above - below)
-    return np.where(np.isfinite(between), between, np.where(weight <= 0.5, below, above))
+    nearer = np.where(weight <= 0.5, below, above)
+    return np.asarray(np.where(np.isfinite(between), between, nearer))
