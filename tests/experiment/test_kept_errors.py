@@ -162,6 +162,12 @@ def test_draws_of_a_sigmoid_response_feed_alike_in_any_unit(hill):
     assert np.log(met).std() < 0.3
 
 
+@pytest.mark.parametrize("estimate", [0, 1e-16, 1e-4, 3e-3])
+def test_an_estimate_near_zero_is_drawn_as_high_as_its_error_allows(estimate):
+    measured = Measurements(SHORE.set(EFFICIENCY, estimate, error=0.05))
+    assert measured.at(np.array([1.645]))[0] == pytest.approx(1.645 * 0.05, rel=0.15)
+
+
 @pytest.mark.parametrize("crowding", [0.004, -0.0005])
 def test_a_series_keeps_its_errors(crowding):
     time = np.arange(12.0)

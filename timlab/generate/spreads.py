@@ -14,6 +14,8 @@ from timlab.model.quantities import check_number, quantities
 from timlab.model.web import FoodWeb
 
 _WIDEST = 5.0
+_NEXT_TO_NOTHING = 20.0  # An error this many times its estimate.
+_MAY_BE_ZERO = ("self_limitation", "attack", "efficiency", "handling", "interference")
 
 
 class Input(NamedTuple):
@@ -93,6 +95,12 @@ class Measurements:
         self._errors = np.array([errors[address] for address in self.addresses], dtype=float)
         self._least = np.array([_least_value(web, address) for address in self.addresses])
         self._logged = (self._least == 0) & (self.values > 0)
+        for i, address in enumerate(self.addresses):
+            # No ratio lifts an estimate of next to nothing as high as its error allows.
+            is_rate = len(address) < 4 and address[0] in _MAY_BE_ZERO
+            with_hill = address[0] == "attack" and ("hill", *address[1:]) in errors
+            if is_rate and not with_hill and self._errors[i] > _NEXT_TO_NOTHING * self.values[i]:
+                self._logged[i] = False
         relative = self._errors / np.where(self._logged, self.values, np.inf)
         self._mixing = _root_of_correlations(web, self.addresses, self._errors)
         self._with_hill = self._split_off_hill(relative)
