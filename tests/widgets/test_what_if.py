@@ -10,6 +10,7 @@ import xarray as xr
 
 import timlab as tl
 from timlab.events import Press, Pulse, Warming
+from timlab.lab.question import ask_about
 from timlab.lab.renaming import renamed
 from timlab.lab.what_if import Scenario
 
@@ -106,6 +107,23 @@ def test_the_dynamics_never_open_flat_and_show_the_question():
     lab.plan = {"what_if": {"percent": 20.0}}
     assert view.result.biomass[-1, 2] == pytest.approx(0.8 * rest["predator"])
     assert "tl.events.Press" in view.code._script()
+
+
+@pytest.mark.slow
+def test_the_tim_that_was_planned_for_goes_into_the_web_and_the_question_is_asked_again():
+    lab = tl.Lab(tl.fill_rates(chain().replace(tims=[])))
+    lab.plan = {"what_if": {"species": "predator", "focal": "grazer", "unknown_tims": True}}
+    ask_about(lab, item := ("grazer", "predator", "plant"))
+    tabs = tl.ExperimentDesigner(lab)._tabs
+    tabs.select("3 Data")
+    tabs.pages["3 Data"]._simulate.click()
+    tabs.select("4 Estimates")
+    use = tabs.pages["4 Estimates"]._use
+    use._button.click()
+    assert ("c", *item) in lab.web.errors
+    assert "Before these estimates, the 90% range for grazer" in use._outcome.what_if.verdict.value
+    lab.undo()
+    assert use._outcome.what_if.layout.display == "none"
 
 
 @pytest.mark.slow

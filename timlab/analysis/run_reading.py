@@ -44,7 +44,9 @@ def describe_run(run: xr.Dataset, undisturbed: Any = None) -> str:
     if dead:
         return f"Lost: {join(dead, most=5)}."
     base, what = (first, "start") if undisturbed is None else (undisturbed, "undisturbed biomass")
-    ratio = np.divide(last, base, out=np.ones_like(first), where=first * base * last > 0)
+    ratio = np.divide(
+        last, base, out=np.ones_like(first), where=(first > 0) & (base > 0) & (last > 0)
+    )
     most = int(np.argmax(np.abs(np.log(ratio))))
     fate = "No other species is lost" if (first == 0).any() else "Every species survives"
     fate += f" to t = {run['time'].to_numpy()[-1]:g}"

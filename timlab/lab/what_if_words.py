@@ -65,10 +65,7 @@ def same_moment(result: xr.Dataset, moment: xr.Dataset) -> xr.Dataset:
 
 def describe_learning(before: xr.Dataset, after: xr.Dataset, focal: str, cause: str) -> str:
     """How a species' range has changed. Both are of one moment, and `cause` is a noun phrase."""
-    was, now = (
-        " to ".join(dict.fromkeys(map(format_change, _range(result, focal))))
-        for result in (before, after)
-    )
+    was, now = _range_words(before, focal), _range_words(after, focal)
     old, new = _width(before, focal), _width(after, focal)
     if not old > 0:
         range_ = "a 90% range of " if new > 0 else ""
@@ -87,6 +84,11 @@ def is_narrower(before: xr.Dataset, after: xr.Dataset, focal: str) -> bool:
 
 def _range(moment: xr.Dataset, focal: str) -> list[float]:
     return [float(moment[end].sel(species=focal)) for end in ("low", "high")]
+
+
+def _range_words(moment: xr.Dataset, focal: str) -> str:
+    ends = ("its loss" if x == -math.inf else format_change(x) for x in _range(moment, focal))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _width(moment: xr.Dataset, focal: str) -> float:

@@ -76,12 +76,19 @@ class UseInWeb(ipw.Box):
             for key, offer in suggested_uses(web, tables, self._matched).items()
             if not any(name in cues for name in key[:2])
         }
+        usual = {key: clear for key, (_, clear) in self._offered.items()}
+        question = self._lab.plan.question
+        asked = question.item if question.is_adopted and question.item in usual else None
+        if asked:  # Even a result near nothing is worth having, for what the cages were run for.
+            usual |= {(asked[0], *asked[:0:-1]): False} | {asked: True}
         self._ticks.offer(
             {key: f"{describe_effect(*key)}: {use}" for key, (use, _) in self._offered.items()},
-            [key for key, (_, clear) in self._offered.items() if self._ticked.get(key, clear)],
+            [key for key in self._offered if self._ticked.get(key, usual[key])],
         )
+        also = ", and so is what you asked about" if asked else ""
         self._hint.say(
-            "Clear effects along the web's links are ticked. Assumed rates will be filled afresh."
+            f"Clear effects along the web's links are ticked{also}. Assumed rates will be filled "
+            "afresh."
             if self._offered
             else "Match the species to the web's, or add them and their links in the Web tab."
         )
