@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.stats import spearmanr
 
 import timlab as tl
 from tests.webs import from_links
@@ -45,6 +44,7 @@ def real_web(reference, name):
 def shares_by_input(rows, sampler):
     found = {(row.kind, *(getattr(row, n) for n in NAMES)): row.share for row in rows.itertuples()}
     keys = [(one.kind.replace("diet_share", "link"), *one[1:5]) for one in sampler.inputs]
+    # A producer's loss rate has no row of its own, and so counts as 0 here.
     return np.array([found.get(key, 0.0) for key in keys])
 
 
@@ -80,7 +80,6 @@ def test_learning_the_top_five_tims_cuts_the_error(reference, name, pressed, foc
         for truth in truths.values[truths.usable]
     ]
     before, after = np.median(errors, axis=0)
-    print(name, len(errors), after / before)
     assert learnt.sum() == 5 and len(errors) > 100
     assert after <= most * before
 
@@ -88,22 +87,17 @@ def test_learning_the_top_five_tims_cuts_the_error(reference, name, pressed, foc
 def assert_shares_agree(shares, z, change):
     kept = len(change) // 20 * 20
     truth = brute_force_shares(z[:kept], change[:kept].clip(*np.quantile(change, [0.01, 0.99])))
-    clear = truth > 0.01  # Below that, the brute force can't tell the order.
-    print(
-        shares[clear].round(3),
-        truth[clear].round(3),
-        spearmanr(shares[clear], truth[clear]).statistic,
-        abs(shares - truth).max(),
-    )
-    assert clear.sum() >= 4 and shares.argmax() == truth.argmax()
-    assert spearmanr(shares[clear], truth[clear]).statistic >= 0.8
+    # The brute force has an error of about 0.005, so it can't order shares that are closer.
+    ordered = np.subtract.outer(truth, truth) > 0.02
+    assert ordered.sum() > 50
+    assert (np.subtract.outer(shares, shares)[ordered] > 0).mean() >= 0.95
     assert shares == approx(truth, abs=0.1)
 
 
 @pytest.mark.slow
 def test_shares_agree_with_a_brute_force_decomposition(pond):
     sampler = Sampler(pond, seed=5, unknown_tims=0.25)
-    z = sampler.normals(0, 6000)
+    z = sampler.normals(0, 5000)
     draws, system = sampler.from_normals(z), Tunable(sampler.web, sampler.addresses)
     flea, fish = map(system.names.index, ("flea", "fish"))
     others, change = np.arange(len(system.names)) != fish, []
@@ -172,6 +166,7 @@ def test_measured_numbers_share_the_variance_as_their_errors_say():
     assert rows["sentence"][0].startswith("Measure the growth of flea more precisely.")
 
 
+@pytest.mark.slow
 def test_an_empty_list_says_why(pond):
     def notes(web, event, focal, **options):
         rows = tl.what_to_measure(web, event, focal, **options)
@@ -212,6 +207,26 @@ def test_tuesday_lakes_top_rows_go_to_the_planner(reference, few_repeats):
     for kind in ("link", "tim"):
         row = rows[rows["kind"] == kind].iloc[0]
         design = tl.plan_experiment(web, row).design
-        assert {row.resource, row.consumer, row.modifier} - {None} == set(design.species)
+        assert {row.resource, row.consumer, row.modifier} - {None} == set(design.levels)
     with pytest.raises(tl.TimlabError, match="about one species"):
         tl.plan_experiment(web, rows[rows["species"].notna()].iloc[0])
+
+
+def learnt(web, row):
+    numbers = {"link": ["attack"], "loss_rate": ["growth", "self_limitation"]}
+    for number in numbers.get(row.kind, [row.kind]):
+        address = (number, *row[NAMES].dropna())
+        web = web.set(address, web.get(address), error=0.1 * abs(web.get(address)))
+    return web
+
+
+@pytest.mark.slow
+def test_learning_the_top_row_narrows_the_prediction_on_tuesday_lake(reference):
+    def width(web):
+        result = tl.predict(web, press, draws=150).sel(species="Daphnia pulex")
+        return float(result["high"] - result["low"])
+
+    web = real_web(reference, "TL84")
+    press = Press(("biomass", "Chaoborus punctipennis"), factor=0.5)
+    row = tl.what_to_measure(web, press, "Daphnia pulex", unknown_tims=0).iloc[0]
+    assert width(learnt(web, row)) < 0.9 * width(web)

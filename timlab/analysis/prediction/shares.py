@@ -5,6 +5,7 @@ are the means of g and of g z / √2, where g is its slope against z (Stein's le
 are averaged over draws give the share, where the slope at the centre alone would miss curvature.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,8 @@ from timlab.errors import TimlabError
 
 # Each slope costs a balance, so only the leading inputs are followed through many draws.
 _SHORTLISTS = (24, 10)
-_SMALL = 300  # Inputs. A web with no more can afford more draws.
-_DRAWS, _SLOPES_PER_ROUND = (96, 36), (400, 160)  # For a small web, and for a large one.
+# By the most inputs that a web has: the draws, and the slopes in each round, that it can afford.
+_EFFORTS = {4: (64, 100), 80: (200, 900), 400: (96, 400), math.inf: (36, 180)}
 _MOST_ROUNDS, _FEWEST_DRAWS = 8, 8
 _STEEPEST = 4.0  # Times the median. Steeper slopes lie at some threshold, and don't last.
 _CLEAR = 0.02
@@ -55,9 +56,13 @@ def variance_shares(sampler: Sampler, response: Response) -> Shares:
     return Shares(np.minimum(explained / (variance or 1.0), 1.0), changes)
 
 
+def _effort(sampler: Sampler) -> tuple[int, int]:
+    return next(effort for most, effort in _EFFORTS.items() if len(sampler.inputs) <= most)
+
+
 def _backgrounds(sampler: Sampler, response: Response) -> list[_Background]:
     """Usable draws, evenly spread and in opposite pairs, so that few are enough."""
-    random, wanted = np.random.default_rng(sampler.seed), _DRAWS[len(sampler.inputs) > _SMALL]
+    random, wanted = np.random.default_rng(sampler.seed), _effort(sampler)[0]
     upper_half = ndtri(0.5 + (np.arange(wanted // 2) + 0.5) / wanted)
     levels = np.tile(upper_half, (len(sampler.inputs), 1)).T
     found: list[_Background] = []
@@ -117,7 +122,7 @@ def _hermite_coefficients(
         rows = waiting if response.has_exact_tim_slopes else waiting[:6]
         tims = np.arange(first_tim, size)
         record(rows, tims, [response.tim_slopes(draws[b].solved) for b in rows])
-    budget, chosen = _SLOPES_PER_ROUND[size > _SMALL], np.arange(first_tim)
+    budget, chosen = _effort(sampler)[1], np.arange(first_tim)
     screened = np.zeros(size)
     if 2 * chosen.size > budget and waiting:
         central = _slopes_at_centre(sampler, response, chosen, otherwise=draws[waiting[0]])

@@ -26,7 +26,8 @@ _WORDS = {
     "link": "how fast {consumer} eats {resource}",
     "tim": "whether {modifier} changes how fast {consumer} eats {resource}",
     "biomass": "the biomass of {species}",
-    "loss_rate": "how fast {species} loses biomass, other than by being eaten",
+    # The web holds a loss rate as growth and self-limitation, and neither alone fixes it.
+    "loss_rate": "how fast {species} loses biomass without predators, when scarce and when common",
     "self_limitation": "how much crowding slows the growth of {species}",
 }
 
@@ -53,9 +54,9 @@ def what_to_measure(
     """Rank what could be measured by how much it would narrow one species' predicted change.
 
     An item's share is the part of the variance of `predict`'s change that would go, on average,
-    if that item alone were known exactly. It is estimated from the change's slopes in about a
-    hundred draws, so shares that are close may swap places with the seed. Extreme draws count for
-    less than in a plain variance.
+    if that item alone were known exactly. It is estimated from the change's slopes in 36 to 200
+    draws, so it is rough, and shares that are close may swap places with the seed. Extreme draws
+    count for less than in a plain variance.
 
     Parameters
     ----------
@@ -197,16 +198,18 @@ def _rows(
     totals: dict[_Item, float] = {}
     leading: dict[_Item, Input] = {}
     for k in np.argsort(-shares, kind="stable")[: int((shares > _NEGLIGIBLE).sum())]:
-        item = _item(inputs[k])
+        item = _item(web, inputs[k])
         totals[item] = min(totals.get(item, 0.0) + float(shares[k]), 1.0)
         leading.setdefault(item, inputs[k])
     ranked = sorted(totals, key=totals.__getitem__, reverse=True)[:top]
     return [(*x, totals[x], _sentence(web, x, leading[x], totals[x], subject)) for x in ranked]
 
 
-def _item(one: Input) -> _Item:
+def _item(web: FoodWeb, one: Input) -> _Item:
     """One experiment gives a link's rate, or all of a TIM's parameters."""
     kind = "link" if one.kind in ("diet_share", "attack") else one.kind
+    if kind == "loss_rate" and web.species[str(one.species)].kind != "consumer":
+        kind = "self_limitation"  # It is all that a producer's assumed loss rate sets.
     return _Item("tim" if one.modifier else kind, *one[1:5])
 
 
