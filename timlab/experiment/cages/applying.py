@@ -15,8 +15,8 @@ from timlab.experiment.cages.estimates.shared_noise import (
 )
 from timlab.experiment.cages.readings import Estimates, Modification, read_estimates
 from timlab.experiment.common.applied import Applied, refill_assumed_rates
-from timlab.experiment.common.fitted_errors import completed, stand_in_notes, with_errors
 from timlab.experiment.common.units import RELATIVE, anchored, biomass_factors, time_factor
+from timlab.experiment.inference.fitted_errors import completed, stand_in_notes, with_errors
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
 from timlab.model.parts import TIM, Effect

@@ -24,7 +24,7 @@ from timlab.experiment.cages.model import CageModel
 from timlab.experiment.cages.result import CageFit
 from timlab.experiment.cages.solving import Solution, solve
 from timlab.experiment.cages.stock import check_fittable, in_real_units, take_stock, units_of
-from timlab.experiment.common.fitted_errors import completed, stand_in_errors, with_errors
+from timlab.experiment.inference.fitted_errors import completed, stand_in_errors, with_errors
 from timlab.experiment.inference.unknowns import checked_addresses, fittable_addresses
 from timlab.model.addresses import Address, describe_address
 from timlab.model.forms import Linear

@@ -13,9 +13,9 @@ from timlab.experiment.cages.feeding import feeding_table, tim_table
 from timlab.experiment.cages.solving import Solution
 from timlab.experiment.cages.stock import in_real_units
 from timlab.experiment.common.applied import Applied, refill_assumed_rates, with_estimate
-from timlab.experiment.common.fitted_errors import notes_on_fit, with_errors
 from timlab.experiment.common.units import RELATIVE, biomass_factors, time_factor
 from timlab.experiment.inference.fit import Fit, ranked_by_aicc
+from timlab.experiment.inference.fitted_errors import notes_on_fit, with_errors
 from timlab.experiment.inference.unknowns import checked_addresses
 from timlab.model import units
 from timlab.model.addresses import Address, describe_address

@@ -16,7 +16,7 @@ from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, check_choice, count, join
 from timlab.experiment.common.census_times import DateOrder
-from timlab.experiment.common.fitted_errors import completed, stand_in_errors, with_errors
+from timlab.experiment.inference.fitted_errors import completed, stand_in_errors, with_errors
 from timlab.experiment.inference.least_squares import Descent, descend, precision_of
 from timlab.experiment.inference.scales import Scales
 from timlab.experiment.inference.unknowns import checked_addresses

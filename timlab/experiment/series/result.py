@@ -12,8 +12,8 @@ from timlab.analysis.results import biomass_unit, text_array, time_label, variab
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
 from timlab.experiment.common.applied import Applied, refill_assumed_rates, with_estimate
-from timlab.experiment.common.fitted_errors import notes_on_fit, with_errors
 from timlab.experiment.inference.fit import Fit, ranked_by_aicc
+from timlab.experiment.inference.fitted_errors import notes_on_fit, with_errors
 from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, check_choice
 from timlab.experiment.common.applied import Applied, refill_assumed_rates
-from timlab.experiment.common.fitted_errors import slopes_of, stand_in_notes, with_errors
 from timlab.experiment.common.units import (
     INDIVIDUALS,
     RELATIVE,
@@ -18,6 +17,7 @@ from timlab.experiment.common.units import (
     biomass_factors,
     time_factor,
 )
+from timlab.experiment.inference.fitted_errors import slopes_of, stand_in_notes, with_errors
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Conditions
 from timlab.experiment.trials.model import DEFAULT_RATES, feeding

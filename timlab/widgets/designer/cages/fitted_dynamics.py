@@ -13,8 +13,8 @@ from timlab.experiment.cages.fit import fit_cages
 from timlab.experiment.cages.result import CageFit, apply_cage_fit
 from timlab.experiment.cages.stock import check_fittable, in_real_units, units_of
 from timlab.experiment.common.applied import Applied
-from timlab.experiment.common.fitted_errors import notes_on_fit
 from timlab.experiment.common.units import RELATIVE
+from timlab.experiment.inference.fitted_errors import notes_on_fit
 from timlab.lab.calls import Call, Name
 from timlab.lab.lab import Lab
 from timlab.lab.required import required_cages
