@@ -30,7 +30,7 @@ def describe_answer(scenario: Scenario, result: xr.Dataset, focal: str) -> str:
     if end == when:
         return f"{scenario.words()}, then {when} {change}"
     return (
-        f"{scenario.words()}, the effect is greatest {when}, when {change} "
+        f"{scenario.words()}, the likely effect is greatest {when}, when {change} "
         f"{end.capitalize()}, {describe_change(result, focal)}"
     )
 
