@@ -230,3 +230,11 @@ def test_learning_the_top_row_narrows_the_prediction_on_tuesday_lake(reference):
     press = Press(("biomass", "Chaoborus punctipennis"), factor=0.5)
     row = tl.what_to_measure(web, press, "Daphnia pulex", unknown_tims=0).iloc[0]
     assert width(learnt(web, row)) < 0.9 * width(web)
+
+
+@pytest.mark.slow
+def test_a_cull_is_ranked_on_a_lake_whose_central_draw_is_unstable(reference):
+    web = tl.fill_rates(tl.read_web(reference / "webs/cheddar/TL84"), "allometric", temperature=20)
+    cull = tl.events.Pulse("Umbra limi", factor=0.5)
+    best = tl.what_to_measure(web, cull, "Phoxinus neogaeus", unknown_tims=0, until=400).iloc[0]
+    assert (best["resource"], best["consumer"]) == ("Phoxinus neogaeus", "Umbra limi")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from timlab.analysis.prediction.responses import Response, Solved
+from timlab.analysis.prediction.responses import Response, Solved, TimedResponse
 from timlab.analysis.prediction.sampler import UNBALANCED, UNSTABLE, Sampler
 from timlab.analysis.tims.position import Indices
 from timlab.engine.packing import Floats
@@ -162,8 +162,10 @@ def _slopes_at_centre(
     sampler: Sampler, response: Response, chosen: Indices, otherwise: _Background
 ) -> Floats:
     z = np.zeros(len(sampler.inputs))
-    solved = response.solve(sampler.from_normals(z[np.newaxis], check=False).values[0])
-    if not np.isfinite(solved.change):
+    # A run from an unstable centre wanders off, and then every input seems to matter.
+    centre = sampler.from_normals(z[np.newaxis], check=isinstance(response, TimedResponse))
+    solved = response.solve(centre.values[0])
+    if not (centre.usable[0] and np.isfinite(solved.change)):
         return np.nan_to_num(_nudged(sampler, response, otherwise, chosen))
     return np.nan_to_num(_nudged(sampler, response, _Background(z, solved), chosen))
 
