@@ -35,13 +35,11 @@ DESIGN = tl.Design(
     time_unit="day",
     biomass_unit="g",
 )
-# A fit's errors are for the blocks that were run, so the rates vary by cage and not by block.
-# docs/model.md gives the lower coverage that is found when they vary by block too.
-NOISE = tl.Noise(cage=0.112, stocking=0.05, measurement=0.1)
+NOISE = tl.Noise(cage=0.1, block=0.05, stocking=0.05, measurement=0.1)
 HARVEST = tl.events.Press(("growth", "crab"), add=-0.02)
 
 
-def coverage(repeats):
+def coverage(repeats, noise=NOISE):
     """For each species' change after 40 days. Every rate is estimated."""
     after_40_days = {"until": 40, "times": 2, "workers": 1}
     truth = tl.predict(TRUTH, HARVEST, draws=1, **after_40_days)["median"].to_numpy()[-1]
@@ -50,7 +48,7 @@ def coverage(repeats):
         unknown = unknown.set(address, None)
     covered = []
     for seed in range(repeats):
-        cages = tl.virtual_experiment(TRUTH, DESIGN, NOISE, seed=seed)
+        cages = tl.virtual_experiment(TRUTH, DESIGN, noise, seed=seed)
         web = tl.fit_cages(unknown, cages, RATES, starts=1, compare=False).apply(unknown)
         found = tl.predict(web, HARVEST, draws=200, seed=seed, **after_40_days).isel(time=-1)
         covered.append((found["low"] <= truth) & (truth <= found["high"]))
@@ -63,7 +61,16 @@ def test_the_range_usually_covers_the_true_response():
 
 
 @pytest.mark.release
-def test_the_range_covers_the_true_response_nine_times_in_ten():
-    found = coverage(500)
+@pytest.mark.parametrize("block", [0, 0.05])
+def test_the_range_covers_the_true_response_nine_times_in_ten(block):
+    found = coverage(500, NOISE.replace(block=block))
     print("Coverage by species:", found)
     assert ((found >= 0.86) & (found <= 0.94)).all()
+
+
+def test_blocks_that_differ_widen_the_errors_in_the_web():
+    design, attack = DESIGN.replace(blocks=6), ("attack", "alga", "snail")
+    cages = tl.virtual_experiment(TRUTH, design, tl.Noise(block=0.3, measurement=0.02), seed=1)
+    fit = tl.fit_cages(TRUTH, cages, RATES, starts=1, compare=False)
+    error_of_the_mean_block = 0.3 * TRUTH.get(attack) / np.sqrt(6)
+    assert fit.web.errors[attack] == pytest.approx(error_of_the_mean_block, rel=0.4)

@@ -19,6 +19,7 @@ from timlab.experiment.cages.alternatives import (
     with_type_ii,
     without_tims,
 )
+from timlab.experiment.cages.blocks import between_blocks
 from timlab.experiment.cages.informed import Choice, choose, freed_by_dynamics, held_notes
 from timlab.experiment.cages.model import CageModel
 from timlab.experiment.cages.result import CageFit
@@ -268,7 +269,8 @@ def _result(
     covariance, size = solution.covariance(), len(model.fitted)
     units = model.scales.slopes(solution.z)
     stand_ins = stand_in_errors(solution.values, solution.boundary, solution.reaches(), units)
-    web = with_errors(web, model.fitted, completed(covariance, stand_ins)[:size, :size])
+    in_web = completed(covariance, stand_ins) + between_blocks(solution)
+    web = with_errors(web, model.fitted, in_web[:size, :size])
     attrs = attributes(web, **settings) | note_attributes(notes)
     parameters.attrs.update(attrs)
     residuals = {

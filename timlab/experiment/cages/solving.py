@@ -147,26 +147,26 @@ class Solution:
         return np.asarray(far | (self._varying & precision_of(self.jacobian, self._varying).loose))
 
     @cached_property
-    def _distinct(self) -> NDArray[np.bool_]:
+    def distinct(self) -> NDArray[np.bool_]:
         felt = self._varying & (np.linalg.norm(self.jacobian, axis=0) > 1e-4)
         return distinct_columns(self.jacobian * felt, 3e-5)
 
     @property
     def size(self) -> int:
         """All that was estimated, with each species' scatter."""
-        return int((self._distinct | self.boundary).sum()) + np.unique(self.model.species).size
+        return int((self.distinct | self.boundary).sum()) + np.unique(self.model.species).size
 
     @cached_property
     def _robust(self) -> RobustCovariance:
-        jacobian = self.jacobian[:, self._distinct]
+        jacobian = self.jacobian[:, self.distinct]
         return robust_covariance(jacobian, self.residuals, self.model.cage, "CR3")
 
     def errors(self, estimates: Floats, gradients: Floats) -> Contrast:
         """Of functions of z, from their `gradients` by (function, unknown)."""
         unknown = (gradients[:, self.loose] != 0).any(axis=1)
         se = df = np.full(len(gradients), np.nan)
-        if self._distinct.any():
-            _, se, df = self._robust.contrast(self.z[self._distinct], gradients[:, self._distinct])
+        if self.distinct.any():
+            _, se, df = self._robust.contrast(self.z[self.distinct], gradients[:, self.distinct])
         lacking = unknown | ~(se > 0)
         return Contrast(
             np.where(unknown, np.nan, estimates),
@@ -186,14 +186,14 @@ class Solution:
     def covariance(self) -> Floats:
         """Of the values, with NaN for those that have no error."""
         found = np.zeros((self.z.size, self.z.size))
-        if self._distinct.any():
-            found[np.ix_(self._distinct, self._distinct)] = self._robust.covariance
+        if self.distinct.any():
+            found[np.ix_(self.distinct, self.distinct)] = self._robust.covariance
         slopes = np.where(np.isnan(self.estimates.se), np.nan, self.model.scales.slopes(self.z))
         return np.asarray(found * np.outer(slopes, slopes))
 
     def reaches(self) -> Floats:
         """The errors that the values would have if none were held at its bound."""
-        found = precision_of(self.jacobian, self._distinct | self.boundary)
+        found = precision_of(self.jacobian, self.distinct | self.boundary)
         errors = np.sqrt(np.diag(found.covariance)) * self.model.scales.slopes(self.z)
         return np.where(found.loose, np.nan, errors)
 
