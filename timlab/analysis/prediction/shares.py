@@ -116,7 +116,8 @@ def _hermite_coefficients(
 
     def record(rows: list[int], columns: Indices, found: list[Floats]) -> None:
         if rows and columns.size:
-            slopes[np.ix_(rows, columns)] = _clipped(np.array(found) * steepness[rows, np.newaxis])
+            scaled = np.array(found) * steepness[rows, np.newaxis]
+            slopes[np.array(rows)[:, np.newaxis], columns] = _clipped(scaled)
 
     if first_tim < size:
         rows = waiting if response.has_exact_tim_slopes else waiting[:6]
