@@ -12,7 +12,8 @@ from timlab.errors import TimlabError, quoted
 from timlab.io.decoding import tidy
 from timlab.io.networks import Network, check_size, web_from_network
 from timlab.io.table import words
-from timlab.model.exchange import ORIENTATIONS, Orientation
+from timlab.io.web_options import WebOptions
+from timlab.model.exchange import ORIENTATIONS
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
@@ -59,10 +60,10 @@ def _known_attributes(data: dict[str, Any]) -> dict[str, Any]:
     return {"".join(words(key)): value for key, value in data.items() if value == value != ""}
 
 
-def read_graphml(name: str, text: str, orientation: Orientation | None) -> FoodWeb:
+def read_graphml(name: str, text: str, options: WebOptions) -> FoodWeb:
     graph = _parse(name, text)
     if (way := graph.graph.get("orientation")) in ORIENTATIONS:
-        if orientation not in (None, way):
+        if options.orientation not in (None, way):
             raise TimlabError(f"'{name}' says that it runs {way}. Leave orientation out.")
         return FoodWeb.from_networkx(graph, orientation=way)
     network = Network(name, title=str(graph.graph.get("name", "")))
@@ -107,7 +108,7 @@ def read_graphml(name: str, text: str, orientation: Orientation | None) -> FoodW
     for up, way in zip((True, False), ORIENTATIONS, strict=True):
         if rising[up] > 2 * rising[not up]:
             network.evidence = way, "of its nodes' trophic levels"
-    return web_from_network(network, orientation)
+    return web_from_network(network, options)
 
 
 def graphml_bytes(web: FoodWeb) -> bytes:

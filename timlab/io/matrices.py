@@ -13,6 +13,7 @@ from timlab.io.matrix_layout import SAMPLE_ROWS, MatrixLayout, cell_value, fille
 from timlab.io.networks import Network, check_size, is_outside
 from timlab.io.numbers import is_ambiguous, is_missing
 from timlab.io.table import Grid, Table, as_text
+from timlab.io.web_options import WebOptions
 from timlab.model.exchange import ORIENTATIONS
 from timlab.notes import Note
 
@@ -38,8 +39,11 @@ def check_matrix_size(name: str, text: str) -> None:
             _check_labels(name, layout.header[layout.labels :] if layout else [])
 
 
-def read_matrix(grid: Grid, layout: MatrixLayout, *, signed: bool = False) -> Network:
+def read_matrix(
+    grid: Grid, layout: MatrixLayout, options: WebOptions | None = None, *, signed: bool = False
+) -> Network:
     """Arcs run from rows to columns. Values may be negative only if `signed`."""
+    options = options or WebOptions()
     name, (header, rows, labels, key, order_assumed) = grid.name, layout
     network = Network(name, notes=list(grid.notes))
     if order_assumed:

@@ -9,6 +9,7 @@ from typing import Any
 
 from timlab import limits
 from timlab.errors import ChoiceNeededError, TimlabError, count, quoted
+from timlab.io.web_options import WebOptions
 from timlab.model.exchange import ORIENTATIONS, Orientation
 from timlab.model.parts import Link, Species
 from timlab.model.web import FoodWeb
@@ -142,13 +143,13 @@ def _settle_orientation(network: Network, orientation: Orientation | None) -> Or
     return orientation
 
 
-def web_from_network(network: Network, orientation: Orientation | None) -> FoodWeb:
+def web_from_network(network: Network, options: WebOptions) -> FoodWeb:
     """Weights become diet shares. Flows across the boundary, or into detritus, are not feeding."""
     name, notes, outside = network.name, network.notes, network.outside
     outside.update(filter(is_outside, network.nodes))
     nodes = {node: arguments for node, arguments in network.nodes.items() if node not in outside}
     check_size(name, len(nodes), sum(map(outside.isdisjoint, network.arcs)))
-    step = 1 if _settle_orientation(network, orientation) == ORIENTATIONS[0] else -1
+    step = 1 if _settle_orientation(network, options.orientation) == ORIENTATIONS[0] else -1
     arcs = {(pair[::step][0], pair[::step][1]): value for pair, value in network.arcs.items()}
     weighted, total = len(set(arcs.values()) - {1}) > 0, _diet_total(arcs, 1)
     fed = {consumer for _, consumer in arcs}

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path, PurePath
+from typing import Any
 
-from timlab.errors import check_choice
 from timlab.io import cheddar, edge_list, flows, graphml, matrices
 from timlab.io.decoding import decode
 from timlab.io.document import is_document, load_document
@@ -16,8 +16,9 @@ from timlab.io.matrix_layout import find_layout, is_numbering, is_surely_matrix,
 from timlab.io.networks import web_from_network
 from timlab.io.numbers import DecimalMark
 from timlab.io.table import Grid, find_header, read_grid, read_table, table_of
+from timlab.io.web_options import Match, Negative, Repeated, WebOptions
 from timlab.io.web_workbook import is_web_workbook, read_web_workbook
-from timlab.model.exchange import ORIENTATIONS, Orientation
+from timlab.model.exchange import Orientation
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
@@ -29,6 +30,15 @@ def read_web(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    resource: str | None = None,
+    consumer: str | None = None,
+    weights: bool | str | None = None,
+    separator: str | None = None,
+    drop: str | Sequence[str] | None = None,
+    keep: str | Sequence[str] | None = None,
+    match: Match | None = None,
+    repeated: Repeated = "number",
+    negative: Negative | None = None,
 ) -> FoodWeb:
     r"""Read an edge list, a matrix, a cheddar folder, Pajek, GraphML, SCOR, or timlab's own files.
 
@@ -45,6 +55,24 @@ def read_web(
         The text's encoding, such as "cp1251". It is needed only where the file doesn't show it.
     decimal : {".", ","}, optional
         The decimal mark. It is needed only where the file doesn't show it.
+    resource, consumer : str, optional
+        The headings of a list's columns for the eaten and the eater.
+    weights : bool or str, optional
+        False if the values only mark links, True to make diet shares of them, or the heading of
+        the list's column that holds them.
+    separator : str, optional
+        The character between cells, or "comma", "semicolon", "tab", "space" or "bar".
+    drop : str or list of str, optional
+        Labels to leave out, such as a row of totals.
+    keep : str or list of str, optional
+        Labels that are species, whatever they look like.
+    match : {"labels", "similar", "position"}, optional
+        How a matrix's columns pair with its rows: by labels exactly as written, by labels that
+        differ a little, or in order.
+    repeated : {"number", "merge"}, default "number"
+        Whether species that share a name are numbered or made one.
+    negative : {"links", "ignore"}, optional
+        Whether a matrix's negative cells are links.
 
     Returns
     -------
@@ -67,7 +95,21 @@ def read_web(
     """
     name, files = gather(path)
     return web_from_files(
-        name, files, orientation=orientation, sheet=sheet, encoding=encoding, decimal=decimal
+        name,
+        files,
+        orientation=orientation,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        resource=resource,
+        consumer=consumer,
+        weights=weights,
+        separator=separator,
+        drop=drop,
+        keep=keep,
+        match=match,
+        repeated=repeated,
+        negative=negative,
     )
 
 
@@ -81,17 +123,10 @@ def gather(path: Source) -> tuple[str, list[File]]:
     return file.name, [file]
 
 
-def web_from_files(
-    name: str,
-    files: Sequence[File],
-    *,
-    orientation: Orientation | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    decimal: DecimalMark | None = None,
-) -> FoodWeb:
-    if orientation is not None:
-        check_choice("orientation", orientation, ORIENTATIONS)
+def web_from_files(name: str, files: Sequence[File], **given: Any) -> FoodWeb:
+    """The options are those of `read_web`."""
+    options = WebOptions.of(**given)
+    sheet, encoding, decimal = options.sheet, options.encoding, options.decimal
     if len(files) == 1 and zip_members(files[0]) is not None and not is_workbook(files[0]):
         files = unzip(files[0])
     read = partial(read_table, encoding=encoding, decimal=decimal)
@@ -104,24 +139,22 @@ def web_from_files(
     if is_workbook(file):
         if sheet is None and is_web_workbook(sheet_names(file)):
             return read_web_workbook(file)
-    elif not zip_members(file) and (found := _read_text_format(file, orientation, encoding)):
+    elif not zip_members(file) and (found := _read_text_format(file, options)):
         return found
     grid = read_grid(file, fits=_holds_web, sheet=sheet, encoding=encoding, decimal=decimal)
-    return _read_grid(grid, orientation)
+    return _read_grid(grid, options)
 
 
-def _read_text_format(
-    file: File, orientation: Orientation | None, encoding: str | None
-) -> FoodWeb | None:
+def _read_text_format(file: File, options: WebOptions) -> FoodWeb | None:
     """The web, unless the file is a table."""
-    text, notes = decode(file, encoding)
+    text, notes = decode(file, options.encoding)
     start = text[:200_000]
     if graphml.is_graphml(start):
-        web = graphml.read_graphml(file.name, text, orientation)
+        web = graphml.read_graphml(file.name, text, options)
     elif flows.is_pajek(start):
-        web = web_from_network(flows.read_pajek(file.name, text), orientation)
+        web = web_from_network(flows.read_pajek(file.name, text), options)
     elif flows.is_scor(file.name, start):
-        web = web_from_network(flows.read_scor(file.name, text), orientation)
+        web = web_from_network(flows.read_scor(file.name, text), options)
     else:
         edge_list.check_list_size(file.name, text)
         matrices.check_matrix_size(file.name, text)
@@ -136,7 +169,7 @@ def _holds_web(rows: list[Row]) -> bool:
     return layout is not None and is_surely_matrix(layout)
 
 
-def _read_grid(grid: Grid, orientation: Orientation | None) -> FoodWeb:
+def _read_grid(grid: Grid, options: WebOptions) -> FoodWeb:
     """Rows and columns that share labels make a matrix, even with a species named 'prey'."""
     layout = find_layout(grid.rows)
     listed = find_header(grid.rows, edge_list.is_header) is not None
@@ -153,7 +186,7 @@ def _read_grid(grid: Grid, orientation: Orientation | None) -> FoodWeb:
     if not (matched or listed) and (moved := with_labels_first(grid.rows)):
         layout, matched = moved, True
     if layout is None or not (matched or (not listed and layout.labels == 1)):
-        return edge_list.read_edge_list(table_of(grid, edge_list.is_header), orientation)
-    network = matrices.read_matrix(grid, layout)
+        return edge_list.read_edge_list(table_of(grid, edge_list.is_header), options.orientation)
+    network = matrices.read_matrix(grid, layout, options)
     network.title = grid.sheet
-    return web_from_network(network, orientation)
+    return web_from_network(network, options)

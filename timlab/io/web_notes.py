@@ -1,0 +1,22 @@
+"""Which of a reader's notes a user should check."""
+
+from timlab.notes import as_note
+
+# These report what the file itself settles. Any other note reports a guess or a loss.
+ROUTINE = frozenset(
+    {
+        "columns-recognised",
+        "diet-shares-from-weights",
+        "labels-matched-loosely",
+        "masses-converted",
+        "non-feeding-flows",
+        "non-feeding-rows",
+        "outside-web",
+        "repeated-links",
+        "sheet-chosen",
+    }
+)
+
+
+def needs_attention(note: str) -> bool:
+    return as_note(note).code not in ROUTINE
