@@ -1,0 +1,247 @@
+"""Ecopath's tables: Rpath's model and diet, and EwE's "Basic estimates" and "Diet composition"."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from timlab.errors import TimlabError, quoted
+from timlab.io.ecopath import (
+    CONSUMER,
+    DETRITUS,
+    FLEET,
+    PRODUCER,
+    WET_WEIGHT,
+    EcopathModel,
+    Group,
+)
+from timlab.io.ecopath_balance import Floats
+from timlab.io.networks import check_size
+from timlab.io.table import Table
+from timlab.notes import Note
+
+_HEADINGS = {
+    "name": ("group", "groupname", "functionalgroup"),
+    "type": ("type",),
+    "biomass": ("biomass", "b"),
+    "habitat_biomass": ("biomassinhabitatarea", "biomassinhabarea"),
+    "area": ("habitatarea", "habarea"),
+    "pb": ("pb", "productionbiomass", "prodbiom"),
+    "z": ("z", "totalmortality"),
+    "qb": ("qb", "consumptionbiomass", "consbiom"),
+    "ee": ("ee", "ecotrophicefficiency"),
+    "pq": ("pq", "prodcons", "productionconsumption", "ge"),
+    "unassimilated": ("unassim", "unassimconsumption", "unassimilatedconsumption"),
+    "other_loss": ("bioacc", "biomassaccumulation", "ba"),
+    "catch": ("removals", "catch", "totalcatch"),
+    "level": ("trophiclevel", "tl"),
+    "detritus_input": ("detinput",),
+}
+_MEANINGS = {word: meaning for meaning, spellings in _HEADINGS.items() for word in spellings}
+_NOT_PREY = ("sum", "1sum", "total")
+_IMPORT = ("import", "imports")
+DETRITUS_NAME = re.compile(
+    r"(?i:d[eé]trit(us|os?)(?![a-z])(?!.?(feed|eat))|discard|offal|carrion|carcass)|\b[DP]O[CM]\b"
+)
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def _columns(header: Sequence[str]) -> dict[str, str]:
+    """The first column with each meaning."""
+    meanings = ((_MEANINGS.get(_plain(column.partition("(")[0])), column) for column in header)
+    return {meaning: column for meaning, column in reversed(list(meanings)) if meaning}
+
+
+def lists_groups(header: Sequence[str]) -> bool:
+    return {"name", "pb", "qb"} <= _columns(header).keys()
+
+
+def is_ewe_diet(header: Sequence[str]) -> bool:
+    """EwE numbers the prey in a first column, and heads each predator with its number."""
+    predators = [cell for cell in header[2:] if cell]
+    numbered = bool(predators) and all(cell.isdigit() for cell in predators)
+    return numbered and _plain(header[1]) == "preypredator"
+
+
+def model_from_tables(name: str, groups: Table, diet: Table) -> EcopathModel:
+    model = read_groups(groups)
+    model.name = name
+    read_diet(model, diet)
+    if not states_types(groups):
+        infer_types(model)
+    return model
+
+
+def states_types(table: Table) -> bool:
+    return "type" in _columns(table.header)
+
+
+def read_groups(table: Table) -> EcopathModel:
+    """A model with no diets yet."""
+    found = _columns(table.header)
+    if not lists_groups(table.header):
+        raise TimlabError(
+            f"'{table.name}' is no table of Ecopath groups. It needs 'Group', 'PB' and 'QB'."
+        )
+    check_size(table.name, len(table.rows))
+    names = table.texts(found.pop("name"))
+    numbers = {meaning: table.numbers(column) for meaning, column in found.items()}
+    blank = np.full(len(names), np.nan)
+
+    def either(first: str, second: Floats) -> Floats:
+        return np.where(np.isnan(numbers.get(first, blank)), second, numbers.get(first, blank))
+
+    in_habitat = numbers.get("habitat_biomass", blank) * either("area", np.ones(len(names)))
+    numbers["biomass"] = either("biomass", in_habitat)
+    numbers["pb"] = either("pb", numbers.get("z", blank))
+    kinds = numbers.get("type", np.zeros(len(names)))
+    for index in np.flatnonzero(
+        ~(np.isin(kinds, (DETRITUS, FLEET)) | (np.abs(kinds - 0.5) <= 0.5))
+    ):
+        if names[index]:
+            table.complain(int(index), found["type"], "is no type; use 0, 1, 2 or 3")
+    fleets = [name for name, kind in zip(names, kinds, strict=True) if kind == FLEET]
+    catch = np.nan_to_num(numbers.get("catch", blank)) + _catches(table, found, kinds, fleets)
+    table.check()
+    # EwE heads the stages of a population with a row that has its name, and no number.
+    headings = np.isnan(list(numbers.values())).all(axis=0)
+    groups = [
+        Group(
+            name,
+            kinds[i],
+            *(numbers.get(n, blank)[i] for n in ("biomass", "pb", "qb", "ee", "pq")),
+            unassimilated=numbers.get("unassimilated", blank)[i],
+            catch=catch[i],
+            other_loss=np.nan_to_num(numbers.get("other_loss", blank)[i]),
+        )
+        for i, name in enumerate(names)
+        if name and kinds[i] != FLEET and not (headings[i] and not DETRITUS_NAME.search(name))
+    ]
+    model = EcopathModel(table.name, groups, fleets=fleets, notes=list(table.notes))
+    _take_units(model, found)
+    return model
+
+
+def _catches(table: Table, found: dict[str, str], kinds: Floats, fleets: list[str]) -> Floats:
+    """Rpath goes by position: after DetInput, each pool's fate, then landings, then discards."""
+    columns = [c for c in table.header if c.removesuffix(".disc") in fleets]
+    if "detritus_input" in found:
+        start = table.position(found["detritus_input"]) + 1 + int((kinds == DETRITUS).sum())
+        if len(table.header) >= start + 2 * len(fleets) > start + len(columns):
+            columns = table.header[start : start + 2 * len(fleets)]
+    if fleets and not columns and "catch" not in found:
+        text = f"'{table.name}' gives no catches for {quoted(fleets)}, so fishing is not set apart."
+        table.notes.append(Note("ecopath-no-catches", text))
+        fleets.clear()
+    total = np.zeros(len(kinds))
+    for column in columns:
+        total += np.nan_to_num(table.numbers(column, at_least=0))
+    return total
+
+
+def _take_units(model: EcopathModel, found: dict[str, str]) -> None:
+    heading = found.get("biomass") or found.get("habitat_biomass", "")
+    if unit := re.search(r"\((.+)\)", heading):
+        is_usual = re.fullmatch(r"t/km\W*[2²]?", unit[1])
+        model.biomass_unit = WET_WEIGHT if is_usual else unit[1]
+    if re.search(r"\(.*\bday\b", found["pb"]):
+        put_in_years(model)
+
+
+def put_in_years(model: EcopathModel) -> None:
+    """For a model whose rates are per day."""
+    for group in model.groups:
+        for rate in ("pb", "qb", "catch", "other_loss", "other_loss_rate"):
+            setattr(group, rate, getattr(group, rate) * 365.25)
+
+
+def prey_names(table: Table) -> list[str]:
+    """By row. Some of them are margins."""
+    numbered = is_ewe_diet(table.header) or (
+        not table.header[0] and _plain(table.header[1]) in ("group", "diets", "prey")
+    )
+    table.header[int(numbered)] = table.header[int(numbered)] or "prey"
+    return table.texts(table.header[int(numbered)])
+
+
+def diet_groups(table: Table) -> list[Group]:
+    margins = ("", *_NOT_PREY, *_IMPORT)
+    return [Group(name) for name in prey_names(table) if _plain(name) not in margins]
+
+
+def read_diet(model: EcopathModel, table: Table) -> None:
+    check_size(table.name, max(len(table.rows) - 3, len(table.header) - 2))
+    if len(table.header) < 2:
+        raise TimlabError(f"'{table.name}' has no diets. Give a column for each predator.")
+    labels, groups = prey_names(table), {group.name: group for group in model.groups}
+    # R puts points in place of the spaces in a column's name, and an X before a digit.
+    spellings = {_plain(name): name for name in groups}
+    spellings |= {f"x{key}": name for key, name in spellings.items() if key[:1].isdigit()}
+    if len(set(spellings.values())) < len(groups):
+        spellings = {}
+
+    def named(label: str) -> str:
+        return label if label in groups else spellings.get(_plain(label), label)
+
+    prey = [named(label) for label in labels]
+    if is_ewe_diet(table.header):
+        table.header[0] = "number"
+        by_number = dict(zip(table.texts("number"), prey, strict=True))
+        predators = {column: by_number.get(column, column) for column in table.header[2:] if column}
+    else:
+        first = 2 if not table.header[0] else 1
+        predators = {column: named(column) for column in table.header[first:] if column}
+        _match_in_order(model, table, predators)
+    for column, predator in predators.items():
+        shares = table.numbers(column)
+        for index in np.flatnonzero(np.nan_to_num(shares)):
+            name = prey[index]
+            if name not in groups and _plain(name) in _NOT_PREY:
+                continue
+            if name not in groups and _plain(name) in _IMPORT and predator in groups:
+                groups[predator].imported = max(shares[index], 0.0)
+            elif (name, predator) in model.diet:
+                table.complain(int(index), column, f"is a second share of '{name}'; keep one")
+            else:
+                model.diet[name, predator] = float(shares[index])
+        check_size(table.name, links=len(model.diet))
+    table.check()
+
+
+def _match_in_order(model: EcopathModel, table: Table, predators: dict[str, str]) -> None:
+    """Rpath takes the columns for the living groups in their order, whatever their headings."""
+    names = [group.name for group in model.groups]
+    odd = {
+        c: name for (c, read), name in zip(predators.items(), names, strict=False) if read != name
+    }
+    if odd and len(odd) <= len(predators) / 2 and not any(predators[c] in names for c in odd):
+        predators.update(odd)
+        pairs = ", ".join(f"'{column}' as '{name}'" for column, name in odd.items())
+        text = f"'{table.name}': by their places, these columns were read: {pairs}."
+        model.notes.append(Note("ecopath-matched-in-order", text))
+
+
+def infer_types(model: EcopathModel) -> None:
+    """For EwE's exports, which have none. Detritus has no P/B, and is listed last."""
+    eaters = {predator for _, predator in model.diet}
+    has_rates = any(group.pb > 0 for group in model.groups)
+    basal = []
+    for group in model.groups:
+        if group.name in eaters or group.imported or group.qb > 0:
+            group.type = CONSUMER
+        else:
+            group.type = PRODUCER
+            basal.append(group)
+    below_detritus = False
+    for group in basal:
+        named = bool(DETRITUS_NAME.search(group.name))
+        unproductive = has_rates and not group.pb > 0 and (named or math.isnan(group.ee))
+        is_last = group is model.groups[-1]
+        if unproductive or (
+            not group.pb > 0 and (named or below_detritus or (is_last and has_rates))
+        ):
+            group.type, below_detritus = DETRITUS, True
