@@ -11,7 +11,7 @@ from timlab.notes import Note, notes_of
 from timlab.version import __version__
 
 if _TYPE_CHECKING:
-    from timlab import events, examples, forms, plots, studies
+    from timlab import datasets, events, examples, forms, plots, studies
     from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
     from timlab.analysis.extinction_sequence import extinction_sequence
     from timlab.analysis.losses import (
@@ -88,7 +88,7 @@ if _TYPE_CHECKING:
     from timlab.widgets.explorer.widget import ResultsExplorer
     from timlab.widgets.tim_editor.widget import TIMEditor
 
-_MODULES = ("events", "examples", "forms", "plots", "studies")
+_MODULES = ("datasets", "events", "examples", "forms", "plots", "studies")
 _HOMES = {
     "CageFit": "experiment.cages.result",
     "CancelledError": "tasks.progress",
@@ -217,6 +217,7 @@ __all__ = [
     "cascade_web",
     "compare_extinctions",
     "compare_responses",
+    "datasets",
     "dynamic_index",
     "effects_on_losses",
     "equilibrium",

@@ -7,7 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from platformdirs import user_data_path
+
 from timlab.errors import TimlabError
+
+
+def home() -> Path:
+    """The user's private folder, for what must outlast a run."""
+    named = os.environ.get("TIMLAB_HOME")
+    return Path(named).expanduser().resolve() if named else user_data_path("timlab", False)
 
 
 @contextmanager

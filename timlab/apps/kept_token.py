@@ -5,8 +5,9 @@ import secrets
 import sys
 from contextlib import suppress
 
-from timlab.counting.home import home, write_privately
+from timlab.counting.home import write_privately
 from timlab.errors import TimlabError
+from timlab.storage import home
 
 
 def kept_token(*, renew: bool = False) -> str:

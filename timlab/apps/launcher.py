@@ -22,8 +22,8 @@ from timlab.apps.kept_token import kept_token
 from timlab.apps.kernels import LimitedKernels
 from timlab.apps.visit import OPENING, first_lab
 from timlab.counting.address import Address
-from timlab.counting.home import home
 from timlab.errors import TimlabError
+from timlab.storage import home
 
 _HERE = Path(__file__).parent
 _SOCKET_PATH_BYTES = 104  # On macOS. Linux allows 108.

@@ -1,17 +1,9 @@
-"""The user's private folder, for what must outlast a run of the app."""
+"""Writing in the user's private folder."""
 
-import os
 from pathlib import Path
-
-from platformdirs import user_data_path
 
 from timlab.errors import TimlabError
 from timlab.storage import replacing
-
-
-def home() -> Path:
-    named = os.environ.get("TIMLAB_HOME")
-    return Path(named).expanduser().resolve() if named else user_data_path("timlab", False)
 
 
 def write_privately(path: Path, text: str) -> None:

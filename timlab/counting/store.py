@@ -12,8 +12,9 @@ from pydantic import ValidationError
 from timlab import limits
 from timlab.counting.cards import Cards
 from timlab.counting.entries import Entry, check_entry, new_id
-from timlab.counting.home import home, write_privately
+from timlab.counting.home import write_privately
 from timlab.errors import TimlabError
+from timlab.storage import home
 
 COUNTING_ID = "[0-9a-f]{16}"
 _CARDS, _LOG, _CLOSED = "cards.json", "entries.jsonl", "closed"
