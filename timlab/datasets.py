@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from timlab.errors import NotFoundError, TimlabError, suggest
 from timlab.io.webs import read_web
+from timlab.model.exchange import Orientation
 from timlab.model.web import FoodWeb
 from timlab.storage import home
 
@@ -35,6 +36,7 @@ class _Dataset(NamedTuple):
     file: str
     sha256: str
     member: str | None = None
+    orientation: Orientation | None = None
 
     @property
     def address(self) -> str:
@@ -57,6 +59,12 @@ _MARINE_WEBS = (
     "Kerguelen Plateau", "La Guajira", "Monterey Bay", "NE US Shelf", "Potter Cove",
     "Sanak intertidal", "Sanak nearshore", "Simon Bay", "Southern Brazil", "SW Pacific Ocean",
     "Weddell Sea",
+)  # fmt: skip
+# The collection doesn't say which way its arrows run. In these they end at algae and detritus, or
+# start at the sharks and cod, so they run from consumer to resource.
+_DRAWN_DOWNWARDS = (
+    "Caribbean Reef", "Cayman Is", "Celtic Sea", "Cuba", "Jamaica", "NE US Shelf",
+    "SW Pacific Ocean",
 )  # fmt: skip
 _DATASETS = {
     "tuesday_lake": _Dataset(
@@ -114,6 +122,7 @@ _DATASETS = {
         "netData.rda",
         "88000e45b8e04089622b956e730b1030da4188887480e4568343ae1688d06336",
         member,
+        "consumer-resource" if member in _DRAWN_DOWNWARDS else "resource-consumer",
     )
     for member in _MARINE_WEBS
 }
@@ -175,12 +184,7 @@ def load(name: str) -> FoodWeb:
     >>> web = tl.datasets.load("tuesday_lake")  # doctest: +SKIP
     """
     dataset = _find(name)
-    # multiweb's arrows run from resource to consumer. The other files say who eats whom.
-    web = read_web(
-        _fetch(dataset),
-        sheet=dataset.member,
-        orientation="resource-consumer" if dataset.member else None,
-    )
+    web = read_web(_fetch(dataset), sheet=dataset.member, orientation=dataset.orientation)
     package = dataset.package
     citation = f"{dataset.citation}. From the R package {package.name} ({package.licence})."
     return web.replace(title=dataset.member or dataset.title, citation=citation)

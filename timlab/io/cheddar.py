@@ -35,6 +35,10 @@ def read_cheddar(name: str, files: Sequence[File], read: Callable[..., Table]) -
     nodes = read(found[NODES], is_header=lambda header: "node" in map(str.casefold, header))
     rows = read(found[LINKS], is_header=is_header)
     properties = _properties(read(found[PROPERTIES])) if PROPERTIES in found else {}
+    return web_from_community(name, nodes, rows, properties)
+
+
+def web_from_community(name: str, nodes: Table, rows: Table, properties: dict[str, str]) -> FoodWeb:
     species = _species(nodes)
     columns = link_columns(rows, None)
     for column in columns:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import PurePath
 from typing import Any
@@ -107,7 +107,10 @@ def check_list_size(name: str, text: str) -> None:
     check_rows(name, lines)
     if lines < 10 * limits.SPECIES:
         return
-    rows = text_cells(text)
+    check_listed_pairs(name, text_cells(text))
+
+
+def check_listed_pairs(name: str, rows: Iterator[Sequence[str]]) -> None:
     header = next(filter(is_header, (list(map(tidy, row)) for row in islice(rows, 100))), None)
     if header is None:
         return

@@ -66,6 +66,11 @@ def read_graphml(name: str, text: str, options: WebOptions) -> FoodWeb:
         if options.orientation not in (None, way):
             raise TimlabError(f"'{name}' says that it runs {way}. Leave orientation out.")
         return FoodWeb.from_networkx(graph, orientation=way)
+    return web_from_graph(name, graph, options)
+
+
+def web_from_graph(name: str, graph: Any, options: WebOptions) -> FoodWeb:
+    """A directed networkx graph, with whatever attributes its author gave it."""
     network = Network(name, title=str(graph.graph.get("name", "")))
     names, levels = {}, {}
     for node, data in graph.nodes(data=True):

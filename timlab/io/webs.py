@@ -15,6 +15,8 @@ from timlab.io.layers import lists_species, species_rows, stated_mass_unit
 from timlab.io.matrix_layout import find_layout, is_numbering, is_surely_matrix, with_labels_first
 from timlab.io.networks import web_from_network
 from timlab.io.numbers import DecimalMark
+from timlab.io.r_unpacking import is_r_file
+from timlab.io.r_webs import read_r
 from timlab.io.table import Grid, find_header, read_grid, read_table, table_of
 from timlab.io.web_options import Match, Negative, Repeated, WebOptions
 from timlab.io.web_workbook import is_web_workbook, read_web_workbook
@@ -133,6 +135,9 @@ def web_from_files(name: str, files: Sequence[File], **given: Any) -> FoodWeb:
     if len(files) != 1 or files[0].name.casefold() in (cheddar.NODES, cheddar.PROPERTIES):
         return cheddar.read_cheddar(name, files, read)
     file = files[0]
+    if is_r_file(file):
+        held = read_r(file, options, _holds_web)
+        return held if isinstance(held, FoodWeb) else _read_grid(held, options)
     if is_document(file):
         web: FoodWeb = load_document(file)["web"]
         return web
