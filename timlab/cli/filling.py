@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from timlab.errors import TimlabError
 from timlab.generate.body_masses import suits_metabolism
+from timlab.generate.ecopath import suits_ecopath
 from timlab.generate.recipes import fill_rates
 from timlab.io.webs import read_web
 from timlab.model.web import FoodWeb
@@ -13,7 +14,7 @@ _ALLOMETRIC_OPTIONS = ("temperature", "mass_unit", "activity", "energy_density",
 
 def filled_web(
     file: str,
-    recipe: Literal["balanced", "allometric"] | None,
+    recipe: Literal["balanced", "allometric", "ecopath"] | None,
     *,
     prefer_days: bool = False,
     **options: Any,
@@ -21,8 +22,14 @@ def filled_web(
     """The `options` are those of the allometric recipe, and of `read_web`."""
     flags = {name: options.pop(name) for name in _ALLOMETRIC_OPTIONS}
     given = {name: value for name, value in flags.items() if value is not None}
-    if given and recipe == "balanced":
+    if given and recipe in ("balanced", "ecopath"):
         raise TimlabError(f"`{next(iter(given))}` is for `recipe` allometric. Leave one out.")
     web = read_web(file, **options)
+    if recipe is None and not given and suits_ecopath(web) and _lacks_rates(web):
+        recipe = "ecopath"
     in_days = given or (prefer_days and suits_metabolism(web))
     return fill_rates(web, recipe or ("allometric" if in_days else "balanced"), **given)
+
+
+def _lacks_rates(web: FoodWeb) -> bool:
+    return any(link.attack is None for link in web.links.values())

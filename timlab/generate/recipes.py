@@ -9,6 +9,7 @@ from timlab.errors import TimlabError, caution, check_choice, suggest
 from timlab.generate.assuming import FilledWeb
 from timlab.generate.balanced import balanced, typical_loss_rate
 from timlab.generate.bioenergetic import bioenergetic
+from timlab.generate.ecopath import ecopath, has_ecopath_numbers, was_filled_from_ecopath
 from timlab.generate.metabolic import metabolic
 from timlab.generate.random_webs import Seed, random_generator
 from timlab.generate.real_time import allometric, balanced_to_metabolism
@@ -17,13 +18,14 @@ from timlab.model.parts import Effect, Link, Species
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, notes_of
 
-Recipe = Literal["balanced", "bioenergetic", "search_rate", "metabolic", "allometric"]
+Recipe = Literal["balanced", "bioenergetic", "search_rate", "metabolic", "allometric", "ecopath"]
 RECIPES: Mapping[Recipe, Callable[..., FilledWeb]] = {
     "balanced": balanced,
     "bioenergetic": bioenergetic,
     "search_rate": search_rate,
     "metabolic": metabolic,
     "allometric": allometric,
+    "ecopath": ecopath,
 }
 _SCALE_FIELDS = frozenset({"biomass", "body_mass", "efficiency"})
 
@@ -44,11 +46,13 @@ def fill_rates(
     ----------
     web : FoodWeb
         Any web, even one that has only links.
-    recipe : {"balanced", "bioenergetic", "search_rate", "metabolic", "allometric"}, optional
+    recipe : {"balanced", "bioenergetic", "search_rate", "metabolic", "allometric", "ecopath"}
         "balanced", the default, makes the web's biomasses an equilibrium. "bioenergetic" [1]_ and
         "search_rate" [2]_ draw allometric rates at random. "metabolic" [3]_ needs only body masses,
         and need not be feasible. "allometric" is "balanced" with loss rates from metabolism, in
         days. It needs body masses in a known unit, and always works assumed rates out afresh.
+        So does "ecopath", which gives a web that was read from an Ecopath model its published
+        flows, in years.
     refill : bool, default False
         Whether numbers assumed earlier are worked out afresh, as after an edit. A web with a time
         unit then keeps its scale: its pace, and its assumed biomasses, masses and efficiencies.
@@ -63,7 +67,9 @@ def fill_rates(
         `consumer_limitation` (0.01), `efficiency` (0.1) and `preference` ("equal" or "gaussian"),
         the latter with its best `mass_ratio` and its `width` (1). "allometric" has `temperature`
         (20 °C), `activity` (2), `energy_density` (5600 J a gram), `mass_unit` (the web's) and
-        `missing_masses` ("ask" or "estimate"). The web remembers the first four.
+        `missing_masses` ("ask" or "estimate"). The web remembers the first four. "ecopath" has
+        `vulnerability` (2): the most by which a consumer's increase can multiply the death rate
+        that it causes.
 
     Returns
     -------
@@ -120,9 +126,13 @@ def fill_rates(
     """
     check_web(web)
     check_choice("recipe", recipe, get_args(Recipe))
-    blank = web
-    if refill or recipe == "allometric":
-        forget = partial(_without_assumed, _SCALE_FIELDS if web.time_unit else frozenset())
+    blank, from_ecopath = web, was_filled_from_ecopath(web)
+    if from_ecopath and recipe == "balanced" and not options and has_ecopath_numbers(web):
+        recipe = "ecopath"
+    if refill or recipe in ("allometric", "ecopath"):
+        held = _SCALE_FIELDS if web.time_unit and recipe != "ecopath" else frozenset()
+        # The published attack rates hold only with the interference that they were solved for.
+        forget = partial(_without_assumed, held | {"interference"} if from_ecopath else held)
         blank = web.replace(
             species=map(forget, web.species.values()),
             links=map(forget, web.links.values()),
@@ -147,7 +157,7 @@ def fill_rates(
         filled = fill(blank, draws, **options)
         if refill and web.temperature is not None:
             filled.web = filled.web.replace(temperature=None, activity=None, energy_density=None)
-    if filled.web == blank and (recipe != "allometric" or web.time_unit == "day"):
+    if filled.web == (web if recipe == "ecopath" else blank) and (recipe != "allometric" or web.time_unit == "day"):
         return web
     for warning in filled.warnings:
         caution(warning)
@@ -157,6 +167,8 @@ def fill_rates(
 
 
 def _is_outdated(note: Note, filled: FilledWeb) -> bool:
+    if note.code == "filled-ecopath":  # Its links outlast a refill by another recipe.
+        return any(new.code == note.code for new in filled.notes)
     if note.code == "filled-relative-biomass":  # It tells of a change that a refill doesn't undo.
         return filled.web.biomass_unit is not None
     return note.code.startswith("filled-")

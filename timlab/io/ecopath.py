@@ -177,6 +177,8 @@ def _solve(model: EcopathModel, budgets: Budgets, notes: list[Note]) -> None:
     before = unknown()
     if before["P/B"][budgets.living].all() and before["Q/B"][budgets.eats].all():
         return  # It has only diets, or biomasses too.
+    if not model.diet:
+        return
     _fill_stages(model, budgets)
     budgets.solve()
     after = unknown()

@@ -53,7 +53,7 @@ class Budgets:
                 _fill(self.pb, self.used() / (self.biomass * self.ee), self.living)
                 self._solve_biomasses()
             found = self.used() / (self.biomass * self.pb)
-            self.ee = np.where(self.living & np.isfinite(found), found, self.ee)
+            self.ee = np.where(np.isnan(self.ee) & np.isfinite(found), found, self.ee)
 
     def _solve_biomasses(self) -> None:
         intake = np.where(self.eats, self.qb, 0.0)

@@ -6,6 +6,7 @@ from functools import partial
 import ipywidgets as ipw
 
 from timlab.generate.body_masses import grams_per_mass_unit, has_body_masses, suits_metabolism
+from timlab.generate.ecopath import suits_ecopath, was_filled_from_ecopath
 from timlab.generate.real_time import TEMPERATURE
 from timlab.generate.recipes import fill_rates
 from timlab.model.web import FoodWeb
@@ -30,15 +31,23 @@ class FillingOptions(ipw.Box):
         suggested = "allometric" if suits_metabolism(web) else "balanced"
         simple = "from a simple rule" + ("" if web.time_unit else ", in relative time")
         recipes = [("from metabolism, in days", "allometric"), (simple, "balanced")]
+        if not has_body_masses(web) and suits_ecopath(web):
+            del recipes[0]
+        if suits_ecopath(web):
+            suggested = "ecopath"
+            recipes.insert(0, ("from the Ecopath model, in years", "ecopath"))
         is_new = self._suggestion.changed(suggested, web.temperature)
         self._recipe.offer(recipes, suggested if is_new else self._recipe.value)
         if self._stated_temperature.changed(web.temperature) and web.temperature is not None:
             self._temperature.put(f"{web.temperature:g}")
-        show(self._recipe, web.temperature is None)
+        show(self._recipe, web.temperature is None and not was_filled_from_ecopath(web))
         self._show_temperature()
 
     def filling(self, web: FoodWeb, **answers: str) -> Callable[[], FoodWeb]:
         """The work that was chosen. `answers` are those given to the recipe's questions."""
+        # Once filled, a refill keeps to this recipe by itself, and copes with added species.
+        if self._recipe.value == "ecopath" and not was_filled_from_ecopath(web):
+            return partial(fill_rates, web, "ecopath")
         if self._recipe.value != "allometric" or not has_body_masses(web):
             return partial(fill_rates, web, refill=True)
         temperature = required_number("The temperature", self._temperature.value)
