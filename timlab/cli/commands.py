@@ -40,9 +40,9 @@ def _recipe_options(default: str) -> Callable[[Command], Command]:
     options = (
         click.option(
             "--recipe",
-            type=click.Choice(["balanced", "allometric"]),
+            type=click.Choice(["balanced", "allometric", "ecopath"]),
             help="'allometric' takes rates from metabolism, in days, and any option below implies "
-            f"it. {default}",
+            f"it. {default} An Ecopath model gets its own rates, in years.",
         ),
         click.option("--temperature", type=float, help="In degrees Celsius; 20 by default."),
         click.option(

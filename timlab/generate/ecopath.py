@@ -78,7 +78,10 @@ def ecopath(
     filled = FilledWeb(
         web.replace(
             species=[assume(one, growth=r, self_limitation=s) for one, r, s in members],
-            links=[link.replace(attack=a, assumed=link.assumed) for link, a in zip(links, attack, strict=True)],
+            links=[
+                link.replace(attack=a, assumed=link.assumed)
+                for link, a in zip(links, attack, strict=True)
+            ],
         )
     )
     other_mortality = now.income + unlinked - now.grazing - years * _column(web, columns.FISHING)
@@ -204,6 +207,7 @@ def _add_notes(filled: FilledWeb, closing_growth: Floats, overused: Mask) -> Non
             Note(
                 "filled-overused",
                 f"more of {_names(web, overused)} is eaten and caught than is produced. The "
+                "model has it declining or arriving from outside, or doesn't balance. Here the "
                 "difference is supplied, so that the biomasses hold.",
             )
         )

@@ -157,7 +157,9 @@ def fill_rates(
         filled = fill(blank, draws, **options)
         if refill and web.temperature is not None:
             filled.web = filled.web.replace(temperature=None, activity=None, energy_density=None)
-    if filled.web == (web if recipe == "ecopath" else blank) and (recipe != "allometric" or web.time_unit == "day"):
+    if filled.web == (web if recipe == "ecopath" else blank) and (
+        recipe != "allometric" or web.time_unit == "day"
+    ):
         return web
     for warning in filled.warnings:
         caution(warning)

@@ -56,7 +56,7 @@ def read_eiixml(name: str, text: str) -> EcopathModel:
     check_size(name, listed.count("<Row"))
     try:
         # With no DOCTYPE there are no entities to expand, and nothing outside to fetch.
-        root = ElementTree.fromstring(text.lstrip())  # noqa: S314
+        root = ElementTree.fromstring(text.lstrip())
     except (ElementTree.ParseError, ValueError):
         raise _damaged(name) from None
     tables = {table.get("Name"): table for table in root}
@@ -187,7 +187,10 @@ def _group(row: Record) -> Group:
     group = Group(
         tidy(row["GroupName"] or ""),
         _number(row, "Type"),
-        *(_number(row, c) for c in ("Biomass", "ProdBiom", "ConsBiom", "EcoEfficiency", "ProdCons")),
+        *(
+            _number(row, c)
+            for c in ("Biomass", "ProdBiom", "ConsBiom", "EcoEfficiency", "ProdCons")
+        ),
         unassimilated=_number(row, "Unassim"),
         other_loss=-_number(row, "Immigration", 0),
         imported=max(_number(row, "ImpVar", 0), 0),

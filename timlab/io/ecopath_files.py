@@ -128,7 +128,9 @@ def with_groups(web: FoodWeb, table: Table) -> FoodWeb | None:
         old = web.species[name]
         biomass = {} if new.biomass is None else {"biomass": new.biomass}
         if name in listed:
-            changed.append(old.replace(kind=new.kind, columns={**old.columns, **new.columns}, **biomass))
+            changed.append(
+                old.replace(kind=new.kind, columns={**old.columns, **new.columns}, **biomass)
+            )
     outdated = {"ecopath-imports", "ecopath-nonliving", "ecopath-unknown"}
     return web.update(*changed).replace(
         biomass_unit=read.biomass_unit,

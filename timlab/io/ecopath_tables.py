@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
-from timlab.errors import TimlabError, quoted
+from timlab.errors import TimlabError
 from timlab.io.ecopath import (
     CONSUMER,
     DETRITUS,
@@ -18,7 +19,7 @@ from timlab.io.ecopath import (
 )
 from timlab.io.ecopath_balance import Floats
 from timlab.io.networks import check_size
-from timlab.io.table import Table
+from timlab.io.table import Table, as_text
 from timlab.notes import Note
 
 _HEADINGS = {
@@ -99,11 +100,9 @@ def read_groups(table: Table) -> EcopathModel:
     numbers["biomass"] = either("biomass", in_habitat)
     numbers["pb"] = either("pb", numbers.get("z", blank))
     kinds = numbers.get("type", np.zeros(len(names)))
-    for index in np.flatnonzero(
-        ~(np.isin(kinds, (DETRITUS, FLEET)) | (np.abs(kinds - 0.5) <= 0.5))
-    ):
-        if names[index]:
-            table.complain(int(index), found["type"], "is no type; use 0, 1, 2 or 3")
+    for index, kind in enumerate(kinds):
+        if names[index] and not (CONSUMER <= kind <= PRODUCER or kind in (DETRITUS, FLEET)):
+            table.complain(index, found["type"], "is no type; use 0, 1, 2 or 3")
     fleets = [name for name, kind in zip(names, kinds, strict=True) if kind == FLEET]
     catch = np.nan_to_num(numbers.get("catch", blank)) + _catches(table, found, kinds, fleets)
     table.check()
@@ -133,8 +132,11 @@ def _catches(table: Table, found: dict[str, str], kinds: Floats, fleets: list[st
         start = table.position(found["detritus_input"]) + 1 + int((kinds == DETRITUS).sum())
         if len(table.header) >= start + 2 * len(fleets) > start + len(columns):
             columns = table.header[start : start + 2 * len(fleets)]
-    if fleets and not columns and "catch" not in found:
-        text = f"'{table.name}' gives no catches for {quoted(fleets)}, so fishing is not set apart."
+    if not columns and "catch" not in found and (fleets or "type" not in found):
+        text = (
+            f"'{table.name}' gives no catches, so fishing counts among other deaths. If the "
+            "biomass of a fished group has to be estimated, it will be too low."
+        )
         table.notes.append(Note("ecopath-no-catches", text))
         fleets.clear()
     total = np.zeros(len(kinds))
@@ -161,11 +163,13 @@ def put_in_years(model: EcopathModel) -> None:
 
 def prey_names(table: Table) -> list[str]:
     """By row. Some of them are margins."""
-    numbered = is_ewe_diet(table.header) or (
-        not table.header[0] and _plain(table.header[1]) in ("group", "diets", "prey")
-    )
-    table.header[int(numbered)] = table.header[int(numbered)] or "prey"
-    return table.texts(table.header[int(numbered)])
+    return [as_text(cells[_label_column(table)]) for _, cells in table.rows]
+
+
+def _label_column(table: Table) -> int:
+    """EwE and R's write.csv put row numbers first."""
+    headed = _plain(table.header[1]) in ("group", "diets", "prey")
+    return int(is_ewe_diet(table.header) or (headed and not table.header[0]))
 
 
 def diet_groups(table: Table) -> list[Group]:
@@ -193,7 +197,7 @@ def read_diet(model: EcopathModel, table: Table) -> None:
         by_number = dict(zip(table.texts("number"), prey, strict=True))
         predators = {column: by_number.get(column, column) for column in table.header[2:] if column}
     else:
-        first = 2 if not table.header[0] else 1
+        first = _label_column(table) + 1
         predators = {column: named(column) for column in table.header[first:] if column}
         _match_in_order(model, table, predators)
     for column, predator in predators.items():
@@ -210,14 +214,26 @@ def read_diet(model: EcopathModel, table: Table) -> None:
                 model.diet[name, predator] = float(shares[index])
         check_size(table.name, links=len(model.diet))
     table.check()
+    if is_ewe_diet(table.header) and not any(_plain(x) in (*_IMPORT, *_NOT_PREY) for x in labels):
+        _check_whole(model, table)
+
+
+def _check_whole(model: EcopathModel, table: Table) -> None:
+    sums = dict[str, float]()
+    for (_, predator), share in model.diet.items():
+        sums[predator] = sums.get(predator, 0) + share
+    if not sums or min(sums.values()) < 0.98 or len(table.rows) <= len(sums):
+        raise TimlabError(
+            f"'{table.name}' seems cut short: it has no row 'Import', and its diets sum to less "
+            "than 1. Export it again."
+        )
 
 
 def _match_in_order(model: EcopathModel, table: Table, predators: dict[str, str]) -> None:
     """Rpath takes the columns for the living groups in their order, whatever their headings."""
     names = [group.name for group in model.groups]
-    odd = {
-        c: name for (c, read), name in zip(predators.items(), names, strict=False) if read != name
-    }
+    placed = zip(predators, names, strict=False)
+    odd = {column: name for column, name in placed if predators[column] != name}
     if odd and len(odd) <= len(predators) / 2 and not any(predators[c] in names for c in odd):
         predators.update(odd)
         pairs = ", ".join(f"'{column}' as '{name}'" for column, name in odd.items())
@@ -226,22 +242,17 @@ def _match_in_order(model: EcopathModel, table: Table, predators: dict[str, str]
 
 
 def infer_types(model: EcopathModel) -> None:
-    """For EwE's exports, which have none. Detritus has no P/B, and is listed last."""
+    """For tables that have none. Detritus has no P/B, and Ecopath lists it after the living."""
     eaters = {predator for _, predator in model.diet}
     has_rates = any(group.pb > 0 for group in model.groups)
-    basal = []
     for group in model.groups:
-        if group.name in eaters or group.imported or group.qb > 0:
-            group.type = CONSUMER
-        else:
-            group.type = PRODUCER
-            basal.append(group)
-    below_detritus = False
-    for group in basal:
-        named = bool(DETRITUS_NAME.search(group.name))
-        unproductive = has_rates and not group.pb > 0 and (named or math.isnan(group.ee))
-        is_last = group is model.groups[-1]
-        if unproductive or (
-            not group.pb > 0 and (named or below_detritus or (is_last and has_rates))
-        ):
-            group.type, below_detritus = DETRITUS, True
+        eats = group.name in eaters or group.imported or group.qb > 0
+        group.type = CONSUMER if eats else PRODUCER
+    last = list(takewhile(lambda g: g.type == PRODUCER and not g.pb > 0, reversed(model.groups)))
+    for group in model.groups:
+        if group.type == PRODUCER and not group.pb > 0 and DETRITUS_NAME.search(group.name):
+            group.type = DETRITUS
+    # A producer with no P/B has an EE from which to estimate it.
+    for group in last if has_rates else ():
+        if math.isnan(group.ee) or group is last[0]:
+            group.type = DETRITUS

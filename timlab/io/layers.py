@@ -7,6 +7,8 @@ import numpy as np
 
 from timlab.errors import ChoiceNeededError, TimlabError, check_choice, count, quoted, suggest
 from timlab.io import matrices
+from timlab.io.ecopath_files import with_groups
+from timlab.io.ecopath_tables import lists_groups
 from timlab.io.files import Source
 from timlab.io.matrix_layout import find_layout
 from timlab.io.networks import Pair
@@ -24,7 +26,10 @@ _SIGNS = {
     **dict.fromkeys(("+", "1", "positive", "pos", "facilitation"), 1),
     **dict.fromkeys(("-", "−", "-1", "negative", "neg", "competition"), -1),
 }
-_NAMES = ("species", "speciesname", "speciesnames", "name", "names", "taxon", "node", "group")
+_NAMES = (
+    *("species", "speciesname", "speciesnames", "name", "names"),
+    *("taxon", "node", "group", "groupname"),
+)
 _UNIT_HEADINGS = ("massunit", "unit", "units")
 _TRAITS = {
     **dict.fromkeys(("bodymass", "mass", "m", "weight", "bodyweight"), "body_mass"),
@@ -309,6 +314,8 @@ def read_traits(
     table = read_table(
         path, is_header=lists_species, sheet=sheet, encoding=encoding, decimal=decimal
     )
+    if lists_groups(table.header) and (with_rates := with_groups(web, table)):
+        return with_rates
     rows = species_rows(table)
     best = {one.name: one for one in rows if one.name in web.species}
     notes, named = table.notes, dict(best)

@@ -7,6 +7,10 @@ ROUTINE = frozenset(
     {
         "columns-recognised",
         "diet-shares-from-weights",
+        "ecopath-detritus-biomass",
+        "ecopath-estimated",
+        "ecopath-fleets",
+        "ecopath-imports",
         "labels-matched-loosely",
         "masses-converted",
         "non-feeding-flows",

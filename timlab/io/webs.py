@@ -9,6 +9,9 @@ from typing import Any
 from timlab.io import cheddar, edge_list, flows, graphml, matrices
 from timlab.io.decoding import decode
 from timlab.io.document import is_document, load_document
+from timlab.io.ecopath import web_from_ecopath
+from timlab.io.ecopath_database import is_access, is_eiixml, read_access, read_eiixml
+from timlab.io.ecopath_files import read_ecopath_grid, read_ecopath_tables
 from timlab.io.files import File, Source, load, unzip, zip_members
 from timlab.io.grids import Row, is_workbook, sheet_names
 from timlab.io.layers import lists_species, species_rows, stated_mass_unit
@@ -131,6 +134,8 @@ def web_from_files(name: str, files: Sequence[File], **given: Any) -> FoodWeb:
     sheet, encoding, decimal = options.sheet, options.encoding, options.decimal
     if len(files) == 1 and zip_members(files[0]) is not None and not is_workbook(files[0]):
         files = unzip(files[0])
+    if ecopath := read_ecopath_tables(files, options):
+        return ecopath
     read = partial(read_table, encoding=encoding, decimal=decimal)
     if len(files) != 1 or files[0].name.casefold() in (cheddar.NODES, cheddar.PROPERTIES):
         return cheddar.read_cheddar(name, files, read)
@@ -138,6 +143,8 @@ def web_from_files(name: str, files: Sequence[File], **given: Any) -> FoodWeb:
     if is_r_file(file):
         held = read_r(file, options, _holds_web)
         return held if isinstance(held, FoodWeb) else _read_grid(held, options)
+    if is_access(file):
+        return web_from_ecopath(read_access(file))
     if is_document(file):
         web: FoodWeb = load_document(file)["web"]
         return web
@@ -156,6 +163,8 @@ def _read_text_format(file: File, options: WebOptions) -> FoodWeb | None:
     start = text[:200_000]
     if graphml.is_graphml(start):
         web = graphml.read_graphml(file.name, text, options)
+    elif is_eiixml(start):
+        web = web_from_ecopath(read_eiixml(file.name, text))
     elif flows.is_pajek(start):
         web = web_from_network(flows.read_pajek(file.name, text), options)
     elif flows.is_scor(file.name, start):
@@ -176,6 +185,8 @@ def _holds_web(rows: list[Row]) -> bool:
 
 def _read_grid(grid: Grid, options: WebOptions) -> FoodWeb:
     """Rows and columns that share labels make a matrix, even with a species named 'prey'."""
+    if ecopath := read_ecopath_grid(grid, options):
+        return ecopath
     layout = find_layout(grid.rows)
     listed = find_header(grid.rows, edge_list.is_header) is not None
     if layout and layout.labels == 1 and len(layout.header) > 3 and is_numbering(layout.header[1:]):

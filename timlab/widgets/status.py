@@ -12,6 +12,7 @@ from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.engine.packing import missing_numbers
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, count, join, quoted
 from timlab.generate.body_masses import has_body_masses
+from timlab.generate.ecopath import suits_ecopath
 from timlab.generate.recipes import fill_rates
 from timlab.lab.lab import Lab
 from timlab.model.topology import starving
@@ -124,7 +125,8 @@ class StatusLine(ipw.Box):
             verdict = verdict._replace(fixes=(_REFILL,))
         self._fixes = verdict.fixes
         self._options.offer(web)
-        show(self._options, has_masses and (_FILL in self._fixes or _REFILL in self._fixes))
+        has_choice = has_masses or suits_ecopath(web)
+        show(self._options, has_choice and (_FILL in self._fixes or _REFILL in self._fixes))
         self._text.say(verdict.text)
         (self.add_class if verdict.good else self.remove_class)("timlab-good")
         for i, control in enumerate(self._buttons):
