@@ -79,6 +79,7 @@ if _TYPE_CHECKING:
     from timlab.lab.journal.journal import Journal
     from timlab.lab.lab import Lab
     from timlab.model.parts import TIM, Effect, Link, Species
+    from timlab.model.topology import drop_unfed
     from timlab.model.web import FoodWeb
     from timlab.studies.saved import read_study
     from timlab.studies.stressors_study import species_profiles
@@ -125,6 +126,7 @@ _HOMES = {
     "cascade_web": "generate.random_webs",
     "compare_extinctions": "analysis.losses",
     "compare_responses": "experiment.trials.ranking",
+    "drop_unfed": "model.topology",
     "dynamic_index": "experiment.cages.estimates.indices",
     "effects_on_losses": "analysis.losses",
     "equilibrium": "analysis.equilibrium",
@@ -218,6 +220,7 @@ __all__ = [
     "compare_extinctions",
     "compare_responses",
     "datasets",
+    "drop_unfed",
     "dynamic_index",
     "effects_on_losses",
     "equilibrium",

@@ -7,6 +7,7 @@ from typing import Any
 from timlab import examples
 from timlab.io.document import is_document
 from timlab.io.files import load
+from timlab.io.table import TableOptions
 from timlab.lab.lab import Lab, forget_history
 from timlab.widgets.designer.cages.sheet_choices import settled, successor
 from timlab.widgets.designer.widget import ExperimentDesigner
@@ -20,7 +21,9 @@ def first_lab(path: str | None = None, *, field: bool = False, **reading: Any) -
     if path is None:
         return lab
     if field and not is_document(load(path)):
-        options = {name: x for name, x in reading.items() if x and name != "orientation"}
+        options = {
+            name: x for name, x in reading.items() if x and name in TableOptions.__annotations__
+        }
         lab.edit(**settled(successor(None, load(path), options)))
     else:
         lab.open(path, **reading)

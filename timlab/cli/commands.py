@@ -13,6 +13,7 @@ from timlab.cli.sheet_options import (
     reading_options,
     with_flags,
 )
+from timlab.cli.web_options import drop_unfed_option, naming_flags, web_arguments, web_options
 from timlab.errors import ChoiceNeededError, TimlabError, quiet
 from timlab.version import __version__
 
@@ -23,17 +24,10 @@ def _file_options(command: Command) -> Command:
     for name, text in (
         ("--decimal", "The decimal mark, '.' or ',', where the file doesn't show it."),
         ("--encoding", "The text encoding, such as cp1251, where the file doesn't show it."),
-        ("--sheet", "The sheet of a workbook that has several."),
+        ("--sheet", "Which sheet of a workbook, or which web of a zip or an R file."),
     ):
         command = click.option(name, help=text)(command)
     return command
-
-
-_orientation = click.option(
-    "--orientation",
-    type=click.Choice(["resource-consumer", "consumer-resource"]),
-    help="Rows then columns, or the first column then the second, if the file doesn't say.",
-)
 
 
 def _recipe_options(default: str) -> Callable[[Command], Command]:
@@ -60,7 +54,7 @@ def _recipe_options(default: str) -> Callable[[Command], Command]:
     def with_options(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
-        return command
+        return drop_unfed_option(command)
 
     return with_options
 
@@ -106,18 +100,19 @@ def timlab() -> None:
     help="The most pages open at once. Each takes about 400 MB.",
 )
 @click.option("--browser/--no-browser", default=True, help="Whether to open a browser.")
-@_orientation
+@web_options()
 @_file_options
 def app(file: str | None, **options: Any) -> None:
     """Open the lab in a browser, on FILE or on an example."""
     from timlab.apps.launcher import serve
 
-    serve(file, **options)
+    with naming_flags():
+        serve(file, **web_arguments(options))
 
 
 @timlab.command()
 @click.argument("file")
-@_orientation
+@web_options()
 @_file_options
 @click.option("--out", metavar="FILE", help="Save the filled web: .json, .xlsx or .graphml.")
 @_recipe_options("The default is 'balanced', in relative time.")
@@ -160,7 +155,7 @@ def web(file: str, out: str | None, **options: Any) -> None:
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--out", metavar="FILE", help="Save the data sheet: .xlsx or .csv.")
 @_recipe_options("It is the default for a web that has body masses in a known unit, and no rates.")
-@_orientation
+@web_options(short_columns=False)
 @_file_options
 def plan(file: str | None, **options: Any) -> None:
     """Plan a cage experiment, from the web in FILE or from about how many one animal eats.
@@ -189,7 +184,7 @@ def plan(file: str | None, **options: Any) -> None:
 @click.option("--out", metavar="FILE", help="Save the table (.csv, .xlsx) or every draw (.nc).")
 @_runner_options
 @_recipe_options("It is the default for a web that has body masses in a known unit, and no rates.")
-@_orientation
+@web_options()
 @_file_options
 def predict(file: str, **options: Any) -> None:
     """Predict what removals, presses or warming would do to the web in FILE, with ranges.
@@ -370,7 +365,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ChoiceNeededError as error:
         return _refuse(with_flags(error.spelled("`{}` {!r}")))
     except TimlabError as error:
-        return _refuse(with_flags(str(error)))
+        return _refuse(with_flags(str(error).replace("drop_unfed(web)", "`drop_unfed`")))
     return 0
 
 

@@ -2,11 +2,13 @@
 
 from typing import Any, Literal
 
+from timlab.cli.web_options import naming_flags, web_arguments
 from timlab.errors import TimlabError
 from timlab.generate.body_masses import suits_metabolism
 from timlab.generate.ecopath import suits_ecopath
 from timlab.generate.recipes import fill_rates
 from timlab.io.webs import read_web
+from timlab.model import topology
 from timlab.model.web import FoodWeb
 
 _ALLOMETRIC_OPTIONS = ("temperature", "mass_unit", "activity", "energy_density", "missing_masses")
@@ -17,6 +19,7 @@ def filled_web(
     recipe: Literal["balanced", "allometric", "ecopath"] | None,
     *,
     prefer_days: bool = False,
+    drop_unfed: bool | None = None,
     **options: Any,
 ) -> FoodWeb:
     """The `options` are those of the allometric recipe, and of `read_web`."""
@@ -24,7 +27,10 @@ def filled_web(
     given = {name: value for name, value in flags.items() if value is not None}
     if given and recipe in ("balanced", "ecopath"):
         raise TimlabError(f"`{next(iter(given))}` is for `recipe` allometric. Leave one out.")
-    web = read_web(file, **options)
+    with naming_flags():
+        web = read_web(file, **web_arguments(options))
+    if drop_unfed:
+        web = topology.drop_unfed(web)
     if recipe is None and not given and suits_ecopath(web) and _lacks_rates(web):
         recipe = "ecopath"
     in_days = given or (prefer_days and suits_metabolism(web))

@@ -20,7 +20,7 @@ from timlab.analysis.prediction.wording import (
 )
 from timlab.cli.event_flags import FLAGS, events_from_flags
 from timlab.cli.filling import filled_web
-from timlab.cli.reports import note_lines, text_table, wrapped
+from timlab.cli.reports import text_table, web_note_lines, wrapped
 from timlab.errors import TimlabError, attempt, count
 from timlab.io.writers import table_file
 from timlab.model.events import Event, Press, Pulse
@@ -77,7 +77,7 @@ def prediction_report(
         lines += ["", *map(wrapped, _advice(web, events, focal, settings))]
     caveats = f"{describe_assumed(web)} {describe_draws(result)}".strip()
     lines += ["", wrapped(caveats)]
-    return "\n".join([*lines, *map(wrapped, note_lines(*web.notes, result.attrs["notes"]))])
+    return "\n".join([*lines, *map(wrapped, web_note_lines(web, result.attrs["notes"]))])
 
 
 def _question(web: FoodWeb, events: Sequence[Event], until: float | None) -> str:

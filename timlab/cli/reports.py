@@ -10,7 +10,9 @@ from timlab.analysis.assumed import describe_assumed, format_result, rounding
 from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.analysis.net_effects import net_effects
 from timlab.analysis.structure import structure
+from timlab.cli.web_options import spell_flags
 from timlab.errors import TimlabError
+from timlab.io.web_notes import needs_attention
 from timlab.model.web import FoodWeb, describe_size
 
 _WIDTH = 100
@@ -38,6 +40,14 @@ def note_lines(*notes: str) -> list[str]:
     return ["", *lines] if lines else []
 
 
+def web_note_lines(web: FoodWeb, *others: str) -> list[str]:
+    """The routine notes come first, so that those which need attention end the report."""
+    routine = [f"- {spell_flags(note)}" for note in web.notes if not needs_attention(note)]
+    doubtful = [spell_flags(note) for note in web.notes if needs_attention(note)]
+    heading = ["", "Routine notes on reading the file:"] if routine else []
+    return [*heading, *routine, *note_lines(*doubtful, *others)]
+
+
 def web_report(web: FoodWeb) -> str:
     with rounding(bool(describe_assumed(web))):
         return _web_report(web)
@@ -46,7 +56,7 @@ def web_report(web: FoodWeb) -> str:
 def _web_report(web: FoodWeb) -> str:
     shape = structure(web)
     columns = pd.DataFrame({"trophic level": shape["trophic_level"].to_series()})
-    notes: list[str] = list(web.notes)
+    notes: list[str] = []
     try:
         state = equilibrium(web)
         columns["equilibrium"] = state["biomass"].to_series()
@@ -72,6 +82,6 @@ def _web_report(web: FoodWeb) -> str:
             verdict,
             "",
             text_table(["species", *columns], rows),
-            *note_lines(*notes),
+            *web_note_lines(web, *notes),
         ]
     )

@@ -210,6 +210,7 @@ class Lab(traitlets.HasTraits):
         sheet: str | int | None = None,
         encoding: str | None = None,
         decimal: DecimalMark | None = None,
+        **options: Any,
     ) -> None:
         """Open a saved lab, or anything that `read_web` reads. This too can be undone.
 
@@ -221,6 +222,8 @@ class Lab(traitlets.HasTraits):
             The file, or a cheddar folder.
         orientation, sheet, encoding, decimal : optional
             As in `read_web`.
+        **options
+            Any other option of `read_web`, such as `drop` or `match`.
         """
         name, files = gather(path)
         self.edit(
@@ -231,6 +234,7 @@ class Lab(traitlets.HasTraits):
                 sheet=sheet,
                 encoding=encoding,
                 decimal=decimal,
+                **options,
             )
         )
 

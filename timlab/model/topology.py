@@ -7,7 +7,23 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from timlab.errors import TimlabError, quoted
-from timlab.model.web import FoodWeb
+from timlab.model.web import FoodWeb, check_web
+from timlab.notes import Note
+
+
+class UnfedError(TimlabError):
+    """Some species have no trophic level. `reason` says which, without the fix for Python."""
+
+    def __init__(self, names: list[str]) -> None:
+        super().__init__(names)
+        self.reason = (
+            f"{quoted(names)} have no trophic level, because no chain of links leads to them "
+            "from a basal species. Give one of them a resource from outside their loop, or "
+            "leave them out"
+        )
+
+    def __str__(self) -> str:
+        return f"{self.reason} with drop_unfed(web)."
 
 
 def link_ends(web: FoodWeb) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -52,17 +68,61 @@ def starving(web: FoodWeb) -> list[str]:
     ]
 
 
+def unfed_species(web: FoodWeb) -> list[str]:
+    """Those in a feeding loop that no basal species supplies, and those that live on it alone."""
+    diet = diets(web)
+    fed = reached_from(diet, diet.sum(axis=1) == 0)
+    return [name for name, is_fed in zip(web.species, fed, strict=True) if not is_fed]
+
+
+def drop_unfed(web: FoodWeb) -> FoodWeb:
+    """Leave out the species to which no chain of links leads from a basal species.
+
+    Some published webs have a few species that are recorded as eating only each other. They have
+    no trophic level, which `structure` and `fill_rates` need.
+
+    Parameters
+    ----------
+    web : FoodWeb
+        The web.
+
+    Returns
+    -------
+    FoodWeb
+        The web without those species and their links, and with a note that names them.
+
+    Examples
+    --------
+    >>> pairs = [("alga", "snail"), ("eel", "pike"), ("pike", "eel")]
+    >>> species = [tl.Species(name) for name in ("alga", "snail", "eel", "pike")]
+    >>> web = tl.FoodWeb(species, [tl.Link(*pair) for pair in pairs])
+    >>> list(tl.drop_unfed(web).species)
+    ['alga', 'snail']
+    """
+    check_web(web)
+    names = unfed_species(web)
+    if not names:
+        return web
+    if len(names) == len(web.species):
+        raise TimlabError(
+            "The web has no basal species, so nothing would be left. Add a producer, and a link "
+            "from it."
+        )
+    note = Note(
+        "unfed-left-out",
+        f"{quoted(names, most=30)} were left out, because no chain of links leads to them from a "
+        "basal species.",
+    )
+    return web.remove(*names).replace(notes=[*web.notes, note])
+
+
 def trophic_levels(web: FoodWeb) -> NDArray[np.float64]:
     """1 plus the mean level of each species' resources, ignoring cannibal links."""
     diet = diets(web)
     generality = diet.sum(axis=1)
     fed = reached_from(diet, generality == 0)
     if not fed.all():
-        names = [name for name, ok in zip(web.species, fed, strict=True) if not ok]
-        raise TimlabError(
-            f"{quoted(names)} have no trophic level, because no chain of links leads to them "
-            "from a basal species. Give one of them a resource from outside their loop."
-        )
+        raise UnfedError(unfed_species(web))
     shares = sparse.diags_array(1 / np.maximum(generality, 1)) @ diet
     system = (sparse.eye_array(len(fed)) - shares).tocsc()
     # Rounding lets species that are at the same level compare equal.

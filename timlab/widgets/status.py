@@ -15,7 +15,7 @@ from timlab.generate.body_masses import has_body_masses
 from timlab.generate.ecopath import suits_ecopath
 from timlab.generate.recipes import fill_rates
 from timlab.lab.lab import Lab
-from timlab.model.topology import starving
+from timlab.model.topology import UnfedError, drop_unfed, starving, unfed_species
 from timlab.model.web import FoodWeb
 from timlab.widgets.filling import FillingOptions
 from timlab.widgets.toolkit.controls import button
@@ -51,6 +51,8 @@ def judge_web(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
         )
         return Verdict(text, (fixes, _removal(unfed)))
     if missing := missing_numbers(web, biomass=True):
+        if loop := unfed_species(web):
+            return Verdict(f"{UnfedError(loop).reason}.", (("Leave them out", drop_unfed),))
         lacks = join(missing) if len(missing) < 4 else count(len(missing), "number")
         text = f"The web can't run yet: it lacks {lacks.replace('self_lim', 'self-lim')}."
         if len(missing) >= 4:

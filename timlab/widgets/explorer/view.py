@@ -16,9 +16,11 @@ from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call, OnChangedWeb
 from timlab.lab.lab import Lab
+from timlab.model.topology import UnfedError, drop_unfed
 from timlab.model.web import FoodWeb
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.status import is_runnable
+from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.feedback import Banner, Job
 from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.transfer import Download
@@ -42,6 +44,9 @@ class View(ipw.Box):
         self._compared: dict[str, Call[Any]] = {}
         self.reading, self.body = Text(style="reading"), column()
         self.assumed = Text(style="hint")
+        self._leave_out = row(
+            button("Leave them out and go on", banner, lambda: lab.edit(web=drop_unfed(lab.web)))
+        )
         self._download = Download("Download CSV", banner, self._csv)
         self._netcdf = Download("Download netCDF", banner, self._dataset)
         self.code = ShowCode(lab, banner, self.name.replace("-", " ").capitalize())
@@ -123,6 +128,9 @@ class View(ipw.Box):
                 result.reason if isinstance(result, NoEquilibriumError) else str(result)
             )
             self.body.children = []
+            if isinstance(result, UnfedError):
+                self.reading.say(f"{result.reason}.")
+                self.body.children = [self._leave_out]
         else:
             self.code.keep.offer(self._area, self.numbers())
         self.redraw()
