@@ -14,6 +14,7 @@ import numpy as np
 import xlsxwriter
 
 import timlab as tl
+from benchmarks.r_files import too_large_for_r
 from benchmarks.timing import alternate, run
 from timlab import limits
 from timlab.io.files import File
@@ -88,6 +89,7 @@ def too_large() -> Iterator[tuple[str, File]]:
         page.write("A1", "x")
         page.write("XFD900000", "x")
     yield "cells", File("web.xlsx", stray.getvalue())
+    yield from too_large_for_r()
 
 
 def refusals() -> None:

@@ -61,7 +61,7 @@ def page():
         own = [name for name, x in items.items() if x.__module__.split(".")[1] in layers]
         parts += [f"## {title}", "\n".join(entry(n, items.pop(n)) for n in sorted(own))]
     assert not items, f"no section for {list(items)}"
-    for name in ("forms", "examples", "studies", "plots"):
+    for name in ("forms", "examples", "datasets", "studies", "plots"):
         module = getattr(tl, name)
         parts += [f"## `{name}`", "\n".join(entry(n, getattr(module, n)) for n in module.__all__)]
     return "\n\n".join(parts) + "\n"

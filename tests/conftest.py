@@ -20,6 +20,7 @@ def reference():
 def _temporary_home(tmp_path_factory):
     """No test touches the user's own token or counts."""
     os.environ["TIMLAB_HOME"] = str(tmp_path_factory.mktemp("timlab-home"))
+    os.environ.pop("TIMLAB_DATA", None)
 
 
 def pytest_collection_modifyitems(items):

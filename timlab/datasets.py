@@ -12,6 +12,7 @@ from timlab.errors import NotFoundError, TimlabError, suggest
 from timlab.io.webs import read_web
 from timlab.model.exchange import Orientation
 from timlab.model.web import FoodWeb
+from timlab.notes import Note
 from timlab.storage import home
 
 if TYPE_CHECKING:
@@ -66,6 +67,10 @@ _DRAWN_DOWNWARDS = (
     "Caribbean Reef", "Cayman Is", "Celtic Sea", "Cuba", "Jamaica", "NE US Shelf",
     "SW Pacific Ocean",
 )  # fmt: skip
+_FAULTS = {
+    "NE US Shelf": "In this copy of the web, nothing eats detritus and detritus eats 'Man', so "
+    "worms and sea cucumbers count as basal."
+}
 _DATASETS = {
     "tuesday_lake": _Dataset(
         "Tuesday Lake",
@@ -115,7 +120,7 @@ _DATASETS = {
 } | {
     "marine_" + member.lower().replace(" ", "_"): _Dataset(
         f"{member} (marine collection)",
-        "Who eats whom, from a collection of marine webs.",
+        f"Who eats whom, from a collection of marine webs. {_FAULTS.get(member, '')}".strip(),
         "Marina et al. (2018) PLoS ONE 13: e0198217, the compilation on which the collection "
         "builds; multiweb's table 'metadata' has each web's own source",
         _MULTIWEB,
@@ -185,6 +190,8 @@ def load(name: str) -> FoodWeb:
     """
     dataset = _find(name)
     web = read_web(_fetch(dataset), sheet=dataset.member, orientation=dataset.orientation)
+    if dataset.member in _FAULTS:
+        web = web.replace(notes=[Note("dataset-fault", _FAULTS[dataset.member]), *web.notes])
     package = dataset.package
     citation = f"{dataset.citation}. From the R package {package.name} ({package.licence})."
     return web.replace(title=dataset.member or dataset.title, citation=citation)

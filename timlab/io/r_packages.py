@@ -135,7 +135,7 @@ def _read_balanced_rpath(name: str, value: RValue, title: str, options: WebOptio
     names, types = value.member("Group").texts(), value.member("type").numbers()
     size = int((types < ecopath.FLEET).sum())
     diet = np.nan_to_num(dense(name, value.member("DC")).astype(float))
-    check_size(name, size, np.count_nonzero(diet[:size]))
+    check_size(name, size, int(np.count_nonzero(diet[:size])))
     if len(names) != len(types) or not (types[:size] < ecopath.FLEET).all() or len(diet) < size:
         raise ValueError("the groups are not in Rpath's order")
 

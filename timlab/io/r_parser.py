@@ -43,6 +43,8 @@ _FAULTS = (
     struct.error,
 )
 _BASE_NAMESPACE, _PACKAGE, _UNBOUND = 247, 248, 252
+_NUMBERS = (RObjectType.LGL.value, RObjectType.INT.value, RObjectType.REAL.value)
+_NA, _HAS_ATTRIBUTES = -(2**31), 1 << 9
 _LATIN1 = int(CharFlags.LATIN1) << 12
 _TOO_LARGE = "In R, save the web alone, with saveRDS()."
 
@@ -71,7 +73,7 @@ class _Limited(Parser):
             b"deferred_string": self._numbers_as_texts,
         }
         super().__init__(  # type: ignore[call-arg]
-            memoryview(data),  # type: ignore[arg-type, misc]
+            memoryview(data),  # type: ignore[misc]
             expand_altrep=True,
             altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **compact},
         )
@@ -107,6 +109,12 @@ class _Limited(Parser):
         if len(values := self._parse_array_values(dtype, length)) != length:
             raise ValueError("a vector is cut short")
         return values
+
+    def _parse_numbers(self, kind: int) -> NDArray[np.float64]:
+        if kind == RObjectType.REAL.value:
+            return self._parse_array(np.float64)
+        whole = self._parse_array(np.int32)
+        return np.where(whole == _NA, np.nan, whole)
 
     def _parse_bytecode(self, reference_list: Any, bytecode_rep_list: Any = None) -> Any:
         if bytecode_rep_list is None:
@@ -147,6 +155,8 @@ class _Limited(Parser):
             return self._parse_pairs(flags, references)
         if kind == RObjectType.STR.value:
             found = _object(RObjectType.STR, self._parse_texts())
+        elif kind in _NUMBERS:
+            found = _object(RObjectType.REAL, self._parse_numbers(kind))
         elif kind == RObjectType.RAW.value:
             self._skip_bytes(self._length())
             found = _object(RObjectType.NIL, None)
@@ -155,7 +165,7 @@ class _Limited(Parser):
         else:
             self.put_back = flags
             return None
-        if parse_r_object_info(flags).attributes:
+        if flags & _HAS_ATTRIBUTES:
             found.attributes = self.parse_R_object(references)
         return found
 
@@ -240,7 +250,7 @@ class _Text(_Limited, ParserASCII):
         if np.dtype(dtype).kind == "c":
             self._skip_bytes(2 * length)
             return np.zeros(length, dtype)
-        missing = np.nan if np.dtype(dtype).kind == "f" else -(2**31)
+        missing = np.nan if np.dtype(dtype).kind == "f" else _NA
         lines = islice(self.file, length)
         return np.array([missing if line == "NA\n" else float(line) for line in lines], dtype)
 
@@ -263,7 +273,7 @@ def _object(kind: RObjectType, value: Any) -> RObject:
 def _pairs(cell: RObject | None) -> Iterator[tuple[str, RValue]]:
     while cell is not None and cell.info.type is RObjectType.LIST:
         symbol = cell.tag and (cell.tag.referenced_object or cell.tag)
-        name = symbol.value.value[:10_000].decode(errors="replace") if symbol else ""
+        name = symbol.value.value[:500].decode(errors="replace") if symbol else ""
         yield name, _value(cell.value[0])
         cell = cell.value[1]
 
@@ -275,9 +285,8 @@ def _value(found: RObject) -> RValue:
         names, values = zip(*_pairs(found), strict=True)
         return RValue("list", list(values), {"names": RValue("texts", list(names))})
     attributes = dict(_pairs(found.attributes))
-    if kind in (RObjectType.LGL, RObjectType.INT, RObjectType.REAL):
-        numbers = found.value.astype(float, copy=False)
-        return RValue("numbers", np.ma.filled(numbers, np.nan), attributes)
+    if kind is RObjectType.REAL:
+        return RValue("numbers", found.value, attributes)
     if kind is RObjectType.STR:
         return RValue("texts", found.value, attributes)
     if kind is RObjectType.VEC:

@@ -29,15 +29,18 @@ class RValue:
     def attribute(self, name: str) -> "RValue":
         return self.attributes.get(name, NOTHING)
 
+    def labels(self, attribute: str) -> list[str]:
+        found = self.attribute(attribute)
+        return found.items if found.kind == "texts" else []
+
     def is_a(self, *classes: str) -> bool:
-        own = self.attribute("class")
-        return own.kind == "texts" and any(name in own.items for name in classes)
+        return any(name in self.labels("class") for name in classes)
 
     def named(self) -> list[tuple[str, "RValue"]]:
         """A list's members, each with its name or ""."""
         if self.kind != "list":
             return []
-        names = self.attribute("names").texts() or [""] * len(self.items)
+        names = self.labels("names") or [""] * len(self.items)
         return list(zip(names, self.items, strict=True))
 
     def member(self, *names: str) -> "RValue":
@@ -47,13 +50,18 @@ class RValue:
         return np.asarray(self.items if self.kind == "numbers" else (), dtype=float)
 
     def texts(self) -> list[str]:
-        return list(map(as_text, self.cells()))
+        if self.kind != "numbers" or self.is_a("factor"):
+            return list(map(as_text, self.cells()))
+        if len(self.items) > limits.TABLE_ROWS:
+            raise ValueError("there are too many labels")
+        distinct, places = np.unique(self.items, return_inverse=True)
+        return list(np.array([as_text(n) for n in distinct.tolist()], dtype=object)[places])
 
     def cells(self) -> list[Cell]:
         if self.kind == "texts":
             return list(self.items)
         if self.is_a("factor"):
-            labels = ["", *self.attribute("levels").texts()]
+            labels = ["", *self.labels("levels")]
             return [labels[code] for code in self._codes().tolist()]
         numbers = self.numbers()
         cells = np.full(len(numbers), 0.0, dtype=object)  # One zero serves a whole sparse matrix.
@@ -65,11 +73,11 @@ class RValue:
         """A factor's labels count at every use, as they would in a CSV."""
         if not self.is_a("factor"):
             return sum(map(len, self.items)) if self.kind == "texts" else 0
-        sizes = np.array([0, *map(len, self.attribute("levels").texts())])
+        sizes = np.array([0, *map(len, self.labels("levels"))])
         return int(sizes[self._codes()].sum())
 
     def _codes(self) -> NDArray[np.intp]:
-        return positions(np.nan_to_num(self.numbers()), len(self.attribute("levels").items) + 1)
+        return positions(np.nan_to_num(self.numbers()), len(self.labels("levels")) + 1)
 
     @property
     def is_vector(self) -> bool:
@@ -150,6 +158,10 @@ def dense(name: str, matrix: RValue) -> NDArray[Any]:
     shape = matrix.attribute("Dim" if matrix.is_sparse else "dim").numbers()
     height, width = positions(shape, 2**31).tolist()
     _check_shape(name, height, width)
+    # A narrow matrix, or one of texts, may be a list of links.
+    wide = matrix.is_sparse or (matrix.kind == "numbers" and width > _MARGINS)
+    if wide and height > limits.SPECIES + _MARGINS:
+        check_size(name, species=height)
     if not matrix.is_sparse:
         items = np.asarray(matrix.items, dtype=object if matrix.kind == "texts" else float)
         return items.reshape((height, width), order="F")
