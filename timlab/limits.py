@@ -3,6 +3,7 @@
 from timlab.errors import TimlabError
 
 FILE_BYTES = 50_000_000
+PACKED_FILES = 10_000
 JOURNAL_BYTES = 35_000_000
 SPECIES = 5_000
 LINKS = 500_000

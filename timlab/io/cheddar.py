@@ -1,15 +1,17 @@
 """Communities saved by the R package cheddar: nodes.csv, trophic.links.csv and properties.csv."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from timlab.errors import TimlabError, quoted, suggest
-from timlab.io.edge_list import is_header, link_columns
 from timlab.io.files import File
+from timlab.io.link_columns import is_header, link_columns
 from timlab.io.link_rows import read_links
-from timlab.io.table import Table
+from timlab.io.link_weights import with_shares
+from timlab.io.table import HeaderTest, Table, read_grid, table_of
+from timlab.io.web_options import WebOptions
 from timlab.model.parts import Species
 from timlab.model.units import grams_in
 from timlab.model.web import FoodWeb
@@ -20,8 +22,13 @@ NODES, LINKS, PROPERTIES = FILES = ("nodes.csv", "trophic.links.csv", "propertie
 _KINDS = {"producer": "producer", "": "nonliving", "detritus": "nonliving"}
 
 
-def read_cheddar(name: str, files: Sequence[File], read: Callable[..., Table]) -> FoodWeb:
-    """`read` is `read_table` with the caller's options."""
+def read_cheddar(name: str, files: Sequence[File], options: WebOptions) -> FoodWeb:
+    def read(file: File, is_header: HeaderTest | None = None) -> Table:
+        grid = read_grid(
+            file, encoding=options.encoding, decimal=options.decimal, separator=options.separator
+        )
+        return table_of(grid, is_header)
+
     found: dict[str, File] = {}
     for file in files:
         role = file.name.casefold()
@@ -35,12 +42,19 @@ def read_cheddar(name: str, files: Sequence[File], read: Callable[..., Table]) -
     nodes = read(found[NODES], is_header=lambda header: "node" in map(str.casefold, header))
     rows = read(found[LINKS], is_header=is_header)
     properties = _properties(read(found[PROPERTIES])) if PROPERTIES in found else {}
-    return web_from_community(name, nodes, rows, properties)
+    return web_from_community(name, nodes, rows, properties, options)
 
 
-def web_from_community(name: str, nodes: Table, rows: Table, properties: dict[str, str]) -> FoodWeb:
+def web_from_community(
+    name: str,
+    nodes: Table,
+    rows: Table,
+    properties: dict[str, str],
+    options: WebOptions | None = None,
+) -> FoodWeb:
+    options = options or WebOptions()
     species = _species(nodes)
-    columns = link_columns(rows, None)
+    columns = link_columns(rows, WebOptions(resource=options.resource, consumer=options.consumer))
     for column in columns:
         for index, member in enumerate(rows.texts(column)):
             if member and member not in species:
@@ -51,10 +65,16 @@ def web_from_community(name: str, nodes: Table, rows: Table, properties: dict[st
     producers = [Species(n, kind="producer") for n, c in declared if c.casefold() == "producer"]
     links = read_links(rows, *columns, producers)
 
+    for label in options.drop:
+        if label not in species:
+            fix = suggest(label, species, otherwise="Take it out of drop.")
+            raise TimlabError(f"'{name}' has no '{label}' to drop. {fix}")
+    links = [link for link in links if set(options.drop).isdisjoint(link.key)]
+    links = with_shares(links, {}, options)
     eaters = {link.consumer for link in links if link.consumer != link.resource}
     unfed = []
     for member, category in zip(list(species), categories if any(categories) else [], strict=False):
-        if member in eaters and category.casefold() != "producer":
+        if member in options.drop or (member in eaters and category.casefold() != "producer"):
             continue
         if kind := _KINDS.get(category.casefold()):
             species[member] = species[member].replace(kind=kind)
@@ -74,7 +94,7 @@ def web_from_community(name: str, nodes: Table, rows: Table, properties: dict[st
     biomass_unit = unit if has_biomass and unit and "m.units" in properties else None
     mass_unit = properties.get("m.units")
     return FoodWeb(
-        species,
+        [one for member, one in species.items() if member not in options.drop],
         links,
         biomass_unit=biomass_unit,
         mass_unit=mass_unit if biomass_unit is None and grams_in(mass_unit) else None,

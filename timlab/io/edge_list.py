@@ -3,34 +3,30 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from timlab import limits
-from timlab.errors import TimlabError, quoted
+from timlab.errors import ChoiceNeededError, TimlabError, quoted, suggest
 from timlab.io.decoding import tidy
 from timlab.io.grids import check_rows, text_cells
-from timlab.io.link_rows import name_columns, names_both_sides, read_links, side_of
-from timlab.io.link_weights import keep_feeding_rows, with_shares
-from timlab.io.networks import check_size, orientation_question, similar_name_notes
-from timlab.io.numbers import is_missing, parse_number
-from timlab.io.table import SUMMARY, Table, as_text, words
-from timlab.model.exchange import ORIENTATIONS, Orientation
+from timlab.io.link_columns import heads_list, is_mangal, link_ends, neutral_pair, oriented
+from timlab.io.link_rows import name_columns, read_links, side_of
+from timlab.io.link_verbs import follow_verbs
+from timlab.io.link_weights import keep_feeding_rows, keep_rows, link_weights, with_shares
+from timlab.io.networks import Pair, check_size, similar_name_notes
+from timlab.io.numbers import is_missing
+from timlab.io.table import SUMMARY, Table, words
+from timlab.io.web_options import WebOptions
 from timlab.model.metabolism import Metabolism, metabolism_named
 from timlab.model.parts import Species
 from timlab.model.units import GRAMS, name_of_mass
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
-_NEUTRAL_PAIRS = (
-    ("source", "target"),
-    ("from", "to"),
-    *((f"{word}1", f"{word}2") for word in ("species", "sp", "node", "taxon", "var", "v", "x")),
-    ("speciesa", "speciesb"),
-)
 _TRAITS = {
     **dict.fromkeys(("mass", "bodymass", "m"), "body_mass"),
     **dict.fromkeys(("density", "abundance", "n"), "density"),
@@ -39,28 +35,35 @@ _TRAITS = {
 _FILLER = {"body", "mean", "average", *GRAMS}
 
 
-def _neutral_pair(header: Sequence[str]) -> tuple[str, str] | None:
-    spelled = {"".join(words(column)): column for column in header}
-    pairs = ((spelled[a], spelled[b]) for a, b in _NEUTRAL_PAIRS if a in spelled and b in spelled)
-    return next(pairs, None)
-
-
-def is_header(header: Sequence[str]) -> bool:
-    return names_both_sides(header) or _neutral_pair(header) is not None
-
-
-def read_edge_list(table: Table, orientation: Orientation | None) -> FoodWeb:
-    resource, consumer = link_columns(table, orientation)
+def read_edge_list(
+    table: Table, options: WebOptions, nodes: Sequence[Species] = (), unit: str | None = None
+) -> FoodWeb:
+    """`nodes` are the species from a table of their own, and `unit` that of their masses."""
+    ends, sided = link_ends(table, options)
     if not table.rows:
         raise TimlabError(f"'{table.name}' has a header but no links. Add a row for each link.")
-    title = _title(table)
+    title = _choose_web(table, options.sheet)
+    _drop(table, ends, options.drop, [one.name for one in nodes])
+    ends = follow_verbs(table, ends, sided, options) or oriented(
+        table, ends, sided, options.orientation
+    )
+    resource, consumer = ends
+    if is_mangal(table.header):  # Its pollinators, with no link, would be taken for producers.
+        keep_feeding_rows(table, resource)
     sides = {"resource": resource, "consumer": consumer}
     measured, mass_unit = _measurements(table, sides)
     classes = _metabolisms(table, sides)
-    ends = zip(table.texts(resource), table.texts(consumer), strict=True)
-    names = dict.fromkeys(filter(None, chain.from_iterable(ends)))
-    weights = keep_feeding_rows(table, resource, consumer)
-    links = with_shares(read_links(table, resource, consumer, _producers(table, consumer)), weights)
+    listed = {one.name: one for one in nodes}
+    named = chain(listed, chain.from_iterable(zip(*map(table.texts, ends), strict=True)))
+    names = dict.fromkeys(name for name in named if name and name not in options.drop)
+    check_size(table.name, len(names))
+    if not is_mangal(table.header):
+        keep_feeding_rows(table, resource)
+    if not table.rows:
+        raise TimlabError(f"'{table.name}' has no feeding links. {table.notes[-1]}")
+    weights = link_weights(table, ends, options)
+    links = read_links(table, resource, consumer, _producers(table, consumer))
+    links = with_shares(links, weights, options)
     traits: dict[str, dict[str, Any]] = defaultdict(dict)
     for trait, by_species in measured.items():
         for name, values in by_species.items():
@@ -86,8 +89,25 @@ def read_edge_list(table: Table, orientation: Orientation | None) -> FoodWeb:
                 "none, or several, give each link a row of its own.",
             )
         )
-    species = [Species(name, **traits[name], metabolism=classes.get(name)) for name in names]
+    species = [
+        listed.get(name) or Species(name, **traits[name], metabolism=classes.get(name))
+        for name in names
+    ]
+    mass_unit = unit if nodes else mass_unit
     return FoodWeb(species, links, title=title, notes=table.notes, mass_unit=mass_unit)
+
+
+def _drop(table: Table, ends: Pair, labels: Sequence[str], listed: Sequence[str]) -> None:
+    if not labels:
+        return
+    pairs = list(zip(*map(table.texts, ends), strict=True))
+    names = dict.fromkeys(chain(listed, *pairs))
+    for label in labels:
+        if label not in names:
+            fix = suggest(label, names, otherwise="Take it out of drop.")
+            raise TimlabError(f"'{table.name}' has no '{label}' to drop. {fix}")
+    reason = f"{quoted(labels)} was to be dropped"
+    keep_rows(table, list(map(set(labels).isdisjoint, pairs)), reason, "labels-dropped")
 
 
 def _producers(table: Table, consumer: str) -> list[Species]:
@@ -101,93 +121,60 @@ def _producers(table: Table, consumer: str) -> list[Species]:
     return [Species(name, kind="producer") for name in sorted(names)]
 
 
-def check_list_size(name: str, text: str) -> None:
+def check_list_size(name: str, text: str, options: WebOptions) -> None:
     """Refuse a list that is past the limits, before the slower work of reading it."""
     lines = max(map(text.rstrip().count, "\r\n"))
     check_rows(name, lines)
     if lines < 10 * limits.SPECIES:
         return
-    check_listed_pairs(name, text_cells(text))
+    check_listed_pairs(name, text_cells(text, options.separator), options)
 
 
-def check_listed_pairs(name: str, rows: Iterator[Sequence[str]]) -> None:
-    header = next(filter(is_header, (list(map(tidy, row)) for row in islice(rows, 100))), None)
-    if header is None:
+def check_listed_pairs(
+    name: str, rows: Iterator[Sequence[str]], options: WebOptions | None = None
+) -> None:
+    options = options or WebOptions()
+    top = (list(map(tidy, row)) for row in islice(rows, 100))
+    header = next((row for row in top if heads_list(options, row)), None)
+    if header is None or (options.sheet is not None and any(map(_names_web, header))):
         return
-    sides = _neutral_pair(header) or ("", "")
-    if names_both_sides(header):
-        sides = name_columns(header)[0][0], name_columns(header)[1][0]
+    resources, consumers = name_columns(header)
+    if options.resource in header and options.consumer in header:
+        sides = str(options.resource), str(options.consumer)
+    elif resources and consumers:
+        sides = resources[0], consumers[0]
+    elif pair := neutral_pair(header):
+        sides = pair
+    else:
+        return
     i, j = map(header.index, sides)
     pairs = {(row[i].strip(), row[j].strip()) for row in rows if len(row) > max(i, j)} - {sides}
     names = set(chain.from_iterable(pairs))
-    if unnamed := {"", *filter(SUMMARY.fullmatch, names)} & names:
+    if unnamed := {"", *options.drop, *filter(SUMMARY.fullmatch, names)} & names:
         pairs = set(filter(unnamed.isdisjoint, pairs))
         names = set(chain.from_iterable(pairs))
     check_size(name, len(set(map(tidy, names))), len(pairs))
 
 
-def link_columns(table: Table, orientation: Orientation | None) -> tuple[str, str]:
-    """The resource's column and the consumer's."""
-    resources, consumers = name_columns(table.header)
-    if resources and consumers:
-        for side, columns in (("resource", resources), ("consumer", consumers)):
-            if len(columns) > 1:
-                raise TimlabError(
-                    f"'{table.name}': each of {quoted(columns)} could name the {side}. "
-                    "Rename or remove all but one."
-                )
-        stated = ORIENTATIONS[table.position(resources[0]) > table.position(consumers[0])]
-        if orientation not in (None, stated):
-            raise TimlabError(
-                f"'{table.name}' has the columns '{resources[0]}' and '{consumers[0]}', which "
-                f"contradict orientation='{orientation}'. Leave it out, or correct the header."
-            )
-        return resources[0], consumers[0]
-    first, second = sorted(
-        _neutral_pair(table.header) or _headerless_columns(table), key=table.position
-    )
-    if orientation is not None:
-        return (first, second) if orientation == ORIENTATIONS[0] else (second, first)
-    readings = f"'{second}' eats '{first}'", f"'{first}' eats '{second}'"
-    raise orientation_question(
-        table.name, zip(table.texts(first), table.texts(second), strict=True), readings
-    )
+def _names_web(column: str) -> bool:
+    return "".join(words(column)) in ("foodwebname", "foodweb", "web", "webname")
 
 
-def _headerless_columns(table: Table) -> tuple[str, str]:
-    """The first two columns of a list that has no header, whose first row is then a link."""
-    if len(table.header) in (2, 3) and all(table.header[:2]):
-        names = {as_text(cell) for _, cells in table.rows for cell in cells[:2]}
-        numeric = [
-            all(parse_number(name) is not None for name in side)
-            for side in (
-                [cells[0] for _, cells in table.rows],
-                [cells[1] for _, cells in table.rows],
-            )
-        ]
-        if names & set(table.header[:2]) and numeric[0] == numeric[1]:
-            table.rows.insert(0, (table.header_row, list(table.header)))
-            table.header = ["column 1", "column 2", "column 3"][: len(table.header)]
-            return "column 1", "column 2"
-    raise TimlabError(
-        f"'{table.name}' has no columns for the resource and the consumer: its header is "
-        f"{quoted(filter(None, table.header), most=5)}. A web is read from a matrix of numbers, "
-        "or a list under the headings 'resource' and 'consumer', or 'prey' and 'predator'."
-    )
-
-
-def _title(table: Table) -> str:
-    for column in table.header:
-        if "".join(words(column)) in ("foodwebname", "foodweb", "web", "webname"):
-            titles = list(dict.fromkeys(filter(None, table.texts(column))))
-            if len(titles) > 1:
-                raise TimlabError(
-                    f"'{table.name}' holds {len(titles)} webs, by its column '{column}': "
-                    f"{quoted(titles, most=3)}. Keep the rows of one, or remove that column to "
-                    "merge them."
-                )
-            if titles:
-                return titles[0]
+def _choose_web(table: Table, sheet: str | int | None) -> str:
+    """Keep the rows of one web, if a column names several. Gives its title."""
+    for column in filter(_names_web, table.header):
+        texts = table.texts(column)
+        titles = list(dict.fromkeys(filter(None, texts)))
+        if sheet in titles:
+            table.rows = list(compress(table.rows, (text == sheet for text in texts)))
+            return str(sheet)
+        if len(titles) > 1:
+            problem = f"'{table.name}' holds {len(titles)} webs, by its column '{column}'."
+            if table.separator is None:  # There, `sheet` names a part of the file.
+                raise TimlabError(f"{problem} Save it as CSV, and choose one when asked.")
+            raise ChoiceNeededError(problem, "sheet", {title: title for title in titles})
+        if titles:
+            return titles[0]
     return PurePath(table.name).stem
 
 

@@ -5,6 +5,7 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
@@ -12,6 +13,7 @@ from timlab import limits
 from timlab.errors import TimlabError, suggest
 
 _TOO_LARGE = "Split it, or drop the columns that aren't needed."
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError, OSError)
 
 
 class File(NamedTuple):
@@ -57,27 +59,46 @@ def _load_path(path: Path) -> File:
         raise TimlabError(f"Can't read '{path}': {reason}. Check the path and its owner.") from None
 
 
+def load_all(name: str, paths: Sequence[Path]) -> list[File]:
+    """The files of a folder, which together have the limit of one."""
+    sizes = {path: path.stat().st_size for path in paths if path.is_file()}
+    fix = "Open one of its files."
+    limits.check_limit(f"'{name}'", sum(sizes.values()), limits.FILE_BYTES, "bytes", fix)
+    return list(map(_load_path, sizes))
+
+
 def zip_members(file: File) -> list[str] | None:
     """The paths in a zip, after a check of its unpacked size; None for any other file."""
     if not file.data.startswith(b"PK\x03\x04"):
         return None
+    entries = file.data.count(b"PK\x01\x02")
+    limits.check_limit(f"'{file.name}'", entries, limits.PACKED_FILES, "files", "Unpack it.")
     try:
         with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
             members = archive.infolist()
-    except zipfile.BadZipFile:
+    except _ZIP_FAULTS:
         raise TimlabError(f"'{file.name}' is damaged or cut short. Save it again.") from None
+    # Other methods unpack without a bound, whatever size the zip declares.
+    if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise TimlabError(
+            f"'{file.name}' is packed in an unusual way. Unpack it, and open its files."
+        )
     size = sum(member.file_size for member in members)
     limits.check_limit(f"'{file.name}', unpacked,", size, limits.FILE_BYTES, "bytes", _TOO_LARGE)
     return [member.filename for member in members if not member.is_dir()]
 
 
 def unzip(file: File) -> list[File]:
-    """The files in a zip, without their folders or what macOS adds."""
+    """The files in a zip, named by their paths, without what macOS adds."""
     paths = [p for p in zip_members(file) or [] if not PurePosixPath(p).name.startswith(".")]
     try:
         with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
-            return [File(PurePosixPath(path).name, archive.read(path)) for path in paths]
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+            # Asking for the declared size keeps a false one from unpacking a gigabyte.
+            return [
+                File(path, archive.open(path).read(archive.getinfo(path).file_size + 1))
+                for path in dict.fromkeys(paths)
+            ]
+    except _ZIP_FAULTS:
         raise TimlabError(
             f"'{file.name}' is damaged or has a password. Unpack it, and open its files."
         ) from None

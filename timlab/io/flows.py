@@ -16,7 +16,9 @@ from timlab.notes import Note
 Line = tuple[int, str]
 _FORTRAN = re.compile(r"(?<=[\d.])[dD]?(?=[+-]\d+$)|[dD](?=\d+$)")
 _VERTEX = re.compile(r'(\d+)\s*(?:"([^"]*)"|(\S+))?')
-_SCOR_SIZES = re.compile(r"[^\n]*\n *(\d+) +(\d+) *\n[^\n]*[^\d\s.,+-]")
+# Two numbers, which run together from 100 up. Some files put a point or more numbers after them.
+_SIZES = r"[ \t]*(?:(\d+)\.?[ \t]+(\d+)|(\d{3})(\d{3}))\.?(?:[ \t]+[\d.]+)*[ \t]*"
+_SCOR_START = re.compile(rf"[^\n]*\n{_SIZES}\n[^\n]*[^\d\s.,+-]")
 
 
 def _lines(text: str) -> list[Line]:
@@ -110,7 +112,7 @@ def _read_block(
 
 
 def is_scor(name: str, start: str) -> bool:
-    sizes = _SCOR_SIZES.match(re.sub(r"\r\n?", "\n", start))
+    sizes = _SCOR_START.match(re.sub(r"\r\n?", "\n", start))
     ended = re.search(r"[\r\n] *-1\s", start)
     return bool(sizes and (ended or name.casefold().endswith((".dat", ".scor"))))
 
@@ -120,7 +122,7 @@ def read_scor(name: str, text: str) -> Network:
     ended by −1: biomasses, inputs, exports, respirations and flows."""
     lines = _lines(text)
     lines = lines if lines[0][0] == 1 else [(1, ""), *lines]
-    size, living = map(int, lines[1][1].split())
+    size, living = (int(n[:9]) for n in re.findall(f"^{_SIZES}$", lines[1][1])[0] if n)
     check_size(name, size, len(lines) - 5 * size - 7)
     evidence = ORIENTATIONS[0], "that is the SCOR format"
     network = Network(name, evidence=evidence, stated=True, typed=True, title=lines[0][1])

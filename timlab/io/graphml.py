@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-from timlab.errors import TimlabError, quoted
+from timlab.errors import TimlabError, quoted, suggest
 from timlab.io.decoding import tidy
 from timlab.io.networks import Network, check_size, web_from_network
 from timlab.io.table import words
@@ -23,7 +23,7 @@ _NUMBERS = {
     "mass": "body_mass",
     "density": "density",
 }
-_WEIGHTS = ("dietshare", "proportion", "weight", "flow", "flux")
+_WEIGHTS = ("dietshare", "proportion", "weight", "flow", "flux", "value")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -48,11 +48,15 @@ def _parse(name: str, text: str) -> Any:
         raise TimlabError(
             f"'{name}' can't be read as GraphML ({error}). Export it again."
         ) from None
+    check_directed(name, graph)
+    return graph
+
+
+def check_directed(name: str, graph: Any) -> None:
     if not graph.is_directed():
         raise TimlabError(
             f"'{name}' is undirected, so it doesn't say who eats whom. Export arrows."
         )
-    return graph
 
 
 def _known_attributes(data: dict[str, Any]) -> dict[str, Any]:
@@ -89,7 +93,14 @@ def web_from_graph(name: str, graph: Any, options: WebOptions) -> FoodWeb:
         if level := numbers.get("trophiclevel") or numbers.get("tl"):
             levels[node] = float(level)
     edges = [(a, b, _known_attributes(data)) for a, b, data in graph.edges(data=True)]
-    weight = next((key for key in _WEIGHTS if all(key in data for *_, data in edges)), "")
+    shared = set.intersection(*(set(data) for *_, data in edges)) if edges else set()
+    weight = next((key for key in _WEIGHTS if key in shared), "")
+    if (
+        isinstance(options.weights, str)
+        and (weight := "".join(words(options.weights))) not in shared
+    ):
+        fix = suggest(weight, sorted(shared), otherwise="Leave weights out.")
+        raise TimlabError(f"'{name}': not every edge has a '{options.weights}'. {fix}")
     for first, second, data in edges:
         value = data.get(weight, 1)
         if not isinstance(value, int | float):

@@ -27,6 +27,7 @@ Row = tuple[int, list[Cell]]  # The number that a spreadsheet shows, and the cel
 RawRow = tuple[int, list[Any]]  # Its cells may also be dates, times and truth values.
 
 _SEPARATORS = "\t;,|"
+_QUOTED = re.compile(r'(?<![^\t;,| \n])"(?:[^"\n]|"")*+"(?![^\t;,| \n])')
 
 
 def is_workbook(file: File) -> bool:
@@ -108,21 +109,21 @@ def workbook_rows(
         return rows(chosen[0]), [note], None
 
 
-def text_cells(text: str) -> Iterator[list[str]]:
+def text_cells(text: str, separator: str | None = None) -> Iterator[list[str]]:
     """The rows one by one, untidied, for a quick count."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     with suppress(csv.Error):
-        yield from _reader(text, _separator(text[:200_000]))
+        yield from _reader(text, separator or _separator(text[:200_000]))
 
 
-def text_rows(name: str, text: str) -> tuple[list[Row], str]:
+def text_rows(name: str, text: str, separator: str | None = None) -> tuple[list[Row], str]:
     """The rows, and the separator."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_rows(name, text.rstrip().count("\n"))
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
-        separator, text = declared[1], text[declared.end() - 1 :]
+        separator, text = separator or declared[1], text[declared.end() - 1 :]
     else:
-        separator = _separator(text[:200_000])
+        separator = separator or _separator(text[:200_000])
     plain = text.isascii()
     try:
         reader, rows, line, size = _reader(text, separator), list[Row](), 1, 0
@@ -145,9 +146,22 @@ def text_rows(name: str, text: str) -> tuple[list[Row], str]:
 
 def _reader(text: str, separator: str) -> Iterator[list[str]]:
     lines = io.StringIO(text)
+    if separator == "\t" and '"' in text and _has_loose_quotes(text):
+        return (list(map(_unquoted, line.rstrip("\n").split("\t"))) for line in lines)
     if separator == " ":
         return csv.reader((line.strip() for line in lines), delimiter=" ", skipinitialspace=True)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _has_loose_quotes(text: str) -> bool:
+    """Whether each line is a whole row, though some open a quotation and never close it."""
+    lines = list(filter(None, text.split("\n")))
+    tabs = {line.count("\t") for line in lines}
+    return len(tabs) == 1 and min(tabs) > 1 and any(line.count('"') % 2 for line in lines)
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
 
 
 def _separator(sample: str) -> str:
@@ -155,6 +169,7 @@ def _separator(sample: str) -> str:
 
     A tie goes to the one least likely to be part of a name or a number.
     """
+    sample = _QUOTED.sub("q", sample)
 
     def agreement(separator: str) -> float:
         try:

@@ -4,10 +4,12 @@ import re
 from collections import defaultdict
 from itertools import compress
 
-from timlab.errors import count, join
+from timlab.errors import ChoiceNeededError, TimlabError, count, join, quoted
+from timlab.io.link_columns import is_mangal, spelling
 from timlab.io.matrix_layout import cell_value
 from timlab.io.networks import Pair
-from timlab.io.table import Table, words
+from timlab.io.table import Table
+from timlab.io.web_options import WebOptions
 from timlab.model.parts import Link
 from timlab.notes import Note
 
@@ -16,61 +18,116 @@ _WEIGHTS = (
     *("freq", "frequency", "count", "link", "eaten", "eats", "present", "column3"),
 )
 _TYPES = ("interaction", "interactiontype", "type", "linktype")
-_NOT_FEEDING = re.compile(r"compet|facilit|mutual|pollinat|commensal|non.?trophic", re.IGNORECASE)
+NOT_FEEDING = re.compile(
+    r"compet|facilit|mutual|pollinat|commensal|amensal|neutral|symbio|dispers|non.?trophic",
+    re.IGNORECASE,
+)
 
 
-def _keep_rows(table: Table, kept: list[bool], reason: str) -> None:
+def keep_rows(table: Table, kept: list[bool], reason: str, code: str = "non-feeding-rows") -> None:
     if dropped := [str(row[0]) for row, keep in zip(table.rows, kept, strict=True) if not keep]:
         rows = count(len(dropped), "row")
         table.notes.append(
-            Note(
-                "non-feeding-rows",
-                f"'{table.name}': {rows} left out, as {reason} (row {join(dropped)}).",
-            )
+            Note(code, f"'{table.name}': {rows} left out, as {reason} (row {join(dropped)}).")
         )
         table.rows = list(compress(table.rows, kept))
 
 
-def keep_feeding_rows(table: Table, resource: str, consumer: str) -> dict[Pair, float]:
-    """Drop the rows of weight 0 or of another interaction. Gives the weights, if they differ."""
-    columns = {"".join(words(column.partition("(")[0])): column for column in table.header}
-    for column in (columns[name] for name in _TYPES if name in columns):
-        feeding = [not _NOT_FEEDING.search(text) for text in table.texts(column)]
-        _keep_rows(table, feeding, f"not feeding, by the column '{column}'")
-    for column in (columns[name] for name in _WEIGHTS if name in columns):
-        cells = table.cells(column)
-        values = {cell: cell_value(cell, table.decimal or ".") for cell in set(cells) - {""}}
-        if not values or None in values.values():
-            continue
-        _keep_rows(
-            table, [values.get(cell) != 0 for cell in cells], f"the column '{column}' has none"
-        )
-        if len(set(values.values()) - {0}) < 2:
-            return {}
-        sizes = table.numbers(column, at_least=0)
-        if not (sizes > 0).all():
+def keep_feeding_rows(table: Table, resource: str) -> None:
+    """Drop the rows of another interaction. Mangal calls feeding on detritus commensalism."""
+    mangal = is_mangal(table.header)
+    for column in (column for column in table.header if spelling(column) in _TYPES):
+        feeding, scavenged = [], {}
+        for kind, food in zip(table.texts(column), table.texts(resource), strict=True):
+            dead = "commensal" in kind.casefold() and (mangal or "detritus" in food.casefold())
+            feeding.append(dead or not NOT_FEEDING.search(kind))
+            if dead:
+                scavenged[food] = None
+        keep_rows(table, feeding, f"not feeding, by the column '{column}'")
+        if scavenged:
             table.notes.append(
                 Note(
-                    "weights-unused",
-                    f"'{table.name}': the column '{column}' has gaps, and wasn't used.",
+                    "commensalism-as-feeding",
+                    f"'{table.name}': commensalism with {quoted(scavenged, most=4)} was read as "
+                    "feeding, since Mangal uses that word for eating what is not alive.",
                 )
             )
-            return {}
-        weights: dict[Pair, float] = defaultdict(float)
-        for i, j, size in zip(table.texts(resource), table.texts(consumer), sizes, strict=True):
-            weights[i, j] += size
-        table.notes.append(
-            Note(
-                "diet-shares-from-weights",
-                f"'{table.name}': diet shares that it lacks follow the column '{column}'.",
-            )
+
+
+def _weight_column(table: Table, ends: Pair, weights: bool | str | None) -> str | None:
+    if isinstance(weights, str):
+        return table.header[table.position(weights)]
+    columns = {spelling(column): column for column in table.header if column not in ends}
+    for column in (columns[name] for name in _WEIGHTS if name in columns):
+        filled = [cell for cell in table.cells(column) if cell != ""]
+        text = {cell for cell in set(filled) if cell_value(cell, table.decimal or ".") is None}
+        if 2 * sum(cell in text for cell in filled) < len(filled):
+            return column
+    if not weights:
+        return None
+    numeric = [column for column in columns.values() if column and table.is_numeric(column)]
+    if not numeric:
+        raise TimlabError(f"'{table.name}' has no column of numbers. Leave weights out.")
+    if len(numeric) > 1:
+        problem = f"'{table.name}' has more than one column that could hold the weights."
+        raise ChoiceNeededError(problem, "weights", {column: column for column in numeric})
+    return numeric[0]
+
+
+def link_weights(table: Table, ends: Pair, options: WebOptions) -> dict[Pair, float]:
+    """Drop the rows of weight 0. Gives the weights, if they differ and are wanted."""
+    if (column := _weight_column(table, ends, options.weights)) is None:
+        return {}
+    values = {cell: cell_value(cell, table.decimal or ".") for cell in set(table.cells(column))}
+    values[""] = float("nan")
+    present = [values[cell] != 0 for cell in table.cells(column)]
+    keep_rows(table, present, f"the column '{column}' has none")
+    negative = [(values[cell] or 0) < 0 for cell in table.cells(column)]
+    if options.negative == "ignore":
+        keep_rows(table, [not below for below in negative], f"'{column}' is negative")
+    elif any(negative) and options.negative is None:
+        _check_negatives(table, column, negative, {values[c] for c in table.cells(column)})
+    left = {values[cell] for cell in table.cells(column)}
+    asked = bool(options.weights)
+    if options.weights is False or (len(left - {values[""]}) < 2 and not asked):
+        return {}
+    if asked and None in left:
+        table.numbers(column)
+        table.check()
+    if not all(value is not None and value > 0 for value in left):
+        problem = f"the column '{column}' has gaps, text or negative numbers, and wasn't used"
+        table.notes.append(Note("weights-unused", f"'{table.name}': {problem}."))
+        return {}
+    weights: dict[Pair, float] = defaultdict(float)
+    for i, j, size in zip(*map(table.texts, ends), table.numbers(column), strict=True):
+        weights[i, j] += size
+    table.notes.append(
+        Note(
+            "diet-shares-from-weights",
+            f"'{table.name}': diet shares that it lacks follow the column '{column}'.",
         )
-        return weights
-    return {}
+    )
+    return weights
 
 
-def with_shares(links: list[Link], weights: dict[Pair, float]) -> list[Link]:
-    if not weights or any(link.diet_share is not None for link in links):
+def _check_negatives(
+    table: Table, column: str, negative: list[bool], values: set[float | None]
+) -> None:
+    """GlobalWeb marks some links with −1, and Mangal's copies keep that."""
+    rows = join(str(number) for number, _ in compress(table.rows, negative))
+    problem = f"'{table.name}': the column '{column}' is negative in row {rows}."
+    if not is_mangal(table.header) or any(v and v < 0 and v != -1 for v in values):
+        choices = {"links": "Those rows are links", "ignore": "Leave those rows out"}
+        raise ChoiceNeededError(problem, "negative", choices)
+    advice = "Those rows were read as links; negative='ignore' leaves them out."
+    table.notes.append(Note("negative-links", f"{problem} {advice}"))
+
+
+def with_shares(links: list[Link], weights: dict[Pair, float], options: WebOptions) -> list[Link]:
+    if options.weights is False:
+        return [x if x.diet_share is None else x.replace(diet_share=None) for x in links]
+    stated = any(link.diet_share is not None for link in links)
+    if not weights or (stated and not isinstance(options.weights, str)):
         return links
     intake: dict[str, float] = defaultdict(float)
     for (_, consumer), weight in weights.items():

@@ -185,18 +185,20 @@ def read_grid(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    separator: str | None = None,
 ) -> Grid:
     """Read delimited text, or the sheet of a workbook that is named or `fits`."""
     if decimal is not None:
         check_choice("decimal", decimal, get_args(DecimalMark))
-    file, separator, chosen = load(source), None, None
+    file, chosen = load(source), None
     if is_workbook(file):
         rows, notes, chosen = workbook_rows(file, sheet, fits)
+        separator = None
     elif zip_members(file) is not None:
         raise TimlabError(f"'{file.name}' is not a table. Unpack it, or save it as xlsx or CSV.")
     else:
         text, notes = decode(file, encoding)
-        rows, separator = text_rows(file.name, text)
+        rows, separator = text_rows(file.name, text, separator)
     if not (rows := filled_rows(rows)):
         raise TimlabError(f"'{file.name}' has no cells filled in. Check that it was saved.")
     return Grid(file.name, rows, separator, decimal, notes, chosen)

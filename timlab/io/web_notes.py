@@ -11,6 +11,8 @@ ROUTINE = frozenset(
         "ecopath-estimated",
         "ecopath-fleets",
         "ecopath-imports",
+        "labels-dropped",
+        "names-merged",
         "labels-matched-loosely",
         "masses-converted",
         "non-feeding-flows",
