@@ -28,6 +28,9 @@ def too_large_for_r() -> Iterator[tuple[str, File]]:
     yield "texts in R", saved(r.r_list([r.texts(*"a" * 1000)] * (limits.FILE_BYTES // 10_000)))
     rows = r.sequence(limits.TABLE_ROWS + 1)
     yield "rows in R", saved(r.frame(prey=rows, predator=rows))
+    many = r.sequence(limits.TABLE_ROWS // 2)
+    others = {f"note{n}": many for n in range(20)}
+    yield "species in a data frame", saved(r.frame(prey=many, predator=many, **others))
 
     side = math.isqrt(limits.LINKS) + 1
     tails, heads = np.divmod(np.arange(limits.LINKS + 1), side)

@@ -1,5 +1,6 @@
 """What an R file holds, as inert values, and its data frames and matrices as rows of cells."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -50,12 +51,15 @@ class RValue:
         return np.asarray(self.items if self.kind == "numbers" else (), dtype=float)
 
     def texts(self) -> list[str]:
+        if self.kind == "texts":
+            return list(self.items)
         if self.kind != "numbers" or self.is_a("factor"):
             return list(map(as_text, self.cells()))
         if len(self.items) > limits.TABLE_ROWS:
             raise ValueError("there are too many labels")
         distinct, places = np.unique(self.items, return_inverse=True)
-        return list(np.array([as_text(n) for n in distinct.tolist()], dtype=object)[places])
+        texts = ["" if math.isnan(number) else f"{number:.15g}" for number in distinct.tolist()]
+        return list(np.array(texts, dtype=object)[places])
 
     def cells(self) -> list[Cell]:
         if self.kind == "texts":

@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import PurePath
 
+from timlab import limits
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, suggest
 from timlab.io import r_packages
 from timlab.io.edge_list import check_listed_pairs
 from timlab.io.files import File
 from timlab.io.grids import Row, filled_rows
+from timlab.io.link_rows import name_columns
 from timlab.io.r_values import RValue, damaged, rows_of, table_columns
 from timlab.io.table import Grid
 from timlab.io.web_options import WebOptions
-from timlab.limits import SPECIES
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
@@ -34,7 +35,10 @@ def read_r(file: File, options: WebOptions, fits: Fits) -> FoodWeb | Grid:
         title = chosen if len(members) > 1 else None
         reader = r_packages.reader_of(value)
         if reader is None:
-            return Grid(file.name, _rows(file.name, value), None, options.decimal, notes, title)
+            # As in a CSV, `sheet` may name one of several webs in a file's only table.
+            whole = options.sheet in (None, 0, chosen) or len(members) > 1
+            rows, separator = _rows(file.name, value, whole), "," if len(members) == 1 else None
+            return Grid(file.name, rows, separator, options.decimal, notes, title)
         web = reader(file.name, value, title or PurePath(file.name).stem, options)
     except (ValueError, IndexError):  # Parts of an object disagree, in length or in kind.
         raise damaged(file.name) from None
@@ -76,7 +80,7 @@ def _choose(name: str, members: dict[str, RValue], sheet: str | int | None, fits
         for spelling in (str(sheet), str(sheet).rpartition("$")[2]):
             if spelling in members:
                 return spelling
-        if names != [""]:
+        if names != [""] and not (len(names) == 1 and members[names[0]].is_frame):
             raise TimlabError(f"'{name}' has no member '{sheet}'. {suggest(sheet, names)}")
     if 1 < len(names) <= _MOST_TRIED:
         names = [n for n in names if _may_be_web(name, members[n], fits)] or names
@@ -93,10 +97,12 @@ def _may_be_web(name: str, value: RValue, fits: Fits) -> bool:
     return attempt(lambda: fits(rows_of(table_columns(name, value), 100))) is not False
 
 
-def _rows(name: str, value: RValue) -> list[Row]:
+def _rows(name: str, value: RValue, whole: bool) -> list[Row]:
     columns = table_columns(name, value)
-    if columns and len(columns[0][1].items) >= 10 * SPECIES:
-        check_listed_pairs(name, zip(*([head, *c.texts()] for head, c in columns), strict=True))
+    if whole and columns and len(columns[0][1].items) >= 10 * limits.SPECIES:
+        resources, consumers = name_columns([heading for heading, _ in columns])
+        ends = [one for one in columns if one[0] in resources[:1] + consumers[:1]] or columns[:3]
+        check_listed_pairs(name, zip(*([head, *c.texts()] for head, c in ends), strict=True))
     if len(rows := filled_rows(rows_of(columns))) < 2:
         raise TimlabError(f"The table in '{name}' is empty. Check what was saved.")
     return rows
