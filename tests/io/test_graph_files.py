@@ -96,7 +96,6 @@ def test_bare_arrows_need_an_orientation(content):
     [
         (PAJEK.replace("3 2 10", "3 9 10"), "line 19: '3 9 10'"),
         (PAJEK.replace("*arcs", "*edges"), "no direction"),
-        (PAJEK.replace('"mud"', "worm"), "'worm' twice"),
         (PAJEK.replace("900\n", ""), "4 lines follow, for 5"),
         (PAJEK + PAJEK, "2 networks"),
         (SCOR.replace("2 10", "2 ten"), "line 16"),
@@ -105,7 +104,7 @@ def test_bare_arrows_need_an_orientation(content):
         (GRAPHML[:-20], "can't be read as GraphML"),
         (GRAPHML.replace("?>", '?><!DOCTYPE graphml [<!ENTITY a "b">]>'), "entities"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_faults_are_named(content, message):
     with pytest.raises(tl.TimlabError, match=message):

@@ -131,9 +131,7 @@ def test_a_missing_value_is_reported(cell):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (",a,b,c\na,0,l,0\nb,0,0,-1\nc,0,0,0\n", "Row 2, column 'b': 'l'.*Row 3.*negative"),
-        (",a,b\na,0,1\na,0,0\nb,0,0\n", "'a' twice"),
-        (",a,b,b\na,0,1,0\nb,0,0,0\n", "two columns for 'b'"),
+        (",a,b,c\na,0,l,0\nb,0,0,?\nc,0,0,0\n", "Row 2, column 'b': 'l'.*Row 3.*not a number"),
         (",a,b,c\na,0,1,0\nb,0,1\nc,0,0,0\n", "row 3 has 3 cells"),
         (",a,b,c\na,0,1,0\nb,0,0,5,1\nc,0,0,0\n", "row 3 has 5 cells"),
         (",a,b\na,0,1\n,1,0\nb,0,0\n", "row 3 has no name"),

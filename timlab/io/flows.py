@@ -70,8 +70,7 @@ def read_pajek(name: str, text: str) -> Network:
             number, within, bare = _VERTEX.findall(line[1])[0]
             unnamed = names[int(number)]
             names[int(number)] = tidy(within or bare) or unnamed
-    for node in names.values():
-        network.add_node(node)
+    names = {n: network.add_node(node) for n, node in names.items()}
     for keyword, heading, lines in blocks:
         _read_block(network, names, keyword, heading, lines)
     return network
@@ -128,7 +127,7 @@ def read_scor(name: str, text: str) -> Network:
     network = Network(name, evidence=evidence, stated=True, typed=True, title=lines[0][1])
     names = {n: tidy(line) for n, (_, line) in enumerate(lines[2 : 2 + size], 1)}
     for n, node in names.items():
-        network.add_node(node, kind="nonliving" if n > living else None)
+        names[n] = network.add_node(node, kind="nonliving" if n > living else None)
     block, last = 0, lines[-1]
     for line in lines[2 + size :]:
         if block == 5:

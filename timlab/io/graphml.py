@@ -83,7 +83,7 @@ def web_from_graph(name: str, graph: Any, options: WebOptions) -> FoodWeb:
         numbers = {k: v for k, v in known.items() if isinstance(v, Real) and float(v) > 0}
         used = {"name", "label", "id", "eco", *_NUMBERS}
         others = {k: v for k, v in data.items() if _known_attributes({k: v}).keys() - used}
-        network.add_node(
+        names[node] = network.add_node(
             names[node],
             **{field: numbers[key] for key, field in _NUMBERS.items() if key in numbers},
             columns={k: v if type(v) in (int, float) else str(v) for k, v in others.items()},

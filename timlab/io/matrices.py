@@ -3,30 +3,39 @@
 import math
 import re
 from collections.abc import Sequence
-from itertools import chain, compress, islice
+from itertools import islice
+
+import numpy as np
 
 from timlab import limits
 from timlab.errors import TimlabError, count, join, quoted
 from timlab.io.grids import Row, text_cells
+from timlab.io.label_pairs import Pairing, pair_labels, plain, propose_pairs, without_remark
 from timlab.io.link_rows import side_of
-from timlab.io.matrix_layout import SAMPLE_ROWS, MatrixLayout, cell_value, filled_width, find_layout
+from timlab.io.margins import ALIVE, BIOMASS, SIDES, Side, find_margins, is_named_margin
+from timlab.io.matrix_cells import (
+    TEXT,
+    Cells,
+    is_unsized,
+    read_cells,
+    settle_negatives,
+    writes_zeros,
+)
+from timlab.io.matrix_layout import MatrixLayout, filled_width, find_layout
 from timlab.io.networks import Network, check_size, is_outside
-from timlab.io.numbers import is_ambiguous, is_missing
+from timlab.io.numbers import parse_number
 from timlab.io.table import Grid, Table, as_text
 from timlab.io.web_options import WebOptions
 from timlab.model.exchange import ORIENTATIONS
 from timlab.notes import Note
 
-_TOTAL = re.compile(
-    r"\(?(1 ?- ?)?((grand|row|column) )?(sum|totals?|summe|gesamt)( (diet|prey|items))?\W*"
-    r"|all|(abundance|biomass|density|(body.)?mass|trophic.level)\W*(\(.*\))?|(number|no\.) of .*",
-    re.IGNORECASE,
-)
-_SAMPLE_SIZES = ("n", "N", "TL")  # Margins, unless they label both a row and a column.
+Names = tuple[dict[int, str], dict[int, str]]  # The node of each row, and of each column.
+_ASKED = "you asked"
+_LIVING_COUNT = re.compile(r"(no\.?|number) of living compartments\W*", re.IGNORECASE)
 
 
 def _check_labels(name: str, labels: Sequence[str]) -> None:
-    check_size(name, sum(not (is_outside(x) or _TOTAL.fullmatch(x)) for x in set(labels) - {""}))
+    check_size(name, sum(bool(x) and not (is_outside(x) or is_named_margin(x)) for x in labels))
 
 
 def check_matrix_size(name: str, text: str) -> None:
@@ -42,70 +51,143 @@ def check_matrix_size(name: str, text: str) -> None:
 def read_matrix(
     grid: Grid, layout: MatrixLayout, options: WebOptions | None = None, *, signed: bool = False
 ) -> Network:
-    """Arcs run from rows to columns. Values may be negative only if `signed`."""
-    options = options or WebOptions()
-    name, (header, rows, labels, key, order_assumed) = grid.name, layout
+    """Arcs run from rows to columns. A `signed` matrix is a layer of effects between known
+    species: its values may be negative, and none of its lines is doubted."""
+    options, name = options or WebOptions(), grid.name
     network = Network(name, notes=list(grid.notes))
-    if order_assumed:
-        network.notes.append(
-            Note(
-                "order-assumed",
-                f"'{name}': its rows and columns share no labels, and were taken to be in the "
-                "same order.",
-            )
-        )
     network.readings = ("Columns eat rows", "Rows eat columns")
-    _check_labels(name, header[labels:])
-    rows = _species_rows(network, layout)
-    for number, cells in rows:
-        if (
-            filled_width(cells) > len(header)
-            or 1 < len(cells) < len(header) - 1
-            or (1 < len(cells) < len(header) and "0" in cells)
-        ):
+    if layout.order_assumed:
+        text = (
+            f"'{name}': its rows and columns share no labels, and were taken to be in the same "
+            "order."
+        )
+        network.notes.append(Note("order-assumed", text))
+    _check_labels(name, layout.header[layout.labels :])
+    layout = layout._replace(rows=_table_rows(network, grid, layout, options))
+    texts = [[as_text(cells[j]) for _, cells in layout.rows] for j in range(layout.labels)]
+    rows, columns = sides = _sides(network, layout, texts, options)
+    counted = rows.mask(rows.species).tolist(), columns.mask(columns.species).tolist()
+    cells = read_cells(grid, layout, counted, signed=signed)
+    keys = texts[layout.key or 0]
+
+    def species_labels() -> tuple[list[str], list[str]]:
+        return [keys[i] for i in rows.species], [columns.labels[j] for j in columns.species]
+
+    if not signed:
+        find_margins(name, cells, sides, propose_pairs(*species_labels()), options.keep)
+    hollow = not signed and _is_hollow(cells, rows, columns)
+    pairing = pair_labels(name, *species_labels(), options.match, hollow=hollow)
+    _note_margins(network, sides)
+    names = _add_nodes(network, layout, texts, sides, pairing)
+    _note_pairs(network, pairing)
+    _add_arcs(network, layout, cells, names)
+    _add_traits(network, grid, cells, sides, names)
+    if not signed:
+        settle_negatives(network, options)
+    for corner in layout.header[: layout.labels]:
+        roles = [side_of(part)[0] for part in corner.split("\\")]
+        for way in ORIENTATIONS:
+            if roles == way.split("-"):
+                network.evidence, network.stated = (way, f"its corner says '{corner}'"), True
+    return network
+
+
+def _table_rows(
+    network: Network, grid: Grid, layout: MatrixLayout, options: WebOptions
+) -> list[Row]:
+    """Without remarks and repeated headers, and each as wide as the header."""
+    header, kept, remarks = layout.header, list[Row](), []
+    columns = {plain(without_remark(label)) for label in header} - {""}
+    zeros = writes_zeros(layout)
+    for number, cells in layout.rows:
+        labels = [as_text(cell) for cell in cells[: layout.labels]]
+        label = next(filter(None, labels), "")
+        empty = filled_width(cells) <= layout.labels
+        stray = empty and columns.isdisjoint(plain(without_remark(text)) for text in labels)
+        remark = label.startswith("# ") or (stray and (zeros or label.count(" ") > 4))
+        if remark and label not in options.keep:
+            remarks.append(f"{number} ('{label[:30]}')")
+            network.dropped.add(label)
+        elif stray or not all(as_text(a) == b for a, b in zip(cells, header, strict=False)):
+            kept.append((number, cells))
+    for number, cells in kept:
+        label = as_text(cells[0])
+        short = 1 < len(cells) < len(header) - ("0" not in cells)
+        margin = label in options.drop or is_named_margin(label, header)
+        if (short or filled_width(cells) > len(header)) and not margin:
             raise TimlabError(
-                f"'{name}': row {number} has {filled_width(cells)} cells, and "
+                f"'{network.name}': row {number} has {filled_width(cells)} cells, and "
                 f"the header {len(header)}. "
                 "Give it one for each column, and put quotation marks round any that has a "
                 f"'{grid.separator or ','}' in it."
             )
         cells += [""] * (len(header) - len(cells))
-    texts = [[as_text(cells[j]) for _, cells in rows] for j in range(labels)]
-    names = _row_names(texts, key)
-    for i, one in enumerate(names):
-        if not one:
-            raise TimlabError(f"'{name}': row {rows[i][0]} has no name. Fill it in.")
-        others = {header[j] or f"label {j + 1}": column[i] for j, column in enumerate(texts)}
-        network.add_node(one, columns={k: v for k, v in others.items() if v not in ("", one)})
-    columns = _column_names(network, header, labels, dict(zip(texts[key or 0], names, strict=True)))
-    _read_cells(network, grid, MatrixLayout(header, rows, labels, key), names, columns, signed)
-    for corner in header[:labels]:
-        sides = [side_of(part)[0] for part in corner.split("\\")]
-        for way in ORIENTATIONS:
-            if sides == way.split("-"):
-                network.evidence, network.stated = (way, f"its corner says '{corner}'"), True
-    return network
-
-
-def _species_rows(network: Network, layout: MatrixLayout) -> list[Row]:
-    kept, dropped, columns = [], [], set(layout.header)
-    zeros = any(cell in ("0", 0.0) for _, cells in layout.rows[:SAMPLE_ROWS] for cell in cells)
-    for number, cells in layout.rows:
-        labels = [as_text(cell) for cell in cells[: layout.labels]]
-        label = next(filter(None, labels), "")
-        empty = filled_width(cells) <= layout.labels and columns.isdisjoint(filter(None, labels))
-        remark = empty and (zeros or label.count(" ") > 4)
-        remark = remark or (label in _SAMPLE_SIZES and label not in columns)
-        if remark or any(map(_TOTAL.fullmatch, labels)) or label.startswith("# "):
-            dropped.append(f"{number} ('{label[:30]}')")
-        elif not all(as_text(a) == b for a, b in zip(cells, layout.header, strict=False)) or empty:
-            kept.append((number, cells))
-    if dropped:
-        what = f"{count(len(dropped), 'row')} of totals or remarks"
-        network.notes.append(
-            Note("totals-left-out", f"'{network.name}': {what} left out: {join(dropped)}.")
-        )
+    if remarks:
+        what = f"{count(len(remarks), 'row')} of remarks"
+        text = f"'{network.name}': {what} left out: {join(remarks)}."
+        network.notes.append(Note("totals-left-out", text))
     return kept
+
+
+def _sides(
+    network: Network, layout: MatrixLayout, texts: list[list[str]], options: WebOptions
+) -> tuple[Side, Side]:
+    """The rows and the columns, sorted by what their labels alone show."""
+    headings = layout.header[layout.labels :]
+    by_row = [list(filter(None, labels)) for labels in zip(*texts, strict=True)]
+    keys, drop, keep = texts[layout.key or 0], set(options.drop), set(options.keep)
+    asked = {n for labels in by_row if not drop.isdisjoint(labels) for n in labels} | drop
+    asked = set(map(without_remark, asked))
+    sides = []
+    for lines, opposite in ((by_row, set(headings)), ([[h] for h in headings], set(keys))):
+        side = Side([""] * len(lines), [])
+        shown = []
+        for n, labels in enumerate(lines):
+            named = [label for label in labels if is_named_margin(label, opposite)]
+            worded = (label for label in labels if not label.isdigit())
+            shown.append(next(iter(named), next(worded, labels[0] if labels else "")))
+            if not asked.isdisjoint(map(without_remark, labels)):
+                side.margins[n] = _ASKED
+                network.dropped.update(labels, map(without_remark, labels))
+            elif not keep.isdisjoint(labels):
+                side.species.append(n)
+            elif named:
+                side.margins[n] = "of the label"
+            elif is_outside(shown[n]):
+                side.outside.append(n)
+            elif shown[n]:
+                side.species.append(n)
+            elif lines is by_row:
+                number = layout.rows[n][0]
+                raise TimlabError(f"'{network.name}': row {number} has no name. Fill it in.")
+            elif any(cells[layout.labels + n] not in ("", "0", 0.0) for _, cells in layout.rows):
+                side.species.append(n)  # Its place may show which row it is.
+        side.labels = shown
+        sides.append(side)
+    check_size(network.name, len(sides[0].species))
+    return sides[0], sides[1]
+
+
+def _is_hollow(cells: Cells, rows: Side, columns: Side) -> bool:
+    inside = rows.mask(rows.species)[cells.row] & columns.mask(columns.species)[cells.column]
+    filled = len(np.unique(cells.row[inside])), len(np.unique(cells.column[inside]))
+    return filled[0] < len(rows.species) and filled[1] < len(columns.species)
+
+
+def _note_margins(network: Network, sides: Sequence[Side]) -> None:
+    for noun, code, side in zip(SIDES, ("totals-left-out", "column-left-out"), sides, strict=True):
+        for reason in dict.fromkeys(side.margins.values()):
+            labels = [side.labels[n] for n in sorted(side.margins) if side.margins[n] == reason]
+            what = f"the {noun}{'s' if labels[1:] else ''} {quoted(labels)}"
+            if reason == _ASKED:
+                note = Note("labels-dropped", f"'{network.name}': {what} left out, as asked.")
+            else:
+                text = (
+                    f"'{network.name}': {what} left out, as no species, because {reason}. "
+                    "If a species is among them, name it in keep."
+                )
+                note = Note(code, text)
+            network.notes.append(note)
 
 
 def _row_names(texts: list[list[str]], key: int | None) -> list[str]:
@@ -118,117 +200,129 @@ def _row_names(texts: list[list[str]], key: int | None) -> list[str]:
     return next(worded, texts[key or 0])
 
 
-def _column_names(
-    network: Network, header: list[str], labels: int, by_key: dict[str, str]
-) -> list[str | None]:
-    """The species in each column, or None for labels and totals."""
-
-    def plain(text: str) -> str:
-        return re.sub(r"[\W_]+", "", text.casefold())
-
-    listed = set(header[labels:])
-    spare = {plain(key): name for key, name in by_key.items() if key not in listed}
-    spare |= {f"x{key}": name for key, name in spare.items() if key[:1].isdigit()}
-    spare |= {
-        k.split()[0]: n for k, n in by_key.items() if re.match(r"\d+ ", k) and k not in listed
-    }
-    names: list[str | None] = [None] * labels
-    respelled, seen = [], set()
-    for label in header[labels:]:
-        if not label or _TOTAL.fullmatch(label) or (label in _SAMPLE_SIZES and label not in by_key):
-            if label:
-                network.notes.append(
-                    Note(
-                        "column-left-out", f"'{network.name}': the column '{label}' is no species."
-                    )
-                )
-            names.append(None)
-            continue
-        if label not in by_key and plain(label) and plain(label) in spare:
-            respelled.append(label)
-        name = by_key.get(label) or (plain(label) and spare.get(plain(label))) or label
-        if name in seen:
-            raise TimlabError(
-                f"'{network.name}' has two columns for '{name}'. Merge or rename them."
-            )
-        seen.add(name)
-        names.append(name)
-    new = [name for name in names if name and name not in network.nodes]
-    lone = [name for name in network.nodes if name not in seen and not is_outside(name)]
-    network.nodes |= {name: {} for name in new}
-    if respelled:
-        network.notes.append(
-            Note(
-                "labels-matched-loosely",
-                f"'{network.name}': the column {quoted(respelled, most=3)} was matched to the row "
-                "that differs only in letter case or punctuation.",
-            )
-        )
-    new = [name for name in new if not is_outside(name)]
-    if new and lone:
-        network.notes.append(
-            Note(
-                "labels-unmatched",
-                f"'{network.name}' has {quoted(lone, most=3)} only in rows, and "
-                f"{quoted(new, most=3)} "
-                "only in columns. If any are the same species, spell them one way.",
-            )
-        )
-    return names
-
-
-def _read_cells(
+def _add_nodes(
     network: Network,
-    grid: Grid,
     layout: MatrixLayout,
-    names: list[str],
-    columns: list[str | None],
-    signed: bool,
-) -> None:
-    """Each distinct cell is parsed once, since a large matrix is nearly all 0 and 1."""
-    header, rows, labels = layout[:3]
-    distinct = set(chain.from_iterable(cells[labels : len(header)] for _, cells in rows))
-    decimal = grid.decimal or "."
-    if not grid.decimal and any(map(is_ambiguous, distinct)):
-        where = next(row for row in rows if any(map(is_ambiguous, row[1][labels:])))
-        j = next(j for j in range(labels, len(header)) if is_ambiguous(where[1][j]))
-        sample = [where[1][j], *distinct]
-        table = Table(grid.name, [header[j]], [(where[0], [c]) for c in sample], 1, grid.separator)
-        decimal = table.decimal_mark(header[j], sample)
-    values = {cell: cell_value(cell, decimal) for cell in distinct}
-    if signed and "+" in values:
-        values |= dict.fromkeys(("-", "–", "−"), -1.0)
-    idle = {cell for cell, value in values.items() if value == 0}
-    if len(idle) > 1:  # Where others say 0, a blank is a missing value.
-        idle.discard("")
-    good = {
-        cell for cell, value in values.items() if value and (value > 0 or (signed and value < 0))
-    }
-    counted = [bool(name) and not is_outside(name or "") for name in columns]
-    own = (cells for (_, cells), name in zip(rows, names, strict=True) if not is_outside(name))
-    if len(rows) * len(header) > 100_000:
-        links = sum(sum(map(good.__contains__, compress(cells, counted))) for cells in own)
-        check_size(grid.name, links=links)
-    table, unknown = Table(grid.name, [h or f"{j + 1}" for j, h in enumerate(header)], rows), []
-    for i, ((number, cells), name) in enumerate(zip(rows, names, strict=True)):
-        for j in [j for j in range(labels, len(header)) if cells[j] not in idle]:
-            cell, column = cells[j], columns[j]
-            if column is None:
-                if not header[j] and cell != "":
-                    raise TimlabError(f"'{grid.name}': column {j + 1} has no heading. Give it one.")
-            elif cell in good:
-                network.arcs[name, column] = values[cell] or 0
-            elif is_missing(cell) or math.isnan(values[cell] or 0):
-                unknown.append(f"row {number}, column '{header[j]}'")
-            elif len(table.problems) < 1000:
-                problem = "is negative" if values[cell] else "is not a number"
-                table.complain(i, table.header[j], f"{problem}; use 0, 1, a share or a flow")
-    table.check()
-    if unknown:
-        network.notes.append(
-            Note(
-                "missing-links",
-                f"'{grid.name}' has {count(len(unknown), 'missing value')}, for which no link was "
-                f"made: {join(unknown, most=3)}.",
+    texts: list[list[str]],
+    sides: Sequence[Side],
+    pairing: Pairing,
+) -> Names:
+    rows, columns = sides
+    written = _row_names([[column[i] for i in rows.species] for column in texts], layout.key)
+    of_row, of_column = dict[int, str](), dict[int, str]()
+    for i, label in zip(rows.species, written, strict=True):
+        label = label or rows.labels[i]
+        others = {layout.header[j] or f"label {j + 1}": text[i] for j, text in enumerate(texts)}
+        others = {heading: text for heading, text in others.items() if text not in ("", label)}
+        of_row[i] = network.add_node(label, columns=others)
+    for k, j in enumerate(columns.species):
+        if k in pairing.row_of:
+            of_column[j] = of_row[rows.species[pairing.row_of[k]]]
+        elif columns.labels[j]:
+            of_column[j] = network.add_node(columns.labels[j])
+        else:
+            place = layout.labels + j + 1
+            raise TimlabError(
+                f"'{network.name}': column {place} has no heading. Give it one, or use drop=''."
             )
+    for side, names in ((rows, of_row), (columns, of_column)):
+        for n in side.outside:
+            names[n] = side.labels[n]
+            network.nodes.setdefault(names[n], {})
+    return of_row, of_column
+
+
+def _note_pairs(network: Network, pairing: Pairing) -> None:
+    name, rows, columns = network.name, pairing.rows, pairing.columns
+    differing = [j for j, i in sorted(pairing.row_of.items()) if rows[i] != columns[j]]
+    unlike = {j for j in differing if plain(rows[pairing.row_of[j]]) != plain(columns[j])}
+    if respelled := [columns[j] for j in differing if j not in unlike]:
+        text = (
+            f"'{name}': the column {quoted(respelled, most=3)} was matched to the row that "
+            "differs only in letter case or punctuation."
         )
+        network.notes.append(Note("labels-matched-loosely", text))
+    if unlike:
+
+        def is_obvious(j: int) -> bool:
+            return plain(without_remark(columns[j])) in plain(rows[pairing.row_of[j]])
+
+        pairs = pairing.describe(sorted(sorted(unlike), key=is_obvious), most=200)
+        text = (
+            f"'{name}': {count(len(unlike), 'column')} took the name of a row with another label. "
+            f"To keep them apart, use match='labels'. The pairs are {pairs}."
+        )
+        network.notes.append(Note("labels-paired", text))
+    lone, new = pairing.free()
+    if new and lone:
+        text = (
+            f"'{name}' has {quoted([rows[i] for i in lone], most=3)} only in rows, and "
+            f"{quoted([columns[j] for j in new], most=3)} only in columns. If any are the same "
+            "species, spell them one way."
+        )
+        network.notes.append(Note("labels-unmatched", text))
+
+
+def _add_arcs(network: Network, layout: MatrixLayout, cells: Cells, names: Names) -> None:
+    name, (header, rows, labels) = network.name, layout[:3]
+    table = Table(name, [h or f"{j + 1}" for j, h in enumerate(header)], rows)
+    missing, rough = [], []
+    for i, j, value in zip(
+        cells.row.tolist(), cells.column.tolist(), cells.value.tolist(), strict=True
+    ):
+        if i not in names[0] or j not in names[1]:
+            continue
+        (number, row), heading = rows[i], table.header[labels + j]
+        if math.isnan(value):
+            missing.append(f"row {number}, column '{heading}'")
+        elif value != TEXT:
+            pair, cell = (names[0][i], names[1][j]), row[labels + j]
+            network.arcs[pair] = network.arcs.get(pair, 0) + value
+            if cell in cells.rough and is_unsized(cell):
+                network.unsized.add(pair)
+                rough.append(f"'{cell}' as a link of unknown size")
+            elif cell in cells.rough:
+                rough.append(f"'{cell}' as {value:g}")
+        elif len(table.problems) < 1000:
+            table.problems[number, labels + j] = (
+                f"row {number}, column '{heading}': '{row[labels + j]}' is not a number; use 0, "
+                "1, a share or a flow"
+            )
+    table.check()
+    if missing:
+        text = (
+            f"'{name}' has {count(len(missing), 'missing value')}, for which no link was made: "
+            f"{join(missing, most=3)}."
+        )
+        network.notes.append(Note("missing-links", text))
+    if rough:
+        text = (
+            f"'{name}' has text in {count(len(rough), 'cell')}, and each was taken for a link, "
+            f"reading {join(dict.fromkeys(rough))}."
+        )
+        network.notes.append(Note("text-cells", text))
+
+
+def _add_traits(
+    network: Network, grid: Grid, cells: Cells, sides: Sequence[Side], names: Names
+) -> None:
+    """A flow table's margins give the biomasses, and say what is alive."""
+    places = cells.row, cells.column
+    for axis, side in enumerate(sides):
+        nodes = {n: names[1 - axis][n] for n in sides[1 - axis].species}
+        for line in side.margins:
+            chosen = places[axis] == line
+            across, sizes = places[1 - axis][chosen].tolist(), cells.value[chosen].tolist()
+            values = {n: v for n, v in zip(across, sizes, strict=True) if n in nodes}
+            if BIOMASS.fullmatch(side.labels[line]):
+                for n, value in values.items():
+                    if 0 < value < TEXT:
+                        network.nodes[nodes[n]]["biomass"] = value
+            elif ALIVE.fullmatch(side.labels[line]) and set(values.values()) == {1}:
+                for n, node in nodes.items():
+                    network.classify(node, 1 if n in values else 2)
+    for _, row in grid.rows[:6]:
+        if len(row) > 1 and _LIVING_COUNT.fullmatch(as_text(row[0])):
+            living = parse_number(row[1]) or math.nan
+            for n, i in enumerate(sides[0].species if living > 0 else [], 1):
+                network.classify(names[0][i], 1 if n <= living else 2)

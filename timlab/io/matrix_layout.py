@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from timlab.io.grids import Cell, Row
+from timlab.io.label_pairs import stem
 from timlab.io.numbers import parse_number
 from timlab.io.table import as_text
 
@@ -34,8 +35,16 @@ def cell_value(cell: Cell, decimal: str = ".") -> float | None:
     return parse_number(cell, decimal)
 
 
+def rough_value(cell: Cell, decimal: str = ".") -> float | None:
+    """Half of an upper bound such as <0.01, or the number in >5 or ~5."""
+    if not isinstance(cell, str) or not cell.startswith(tuple("<≤>≥~≈")):
+        return None
+    number = parse_number(cell[1:].strip("= %") or "?", decimal)
+    return number / 2 if number and cell[0] in "<≤" else number
+
+
 def _is_value(cell: Cell) -> bool:
-    return cell_value(cell) is not None
+    return cell_value(cell) is not None or rough_value(cell) is not None
 
 
 def is_numbering(labels: Sequence[str]) -> bool:
@@ -91,6 +100,12 @@ def find_layout(rows: list[Row], titles: int = 10) -> MatrixLayout | None:
         len(names & {as_text(cells[j]) for _, cells in body if j < len(cells)})
         for j in range(labels)
     ]
+    if labels > 1 and not any(shared):
+        stems = set(map(stem, names)) - {""}
+        shared = [
+            len(stems & {stem(as_text(cells[j])) for _, cells in body[:SAMPLE_ROWS] if cells[j:]})
+            for j in range(labels)
+        ]
     key = shared.index(max(shared)) if any(shared) else None
     sides = [as_text(cells[0]) for _, cells in body], header[1:]
     if (
