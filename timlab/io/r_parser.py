@@ -1,7 +1,8 @@
 """R's serialisation, through rdata's parser, which is given limits here. Nothing is evaluated.
 
 rdata trusts each length that a file states, and recurses without bound. It also makes several
-objects for each text, and stops at raw vectors, which a saved workspace often has.
+objects for each text, and stops at raw vectors and some compiled functions, which a saved
+workspace often has.
 """
 
 import struct
@@ -18,6 +19,7 @@ from rdata.parser._parser import (
     CharFlags,
     Parser,
     RObject,
+    RObjectInfo,
     RObjectType,
     parse_r_object_info,
 )
@@ -42,8 +44,10 @@ _FAULTS = (
     ValueError,
     struct.error,
 )
-_BASE_NAMESPACE, _PACKAGE, _UNBOUND = 247, 248, 252
+_BASE_NAMESPACE, _PACKAGE, _UNBOUND = 250, 248, 252
 _NUMBERS = (RObjectType.LGL.value, RObjectType.INT.value, RObjectType.REAL.value)
+_CALLS_WITH_ATTRIBUTES = (RObjectType.ATTRLANG.value, RObjectType.ATTRLIST.value)
+_CALLS = (RObjectType.LANG.value, RObjectType.LIST.value, *_CALLS_WITH_ATTRIBUTES)
 _NA, _HAS_ATTRIBUTES = -(2**31), 1 << 9
 _LATIN1 = int(CharFlags.LATIN1) << 12
 _TOO_LARGE = "In R, save the web alone, with saveRDS()."
@@ -116,11 +120,27 @@ class _Limited(Parser):
         whole = self._parse_array(np.int32)
         return np.where(whole == _NA, np.nan, whole)
 
-    def _parse_bytecode(self, reference_list: Any, bytecode_rep_list: Any = None) -> Any:
-        if bytecode_rep_list is None:
-            self.put_back = self._length()  # rdata allocates this many.
-            self._count_objects(self.put_back)
-        return super()._parse_bytecode(reference_list, bytecode_rep_list)
+    def _skip_bytecode(self, references: list[RObject]) -> None:
+        """R compiles a function once it has run, so a saved workspace often has some."""
+        self.parse_int()
+        kind, pending = RObjectType.BCODE.value, 0
+        while True:
+            self._count_objects(1)
+            if kind == RObjectType.BCREPDEF.value:
+                _, kind = self.parse_int(), self.parse_int()
+            if kind == RObjectType.BCREPREF.value:
+                self.parse_int()
+            else:
+                self.parse_R_object(references)
+            if kind in _CALLS_WITH_ATTRIBUTES:
+                self.parse_R_object(references)
+            if kind in _CALLS:
+                pending += 2
+            elif kind == RObjectType.BCODE.value:
+                pending += self._length()
+            if not pending:
+                return
+            kind, pending = self.parse_int(), pending - 1
 
     def _count_objects(self, more: int) -> None:
         self.objects += more
@@ -137,8 +157,7 @@ class _Limited(Parser):
         self._count_objects(1)
         self.depth += 1
         self._check(self.depth, limits.R_DEPTH, "levels of nesting or more")
-        found = self._parse_own(references) if info_int is None else None
-        found = found or super().parse_R_object(references, bytecode_rep_list, info_int)
+        found = self._parse_own(references) or super().parse_R_object(references)
         self.depth -= 1
         return found
 
@@ -159,6 +178,9 @@ class _Limited(Parser):
             found = _object(RObjectType.REAL, self._parse_numbers(kind))
         elif kind == RObjectType.RAW.value:
             self._skip_bytes(self._length())
+            found = _object(RObjectType.NIL, None)
+        elif kind == RObjectType.BCODE.value:
+            self._skip_bytecode(references)
             found = _object(RObjectType.NIL, None)
         elif kind == RObjectType.WEAKREF.value:
             references.append(found := _object(RObjectType.NIL, None))
@@ -267,7 +289,7 @@ class _Text(_Limited, ParserASCII):
 
 
 def _object(kind: RObjectType, value: Any) -> RObject:
-    return RObject(parse_r_object_info(kind.value), value, None)
+    return RObject(RObjectInfo(kind, False, False, False, 0, 0), value, None)
 
 
 def _pairs(cell: RObject | None) -> Iterator[tuple[str, RValue]]:

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import PurePath
 
+import numpy as np
+
 from timlab import limits
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, suggest
 from timlab.io import r_packages
@@ -11,6 +13,7 @@ from timlab.io.edge_list import check_listed_pairs
 from timlab.io.files import File
 from timlab.io.grids import Row, filled_rows
 from timlab.io.link_rows import name_columns
+from timlab.io.networks import check_size
 from timlab.io.r_values import RValue, damaged, rows_of, table_columns
 from timlab.io.table import Grid
 from timlab.io.web_options import WebOptions
@@ -102,6 +105,9 @@ def _rows(name: str, value: RValue, whole: bool) -> list[Row]:
     if whole and columns and len(columns[0][1].items) >= 10 * limits.SPECIES:
         resources, consumers = name_columns([heading for heading, _ in columns])
         ends = [one for one in columns if one[0] in resources[:1] + consumers[:1]] or columns[:3]
+        if resources and consumers:  # Counting numbers is far quicker than writing them out.
+            numbers = (column.numbers() for _, column in ends if not column.is_a("factor"))
+            check_size(name, max((len(np.unique(n[n > 0])) for n in numbers), default=0))
         check_listed_pairs(name, zip(*([head, *c.texts()] for head, c in ends), strict=True))
     if len(rows := filled_rows(rows_of(columns))) < 2:
         raise TimlabError(f"The table in '{name}' is empty. Check what was saved.")

@@ -21,6 +21,9 @@ community <- function(title) structure(
   ),
   class = c("Community", "list")
 )
+code <- "function(x, y = 2) { g <- function(z) { z + 1 }; for (i in x) { g(i) } }"
+origin <- srcfilecopy("script.R", code)
+origin$wd <- ""
 latin <- links
 latin[] <- lapply(links, iconv, "UTF-8", "latin1")
 
@@ -45,9 +48,11 @@ workspace <- list(
     class = c("CommunityCollection", "list")
   ),
   script = compiler::cmpfun(function(x) stop("This is never run: ", x + 1)),
+  with_source = compiler::cmpfun(eval(parse(text = code, srcfile = origin, keep.source = TRUE))),
   bytes = as.raw(1:5),
   fit = lm(y ~ x, data.frame(x = 1:3, y = c(2, 4, 7))),
-  countdown = 10:1
+  countdown = 10:1,
+  places = list(.BaseNamespaceEnv, as.environment("package:stats"), asNamespace("stats"))
 )
 save(list = names(workspace), envir = list2env(workspace), file = "workspace.RData")
 saveRDS(links, "bzip2.rds", compress = "bzip2")
