@@ -52,6 +52,13 @@ def growth(tiny: bool) -> None:
         )
 
 
+def zipped(members: dict[str, bytes]) -> File:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return File("web.zip", packed.getvalue())
+
+
 def too_large() -> Iterator[tuple[str, File]]:
     def text(header: str, rows: Iterator[str]) -> File:
         return File("web.csv", "\n".join([header, *rows]).encode())
@@ -66,9 +73,7 @@ def too_large() -> Iterator[tuple[str, File]]:
         return (divmod(n, side) for n in range(limits.LINKS + 1))
 
     yield "bytes", File("web.csv", b"a,b\n" * (limits.FILE_BYTES // 4 + 1))
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("nodes.csv", b"a" * (4 * limits.FILE_BYTES))
-    yield "unpacked bytes", File("web.zip", packed.getvalue())
+    yield "unpacked bytes", zipped({"nodes.csv": b"a" * (4 * limits.FILE_BYTES)})
     yield "rows", text("prey,predator", ("a,b" for _ in range(limits.TABLE_ROWS + 1)))
     yield "species in a list", text("prey,predator", (f"a,b{n}" for n in range(limits.SPECIES)))
     yield "species in a matrix", matrix(limits.SPECIES + 1, "")
@@ -84,6 +89,25 @@ def too_large() -> Iterator[tuple[str, File]]:
     yield "links in Pajek", text(f"*vertices {side}\n*arcs", arcs)
     edges = (f'<edge source="{i}" target="{j}"/>' for i, j in links())
     yield "links in GraphML", text("<graphml><graph>", edges)
+    yield "links in GML", text("graph [", (f"edge [ source {i} target {j} ]" for i, j in links()))
+    yield "species in GML", text("graph [", (f"node [ id {n} ]" for n in range(2 * limits.SPECIES)))
+    yield "species in SCOR", text("Bay", iter([f"{limits.SPECIES + 1} 1", "moss", " -1 0"]))
+    globi = text(
+        "sourceTaxonName,interactionTypeName,targetTaxonName",
+        (f"a{i},eats,b{j}" for i, j in links()),
+    )
+    yield "links in GloBI", globi
+    yield (
+        "links in Mangal",
+        text("sp_taxon_1;sp_taxon_2;value;type", (f"a{i};b{j};1;predation" for i, j in links())),
+    )
+    yield "links in a zip", zipped({"links.csv": globi.data, "nodes.csv": b"id,name\n1,a"})
+    nodes = text("id,name", (f"{n},s{n}" for n in range(limits.TABLE_ROWS)))
+    yield "nodes in a zip", zipped({"links.csv": b"from,to\n1,2", "nodes.csv": nodes.data})
+    yield "files in a zip", zipped({f"{n}.csv": b"" for n in range(limits.PACKED_FILES + 1)})
+    bomb = zipped({"web.csv": b"a" * (4 * limits.FILE_BYTES)}).data
+    sizes = ((4 * limits.FILE_BYTES).to_bytes(4, "little"), (100).to_bytes(4, "little"))
+    yield "a zip with a false size", File("web.zip", bomb.replace(*sizes))
     with xlsxwriter.Workbook(stray := io.BytesIO()) as book:
         page = book.add_worksheet()
         page.write("A1", "x")

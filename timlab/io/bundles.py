@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
 
+from timlab import limits
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, count, quoted, suggest
 from timlab.io import cheddar
 from timlab.io.decoding import decode
@@ -14,6 +15,7 @@ from timlab.io.edge_list import check_list_size
 from timlab.io.files import File
 from timlab.io.grids import is_workbook
 from timlab.io.link_columns import heads_list, is_header, list_table
+from timlab.io.networks import check_size
 from timlab.io.node_tables import heads_nodes, read_nodes_and_links
 from timlab.io.table import Grid, HeaderTest, find_header, read_grid, table_of
 from timlab.io.web_options import WebOptions
@@ -23,7 +25,7 @@ from timlab.notes import Note
 Reader = Callable[[File, WebOptions], FoodWeb]
 
 _NO_DATA = re.compile(
-    r"^[.~]|^(read.?me|references?|licen[cs]e|citations?|copying)\b|meta.?data|column.?desc"
+    r"^[.~]|^read.?me|^(references?|licen[cs]e|citations?|copying)\b|meta.?data|column.?desc"
     r"|\.(pdf|docx?|rtf|html?|md|rmd|png|jpe?g|gif|svg|tiff?|r|py|m|jl|ipynb|bib|zip|exe)$",
     re.IGNORECASE,
 )
@@ -116,8 +118,10 @@ def _only_web(
 ) -> str:
     """Tries each member, if that is quick, and asks unless just one is a web."""
 
+    plain = replace(options, orientation=None, weights=None, drop=(), keep=(), match=None)
+
     def could_be_web(label: str) -> bool:
-        found = attempt(partial(readers[label], options))
+        found = attempt(partial(readers[label], plain))
         if isinstance(found, ChoiceNeededError):
             return found.option not in ("resource", "consumer") or "could name" in found.problem
         return isinstance(found, FoodWeb) and bool(found.links)
@@ -147,18 +151,25 @@ def _read_member(file: File, others: list[File], read: Reader, options: WebOptio
     def likeness(other: File) -> int:
         return len(os.path.commonprefix([other.name.casefold(), file.name.casefold()]))  # noqa: RUF071
 
+    def decoded(member: File) -> str:
+        found = attempt(partial(decode, member, options.encoding))
+        return "" if isinstance(found, TimlabError) else found[0]
+
     def headed(grid: Grid, test: HeaderTest) -> bool:
         return find_header(grid.rows[:5], test) is not None
 
     others = [other for other in others if other is not file]
-    text = attempt(partial(decode, file, options.encoding)) if others else None
-    if isinstance(text, tuple):
-        check_list_size(_bare(file).name, text[0], options)
+    if others and (text := decoded(file)):
+        check_list_size(_bare(file).name, text, options)
     whole, best = replace(options, sheet=None), max(map(likeness, others), default=0)
     for other in [other for other in others if likeness(other) == best][:_MOST_TRIED]:
         links = attempt(partial(_grid, file, options))
         if not isinstance(links, Grid) or not headed(links, partial(heads_list, options)):
             break
+        if (lines := other.data.count(b"\n")) > 10 * limits.SPECIES and decoded(other):
+            if _NODES.search(PurePosixPath(other.name).stem):
+                check_size(other.name, lines)
+            continue
         nodes = attempt(partial(_grid, other, whole))
         if isinstance(nodes, Grid) and headed(nodes, heads_nodes) and not headed(nodes, is_header):
             tables = list_table(links, options), table_of(nodes, heads_nodes)

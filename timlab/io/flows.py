@@ -112,7 +112,7 @@ def _read_block(
 
 def is_scor(name: str, start: str) -> bool:
     sizes = _SCOR_START.match(re.sub(r"\r\n?", "\n", start))
-    ended = re.search(r"[\r\n] *-1\s", start)
+    ended = re.search(r"[\r\n] *-1[\s\\]", start)
     return bool(sizes and (ended or name.casefold().endswith((".dat", ".scor"))))
 
 

@@ -133,9 +133,9 @@ def text_rows(name: str, text: str, separator: str | None = None) -> tuple[list[
                 limits.check_limit(
                     f"'{name}', by row {line},", size, limits.CELLS, "cells", "Split it."
                 )
-            if "".join(cells).count("\n") > 20 or (
-                len(cells) < 3 and any(separator in c and "\n" in c for c in cells)
-            ):
+            breaks = "".join(cells).count("\n")
+            suspect = breaks and (len(cells) < 3 or separator == "\t")
+            if breaks > 20 or (suspect and any(separator in c and "\n" in c for c in cells)):
                 raise csv.Error("a quotation mark is never closed")
             rows.append((line, list(map(str.strip if plain else tidy, cells))))
             line += 1

@@ -71,6 +71,9 @@ def list_table(grid: Grid, options: WebOptions) -> Table:
         *whole, (number, last) = grid.rows[top:]
         if len(last) < len(header) == min((len(cells) for _, cells in whole[1:]), default=0):
             raise TimlabError(f"'{grid.name}' is cut short in row {number}. Download it again.")
+        if grid.separator == "\t" and "interactionTypeName" in texts:
+            for _, cells in grid.rows[top:]:  # GloBI itself overlooks a tab in the citation.
+                del cells[len(header) :]
     return table_of(grid, test)
 
 

@@ -37,7 +37,7 @@ def keep_feeding_rows(table: Table, resource: str) -> None:
     """Drop the rows of another interaction. Mangal calls feeding on detritus commensalism."""
     mangal = is_mangal(table.header)
     for column in (column for column in table.header if spelling(column) in _TYPES):
-        feeding, scavenged = [], {}
+        feeding, scavenged = [], dict[str, None]()
         for kind, food in zip(table.texts(column), table.texts(resource), strict=True):
             dead = "commensal" in kind.casefold() and (mangal or "detritus" in food.casefold())
             feeding.append(dead or not NOT_FEEDING.search(kind))

@@ -10,10 +10,10 @@ from timlab.errors import TimlabError, quoted, suggest
 from timlab.io.edge_list import read_edge_list
 from timlab.io.link_columns import link_ends, spelling
 from timlab.io.link_rows import name_columns, side_of
-from timlab.io.networks import check_size
-from timlab.io.node_names import distinct_names
+from timlab.io.networks import Network, check_size
 from timlab.io.table import Table, words
 from timlab.io.web_options import WebOptions
+from timlab.model.metabolism import metabolism_named
 from timlab.model.parts import Species
 from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb
@@ -68,17 +68,17 @@ def read_nodes_and_links(links: Table, nodes: Table, options: WebOptions) -> Foo
         if node:
             rows.setdefault(node, index)
     check_size(nodes.name, len(rows))
-    for end in ends:
+    for end in () if spelling(key) in _NAMES else ends:  # A name needs no look-up.
         for index, node in enumerate(links.texts(end)):
             if node and node not in rows:
                 fix = suggest(node, rows, otherwise="Add it there.") if index < 50 else "Add it."
                 links.complain(index, end, f"is not in {nodes.name} ({fix.rstrip('.')})")
     links.check()
     links.notes += nodes.notes
-    names = distinct_names(nodes.name, _labels(nodes, key, rows), options, links.notes)
+    names = _distinct(nodes.name, _labels(nodes, key, rows), options, links.notes)
     for at in map(links.position, ends):
         for (_, cells), node in zip(links.rows, links.texts(links.header[at]), strict=True):
-            cells[at] = names.get(node, "")
+            cells[at] = names.get(node, node)
     if lone := [name for node, name in names.items() if node not in used]:
         problem = f"'{nodes.name}' lists {quoted(lone, most=4)}, which no link names."
         links.notes.append(Note("unlinked-nodes", problem))
@@ -100,6 +100,24 @@ def _labels(nodes: Table, key: str, rows: dict[str, int]) -> dict[str, str]:
     return labels
 
 
+def _distinct(
+    file: str, labels: dict[str, str], options: WebOptions, notes: list[Note]
+) -> dict[str, str]:
+    """Each node's name. Repeated ones are numbered, unless they are to be merged."""
+    network = Network(file)
+    numbered = {node: network.add_node(label) for node, label in labels.items()}
+    if not network.repeats:
+        return labels
+    start = f"'{file}' has more than one {quoted(dict.fromkeys(network.repeats.values()))}."
+    if options.repeated == "merge":
+        text = f"{start} Each name was made one species, with the traits in its last row."
+        notes.append(Note("names-merged", text))
+        return labels
+    text = f"{start} The later ones were numbered. If they are one species, use repeated='merge'."
+    notes.append(Note("names-numbered", text))
+    return numbered
+
+
 def _species(nodes: Table, rows: dict[str, int]) -> tuple[list[Species], str | None]:
     traits, others, unit = dict[str, Any](), dict[str, Any](), None
     for column in filter(None, nodes.header):
@@ -113,11 +131,14 @@ def _species(nodes: Table, rows: dict[str, int]) -> tuple[list[Species], str | N
         else:
             others[column] = nodes.numbers(column).tolist() if numeric else nodes.texts(column)
     nodes.check()
+    stated = (c for c in others if spelling(c) in ("metabolism", "metabolictype"))
+    classes = next(map(nodes.texts, stated), [""] * len(nodes.rows))
     try:
         return [
             Species(
                 name,
                 **{trait: values[i] for trait, values in traits.items() if values[i] > 0},
+                metabolism=metabolism_named(classes[i]),
                 columns={
                     column: values[i]
                     for column, values in others.items()

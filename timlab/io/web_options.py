@@ -77,4 +77,4 @@ def _labels(option: str, value: object) -> tuple[str, ...]:
     labels = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not all(isinstance(label, str) for label in labels):
         raise TimlabError(f"{option} can't be {value!r}. Give a label, or a list of labels.")
-    return tuple(dict.fromkeys(map(tidy, labels)))
+    return tuple(dict.fromkeys(tidy(str(label)) for label in labels))
