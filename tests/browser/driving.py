@@ -73,6 +73,17 @@ def upload(page, label, files):
     chooser.value.set_files(files)
 
 
+def confirm_web(page):
+    press(page, "Confirm and open this web")
+    expect(page.locator(".timlab-preview")).to_be_hidden()
+
+
+def open_web(page, path):
+    """A file or a cheddar folder that leaves no question open."""
+    upload(page, "Open cheddar folder…" if Path(path).is_dir() else "Open file…", path)
+    confirm_web(page)
+
+
 def download(area, label):
     page = getattr(area, "page", area)
     settle(page)

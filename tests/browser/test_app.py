@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 import timlab as tl
 from tests.browser.driving import (
     choose,
+    confirm_web,
     download,
     drag,
     drawn,
@@ -135,13 +136,15 @@ def test_bad_input_is_a_banner_and_the_work_is_kept(app):
     type_in(page, "New species", "grazer")
     expect(banner).to_contain_text("already a species named 'grazer'")
     upload(page, "Open file…", text_file("bad.csv", "prey,predator,attack\na,b,fast\n"))
-    expect(banner).to_contain_text("row 2, column 'attack': 'fast' is not a number")
+    preview = page.locator(".timlab-preview")
+    expect(preview).to_contain_text("row 2, column 'attack': 'fast' is not a number")
     assert saved_web(page) == tl.examples.linear_chain().set(("biomass", "plant"), 0.9)
 
     padding = "x" * 100_000  # Takes the file past the size of one message.
     rows = "".join(f"fox,hare {n},{padding}\n" for n in range(110))
     upload(page, "Open file…", text_file("big.csv", "source,target,note\n" + rows))
     page.get_by_role("button", name="'source' eats 'target'").click()
+    confirm_web(page)
     expect(page.locator(".timlab-title")).to_contain_text("111 species, 110 links")
 
 

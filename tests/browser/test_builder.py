@@ -5,7 +5,16 @@ import pytest
 from playwright.sync_api import expect
 
 import timlab as tl
-from tests.browser.driving import choose, download, drawn, press, screenshot, type_in, upload
+from tests.browser.driving import (
+    choose,
+    confirm_web,
+    download,
+    drawn,
+    press,
+    screenshot,
+    type_in,
+    upload,
+)
 from timlab.io.files import File
 
 pytestmark = pytest.mark.browser
@@ -85,10 +94,10 @@ def test_the_chilean_web_and_one_species_prey(app, reference):
     page.get_by_role("button", name="Rows eat columns").click()
     preview = page.locator(".timlab-preview")
     expect(preview).to_contain_text("106 species, 1,362 links")
-    press(page, "Read it the other way round")
-    expect(preview).to_contain_text("Basal: adenocystis")
+    page.get_by_label("Who eats whom").select_option(label="columns eat rows")
+    expect(preview).to_contain_text("which eat nothing: adenocystis")
     screenshot(page, "chile")
-    press(page, "Keep")
+    confirm_web(page)
     type_in(page, "Search", "concholepas")
     web = tl.read_web(folder / "chilean_TI.txt", orientation="resource-consumer")
     prey = sorted(food for food, eater in web.links if eater == "concholepas concholepas")

@@ -7,7 +7,15 @@ import pytest
 from playwright.sync_api import expect
 
 import timlab as tl
-from tests.browser.driving import choose, download, press, screenshot, settle, type_in, upload
+from tests.browser.driving import (
+    choose,
+    download,
+    open_web,
+    press,
+    screenshot,
+    settle,
+    type_in,
+)
 
 pytestmark = pytest.mark.browser
 OVERLAPS = """(view) => [...view.querySelectorAll(".bqplot .axis")].flatMap((axis) => {
@@ -34,7 +42,7 @@ def check_readable(page, name):
 
 def test_the_three_views_on_tuesday_lake(app, reference):
     page = app
-    upload(page, "Open cheddar folder…", reference / "webs/cheddar/TL84")
+    open_web(page, reference / "webs/cheddar/TL84")
     press(page, "Results")
     press(page, "Structure")
     expect(

@@ -13,6 +13,7 @@ from tests.browser.driving import (
     drawn,
     expect_new_lines,
     lines,
+    open_web,
     press,
     screenshot,
     settle,
@@ -34,7 +35,7 @@ def net_effects(page):
 
 def test_from_tuesday_lake_to_cage_indices(app, reference):
     page, status = app, app.locator(".timlab-status")
-    upload(page, "Open cheddar folder…", reference / "webs/cheddar/TL84")
+    open_web(page, reference / "webs/cheddar/TL84")
     expect(page.locator(".timlab-title")).to_contain_text("56 species, 269 links")
     expect(status).to_contain_text("can't run yet")
     press(page, "Fill rates")

@@ -3,14 +3,14 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import drawn, press, screenshot, upload
+from tests.browser.driving import drawn, open_web, press, screenshot
 
 pytestmark = [pytest.mark.browser, pytest.mark.release]
 
 
 def test_tuesday_lake_in_days_and_the_question_about_ythan(app, reference):
     page, status = app, app.locator(".timlab-status")
-    upload(page, "Open cheddar folder…", reference / "webs/cheddar/TL84")
+    open_web(page, reference / "webs/cheddar/TL84")
     expect(page.get_by_label("Temperature (°C)")).to_have_value("20")
     expect(status).to_contain_text("can't run yet")
     screenshot(page, "fill-rates")
@@ -30,7 +30,7 @@ def test_tuesday_lake_in_days_and_the_question_about_ythan(app, reference):
 
     press(page, "Web")
     page.set_viewport_size({"width": 390, "height": 800})
-    upload(page, "Open cheddar folder…", reference / "webs/cheddar/YthanEstuary")
+    open_web(page, reference / "webs/cheddar/YthanEstuary")
     press(page, "Fill rates")
     expect(page.locator(".timlab-question")).to_contain_text("units can't be right")
     screenshot(page, "ythan-units", as_seen=True)

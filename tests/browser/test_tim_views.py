@@ -9,11 +9,11 @@ from tests.browser.driving import (
     download,
     expect_new_lines,
     lines,
+    open_web,
     press,
     screenshot,
     settle,
     type_in,
-    upload,
 )
 
 pytestmark = pytest.mark.browser
@@ -56,7 +56,7 @@ def test_stability_and_strength_along_a_parameter(app):
 @pytest.mark.release
 def test_random_tims_are_ranked_on_a_real_web(app, reference):
     page = app
-    upload(page, "Open cheddar folder…", reference / "webs/cheddar/TL84")
+    open_web(page, reference / "webs/cheddar/TL84")
     press(page, "Fill rates")
     expect(page.locator(".timlab-status")).to_contain_text("All 56 species hold")
     press(page, "TIMs")

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import choose, press, screenshot, settle, upload
+from tests.browser.driving import choose, open_web, press, screenshot, settle
 
 pytestmark = pytest.mark.browser
 LONG = 180_000
@@ -14,7 +14,7 @@ LONG = 180_000
 def test_following_the_top_suggestion_narrows_the_range(app, reference):
     page = app
     page.set_viewport_size({"width": 1366, "height": 768})
-    upload(page, "Open cheddar folder…", reference / "webs/cheddar/TL84")
+    open_web(page, reference / "webs/cheddar/TL84")
     press(page, "Fill rates")
     expect(page.locator(".timlab-status")).to_contain_text("All 56 species hold", timeout=LONG)
     press(page, "Results")

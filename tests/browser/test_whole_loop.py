@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import timlab as tl
-from tests.browser.driving import download, lines, press, screenshot, settle, upload
+from tests.browser.driving import download, lines, open_web, press, screenshot, settle, upload
 
 pytestmark = pytest.mark.browser
 
@@ -31,7 +31,7 @@ def saved_lab(page):
 
 def test_the_whole_loop_on_tuesday_lake(app, reference, tmp_path):
     page = app
-    upload(page, "Open cheddar folder…", reference / "webs/cheddar/TL84")
+    open_web(page, reference / "webs/cheddar/TL84")
     press(page, "Fill rates")
     expect(page.locator(".timlab-status")).to_contain_text("All 56 species hold", timeout=120_000)
     before = net_effects_on_screen(page)

@@ -226,20 +226,6 @@ def test_the_dot_of_stability_is_at_the_webs_own_eigenvalue(lab):
     assert view.without[1].equals(tl.equilibrium(lab.web)) and "now" in view.code._calls
 
 
-def test_a_preview_turns_a_web_round_and_goes_once_anything_is_edited(lab):
-    before, builder = lab.web, tl.WebBuilder(lab)
-    preview, files = builder._starts.preview, [File("w.csv", b"from,to\na,b\n")]
-    preview.read("w.csv", files, orientation="resource-consumer")
-    preview._turn.click()
-    lab.selection = "a"
-    assert list(lab.web.links) == [("b", "a")] and preview.layout.display is None
-    lab.layout = {"a": (0.5, 0.5)}
-    assert preview.layout.display == "none"
-    lab.undo()
-    lab.undo()
-    assert lab.web is before
-
-
 def test_trying_a_candidate_adds_the_tim_that_was_listed_and_keeps_the_equilibrium():
     web = tl.fill_rates(tl.niche_web(10, 0.2, seed=1))
     editor = tl.TIMEditor(web)

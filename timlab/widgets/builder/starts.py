@@ -4,17 +4,19 @@ from functools import partial
 
 import ipywidgets as ipw
 
-from timlab import examples
+from timlab import datasets, examples
 from timlab.generate import motifs
 from timlab.generate.random_webs import cascade_web, niche_web
 from timlab.io import cheddar
 from timlab.io.files import File
 from timlab.lab.lab import Lab
+from timlab.lab.web_look import is_own_file
 from timlab.model.web import FoodWeb
-from timlab.widgets.builder.web_files import Preview, read_asking
+from timlab.widgets.builder.web_chooser import WebChooser
+from timlab.widgets.opening import open_asking
 from timlab.widgets.toolkit.controls import Choice, Entry, button, typed_number, whole_number
 from timlab.widgets.toolkit.feedback import Banner, Job
-from timlab.widgets.toolkit.markup import row, show
+from timlab.widgets.toolkit.markup import Text, row, show
 from timlab.widgets.toolkit.transfer import Upload
 
 _MODELS = {"Niche model": niche_web, "Cascade model": cascade_web}
@@ -29,7 +31,11 @@ class Starts(ipw.Box):
         self._lab, self._banner = lab, banner
         titled = {getattr(examples, name)().title: name for name in examples.__all__}
         listed = sorted(titled.items(), key=lambda pair: (_is_motif(pair[1]), pair[0]))
+        self._published = datasets.catalogue()
+        listed += [(f"Real web: {x}", name) for name, x in self._published["title"].items()]
         self._example = Choice("Example", banner, self._open_example, [("choose…", ""), *listed])
+        self._source = Text(style="hint")
+        self._fetching = Job(banner, self._example, withdraw=lambda _: self._source.say())
         self._model = Choice("Model", banner, options=_MODELS)
         self._size = Entry("Species", banner, value="20")
         self._connectance = Entry("Connectance", banner, value="0.12")
@@ -47,20 +53,34 @@ class Starts(ipw.Box):
             ),
             self._example,
         )
-        self.preview = Preview(lab, banner)
-        super().__init__([ways, self._random, self.preview])
+        self.opening = WebChooser(banner, self._adopt)
+        super().__init__([ways, self._source, self._random, self.opening])
         self.add_class("timlab-column")
 
     def _adopt(self, web: FoodWeb) -> None:
+        self._stop_opening()
         self._lab.edit(web=web, layout={}, selection=None)
 
+    def _stop_opening(self) -> None:
+        self._fetching.cancel()
+        self._source.say()
+        self.opening.dismiss()
+
     def _open(self, name: str, files: list[File]) -> None:
-        read_asking(self._banner, partial(self.preview.read, name, files))
+        self._stop_opening()
+        if is_own_file(files):
+            open_asking(self._lab, self._banner, name, files)
+        else:
+            self.opening.read(name, files)
 
     def _open_example(self, name: str) -> None:
-        if name:
+        self._example.put("")
+        if name in self._published.index:
+            title = self._published.loc[name, "title"]
+            self._source.say(f"Opening {title}. It is downloaded the first time.")
+            self._fetching.submit(partial(datasets.load, name), self._adopt)
+        elif name:
             self._adopt(getattr(examples, name)())
-            self._example.put("")
 
     def _generate(self) -> None:
         size, seed = (

@@ -1,4 +1,4 @@
-"""The builder's files: a look at what was read, what can be added to it, and exports."""
+"""The builder's files: questions about what is added to a web, and exports."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,19 +6,14 @@ from typing import Any
 
 import ipywidgets as ipw
 
-from timlab.errors import ChoiceNeededError, TimlabError, attempt, join
+from timlab.errors import ChoiceNeededError
 from timlab.io.files import File, file_stem
 from timlab.io.web_writers import LAYOUTS, unsaved_note, web_file
-from timlab.io.webs import web_from_files
-from timlab.lab.lab import Lab, changes_in
-from timlab.model.exchange import ORIENTATIONS
-from timlab.model.web import FoodWeb, describe_size
-from timlab.widgets.opening import edit_asking
-from timlab.widgets.toolkit.controls import Choice, Entry, button
+from timlab.lab.lab import Lab
+from timlab.widgets.toolkit.controls import Choice, Entry
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import Text, row, show
+from timlab.widgets.toolkit.markup import Text, row
 from timlab.widgets.toolkit.transfer import Download
-from timlab.widgets.toolkit.watch import Watch
 
 _EXPORTS = {
     "Excel workbook": "workbook",
@@ -46,52 +41,6 @@ def read_asking(banner: Banner, read: Callable[..., None], **options: Any) -> No
         banner.ask(
             question, lambda answer: read_asking(banner, read, **options, **{option: answer})
         )
-
-
-class Preview(ipw.Box):
-    """Shown with a web that was just read, so that one which is upside down is noticed."""
-
-    def __init__(self, lab: Lab, banner: Banner) -> None:
-        self._lab, self._text, self._watch = lab, Text(), Watch()
-        self._banner = banner
-        self._web: FoodWeb | None = None
-        self._other: Callable[[], None] = lambda: None
-        self._turn = button("Read it the other way round", banner, lambda: self._other())
-        keep = button("Keep", banner, lambda: show(self, False), button_style="primary")
-        super().__init__([self._text, row(keep, self._turn, button("Discard", banner, lab.undo))])
-        self.add_class("timlab-column").add_class("timlab-preview")
-        show(self, False)
-
-    def read(self, name: str, files: list[File], **options: Any) -> None:
-        changes = changes_in(name, files, **options)
-        then = partial(self._describe, name, files, options, self._lab.web)
-        edit_asking(self._lab, self._banner, changes, then)
-
-    def _describe(
-        self, name: str, files: list[File], options: dict[str, Any], before: FoodWeb
-    ) -> None:
-        self.refresh()
-        web = self._web = self._lab.web
-        foods, eaters = ({key[side] for key in web.links if key[0] != key[1]} for side in (0, 1))
-        basal, top = (join(sorted(x), most=5) or "none" for x in (foods - eaters, eaters - foods))
-        self._text.say(f"Read {describe_size(web)}.", f"Basal: {basal}.", f"Top: {top}.")
-        self._other = partial(self._reverse, name, files, options)
-        inferred = any(note.code == "orientation-inferred" for note in web.notes)
-        show(self._turn, inferred or "orientation" in options)
-        show(self, bool(web.links) and web is not before and not name.endswith(".json"))
-
-    def _reverse(self, name: str, files: list[File], options: dict[str, Any]) -> None:
-        for way in ORIENTATIONS:
-            changed = {**options, "orientation": way}
-            other = attempt(partial(web_from_files, name, files, **changed))
-            if not isinstance(other, TimlabError) and other != self._web:
-                self._lab.undo()
-                self.read(name, files, **changed)
-                return
-
-    def refresh(self) -> None:
-        if self._watch.changed(*self._lab._state.work):  # Discard would undo that edit instead.
-            show(self, False)
 
 
 class About(ipw.Box):

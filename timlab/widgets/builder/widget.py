@@ -106,18 +106,12 @@ class WebBuilder(LabWidget):
     def refresh(self) -> None:
         """Bring the drawing, the tables and the dynamics into line with the lab."""
         web, selection = self.lab.web, self.lab.selection
-        for part in (
-            self._pictures,
-            self._inspector,
-            self._tables,
-            self._status,
-            self._starts.preview,
-        ):
+        for part in (self._pictures, self._inspector, self._tables, self._status):
             part.refresh()
         self._find.offer([("a species…", ""), *self._matches()], selection, "")
         if not self._watch.changed(web):
             return
-        source = [f"From {web.citation}."] if web.citation else []
+        source = [f"From {web.citation.rstrip('.')}."] if web.citation else []
         self._notes.say(*source, *web.notes)
         if is_runnable(web) and len(web.species) <= _LARGEST_PREVIEWED:
             run = Call(simulate, web, natural_duration(web), times="auto")

@@ -17,7 +17,7 @@ _HOW = "Say what each column holds, in the list above it. Leave the others as â€
 
 
 class ColumnChooser(ipw.Box):
-    """`details` go under the columns, and `beside` next to the main button.
+    """`details` go under the columns, `below` under the verdict, and `beside` by the main button.
 
     That button calls `confirm`, and its label ends with `onward`, such as "see the fit".
     """
@@ -29,17 +29,20 @@ class ColumnChooser(ipw.Box):
         confirm: Callable[[], None],
         onward: str,
         *,
+        title: str = "Columns",
+        how: str = _HOW,
         details: Sequence[ipw.Widget] = (),
+        below: Sequence[ipw.Widget] = (),
         beside: Sequence[ipw.Widget] = (),
     ) -> None:
         self._banner, self._onward = banner, onward
         self.grid = RoleGrid(banner, answers)
-        self.fold = Fold("Columns", banner, Text(_HOW), self.grid, *details, shown=True)
+        self.fold = Fold(title, banner, Text(how), self.grid, *details, shown=True)
         self.verdict = Text(style="status").add_class("timlab-verdict")
         self._warnings, self._notes = Text(style="status"), Text(style="hint")
         self.replies = row()
         self.button = button("", banner, confirm, button_style="primary")
-        said = [self.verdict, self.replies, self._warnings, self._notes]
+        said = [self.verdict, self.replies, self._warnings, self._notes, *below]
         super().__init__([self.fold, *said, row(self.button, *beside)])
         self.add_class("timlab-column").add_class("timlab-chooser")
 

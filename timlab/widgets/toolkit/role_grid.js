@@ -92,10 +92,12 @@ function render({ model, el }) {
     const roles = isListed ? view().roles : [...view().roles, [role, role]];
     rebuild(list, roles, () => roles.map(([value, label]) => new Option(label, value)));
     if (!list.isUnsent) list.value = role;
+    const hasRoles = view().roles.length > 1; // Without any, the table is only to be looked at.
+    cells[0].hidden = !hasRoles;
     list.classList.toggle("timlab-guess", isGuess);
     mark.textContent = warning || (isGuess ? "a guess" : "");
     list.setAttribute("aria-description", mark.textContent);
-    for (const cell of cells) cell.dataset.state = warning ? "doubtful" : role ? "used" : "unused";
+    for (const cell of cells) cell.dataset.state = warning ? "doubtful" : role ? "used" : hasRoles ? "unused" : "";
     const values = kept.map(([value]) => value);
     rebuild(ticks, values, () =>
       values.length ? [make("small", {}, "Keep the rows of"), ...values.map((x) => tick(name, x, ticks))] : [],
