@@ -96,3 +96,10 @@ def test_an_unfed_loop_can_be_left_out_from_the_status_line_and_from_structure()
     view = tl.ResultsExplorer(web, view="Structure")._tabs.pages["Structure"]
     view.body.children[0].children[0].click()
     assert view.result.richness == 2
+
+
+def test_a_list_with_no_header_keeps_its_first_link(starts):
+    opening = opened(starts, "alga,snail\nsnail,crab\n")
+    opening.chooser.grid.assign("column 1", "resource")
+    opening.chooser.button.click()
+    assert list(starts._lab.web.links) == [("alga", "snail"), ("snail", "crab")]

@@ -26,7 +26,7 @@ _NEUTRAL_PAIRS = (
     *((f"{word}1", f"{word}2") for word in ("species", "sp", "node", "taxon", "var", "v", "x")),
     ("speciesa", "speciesb"),
 )
-_NUMBERED = ("column 1", "column 2", "column 3")
+NUMBERED = ("column 1", "column 2", "column 3")
 _EATS_NOTHING = re.compile(r"\b(detritus|algae|phytoplankton|diatoms|plants)$", re.IGNORECASE)
 
 
@@ -80,7 +80,7 @@ def list_table(grid: Grid, options: WebOptions) -> Table:
 def link_ends(table: Table, options: WebOptions) -> tuple[Pair, bool]:
     """The two columns, and whether they are known to be the resource's and the consumer's."""
     given = {"resource": options.resource, "consumer": options.consumer}
-    if set(given.values()) & set(_NUMBERED) - set(table.header):
+    if set(given.values()) & set(NUMBERED) - set(table.header):
         _number_columns(table)
     chosen = {side: table.header[table.position(name)] for side, name in given.items() if name}
     found = dict(zip(given, name_columns(table.header), strict=True))
@@ -89,7 +89,7 @@ def link_ends(table: Table, options: WebOptions) -> tuple[Pair, bool]:
             return pair, False
         if _lacks_header(table):
             _number_columns(table)
-            return (_NUMBERED[0], _NUMBERED[1]), False
+            return (NUMBERED[0], NUMBERED[1]), False
     if len(set(chosen.values())) < len(chosen):
         raise TimlabError(
             f"'{table.name}': '{options.resource}' can't name both the resource and the consumer. "
@@ -128,7 +128,7 @@ def _column_question(table: Table, side: str, likely: list[str], free: list[str]
         shown = quoted(list(filter(None, sample))[:2])
         choices[column] = f"{column}, with {shown}" if shown else column
     if _could_be_link(table) and len(free) == len(table.header):
-        for column, name in zip(_NUMBERED[:2], table.header, strict=False):
+        for column, name in zip(NUMBERED[:2], table.header, strict=False):
             choices[column] = f"There is no header, and '{name}' is a {side}"
     return ChoiceNeededError(problem, side, choices)
 

@@ -146,7 +146,7 @@ def web_from_files(name: str, files: Sequence[File], **given: Any) -> FoodWeb:
 
 def _read_file(file: File, options: WebOptions) -> FoodWeb:
     if is_r_file(file):
-        held = read_r(file, options, _holds_web)
+        held = read_r(file, options, holds_web)
         return held if isinstance(held, FoodWeb) else _read_grid(held, options)
     if is_access(file):
         return web_from_ecopath(read_access(file))
@@ -160,7 +160,7 @@ def _read_file(file: File, options: WebOptions) -> FoodWeb:
         return found
     grid = read_grid(
         file,
-        fits=_holds_web,
+        fits=holds_web,
         sheet=options.sheet,
         encoding=options.encoding,
         decimal=options.decimal,
@@ -190,7 +190,7 @@ def _read_text_format(file: File, options: WebOptions) -> FoodWeb | None:
     return web.replace(notes=[*notes, *web.notes]) if notes else web
 
 
-def _holds_web(rows: list[Row]) -> bool:
+def holds_web(rows: list[Row]) -> bool:
     if find_header(rows, is_header) is not None:
         return True
     layout = find_layout(rows)

@@ -4,20 +4,19 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import permutations
-from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from timlab.errors import TimlabError, attempt, join
 from timlab.io import flows, gml
 from timlab.io.bundles import may_hold_data
-from timlab.io.link_columns import NUMBERED, heads_list
-from timlab.io.r_unpacking import is_r_file
-from timlab.io.r_webs import read_r
 from timlab.io.decoding import decode
 from timlab.io.document import is_document
 from timlab.io.files import File, unzip, zip_members
 from timlab.io.grids import is_workbook, sheet_names
+from timlab.io.link_columns import NUMBERED, heads_list
 from timlab.io.matrix_layout import cell_value, find_layout, is_surely_matrix
+from timlab.io.r_unpacking import is_r_file
+from timlab.io.r_webs import read_r
 from timlab.io.table import Grid, as_text, find_header, read_grid
 from timlab.io.web_options import WebOptions
 from timlab.io.web_workbook import is_web_workbook
@@ -69,7 +68,7 @@ def describe_reading(web: FoodWeb) -> str:
     foods, eaters = ({key[side] for key in web.links if key[0] != key[1]} for side in (0, 1))
     basal, top = (join(sorted(x), most=5) or "none" for x in (foods - eaters, eaters - foods))
     return (
-        f"This gives {describe_size(web)}.\n"
+        f"This gives {describe_size(web).removesuffix(', 0 TIMs')}.\n"
         f"Basal species, which eat nothing: {basal}.\n"
         f"Top species, which nothing eats: {top}."
     )
@@ -92,7 +91,9 @@ def _look(files: Sequence[File], options: WebOptions) -> Look:
     if is_r_file(files[0]):
         is_small = len(files[0].data) <= _R_BYTES_LOOKED_AT
         held = read_r(files[0], options, holds_web) if is_small else None
-        return _look_at(held, options)._replace(separator=None) if isinstance(held, Grid) else Look()
+        return (
+            _look_at(held, options)._replace(separator=None) if isinstance(held, Grid) else Look()
+        )
     name, data = files[0]
     is_whole = len(data) <= _BYTES_LOOKED_AT
     start = File(name, data if is_whole else data[: data.rfind(b"\n", 0, _BYTES_LOOKED_AT)])

@@ -85,13 +85,17 @@ class ReadingOptions(ipw.Box):
 
     def _meanings(self, option: str, trial: Trial) -> dict[Any, str]:
         if option == "orientation":
-            return dict(_OF_MATRIX if trial.look.labels else _OF_LIST if trial.look.header else _OF_GRAPH)
+            return dict(
+                _OF_MATRIX if trial.look.labels else _OF_LIST if trial.look.header else _OF_GRAPH
+            )
         if option == "sheet" and trial.sheets:
             return {name: name for name in trial.sheets}
         return dict(_LISTS[option][1] or self._asked.get(option, {}))
 
     def _display_labels(self, trial: Trial, given: Mapping[str, Any]) -> None:
-        self._decided = {x: text.format(x) for o, text in _DECIDED.items() for x in given.get(o, ())}
+        self._decided = {
+            x: text.format(x) for o, text in _DECIDED.items() for x in given.get(o, ())
+        }
         self.ticks.offer(self._decided, self._decided)
         labels = trial.look.labels
         species = trial.outcome.species if isinstance(trial.outcome, FoodWeb) else labels

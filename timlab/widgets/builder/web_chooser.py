@@ -163,7 +163,9 @@ class WebChooser(ipw.Box):
                 problem = TimlabError(f"{problem.problem} Choose one under {_CONTROLS['sheet']}.")
         self.chooser.ask(problem, self._answer, confirmed=False, reword=name_controls)
         self.chooser.replies.children += tuple(
-            button(f"Keep '{x}', which is a species", self._banner, partial(self._answer, "keep", x))
+            button(
+                f"Keep '{x}', which is a species", self._banner, partial(self._answer, "keep", x)
+            )
             for x in doubtful_labels
         )
 
@@ -178,5 +180,7 @@ class WebChooser(ipw.Box):
             cells = [row[j] if j < len(row) else "" for row in look.rows]
             shown = cells if look.is_whole else cells[:5]  # Its length isn't known.
             columns.append(Column(name, shown, role))
-        self.chooser.grid.display(columns, {} if look.labels else {NOT_USED: "other", **_ROLES}, {}, "")
+        self.chooser.grid.display(
+            columns, {} if look.labels else {NOT_USED: "other", **_ROLES}, {}, ""
+        )
         show(self.chooser.grid, bool(columns))
