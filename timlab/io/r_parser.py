@@ -76,8 +76,9 @@ class _Limited(Parser):
             b"compact_realseq": self._sequence,
             b"deferred_string": self._numbers_as_texts,
         }
-        super().__init__(  # type: ignore[call-arg]
-            memoryview(data),  # type: ignore[misc]
+        # The next class in line is the parser of one format, which takes the data.
+        super().__init__(  # type: ignore[misc]
+            memoryview(data),  # type: ignore[arg-type]
             expand_altrep=True,
             altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **compact},
         )
