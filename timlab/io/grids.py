@@ -149,7 +149,9 @@ def _reader(text: str, separator: str) -> Iterator[list[str]]:
     if separator == "\t" and '"' in text and _has_loose_quotes(text):
         return (list(map(_unquoted, line.rstrip("\n").split("\t"))) for line in lines)
     if separator == " ":
-        return csv.reader((line.strip() for line in lines), delimiter=" ", skipinitialspace=True)
+        # R's write.table puts a backslash before a quotation mark within a name.
+        stripped = (line.strip().replace('\\"', '""') for line in lines)
+        return csv.reader(stripped, delimiter=" ", skipinitialspace=True)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
@@ -185,6 +187,7 @@ def _separator(sample: str) -> str:
     best = max(scores.values())
     lines = sum(bool(line.strip()) for line in sample.split("\n")[:300])
     one_column = " " not in sample.strip().partition("\n")[0]
-    if best < lines and not one_column and agreement(" ") > 4.5 * lines:
+    spaces = 0 if one_column or best >= 4 * lines else agreement(" ")
+    if (best < lines and spaces > 4.5 * lines) or (spaces == 5 * lines and lines > 2):
         return " "
     return next(separator for separator in _SEPARATORS if scores[separator] >= 0.8 * best)

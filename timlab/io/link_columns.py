@@ -3,9 +3,12 @@
 import re
 from collections.abc import Sequence
 from functools import partial
+from itertools import dropwhile
 
 from timlab.errors import ChoiceNeededError, TimlabError, quoted
+from timlab.io.grids import Row
 from timlab.io.link_rows import name_columns, names_both_sides, side_of
+from timlab.io.matrix_layout import cell_value
 from timlab.io.networks import Pair, orientation_question
 from timlab.io.numbers import parse_number
 from timlab.io.table import Grid, Table, as_text, find_header, table_of, words
@@ -57,24 +60,59 @@ def heads_list(options: WebOptions, header: Sequence[str]) -> bool:
     return is_header(header)
 
 
+def _without_comments(rows: list[Row]) -> list[Row]:
+    return list(dropwhile(lambda row: as_text(row[1][0]).startswith(("#", "%")), rows)) or rows
+
+
+def is_plain_list(rows: list[Row]) -> bool:
+    """Whether its first two columns hold the same species, as no narrow matrix's would."""
+    top = [list(map(as_text, cells[:4])) for _, cells in _without_comments(rows)[:1000]]
+    widths = set(map(len, top))
+    if len(top) < 3 or widths not in ({2}, {3}):
+        return False
+    body = top if top[0][0].isdigit() else top[1:]
+    first, second = ({cells[j] for cells in body} - {""} for j in (0, 1))
+    if any(cell_value(name) is None for name in first & second):
+        return True
+    if len(first | second) < 3 or not first & second:  # The 0s and 1s of a small matrix.
+        return False
+    repeats = len(body) > 3 and len({tuple(cells[:2]) for cells in body}) > len(first)
+    return widths == {2} or (repeats and all(map(str.isdigit, first | second)))
+
+
+def _is_link(grid: Grid, top: int) -> bool:
+    """Whether what looks like a header is a link of species called, say, 'prey' and 'predator'."""
+    header = grid.rows[top][1]
+    above = [cells for _, cells in grid.rows[:top]]
+    if any(len(cells) != 2 or not all(cells) for cells in [*above, header]):
+        return False
+    below = {cell for _, cells in grid.rows[top:] if cells != header for cell in cells}
+    if top:
+        return not below.union(header).isdisjoint(cell for cells in above for cell in cells)
+    return grid.separator == " " and not below.isdisjoint(header)
+
+
 def list_table(grid: Grid, options: WebOptions) -> Table:
     test = partial(heads_list, options)
     top = find_header(grid.rows, test)
     if top is None:
-        return table_of(grid, is_header)
-    header = grid.rows[top][1]
-    if top and len(header) == 2:
-        names = {cell for _, cells in grid.rows[:top] for cell in cells}
-        if not names.isdisjoint(header) and all(len(c) == 2 and all(c) for _, c in grid.rows[:top]):
-            return table_of(grid, None)  # No header: species are called 'prey' and 'predator'.
-    if is_mangal(texts := list(map(as_text, header))) or "interactionTypeName" in texts:
-        *whole, (number, last) = grid.rows[top:]
-        if len(last) < len(header) == min((len(cells) for _, cells in whole[1:]), default=0):
-            raise TimlabError(f"'{grid.name}' is cut short in row {number}. Download it again.")
-        if grid.separator == "\t" and "interactionTypeName" in texts:
-            for _, cells in grid.rows[top:]:  # GloBI itself overlooks a tab in the citation.
-                del cells[len(header) :]
-    return table_of(grid, test)
+        return table_of(grid._replace(rows=_without_comments(grid.rows)), is_header)
+    if not (options.resource or options.consumer) and _is_link(grid, top):
+        return table_of(grid._replace(rows=[(0, list(NUMBERED[:2])), *grid.rows]), None)
+    header = list(map(as_text, grid.rows[top][1]))
+    globi, mangal = "interactionTypeName" in header, is_mangal(header)
+    *whole, (number, last) = grid.rows[top:]
+    narrowest = min((len(cells) for _, cells in whole[1:]), default=0)
+    if (globi or mangal) and len(last) < len(header) == narrowest:
+        raise TimlabError(f"'{grid.name}' is cut short in row {number}. Download it again.")
+    if globi and grid.separator == "\t":
+        for _, cells in grid.rows[top:]:  # These files have no way to quote a citation's tab.
+            del cells[len(header) :]
+    table = table_of(grid, test)
+    from_r = mangal and grid.separator == ";" and table.find("value") is not None
+    if from_r and not table.decimal and "." not in "".join(table.texts("value")):
+        table.decimal = ","  # As write.csv2 has it.
+    return table
 
 
 def link_ends(table: Table, options: WebOptions) -> tuple[Pair, bool]:
@@ -89,6 +127,7 @@ def link_ends(table: Table, options: WebOptions) -> tuple[Pair, bool]:
             return pair, False
         if _lacks_header(table):
             _number_columns(table)
+        if table.header[:2] == list(NUMBERED[:2]):
             return (NUMBERED[0], NUMBERED[1]), False
     if len(set(chosen.values())) < len(chosen):
         raise TimlabError(

@@ -86,7 +86,7 @@ def link_weights(table: Table, ends: Pair, options: WebOptions) -> dict[Pair, fl
     if options.negative == "ignore":
         keep_rows(table, [not below for below in negative], f"'{column}' is negative")
     elif any(negative) and options.negative is None:
-        _check_negatives(table, column, negative, {values[c] for c in table.cells(column)})
+        _check_negatives(table, column, negative)
     left = {values[cell] for cell in table.cells(column)}
     asked = bool(options.weights)
     if options.weights is False or (len(left - {values[""]}) < 2 and not asked):
@@ -110,13 +110,11 @@ def link_weights(table: Table, ends: Pair, options: WebOptions) -> dict[Pair, fl
     return weights
 
 
-def _check_negatives(
-    table: Table, column: str, negative: list[bool], values: set[float | None]
-) -> None:
+def _check_negatives(table: Table, column: str, negative: list[bool]) -> None:
     """GlobalWeb marks some links with −1, and Mangal's copies keep that."""
     rows = join(str(number) for number, _ in compress(table.rows, negative))
     problem = f"'{table.name}': the column '{column}' is negative in row {rows}."
-    if not is_mangal(table.header) or any(v and v < 0 and v != -1 for v in values):
+    if not is_mangal(table.header):
         choices = {"links": "Those rows are links", "ignore": "Leave those rows out"}
         raise ChoiceNeededError(problem, "negative", choices)
     advice = "Those rows were read as links; negative='ignore' leaves them out."

@@ -138,7 +138,7 @@ def _species(nodes: Table, rows: dict[str, int]) -> tuple[list[Species], str | N
             Species(
                 name,
                 **{trait: values[i] for trait, values in traits.items() if values[i] > 0},
-                metabolism=metabolism_named(classes[i]),
+                metabolism=metabolism_named(classes[i].removesuffix("s")),
                 columns={
                     column: values[i]
                     for column, values in others.items()

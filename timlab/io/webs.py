@@ -15,7 +15,7 @@ from timlab.io.ecopath_files import read_ecopath_grid, read_ecopath_tables
 from timlab.io.files import File, Source, load, load_all, unzip, zip_members
 from timlab.io.grids import Row, is_workbook, sheet_names
 from timlab.io.layers import lists_species, species_rows, stated_mass_unit
-from timlab.io.link_columns import is_header, list_table
+from timlab.io.link_columns import is_header, is_plain_list, list_table
 from timlab.io.matrix_layout import find_layout, is_numbering, is_surely_matrix, with_labels_first
 from timlab.io.networks import web_from_network
 from timlab.io.numbers import DecimalMark
@@ -199,7 +199,7 @@ def holds_web(rows: list[Row]) -> bool:
 
 def _read_grid(grid: Grid, options: WebOptions) -> FoodWeb:
     """Rows and columns that share labels make a matrix, even with a species named 'prey'."""
-    if options.resource or options.consumer:
+    if options.resource or options.consumer or is_plain_list(grid.rows):
         return edge_list.read_edge_list(list_table(grid, options), options)
     if ecopath := read_ecopath_grid(grid, options):
         return ecopath
