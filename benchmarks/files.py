@@ -7,7 +7,7 @@ import sys
 import time
 import tracemalloc
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from unittest.mock import patch
 
 import numpy as np
@@ -114,6 +114,28 @@ def too_large() -> Iterator[tuple[str, File]]:
         page.write("XFD900000", "x")
     yield "cells", File("web.xlsx", stray.getvalue())
     yield from too_large_for_r()
+    yield from too_large_for_ecopath(side)
+
+
+def too_large_for_ecopath(side: int) -> Iterator[tuple[str, File]]:
+    def eiixml(groups: int, diets: Iterable[str]) -> File:
+        listed = "".join(f"<Row>{n},g{n},0</Row>" for n in range(groups))
+        shares = "".join(f"<Row>{row}</Row>" for row in diets)
+        text = (
+            "<EwEModel>"
+            f'<Table Name="EcopathGroup" Columns="GroupID,GroupName,Type">{listed}</Table>'
+            f'<Table Name="EcopathDietComp" Columns="Diet,PredID,PreyID">{shares}</Table>'
+            "</EwEModel>"
+        )
+        return File("web.eiixml", text.encode())
+
+    yield "groups in eiixml", eiixml(limits.SPECIES + 1, [])
+    yield "links in eiixml", eiixml(side, (f"1,{n // side},{n % side}" for n in range(side**2)))
+    rows = "".join(f"\ng{n},0,1,1,5" for n in range(limits.SPECIES + 1))
+    yield "groups in Rpath's table", File("base.csv", f"Group,Type,Biomass,PB,QB{rows}".encode())
+    header = ",Prey \\ predator" + "".join(f",{n + 1}" for n in range(side))
+    rows = "".join(f"\n{n + 1},g{n}" + ",1" * side for n in range(side))
+    yield "links in EwE's diets", File("diet.csv", (header + rows).encode())
 
 
 def refusals() -> None:

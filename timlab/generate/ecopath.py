@@ -74,7 +74,12 @@ def ecopath(
     limitation = np.where(np.isnan(given), crowding / biomass, given)
     growth = limitation * biomass - (now.income - now.grazing + now.effects)
 
-    members = zip(web.species.values(), growth, limitation, strict=True)
+    # A pool's self-limitation is its published supply, which draws of the web must keep.
+    species = [
+        one.replace(self_limitation=s) if is_pool and one.self_limitation is None else one
+        for one, s, is_pool in zip(web.species.values(), limitation, nonliving, strict=True)
+    ]
+    members = zip(species, growth, limitation, strict=True)
     filled = FilledWeb(
         web.replace(
             species=[assume(one, growth=r, self_limitation=s) for one, r, s in members],

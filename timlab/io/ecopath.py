@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from timlab.model import ecopath_columns as columns
 from timlab.model.parts import Link, Species, SpeciesKind
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 CONSUMER, PRODUCER, DETRITUS, FLEET = range(4)
 WET_WEIGHT = "t/km2"
@@ -70,18 +67,7 @@ class EcopathModel:
     notes: list[Note] = field(default_factory=list)
 
 
-def model_from_rpath(name: str, model: "pd.DataFrame", diet: "pd.DataFrame") -> EcopathModel:
-    """The `model` and `diet` tables of an Rpath.params object."""
-    from timlab.io.ecopath_tables import model_from_tables
-    from timlab.io.table import frame_table
-
-    tables = frame_table(model), frame_table(diet)
-    for table in tables:
-        table.name = name
-    return model_from_tables(name, *tables)
-
-
-def web_from_ecopath(model: EcopathModel) -> FoodWeb:
+def web_from_ecopath(model: EcopathModel, drop: Sequence[str] = ()) -> FoodWeb:
     """The web, with whatever the model leaves to Ecopath estimated by its mass balance."""
     _check(model)
     groups, notes = model.groups, list(model.notes)
@@ -108,7 +94,8 @@ def web_from_ecopath(model: EcopathModel) -> FoodWeb:
             text += f". {_names(model, outside)} find all of it there, and so count as producers"
         notes.append(Note("ecopath-imports", f"'{model.name}': {text}."))
     title = model.title or PurePath(model.name).stem
-    return FoodWeb(species, links, title=title, biomass_unit=model.biomass_unit, notes=notes)
+    web = FoodWeb(species, links, title=title, biomass_unit=model.biomass_unit, notes=notes)
+    return web.remove(*drop) if drop else web
 
 
 def _names(model: EcopathModel, chosen: Mask) -> str:

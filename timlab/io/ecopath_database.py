@@ -46,14 +46,28 @@ def _check_rows(name: str, rows: int) -> None:
     limits.check_limit(f"'{name}'", rows, limits.TABLE_ROWS, "rows", "Merge some groups.")
 
 
+def _table_text(text: str, table: str) -> str:
+    return text.partition(f'Name="{table}"')[2].partition("<Table")[0]
+
+
+def _check_links(name: str, table: str) -> None:
+    """The table has a row for every pair of groups, and most of its shares are 0."""
+    if table.count("<Row>") > limits.LINKS:
+        heading, *rows = table.split("<Row>")
+        if found := re.search(r'Columns="((?:[^",]*,)*?)Diet\b', heading):
+            place = found[1].count(",")
+            shares = Counter(tuple(row.split(",", place + 1)[place : place + 1]) for row in rows)
+            check_size(name, links=len(rows) - shares["0",] - shares["",])
+
+
 def read_eiixml(name: str, text: str) -> EcopathModel:
     if "<!DOCTYPE" in text or "<!ENTITY" in text:
         raise TimlabError(
             f"'{name}' declares a DOCTYPE or entities, which aren't read. Remove them."
         )
     _check_rows(name, text.count("<") - text.count("</"))
-    listed = text.partition(f'Name="{_GROUPS}"')[2].partition("<Table")[0]
-    check_size(name, listed.count("<Row"))
+    check_size(name, _table_text(text, _GROUPS).count("<Row"))
+    _check_links(name, _table_text(text, _DIETS))
     try:
         # With no DOCTYPE there are no entities to expand, and nothing outside to fetch.
         root = ElementTree.fromstring(text.lstrip())
@@ -116,9 +130,15 @@ def _open_access(file: File) -> Any:
         path = Path(folder, "model.mdb")
         path.write_bytes(file.data)
         try:
-            return Database(str(path))
+            database = Database(str(path))
+            catalogue = database.get_table("MSysObjects")
+            is_whole = len(catalogue.parse()["Name"]) >= catalogue.table_header.number_of_rows
+            last_table = max(database.catalog.values()) * database.page_size
         except Exception:  # The parser has no error class of its own.
             raise _damaged(file.name) from None
+    if not is_whole or last_table >= len(file.data):
+        raise _damaged(file.name)
+    return database
 
 
 def read_access(file: File) -> EcopathModel:
@@ -167,8 +187,6 @@ def _model(name: str, records: Tables) -> EcopathModel:
             if row["Diet"] != "0" and (share := _number(row, "Diet", 0)) > 0:
                 prey, predator = groups[int(row["PreyID"])], groups[int(row["PredID"])]
                 model.diet[prey.name, predator.name] = share
-                if len(model.diet) > limits.LINKS:
-                    check_size(name, links=len(model.diet))
         if len(groups) < len(listed) or not all(0 <= g.type <= DETRITUS for g in model.groups):
             raise _damaged(name)
         _add_fishing(model, groups, records)
@@ -187,10 +205,11 @@ def _group(row: Record) -> Group:
     group = Group(
         tidy(row["GroupName"] or ""),
         _number(row, "Type"),
-        *(
-            _number(row, c)
-            for c in ("Biomass", "ProdBiom", "ConsBiom", "EcoEfficiency", "ProdCons")
-        ),
+        biomass=_number(row, "Biomass"),
+        pb=_number(row, "ProdBiom"),
+        qb=_number(row, "ConsBiom"),
+        ee=_number(row, "EcoEfficiency"),
+        pq=_number(row, "ProdCons"),
         unassimilated=_number(row, "Unassim"),
         other_loss=-_number(row, "Immigration", 0),
         imported=max(_number(row, "ImpVar", 0), 0),

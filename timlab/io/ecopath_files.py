@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
 
 from timlab.errors import ChoiceNeededError, TimlabError, quoted
 from timlab.io import ecopath_tables as tables
@@ -25,13 +27,14 @@ def _first_line(file: File) -> list[str]:
 
 def _is_diet(file: File) -> bool:
     header = _first_line(file)
-    named = "diet" in file.name.casefold() or header[0].casefold() == "diets"
+    named = "diet" in PurePath(file.name).name.casefold() or header[0].casefold() == "diets"
     return tables.is_ewe_diet(header) or (named and not tables.lists_groups(header))
 
 
 def read_ecopath_tables(files: Sequence[File], options: WebOptions) -> FoodWeb | None:
     """The web, if the files have a table of Ecopath groups and one of diets."""
     texts = [file for file in files[:_MOST_FILES] if file.name.lower().endswith((".csv", ".txt"))]
+    texts = [file for file in texts if "pedigree" not in PurePath(file.name).name.casefold()]
     bases = [file for file in texts if tables.lists_groups(_first_line(file))]
     diets = [file for file in texts if _is_diet(file)]
     if not bases or not diets or options.sheet not in (None, *(f.name for f in bases + diets)):
@@ -47,8 +50,8 @@ def read_ecopath_tables(files: Sequence[File], options: WebOptions) -> FoodWeb |
         for file in (base, diet)
     )
     model = tables.model_from_tables(base.name, groups, shares)
-    model.title = _shared_start(base, diet).strip(" _-.") or None
-    return web_from_ecopath(model)
+    model.title = _shared_start(base, diet).rstrip(" _-./").rpartition("/")[2] or None
+    return web_from_ecopath(model, options.drop)
 
 
 def _shared_start(first: File, second: File) -> str:
@@ -73,16 +76,16 @@ def read_ecopath_grid(grid: Grid, options: WebOptions) -> FoodWeb | None:
             tables.infer_types(model)
         text = f"'{grid.name}' lists groups, and no links. Open it together with its diets."
         model.notes.append(Note("no-links", text))
-        return web_from_ecopath(model)
+        return web_from_ecopath(model, options.drop)
     plain = WebOptions(orientation="resource-consumer")
-    reading = dict.fromkeys(("sheet", "encoding", "decimal", "separator"))
+    reading: dict[str, Any] = dict.fromkeys(("sheet", "encoding", "decimal", "separator"))
     if replace(options, orientation=options.orientation or plain.orientation, **reading) != plain:
         return None
     if not (tables.is_ewe_diet(header) or _is_rpath_diet(header, grid)):
         return None
     table = table_of(grid, any)
     model = EcopathModel(grid.name, tables.diet_groups(table), biomass_unit=None)
-    if max(Counter(group.name for group in model.groups).values(), default=2) > 1:
+    if max(Counter(group.name for group in model.groups).values(), default=0) > 1:
         return None
     tables.read_diet(model, table)
     tables.infer_types(model)

@@ -2,11 +2,14 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import chain, takewhile
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from timlab import limits
 from timlab.errors import TimlabError
 from timlab.io.ecopath import (
     CONSUMER,
@@ -19,8 +22,12 @@ from timlab.io.ecopath import (
 )
 from timlab.io.ecopath_balance import Floats
 from timlab.io.networks import check_size
-from timlab.io.table import Table, as_text
+from timlab.io.numbers import parse_number
+from timlab.io.table import Table, as_text, frame_table
 from timlab.notes import Note
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _HEADINGS = {
     "name": ("group", "groupname", "functionalgroup"),
@@ -40,6 +47,7 @@ _HEADINGS = {
     "detritus_input": ("detinput",),
 }
 _MEANINGS = {word: meaning for meaning, spellings in _HEADINGS.items() for word in spellings}
+_AS_GIVEN = ("biomass", "pb", "qb", "ee", "pq", "unassimilated")
 _NOT_PREY = ("sum", "1sum", "total")
 _IMPORT = ("import", "imports")
 DETRITUS_NAME = re.compile(
@@ -68,6 +76,14 @@ def is_ewe_diet(header: Sequence[str]) -> bool:
     return numbered and _plain(header[1]) == "preypredator"
 
 
+def model_from_rpath(name: str, model: "pd.DataFrame", diet: "pd.DataFrame") -> EcopathModel:
+    """The `model` and `diet` tables of an Rpath.params object."""
+    tables = frame_table(model), frame_table(diet)
+    for table in tables:
+        table.name = name
+    return model_from_tables(name, *tables)
+
+
 def model_from_tables(name: str, groups: Table, diet: Table) -> EcopathModel:
     model = read_groups(groups)
     model.name = name
@@ -78,7 +94,8 @@ def model_from_tables(name: str, groups: Table, diet: Table) -> EcopathModel:
 
 
 def states_types(table: Table) -> bool:
-    return "type" in _columns(table.header)
+    column = _columns(table.header).get("type")
+    return column is not None and table.is_numeric(column)
 
 
 def read_groups(table: Table) -> EcopathModel:
@@ -89,6 +106,8 @@ def read_groups(table: Table) -> EcopathModel:
             f"'{table.name}' is no table of Ecopath groups. It needs 'Group', 'PB' and 'QB'."
         )
     check_size(table.name, len(table.rows))
+    if not states_types(table):
+        found.pop("type", None)
     names = table.texts(found.pop("name"))
     numbers = {meaning: table.numbers(column) for meaning, column in found.items()}
     blank = np.full(len(names), np.nan)
@@ -107,13 +126,12 @@ def read_groups(table: Table) -> EcopathModel:
     catch = np.nan_to_num(numbers.get("catch", blank)) + _catches(table, found, kinds, fleets)
     table.check()
     # EwE heads the stages of a population with a row that has its name, and no number.
-    headings = np.isnan(list(numbers.values())).all(axis=0)
+    headings = np.isnan(list(numbers.values())).sum(axis=0) == len(numbers)
     groups = [
         Group(
             name,
             kinds[i],
-            *(numbers.get(n, blank)[i] for n in ("biomass", "pb", "qb", "ee", "pq")),
-            unassimilated=numbers.get("unassimilated", blank)[i],
+            **{number: numbers.get(number, blank)[i] for number in _AS_GIVEN},
             catch=catch[i],
             other_loss=np.nan_to_num(numbers.get("other_loss", blank)[i]),
         )
@@ -181,6 +199,11 @@ def read_diet(model: EcopathModel, table: Table) -> None:
     check_size(table.name, max(len(table.rows) - 3, len(table.header) - 2))
     if len(table.header) < 2:
         raise TimlabError(f"'{table.name}' has no diets. Give a column for each predator.")
+    first = _label_column(table) + 1
+    if len(table.rows) * len(table.header) > limits.LINKS:
+        filled = Counter(chain.from_iterable(cells[first:] for _, cells in table.rows))
+        shared = sum(n for cell, n in filled.items() if (parse_number(cell) or 0) > 0)
+        check_size(table.name, links=shared - _margin_cells(table, first))
     labels, groups = prey_names(table), {group.name: group for group in model.groups}
     # R puts points in place of the spaces in a column's name, and an X before a digit.
     spellings = {_plain(name): name for name in groups}
@@ -197,7 +220,6 @@ def read_diet(model: EcopathModel, table: Table) -> None:
         by_number = dict(zip(table.texts("number"), prey, strict=True))
         predators = {column: by_number.get(column, column) for column in table.header[2:] if column}
     else:
-        first = _label_column(table) + 1
         predators = {column: named(column) for column in table.header[first:] if column}
         _match_in_order(model, table, predators)
     for column, predator in predators.items():
@@ -212,20 +234,25 @@ def read_diet(model: EcopathModel, table: Table) -> None:
                 table.complain(int(index), column, f"is a second share of '{name}'; keep one")
             else:
                 model.diet[name, predator] = float(shares[index])
-        check_size(table.name, links=len(model.diet))
     table.check()
     if is_ewe_diet(table.header) and not any(_plain(x) in (*_IMPORT, *_NOT_PREY) for x in labels):
-        _check_whole(model, table)
+        _check_whole(model, table, list(predators.values()))
 
 
-def _check_whole(model: EcopathModel, table: Table) -> None:
-    sums = dict[str, float]()
+def _margin_cells(table: Table, first: int) -> int:
+    rows = zip(prey_names(table), table.rows, strict=True)
+    return sum(len(row[1][first:]) for name, row in rows if _plain(name) in (*_IMPORT, *_NOT_PREY))
+
+
+def _check_whole(model: EcopathModel, table: Table, predators: list[str]) -> None:
+    """With no row of sums, only whole diets show that no row is lost."""
+    sums = dict.fromkeys(predators, 0.0)
     for (_, predator), share in model.diet.items():
-        sums[predator] = sums.get(predator, 0) + share
-    if not sums or min(sums.values()) < 0.98 or len(table.rows) <= len(sums):
+        sums[predator] += share
+    if min(sums.values()) < 0.98:
         raise TimlabError(
             f"'{table.name}' seems cut short: it has no row 'Import', and its diets sum to less "
-            "than 1. Export it again."
+            "than 1. Export it again, or add that row."
         )
 
 
@@ -234,7 +261,8 @@ def _match_in_order(model: EcopathModel, table: Table, predators: dict[str, str]
     names = [group.name for group in model.groups]
     placed = zip(predators, names, strict=False)
     odd = {column: name for column, name in placed if predators[column] != name}
-    if odd and len(odd) <= len(predators) / 2 and not any(predators[c] in names for c in odd):
+    unclaimed = not any(predators[c] in names or odd[c] in predators.values() for c in odd)
+    if odd and len(odd) <= len(predators) / 2 and unclaimed:
         predators.update(odd)
         pairs = ", ".join(f"'{column}' as '{name}'" for column, name in odd.items())
         text = f"'{table.name}': by their places, these columns were read: {pairs}."

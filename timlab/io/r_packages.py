@@ -9,6 +9,7 @@ from timlab import limits
 from timlab.errors import TimlabError
 from timlab.io import ecopath
 from timlab.io.cheddar import web_from_community
+from timlab.io.ecopath_tables import model_from_rpath
 from timlab.io.graphml import web_from_graph
 from timlab.io.grids import Cell
 from timlab.io.networks import check_size
@@ -106,10 +107,10 @@ def _frame(name: str, frame: RValue) -> "pd.DataFrame":
 
 def _read_rpath_parameters(name: str, value: RValue, title: str, options: WebOptions) -> FoodWeb:
     tables = (_frame(name, value.member(part)) for part in ("model", "diet"))
-    model = ecopath.model_from_rpath(name, *tables)
+    model = model_from_rpath(name, *tables)
     model.title = title
     model.stanzas = _stanzas(value.member("stanzas"), {group.name for group in model.groups})
-    return ecopath.web_from_ecopath(model)
+    return ecopath.web_from_ecopath(model, options.drop)
 
 
 def _stanzas(value: RValue, groups: set[str]) -> list[ecopath.Stanzas]:
@@ -163,4 +164,4 @@ def _read_balanced_rpath(name: str, value: RValue, title: str, options: WebOptio
     shares = {(names[i], names[j]): float(diet[i, j]) for i, j in np.argwhere(diet[:size])}
     title = next(filter(None, value.attribute("eco.name").texts()), title)
     model = ecopath.EcopathModel(name, groups, shares, names[size:], title=title)
-    return ecopath.web_from_ecopath(model)
+    return ecopath.web_from_ecopath(model, options.drop)

@@ -149,7 +149,7 @@ def _read_file(file: File, options: WebOptions) -> FoodWeb:
         held = read_r(file, options, holds_web)
         return held if isinstance(held, FoodWeb) else _read_grid(held, options)
     if is_access(file):
-        return web_from_ecopath(read_access(file))
+        return web_from_ecopath(read_access(file), options.drop)
     if is_document(file):
         web: FoodWeb = load_document(file)["web"]
         return web
@@ -176,7 +176,7 @@ def _read_text_format(file: File, options: WebOptions) -> FoodWeb | None:
     if graphml.is_graphml(start):
         web = graphml.read_graphml(file.name, text, options)
     elif is_eiixml(start):
-        web = web_from_ecopath(read_eiixml(file.name, text))
+        web = web_from_ecopath(read_eiixml(file.name, text), options.drop)
     elif gml.is_gml(start):
         web = gml.read_gml(file.name, text, options)
     elif flows.is_pajek(start):

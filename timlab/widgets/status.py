@@ -55,7 +55,9 @@ def judge_web(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
             return Verdict(f"{UnfedError(loop).reason}.", (("Leave them out", drop_unfed),))
         lacks = join(missing) if len(missing) < 4 else count(len(missing), "number")
         text = f"The web can't run yet: it lacks {lacks.replace('self_lim', 'self-lim')}."
-        if len(missing) >= 4:
+        if suits_ecopath(web):
+            text += " timlab can work them out from its Ecopath model."
+        elif len(missing) >= 4:
             text += " timlab can assume them, and will mark them as assumed."
         return Verdict(text, (_FILL,))
     refill = (_REFILL,) if web.assumed else ()
