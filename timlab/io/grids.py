@@ -186,7 +186,10 @@ def _separator(sample: str) -> str:
     scores = {separator: agreement(separator) for separator in _SEPARATORS}
     best = max(scores.values())
     lines = sum(bool(line.strip()) for line in sample.split("\n")[:300])
-    one_column = " " not in sample.strip().partition("\n")[0]
+    first = sample.strip().partition("\n")[0]
+    if scores[","] == 5 * lines and ";" not in first and sample.count(";") == sample.count("; "):
+        scores[";"] = 0  # They are within cells, as in "Ames 2001; Bly 2002".
+    one_column = " " not in first
     spaces = 0 if one_column or best >= 4 * lines else agreement(" ")
     if (best < lines and spaces > 4.5 * lines) or (spaces == 5 * lines and lines > 2):
         return " "

@@ -83,7 +83,7 @@ def follow_verbs(table: Table, ends: Pair, sided: bool, options: WebOptions) -> 
             )
         )
     others = quoted((verb for verb, way in ways.items() if not way), most=4, last="or")
-    keep_rows(table, [bool(ways[verb]) for verb in verbs], f"{others} is not feeding")
+    keep_rows(table, [bool(ways[verb]) for verb in verbs], f"their verb is {others}")
     _keep_stated_rows(table, (i, j))
     if not table.rows:
         raise TimlabError(
