@@ -10,7 +10,7 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA, Indel
 
 from timlab.errors import ChoiceNeededError, TimlabError, count, join
-from timlab.io.web_options import Match
+from timlab.io.web_options import WebOptions
 
 _REMARK = re.compile(r"[(\[][^()\[\]=]*=.*|\b[nN] ?= ?\d+\W*$|[*†‡]+$")
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[{][^(\[{]*$")
@@ -303,10 +303,10 @@ def propose_pairs(rows: Sequence[str], columns: Sequence[str], *, exact: bool = 
 
 
 def pair_labels(
-    name: str, rows: Sequence[str], columns: Sequence[str], match: Match | None, *, hollow: bool
+    name: str, rows: Sequence[str], columns: Sequence[str], options: WebOptions, *, hollow: bool
 ) -> Pairing:
     """A `hollow` table has an empty row and an empty column, as a web of two levels wouldn't."""
-    square = len(rows) == len(columns)
+    square, match = len(rows) == len(columns), options.match
     if match == "position":
         if not square:
             raise TimlabError(
@@ -321,6 +321,8 @@ def pair_labels(
     choices = {"labels": "Only labels that are written the same are one species"}
     if square:
         choices["position"] = "The columns are the same species as the rows, in the same order"
+    if options.repeated == "merge":  # Namesakes become one, whichever of them is paired.
+        pairing.doubtful -= {j for j, i in pairing.row_of.items() if rows[i] == columns[j]}
     if pairing.doubtful:
         pairs = pairing.describe(sorted(pairing.doubtful))
         raise ChoiceNeededError(

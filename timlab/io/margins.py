@@ -184,15 +184,21 @@ def _judge(view: _View, opposite: _View, line: int) -> Finding | None:
         return Finding("the diets add up without it", full or square)
     taxa = [n for n in own.species if _BINOMIAL.fullmatch(own.labels[n])]
     taxon = line in taxa and 2 * len(taxa) > len(own.species) and not square
-    if (kind := _other_kind(values, body)) and (len(values) > 1 or square):
+    inner = cells[across][cells[across] != 0]
+    if len(inner) >= (1 if square else 2) and (kind := _other_kind(inner, body)):
         sure = share >= 0.75 and len(body) >= 5 and not taxon and (binary or square)
         return Finding(f"its values are of another kind, where the rest are {kind}", sure)
     if taxon or (binary and not square):
         return None
-    if full and len(body) <= 0.6 * len(core) * len(across) and (square or len(values) > 3):
-        return Finding("it is full, where the rest of the table is sparse", False)
+    if full and len(body) <= 0.8 * len(core) * len(across) and (square or len(values) > 3):
+        return Finding("it is full, where the rest of the table has gaps", False)
     if binary:
         return None
+    blank = [n for n in crossing if not cells[n]]
+    at_edges = {n for edge in view.other.edges() for n in edge[:3]}
+    cornered = blank and at_edges.issuperset(blank) and len(values) > 3
+    if cornered and opposite.fullness()[blank].min() >= 0.65 and len(blank) < len(values):
+        return Finding("it is full, except where it crosses another full line", False)
     if full and whole and len(values) > 3 and (body % 1 != 0).mean() > 0.8:
         return Finding("it is full of whole numbers, where the rest have decimals", False)
     if full and not own.paired and len(taxa) >= max(2, 0.7 * len(own.species) - 1):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
@@ -76,7 +77,7 @@ def read_matrix(
     if not signed:
         find_margins(name, cells, sides, propose_pairs(*species_labels()), options.keep)
     hollow = not signed and _is_hollow(cells, rows, columns)
-    pairing = pair_labels(name, *species_labels(), options.match, hollow=hollow)
+    pairing = pair_labels(name, *species_labels(), options, hollow=hollow)
     _note_margins(network, sides)
     names = _add_nodes(network, layout, texts, sides, pairing)
     _note_pairs(network, pairing)
@@ -253,6 +254,10 @@ def _note_pairs(network: Network, pairing: Pairing) -> None:
             f"To keep them apart, use match='labels'. The pairs are {pairs}."
         )
         network.notes.append(Note("labels-paired", text))
+    uses = Counter(columns[j] for j in pairing.row_of)
+    if repeated := [label for label, times in uses.items() if times > 1]:
+        text = f"'{name}': the columns headed {quoted(repeated)} were matched to rows in order."
+        network.notes.append(Note("labels-in-order", text))
     lone, new = pairing.free()
     if new and lone:
         text = (
