@@ -81,7 +81,7 @@ class _View:
 
     def select(self, lines: Collection[int], across: Collection[int]) -> Mask:
         chosen = self.own.mask(lines)[self.line] & self.other.mask(across)[self.across]
-        return chosen & (self.value != TEXT)
+        return np.logical_and(chosen, self.value != TEXT)
 
     def sums(self, lines: Collection[int], *, counting: bool = False) -> NDArray[np.float64]:
         """Over these lines, for each line across them."""
@@ -111,7 +111,7 @@ def _totals(view: _View, line: int, across: list[int]) -> Finding | None:
         counts = view.sums(lines, counting=True)[across]
         for sums in (view.sums(lines)[across], counts):
             if (counts > 1).any() and np.allclose(values, sums, rtol=0.005, atol=0):
-                return Finding("it totals the others", (counts > 1).sum() > 1 or len(across) > 3)
+                return Finding("it totals the others", int(sum(counts > 1)) > 1 or len(across) > 3)
     return None
 
 
@@ -124,7 +124,7 @@ def _diets(view: _View, line: int, core: list[int]) -> bool | None:
     values, lines = view.values(line), [*view.own.species, *view.own.outside]
     crossing = [*view.other.species, *view.other.outside]
     chosen = view.select(core, crossing)
-    along = np.bincount(view.line[chosen], view.value[chosen])
+    along = np.bincount(view.line[chosen], view.value[chosen]).astype(float)
     fed = [n for n in view.other.species if values[n]]
     without = view.sums([n for n in lines if n != line])[fed]
     inner = view.sums([*core, *view.own.outside])[fed]
@@ -186,7 +186,7 @@ def _judge(view: _View, opposite: _View, line: int) -> Finding | None:
     taxon = line in taxa and 2 * len(taxa) > len(own.species) and not square
     inner = cells[across][cells[across] != 0]
     if len(inner) >= (1 if square else 2) and (kind := _other_kind(inner, body)):
-        sure = share >= 0.75 and len(body) >= 5 and not taxon and (binary or square)
+        sure = bool(share >= 0.75) and len(body) >= 5 and not taxon and (binary or square)
         return Finding(f"its values are of another kind, where the rest are {kind}", sure)
     if taxon or (binary and not square):
         return None
