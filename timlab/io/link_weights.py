@@ -104,7 +104,8 @@ def link_weights(table: Table, ends: Pair, options: WebOptions) -> dict[Pair, fl
     table.notes.append(
         Note(
             "diet-shares-from-weights",
-            f"'{table.name}': diet shares that it lacks follow the column '{column}'.",
+            f"'{table.name}': diet shares that it lacks follow the column '{column}'. "
+            "If its values only mark links, use weights=False.",
         )
     )
     return weights
@@ -118,7 +119,7 @@ def _check_negatives(table: Table, column: str, negative: list[bool]) -> None:
         choices = {"links": "Those rows are links", "ignore": "Leave those rows out"}
         raise ChoiceNeededError(problem, "negative", choices)
     advice = "Those rows were read as links; negative='ignore' leaves them out."
-    table.notes.append(Note("negative-links", f"{problem} {advice}"))
+    table.notes.append(Note("negatives-as-links", f"{problem} {advice}"))
 
 
 def with_shares(links: list[Link], weights: dict[Pair, float], options: WebOptions) -> list[Link]:
