@@ -103,3 +103,14 @@ def test_a_list_with_no_header_keeps_its_first_link(starts):
     opening.chooser.grid.assign("column 1", "resource")
     opening.chooser.button.click()
     assert list(starts._lab.web.links) == [("alga", "snail"), ("snail", "crab")]
+
+
+@pytest.mark.parametrize(("reply", "size"), [(0, 4), (1, 5)])
+def test_a_doubtful_margin_can_be_left_out_or_kept(starts, reply, size):
+    rows = [",a,b,c,d,Otter", "a,0,3,0,0,2", "b,0,0,4,0,5", "c,0,0,0,2,3", "d,0,0,0,0,6"]
+    opening = opened(starts, "\n".join(rows))
+    opening.options.lists["orientation"].value = "resource-consumer"
+    assert "keep=" not in opening.chooser.verdict.value
+    opening.chooser.replies.children[reply].click()
+    opening.chooser.button.click()
+    assert len(starts._lab.web.species) == size

@@ -92,7 +92,7 @@ def _read_community(name: str, value: RValue, title: str, options: WebOptions) -
         for key, item in value.member("properties").named()
         if len(item.items) == 1 and any(texts := item.texts())
     }
-    return web_from_community(name, _table(name, nodes, "nodes"), rows, properties)
+    return web_from_community(name, _table(name, nodes, "nodes"), rows, properties, options)
 
 
 def _frame(name: str, frame: RValue) -> "pd.DataFrame":

@@ -7,6 +7,7 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import ChoiceNeededError
+from timlab.generate.ecopath import suits_ecopath
 from timlab.lab.web_look import Trial
 from timlab.model.web import FoodWeb
 from timlab.notes import notes_of
@@ -99,7 +100,10 @@ class ReadingOptions(ipw.Box):
         self.ticks.offer(self._decided, self._decided)
         labels = trial.look.labels
         species = trial.outcome.species if isinstance(trial.outcome, FoodWeb) else labels
-        offers = {"drop": species, "keep": [label for label in labels if label not in species]}
+        notes = notes_of(trial.outcome) if isinstance(trial.outcome, FoodWeb) else []
+        paired = " ".join(note for note in notes if note.code == "labels-paired")
+        absent = [x for x in labels if x not in species and f"'{x}'" not in paired]
+        offers = {"drop": species, "keep": absent}
         for option, names in offers.items():
             left = sorted((x for x in names if x not in given.get(option, ())), key=str.casefold)
             self.lists[option].offer([("choose…", ""), *left], "")
@@ -109,7 +113,8 @@ class ReadingOptions(ipw.Box):
 def _applicable(trial: Trial) -> set[str]:
     look, web = trial.look, trial.outcome
     codes = [note.code for note in notes_of(web)] if isinstance(web, FoodWeb) else []
-    links = web.links.values() if isinstance(web, FoodWeb) else ()
+    # An Ecopath model's diets are part of the model, and not a reading of its numbers.
+    links = web.links.values() if isinstance(web, FoodWeb) and not suits_ecopath(web) else ()
     conditions = {
         "sheet": len(trial.sheets) > 1,
         "orientation": bool(look.labels) or "orientation-inferred" in codes,

@@ -31,8 +31,8 @@ class Starts(ipw.Box):
         self._lab, self._banner = lab, banner
         titled = {getattr(examples, name)().title: name for name in examples.__all__}
         listed = sorted(titled.items(), key=lambda pair: (_is_motif(pair[1]), pair[0]))
-        self._published = datasets.catalogue()
-        listed += [(f"Real web: {x}", name) for name, x in self._published["title"].items()]
+        self._published = {str(name): str(x) for name, x in datasets.catalogue()["title"].items()}
+        listed += [(f"Real web: {title}", name) for name, title in self._published.items()]
         self._example = Choice("Example", banner, self._open_example, [("choose…", ""), *listed])
         self._source = Text(style="hint")
         self._fetching = Job(banner, self._example, withdraw=lambda _: self._source.say())
@@ -75,8 +75,7 @@ class Starts(ipw.Box):
 
     def _open_example(self, name: str) -> None:
         self._example.put("")
-        if name in self._published.index:
-            title = self._published.loc[name, "title"]
+        if title := self._published.get(name):
             self._source.say(f"Opening {title}. It is downloaded the first time.")
             self._fetching.submit(partial(datasets.load, name), self._adopt)
         elif name:
