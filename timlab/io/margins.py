@@ -81,7 +81,7 @@ class _View:
 
     def select(self, lines: Collection[int], across: Collection[int]) -> Mask:
         chosen = self.own.mask(lines)[self.line] & self.other.mask(across)[self.across]
-        return np.logical_and(chosen, self.value != TEXT)
+        return chosen & np.isfinite(self.value)
 
     def sums(self, lines: Collection[int], *, counting: bool = False) -> NDArray[np.float64]:
         """Over these lines, for each line across them."""
@@ -111,7 +111,7 @@ def _totals(view: _View, line: int, across: list[int]) -> Finding | None:
         counts = view.sums(lines, counting=True)[across]
         for sums in (view.sums(lines)[across], counts):
             if (counts > 1).any() and np.allclose(values, sums, rtol=0.005, atol=0):
-                return Finding("it totals the others", int(sum(counts > 1)) > 1 or len(across) > 3)
+                return Finding("it totals the others", int(sum(counts > 1)) > 1)
     return None
 
 
@@ -169,7 +169,8 @@ def _judge(view: _View, opposite: _View, line: int) -> Finding | None:
     # Margins may be blank where they cross, so look at the inner lines alone too.
     for lines in (crossing, across, filled):
         if (lines is crossing or len(lines) > 3) and (totals := _totals(view, line, lines)):
-            return totals._replace(sure=totals.sure and 2 * len(lines) > len(crossing))
+            wide = lines is not filled and 2 * len(lines) > len(crossing)
+            return totals._replace(sure=totals.sure and wide)
     spans = [crossing, *(lines for lines in (across, view.other.paired) if len(lines) > 3)]
     share = max(np.count_nonzero(cells[list(lines)]) / len(lines) for lines in spans)
     if view.select(core, across).sum() < 3:
