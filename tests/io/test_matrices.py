@@ -135,6 +135,8 @@ def test_a_missing_value_is_reported(cell):
         (",a,b,c\na,0,1,0\nb,0,1\nc,0,0,0\n", "row 3 has 3 cells"),
         (",a,b,c\na,0,1,0\nb,0,0,5,1\nc,0,0,0\n", "row 3 has 5 cells"),
         (",a,b\na,0,1\n,1,0\nb,0,0\n", "row 3 has no name"),
+        (",x,y,z\n,-,-,-\na,0,1,0\nb,1,0,1\n", "several columns are labelled '-'"),
+        ("x,y,z\n1,1,0\n1,0,0\n0,1,1\n0,0,1\n0,0,0\n", "several rows are labelled"),
         (";a;b\na;0;1,234\nb;0;0\n", "thousands or have three decimals"),
     ],
 )

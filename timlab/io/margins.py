@@ -80,7 +80,7 @@ class _View:
         return values
 
     def select(self, lines: Collection[int], across: Collection[int]) -> Mask:
-        chosen = self.own.mask(lines)[self.line] & self.other.mask(across)[self.across]
+        chosen: Mask = self.own.mask(lines)[self.line] & self.other.mask(across)[self.across]
         return chosen & np.isfinite(self.value)
 
     def sums(self, lines: Collection[int], *, counting: bool = False) -> NDArray[np.float64]:

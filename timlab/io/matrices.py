@@ -201,6 +201,18 @@ def _row_names(texts: list[list[str]], key: int | None) -> list[str]:
     return next(worded, texts[key or 0])
 
 
+def _check_names(name: str, side: str, labels: Sequence[str]) -> None:
+    """Values or units that stand where the names should are not species to be numbered."""
+    uses = Counter(filter(None, labels))
+    repeated = [label for label, times in uses.items() if times > 1]
+    wordless = 2 * len(uses) <= len(labels) + 1 and not any(map(str.isalpha, "".join(uses)))
+    if repeated and (wordless or (len(uses) == 1 and len(labels) > 2)):
+        raise TimlabError(
+            f"'{name}': several {side} are labelled {quoted(repeated, most=3)}, which seems to be "
+            "no name. Put the species' names next to the values."
+        )
+
+
 def _add_nodes(
     network: Network,
     layout: MatrixLayout,
@@ -210,6 +222,8 @@ def _add_nodes(
 ) -> Names:
     rows, columns = sides
     written = _row_names([[column[i] for i in rows.species] for column in texts], layout.key)
+    _check_names(network.name, "rows", written)
+    _check_names(network.name, "columns", [pairing.columns[k] for k in pairing.free()[1]])
     of_row, of_column = dict[int, str](), dict[int, str]()
     for i, label in zip(rows.species, written, strict=True):
         label = label or rows.labels[i]
