@@ -68,9 +68,14 @@ def test_the_range_covers_the_true_response_nine_times_in_ten(block):
     assert ((found >= 0.86) & (found <= 0.94)).all()
 
 
-def test_blocks_that_differ_widen_the_errors_in_the_web():
+def test_the_errors_in_the_web_match_the_scatter_among_experiments_in_other_blocks():
     design, attack = DESIGN.replace(blocks=6), ("attack", "alga", "snail")
-    cages = tl.virtual_experiment(TRUTH, design, tl.Noise(block=0.3, measurement=0.02), seed=1)
-    fit = tl.fit_cages(TRUTH, cages, RATES, starts=1, compare=False)
-    error_of_the_mean_block = 0.3 * TRUTH.get(attack) / np.sqrt(6)
-    assert fit.web.errors[attack] == pytest.approx(error_of_the_mean_block, rel=0.4)
+    webs = []
+    for seed in range(40):
+        cages = tl.virtual_experiment(
+            TRUTH, design, tl.Noise(block=0.3, measurement=0.02), seed=seed
+        )
+        webs.append(tl.fit_cages(TRUTH, cages, RATES, starts=1, compare=False).web)
+    typical_error = np.sqrt(np.mean([web.errors[attack] ** 2 for web in webs]))
+    # The fits' own errors, which are for the blocks that were run, are a third of the scatter.
+    assert typical_error == pytest.approx(np.std([web.get(attack) for web in webs]), rel=0.3)
