@@ -1,8 +1,8 @@
 """Feeding trials as arrays, read from a table and checked."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -10,16 +10,25 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, attempt, count, join, suggest
+from timlab.errors import TimlabError, attempt, count, join, quoted, suggest
+from timlab.experiment.common.corrections import (
+    Correction,
+    Exclusions,
+    correct,
+    drop_rows,
+    excluded_rows,
+)
 from timlab.experiment.common.guessing import time_unit_in
 from timlab.experiment.common.tables import (
     Data,
-    column_for,
     column_of,
     guess_column,
+    is_mostly_numbers,
+    keep_rows,
     labels_of,
     open_table,
 )
+from timlab.experiment.trials.prey_columns import Columns, read_prey
 from timlab.io.grids import as_cell
 from timlab.io.numbers import parse_number
 from timlab.io.table import Table, TableOptions, as_text
@@ -28,6 +37,9 @@ from timlab.notes import Note
 
 # Names for the level without the modifier, the surest first.
 _CONTROLS = (r"(controls?|ctrl)\b.*", r"(none|absent|no(?!\W*\d)|without|false|zero)\b.*", r"[-−0]")
+_MISSING = ("", "NA", "N/A", "NaN", "nan", "#N/A")
+# By rate, its columns. ("log", column) is the logarithm of one.
+Covariates = Mapping[str, str | Sequence[str | Sequence[str]]]
 
 
 class Conditions(NamedTuple):
@@ -47,6 +59,15 @@ class Trials:
     notes: tuple[Note, ...] = ()
     time_unit: str = "day"
     sure_of_baseline: bool = True
+    # By column, as the user spelt it: floats, or an array of str for a factor.
+    covariates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    individual: NDArray[np.int64] | None = None  # Codes from 0.
+    whole: bool = True  # Whether the amounts are counts.
+    # Only for several prey, of which `conditions.offered` and `eaten` are then the totals.
+    prey: tuple[str, ...] = ()
+    offered_by_prey: Floats | None = None  # By trial and prey.
+    eaten_by_prey: Floats | None = None
+    columns: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)  # By role.
 
     def distinct(self, role: str) -> int:
         return int(np.unique(getattr(self.conditions, role)).size)
@@ -62,30 +83,33 @@ def read_trials(
     source: Data,
     *,
     replaced: bool,
-    offered: str | None = None,
-    eaten: str | None = None,
-    left: str | None = None,
+    offered: Columns | None = None,
+    eaten: Columns | None = None,
+    left: Columns | None = None,
     modifier: str | None = None,
     consumers: str | float | None = None,
     duration: str | float | None = None,
     time_unit: str | None = None,
     baseline: str | None = None,
     where: Mapping[str, object] | None = None,
+    covariates: Covariates | None = None,
+    individual: str | None = None,
+    mortality: bool = False,
+    growth: bool = False,
+    likelihood: str | None = None,
+    exclude: Exclusions | None = None,
+    corrections: Sequence[Correction] = (),
     **reading: Unpack[TableOptions],
 ) -> Trials:
-    table = open_table(source, where, **reading)
-    if left is not None and (eaten is not None or replaced):
-        raise TimlabError("`left` is for prey that aren't replaced, in place of `eaten`. Drop it.")
-    offered = column_for(table, "offered", offered)
-    if eaten is None and left is None and not replaced and not guess_column(table.header, "eaten"):
-        left = guess_column(table.header, "left")
-    counted = left or column_for(table, "eaten", eaten)
-    if table.position(counted) == table.position(offered):
-        raise TimlabError(f"'{offered}' can't be both offered and eaten. Choose another column.")
-    prey, found = table.numbers(offered, at_least=0), table.numbers(counted, at_least=0)
-    hunters = column_of(
-        table, _column_or_number(table, "consumers", consumers), "number of consumers"
-    )
+    table = open_table(source, **reading)
+    correct(table, corrections, "trial")
+    excluded = excluded_rows(table, exclude, individual)
+    keep_rows(table, where)
+    drop_rows(table, excluded, "trial")
+
+    prey = read_prey(table, offered, eaten, left, replaced, growth, likelihood)
+    consumers = _column_or_number(table, "consumers", consumers)
+    hunters = column_of(table, consumers, "number of consumers")
     clock = _column_or_number(table, "duration", duration)
     times = column_of(table, clock, "duration", positive=True)
     time_unit = _time_unit(clock, time_unit)
@@ -97,37 +121,114 @@ def read_trials(
         )
         table.notes.append(Note("duration-assumed", text))
     amounts, levels = _modifier(table, modifier, baseline)
-    _check_counts(table, (offered, prey), (counted, found), replaced)
+    measured = {name: _covariate(table, name) for name in covariate_columns(covariates)}
+    animals = np.array(labels_of(table, individual)) if individual else None
     table.check()
 
-    columns = np.array([prey, amounts, hunters, times, prey - found if left else found])
+    columns = np.array([prey.offered.sum(1), amounts, hunters, times, prey.eaten.sum(1)])
     rows, notes = np.array([number for number, _ in table.rows]), list(table.notes)
     blank = np.isnan(columns).any(axis=0)
-    idle = ~blank & ((prey == 0) | (hunters == 0))
-    if blank.any():
-        notes.append(
-            Note("blank-trials", f"Left out, for a blank cell: {_describe_rows(rows[blank])}.")
-        )
-    if idle.any():
-        text = f"Left out, with no prey or no consumer: {_describe_rows(rows[idle])}."
-        notes.append(Note("empty-trials", text))
-    lost = columns[-1, idle].sum()
-    if lost:
-        text = f"{lost:g} prey were lost in those. The fit puts all losses down to feeding."
-        notes.append(Note("losses-without-consumer", text))
+    for values in [*measured.values(), *([] if animals is None else [animals])]:
+        blank |= (hunters != 0) & _is_blank(values)  # A control has no consumer to describe.
+    idle = ~blank & ((columns[0] == 0) | ((hunters == 0) & (not (mortality or growth))))
+    notes += _left_out_notes(rows, blank, idle, columns[-1])
     kept = ~blank & ~idle
-    if not kept.any():
+    if not hunters[kept].any():
         raise TimlabError(
-            f"'{table.name}' has no trial with prey, a consumer and a count in '{counted}'. "
-            "Fill in the counts, or choose other columns."
+            f"'{table.name}' has no trial with prey, a consumer and a count in "
+            f"{quoted(prey.counted)}. Fill in the counts, or choose other columns."
         )
     *conditions, consumed = columns[:, kept]
     if levels:
         used, conditions[1] = np.unique(conditions[1], return_inverse=True)
         levels, conditions[1] = tuple(levels[int(i)] for i in used), conditions[1] * 1.0
-    sure = not levels or baseline is not None or _is_surely_control(levels)
-    at = Conditions(*conditions)
-    return Trials(at, consumed, rows[kept], modifier, levels, tuple(notes), time_unit, sure)
+    roles = prey.roles | {"consumers": consumers, "duration": clock, "modifier": modifier}
+    roles |= {"covariates": tuple(measured), "individual": individual}
+    several = len(prey.names) > 1
+    return Trials(
+        Conditions(*conditions),
+        consumed,
+        rows[kept],
+        modifier,
+        levels,
+        tuple(notes),
+        time_unit,
+        sure_of_baseline=not levels or baseline is not None or _is_surely_control(levels),
+        covariates={name: _kept_values(values, kept) for name, values in measured.items()},
+        individual=None if animals is None else _codes(animals[kept]),
+        whole=prey.whole,
+        prey=prey.names if several else (),
+        offered_by_prey=prey.offered[kept] if several else None,
+        eaten_by_prey=prey.eaten[kept] if several else None,
+        columns={role: c for role, c in roles.items() if c and isinstance(c, str | tuple)},
+    )
+
+
+def covariate_columns(covariates: Covariates | None) -> list[str]:
+    """The columns that are named, each once."""
+    example = "as {'attack': ['temperature'], 'handling': [('log', 'size')]}"
+    if not isinstance(covariates, Mapping | None):
+        raise TimlabError(f"`covariates` is {covariates!r:.40}. Give columns by rate, {example}.")
+    names = []
+    for terms in (covariates or {}).values():
+        for term in terms if isinstance(terms, list | tuple) and not _is_log(terms) else [terms]:
+            name = term[1] if _is_log(term) else term
+            if not isinstance(name, str):
+                raise TimlabError(f"{term!r:.40} is no covariate. Name columns, {example}.")
+            names.append(name)
+    return list(dict.fromkeys(names))
+
+
+def _is_log(term: object) -> bool:
+    return isinstance(term, list | tuple) and len(term) == 2 and term[0] == "log"
+
+
+def _covariate(table: Table, column: str) -> NDArray[Any]:
+    if is_mostly_numbers(table, column):
+        return table.numbers(column)
+    return np.array(["" if text in _MISSING else text for text in labels_of(table, column)])
+
+
+def _is_blank(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.isnan(values) if values.dtype == float else np.isin(values, _MISSING)
+
+
+def _kept_values(values: NDArray[Any], kept: NDArray[np.bool_]) -> NDArray[Any]:
+    """Controls with a blank take another trial's value, which can't affect their feeding of 0."""
+    values = values[kept]
+    blank = _is_blank(values)
+    return np.where(blank, values[~blank][0], values)
+
+
+def _codes(labels: NDArray[np.str_]) -> NDArray[np.int64]:
+    """Each control with no label is an individual of its own."""
+    blank, codes = _is_blank(labels), np.zeros(labels.size, np.int64)
+    names, codes[~blank] = np.unique(labels[~blank], return_inverse=True)
+    codes[blank] = names.size + np.arange(blank.sum())
+    return codes
+
+
+def _left_out_notes(
+    rows: NDArray[np.int64], blank: NDArray[np.bool_], idle: NDArray[np.bool_], eaten: Floats
+) -> list[Note]:
+    notes = []
+    if blank.any():
+        text = f"Left out, for a blank cell: {_describe_rows(rows[blank])}."
+        notes.append(Note("blank-trials", text))
+    if idle.any():
+        text = f"Left out, with no prey or no consumer: {_describe_rows(rows[idle])}."
+        notes.append(Note("empty-trials", text))
+    lost = eaten[idle].sum()
+    if lost > 0:
+        text = (
+            f"{lost:g} prey were lost in those. The fit puts all losses down to feeding; to allow "
+            "for other deaths, set `mortality`."
+        )
+        notes.append(Note("losses-without-consumer", text))
+    elif lost < 0:
+        text = "The prey increased in those. To allow for that, set `growth`."
+        notes.append(Note("growth-without-consumer", text))
+    return notes
 
 
 def _control_rank(name: str) -> int:
@@ -194,16 +295,3 @@ def _modifier(
             "Use a column of amounts, or one with at most 12 levels."
         )
     return np.array([names.index(text) if text else np.nan for text in texts], float), tuple(names)
-
-
-def _check_counts(
-    table: Table, offered: tuple[str, Floats], counted: tuple[str, Floats], replaced: bool
-) -> None:
-    for column, values in (counted,) if replaced else (counted, offered):
-        for i in np.flatnonzero(np.abs(values - np.round(values)) > 1e-9):
-            table.complain(int(i), column, "is not a whole number; the fit needs counts of prey")
-        values.round(out=values)
-    if not replaced:
-        for i in np.flatnonzero(counted[1] > offered[1]):
-            problem = f"is more than the {offered[1][i]:g} offered"
-            table.complain(int(i), counted[0], f"{problem}; correct it, or say prey were replaced")

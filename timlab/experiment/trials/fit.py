@@ -1,6 +1,6 @@
 """What shape has a TIM? Fitting a functional response to feeding trials."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from timlab.analysis.options import refuses_unknown_options
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, count, join, quoted
+from timlab.experiment.common.corrections import Correction, Exclusions
 from timlab.experiment.common.tables import Data
 from timlab.experiment.common.tim_forms import FormChoice, form_named, name_of
 from timlab.experiment.common.units import INDIVIDUALS
@@ -16,10 +17,11 @@ from timlab.experiment.inference.fit import aicc
 from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.counts import LikelihoodName
-from timlab.experiment.trials.data import Trials, read_trials
+from timlab.experiment.trials.data import Covariates, Trials, read_trials
 from timlab.experiment.trials.extrapolating import reported_estimates
 from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import DEFAULT_RATES, Mechanism, ResponseName, check_varies
+from timlab.experiment.trials.prey_columns import Columns
 from timlab.experiment.trials.result import ResponseFit
 from timlab.experiment.trials.spline import Spline, splines
 from timlab.io.numbers import DecimalMark
@@ -45,8 +47,8 @@ _AT_BOUNDARY = {
 def fit_response(
     trials: Data,
     *,
-    offered: str | None = None,
-    eaten: str | None = None,
+    offered: Columns | None = None,
+    eaten: Columns | None = None,
     modifier: str | None = None,
     consumers: str | float | None = None,
     duration: str | float | None = None,
@@ -57,12 +59,18 @@ def fit_response(
     replaced: bool = False,
     time_unit: str | None = None,
     fixed: Mapping[str, float] | None = None,
-    left: str | None = None,
+    left: Columns | None = None,
     baseline: str | None = None,
     where: Mapping[str, object] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    covariates: Covariates | None = None,
+    individual: str | None = None,
+    mortality: bool = False,
+    growth: bool = False,
+    exclude: Exclusions | None = None,
+    corrections: Sequence[Correction] = (),
 ) -> ResponseFit:
     """Fit a functional response, and a TIM on it, by maximum likelihood.
 
@@ -70,8 +78,9 @@ def fit_response(
     ----------
     trials : path, file or DataFrame
         A table with a row for each trial.
-    offered, eaten : str, optional
-        The columns of the numbers of prey offered and eaten. They are guessed from usual headers.
+    offered, eaten : str or sequence of str, optional
+        The columns of the amounts of prey offered and eaten. They are guessed from usual headers.
+        For several prey, give a list of each, in the same order.
     modifier : str, optional
         The column of the modifier's amount. A column of text is a factor.
     consumers, duration : str or float, optional
@@ -91,7 +100,7 @@ def fit_response(
         The unit of the duration. By default it is that of the column's header, or else "day".
     fixed : mapping of str to float, optional
         Parameters to hold at given values, as {"hill": 2}.
-    left : str, optional
+    left : str or sequence of str, optional
         A column of survivors, in place of `eaten`.
     baseline : str, optional
         The level of a factor at which μ is 1. By default it is a level such as "control", or else
@@ -104,6 +113,21 @@ def fit_response(
         The encoding of a text file, if it is guessed wrongly.
     decimal : {".", ","}, optional
         The decimal mark, if it is guessed wrongly.
+    covariates : mapping, optional
+        For each rate, the columns in which its logarithm is linear, as {"attack": ["temperature"],
+        "handling": [("log", "size")]}. Text is a factor, and "log" gives an allometric exponent.
+    individual : str, optional
+        The column that names each consumer, if they were used more than once. Errors and intervals
+        then allow for the differences between individuals.
+    mortality : bool, default False
+        Whether prey also die at a constant rate, which the trials with no consumer inform.
+    growth : bool, default False
+        Whether prey grow logistically during a trial.
+    exclude : mapping or sequence, optional
+        The rows to leave out, each with its reason, as {3: "miscounted"}. Rows are numbered as in a
+        spreadsheet, or from 1 in a DataFrame. An individual's name leaves out all of its trials.
+    corrections : sequence of tuple, optional
+        Each (row, column, content) to read in place of what the file has.
 
     Returns
     -------
@@ -149,6 +173,13 @@ def fit_response(
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
+        covariates=covariates,
+        individual=individual,
+        mortality=mortality,
+        growth=growth,
+        likelihood=likelihood,
+        exclude=exclude,
+        corrections=corrections,
     )
     if response == "spline":
         surface, peak = best_spline(data, name)

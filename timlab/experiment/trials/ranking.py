@@ -11,11 +11,12 @@ import pandas as pd
 from timlab.analysis.options import refuses_unknown_options
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, attempt, caution, check_choice, join
+from timlab.experiment.common.corrections import Correction, Exclusions
 from timlab.experiment.common.tables import Data
 from timlab.experiment.common.tim_forms import FORM_NAMES, FormChoice, form_named, name_of
 from timlab.experiment.inference.fit import CLEAR_AICC_GAP, aicc, akaike_weights
 from timlab.experiment.trials.counts import LikelihoodName
-from timlab.experiment.trials.data import Trials, read_trials
+from timlab.experiment.trials.data import Covariates, Trials, read_trials
 from timlab.experiment.trials.fit import (
     best_spline,
     check_enough,
@@ -25,6 +26,7 @@ from timlab.experiment.trials.fit import (
 )
 from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import RESPONSES, Mechanism, MechanismName, check_varies
+from timlab.experiment.trials.prey_columns import Columns
 from timlab.io.numbers import DecimalMark
 from timlab.model.forms import Exponential, Form
 from timlab.model.parts import TARGETS, Target
@@ -47,18 +49,24 @@ def compare_responses(
     replaced: bool = False,
     progress: Progress = False,
     cancel: threading.Event | None = None,
-    offered: str | None = None,
-    eaten: str | None = None,
+    offered: Columns | None = None,
+    eaten: Columns | None = None,
     modifier: str | None = None,
     consumers: str | float | None = None,
     duration: str | float | None = None,
     time_unit: str | None = None,
-    left: str | None = None,
+    left: Columns | None = None,
     baseline: str | None = None,
     where: Mapping[str, object] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    covariates: Covariates | None = None,
+    individual: str | None = None,
+    mortality: bool = False,
+    growth: bool = False,
+    exclude: Exclusions | None = None,
+    corrections: Sequence[Correction] = (),
 ) -> pd.DataFrame:
     """Rank functional responses, with and without TIMs, by AICc.
 
@@ -84,15 +92,16 @@ def compare_responses(
         True shows a progress bar. A function is told of the progress instead.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
-    offered, eaten : str, optional
-        The columns of the numbers of prey offered and eaten. They are guessed from usual headers.
+    offered, eaten : str or sequence of str, optional
+        The columns of the amounts of prey offered and eaten. They are guessed from usual headers.
+        For several prey, give a list of each, in the same order.
     modifier : str, optional
         The column of the modifier's amount. A column of text is a factor.
     consumers, duration : str or float, optional
         A column or a number. Left out, each is the column of that name, or else 1.
     time_unit : str, optional
         The unit of the duration. By default it is that of the column's header, or else "day".
-    left : str, optional
+    left : str or sequence of str, optional
         A column of survivors, in place of `eaten`.
     baseline : str, optional
         The level of a factor at which μ is 1. By default it is a level such as "control", or else
@@ -105,6 +114,21 @@ def compare_responses(
         The encoding of a text file, if it is guessed wrongly.
     decimal : {".", ","}, optional
         The decimal mark, if it is guessed wrongly.
+    covariates : mapping, optional
+        For each rate, the columns in which its logarithm is linear, as {"attack": ["temperature"],
+        "handling": [("log", "size")]}. Text is a factor, and "log" gives an allometric exponent.
+    individual : str, optional
+        The column that names each consumer, if they were used more than once. Errors and intervals
+        then allow for the differences between individuals.
+    mortality : bool, default False
+        Whether prey also die at a constant rate, which the trials with no consumer inform.
+    growth : bool, default False
+        Whether prey grow logistically during a trial.
+    exclude : mapping or sequence, optional
+        The rows to leave out, each with its reason, as {3: "miscounted"}. Rows are numbered as in a
+        spreadsheet, or from 1 in a DataFrame. An individual's name leaves out all of its trials.
+    corrections : sequence of tuple, optional
+        Each (row, column, content) to read in place of what the file has.
 
     Returns
     -------
@@ -152,6 +176,13 @@ def compare_responses(
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
+        covariates=covariates,
+        individual=individual,
+        mortality=mortality,
+        growth=growth,
+        likelihood=likelihood,
+        exclude=exclude,
+        corrections=corrections,
     )
     surfaces = _candidates(
         data, name, replaced, _listed(responses), _listed(forms), _listed(targets)

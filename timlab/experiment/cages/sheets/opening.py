@@ -5,17 +5,15 @@ from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
 
-from timlab.errors import TimlabError, count, join
+from timlab.errors import TimlabError
 from timlab.experiment.cages.sheets import selection, submissions
 from timlab.experiment.cages.sheets.merging import Part, Resolution, RowNames, merge
 from timlab.experiment.common import guessing, headers
+from timlab.experiment.common.corrections import Correction, correct
 from timlab.io.files import File, Source
-from timlab.io.grids import as_cell
-from timlab.io.table import Table, TableOptions, as_text, frame_table, read_table
-from timlab.notes import Note
+from timlab.io.table import Table, TableOptions, frame_table, read_table
 
 Sources: TypeAlias = Source | pd.DataFrame | Sequence[Source | pd.DataFrame]
-Correction = Sequence[Any]  # A row's number, a column's name, and what the cell should hold.
 
 
 def open_sheet(
@@ -43,7 +41,7 @@ def open_sheet(
         table.notes += submissions.unsubmitted_notes(parts, table)
     elif resolutions:
         raise TimlabError("One sheet has no conflicts. Use `corrections`, not `resolutions`.")
-    _correct(table, corrections)
+    correct(table, corrections, "cage")
     return table
 
 
@@ -100,25 +98,3 @@ def _tell_headers_apart(table: Table) -> None:
                 table.header[j] = headers.repeated(name, j)
             elif j != positions[0]:
                 table.header[j] = ""
-
-
-def _correct(table: Table, corrections: Sequence[Correction]) -> None:
-    rows, replaced = dict(table.rows), []
-    for correction in corrections:
-        if not isinstance(correction, list | tuple) or len(correction) != 3:
-            raise TimlabError(f"{correction!r} is no correction. Write (row, column, content).")
-        row, column, content = correction
-        if row not in rows:
-            raise TimlabError(f"'{table.name}' has no cage in row {row} to correct. Check the row.")
-        position, new = table.position(column), as_cell("" if content is None else content)
-        old, rows[row][position] = as_text(rows[row][position]), new
-        if old and old != as_text(new):
-            replaced.append(f"row {row}, '{column}', from '{old}' to '{as_text(new)}'")
-    if replaced:
-        table.notes.append(
-            Note(
-                "cells-corrected",
-                f"'{table.name}': {count(len(replaced), 'cell')} corrected: "
-                f"{join(replaced, most=50)}.",
-            )
-        )

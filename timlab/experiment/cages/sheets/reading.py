@@ -25,9 +25,10 @@ from timlab.experiment.cages.sheets.given import (
 )
 from timlab.experiment.cages.sheets.long import Layout
 from timlab.experiment.cages.sheets.merging import Resolution, RowNames
-from timlab.experiment.cages.sheets.opening import Correction, Sources, open_sheet
+from timlab.experiment.cages.sheets.opening import Sources, open_sheet
 from timlab.experiment.cages.sheets.reshaping import reshape
 from timlab.experiment.common.census_times import DateOrder
+from timlab.experiment.common.corrections import Correction
 from timlab.experiment.common.guessing import Measure
 from timlab.io.numbers import DecimalMark
 from timlab.notes import notes_of
