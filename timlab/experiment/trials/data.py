@@ -61,6 +61,7 @@ class Trials:
     sure_of_baseline: bool = True
     # By column, as the user spelt it: floats, or an array of str for a factor.
     covariates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    terms: tuple[tuple[str, str, bool], ...] = ()  # Each rate, column, and whether it is logged.
     individual: NDArray[np.int64] | None = None  # Codes from 0.
     whole: bool = True  # Whether the amounts are counts.
     # Only for several prey, of which `conditions.offered` and `eaten` are then the totals.
@@ -121,6 +122,7 @@ def read_trials(
         )
         table.notes.append(Note("duration-assumed", text))
     amounts, levels = _modifier(table, modifier, baseline)
+    terms = covariate_terms(covariates)
     measured = {name: _covariate(table, name) for name in covariate_columns(covariates)}
     animals = np.array(labels_of(table, individual)) if individual else None
     table.check()
@@ -130,6 +132,9 @@ def read_trials(
     blank = np.isnan(columns).any(axis=0)
     for values in [*measured.values(), *([] if animals is None else [animals])]:
         blank |= (hunters != 0) & _is_blank(values)  # A control has no consumer to describe.
+    for rate, name, _ in terms:
+        if rate in ("mortality", "growth"):
+            blank |= _is_blank(measured[name])
     idle = ~blank & ((columns[0] == 0) | ((hunters == 0) & (not (mortality or growth))))
     notes += _left_out_notes(rows, blank, idle, columns[-1])
     kept = ~blank & ~idle
@@ -155,6 +160,7 @@ def read_trials(
         time_unit,
         sure_of_baseline=not levels or baseline is not None or _is_surely_control(levels),
         covariates={name: _kept_values(values, kept) for name, values in measured.items()},
+        terms=terms,
         individual=None if animals is None else _codes(animals[kept]),
         whole=prey.whole,
         prey=prey.names if several else (),
@@ -166,17 +172,21 @@ def read_trials(
 
 def covariate_columns(covariates: Covariates | None) -> list[str]:
     """The columns that are named, each once."""
+    return list(dict.fromkeys(column for _, column, _ in covariate_terms(covariates)))
+
+
+def covariate_terms(covariates: Covariates | None) -> tuple[tuple[str, str, bool], ...]:
     example = "as {'attack': ['temperature'], 'handling': [('log', 'size')]}"
     if not isinstance(covariates, Mapping | None):
         raise TimlabError(f"`covariates` is {covariates!r:.40}. Give columns by rate, {example}.")
-    names = []
-    for terms in (covariates or {}).values():
+    found = []
+    for rate, terms in (covariates or {}).items():
         for term in terms if isinstance(terms, list | tuple) and not _is_log(terms) else [terms]:
             name = term[1] if _is_log(term) else term
             if not isinstance(name, str):
                 raise TimlabError(f"{term!r:.40} is no covariate. Name columns, {example}.")
-            names.append(name)
-    return list(dict.fromkeys(names))
+            found.append((rate, name, _is_log(term)))
+    return tuple(dict.fromkeys(found))
 
 
 def _is_log(term: object) -> bool:
@@ -231,7 +241,7 @@ def _left_out_notes(
     return notes
 
 
-def _control_rank(name: str) -> int:
+def control_rank(name: str) -> int:
     """0 for a level that is surely the control, and more the less its name suggests one."""
     text = name.casefold().replace("_", " ")
     matches = (i for i, pattern in enumerate(_CONTROLS) if re.fullmatch(pattern, text))
@@ -241,7 +251,7 @@ def _control_rank(name: str) -> int:
 def _is_surely_control(levels: tuple[str, ...]) -> bool:
     if [name.casefold() for name in levels] == ["n", "y"]:
         return True
-    return all(_control_rank(levels[0]) < _control_rank(name) for name in levels[1:])
+    return all(control_rank(levels[0]) < control_rank(name) for name in levels[1:])
 
 
 def _column_or_number(table: Table, role: str, given: str | float | None) -> str | float:
@@ -280,10 +290,10 @@ def _modifier(
             )
         return table.numbers(column, at_least=0), ()
     texts = [
-        "" if x is not None and x != x and _control_rank(text) == len(_CONTROLS) else text
+        "" if x is not None and x != x and control_rank(text) == len(_CONTROLS) else text
         for text, x in zip(labels_of(table, column), numbers, strict=True)
     ]
-    names = sorted({*texts} - {""}, key=lambda name: (_control_rank(name), name.casefold(), name))
+    names = sorted({*texts} - {""}, key=lambda name: (control_rank(name), name.casefold(), name))
     if baseline is not None:
         first = as_text(as_cell(baseline))
         if first not in names:

@@ -182,6 +182,8 @@ def fit_response(
         corrections=corrections,
     )
     if response == "spline":
+        if data.terms:
+            raise TimlabError("A spline has no rates for covariates to change. Fit 'type2'.")
         surface, peak = best_spline(data, name)
     else:
         kind = None if modifier is None or form is None else form_named(form)
@@ -343,6 +345,10 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
         notes.append(Note("overdispersed", text))
     if isinstance(model, Mechanism):
         notes += _far_from_zero_notes(model, values[:size], at_least)
+    if not isinstance(model, Spline) and model.covariates:
+        text = f"The rates are for {join(model.covariates.describe())}."
+        notes += [Note("covariate-reference", text), *model.covariates.notes]
+        settings["at"] = dict(model.covariates.reference)
     if trials.levels:
         text = f"'{trials.modifier}' is a factor; the rates are at '{trials.levels[0]}'."
         notes.append(Note("factor-baseline", text))

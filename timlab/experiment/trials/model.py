@@ -13,6 +13,7 @@ from timlab.errors import TimlabError, check_choice, count, quoted, suggest
 from timlab.experiment.common.tim_forms import name_of, strength_of
 from timlab.experiment.inference.scales import Unknown
 from timlab.experiment.trials import depletion
+from timlab.experiment.trials.covariates import CovariateEffects
 from timlab.experiment.trials.data import Conditions, Trials
 from timlab.model.forms import (
     Exponential,
@@ -130,6 +131,11 @@ class Mechanism:
             self.unknowns += [self._shape_unknown(name, suffix) for name in self._shape]
         self._units = units
         self._check()
+        self._end = len(self.unknowns)  # The covariates' coefficients come after this.
+        is_log_linear = form is Exponential or trials.levels or self._amounts[0].size == 2
+        modified = _POWERS.get(target) if form and is_log_linear and self._shape else None
+        self.covariates = CovariateEffects(trials, RESPONSES[response], modified)
+        self.unknowns += self.covariates.unknowns
 
     def _is_far_from_zero(self) -> bool:
         amounts, form = self._amounts[0], self.form
@@ -233,7 +239,7 @@ class Mechanism:
         if self.form is None:
             return []
         held = {name: x for name, x in self.fixed.items() if name not in DEFAULT_RATES}
-        rows = values[len(self._rates) :].reshape(max(len(self.trials.levels) - 1, 1), -1)
+        rows = values[len(self._rates) : self._end].reshape(max(len(self.trials.levels) - 1, 1), -1)
         return [
             self.form(**held, **dict(zip(self._shape, row, strict=True))) for row in rows.tolist()
         ]
@@ -254,9 +260,12 @@ class Mechanism:
         own = at is self.trials.conditions
         amounts, which = self._amounts if own else np.unique(at.modifier, return_inverse=True)
         mu = self._mu(values, amounts)[which] if self.form else 1.0
-        found, by = feeding(self.rates(values), self.target, mu, at, self.replaced)
+        rates, coefficients = self.rates(values), values[self._end :]
+        by_trial = self.covariates.scaled(rates, coefficients, at)
+        found, by = feeding(by_trial, self.target, mu, at, self.replaced)
+        by, by_coefficient = self.covariates.slopes(by, rates, coefficients, at)
         slopes = [by[name] for name in self._rates]
-        for i in range(len(self._rates), values.size):
+        for i in range(len(self._rates), self._end):
             one = self.unknowns[i]
             step = 1e-6 * (values[i] if one.positive else max(abs(values[i]), one.unit))
             above, below = values.copy(), values.copy()
@@ -264,7 +273,7 @@ class Mechanism:
             below[i] = max(values[i] - step, -math.inf if one.least is None else one.least)
             change = self._mu(above, amounts) - self._mu(below, amounts)
             slopes.append(by["mu"] * (change / (above[i] - below[i]))[which])
-        return found, np.reshape(slopes, (values.size, found.size))
+        return found, np.reshape(slopes + by_coefficient, (values.size, found.size))
 
     def starts(self) -> list[list[float]]:
         """Nearly linear and well saturated curves, under no TIM, a falling and a rising one."""
@@ -281,8 +290,10 @@ class Mechanism:
         pairs = [(0, 0.0), (1, 0.0)] if self.form is None else [(0, 0.0), (1, -1.0), (1, 1.0)]
         if len(self._shape) > 1 or self.target == "hill":
             pairs += [(0, -1.0), (0, 1.0)]
+        flat = [0.0] * len(self.covariates)
         return [
-            [curves[i][name] for name in self._rates] + self._shape_start(way) for i, way in pairs
+            [curves[i][name] for name in self._rates] + self._shape_start(way) + flat
+            for i, way in pairs
         ]
 
     def _leverage(self) -> float:
@@ -297,7 +308,9 @@ class Mechanism:
         if self.form is None:
             return []
         (strength, neutral), values = strength_of(self.form), []
-        for one, name in zip(self.unknowns[len(self._rates) :], itertools.cycle(self._shape)):
+        for one, name in zip(
+            self.unknowns[len(self._rates) : self._end], itertools.cycle(self._shape)
+        ):
             slider = self.form._sliders()[name]
             value = slider.rising if way >= 0 else slider.falling
             if name == strength:  # Mild, so that a linear μ is still positive at the highest level.
