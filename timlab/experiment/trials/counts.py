@@ -8,83 +8,43 @@ binomial; at 0 they are the binomial and the Poisson.
 from typing import Literal
 
 import numpy as np
-from scipy.special import digamma, gammaln
+from numpy.typing import NDArray
+from scipy.special import gammaln
 
 from timlab.engine.packing import Floats
+from timlab.experiment.trials.count_kernel import log_likelihoods
 
 LikelihoodName = Literal["beta-binomial", "binomial", "negative-binomial", "poisson"]
 DEPLETED: tuple[LikelihoodName, ...] = ("beta-binomial", "binomial")
 REPLACED: tuple[LikelihoodName, ...] = ("negative-binomial", "poisson")
 OVERDISPERSED = (DEPLETED[0], REPLACED[0])
-_LEAST, _MOST = 1e-100, 200.0
-
-
-class _Rising:
-    """Σ ln(1 + j r) over j below each count, and its derivative, accurate down to r = 0."""
-
-    def __init__(self, counts: Floats) -> None:
-        self._y = y = counts
-        first, second = y * (y - 1) / 2, y * (y - 1) * (2 * y - 1) / 6
-        self._sums = first, second, first**2, second * (3 * y * y - 3 * y - 1) / 5
-
-    def __call__(self, r: Floats) -> tuple[Floats, Floats]:
-        y, (a, b, c, d) = self._y, self._sums
-        small = r * y < 0.003
-        x, r = 1 / np.where(small, 1.0, r), np.where(small & (y > 1), r, 0.0)
-        value = np.where(
-            small,
-            r * (a - r * (b / 2 - r * (c / 3 - r * d / 4))),
-            gammaln(x + y) - gammaln(x) - y * np.log(x),
-        )
-        exact = x * (y - x * (digamma(x + y) - digamma(x)))
-        return value, np.where(small, a - r * (b - r * (c - r * d)), exact)
 
 
 class Counts:
-    def __init__(self, offered: Floats, eaten: Floats, likelihood: LikelihoodName) -> None:
+    """An `order` that puts like trials together saves time."""
+
+    def __init__(
+        self,
+        offered: Floats,
+        eaten: Floats,
+        likelihood: LikelihoodName,
+        order: NDArray[np.intp] | None = None,
+    ) -> None:
         self.offered, self.eaten = offered, eaten
         self.replaced, self.overdispersed = likelihood in REPLACED, likelihood in OVERDISPERSED
-        self._constant = -gammaln(eaten + 1)
-        if self.replaced:
-            self._rising = _Rising(eaten)
-        else:
-            self._left = offered - eaten
-            self._constant += gammaln(offered + 1) - gammaln(self._left + 1)
-            self._rising = _Rising(np.stack([eaten, self._left, offered]))
+        constant = -gammaln(eaten + 1)
+        if not self.replaced:
+            constant += gammaln(offered + 1) - gammaln(offered - eaten + 1)
+        self._table = np.array([offered, eaten, constant], dtype=float)
+        self._order = np.arange(eaten.size) if order is None else order
 
     def log_likelihood(self, feeding: Floats, spread: float) -> tuple[Floats, Floats, Floats]:
         """For each trial, with its derivatives with respect to the feeding and the spread."""
-        feeding = np.maximum(feeding, _LEAST)
-        value, slope, by_spread = (self._poisson if self.replaced else self._binomial)(
-            feeding, spread
-        )
-        return value + self._constant, slope, by_spread
-
-    def _binomial(self, u: Floats, spread: float) -> tuple[Floats, Floats, Floats]:
-        if self.overdispersed:
-            u = np.minimum(u, _MOST)
-        taken, left = -np.expm1(-u), np.exp(-u)
-        value = self.eaten * np.log(taken) - self._left * u
-        slope = self.eaten * left / taken - self._left
-        if not self.overdispersed:
-            return value, slope, u
-        shares = np.stack([taken, left, np.ones_like(u)])
-        extra, by_ratio = self._rising(spread / shares)
-        by_spread = by_ratio / shares
-        slope += spread * (by_spread[1] - by_spread[0] * left / taken)
-        signs = np.array([1.0, 1.0, -1.0])
-        return value + signs @ extra, slope, signs @ by_spread
-
-    def _poisson(self, share: Floats, spread: float) -> tuple[Floats, Floats, Floats]:
-        y, mean = self.eaten, share * self.offered
-        x = spread * mean
-        ln, safe = np.log1p(x), np.maximum(x, 1e-5)
-        ratio = np.where(x < 1e-5, 1 - x / 2, ln / safe)
-        bend = np.where(x < 1e-5, 0.5 - 2 * x / 3, (ratio - 1 / (1 + x)) / safe)
-        extra, by_spread = self._rising(np.full(y.shape, spread))
-        value = extra + y * (np.log(mean) - ln) - mean * ratio
-        by_spread = by_spread - y * mean / (1 + x) + mean**2 * bend
-        return value, (y - mean) / (share * (1 + x)), by_spread
+        if feeding.shape != self.eaten.shape:  # The kernel checks no bounds.
+            feeding = np.broadcast_to(feeding, self.eaten.shape).copy()
+        found, kind = np.empty(self._table.shape), (self.replaced, self.overdispersed)
+        log_likelihoods(self._table, self._order, feeding, float(spread), *kind, found)
+        return found[0], found[1], found[2]
 
 
 def expected(feeding: Floats, offered: Floats, replaced: bool) -> Floats:

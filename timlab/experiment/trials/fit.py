@@ -33,6 +33,10 @@ RESPONSE_TITLES = {
     "type1": "type I",
     "type2": "type II",
     "type3": "type III",
+    "beddington": "Beddington–DeAngelis",
+    "crowley_martin": "Crowley–Martin",
+    "arditi_akcakaya": "Arditi–Akçakaya",
+    "ratio": "ratio-dependent",
     "interference": "type II with interference",
 }
 _NOTHING_ESTIMABLE = ("all-eaten", "none-eaten")
@@ -85,8 +89,10 @@ def fit_response(
         The column of the modifier's amount. A column of text is a factor.
     consumers, duration : str or float, optional
         A column or a number. Left out, each is the column of that name, or else 1.
-    response : {"type2", "type1", "type3", "interference", "spline"}, default "type2"
-        The shape of the response. A spline is a smooth surface with no mechanism.
+    response : str, default "type2"
+        The shape of the response: "type1", "type2" or "type3"; one in which consumers hinder each
+        other, as `Response` defines them ("beddington", "crowley_martin", "arditi_akcakaya",
+        "ratio" or "interference"); or "spline", a smooth surface with no mechanism.
     form : str, class of `timlab.forms` or None, default "exponential"
         The form of the TIM. Without a modifier or a form there is no TIM.
     target : {"attack", "handling", "hill", "flux", "interference"}, default "attack"

@@ -18,7 +18,7 @@ class TrialLikelihood(Likelihood):
 
     def __init__(self, model: Mechanism | Spline, eaten: Floats, name: LikelihoodName) -> None:
         self.model, self._at = model, model.trials.conditions
-        self.counts = counts = Counts(self._at.offered, eaten, name)
+        self.counts = counts = Counts(self._at.offered, eaten, name, np.lexsort(self._at[::-1]))
         if not counts.replaced and counts.offered.max() == 1:  # Lone prey can't be correlated.
             counts.overdispersed = False
         self._spread: list[Unknown] = []

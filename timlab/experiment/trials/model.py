@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, check_choice, count, quoted, suggest
 from timlab.experiment.common.tim_forms import name_of, strength_of
 from timlab.experiment.inference.scales import Unknown
-from timlab.experiment.trials import depletion
 from timlab.experiment.trials.covariates import CovariateEffects
 from timlab.experiment.trials.data import Conditions, Trials
+from timlab.experiment.trials.depletion import feeding
 from timlab.model.forms import (
     Exponential,
     Form,
@@ -27,13 +27,19 @@ from timlab.model.forms import (
 from timlab.model.parts import TARGETS, Target
 from timlab.model.quantities import check_number, quantities
 
-MechanismName = Literal["type1", "type2", "type3", "interference"]
+Hindrance = Literal["interference", "beddington", "crowley_martin", "arditi_akcakaya", "ratio"]
+MechanismName = Literal["type1", "type2", "type3", Hindrance]
+HINDRANCES: tuple[Hindrance, ...] = get_args(Hindrance)
 ResponseName = Literal[MechanismName, "spline"]
 RESPONSES: dict[MechanismName, tuple[str, ...]] = {
     "type1": ("attack",),
     "type2": ("attack", "handling"),
     "type3": ("attack", "handling", "hill"),
     "interference": ("attack", "handling", "interference"),
+    "beddington": ("attack", "handling", "interference"),
+    "crowley_martin": ("attack", "handling", "interference"),
+    "arditi_akcakaya": ("attack", "handling", "interference"),
+    "ratio": ("attack", "handling"),
 }
 DEFAULT_RATES = {"attack": 1.0, "handling": 0.0, "hill": 1.0, "interference": 0.0}
 # μ on a target is the same as these rates times these powers of μ.
@@ -42,37 +48,6 @@ _POWERS = {
     "handling": {"handling": 1},
     "flux": {"attack": 1, "handling": -1},
 }
-
-
-def feeding(
-    rates: Mapping[str, float], target: Target, mu: Floats | float, at: Conditions, replaced: bool
-) -> tuple[Floats, dict[str, Floats]]:
-    """As `counts` wants it, with its derivatives with respect to each rate and to "mu"."""
-    m: dict[str, Any] = {**dict.fromkeys(TARGETS, 1.0), target: mu}
-    attack, handling = rates["attack"] * m["attack"], rates["handling"] * m["handling"]
-    q = np.maximum(rates["hill"] * m["hill"] - 1, 0.0)
-    delay, ln_prey = rates["interference"] * at.consumers + m["interference"], np.log(at.offered)
-    finding = np.exp(np.minimum(q * ln_prey, 100)) / delay
-    # Long before this the consumer is wholly saturated, and beyond it digits would be lost.
-    finding = finding / np.maximum(attack * handling * finding * at.offered / 1e9, 1)
-    effort, met = finding * at.consumers * at.duration, finding * at.offered
-    search, saturation = m["flux"] * attack * effort, attack * handling * met
-    if replaced:
-        found = depletion.replaced(search, saturation)
-    else:
-        found = depletion.depleted(search, saturation, q)
-    by_attack = m["flux"] * effort * found.by_search + handling * met * found.by_saturation
-    by = {
-        "attack": by_attack,
-        "handling": attack * met * found.by_saturation,
-        "hill": (attack * by_attack * ln_prey + found.by_hill) * (rates["hill"] * m["hill"] >= 1),
-        "flux": attack * effort * found.by_search,
-        "interference": -attack * by_attack / delay,
-    }
-    slopes = {name: by[name] * m[name] for name in ("attack", "handling", "hill")}
-    slopes["interference"] = by["interference"] * at.consumers
-    slopes["mu"] = by[target] * (1.0 if target in ("flux", "interference") else rates[target])
-    return found.value, slopes
 
 
 class Mechanism:
@@ -96,7 +71,9 @@ class Mechanism:
         check_choice("target", target, TARGETS)
         self.trials, self.response, self.form, self.target = trials, response, form, target
         self.replaced, at = replaced, trials.conditions
+        self.hindrance: Hindrance = next((x for x in HINDRANCES if x == response), "interference")
         self._amounts = np.unique(at.modifier, return_inverse=True)
+        self._order = np.lexsort(at[::-1])
         self._mean_amount = float(at.modifier[at.modifier > 0].mean()) if at.modifier.any() else 1.0
         if not isinstance(fixed, Mapping | None):
             raise TimlabError(f"`fixed` is {fixed!r:.40}. Give values by name, as {{'hill': 2}}.")
@@ -113,12 +90,16 @@ class Mechanism:
             "handling": 1 / ((trials.eaten + 0.5) / effort).max(),
             "interference": 1 / at.consumers.mean(),
         }
+        if response == "arditi_akcakaya":
+            units["interference"] = 1.0
         rates = {
             "attack": Unknown("attack", units["attack"], positive=True, reach=40),
             "handling": Unknown("handling", units["handling"], 0.0),
             "hill": Unknown("hill", 1.0, 1.0, reach=3),
             "interference": Unknown("interference", units["interference"], 0.0),
         }
+        if response == "arditi_akcakaya":  # An exponent, like Hill's.
+            rates["interference"] = rates["interference"]._replace(reach=3)
         self._rates = [name for name in RESPONSES[response] if name not in self.fixed]
         self._shape = [n for n in (form._sliders() if form else ()) if n not in self.fixed]
         self.unknowns = [rates[name] for name in self._rates]
@@ -150,6 +131,10 @@ class Mechanism:
             if name not in known:
                 raise TimlabError(f"This model has no '{name}' to fix. {suggest(name, known)}")
         fixed = {}
+        if self.response == "ratio":
+            if given.get("interference", 1) != 1:
+                raise TimlabError("'ratio' holds the interference at 1. Fit 'arditi_akcakaya'.")
+            fixed["interference"] = 1.0
         if self.form is Power:
             fixed["scale"] = 1.0
         elif self.form is Logistic:  # Else it would trade off exactly against the rate itself.
@@ -193,10 +178,16 @@ class Mechanism:
                 f"and a {self.response} curve needs {needed} or more. Add trials at other "
                 f"densities, or fit response='type{densities}'."
             )
-        if "interference" in self._rates and trials.distinct("consumers") < 2:
+        groups = np.unique(at.consumers[at.consumers > 0])
+        if ("interference" in self._rates or self.response == "ratio") and groups.size < 2:
             raise TimlabError(
                 "Interference needs trials with different numbers of consumers, and all of these "
-                f"have {at.consumers[0]:g}. Name the column of `consumers`, or fit 'type2'."
+                f"have {groups[0]:g}. Name the column of `consumers`, or fit 'type2'."
+            )
+        if self.response in ("beddington", "crowley_martin") and groups[0] < 1:
+            raise TimlabError(
+                f"'{self.response}' counts each consumer's rivals, and a trial has {groups[0]:g} "
+                "consumers. Give their number in the arena, or fit 'interference'."
             )
         if form is None:
             return
@@ -262,7 +253,15 @@ class Mechanism:
         mu = self._mu(values, amounts)[which] if self.form else 1.0
         rates, coefficients = self.rates(values), values[self._end :]
         by_trial = self.covariates.scaled(rates, coefficients, at)
-        found, by = feeding(by_trial, self.target, mu, at, self.replaced)
+        found, by = feeding(
+            by_trial,
+            self.target,
+            mu,
+            at,
+            self.replaced,
+            self.response,
+            self._order if own else None,
+        )
         by, by_coefficient = self.covariates.slopes(by, rates, coefficients, at)
         slopes = [by[name] for name in self._rates]
         for i in range(len(self._rates), self._end):

@@ -121,7 +121,10 @@ class _Plan:
         response = "type3" if truth.hill > 1 else response
         given = vars(form) if form else {}
         fixed = {n: x for n, x in given.items() if n in ("scale", "start", "reference", "floor")}
-        if response == "type3" and truth.interference:
+        if truth.response != "interference":
+            response = truth.response
+            fixed["hill"] = truth.hill
+        elif response == "type3" and truth.interference:
             fixed["interference"] = truth.interference
         self._model = Mechanism(
             trials,

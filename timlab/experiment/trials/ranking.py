@@ -78,7 +78,8 @@ def compare_responses(
     trials : path, file or DataFrame
         A table with a row for each trial.
     responses : str or sequence of str, optional
-        Any of "type1", "type2", "type3" and "interference".
+        Any of "type1", "type2" and "type3", and where the number of consumers varies, "beddington",
+        "crowley_martin", "arditi_akcakaya", "ratio" and "interference".
     forms : str, class of `timlab.forms` or a sequence of them, optional
         The forms of TIM to try.
     targets : str or sequence of str, optional

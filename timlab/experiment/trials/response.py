@@ -1,7 +1,7 @@
 """A consumer's functional response in a trial, and how it goes to and from a web."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,8 @@ from timlab.experiment.common.units import (
 from timlab.experiment.inference.fitted_errors import slopes_of, stand_in_notes, with_errors
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.data import Conditions
-from timlab.experiment.trials.model import DEFAULT_RATES, feeding
+from timlab.experiment.trials.depletion import feeding
+from timlab.experiment.trials.model import DEFAULT_RATES, HINDRANCES, Hindrance
 from timlab.model.addresses import Address
 from timlab.model.forms import Form
 from timlab.model.parts import TARGETS, TIM, Target
@@ -50,12 +51,19 @@ class Response:
     overdispersion : float, default 0.0
         The correlation between the fates of two prey in a trial, or where prey are replaced the
         squared coefficient of variation of the feeding rate.
+    response : str, default "interference"
+        How consumers hinder each other: "interference", "beddington", "crowley_martin",
+        "arditi_akcakaya" or "ratio".
 
     Notes
     -----
     With P consumers and no modifier, the number of prey N falls as
 
         dN/dt = −a P N^θ / (1 + a h N^θ + w P)
+
+    For "beddington" the denominator is 1 + a h N^θ + w (P − 1), for "crowley_martin" it is
+    (1 + a h N^θ) (1 + w (P − 1)), and for "arditi_akcakaya" it is P^w + a h N^θ. In these, a is the
+    attack rate of a lone consumer. "ratio" is the last with w held at 1.
 
     References
     ----------
@@ -76,9 +84,15 @@ class Response:
     form: Form | None = None
     target: Target = "attack"
     overdispersion: float = quantity("overdispersion", default=0.0, at_least=0, optional=False)
+    response: Hindrance = "interference"
 
     def __post_init__(self) -> None:
         check_quantities(self, "Response")
+        check_choice("Response: response", self.response, HINDRANCES)
+        if self.response == "ratio":
+            if self.interference not in (0, 1):
+                raise TimlabError("'ratio' holds the interference at 1. Use 'arditi_akcakaya'.")
+            object.__setattr__(self, "interference", 1.0)
         check_choice("Response: target", self.target, TARGETS)
         if self.form is not None:
             TIM("prey", "consumer", "modifier", self.form, target=self.target)
@@ -114,7 +128,7 @@ class Response:
         """
         at, shape, some = broadcast_conditions(offered, modifier, consumers, duration)
         mu = 1.0 if self.form is None else np.minimum(self.form(at.modifier), 1e30)
-        found = feeding(vars(self), self.target, mu, at, replaced)[0]
+        found = feeding(vars(self), self.target, mu, at, replaced, self.response)[0]
         return (counts.expected(found, at.offered, replaced) * some).reshape(shape)[()]
 
 
@@ -132,6 +146,29 @@ def broadcast_conditions(*values: ArrayLike) -> tuple[Conditions, tuple[int, ...
             raise TimlabError(f"`{name}` is negative or missing somewhere. Give 0 or more.")
     offered, *rest = (x.ravel() for x in arrays)
     return Conditions(np.where(offered > 0, offered, 1.0), *rest), arrays[0].shape, offered > 0
+
+
+def as_link(one: Response) -> Response:
+    """The same feeding, written with the 1 + wP of a web's link."""
+    if one.response == "interference":
+        return one
+    c, on_delay = one.interference, one.form is not None and one.target == "interference"
+    if c == 0 and not (on_delay and one.response == "crowley_martin"):
+        return replace(one, response="interference")
+    if one.response != "beddington":
+        why = f"no rates make that equal to the '{one.response}' response"
+        fix = "Fit 'beddington', which a web can hold if its interference is below 1"
+    elif c >= 1:
+        why = f"that can't fall as steeply with P as a 'beddington' interference of {c:.3g} does"
+        fix = "Fit 'type2' to the trials with the number of consumers that is nearest the web's"
+    elif on_delay:
+        why, fix = "a TIM on interference means something else there", "Fit 'interference'"
+    else:  # Divide the top and bottom of the fraction by 1 − c.
+        attack, interference = one.attack / (1 - c), c / (1 - c)
+        return replace(one, attack=attack, interference=interference, response="interference")
+    raise TimlabError(
+        f"This fit can't go in a web. A link feeds at aN / (1 + ahN + wP), and {why}. {fix}."
+    )
 
 
 class Doubt(NamedTuple):
@@ -168,6 +205,7 @@ def put_in_web(
     prey, hunter, *other = biomass_factors(INDIVIDUALS, before, names, cage_size).tolist()
 
     def restated(one: Response) -> dict[str, float]:
+        one = as_link(one)
         return {
             "attack": one.attack / (time * hunter * prey ** (one.hill - 1)),
             "handling": one.handling * time * hunter / prey,

@@ -177,7 +177,9 @@ class ResponseFit(Fit):
             amount = check_number("The amount of the modifier", amount, above=0)
             forms = [forms[0 if level is None else levels.index(level)].rescaled(amount)]
         rates: dict[str, Any] = model.rates(values) | {"overdispersion": self.overdispersion}
-        return Response(**rates, form=forms[0] if forms else None, target=model.target)
+        return Response(
+            **rates, form=forms[0] if forms else None, target=model.target, response=model.hindrance
+        )
 
     def apply(
         self,
