@@ -14,7 +14,9 @@ from scipy.special import gammaln
 from timlab.engine.packing import Floats
 from timlab.experiment.trials.count_kernel import log_likelihoods
 
-LikelihoodName = Literal["beta-binomial", "binomial", "negative-binomial", "poisson"]
+LikelihoodName = Literal[
+    "beta-binomial", "binomial", "negative-binomial", "poisson", "lognormal", "normal"
+]
 DEPLETED: tuple[LikelihoodName, ...] = ("beta-binomial", "binomial")
 REPLACED: tuple[LikelihoodName, ...] = ("negative-binomial", "poisson")
 OVERDISPERSED = (DEPLETED[0], REPLACED[0])

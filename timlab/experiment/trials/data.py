@@ -64,6 +64,9 @@ class Trials:
     terms: tuple[tuple[str, str, bool], ...] = ()  # Each rate, column, and whether it is logged.
     individual: NDArray[np.int64] | None = None  # Codes from 0.
     whole: bool = True  # Whether the amounts are counts.
+    replaced: bool = False
+    mortality: bool = False  # With this or `growth`, trials that have no consumer are kept.
+    growth: bool = False
     # Only for several prey, of which `conditions.offered` and `eaten` are then the totals.
     prey: tuple[str, ...] = ()
     offered_by_prey: Floats | None = None  # By trial and prey.
@@ -163,6 +166,9 @@ def read_trials(
         terms=terms,
         individual=None if animals is None else _codes(animals[kept]),
         whole=prey.whole,
+        replaced=replaced,
+        mortality=bool(mortality),
+        growth=bool(growth),
         prey=prey.names if several else (),
         offered_by_prey=prey.offered[kept] if several else None,
         eaten_by_prey=prey.eaten[kept] if several else None,

@@ -42,10 +42,12 @@ def feeding(
     replaced: bool,
     response: str = "interference",
     order: NDArray[np.intp] | None = None,
+    term: int | None = None,
 ) -> tuple[Floats, dict[str, Floats]]:
     """As `counts` wants it, with its derivatives with respect to each rate and to "mu".
 
     A rate is a number, or an array by trial. An `order` that puts like trials together saves time.
+    A `term` of 0, 1 or 2 gives s, k or q in place of the feeding, for `integrating`.
     """
     size = at.offered.size
     given, found = np.empty((8, size)), np.empty((6, size))
@@ -53,7 +55,8 @@ def feeding(
     given[3], given[4] = rates["interference"], mu
     given[5], given[6], given[7] = at.offered, at.consumers, at.duration
     order = np.arange(size) if order is None else order
-    _feed(given, order, _TARGETS[target], _HINDRANCES.get(response, 0), bool(replaced), found)
+    hindrance, term = _HINDRANCES.get(response, 0), -1 if term is None else term
+    _feed(given, order, _TARGETS[target], hindrance, bool(replaced), term, found)
     slopes = {"attack": found[1], "handling": found[2], "hill": found[3]}
     slopes["interference"], slopes["mu"] = found[4], found[5]
     return found[0], slopes
@@ -99,6 +102,7 @@ def _feed(
     target: int,
     hindrance: int,
     replaced: bool,
+    term: int,
     found: Floats,
 ) -> None:
     last = -1
@@ -133,7 +137,10 @@ def _feed(
             finding /= excess
         effort, met = finding * working, finding * prey
         search, saturation = flux * attack * effort, attack * handling * met
-        if replaced:
+        if term >= 0:
+            by_search, by_saturation, by_q = 1.0 * (term == 0), 1.0 * (term == 1), 1.0 * (term == 2)
+            value = by_search * search + by_saturation * saturation + by_q * q
+        elif replaced:
             by_search = 1 / (1 + saturation)
             value, by_saturation, by_q = search * by_search, -search * by_search * by_search, 0.0
         else:

@@ -1,5 +1,6 @@
 """What shape has a TIM? Fitting a functional response to feeding trials."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from timlab.experiment.common.units import INDIVIDUALS
 from timlab.experiment.inference.fit import aicc
 from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
+from timlab.experiment.trials.amounts import AMOUNTS, Amounts
+from timlab.experiment.trials.background import background_notes, with_capacity
 from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import Covariates, Trials, read_trials
 from timlab.experiment.trials.extrapolating import reported_estimates
@@ -43,6 +46,9 @@ _NOTHING_ESTIMABLE = ("all-eaten", "none-eaten")
 _AT_BOUNDARY = {
     "handling": "the trials show no saturation",
     "hill": "the trials show no sigmoid shape",
+    "mortality": "the trials show no deaths besides feeding",
+    "growth": "the prey don't increase, so try `mortality`",
+    "crowding": "the prey's growth doesn't slow at these densities",
     "interference": "the consumers don't hinder each other",
 }
 
@@ -163,7 +169,6 @@ def fit_response(
     >>> fit.parameters["estimate"].round(2).to_dict()
     {'attack': 1.89, 'handling': 0.05, 'c': -1.3}
     """
-    name = likelihood_named(likelihood, replaced)
     data = read_trials(
         trials,
         replaced=replaced,
@@ -187,7 +192,10 @@ def fit_response(
         exclude=exclude,
         corrections=corrections,
     )
+    name, data = likelihood_for(data, likelihood)
     if response == "spline":
+        if data.mortality or data.growth:
+            raise TimlabError("A spline can't tell feeding from deaths or growth. Fit 'type2'.")
         if data.terms:
             raise TimlabError("A spline has no rates for covariates to change. Fit 'type2'.")
         surface, peak = best_spline(data, name)
@@ -205,8 +213,29 @@ def fit_response(
     return fit
 
 
-def likelihood_named(name: LikelihoodName | None, replaced: bool) -> LikelihoodName:
-    allowed = counts.REPLACED if replaced else counts.DEPLETED
+def likelihood_for(trials: Trials, given: LikelihoodName | None) -> tuple[LikelihoodName, Trials]:
+    """The one that was asked for, or else one that suits, and the trials with a note on that."""
+    if given is None and (trials.growth or not trials.whole):
+        why = "Prey can end above their start" if trials.growth else "The amounts aren't counts"
+        text = (
+            f"{why}, so the likelihood is lognormal: errors are in proportion to the amount. If "
+            "they are about the same at every density, choose the normal likelihood."
+        )
+        notes = (*trials.notes, Note("likelihood-chosen", text))
+        return "lognormal", dataclasses.replace(trials, notes=notes)
+    name = likelihood_named(given, trials.replaced, AMOUNTS)
+    if trials.growth and name not in AMOUNTS and not trials.replaced:
+        raise TimlabError(
+            f"Prey that grow can end above their start, which the {name} likelihood can't allow. "
+            f"Use {quoted(AMOUNTS, last='or')}."
+        )
+    return name, trials
+
+
+def likelihood_named(
+    name: LikelihoodName | None, replaced: bool, others: Sequence[LikelihoodName] = ()
+) -> LikelihoodName:
+    allowed = (*(counts.REPLACED if replaced else counts.DEPLETED), *others)
     if name is None:
         return allowed[0]
     letters = "".join(filter(str.isalpha, str(name))).lower()
@@ -325,10 +354,14 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
     parameters.loc[boundary | (reason is not None), "se"] = np.nan
 
     spread = float(values[-1]) if surface.counts.overdispersed else 0.0
-    overdispersion = counts.overdispersion_of(spread, replaced)
-    mean = counts.expected(model.feeding(values[:size], at)[0], at.offered, replaced)
+    amounts = surface.counts if isinstance(surface.counts, Amounts) else None
+    overdispersion = 0.0 if amounts else counts.overdispersion_of(spread, replaced)
+    feeding = model.feeding(values[:size], at)[0]
+    mean = counts.expected(feeding, at.offered, replaced)
 
     def pearson(extra: float) -> Floats:
+        if amounts:
+            return amounts.residuals(feeding, spread)
         spreads = np.sqrt(counts.variance(mean, at.offered, extra, replaced))
         return (trials.eaten - mean) / np.maximum(spreads, 1e-6)
 
@@ -355,6 +388,13 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
         text = f"The rates are for {join(model.covariates.describe())}."
         notes += [Note("covariate-reference", text), *model.covariates.notes]
         settings["at"] = dict(model.covariates.reference)
+    notes += background_notes(trials)
+    settings |= {"mortality": trials.mortality, "growth": trials.growth}
+    if amounts:
+        notes += amounts.notes(spread)
+        settings["sd"] = spread
+    if trials.growth:
+        parameters = with_capacity(parameters)
     if trials.levels:
         text = f"'{trials.modifier}' is a factor; the rates are at '{trials.levels[0]}'."
         notes.append(Note("factor-baseline", text))

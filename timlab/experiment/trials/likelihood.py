@@ -8,6 +8,7 @@ from scipy import stats
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.maximising import Likelihood
 from timlab.experiment.inference.scales import Unknown
+from timlab.experiment.trials.amounts import AMOUNTS, Amounts
 from timlab.experiment.trials.counts import Counts, LikelihoodName
 from timlab.experiment.trials.model import Mechanism
 from timlab.experiment.trials.spline import Spline
@@ -18,13 +19,21 @@ class TrialLikelihood(Likelihood):
 
     def __init__(self, model: Mechanism | Spline, eaten: Floats, name: LikelihoodName) -> None:
         self.model, self._at = model, model.trials.conditions
-        self.counts = counts = Counts(self._at.offered, eaten, name, np.lexsort(self._at[::-1]))
-        if not counts.replaced and counts.offered.max() == 1:  # Lone prey can't be correlated.
-            counts.overdispersed = False
+        trials, offered = model.trials, self._at.offered
+        self.counts: Counts | Amounts
         self._spread: list[Unknown] = []
-        if counts.overdispersed:
-            typical = eaten.mean() + 1 if counts.replaced else counts.offered.mean()
-            self._spread.append(Unknown("overdispersion", 1 / typical, 0.0))
+        if name in AMOUNTS:
+            self.counts = Amounts(
+                offered, eaten, name, replaced=trials.replaced, growing=trials.growth
+            )
+            self._spread.append(self.counts.spread)
+        else:
+            self.counts = counts = Counts(offered, eaten, name, np.lexsort(self._at[::-1]))
+            if not counts.replaced and offered.max() == 1:  # Lone prey can't be correlated.
+                counts.overdispersed = False
+            if counts.overdispersed:
+                typical = eaten.mean() + 1 if counts.replaced else offered.mean()
+                self._spread.append(Unknown("overdispersion", 1 / typical, 0.0))
         super().__init__(model.unknowns, self._spread)
 
     def starts(self) -> list[Floats]:

@@ -12,9 +12,12 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, check_choice, count, quoted, suggest
 from timlab.experiment.common.tim_forms import name_of, strength_of
 from timlab.experiment.inference.scales import Unknown
+from timlab.experiment.trials import background
+from timlab.experiment.trials.course import single_course
 from timlab.experiment.trials.covariates import CovariateEffects
 from timlab.experiment.trials.data import Conditions, Trials
 from timlab.experiment.trials.depletion import feeding
+from timlab.experiment.trials.integrating import LOSS
 from timlab.model.forms import (
     Exponential,
     Form,
@@ -77,17 +80,18 @@ class Mechanism:
         self._mean_amount = float(at.modifier[at.modifier > 0].mean()) if at.modifier.any() else 1.0
         if not isinstance(fixed, Mapping | None):
             raise TimlabError(f"`fixed` is {fixed!r:.40}. Give values by name, as {{'hill': 2}}.")
+        of_prey = background.background_unknowns(trials, replaced, fixed or {})
+        self.background = [one.name for one in of_prey]
+        self._defaults = DEFAULT_RATES | dict.fromkeys(self.background, 0.0)
         self.fixed = self._fixed_values(fixed or {})
         if form:  # The form checks its own values.
-            own = {name: x for name, x in self.fixed.items() if name not in DEFAULT_RATES}
+            own = {name: x for name, x in self.fixed.items() if name not in self._defaults}
             dataclasses.replace(form._typical(1.0, rising=True), **own)
-        effort, share = (
-            at.consumers * at.duration,
-            (trials.eaten.sum() + 0.5) / (at.offered.sum() + 1),
-        )
+        effort = (at.consumers * at.duration)[at.consumers > 0]
+        share, fastest = background.rough_feeding(trials)
         units = {
             "attack": (share if replaced else -math.log1p(-share)) / effort.mean(),
-            "handling": 1 / ((trials.eaten + 0.5) / effort).max(),
+            "handling": 1 / fastest,
             "interference": 1 / at.consumers.mean(),
         }
         if response == "arditi_akcakaya":
@@ -100,7 +104,10 @@ class Mechanism:
         }
         if response == "arditi_akcakaya":  # An exponent, like Hill's.
             rates["interference"] = rates["interference"]._replace(reach=3)
-        self._rates = [name for name in RESPONSES[response] if name not in self.fixed]
+        rates |= {one.name: one for one in of_prey}
+        units |= {one.name: one.unit for one in of_prey}
+        names = (*RESPONSES[response], *self.background)
+        self._rates = [name for name in names if name not in self.fixed]
         self._shape = [n for n in (form._sliders() if form else ()) if n not in self.fixed]
         self.unknowns = [rates[name] for name in self._rates]
         powers = _POWERS.get(target, {}) if self._is_far_from_zero() else {}
@@ -115,7 +122,7 @@ class Mechanism:
         self._end = len(self.unknowns)  # The covariates' coefficients come after this.
         is_log_linear = form is Exponential or trials.levels or self._amounts[0].size == 2
         modified = _POWERS.get(target) if form and is_log_linear and self._shape else None
-        self.covariates = CovariateEffects(trials, RESPONSES[response], modified)
+        self.covariates = CovariateEffects(trials, names, modified)
         self.unknowns += self.covariates.unknowns
 
     def _is_far_from_zero(self) -> bool:
@@ -126,7 +133,7 @@ class Mechanism:
         return bool(amounts[0] > np.ptp(amounts) > 0) and not held
 
     def _fixed_values(self, given: Mapping[str, float]) -> dict[str, float]:
-        known = [*DEFAULT_RATES, *(quantities(self.form) if self.form else ())]
+        known = [*self._defaults, *(quantities(self.form) if self.form else ())]
         for name in given:
             if name not in known:
                 raise TimlabError(f"This model has no '{name}' to fix. {suggest(name, known)}")
@@ -143,7 +150,7 @@ class Mechanism:
             fixed["reference"] = self._mean_amount
         return fixed | {
             name: check_number(
-                f"The fixed {name}", x, at_least=(DEFAULT_RATES | {"attack": 0.0}).get(name)
+                f"The fixed {name}", x, at_least=(self._defaults | {"attack": 0.0}).get(name)
             )
             for name, x in given.items()
         }
@@ -170,11 +177,12 @@ class Mechanism:
     def _check(self) -> None:
         trials, form, at = self.trials, self.form, self.trials.conditions
         needed = 1 + len({"handling", "hill"} & set(self._rates))
-        densities = trials.distinct("offered")
+        offered = np.unique(at.offered[at.consumers > 0])
+        densities = offered.size
         if densities < needed:
             had = f"only {densities} prey densities" if densities > 1 else "a single prey density"
             raise TimlabError(
-                f"The trials have {had} ({', '.join(f'{x:g}' for x in np.unique(at.offered))}), "
+                f"The trials have {had} ({', '.join(f'{x:g}' for x in offered)}), "
                 f"and a {self.response} curve needs {needed} or more. Add trials at other "
                 f"densities, or fit response='type{densities}'."
             )
@@ -222,14 +230,15 @@ class Mechanism:
         return math.log(max(form._at(self.pivot), 1e-100))
 
     def rates(self, values: Floats) -> dict[str, float]:
-        held = {name: x for name, x in self.fixed.items() if name in DEFAULT_RATES}
+        """Those of feeding, and any of the `background`."""
+        held = {name: x for name, x in self.fixed.items() if name in self._defaults}
         return DEFAULT_RATES | held | dict(zip(self._rates, values.tolist(), strict=False))
 
     def forms(self, values: Floats) -> list[Form]:
         """The one form, or one for each of a factor's levels after the first."""
         if self.form is None:
             return []
-        held = {name: x for name, x in self.fixed.items() if name not in DEFAULT_RATES}
+        held = {name: x for name, x in self.fixed.items() if name not in self._defaults}
         rows = values[len(self._rates) : self._end].reshape(max(len(self.trials.levels) - 1, 1), -1)
         return [
             self.form(**held, **dict(zip(self._shape, row, strict=True))) for row in rows.tolist()
@@ -247,21 +256,27 @@ class Mechanism:
         return np.asarray(np.minimum(mu, 1e30))
 
     def feeding(self, values: Floats, at: Conditions) -> tuple[Floats, Floats]:
-        """With its derivatives, by (unknown, trial)."""
+        """With its derivatives, by (unknown, trial). It includes the prey's deaths or growth."""
+        if self.background:
+            return single_course(lambda i: self.term(values, at, i), at.offered, self.replaced)
+        return self.term(values, at, None)
+
+    def term(self, values: Floats, at: Conditions, term: int | None) -> tuple[Floats, Floats]:
+        """One of the integrator's terms, or else the feeding alone, with its derivatives."""
         own = at is self.trials.conditions
         amounts, which = self._amounts if own else np.unique(at.modifier, return_inverse=True)
         mu = self._mu(values, amounts)[which] if self.form else 1.0
         rates, coefficients = self.rates(values), values[self._end :]
         by_trial = self.covariates.scaled(rates, coefficients, at)
-        found, by = feeding(
-            by_trial,
-            self.target,
-            mu,
-            at,
-            self.replaced,
-            self.response,
-            self._order if own else None,
-        )
+        if term is None or term < LOSS:
+            order = self._order if own else None
+            found, by = feeding(
+                by_trial, self.target, mu, at, self.replaced, self.response, order, term
+            )
+        else:
+            found, by = background.background_term(term, by_trial, at)
+        if term is not None:
+            by = dict.fromkeys([*self._defaults, "mu"], np.zeros(found.size)) | by
         by, by_coefficient = self.covariates.slopes(by, rates, coefficients, at)
         slopes = [by[name] for name in self._rates]
         for i in range(len(self._rates), self._end):
@@ -283,6 +298,7 @@ class Mechanism:
                 "handling": busy * units["handling"],
                 "hill": hill,
                 "interference": 0.3 * units["interference"],
+                **{name: units[name] for name in self.background},
             }
             for rise, busy, hill in ((1.3, 0.2, 1.0), (5, 1.2, 2.0 if "hill" in self._rates else 1))
         ]

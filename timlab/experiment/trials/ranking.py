@@ -21,7 +21,7 @@ from timlab.experiment.trials.fit import (
     best_spline,
     check_enough,
     describe_model,
-    likelihood_named,
+    likelihood_for,
     why_not_clean,
 )
 from timlab.experiment.trials.likelihood import TrialLikelihood
@@ -161,7 +161,7 @@ def compare_responses(
     0  exponential    0.94
     1         None    0.06
     """
-    name = likelihood_named(likelihood, replaced)
+
     data = read_trials(
         trials,
         replaced=replaced,
@@ -185,6 +185,7 @@ def compare_responses(
         exclude=exclude,
         corrections=corrections,
     )
+    name, data = likelihood_for(data, likelihood)
     surfaces = _candidates(
         data, name, replaced, _listed(responses), _listed(forms), _listed(targets)
     )
@@ -211,8 +212,10 @@ def compare_responses(
         with np.errstate(all="ignore"):
             curves.append(model.feeding(values, data.conditions)[0])
     table = _ranked(rows, curves)
-    spline = best_spline(data, name)[1]
-    spline_aicc = aicc(spline.log_likelihood, spline.z.size, data.eaten.size)
+    spline_aicc = np.nan  # A spline can't tell feeding from deaths or growth.
+    if not (data.mortality or data.growth):
+        spline = best_spline(data, name)[1]
+        spline_aicc = aicc(spline.log_likelihood, spline.z.size, data.eaten.size)
     notes = list(data.notes)
     if not table["converged"][0]:
         notes.append(Note(table["note_codes"][0].split()[0], table["note"][0]))

@@ -177,6 +177,7 @@ class ResponseFit(Fit):
             amount = check_number("The amount of the modifier", amount, above=0)
             forms = [forms[0 if level is None else levels.index(level)].rescaled(amount)]
         rates: dict[str, Any] = model.rates(values) | {"overdispersion": self.overdispersion}
+        rates = {name: x for name, x in rates.items() if name not in model.background}
         return Response(
             **rates, form=forms[0] if forms else None, target=model.target, response=model.hindrance
         )
