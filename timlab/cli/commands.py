@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from timlab.cli.event_options import event_options
+from timlab.cli.fit_options import fit_options
 from timlab.cli.sheet_options import (
     offering_corrections,
     reading_arguments,
@@ -257,6 +258,21 @@ def index(
     click.echo(index_report(found, focal, everything=everything, piped=piped))
     if report:
         experiment_report(cages, report, title=title or DEFAULT_TITLE, author=author, **analysis)
+
+
+@timlab.command()
+@click.argument("file")
+@fit_options
+@click.option("--out", metavar="FILE", help="Save the estimates (.csv) or the whole fit (.xlsx).")
+@_file_options
+def fit(file: str, **options: Any) -> None:
+    """Fit a functional response to the feeding trials in FILE, and print the answer.
+
+    With any option marked "Series", FILE holds time series, and a web's rates are fitted to them.
+    """
+    from timlab.cli.fitting import fit_report
+
+    click.echo(fit_report(file, **options))
 
 
 @timlab.command()

@@ -13,24 +13,32 @@ from timlab.errors import TimlabError
 Command = Callable[..., None]
 
 # Those not named as in Python.
-_FLAGS = {"factors": "factor", "corrections": "correct", "resolutions": "resolve"}
+_FLAGS = {
+    "covariates": "covariate",
+    "powers": "power",
+    "addresses": "rate",
+    "events": "add",
+    "factors": "factor",
+    "corrections": "correct",
+    "resolutions": "resolve",
+}
 
 
-def _repeatable(*names: str, metavar: str, text: str) -> Callable[[Command], Command]:
+def repeatable(*names: str, metavar: str, text: str) -> Callable[[Command], Command]:
     return click.option(*names, multiple=True, metavar=metavar, help=f"{text} Repeatable.")
 
 
 _OPTIONS = (
-    _repeatable("--final", metavar="[SPECIES=]COLUMN", text="What was measured at the end."),
-    _repeatable("--initial", metavar="[SPECIES=]COLUMN", text="The start, or a number, if any."),
+    repeatable("--final", metavar="[SPECIES=]COLUMN", text="What was measured at the end."),
+    repeatable("--initial", metavar="[SPECIES=]COLUMN", text="The start, or a number, if any."),
     click.option("--duration", help="How long the cages ran: a number or a column."),
     click.option("--time-unit", help="The unit of the duration; days unless its header says."),
     click.option("--treatment", metavar="COLUMN", help="A factor, unless --stocking explains it."),
-    _repeatable("--stocking", metavar="LABEL[:SPECIES=AMOUNT]", text="What a treatment added."),
-    _repeatable("--factor", "factors", metavar="COLUMN", text="A treatment other than a species."),
-    _repeatable("--block", metavar="COLUMN", text="What names a block."),
-    _repeatable("--cage", metavar="COLUMN", text="What names a cage."),
-    _repeatable("--where", metavar="COLUMN=VALUE", text="Read only these rows."),
+    repeatable("--stocking", metavar="LABEL[:SPECIES=AMOUNT]", text="What a treatment added."),
+    repeatable("--factor", "factors", metavar="COLUMN", text="A treatment other than a species."),
+    repeatable("--block", metavar="COLUMN", text="What names a block."),
+    repeatable("--cage", metavar="COLUMN", text="What names a cage."),
+    repeatable("--where", metavar="COLUMN=VALUE", text="Read only these rows."),
     click.option(
         "--rows",
         type=click.Choice(["cage", "sample", "species", "census"]),
@@ -46,13 +54,13 @@ _OPTIONS = (
     click.option(
         "--measure", type=click.Choice(["counts", "biomass"]), help="Where there are both."
     ),
-    _repeatable("--level", metavar="[SPECIES=]COLUMN", text="The stocking, for weighed starts."),
+    repeatable("--level", metavar="[SPECIES=]COLUMN", text="The stocking, for weighed starts."),
     click.option("--absent", type=float, help="A number that the sheet has for a start of 0."),
-    _repeatable("--unit-mass", metavar="SPECIES=MASS", text="The mass of one individual."),
+    repeatable("--unit-mass", metavar="SPECIES=MASS", text="The mass of one individual."),
     click.option("--biomass-unit", help="The unit of those masses."),
-    _repeatable("--exclude", metavar="CAGE=REASON", text="Leave a cage out."),
-    _repeatable("--correct", "corrections", metavar="ROW:COLUMN=TEXT", text="Read this instead."),
-    _repeatable("--resolve", "resolutions", metavar="CAGE:COLUMN=TEXT", text="Settle a conflict."),
+    repeatable("--exclude", metavar="CAGE=REASON", text="Leave a cage out."),
+    repeatable("--correct", "corrections", metavar="ROW:COLUMN=TEXT", text="Read this instead."),
+    repeatable("--resolve", "resolutions", metavar="CAGE:COLUMN=TEXT", text="Settle a conflict."),
 )
 
 
@@ -98,11 +106,11 @@ def reading_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
         "level": _starts("--level", options["level"], final),
         "unit_mass": dict(_assignment("--unit-mass", x) for x in options["unit_mass"]) or None,
         "stocking": _stocking(options["stocking"]),
-        "where": _where(options["where"]),
-        "corrections": [_correction(text) for text in options["corrections"]],
+        "where": kept_values(options["where"]),
+        "corrections": [correction(text) for text in options["corrections"]],
         "resolutions": [_resolution(text) for text in options["resolutions"]],
         "exclude": dict(text.partition("=")[::2] for text in options["exclude"]),
-        "duration": options["duration"] and _role(options["duration"]),
+        "duration": options["duration"] and column_or_number(options["duration"]),
         **{name: _columns(options[name]) for name in ("factors", "block", "cage")},
     }
 
@@ -125,11 +133,11 @@ def _starts(flag: str, texts: Sequence[str], final: Any) -> Any:
     from timlab.experiment.cages.sheets.vocabulary import species_name
 
     if len(texts) == 1 and "=" not in texts[0]:
-        return _role(texts[0])
+        return column_or_number(texts[0])
     starts: dict[str, list[str | float]] = {}
     for text in texts:
         if "=" not in text and isinstance(final, str):
-            name, role = species_name(final), _role(text)
+            name, role = species_name(final), column_or_number(text)
         else:
             name, role = _assignment(flag, text)
         starts.setdefault(name, []).append(role)
@@ -147,7 +155,7 @@ def _stocking(texts: Sequence[str]) -> dict[str, dict[str, str | float]]:
     return stocking
 
 
-def _where(texts: Sequence[str]) -> dict[str, list[str]] | None:
+def kept_values(texts: Sequence[str]) -> dict[str, list[str]] | None:
     where: dict[str, list[str]] = {}
     for text in texts:
         column, equals, value = text.partition("=")
@@ -157,7 +165,7 @@ def _where(texts: Sequence[str]) -> dict[str, list[str]] | None:
     return where or None
 
 
-def _correction(text: str) -> tuple[int, str, str]:
+def correction(text: str) -> tuple[int, str, str]:
     found = re.fullmatch(r"(\d+):(.+)=(.*)", text)
     if not found:
         raise TimlabError(f"--correct got '{text}'. Write the row, column and text, as 7:count=12.")
@@ -171,7 +179,7 @@ def _resolution(text: str) -> tuple[str, str, str]:
     return found[1], found[2], found[3]
 
 
-def _role(text: str) -> str | float:
+def column_or_number(text: str) -> str | float:
     try:
         return float(text)
     except ValueError:
@@ -182,4 +190,4 @@ def _assignment(option: str, text: str) -> tuple[str, str | float]:
     name, equals, role = text.rpartition("=")
     if not (equals and name and role):
         raise TimlabError(f"{option} got '{text}'. Write the species, then '=', then the value.")
-    return name, _role(role)
+    return name, column_or_number(role)

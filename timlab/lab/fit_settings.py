@@ -60,6 +60,14 @@ class ExpectedResponse(Checked):
     variation: Annotated[NotNegative, Field(lt=1)] = 0.05
 
 
+Rate = Literal["attack", "handling", "interference", "mortality", "growth"]
+
+
+class Covariate(Checked):
+    rates: tuple[Rate, ...] = ("attack", "handling")
+    power: Flag = False  # The rates are a power of the column, as they often are of body size.
+
+
 class TrialColumns(Checked):
     """A role that isn't given is guessed, and one given as None has no column."""
 
@@ -73,6 +81,13 @@ class TrialColumns(Checked):
     time_unit: Text | None = None
     replaced: Flag = False
     where: Where = None
+    other_offered: tuple[Text, ...] = ()  # Of further prey, paired in the order of the columns.
+    other_counted: tuple[Text, ...] = ()  # Eaten or left, as the first prey's are.
+    covariates: ByName[Covariate] = Frozen()  # By column.
+    individual: Text | None = None
+    mortality: Flag | None = None  # By default, on if some trials had no consumer.
+    growth: Flag = False
+    exclude: tuple[tuple[Whole, Text], ...] = ()  # A row's number, and the reason.
 
 
 class TrialModel(Checked):
@@ -112,6 +127,20 @@ class Counting(Checked):
     measurement: Positive = 0.1
 
 
+class Addition(Checked):
+    species: Text
+    amount: Positive
+    times: tuple[Number, ...]
+    series: Text | None = None  # By default, every one.
+
+
+class Additions(Checked):
+    """What was put into the cultures while they ran."""
+
+    made: tuple[Addition, ...] = ()
+    counted: Literal["before", "after"] = "before"
+
+
 class SeriesColumns(Checked):
     """A role that isn't given is guessed."""
 
@@ -147,4 +176,5 @@ class Fits(Checked):
     series: SeriesColumns = SeriesColumns()
     series_columns: SeriesLayout = Field(default=SeriesLayout(), alias="series columns")
     series_model: SeriesModel = Field(default=SeriesModel(), alias="series model")
+    additions: Additions = Additions()
     unconfirmed: tuple[Literal["trials", "series"], ...] = ()  # Their columns are still guesses.

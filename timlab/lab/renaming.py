@@ -53,6 +53,9 @@ def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:
     if fits.series_model.addresses:
         addresses = list(map(address, fits.series_model.addresses))
         fits = fits.updated(series_model=fits.series_model.updated(addresses=addresses))
+    if fits.additions.made:
+        made = [x.updated(species=names.get(x.species, x.species)) for x in fits.additions.made]
+        fits = fits.updated(additions=fits.additions.updated(made=made))
     options = {} if lab.series is None else series_options(lab)
     if options and "species" not in options:
         columns = {names.get(name, name): column for name, column in options["abundance"].items()}

@@ -26,7 +26,9 @@ def columns_of(lab: Lab, kind: TableKind) -> dict[str, Any]:
     given = {
         name: x
         for name, x in getattr(lab.fits, kind).items()
-        if not (name in (*roles, "time") and isinstance(x, str) and x and x not in header)
+        if not (
+            name in (*roles, "time", "individual") and isinstance(x, str) and x and x not in header
+        )
         and not (name in ("where", "series") and set(x or ()) - set(header))
     }
     return {name: x for name, x in (guesses | given).items() if x is not None}

@@ -18,8 +18,12 @@ TRIAL_ROLES = {
     "eaten": "prey eaten",
     "left": "prey left",
     "modifier": "modifier or treatment",
+    "covariates": "covariate (temperature, size…)",
     "consumers": "number of consumers",
     "duration": "duration",
+    "individual": "which consumer, if reused",
+    "other_offered": "another prey offered",
+    "other_counted": "another prey eaten or left",
     FILTER: FILTER_LABEL,
 }
 SERIES_ROWS = {"census": "a census", "species": "a species at a census"}
@@ -31,6 +35,7 @@ _SERIES_ROLES = {
     FILTER: FILTER_LABEL,
 }
 _CONSTANTS = ("consumers", "duration")
+_SEVERAL = ("covariates", "other_offered", "other_counted")
 
 
 def texts_of(frame: pd.DataFrame, column: str) -> list[str]:
@@ -41,6 +46,7 @@ def trial_roles(lab: Lab) -> dict[str, str]:
     """The role of each column that has one."""
     options = columns_of(lab, "trials")
     roles = dict.fromkeys(options.get("where", ()), FILTER)
+    roles |= {column: role for role in _SEVERAL for column in options.get(role, ())}
     return roles | {options[x]: x for x in TRIAL_ROLES if isinstance(options.get(x), str)}
 
 
@@ -51,7 +57,10 @@ def with_trial_role(lab: Lab, column: str, role: str) -> Fits:
     }
     if role in ("eaten", "left"):
         changes |= {"eaten": None, "left": None}
-    if role and role != FILTER:
+    for several in _SEVERAL:
+        if column in options.get(several, ()) or role == several:
+            changes[several] = _with_member(lab, several, column, is_member=role == several)
+    if role and role not in (FILTER, *_SEVERAL):
         changes[role] = column
     if "modifier" in changes:
         changes["baseline"] = None
@@ -59,6 +68,14 @@ def with_trial_role(lab: Lab, column: str, role: str) -> Fits:
         changes["time_unit"] = None
     changes["where"] = after_role(options.get("where"), column, role, cells)
     return lab.fits.updated(trials=lab.fits.trials | changes)
+
+
+def _with_member(lab: Lab, role: str, column: str, *, is_member: bool) -> Any:
+    """The columns of a role that several can have, in the table's order."""
+    old = getattr(lab.fits.trials, role)
+    header = required_table(lab, "trials").columns
+    columns = [name for name in header if (is_member if name == column else name in old)]
+    return {name: old.get(name, {}) for name in columns} if role == "covariates" else columns
 
 
 def series_rows(lab: Lab) -> str:

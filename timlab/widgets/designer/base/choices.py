@@ -15,7 +15,9 @@ from timlab.lab.state import Changes, TableKind
 from timlab.model.web import FoodWeb
 from timlab.widgets.status import is_runnable
 
-Section = Literal[TableKind, "design", "expected", "trials_model", "counting", "series_model"]
+Section = Literal[
+    TableKind, "additions", "design", "expected", "trials_model", "counting", "series_model"
+]
 BLANK_SERIES = SeriesDesign({"prey": [10, 40], "predator": [2]}, duration=20, time_unit="day")
 _AS_PLANNED = ("duration", "time_unit", "replaced")
 
@@ -32,12 +34,15 @@ def arriving(lab: Lab, kind: TableKind, source: Data, **reading: Any) -> Changes
         fits = with_confirmed(fits, kind, _is_own_sheet(lab, kind, frame))
     if kind == "series":
         return Changes(
-            series=frame, fits=fits.updated(series={}, series_columns={}) if is_new else fits
+            series=frame,
+            fits=fits.updated(series={}, series_columns={}, additions={}) if is_new else fits,
         )
     if is_new:
         planned = {name: x for name, x in fits.design.items() if name in _AS_PLANNED}
         has_duration = guess_column(list(frame.columns), "duration")
         fits = fits.updated(trials={} if has_duration else planned, trials_model={})
+    elif fits.trials.exclude and not frame.equals(old):  # Its rows may be other trials.
+        fits = fits.updated(trials=fits.trials.updated(exclude=()))
     return Changes(trials=frame, fits=fits)
 
 

@@ -6,13 +6,14 @@ import ipywidgets as ipw
 import pandas as pd
 
 from timlab.errors import TimlabError
-from timlab.experiment.inference.fit import COLUMNS, Fit
+from timlab.experiment.inference.fit import Fit
 from timlab.io.files import File
 from timlab.io.writers import workbook
+from timlab.lab.fit_tables import estimate_rows, fit_sheets
 from timlab.plots import fits
 from timlab.widgets.designer.base.step import DATA, Step
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
+from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.table import Table
 from timlab.widgets.toolkit.transfer import Download
 
@@ -48,8 +49,11 @@ class FitStep(Step):
         show(self._back, True)
         show(self._controls, has_data)
 
-    def present(self, fit: Fit, *, simulated: bool, units: dict[str, str]) -> None:
-        self.fit = fit
+    def present(
+        self, fit: Fit, answer: list[str], *, simulated: bool, units: dict[str, str]
+    ) -> None:
+        self.fit, self._answer = fit, answer
+        self.reading.say(*answer)
         show(self._back, False)
         show(self._controls, True)
         doubts = [] if fit.converged else [f"Not a clean result. {fit.notes[0]}"]
@@ -67,30 +71,7 @@ class FitStep(Step):
     def sheets(self) -> dict[str, Any]:
         if self.fit is None:
             raise TimlabError("There is no fit to download yet. Wait for it to appear.")
-        fit = self.fit
-        estimates = fit.parameters[list(COLUMNS)].rename_axis("parameter").reset_index()
-        about = estimates.iloc[:0, :0].assign(about=[fit._heading(), *fit.notes])
-        return {"estimates": estimates, "about": about, "residuals": fit.residuals.reset_index()}
+        return fit_sheets(self.fit, self._answer)
 
     def _file(self) -> File:
         return File("fit.xlsx", workbook(self.sheets()))
-
-
-def estimate_rows(
-    parameters: pd.DataFrame, units: dict[str, str]
-) -> tuple[list[str], list[list[str]]]:
-    rows = [
-        [
-            f"{name}{units.get(str(name), '')}",
-            format_number(x) or "unknown",
-            format_number(se, 3),
-            _span(*ends),
-        ]
-        for name, (x, se, *ends) in parameters[list(COLUMNS)].iterrows()
-    ]
-    return ["Parameter", "Estimate", "Standard error", "95% interval"], rows
-
-
-def _span(low: float, high: float) -> str:
-    ends = [format_number(x).replace("inf", "∞") for x in (low, high)]
-    return " to ".join(ends) if all(ends) else ""

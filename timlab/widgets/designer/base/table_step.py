@@ -45,6 +45,10 @@ class TableStep(Step):
         """The controls for what no column says."""
         raise NotImplementedError
 
+    def folds(self) -> list[ipw.Widget]:
+        """What few tables need. It goes at the foot of the step."""
+        return []
+
     def show_choices(self, frame: pd.DataFrame) -> None:
         raise NotImplementedError
 
@@ -53,6 +57,10 @@ class TableStep(Step):
 
     def set_rows(self, kind: str) -> None:
         """For a table that can be laid out in more than one way."""
+
+    def is_warning(self, note: str) -> bool:
+        """Whether one of the notes from `describe` should stand out."""
+        return False
 
     def describe(self) -> tuple[str, Sequence[str]]:
         """What the table holds, and any notes. It raises if it can't be read as it is."""
@@ -87,7 +95,7 @@ class TableStep(Step):
             details=self.details(),
             beside=[Download("Download the table", banner, self._file)],
         )
-        self._body = column(self.chooser, self._fold)
+        self._body = column(self.chooser, self._fold, *self.folds())
         upload = Upload("Upload a data sheet…", banner, lambda _, files: self.receive(files[0]))
         paste = Paste(banner, self.receive)
         self._clear = button("Clear", banner, self._clear_table)
@@ -113,7 +121,13 @@ class TableStep(Step):
         if isinstance(outcome, TimlabError):
             self.chooser.ask(outcome, self._reply, confirmed=self.confirmed)
         else:
-            self.chooser.read_back(outcome[0], confirmed=self.confirmed, notes=outcome[1])
+            understood, notes = outcome
+            self.chooser.read_back(
+                understood,
+                confirmed=self.confirmed,
+                warnings=[note for note in notes if self.is_warning(note)],
+                notes=[note for note in notes if not self.is_warning(note)],
+            )
         if not self.confirmed:
             self.chooser.fold.unfold()
         self._wrong = set(outcome.cells if isinstance(outcome, BadCellsError) else ())

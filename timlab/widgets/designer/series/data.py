@@ -9,14 +9,14 @@ from timlab.errors import TimlabError, count, join
 from timlab.experiment.common.guessing import time_unit_in
 from timlab.experiment.series.data import read_series
 from timlab.experiment.series.design import virtual_series
+from timlab.experiment.series.open_web import fully_linked_web
 from timlab.lab import table_roles
 from timlab.lab.required import required_table
 from timlab.lab.table_columns import series_options
-from timlab.model.parts import Effect, Species
-from timlab.model.web import FoodWeb
 from timlab.notes import Note
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.table_step import TableStep
+from timlab.widgets.designer.series.additions import AdditionsMade
 from timlab.widgets.toolkit.controls import Choice, button
 from timlab.widgets.toolkit.markup import Text, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table
@@ -44,6 +44,10 @@ class SeriesData(TableStep):
         self._own = button("Make a new web of the species in this table", banner, self._new_web)
         return [row(self._dates), self._matching, self._units, row(self._own)]
 
+    def folds(self) -> list[ipw.Widget]:
+        self._additions = AdditionsMade(self.lab, self.banner)
+        return [self._additions]
+
     def assign(self, column: str, role: str) -> None:
         self.lab.edit(fits=table_roles.with_series_role(self.lab, column, role))
 
@@ -60,6 +64,7 @@ class SeriesData(TableStep):
             table_roles.series_rows(lab),
             is_kind_guessed=not self.confirmed and not lab.fits.series_columns.rows,
         )
+        self._additions.refresh()
         self._dates.put(options.get("dates", ""))
         show(self._dates, "time" in options and frame[options["time"]].dtype != float)
         self._columns = table_roles.counted_columns(lab)
@@ -120,20 +125,7 @@ class SeriesData(TableStep):
             species = [_species_in(frame, column) for column in counted]
             if len(set(species)) == len(counted):
                 names = species
-        if not 0 < len(names) <= 8:
-            raise TimlabError(
-                f"The table has {len(names)} species, and this is for 1 to 8, since every pair has "
-                "two rates. Build the web in the Web tab."
-            )
-        effects = [
-            Effect(source, target) for source in names for target in names if source != target
-        ]
-        web = FoodWeb(
-            map(Species, names),
-            effects=effects,
-            time_unit=time_unit_in(options.get("time", "")),
-            title=f"From {frame.attrs['name']}",
-        )
+        web = fully_linked_web(names, time_unit_in(options.get("time", "")), frame.attrs["name"])
         columns = {} if long else dict(zip(names, counted, strict=True))
         reading = lab.fits.series.updated(abundance=columns)
         lab.edit(web=web, layout={}, fits=lab.fits.updated(series=reading, series_model={}))

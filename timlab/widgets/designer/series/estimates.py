@@ -10,13 +10,15 @@ from timlab.experiment.inference.fit import Fit
 from timlab.experiment.series.describe import series_findings
 from timlab.experiment.series.fit import fit_series
 from timlab.experiment.series.result import SeriesFit, apply_series
+from timlab.lab.additions import addition_options
 from timlab.lab.calls import Call
+from timlab.lab.fit_tables import estimate_rows
 from timlab.lab.required import required_table
 from timlab.lab.table_columns import series_options
 from timlab.model.web import FoodWeb
 from timlab.plots import fits
 from timlab.widgets.designer.base import choices
-from timlab.widgets.designer.base.fit_step import FitStep, estimate_rows
+from timlab.widgets.designer.base.fit_step import FitStep
 from timlab.widgets.designer.base.into_web import Outcome
 from timlab.widgets.designer.base.step import POWER, UNCONFIRMED
 from timlab.widgets.designer.series.rates import NO_RATES, RatesToFit
@@ -75,7 +77,7 @@ class SeriesFitStep(FitStep):
         options: dict[str, Any] = series_options(lab) | {"scale": lab.fits.series_model.scale}
         # Putting a fit in the web is no reason to fit it again.
         web = self._web if lab.web is self._applied else lab.web
-        model = repr(lab.fits.series_model)
+        model = repr((lab.fits.series_model, lab.fits.additions))
         if not self.watch.changed(lab.series, web, repr(options), model):
             return
         self._web, self._applied, fitted = lab.web, None, self._rates.addresses()
@@ -101,7 +103,9 @@ class SeriesFitStep(FitStep):
             )
             return
         self.begin()
-        self._call = Call(fit_series, lab.web, lab.series, fitted, **options)
+        self._call = Call(
+            fit_series, lab.web, lab.series, fitted, **options, **addition_options(lab)
+        )
         self._job.run(self._call)
 
     def _change(self, **changes: Any) -> None:
@@ -115,9 +119,8 @@ class SeriesFitStep(FitStep):
         self._code.offer(fit=self._call)
         self._code.keep.offer(self.area, fit)
         simulated = required_table(self.lab, "series").attrs["simulated"]
-        self.present(fit, simulated=simulated, units={})
+        self.present(fit, series_findings(fit), simulated=simulated, units={})
         self._starts.list_rows(*estimate_rows(fit.parameters[fit.parameters["address"].isna()], {}))
-        self.reading.say(*series_findings(fit))
         richness = fit.residuals.groupby("series", sort=False)["species"].nunique()
         names = list(richness.index)
         self._shown.offer(names, self._shown.value, richness.idxmax())

@@ -5,25 +5,27 @@ from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
-import numpy as np
 import pandas as pd
 
-from timlab.errors import TimlabError, count
+from timlab.errors import count
 from timlab.experiment.common.guessing import time_unit_in
-from timlab.experiment.common.units import describe_duration
 from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import virtual_trials
-from timlab.experiment.trials.model import check_varies
 from timlab.lab.required import required_table
 from timlab.lab.table_columns import columns_of
 from timlab.lab.table_roles import TRIAL_ROLES, trial_roles, with_trial_role
+from timlab.lab.trial_options import controls, has_mortality, trial_options, unticked_controls
 from timlab.model.quantities import check_number
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.step import offer_time_units
 from timlab.widgets.designer.base.table_step import TableStep
+from timlab.widgets.designer.trials.covariates import CovariateRates
+from timlab.widgets.designer.trials.left_out import LeftOut
+from timlab.widgets.designer.trials.reading_back import describe_trials, in_app_words
 from timlab.widgets.toolkit.controls import Choice, Entry, Tick, required_number
 from timlab.widgets.toolkit.markup import format_number, row, show
 
+_ROUTINE = ("blank-trials", "empty-trials", "labels-merged", "trials-excluded", "cells-corrected")
 _CONSTANTS = {"consumers": "Consumers in every trial", "duration": "Duration of every trial"}
 
 
@@ -52,7 +54,18 @@ class TrialData(TableStep):
         }
         self._unit = Choice("Time is in", banner, lambda unit: self.change(time_unit=unit))
         self._replaced = Tick("Prey were replaced as they were eaten", banner, self._replace)
-        return [row(*self._constants.values(), self._unit), row(self._baseline, self._replaced)]
+        self._mortality = Tick("", banner, lambda x: self.change(mortality=x))
+        self._growth = Tick("Prey grew or bred", banner, lambda x: self.change(growth=x))
+        self._covariates = CovariateRates(self.lab, banner)
+        return [
+            self._covariates,
+            row(*self._constants.values(), self._unit, self._baseline),
+            row(self._mortality, self._growth, self._replaced),
+        ]
+
+    def folds(self) -> list[ipw.Widget]:
+        self._left_out = LeftOut(self.lab, self.banner)
+        return [self._left_out]
 
     def assign(self, column: str, role: str) -> None:
         self.lab.edit(fits=with_trial_role(self.lab, column, role))
@@ -73,29 +86,22 @@ class TrialData(TableStep):
         self._baseline.offer([("automatic", ""), *sorted(words)], options.get("baseline", ""))
         show(self._baseline, len(words) > 1)
         self._replaced.put(options.get("replaced", False))
+        free, is_on = controls(self.lab), has_mortality(self.lab)
+        label = f"Allow for background deaths, from {count(free, 'trial')} with no consumer"
+        self._mortality.put(is_on, description=label)
+        show(self._mortality, bool(free) or is_on)
+        self._growth.put(self.lab.fits.trials.growth)
+        self._covariates.refresh()
+        self._left_out.refresh()
 
     def describe(self) -> tuple[str, Sequence[str]]:
-        options: dict[str, Any] = {"replaced": False} | columns_of(self.lab, self.kind)
-        if "offered" not in options:
-            raise TimlabError("Which column has the prey offered? Choose that above it.")
-        if not {"eaten", "left"} & set(options):
-            raise TimlabError("Which column has the prey eaten, or left? Choose that above it.")
+        options: dict[str, Any] = {"replaced": False} | trial_options(self.lab)
         trials = read_trials(required_table(self.lab, "trials"), **options)
-        found = (
-            f"{count(trials.eaten.size, 'trial')} at {trials.distinct('offered')} prey densities"
-        )
-        if trials.modifier:
-            check_varies(trials)
-            found += f" and {count(trials.distinct('modifier'), 'level')} of {trials.modifier}."
-        else:
-            found += ". To measure a TIM, choose “modifier or treatment” above its column."
-        hunters, length = (np.unique(x) for x in trials.conditions[2:])
-        if hunters.size == length.size == 1:
-            found += (
-                f" Check that each had {count(int(hunters[0]), 'consumer')} for "
-                f"{describe_duration(length[0], trials.time_unit)}."
-            )
-        return found, trials.notes
+        notes = [unticked_controls(self.lab), *map(in_app_words, trials.notes)]
+        return describe_trials(trials), [note for note in notes if note]
+
+    def is_warning(self, note: str) -> bool:
+        return getattr(note, "code", "") not in _ROUTINE
 
     def _set_number(self, role: str, text: str) -> None:
         what = _CONSTANTS[role]

@@ -17,8 +17,9 @@ from timlab.experiment.trials.fit import RESPONSE_TITLES, describe_model, fit_re
 from timlab.experiment.trials.ranking import compare_responses
 from timlab.experiment.trials.result import ResponseFit
 from timlab.lab.calls import Call
+from timlab.lab.fit_tables import response_units
 from timlab.lab.required import required_table
-from timlab.lab.table_columns import columns_of
+from timlab.lab.trial_options import trial_options
 from timlab.model.parts import TARGETS
 from timlab.plots import fits
 from timlab.widgets.designer.base import choices
@@ -34,6 +35,7 @@ from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.watch import Watch
 
+_AMOUNTS = [("lognormal (not counts)", "lognormal"), ("normal (not counts)", "normal")]
 _TARGET_TITLES = {"flux": "flux (all feeding)", "hill": "Hill exponent"}
 
 
@@ -90,17 +92,20 @@ class TrialFit(FitStep):
             reason = "There are no feeding trials yet." if lab.trials is None else UNCONFIRMED
             self.refuse(reason, has_data=False)
             return
-        reading, model = (
-            columns_of(lab, "trials"),
-            dict(vars(lab.fits.trials_model)),
-        )
+        reading, model = attempt(lambda: trial_options(lab)), dict(vars(lab.fits.trials_model))
         if not self.watch.changed(lab.trials, repr((reading, model, self._spline.value))):
             return
+        if isinstance(reading, TimlabError):
+            self._job.cancel()
+            self.refuse(UNCONFIRMED, has_data=False)
+            return
         names = counts.REPLACED if reading.get("replaced") else counts.DEPLETED
-        self._choices["likelihood"].offer(names)
-        reading["likelihood"] = model["likelihood"] = model["likelihood"] or names[0]
+        self._choices["likelihood"].offer([("automatic", ""), *names, *_AMOUNTS])
+        if likelihood := model.pop("likelihood"):
+            reading["likelihood"] = likelihood
+        model_shown = model | {"likelihood": likelihood}
         for name, choice in self._choices.items():
-            choice.put(model[name] or "")
+            choice.put(model_shown[name] or "")
         show(self._choices["form"], "modifier" in reading)
         show(self._choices["target"], "modifier" in reading and bool(model["form"]))
         if self._ranked.changed(lab.trials, repr(reading)):
@@ -127,14 +132,9 @@ class TrialFit(FitStep):
         fit: ResponseFit = found[0]
         self._calls, self._beside = calls, found[1] if found[1:] else None
         unit = fit.attrs["time_unit"]
-        units = {"attack": f" (per consumer per {unit})", "handling": f" ({unit}s per prey)"}
-        if form := fit.attrs["form"]:
-            rows = [name for name in fit.parameters.index if name.partition("[")[0] == "c"]
-            units |= dict.fromkeys(rows, f", in {FORM_NAMES[form].formula}")
         simulated = required_table(self.lab, "trials").attrs["simulated"]
-        self.present(fit, simulated=simulated, units=units)
-        self.reading.say(*response_findings(fit))
-        trials = fit.residuals
+        self.present(fit, response_findings(fit), simulated=simulated, units=response_units(fit))
+        trials = fit.residuals[fit.residuals["consumers"] > 0]
         hunters = trials["consumers"] if fit.attrs["modifier"] else [None] * len(trials)
         groups = Counter(zip(hunters, trials["duration"], strict=True)).most_common(12)
         self._shown.offer(

@@ -8,6 +8,7 @@ from timlab.experiment.trials.result import ResponseFit, apply_response
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
 from timlab.widgets.designer.base.into_web import Anchors, Outcome
+from timlab.widgets.designer.trials.covariates import CovariateValues
 from timlab.widgets.toolkit.controls import Choice, Entry, button, required_number
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, column, row, show
@@ -25,12 +26,14 @@ class UseResponse(ipw.Box):
         self._factor, self._hint = row(self._level, self._amount), Text(style="hint")
         self._units, self._outcome = Anchors(banner), Outcome(lab, banner)
         self._button = button("Put this in the web", banner, self._apply, button_style="primary")
-        parts = row(self._link, self._modifier), self._factor, self._hint, self._units
+        self._at = CovariateValues(banner)
+        parts = row(self._link, self._modifier), self._factor, self._at, self._hint, self._units
         super().__init__([column(*parts, row(self._button), self._outcome.report), self._outcome])
         self.add_class("timlab-row").add_class("timlab-panes")
 
     def display(self, fit: ResponseFit) -> None:
         self._fit = fit
+        self._at.ask(fit)
         self._outcome.clear()
         self.refresh()
 
@@ -70,6 +73,8 @@ class UseResponse(ipw.Box):
         if self._level.value:
             amount = required_number("The amount of the modifier", self._amount.value)
             options |= {"level": self._level.value, "amount": amount}
+        if self._at.controls:
+            options["at"] = self._at.stated()
         web = self._lab.web
         applied = apply_response(self._fit, web, resource, consumer, modifier, **options)
         call = Call(self._fit.apply, web, resource, consumer, modifier, **options)
