@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, quoted, suggest
+from timlab.errors import TimlabError, join, quoted, suggest
 from timlab.experiment.inference.scales import Unknown
 from timlab.experiment.trials.confounding import check_distinct
 from timlab.experiment.trials.data import Conditions, Trials, control_rank
@@ -168,6 +168,54 @@ class CovariateEffects:
         pairs = zip(self.terms, design, strict=True)
         return found, [found[term.rate] * rates[term.rate] * row for term, row in pairs]
 
+    def placed(
+        self, at: Conditions, columns: Mapping[str, Any], shape: tuple[int, ...]
+    ) -> Conditions:
+        """These conditions, which had this shape, with the covariates at the given values."""
+        if not self.terms:
+            return at
+        stated = Stated(*at)
+        flat = {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+        stated.design = self.design_at(flat, at.offered.size)
+        return stated
+
+    def rates_at(
+        self,
+        rates: Mapping[str, Any],
+        values: Mapping[str, float],
+        stated: Mapping[str, Any] | None,
+    ) -> dict[str, Any]:
+        """The rates at one value of each covariate, given the `values` of the unknowns."""
+        columns = self.checked(stated)
+        for column, value in columns.items():
+            if value.size != 1:
+                raise TimlabError(f"`at` has {value.size} values of '{column}'. Give one.")
+        coefficients = np.array([values[term.name] for term in self.terms])
+        factors = self.factors(coefficients, self.design_at(columns, 1))
+        return {**rates, **{r: rates[r] * x.item() for r, x in factors.items() if r in rates}}
+
+    def cautions(self, stated: Mapping[str, Any] | None) -> list[Note]:
+        """For rates that are put in a web."""
+        columns, notes = self.checked(stated), []
+        unstated = [
+            f"{c} {describe_value(x)}" for c, x in self.reference.items() if c not in columns
+        ]
+        if unstated:
+            text = f"The web has the rates for {join(unstated)}. For other values, give `at`."
+            notes.append(Note("covariates-assumed", text))
+        for column in [name for name in columns if name not in self.levels]:
+            value, low, high = columns[column].item(), *np.quantile(self.columns[column], [0, 1])
+            if not low <= value <= high:
+                text = (
+                    f"'{column}' was {low:g} to {high:g} in the trials, so the rates at {value:g} "
+                    "are an extrapolation, and may be much further out than their errors say."
+                )
+                notes.append(Note("covariate-extrapolated", text))
+        return notes
+
+    def rounded(self, column: str, value: float) -> float:
+        return _rounded(value, self.columns[column])
+
     def checked(self, stated: Mapping[str, Any] | None) -> dict[str, Any]:
         """The user's `at`, as arrays of numbers or of levels."""
         if not isinstance(stated, Mapping | None):
@@ -197,10 +245,9 @@ class CovariateEffects:
             raise TimlabError(f"The fit uses the logarithm of '{column}'. Give a value above 0.")
         return values
 
-    def describe(self, stated: Mapping[str, Any] | None = None) -> list[str]:
-        """Each column with its value, which is the reference unless it is stated."""
-        values = {**self.reference, **(stated or {})}
-        return [f"{column} {describe_value(value)}" for column, value in values.items()]
+    def describe(self) -> list[str]:
+        """Each column with its reference value."""
+        return [f"{column} {describe_value(value)}" for column, value in self.reference.items()]
 
 
 def describe_value(value: Any) -> str:
@@ -222,6 +269,9 @@ def _reference_value(values: Floats) -> float:
     """0 if the trials include it, as a control does, and otherwise their median, rounded."""
     if values.min() <= 0 <= values.max():
         return 0.0
-    middle = float(np.quantile(values, 0.5, method="lower"))
-    step = min(float(np.ptp(values)), abs(middle)) / 30
-    return round(middle, -math.floor(math.log10(step)))
+    return _rounded(np.quantile(values, 0.5, method="lower"), values)
+
+
+def _rounded(value: float, among: Floats) -> float:
+    step = min(float(np.ptp(among)), abs(value) or math.inf) / 30
+    return round(float(value), -math.floor(math.log10(step)))

@@ -80,6 +80,7 @@ class Trials:
         columns: dict[str, Any] = self.conditions._asdict() | {"eaten": self.eaten}
         if self.levels:
             columns["modifier"] = np.array(self.levels)[self.conditions.modifier.astype(int)]
+        columns |= {name: x for name, x in self.covariates.items() if name not in columns}
         return pd.DataFrame(columns, index=pd.Index(self.rows, name="row"))
 
 

@@ -8,6 +8,7 @@ from scipy import optimize
 
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.maximising import Peak
+from timlab.experiment.trials.individuals import Reuse
 from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import Mechanism
 
@@ -21,7 +22,9 @@ class Estimates(NamedTuple):
     ci_high: Floats
 
 
-def reported_estimates(surface: TrialLikelihood, peak: Peak, limits: Floats) -> Estimates:
+def reported_estimates(
+    surface: TrialLikelihood, peak: Peak, limits: Floats, reuse: Reuse | None = None
+) -> Estimates:
     """For the model's unknowns, given the profile `limits` of z."""
     model, scales, size = surface.model, surface.scales, surface.size
     errors = np.sqrt(np.diag(peak.covariance)) * scales.slopes(peak.z)
@@ -47,7 +50,10 @@ def reported_estimates(surface: TrialLikelihood, peak: Peak, limits: Floats) -> 
             found.estimate[i] = found.estimate[i] and np.exp(ln_at_zero(peak.z, i))
             found.se[i] = found.estimate[i] * np.sqrt(abs(slope @ peak.covariance @ slope))
             for side, limit, finite in zip((-1, 1), found[2:], reaches, strict=True):
-                if finite and ends:
+                if finite and reuse is not None:  # No one threshold suits the whole region.
+                    margin = reuse.t[:size].max() * found.se[i] / found.estimate[i]
+                    limit[i] = found.estimate[i] * np.exp(side * margin)
+                elif finite and ends:
                     extreme = surface.furthest(peak, lambda z: side * ln_at_zero(z, i), ends)  # noqa: B023
                     limit[i] = np.exp(side * extreme)
         if abs(model.ln_shifts(scales.values(peak.z)[:size])[i]) > _LARGEST:

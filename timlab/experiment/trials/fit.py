@@ -22,6 +22,12 @@ from timlab.experiment.trials.background import background_notes, with_capacity
 from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import Covariates, Trials, read_trials
 from timlab.experiment.trials.extrapolating import reported_estimates
+from timlab.experiment.trials.individuals import (
+    allow_for_reuse,
+    check_individuals,
+    reuse_notes,
+    robust_limits,
+)
 from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import DEFAULT_RATES, Mechanism, ResponseName, check_varies
 from timlab.experiment.trials.prey_columns import Columns
@@ -332,6 +338,7 @@ def _far_from_zero_notes(model: Mechanism, values: Floats, at_least: list[str]) 
 def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> ResponseFit:
     model, scales, size = surface.model, surface.scales, surface.size
     trials, replaced, at = model.trials, surface.counts.replaced, model.trials.conditions
+    check_individuals(trials)
     if isinstance(model, Spline):
         limits = np.tile(np.nan, (2, peak.z.size))  # Its coefficients mean nothing one by one.
         settings |= {"response": "spline", "form": None, "target": None}
@@ -340,6 +347,11 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
         form = model.form and name_of(model.form)
         settings |= {"response": model.response, "form": form, "target": form and model.target}
         settings["fixed"] = model.fixed
+    reuse = None if trials.individual is None else allow_for_reuse(surface, peak, trials)
+    if reuse is not None:
+        if not isinstance(model, Spline):
+            limits = robust_limits(surface, peak, reuse, limits)
+        peak = peak._replace(covariance=reuse.covariance)
     values, reason = scales.values(peak.z), why_not_clean(surface, peak)
     unknown = peak.loose[:size].copy()
     if reason is not None and reason.code in _NOTHING_ESTIMABLE:
@@ -348,7 +360,7 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
         unknown[model.shifted] |= unknown[~np.isin(scales.names[:size], list(DEFAULT_RATES))].any()
     boundary = peak.boundary[:size] & ~unknown
     parameters = pd.DataFrame(
-        reported_estimates(surface, peak, limits)._asdict(), index=scales.names[:size]
+        reported_estimates(surface, peak, limits, reuse)._asdict(), index=scales.names[:size]
     )
     parameters.loc[unknown, "estimate"] = np.nan
     parameters.loc[boundary | (reason is not None), "se"] = np.nan
@@ -375,7 +387,10 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
             "It has an upper limit but no standard error."
         )
         notes.append(Note("on-boundary", text))
-    if dispersion > 1.5 and not surface.counts.overdispersed:
+    if reuse is not None:
+        parameters.loc[reuse.unreplicated[:size], "se"] = np.nan
+        notes += reuse_notes(trials, reuse, scales.names[:size])
+    elif dispersion > 1.5 and not surface.counts.overdispersed:
         better = counts.OVERDISPERSED[replaced]
         text = (
             f"The counts vary {dispersion:.2g} times as much as the {settings['likelihood']} "
@@ -384,7 +399,7 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
         notes.append(Note("overdispersed", text))
     if isinstance(model, Mechanism):
         notes += _far_from_zero_notes(model, values[:size], at_least)
-    if not isinstance(model, Spline) and model.covariates:
+    if model.covariates:
         text = f"The rates are for {join(model.covariates.describe())}."
         notes += [Note("covariate-reference", text), *model.covariates.notes]
         settings["at"] = dict(model.covariates.reference)
@@ -418,4 +433,5 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
         overdispersion,
         surface,
         peak,
+        reuse,
     )

@@ -1,6 +1,6 @@
 """A consumer's functional response in a trial, and how it goes to and from a web."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -132,10 +132,13 @@ class Response:
         return (counts.expected(found, at.offered, replaced) * some).reshape(shape)[()]
 
 
-def broadcast_conditions(*values: ArrayLike) -> tuple[Conditions, tuple[int, ...], Any]:
-    """Flat arrays, the shape that they had, and where any prey is offered."""
+def broadcast_conditions(
+    *values: ArrayLike, beside: Iterable[ArrayLike] = ()
+) -> tuple[Conditions, tuple[int, ...], Any]:
+    """Flat arrays, their shape when broadcast with those `beside`, and where prey is offered."""
     try:
-        arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in values))
+        shape = np.broadcast_shapes(*map(np.shape, [*values, *beside]))
+        arrays = [np.broadcast_to(np.asarray(x, dtype=float), shape).copy() for x in values]
     except (TypeError, ValueError):
         raise TimlabError(
             "The prey offered, modifier, consumers and duration must be numbers, or arrays of one "

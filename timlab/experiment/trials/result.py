@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,13 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, quoted, suggest
 from timlab.experiment.common.applied import Applied
 from timlab.experiment.inference.fit import Fit
+from timlab.experiment.inference.fitted_errors import slopes_of
 from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
+from timlab.experiment.trials.covariates import CovariateEffects
 from timlab.experiment.trials.data import Conditions
+from timlab.experiment.trials.findings import Change, Typical, response_findings
+from timlab.experiment.trials.individuals import Reuse
 from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.response import Doubt, Response, broadcast_conditions, put_in_web
 from timlab.experiment.trials.spline import Spline
@@ -73,6 +78,21 @@ class ResponseFit(Fit):
     overdispersion: float
     _surface: TrialLikelihood
     _peak: Peak
+    _reuse: Reuse | None = None
+
+    @property
+    def findings(self) -> list[str]:
+        """What the fit says, in sentences with 95% intervals; nothing unless it converged."""
+        if not self.converged:
+            return []
+        return response_findings(self, self._effects, self._typical(), self._compare)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings, super().__repr__()])
+
+    def _repr_html_(self) -> str:
+        answer = "".join(f"<p>{escape(sentence)}</p>" for sentence in self.findings)
+        return answer + super()._repr_html_()
 
     def predict(
         self,
@@ -81,6 +101,7 @@ class ResponseFit(Fit):
         *,
         consumers: ArrayLike | None = None,
         duration: ArrayLike | None = None,
+        at: Mapping[str, Any] | None = None,
     ) -> Any:
         """Give the expected number eaten. The arguments broadcast, as NumPy's do.
 
@@ -92,14 +113,17 @@ class ResponseFit(Fit):
             The amount of the modifier, or the level of a factor. It is absent unless given.
         consumers, duration : array_like, optional
             By default, the commonest in the trials.
+        at : mapping, optional
+            The value of each covariate, as {"temperature": 15}. By default, those of the fit's
+            `attrs["at"]`.
 
         Returns
         -------
         float or ndarray
             The number eaten by all the consumers together.
         """
-        at, shape, some = self._conditions(offered, modifier, consumers, duration)
-        return (self._eaten(self._feeding(at)[0], at) * some).reshape(shape)[()]
+        under, shape, some = self._conditions(offered, modifier, consumers, duration, stated=at)
+        return (self._eaten(self._feeding(under)[0], under) * some).reshape(shape)[()]
 
     def band(
         self,
@@ -108,6 +132,7 @@ class ResponseFit(Fit):
         *,
         consumers: ArrayLike | None = None,
         duration: ArrayLike | None = None,
+        at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Give the expected number eaten with its 95% interval, by the delta method.
 
@@ -119,6 +144,9 @@ class ResponseFit(Fit):
             The amount of the modifier, or the level of a factor. It is absent unless given.
         consumers, duration : array_like, optional
             By default, the commonest in the trials.
+        at : mapping, optional
+            The value of each covariate, as {"temperature": 15}. By default, those of the fit's
+            `attrs["at"]`.
 
         Returns
         -------
@@ -126,17 +154,19 @@ class ResponseFit(Fit):
             The columns `offered`, `eaten`, `ci_low` and `ci_high`. The limits are NaN unless the
             fit converged.
         """
-        at, _, some = self._conditions(offered, modifier, consumers, duration)
-        (found, slopes), size = self._feeding(at), self._surface.size
+        under, _, some = self._conditions(offered, modifier, consumers, duration, stated=at)
+        (found, slopes), size = self._feeding(under), self._surface.size
         slopes = slopes * self._surface.scales.slopes(self._peak.z)[:size, None]
         variance = np.einsum("it,ij,jt->t", slopes, self._peak.covariance[:size, :size], slopes)
-        error = np.sqrt(2 * self._surface.critical() * variance) / np.maximum(found, 1e-300)
+        error = self._errors_to_limit() * np.sqrt(variance) / np.maximum(found, 1e-300)
         factor = np.exp(np.minimum(error, 50)) if self.converged else np.nan
         ends = {"eaten": found, "ci_low": found / factor, "ci_high": found * factor}
-        columns = {name: self._eaten(x, at) * some for name, x in ends.items()}
-        return pd.DataFrame({"offered": at.offered * some, **columns})
+        columns = {name: self._eaten(x, under) * some for name, x in ends.items()}
+        return pd.DataFrame({"offered": under.offered * some, **columns})
 
-    def as_response(self, level: str | None = None, amount: float = 1.0) -> Response:
+    def as_response(
+        self, level: str | None = None, amount: float = 1.0, *, at: Mapping[str, Any] | None = None
+    ) -> Response:
         """Give the fitted rates and form, for planning further trials.
 
         Parameters
@@ -146,6 +176,9 @@ class ResponseFit(Fit):
             baseline.
         amount : float, default 1.0
             The amount of the modifier that this level stands for.
+        at : mapping, optional
+            The value of each covariate, as {"temperature": 15}. By default, those of the fit's
+            `attrs["at"]`.
 
         Returns
         -------
@@ -153,9 +186,11 @@ class ResponseFit(Fit):
             The estimates, with the overdispersion.
         """
         self._require_clean()
-        return self._response_at(self._peak.z, level, amount)
+        return self._response_at(self._peak.z, level, amount, at)
 
-    def _response_at(self, z: Floats, level: str | None, amount: float) -> Response:
+    def _response_at(
+        self, z: Floats, level: str | None, amount: float, at: Mapping[str, Any] | None = None
+    ) -> Response:
         model = self._surface.model
         if isinstance(model, Spline):
             raise TimlabError("A spline has no rates. Fit a response such as 'type2'.")
@@ -177,6 +212,8 @@ class ResponseFit(Fit):
             amount = check_number("The amount of the modifier", amount, above=0)
             forms = [forms[0 if level is None else levels.index(level)].rescaled(amount)]
         rates: dict[str, Any] = model.rates(values) | {"overdispersion": self.overdispersion}
+        by_name = dict(zip(self._surface.scales.names, values, strict=False))
+        rates = self._effects.rates_at(rates, by_name, at)
         rates = {name: x for name, x in rates.items() if name not in model.background}
         return Response(
             **rates, form=forms[0] if forms else None, target=model.target, response=model.hindrance
@@ -193,6 +230,7 @@ class ResponseFit(Fit):
         cage_size: float | None = None,
         level: str | None = None,
         amount: float = 1.0,
+        at: Mapping[str, Any] | None = None,
     ) -> FoodWeb:
         """Put the fitted rates, and the fitted TIM, into a web.
 
@@ -215,6 +253,9 @@ class ResponseFit(Fit):
             baseline.
         amount : float, default 1.0
             The amount of the modifier that this level stands for.
+        at : mapping, optional
+            The value of each covariate, as {"temperature": 15}. By default, those of the fit's
+            `attrs["at"]`.
 
         Returns
         -------
@@ -231,12 +272,15 @@ class ResponseFit(Fit):
             cage_size=cage_size,
             level=level,
             amount=amount,
+            at=at,
         )
         for problem in applied.problems:
             caution(problem)
         return applied.web
 
-    def _conditions(self, *given: Any) -> tuple[Conditions, tuple[int, ...], Any]:
+    def _conditions(
+        self, *given: Any, stated: Mapping[str, Any] | None = None
+    ) -> tuple[Conditions, tuple[int, ...], Any]:
         trials, (offered, modifier, consumers, duration) = self._surface.model.trials, given
         own = trials.conditions
         if trials.levels and modifier is not None:
@@ -248,7 +292,58 @@ class ResponseFit(Fit):
             modifier = np.reshape(list(map(trials.levels.index, names)), np.shape(modifier))
         usual: Any = own if offered is None else (None, 0.0, *map(commonest_value, own[2:]))
         pairs = zip((offered, modifier, consumers, duration), usual, strict=True)
-        return broadcast_conditions(*(default if x is None else x for x, default in pairs))
+        values = [default if x is None else x for x, default in pairs]
+        columns = (self._effects.columns if offered is None else {}) | self._effects.checked(stated)
+        under, shape, some = broadcast_conditions(*values, beside=columns.values())
+        return self._effects.placed(under, columns, shape), shape, some
+
+    @property
+    def _effects(self) -> CovariateEffects:
+        return self._surface.model.covariates
+
+    def _errors_to_limit(self) -> float:
+        """How many standard errors from a prediction its 95% limits lie."""
+        if self._reuse is None:
+            return float(np.sqrt(2 * self._surface.critical()))
+        size = self._surface.size
+        return (
+            np.nan if self._reuse.unreplicated[:size].any() else float(self._reuse.t[:size].max())
+        )
+
+    def _typical(self) -> Typical:
+        own = self._surface.model.trials.conditions
+        offered, _, consumers, duration = (x[own.consumers > 0] for x in own)
+        net = bool({"mortality", "growth"} & {*self.parameters.index, *self.attrs.get("fixed", ())})
+        prey = float(np.quantile(offered, 0.5, method="nearest"))
+        return Typical(prey, commonest_value(consumers), commonest_value(duration), net)
+
+    def _compare(self, *settings: Mapping[str, Any]) -> Change:
+        """The feeding in a typical trial under two settings, by the delta method."""
+        surface, typical = self._surface, self._typical()
+        consumers = [typical.consumers, 0.0] if typical.net else [typical.consumers]
+        conditions = [
+            self._conditions(
+                typical.offered,
+                one.get("modifier"),
+                consumers,
+                typical.duration,
+                stated=one.get("at"),
+            )[0]
+            for one in settings
+        ]
+
+        def eaten(z: Floats) -> Floats:
+            values = surface.scales.values(z)[: surface.size]
+            lost = [self._eaten(surface.model.feeding(values, at)[0], at) for at in conditions]
+            return np.array([x[0] - x[1:].sum() for x in lost])
+
+        z = self._peak.z
+        with np.errstate(all="ignore"):
+            before, after = eaten(z)
+            slope = slopes_of(lambda z: np.diff(np.log(eaten(z))), z, surface.scales.low)[0]
+            margin = self._errors_to_limit() * np.sqrt(slope @ self._peak.covariance @ slope)
+            change = np.log(after / before)
+        return Change(before, after, change - margin, change + margin)
 
     def _feeding(self, at: Conditions) -> tuple[Floats, Floats]:
         values = self._surface.scales.values(self._peak.z)[: self._surface.size]
@@ -272,7 +367,8 @@ def _covariance_for_web(fit: ResponseFit) -> Floats:
     surface, peak = fit._surface, fit._peak
     covariance = peak.covariance.copy()
     for i in np.flatnonzero(peak.boundary[: surface.size]).tolist():
-        limit = surface.limit(peak, i, 1, surface.critical())[0]
+        fall = surface.critical() if fit._reuse is None else float(fit._reuse.falls[i])
+        limit = surface.limit(peak, i, 1, fall)[0]
         if not 0 < limit < np.inf:
             limit = 1.0  # A size that matters.
         shift = surface.profile(peak, i, limit) - peak.z
@@ -292,11 +388,12 @@ def apply_response(
     cage_size: float | None = None,
     level: str | None = None,
     amount: float = 1.0,
+    at: Mapping[str, Any] | None = None,
 ) -> Applied:
     trials = fit._surface.model.trials
     levels = trials.levels
     level = levels[1] if levels[1:] and modifier is None else level
-    response = fit.as_response(level, amount)
+    response = fit.as_response(level, amount, at=at)
     if modifier is not None and response.form is None:
         raise TimlabError(f"This fit has no TIM to give '{modifier}'. Leave the modifier out.")
     if modifier is None and response.form is not None and response.form._at(0) != 1:
@@ -305,7 +402,7 @@ def apply_response(
         response = dataclasses.replace(response, form=None)
     species = (resource, consumer, modifier)
     doubt = Doubt(
-        lambda z: fit._response_at(z, level, amount),
+        lambda z: fit._response_at(z, level, amount, at),
         fit._peak.z,
         fit._surface.scales.low,
         _covariance_for_web(fit),
@@ -319,6 +416,7 @@ def apply_response(
     applied = put_in_web(
         response, doubt, web, species, time_unit=time_unit, anchor=anchor, cage_size=cage_size
     )
+    applied.problems.extend(fit._effects.cautions(at))
     if not trials.sure_of_baseline:
         text = (
             f"'{levels[0]}' was taken for the level without the modifier, only because it comes "

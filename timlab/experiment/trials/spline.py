@@ -1,12 +1,14 @@
 """A smooth surface over prey and modifier, with no mechanism: a check on a response's shape."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.scales import Unknown
+from timlab.experiment.trials.covariates import CovariateEffects
 from timlab.experiment.trials.data import Conditions, Trials
 
 
@@ -18,6 +20,7 @@ class Spline:
 
     def __init__(self, trials: Trials, knots: tuple[int, int], crossed: bool) -> None:
         self.trials, self._crossed, at = trials, crossed, trials.conditions
+        self.covariates = CovariateEffects(replace(trials, terms=()), ())  # It has no rates.
         self._knots = [
             np.quantile(np.unique(x), np.linspace(0, 1, number))
             for x, number in zip((np.log(at.offered), at.modifier), knots, strict=True)

@@ -12,7 +12,6 @@ from timlab.experiment.cages.rows import Row, rows_of
 from timlab.experiment.common.tim_forms import FORM_NAMES
 from timlab.experiment.common.units import describe_duration
 from timlab.experiment.trials import counts
-from timlab.experiment.trials.describe import response_findings
 from timlab.experiment.trials.fit import RESPONSE_TITLES, describe_model, fit_response
 from timlab.experiment.trials.ranking import compare_responses
 from timlab.experiment.trials.result import ResponseFit
@@ -133,7 +132,7 @@ class TrialFit(FitStep):
         self._calls, self._beside = calls, found[1] if found[1:] else None
         unit = fit.attrs["time_unit"]
         simulated = required_table(self.lab, "trials").attrs["simulated"]
-        self.present(fit, response_findings(fit), simulated=simulated, units=response_units(fit))
+        self.present(fit, fit.findings, simulated=simulated, units=response_units(fit))
         trials = fit.residuals[fit.residuals["consumers"] > 0]
         hunters = trials["consumers"] if fit.attrs["modifier"] else [None] * len(trials)
         groups = Counter(zip(hunters, trials["duration"], strict=True)).most_common(12)
