@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 import timlab as tl
+from benchmarks.released import against_release
 from benchmarks.timing import alternate, run
 
 DESIGN = tl.TrialDesign(offered=[5, 10, 20, 40, 80], modifier=[0, 1, 2, 4], replicates=10)
@@ -25,6 +26,19 @@ def plain_scipy() -> float:
         return -stats.binom.logpmf(EATEN, OFFERED, 1 - left / OFFERED).sum()
 
     return -optimize.minimize(loss, np.log([0.5, 0.1]), method="Nelder-Mead").fun
+
+
+def compare_responses(tiny: bool) -> str:
+    responses = ["type1", "type2", "type3"]
+    ranking = tl.compare_responses(
+        TRIALS, modifier=None if tiny else "modifier", responses=responses
+    )
+    return f"{len(ranking)} models, the best with AICc {ranking['aicc'][0]:.3f}"
+
+
+def trial_power(tiny: bool) -> str:
+    table = tl.trial_power(TRUTH, DESIGN, replicates=[2, 5, 10], repeats=2 if tiny else 50)
+    return f"mean coverage {table['coverage'].mean():.3f}, power {table['power'].mean():.3f}"
 
 
 def main(tiny: bool) -> None:
@@ -49,6 +63,8 @@ def main(tiny: bool) -> None:
     with suppress(tl.CancelledError):
         tl.compare_responses(TRIALS, modifier=modifier, cancel=stop)
     print(f"Stopped {time.perf_counter() - began - patience:.2f} s after Cancel")
+    for workload in (compare_responses, trial_power):
+        against_release(__file__, workload.__name__, tiny=tiny)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.scales import Scales, Unknown
@@ -119,7 +119,7 @@ class Likelihood(ABC):
 
     def critical(self, tested: int = 1) -> float:
         """The fall in log-likelihood that is significant at 5%, for so many parameters."""
-        return float(stats.chi2.ppf(0.95, tested)) / 2
+        return float(special.chdtri(tested, 0.05)) / 2
 
     def profile(self, peak: Peak, i: int, at: float, near: Floats | None = None) -> Floats:
         """The best z whose entry i is `at`."""
@@ -132,21 +132,33 @@ class Likelihood(ABC):
         return self.climb(best, i)
 
     def limit(self, peak: Peak, i: int, side: int, fall: float) -> tuple[float, Floats]:
-        """An end of parameter i's interval, and a higher point than the peak if one turned up."""
+        """An end of parameter i's interval, and a higher point than the peak if one turned up.
+
+        The end is finite only if the profile falls by `fall` there.
+        """
         edge = float((self.scales.high if side > 0 else self.scales.low)[i])
+        endless = edge if side < 0 and self.scales.floored[i] else side * math.inf
         inner, outer, near, goal = float(peak.z[i]), None, peak.z, math.sqrt(fall)
         stride = min(math.sqrt(2 * fall * peak.covariance[i, i]) or 0.3, 1.0)
-        at = inner + side * stride
-        for _ in range(40):
+        at, checked = inner + side * stride, False
+        for _ in range(120):
             at = min(at, edge) if side > 0 else max(at, edge)
             z = self.profile(peak, i, at, near)
             value, gradient = self.loss(z)
+            closed = outer is not None and abs(outer - inner) < 1e-6
+            if closed or abs(math.sqrt(max(value + peak.log_likelihood, 0)) - goal) < 0.01:
+                # A search that stalled on a ridge, or on a lesser hill, looks like a crossing.
+                thorough = self._thorough_profile(z, i, [] if checked else self.starts())
+                checked = self.loss(thorough)[0] > value - 0.005
+                if not checked:
+                    outer, closed = None, False
+                z, (value, gradient) = thorough, self.loss(thorough)
             drop = value + peak.log_likelihood
             if drop < -1e-3:
                 return math.nan, z
             root = math.sqrt(max(drop, 0.0))
             if root < goal and at == edge:
-                return (edge if side < 0 and self.scales.floored[i] else side * math.inf), peak.z
+                return endless, peak.z
             if root < goal:
                 inner, near, stride = at, z, 2 * stride
             else:
@@ -154,14 +166,26 @@ class Likelihood(ABC):
             # The root of the drop is nearly linear, and at a profile its slope is the gradient's.
             slope = side * float(gradient[i]) / (2 * root) if root else 0.0
             ahead = (goal - root) / slope if slope > 0 else stride
+            if closed or (abs(goal - root) < 0.01 and abs(ahead) < min(0.02, stride)):
+                end = at if closed else float(np.clip(at + side * ahead, *self._range(i)))
+                return (endless if self._is_held_back(z, gradient, i) else end), peak.z
             at += side * min(ahead, stride)
-            if outer is not None and not side * inner <= side * at <= side * outer:
+            if outer is not None and not side * inner < side * at < side * outer:
                 at = (inner + outer) / 2
-            elif abs(goal - root) < 0.01:
-                break
-            if outer is not None and abs(outer - inner) < 1e-6:
-                break
-        return at, peak.z
+        return endless, peak.z
+
+    def _range(self, i: int) -> tuple[float, float]:
+        return float(self.scales.low[i]), float(self.scales.high[i])
+
+    def _thorough_profile(self, z: Floats, i: int, starts: list[Floats]) -> Floats:
+        held = np.arange(z.size) == i
+        ends = [self.climb(np.where(held, z, start), i) for start in starts]
+        return self.climb(min([z, *ends], key=lambda end: self.loss(end)[0]), i, tolerance=1e-9)
+
+    def _is_held_back(self, z: Floats, gradient: Floats, i: int) -> bool:
+        """Whether the profile fell only because another unknown met the end of its search."""
+        stopped = (np.abs(z) >= self.scales.high - 1e-3) & (gradient * np.sign(z) < -0.01)
+        return bool(np.delete(stopped, i).any())
 
     def furthest(self, peak: Peak, goal: Callable[[Floats], float], edge: list[Floats]) -> float:
         """The largest `goal` in the 95% region, from the best of some points on its `edge`.

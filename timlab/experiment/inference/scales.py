@@ -50,4 +50,4 @@ class Scales:
         )
 
     def inside(self, z: Floats) -> Floats:
-        return np.clip(z, self.low, self.high)
+        return np.minimum(np.maximum(z, self.low), self.high)  # Far quicker than np.clip.

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.maximising import Likelihood
@@ -46,7 +46,7 @@ class TrialLikelihood(Likelihood):
         each, by_feeding, by_spread = self.counts.log_likelihood(found, spread)
         scores = slopes * by_feeding
         if self._spread:
-            scores = np.vstack([scores, by_spread])
+            scores = np.concatenate((scores, by_spread[None]))
         return float(each.sum()), scores
 
     def critical(self, tested: int = 1) -> float:
@@ -55,4 +55,4 @@ class TrialLikelihood(Likelihood):
         if not self._spread or trials <= self.size:
             return super().critical(tested)
         left = trials - self.size
-        return trials / 2 * math.log1p(tested * stats.f.ppf(0.95, tested, left) / left)
+        return trials / 2 * math.log1p(tested * special.fdtri(tested, left, 0.95) / left)

@@ -18,6 +18,7 @@ from timlab.experiment.trials.covariates import CovariateEffects
 from timlab.experiment.trials.data import Conditions, Trials
 from timlab.experiment.trials.depletion import feeding
 from timlab.experiment.trials.integrating import LOSS
+from timlab.experiment.trials.multiplier import Multiplier
 from timlab.model.forms import (
     Exponential,
     Form,
@@ -120,6 +121,13 @@ class Mechanism:
         self._units = units
         self._check()
         self._end = len(self.unknowns)  # The covariates' coefficients come after this.
+        self._held_rates = DEFAULT_RATES | {
+            name: x for name, x in self.fixed.items() if name in self._defaults
+        }
+        self._multiplier = None
+        if form:
+            shape, levels = self.unknowns[len(self._rates) :], len(trials.levels)
+            self._multiplier = Multiplier(form, own, self._shape, shape, levels, self.pivot)
         is_log_linear = form is Exponential or trials.levels or self._amounts[0].size == 2
         modified = _POWERS.get(target) if form and is_log_linear and self._shape else None
         self.covariates = CovariateEffects(trials, names, modified)
@@ -231,8 +239,7 @@ class Mechanism:
 
     def rates(self, values: Floats) -> dict[str, float]:
         """Those of feeding, and any of the `background`."""
-        held = {name: x for name, x in self.fixed.items() if name in self._defaults}
-        return DEFAULT_RATES | held | dict(zip(self._rates, values.tolist(), strict=False))
+        return self._held_rates | dict(zip(self._rates, values.tolist(), strict=False))
 
     def forms(self, values: Floats) -> list[Form]:
         """The one form, or one for each of a factor's levels after the first."""
@@ -244,17 +251,6 @@ class Mechanism:
             self.form(**held, **dict(zip(self._shape, row, strict=True))) for row in rows.tolist()
         ]
 
-    def _mu(self, values: Floats, amounts: Floats) -> Floats:
-        forms = self.forms(values)
-        if self.trials.levels:
-            mu = np.array([1.0, *(form._at(1.0) for form in forms)])[amounts.astype(int)]
-        elif self.pivot and isinstance(forms[0], Exponential):
-            mu = np.exp(np.minimum(forms[0].c * (amounts - self.pivot), 100))
-        else:
-            mu = np.array([forms[0]._at(x) for x in amounts.tolist()])
-            mu /= math.exp(self._ln_mu_at_pivot(values))
-        return np.asarray(np.minimum(mu, 1e30))
-
     def feeding(self, values: Floats, at: Conditions) -> tuple[Floats, Floats]:
         """With its derivatives, by (unknown, trial). It includes the prey's deaths or growth."""
         if self.background:
@@ -265,7 +261,11 @@ class Mechanism:
         """One of the integrator's terms, or else the feeding alone, with its derivatives."""
         own = at is self.trials.conditions
         amounts, which = self._amounts if own else np.unique(at.modifier, return_inverse=True)
-        mu = self._mu(values, amounts)[which] if self.form else 1.0
+        mu: Floats | float = 1.0
+        if self._multiplier:
+            shape = values[len(self._rates) : self._end].tolist()
+            rows = self._multiplier.with_slopes(shape, amounts.tolist()).take(which, axis=1)
+            mu, by_shape = rows[0], rows[1:]
         rates, coefficients = self.rates(values), values[self._end :]
         by_trial = self.covariates.scaled(rates, coefficients, at)
         if term is None or term < LOSS:
@@ -279,15 +279,9 @@ class Mechanism:
             by = dict.fromkeys([*self._defaults, "mu"], np.zeros(found.size)) | by
         by, by_coefficient = self.covariates.slopes(by, rates, coefficients, at)
         slopes = [by[name] for name in self._rates]
-        for i in range(len(self._rates), self._end):
-            one = self.unknowns[i]
-            step = 1e-6 * (values[i] if one.positive else max(abs(values[i]), one.unit))
-            above, below = values.copy(), values.copy()
-            above[i] += step
-            below[i] = max(values[i] - step, -math.inf if one.least is None else one.least)
-            change = self._mu(above, amounts) - self._mu(below, amounts)
-            slopes.append(by["mu"] * (change / (above[i] - below[i]))[which])
-        return found, np.reshape(slopes + by_coefficient, (values.size, found.size))
+        if self._multiplier:
+            slopes.extend(by_shape * by["mu"])
+        return found, np.array(slopes + by_coefficient).reshape(values.size, found.size)
 
     def starts(self) -> list[list[float]]:
         """Nearly linear and well saturated curves, under no TIM, a falling and a rising one."""
