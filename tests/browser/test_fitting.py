@@ -1,5 +1,7 @@
 """Feeding trials and time series, from a sheet to the web."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -57,6 +59,32 @@ def test_real_trials_are_fitted_ranked_and_put_in_the_web(app, reference, tmp_pa
     saved = tl.read_web(tmp_path / "saved.json")
     assert saved.links["Asellus", "Ischnura"].handling == pytest.approx(0.055689, rel=1e-4)
     assert list(saved.tims) == [("Asellus", "Ischnura", "plant", "attack")]
+
+
+def test_a_table_with_controls_says_how_temperature_changes_feeding(app, reference):
+    app.set_viewport_size({"width": 1366, "height": 768})
+    press(app, "Experiment")
+    choose(app, "Kind", TRIALS)
+    press(app, "3 Data")
+    upload(app, "Upload a data sheet…", reference / "sheets/archer.csv")
+    expect(app.get_by_text("were fitted as if they were alike")).to_be_visible()
+    screenshot(app, "controls-arrived")
+    picks, covariate = "only picks rows to keep", "covariate (temperature, size…)"
+    roles = {"P0": "number of consumers", "Time": "duration", "Temperature": covariate}
+    give_roles(app, roles | {"Predator": picks, "Year": picks})
+    choose(app, "Time is in", "hours")
+    app.get_by_label("Keep Predator: Potamophylax_cingulatus").uncheck()
+    app.get_by_label("Keep Year: 2013").uncheck()
+    expect(app.get_by_text(re.compile("^140 trials at.* 147 controls"))).to_be_visible()
+    expect(app.get_by_label("Allow for background deaths")).to_be_checked()
+    screenshot(app, "controls-data")
+    press(app, "Confirm and see the fit")
+    answer = app.locator(".timlab-reading").get_by_text(re.compile("Temperature.*95% interval"))
+    expect(answer.first).to_be_in_viewport(timeout=90_000)
+    expect(app.get_by_role("cell", name="mortality (per hour)")).to_be_visible()
+    press(app, "Use in the web")
+    expect(app.get_by_label("In the web, Temperature is")).to_be_visible()
+    screenshot(app, "controls-fit")
 
 
 @pytest.mark.release

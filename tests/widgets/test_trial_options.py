@@ -11,6 +11,7 @@ import timlab as tl
 from tests.widgets.test_fitting import page, run_notebook
 from timlab.io.files import File
 from timlab.lab.fit_tables import estimate_rows
+from timlab.widgets.designer.base.choices import choose
 
 pytestmark = pytest.mark.slow
 DATA = Path(__file__).parents[1] / "data" / "sheets"
@@ -123,6 +124,7 @@ def test_additions_to_a_culture_reach_the_fit_and_the_notebook():
     designer = tl.ExperimentDesigner(web)
     data = page(designer, "series", "3 Data")
     data.adopt(run)
+    choose(designer.lab, "series_model", addresses=[("growth", "yeast")])
     data._additions.amount.value, data._additions.times.value = "15", "2.5, 6.5"
     data._additions.button.click()
     data.chooser.button.click()

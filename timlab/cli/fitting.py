@@ -16,7 +16,6 @@ from timlab.experiment.inference.fit import Fit
 from timlab.experiment.series.describe import series_findings
 from timlab.experiment.series.fit import fit_series
 from timlab.experiment.series.open_web import fully_linked_web
-from timlab.experiment.trials.describe import response_findings
 from timlab.experiment.trials.fit import fit_response
 from timlab.experiment.trials.ranking import compare_responses
 from timlab.io.table import Table
@@ -65,8 +64,8 @@ def _trials(file: str, given: dict[str, Any]) -> tuple[list[str], dict[str, pd.D
         )
     with offering_corrections():
         fit = fit_response(file, **arguments)
-    lines = _report(fit, response_findings(fit), fit.parameters, response_units(fit))
-    sheets = fit_sheets(fit, response_findings(fit))
+    lines = _report(fit, fit.findings, fit.parameters, response_units(fit))
+    sheets = fit_sheets(fit, fit.findings)
     if compare:
         shared = {name: x for name, x in arguments.items() if name not in _OF_ONE_MODEL}
         sheets["ranking"] = compare_responses(file, **shared)

@@ -10,6 +10,7 @@ from timlab.experiment.inference.fit import Fit
 from timlab.io.files import File
 from timlab.io.writers import workbook
 from timlab.lab.fit_tables import estimate_rows, fit_sheets
+from timlab.notes import Note
 from timlab.plots import fits
 from timlab.widgets.designer.base.step import DATA, Step
 from timlab.widgets.toolkit.frame import Frame
@@ -58,12 +59,15 @@ class FitStep(Step):
         show(self._controls, True)
         doubts = [] if fit.converged else [f"Not a clean result. {fit.notes[0]}"]
         self.problem.say("These data are simulated." if simulated else "", *doubts)
-        self._notes.say(*fit.notes[len(doubts) :])
+        self._notes.say(*map(self.reworded, fit.notes[len(doubts) :]))
         self._estimates.list_rows(*estimate_rows(self.main_estimates(fit), units))
         self._residuals.put(
             "Residuals", fits.residuals(fit), "They should scatter evenly about 0, with no trend."
         )
         self.area.children = self._results
+
+    def reworded(self, note: Note) -> Note:
+        return note
 
     def main_estimates(self, fit: Fit) -> pd.DataFrame:
         return fit.parameters

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as ipw
 import pandas as pd
 
-from timlab.errors import count
+from timlab.errors import TimlabError, attempt, count
 from timlab.experiment.common.guessing import time_unit_in
 from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import virtual_trials
@@ -21,11 +21,18 @@ from timlab.widgets.designer.base.step import offer_time_units
 from timlab.widgets.designer.base.table_step import TableStep
 from timlab.widgets.designer.trials.covariates import CovariateRates
 from timlab.widgets.designer.trials.left_out import LeftOut
-from timlab.widgets.designer.trials.reading_back import describe_trials, in_app_words
+from timlab.widgets.designer.trials.reading_back import describe_trials, in_app_words, is_queried
 from timlab.widgets.toolkit.controls import Choice, Entry, Tick, required_number
 from timlab.widgets.toolkit.markup import format_number, row, show
 
-_ROUTINE = ("blank-trials", "empty-trials", "labels-merged", "trials-excluded", "cells-corrected")
+_ROUTINE = (
+    "columns-used",
+    "blank-trials",
+    "empty-trials",
+    "labels-merged",
+    "trials-excluded",
+    "cells-corrected",
+)
 _CONSTANTS = {"consumers": "Consumers in every trial", "duration": "Duration of every trial"}
 
 
@@ -73,6 +80,12 @@ class TrialData(TableStep):
     def show_choices(self, frame: pd.DataFrame) -> None:
         options = columns_of(self.lab, self.kind)
         columns = self.columns(trial_roles(self.lab), said=self.lab.fits.trials)
+        outcome = attempt(self.describe)
+        notes = () if isinstance(outcome, TimlabError) else outcome[1]
+        columns = [
+            x._replace(warning="may matter") if not x.role and is_queried(x.name, notes) else x
+            for x in columns
+        ]
         self.chooser.grid.display(columns, TRIAL_ROLES, {}, "")
         for role, entry in self._constants.items():
             value = options.get(role, 1)

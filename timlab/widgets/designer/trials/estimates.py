@@ -20,10 +20,12 @@ from timlab.lab.fit_tables import response_units
 from timlab.lab.required import required_table
 from timlab.lab.trial_options import trial_options
 from timlab.model.parts import TARGETS
+from timlab.notes import Note
 from timlab.plots import fits
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.fit_step import FitStep
 from timlab.widgets.designer.base.step import UNCONFIRMED
+from timlab.widgets.designer.trials.reading_back import in_app_words
 from timlab.widgets.designer.trials.use_in_web import UseResponse
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import Choice, Tick, button
@@ -145,6 +147,9 @@ class TrialFit(FitStep):
         self._list_models()
         self._draw()
         self._offer_code()
+
+    def reworded(self, note: Note) -> Note:
+        return in_app_words(note)
 
     def _offer_code(self) -> None:
         if self.fit is not None:

@@ -1,5 +1,7 @@
 """What was understood of a table of trials, in the words of the screen."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from timlab.errors import count, join
@@ -8,12 +10,35 @@ from timlab.experiment.trials.data import Trials
 from timlab.experiment.trials.model import check_varies
 from timlab.notes import Note
 
+_QUERIES = (
+    "duration-assumed",
+    "possible-controls",
+    "unused-consumers-column",
+    "unused-design-column",
+    "unused-individual-column",
+)
 # Notes that name one of Python's arguments end with the control that stands for it.
 _ADVICE = {
     "duration-assumed": ("If ", "If that column is its length, choose “duration” above it."),
     "losses-without-consumer": (
         "The fit puts",
         "The fit puts all losses down to feeding, unless you tick “Allow for background deaths”.",
+    ),
+    "unused-consumers-column": ("If it is,", "If it is, choose “number of consumers” above it."),
+    "unused-individual-column": (
+        "If they name",
+        "If they name consumers that were used again, choose “which consumer, if reused” above "
+        "it, or the intervals will be too narrow.",
+    ),
+    "unused-design-column": (
+        "If such a column",
+        "If such a column matters, make it a “covariate” or the “modifier”, or choose “only picks "
+        "rows to keep” and tick one level.",
+    ),
+    "possible-controls": (
+        "If they had no consumer",
+        "If they had no consumer, choose the column of the “number of consumers”, or untick those "
+        "rows. If it is a treatment, make it a “covariate” or the “modifier”.",
     ),
     "growth-without-consumer": ("To allow", "To allow for that, tick “Prey grew or bred”."),
 }
@@ -57,6 +82,12 @@ def _columns_used(trials: Trials) -> str:
         animals = np.unique(trials.individual[trials.conditions.consumers > 0]).size
         said += f" '{columns['individual']}' names {count(animals, 'individual')}."
     return said
+
+
+def is_queried(column: str, notes: Sequence[str]) -> bool:
+    """Whether a note asks about a column that wasn't used."""
+    asking = (note for note in notes if getattr(note, "code", "") in _QUERIES)
+    return any(f"'{column}'" in note for note in asking)
 
 
 def in_app_words(note: Note) -> Note:
