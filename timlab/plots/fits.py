@@ -1,6 +1,6 @@
 """Fitted curves and their bands over the data, residuals, and the power of feeding trials."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import bqplot as bq
@@ -111,19 +111,33 @@ def _check_fit(fit: object, kind: type, maker: str) -> None:
         raise TimlabError(f"Expected the result of {maker}, not a {type(fit).__name__}.")
 
 
-def _levels(fit: Fit) -> list[tuple[str, str, pd.DataFrame]]:
-    """The trials at each level of the modifier, or else of the consumers, with name and colour."""
-    trials, modifier = fit.residuals, fit.attrs["modifier"]
-    values = trials["modifier" if modifier else "consumers"]
+def _grouping(fit: Fit, by: str | None, at: Mapping[str, Any]) -> str:
+    """The column of the residuals that has a curve for each of its values."""
+    modifier, covariates = fit.attrs["modifier"], list(fit.attrs.get("at", ()))
+    choices = [modifier] if modifier else []
+    choices += [*sorted(covariates, key=lambda name: name in at), "consumers"]
+    by = choices[0] if by is None else by
+    check_choice("by", by, choices)
+    return "modifier" if by == modifier and by not in covariates else by
+
+
+def _levels(fit: Fit, by: str) -> list[tuple[str, str, pd.DataFrame]]:
+    """The trials at each level of a column, or in each band of it, with a name and a colour."""
+    trials, found = fit.residuals, {}
+    if by in fit.attrs.get("at", ()):
+        trials = trials[trials["consumers"] > 0]
+    values = trials[by]
     if values.nunique() > _MOST_LEVELS and values.dtype == float:
-        values = pd.qcut(values.rank(method="dense"), 4)
-    found = {}
+        values = pd.qcut(values.rank(method="dense"), 4 if by in ("modifier", "consumers") else 3)
+    name = shorten(fit.attrs["modifier"] if by == "modifier" else by, 12)
     for level, rows in trials.groupby(values, observed=True):
-        middle = level if isinstance(level, str) else rows[values.name].median()
-        about = "about " if isinstance(level, pd.Interval) else ""
-        name = shorten(modifier or "consumers", 12)
-        found[level if isinstance(level, str) else f"{name} {about}{middle:.4g}"] = rows
+        about = "about " if isinstance(level, pd.Interval) and by == "modifier" else ""
+        found[level if isinstance(level, str) else f"{name} {about}{_middle(rows[by]):.4g}"] = rows
     return [(name, colour, found[name]) for name, colour in species_colours(found).items()]
+
+
+def _middle(values: "pd.Series[Any]") -> Any:
+    return values.sort_values().iloc[len(values) // 2]
 
 
 def fitted_response(
@@ -132,10 +146,13 @@ def fitted_response(
     beside: ResponseFit | None = None,
     consumers: float | None = None,
     duration: float | None = None,
+    by: str | None = None,
+    at: Mapping[str, Any] | None = None,
 ) -> bq.Figure:
     """Draw the number eaten against the number offered.
 
-    There is a curve, with its 95% band, at each level of the modifier.
+    There is a curve, with its 95% band, at each level of the modifier or else of the first
+    covariate. A covariate with many values has curves for a low, a middle and a high one.
 
     Parameters
     ----------
@@ -145,6 +162,11 @@ def fitted_response(
         Another fit, such as a spline, which is dashed.
     consumers, duration : float, optional
         Where these vary, the trials with one value of each are shown: by default, the commonest.
+    by : str, optional
+        The modifier, a covariate or "consumers", to have a curve for each of its values.
+    at : mapping, optional
+        The values at which the other covariates are held, by default those of `fit.attrs["at"]`.
+        Of a factor, only the trials at that level are shown.
 
     Returns
     -------
@@ -161,17 +183,24 @@ def fitted_response(
     ['prey offered', 'prey eaten']
     """
     _check_fit(fit, ResponseFit, "fit_response")
-    trials, modifier, groups = fit.residuals, fit.attrs["modifier"], []
-    consumers = commonest_value(trials["consumers"]) if consumers is None else consumers
-    duration = commonest_value(trials["duration"]) if duration is None else duration
+    fit._effects.checked(at)
+    trials, stated, groups = fit.residuals, fit.attrs.get("at", {}) | dict(at or {}), []
+    fed, by = trials[trials["consumers"] > 0], _grouping(fit, by, at or {})
+    consumers = commonest_value(fed["consumers"]) if consumers is None else consumers
+    duration = commonest_value(fed["duration"]) if duration is None else duration
     grid = np.linspace(trials["offered"].min(), trials["offered"].max(), 81)
-    for name, colour, rows in _levels(fit):
-        level = rows["modifier"].sort_values().iloc[len(rows) // 2]
-        rows = rows[rows["consumers"] == consumers] if modifier else rows
-        at: dict[str, Any] = {"consumers": consumers if modifier else rows["consumers"].median()}
-        at["duration"], rows = duration, rows[np.isclose(rows["duration"], duration, rtol=_ALIKE)]
-        band = fit.band(grid, level, **at).to_numpy().T
-        curve = np.vstack([band, beside.predict(grid, level, **at)]) if beside else band
+    for name, colour, rows in _levels(fit, by):
+        held = {"modifier": _middle(fed["modifier"]), "consumers": consumers} | stated
+        held[by] = _middle(rows[by])
+        for column, value in held.items():  # Trials at other levels belong under other curves.
+            if column != by and (column in ("modifier", "consumers") or isinstance(value, str)):
+                rows = rows[rows[column] == value]
+        rows = rows[np.isclose(rows["duration"], duration, rtol=_ALIKE)]
+        under = {key: held[key] for key in ("modifier", "consumers")} | {"duration": duration}
+        curve = fit.band(grid, **under, at={key: held[key] for key in stated}).to_numpy().T
+        if beside:
+            shared = {key: held[key] for key in stated if key in beside.attrs.get("at", ())}
+            curve = np.vstack([curve, beside.predict(grid, **under, at=shared)])
         labels = [f"row {r.Index}: {r.eaten:g} of {r.offered:g}" for r in rows.itertuples()]
         groups.append(_Group(name, colour, rows["offered"], rows["eaten"], labels, curve))
     return _chart(groups, "prey offered", "prey eaten")
@@ -264,7 +293,7 @@ def residuals(fit: Fit) -> bq.Figure:
         return _chart(_species_groups(fit, fit.residuals, "residual"), "time", up, zero=True)
     groups = [
         _Group(name, colour, rows["offered"], rows["residual"], [f"row {i}" for i in rows.index])
-        for name, colour, rows in _levels(fit)
+        for name, colour, rows in _levels(fit, _grouping(fit, None, {}))
     ]
     return _chart(groups, "prey offered", "Pearson residual", zero=True)
 

@@ -9,7 +9,7 @@ from timlab.errors import TimlabError, join
 from timlab.experiment.trials.data import Trials
 from timlab.notes import Note
 
-_OF_THE_PREY = ("mortality", "growth")
+OF_THE_PREY = ("mortality", "growth")
 _SAME, _CLOSE = 1e-6, 0.05  # The share of a column's variance that the others leave unexplained.
 
 
@@ -24,7 +24,7 @@ def check_distinct(
 
     def stacked(values: Floats, powers: Mapping[str, int]) -> Floats:
         """The change in ln of each rate, over the trials in which that rate matters."""
-        parts = [values if rate in _OF_THE_PREY else values[at.consumers > 0] for rate in rates]
+        parts = [values if rate in OF_THE_PREY else values[at.consumers > 0] for rate in rates]
         return np.concatenate(
             [powers.get(rate, 0) * (x - x.mean()) for rate, x in zip(rates, parts, strict=True)]
         )

@@ -13,7 +13,7 @@ import numpy as np
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, join, quoted, suggest
 from timlab.experiment.inference.scales import Unknown
-from timlab.experiment.trials.confounding import check_distinct
+from timlab.experiment.trials.confounding import OF_THE_PREY, check_distinct
 from timlab.experiment.trials.data import Conditions, Trials, control_rank
 from timlab.io.grids import as_cell
 from timlab.io.table import as_text
@@ -87,9 +87,13 @@ class CovariateEffects:
         return len(self.terms)
 
     def _terms_of(self, trials: Trials, rate: str, column: str, log: bool) -> list[Term]:
-        values = self.columns[column] = np.asarray(trials.covariates[column])
+        values = np.asarray(trials.covariates[column])
         is_factor = values.dtype.kind not in "fiu"
-        distinct = np.unique(values).tolist()
+        fed = values[trials.conditions.consumers > 0]  # What a control is called can't feed.
+        distinct = np.unique(values if rate in OF_THE_PREY else fed).tolist()
+        if not any(term[1] == column and term[0] in OF_THE_PREY for term in trials.terms):
+            values = np.where(trials.conditions.consumers > 0, values, fed[0])
+        self.columns[column] = values
         if len(distinct) < 2:
             cause = f"'{column}' never varies: it is {describe_value(distinct[0])} in every trial"
             if is_factor:
@@ -100,11 +104,12 @@ class CovariateEffects:
             )
         if not is_factor:
             if log and distinct[0] <= 0:
+                row = trials.rows[np.argmax(values == distinct[0])]
                 raise TimlabError(
-                    f"'{column}' is {distinct[0]:g} in row {trials.rows[values.argmin()]}, which "
-                    "has no logarithm. Correct it, or use the column without 'log'."
+                    f"'{column}' is {distinct[0]:g} in row {row}, which has no logarithm. Correct "
+                    "it, or use the column without 'log'."
                 )
-            self.reference[column] = _reference_value(values)
+            self.reference[column] = _reference_value(fed if np.ptp(fed) else values)
             return [Term(rate, column, log)]
         if log:
             raise TimlabError(
@@ -116,8 +121,9 @@ class CovariateEffects:
                 f"'{column}' is text, so it is a factor, and its {len(distinct)} levels are too "
                 "many. If it names the animals, give it as `individual`."
             )
-        levels = sorted(distinct, key=lambda name: (control_rank(name), name.casefold(), name))
-        self.levels[column], self.reference[column] = levels, levels[0]
+        levels = sorted(distinct, key=lambda x: (x not in fed, control_rank(x), x.casefold(), x))
+        self.levels[column] = list(dict.fromkeys([*self.levels.get(column, ()), *levels]))
+        self.reference[column] = levels[0]
         return [Term(rate, column, level=level) for level in levels[1:]]
 
     def design_at(self, columns: Mapping[str, Any], size: int) -> Floats:

@@ -26,6 +26,11 @@ class Reuse(NamedTuple):
     effective_size: float  # Takeuchi's number of parameters, tr(information × covariance).
 
     @property
+    def penalty(self) -> float:
+        """What is added to an AIC, which otherwise takes the trials to be independent."""
+        return 2 * (self.effective_size - self.inflation.size)
+
+    @property
     def falls(self) -> Floats:
         """The fall in log-likelihood at the ends of each 95% interval."""
         return self.inflation * self.t**2 / 2

@@ -15,6 +15,7 @@ from timlab.experiment.common.corrections import Correction, Exclusions
 from timlab.experiment.common.tables import Data
 from timlab.experiment.common.tim_forms import FORM_NAMES, FormChoice, form_named, name_of
 from timlab.experiment.inference.fit import CLEAR_AICC_GAP, aicc, akaike_weights
+from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import Covariates, Trials, read_trials
 from timlab.experiment.trials.fit import (
@@ -23,6 +24,12 @@ from timlab.experiment.trials.fit import (
     describe_model,
     likelihood_for,
     why_not_clean,
+)
+from timlab.experiment.trials.individuals import (
+    Reuse,
+    allow_for_reuse,
+    check_individuals,
+    count_individuals,
 )
 from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import RESPONSES, Mechanism, MechanismName, check_varies
@@ -189,13 +196,16 @@ def compare_responses(
     surfaces = _candidates(
         data, name, replaced, _listed(responses), _listed(forms), _listed(targets)
     )
-    rows, curves = [], []
+    check_individuals(data)
+    rows, curves, reuses = [], [], []
     for surface in tracked(surfaces, "models", progress, cancel):
         model, peak = surface.model, surface.maximum()
         assert isinstance(model, Mechanism)
         form, reason = model.form and name_of(model.form), why_not_clean(surface, peak)
         edges = [n for n, x in zip(model.unknowns, peak.boundary, strict=False) if x]
         own = [Note("on-boundary", f"{one.name} is at its least value.") for one in edges]
+        reuse = None if data.individual is None else allow_for_reuse(surface, peak, data)
+        reuses.append(reuse)
         rows.append(
             {
                 "response": model.response,
@@ -203,7 +213,7 @@ def compare_responses(
                 "target": form and model.target,
                 "size": peak.z.size,
                 "log_likelihood": peak.log_likelihood,
-                "aicc": aicc(peak.log_likelihood, peak.z.size, data.eaten.size),
+                "aicc": _score(peak, data, reuse),
                 "converged": reason is None,
                 "notes": own if reason is None else [reason],
             }
@@ -211,16 +221,18 @@ def compare_responses(
         values = surface.scales.values(peak.z)[: surface.size]
         with np.errstate(all="ignore"):
             curves.append(model.feeding(values, data.conditions)[0])
-    table = _ranked(rows, curves)
+    noise, is_tim_clear = _evidence_under_reuse(rows, reuses, surfaces)
+    table = _ranked(rows, curves, noise)
     spline_aicc = np.nan  # A spline can't tell feeding from deaths or growth.
     if not (data.mortality or data.growth):
-        spline = best_spline(data, name)[1]
-        spline_aicc = aicc(spline.log_likelihood, spline.z.size, data.eaten.size)
+        smooth, spline = best_spline(data, name)
+        reuse = None if data.individual is None else allow_for_reuse(smooth, spline, data)
+        spline_aicc = _score(spline, data, reuse)
     notes = list(data.notes)
     if not table["converged"][0]:
         notes.append(Note(table["note_codes"][0].split()[0], table["note"][0]))
     gap = table["aicc"][0] - spline_aicc
-    if gap > CLEAR_AICC_GAP:
+    if gap > CLEAR_AICC_GAP * noise:
         text = (
             f"A spline surface fits better than any of these models, by {gap:.1f} in AICc, so "
             "none has quite the right shape. Look at the residuals."
@@ -229,7 +241,7 @@ def compare_responses(
     for note in notes:
         caution(note)
     attrs = {
-        "reading": _describe_ranking(table, data),
+        "reading": _describe_ranking(table, data, noise, is_tim_clear),
         "spline_aicc": spline_aicc,
         **note_attributes(notes),
         "likelihood": name,
@@ -239,6 +251,31 @@ def compare_responses(
     }
     table.attrs.update(attrs)
     return table
+
+
+def _score(peak: Peak, data: Trials, reuse: Reuse | None) -> float:
+    plain = aicc(peak.log_likelihood, peak.z.size, data.eaten.size)
+    return plain + (reuse.penalty if reuse else 0.0)
+
+
+def _evidence_under_reuse(
+    rows: list[dict[str, Any]], reuses: list[Reuse | None], surfaces: list[TrialLikelihood]
+) -> tuple[float, bool]:
+    """How much reuse inflates a gap in AICc, and whether the best TIM passes a robust test."""
+    order = sorted(range(len(rows)), key=lambda i: (not rows[i]["converged"], rows[i]["aicc"]))
+    best = reuses[order[0]]
+    if best is None:
+        return 1.0, True
+    noise = best.effective_size / best.inflation.size
+    i = next((i for i in order if rows[i]["form"]), None)
+    if i is None:
+        return noise, False
+    reuse, response = reuses[i], rows[i]["response"]
+    assert reuse is not None
+    j = next(j for j in order if rows[j]["response"] == response and not rows[j]["form"])
+    own = [name not in surfaces[j].scales.names for name in surfaces[i].scales.names]
+    gain = rows[i]["log_likelihood"] - rows[j]["log_likelihood"]
+    return noise, bool(gain > reuse.falls[own].sum() and not reuse.unreplicated[own].any())
 
 
 def _listed(choices: Sequence[T] | T | None) -> list[T]:
@@ -265,7 +302,8 @@ def _candidates(
         check_enough(found)
         return found
 
-    for response in responses or ["type2"]:
+    hindered = any(rate == "interference" for rate, _, _ in data.terms)
+    for response in responses or ["beddington" if hindered else "type2"]:
         check_choice("A response", response, list(RESPONSES))
         surface(response, None, "attack")
     for target in targets:
@@ -296,7 +334,7 @@ def _default_targets(response: MechanismName) -> list[Target]:
     return [target for target in TARGETS if target != "hill" or response == "type3"]
 
 
-def _ranked(rows: list[dict[str, Any]], curves: list[Floats]) -> pd.DataFrame:
+def _ranked(rows: list[dict[str, Any]], curves: list[Floats], noise: float) -> pd.DataFrame:
     first = list(range(len(rows)))  # For each model, the earliest that has its size and curve.
     for i, j in itertools.combinations(range(len(rows)), 2):
         a, b = rows[i], rows[j]
@@ -310,15 +348,15 @@ def _ranked(rows: list[dict[str, Any]], curves: list[Floats]) -> pd.DataFrame:
     table["note_codes"] = [" ".join(note.code for note in row["notes"]) for row in rows]
     for name in ("form", "target"):
         table[name] = pd.Series([row[name] for row in rows], dtype=object)
-    delta, weights = akaike_weights(table["aicc"])
-    weights = weights / np.bincount(first)[first]
+    delta = akaike_weights(table["aicc"])[0]
+    weights = akaike_weights(table["aicc"] / noise)[1] / np.bincount(first)[first]
     table.insert(6, "delta", delta)
     table.insert(7, "weight", weights / weights.sum())
     order = np.lexsort((~table["converged"], table["aicc"]))
     return table.iloc[order].reset_index(drop=True)
 
 
-def _describe_ranking(table: pd.DataFrame, data: Trials) -> str:
+def _describe_ranking(table: pd.DataFrame, data: Trials, noise: float, is_tim_clear: bool) -> str:
     best = table.iloc[0]
     if not np.isfinite(best["aicc"]):
         return "There are too few trials to rank any model. Add more."
@@ -330,15 +368,20 @@ def _describe_ranking(table: pd.DataFrame, data: Trials) -> str:
     plain, modified = table[table["form"].isna()], table[table["form"].notna()]
     if len(modified):
         gap, target = plain["aicc"].min() - modified["aicc"].min(), modified["target"].iloc[0]
-        if gap <= CLEAR_AICC_GAP:
+        if gap <= CLEAR_AICC_GAP or not is_tim_clear:
             words.append(f"There is no clear evidence that {data.modifier} changes the feeding.")
         else:
             words.append(f"It beats the best one with no TIM by {gap:.1f} in AICc.")
             rivals = modified[
-                (modified["delta"] <= CLEAR_AICC_GAP) & (modified["target"] != target)
+                (modified["delta"] <= CLEAR_AICC_GAP * noise) & (modified["target"] != target)
             ]
             rivals = rivals[~rivals["note_codes"].str.contains(_SAME_CURVE)]
             names = join(dict.fromkeys(rivals["target"]), last="or")
             if names:
                 words.append(f"A TIM on {names} fits about as well.")
+    if data.individual is not None:
+        words.append(
+            f"The ranking allows for the reuse of {count_individuals(data)} individuals, so a gap "
+            f"in AICc below {CLEAR_AICC_GAP * noise:.0f} may be chance."
+        )
     return " ".join(words)

@@ -87,6 +87,16 @@ class ResponseFit(Fit):
             return []
         return response_findings(self, self._effects, self._typical(), self._compare)
 
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion or, with reused individuals, Takeuchi's."""
+        return super().aic + (self._reuse.penalty if self._reuse else 0.0)
+
+    @property
+    def aicc(self) -> float:
+        """The same, corrected for small samples."""
+        return super().aicc + (self._reuse.penalty if self._reuse else 0.0)
+
     def __repr__(self) -> str:
         return "\n".join([*self.findings, super().__repr__()])
 
