@@ -25,7 +25,7 @@ def _temporary_home(tmp_path_factory):
 
 def pytest_collection_modifyitems(items):
     """The longest go first, so that no worker is left alone with them at the end."""
-    items.sort(key=lambda item: item.path.name != "test_install.py")
+    items.sort(key=lambda item: item.get_closest_marker("browser") is None)
 
 
 def pytest_sessionfinish(session):

@@ -12,6 +12,7 @@ from timlab.model.parts import TARGETS
 
 WEIGHTS = {1: 4 / 5, 2: -1 / 5, 3: 4 / 105, 4: -1 / 280}
 SEEDS = range(60)
+LONG = [pytest.mark.slow, pytest.mark.release]
 SLOPES = [
     *("jacobian_slope_on_resource", "jacobian_slope_on_consumer"),
     *("net_slope_on_resource", "net_slope_on_consumer"),
@@ -80,9 +81,7 @@ def expected_metrics(web, tim, monkeypatch, h):
     return np.array([*whole, *alone[[0, 2]], direct, *numerical_jacobian(web, state)[[i, j], k]])
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= 18)) for n in SEEDS]
-)
+@pytest.mark.parametrize("seed", [*SEEDS[:18], *(pytest.param(n, marks=LONG) for n in SEEDS[18:])])
 def test_each_derivative_agrees_with_a_high_order_numerical_one(seed, monkeypatch):
     web = balanced(seed)
     names = [*SLOPES, *IMPACTS, "direct_effect", "jacobian_on_resource", "jacobian_on_consumer"]

@@ -97,7 +97,7 @@ def see_the_designer(page, name):
             look(page, f"{name}-{kind[:4]}-{step.split()[-1].lower()}", text, figures)
 
 
-@pytest.mark.parametrize("saved", [pytest.param("chain", marks=RELEASE), "lake"], indirect=True)
+@pytest.mark.parametrize("saved", ["chain", pytest.param("lake", marks=RELEASE)], indirect=True)
 def test_every_view_of_the_lab(app, saved):
     page, name = app, f"all-{saved.stem}"
     upload(page, "Open file…", saved)

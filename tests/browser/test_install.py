@@ -15,6 +15,7 @@ from tests.browser.servers import running_notebook, server
 
 pytestmark = [
     pytest.mark.browser,
+    pytest.mark.release,
     pytest.mark.skipif(os.name != "posix", reason="uses POSIX permissions and Binder's scripts"),
 ]
 ROOT = Path(__file__).parents[2]
@@ -42,7 +43,7 @@ def fresh(tmp_path, monkeypatch):
     shutil.rmtree(tmp_path / "venv")
 
 
-@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.release)])
+@pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_works_read_only_and_outside_the_checkout(source, fresh, page, tmp_path):
     if source == "wheel":
         run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
@@ -78,7 +79,6 @@ def test_an_installed_copy_works_read_only_and_outside_the_checkout(source, fres
         page.goto("about:blank")
 
 
-@pytest.mark.release
 def test_binders_steps_give_the_tutorials_and_both_apps(fresh, page, tmp_path, monkeypatch):
     home = tmp_path / "home"
     shutil.copytree(ROOT, home, ignore=shutil.ignore_patterns(".*", "__pycache__", "*venv"))

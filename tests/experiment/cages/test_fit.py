@@ -251,6 +251,7 @@ def test_refusals_name_the_fix():
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_palmers_design_gives_unbiased_rates_and_honest_intervals():
     scores = tl.power(BEANS, tl.palmer_design(), NOISE, analysis="fit", repeats=500, workers=1)
     sought = scores[[address[0] in ("attack", "c") for address in scores["address"]]]
@@ -261,6 +262,7 @@ def test_palmers_design_gives_unbiased_rates_and_honest_intervals():
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_independent_type_ii_predators_seldom_raise_a_false_tim():
     """The web that is fitted has type I feeding, and so has to find the type II for itself."""
     alarms = []
