@@ -124,8 +124,8 @@ def _grouping(fit: Fit, by: str | None, at: Mapping[str, Any]) -> str:
 def _levels(fit: Fit, by: str) -> list[tuple[str, str, pd.DataFrame]]:
     """The trials at each level of a column, or in each band of it, with a name and a colour."""
     trials, found = fit.residuals, {}
-    if by in fit.attrs.get("at", ()):
-        trials = trials[trials["consumers"] > 0]
+    if by in fit.attrs.get("at", ()):  # A value that only the controls have needs no curve.
+        trials = trials[trials[by].isin(trials[by][trials["consumers"] > 0])]
     values = trials[by]
     if values.nunique() > _MOST_LEVELS and values.dtype == float:
         values = pd.qcut(values.rank(method="dense"), 4 if by in ("modifier", "consumers") else 3)

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, join, quoted, suggest
@@ -218,6 +219,19 @@ class CovariateEffects:
                 )
                 notes.append(Note("covariate-extrapolated", text))
         return notes
+
+    def unsupported(self, table: pd.DataFrame) -> list[Note]:
+        """Why coefficients have no estimate, where their rate itself may be 0."""
+        lost = [term for term in self.terms if math.isnan(table["estimate"][term.name])]
+        return [
+            Note(
+                "covariate-of-nothing",
+                f"These trials can't tell the {rate} from 0, so they can't show what changes it. "
+                f"Fit again with no covariates on {rate}.",
+            )
+            for rate in dict.fromkeys(term.rate for term in lost)
+            if rate in table.index and table["ci_low"][rate] == 0
+        ]
 
     def rounded(self, column: str, value: float) -> float:
         return _rounded(value, self.columns[column])

@@ -78,9 +78,9 @@ class _Illustration(NamedTuple):
         offered, consumers, duration, net = self.typical
         length = describe_duration(duration, self.time_unit)
         by = "" if consumers == 1 else f" by {consumers:g} consumers"
-        verb = "more are lost with a consumer than without" if net else f"are eaten{by}"
-        if net and by:
-            verb = f"more are lost with {consumers:g} consumers than with none"
+        verb = f"are eaten{by}"
+        if net:
+            verb = f"are lost to feeding{by} (net of the controls)"
         return f"Of {offered:g} prey, {_number(amount)} {verb} in {length}"
 
     def contrast(self, change: Change, ends: list[str]) -> str:
@@ -91,8 +91,7 @@ class _Illustration(NamedTuple):
         if change.low <= 0 <= change.high:
             return f"{text}, which is no clear change {_signed_interval(change.low, change.high)}."
         if ln_ratio > math.log(3):
-            low, middle, high = (math.exp(min(x, 700)) for x in (change.low, ln_ratio, change.high))
-            return f"{text}, which is {_number(middle)} times as many {_interval(low, high)}."
+            return f"{text}, which is {_times(ln_ratio, change.low, change.high, 'as many')}."
         size = _size(ln_ratio, change.low, change.high, "more" if ln_ratio > 0 else "fewer")
         return f"{text}, which is {size}."
 
@@ -145,12 +144,15 @@ def _effect(fit: Fit, effects: CovariateEffects, term: Term) -> str:
         doubling = f"doubling {column} {verb} it by {_percent(estimate * math.log(2))}"
         return f"T{rate[1:]} scales with {column} {power}, so {doubling}."
     if term.level is not None:
-        pair = f"with {column} '{term.level}' than with '{effects.reference[column]}'"
+        own, first = f"with {column} '{term.level}'", f"with '{effects.reference[column]}'"
+        pair = f"{own} than {first}"
         if not is_clear:
             return (
                 f"T{rate[1:]} is not clearly different {pair}: it changes by {_signed(estimate)} "
                 f"{_signed_interval(low, high)}."
             )
+        if estimate > math.log(3):
+            return f"T{rate[1:]} is {_times(estimate, low, high, f'as high {own} as {first}')}."
         way = "higher" if estimate > 0 else "lower"
         return f"T{rate[1:]} is {_size(estimate, low, high, f'{way} {pair}')}."
     span = float(np.ptp(effects.columns[column]))
@@ -210,6 +212,13 @@ def _signed(ln_ratio: float) -> str:
 
 def _signed_interval(low: float, high: float) -> str:
     return _interval(low, high, _signed)
+
+
+def _times(ln_ratio: float, low: float, high: float, words: str) -> str:
+    """A rise too large to read as a percentage."""
+    with np.errstate(over="ignore"):
+        ratio, low, high = np.exp([ln_ratio, low, high])
+    return f"{_number(ratio)} times {words} {_interval(low, high)}"
 
 
 def _size(ln_ratio: float, low: float, high: float, words: str = "") -> str:
