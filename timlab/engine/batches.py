@@ -1,7 +1,7 @@
 """Many short runs of one web, each with its own start, numbers and times, in one compiled call."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from timlab.engine.compiling import entry, inner
 from timlab.engine.integrator import DONE, LN_CEILING, Run, advance
 from timlab.engine.packing import Floats, Indices, Packed
+from timlab.engine.rates import per_capita
+from timlab.engine.references import reference
 from timlab.engine.scratch import Scratch
 from timlab.engine.slots import flatten
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, start_run
@@ -72,6 +74,29 @@ def _run_each(packed: Packed, numbers: Floats, scratch: Scratch, run: Run, batch
             blank_after_failure(out, clock.row)
 
 
+@entry
+def _rates_of_each(
+    packed: Packed,
+    numbers: Floats,
+    scratch: Scratch,
+    positions: Indices,
+    rows: Floats,
+    states: Floats,
+    out: Floats,
+) -> None:
+    web, work, state = reference(packed), reference(scratch), scratch.state
+    for b in range(rows.shape[0]):
+        for k in range(positions.size):
+            numbers[positions[k]] = rows[b, k]
+        for j in range(states.shape[0]):
+            for i in range(states.shape[1]):
+                state.biomass[i] = states[j, i]
+                state.ln_biomass[i] = math.log(states[j, i]) if states[j, i] > 0.0 else LN_ZERO
+            per_capita(web, work)
+            for i in range(states.shape[1]):
+                out[b, j, i] = state.per_capita[i]
+
+
 def run_batch(
     system: Tunable,
     starts: ArrayLike,
@@ -92,30 +117,75 @@ def run_batch(
     `budget` multiplies the work after which a run is given up. The system is left as it was, so
     threads may share it.
     """
-    size, slots = system.start.size, system.slots
-    starts, times, values = (np.atleast_2d(np.asarray(x, float)) for x in (starts, times, values))
     # The kernel checks no bounds, and would leave the rows of disordered times unwritten.
+    starts, times, values = (np.atleast_2d(np.asarray(x, float)) for x in (starts, times, values))
     if not times.shape[1] or not (np.diff(times, prepend=0.0) >= 0).all():
         raise ValueError("Each run needs times that rise from 0 or more")
     (runs,) = np.broadcast_shapes(len(starts), len(times), len(values))
-    encoded = _for_each_run(slots.encode(values), runs, slots.positions.size)
-    starts = _for_each_run(starts, runs, size)
-    for species, column in slots.start_columns.items():
-        starts[:, species] = values[:, column]
-    batch = _Batch(
-        starts=starts,
-        positions=slots.positions,
-        numbers=encoded,
-        free=system.free,
-        times=_for_each_run(times, runs, times.shape[1]),
-        ln_threshold_share=math.log(threshold_share) if threshold_share else LN_ZERO,
+    return Batches(system).run(
+        _for_each_run(starts, runs, system.start.size),
+        _for_each_run(times, runs, times.shape[1]),
+        _for_each_run(values, runs, values.shape[1]),
+        tolerance=tolerance,
+        threshold_share=threshold_share,
         work_per_run=budget * _WORK_PER_RUN,
-        out=np.empty((runs, times.shape[1], size)),
     )
-    packed, numbers = flatten(system.packed)
-    scratch, run = start_run(packed, np.ones(size), system.free, np.zeros(size), tolerance)
-    _run_each(packed, numbers, scratch, run, batch)
-    return batch.out
+
+
+class Batches:
+    """Working arrays that are kept from one batch to the next. Not for two threads at once."""
+
+    def __init__(self, system: Tunable) -> None:
+        self._system = system
+        self._slots, self._free, size = system.slots, system.free, system.start.size
+        self._packed, self._numbers = flatten(system.packed)
+        self._scratch, self._run = start_run(
+            self._packed, np.ones(size), system.free, np.zeros(size), 0.0
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy needs views of its own numbers."""
+        return Batches, (self._system,)
+
+    def run(
+        self,
+        starts: Floats,
+        times: Floats,
+        values: Floats,
+        *,
+        tolerance: float,
+        threshold_share: float,
+        work_per_run: float,
+    ) -> Floats:
+        """As `run_batch`, with a row of each array for each run, and times known to be in order."""
+        starts = np.array(starts, float, order="C")
+        if starts.shape != (len(values), self._free.size) or len(times) != len(values):
+            raise ValueError("Each run needs a start for each species, and times")
+        for species, column in self._slots.start_columns.items():
+            starts[:, species] = values[:, column]
+        batch = _Batch(
+            starts=starts,
+            positions=self._slots.positions,
+            numbers=self._slots.encode(values),
+            free=self._free,
+            times=np.ascontiguousarray(times, float),
+            ln_threshold_share=math.log(threshold_share) if threshold_share else LN_ZERO,
+            work_per_run=work_per_run,
+            out=np.empty((*times.shape, self._free.size)),
+        )
+        self._run.clock["tolerance"] = tolerance
+        _run_each(self._packed, self._numbers, self._scratch, self._run, batch)
+        return batch.out
+
+    def per_capita(self, states: Floats, values: Floats) -> Floats:
+        """dB/dt / B by (row of values, state, species), which is 0 for a held species."""
+        states = np.ascontiguousarray(states, float)
+        if states.shape[1:] != self._free.shape:
+            raise ValueError("Each state needs a biomass for each species")
+        out, slots = np.empty((len(values), *states.shape)), self._slots
+        arrays = slots.positions, slots.encode(values), states, out
+        _rates_of_each(self._packed, self._numbers, self._scratch, *arrays)
+        return np.where(self._free, out, 0.0)
 
 
 def _for_each_run(rows: Floats, runs: int, width: int) -> Floats:

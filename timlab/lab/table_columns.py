@@ -3,7 +3,7 @@
 from typing import Any
 
 from timlab.experiment.common.tables import guess_column, series_columns
-from timlab.experiment.series.data import matching_columns
+from timlab.experiment.series.species_columns import matching_columns
 from timlab.lab.lab import Lab
 from timlab.lab.required import required_table
 from timlab.lab.state import TableKind

@@ -27,18 +27,30 @@ _HEADERS = {
         r"(n |no |number |prey )?(initial|start)( prey| density| number| n)?|n ?0|n ?prey",
         r"(prey )?density\b.*|prey",
     ),
-    "left": (r"(n |no |number |prey )?(left|alive|remaining|surv|survivors|survived|final)",),
-    "consumers": (r"(n|no|number)? ?(of )?(consumers|predators)|n ?(consumer|predator|pred)",),
+    "left": (
+        r"(n |no |number |prey )?(left|alive|remaining|surv|survivors|survived|final)",
+        r"(prey )?(end|final)( prey)? (density|number|n)|prey end",
+    ),
+    "consumers": (
+        r"(n|no|number)? ?(of )?(consumers|predators)|n ?(consumer|predator|pred)",
+        r"p ?0|n? ?(preds|parasitoids)"
+        r"|(pred|predator|consumer)( start| initial)? (density|count|n)",
+    ),
     "duration": (r"duration\b.*",),
     "modifier": (r"modifier\b.*",),
     "time": (r"time\b.*|t", r"(day|week|hour|month|year|generation)s?\b.*", r"date"),
     "species": (r"species|taxon",),
-    "abundance": (r"(abundance|biomass|density|count|number|n)\b.*",),
+    "abundance": (
+        r"(abundance|biomass|density|count|number|n)\b.*",
+        r"(individuals?|indiv|ind|cells|counts|numbers|abund|dens|population|pop|amount)\b.*",
+        r".*\b(abundance|biomass|density|count|individuals)",
+    ),
 }
+_SPREADS = {"se", "sd", "sem", "stderr", "std", "ci"}
 
 _SERIES = (
     r"(series|treatment|replicate|rep|block|run|cage|culture|microcosm|mesocosm|bottle|jar|flask"
-    r"|tank|pond|plot|site)( id| no| number)?"
+    r"|tank|pond|plot|site|dish|tube|vial|beaker|well|chemostat)( id| no| number)?"
 )
 
 
@@ -61,6 +73,7 @@ def labels_of(table: Table, column: str, *, required: bool = False) -> list[str]
 def guess_column(header: Sequence[str], role: str) -> str | None:
     for pattern in _HEADERS[role]:
         found = [name for name in header if re.fullmatch(pattern, " ".join(words(name)))]
+        found = [name for name in found if not _SPREADS & set(words(name))]
         if found:
             return found[0] if len(found) == 1 else None
     return None
@@ -78,7 +91,7 @@ def column_for(table: Table, role: str, given: str | None) -> str:
     return column
 
 
-def _is_header(header: Sequence[str]) -> bool:
+def is_header(header: Sequence[str]) -> bool:
     roles = ("eaten", "offered", "time")
     return sum(map(bool, header)) > 1 and any(guess_column(header, role) for role in roles)
 
@@ -93,7 +106,7 @@ def open_table(
         if source.index.name == "row":
             table.rows = [(n, row[1]) for n, row in zip(source.index, table.rows, strict=True)]
     else:
-        table = read_table(source, is_header=_is_header, **reading)
+        table = read_table(source, is_header=is_header, **reading)
     if not table.rows:
         raise TimlabError(f"'{table.name}' has a header but no rows. Add the data under it.")
     keep_rows(table, where)
@@ -119,7 +132,14 @@ def keep_rows(table: Table, where: Mapping[str, object] | None) -> None:
 
 def as_frame(source: Data, **reading: Unpack[TableOptions]) -> pd.DataFrame:
     """A table as numbers and text, indexed by its rows' numbers so that errors can cite them."""
-    table, columns = open_table(source, **reading), {}
+    frame = frame_of(open_table(source, **reading))
+    simulated = isinstance(source, pd.DataFrame) and bool(source.attrs.get("simulated"))
+    frame.attrs["simulated"] = simulated
+    return frame
+
+
+def frame_of(table: Table) -> pd.DataFrame:
+    columns = {}
     for j, name in enumerate(table.header):
         if name and name in table.header[:j]:
             table.header[j] = f"{name} (column {j + 1})"
@@ -133,8 +153,7 @@ def as_frame(source: Data, **reading: Unpack[TableOptions]) -> pd.DataFrame:
         ]
         columns[name] = pd.array(cells, dtype=object) if bad else numbers
     frame = pd.DataFrame(columns, index=pd.Index([row for row, _ in table.rows], name="row"))
-    simulated = isinstance(source, pd.DataFrame) and bool(source.attrs.get("simulated"))
-    frame.attrs = {"name": table.name, "simulated": simulated}
+    frame.attrs = {"name": table.name, "simulated": False}
     return frame
 
 

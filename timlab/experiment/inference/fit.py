@@ -88,12 +88,20 @@ class Fit:
             f"{self.title}.{state} Log-likelihood {self.log_likelihood:.6g}, AICc {self.aicc:.6g}."
         )
 
+    def _units(self) -> Mapping[str, str]:
+        """By parameter, for those that have one."""
+        return {}
+
+    def _table(self) -> pd.DataFrame:
+        table, units = self.parameters[list(COLUMNS)], self._units()
+        return table.assign(unit=[units.get(name, "") for name in table.index]) if units else table
+
     def __repr__(self) -> str:
-        table = self.parameters[list(COLUMNS)].to_string(float_format="{:.5g}".format)
+        table = self._table().to_string(float_format="{:.5g}".format)
         return "\n".join([self._heading(), table, *self.notes])
 
     def _repr_html_(self) -> str:
-        table = self.parameters[list(COLUMNS)].to_html(float_format="{:.4g}".format)
+        table = self._table().to_html(float_format="{:.4g}".format)
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         return f"<p><b>{escape(self._heading())}</b></p>{table}{notes}"
 

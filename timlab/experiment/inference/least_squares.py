@@ -1,6 +1,7 @@
 """The descent to a least sum of squares, and what its Jacobian can tell apart."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,14 @@ class Descent(NamedTuple):
     cost: float
     jacobian: Floats
     settled: bool
+
+
+def shared(
+    both: Callable[[Floats], tuple[Floats, Floats]],
+) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+    """The residuals and the Jacobian as two functions, where they are cheaper found together."""
+    latest = lru_cache(maxsize=1)(lambda point: both(np.frombuffer(point)))
+    return lambda z: latest(z.tobytes())[0], lambda z: latest(z.tobytes())[1]
 
 
 def descend(

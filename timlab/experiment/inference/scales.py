@@ -42,7 +42,8 @@ class Scales:
 
     def limits(self, values: Floats, margins: Floats) -> tuple[Floats, Floats]:
         """Each value ± its margin: by ratio if it is positive, and never below its least."""
-        ratio = np.exp(np.minimum(margins / np.where(self.positive, values, 1), 200))
+        reach = margins / np.where(self.positive, values, 1)
+        ratio = np.where(reach > 200, np.inf, np.exp(np.minimum(reach, 200)))
         least = np.where(self.floored, self._least, -np.inf)
         return (
             np.where(self.positive, values / ratio, np.maximum(values - margins, least)),

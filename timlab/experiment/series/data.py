@@ -15,10 +15,13 @@ from timlab.experiment.common.tables import (
     Data,
     column_for,
     guess_column,
+    keep_rows,
     labels_of,
-    open_table,
     series_columns,
 )
+from timlab.experiment.series.additions import added_by_row, pulses_in
+from timlab.experiment.series.layouts import TITLE, open_series
+from timlab.experiment.series.species_columns import species_by_row, species_columns
 from timlab.io.numbers import parse_number
 from timlab.io.table import Table, TableOptions, words
 from timlab.model.events import Pulse
@@ -27,6 +30,8 @@ from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
 SeriesData: TypeAlias = Data | xr.Dataset
+_ADDING = {"immigration", "immigrants", "added", "addition", "additions", "restocked"}
+_CONDITIONS = {"temp", "temperature", "salinity", "light", "nutrient", "nutrients", "ph", "volume"}
 
 
 class Series(NamedTuple):
@@ -39,31 +44,6 @@ class Series(NamedTuple):
     pulses: tuple[Pulse, ...] = ()
 
 
-def matching_columns(header: Sequence[str], species: Sequence[str]) -> dict[str, str]:
-    """For each species, the one column that has its name, or else its epithet.
-
-    Plurals, units in brackets and words such as "count" are ignored.
-    """
-    found, measures = {}, {"n", "no", "number", "count", "density", "abundance", "biomass", "of"}
-    plain = {
-        column: {word.removesuffix("s") for word in words(column.partition("(")[0])} - measures
-        for column in header
-    }
-    for name in species:
-        own = [word.removesuffix("s") for word in words(name)]
-        exact = [column for column in header if words(column) == words(name)]
-        for columns in (
-            exact,
-            [column for column in header if plain[column] == set(own)],
-            [column for column in header if own[-1:] and plain[column] - {own[0][0]} == {own[-1]}],
-        ):
-            if len(columns) == 1:
-                found[name] = columns[0]
-                break
-    taken = list(found.values())
-    return {n: c for n, c in found.items() if taken.count(c) == 1 or words(n) == words(c)}
-
-
 def read_series(
     web: FoodWeb,
     data: SeriesData | Sequence[SeriesData],
@@ -74,6 +54,8 @@ def read_series(
     series: str | Sequence[str] | None,
     dates: str | None = None,
     where: Mapping[str, object] | None = None,
+    additions: Mapping[str, str] | str | None = None,
+    added: Mapping[str, float] | None = None,
     **reading: Unpack[TableOptions],
 ) -> tuple[list[Series], list[Note]]:
     """With notes. A table has a column for each species, or a row with a `species` column."""
@@ -87,26 +69,36 @@ def read_series(
             source = pd.DataFrame(
                 source["biomass"].transpose("time", ...).to_pandas()
             ).reset_index()
-        table = open_table(source, where, **reading)
+        table = open_series(source, time, **reading)
+        keep_rows(table, where)
         clock = column_for(table, "time", time)
-        times, amounts = _times(table, clock, dates, web), _amounts(table, web, abundance, species)
-        groups = series_columns(table.header) if series is None else np.ravel(series).tolist()
+        times = _times(table, clock, dates, web)
+        amounts, counted, used = _amounts(table, web, abundance, species)
+        groups = (
+            _series_columns(table, [clock, *used]) if series is None else np.ravel(series).tolist()
+        )
+        stocked = added_by_row(table, web, additions, added, counted)
         labels = _labels(table, [column for column in groups if column])
-        for i in np.flatnonzero(np.isnan(times) & ~np.isnan(list(amounts.values())).all(axis=0)):
+        has_entry = ~np.isnan(list(amounts.values())).all(axis=0)
+        has_entry |= np.nansum(list(stocked.values()), axis=0) > 0
+        for i in np.flatnonzero(np.isnan(times) & has_entry):
             table.complain(int(i), clock, "is blank; fill in the time")
         table.check()
-        notes += table.notes
+        used += [*additions.values()] if isinstance(additions, Mapping) else [additions or ""]
+        notes += table.notes + _ignored_notes(table, [clock, *used, *groups], labels)
         who = np.repeat([names.index(name) for name in amounts], times.size)
         when, what = np.tile(times, len(amounts)), np.concatenate(list(amounts.values()))
         for label in dict.fromkeys(labels.tolist()):
             own = np.tile(labels == label, len(amounts)) & ~np.isnan(what)
             name = f"{label or 'series'} {number}" if len(sources) > 1 else label
             if own.any():
-                found.append(Series(name, when[own], who[own], what[own]))
+                pulses = pulses_in(stocked, times, labels == label)
+                found.append(Series(name, when[own], who[own], what[own], pulses))
                 if len(set(zip(when[own], who[own], strict=True))) < own.sum():
                     text = (
                         f"Times repeat in {name or 'the series'}, and count as recounts of one "
-                        "run. If they are separate runs, say which columns tell the `series` apart."
+                        "run. If they are separate runs, say which columns tell the `series` "
+                        "apart, or choose one with `where`."
                     )
                     notes.append(Note("times-repeat", text))
     if not found:
@@ -158,22 +150,56 @@ def _factor(dimension: str, column: str, unit: str | None, wanted: str | None) -
 
 def _amounts(
     table: Table, web: FoodWeb, abundance: Mapping[str, str] | str | None, species: str | None
-) -> dict[str, Floats]:
+) -> tuple[dict[str, Floats], list[str] | None, list[str]]:
+    """By species; each row's species, if it counts only one; and the columns that were read."""
     if isinstance(abundance, Mapping) and abundance:
-        return {web.species[n].name: _column(table, c, web) for n, c in abundance.items()}
-    columns = {} if species or abundance else matching_columns(table.header, list(web.species))
+        columns = {web.species[name].name: column for name, column in abundance.items()}
+    else:
+        columns = {} if species or abundance else species_columns(table, list(web.species))
     if columns:
-        return {name: _column(table, column, web) for name, column in columns.items()}
-    if species is None and guess_column(table.header, "species") is None:
+        return {n: _column(table, c, web) for n, c in columns.items()}, None, [*columns.values()]
+    naming, who = species_by_row(table, list(web.species), species)
+    column = abundance if isinstance(abundance, str) else guess_column(table.header, "abundance")
+    if not column:
         raise TimlabError(
-            f"No column of '{table.name}' is named after a species of the web "
-            f"({quoted(web.species)}). Say which is which: abundance={{species: column}}."
+            f"Can't tell which column of '{table.name}' has the abundance. Give `abundance=` one "
+            f"of {quoted(filter(None, table.header), most=20, last='or')}, and leave out any other "
+            "rows with `where=`."
         )
-    who = np.array(table.texts(column_for(table, "species", species), required=True))
-    column = column_for(table, "abundance", abundance if isinstance(abundance, str) else None)
-    values = _column(table, column, web)
-    return {
-        web.species[name].name: np.where(who == name, values, np.nan)
-        for name in dict.fromkeys(who.tolist())
-        if name
-    }
+    values, names = _column(table, column, web), np.array(who)
+    amounts = {name: np.where(names == name, values, np.nan) for name in dict.fromkeys(who) if name}
+    return amounts, who, [naming, column]
+
+
+def _series_columns(table: Table, used: Sequence[str]) -> list[str]:
+    """With censuses across, each row is a run of its own, whatever its labels are called."""
+    known = series_columns(table.header)
+    if TITLE not in table.header:
+        return known
+    labels = [c for c in table.header[: table.header.index(TITLE)] if c not in used]
+    return labels if not known or _repeats(table, [*known, *filter(None, used)]) else known
+
+
+def _repeats(table: Table, columns: Sequence[str]) -> bool:
+    keys = list(zip(*(table.texts(c) for c in columns if c != "abundance"), strict=True))
+    return len(set(keys)) < len(keys)
+
+
+def _ignored_notes(table: Table, used: Sequence[str], labels: Any) -> list[Note]:
+    notes, spent = [], {table.position(column) for column in used if column}
+    for j, column in enumerate(table.header):
+        if j in spent or not column or table.header.count(column) > 1:
+            continue
+        texts, named = table.texts(column), set(words(column))
+        if len(set(texts)) < 2:
+            continue
+        if named & _ADDING:
+            text = f"'{column}' was not used. If it records what was added, give it as `additions`."
+            notes.append(Note("unused-additions-column", text))
+        elif named & _CONDITIONS and len(set(zip(labels, texts, strict=True))) == len(set(labels)):
+            text = (
+                f"The series differ in '{column}', but were fitted with the same rates. To fit one "
+                "level at a time, choose it with `where`."
+            )
+            notes.append(Note("unused-design-column", text))
+    return notes

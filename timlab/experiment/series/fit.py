@@ -17,11 +17,12 @@ from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, caution, check_choice, count, join
 from timlab.experiment.common.census_times import DateOrder
 from timlab.experiment.inference.fitted_errors import completed, stand_in_errors, with_errors
-from timlab.experiment.inference.least_squares import Descent, descend, precision_of
+from timlab.experiment.inference.least_squares import Descent, descend, precision_of, shared
 from timlab.experiment.inference.scales import Scales
 from timlab.experiment.inference.unknowns import checked_addresses
 from timlab.experiment.series.data import SeriesData, read_series
 from timlab.experiment.series.model import (
+    CLOSE_TOLERANCE,
     FINAL_TOLERANCE,
     SEARCH_TOLERANCE,
     SeriesModel,
@@ -63,10 +64,13 @@ def fit_series(
     decimal: DecimalMark | None = None,
     events: SeriesEvents = (),
     counted: Counted | None = None,
+    additions: Mapping[str, str] | str | None = None,
+    added: Mapping[str, float] | None = None,
 ) -> SeriesFit:
     """Fit the numbers at `addresses`, and each series' starting state, by least squares.
 
-    Columns that aren't named are guessed from usual headers.
+    Columns that aren't named are guessed from usual headers. The censuses may run down a column, or
+    across the header.
 
     Parameters
     ----------
@@ -113,6 +117,11 @@ def fit_series(
     counted : {"before", "after"}, optional
         Whether a census at the very time of a pulse came before or after it. By default it came
         before, except in a result of `simulate`.
+    additions : mapping of str to str, or str, optional
+        For each species, the column of the amounts added at a census. Or one column, which has the
+        amount of each row's species, or else marks the censuses with yes and no.
+    added : mapping of str to float, optional
+        The amount of each species added at every census that `additions` marks.
 
     Returns
     -------
@@ -148,6 +157,8 @@ def fit_series(
         series=series,
         dates=dates,
         where=where,
+        additions=additions,
+        added=added,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
@@ -194,12 +205,12 @@ def _descend(
         return model.residuals(x, tolerance)
 
     step, searching = step_for(tolerance), tolerance == SEARCH_TOLERANCE
+    cost_tolerance = {SEARCH_TOLERANCE: 1e-4, CLOSE_TOLERANCE: 1e-9, FINAL_TOLERANCE: 1e-10}
     return descend(
-        misses,
-        lambda x: model.jacobian(misses, x, model.series, step),
+        *shared(lambda x: model.with_jacobian(misses, x, model.series, step)),
         z,
         model.scales,
-        cost_tolerance=1e-4 if searching else 1e-12,
+        cost_tolerance=cost_tolerance[tolerance],
         most_steps=40 if searching else 300,
     )
 
@@ -223,7 +234,9 @@ def _result(
     settings: dict[str, Any],
     cancel: threading.Event | None,
 ) -> SeriesFit:
-    end = _descend(model, min(ends, key=lambda end: end.cost).z, FINAL_TOLERANCE, cancel)
+    end = min(ends, key=lambda end: end.cost)
+    for tolerance in (CLOSE_TOLERANCE, FINAL_TOLERANCE):
+        end = _descend(model, end.z, tolerance, cancel)
     scales, seen, size = model.scales, model.observed.size, len(model.fitted)
     boundary = scales.floored & (end.z < 1e-6) & (end.cost > 1e-12 * seen)
     z, names = np.where(boundary, 0.0, end.z), np.array(scales.names)

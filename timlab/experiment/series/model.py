@@ -4,17 +4,18 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from timlab.engine.batches import Batches
 from timlab.engine.packing import Floats, require_numbers
 from timlab.engine.schedule import Schedule
-from timlab.engine.trajectory import integrate
+from timlab.engine.trajectory import FULL_BUDGET
 from timlab.engine.tuning import Tunable
 from timlab.errors import TimlabError, count, quoted
+from timlab.experiment.inference.least_squares import shared
 from timlab.experiment.inference.scales import Scales, Unknown
 from timlab.experiment.inference.unknowns import unknown_at
 from timlab.experiment.series.data import Series
@@ -23,7 +24,8 @@ from timlab.model.addresses import Address
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 
-SEARCH_TOLERANCE, FINAL_TOLERANCE = 1e-7, 1e-11  # Of the integrator.
+# Of the integrator. Each takes about three times the steps of the one before.
+SEARCH_TOLERANCE, CLOSE_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-8, 1e-11
 _BUDGET = 5e-4  # A wild guess is given up after some milliseconds.
 # Given to a run that failed, in units of ln abundance or of the largest abundance.
 _LARGEST_RESIDUAL = 30.0
@@ -63,8 +65,10 @@ class SeriesModel:
             web = web.set(address, (one.least or 0) + one.unit) if known is None else web
         require_numbers(web, biomass=True)
         self.web, self._system = web, Tunable(web, fitted)
+        self._batches = Batches(self._system)
         self._rates = [k for k, address in enumerate(fitted) if address[0] != "biomass"]
         self._schedules = list(map(self._schedule, self.data, self.origins))
+        self._index_unknowns()
         free = [i for i, held in enumerate(self._held) if not held]
         for run in data:
             unseen = [self.names[i] for i in free if i not in run.species]
@@ -76,6 +80,21 @@ class SeriesModel:
             )
             if unseen and note not in self.notes:
                 self.notes.append(note)
+
+    def _index_unknowns(self) -> None:
+        """No start affects another series, so one point of a Jacobian moves a start in each."""
+        size, rates = len(self.scales.names), len(self.fitted)
+        self._given = np.tile(self._system.start, (len(self.data), 1))
+        self._move_of, self._owner, places = np.arange(size), np.full(size, -1), []
+        for series, (given, sought) in enumerate(self._starts):
+            self._given[series, list(given)] = list(given.values())
+            for turn, (species, unknown) in enumerate(sought.items()):
+                self._move_of[unknown], self._owner[unknown] = rates + turn, series
+                places.append((series, species, unknown))
+        self._sought = np.array(places, dtype=int).reshape(-1, 3).T
+        self._moves = np.zeros((self._move_of.max(initial=-1) + 2, size))  # The first stays put.
+        self._moves[self._move_of + 1, np.arange(size)] = 1.0
+        self._unpulsed = [i for i, schedule in enumerate(self._schedules) if not schedule]
 
     def _schedule(self, one: Series, origin: float) -> Schedule | None:
         pulses = [replace(pulse, at=pulse.at - origin) for pulse in one.pulses if pulse.at > origin]
@@ -141,6 +160,10 @@ class SeriesModel:
             np.unique(one.time - origin, return_inverse=True)
             for one, origin in zip(self.data, self.origins, strict=True)
         ]
+        longest = max(times.size for times, _ in self._grids)
+        self._times = np.array([np.pad(t, (0, longest - t.size), "edge") for t, _ in self._grids])
+        self._rows = np.concatenate([rows for _, rows in self._grids])
+        self._species = np.concatenate([one.species for one in self.data])
         self.observed = self._scaled(np.concatenate([one.amount for one in self.data]))
         self.series = np.repeat(np.arange(len(self.data)), [one.time.size for one in self.data])
         self.unit = 1.0 if self.log else float(self.observed.max())
@@ -148,71 +171,67 @@ class SeriesModel:
     def _scaled(self, amounts: Floats) -> Floats:
         return np.log(np.maximum(amounts, 1e-300)) if self.log else amounts
 
-    def _start(self, values: Floats, series: int) -> Floats:
-        start, (given, sought) = self._system.start.copy(), self._starts[series]
-        start[list(given)], start[list(sought)] = (
-            list(given.values()),
-            values[list(sought.values())],
-        )
-        return start
+    def _initial(self, values: Floats) -> Floats:
+        """By (row of values, series, species)."""
+        starts = np.repeat(self._given[np.newaxis], len(values), axis=0)
+        series, species, unknown = self._sought
+        starts[:, series, species] = values[:, unknown]
+        return starts
 
-    def run(self, z: Floats, series: int, times: Floats, tolerance: float) -> Floats:
-        """Biomass by (time since the series began, species), NaN from where the run failed."""
-        values = self.scales.values(z)
-        self._system.tune(values[: len(self.fitted)])
-        start = self._start(values, series)
-        budget = _BUDGET * len(self.names) * (1 if tolerance == SEARCH_TOLERANCE else 30)
-        schedule = self._schedules[series]
+    def runs(self, points: Floats, times: Floats, tolerance: float) -> Floats:
+        """Biomass by (point, series, time, species), NaN from where a run failed.
+
+        `times` is by (series, time), since each began.
+        """
+        values, species = self.scales.values(points), len(self.names)
+        starts, rates = self._initial(values), values[:, : len(self.fitted)]
+        budget = _BUDGET * species * (1 if tolerance == SEARCH_TOLERANCE else 30)
+        out, plain = np.empty((len(points), *times.shape, species)), self._unpulsed
         with np.errstate(all="ignore"):
-            if schedule:
-                budget *= 5 + schedule.jumps.size  # A draw has a fifth of a run's budget.
-                row = np.append(values[self._rates], start)
-                runs = schedule.run(
-                    row, times, tolerance=tolerance, budget=budget, threshold_share=0
-                )
-                return np.asarray(runs[0])
-            run = integrate(
-                self._system, start, times, threshold=0 * start, tolerance=tolerance, budget=budget
-            )
-        reached = len(run.time) - (run.status != "ok")
-        biomass = np.full((times.size, start.size), np.nan)
-        biomass[:reached] = run.biomass[:reached]
-        return biomass
+            if plain:
+                out[:, plain] = self._batches.run(
+                    starts[:, plain].reshape(-1, species),
+                    np.tile(times[plain], (len(points), 1)),
+                    np.repeat(rates, len(plain), axis=0),
+                    tolerance=tolerance,
+                    threshold_share=0,
+                    work_per_run=budget * FULL_BUDGET,
+                ).reshape(len(points), len(plain), -1, species)
+            for i, schedule in enumerate(self._schedules):
+                if schedule:
+                    out[:, i] = schedule.run(
+                        np.hstack([rates[:, self._rates], starts[:, i]]),
+                        times[i],
+                        tolerance=tolerance,
+                        budget=budget * (5 + schedule.jumps.size),  # A draw has a fifth of a run's.
+                        threshold_share=0,
+                    )
+        return out
 
     def predicted(self, z: Floats, tolerance: float) -> Floats:
-        return np.concatenate(
-            [
-                self.run(z, i, times, tolerance)[rows, self.data[i].species]
-                for i, (times, rows) in enumerate(self._grids)
-            ]
-        )
+        """For one point, or by (point, observation) for several."""
+        runs = self.runs(np.atleast_2d(z), self._times, tolerance)
+        return runs[:, self.series, self._rows, self._species].reshape(*z.shape[:-1], -1)
 
     def residuals(self, z: Floats, tolerance: float) -> Floats:
         """In `unit`s, and bounded, so that a wild guess leaves the search somewhere to go."""
         misses = (self.observed - self._scaled(self.predicted(z, tolerance))) / self.unit
-        return np.where(
-            np.isnan(misses),
-            _LARGEST_RESIDUAL,
-            np.clip(misses, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL),
-        )
+        # Unlike a clip, fmin takes NaN to the bound.
+        return np.asarray(np.maximum(np.fmin(misses, _LARGEST_RESIDUAL), -_LARGEST_RESIDUAL))
 
     def jacobian(
         self, function: Callable[[Floats], Floats], z: Floats, series: Any, step: float
     ) -> Floats:
-        """Of a function whose entries each belong to one of the `series`.
+        """Of a function that takes rows of points, and whose entries each belong to a `series`."""
+        return self.with_jacobian(function, z, series, step)[1]
 
-        No start affects another series, so one run of them all moves a start in each.
-        """
-        base, groups = function(z), [{i: np.arange(len(series))} for i in range(len(self.fitted))]
-        rows = [np.flatnonzero(series == k) for k in range(len(self.data))]
-        columns = zip_longest(*(sought.values() for _, sought in self._starts))
-        starts = [{i: rows[k] for k, i in enumerate(own) if i is not None} for own in columns]
-        found = np.zeros((base.size, z.size))
-        for group in (*groups, *starts):
-            slopes = (function(z + step * np.isin(np.arange(z.size), list(group))) - base) / step
-            for i, own in group.items():
-                found[own, i] = slopes[own]
-        return found
+    def with_jacobian(
+        self, function: Callable[[Floats], Floats], z: Floats, series: Any, step: float
+    ) -> tuple[Floats, Floats]:
+        found = function(z + step * self._moves)
+        slopes = ((found[1:] - found[0]) / step)[self._move_of].T
+        matters = (self._owner < 0) | (self._owner == series[:, np.newaxis])
+        return found[0], np.where(matters, slopes, 0.0)
 
     def starts(self, number: int, rng: np.random.Generator) -> list[Floats]:
         """The web's own values; those that match the series' slopes; and scatter about both."""
@@ -230,12 +249,13 @@ class SeriesModel:
     def _matching_slopes(self, z: Floats) -> Floats:
         """A fit of per-capita growth between censuses, which needs no run and so can't blow up."""
         states, slopes, size = [], [], len(self.fitted)
+        starts = self._initial(self.scales.values(z)[np.newaxis])[0]
         for i, (one, (times, rows)) in enumerate(zip(self.data, self._grids, strict=True)):
             ln = np.full((times.size, len(self.names)), np.nan)
             ln[rows, one.species] = np.log(np.where(one.amount > 0, one.amount, np.nan))
             earlier = ln_after_pulses(one, self.names, times + self.origins[i], ln)
             middle = np.exp((ln[1:] + earlier) / 2)
-            states.append(np.where(np.isnan(middle), self._start(self.scales.values(z), i), middle))
+            states.append(np.where(np.isnan(middle), starts[i], middle))
             slopes.append((ln[1:] - earlier) / np.diff(times)[:, None])
         every = 1 + sum(map(len, states)) // 200
         at, wanted = np.vstack(states)[::every], np.vstack(slopes)[::every]
@@ -243,14 +263,21 @@ class SeriesModel:
         if not size or not known.any():
             return z
 
-        def misses(x: Floats) -> Floats:
-            self._system.tune(self.scales.values(np.append(x, z[size:]))[:size])
-            found = np.array([self._system.per_capita(state) for state in at])
-            wrong = np.nan_to_num((found - wanted)[known] * self._pace, nan=1e3).clip(-1e3, 1e3)
-            return np.append(wrong, 0.05 * (x - z[:size]))  # Holds what the slopes say nothing of.
+        def misses(points: Floats) -> Floats:
+            whole = np.hstack([points, np.tile(z[size:], (len(points), 1))])
+            found = self._batches.per_capita(at, self.scales.values(whole)[:, :size])
+            wrong = np.fmin((found - wanted)[:, known] * self._pace, 1e3).clip(-1e3)
+            return np.hstack([wrong, 0.05 * (points - z[:size])])  # Holds what slopes can't tell.
 
+        def with_slopes(x: Floats) -> tuple[Floats, Floats]:
+            found = misses(x + 1e-7 * np.eye(size + 1, size, -1))
+            return found[0], (found[1:] - found[0]).T / 1e-7
+
+        residuals, jacobian = shared(with_slopes)
         bounds = self.scales.low[:size], self.scales.high[:size]
         with suppress(ValueError), np.errstate(all="ignore"):
-            found = optimize.least_squares(misses, z[:size] + 0.01, bounds=bounds, max_nfev=20)
+            found = optimize.least_squares(
+                residuals, z[:size] + 0.01, jacobian, bounds, max_nfev=20
+            )
             return np.append(found.x, z[size:])
         return z

@@ -98,7 +98,7 @@ def series_power(
     def misses(x: Floats) -> Floats:
         raise_if_cancelled(cancel)
         found = model.residuals(x, FINAL_TOLERANCE)
-        reporter.advance(1)
+        reporter.advance(len(fitted) + len(design.levels) + 1)
         return found
 
     try:

@@ -35,6 +35,7 @@ def with_pulses(
                 fix = suggest(name, filter(None, names), otherwise="" if any(names) else _ONE_LIST)
                 raise TimlabError(f"No series is named '{name}'. {fix}")
         groups = [([one for one in data if one.name == name], x) for name, x in events.items()]
+    groups += [([one], one.pulses) for one in data]  # Those that its table records.
     found, coincide = {id(one): list[Pulse]() for one in data}, False
     for members, given in groups:
         for pulse in _checked_pulses(web, given):

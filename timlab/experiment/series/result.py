@@ -95,16 +95,15 @@ class SeriesFit(Fit):
         grid = np.unique([check_number("A time", time) for time in asked.tolist()])
         shape = (len(model.data), grid.size, len(model.names))
 
-        def ln_biomass(x: Floats) -> Floats:
-            out = np.full(shape, np.nan)
-            for i, origin in enumerate(model.origins):
-                begun = grid >= origin
-                if begun.any():
-                    out[i, begun] = model.run(x, i, grid[begun] - origin, FINAL_TOLERANCE)
-            return np.ravel(np.log(np.maximum(out, 1e-300)))
+        since = grid - np.array(model.origins)[:, np.newaxis]
+
+        def ln_biomass(points: Floats) -> Floats:
+            out = model.runs(points, since.clip(0), FINAL_TOLERANCE)
+            out[:, since < 0] = np.nan
+            return np.log(np.maximum(out, 1e-300)).reshape(len(points), -1)
 
         series = np.indices(shape)[0].ravel()
-        ln, slopes = ln_biomass(z), model.jacobian(ln_biomass, z, series, 1e-6)
+        ln, slopes = ln_biomass(z[np.newaxis])[0], model.jacobian(ln_biomass, z, series, 1e-6)
         variance = np.einsum("ti,ij,tj->t", slopes, covariance, slopes).clip(0)
         reach = stats.t.ppf(0.975, len(seen) - z.size) * np.sqrt(variance).clip(max=50)
         reach = reach if self.converged else reach * np.nan

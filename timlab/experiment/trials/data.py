@@ -28,15 +28,18 @@ from timlab.experiment.common.tables import (
     labels_of,
     open_table,
 )
+from timlab.experiment.trials.accounting import columns_note, ignored_column_notes
 from timlab.experiment.trials.prey_columns import Columns, read_prey
 from timlab.io.grids import as_cell
 from timlab.io.numbers import parse_number
-from timlab.io.table import Table, TableOptions, as_text
+from timlab.io.table import Table, TableOptions, as_text, words
 from timlab.model.units import conversion
 from timlab.notes import Note
 
 # Names for the level without the modifier, the surest first.
 _CONTROLS = (r"(controls?|ctrl)\b.*", r"(none|absent|no(?!\W*\d)|without|false|zero)\b.*", r"[-−0]")
+_TIMED = {"time", "duration", "hours", "minutes"}
+_LONG_IN_DAYS = 12
 _MISSING = ("", "NA", "N/A", "NaN", "nan", "#N/A")
 # By rate, its columns. ("log", column) is the logarithm of one.
 Covariates = Mapping[str, str | Sequence[str | Sequence[str]]]
@@ -72,6 +75,7 @@ class Trials:
     offered_by_prey: Floats | None = None  # By trial and prey.
     eaten_by_prey: Floats | None = None
     columns: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)  # By role.
+    account: tuple[Note, ...] = ()  # How the table was read. Unlike `notes`, these aren't warnings.
 
     def distinct(self, role: str) -> int:
         return int(np.unique(getattr(self.conditions, role)).size)
@@ -113,18 +117,9 @@ def read_trials(
     drop_rows(table, excluded, "trial")
 
     prey = read_prey(table, offered, eaten, left, replaced, growth, likelihood)
-    consumers = _column_or_number(table, "consumers", consumers)
+    consumers = _guess_consumers(table) if consumers is None else consumers
     hunters = column_of(table, consumers, "number of consumers")
-    clock = _column_or_number(table, "duration", duration)
-    times = column_of(table, clock, "duration", positive=True)
-    time_unit = _time_unit(clock, time_unit)
-    unused = guess_column(table.header, "time") if duration is None and clock == 1 else None
-    if unused and table.is_numeric(unused):
-        text = (
-            f"Each trial is taken to last 1 {time_unit}. If '{unused}' is its length, name that as "
-            "the `duration`."
-        )
-        table.notes.append(Note("duration-assumed", text))
+    clock, times, time_unit = _durations(table, duration, time_unit)
     amounts, levels = _modifier(table, modifier, baseline)
     terms = covariate_terms(covariates)
     measured = {name: _covariate(table, name) for name in covariate_columns(covariates)}
@@ -151,8 +146,14 @@ def read_trials(
     if levels:
         used, conditions[1] = np.unique(conditions[1], return_inverse=True)
         levels, conditions[1] = tuple(levels[int(i)] for i in used), conditions[1] * 1.0
-    roles = prey.roles | {"consumers": consumers, "duration": clock, "modifier": modifier}
-    roles |= {"covariates": tuple(measured), "individual": individual}
+    roles = prey.roles | {
+        "consumers": consumers if isinstance(consumers, str) else float(hunters[0]),
+        "duration": clock if isinstance(clock, str) else float(times[0]),
+        "modifier": modifier,
+        "covariates": tuple(measured),
+        "individual": individual,
+    }
+    notes += ignored_column_notes(table, roles, kept, consumed / conditions[0])
     several = len(prey.names) > 1
     return Trials(
         Conditions(*conditions),
@@ -174,6 +175,7 @@ def read_trials(
         offered_by_prey=prey.offered[kept] if several else None,
         eaten_by_prey=prey.eaten[kept] if several else None,
         columns={role: c for role, c in roles.items() if c and isinstance(c, str | tuple)},
+        account=(columns_note(table, roles, time_unit),),
     )
 
 
@@ -261,8 +263,40 @@ def _is_surely_control(levels: tuple[str, ...]) -> bool:
     return all(control_rank(levels[0]) < control_rank(name) for name in levels[1:])
 
 
-def _column_or_number(table: Table, role: str, given: str | float | None) -> str | float:
-    return (guess_column(table.header, role) or 1.0) if given is None else given
+def _guess_consumers(table: Table) -> str | float:
+    column = guess_column(table.header, "consumers")
+    if column and words(column)[0] in ("p", "p0"):
+        text = (
+            f"'{column}' was taken for the number of consumers in each trial. Give it as "
+            "`consumers` to confirm that, or else give their number."
+        )
+        table.notes.append(Note("consumers-guessed", text))
+    return column or 1.0
+
+
+def _durations(
+    table: Table, given: str | float | None, unit: str | None
+) -> tuple[str | float, Floats, str]:
+    """The column or number, each trial's duration, and the unit."""
+    clock = (guess_column(table.header, "duration") or 1.0) if given is None else given
+    times = column_of(table, clock, "duration", positive=True)
+    is_stated = unit or (isinstance(clock, str) and time_unit_in(clock))
+    unit = _time_unit(clock, unit)
+    timed = [guess_column(table.header, "time"), *(c for c in table.header if _TIMED & {*words(c)})]
+    unused = next((column for column in timed if column and table.is_numeric(column)), None)
+    if given is None and clock == 1 and unused:
+        text = (
+            f"Each trial is taken to last 1 {unit}. If '{unused}' is its length, name that as "
+            "the `duration`."
+        )
+        table.notes.append(Note("duration-assumed", text))
+    if not is_stated and (times >= _LONG_IN_DAYS).any():
+        text = (
+            f"The duration has no unit, so a trial is taken to last up to {np.nanmax(times):g} "
+            "days. If that is hours or minutes, give the `time_unit`."
+        )
+        table.notes.append(Note("time-unit-assumed", text))
+    return clock, times, unit
 
 
 def _time_unit(duration: str | float, given: str | None) -> str:

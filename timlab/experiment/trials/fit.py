@@ -414,7 +414,7 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
     if trials.levels:
         text = f"'{trials.modifier}' is a factor; the rates are at '{trials.levels[0]}'."
         notes.append(Note("factor-baseline", text))
-    notes += trials.notes
+    notes += [*trials.notes, *trials.account]
     title = describe_model(settings["response"], settings["form"], settings["target"])
     settings |= {"modifier": trials.modifier, "replaced": replaced, "biomass_unit": INDIVIDUALS}
     settings["levels"] = list(trials.levels)

@@ -243,7 +243,7 @@ def compare_responses(
     attrs = {
         "reading": _describe_ranking(table, data, noise, is_tim_clear),
         "spline_aicc": spline_aicc,
-        **note_attributes(notes),
+        **note_attributes([*notes, *data.account]),
         "likelihood": name,
         "replaced": replaced,
         "time_unit": data.time_unit,

@@ -104,6 +104,12 @@ class ResponseFit(Fit):
         answer = "".join(f"<p>{escape(sentence)}</p>" for sentence in self.findings)
         return answer + super()._repr_html_()
 
+    def _units(self) -> dict[str, str]:
+        unit, prey = self.attrs["time_unit"], self._surface.model.trials.prey
+        units = dict.fromkeys(("attack", "mortality", "growth"), f"per {unit}")
+        units["handling"] = f"{unit}s per prey"
+        return units | {f"{rate}[{name}]": units[rate] for rate in units for name in prey}
+
     def predict(
         self,
         offered: ArrayLike | None = None,
