@@ -70,7 +70,7 @@ def test_a_table_with_controls_says_how_temperature_changes_feeding(app, referen
     expect(app.get_by_text("were fitted as if they were alike")).to_be_visible()
     screenshot(app, "controls-arrived")
     picks, covariate = "only picks rows to keep", "covariate (temperature, size…)"
-    roles = {"P0": "number of consumers", "Time": "duration", "Temperature": covariate}
+    roles = {"Time": "duration", "Temperature": covariate}
     give_roles(app, roles | {"Predator": picks, "Year": picks})
     choose(app, "Time is in", "hours")
     app.get_by_label("Keep Predator: Potamophylax_cingulatus").uncheck()

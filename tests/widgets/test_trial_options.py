@@ -10,6 +10,7 @@ from pytest import approx
 import timlab as tl
 from tests.widgets.test_fitting import page, run_notebook
 from timlab.io.files import File
+from timlab.lab.additions import addition_options
 from timlab.lab.fit_tables import estimate_rows
 from timlab.widgets.designer.base.choices import choose
 
@@ -130,3 +131,31 @@ def test_additions_to_a_culture_reach_the_fit_and_the_notebook():
     data.chooser.button.click()
     fit = page(designer, "series", "4 Estimates").fit
     assert fit.rss < 1e-6 and run_notebook(designer.lab)["fit"].rss == approx(fit.rss, abs=1e-9)
+
+
+def test_censuses_across_the_columns_are_stacked_and_saved(tmp_path):
+    designer = tl.ExperimentDesigner()
+    data = page(designer, "series", "3 Data")
+    data.receive(File("dishes.csv", (DATA / "21_days_across.csv").read_bytes()))
+    data._own.click()
+    assert "20 counts of ciliate and hunter, in 2 series" in data.chooser.verdict.value
+    designer.lab.save(tmp_path / "lab.json")
+    lab = tl.Lab()
+    lab.open(tmp_path / "lab.json")
+    pd.testing.assert_frame_equal(lab.series, designer.lab.series)
+
+
+def test_a_column_that_marks_additions_is_queried_and_then_used(reference):
+    designer = tl.ExperimentDesigner()
+    data = page(designer, "series", "3 Data")
+    data.receive(File("gause.csv", (reference / "sheets/gause32.csv").read_bytes()))
+    for column in ("Paper", "Figure"):
+        data.chooser.grid.assign(column, "")
+    data._own.click()
+    assert "Additions to a culture" in data.chooser._warnings.value
+    form = data._additions
+    for name in designer.lab.web.species:
+        form.species.value, form.amount.value, form.when.value = name, "1", "Immigration"
+        form.button.click()
+    assert data.chooser._warnings.value == "" and not data.chooser.button.disabled
+    assert addition_options(designer.lab)["added"] == dict.fromkeys(designer.lab.web.species, 1)

@@ -72,6 +72,14 @@ _SERIES = {
     "events": repeatable(
         "--add", "events", metavar="SPECIES=AMOUNT@TIME,...", text="Series: an addition."
     ),
+    "additions": repeatable(
+        "--additions",
+        metavar="[SPECIES=]COLUMN",
+        text="Series: a column of the amounts added, or one that marks additions with yes and no.",
+    ),
+    "added": repeatable(
+        "--added", metavar="SPECIES=AMOUNT", text="Series: what was added at each mark."
+    ),
     "counted": click.option(
         "--counted",
         type=click.Choice(["before", "after"]),
@@ -110,7 +118,7 @@ def trial_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
     translations: dict[str, Callable[[Any], Any]] = {
         **dict.fromkeys(("offered", "eaten", "left"), lambda x: list(x) if x[1:] else x[0]),
         **dict.fromkeys(("consumers", "duration"), column_or_number),
-        "fixed": lambda texts: dict(map(_held, texts)),
+        "fixed": lambda texts: numbers_by_name("--fixed", texts, "hill=2"),
         "exclude": lambda texts: dict(map(_exclusion, texts)),
         "corrections": lambda texts: list(map(correction, texts)),
     }
@@ -151,12 +159,15 @@ def _rates_and_column(text: str, usual: Sequence[str]) -> tuple[Sequence[str], s
     return rates, column
 
 
-def _held(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    number = column_or_number(value)
-    if not name or isinstance(number, str):
-        raise TimlabError(f"--fixed got '{text}'. Write the parameter and its value, as hill=2.")
-    return name, number
+def numbers_by_name(flag: str, texts: Sequence[str], example: str) -> dict[str, float]:
+    numbers = {}
+    for text in texts:
+        name, _, value = text.rpartition("=")
+        number = column_or_number(value)
+        if not name or isinstance(number, str):
+            raise TimlabError(f"{flag} got '{text}'. Write a name and a number, as {example}.")
+        numbers[name] = number
+    return numbers
 
 
 def _exclusion(text: str) -> tuple[int | str, str]:

@@ -6,19 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from timlab.cli.fit_options import addition, given_options, trial_arguments
+from timlab.cli.fit_options import addition, given_options, numbers_by_name, trial_arguments
 from timlab.cli.reports import note_lines, text_table, wrapped
 from timlab.cli.sheet_options import offering_corrections, with_flags
-from timlab.errors import TimlabError
+from timlab.errors import TimlabError, attempt
 from timlab.experiment.common.guessing import time_unit_in
-from timlab.experiment.common.tables import guess_column, open_table
+from timlab.experiment.common.tables import guess_column, keep_rows
 from timlab.experiment.inference.fit import Fit
 from timlab.experiment.series.describe import series_findings
 from timlab.experiment.series.fit import fit_series
+from timlab.experiment.series.layouts import open_series
 from timlab.experiment.series.open_web import fully_linked_web
 from timlab.experiment.trials.fit import fit_response
 from timlab.experiment.trials.ranking import compare_responses
-from timlab.io.table import Table
 from timlab.io.webs import read_web
 from timlab.io.writers import table_file, workbook
 from timlab.lab.fit_tables import estimate_rows, fit_sheets, response_units
@@ -27,7 +27,7 @@ from timlab.model.web import FoodWeb
 from timlab.storage import check_writable, write_atomically
 
 _OF_ONE_MODEL = ("response", "form", "target", "fixed")
-_READING = ("where", "sheet", "encoding", "decimal")
+_READING = ("sheet", "encoding", "decimal")
 _MODELS_SHOWN = 8
 
 
@@ -35,6 +35,7 @@ def fit_report(file: str, out: str | None, **options: Any) -> str:
     if out:
         _check_out(file, out)
     is_series, given = given_options(options)
+    is_series = is_series or _looks_like_series(file, given)
     lines, sheets = _series(file, given) if is_series else _trials(file, given)
     if out:
         is_workbook = Path(out).suffix.lower() == ".xlsx"
@@ -55,13 +56,7 @@ def _check_out(file: str, out: str) -> None:
 
 def _trials(file: str, given: dict[str, Any]) -> tuple[list[str], dict[str, pd.DataFrame]]:
     compare, arguments = given.pop("compare", False), trial_arguments(given)
-    table = _table(file, given)
-    if not given.keys() - _READING and _looks_like_series(table):
-        raise TimlabError(
-            f"'{table.name}' has no column that looks like the prey offered. For feeding trials, "
-            "name the columns with `offered` and `eaten`. For time series, give `web`, or name "
-            "each species' column with `abundance`."
-        )
+
     with offering_corrections():
         fit = fit_response(file, **arguments)
     lines = _report(fit, fit.findings, fit.parameters, response_units(fit))
@@ -73,12 +68,21 @@ def _trials(file: str, given: dict[str, Any]) -> tuple[list[str], dict[str, pd.D
     return lines, sheets
 
 
-def _table(file: str, given: dict[str, Any]) -> Table:
-    return open_table(file, **{name: given[name] for name in _READING if name in given})
+def _reading(given: dict[str, Any]) -> dict[str, Any]:
+    return {name: given[name] for name in _READING if name in given}
 
 
-def _looks_like_series(table: Table) -> bool:
-    return not any(guess_column(table.header, role) for role in ("eaten", "left"))
+def _looks_like_series(file: str, given: dict[str, Any]) -> bool:
+    """Only when no flag says which kind of table it is."""
+    if given.keys() - {*_READING, "where"}:
+        return False
+    table = attempt(lambda: open_series(file, **_reading(given)))
+    if isinstance(table, TimlabError):
+        return False
+    has = {
+        role for role in ("time", "eaten", "left", "offered") if guess_column(table.header, role)
+    }
+    return has == {"time"}
 
 
 def _ranking_lines(ranking: pd.DataFrame) -> list[str]:
@@ -102,7 +106,12 @@ def _series(file: str, given: dict[str, Any]) -> tuple[list[str], dict[str, pd.D
     if "species" in given and len(texts) == 1:
         given["abundance"] = texts[0]
     elif texts:
-        given["abundance"] = dict(x.rsplit("=", 1) if "=" in x else (x, x) for x in texts)
+        given["abundance"] = _columns_by_species(texts)
+    if columns := given.get("additions"):
+        is_shared = len(columns) == 1 and "=" not in columns[0]
+        given["additions"] = columns[0] if is_shared else _columns_by_species(columns)
+    if "added" in given:
+        given["added"] = numbers_by_name("--added", given["added"], "yeast=5")
     web = read_web(given.pop("web")) if "web" in given else _web_from_table(file, given)
     additions = map(addition, given.pop("events", ()))
     pulses = [Pulse(name, add=x, at=time) for name, x, times in additions for time in times]
@@ -114,8 +123,13 @@ def _series(file: str, given: dict[str, Any]) -> tuple[list[str], dict[str, pd.D
     )
 
 
+def _columns_by_species(texts: Sequence[str]) -> dict[str, str]:
+    return {text.rpartition("=")[0] or text: text.rpartition("=")[2] for text in texts}
+
+
 def _web_from_table(file: str, given: dict[str, Any]) -> FoodWeb:
-    table = _table(file, given)
+    table = open_series(file, given.get("time"), **_reading(given))
+    keep_rows(table, given.get("where"))
     who = given.get("species") or guess_column(table.header, "species")
     if isinstance(given.get("abundance"), dict):
         names = list(given["abundance"])
@@ -124,7 +138,8 @@ def _web_from_table(file: str, given: dict[str, Any]) -> FoodWeb:
     else:
         raise TimlabError(
             "Which species were counted? Name each one's column with `abundance`, or the column "
-            "of their names with `species`, or give a `web`."
+            "of their names with `species`, or give a `web`. If these are feeding trials, name "
+            "the columns of prey `offered` and `eaten`."
         )
     clock = given.get("time") or guess_column(table.header, "time") or ""
     return fully_linked_web(names, time_unit_in(clock), table.name)

@@ -4,6 +4,7 @@ from typing import Any
 
 from timlab.errors import TimlabError, attempt
 from timlab.experiment.series.data import read_series
+from timlab.lab.fit_settings import Additions
 from timlab.lab.lab import Lab
 from timlab.lab.required import required_table
 from timlab.lab.table_columns import series_options
@@ -24,8 +25,20 @@ def addition_options(lab: Lab) -> dict[str, Any]:
     by_series: dict[str | None, list[Pulse]] = {}
     for one in additions.made:
         pulses = [Pulse(one.species, add=one.amount, at=time) for time in one.times]
-        by_series.setdefault(one.series, []).extend(pulses)
+        if pulses:
+            by_series.setdefault(one.series, []).extend(pulses)
+    options: dict[str, Any] = column_options(additions) | {"counted": additions.counted}
     shared = by_series.pop(None, [])
     names = [*series_names(lab), *by_series] if by_series else []
     own = {name: shared + by_series.get(name, []) for name in names}
-    return {"events": own if by_series else shared, "counted": additions.counted}
+    return options | ({"events": own or shared} if own or shared else {})
+
+
+def column_options(additions: Additions) -> dict[str, Any]:
+    """For the additions that the table itself records."""
+    recorded = [one for one in additions.made if one.column]
+    marked = {one.species: one.amount for one in recorded if one.amount}
+    if marked:
+        return {"additions": recorded[0].column, "added": marked}
+    columns = {one.species: one.column for one in recorded}
+    return {"additions": columns} if columns else {}

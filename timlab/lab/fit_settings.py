@@ -129,8 +129,9 @@ class Counting(Checked):
 
 class Addition(Checked):
     species: Text
-    amount: Positive
-    times: tuple[Number, ...]
+    amount: Positive | None = None  # Without one, the `column` holds the amounts.
+    times: tuple[Number, ...] = ()
+    column: Text | None = None  # It marks the censuses with an addition, in place of `times`.
     series: Text | None = None  # By default, every one.
 
 
@@ -139,6 +140,17 @@ class Additions(Checked):
 
     made: tuple[Addition, ...] = ()
     counted: Literal["before", "after"] = "before"
+
+    @model_validator(mode="after")
+    def _columns_agree(self) -> Self:
+        recorded = [one for one in self.made if one.column]
+        if len({one.column if one.amount else None for one in recorded}) > 1:
+            raise ValueError(
+                "Use one column that marks every addition, or a column of amounts for each species."
+            )
+        if len({one.species for one in recorded}) < len(recorded):
+            raise ValueError("A column already gives that species' additions. Remove that first.")
+        return self
 
 
 class SeriesColumns(Checked):

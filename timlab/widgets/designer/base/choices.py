@@ -11,6 +11,7 @@ from timlab.experiment.trials.design import TrialDesign, default_guesses, guess_
 from timlab.experiment.trials.response import Response
 from timlab.lab.fit_settings import Fits
 from timlab.lab.lab import Lab
+from timlab.lab.series_table import series_table
 from timlab.lab.state import Changes, TableKind
 from timlab.model.web import FoodWeb
 from timlab.widgets.status import is_runnable
@@ -28,14 +29,17 @@ def choose(lab: Lab, section: Section, **changes: Any) -> None:
 
 def arriving(lab: Lab, kind: TableKind, source: Data, **reading: Any) -> Changes:
     """The edit that brings in a table. One with the last one's header keeps its choices."""
-    frame, old, fits = as_frame(source, **reading), getattr(lab, kind), lab.fits
+    frame, known = (
+        series_table(source, **reading) if kind == "series" else (as_frame(source, **reading), {})
+    )
+    old, fits = getattr(lab, kind), lab.fits
     is_new = old is None or list(old) != list(frame)
     if is_new or _is_own_sheet(lab, kind, frame):
         fits = with_confirmed(fits, kind, _is_own_sheet(lab, kind, frame))
     if kind == "series":
         return Changes(
             series=frame,
-            fits=fits.updated(series={}, series_columns={}, additions={}) if is_new else fits,
+            fits=fits.updated(series=known, series_columns={}, additions={}) if is_new else fits,
         )
     if is_new:
         planned = {name: x for name, x in fits.design.items() if name in _AS_PLANNED}

@@ -11,6 +11,7 @@ from timlab.experiment.series.data import read_series
 from timlab.experiment.series.design import virtual_series
 from timlab.experiment.series.open_web import fully_linked_web
 from timlab.lab import table_roles
+from timlab.lab.additions import column_options
 from timlab.lab.required import required_table
 from timlab.lab.table_columns import series_options
 from timlab.notes import Note
@@ -30,7 +31,8 @@ class SeriesData(TableStep):
     ticked = "series"
     welcome = (
         "Bring a sheet with a row for each census, and columns for its time and for each species. "
-        "Several series can share a sheet. Excel, CSV and text all work."
+        "The censuses may run across the columns instead. Several series can share a sheet. Excel, "
+        "CSV and text all work."
     )
 
     def sources(self) -> dict[str, Callable[[], None]]:
@@ -104,7 +106,9 @@ class SeriesData(TableStep):
                     f"Which species of the web does '{column}' count? Choose it in the table, "
                     "set the column to “not used”, or make a new web."
                 )
+        options |= column_options(self.lab.fits.additions)
         found, notes = read_series(self.lab.web, frame, **{"species": None} | options)
+        notes = list(map(_in_app_words, notes))
         names = list(self.lab.web.species)
         seen = dict.fromkeys(names[i] for one in found for i in one.species)
         total = count(sum(one.time.size for one in found), "count")
@@ -112,6 +116,9 @@ class SeriesData(TableStep):
             text = "A species that is 0 throughout a series is taken for absent from it."
             notes.append(Note("zeros-taken-for-absent", text))
         return f"{total} of {join(seen)}, in {len(found)} series.", notes
+
+    def is_warning(self, note: str) -> bool:
+        return getattr(note, "code", "") in ("unused-additions-column", "unused-design-column")
 
     def _match(self, edits: list[Edit]) -> None:
         species = {self._columns[i]: None if x == _UNMATCHED else x for i, _, x in edits}
@@ -144,6 +151,11 @@ class SeriesData(TableStep):
         names = list(design.levels)
         counts[names] = counts[names].map(lambda x: float(f"{x:.4g}"))
         self.adopt(counts)
+
+
+def _in_app_words(note: Note) -> Note:
+    text = note.replace("give it as `additions`", "say so under “Additions to a culture”")
+    return Note(note.code, text.replace("with `where`", "with the ticks under its column"))
 
 
 def _species_in(frame: pd.DataFrame, column: str) -> str:
