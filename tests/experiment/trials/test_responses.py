@@ -141,8 +141,9 @@ def test_the_spline_exposes_a_shape_that_no_form_has():
     rng, sheet = np.random.default_rng(0), DESIGN.layout()
     share = np.where(sheet["modifier"].isin([1, 2]), 0.6, 0.2)
     humped = sheet.assign(eaten=rng.binomial(sheet["offered"].astype(int), share))
-    with pytest.warns(tl.TimlabWarning, match="spline surface fits better"):
+    with pytest.warns(tl.TimlabWarning) as caught:  # The best model also runs off without end.
         tl.compare_responses(humped, modifier="modifier", responses="type2", forms="exponential")
+    assert any("spline surface fits better" in str(one.message) for one in caught)
     spline = tl.fit_response(humped, modifier="modifier", response="spline")
     assert spline.predict(100, [0, 1, 4]) == pytest.approx([20, 60, 20], abs=5)
 

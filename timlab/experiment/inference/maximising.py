@@ -11,6 +11,7 @@ from scipy import optimize, special
 
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.scales import Scales, Unknown
+from timlab.experiment.inference.stepping import learn, propose, summed_scores
 
 _FLAT = 30.0**2  # A variance on the search scale, which is about a logarithm: no information.
 _WORST_LOSS = 1e30
@@ -25,6 +26,13 @@ class Peak(NamedTuple):
     settled: bool
 
 
+class _Point(NamedTuple):
+    key: bytes
+    loss: float
+    gradient: Floats
+    scores: Floats  # On the search scale, by (unknown, observation).
+
+
 class Likelihood(ABC):
     """A log-likelihood over the search scale z. A subclass gives its `scores` and `starts`.
 
@@ -33,6 +41,7 @@ class Likelihood(ABC):
 
     def __init__(self, unknowns: Sequence[Unknown], nuisance: Sequence[Unknown] = ()) -> None:
         self.size, self.scales = len(unknowns), Scales([*unknowns, *nuisance])
+        self._last: _Point | None = None
 
     @abstractmethod
     def starts(self) -> list[Floats]:
@@ -42,49 +51,63 @@ class Likelihood(ABC):
     def scores(self, values: Floats) -> tuple[float, Floats]:
         """The log-likelihood of these values, and its derivatives by (unknown, observation)."""
 
-    def _scores(self, z: Floats) -> tuple[float, Floats]:
+    def _point(self, z: Floats) -> _Point:
+        key, last = z.tobytes(), self._last
+        if last is not None and last.key == key:  # A search's end is often asked for again.
+            return last
+        gradient = np.empty(z.size)
         with np.errstate(all="ignore"):
             total, scores = self.scores(self.scales.values(z))
-            scores = scores * self.scales.slopes(z)[:, None]
-            usable = math.isfinite(total + scores.sum())
-        return (total, scores) if usable else (-_WORST_LOSS, np.zeros_like(scores))
+        scores = np.array(scores, dtype=float, order="C")
+        if not math.isfinite(total + summed_scores(scores, self.scales.slopes(z), gradient)):
+            total, gradient, scores = -_WORST_LOSS, np.zeros(z.size), np.zeros_like(scores)
+        self._last = point = _Point(key, -total, gradient, scores)
+        return point
 
     def loss(self, z: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient."""
-        total, scores = self._scores(z)
-        return -total, -scores.sum(axis=1)
+        point = self._point(z)
+        return point.loss, point.gradient
+
+    def _first_curvature(self, z: Floats) -> Floats:
+        scores = np.minimum(np.maximum(self._point(z).scores, -1e6), 1e6)
+        return np.asarray(np.einsum("it,jt->ij", scores, scores) + np.eye(z.size))
 
     def climb(self, z: Floats, hold: int | None = None, *, tolerance: float = 1e-5) -> Floats:
         """The nearest maximum, with one unknown held if asked."""
-        z, free = self.scales.inside(z), np.arange(z.size) != hold
-        if not free.any():
-            return z
-        # In about these units each parameter has a standard error of 1, as the first step assumes.
-        scores = np.minimum(np.abs(self._scores(z)[1][free]), 1e6)
-        stretch = np.sqrt(1 + (scores**2).sum(axis=1))
+        z, bounds = self.scales.inside(z), np.array([self.scales.low, self.scales.high], float)
+        if hold is not None:
+            bounds[:, hold] = z[hold]
+        (value, gradient), curvature = self.loss(z), self._first_curvature(z)
+        step, work, fresh = np.empty(z.size), np.empty((z.size + 1, z.size + 1)), True
+        for _ in range(150):
+            slope = propose(z, gradient, curvature, bounds, work, step)
+            moved = self._descend(z, step, value, slope) if slope < -tolerance else None
+            if moved is not None:
+                lower, new = self.loss(moved)
+                learn(curvature, moved - z, new - gradient, work)
+                z, gain, value, gradient = moved, value - lower, lower, new
+            if moved is not None and gain > tolerance / 10:
+                fresh = False
+            elif fresh:
+                break
+            else:  # A curvature learnt far away can make a slope look like the top.
+                curvature, fresh = self._first_curvature(z), True
+        return z
 
-        def moved(x: Floats) -> Floats:
-            new = z.copy()
-            new[free] = x / stretch
-            return self.scales.inside(new)
-
-        def stretched(x: Floats) -> tuple[float, Floats]:
-            value, gradient = self.loss(moved(x))
-            return value, gradient[free] / stretch
-
-        found = optimize.minimize(
-            stretched,
-            z[free] * stretch,
-            jac=True,
-            method="SLSQP",  # L-BFGS-B wakes BLAS's threads, which takes longer than its work.
-            bounds=np.column_stack([self.scales.low[free], self.scales.high[free]])
-            * stretch[:, None],
-            options={"ftol": tolerance, "maxiter": 100},
-        )
-        return moved(found.x) if np.isfinite(found.x).all() else z
+    def _descend(self, z: Floats, step: Floats, value: float, slope: float) -> Floats | None:
+        """A point along the step at which the loss has fallen enough, if there is one."""
+        for _ in range(10):
+            tried = self.scales.inside(z + step)
+            rise = self._point(tried).loss - value
+            if rise <= 1e-3 * slope:
+                return tried
+            shorter = max(-slope / (2 * (rise - slope)), 0.1)  # The least of a parabola.
+            step, slope = step * shorter, slope * shorter
+        return None
 
     def maximum(self, starts: list[Floats] | None = None) -> Peak:
-        ends = [self.climb(z) for z in starts or self.starts()]
+        ends = (self.climb(z) for z in starts or self.starts())
         z = self.climb(min(ends, key=lambda z: self.loss(z)[0]), tolerance=1e-9)
         value, gradient = self.loss(z)
         for _ in range(30):  # Newton's method gives the last digits, and follows a runaway out.
@@ -123,13 +146,16 @@ class Likelihood(ABC):
 
     def profile(self, peak: Peak, i: int, at: float, near: Floats | None = None) -> Floats:
         """The best z whose entry i is `at`."""
+        return self.climb(self.profile_start(peak, i, at, near), i)
+
+    def profile_start(self, peak: Peak, i: int, at: float, near: Floats | None = None) -> Floats:
+        """A guess at the `profile`."""
         start = (peak.z if near is None else near).copy()
         guesses = [start]
         if peak.covariance[i, i] > 0 and not peak.loose.any():
             guesses.append(start + peak.covariance[i] / peak.covariance[i, i] * (at - start[i]))
         start[i] = at
-        best = min(map(self.scales.inside, guesses), key=lambda z: self.loss(z)[0])
-        return self.climb(best, i)
+        return min(map(self.scales.inside, guesses), key=lambda z: self.loss(z)[0])
 
     def limit(self, peak: Peak, i: int, side: int, fall: float) -> tuple[float, Floats]:
         """An end of parameter i's interval, and a higher point than the peak if one turned up.
@@ -143,9 +169,11 @@ class Likelihood(ABC):
         at, checked = inner + side * stride, False
         for _ in range(120):
             at = min(at, edge) if side > 0 else max(at, edge)
+            closed = False
+            if outer is not None and abs(outer - inner) < 1e-4:
+                at, closed = outer, True
             z = self.profile(peak, i, at, near)
             value, gradient = self.loss(z)
-            closed = outer is not None and abs(outer - inner) < 1e-6
             if closed or abs(math.sqrt(max(value + peak.log_likelihood, 0)) - goal) < 0.01:
                 # A search that stalled on a ridge, or on a lesser hill, looks like a crossing.
                 thorough = self._thorough_profile(z, i, [] if checked else self.starts())
@@ -161,6 +189,8 @@ class Likelihood(ABC):
                 return endless, peak.z
             if root < goal:
                 inner, near, stride = at, z, 2 * stride
+                if closed:
+                    outer, closed = None, False
             else:
                 outer = at
             # The root of the drop is nearly linear, and at a profile its slope is the gradient's.
@@ -198,7 +228,7 @@ class Likelihood(ABC):
             return bool(np.isfinite(z).all()) and -self.loss(z)[0] > floor - 0.05
 
         start = max(filter(is_inside, [peak.z, *edge]), key=goal)
-        unit = 1 / np.sqrt(1 + (np.minimum(np.abs(self._scores(start)[1]), 1e6) ** 2).sum(axis=1))
+        unit = 1 / np.sqrt(np.diag(self._first_curvature(start)))
 
         def moved(x: Floats) -> Floats:
             return self.scales.inside(x * unit)
@@ -230,6 +260,14 @@ class Likelihood(ABC):
                     higher = z
                     break
             if higher is None:
-                return peak, limits
+                return self._with_followers(peak, limits), limits
             peak = self.maximum([higher])
         return peak._replace(settled=False), limits * np.nan
+
+    def _with_followers(self, peak: Peak, limits: Floats) -> Peak:
+        """An unknown that runs off along with another is loose too, wherever the search stopped."""
+        loose = peak.loose.copy()
+        for i in np.flatnonzero(peak.loose).tolist():
+            back = self.profile(peak, i, peak.z[i] - np.sign(peak.z[i]))
+            loose |= (np.abs(back - peak.z) > 0.5) & np.isinf(limits).any(axis=0)
+        return peak._replace(loose=loose)

@@ -264,7 +264,7 @@ class Mechanism:
         mu: Floats | float = 1.0
         if self._multiplier:
             shape = values[len(self._rates) : self._end].tolist()
-            rows = self._multiplier.with_slopes(shape, amounts.tolist()).take(which, axis=1)
+            rows = self._multiplier.with_slopes(shape, amounts).take(which, axis=1)
             mu, by_shape = rows[0], rows[1:]
         rates, coefficients = self.rates(values), values[self._end :]
         by_trial = self.covariates.scaled(rates, coefficients, at)

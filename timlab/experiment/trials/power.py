@@ -158,6 +158,8 @@ class _Plan:
         null = surface.scales.position([self._no_effect.get(n, 1.0) for n in surface.scales.names])
 
         def is_inside(i: int, z: Floats) -> bool:
+            if -surface.loss(surface.profile_start(peak, i, z[i]))[0] >= floor:
+                return True
             return -surface.loss(surface.profile(peak, i, z[i]))[0] >= floor
 
         covered = [is_inside(i, true) for i in range(surface.size)]
