@@ -42,7 +42,7 @@ class Scales:
 
     def limits(self, values: Floats, margins: Floats) -> tuple[Floats, Floats]:
         """Each value ± its margin: by ratio if it is positive, and never below its least."""
-        reach = margins / np.where(self.positive, values, 1)
+        reach = np.where(self.positive, margins, 0) / np.where(self.positive, values, 1)
         ratio = np.where(reach > 200, np.inf, np.exp(np.minimum(reach, 200)))
         least = np.where(self.floored, self._least, -np.inf)
         return (

@@ -105,7 +105,8 @@ class SeriesFit(Fit):
         series = np.indices(shape)[0].ravel()
         ln, slopes = ln_biomass(z[np.newaxis])[0], model.jacobian(ln_biomass, z, series, 1e-6)
         variance = np.einsum("ti,ij,tj->t", slopes, covariance, slopes).clip(0)
-        reach = stats.t.ppf(0.975, len(seen) - z.size) * np.sqrt(variance).clip(max=50)
+        reach = stats.t.ppf(0.975, len(seen) - z.size) * np.sqrt(variance)
+        reach = np.where(reach > 100, np.inf, reach)
         reach = reach if self.converged else reach * np.nan
         ends = {"biomass": ln, "ci_low": ln - reach, "ci_high": ln + reach}
         titles = ("fitted biomass", "lower 95% limit", "upper 95% limit")
