@@ -94,7 +94,9 @@ def test_gauses_topped_up_culture(reference):
     assert plain.rss == pytest.approx(5.36726, rel=1e-5)
     assert "unused-additions-column" in [note.code for note in plain.notes]
     added = dict.fromkeys(names, 1)
-    fit = tl.fit_series(web_of(*names), path, rates_of(*names), additions="Immigration", added=added)
+    fit = tl.fit_series(
+        web_of(*names), path, rates_of(*names), additions="Immigration", added=added
+    )
     assert fit.converged
     assert fit.predict([1, 2])["biomass"].sel(species=names[1]).max() == 0
 

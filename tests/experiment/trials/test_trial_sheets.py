@@ -44,7 +44,9 @@ def test_controls_are_found_by_their_values_or_their_header(column, values, code
 
 def test_only_ignored_columns_that_may_matter_draw_a_warning():
     quiet = {"rep": np.repeat([1, 2, 3, 4], 3), "prey species": "midge", "level": [*"abc"] * 4}
-    assert codes(PLAIN.assign(**quiet, share=PLAIN["eaten"] / PLAIN["offered"] + np.arange(12))) == []
+    assert (
+        codes(PLAIN.assign(**quiet, share=PLAIN["eaten"] / PLAIN["offered"] + np.arange(12))) == []
+    )
     warmed = PLAIN.assign(bath=[15] * 6 + [25] * 6)
     with pytest.warns(tl.TimlabWarning, match="differ in 'bath'"):
         tl.fit_response(warmed)
@@ -58,7 +60,11 @@ def test_rates_are_printed_with_their_unit_and_a_missing_one_is_queried():
     path = SHEETS / "20_time_without_unit.csv"
     fit = tl.fit_response(path, duration="Time", time_unit="hour")
     assert fit.parameters["estimate"].tolist() == pytest.approx([0.0516, 2.15], rel=0.005)
-    assert all(unit in text for unit in ("per hour", "hours per prey") for text in (repr(fit), fit._repr_html_()))
+    assert all(
+        unit in text
+        for unit in ("per hour", "hours per prey")
+        for text in (repr(fit), fit._repr_html_())
+    )
     with pytest.warns(tl.TimlabWarning, match="24 days"):
         assert "per day" in repr(tl.fit_response(path, duration="Time"))
 
