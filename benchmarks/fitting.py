@@ -29,7 +29,7 @@ def plain_scipy() -> float:
 
 
 def compare_responses(tiny: bool) -> str:
-    responses, forms = ("type1", "linear") if tiny else (["type1", "type2", "type3"], None)
+    responses, forms = ("type2", "exponential") if tiny else (["type1", "type2", "type3"], None)
     ranking = tl.compare_responses(TRIALS, modifier="modifier", responses=responses, forms=forms)
     return f"{len(ranking)} models, the best with AICc {ranking['aicc'][0]:.3f}"
 
