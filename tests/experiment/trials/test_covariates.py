@@ -122,6 +122,10 @@ def test_a_web_eats_the_same_at_the_stated_covariates(fit):
     applied = fit.apply(web, "prey", "hunter", at=at)
     left = tl.simulate(applied, 24)["biomass"].sel(species="prey")[-1].item()
     assert 40 - left == pytest.approx(fit.predict(40, at=at), rel=1e-4)
+    address, table = ("attack", "prey", "hunter"), fit.parameters
+    at_reference = fit.apply(web, "prey", "hunter", at=fit.attrs["at"])
+    assert at_reference.errors[address] == pytest.approx(table["se"]["attack"] / 24, rel=1e-3)
+    assert 0 < applied.errors[address] != at_reference.errors[address]
     for stated, code in (({}, "covariates-assumed"), (at | {"warming": 30}, "extrapolat")):
         with pytest.warns(tl.TimlabWarning) as caught:
             fit.apply(web, "prey", "hunter", at=stated)

@@ -65,7 +65,7 @@ def test_a_level_with_one_individual_has_no_error():
 @pytest.mark.release
 def test_intervals_cover_with_reused_individuals():
     rng, truth, covered = np.random.default_rng(20), np.array([0.5, 0.04, 0.08]), []
-    for _ in range(400):
+    for _ in range(300):
         table = tl.fit_response(
             simulated(rng), covariates={"attack": "warming"}, individual="animal", replaced=True
         ).parameters

@@ -131,7 +131,7 @@ def _ends(effects: CovariateEffects, column: str) -> list[tuple[Any, Any]]:
 
 
 def _effect(fit: Fit, effects: CovariateEffects, term: Term) -> str:
-    estimate, low, high = fit.parameters.loc[term.name, ["estimate", "ci_low", "ci_high"]]
+    estimate, low, high = _with_limits(fit, term.name)
     rate, column = f"the {_RATES[term.rate]}", term.column
     is_clear, verb = low > 0 or high < 0, "raises" if estimate > 0 else "lowers"
     if not (math.isfinite(low) or math.isfinite(high)):
@@ -176,7 +176,7 @@ def _rates(fit: Fit, where: list[str]) -> list[str]:
     parts = []
     for name, words in _RATES.items():
         if name in table.index and math.isfinite(table["estimate"][name]):
-            estimate, low, high = table.loc[name, ["estimate", "ci_low", "ci_high"]]
+            estimate, low, high = _with_limits(fit, name)
             parts.append(
                 f"the {words} is {_number(estimate)}{units.get(name, '')} {_interval(low, high)}"
             )
@@ -184,6 +184,10 @@ def _rates(fit: Fit, where: list[str]) -> list[str]:
         return []
     text = f"at {join(where)}, {join(parts)}." if where else f"{join(parts)}."
     return [text[0].upper() + text[1:]]
+
+
+def _with_limits(fit: Fit, name: str) -> list[float]:
+    return [float(fit.parameters[column][name]) for column in ("estimate", "ci_low", "ci_high")]
 
 
 def _number(value: float) -> str:
