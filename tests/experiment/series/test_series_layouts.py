@@ -41,6 +41,13 @@ def test_censuses_are_read_across_the_header(label, as_frame):
     assert not notes
 
 
+def test_counts_under_a_header_that_is_no_time_are_not_dropped_silently():
+    with pytest.raises(tl.TimlabError, match="header 'two' is not a time"):
+        read(ACROSS.read_text().replace("0,2,4", "0,two,4", 1))
+    _, notes = read(ACROSS.read_text().replace("6,8", "6,last", 1))
+    assert [note.code for note in notes] == ["untimed-columns"]
+
+
 def test_a_rising_row_of_data_is_not_taken_for_a_header():
     with pytest.raises(tl.TimlabError, match="`time`"):
         read("jar,Tag,ciliate,hunter\nA,0,5,10\nA,1,6,12\n")

@@ -9,7 +9,7 @@ from typing import Unpack
 import pandas as pd
 
 from timlab.errors import TimlabError, count, quoted
-from timlab.experiment.common.guessing import time_unit_in
+from timlab.experiment.common.guessing import stage_in, time_unit_in
 from timlab.experiment.common.tables import (
     Data,
     guess_column,
@@ -82,6 +82,8 @@ def _census(header: str) -> float | str | None:
     """The time or date in a header such as '4', 'Day 4', 't4' or '48 h'."""
     if _DATE.fullmatch(header):
         return header
+    if re.fullmatch(r"[\d.]+[eE][-+]?\d+", header):
+        return parse_number(header)
     found = _TIMED.fullmatch(header)
     if found and all(
         w.casefold() in ("", "t", "x", "time") or time_unit_in(w) for w in found.group(1, 3)
@@ -138,8 +140,27 @@ def _across(grid: Grid, time: str | None) -> Table | None:
         raise TimlabError(f"'{grid.name}' has a header but no rows. Add the data under it.")
     columns = [*names, TITLE, clock, "abundance"]
     table = Table(grid.name, columns, rows, grid.rows[top][0], grid.separator, grid.decimal)
-    table.notes = list(grid.notes)
+    table.notes = [*grid.notes, *_untimed_notes(grid, top)]
     return table
+
+
+def _untimed_notes(grid: Grid, top: int) -> list[Note]:
+    """Counts must not vanish because their header can't be read as a time."""
+    number, header = grid.rows[top][0], _texts(grid.rows[top][1])
+    times, unread = _censuses(header), []
+    for j, name in enumerate(header):
+        below = [as_text(cells[j]) for _, cells in grid.rows[top + 1 :] if j < len(cells)]
+        if j in times or not any(text and parse_number(text) is not None for text in below):
+            continue
+        if min(times) < j < max(times):
+            raise TimlabError(
+                f"'{grid.name}', row {number}: column {j + 1} has counts, but its header "
+                f"'{name}' is not a time. Correct it."
+            )
+        if j > max(times) or (name and stage_in(name) == 0):
+            unread.append(name or f"column {j + 1}")
+    text = f"Not read as a census, having no time in the header: {quoted(unread)}."
+    return [Note("untimed-columns", text)] if unread else []
 
 
 def _lone_word(cells: Sequence[Cell]) -> list[str]:

@@ -87,7 +87,7 @@ def _in_web(table: Table, column: str, species: Sequence[str]) -> list[str]:
     spelling: Mapping[str, str] = {name.casefold(): name for name in species}
     names = []
     for text in table.texts(column, required=True):
-        name = text if text in species else spelling.get(text.casefold())
+        name = text if text in species else spelling.get(text.casefold().rstrip("."))
         name = name or (_species_in(text, species) if column == TITLE else None)
         if text and name is None:
             raise TimlabError(
