@@ -185,9 +185,13 @@ def fitted_response(
     _check_fit(fit, ResponseFit, "fit_response")
     fit._effects.checked(at)
     trials, stated, groups = fit.residuals, fit.attrs.get("at", {}) | dict(at or {}), []
-    fed, by = trials[trials["consumers"] > 0], _grouping(fit, by, at or {})
+    fed = trials[trials["consumers"] > 0]
     consumers = commonest_value(fed["consumers"]) if consumers is None else consumers
     duration = commonest_value(fed["duration"]) if duration is None else duration
+    if "prey" in fit.attrs:
+        held = {"modifier": _middle(fed["modifier"]), "consumers": consumers} | stated
+        return _chart(_prey_groups(fit, held, duration), "prey offered", _counted(fit))
+    by = _grouping(fit, by, at or {})
     grid = np.linspace(trials["offered"].min(), trials["offered"].max(), 81)
     for name, colour, rows in _levels(fit, by):
         held = {"modifier": _middle(fed["modifier"]), "consumers": consumers} | stated
@@ -201,9 +205,48 @@ def fitted_response(
         if beside:
             shared = {key: held[key] for key in stated if key in beside.attrs.get("at", ())}
             curve = np.vstack([curve, beside.predict(grid, **under, at=shared)])
-        labels = [f"row {r.Index}: {r.eaten:g} of {r.offered:g}" for r in rows.itertuples()]
-        groups.append(_Group(name, colour, rows["offered"], rows["eaten"], labels, curve))
-    return _chart(groups, "prey offered", "prey eaten")
+        groups.append(_trials_group(fit, name, colour, rows, curve))
+    return _chart(groups, "prey offered", _counted(fit))
+
+
+def _counted(fit: Fit) -> str:
+    if fit.attrs["growth"]:
+        return "prey left"
+    return "prey eaten or dead" if fit.attrs["mortality"] else "prey eaten"
+
+
+def _trials_group(fit: Fit, name: str, colour: str, rows: pd.DataFrame, curve: Any) -> _Group:
+    offered, counted = rows["offered"], rows["eaten"]
+    if fit.attrs["growth"]:
+        counted, curve = offered - counted, np.vstack([curve[0], curve[0] - curve[1:]])
+    labels = [
+        f"row {i}: {y:g} of {x:g}" for i, x, y in zip(rows.index, offered, counted, strict=True)
+    ]
+    return _Group(name, colour, offered, counted, labels, curve)
+
+
+def _prey_groups(fit: ResponseFit, held: dict[str, Any], duration: float) -> list[_Group]:
+    """For each of several prey, its trials with few of the others, and those with many."""
+    trials, prey, found = fit.residuals, fit.attrs["prey"], {}
+    columns = [f"offered[{name}]" for name in prey]
+    under = {key: held[key] for key in ("modifier", "consumers")} | {"duration": duration}
+    at = {key: held[key] for key in fit.attrs.get("at", ())}
+    shown = np.isclose(trials["duration"], duration, rtol=_ALIKE)
+    for column, value in held.items():
+        if column in under or isinstance(value, str):
+            shown &= (trials[column] == value).to_numpy()
+    for i, name in enumerate(prey):
+        own = trials[(trials["prey"] == name) & shown]
+        others = own[columns].sum(axis=1) - own["offered"]
+        for _, rows in own.groupby(others > others.mean()):
+            amounts = np.tile([float(_middle(rows[column])) for column in columns], (81, 1))
+            amounts[:, i] = np.linspace(own["offered"].min(), own["offered"].max(), 81)
+            band = fit.band(amounts, **under, at=at)
+            curve = band[band["prey"] == name].drop(columns="prey").to_numpy().T
+            beside = amounts[0].sum() - amounts[0, i]
+            found[f"{shorten(name, 8)}, {beside:.3g} others"] = rows, curve
+    colours = species_colours(found)
+    return [_trials_group(fit, name, colours[name], *found[name]) for name in found]
 
 
 def _species_groups(fit: SeriesFit, rows: pd.DataFrame, y: str) -> list[_Group]:
@@ -293,9 +336,12 @@ def residuals(fit: Fit) -> bq.Figure:
         return _chart(_species_groups(fit, fit.residuals, "residual"), "time", up, zero=True)
     groups = [
         _Group(name, colour, rows["offered"], rows["residual"], [f"row {i}" for i in rows.index])
-        for name, colour, rows in _levels(fit, _grouping(fit, None, {}))
+        for name, colour, rows in _levels(
+            fit, "prey" if "prey" in fit.attrs else _grouping(fit, None, {})
+        )
     ]
-    return _chart(groups, "prey offered", "Pearson residual", zero=True)
+    up = "standardised residual" if "sd" in fit.attrs else "Pearson residual"
+    return _chart(groups, "prey offered", up, zero=True)
 
 
 def trial_power(table: pd.DataFrame) -> bq.Figure:

@@ -81,10 +81,10 @@ class _Illustration(NamedTuple):
         verb = f"are eaten{by}"
         if net:
             verb = f"are lost to feeding{by} (net of the controls)"
-        return f"Of {offered:g} prey, {_number(amount)} {verb} in {length}"
+        return f"Of {offered:g} prey, {describe_number(amount)} {verb} in {length}"
 
     def contrast(self, change: Change, ends: list[str]) -> str:
-        text = f"{self.eaten(change.before)} {ends[0]}, and {_number(change.after)} {ends[1]}"
+        text = f"{self.eaten(change.before)} {ends[0]}, and {describe_number(change.after)} {ends[1]}"
         if not math.isfinite(change.low + change.high):
             return f"{text}."
         ln_ratio = math.log(change.after / change.before)
@@ -92,7 +92,7 @@ class _Illustration(NamedTuple):
             return f"{text}, which is no clear change {_signed_interval(change.low, change.high)}."
         if ln_ratio > math.log(3):
             return f"{text}, which is {_times(ln_ratio, change.low, change.high, 'as many')}."
-        size = _size(ln_ratio, change.low, change.high, "more" if ln_ratio > 0 else "fewer")
+        size = describe_size(ln_ratio, change.low, change.high, "more" if ln_ratio > 0 else "fewer")
         return f"{text}, which is {size}."
 
 
@@ -131,14 +131,14 @@ def _ends(effects: CovariateEffects, column: str) -> list[tuple[Any, Any]]:
 
 
 def _effect(fit: Fit, effects: CovariateEffects, term: Term) -> str:
-    estimate, low, high = _with_limits(fit, term.name)
+    estimate, low, high = with_limits(fit, term.name)
     rate, column = f"the {_RATES[term.rate]}", term.column
     is_clear, verb = low > 0 or high < 0, "raises" if estimate > 0 else "lowers"
     if not (math.isfinite(low) or math.isfinite(high)):
         which = column if term.level is None else f"{column} '{term.level}'"
         return f"These trials can't tell how {which} changes {rate}."
     if term.log:
-        power = f"to the power {_number(estimate)} {_interval(low, high)}"
+        power = f"to the power {describe_number(estimate)} {describe_interval(low, high)}"
         if not is_clear:
             return f"There is no clear effect of {column} on {rate}, which scales with it {power}."
         doubling = f"doubling {column} {verb} it by {_percent(estimate * math.log(2))}"
@@ -154,7 +154,7 @@ def _effect(fit: Fit, effects: CovariateEffects, term: Term) -> str:
         if estimate > math.log(3):
             return f"T{rate[1:]} is {_times(estimate, low, high, f'as high {own} as {first}')}."
         way = "higher" if estimate > 0 else "lower"
-        return f"T{rate[1:]} is {_size(estimate, low, high, f'{way} {pair}')}."
+        return f"T{rate[1:]} is {describe_size(estimate, low, high, f'{way} {pair}')}."
     span = float(np.ptp(effects.columns[column]))
     step = 1.0 if 1 <= span <= 100 else 10.0 ** math.floor(math.log10(span / 2))
     unit = "degree" if _TEMPERATURE.search(column) else "unit"
@@ -165,7 +165,7 @@ def _effect(fit: Fit, effects: CovariateEffects, term: Term) -> str:
             f"There is no clear effect of {column} on {rate}: each {each} changes it by "
             f"{_signed(estimate)} {_signed_interval(low, high)}."
         )
-    return f"Each {each} {verb} {rate} by {_size(estimate, low, high)}."
+    return f"Each {each} {verb} {rate} by {describe_size(estimate, low, high)}."
 
 
 def _rates(fit: Fit, where: list[str]) -> list[str]:
@@ -176,26 +176,25 @@ def _rates(fit: Fit, where: list[str]) -> list[str]:
     parts = []
     for name, words in _RATES.items():
         if name in table.index and math.isfinite(table["estimate"][name]):
-            estimate, low, high = _with_limits(fit, name)
-            parts.append(
-                f"the {words} is {_number(estimate)}{units.get(name, '')} {_interval(low, high)}"
-            )
+            estimate, low, high = with_limits(fit, name)
+            value = f"{describe_number(estimate)}{units.get(name, '')}"
+            parts.append(f"the {words} is {value} {describe_interval(low, high)}")
     if not parts:
         return []
     text = f"at {join(where)}, {join(parts)}." if where else f"{join(parts)}."
     return [text[0].upper() + text[1:]]
 
 
-def _with_limits(fit: Fit, name: str) -> list[float]:
+def with_limits(fit: Fit, name: str) -> list[float]:
     return [float(fit.parameters[column][name]) for column in ("estimate", "ci_low", "ci_high")]
 
 
-def _number(value: float) -> str:
+def describe_number(value: float) -> str:
     rounded = float(f"{value:.3g}")
     return (f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e7 else f"{rounded:g}").replace("-", "−")
 
 
-def _interval(low: float, high: float, write: Callable[[float], str] = _number) -> str:
+def describe_interval(low: float, high: float, write: Callable[[float], str] = describe_number) -> str:
     if math.isnan(low) or math.isnan(high) or (math.isinf(low) and math.isinf(high)):
         return "(with no 95% interval)"
     if math.isinf(high):
@@ -215,17 +214,17 @@ def _signed(ln_ratio: float) -> str:
 
 
 def _signed_interval(low: float, high: float) -> str:
-    return _interval(low, high, _signed)
+    return describe_interval(low, high, _signed)
 
 
 def _times(ln_ratio: float, low: float, high: float, words: str) -> str:
     """A rise too large to read as a percentage."""
     with np.errstate(over="ignore"):
         ratio, low, high = np.exp([ln_ratio, low, high])
-    return f"{_number(ratio)} times {words} {_interval(low, high)}"
+    return f"{describe_number(ratio)} times {words} {describe_interval(low, high)}"
 
 
-def _size(ln_ratio: float, low: float, high: float, words: str = "") -> str:
+def describe_size(ln_ratio: float, low: float, high: float, words: str = "") -> str:
     """A clear change, as a percentage whose direction is said in words."""
     near, far = (low, high) if ln_ratio > 0 else (high, max(low, -30))
-    return " ".join(filter(None, [_percent(ln_ratio), words, _interval(near, far, _percent)]))
+    return " ".join(filter(None, [_percent(ln_ratio), words, describe_interval(near, far, _percent)]))

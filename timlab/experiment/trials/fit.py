@@ -21,6 +21,8 @@ from timlab.experiment.trials.amounts import AMOUNTS, Amounts
 from timlab.experiment.trials.background import background_notes, with_capacity
 from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import Covariates, Trials, read_trials
+from timlab.experiment.trials.diet import model_of
+from timlab.experiment.trials.diet_result import as_diet_fit
 from timlab.experiment.trials.extrapolating import reported_estimates
 from timlab.experiment.trials.individuals import (
     allow_for_reuse,
@@ -109,9 +111,9 @@ def fit_response(
         The form of the TIM. Without a modifier or a form there is no TIM.
     target : {"attack", "handling", "hill", "flux", "interference"}, default "attack"
         What the form's μ multiplies, as in a `TIM`.
-    likelihood : {"beta-binomial", "binomial", "negative-binomial", "poisson"}, optional
-        The first two are for depleted prey, and the others for replaced prey. The default is the
-        first of each pair, which estimates the overdispersion.
+    likelihood : str, optional
+        For counts, "beta-binomial" or "binomial", or if prey are replaced "negative-binomial" or
+        "poisson". For other amounts, "lognormal" or "normal". The default is the first of a pair.
     replaced : bool, default False
         Whether prey were replaced as they were eaten.
     time_unit : str, optional
@@ -200,18 +202,24 @@ def fit_response(
     )
     name, data = likelihood_for(data, likelihood)
     if response == "spline":
+        if data.prey:
+            raise TimlabError("A spline is for one prey. Fit 'type2', or each prey by itself.")
         if data.mortality or data.growth:
             raise TimlabError("A spline can't tell feeding from deaths or growth. Fit 'type2'.")
         if data.terms:
             raise TimlabError("A spline has no rates for covariates to change. Fit 'type2'.")
         surface, peak = best_spline(data, name)
     else:
-        kind = None if modifier is None or form is None else form_named(form)
-        model = Mechanism(data, response, kind, target, replaced=replaced, fixed=fixed)
-        surface = TrialLikelihood(model, data.eaten, name)
+        kind = (
+            form_named(form) if form is not None and (modifier is not None or data.prey) else None
+        )
+        model = model_of(data, response, kind, target, fixed)
+        surface = TrialLikelihood(model, model.trials.eaten, name)
         check_enough(surface)
         peak = surface.maximum()
     fit = _result(surface, peak, {"likelihood": name, "time_unit": data.time_unit})
+    if data.prey:
+        fit = as_diet_fit(fit)
     if not fit.converged:
         caution(fit.notes[0])
     for note in data.notes:
@@ -311,6 +319,7 @@ def why_not_clean(surface: TrialLikelihood, peak: Peak) -> Note | None:
 
 
 def _boundary_meaning(name: str, target: str | None) -> str:
+    name = name.partition("[")[0]
     if name not in _AT_BOUNDARY:
         return ""
     if name == target and name != "handling":  # The TIM can raise these from their least.

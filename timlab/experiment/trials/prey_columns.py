@@ -63,7 +63,7 @@ def read_prey(
         to_count |= dict(zip(starts, start.T, strict=True))
     whole = _are_counts(table, to_count, likelihood)
     if not replaced and not (growth and left):
-        may_be_error = bool(left) and (not whole or is_continuous(likelihood))
+        may_be_error = not whole or is_continuous(likelihood)
         for column, before, after in zip(counted, start.T, found.T, strict=True):
             _check_within_offer(table, column, before, after, bool(left), may_be_error)
     named = {"offered": starts, role: counted}
@@ -108,7 +108,9 @@ def _check_within_offer(
             f"'{column}' is more than was offered in {over.size} of {count(found.size, 'trial')}. "
             "If the prey multiply during a trial, set `growth`."
         )
-    for i in () if may_be_error else over:
+    if may_be_error:  # A measured amount, or a rounded mean, can be a little too high.
+        over = over[:0] if left else over[found[over] > 1.05 * offered[over]]
+    for i in over:
         fix = "say that prey grow" if left else "say prey were replaced"
         problem = f"is more than the {offered[i]:g} offered; correct it, exclude the row, or {fix}"
         table.complain(int(i), column, problem)

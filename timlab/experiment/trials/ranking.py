@@ -18,6 +18,7 @@ from timlab.experiment.inference.fit import CLEAR_AICC_GAP, aicc, akaike_weights
 from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import Covariates, Trials, read_trials
+from timlab.experiment.trials.diet import SWITCHING_FORMS, model_of
 from timlab.experiment.trials.fit import (
     best_spline,
     check_enough,
@@ -91,9 +92,9 @@ def compare_responses(
         The forms of TIM to try.
     targets : str or sequence of str, optional
         Any of "attack", "handling", "hill", "flux" and "interference".
-    likelihood : {"beta-binomial", "binomial", "negative-binomial", "poisson"}, optional
-        The first two are for depleted prey, and the others for replaced prey. The default is the
-        first of each pair, which estimates the overdispersion.
+    likelihood : str, optional
+        For counts, "beta-binomial" or "binomial", or if prey are replaced "negative-binomial" or
+        "poisson". For other amounts, "lognormal" or "normal". The default is the first of a pair.
     replaced : bool, default False
         Whether prey were replaced as they were eaten.
     progress : bool or callable, default False
@@ -193,9 +194,7 @@ def compare_responses(
         corrections=corrections,
     )
     name, data = likelihood_for(data, likelihood)
-    surfaces = _candidates(
-        data, name, replaced, _listed(responses), _listed(forms), _listed(targets)
-    )
+    surfaces = _candidates(data, name, _listed(responses), _listed(forms), _listed(targets))
     check_individuals(data)
     rows, curves, reuses = [], [], []
     for surface in tracked(surfaces, "models", progress, cancel):
@@ -204,7 +203,7 @@ def compare_responses(
         form, reason = model.form and name_of(model.form), why_not_clean(surface, peak)
         edges = [n for n, x in zip(model.unknowns, peak.boundary, strict=False) if x]
         own = [Note("on-boundary", f"{one.name} is at its least value.") for one in edges]
-        reuse = None if data.individual is None else allow_for_reuse(surface, peak, data)
+        reuse = None if data.individual is None else allow_for_reuse(surface, peak, model.trials)
         reuses.append(reuse)
         rows.append(
             {
@@ -213,18 +212,18 @@ def compare_responses(
                 "target": form and model.target,
                 "size": peak.z.size,
                 "log_likelihood": peak.log_likelihood,
-                "aicc": _score(peak, data, reuse),
+                "aicc": _score(peak, model.trials, reuse),
                 "converged": reason is None,
                 "notes": own if reason is None else [reason],
             }
         )
         values = surface.scales.values(peak.z)[: surface.size]
         with np.errstate(all="ignore"):
-            curves.append(model.feeding(values, data.conditions)[0])
+            curves.append(model.feeding(values, model.trials.conditions)[0])
     noise, is_tim_clear = _evidence_under_reuse(rows, reuses, surfaces)
     table = _ranked(rows, curves, noise)
-    spline_aicc = np.nan  # A spline can't tell feeding from deaths or growth.
-    if not (data.mortality or data.growth):
+    spline_aicc = np.nan  # A spline can't tell feeding from deaths or growth, and has one prey.
+    if not (data.mortality or data.growth or data.prey):
         smooth, spline = best_spline(data, name)
         reuse = None if data.individual is None else allow_for_reuse(smooth, spline, data)
         spline_aicc = _score(spline, data, reuse)
@@ -289,7 +288,6 @@ def _listed(choices: Sequence[T] | T | None) -> list[T]:
 def _candidates(
     data: Trials,
     likelihood: LikelihoodName,
-    replaced: bool,
     responses: list[MechanismName],
     forms: list[FormChoice | None],
     targets: list[Target],
@@ -297,8 +295,8 @@ def _candidates(
     def surface(
         response: MechanismName, form: type[Form] | None, target: Target
     ) -> TrialLikelihood:
-        model = Mechanism(data, response, form, target, replaced=replaced)
-        found = TrialLikelihood(model, data.eaten, likelihood)
+        model = model_of(data, response, form, target)
+        found = TrialLikelihood(model, model.trials.eaten, likelihood)
         check_enough(found)
         return found
 
@@ -312,8 +310,10 @@ def _candidates(
         check_varies(data)
     # Between two levels, every form of one parameter draws the same curves.
     simple = data.levels or data.distinct("modifier") == 2
-    every = [Exponential] if simple else FORM_NAMES.values()
-    kinds = [form_named(form) for form in forms or every if form] if data.modifier else []
+    every: Iterable[type[Form]] = [Exponential] if simple else FORM_NAMES.values()
+    every = SWITCHING_FORMS if data.prey else every
+    is_modified = data.modifier or data.prey
+    kinds = [form_named(form) for form in forms or every if form] if is_modified else []
     found: list[TrialLikelihood | TimlabError] = []
     for response in responses or RESPONSES:
         models: list[tuple[Target, type[Form] | None]] = [("attack", None)]
@@ -363,13 +363,17 @@ def _describe_ranking(table: pd.DataFrame, data: Trials, noise: float, is_tim_cl
     words = [f"The best model is {describe_model(*best.iloc[:3])}."]
     if not best["converged"]:
         words.append("It is not a clean fit.")
-    if not data.modifier:
+    cause = data.modifier
+    if data.prey:
+        cause = f"{data.modifier} or the other prey" if data.modifier else "the other prey"
+        words.append("Each TIM is switching: a change in the feeding on one prey by another.")
+    elif not data.modifier:
         words.append("No modifier was named, so no TIM was tried.")
     plain, modified = table[table["form"].isna()], table[table["form"].notna()]
     if len(modified):
         gap, target = plain["aicc"].min() - modified["aicc"].min(), modified["target"].iloc[0]
         if gap <= CLEAR_AICC_GAP or not is_tim_clear:
-            words.append(f"There is no clear evidence that {data.modifier} changes the feeding.")
+            words.append(f"There is no clear evidence that {cause} changes the feeding.")
         else:
             words.append(f"It beats the best one with no TIM by {gap:.1f} in AICc.")
             rivals = modified[

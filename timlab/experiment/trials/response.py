@@ -184,6 +184,39 @@ class Doubt(NamedTuple):
     at_bound: list[str]
 
 
+def units_in_web(
+    web: FoodWeb, species: tuple[str, str, str | None], time_unit: str, cage_size: float | None
+) -> tuple[float, list[float]]:
+    """In an anchored web's units: the trials' unit of time, and one of each species in an arena."""
+    names = [web.species[name].name for name in species if name is not None]
+    time = time_factor(time_unit, web) if web.time_unit else 1.0
+    return time, biomass_factors(INDIVIDUALS, web, names, cage_size).tolist()
+
+
+def _restated(one: Response, time: float, masses: list[float]) -> dict[str, float]:
+    one, (prey, hunter, *_) = as_link(one), masses
+    return {
+        "attack": one.attack / (time * hunter * prey ** (one.hill - 1)),
+        "handling": one.handling * time * hunter / prey,
+        "hill": one.hill,
+        "interference": one.interference / hunter,
+    }
+
+
+def web_numbers(
+    one: Response, species: tuple[str, str, str | None], time: float, masses: list[float]
+) -> dict[Address, float]:
+    resource, consumer, modifier = species
+    found: dict[Address, float] = {
+        (name, resource, consumer): value for name, value in _restated(one, time, masses).items()
+    }
+    if modifier is not None and one.form is not None:
+        form = one.form.rescaled(masses[2])
+        for name in form._sliders():
+            found[name, resource, consumer, modifier, one.target] = getattr(form, name)
+    return found
+
+
 def put_in_web(
     response: Response,
     doubt: Doubt,
@@ -197,36 +230,19 @@ def put_in_web(
     check_web(web)
     resource, consumer, modifier = species
     web.links[resource, consumer]
-    names = [web.species[name].name for name in species if name is not None]
     if time_unit == RELATIVE and web.time_unit:
         raise TimlabError(
             f"The trials' time is relative, and the web's is in '{web.time_unit}'. "
             "Fit them again with their `time_unit`."
         )
     before = anchored(web, anchor, time_unit, INDIVIDUALS)
-    time = time_factor(time_unit, before) if before.time_unit else 1.0
-    prey, hunter, *other = biomass_factors(INDIVIDUALS, before, names, cage_size).tolist()
-
-    def restated(one: Response) -> dict[str, float]:
-        one = as_link(one)
-        return {
-            "attack": one.attack / (time * hunter * prey ** (one.hill - 1)),
-            "handling": one.handling * time * hunter / prey,
-            "hill": one.hill,
-            "interference": one.interference / hunter,
-        }
+    time, masses = units_in_web(before, species, time_unit, cage_size)
+    prey, _, *other = masses
 
     def numbers(one: Response) -> dict[Address, float]:
-        found: dict[Address, float] = {
-            (name, resource, consumer): value for name, value in restated(one).items()
-        }
-        if modifier is not None and one.form is not None:
-            form = one.form.rescaled(other[0])
-            for name in form._sliders():
-                found[name, resource, consumer, modifier, one.target] = getattr(form, name)
-        return found
+        return web_numbers(one, species, time, masses)
 
-    rates = restated(response)
+    rates = _restated(response, time, masses)
     link, changes = before.links[resource, consumer], []
     for name, value in rates.items():
         old = getattr(link, name)

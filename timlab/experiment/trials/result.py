@@ -1,7 +1,7 @@
 """A fitted functional response: its predictions, and its way into a web."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -22,7 +22,16 @@ from timlab.experiment.trials.data import Conditions
 from timlab.experiment.trials.findings import Change, Typical, response_findings
 from timlab.experiment.trials.individuals import Reuse
 from timlab.experiment.trials.likelihood import TrialLikelihood
-from timlab.experiment.trials.response import Doubt, Response, broadcast_conditions, put_in_web
+from timlab.experiment.trials.model import Mechanism
+from timlab.experiment.trials.prey_in_web import DEATHS_LEFT_OUT, growth_numbers, with_further
+from timlab.experiment.trials.response import (
+    Doubt,
+    Response,
+    broadcast_conditions,
+    put_in_web,
+    units_in_web,
+    web_numbers,
+)
 from timlab.experiment.trials.spline import Spline
 from timlab.io.grids import as_cell
 from timlab.io.table import as_text
@@ -171,14 +180,21 @@ class ResponseFit(Fit):
             fit converged.
         """
         under, _, some = self._conditions(offered, modifier, consumers, duration, stated=at)
-        (found, slopes), size = self._feeding(under), self._surface.size
+        return self._band(under.offered * some, *self._feeding(under))
+
+    def _band(self, offered: Floats, found: Floats, slopes: Floats) -> pd.DataFrame:
+        size, replaced = self._surface.size, self._surface.counts.replaced
         slopes = slopes * self._surface.scales.slopes(self._peak.z)[:size, None]
         variance = np.einsum("it,ij,jt->t", slopes, self._peak.covariance[:size, :size], slopes)
-        error = self._errors_to_limit() * np.sqrt(variance) / np.maximum(found, 1e-300)
-        factor = np.exp(np.minimum(error, 50)) if self.converged else np.nan
-        ends = {"eaten": found, "ci_low": found / factor, "ci_high": found * factor}
-        columns = {name: self._eaten(x, under) * some for name, x in ends.items()}
-        return pd.DataFrame({"offered": under.offered * some, **columns})
+        margin = self._errors_to_limit() * np.sqrt(variance) if self.converged else np.nan
+        if self.attrs["growth"]:  # The prey's fall can be below 0.
+            low, high = found - margin, found + margin
+        else:
+            factor = np.exp(np.minimum(margin / np.maximum(found, 1e-300), 50))
+            low, high = found / factor, found * factor
+        ends = {"eaten": found, "ci_low": low, "ci_high": high}
+        columns = {name: counts.expected(x, offered, replaced) for name, x in ends.items()}
+        return pd.DataFrame({"offered": offered, **columns})
 
     def as_response(
         self, level: str | None = None, amount: float = 1.0, *, at: Mapping[str, Any] | None = None
@@ -211,6 +227,22 @@ class ResponseFit(Fit):
         if isinstance(model, Spline):
             raise TimlabError("A spline has no rates. Fit a response such as 'type2'.")
         values = self._surface.scales.values(z)[: self._surface.size]
+        return self._response_of(model, values, level, amount, at)
+
+    def _rates_of(
+        self, model: Mechanism, values: Floats, at: Mapping[str, Any] | None
+    ) -> dict[str, Any]:
+        by_name = {one.name: x for one, x in zip(model.unknowns, values, strict=True)}
+        return model.covariates.rates_at(model.rates(values), by_name, at)
+
+    def _response_of(
+        self,
+        model: Mechanism,
+        values: Floats,
+        level: str | None,
+        amount: float,
+        at: Mapping[str, Any] | None,
+    ) -> Response:
         shifts = model.ln_shifts(values)
         if np.abs(shifts).max() > _FURTHEST:
             raise TimlabError(
@@ -227,9 +259,7 @@ class ResponseFit(Fit):
                 )
             amount = check_number("The amount of the modifier", amount, above=0)
             forms = [forms[0 if level is None else levels.index(level)].rescaled(amount)]
-        rates: dict[str, Any] = model.rates(values) | {"overdispersion": self.overdispersion}
-        by_name = dict(zip(self._surface.scales.names, values, strict=False))
-        rates = self._effects.rates_at(rates, by_name, at)
+        rates = self._rates_of(model, values, at) | {"overdispersion": self.overdispersion}
         rates = {name: x for name, x in rates.items() if name not in model.background}
         return Response(
             **rates, form=forms[0] if forms else None, target=model.target, response=model.hindrance
@@ -238,7 +268,7 @@ class ResponseFit(Fit):
     def apply(
         self,
         web: FoodWeb,
-        resource: str,
+        resource: str | Sequence[str],
         consumer: str,
         modifier: str | None = None,
         *,
@@ -257,7 +287,7 @@ class ResponseFit(Fit):
         web : FoodWeb
             A web that has the link.
         resource, consumer : str
-            The species of the link.
+            The species of the link. For several prey, `resource` is a list, in their order.
         modifier : str, optional
             The species that gets the fitted TIM. Without one, only the rates are applied.
         anchor : mapping of address to float, optional
@@ -294,6 +324,58 @@ class ResponseFit(Fit):
             caution(problem)
         return applied.web
 
+    def _put_in(
+        self,
+        web: FoodWeb,
+        resource: str | Sequence[str],
+        consumer: str,
+        modifier: str | None,
+        anchor: Mapping[Address, float] | None,
+        cage_size: float | None,
+        level: str | None,
+        amount: float,
+        at: Mapping[str, Any] | None,
+    ) -> Applied:
+        response = self._with_modifier(self.as_response(level, amount, at=at), modifier)
+        if not isinstance(resource, str):
+            raise TimlabError("This fit has one prey. Give one species' name as the `resource`.")
+        species, doubt = (resource, consumer, modifier), self._doubt(level, amount, at)
+        time_unit, model = self.attrs["time_unit"], self._surface.model
+        applied = put_in_web(
+            response, doubt, web, species, time_unit=time_unit, anchor=anchor, cage_size=cage_size
+        )
+        if not model.trials.growth:
+            return applied
+        time, masses = units_in_web(applied.before, species, time_unit, cage_size)
+
+        def growth_at(z: Floats) -> dict[Address, float]:
+            assert isinstance(model, Mechanism)
+            values = self._surface.scales.values(z)[: self._surface.size]
+            return growth_numbers(self._rates_of(model, values, at), resource, time, masses[0])
+
+        def numbers_at(z: Floats) -> dict[Address, float]:
+            return growth_at(z) | web_numbers(doubt.response_at(z), species, time, masses)
+
+        return with_further(applied, doubt, numbers_at, list(growth_at(doubt.z)))
+
+    @staticmethod
+    def _with_modifier(response: Response, modifier: str | None) -> Response:
+        if modifier is not None and response.form is None:
+            raise TimlabError(f"This fit has no TIM to give '{modifier}'. Leave the modifier out.")
+        if modifier is None and response.form is not None and response.form._at(0) != 1:
+            raise TimlabError("These rates mean nothing without their TIM. Name the modifier.")
+        return dataclasses.replace(response, form=None) if modifier is None else response
+
+    def _doubt(self, level: str | None, amount: float, at: Mapping[str, Any] | None) -> Doubt:
+        at_bound = [name for name in self.boundary if "[" not in name or f"[{level}]" in name]
+        return Doubt(
+            lambda z: self._response_at(z, level, amount, at),
+            self._peak.z,
+            self._surface.scales.low,
+            _covariance_for_web(self),
+            [name.partition("[")[0] for name in at_bound],
+        )
+
     def _conditions(
         self, *given: Any, stated: Mapping[str, Any] | None = None
     ) -> tuple[Conditions, tuple[int, ...], Any]:
@@ -306,7 +388,8 @@ class ResponseFit(Fit):
                     fix = suggest(name, trials.levels)
                     raise TimlabError(f"'{trials.modifier}' has no level '{name}'. {fix}")
             modifier = np.reshape(list(map(trials.levels.index, names)), np.shape(modifier))
-        usual: Any = own if offered is None else (None, 0.0, *map(commonest_value, own[2:]))
+        fed = (x[own.consumers > 0] for x in own[2:])
+        usual: Any = own if offered is None else (None, 0.0, *map(commonest_value, fed))
         pairs = zip((offered, modifier, consumers, duration), usual, strict=True)
         values = [default if x is None else x for x, default in pairs]
         columns = (self._effects.columns if offered is None else {}) | self._effects.checked(stated)
@@ -396,7 +479,7 @@ def _covariance_for_web(fit: ResponseFit) -> Floats:
 def apply_response(
     fit: ResponseFit,
     web: FoodWeb,
-    resource: str,
+    resource: str | Sequence[str],
     consumer: str,
     modifier: str | None,
     *,
@@ -409,29 +492,11 @@ def apply_response(
     trials = fit._surface.model.trials
     levels = trials.levels
     level = levels[1] if levels[1:] and modifier is None else level
-    response = fit.as_response(level, amount, at=at)
-    if modifier is not None and response.form is None:
-        raise TimlabError(f"This fit has no TIM to give '{modifier}'. Leave the modifier out.")
-    if modifier is None and response.form is not None and response.form._at(0) != 1:
-        raise TimlabError("These rates mean nothing without their TIM. Name the modifier.")
-    if modifier is None:
-        response = dataclasses.replace(response, form=None)
-    species = (resource, consumer, modifier)
-    doubt = Doubt(
-        lambda z: fit._response_at(z, level, amount, at),
-        fit._peak.z,
-        fit._surface.scales.low,
-        _covariance_for_web(fit),
-        [
-            name.partition("[")[0]
-            for name in fit.boundary
-            if "[" not in name or f"[{level}]" in name
-        ],
-    )
-    time_unit = fit.attrs["time_unit"]
-    applied = put_in_web(
-        response, doubt, web, species, time_unit=time_unit, anchor=anchor, cage_size=cage_size
-    )
+    applied = fit._put_in(web, resource, consumer, modifier, anchor, cage_size, level, amount, at)
+    if trials.mortality:
+        applied.changes.append(DEATHS_LEFT_OUT)
+        note = Note(DEATHS_LEFT_OUT.code, f"From an experiment: {DEATHS_LEFT_OUT}")
+        applied = applied._replace(web=applied.web.replace(notes=[*applied.web.notes, note]))
     applied.problems.extend(fit._effects.cautions(at))
     if not trials.sure_of_baseline:
         text = (
