@@ -16,7 +16,12 @@ from timlab.experiment.common.applied import Applied
 from timlab.experiment.common.units import INDIVIDUALS, anchored, describe_time_unit
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.diet import Diet
-from timlab.experiment.trials.findings import describe_interval, describe_number, describe_size, with_limits
+from timlab.experiment.trials.findings import (
+    describe_interval,
+    describe_number,
+    describe_size,
+    with_limits,
+)
 from timlab.experiment.trials.prey_in_web import growth_numbers, with_further
 from timlab.experiment.trials.response import (
     Doubt,
@@ -54,7 +59,6 @@ class DietFit(ResponseFit):
         diet = self._diet
         sentences = [self._switching(name) for name in diet.pairs if name in self.parameters.index]
         return sentences + [text for prey in diet.prey for text in self._rates(prey)]
-
 
     def _switching(self, name: str) -> str:
         diet = self._diet

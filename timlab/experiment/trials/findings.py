@@ -84,7 +84,9 @@ class _Illustration(NamedTuple):
         return f"Of {offered:g} prey, {describe_number(amount)} {verb} in {length}"
 
     def contrast(self, change: Change, ends: list[str]) -> str:
-        text = f"{self.eaten(change.before)} {ends[0]}, and {describe_number(change.after)} {ends[1]}"
+        text = (
+            f"{self.eaten(change.before)} {ends[0]}, and {describe_number(change.after)} {ends[1]}"
+        )
         if not math.isfinite(change.low + change.high):
             return f"{text}."
         ln_ratio = math.log(change.after / change.before)
@@ -194,7 +196,9 @@ def describe_number(value: float) -> str:
     return (f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e7 else f"{rounded:g}").replace("-", "−")
 
 
-def describe_interval(low: float, high: float, write: Callable[[float], str] = describe_number) -> str:
+def describe_interval(
+    low: float, high: float, write: Callable[[float], str] = describe_number
+) -> str:
     if math.isnan(low) or math.isnan(high) or (math.isinf(low) and math.isinf(high)):
         return "(with no 95% interval)"
     if math.isinf(high):
@@ -227,4 +231,6 @@ def _times(ln_ratio: float, low: float, high: float, words: str) -> str:
 def describe_size(ln_ratio: float, low: float, high: float, words: str = "") -> str:
     """A clear change, as a percentage whose direction is said in words."""
     near, far = (low, high) if ln_ratio > 0 else (high, max(low, -30))
-    return " ".join(filter(None, [_percent(ln_ratio), words, describe_interval(near, far, _percent)]))
+    return " ".join(
+        filter(None, [_percent(ln_ratio), words, describe_interval(near, far, _percent)])
+    )
