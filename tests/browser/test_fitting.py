@@ -69,9 +69,8 @@ def test_a_table_with_controls_says_how_temperature_changes_feeding(app, referen
     upload(app, "Upload a data sheet…", reference / "sheets/archer.csv")
     expect(app.get_by_text("were fitted as if they were alike")).to_be_visible()
     screenshot(app, "controls-arrived")
-    picks, covariate = "only picks rows to keep", "covariate (temperature, size…)"
-    roles = {"Time": "duration", "Temperature": covariate}
-    give_roles(app, roles | {"Predator": picks, "Year": picks})
+    give_roles(app, {"Time": "duration", "Temperature": "covariate"})
+    give_roles(app, dict.fromkeys(["Predator", "Year"], "only picks rows to keep"))
     choose(app, "Time is in", "hours")
     app.get_by_label("Keep Predator: Potamophylax_cingulatus").uncheck()
     app.get_by_label("Keep Year: 2013").uncheck()

@@ -98,7 +98,11 @@ def test_two_prey_are_paired_and_fitted_together():
     a, b = (x.ravel() for x in np.meshgrid([5, 10, 20, 40] * 2, [5, 20, 40]))
     share = 1 - np.exp(-np.array([[1.0], [0.4]]) / (1 + 0.03 * (a + 0.4 * b)))
     eaten = rng.binomial([a, b], share)
-    designer = tl.ExperimentDesigner()
+    species = [tl.Species(name, growth=1, self_limitation=0.01, biomass=20) for name in "ab"]
+    species.append(tl.Species("bug", growth=-0.2, self_limitation=0.1, biomass=1))
+    links = [tl.Link(name, "bug", attack=0.1, efficiency=0.02) for name in "ab"]
+    web = tl.FoodWeb(species, links, time_unit="day", biomass_unit="individuals")
+    designer = tl.ExperimentDesigner(web)
     data = page(designer, "trials", "3 Data")
     data.adopt(pd.DataFrame({"a_in": a, "a_out": eaten[0], "b_in": b, "b_out": eaten[1]}))
     for column, role in {"a_in": "offered", "a_out": "eaten", "b_in": "other_offered"}.items():
@@ -108,8 +112,12 @@ def test_two_prey_are_paired_and_fitted_together():
     direct = tl.fit_response(
         designer.lab.trials, offered=["a_in", "b_in"], eaten=["a_out", "b_out"]
     )
-    assert fitted(designer, data).fit.aic == direct.aic
+    step = fitted(designer, data)
+    assert step.fit.aic == direct.aic and "Switching" in step._choices["form"].description
+    step._use._button.click()
     assert designer._banner.message == ""
+    assert designer.lab.web.links == direct.apply(web, ["a", "b"], "bug").links
+    assert {key[:3] for key in designer.lab.web.tims} == {("a", "bug", "b"), ("b", "bug", "a")}
 
 
 def test_an_interval_with_no_end_says_so():

@@ -40,7 +40,7 @@ def response_units(fit: Fit) -> dict[str, str]:
     units = {}
     for name in fit.parameters.index:
         rate, _, covariate = name.partition(":")
-        if not covariate:
+        if not covariate or "[" in rate:
             units[name] = by_rate.get(rate.partition("[")[0], "")
         elif covariate.startswith("log("):
             units[name] = " (exponent)"

@@ -18,7 +18,7 @@ TRIAL_ROLES = {
     "eaten": "prey eaten",
     "left": "prey left",
     "modifier": "modifier or treatment",
-    "covariates": "covariate (temperature, size…)",
+    "covariates": "covariate",
     "consumers": "number of consumers",
     "duration": "duration",
     "individual": "which consumer, if reused",

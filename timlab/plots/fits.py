@@ -192,7 +192,7 @@ def fitted_response(
         held = {"modifier": _middle(fed["modifier"]), "consumers": consumers} | stated
         return _chart(_prey_groups(fit, held, duration), "prey offered", _counted(fit))
     by = _grouping(fit, by, at or {})
-    grid = np.linspace(trials["offered"].min(), trials["offered"].max(), 81)
+    grid = np.linspace(fed["offered"].min(), fed["offered"].max(), 81)
     for name, colour, rows in _levels(fit, by):
         held = {"modifier": _middle(fed["modifier"]), "consumers": consumers} | stated
         held[by] = _middle(rows[by])

@@ -54,7 +54,9 @@ def used_columns(table: Table, roles: Mapping[str, object]) -> set[str]:
     return {table.header[table.position(c)] for role in roles.values() for c in _columns(role)}
 
 
-def columns_note(table: Table, roles: Mapping[str, object], time_unit: str) -> Note:
+def columns_note(
+    table: Table, roles: Mapping[str, object], time_unit: str, picking: tuple[str, ...]
+) -> Note:
     """A role is a column, a tuple of them, or the number that stands for every trial."""
     meanings = _MEANINGS | {"duration": f"the duration in {time_unit}s"}
     if len(_columns(roles.get("covariates"))) == 1:
@@ -68,7 +70,9 @@ def columns_note(table: Table, roles: Mapping[str, object], time_unit: str) -> N
         alike.append(f"lasts {describe_duration(duration, time_unit)}")
     if alike:
         sentences.append(f"Each trial {join(alike)}.")
-    used = used_columns(table, roles)
+    if picking:
+        sentences.append(f"Its rows were chosen by {quoted(picking)}.")
+    used = used_columns(table, {**roles, "where": picking})
     ignored = [column for column in table.header if column and column not in used]
     if ignored:
         sentences.append(f"It ignored {quoted(ignored, most=20)}.")

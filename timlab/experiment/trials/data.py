@@ -175,7 +175,7 @@ def read_trials(
         offered_by_prey=prey.offered[kept] if several else None,
         eaten_by_prey=prey.eaten[kept] if several else None,
         columns={role: c for role, c in roles.items() if c and isinstance(c, str | tuple)},
-        account=(columns_note(table, roles, time_unit),),
+        account=(columns_note(table, roles, time_unit, tuple(where or ())),),
     )
 
 

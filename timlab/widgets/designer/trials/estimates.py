@@ -37,6 +37,7 @@ from timlab.widgets.toolkit.table import Cell, Edit, Table
 from timlab.widgets.toolkit.watch import Watch
 
 _AMOUNTS = [("lognormal (not counts)", "lognormal"), ("normal (not counts)", "normal")]
+_MECHANISTIC = ("covariates", "mortality", "growth")  # A spline has no rates for these to act on.
 _TARGET_TITLES = {"flux": "flux (all feeding)", "hill": "Hill exponent"}
 
 
@@ -59,6 +60,8 @@ class TrialFit(FitStep):
         }
         self._spline = Tick("Check against a spline", banner, lambda _: self.refresh())
         self._shown = Choice("Show trials of", banner, lambda _: self._draw())
+        self._by = Choice("A curve for each", banner, lambda _: self._draw())
+        show(self._by, False)
         self._ranked, self._verdict = Watch(), Text(style="reading")
         self._table = Table("ranking of models", banner, self._pick, page_size=8, cards=True)
         self._ranking = column(self._verdict, self._table, style="ranking")
@@ -70,7 +73,7 @@ class TrialFit(FitStep):
         )
         ranking = column(row(self._start, self._ranker), self._ranking)
         parts = self.lay_out(
-            above=[row(*self._choices.values(), self._spline, self._shown)],
+            above=[row(*self._choices.values(), self._spline, self._shown, self._by)],
             below=[
                 Fold("Which model fits best?", banner, ranking, shown=True),
                 *(
@@ -107,17 +110,28 @@ class TrialFit(FitStep):
         model_shown = model | {"likelihood": likelihood}
         for name, choice in self._choices.items():
             choice.put(model_shown[name] or "")
-        show(self._choices["form"], "modifier" in reading)
-        show(self._choices["target"], "modifier" in reading and bool(model["form"]))
+        several = not isinstance(reading["offered"], str)
+        allows_spline = not several and not reading.keys() & set(_MECHANISTIC)
+        show(self._spline, allows_spline)
+        self._offer_tim(model, has_modifier="modifier" in reading, several=several)
         if self._ranked.changed(lab.trials, repr(reading)):
             self._ranker.stop()
             self._comparison = Call(compare_responses, lab.trials, **reading)
             self._show_ranking(None)
         calls = {"fit": Call(fit_response, lab.trials, **reading | model)}
-        if self._spline.value:
+        if self._spline.value and allows_spline:
             calls["spline"] = Call(fit_response, lab.trials, **reading, response="spline")
         self.begin()
         self._job.submit(lambda: list(map(attempt, calls.values())), partial(self._show, calls))
+
+    def _offer_tim(self, model: dict[str, Any], *, has_modifier: bool, several: bool) -> None:
+        """With several prey, each is a modifier of the feeding on the others."""
+        label = "Modifier's effect (TIM)"
+        if several:
+            label = "Switching and TIM" if has_modifier else "Switching between prey"
+        self._choices["form"].description = label
+        show(self._choices["form"], has_modifier or several)
+        show(self._choices["target"], (has_modifier or several) and bool(model["form"]))
 
     def _change(self, name: str, value: str) -> None:
         choices.choose(self.lab, "trials_model", **{name: value or None})
@@ -143,6 +157,11 @@ class TrialFit(FitStep):
             for (p, t), _ in groups
         )
         show(self._shown, len(groups) > 1)
+        varied = list(
+            dict.fromkeys(filter(None, [fit.attrs["modifier"], *fit.attrs.get("at", ())]))
+        )
+        self._by.offer(varied)
+        show(self._by, len(varied) > 1 and "prey" not in fit.attrs)
         self._use.display(fit)
         self._list_models()
         self._draw()
@@ -163,7 +182,7 @@ class TrialFit(FitStep):
         if fit is None:
             return
         caption = "Dots are trials, and bands are 95% intervals of the mean."
-        if fit.attrs["form"]:
+        if fit.attrs["form"] and fit.attrs["modifier"]:
             caption += f" The modifier X multiplies the {fit.attrs['target']} by μ."
         if self._beside:
             caption += (
@@ -171,8 +190,9 @@ class TrialFit(FitStep):
                 f"against {fit.aicc:.1f} (lower is better)."
             )
         consumers, duration = self._shown.value
+        by = None if self._by.value == fit.attrs["modifier"] else self._by.value
         figure = fits.fitted_response(
-            fit, beside=self._beside, consumers=consumers, duration=duration
+            fit, beside=self._beside, consumers=consumers, duration=duration, by=by
         )
         self.curves.put(fit.title, figure, caption)
 

@@ -19,7 +19,7 @@ _QUERIES = (
 )
 # Notes that name one of Python's arguments end with the control that stands for it.
 _ADVICE = {
-    "duration-assumed": ("If ", "If that column is its length, choose “duration” above it."),
+    "duration-assumed": ("name that as", "choose “duration” above that column."),
     "losses-without-consumer": (
         "The fit puts",
         "The fit puts all losses down to feeding, unless you tick “Allow for background deaths”.",
@@ -66,7 +66,10 @@ def describe_trials(trials: Trials) -> str:
     else:
         sentences.append(f"Check that the durations are in {trials.time_unit}s.")
     if not trials.modifier and not trials.covariates:
-        sentences.append("To measure a TIM, choose “modifier or treatment” above its column.")
+        sentences.append(
+            "To measure a TIM, choose “modifier or treatment” above its column. For a condition "
+            "such as temperature or body size, choose “covariate”."
+        )
     return " ".join(sentences)
 
 

@@ -4,15 +4,22 @@ from typing import Any
 
 import ipywidgets as ipw
 
+from timlab.errors import TimlabError
 from timlab.experiment.trials.result import ResponseFit, apply_response
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
 from timlab.widgets.designer.base.into_web import Anchors, Outcome
 from timlab.widgets.designer.trials.covariates import CovariateValues
+from timlab.widgets.toolkit.closing import discard
 from timlab.widgets.toolkit.controls import Choice, Entry, button, required_number
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.watch import Watch
+
+
+def _has_tim(fit: ResponseFit) -> bool:
+    """Of a modifier. Switching between prey has a form too."""
+    return bool(fit.attrs["form"] and fit.attrs["modifier"])
 
 
 class UseResponse(ipw.Box):
@@ -26,14 +33,22 @@ class UseResponse(ipw.Box):
         self._factor, self._hint = row(self._level, self._amount), Text(style="hint")
         self._units, self._outcome = Anchors(banner), Outcome(lab, banner)
         self._button = button("Put this in the web", banner, self._apply, button_style="primary")
-        self._at = CovariateValues(banner)
-        parts = row(self._link, self._modifier), self._factor, self._at, self._hint, self._units
+        self._at, self._banner, self._others = CovariateValues(banner), banner, row()
+        links = row(self._link, self._modifier)
+        parts = links, self._others, self._factor, self._at, self._hint, self._units
         super().__init__([column(*parts, row(self._button), self._outcome.report), self._outcome])
         self.add_class("timlab-row").add_class("timlab-panes")
 
     def display(self, fit: ResponseFit) -> None:
         self._fit = fit
         self._at.ask(fit)
+        first, *others = fit.attrs.get("prey", [""])
+        self._link.description = f"The link for '{first}'" if others else "The link"
+        old = self._others.children
+        self._others.children = [Choice(f"'{name}' is", self._banner) for name in others]
+        show(self._others, bool(others))
+        for choice in old:
+            discard(choice)
         self._outcome.clear()
         self.refresh()
 
@@ -49,7 +64,7 @@ class UseResponse(ipw.Box):
         )
         self._offer_modifiers()
         self._level.offer(fit.attrs["levels"][1:])
-        show(self._modifier, bool(fit.attrs["form"]))
+        show(self._modifier, _has_tim(fit))
         show(self._factor, bool(fit.attrs["form"] and fit.attrs["levels"]))
         self._button.disabled = not links or not fit.converged
         self._hint.say(
@@ -65,11 +80,21 @@ class UseResponse(ipw.Box):
         known = [tim.modifier for tim in web.tims.values() if tim.link == link]
         present = None if self._modifier.value in link else self._modifier.value
         self._modifier.offer(names, present, *known, *names[:1])
+        diet = [i for i, j in sorted(web.links) if link and j == link[1] and i != link[0]]
+        for place, choice in enumerate(self._others.children):
+            choice.offer(diet, choice.value, *diet[place:])
 
     def _apply(self) -> None:
         assert self._fit
         options, (resource, consumer) = self._units.options(), self._link.value
-        modifier = self._modifier.value if self._fit.attrs["form"] else None
+        modifier = self._modifier.value if _has_tim(self._fit) else None
+        if self._others.children:
+            resource = [resource, *(choice.value for choice in self._others.children)]
+            if None in resource or len(set(resource)) < len(resource):
+                raise TimlabError(
+                    f"These prey go in the web together, so {consumer} needs a link to a "
+                    "different species for each. Choose them, or add the links in the Web tab."
+                )
         if self._level.value:
             amount = required_number("The amount of the modifier", self._amount.value)
             options |= {"level": self._level.value, "amount": amount}
