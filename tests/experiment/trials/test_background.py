@@ -70,6 +70,15 @@ def test_controls_give_the_mortality(arena):
     assert 30 - left_in_web(web, 30, 2, 24) == pytest.approx(fit.predict(30, consumers=2), rel=1e-4)
 
 
+@pytest.mark.parametrize("label", ["", "control"])
+def test_controls_need_no_level_of_the_modifier(label):
+    table = pd.read_csv(CONTROLS)
+    table["cue"] = np.where(table["P0"] > 0, ["crab", "fish"] * 12, label)
+    fit = tl.fit_response(table, consumers="P0", mortality=True, modifier="cue", baseline="crab")
+    assert len(fit.residuals) == 24
+    assert fit.attrs["levels"] == ["crab", "fish"]
+
+
 def test_mortality_needs_controls_or_a_known_value():
     options = {"consumers": "P0", "mortality": True, "where": {"predator": "beetle"}}
     with pytest.raises(tl.TimlabError, match="there are no controls"):

@@ -50,6 +50,7 @@ def test_a_simulated_experiment_gives_back_its_switching(fit):
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_switching_is_recovered_without_bias_and_its_intervals_cover():
     rows = pd.concat(tl.fit_response(two_prey(seed), **ROLES).parameters for seed in range(2, 14))
     for name, value in TRUTH.items():
@@ -71,7 +72,9 @@ def test_the_derivatives_are_those_of_the_course(how, replaced):
         assert slopes[:, :, prey, term] == pytest.approx((above - below) / 2e-5, rel=1e-4, abs=1e-6)
 
 
-@pytest.mark.parametrize("options", [{}, {"form": "power", "target": "flux"}])
+@pytest.mark.parametrize(
+    "options", [{}, pytest.param({"form": "power", "target": "flux"}, marks=pytest.mark.slow)]
+)
 def test_the_web_eats_what_the_fit_predicts(trials, fit, options):
     fit = tl.fit_response(trials, **ROLES, **options) if options else fit
     masses, start = {"a": 0.002, "b": 0.01, "bug": 0.3}, {"a": 40, "b": 25, "bug": 2}

@@ -121,6 +121,10 @@ def read_trials(
     hunters = column_of(table, consumers, "number of consumers")
     clock, times, time_unit = _durations(table, duration, time_unit)
     amounts, levels = _modifier(table, modifier, baseline)
+    tried = amounts[(hunters > 0) & ~np.isnan(amounts)]
+    if (mortality or growth) and tried.size:  # A control has no feeding to modify, so needs none.
+        unset = ~np.isin(amounts, tried) if levels else np.isnan(amounts)
+        amounts = np.where((hunters == 0) & unset, tried.min(), amounts)
     terms = covariate_terms(covariates)
     measured = {name: _covariate(table, name) for name in covariate_columns(covariates)}
     animals = np.array(labels_of(table, individual)) if individual else None
