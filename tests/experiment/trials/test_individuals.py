@@ -88,3 +88,17 @@ def test_lobsters_have_the_error_of_a_jackknife(reference):
     names = ("a", "h", "c_attack", "c_handling")
     assert found == pytest.approx([expected[name] for name in names], rel=0.005)
     assert both.log_likelihood == pytest.approx(expected["ll"], abs=1e-3)
+
+
+@pytest.mark.slow
+def test_several_prey_take_covariates_and_individuals():
+    rng, animal = np.random.default_rng(1), np.repeat(np.arange(8), 8)
+    trials = pd.DataFrame({"a": [10, 30] * 32, "b": [10, 10, 30, 30] * 16, "animal": animal})
+    trials["warming"] = 5 * (animal % 2)
+    search = 0.5 * np.exp(0.08 * trials["warming"]) / (1 + 0.02 * (trials["a"] + trials["b"]))
+    for prey in "ab":
+        trials[f"e{prey}"] = rng.binomial(trials[prey], -np.expm1(-search))
+    options = {"individual": "animal", "covariates": {"attack": "warming"}}
+    fit = tl.fit_response(trials, offered=["a", "b"], eaten=["ea", "eb"], **options)
+    assert "robust-by-individual" in fit.attrs["note_codes"]
+    assert sum("degree of warming" in sentence for sentence in fit.findings) == 2

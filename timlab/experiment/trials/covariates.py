@@ -222,7 +222,8 @@ class CovariateEffects:
 
     def unsupported(self, table: pd.DataFrame) -> list[Note]:
         """Why coefficients have no estimate, where their rate itself may be 0."""
-        lost = [term for term in self.terms if math.isnan(table["estimate"][term.name])]
+        missing = table.index[table["estimate"].isna()]
+        lost = [term for term in self.terms if term.name in missing]
         return [
             Note(
                 "covariate-of-nothing",

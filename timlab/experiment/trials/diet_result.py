@@ -20,6 +20,7 @@ from timlab.experiment.trials.findings import (
     describe_interval,
     describe_number,
     describe_size,
+    effects_on_prey,
     with_limits,
 )
 from timlab.experiment.trials.prey_in_web import growth_numbers, with_further
@@ -58,6 +59,8 @@ class DietFit(ResponseFit):
             return []
         diet = self._diet
         sentences = [self._switching(name) for name in diet.pairs if name in self.parameters.index]
+        for prey in diet.prey:
+            sentences += effects_on_prey(self, self._effects, prey)
         return sentences + [text for prey in diet.prey for text in self._rates(prey)]
 
     def _switching(self, name: str) -> str:

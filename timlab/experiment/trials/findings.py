@@ -132,9 +132,17 @@ def _ends(effects: CovariateEffects, column: str) -> list[tuple[Any, Any]]:
     return [(effects.rounded(column, low), effects.rounded(column, high))]
 
 
-def _effect(fit: Fit, effects: CovariateEffects, term: Term) -> str:
-    estimate, low, high = with_limits(fit, term.name)
+def effects_on_prey(fit: Fit, effects: CovariateEffects, prey: str) -> list[str]:
+    """The covariates' effects on one of several prey."""
+    terms = [term for term in effects.terms if f"{term.name}[{prey}]" in fit.parameters.index]
+    return [_effect(fit, effects, term, prey) for term in terms]
+
+
+def _effect(fit: Fit, effects: CovariateEffects, term: Term, prey: str | None = None) -> str:
+    estimate, low, high = with_limits(fit, f"{term.name}[{prey}]" if prey else term.name)
     rate, column = f"the {_RATES[term.rate]}", term.column
+    if prey:
+        rate += f" for '{prey}'"
     is_clear, verb = low > 0 or high < 0, "raises" if estimate > 0 else "lowers"
     if not (math.isfinite(low) or math.isfinite(high)):
         which = column if term.level is None else f"{column} '{term.level}'"
