@@ -112,14 +112,6 @@ def test_the_ranking_finds_the_switching(trials, fit):
     assert ranking["delta"][ranking["form"].isna()].item() > 10
 
 
-def test_each_prey_has_its_own_covariates(trials):
-    warmed = trials.assign(warming=np.arange(len(trials)) % 4)
-    fit = tl.fit_response(warmed, **ROLES, form=None, covariates={"attack": ["warming"]})
-    assert {"attack:warming[fly]", "attack:warming[moth]"} < set(fit.parameters.index)
-    assert "warming" in fit.findings[1]
-    assert fit.findings[1].startswith("For 'moth'")
-
-
 def test_refusals(trials, fit):
     apart = trials[(trials[ROLES["offered"]] == 0).any(axis=1)]
     with pytest.raises(tl.TimlabError, match="never offered together"):

@@ -20,7 +20,6 @@ from timlab.experiment.trials.findings import (
     describe_interval,
     describe_number,
     describe_size,
-    describe_term,
     effects_on_prey,
     with_limits,
 )
@@ -62,14 +61,7 @@ class DietFit(ResponseFit):
         sentences = [self._switching(name) for name in diet.pairs if name in self.parameters.index]
         for prey in diet.prey:
             sentences += effects_on_prey(self, self._effects, prey)
-        sentences += [text for prey in diet.prey for text in self._covariate_findings(prey)]
         return sentences + [text for prey in diet.prey for text in self._rates(prey)]
-
-    def _covariate_findings(self, prey: str) -> list[str]:
-        table = self.parameters.rename(index=lambda name: name.removesuffix(f"[{prey}]"))
-        own = dataclasses.replace(self, parameters=table)
-        texts = [describe_term(own, self._effects, term) for term in self._effects.terms]
-        return [f"For '{prey}', {text[0].lower()}{text[1:]}" for text in texts]
 
     def _switching(self, name: str) -> str:
         diet = self._diet

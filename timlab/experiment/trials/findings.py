@@ -55,9 +55,7 @@ def response_findings(
     sentences = _modifier_findings(fit, base, trial, compare) if fit.attrs["form"] else []
     for column in effects.reference if effects else ():
         assert effects
-        sentences += [
-            describe_term(fit, effects, one) for one in effects.terms if one.column == column
-        ]
+        sentences += [_effect(fit, effects, one) for one in effects.terms if one.column == column]
         for before, after in _ends(effects, column):
             change = compare(*({"modifier": base, "at": {column: x}} for x in (before, after)))
             if change.before != change.after:
@@ -137,10 +135,10 @@ def _ends(effects: CovariateEffects, column: str) -> list[tuple[Any, Any]]:
 def effects_on_prey(fit: Fit, effects: CovariateEffects, prey: str) -> list[str]:
     """The covariates' effects on one of several prey."""
     terms = [term for term in effects.terms if f"{term.name}[{prey}]" in fit.parameters.index]
-    return [describe_term(fit, effects, term, prey) for term in terms]
+    return [_effect(fit, effects, term, prey) for term in terms]
 
 
-def describe_term(fit: Fit, effects: CovariateEffects, term: Term, prey: str | None = None) -> str:
+def _effect(fit: Fit, effects: CovariateEffects, term: Term, prey: str | None = None) -> str:
     estimate, low, high = with_limits(fit, f"{term.name}[{prey}]" if prey else term.name)
     rate, column = f"the {_RATES[term.rate]}", term.column
     if prey:

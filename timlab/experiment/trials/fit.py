@@ -411,8 +411,7 @@ def _result(surface: TrialLikelihood, peak: Peak, settings: dict[str, Any]) -> R
     if model.covariates:
         text = f"The rates are for {join(model.covariates.describe())}."
         notes += [Note("covariate-reference", text), *model.covariates.notes]
-        if not trials.prey:
-            notes += model.covariates.unsupported(parameters)
+        notes += model.covariates.unsupported(parameters)
         settings["at"] = dict(model.covariates.reference)
     notes += background_notes(trials)
     settings |= {"mortality": trials.mortality, "growth": trials.growth}
