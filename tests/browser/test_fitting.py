@@ -65,6 +65,7 @@ def test_a_table_with_controls_says_how_temperature_changes_feeding(app, referen
     app.set_viewport_size({"width": 1366, "height": 768})
     press(app, "Experiment")
     choose(app, "Kind", TRIALS)
+    expect(app.get_by_text("60 trials of 1 day")).to_be_visible()
     press(app, "3 Data")
     upload(app, "Upload a data sheet…", reference / "sheets/archer.csv")
     expect(app.get_by_text("were fitted as if they were alike")).to_be_visible()

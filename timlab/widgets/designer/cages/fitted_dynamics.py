@@ -16,11 +16,11 @@ from timlab.experiment.common.applied import Applied
 from timlab.experiment.common.units import RELATIVE
 from timlab.experiment.inference.fitted_errors import notes_on_fit
 from timlab.lab.calls import Call, Name
+from timlab.lab.fit_tables import estimate_rows
 from timlab.lab.lab import Lab
 from timlab.lab.required import required_cages
 from timlab.model.web import FoodWeb
 from timlab.plots.cage_fits import fitted_cages
-from timlab.widgets.designer.base.fit_step import estimate_rows
 from timlab.widgets.designer.base.into_web import Anchors, Outcome
 from timlab.widgets.designer.cages.diets import Diets
 from timlab.widgets.designer.cages.estimate_details import bulleted
