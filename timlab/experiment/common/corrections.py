@@ -48,7 +48,7 @@ def excluded_rows(table: Table, exclude: Exclusions | None, names: str | None) -
         raise TimlabError(f"`exclude` is {exclude!r:.40}. Give rows a reason: {{3: 'miscount'}}.")
     numbers = [number for number, _ in table.rows]
     labels = table.texts(names) if names else [None] * len(numbers)
-    found = {}
+    found: dict[int, str] = {}
     for key, why in reasons:
         text = str(key).strip()
         named = [n for n, label in zip(numbers, labels, strict=True) if label == text]

@@ -51,4 +51,5 @@ class Scales:
         )
 
     def inside(self, z: Floats) -> Floats:
-        return np.minimum(np.maximum(z, self.low), self.high)  # Far quicker than np.clip.
+        inside: Floats = np.minimum(np.maximum(z, self.low), self.high)  # Far quicker than np.clip.
+        return inside

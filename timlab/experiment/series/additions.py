@@ -35,7 +35,7 @@ def added_by_row(
     if isinstance(columns, Mapping):
         return {web.species[n].name: table.numbers(c, at_least=0) for n, c in columns.items()}
     if amounts:
-        marked = _marked(table, columns)
+        marked: Floats = _marked(table, columns).astype(float)
         return {
             web.species[name].name: marked * check_number(f"The '{name}' added", x, at_least=0)
             for name, x in amounts.items()

@@ -139,7 +139,7 @@ def read_trials(
         if rate in ("mortality", "growth"):
             blank |= _is_blank(measured[name])
     idle = ~blank & ((columns[0] == 0) | ((hunters == 0) & (not (mortality or growth))))
-    notes += _left_out_notes(rows, blank, idle, columns[-1])
+    notes += _left_out_notes(rows, np.asarray(blank), idle, columns[-1])
     kept = ~blank & ~idle
     if not hunters[kept].any():
         raise TimlabError(

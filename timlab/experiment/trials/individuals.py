@@ -133,7 +133,7 @@ def robust_limits(surface: Likelihood, peak: Peak, reuse: Reuse, plain: Floats) 
         ):
             limits[side, i] = edge
         elif scales.positive[i] or (scales.floored[i] and not side):
-            limits[side, i] = max(z + stretch[i] * (end - z), floor)
+            limits[side, i] = np.maximum(z + stretch[i] * (end - z), floor)
         else:
             limits[side, i] = np.arcsinh(np.sinh(z) + stretch[i] * (np.sinh(end) - np.sinh(z)))
     return limits
