@@ -77,7 +77,7 @@ def test_a_tim_needs_its_target_only_where_that_is_ambiguous(web):
         (lambda w: w.get("growth"), "is not an address"),
         (lambda w: w.remove("Plant"), "Did you mean 'plant'"),
         (lambda w: w.rename("plant", "grazer"), "already a species named 'grazer'"),
-        (lambda w: w.replace(combine="sum"), "'multiply', 'add' or 'strongest'"),
+        (lambda w: w.replace(combine="sum"), "'add', 'strongest' or 'antagonistic'"),
         (lambda w: w.replace(species=["plant"]), "'plant' is not a Species"),
         (lambda w: tl.Species(" "), "Give a species' name"),
         (lambda w: tl.Species("a", kind="plant"), "'producer', 'consumer' or 'nonliving'"),

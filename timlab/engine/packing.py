@@ -17,7 +17,7 @@ Indices = NDArray[np.uint32]  # Unsigned, so that kernels need not check for neg
 Representation = Literal["full", "none", "pairwise"]
 REPRESENTATIONS = get_args(Representation)
 ATTACK, HANDLING, HILL, FLUX, INTERFERENCE = range(len(TARGETS))
-MULTIPLY, ADD, STRONGEST, PAIRWISE = range(len(COMBINATIONS) + 1)
+MULTIPLY, ADD, STRONGEST, ANTAGONISTIC, PAIRWISE = range(len(COMBINATIONS) + 1)
 LINK_RATES = ("attack", "efficiency", "handling", "hill", "interference", "gain_interference")
 _FORM_NUMBERS = {form: number for number, form in enumerate(FORMS.values())}
 

@@ -8,9 +8,8 @@ from scipy.special import ndtr
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, quoted, suggest
-from timlab.model.addresses import Address, locate
-from timlab.model.parts import TIM
-from timlab.model.quantities import check_number, quantities
+from timlab.model.addresses import Address, locate, rules_of
+from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 
 _WIDEST = 5.0
@@ -146,7 +145,7 @@ def _input_at(address: Address) -> Input:
 
 def _least_value(web: FoodWeb, address: Address) -> float:
     part = locate(web, address)
-    rule = quantities(type(part.form if isinstance(part, TIM) else part))[address[0]]
+    rule = rules_of(part)[address[0]]
     return next((x for x in (rule.at_least, rule.above) if x is not None), -np.inf)
 
 

@@ -10,10 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from timlab.model.addresses import Address, locate
+from timlab.model.addresses import Address, locate, rules_of
 from timlab.model.event_kinds import Event, Fluctuation, Press, Seasons, Warming
 from timlab.model.parts import TIM
-from timlab.model.quantities import quantities
 from timlab.model.warming import warming_factors
 from timlab.model.web import FoodWeb
 
@@ -29,7 +28,7 @@ def full_address(web: FoodWeb, address: Address) -> Address:
 
 def lowest_value(web: FoodWeb, address: Address) -> float:
     part = locate(web, address)
-    rule = quantities(type(part.form if isinstance(part, TIM) else part))[address[0]]
+    rule = rules_of(part)[address[0]]
     if rule.above is not None:
         return rule.above + _BARELY
     return -math.inf if rule.at_least is None else rule.at_least

@@ -7,7 +7,8 @@ from typing import Any, TypeVar, cast
 from timlab.errors import TimlabError, suggest
 from timlab.model.catalogue import Catalogue
 from timlab.model.forms import RelativeForm
-from timlab.model.parts import TIM, Effect, InferredKind, Link, Species, SpeciesKind, names_in
+from timlab.model.parts import TIM, Effect, InferredKind, Link, Species, SpeciesKind, species_in
+from timlab.model.tim_kinds import cue_biomass
 
 P = TypeVar("P", Species, Link, Effect, TIM)
 
@@ -30,7 +31,7 @@ def by_key(kind: type[P], parts: Iterable[P] | Mapping[Any, P]) -> dict[Any, P]:
 
 def check_names(parts: Iterable[Link | Effect | TIM], species: Mapping[str, Species]) -> None:
     for part in parts:
-        for name in names_in(part):
+        for name in species_in(part):
             if name not in species:
                 fix = suggest(name, species, otherwise="Add that species first.")
                 raise TimlabError(f"{part.label}: no species is named '{name}'. {fix}")
@@ -55,12 +56,18 @@ def checked_tim(tim: TIM, species: Mapping[str, Species], links: Catalogue[Link]
         else:
             fix = "Add that link first."
         raise TimlabError(f"{tim.label}: '{tim.consumer}' doesn't eat '{tim.resource}'. {fix}")
-    if not isinstance(tim.form, RelativeForm) or tim.form.reference is not None:
+    if tim.modulator is not None:
+        tim = _with_reference(tim, "modulation", "modulator", species[tim.modulator].biomass)
+    return _with_reference(tim, "form", "cue" if tim.cue else "modifier", cue_biomass(tim, species))
+
+
+def _with_reference(tim: TIM, curve: str, source: str, biomass: float | None) -> TIM:
+    form = getattr(tim, curve)
+    if not isinstance(form, RelativeForm) or form.reference is not None or biomass is None:
         return tim
-    biomass = species[tim.modifier].biomass
     if biomass == 0:
         raise TimlabError(
-            f"{tim.label}: the modifier starts at 0, so its biomass can't be the form's "
+            f"{tim.label}: the {source} starts at 0, so its biomass can't be the form's "
             "reference. Give the form a positive reference, the biomass at which μ is 1."
         )
-    return tim if biomass is None else tim.replace(form=replace(tim.form, reference=biomass))
+    return tim.replace(**{curve: replace(form, reference=biomass)})

@@ -7,24 +7,15 @@ from typing import Any, Literal, Self, get_args
 
 from timlab.errors import TimlabError, check_choice, quoted
 from timlab.model.catalogue import Frozen
-from timlab.model.forms import FORMS, Form
 from timlab.model.metabolism import METABOLISMS, InferredMetabolism, Metabolism, metabolism_in
 from timlab.model.quantities import check_number, check_quantities, quantities, quantity
+from timlab.model.tim import TARGETS as TARGETS
+from timlab.model.tim import TIM as TIM
+from timlab.model.tim import Target as Target
+from timlab.model.tim import check_roles
 
 SpeciesKind = Literal["producer", "consumer", "nonliving"]
-Target = Literal["attack", "handling", "hill", "flux", "interference"]
 KINDS: tuple[SpeciesKind, ...] = get_args(SpeciesKind)
-TARGETS: tuple[Target, ...] = get_args(Target)
-
-
-def _check_names(part: object, *roles: str) -> None:
-    for role in roles:
-        name = getattr(part, role)
-        if not isinstance(name, str) or not name.strip():
-            raise TimlabError(
-                f"{type(part).__name__}: the {role} is {name!r}. Give a species' name, as text."
-            )
-        object.__setattr__(part, role, str(name))
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,7 +137,7 @@ class Species(RatedPart):
     metabolism: Metabolism | None = field(default=None, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
-        _check_names(self, "name")
+        check_roles(self, "name")
         self._check_numbers()
         if self.kind is not None:
             check_choice(f"{self.label}: kind", self.kind, KINDS)
@@ -258,7 +249,7 @@ class Link(RatedPart):
     )
 
     def __post_init__(self) -> None:
-        _check_names(self, "resource", "consumer")
+        check_roles(self, "resource", "consumer")
         self._check_numbers()
 
     @property
@@ -300,7 +291,7 @@ class Effect(RatedPart):
     )
 
     def __post_init__(self) -> None:
-        _check_names(self, "source", "target")
+        check_roles(self, "source", "target")
         self._check_numbers()
 
     @property
@@ -310,83 +301,6 @@ class Effect(RatedPart):
     @property
     def label(self) -> str:
         return f"Effect of '{self.source}' on '{self.target}'"
-
-
-@dataclass(frozen=True)
-class TIM:
-    """A trophic interaction modification: `modifier` changes how `consumer` feeds on `resource`.
-
-    Parameters
-    ----------
-    resource : str
-        The species that is eaten.
-    consumer : str
-        The species that eats it.
-    modifier : str
-        The species whose biomass changes that feeding.
-    form : Form
-        The curve, from `timlab.forms`, that turns the modifier's biomass into a multiplier μ.
-    target : {"attack", "handling", "hill", "flux", "interference"}, default "attack"
-        What μ multiplies. With "interference", μ − 1 is instead added to the denominator of the
-        functional response, and the form must never be below 1.
-
-    Examples
-    --------
-    >>> fear = tl.TIM("alga", "snail", "crab", tl.forms.Reciprocal(0.5))
-    >>> fear.form(2)  # Two units of crab halve the snail's attack rate.
-    0.5
-    """
-
-    resource: str
-    consumer: str
-    modifier: str
-    form: Form
-    target: Target = field(default="attack", kw_only=True)
-
-    def __post_init__(self) -> None:
-        _check_names(self, "resource", "consumer", "modifier")
-        check_choice(f"{self.label}: target", self.target, TARGETS)
-        if type(self.form) not in FORMS.values():
-            raise TimlabError(
-                f"{self.label}: {self.form!r} is not a form. Use one such as forms.Linear(0.5)."
-            )
-        if self.target == "interference" and min(self.form._ends()) < 1:
-            raise TimlabError(
-                f"{self.label}: {self.form!r} can fall below 1, which would make interference "
-                "negative. Use a form that only rises from 1, or the target 'attack'."
-            )
-
-    @property
-    def key(self) -> tuple[str, str, str, Target]:
-        return self.resource, self.consumer, self.modifier, self.target
-
-    @property
-    def link(self) -> tuple[str, str]:
-        return self.resource, self.consumer
-
-    @property
-    def label(self) -> str:
-        return f"TIM of '{self.modifier}' on '{self.resource}' → '{self.consumer}'"
-
-    @property
-    def short_label(self) -> str:
-        target = "" if self.target == "attack" else f" ({self.target})"
-        return f"{self.modifier} on {self.resource} → {self.consumer}{target}"
-
-    def replace(self, **changes: Any) -> Self:
-        """Copy this TIM, with some fields changed.
-
-        Parameters
-        ----------
-        **changes
-            New values, by the names of the fields.
-
-        Returns
-        -------
-        TIM
-            The changed copy.
-        """
-        return dataclasses.replace(self, **changes)
 
 
 Part = Species | Link | Effect | TIM
@@ -402,3 +316,16 @@ NAME_FIELDS: Mapping[type, tuple[str, ...]] = {
 
 def names_in(part: Part) -> list[str]:
     return [getattr(part, role) for role in NAME_FIELDS[type(part)]]
+
+
+def species_in(part: Part) -> list[str]:
+    """Those of its key, and a TIM's cue and modulator."""
+    return list(part.species) if isinstance(part, TIM) else names_in(part)
+
+
+def renamed(part: Part, old: str, new: str) -> Part:
+    roles = [*NAME_FIELDS[type(part)], *(["modulator"] if isinstance(part, TIM) else [])]
+    changes: dict[str, Any] = {role: new for role in roles if getattr(part, role) == old}
+    if isinstance(part, TIM) and part.cue and old in part.cue:
+        changes["cue"] = {new if name == old else name: w for name, w in part.cue.items()}
+    return part.replace(**changes) if changes else part

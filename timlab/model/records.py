@@ -17,7 +17,7 @@ from timlab.notes import Note
 
 GROUPS: Mapping[str, Any] = {"species": Species, "links": Link, "effects": Effect, "tims": TIM}
 _ALWAYS_SAVED = ("title", "citation", "time_unit", "biomass_unit", "combine")
-NUMERIC_SETTINGS = ("temperature", "activity", "energy_density")
+NUMERIC_SETTINGS = ("temperature", "activity", "energy_density", "antagonism")
 SETTINGS = (*_ALWAYS_SAVED, "mass_unit", *NUMERIC_SETTINGS)
 _PARAMETERS = tuple(dict.fromkeys(f.name for form in FORMS.values() for f in fields(form)))
 _EXTRA_COLUMN = "column: "
@@ -66,7 +66,7 @@ def record_of(part: Part, errors: Mapping[Address, float]) -> Record:
 
 def _numbers_and_names(part: Part) -> Record:
     if isinstance(part, TIM):
-        return {**vars(part), "form": type(part.form).__name__, **vars(part.form)}
+        return {**part._stated(), "form": type(part.form).__name__, **vars(part.form)}
     record = {name: getattr(part, name) for name in headings(type(part))}
     record["assumed"] = " ".join(sorted(part.assumed)) or None
     if isinstance(part, Species):

@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from timlab.errors import NotFoundError, TimlabError, join
-from timlab.model.addresses import Address, address_of, describe_address, locate, number_in
+from timlab.model.addresses import (
+    Address,
+    address_of,
+    curve_of,
+    describe_address,
+    locate,
+    number_in,
+)
 from timlab.model.catalogue import Frozen
 from timlab.model.contents import WebContents
 from timlab.model.parts import TARGETS, TIM
@@ -187,17 +194,24 @@ def moved(web: UncertainWeb, move: Callable[[Address], Address | None]) -> Uncer
     )
 
 
-def surviving(old: UncertainWeb, new: WebContents) -> Uncertainty:
+def surviving(
+    old: UncertainWeb, new: WebContents, new_keys: Mapping[Address, Address] | None = None
+) -> Uncertainty:
     """Those of the numbers that are in the new web as they were in the old."""
 
     def if_unchanged(address: Address) -> Address | None:
         before, number = locate(old, address), address[0]
+        if new_keys:
+            address = (number, *new_keys.get(address[1:], address[1:]))
         try:
             after = locate(new, address)
         except TimlabError:
             return None
         if isinstance(after, TIM):
-            alike = isinstance(before, TIM) and type(before.form) is type(after.form)
+            alike = isinstance(before, TIM) and (
+                number == "lag"
+                or type(curve_of(before, number)[0]) is type(curve_of(after, number)[0])
+            )
         else:
             alike = number not in after.assumed
         return address if alike and number_in(before, number) == number_in(after, number) else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from timlab.errors import TimlabError
 from timlab.model import uncertainty
-from timlab.model.addresses import locate
+from timlab.model.addresses import locate, rules_of
 from timlab.model.parts import TIM, Link, Part
 from timlab.model.quantities import check_number, quantities
 
@@ -112,7 +112,11 @@ def conversion(
 
 def in_new_units(part: Part, *, time: float, biomass: float, hill_modified: bool) -> Part:
     if isinstance(part, TIM):
-        return part.replace(form=part.form.rescaled(biomass))
+        return part.replace(
+            form=part.form.rescaled(biomass),
+            lag=part.lag and part.lag * time,
+            modulation=part.modulation and part.modulation.rescaled(biomass),
+        )
     changes = {
         name: value * time**rule.time * biomass**rule.biomass
         for name, rule in quantities(type(part)).items()
@@ -135,7 +139,7 @@ def errors_in_new_units(
     factors = {}
     for address in [*web.errors, *(("attack", *link.key) for link in doubtful)]:
         part = locate(web, address)
-        rule = quantities(type(part.form if isinstance(part, TIM) else part))[address[0]]
+        rule = rules_of(part)[address[0]]
         factors[address] = time**rule.time * biomass**rule.biomass
         if isinstance(part, Link) and address[0] == "attack":
             factors[address] /= biomass ** (part.hill or 1.0)

@@ -6,10 +6,10 @@ from itertools import chain
 from typing import Any, Unpack
 
 from timlab.errors import TimlabError, count
-from timlab.model import addresses, uncertainty, units
+from timlab.model import addresses, tim_kinds, uncertainty, units
 from timlab.model.addresses import Address
 from timlab.model.exchange import ExchangeableWeb
-from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species, names_in
+from timlab.model.parts import TIM, Effect, Link, Part, Species, names_in, renamed
 from timlab.model.uncertainty import Matrix
 from timlab.model.web_value import COMBINATIONS as COMBINATIONS
 from timlab.model.web_value import WebArguments, WebSettings
@@ -38,9 +38,10 @@ class FoodWeb(ExchangeableWeb):
         The modifications of those links.
     effects : iterable or mapping of Effect, optional
         Direct competition and facilitation.
-    combine : {"multiply", "add", "strongest"}, default "multiply"
+    combine : {"multiply", "add", "strongest", "antagonistic"}, default "multiply"
         How TIMs on one target of one link act together: as the product of their μ, as 1 + Σ(μ − 1)
-        but at least 0, or as the μ with the largest absolute logarithm.
+        but at least 0, or as the μ with the largest absolute logarithm. With "antagonistic", TIMs
+        that push the same way partly mask each other.
     time_unit, biomass_unit : str, optional
         The units of the numbers. A unit of None is relative.
     title, citation : str, optional
@@ -57,6 +58,9 @@ class FoodWeb(ExchangeableWeb):
         its number is changed. The web's `errors` lists them.
     correlations : mapping of (address, address) to float, optional
         The correlations between those errors, as among the estimates of one fit.
+    antagonism : float, optional
+        The p of "antagonistic", 1 or more, and 2 if left out. With x = ln μ, the TIMs together give
+        ln μ = ‖x₊‖_p − ‖x₋‖_p. So 1 multiplies, and a large p keeps the strongest each way.
 
     Examples
     --------
@@ -215,7 +219,8 @@ class FoodWeb(ExchangeableWeb):
     def remove(self, *items: Part | str | tuple[str, ...]) -> "FoodWeb":
         """Remove parts, and anything that needs them.
 
-        A consumer that loses all its food stays a consumer, and starves.
+        A consumer that loses all its food stays a consumer, and starves. A TIM outlasts its
+        modulator, and lasts as long as any species of its cue.
 
         Parameters
         ----------
@@ -237,13 +242,21 @@ class FoodWeb(ExchangeableWeb):
         gone = {id(part): part for part in map(self._own_part, items)}
         species = {part.name for part in gone.values() if isinstance(part, Species)}
         links = {part.key for part in gone.values() if isinstance(part, Link)}
-        web = self._from_parts(
-            part
-            for part in self._parts()
-            if id(part) not in gone
-            and species.isdisjoint(names_in(part))
-            and not (isinstance(part, TIM) and part.link in links)
-        )
+        staying = [part for part in self._parts() if id(part) not in gone]
+        tims = {x.key: x for x in staying if isinstance(x, TIM) and x.link not in links}
+        left: dict[Address, TIM] = {}
+        taken: set[object] = set(tims)
+        for key, tim in tims.items():
+            if rest := tim_kinds.without(tim, species, taken):
+                left[key] = rest
+                taken.add(rest.key)
+        others = (x for x in staying if not isinstance(x, TIM) and species.isdisjoint(names_in(x)))
+        web = self._from_parts([*others, *left.values()])
+        if self.errors and any(key != tim.key for key, tim in left.items()):
+            errors, correlations = uncertainty.surviving(
+                self, web, {key: tim.key for key, tim in left.items()}
+            )
+            web = web.replace(errors=errors, correlations=correlations)
         starving = [
             one.replace(kind="consumer")
             for name, one in web.species.items()
@@ -281,12 +294,8 @@ class FoodWeb(ExchangeableWeb):
         if new != old and new in self.species:
             raise TimlabError(f"There is already a species named '{new}'. Choose another name.")
 
-        def renamed(part: Part) -> Part:
-            roles = [role for role in NAME_FIELDS[type(part)] if getattr(part, role) == old]
-            return part.replace(**dict.fromkeys(roles, new)) if roles else part
-
         errors, correlations = uncertainty.renamed(self, old, new)
-        parts = map(renamed, self._parts())
+        parts = (renamed(part, old, new) for part in self._parts())
         return self._from_parts(parts, errors=errors, correlations=correlations)
 
     def replace(self, **changes: Unpack[WebArguments]) -> "FoodWeb":
@@ -310,6 +319,8 @@ class FoodWeb(ExchangeableWeb):
         <FoodWeb 'Rock pool': 2 species, 0 links, 0 TIMs>
         """
         arguments: dict[str, Any] = {**vars(self), **changes, "errors": None, "correlations": None}
+        if arguments["combine"] != "antagonistic" and "antagonism" not in changes:
+            arguments["antagonism"] = None
         web = FoodWeb(**arguments)
         errors, correlations = uncertainty.surviving(self, web)
         if "errors" in changes:

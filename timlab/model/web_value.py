@@ -14,8 +14,9 @@ from timlab.model.quantities import check_number
 from timlab.model.uncertainty import Errors, Pair
 from timlab.notes import Note, as_note
 
-Combination = Literal["multiply", "add", "strongest"]
+Combination = Literal["multiply", "add", "strongest", "antagonistic"]
 COMBINATIONS: tuple[Combination, ...] = get_args(Combination)
+USUAL_ANTAGONISM = 2.0
 _COLDEST, _HOTTEST = -10, 50  # In °C.
 
 P = TypeVar("P")
@@ -24,6 +25,7 @@ Parts = Iterable[P] | Mapping[Any, P]
 
 class WebSettings(TypedDict, total=False):
     combine: Combination
+    antagonism: float | None
     time_unit: str | None
     biomass_unit: str | None
     title: str | None
@@ -64,6 +66,7 @@ class WebValue:
     energy_density: float | None = field(compare=False)
     errors: Errors
     correlations: Frozen[Pair, float]
+    antagonism: float | None
 
     def __init__(
         self,
@@ -84,8 +87,17 @@ class WebValue:
         energy_density: float | None = None,
         errors: Mapping[Address, float] | None = None,
         correlations: Mapping[Pair, float] | None = None,
+        antagonism: float | None = None,
     ) -> None:
         check_choice("combine", combine, COMBINATIONS)
+        if combine == "antagonistic":
+            given = USUAL_ANTAGONISM if antagonism is None else antagonism
+            antagonism = check_number("The antagonism", given, at_least=1)
+        elif antagonism is not None:
+            raise TimlabError(
+                f"The web has an antagonism, but its combine is '{combine}'. "
+                "Make that 'antagonistic', or leave the antagonism out."
+            )
         texts = {
             "time_unit": time_unit,
             "biomass_unit": biomass_unit,
@@ -125,6 +137,7 @@ class WebValue:
             tims=Catalogue("TIM", modifications),
             effects=Catalogue("effect", direct),
             combine=combine,
+            antagonism=antagonism,
             temperature=temperature,
             activity=activity,
             energy_density=energy_density,

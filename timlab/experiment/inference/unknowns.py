@@ -9,9 +9,8 @@ from timlab.errors import TimlabError
 from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.scales import Unknown
 from timlab.model import addresses
-from timlab.model.addresses import Address
+from timlab.model.addresses import Address, rules_of
 from timlab.model.parts import TIM, Effect, Link, names_in
-from timlab.model.quantities import quantities
 from timlab.model.web import FoodWeb
 
 
@@ -63,7 +62,7 @@ def unknown_at(
     if number not in (*addresses.rates_of(part), "biomass"):
         raise TimlabError(f"The {label} doesn't enter the dynamics. Leave it out of the fit.")
     usual = [typical[name] for name in address[1:4]]
-    rule = quantities(type(part.form if isinstance(part, TIM) else part))[number]
+    rule = rules_of(part)[number]
     size = usual[0] if isinstance(part, Effect) else usual[-1]
     unit, least = pace**rule.time * size**rule.biomass, rule.at_least
     if isinstance(part, Link):
