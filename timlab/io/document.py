@@ -40,7 +40,10 @@ def _dump(value: Any, depth: int) -> str:
 
 def web_data(web: FoodWeb) -> dict[str, Any]:
     def tim_data(tim: TIM) -> dict[str, Any]:
-        return {**vars(tim), "form": {"type": type(tim.form).__name__, **vars(tim.form)}}
+        return {
+            name: {"type": type(x).__name__, **vars(x)} if isinstance(x, Form) else x
+            for name, x in tim._stated().items()
+        }
 
     data = {
         **settings_of(web),
@@ -147,7 +150,7 @@ def web_from_data(data: Any) -> FoodWeb:
         species=each(Species),
         links=each(Link),
         effects=each(Effect),
-        tims=each(TIM, form=_form),
+        tims=each(TIM, form=_form, modulation=lambda x: None if x is None else _form(x)),
         errors=error_records.read_errors,
         correlations=error_records.read_correlations,
     )

@@ -92,8 +92,8 @@ def _match_names(rows: dict[str, list[tuple[str, Record]]]) -> None:
     names = {record["name"] for _, record in rows["species"] if isinstance(record["name"], str)}
     meant = {tidy(name): name for name in names}
     for group in ("links", "effects", "tims"):
-        for (_, record), role in product(rows[group], NAME_FIELDS[GROUPS[group]]):
-            if isinstance(name := record[role], str) and name not in names:
+        for (_, record), role in product(rows[group], (*NAME_FIELDS[GROUPS[group]], "modulator")):
+            if isinstance(name := record.get(role), str) and name not in names:
                 record[role] = meant.get(tidy(name), tidy(name))
 
 

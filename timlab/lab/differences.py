@@ -62,10 +62,8 @@ def _name(part: Part) -> str:
 
 def _part_changes(old: Any, new: Any) -> Iterator[str]:
     if isinstance(old, TIM):
-        old, new = old.form, new.form
-        if type(old) is not type(new):
-            yield f"the form went from {old!r} to {new!r}"
-            return
+        yield from _tim_changes(old, new)
+        return
     values = [(f.name, getattr(old, f.name), getattr(new, f.name)) for f in dataclasses.fields(old)]
     changed = {name: (a, b) for name, a, b in values if a != b}
     for name, (a, b) in changed.items():
@@ -78,6 +76,22 @@ def _part_changes(old: Any, new: Any) -> Iterator[str]:
                 yield f"{_words(number)} is {'now' if number in b else 'no longer'} assumed"
         else:
             yield _change(name, a, b)
+
+
+def _tim_changes(old: TIM, new: TIM) -> Iterator[str]:
+    for curve, prefix in (("form", ""), ("modulation", "the modulation's ")):
+        before, after = getattr(old, curve), getattr(new, curve)
+        if type(before) is not type(after):
+            yield f"the {curve} went from {before or 'not set'} to {after or 'not set'}"
+        elif before is not None:
+            yield from (prefix + change for change in _part_changes(before, after))
+    for name in ("lag", "modulator"):
+        if getattr(old, name) != getattr(new, name):
+            yield _change(name, getattr(old, name), getattr(new, name))
+    for name in {**old.weights, **new.weights}:
+        before, after = old.weights.get(name, 0), new.weights.get(name, 0)
+        if before != after:
+            yield _change(f"the weight of '{name}' in the cue", before, after)
 
 
 def _words(name: str) -> str:

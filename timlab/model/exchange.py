@@ -12,12 +12,11 @@ from timlab.model.records import (
     SETTINGS,
     Record,
     Rows,
-    error_headings,
     field_of,
-    headings,
     numeric_headings,
     record_of,
     settings_of,
+    table_headings,
     web_arguments,
 )
 from timlab.model.uncertainty import Errors
@@ -145,13 +144,11 @@ def _to_frames(web: WebValue) -> dict[str, "pd.DataFrame"]:
     frames = {}
     for group, kind in GROUPS.items():
         records = [record_of(part, web.errors) for part in getattr(web, group).values()]
-        columns = list(dict.fromkeys([*headings(kind), *(name for one in records for name in one)]))
-        for heading, number in error_headings(kind).items():
-            if heading in columns:
-                columns.remove(heading)
-                columns.insert(columns.index(number) + 1, heading)
+        columns = table_headings(kind, records)
         frame = pd.DataFrame(records, columns=columns)
-        frames[group] = frame.astype(dict.fromkeys(numeric_headings(kind), float))
+        frames[group] = frame.astype(
+            dict.fromkeys(numeric_headings(kind).intersection(columns), float)
+        )
         frames[group].attrs.update(_about(web))
     return frames
 
@@ -170,9 +167,10 @@ def _arguments_from_frames(
         if not isinstance(frame, pd.DataFrame):
             raise TimlabError(f"The {group} are a {type(frame).__name__}. Give a DataFrame.")
         kind = GROUPS[group]
-        settings = {name: frame.attrs[name] for name in SETTINGS if name in frame.attrs} | dict(
-            settings
-        )
+        saved = {name: frame.attrs[name] for name in SETTINGS if name in frame.attrs}
+        if settings.get("combine", "antagonistic") != "antagonistic":
+            saved.pop("antagonism", None)
+        settings = saved | dict(settings)
         correlations.update(read_correlations(frame.attrs.get("correlations", [])))
         if any(field_of(kind, str(name)) in NAME_FIELDS[kind] for name in frame.index.names):
             frame = frame.reset_index()

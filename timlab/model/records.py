@@ -1,27 +1,25 @@
 """A web's parts as flat records, which tables and graphs can hold."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, fields
 from functools import cache
 from numbers import Real
 from typing import Any
 
-from timlab.errors import TimlabError, caution, check_choice, join, quoted, suggest
+from timlab.errors import TimlabError, caution, join, quoted, suggest
+from timlab.model import tim_records
 from timlab.model.addresses import Address, address_of
 from timlab.model.error_records import SUFFIX
-from timlab.model.forms import FORMS
 from timlab.model.metabolism import METABOLISMS
 from timlab.model.parts import NAME_FIELDS, TIM, Effect, Link, Part, Species
 from timlab.model.quantities import quantities
+from timlab.model.tim_records import as_name as as_name
 from timlab.notes import Note
 
 GROUPS: Mapping[str, Any] = {"species": Species, "links": Link, "effects": Effect, "tims": TIM}
 _ALWAYS_SAVED = ("title", "citation", "time_unit", "biomass_unit", "combine")
 NUMERIC_SETTINGS = ("temperature", "activity", "energy_density", "antagonism")
 SETTINGS = (*_ALWAYS_SAVED, "mass_unit", *NUMERIC_SETTINGS)
-_PARAMETERS = tuple(dict.fromkeys(f.name for form in FORMS.values() for f in fields(form)))
 _EXTRA_COLUMN = "column: "
-_TRUTHS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}
 _MOST_PROBLEMS = 50
 
 Record = dict[str, Any]
@@ -36,13 +34,25 @@ def settings_of(web: object) -> Record:
 
 def headings(kind: type) -> list[str]:
     if kind is TIM:
-        return [*NAME_FIELDS[TIM], "target", "form", *_PARAMETERS]
+        return list(tim_records.HEADINGS)
     extra = ["kind", "held"] if kind is Species else []
     return [*NAME_FIELDS[kind], *quantities(kind), *extra, "assumed"]
 
 
 def numeric_headings(kind: type) -> set[str]:
-    return set(_PARAMETERS) - {"mirrored"} if kind is TIM else set(quantities(kind))
+    return set(tim_records.NUMBERS if kind is TIM else quantities(kind))
+
+
+def table_headings(kind: type, records: Iterable[Record]) -> list[str]:
+    """The usual ones and any others in use, with each error beside its number."""
+    used = dict.fromkeys(name for record in records for name in record)
+    errors = {number: name for name, number in error_headings(kind).items() if name in used}
+    usual = tim_records.USUAL_HEADINGS if kind is TIM else headings(kind)
+    columns = []
+    for name in headings(kind):
+        if name in usual or name in used or name in errors:
+            columns += [name, errors[name]] if name in errors else [name]
+    return list(dict.fromkeys([*columns, *used]))
 
 
 def _error_headings(kind: type) -> Mapping[str, str]:
@@ -66,7 +76,7 @@ def record_of(part: Part, errors: Mapping[Address, float]) -> Record:
 
 def _numbers_and_names(part: Part) -> Record:
     if isinstance(part, TIM):
-        return {**part._stated(), "form": type(part.form).__name__, **vars(part.form)}
+        return tim_records.tim_record(part)
     record = {name: getattr(part, name) for name in headings(type(part))}
     record["assumed"] = " ".join(sorted(part.assumed)) or None
     if isinstance(part, Species):
@@ -99,23 +109,11 @@ def field_of(kind: type, heading: str) -> str:
     return field if field in headings(kind) or field in error_headings(kind) else heading
 
 
-def as_name(value: Any) -> Any:
-    whole = isinstance(value, Real) and float(value).is_integer()
-    return str(int(value)) if whole else str(value) if isinstance(value, Real) else value
-
-
-def _yes_or_no(name: str, value: Any) -> bool:
-    word = "" if value is None else as_name(value).strip().casefold()
-    if word not in _TRUTHS:
-        raise TimlabError(f"{name} is {value!r}. Use yes or no.")
-    return _TRUTHS[word]
-
-
 def _part(kind: Any, record: Record, known: set[str]) -> Any:
     own = {name: value for name, value in record.items() if name in known}
     own |= {name: as_name(own.get(name)) for name in NAME_FIELDS[kind]}
     if kind is TIM:
-        return _tim(own)
+        return tim_records.read_tim(own)
     own["assumed"] = str(own.get("assumed") or "").replace(",", " ").split()
     if kind is Species:
         others = {k: v for k, v in record.items() if k not in known and v is not None}
@@ -127,25 +125,10 @@ def _part(kind: Any, record: Record, known: set[str]) -> Any:
             else v
             for k, v in others.items()
         }
-        own["held"] = _yes_or_no("held", own.get("held"))
+        own["held"] = tim_records.yes_or_no("held", own.get("held"))
     elif own.get("hill_pivot", 1) is None:
         del own["hill_pivot"]
     return kind(**own)
-
-
-def _tim(record: Record) -> TIM:
-    check_choice("form", record.get("form"), list(FORMS))
-    form = FORMS[record["form"]]
-    given = {name: record[name] for name in _PARAMETERS if record.get(name) is not None}
-    needed = {f.name: f.default is MISSING for f in fields(form)}
-    if stray := given.keys() - needed.keys():
-        raise TimlabError(f"{form.__name__} has no {quoted(sorted(stray))}. Leave it blank.")
-    if lacking := [name for name in needed if needed[name] and name not in given]:
-        raise TimlabError(f"{form.__name__} needs {quoted(lacking)}. Fill it in.")
-    if "mirrored" in given:
-        given["mirrored"] = _yes_or_no("mirrored", given["mirrored"])
-    resource, consumer, modifier = (record[name] for name in NAME_FIELDS[TIM])
-    return TIM(resource, consumer, modifier, form(**given), target=record.get("target") or "attack")
 
 
 def feeding_producer_notes(
@@ -206,7 +189,7 @@ def web_arguments(rows: Mapping[str, Rows], **settings: Any) -> dict[str, Any]:
     found: dict[str, Any] = {group: [part for _, part in pairs] for group, pairs in parts.items()}
     if not found["species"]:
         ends = (name for part in found["links"] + found["effects"] for name in part.key)
-        names = dict.fromkeys([*ends, *(tim.modifier for tim in found["tims"])])
+        names = dict.fromkeys([*ends, *(name for tim in found["tims"] for name in tim.species)])
         found["species"] = [Species(name) for name in names]
     notes += feeding_producer_notes(found["species"], parts["links"])
     for rate in ("attack", "efficiency"):

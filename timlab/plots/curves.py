@@ -2,12 +2,20 @@
 
 import bqplot as bq
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from timlab.model.meaning import source_of, starting_power
 from timlab.model.parts import TIM
+from timlab.model.tim_kinds import cue_biomass
 from timlab.model.web import FoodWeb
 from timlab.plots.chart import Chart, shorten
 from timlab.plots.colours import GREY, species_colours
+
+
+def multiplier(web: FoodWeb, tim: TIM, amounts: ArrayLike) -> NDArray[np.float64]:
+    """At these amounts of the modifier or cue, with any modulator at its starting biomass."""
+    with np.errstate(over="ignore"):
+        return np.asarray(np.minimum(np.power(tim.form(amounts), starting_power(web, tim)), 1e100))
 
 
 class ModificationChart(Chart):
@@ -21,16 +29,16 @@ class ModificationChart(Chart):
         self.marks = [self.neutral, self.curve, self.present]
 
     def show(self, web: FoodWeb, tim: TIM) -> None:
-        now = web.species[tim.modifier].biomass or 0.0
+        now = cue_biomass(tim, web.species) or 0.0
         x = np.linspace(0, 3 * (now or 1.0), 241)
-        mu = np.minimum(tim.form(x), 1e100)
+        mu = multiplier(web, tim, x)
         unit = f" ({web.biomass_unit})" if web.biomass_unit else ""
-        self.across.fit(x, f"biomass of {shorten(tim.modifier, 26)}{unit}", pad=0.02, ticks=4)
+        self.across.fit(x, shorten(source_of(tim), 37) + unit, pad=0.02, ticks=4)
         self.up.fit(np.append(mu, [0, 1]), f"μ, on {tim.target}", ticks=5)
         points: dict[bq.Mark, tuple[ArrayLike, ArrayLike]] = {
             self.neutral: (x[[0, -1]], [1, 1]),
             self.curve: (x, mu),
-            self.present: ([now], [min(tim.form(now), 1e100)]),
+            self.present: ([now], multiplier(web, tim, [now])),
         }
         for mark, (across, up) in points.items():
             with mark.hold_sync():

@@ -1,19 +1,30 @@
 """A slider and a box for each parameter of a TIM's form."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
 
 from timlab.errors import TimlabError
-from timlab.model.forms import Form
+from timlab.model.forms import Form, RelativeForm
 from timlab.model.quantities import quantities
 from timlab.widgets.toolkit.controls import Entry, Slider, Tick, typed_number
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import Text, column, format_number, row
 from timlab.widgets.toolkit.measurements import format_error, typed_error
+
+
+def typical_form(kind: type[Form], species: str, biomass: float | None, *, rising: bool) -> Form:
+    """A curve with a clear effect around this biomass of a species."""
+    if biomass is None:
+        raise TimlabError(
+            f"A TIM's strength depends on the biomass of '{species}', which is unknown. "
+            "Type it in, or fill the rates first."
+        )
+    form = kind._typical(biomass or 1.0, rising=rising)
+    return replace(form, reference=biomass or 1.0) if isinstance(form, RelativeForm) else form
 
 
 class FormControls(ipw.Box):
@@ -29,6 +40,7 @@ class FormControls(ipw.Box):
         banner: Banner,
         change: Callable[[str, Any], None],
         change_error: Callable[[str, float | None], None],
+        symbol: str = "μ",
     ) -> None:
         self._change_error, self._errors = change_error, dict[str, Entry]()
         self._kind, self._change, self._biomass = kind, change, 1.0
@@ -43,8 +55,11 @@ class FormControls(ipw.Box):
                 continue
             slides = name in kind._sliders()
             self._boxes[name] = Entry("" if slides else name, banner, partial(self._typed, name))
-            self._boxes[name].tooltip = f"{name}: {rules[name].meaning}"
-            hint = Text(rules[name].meaning, "hint")
+            meaning = rules[name].meaning
+            if symbol != "μ":
+                meaning = meaning.replace("μ", symbol).replace("modifier", "modulator")
+            self._boxes[name].tooltip = f"{name}: {meaning}"
+            hint = Text(meaning, "hint")
             if slides:
                 error = Entry("Standard error", banner, partial(self._typed_error, name))
                 error.tooltip = f"The standard error of {name}. Blank means that it is exact."

@@ -11,8 +11,9 @@ from timlab.errors import TimlabError
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab
 from timlab.model.parts import TIM
+from timlab.model.tim_kinds import cue_biomass
 from timlab.model.web import FoodWeb
-from timlab.plots.curves import ModificationChart
+from timlab.plots.curves import ModificationChart, multiplier
 from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.status import is_runnable
@@ -59,13 +60,15 @@ class TimPreview(ipw.Box):
         show(self._metrics, False)
 
     def display(self, web: FoodWeb, tim: TIM) -> None:
-        biomass = web.species[tim.modifier].biomass
-        if biomass is None:
+        biomass, amount = web.species[tim.modifier].biomass, cue_biomass(tim, web.species)
+        if amount is None:
             self._left.children = []
         else:
             self._curve.show(web, tim)
             self._strength.say(
-                f"The dot is the starting biomass, where μ = {tim.form(biomass):.3g}."
+                f"The dot is the starting {'cue' if tim.cue else 'biomass'}, where μ = "
+                f"{multiplier(web, tim, amount).item():.3g}.",
+                f"The curve allows for {tim.modulator}, at its start." if tim.modulator else "",
             )
             self._left.children = [self._headings[0], self._curve, self._strength]
         show(self._measures, biomass is not None and is_runnable(web))
@@ -101,7 +104,7 @@ class TimPreview(ipw.Box):
 
     def _show(self, tim: TIM, run: xr.Dataset, without: xr.Dataset) -> None:
         self._found |= {"with the TIM": run, "without it": without}
-        species = [tim.resource, tim.consumer, tim.modifier]
+        species = list(tim.species)
         present = bool((run["biomass"].isel(time=0).sel(species=species) > 0).all())
         self._chart.show(run, compare=without, species=species, relative=present)
         self._caption.say(

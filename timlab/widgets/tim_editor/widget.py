@@ -6,15 +6,18 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import TimlabError
-from timlab.model.forms import FORMS, Form, Linear, RelativeForm
-from timlab.model.meaning import sentence
+from timlab.model.forms import FORMS, Form, Linear
+from timlab.model.meaning import sentence, source_of
 from timlab.model.parts import TARGETS, TIM
+from timlab.model.tim_kinds import cue_biomass
 from timlab.model.uncertainty import with_typed_errors
 from timlab.widgets.base import LabWidget
 from timlab.widgets.selected import SelectedPart
 from timlab.widgets.status import StatusLine
 from timlab.widgets.tim_editor.candidates import Candidates
-from timlab.widgets.tim_editor.form_controls import FormControls
+from timlab.widgets.tim_editor.combining import Combining
+from timlab.widgets.tim_editor.form_controls import FormControls, typical_form
+from timlab.widgets.tim_editor.kinds import KindControls
 from timlab.widgets.tim_editor.preview import TimPreview
 from timlab.widgets.tim_editor.random_tims import RandomTims
 from timlab.widgets.toolkit.controls import Choice, button
@@ -60,12 +63,17 @@ class TIMEditor(LabWidget):
         self._target = Choice("Acts on", banner, self._change_target, TARGETS)
         self._sentence, self._formula = Text(style="heading"), Text(style="hint")
         self._parameters = SelectedPart(lab)
+        self._kinds = KindControls(lab, banner, self._tim, self._change_error)
+        self._more = Fold("Lag, shared cue or modulator", banner, self._kinds)
+        self._combining = Combining(lab, banner)
+        together = Fold("Several TIMs on one link", banner, self._combining)
         remove = button("Delete TIM", banner, lambda: lab.edit(web=lab.web.remove(self._tim())))
         settings = column(
             row(self._chosen),
             row(self._form, self._target),
             self._formula,
             self._parameters,
+            together,
             row(remove),
         )
         self._preview = TimPreview(self.lab, banner, settings)
@@ -118,7 +126,7 @@ class TIMEditor(LabWidget):
         self._sentence.say(sentence(web, tim))
         idle = tim.target == "handling" and web.links[tim.link].handling == 0
         self._formula.say(
-            f"{kind.formula}; X is the biomass of {tim.modifier}.",
+            f"{kind.formula}; X is the {source_of(tim)}.",
             "This link has no handling time to change: give it one in the web." if idle else "",
         )
         if kind not in self._controls:
@@ -126,9 +134,11 @@ class TIMEditor(LabWidget):
                 kind, self._banner, self._change_parameter, self._change_error
             )
         errors = {name: web.errors.get((name, *tim.key)) for name in kind._sliders()}
-        self._controls[kind].display(tim.form, self._scale(tim.modifier), errors)
+        self._controls[kind].display(tim.form, cue_biomass(tim, web.species) or 1.0, errors)
+        self._kinds.display(tim)
+        self._combining.refresh()
         self._parameters.now_shows_part(tim.key)
-        self._parameters.children = [self._controls[kind]]
+        self._parameters.children = [self._controls[kind], self._more]
         self._preview.display(web, tim)
         self._editing.children = [self._sentence, self._preview]
 
@@ -136,33 +146,17 @@ class TIMEditor(LabWidget):
         tim: TIM = self.lab.web.tims[self._chosen.value]
         return tim
 
-    def _scale(self, modifier: str) -> float:
-        return float(self.lab.web.species[modifier].biomass or 1.0)
-
     def _list_resources(self, preferred: str | None = None) -> None:
         eaten = (i for i, j in self.lab.web.links if j == self._consumer.value)
         self._resource.offer(sorted(eaten, key=str.casefold), preferred)
-
-    def _typical(self, kind: type[Form], modifier: str, *, rising: bool) -> Form:
-        if self.lab.web.species[modifier].biomass is None:
-            raise TimlabError(
-                f"A TIM's strength depends on the biomass of '{modifier}', which is unknown. "
-                "Type it in, or fill the rates first."
-            )
-        form = kind._typical(self._scale(modifier), rising=rising)
-        return (
-            replace(form, reference=self._scale(modifier))
-            if isinstance(form, RelativeForm)
-            else form
-        )
 
     def _add_listed(self) -> None:
         self._drawn(self._modifier.value, self._resource.value, self._consumer.value)
 
     def _drawn(self, modifier: str, resource: str, consumer: str) -> None:
-        tim = TIM(
-            resource, consumer, modifier, self._typical(Linear, modifier, rising=self._verb.value)
-        )
+        biomass = self.lab.web.species[modifier].biomass
+        form = typical_form(Linear, modifier, biomass, rising=self._verb.value)
+        tim = TIM(resource, consumer, modifier, form)
         if tim.key in self.lab.web.tims:
             self.lab.edit(selection=tim.key)
             raise TimlabError(f"There is already a {tim.label}. Change it below.")
@@ -191,7 +185,9 @@ class TIMEditor(LabWidget):
             absent, abundant = tim.form._ends()
             rising, form = abundant > absent or target == "interference", tim.form
             if kind is not type(form) or (target == "interference" and min(absent, abundant) < 1):
-                form = self._typical(kind, tim.modifier, rising=rising)
+                unknown = (name for name in tim.weights if web.species[name].biomass is None)
+                name, amount = next(unknown, tim.modifier), cue_biomass(tim, web.species)
+                form = typical_form(kind, name, amount, rising=rising)
             new = tim.replace(form=form, target=target)
             if new.key != tim.key and new.key in web.tims:
                 raise TimlabError(f"There is already a {tim.label} that acts on {target}.")

@@ -148,11 +148,34 @@ class Drawing {
     this.addArrow("effect", [], title, parent, shape, [a.name, b.name]);
   }
 
-  drawTim({ key, sign, text }, parent) {
+  // The rest of a cue joins the TIM's arrow, a modulator points at it, and a lag is written on it.
+  drawTim({ key, sign, text, lag, sharers = [], modulator }, parent) {
     const [a, b, modifier] = key.slice(0, 3).map((name) => this.byName.get(name));
     const shape = () => arc(modifier, this.linkShape(a, b), -0.22, this.radius + 1, 3, 11);
     const kind = `tim ${sign < 0 ? "weakens" : "strengthens"}`;
-    this.addArrow(kind, key, text, parent, shape, key.slice(0, 3));
+    const others = modulator ? [...sharers, modulator] : sharers;
+    const element = this.addArrow(kind, key, text, parent, shape, [...key.slice(0, 3), ...others]);
+    const branches = others.map((name) => {
+      const role = name === modulator ? "modulator" : "sharer";
+      const paths = ["hit", "line", "head"].map((part) => svg("path", { class: `${part} ${role}` }, element));
+      return (middle) => {
+        const gap = name === modulator ? 4 : 0;
+        const { line, head } = arc(this.byName.get(name), middle, -0.22, this.radius + 1, gap, 2 * gap);
+        [line, line, head].forEach((d, i) => paths[i].setAttribute("d", d));
+      };
+    });
+    const label = lag && Object.assign(svg("text", { class: "lag" }, element), { textContent: lag });
+    const item = this.items.get(element);
+    const placeArrow = item.place;
+    item.place = () => {
+      placeArrow();
+      const middle = shape();
+      for (const place of branches) place(middle);
+      if (!label) return;
+      const right = middle.px >= (modifier.px + this.linkShape(a, b).px) / 2;
+      label.setAttribute("transform", `translate(${middle.px + (right ? 8 : -8)},${middle.py - 6})`);
+      label.setAttribute("text-anchor", right ? "start" : "end");
+    };
   }
 
   drawNode(node, parent) {

@@ -8,7 +8,10 @@ import anywidget
 import traitlets
 
 from timlab.lab.lab import Lab
+from timlab.model.event_words import duration
 from timlab.model.meaning import direction, sentence
+from timlab.model.parts import TIM
+from timlab.model.web import FoodWeb
 from timlab.plots.colours import species_colours
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.web_view.placement import place_species
@@ -66,8 +69,17 @@ def _graph(lab: Lab) -> dict[str, Any]:
         "top": top,
         "links": [[index[resource], index[consumer]] for resource, consumer in web.links],
         "effects": [[index[source], index[target]] for source, target in web.effects],
-        "tims": [
-            {"key": list(tim.key), "sign": direction(web, tim), "text": sentence(web, tim)}
-            for tim in web.tims.values()
-        ],
+        "tims": [_arrow(web, tim) for tim in web.tims.values()],
     }
+
+
+def _arrow(web: FoodWeb, tim: TIM) -> dict[str, Any]:
+    arrow: dict[str, Any] = {
+        "key": list(tim.key),
+        "sign": direction(web, tim),
+        "text": sentence(web, tim),
+    }
+    if not tim.is_plain:
+        arrow["lag"] = f"lag {duration(web, tim.lag)}" if tim.lag else None
+        arrow["sharers"], arrow["modulator"] = list(tim.weights)[1:], tim.modulator
+    return arrow
