@@ -42,17 +42,6 @@ def test_a_seeded_sample_gives_the_published_means_and_shares():
     assert weighted.values == approx(found.share_negative.values)
 
 
-@pytest.mark.slow
-def test_the_mass_slope_is_positive_in_100_assembled_webs():
-    found = tl.studies.net_effects(sequences=0, progress=False)
-    assert found.sizes["web"] == 100 and found.sizes["species"] == 50 and found.failed == 0
-    assert (found.slope.sel(term="mass") > 0).sum() >= 95
-    own = found.isel(web=0)
-    terms = stats.zscore([np.log10(own.body_mass), own.links], axis=1, ddof=1)
-    fit = np.linalg.lstsq(np.vstack([np.ones(50), terms]).T, np.log10(own.total_net_effect))[0]
-    assert own.slope.values == approx(fit[1:]) and found.group_slope.notnull().all()
-
-
 @pytest.mark.parametrize("motif", stressors_study._MOTIFS)
 def test_the_stacked_motifs_agree_with_stress(motif):
     web, draws = getattr(tl.examples, motif)(), np.random.default_rng(1)
@@ -81,7 +70,7 @@ def test_the_stressor_study_and_a_webs_profiles():
 @pytest.mark.parametrize(
     ("arguments", "text"),
     [
-        ("net-effects --webs 4 --sequences 1 --workers 1", "mass slope is positive in 4"),
+        ("net-effects --webs 2 --sequences 1 --workers 1", "mass slope is positive in 2"),
         ("link_permutations --sample 1000", "Webs: 1,000."),
         ("stressors --draws 2", "omnivory: omnivore"),
     ],

@@ -341,6 +341,20 @@ def importance(executor: str | None, **options: Any) -> None:
 @click.option(
     "--sequences", type=int, default=10, show_default=True, help="Of extinctions, per web."
 )
+@click.option(
+    "--assembly",
+    type=click.Choice(["thesis", "simplified"]),
+    default="thesis",
+    show_default=True,
+    help="In the simplified one, producers never compete.",
+)
+@click.option(
+    "--regression",
+    type=click.Choice(["stepwise", "fixed"]),
+    default="stepwise",
+    show_default=True,
+    help="The fixed one always keeps mass and links.",
+)
 @_study_options
 def net_effects(executor: str | None, **options: Any) -> None:
     """Net effects against body mass and links, in assembled webs (Palmer 2014)."""

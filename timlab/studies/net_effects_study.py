@@ -3,6 +3,7 @@
 import os
 import threading
 from functools import partial
+from typing import get_args
 
 import numpy as np
 import xarray as xr
@@ -12,13 +13,20 @@ from timlab.analysis.extinction_sequence import extinction_sequence
 from timlab.analysis.results import text_array, variable
 from timlab.analysis.structure import structure
 from timlab.engine.packing import Floats
-from timlab.experiment.cages.estimates.regression import fixed_blocks, random_blocks
-from timlab.experiment.inference.welch import ALPHA, welch
-from timlab.generate.assembly import assemble_web
+from timlab.errors import check_choice
+from timlab.experiment.cages.estimates.regression import random_blocks
+from timlab.experiment.inference.welch import welch
+from timlab.generate.assembly import AssemblyName, assemble_web
 from timlab.model.quantities import check_count
 from timlab.model.topology import diets
 from timlab.model.web import FoodWeb
 from timlab.studies.failures import failure_report
+from timlab.studies.net_effects_regression import (
+    RegressionName,
+    correlation,
+    fit_traits,
+    standardised,
+)
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.executors import ExecutorChoice
 from timlab.tasks.progress import Progress
@@ -34,6 +42,8 @@ _VARIABLES = {
     "trophic_group": (("species",), "trophic group"),
     "slope": (("term",), "slope of log10 total net effect on the standardised term"),
     "p": (("term",), "two-sided p-value of the slope"),
+    "model": ((), "terms kept in the regression"),
+    "link_sign": ((), "sign of the link slope, or 0 if it isn't clear"),
     "mass_correlation": ((), "correlation of log mass and log total net effect"),
     "shape": (("measure",), "measure of structure"),
     "mean_net_effect": (("richness",), "mean net effect during the extinction sequences"),
@@ -49,6 +59,8 @@ def net_effects(
     seed: int = 0,
     species: int = 50,
     sequences: int = 10,
+    assembly: AssemblyName = "thesis",
+    regression: RegressionName = "stepwise",
     workers: int | None = None,
     executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -69,6 +81,14 @@ def net_effects(
         The size of each web, 10 or more.
     sequences : int, default 10
         The number of random extinction sequences in each web.
+    assembly : {"thesis", "simplified"}, default "thesis"
+        As in `assemble_web`.
+    regression : {"stepwise", "fixed"}, default "stepwise"
+        "stepwise" is Palmer's. It leaves links out if their correlation with log mass is beyond
+        ±0.7. Otherwise it starts from mass, links and their product, and drops the product and
+        then links unless a likelihood-ratio test keeps them. Its fits within groups use only the
+        webs with a negative link slope. "fixed" fits mass and links, and uses every web; with
+        `assembly="simplified"` it gives the results of timlab's first release.
     workers : int, optional
         The number of threads or processes; one for each core by default.
     executor : "processes", Executor, distributed.Client or str, optional
@@ -84,8 +104,9 @@ def net_effects(
     Returns
     -------
     xarray.Dataset
-        By web: each term's `slope` and `p`, and what its extinction sequences show at each
-        richness. Over all webs: `group_slope` within trophic groups, with the web as a random
+        By web: the `model` kept, each term's `slope` and `p` (NaN if it was left out), the
+        `link_sign`, and what its extinction sequences show at each richness.
+        Over the webs: `group_slope` within trophic groups, with the web as a random
         intercept; and `shape_difference`, between the webs with a clearly negative link slope and
         the rest. For each task that failed, its `failure`.
 
@@ -95,13 +116,17 @@ def net_effects(
     >>> study["slope"].shape, study.term.values.tolist()
     ((2, 2), ['mass', 'links'])
     """
+    check_choice("assembly", assembly, get_args(AssemblyName))
+    check_choice("regression", regression, get_args(RegressionName))
     settings = {
         "species": check_count("species", species, at_least=10),
         "sequences": check_count("sequences", sequences, at_least=0),
+        "assembly": assembly,
+        "regression": regression,
     }
     outcome = run_tasks(
         "net effects",
-        partial(_measure_one_web, species, sequences),
+        partial(_measure_one_web, species, sequences, assembly, regression),
         check_count("webs", webs, at_least=1),
         seed=seed,
         settings=settings,
@@ -121,7 +146,7 @@ def net_effects(
                 name: variable(("web", *dims), found[name], text)
                 for name, (dims, text) in _VARIABLES.items()
             },
-            **_within_groups(found),
+            **_within_groups(found, regression),
             **_shapes_compared(found),
             "failure": failures,
         },
@@ -137,23 +162,19 @@ def net_effects(
     )
 
 
-def _standardised(mass: Floats, links: Floats) -> Floats:
-    terms = np.stack([np.log10(mass), links], axis=-1)
-    return np.asarray((terms - terms.mean(axis=0)) / np.maximum(terms.std(axis=0, ddof=1), 1e-300))
-
-
-def _correlation(x: Floats, y: Floats) -> float:
-    return float(np.corrcoef(x, y)[0, 1]) if x.size > 2 and np.ptp(x) and np.ptp(y) else np.nan
-
-
 def _measure_one_web(
-    species: int, sequences: int, index: int, seed: np.random.SeedSequence
+    species: int,
+    sequences: int,
+    assembly: AssemblyName,
+    regression: RegressionName,
+    index: int,
+    seed: np.random.SeedSequence,
 ) -> Arrays:
     draws = np.random.default_rng(seed)
-    web = assemble_web(species, draws)
+    web = assemble_web(species, draws, assembly=assembly)
     effects, shape = one_web.net_effects(web), structure(web)
     mass, links, total = (effects[n].to_numpy() for n in ("body_mass", "links", "total_net_effect"))
-    fit = fixed_blocks(_standardised(mass, links), np.log10(total), np.zeros(species)).terms
+    fit = fit_traits(mass, links, total, regression)
     level, eaten = shape["trophic_level"].to_numpy(), shape["vulnerability"].to_numpy() > 0
     return {
         "body_mass": mass,
@@ -162,9 +183,11 @@ def _measure_one_web(
         "trophic_group": text_array(_GROUPS)[
             np.select([level == 1, level == 2, eaten], [0, 1, 2], 3)
         ],
-        "slope": fit.estimate[1:],
-        "p": fit.p()[1:],
-        "mass_correlation": np.array(_correlation(np.log10(mass), np.log10(total))),
+        "slope": fit.slope,
+        "p": fit.p,
+        "model": np.array(fit.model),
+        "link_sign": np.array(fit.link_sign),
+        "mass_correlation": np.array(correlation(np.log10(mass), np.log10(total))),
         "shape": np.array([shape[name].item() for name in _SHAPES]),
         **_measure_sequences(web, mass, sequences, draws),
     }
@@ -184,11 +207,11 @@ def _measure_sequences(
             if left.any():
                 traits = np.log10(mass[left]), (linked @ left)[left]
                 rows.append(
-                    [left.sum(), mean, *(_correlation(x, np.log10(total[left])) for x in traits)]
+                    [left.sum(), mean, *(correlation(x, np.log10(total[left])) for x in traits)]
                 )
     size, *measures = np.reshape(rows, (-1, 4)).T
     names = ("mean_net_effect", "mass_correlation_by_richness", "link_correlation_by_richness")
-    found = {"size_correlation": np.array(_correlation(size, measures[0]))}
+    found = {"size_correlation": np.array(correlation(size, measures[0]))}
     for name, values in zip(names, measures, strict=True):
         known = np.isfinite(values)
         sums, counts = (
@@ -198,12 +221,13 @@ def _measure_sequences(
     return found
 
 
-def _within_groups(found: Arrays) -> dict[str, xr.Variable]:
-    terms = np.array(list(map(_standardised, found["body_mass"], found["links"])))
+def _within_groups(found: Arrays, regression: RegressionName) -> dict[str, xr.Variable]:
+    terms = np.array(list(map(standardised, found["body_mass"], found["links"])))
     web = np.indices(found["links"].shape)[0]
     results = np.full((3, len(_GROUPS), len(_TERMS)), np.nan)
+    used = (found["link_sign"] < 0) | (regression == "fixed")
     for g, group in enumerate(_GROUPS):
-        own = found["trophic_group"] == group
+        own = (found["trophic_group"] == group) & used[:, None]
         if own.sum() > np.unique(web[own]).size + 3 > 4:
             fit = random_blocks(
                 terms[own], np.log10(found["total_net_effect"][own]), web[own]
@@ -215,7 +239,7 @@ def _within_groups(found: Arrays) -> dict[str, xr.Variable]:
 
 
 def _shapes_compared(found: Arrays) -> dict[str, xr.Variable]:
-    negative = (found["slope"][:, 1] < 0) & (found["p"][:, 1] < ALPHA)
+    negative = found["link_sign"] < 0
     sides = [found["shape"][negative], found["shape"][~negative]]
     difference = p = np.full(len(_SHAPES), np.nan)
     if min(map(len, sides)) > 1:

@@ -57,16 +57,20 @@ def _importance(study: xr.Dataset) -> list[str]:
 
 def _net_effects(study: xr.Dataset) -> list[str]:
     slope, clear = study["slope"].to_pandas(), study["p"].to_pandas() < 0.05
+    is_stepwise = study.attrs.get("regression") == "stepwise"  # Older files don't say.
+    positive = (slope["links"] > 0) & (clear["links"] | is_stepwise)
     lines = [
         f"The mass slope is positive in {(slope['mass'] > 0).sum()} of the "
         f"{count(len(slope), 'simulated web')}, with a mean of {slope['mass'].mean():.2f} and a "
         f"mean r of {study['mass_correlation'].mean():.3f}.",
         f"The link slope is clearly negative in {study['link_effect'].sum().item()}, and clearly "
-        f"positive in {(clear['links'] & (slope['links'] > 0)).sum()}.",
+        f"positive in {positive.sum()}.",
     ]
     if study.attrs["sequences"]:
         rising = (study["size_correlation"] > 0).sum().item()
-        lines.append(f"Mean net effect grows with web size in {rising} of them.")
+        lines.append(f"Mean net effect grows with web size in {rising} of the webs.")
+    if is_stepwise:
+        lines.append("The slopes within groups use only the webs with a negative link slope.")
     return lines
 
 
