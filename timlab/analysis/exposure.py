@@ -15,7 +15,7 @@ from timlab.model.web import FoodWeb
 
 def exposure_variables(web: FoodWeb, targets: list[int]) -> dict[str, xr.Variable]:
     """A facilitating TIM benefits the consumer and harms the resource; an interfering one does
-    the opposite (Terry, Morris & Bonsall 2019)."""
+    the opposite (Terry, Morris & Bonsall 2019). Each species of a cue counts as exerting it."""
     size, index = len(web.species), {name: i for i, name in enumerate(web.species)}
     ends = np.array([(index[i], index[j]) for i, j in web.links if i != j], np.intp).reshape(-1, 2)
     linked = np.zeros((size, size), dtype=np.int8)
@@ -24,8 +24,9 @@ def exposure_variables(web: FoodWeb, targets: list[int]) -> dict[str, xr.Variabl
     distance = csgraph.dijkstra(sparse.csr_array(linked), unweighted=True, indices=targets)
     tims = np.array(
         [
-            (index[tim.resource], index[tim.consumer], index[tim.modifier], direction(web, tim))
+            (index[tim.resource], index[tim.consumer], index[name], direction(web, tim))
             for tim in web.tims.values()
+            for name in tim.weights
         ],
         dtype=np.intp,
     ).reshape(-1, 4)

@@ -16,6 +16,7 @@ from timlab.engine.packing import is_lotka_volterra
 from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice, quoted
+from timlab.model.tim_kinds import require_plain
 from timlab.model.topology import diets
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
@@ -107,6 +108,8 @@ def net_effects(
     """
     check_web(web)
     check_choice("basis", basis, get_args(Basis))
+    if uncertainty is not None:  # Its draws are of a matrix by species, which holds no lag.
+        require_plain(web, "Sign certainty", allow=("cue", "modulator"))
     system = System(web)
     if not system.free.any():
         raise TimlabError("Every species is held, so none can respond. Release at least one.")

@@ -156,6 +156,7 @@ def _in_days(web: FoodWeb) -> tuple[FoodWeb, list[Note]]:
     rates = [one.growth or one.self_limitation for one in web.species.values()]
     rates += [link.attack or link.handling for link in web.links.values()]
     rates += [effect.strength for effect in web.effects.values()]
+    rates += [tim.lag for tim in web.tims.values()]
     text = "the web had no time unit, so the rates that it was given are taken to be per day."
     notes = [Note("filled-given-rates-in-days", text)] if any(rates) else []
     return web.replace(time_unit="day"), notes

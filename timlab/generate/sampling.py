@@ -1,5 +1,7 @@
 """One draw of a web's uncertain numbers, balanced again so that it holds its biomasses."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from timlab.engine.packing import Floats
@@ -18,8 +20,8 @@ from timlab.generate.recipe_inputs import (
     loss_rates,
 )
 from timlab.generate.spreads import Input, Measurements, Spread
-from timlab.model.addresses import Address, locate, with_number
-from timlab.model.forms import RelativeForm
+from timlab.model.addresses import MODULATION, Address, locate, with_number
+from timlab.model.forms import Form, RelativeForm
 from timlab.model.topology import trophic_levels
 from timlab.model.web import FoodWeb
 
@@ -108,23 +110,14 @@ class Redrawer:
         ]
         self.moving = free.biomass.copy()
         self.moving[[i for _, i in self._biomass_factors]] = True
-        following = [
-            tim
-            for tim in web.tims.values()
-            if isinstance(tim.form, RelativeForm)
-            and free.biomass[index[tim.modifier]]
-            and tim.form.reference
-            == web.species[tim.modifier].biomass
-            == self.biomass[index[tim.modifier]]
-            and not any(
-                address[0] == "reference" and address[1:4] == tim.key[:3] for address in measured
-            )
-        ]
-        self._followed = np.array([index[tim.modifier] for tim in following], dtype=np.intp)
+        following = dict(self._following_references(index))
+        self._followed = np.zeros((len(following), len(names)))
+        for row, weights in zip(self._followed, following.values(), strict=True):
+            row[[index[name] for name in weights]] = list(weights.values())
         self.addresses: list[Address] = [
             *(measured[m] for m in self._direct),
             *(("biomass", names[i]) for i in np.flatnonzero(self.moving)),
-            *(("reference", *tim.key) for tim in following),
+            *following,
             *(("growth", names[i]) for i in np.flatnonzero(free.growth)),
             *(("self_limitation", names[i]) for i in np.flatnonzero(free.limitation)),
             *(("attack", *links[e]) for e in np.flatnonzero(free.attack)),
@@ -134,6 +127,25 @@ class Redrawer:
             for column, address in enumerate(self.addresses[: len(self._direct)])
             if getattr(locate(web, address), "target", None) == "interference" and len(address) > 3
         ]
+
+    def _following_references(
+        self, index: Mapping[str, int]
+    ) -> Iterator[tuple[Address, Mapping[str, float]]]:
+        """Those that were taken from guessed biomasses, each with the weights of its species."""
+        measured = {address[:4] for address in self._measured.addresses}
+        for tim in self.web.tims.values():
+            curves: list[tuple[str, Form | None, Mapping[str, float]]] = [
+                ("reference", tim.form, tim.weights),
+                (f"{MODULATION}reference", tim.modulation, {str(tim.modulator): 1.0}),
+            ]
+            for number, form, weights in curves:
+                if not isinstance(form, RelativeForm) or (number, *tim.key[:3]) in measured:
+                    continue
+                stated = sum(w * (self.web.species[k].biomass or 0.0) for k, w in weights.items())
+                held = sum(w * self.biomass[index[k]] for k, w in weights.items())
+                is_guess = any(self.freedoms.biomass[index[k]] for k in weights)
+                if is_guess and np.allclose([stated, held], form.reference or 0, 1e-12, 0):
+                    yield (number, *tim.key), weights
 
     def inputs_at(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """One draw's leading values, biomasses, diets, paces of loss and self-limited shares."""
@@ -152,7 +164,7 @@ class Redrawer:
         shares = spread.limitation_shares(shares)
 
         drawn = np.concatenate(
-            [measured[self._direct], biomass[self.moving], biomass[self._followed]]
+            [measured[self._direct], biomass[self.moving], self._followed @ biomass]
         )
         return drawn, biomass, diet, pace, shares
 

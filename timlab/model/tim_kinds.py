@@ -60,3 +60,8 @@ def without(tim: TIM, gone: Collection[str], taken: Collection[object] = ()) -> 
         )
     modulator = None if tim.modulator in gone else tim.modulator
     return tim.replace(modifier=free[0], cue=cue, modulator=modulator)
+
+
+def sources_of(tim: TIM) -> list[str]:
+    """The species whose biomass sets μ: the modifier, the rest of any cue, and any modulator."""
+    return [*tim.weights, *([] if tim.modulator is None else [tim.modulator])]

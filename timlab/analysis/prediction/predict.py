@@ -190,8 +190,9 @@ def _identity(sampler: Sampler, events: Iterable[Event], times: Floats | None) -
     web = sampler.web
     groups = (web.species, web.links, web.effects, web.tims)
     parts = [record_of(part, web.errors) for group in groups for part in group.values()]
+    combine = web.combine if web.antagonism is None else (web.combine, web.antagonism)
     described = {
-        "web": (parts, web.combine, web.temperature),
+        "web": (parts, combine, web.temperature),
         "spreads": (sampler.addresses, sampler.draw(0, 1).values.astype(np.float32).tolist()),
         "event_details": list(events),
         "times": None if times is None else times.tolist(),

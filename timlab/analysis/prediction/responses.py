@@ -65,9 +65,10 @@ class SettledResponse:
     """The change in the long run. Its slopes come from one linear solve for each draw."""
 
     step = 1e-3
-    has_exact_tim_slopes = True
 
     def __init__(self, sampler: Sampler, events: Sequence[Event], focal: int) -> None:
+        # Where TIMs mask each other, slopes that take them to multiply give only a shortlist.
+        self.has_exact_tim_slopes = sampler.web.combine != "antagonistic"
         self._focal, self._tims = focal, _UnknownTIMs(sampler)
         self._lasting = LastingChanges(sampler.web, events, sampler.addresses)
         self._plain = Tunable(sampler.web, sampler.addresses)

@@ -12,7 +12,7 @@ from timlab.engine.packing import Floats
 from timlab.errors import count
 from timlab.generate.spreads import Input
 from timlab.limits import check_limit
-from timlab.model.addresses import Address, locate
+from timlab.model.addresses import MODULATION, Address, locate
 from timlab.model.parts import TIM, Part
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb
@@ -64,9 +64,14 @@ class SampledWebs(Sequence[FoodWeb]):
 
 
 def _with_numbers(part: Part, numbers: dict[str, Any]) -> Part:
-    if isinstance(part, TIM):
-        return part.replace(form=replace(part.form, **numbers))
-    return part.replace(**numbers, assumed=part.assumed)
+    if not isinstance(part, TIM):
+        return part.replace(**numbers, assumed=part.assumed)
+    own = dict(numbers)
+    lag, modulation = own.pop("lag", part.lag), part.modulation
+    if modulation is not None:
+        names = [name for name in own if name.startswith(MODULATION)]
+        modulation = replace(modulation, **{n.removeprefix(MODULATION): own.pop(n) for n in names})
+    return part.replace(form=replace(part.form, **own), lag=lag, modulation=modulation)
 
 
 @refuses_unknown_options

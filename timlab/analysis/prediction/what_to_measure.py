@@ -14,7 +14,7 @@ from timlab.analysis.results import attributes
 from timlab.engine.packing import Floats, require_numbers
 from timlab.errors import TimlabError
 from timlab.generate.spreads import Input
-from timlab.model.addresses import describe_address
+from timlab.model.addresses import MODULATION, describe_address
 from timlab.model.events import Event, Fluctuation, Press, Pulse, Seasons, check_events
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
@@ -25,6 +25,9 @@ _SCATTERED = 0.2  # If the rows together explain less, the result says so.
 _WORDS = {
     "link": "how fast {consumer} eats {resource}",
     "tim": "whether {modifier} changes how fast {consumer} eats {resource}",
+    "lag": "how long {modifier} takes to change how fast {consumer} eats {resource}",
+    "modulation": "how much {species} changes the effect of {modifier} on {consumer} eating "
+    "{resource}",
     "biomass": "the biomass of {species}",
     # The web holds a loss rate as growth and self-limitation, and neither alone fixes it.
     "loss_rate": "how fast {species} loses biomass without predators, when scarce and when common",
@@ -85,7 +88,7 @@ def what_to_measure(
         "loss_rate", "self_limitation", or the name of another number that has an error. Whichever
         of `resource`, `consumer`, `modifier` and `species` don't apply are None. A link's or a
         TIM's row can be given to `plan_experiment`. If nothing would help, there are no rows, and
-        ``attrs["notes"]`` says why.
+        ``attrs["notes"]`` says why. A TIM's "lag" and "modulation" have rows of their own.
 
     Examples
     --------
@@ -206,7 +209,12 @@ def _rows(
 
 
 def _item(web: FoodWeb, one: Input) -> _Item:
-    """One experiment gives a link's rate, or all of a TIM's parameters."""
+    """One experiment gives a link's rate, or all the parameters of one of a TIM's curves."""
+    if one.address is not None and one.address[0] == "lag":
+        return _Item("lag", *one[1:5])
+    if one.address is not None and one.address[0].startswith(MODULATION):
+        modulator = web.tims[one.address[1:]].modulator
+        return _Item("modulation", one.resource, one.consumer, one.modifier, modulator)
     kind = "link" if one.kind in ("diet_share", "attack") else one.kind
     if kind == "loss_rate" and web.species[str(one.species)].kind != "consumer":
         kind = "self_limitation"  # It is all that a producer's assumed loss rate sets.

@@ -11,7 +11,7 @@ from timlab.analysis.equilibrium import require_coexistence
 from timlab.analysis.inverses import clean_inverses
 from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, text_array
-from timlab.analysis.tims.position import Indices, position_metrics, tim_indices
+from timlab.analysis.tims.position import Indices, position_metrics
 from timlab.analysis.tims.priority import (
     MECHANISMS,
     Mechanism,
@@ -27,6 +27,7 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice, quoted
 from timlab.generate.assuming import guessed_biomasses
 from timlab.model.quantities import check_count, check_number
+from timlab.model.tim_kinds import sources_of
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
@@ -142,7 +143,18 @@ def candidate_tims(
                 f"The equilibrium is {stability}, so its net effects and ψ are only formal.",
             )
         )
-    known_e, known_k = tim_indices(web, list(web.tims.values()))
+    if web.combine == "antagonistic" and web.tims:
+        text = (
+            "Each candidate is taken to multiply its link's attack rate. As this web's TIMs are "
+            "antagonistic, one on a link that already has a TIM may be partly masked."
+        )
+        notes.append(Note("candidates-multiply", text))
+    links, place = {key: n for n, key in enumerate(web.links)}, {x: n for n, x in enumerate(names)}
+    known = [
+        links[tim.link] * names.size + place[name]
+        for tim in web.tims.values()
+        for name in sources_of(tim)
+    ]
     table = pd.DataFrame(
         {
             "rank": rank,
@@ -155,7 +167,7 @@ def candidate_tims(
             "modifier_biomass": biomass[k],
             "psi_change": psi,
             **places,
-            "in_web": np.isin(e * names.size + k, known_e * names.size + known_k),
+            "in_web": np.isin(e * names.size + k, known),
         }
     )
     notes += dict.fromkeys(reasons.values())

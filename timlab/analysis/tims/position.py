@@ -1,6 +1,7 @@
 """Where does each TIM sit in the web?"""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, tim_coordinates, variable
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, attempt
+from timlab.errors import TimlabError, attempt, join
 from timlab.model.parts import TIM
 from timlab.model.paths import shortest_paths
 from timlab.model.topology import link_ends, trophic_levels
@@ -78,7 +79,7 @@ def tim_position(web: FoodWeb) -> xr.Dataset:
     """
     check_web(web)
     tims = list(web.tims.values())
-    values, reasons = position_metrics(web, *tim_indices(web, tims))
+    values, reasons = tim_positions(web, tims)
     result = xr.Dataset(
         {name: variable("tim", values[name], meaning) for name, meaning in POSITIONS.items()},
         coords=tim_coordinates(tims),
@@ -87,6 +88,22 @@ def tim_position(web: FoodWeb) -> xr.Dataset:
     for name, reason in reasons.items():
         result[name].attrs["reason"] = str(reason)
     return result
+
+
+def tim_positions(web: FoodWeb, tims: Sequence[TIM]) -> tuple[dict[str, Floats], dict[str, Note]]:
+    """As `position_metrics`. A cue of several species has no one place in the web."""
+    values, reasons = position_metrics(web, *tim_indices(web, tims))
+    shared = [len(tim.weights) > 1 for tim in tims]
+    if any(shared):
+        labels = join([f"the {tim.label}" for tim in compress(tims, shared)], most=3)
+        note = Note(
+            "cue-has-no-position",
+            f"A cue of several species has no one place in the web, so there is none for {labels}.",
+        )
+        for name in ("modifier_level", "direction", "span", "modifier_betweenness"):
+            values[name] = np.where(shared, np.nan, values[name])
+            reasons.setdefault(name, note)
+    return values, reasons
 
 
 def tim_indices(web: FoodWeb, tims: Sequence[TIM]) -> tuple[Indices, Indices]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes
-from timlab.analysis.tims.position import POSITIONS, PositionMetric, position_metrics
-from timlab.analysis.tims.strength import STRENGTHS, StrengthMetric, Strengths
+from timlab.analysis.tims.position import POSITIONS, PositionMetric, tim_positions
+from timlab.analysis.tims.strength import STRENGTHS, StrengthMetric, Strengths, cue_notes
 from timlab.analysis.tims.subsets import Scores, Subsets
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, count, suggest
@@ -115,7 +115,7 @@ def rank_tims(
         raise TimlabError("Every species is held, so no TIM can matter. Release at least one.")
     subsets = Subsets(strengths)
     if by in POSITIONS:
-        found, reasons = position_metrics(web, strengths.link, strengths.k)
+        found, reasons = tim_positions(web, tims)
         values = found[by]
         missing = np.flatnonzero(np.isnan(values)).tolist()
         gaps = dict.fromkeys(missing, reasons[by]) if missing else {}
@@ -124,6 +124,11 @@ def rank_tims(
     size = values if signed else ranking_size(by, values)
     order = np.argsort(size if ascending else -size, kind="stable")[:top]
     leading, psi = _cumulative_scores(subsets, order, progress, cancel)
+    no_error = _NO_RATIO
+    if lagged := next((tim for tim in tims if tim.lag), None):
+        text = f"no stability scores, as their λ can't allow for the lag of the {lagged.label}"
+        no_error = Note("lag-has-no-stability-score", text)
+        leading[:] = subsets.leading = np.nan
     scores = pd.DataFrame(
         np.transpose([subsets.error(leading), leading - subsets.leading, psi, psi - psi[0]]),
         columns=_SCORES,
@@ -132,18 +137,21 @@ def rank_tims(
     table = table.assign(rank=table.index + 1, **{by: values[order]})
     table[_SCORES] = scores[1:].to_numpy()
     rows = zip(order.tolist(), table["stability_error"], table["psi"], strict=True)
-    by_row = [_row_notes(gaps.get(t), error, own_psi) for t, error, own_psi in rows]
+    by_row = [_row_notes(gaps.get(t), error, own_psi, no_error) for t, error, own_psi in rows]
     table["note"] = ["; ".join(notes) for notes in by_row]
     table = table[columns]
-    attrs |= note_attributes(dict.fromkeys(note for notes in by_row for note in notes))
+    every = [*(note for notes in by_row for note in notes), *cue_notes(tims, [by])]
+    attrs |= note_attributes(dict.fromkeys(every))
     table.attrs.update(attrs | {"none": scores.iloc[0].to_dict(), "leading": subsets.leading})
     return table
 
 
-def _row_notes(why_no_metric: Note | None, stability_error: float, psi: float) -> list[Note]:
+def _row_notes(
+    why_no_metric: Note | None, stability_error: float, psi: float, why_no_error: Note
+) -> list[Note]:
     notes = [why_no_metric] if why_no_metric else []
     if np.isnan(stability_error):
-        notes.append(_NO_RATIO)
+        notes.append(why_no_error)
     if np.isnan(psi):
         notes.append(_NO_INVERSE)
     return notes

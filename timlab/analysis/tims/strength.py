@@ -79,6 +79,8 @@ STRENGTHS = {
     "modifier_cv": "coefficient of variation of the modifier on the attractor",
 }
 _CVS = [name for name in STRENGTHS if name.endswith("_cv")]
+_OF_MODIFIER = [name for name in STRENGTHS if name.startswith(("jac", "net", "impact", "modifier"))]
+_OF_MODIFIER.append("direct_effect")
 _NO_FLUX = Note("no-flux-without-tim", "Without the TIM there is no flux to compare with.")
 _NO_EQUILIBRIUM_WITHOUT = Note(
     "no-equilibrium-without-tim", "Without the TIM, no equilibrium with all the species was found."
@@ -132,6 +134,8 @@ def tim_strength(
     Slopes are against the modifier's biomass, and exact. The metrics that end in "_cv" are standard
     deviations over means on the attractor, and 0 at a stable equilibrium.
 
+    A lag changes only those. For the rest it has run its course. For a cue, k is its first species.
+
     References
     ----------
     .. [1] Terry, Morris & Bonsall (2017). Trophic interaction modifications: an empirical and
@@ -167,12 +171,27 @@ def tim_strength(
             if reason not in by_tim[t]:
                 by_tim[t].append(reason)
     why = text_array(" ".join(reasons) for reasons in by_tim)
-    notes = dict.fromkeys([*(reason for reasons in by_tim for reason in reasons), *strengths.notes])
+    caveats = [*strengths.notes, *cue_notes(strengths.tims, names)]
+    notes = dict.fromkeys([*(reason for reasons in by_tim for reason in reasons), *caveats])
     return xr.Dataset(
         variables | {"reason": variable("tim", why, "why any metric is missing")},
         coords=tim_coordinates(strengths.tims),
         attrs=attributes(web) | note_attributes(notes),
     )
+
+
+def cue_notes(tims: Sequence[TIM], metrics: Sequence[str]) -> list[Note]:
+    if not any(name in _OF_MODIFIER for name in metrics):
+        return []
+    return [
+        Note(
+            "first-of-cue",
+            f"The {tim.label} has a cue of several species. Its slopes, direct effects and "
+            f"modifier's biomass are those of '{tim.modifier}', with the others held still.",
+        )
+        for tim in tims
+        if len(tim.weights) > 1
+    ]
 
 
 def describe_strength(result: xr.Dataset) -> list[str]:

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from timlab.analysis.inverses import clean_inverses
+from timlab.analysis.tims.position import Indices
 from timlab.analysis.tims.strength import Strengths
+from timlab.analysis.tims.unit_effects import modulator_effects
 from timlab.engine.packing import Floats
 
 _ROUNDING = 1e-10
@@ -25,14 +27,16 @@ class Subsets:
 
     def __init__(self, strengths: Strengths) -> None:
         self._free = np.ix_(*[strengths.system.free] * 2)
-        self._whole, self._effects, self._k = strengths.jacobian, strengths.effects, strengths.k
+        self._whole, self._count = strengths.jacobian, len(strengths.tims)
+        self._tim, self._k, self._effects = _effects_by_source(strengths)
         self.jacobian = self._whole[self._free]
         self.leading = float(leading_without_diagonal(self.jacobian[None])[0])
         self.inverse = clean_inverses(self.jacobian[None], self.jacobian)[0]
 
     def matrix(self, kept: ArrayLike) -> Floats:
-        frozen = np.ones(self._k.size, dtype=bool)
-        frozen[np.asarray(kept, dtype=int)] = False
+        is_frozen = np.ones(self._count, dtype=bool)
+        is_frozen[np.asarray(kept, dtype=int)] = False
+        frozen = is_frozen[self._tim]
         lost, sizes = np.zeros((2, *self._whole.shape))
         np.add.at(lost.T, self._k[frozen], self._effects[frozen])
         np.add.at(sizes.T, self._k[frozen], np.abs(self._effects[frozen]))
@@ -51,6 +55,28 @@ class Subsets:
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = np.abs(np.log(self.leading / leading))
         return np.where(np.isfinite(errors), errors, np.nan)
+
+
+def _effects_by_source(strengths: Strengths) -> tuple[Indices, Indices, Floats]:
+    """For each TIM and each species that sets its μ: their places, and that part of a column."""
+    place = {name: i for i, name in enumerate(strengths.web.species)}
+    rows = [
+        (t, place[name], strengths.effects[t] * (weight / tim.weights[tim.modifier]))
+        for t, tim in enumerate(strengths.tims)
+        if tim.cue
+        for name, weight in tim.cue.items()
+        if name != tim.modifier
+    ]
+    modulated = {t: tim for t, tim in enumerate(strengths.tims) if tim.modulator}
+    if modulated:
+        effects = modulator_effects(strengths.web, strengths.biomass, list(modulated.values()))
+        modulators = (place[str(tim.modulator)] for tim in modulated.values())
+        rows += zip(modulated, modulators, effects, strict=True)
+    return (
+        np.array([*range(len(strengths.tims)), *(row[0] for row in rows)], dtype=np.intp),
+        np.array([*strengths.k, *(row[1] for row in rows)], dtype=np.intp),
+        np.vstack([strengths.effects, *(row[2] for row in rows)]),
+    )
 
 
 def leading_without_diagonal(matrices: Floats) -> Floats:

@@ -15,6 +15,7 @@ from timlab.experiment.cages.estimates.shared_noise import (
 )
 from timlab.experiment.cages.readings import Estimates, Modification, read_estimates
 from timlab.experiment.common.applied import Applied, refill_assumed_rates
+from timlab.experiment.common.measured_tims import in_place_of_old
 from timlab.experiment.common.units import RELATIVE, anchored, biomass_factors, time_factor
 from timlab.experiment.inference.fitted_errors import completed, stand_in_notes, with_errors
 from timlab.model.addresses import Address
@@ -178,7 +179,8 @@ def apply_and_list_changes(
         edit.write(pair, coefficients[pair])
     for tim in edit.web.tims.values():
         measured = edit.web.links[tim.link].attack != before.links[tim.link].attack
-        if measured and (tim.modifier in found.company.get(tim.link, ()) or tim.form._at(0) != 1):
+        was_there = any(name in found.company.get(tim.link, ()) for name in tim.weights)
+        if measured and (was_there or tim.form._at(0) != 1):
             edit.problems.append(
                 Note(
                     "tim-counted-twice",
@@ -276,6 +278,8 @@ class _Edit:
             return False
         strength = found.slope.over(found.without)
         new = TIM(resource, consumer, modifier, Linear(strength.value))
+        new, losses = in_place_of_old(self.web, new)
+        self.problems += losses
         self._noises[("c", *new.key)] = strength.noise
         others = [old for old in self.web.tims.values() if old.key[:3] != tim]
         replaced = ", in place of the old one" if len(others) < len(self.web.tims) else ""

@@ -14,6 +14,7 @@ from timlab.experiment.cages.solving import Solution
 from timlab.experiment.common.tim_forms import strength_of
 from timlab.experiment.inference.welch import ALPHA, holm
 from timlab.model.parts import TIM
+from timlab.model.tim_kinds import sources_of
 
 _FEEDING = ["resource", "consumer", "percent", "percent_low", "percent_high", "p", "amounts"]
 _TIMS = [
@@ -35,7 +36,8 @@ class _Meal:
         self.amounts = {name: float(self.stocked(name).mean()) for name in link}
         for tim in self._model.web.tims.values():
             if tim.link == link:
-                self.amounts.setdefault(tim.modifier, float(self.stocked(tim.modifier).min()))
+                for name in sources_of(tim):
+                    self.amounts.setdefault(name, float(self.stocked(name).min()))
 
     def stocked(self, name: str) -> Floats:
         return np.asarray(self._stock.starts[self._cages, self._stock.species.index(name)])

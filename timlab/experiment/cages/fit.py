@@ -219,8 +219,9 @@ def _unstuck(solution: Solution, cancel: threading.Event | None) -> Solution:
     model, stock = solution.model, solution.model.stock
     stopped = np.zeros(solution.z.size, dtype=bool)
     for i, address in enumerate(model.fitted):
-        if len(address) > 3 and isinstance(model.web.tims[address[1:]].form, Linear):
-            most = stock.starts[:, stock.species.index(address[3])].max()
+        if address[0] == "c" and isinstance(model.web.tims[address[1:]].form, Linear):
+            weights = model.web.tims[address[1:]].weights
+            most = (stock.starts @ [weights.get(name, 0.0) for name in stock.species]).max()
             stopped[i] = solution.values[i] * most <= -1
     if not stopped.any():
         return solution

@@ -13,13 +13,14 @@ from timlab.experiment.cages.feeding import feeding_table, tim_table
 from timlab.experiment.cages.solving import Solution
 from timlab.experiment.cages.stock import in_real_units
 from timlab.experiment.common.applied import Applied, refill_assumed_rates, with_estimate
+from timlab.experiment.common.measured_tims import in_place_of_old
 from timlab.experiment.common.units import RELATIVE, biomass_factors, time_factor
 from timlab.experiment.inference.fit import Fit, ranked_by_aicc
 from timlab.experiment.inference.fitted_errors import notes_on_fit, with_errors
 from timlab.experiment.inference.unknowns import checked_addresses
 from timlab.model import units
-from timlab.model.addresses import Address, describe_address
-from timlab.model.quantities import quantities
+from timlab.model.addresses import MODULATION, Address, describe_address, rules_of
+from timlab.model.parts import TIM
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 
@@ -173,6 +174,11 @@ def apply_cage_fit(
     called = {name: new for name, new in matched.items() if new is not None}
     wanted = [address for address in wanted if set(address[1:4]) <= set(called)]
     species = list(dict.fromkeys(name for address in wanted for name in address[1:4]))
+    # The rest of a cue, and a modulator, go with their TIM, whether or not they were caged.
+    for name in (name for a in wanted if len(a) > 3 for name in source.tims[a[1:]].species):
+        if name not in species and matched.get(name, name) in web.species:
+            species.append(name)
+            called.setdefault(name, name)
     for name in (called[name] for name in species if called[name] not in web.species):
         raise TimlabError(
             f"The fit is for '{name}', but the web isn't. {web.species.explain(name)} "
@@ -191,13 +197,16 @@ def apply_cage_fit(
     places: dict[Address, Address] = {}
     for address in wanted:
         there = (address[0], *(called[name] for name in address[1:4]), *address[4:])
-        refusal = _why_not(fit, address, before, there)
+        refusal = _why_not(fit, address, before, there, species)
         if refusal:
             problems.append(refusal)
         elif len(address) > 3:
-            new, change = _with_tim(new, source, address, there, sizes[address[3]])
-            changes.append(change)
-            for number in quantities(type(source.tims[address[1:]].form)):
+            tim = _restated(source.tims[address[1:]], called, time, sizes)
+            tim, losses = in_place_of_old(new, tim)
+            new = new.replace(tims={**new.tims, tim.key: tim})
+            changes.append(f"the {describe_address(new, there)} is {new.get(there):.4g}.")
+            problems += [note for note in losses if note not in problems]
+            for number in rules_of(source.tims[address[1:]]):
                 places[(number, *address[1:])] = (number, *there[1:])
         else:
             value = (source.get(address) or 0.0) * _factor(source, address, time, sizes)
@@ -215,7 +224,9 @@ def apply_cage_fit(
     return refill_assumed_rates(new, before, changes, problems)
 
 
-def _why_not(fit: CageFit, address: Address, web: FoodWeb, there: Address) -> Note | None:
+def _why_not(
+    fit: CageFit, address: Address, web: FoodWeb, there: Address, matched: Sequence[str]
+) -> Note | None:
     label, others = describe_address(fit.web, address), confounded_with(fit, address)
     if np.isnan(fit.parameters["estimate"][label]):
         return Note("no-estimate", f"Not applied: the {label}, as the cages give no estimate.")
@@ -224,14 +235,19 @@ def _why_not(fit: CageFit, address: Address, web: FoodWeb, there: Address) -> No
     parts = web.effects if len(there) == 3 and there[0] == "strength" else web.links
     if len(there) > 2 and there[1:3] not in parts:
         return Note("no-link", f"Not applied: the {label}, as the web doesn't join those species.")
+    needed = fit.web.tims[address[1:]].species if len(address) > 3 else ()
+    for name in (name for name in needed if name not in matched):
+        return Note("no-species", f"Not applied: the {label}, as it needs '{name}' in the web.")
     return None
 
 
 def _factor(web: FoodWeb, address: Address, time: float, sizes: Mapping[str, float]) -> float:
     """What restates a rate in other units, in which each species may have a size of its own."""
     if len(address) > 3:
-        rule = quantities(type(web.tims[address[1:]].form))[address[0]]
-        return float(sizes[address[3]] ** rule.biomass)
+        tim = web.tims[address[1:]]
+        rule = rules_of(tim)[address[0]]
+        read = str(tim.modulator) if address[0].startswith(MODULATION) else tim.modifier
+        return float(time**rule.time * sizes[read] ** rule.biomass)
     first, last = sizes[address[1]], sizes[address[-1]]
     if address[0] == "attack":
         return float(first ** (1 - (web.links[address[1:]].hill or 1)) / (time * last))
@@ -260,15 +276,19 @@ def _covariance(
     return np.asarray(slopes @ web.covariance(addresses) @ slopes.T)
 
 
-def _with_tim(
-    web: FoodWeb, source: FoodWeb, address: Address, there: Address, size: float
-) -> tuple[FoodWeb, str]:
-    """The whole curve goes in, since one parameter means little without the others."""
-    tim = source.tims[address[1:]]
-    form = tim.form.rescaled(size)
-    tim = tim.replace(resource=there[1], consumer=there[2], modifier=there[3], form=form)
-    web = web.replace(tims={**web.tims, tim.key: tim})
-    return web, f"the {describe_address(web, there)} is {web.get(there):.4g}."
+def _restated(tim: TIM, called: Mapping[str, str], time: float, sizes: Mapping[str, float]) -> TIM:
+    """The whole TIM goes in, since one parameter means little without the others."""
+    size = sizes[tim.modifier]
+    return TIM(
+        called[tim.resource],
+        called[tim.consumer],
+        {called[name]: weight * (size / sizes[name]) for name, weight in tim.weights.items()},
+        tim.form.rescaled(size),
+        target=tim.target,
+        lag=None if tim.lag is None else tim.lag * time,
+        modulator=None if tim.modulator is None else called[tim.modulator],
+        modulation=tim.modulation.rescaled(sizes[str(tim.modulator)]) if tim.modulation else None,
+    )
 
 
 def _mismatches(
@@ -285,9 +305,10 @@ def _mismatches(
             "rate is only rough. Fit this web to the cages."
         )
         notes.append(Note("curved-response", text))
-    fitted = {called.get(tim.modifier) for tim in model.web.tims.values() if tim.link == key}
+    fitted = {k for tim in model.web.tims.values() if tim.link == key for k in tim.weights}
+    unfitted = {called.get(name) for name in model.web.species if name not in fitted}
     for tim in web.tims.values():
-        if tim.link == theirs.key and tim.modifier in set(called.values()) - fitted:
+        if tim.link == theirs.key and not unfitted.isdisjoint(tim.weights):
             text = (
                 f"The fitted attack rate already includes any {tim.label} in those cages, and the "
                 "web applies it again. Fit that TIM too."

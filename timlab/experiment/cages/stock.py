@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, quoted, suggest
+from timlab.experiment.cages.absent_species import check_fittable_tims, without_absent_modulators
 from timlab.experiment.cages.dataset import (
     cage_names,
     check_cages,
@@ -141,7 +142,7 @@ def web_in_cages(
             raise TimlabError(
                 f"The cages hold '{name}', but the web doesn't. {web.species.explain(name)}"
             )
-    part = web.remove(
+    part = without_absent_modulators(web, species).remove(
         *(name for name in web.species if name not in species),
         *(link for link in web.links.values() if set(link.key) & set(cues)),
         *(
@@ -238,6 +239,7 @@ def take_stock(
     cues = [names.get(name) or name for name in cues_of(cages)]
     maintained = [names.get(name) or name for name in maintained_in(cages)]
     part = web_in_cages(web, species, cues, maintained)
+    check_fittable_tims(web, part)
     free = np.array([not one.held for one in part.species.values()])
     strays = ((starts == 0) & (ends > 0) & free).any(axis=1)
     if strays.any():

@@ -49,7 +49,8 @@ def no_effect(web: FoodWeb, address: Address) -> float:
     """The value at which a number does nothing, or NaN if there is none."""
     part = addresses.locate(web, address)
     if isinstance(part, TIM):
-        return dict([strength_of(type(part.form))]).get(address[0], np.nan)
+        form, name = addresses.curve_of(part, address[0])
+        return dict([strength_of(type(form)), ("lag", 0.0)]).get(name, np.nan)
     return {"hill": 1.0, "hill_pivot": np.nan, "biomass": np.nan}.get(address[0], 0.0)
 
 
@@ -59,11 +60,15 @@ def unknown_at(
     """Its unit is a value that matters at `typical` amounts, over a time of `pace`."""
     part, number = addresses.locate(web, address), address[0]
     label = addresses.describe_address(web, address)
-    if number not in (*addresses.rates_of(part), "biomass"):
+    if number not in (*addresses.rates_of(part), "biomass", "lag"):
         raise TimlabError(f"The {label} doesn't enter the dynamics. Leave it out of the fit.")
     usual = [typical[name] for name in address[1:4]]
     rule = rules_of(part)[number]
     size = usual[0] if isinstance(part, Effect) else usual[-1]
+    if isinstance(part, TIM):
+        is_modulation = number.startswith(addresses.MODULATION)
+        weights = {str(part.modulator): 1.0} if is_modulation else part.weights
+        size = sum(weight * typical[name] for name, weight in weights.items())
     unit, least = pace**rule.time * size**rule.biomass, rule.at_least
     if isinstance(part, Link):
         unit *= {

@@ -22,6 +22,7 @@ from timlab.experiment.common.tables import series_columns
 from timlab.experiment.common.units import RELATIVE, time_factor
 from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_count, check_number
+from timlab.model.tim_kinds import sources_of
 from timlab.model.web import FoodWeb, check_web
 
 _STOCKED = "stocked"
@@ -136,7 +137,8 @@ def describe_start(start: Mapping[str, float]) -> str:
 
 def propose_series(web: FoodWeb) -> SeriesDesign:
     """Counts of a small web, or of a TIM's or link's species, from away from their equilibrium."""
-    key = next(iter(web.tims), next(iter(web.links), ()))[:3]
+    first = next(iter(web.tims.values()), None)
+    key = (*first.link, *sources_of(first)) if first else next(iter(web.links), ())
     few = len(web.species) <= _MOST_PROPOSED
     names = list(web.species if few else dict.fromkeys(key) or web.species)[:_MOST_PROPOSED]
     levels = {

@@ -54,7 +54,8 @@ class SeriesModel:
         self._pace = math.sqrt(np.median(gaps) * max(np.ptp(one.time) for one in data))
         typical = dict(zip(self.names, self._typical, strict=True))
         unknowns = [unknown_at(web, address, typical, self._pace) for address in fitted]
-        self._known = [web.get(address) for address in fitted]
+        # A lag of 0 is none, and no guess at one.
+        self._known = [(web.get(a) or None) if a[0] == "lag" else web.get(a) for a in fitted]
         self._lay_out(data, unknowns)
         self.scales = Scales(unknowns)
         seen = {self.names[i] for one in data for i in one.species}

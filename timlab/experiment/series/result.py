@@ -15,6 +15,7 @@ from timlab.experiment.common.applied import Applied, refill_assumed_rates, with
 from timlab.experiment.inference.fit import Fit, ranked_by_aicc
 from timlab.experiment.inference.fitted_errors import notes_on_fit, with_errors
 from timlab.experiment.series.model import FINAL_TOLERANCE, SeriesModel
+from timlab.model.addresses import Address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 
@@ -141,6 +142,17 @@ class SeriesFit(Fit):
         return apply_series(self, web).web
 
 
+def _check_same_kinds(source: FoodWeb, web: FoodWeb, fitted: list[Address]) -> None:
+    """A TIM's numbers mean something else if it reads other species."""
+    for key in dict.fromkeys(address[1:] for address in fitted if len(address) > 3):
+        ours, theirs = source.tims[key], web.tims[key]
+        if (ours.cue, ours.modulator) != (theirs.cue, theirs.modulator):
+            raise TimlabError(
+                f"The web's {theirs.label} has another cue or modulator than the one that was "
+                "fitted. Make them alike, or fit this web."
+            )
+
+
 def apply_series(fit: SeriesFit, web: FoodWeb) -> Applied:
     fit._require_clean()
     check_web(web)
@@ -151,6 +163,7 @@ def apply_series(fit: SeriesFit, web: FoodWeb) -> Applied:
                 "Restate the web with web.rescale(...)."
             )
     source = fit.web.rescale(time_unit=web.time_unit, biomass_unit=web.biomass_unit)
+    _check_same_kinds(source, web, fit._model.fitted)
     new, changes = web, []
     for address in fit._model.fitted:
         new, change = with_estimate(new, address, source.get(address) or 0.0)

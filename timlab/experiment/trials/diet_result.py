@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, count, join, quoted
 from timlab.experiment.common.applied import Applied
+from timlab.experiment.common.measured_tims import in_place_of_old
 from timlab.experiment.common.units import INDIVIDUALS, anchored, describe_time_unit
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.diet import Diet
@@ -212,7 +213,11 @@ class DietFit(ResponseFit):
                 found |= web_numbers(response_at(i, z), (name, consumer, modifier), *units[i])
             return found
 
-        tims = [TIM(*key, switch(j, 0.0), target=diet.target) for key, (_, j) in pairs.items()]
+        tims = []
+        for key, (_, j) in pairs.items():
+            tim, losses = in_place_of_old(before, TIM(*key, switch(j, 0.0), target=diet.target))
+            tims.append(tim)
+            problems += losses
         new = new.replace(tims=[*new.tims.values(), *tims])
         applied = Applied(new, before, changes, problems, done.refills)
         return with_further(applied, doubt, numbers_at, list(further_at(doubt.z)))

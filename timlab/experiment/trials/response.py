@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, check_choice
 from timlab.experiment.common.applied import Applied, refill_assumed_rates
+from timlab.experiment.common.measured_tims import in_place_of_old
 from timlab.experiment.common.units import (
     INDIVIDUALS,
     RELATIVE,
@@ -262,7 +263,10 @@ def put_in_web(
     if modifier is not None and response.form is not None:
         form = response.form.rescaled(other[0])
         replaced = ", in place of the old one" if len(tims) < len(before.tims) else ""
-        tims.append(TIM(resource, consumer, modifier, form, target=response.target))
+        measured = TIM(resource, consumer, modifier, form, target=response.target)
+        measured, losses = in_place_of_old(before, measured)
+        tims.append(measured)
+        problems += losses
         shape = ", ".join(f"{name} = {getattr(form, name):.4g}" for name in form._sliders())
         changes.append(
             f"the TIM of {modifier} on {resource} → {consumer} is {type(form).__name__} on "

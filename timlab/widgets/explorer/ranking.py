@@ -46,12 +46,12 @@ class RankingView(LongView):
             ranking(result, "psi"),
             "The share of net effects whose sign is right, if only the first TIMs are known.",
         )
-        self._frames[1].put(
-            "Stability",
-            ranking(result, score),
-            "How far off the self-regulation needed for stability (λ) is, "
-            + ("as |ln ratio|." if score == "stability_error" else "since no ratio exists."),
+        caption = "How far off the self-regulation needed for stability (λ) is, " + (
+            "as |ln ratio|." if score == "stability_error" else "since no ratio exists."
         )
+        if result[score].isna().all():
+            caption = "There is no stability score, because it can't allow for a TIM's lag."
+        self._frames[1].put("Stability", ranking(result, score), caption)
         by = result.attrs["by"]
         self._table.list_rows(
             ["TIM", by.replace("_", " ").capitalize(), "Stability error", "Signs right", "Note"],

@@ -12,6 +12,7 @@ from timlab.experiment.common.units import INDIVIDUALS, RELATIVE, describe_durat
 from timlab.model.addresses import Address
 from timlab.model.forms import Linear
 from timlab.model.parts import TIM
+from timlab.model.tim_kinds import sources_of
 from timlab.model.web import FoodWeb
 
 
@@ -25,11 +26,11 @@ class Expectation(NamedTuple):
 def stocked_change(web: FoodWeb, design: Design, key: Sequence[str]) -> float | None:
     """What the web's TIM on this attack rate multiplies it by, from the least stocked to the most.
 
-    It is None if the web has no such TIM, or if that does nothing.
+    It is None if the web has no such TIM, if that does nothing, or if it depends on others too.
     """
     found = [tim for tim in web.tims.values() if tim.key == (*key, "attack")]
     sizes = attempt(lambda: web_units(web, design)[1])
-    if not found or isinstance(sizes, TimlabError):
+    if not found or found[0].cue or found[0].modulator or isinstance(sizes, TimlabError):
         return None
     levels, size = design.levels[key[2]], sizes[list(design.levels).index(key[2])]
     least = min(levels) if len(levels) > 1 else 0
@@ -81,8 +82,8 @@ def expectations(
 def _modification(
     web: FoodWeb, question: str, key: tuple[str, str, str], amount: float
 ) -> Expectation:
-    found = [tim for tim in web.tims.values() if tim.key[:3] == key]
-    if any(tim.target != "attack" or not isinstance(tim.form, Linear) for tim in found):
+    found = [tim for tim in web.tims.values() if tim.link == key[:2] and key[2] in sources_of(tim)]
+    if not all(x.is_plain and x.target == "attack" and isinstance(x.form, Linear) for x in found):
         return Expectation(question, None, False, None)
     now = found[0].form._at(amount) if found else 1.0
     return Expectation(question, now, not found, partial(_modified, web, key, amount))

@@ -20,6 +20,7 @@ from timlab.experiment.inference.welch import ALPHA, Floats
 from timlab.model.forms import Linear
 from timlab.model.parts import TIM, Link
 from timlab.model.quantities import check_count, check_number
+from timlab.model.tim_kinds import sources_of, without
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, tracked
@@ -156,7 +157,11 @@ def supposed_web(web: FoodWeb, question: Question, stocked: float) -> FoodWeb:
     resource, consumer, modifier, change = question
     if modifier is None:
         return web
-    others = [tim for tim in web.tims.values() if tim.key[:3] != question.species]
+    others = []
+    for old in web.tims.values():
+        acts = old.link == (resource, consumer) and modifier in sources_of(old)
+        if rest := without(old, [modifier], web.tims) if acts else old:
+            others.append(rest)
     # Where handling takes time, a change in the attack rate is a smaller change in the feeding.
     saturates = any(link.handling for link in web.links.values() if link.consumer == consumer)
     form = Linear((change - 1) / stocked)
