@@ -34,9 +34,27 @@ def mu(form, x):
     raise AssertionError(f"the oracle doesn't know {form}")
 
 
+def cue(tim, biomass):
+    return sum(weight * biomass[name] for name, weight in (tim.cue or {tim.modifier: 1}).items())
+
+
+def tim_mu(tim, biomass):
+    """`biomass` may also have a lag's state, under its TIM's key. If not, the lag is at rest."""
+    value = mu(tim.form, biomass.get(tim.key, cue(tim, biomass)))
+    return value ** mu(tim.modulation, biomass[tim.modulator]) if tim.modulator else value
+
+
+def antagonistic(values, p):
+    if 0 in values:
+        return 0
+    up = sum(log(value) ** p for value in values if value > 1) ** (1 / p)
+    down = sum((-log(value)) ** p for value in values if value < 1) ** (1 / p)
+    return exp(up - down)
+
+
 def multiplier(web, link, target, biomass):
     values = [
-        mu(tim.form, biomass[tim.modifier])
+        tim_mu(tim, biomass)
         for tim in web.tims.values()
         if (tim.resource, tim.consumer, tim.target) == (link.resource, link.consumer, target)
     ]
@@ -44,6 +62,8 @@ def multiplier(web, link, target, biomass):
         return prod(values)
     if web.combine == "add":
         return max(0, 1 + sum(value - 1 for value in values))
+    if web.combine == "antagonistic":
+        return antagonistic(values, web.antagonism)
     return max(values, key=lambda value: abs(log(value)) if value else inf, default=1)
 
 
@@ -84,6 +104,23 @@ def rates(web, state, modifiers=None):
     return np.array([0.0 if one.held else change[name] for name, one in web.species.items()])
 
 
+def lagged_tims(web):
+    return [tim for tim in web.tims.values() if tim.lag]
+
+
+def with_lags_at_rest(web, state):
+    biomass = dict(zip(web.species, state, strict=True))
+    return np.array([*state, *(cue(tim, biomass) for tim in lagged_tims(web))])
+
+
+def rates_with_lags(web, state):
+    """`state` has the biomasses, and then each lag's state."""
+    tims = lagged_tims(web)
+    seen = dict(zip([*web.species, *(tim.key for tim in tims)], state, strict=True))
+    catching_up = [(cue(tim, seen) - seen[tim.key]) / tim.lag for tim in tims]
+    return np.array([*rates(web, state[: len(web.species)], seen), *catching_up])
+
+
 def pairwise_rates(web, state):
     """Each TIM as two direct effects, for linear links whose TIMs are on attack."""
     biomass = dict(zip(web.species, state, strict=True))
@@ -92,7 +129,7 @@ def pairwise_rates(web, state):
     for tim in web.tims.values():
         link, i, j = web.links[tim.link], tim.resource, tim.consumer
         attack = link.attack * multiplier(web, link, "attack", start)
-        excess = mu(tim.form, biomass[tim.modifier]) / mu(tim.form, start[tim.modifier]) - 1
+        excess = tim_mu(tim, biomass) / tim_mu(tim, start) - 1
         change[i] -= biomass[i] * attack * start[j] * excess
         change[j] += biomass[j] * link.efficiency * attack * start[i] * excess
     return np.array([0.0 if one.held else change[name] for name, one in web.species.items()])

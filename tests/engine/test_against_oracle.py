@@ -27,7 +27,7 @@ def numerical_jacobian(rates, state):
 def test_the_random_webs_cover_every_form_target_combination_and_response():
     webs = [random_web(seed) for seed in SEEDS]
     seen = {(type(t.form), t.target, w.combine) for w in webs for t in w.tims.values()}
-    wanted = set(product(FORMS.values(), TARGETS, COMBINATIONS))
+    wanted = set(product(FORMS.values(), TARGETS, COMBINATIONS[:3]))  # See also test_kinds.py.
     # Reciprocal falls below 1, so it can't act on interference.
     assert seen == {w for w in wanted if w[:2] != (tl.forms.Reciprocal, "interference")}
     responses = {

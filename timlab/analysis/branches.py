@@ -17,6 +17,7 @@ from timlab.model.web import FoodWeb
 INFEASIBLE = "infeasible"
 _LARGEST_JUMP = 1.0  # In ln B. More in one step may be a leap to another branch.
 _RUNS = 4
+_SLIVER = 1e-4  # A short lag widens the band in which rounding makes an equilibrium seem neutral.
 
 
 class BranchPoint(NamedTuple):
@@ -70,7 +71,8 @@ class Branches:
             seed = None if self.points[n] else self._search(self._values[n], search)
             if seed:
                 self._follow_both_ways(seed)
-        self.boundaries = _merge_boundaries(self.boundaries, values[0], values[-1], 10 * precision)
+        closeness = max(10 * precision, _SLIVER if any(t.lag for t in web.tims.values()) else 0)
+        self.boundaries = _merge_boundaries(self.boundaries, values[0], values[-1], closeness)
 
     def _follow_neighbour(self, seeds: Sequence[BranchPoint | None]) -> None:
         for value, seed in zip(self._values, seeds, strict=True):
@@ -88,7 +90,7 @@ class Branches:
         return (
             None
             if biomass is None
-            else BranchPoint(value, biomass, *classify(system.linearise(biomass)[1]))
+            else BranchPoint(value, biomass, *classify(system.stability_matrix(biomass)))
         )
 
     def _search(
@@ -143,7 +145,7 @@ class Branches:
             self._locate(one, middle, least)
             self._locate(middle, other, least)
             return
-        roots = np.linalg.eigvals(self._system(one.value).linearise(one.biomass)[1])
+        roots = np.linalg.eigvals(self._system(one.value).stability_matrix(one.biomass))
         cycles = roots[roots.real.argmax()].imag != 0
         cause = "cycles begin on the unstable side" if cycles else "a real eigenvalue crosses 0"
         self._mark(one.value, one.stability, other.value, other.stability, cause)
@@ -169,8 +171,7 @@ def _merge_boundaries(
             and (kept[-1].above == one.below == "neutral")
         ):
             last = kept.pop()
-            one = Boundary(
-                one.value, last.below, one.above, (last if last.below == INFEASIBLE else one).cause
-            )
+            cause = (last if last.below == INFEASIBLE else one).cause
+            one = Boundary((last.value + one.value) / 2, last.below, one.above, cause)
         kept.append(one)
     return [one for one in kept if low <= one.value <= high and one.below != one.above]

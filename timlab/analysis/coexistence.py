@@ -25,9 +25,11 @@ def long_run(system: System) -> Trajectory:
     guess = first_guess(system)
     rates, matrix = system.linearise(guess)
     growth = system.packed.species.growth[system.free]
+    lags = system.packed.kinds.lag
     speeds = np.abs(np.concatenate([growth, rates, np.diag(matrix)]))
     speeds = speeds[np.isfinite(speeds) & (speeds > 1e-9 * np.nanmax(speeds))]
-    times = np.linspace(0, 2000 / (speeds.min() if speeds.size else 1.0), 400)
+    until = max(2000 / (speeds.min() if speeds.size else 1.0), 100 * lags.max(initial=0))
+    times = np.linspace(0, until, 400)
     return integrate(system, guess, times, threshold=1e-30 * guess, tolerance=1e-5, budget=0.01)
 
 

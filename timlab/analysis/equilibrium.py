@@ -93,7 +93,7 @@ def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
     check_web(web)
     system = System(web)
     biomass = require_coexistence(system, restarts)
-    leading, stability = classify(system.linearise(biomass)[1])
+    leading, stability = classify(system.stability_matrix(biomass))
     free, rate = text_array(web.species)[system.free], f"per {time_unit(web)}"
     jacobian = system.jacobian(biomass)
     halving = np.log(2) / -leading if stability == "stable" else np.nan

@@ -10,6 +10,7 @@ import xarray as xr
 from timlab.analysis.exposure import exposure_variables
 from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
+from timlab.analysis.survivors import without_species
 from timlab.engine.packing import Representation, require_numbers
 from timlab.engine.settling import SETTLED, Protocol, settle
 from timlab.engine.stability import classify
@@ -147,13 +148,14 @@ def protocol_for(system: System, name: ProtocolName, tolerance: float = TOLERANC
         scale, window = np.ones(system.start.size), 100.0
     else:
         scale, window = system.start, 10 / _slowest_rate(system)
+        window = max(window, float(system.packed.kinds.lag.max(initial=0)))
     return Protocol(window, _BETWEEN_WINDOWS * scale, _WITHIN_WINDOWS * scale, tolerance)
 
 
 def _slowest_rate(system: System) -> float:
-    present = system.start[system.free] > 0
-    rates, matrix = system.linearise(system.start)
-    jacobian = (matrix + np.diag(rates))[np.ix_(present, present)]
+    present = without_species(system, system.start == 0, system.start)
+    rates, jacobian = present.linearise(system.start)[0], present.stability_matrix(system.start)
+    jacobian[: rates.size, : rates.size] += np.diag(rates)
     if jacobian.size and np.isfinite(jacobian).all():
         leading, stability = classify(jacobian)
         if stability == "stable":

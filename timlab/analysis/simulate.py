@@ -19,7 +19,7 @@ from timlab.analysis.results import (
     time_unit,
     variable,
 )
-from timlab.engine.packing import require_numbers
+from timlab.engine.packing import Floats, require_numbers
 from timlab.engine.schedule import Schedule
 from timlab.engine.system import System
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, integrate
@@ -182,11 +182,11 @@ def simulate(
     if events:
         result = result.assign(event_variables(web, events)).assign_attrs(seed=seed)
         result["start"] = variable("species", system.start, "biomass before any event", unit)
-    return _with_fluxes(result, system, schedule, seed) if fluxes else result
+    return _with_fluxes(result, run.lagged, system, schedule, seed) if fluxes else result
 
 
 def _with_fluxes(
-    result: xr.Dataset, system: System, schedule: Schedule | None, seed: int
+    result: xr.Dataset, lagged: Floats, system: System, schedule: Schedule | None, seed: int
 ) -> xr.Dataset:
     web, biomass = system.web, result["biomass"].to_numpy()
     flux = np.empty((len(biomass), len(web.links)))
@@ -194,12 +194,12 @@ def _with_fluxes(
         tuned, modification = schedule.system.copy(), np.empty((len(biomass), len(web.tims)))
         for row, values in enumerate(schedule.values_at(result["time"].to_numpy(), seed)):
             tuned.tune(values)
-            flux[row] = tuned.fluxes(biomass[row])[0]
-            modification[row] = tuned.modifications(biomass[row : row + 1])[0]
+            flux[row] = tuned.fluxes(biomass[row], lagged[row])[0]
+            modification[row] = tuned.modifications(biomass[[row]], lagged[[row]])[0]
     else:
-        modification = system.modifications(biomass)
+        modification = system.modifications(biomass, lagged)
         for row, state in enumerate(biomass):
-            flux[row] = system.fluxes(state)[0]
+            flux[row] = system.fluxes(state, lagged[row])[0]
     unit = f"{biomass_unit(web)} per {time_unit(web)}"
     return result.assign(
         flux=variable(("time", "link"), flux, "biomass eaten", unit),

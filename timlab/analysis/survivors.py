@@ -21,7 +21,7 @@ def without_species(system: System, lost: NDArray[np.bool_], start: Floats) -> S
 
 def stability_at(system: System, biomass: Floats) -> str:
     """Among the species that are present."""
-    return classify(without_species(system, biomass == 0, biomass).linearise(biomass)[1])[1]
+    return classify(without_species(system, biomass == 0, biomass).stability_matrix(biomass))[1]
 
 
 def settled_equilibrium(system: System, start: Floats) -> Floats:

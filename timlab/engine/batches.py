@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from timlab.engine.compiling import entry, inner
-from timlab.engine.integrator import DONE, LN_CEILING, Run, advance
+from timlab.engine.integrator import DONE, LN_CEILING, Run, advance, rest_lags
 from timlab.engine.packing import Floats, Indices, Packed
 from timlab.engine.rates import per_capita
 from timlab.engine.references import reference
-from timlab.engine.scratch import Scratch
+from timlab.engine.scratch import Scratch, scratch_for
 from timlab.engine.slots import flatten
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, start_run
 from timlab.engine.tuning import Tunable
@@ -60,6 +60,7 @@ def _run_each(packed: Packed, numbers: Floats, scratch: Scratch, run: Run, batch
             if batch.free[i] and start > 0.0:
                 s.living[n], s.y[n] = i, ln_start
                 n += 1
+        rest_lags(packed.kinds, state.biomass, run.lagged, run.lag_peaks, True)
         times, out = batch.times[b], batch.out[b]
         # These runs last some ten steps, so a timid first step or an early trial of the stiff
         # method would be much of their cost.
@@ -142,6 +143,7 @@ class Batches:
         self._scratch, self._run = start_run(
             self._packed, np.ones(size), system.free, np.zeros(size), 0.0
         )
+        self._at_rest = scratch_for(self._packed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy needs views of its own numbers."""
@@ -178,13 +180,13 @@ class Batches:
         return batch.out
 
     def per_capita(self, states: Floats, values: Floats) -> Floats:
-        """dB/dt / B by (row of values, state, species), which is 0 for a held species."""
+        """dB/dt / B by (row of values, state, species), with lags at rest; 0 if held."""
         states = np.ascontiguousarray(states, float)
         if states.shape[1:] != self._free.shape:
             raise ValueError("Each state needs a biomass for each species")
         out, slots = np.empty((len(values), *states.shape)), self._slots
         arrays = slots.positions, slots.encode(values), states, out
-        _rates_of_each(self._packed, self._numbers, self._scratch, *arrays)
+        _rates_of_each(self._packed, self._numbers, self._at_rest, *arrays)
         return np.where(self._free, out, 0.0)
 
 

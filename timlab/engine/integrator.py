@@ -10,8 +10,9 @@ from timlab.engine.compiling import entry, inlined, inner
 from timlab.engine.exponential import exp
 from timlab.engine.forcing import Forcing, force, smooth_until
 from timlab.engine.jacobian import log_jacobian
+from timlab.engine.kinds import cue_of
 from timlab.engine.lu import LAPACK_FROM
-from timlab.engine.packing import Floats, Packed
+from timlab.engine.packing import Floats, Packed, PackedKinds
 from timlab.engine.references import Ref, reference
 from timlab.engine.scratch import Scratch, State
 from timlab.engine.steps import Stepper, evaluate, explicit_step, stiff_step, within
@@ -20,6 +21,7 @@ from timlab.model.forms import LN_ZERO
 DONE, PAUSED, OVERFLOW, STEP_TOO_SMALL = range(4)
 _GAUSS = 0.5 - math.sqrt(3) / 6
 LN_CEILING = math.log(1e150)
+_FADED = 1e-12  # A lag's state is followed in proportion down to this share of its peak.
 
 CLOCK = np.dtype(
     [
@@ -31,7 +33,7 @@ CLOCK = np.dtype(
         ("work", np.float64),  # In the units of `_costs`, which are roughly nanoseconds.
         ("wait", np.float64),  # Explicit steps since the stiff method was last tried.
         ("patience", np.float64),
-        ("living", np.int64),
+        ("living", np.int64),  # Species only.
         ("row", np.int64),  # The next output to write.
         ("steps", np.int64),
         ("stiff", np.bool_),
@@ -47,8 +49,29 @@ class Run(NamedTuple):
     ln_threshold: Floats
     extinction_time: Floats
     integral: Floats  # Of each biomass over time; kept only if it has a place for each species.
+    lagged: Floats  # Each lag's state.
+    lag_peaks: Floats
     stepper: Stepper
     forcing: Forcing
+
+
+@inner
+def rest_lags(
+    kinds: PackedKinds, biomass: Floats, lagged: Floats, peaks: Floats, starting: bool
+) -> None:
+    """Put each lag's state at its cue, if the run is `starting` or that lag is now 0."""
+    for k in range(lagged.size):
+        if starting or not kinds.lag[k] > 0.0:
+            lagged[k] = peaks[k] = cue_of(kinds, k, biomass)
+
+
+@inner
+def _line_up(run: Ref[Run]) -> int:
+    """Put the lags after the living species in the stepper, and count the states."""
+    s, lagged, n = run[0].stepper, run[0].lagged, run[0].clock[0].living
+    for k in range(lagged.size):
+        s.living[n + k], s.y[n + k] = run[0].ln_threshold.size + k, lagged[k]
+    return int(n + lagged.size)
 
 
 @inner
@@ -58,17 +81,23 @@ def _costs(web: Ref[Packed], n: int) -> tuple[float, float]:
     species, pairs = packed.species.growth.size, packed.links.linear.size
     pairs += packed.species.effect_strength.size
     rates = 60.0 + 4.0 * species + 2.0 * pairs
-    rates += 12.0 * packed.responses.curved.size + 9.0 * packed.tims.slot.size
+    rates += 12.0 * packed.responses.curved.size + 9.0 * packed.tims.modifier.size
+    rates += 20.0 * packed.kinds.tim.size
     factorising = n**3 / 8.0 if n < LAPACK_FROM else n**3 / 40.0 + 6.0 * n**2
     return 6.0 * rates, 7.0 * rates + factorising + 4.0 * n**2 + 0.3 * species**2
 
 
 @inlined
-def _error_ratio(s: Stepper, n: int, tolerance: float) -> float:
-    """The largest error in ln B, as a multiple of what is allowed."""
+def _error_ratio(s: Stepper, n: int, lag_peaks: Floats, tolerance: float) -> float:
+    """The largest relative error in a state, as a multiple of what is allowed."""
     worst = 0.0
-    for a in range(n):
-        ratio = abs(s.error[a]) / (tolerance + 1e-14 * abs(s.y[a]))
+    for a in range(n + lag_peaks.size):
+        if a < n:
+            allowed = tolerance + 1e-14 * abs(s.y[a])
+        else:
+            size = max(abs(s.y[a]), abs(s.trial[a]), _FADED * lag_peaks[a - n])
+            allowed = (tolerance + 1e-14) * size + 1e-300
+        ratio = abs(s.error[a]) / allowed
         if not ratio < 1e300:
             return 1e300
         worst = max(worst, ratio)
@@ -132,8 +161,10 @@ def _record(
         if forcing[0].waves.size:  # A held species may be among what is forced.
             force(forcing, work, times[clock.row])
         row, theta = out[clock.row], (times[clock.row] - clock.time) / h
-        for i in range(row.size):
+        for i in range(biomass.size):
             row[i] = biomass[i]
+        for k in range(row.size - biomass.size):
+            row[biomass.size + k] = within(s.y, s.curve, n + k, theta)
         for a in range(n):
             s.error[a] = exp(within(s.y, s.curve, a, theta))
         for a in range(n):
@@ -176,7 +207,10 @@ def _choose_method(clock: Any, price: float) -> None:
 def advance(
     packed: Packed, scratch: Scratch, run: Run, times: Floats, out: Floats, work_limit: float
 ) -> int:
-    """Go on to the last of `times`, writing the biomasses at each into a row of `out`."""
+    """Go on to the last of `times`, writing the biomasses at each into a row of `out`.
+
+    The lags' states follow them, if the rows have room.
+    """
     s, clock, state = run.stepper, run.clock[0], scratch.state
     until = min(times[times.size - 1], clock.stop)
     forcing, forced = reference(run.forcing), run.forcing.waves.size > 0
@@ -187,8 +221,8 @@ def advance(
         reference(s),
         reference(run),
     )
-    n = clock.living
-    explicit_cost, stiff_cost = _costs(web, n)
+    n, states = clock.living, _line_up(run_ref)
+    explicit_cost, stiff_cost = _costs(web, states)
     # Whether `s.slope`, the scratch arrays and `s.jacobian` are those at y.
     have_slope, have_scratch, have_jacobian, rejected = False, False, False, False
     while clock.time < until:
@@ -199,7 +233,7 @@ def advance(
             corner, longest = smooth_until(forcing, clock.time)
             goal = min(until, corner)
         if not have_slope or (clock.stiff and not have_jacobian and not have_scratch):
-            evaluate(web, work, s.living, n, s.y, s.slope)
+            evaluate(web, work, s.living, states, s.y, s.slope)
             have_slope = True
         if clock.step == 0.0:
             fastest = 1.0 / (until - clock.time)
@@ -215,14 +249,14 @@ def advance(
             if not have_jacobian:
                 log_jacobian(web, work, s.jacobian)
                 have_jacobian = True
-            stiff_step(web, work, stepper, forcing, n, clock.time, h)
+            stiff_step(web, work, stepper, forcing, states, clock.time, h)
         else:
-            explicit_step(web, work, stepper, forcing, n, clock.time, h)
+            explicit_step(web, work, stepper, forcing, states, clock.time, h)
         have_scratch = False
         clock.work += stiff_cost if stiff else explicit_cost
         clock.steps += 1
 
-        error = _error_ratio(s, n, clock.tolerance)
+        error = _error_ratio(s, n, run.lag_peaks, clock.tolerance)
         growth = 0.9 * max(error, 1e-10) ** (-0.25 if stiff else -0.2)
         proposed = h * min(max(growth, 0.2), 1.0 if rejected else 6.0)
         rejected = error > 1.0
@@ -239,16 +273,20 @@ def advance(
         if run.integral.size:
             _accumulate(run_ref, h, theta)
         clock.time, highest = end, LN_ZERO
-        for a in range(n):
+        for a in range(states):
             s.y[a] = s.trial[a] if theta == 1.0 else within(s.y, s.curve, a, theta)
             s.slope[a] = s.stages[6, a]
-            highest = max(highest, s.y[a])
+            if a < n:
+                highest = max(highest, s.y[a])
+            else:
+                run.lagged[a - n] = s.y[a]
+                run.lag_peaks[a - n] = max(run.lag_peaks[a - n], s.y[a])
         have_slope = have_scratch = not stiff and doomed < 0
         have_jacobian = False
         if doomed >= 0:
             remove_extinct(run, state, doomed)
-            n = clock.living
-            explicit_cost, stiff_cost = _costs(web, n)
+            n, states = clock.living, _line_up(run_ref)
+            explicit_cost, stiff_cost = _costs(web, states)
         if highest > LN_CEILING:
             return OVERFLOW
     return DONE

@@ -1,8 +1,11 @@
 """Exact derivatives of the per-capita growth rates with respect to ln B."""
 
+from timlab.engine.antagonism import antagonistic_slopes
 from timlab.engine.compiling import inner
+from timlab.engine.kinds import spread_columns
 from timlab.engine.modifications import combined_slopes
 from timlab.engine.packing import (
+    ANTAGONISTIC,
     FLUX,
     HANDLING,
     HILL,
@@ -18,13 +21,18 @@ from timlab.engine.scratch import Scratch
 
 @inner
 def log_jacobian(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
-    """Set out[i, k] = ∂(dB_i/dt / B_i) / ∂ ln B_k, where `per_capita` was last called."""
+    """Set out[i, k] = ∂(dB_i/dt / B_i) / ∂ ln B_k, where `per_capita` was last called.
+
+    `out` needs a further row for each lag that is not at rest, and a further column for each TIM
+    that is not plain.
+    """
     packed, scratch = web[0], work[0]
     species, links, tims, partials = packed.species, packed.links, packed.tims, scratch.partials
     biomass, feeding, size = scratch.state.biomass, scratch.feeding, links.attack.size
-    for i in range(biomass.size):
-        for k in range(biomass.size):
+    for i in range(out.shape[0]):
+        for k in range(out.shape[1]):
             out[i, k] = 0.0
+    for i in range(biomass.size):
         out[i, i] = -species.self_limitation[i] * biomass[i]
     for k in range(species.effect_strength.size):
         source, target = species.effect_source[k], species.effect_target[k]
@@ -40,15 +48,20 @@ def log_jacobian(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
     if packed.responses.curved.size:
         _curved_links(web, work, out)
     slopes = partials.term[size:]
-    combined_slopes(tims, scratch.tims, slopes)
+    if tims.combine == ANTAGONISTIC:
+        antagonistic_slopes(web, work, slopes)
+    else:
+        combined_slopes(tims, scratch.tims, slopes)
     for t in range(tims.slot.size):
-        slot, e, k = tims.slot[t], tims.link[t], tims.modifier[t]
+        slot, e, k = tims.slot[t], tims.link[t], tims.column[t]
         if slopes[t] != 0.0:
             out[links.resource[e], k] -= partials.loss[slot] * slopes[t]
             out[links.consumer[e], k] += partials.gain[slot] * slopes[t]
             slopes[t] *= partials.saturation[slot]
     if packed.responses.terms.size:
         _saturation(web, work, out)
+    if packed.kinds.tim.size:
+        spread_columns(web, work, out)
 
 
 @inner
@@ -103,6 +116,6 @@ def _saturation(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
         loss, gain = by.loss[INTERFERENCE * size + e], by.gain[INTERFERENCE * size + e]
         for position in range(responses.bounds[j], responses.bounds[j + 1]):
             term = responses.terms[position]
-            k = links.resource[term] if term < size else packed.tims.modifier[term - size]
+            k = links.resource[term] if term < size else packed.tims.column[term - size]
             out[i, k] -= loss * by.term[term]
             out[j, k] += gain * by.term[term]

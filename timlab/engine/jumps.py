@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from timlab.engine.batches import blank_after_failure
 from timlab.engine.compiling import entry, inlined
 from timlab.engine.forcing import force
-from timlab.engine.integrator import DONE, Run, advance
-from timlab.engine.packing import Floats, Indices, Packed
+from timlab.engine.integrator import DONE, Run, advance, rest_lags
+from timlab.engine.packing import Floats, Indices, Packed, PackedKinds
 from timlab.engine.references import reference
 from timlab.engine.scratch import Scratch, State
 from timlab.model.forms import LN_ZERO
@@ -51,6 +51,7 @@ def _put(state: State, i: int, biomass: float) -> None:
 
 @entry
 def begin_leg(
+    kinds: PackedKinds,
     scratch: Scratch,
     run: Run,
     legs: Legs,
@@ -72,14 +73,16 @@ def begin_leg(
         for w in range(forcing.waves.size):
             forcing.waves[w].first = draw * legs.knots_per_draw + legs.first_knots[w]
         clock.time, clock.work, clock.living, clock.row, clock.steps = 0.0, 0.0, 0, 0, 0
+    for a in range(clock.living):
+        state.biomass[s.living[a]], state.ln_biomass[s.living[a]] = math.exp(s.y[a]), s.y[a]
+    # Before the jumps, so that a lag is as slow to follow those at time 0 as any others.
+    rest_lags(kinds, state.biomass, run.lagged, run.lag_peaks, leg == 0)
     for k in range(legs.staged_positions.size):
         forcing.numbers[legs.staged_positions[k]] = draws.staged[draw, stage, k]
     for r in range(forcing.rows.size):
         forcing.rows[r].scale = draws.scales[draw, stage, r]
         forcing.rows[r].offset = draws.offsets[stage, r]
 
-    for a in range(clock.living):
-        state.biomass[s.living[a]], state.ln_biomass[s.living[a]] = math.exp(s.y[a]), s.y[a]
     for p in range(legs.pulse_bounds[leg], legs.pulse_bounds[leg + 1]):
         i = int(legs.pulse_species[p])
         _put(state, i, state.biomass[i] * legs.pulse_factor[p] + legs.pulse_add[p])
@@ -105,6 +108,8 @@ def begin_leg(
     while clock.row < times.size and times[clock.row] == clock.time:
         for i in range(species):
             out[clock.row, i] = state.biomass[i]
+        for k in range(out.shape[1] - species):
+            out[clock.row, species + k] = run.lagged[k]
         clock.row += 1
 
 
@@ -124,7 +129,7 @@ def run_draws(
         for leg in range(legs.stage.size):
             if legs.bounds[leg] > times[times.size - 1]:
                 break
-            begin_leg(scratch, run, legs, draws, draw, leg, times, out[draw])
+            begin_leg(packed.kinds, scratch, run, legs, draws, draw, leg, times, out[draw])
             if advance(packed, scratch, run, times, out[draw], work_limit) != DONE:
                 blank_after_failure(out[draw], run.clock[0].row)
                 break

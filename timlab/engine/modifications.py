@@ -3,9 +3,12 @@
 from collections.abc import Callable
 
 from timlab.engine import exponential  # noqa: F401  (gives the forms their compiled exp)
+from timlab.engine.antagonism import antagonise
 from timlab.engine.compiling import inlined, inner
+from timlab.engine.kinds import modulate, sense
 from timlab.engine.packing import (
     ADD,
+    ANTAGONISTIC,
     MULTIPLY,
     PAIRWISE,
     STRONGEST,
@@ -44,6 +47,7 @@ def _with_form(earlier: FormLoop, number: int, form: type[Form]) -> FormLoop:
     return loop
 
 
+_BOUNDS = len(FORMS) + 1
 _all_forms: FormLoop = _no_forms
 for _number, _form in enumerate(FORMS.values()):
     _all_forms = _with_form(_all_forms, _number, _form)
@@ -58,7 +62,13 @@ def modify(packed: Ref[Packed], scratch: Ref[Scratch]) -> None:
         out.x[t] = state.biomass[tims.modifier[t]]
         out.ln_x[t] = state.ln_biomass[tims.modifier[t]]
         multiplier[slot[t]] = 1.0
-    _all_forms(tims.form_bounds, tims.constants, out.x, out.ln_x, mu, out.slope)
+    all_plain = packed[0].kinds.tim.size == 0
+    if not all_plain:
+        sense(packed, scratch)
+    for first in range(0, tims.form_bounds.size, _BOUNDS):  # The TIMs, then any modulations.
+        _all_forms(tims.form_bounds[first:], tims.constants, out.x, out.ln_x, mu, out.slope)
+    if not all_plain:
+        modulate(packed, scratch)
     if tims.combine == MULTIPLY:
         for t in range(slot.size):
             multiplier[slot[t]] *= mu[t]
@@ -71,6 +81,8 @@ def modify(packed: Ref[Packed], scratch: Ref[Scratch]) -> None:
         for t in range(slot.size):
             if tims.start_mu[t] > 0.0:
                 multiplier[slot[t]] += mu[t] / tims.start_mu[t] - 1.0
+    elif tims.combine == ANTAGONISTIC:
+        antagonise(packed, scratch)
     else:
         for t in range(slot.size):
             low, high = min(multiplier[slot[t]], mu[t]), max(multiplier[slot[t]], mu[t])

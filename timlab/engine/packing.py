@@ -1,14 +1,16 @@
 """A web as flat arrays. Every web has the same types, so one compilation serves all."""
 
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from timlab.errors import TimlabError, check_choice, join
-from timlab.model.forms import FORMS, MAX_CONSTANTS, RelativeForm
+from timlab.model.forms import FORMS, MAX_CONSTANTS, Form, RelativeForm
 from timlab.model.parts import TARGETS, TIM, Link
+from timlab.model.tim_kinds import cue_biomass
 from timlab.model.web import COMBINATIONS, FoodWeb
 
 Floats = NDArray[np.float64]
@@ -55,15 +57,31 @@ class PackedResponses(NamedTuple):
 
 
 class PackedTIMs(NamedTuple):
-    """Sorted by form. Those beyond the last of `form_bounds` keep their `start_mu`."""
+    """Sorted by form. Those beyond the last of `form_bounds` keep their `start_mu`.
+
+    Any modulations follow the TIMs in `modifier`, `constants` and `form_bounds`.
+    """
 
     modifier: Indices
+    column: Indices  # Of the Jacobian: the modifier's, or one of its own if it is not plain.
     link: Indices
     slot: Indices  # target × links + link: the multiplier that this TIM has a part in.
     constants: Floats
     form_bounds: Indices
     start_mu: Floats
     combine: int
+    antagonism: float
+
+
+class PackedKinds(NamedTuple):
+    """The TIMs that are not plain. Those with a lag come first."""
+
+    tim: Indices
+    lag: Floats
+    cue_bounds: Indices  # The k-th has the cue's terms from cue_bounds[k] to cue_bounds[k + 1].
+    cue_species: Indices
+    cue_weight: Floats
+    modulation: Indices  # Its place after the packed TIMs, or 0 for none.
 
 
 class Packed(NamedTuple):
@@ -71,6 +89,7 @@ class Packed(NamedTuple):
     links: PackedLinks
     responses: PackedResponses
     tims: PackedTIMs
+    kinds: PackedKinds
 
 
 def missing_numbers(web: FoodWeb, *, biomass: bool) -> list[str]:
@@ -89,7 +108,10 @@ def missing_numbers(web: FoodWeb, *, biomass: bool) -> list[str]:
             missing.append(f"the strength of '{effect.source}' on '{effect.target}'")
     for tim in web.tims.values():
         if isinstance(tim.form, RelativeForm) and tim.form.reference is None:
-            missing.append(f"the biomass of '{tim.modifier}'")
+            unknown = [name for name in tim.weights if web.species[name].biomass is None]
+            missing += [f"the biomass of '{name}'" for name in unknown or [tim.modifier]]
+        if isinstance(tim.modulation, RelativeForm) and tim.modulation.reference is None:
+            missing.append(f"the biomass of '{tim.modulator}'")
     return list(dict.fromkeys(missing))
 
 
@@ -116,7 +138,8 @@ def curved_links(web: FoodWeb) -> set[tuple[str, str]]:
 
 def is_lotka_volterra(web: FoodWeb) -> bool:
     """Whether per-capita growth is linear in the biomasses that can change."""
-    fixed = all(web.species[tim.modifier].held for tim in web.tims.values())
+    sensed = (name for tim in web.tims.values() for name in (*tim.weights, tim.modulator))
+    fixed = all(name is None or web.species[name].held for name in sensed)
     return fixed and not curved_links(web)
 
 
@@ -155,10 +178,12 @@ def pack(web: FoodWeb, *, representation: str = "full") -> Packed:
         efficiency=_floats(link.efficiency for link in links),
         linear=np.flatnonzero(~is_curved).astype(np.uint32),
     )
-    tims = _pack_tims(web, index, representation)
+    tims, kinds = _pack_tims(web, index, representation), _NO_KINDS
+    if representation != "none" and not all(tim.is_plain for tim in web.tims.values()):
+        tims, kinds = _with_kinds(tim_order(web), index, tims)
     if representation == "pairwise":
         tims = _as_pairwise(feeding, tims)
-    return Packed(species, feeding, _pack_responses(web, feeding, tims, is_curved), tims)
+    return Packed(species, feeding, _pack_responses(web, feeding, tims, is_curved), tims, kinds)
 
 
 def _floats(values: Iterable[float | None]) -> Floats:
@@ -175,26 +200,78 @@ def _bounds(groups: Sequence[int] | Indices, size: int) -> Indices:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.uint32)
 
 
+_NO_KINDS = PackedKinds(
+    _indices([]), _floats([]), _indices([0]), _indices([]), _floats([]), _indices([])
+)
+
+
+def _constants(forms: Iterable[Form]) -> Floats:
+    padding = (0.0,) * MAX_CONSTANTS
+    constants = [(form._constants() + padding)[:MAX_CONSTANTS] for form in forms]
+    return np.reshape(constants, (-1, MAX_CONSTANTS)).T.copy()
+
+
+def _start_mu(web: FoodWeb, tim: TIM) -> float:
+    mu = tim.form._at(cue_biomass(tim, web.species) or 0.0)
+    if tim.modulator is None or tim.modulation is None:
+        return mu
+    return float(mu ** tim.modulation._at(web.species[tim.modulator].biomass or 0.0))
+
+
 def _pack_tims(web: FoodWeb, index: dict[str, int], representation: str) -> PackedTIMs:
     tims = tim_order(web)
     link_number = {key: e for e, key in enumerate(web.links)}
-    padding = (0.0,) * MAX_CONSTANTS
-    constants = [(tim.form._constants() + padding)[:MAX_CONSTANTS] for tim in tims]
+    # With p = 1 antagonism is multiplication, which has no corners.
+    antagonism = float(web.antagonism or 1.0) if web.combine == "antagonistic" else 1.0
+    multiplies = web.combine == "antagonistic" and antagonism == 1
     modifier = _indices(index[tim.modifier] for tim in tims)
     link = _indices(link_number[tim.link] for tim in tims)
     forms = [] if representation == "none" else [_FORM_NUMBERS[type(tim.form)] for tim in tims]
     start_mu = np.ones(len(tims))  # The full representation has no use for it.
     if representation != "full":
-        start_mu = _floats(tim.form._at(web.species[tim.modifier].biomass or 0.0) for tim in tims)
+        start_mu = _floats(_start_mu(web, tim) for tim in tims)
     return PackedTIMs(
         modifier=modifier,
+        column=modifier,
         link=link,
         slot=_indices(TARGETS.index(tim.target) * len(link_number) for tim in tims) + link,
-        constants=np.reshape(constants, (-1, MAX_CONSTANTS)).T.copy(),
+        constants=_constants(tim.form for tim in tims),
         form_bounds=_bounds(forms, len(FORMS)),
         start_mu=start_mu,
-        combine=COMBINATIONS.index(web.combine),
+        combine=MULTIPLY if multiplies else COMBINATIONS.index(web.combine),
+        antagonism=antagonism,
     )
+
+
+def _with_kinds(
+    tims: list[TIM], index: dict[str, int], packed: PackedTIMs
+) -> tuple[PackedTIMs, PackedKinds]:
+    places = [t for t, tim in enumerate(tims) if not tim.is_plain]
+    places.sort(key=lambda t: not tims[t].lag)
+    cues = [tims[t].weights for t in places]
+    modulations = {t: form for t in places if (form := tims[t].modulation) is not None}
+    modulated = sorted(modulations, key=lambda t: _FORM_NUMBERS[type(modulations[t])])
+    place_of_modulation = {t: len(tims) + m for m, t in enumerate(modulated)}
+    kinds = PackedKinds(
+        tim=_indices(places),
+        lag=_floats(tims[t].lag for t in places if tims[t].lag),
+        cue_bounds=_indices(accumulate(map(len, cues), initial=0)),
+        cue_species=_indices(index[name] for cue in cues for name in cue),
+        cue_weight=_floats(weight for cue in cues for weight in cue.values()),
+        modulation=_indices(place_of_modulation.get(t, 0) for t in places),
+    )
+    column = packed.modifier.copy()
+    column[places] = len(index) + np.arange(len(places))
+    if modulated:
+        forms = [modulations[t] for t in modulated]
+        modulators = _indices(index[str(tims[t].modulator)] for t in modulated)
+        bounds = _bounds([_FORM_NUMBERS[type(form)] for form in forms], len(FORMS)) + len(tims)
+        packed = packed._replace(
+            modifier=np.append(packed.modifier, modulators),
+            constants=np.hstack([packed.constants, _constants(forms)]),
+            form_bounds=np.append(packed.form_bounds, bounds),
+        )
+    return packed._replace(column=column), kinds
 
 
 def _pack_responses(
@@ -226,6 +303,14 @@ def _refuse_curved(web: FoodWeb, curved: set[tuple[str, str]]) -> None:
             )
 
 
+def _antagonistic(mu: Floats, p: float) -> float:
+    if not mu.all():
+        return 0.0
+    x = np.log(mu)
+    up, down = (np.exp(np.logaddexp.reduce(p * np.log(side[side > 0])) / p) for side in (x, -x))
+    return float(np.exp(up - down))
+
+
 def _as_pairwise(links: PackedLinks, tims: PackedTIMs) -> PackedTIMs:
     """Fold each starting multiplier into its link's attack rate, in place."""
     size = links.attack.size
@@ -237,6 +322,8 @@ def _as_pairwise(links: PackedLinks, tims: PackedTIMs) -> PackedTIMs:
             together = mu.prod()
         elif tims.combine == ADD:
             together = max(0.0, 1 + (mu - 1).sum())
+        elif tims.combine == ANTAGONISTIC:
+            together = _antagonistic(mu, tims.antagonism)
         else:
             together = mu.min() if mu.min() * mu.max() <= 1 else mu.max()
         links.attack[slot % size] *= together

@@ -1,8 +1,9 @@
 """Dropping the links and TIMs that extinctions have made idle, so that a long run speeds up."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from timlab.engine.packing import PAIRWISE, Packed
+from timlab.engine.packing import PAIRWISE, Packed, PackedTIMs
 from timlab.engine.scratch import Scratch, scratch_for
 from timlab.model.forms import LN_ZERO
 
@@ -14,17 +15,22 @@ def prune(packed: Packed, scratch: Scratch) -> tuple[Packed, Scratch]:
     # As a pairwise effect, a TIM goes on acting on one end of a link when the other has died.
     active = ends[0] | ends[1] if tims.combine == PAIRWISE else ends[0] & ends[1]
     linear = links.linear[active[links.linear]]
-    # Curved links refer to TIMs by number, so those can't be dropped.
-    kept = np.flatnonzero(active[tims.link] | bool(packed.responses.curved.size))
     if linear.size == links.linear.size:
         return packed, scratch
-    tims = tims._replace(
+    # Curved links, lags and cues refer to TIMs by number, so then none can be dropped.
+    if not (packed.responses.curved.size or packed.kinds.tim.size):
+        tims = _only(tims, np.flatnonzero(active[tims.link]))
+    packed = packed._replace(links=links._replace(linear=linear), tims=tims)
+    return packed, scratch_for(packed)._replace(state=scratch.state, cues=scratch.cues)
+
+
+def _only(tims: PackedTIMs, kept: NDArray[np.intp]) -> PackedTIMs:
+    return tims._replace(
         modifier=tims.modifier[kept],
+        column=tims.column[kept],
         link=tims.link[kept],
         slot=tims.slot[kept],
         constants=np.ascontiguousarray(tims.constants[:, kept]),
         form_bounds=np.searchsorted(kept, tims.form_bounds).astype(np.uint32),
         start_mu=tims.start_mu[kept],
     )
-    packed = packed._replace(links=links._replace(linear=linear), tims=tims)
-    return packed, scratch_for(packed)._replace(state=scratch.state)

@@ -114,13 +114,14 @@ class Schedule:
     ) -> Trajectory:
         """Run the web's own numbers, as `trajectory.integrate` does without events."""
         until, system = float(times[-1]), self.system.copy()
-        legs, out = self._legs(until), np.empty((times.size, system.start.size))
+        states = system.start.size + system.packed.kinds.lag.size
+        legs, out = self._legs(until), np.empty((times.size, states))
         draws = self._draws(system.web_values[np.newaxis, : len(self.addresses)], 0.0)
         draws.ln_thresholds[0] = logarithm(threshold)
         scratch, run = self._start(system, until, seed, range(1), tolerance)
         code, count = DONE, int(np.sum(self.jumps <= until))
         for leg in range(count):
-            begin_leg(scratch, run, legs, draws, 0, leg, times, out)
+            begin_leg(system.packed.kinds, scratch, run, legs, draws, 0, leg, times, out)
             # Until then, a lost species may be put back, or a TIM's constants set again.
             is_final = leg == count - 1 and not self._forced
             arguments = advance, system.packed, scratch, run, (times, out), budget * FULL_BUDGET

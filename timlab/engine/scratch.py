@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timlab.engine.packing import Floats, Packed
+from timlab.engine.packing import ANTAGONISTIC, Floats, Packed
 from timlab.model.parts import TARGETS
 
 
@@ -22,6 +22,15 @@ class Modifications(NamedTuple):
     slope: Floats  # dμ/d(ln X) of each TIM alone.
     multiplier: Floats  # By slot: the TIMs on one target of one link, combined.
     ties: Floats  # By slot: how many TIMs are the strongest.
+    norms: Floats  # By (up or down, slot), where TIMs are antagonistic.
+
+
+class Cues(NamedTuple):
+    """For the TIMs that are not plain."""
+
+    level: Floats
+    slope: Floats  # dμ/dX
+    lagged: Floats  # Each lag's state. Empty while lags are at rest.
 
 
 class Feeding(NamedTuple):
@@ -45,22 +54,28 @@ class Scratch(NamedTuple):
     tims: Modifications
     feeding: Feeding
     partials: Partials
+    cues: Cues
 
 
-def scratch_for(packed: Packed) -> Scratch:
+def scratch_for(packed: Packed, *, lags: bool = False) -> Scratch:
+    """Lags are at rest, unless `lags` gives their states a place."""
     species, links = packed.species.growth.size, packed.links.attack.size
     tims, slots = packed.tims.slot.size, len(TARGETS) * links
+    curves, cues = packed.tims.modifier.size, packed.kinds.tim.size
     modifications = Modifications(
-        x=np.zeros(tims),
-        ln_x=np.zeros(tims),
-        mu=packed.tims.start_mu.copy(),
-        slope=np.zeros(tims),
+        x=np.zeros(curves),
+        ln_x=np.zeros(curves),
+        mu=np.ones(curves),
+        slope=np.zeros(curves),
         multiplier=np.ones(slots),
         ties=np.zeros(slots),
+        norms=np.zeros((2, slots if packed.tims.combine == ANTAGONISTIC else 0)),
     )
+    modifications.mu[:tims] = packed.tims.start_mu
     return Scratch(
         State(*np.zeros((4, species))),
         modifications,
         Feeding(*np.zeros((4, links))),
         Partials(np.zeros(slots), np.zeros(slots), np.zeros(slots), np.zeros(links + tims)),
+        Cues(np.zeros(cues), np.zeros(cues), np.zeros(packed.kinds.lag.size if lags else 0)),
     )

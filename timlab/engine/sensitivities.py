@@ -7,7 +7,7 @@ derivatives, the kernels' own source is run by Python, on dual numbers.
 import builtins
 import dis
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Container, Hashable, Iterable
 from functools import cache, partial
 from types import FunctionType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from timlab.engine.packing import Floats, tim_order
 from timlab.engine.rates import per_capita
 from timlab.engine.scratch import scratch_for
 from timlab.engine.system import System, evaluate
+from timlab.model.forms import Form
 from timlab.model.parts import TIM
 
 _TRACE = 1e-30  # Stands for a held species' 0, since the kernels differentiate by ln B.
@@ -33,14 +34,17 @@ def tim_effects(system: System, biomass: Floats) -> Floats:
 
     Each TIM is given its own stand-in for its modifier, whose column of the Jacobian is its part.
     """
-    packed, size = system.packed, biomass.size
+    packed, size, kinds = system.packed, biomass.size, system.packed.kinds
     biomass = np.maximum(biomass, _TRACE * (biomass == 0))
-    effects = np.empty((packed.tims.modifier.size, size))
+    effects = np.empty((packed.tims.slot.size, size))
     for first in range(0, len(effects), _STAND_INS_AT_ONCE):
-        chunk = slice(first, first + _STAND_INS_AT_ONCE)
+        chunk = slice(first, min(first + _STAND_INS_AT_ONCE, len(effects)))
         modifier = packed.tims.modifier.copy()
         seen = biomass[modifier[chunk]]
         modifier[chunk] = size + np.arange(seen.size)
+        column, cue_species = modifier[: len(effects)].copy(), kinds.cue_species.copy()
+        column[kinds.tim] = packed.tims.column[kinds.tim] + seen.size
+        cue_species[kinds.cue_bounds[:-1]] = modifier[kinds.tim]  # A cue begins with the modifier.
         species, bounds = packed.species, packed.responses.bounds
         padded = {
             name: np.append(getattr(species, name), np.zeros(seen.size))
@@ -48,7 +52,8 @@ def tim_effects(system: System, biomass: Floats) -> Floats:
         }
         wider = packed._replace(
             species=species._replace(**padded),
-            tims=packed.tims._replace(modifier=modifier),
+            tims=packed.tims._replace(modifier=modifier, column=column),
+            kinds=kinds._replace(cue_species=cue_species),
             responses=packed.responses._replace(bounds=np.append(bounds, bounds[[-1] * seen.size])),
         )
         matrix = np.empty((size + seen.size,) * 2)
@@ -85,15 +90,15 @@ def jacobian_slopes(
         for name, amount in zip(system.names, amounts, strict=True)
     ]
     packed, scratch = _as_objects(system.packed), _as_objects(scratch_for(system.packed))
-    curves = [partial(_curve, tim, tim.key in keys) for tim in tim_order(system.web)]
+    curves = _curves(system, keys)
     packed = packed._replace(tims=packed.tims._replace(constants=curves))
     scratch.state.biomass[:], scratch.state.ln_biomass[:] = state, list(map(duals.log, state))
-    matrix = np.empty((len(state), len(state)), dtype=object)
+    matrix = np.empty((len(state), len(state) + packed.kinds.tim.size), dtype=object)
     _interpreted(per_capita)([packed], [scratch])
     _interpreted(log_jacobian)([packed], [scratch], matrix)
 
     found: dict[Hashable, list[tuple[int, int, float]]] = defaultdict(list)
-    for r, row in enumerate(matrix.tolist()):
+    for r, row in enumerate(matrix[:, : len(state)].tolist()):
         row[r] = row[r] + scratch.state.per_capita[r]
         for c, entry in enumerate(row):
             if isinstance(entry, Dual) or entry:
@@ -106,13 +111,28 @@ def jacobian_slopes(
     }
 
 
-def _curve(tim: TIM, varies: bool, x: Any, ln_x: Any) -> tuple[Any, Any]:
-    mu, slope = _interpreted(type(tim.form)._curve)(x, ln_x, tim.form._constants())
-    return mu + Dual(0.0, {tim.key: value_of(slope) / value_of(x)}) if varies else mu, slope
+def _curves(system: System, varied: Container[Hashable]) -> dict[int, Callable[..., Any]]:
+    """By place in the packed web: each TIM's form, and each modulation."""
+    tims, kinds = tim_order(system.web), system.packed.kinds
+    weights = np.ones(len(tims))
+    weights[kinds.tim] = kinds.cue_weight[kinds.cue_bounds[:-1]]
+    curves: dict[int, Callable[..., Any]] = {
+        t: partial(_curve, tim.form, tim.key if tim.key in varied else None, float(weights[t]))
+        for t, tim in enumerate(tims)
+    }
+    for t, m in zip(kinds.tim.tolist(), kinds.modulation.tolist(), strict=True):
+        if (form := tims[t].modulation) is not None:
+            curves[m] = partial(_curve, form, None, 1.0)
+    return curves
+
+
+def _curve(form: Form, key: Hashable, weight: float, x: Any, ln_x: Any) -> tuple[Any, Any]:
+    mu, slope = _interpreted(type(form)._curve)(x, ln_x, form._constants())
+    return mu + Dual(0.0, {key: weight * value_of(slope) / value_of(x)}) if key else mu, slope
 
 
 def _all_forms(_: Any, curves: Any, x: Any, ln_x: Any, mu: Any, slope: Any) -> None:
-    for t, curve in enumerate(curves):
+    for t, curve in curves.items():
         mu[t], slope[t] = curve(x[t], ln_x[t])
 
 

@@ -18,6 +18,7 @@ MOST_WINDOWS = 500
 SETTLED = "settled"
 _CHANGE = 0.01
 _RESTLESS = -1
+_LAGS_TO_FADE = 10.0
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,18 @@ def _starve(packed: Packed, scratch: Scratch, run: Run, windows: _Windows) -> bo
     return bool(run.clock[0].living < n)
 
 
+@inner
+def _lags_have_caught_up(lags: Floats, extinction_time: Floats, now: float) -> bool:
+    """Under a long lag the biomasses can look steady while a lost modifier's effect lingers."""
+    longest, latest = 0.0, 0.0
+    for lag in lags:
+        longest = max(longest, lag)
+    for time in extinction_time:
+        if time > latest:
+            latest = time
+    return now - latest >= _LAGS_TO_FADE * longest
+
+
 @entry
 def _settle(packed: Packed, scratch: Scratch, run: Run, windows: _Windows, budget: float) -> int:
     while windows.done[0] <= MOST_WINDOWS:
@@ -85,6 +98,7 @@ def _settle(packed: Packed, scratch: Scratch, run: Run, windows: _Windows, budge
             return code
         _cull(run, scratch, windows.ln_threshold)
         steady = windows.done[0] > 1
+        steady &= _lags_have_caught_up(packed.kinds.lag, run.extinction_time, run.clock[0].time)
         for i in range(run.integral.size):
             steady &= abs(run.integral[i] - windows.previous[i]) <= _CHANGE * windows.previous[i]
             windows.previous[i], run.integral[i] = run.integral[i], 0.0
@@ -114,7 +128,13 @@ def settle(
         growth[target] -= mortality
         packed = packed._replace(species=packed.species._replace(growth=growth))
     scratch, run = start_run(
-        packed, start, system.free, protocol.within_windows, protocol.tolerance, integral=True
+        packed,
+        start,
+        system.free,
+        protocol.within_windows,
+        protocol.tolerance,
+        integral=True,
+        before=system.start,
     )
     windows = _Windows(
         protocol.window,
@@ -134,5 +154,5 @@ def settle(
     elif code == PAUSED:
         status = f"still changing at t = {now:.6g}, when the work budget ran out"
     else:
-        status = diagnose(system.copy(), code, now, start, biomass)[0]
+        status = diagnose(system.copy(), code, now, start, biomass, run.lagged)[0]
     return Settled(biomass, run.extinction_time, now, status)

@@ -9,13 +9,13 @@ import numpy as np
 
 from timlab.engine.packing import Floats, Indices, Packed, tim_order
 from timlab.errors import TimlabError
-from timlab.model.addresses import Address, describe_address, locate
+from timlab.model.addresses import Address, curve_of, describe_address, locate
 from timlab.model.forms import Form
 from timlab.model.parts import TIM
 from timlab.model.quantities import quantities
 from timlab.model.web import FoodWeb
 
-# For each number of a species, effect or link: its group and its array in `Packed`.
+# For each number but those of a TIM's form: its group and its array in `Packed`.
 _ARRAYS = {
     "growth": ("species", "growth"),
     "self_limitation": ("species", "self_limitation"),
@@ -28,6 +28,7 @@ _ARRAYS = {
     "hill_pivot": ("responses", "ln_pivot"),
     "interference": ("responses", "interference"),
     "gain_interference": ("responses", "gain_interference"),
+    "lag": ("kinds", "lag"),
 }
 _TIM_CONSTANTS = ("tims", "constants")
 
@@ -59,7 +60,7 @@ def flatten(packed: Packed) -> tuple[Packed, Floats]:
 
 
 class _VariedTIM(NamedTuple):
-    place: int  # Among the packed TIMs.
+    place: int  # Among the packed TIMs and modulations.
     form: Form
     columns: dict[str, int]  # Of each parameter, among the addresses.
 
@@ -114,6 +115,7 @@ class Slots:
         offsets, tims = _offsets(packed), tim_order(web)
         groups = (web.species.values(), web.links.values(), web.effects.values(), tims)
         order = {id(part): index for group in groups for index, part in enumerate(group)}
+        kind_of = {t: k for k, t in enumerate(packed.kinds.tim.tolist())}
         positions: list[int] = []
         seen = set()
         forms: dict[int, _VariedTIM] = {}
@@ -125,8 +127,13 @@ class Slots:
                     f"The {describe_address(web, address)} is given twice. Leave one out."
                 )
             seen.add((number, id(part)))
-            if isinstance(part, TIM):
-                forms.setdefault(index, _VariedTIM(index, part.form, {})).columns[number] = column
+            if number == "lag":
+                index = kind_of[index]
+            elif isinstance(part, TIM):
+                curve, name = curve_of(part, number)
+                if name != number:
+                    index = int(packed.kinds.modulation[kind_of[index]])
+                forms.setdefault(index, _VariedTIM(index, curve, {})).columns[name] = column
                 continue
             if number not in _ARRAYS:
                 raise TimlabError(
@@ -143,9 +150,10 @@ class Slots:
         for varied in forms.values():
             alike.setdefault(varied.likeness(), []).append(varied)
         self._forms = [_AlikeTIMs(members) for members in alike.values()]
+        stride = packed.tims.constants.shape[1]
         for form in self._forms:
             for row in range(form.constants_each):
-                positions += (offsets[_TIM_CONSTANTS] + row * len(tims) + form.places).tolist()
+                positions += (offsets[_TIM_CONSTANTS] + row * stride + form.places).tolist()
         self._plain_columns = np.array(plain_columns, dtype=np.intp)
         self.positions: Indices = np.array(positions, dtype=np.uint32)
 

@@ -23,7 +23,11 @@ from timlab.engine.scratch import Scratch
 
 
 class Stepper(NamedTuple):
-    """Vectors have a place for every species; the first n are those of `living[:n]`."""
+    """Vectors have a place for every state; the first n are those of `living[:n]`.
+
+    The living species come first. Then come the lags, numbered after all the species, whose y is
+    the state itself, since that may be 0.
+    """
 
     living: Indices
     y: Floats
@@ -37,19 +41,21 @@ class Stepper(NamedTuple):
     pivots: NDArray[np.int32]
 
 
-def stepper_for(species: int) -> Stepper:
+def stepper_for(packed: Packed) -> Stepper:
+    species = packed.species.growth.size
+    states = species + packed.kinds.lag.size
     return Stepper(
-        np.zeros(species, dtype=np.uint32),
-        y=np.zeros(species),
-        slope=np.zeros(species),
-        trial=np.zeros(species),
-        error=np.zeros(species),
-        stages=np.zeros((7, species)),
-        curve=np.zeros((4, species)),
+        np.zeros(states, dtype=np.uint32),
+        y=np.zeros(states),
+        slope=np.zeros(states),
+        trial=np.zeros(states),
+        error=np.zeros(states),
+        stages=np.zeros((7, states)),
+        curve=np.zeros((4, states)),
         # These take up no memory unless the run turns out stiff.
-        jacobian=np.empty((species, species)),
-        matrix=np.empty(species * species),
-        pivots=np.zeros(species + 2, dtype=np.int32),
+        jacobian=np.empty((states, species + packed.kinds.tim.size)),
+        matrix=np.empty(states * states),
+        pivots=np.zeros(states + 2, dtype=np.int32),
     )
 
 
@@ -118,14 +124,19 @@ def evaluate(
     web: Ref[Packed], work: Ref[Scratch], living: Indices, n: int, y: Floats, out: Floats
 ) -> None:
     """Set `out` to dy/dt at y."""
-    state = work[0].state
-    for a in range(n):
+    state, cues, lag = work[0].state, work[0].cues, web[0].kinds.lag
+    species = n - lag.size
+    for a in range(species):
         out[a] = exp(y[a])
-    for a in range(n):
+    for a in range(species):
         state.ln_biomass[living[a]], state.biomass[living[a]] = y[a], out[a]
+    for k in range(lag.size):
+        cues.lagged[k] = y[species + k]
     per_capita(web, work)
-    for a in range(n):
+    for a in range(species):
         out[a] = state.per_capita[living[a]]
+    for k in range(lag.size):
+        out[species + k] = (cues.level[k] - cues.lagged[k]) / lag[k] if lag[k] > 0.0 else 0.0
 
 
 @inlined
@@ -231,7 +242,7 @@ def stiff_step(
 
 @inlined
 def within(y: Floats, c: Floats, a: int, theta: float) -> float:
-    """ln B of the a-th living species, a share θ of the way through the last step."""
+    """The a-th y, a share θ of the way through the last step."""
     rest = 1.0 - theta
     value: float = y[a] + theta * (c[0, a] + rest * (c[1, a] + theta * (c[2, a] + rest * c[3, a])))
     return value

@@ -17,6 +17,8 @@ from timlab.model.parts import TARGETS
 from timlab.model.web import FoodWeb
 
 _NO_JACOBIAN = np.empty((0, 0))
+# A lag this short beside the fastest species would only drown the eigenvalues in rounding error.
+_INSTANT = 1e-7
 
 
 @entry
@@ -31,16 +33,34 @@ def logarithm(biomass: Floats) -> Floats:
     return np.log(biomass, out=np.full(biomass.shape, LN_ZERO), where=biomass > 0)
 
 
+def lags_at_rest(packed: Packed, biomass: Floats) -> Floats:
+    """Each lag's cue."""
+    kinds = packed.kinds
+    if not kinds.lag.size:
+        return np.zeros(0)
+    terms = kinds.cue_weight * biomass[kinds.cue_species]
+    return np.add.reduceat(terms, kinds.cue_bounds[:-1])[: kinds.lag.size]
+
+
 def evaluate(packed: Packed, scratch: Scratch, biomass: Floats, jacobian: Floats) -> Scratch:
     """Fill the scratch arrays, and the log Jacobian unless it has no size."""
     scratch.state.biomass[:] = biomass
     scratch.state.ln_biomass[:] = logarithm(scratch.state.biomass)
-    _compute(packed, scratch, jacobian)
+    if jacobian.size and packed.kinds.tim.size:
+        wider = np.empty((len(jacobian), biomass.size + packed.kinds.tim.size))
+        _compute(packed, scratch, wider)
+        jacobian[:] = wider[:, : len(jacobian)]
+    else:
+        _compute(packed, scratch, jacobian)
     return scratch
 
 
 class System:
-    """Arrays follow the web's order. Not for use by two threads at once."""
+    """Arrays follow the web's order. Not for use by two threads at once.
+
+    Lags are at rest, which is right for equilibria and net effects, in all but `stability_matrix`
+    and where their states are given as `lagged`.
+    """
 
     def __init__(self, web: FoodWeb, *, representation: str = "full") -> None:
         self.web = web
@@ -62,23 +82,52 @@ class System:
         other._scratch = scratch_for(self.packed)
         return other
 
-    def _at(self, biomass: Floats, jacobian: Floats = _NO_JACOBIAN) -> Scratch:
-        return evaluate(self.packed, self._scratch, biomass, jacobian)
+    def _scratch_with(self, lagged: Floats | None) -> Scratch:
+        scratch = self._scratch
+        if lagged is None or not lagged.size:
+            return scratch
+        return scratch._replace(cues=scratch.cues._replace(lagged=np.array(lagged, float)))
 
-    def per_capita(self, biomass: Floats) -> Floats:
+    def _at(
+        self, biomass: Floats, lagged: Floats | None = None, jacobian: Floats = _NO_JACOBIAN
+    ) -> Scratch:
+        return evaluate(self.packed, self._scratch_with(lagged), biomass, jacobian)
+
+    def per_capita(self, biomass: Floats, lagged: Floats | None = None) -> Floats:
         """dB/dt / B, which is 0 for a held species."""
-        return np.where(self.free, self._at(biomass).state.per_capita, 0.0)
+        return np.where(self.free, self._at(biomass, lagged).state.per_capita, 0.0)
 
     def linearise(self, biomass: Floats) -> tuple[Floats, Floats]:
         """Per-capita growth and its derivatives with respect to ln B, without held species.
 
-        At an equilibrium the matrix has the Jacobian's eigenvalues, and no unit of biomass.
+        At an equilibrium the matrix has the Jacobian's eigenvalues, and no unit of biomass. To
+        judge stability, use `stability_matrix`.
         """
         matrix = np.empty((biomass.size, biomass.size))
-        rates = self._at(biomass, matrix).state.per_capita
+        rates = self._at(biomass, jacobian=matrix).state.per_capita
         if not self.free.all():
             matrix = matrix[np.ix_(self.free, self.free)]
         return rates[self.free], matrix
+
+    def stability_matrix(self, biomass: Floats) -> Floats:
+        """The matrix whose eigenvalues decide whether an equilibrium is stable.
+
+        It is that of `linearise`, but with a last row and column for the log of each lag's state.
+        A lag that no free species moves, or that moves none, is left out as held species are.
+        """
+        at_rest, kinds = self.linearise(biomass)[1], self.packed.kinds
+        if not kinds.lag.size:
+            return at_rest
+        fastest = np.abs(at_rest).sum(axis=1).max(initial=0)
+        kinds = kinds._replace(lag=np.where(kinds.lag * fastest > _INSTANT, kinds.lag, 0.0))
+        lagged, size = lags_at_rest(self.packed, biomass), biomass.size
+        matrix = np.empty((size + lagged.size,) * 2)
+        evaluate(self.packed._replace(kinds=kinds), self._scratch_with(lagged), biomass, matrix)
+        free = np.flatnonzero(self.free)
+        matters = matrix[size:, free].any(axis=1) & matrix[free, size:].any(axis=0)
+        kept = np.concatenate([free, size + np.flatnonzero(matters)])
+        scale = np.concatenate([np.ones(free.size), lagged[matters]])
+        return np.asarray(matrix[np.ix_(kept, kept)] * scale / scale[:, None])
 
     def jacobian(self, biomass: Floats) -> Floats:
         """∂(dB_i/dt)/∂B_k among the species that aren't held, all of which must be present."""
@@ -87,9 +136,9 @@ class System:
         jacobian: Floats = free[:, None] * matrix / free + np.diag(rates)
         return jacobian
 
-    def fluxes(self, biomass: Floats) -> tuple[Floats, Floats]:
+    def fluxes(self, biomass: Floats, lagged: Floats | None = None) -> tuple[Floats, Floats]:
         """What each link's resource loses, and what its consumer gains."""
-        feeding, links = self._at(biomass).feeding, self.packed.links
+        feeding, links = self._at(biomass, lagged).feeding, self.packed.links
         return feeding.loss * biomass[links.resource], feeding.gain * biomass[links.consumer]
 
     def saturation(self, biomass: Floats) -> tuple[Floats, Floats]:
@@ -102,11 +151,12 @@ class System:
         time = np.divide(handling, eaters, out=np.zeros_like(handling), where=eaters > 0)
         return time, np.maximum(scratch.feeding.denominator, 1.0)
 
-    def modifications(self, biomasses: Floats) -> Floats:
+    def modifications(self, biomasses: Floats, lagged: Floats | None = None) -> Floats:
         """Each TIM's μ, for each row of biomasses."""
         position = {tim.key: t for t, tim in enumerate(tim_order(self.web))}
         order = [position[key] for key in self.web.tims]
         mu = np.empty((len(biomasses), len(order)))
-        for row, biomass in zip(mu, biomasses, strict=True):
-            row[:] = self._at(biomass).tims.mu[order]
+        for row, biomass in enumerate(biomasses):
+            scratch = self._at(biomass, None if lagged is None else lagged[row])
+            mu[row] = scratch.tims.mu[order]
         return mu

@@ -12,14 +12,15 @@ from timlab.engine.packing import Floats, Packed
 from timlab.engine.pruning import prune
 from timlab.engine.scratch import Scratch, scratch_for
 from timlab.engine.steps import stepper_for
-from timlab.engine.system import System, logarithm
+from timlab.engine.system import System, lags_at_rest, logarithm
 from timlab.errors import quoted
 
 DEFAULT_THRESHOLD_SHARE = 1e-6
 FULL_BUDGET = 1e10  # Some tens of seconds at most, whatever the size of the web.
 _LONG_RUN = "Run for a shorter time, or raise `budget`."
 _FLICKER = (
-    "Opposing TIMs may be taking turns as the strongest: try combine='multiply', or a shorter run."
+    "Opposing TIMs may be taking turns as the strongest: try combine='antagonistic' or "
+    "combine='multiply', or a shorter run."
 )
 _FIRST_SLICE, _LONGEST_SLICE = 2e6, 1e8
 
@@ -32,6 +33,7 @@ class Trajectory:
     status: str  # "ok", or what stopped the run.
     exploding: list[str]
     steps: int
+    lagged: Floats  # By (time, lag): the states that `System` takes as `lagged`.
 
 
 def start_run(
@@ -42,10 +44,12 @@ def start_run(
     tolerance: float,
     *,
     integral: bool = False,
+    before: Floats | None = None,
 ) -> tuple[Scratch, Run]:
+    """Lags start at rest with the biomasses just `before` the start, if those were different."""
     absent = free & ((start == 0) | (start < threshold))
     biomass = np.where(absent, 0.0, start)
-    scratch, stepper = scratch_for(packed), stepper_for(start.size)
+    scratch, stepper = scratch_for(packed, lags=True), stepper_for(packed)
     scratch.state.biomass[:], scratch.state.ln_biomass[:] = biomass, logarithm(biomass)
     living = np.flatnonzero(free & ~absent)
     stepper.living[: living.size] = living
@@ -54,7 +58,9 @@ def start_run(
     clock["living"], clock["tolerance"], clock["patience"] = living.size, tolerance, 3
     clock["stop"] = np.inf
     deaths, sums = np.where(absent, 0.0, np.nan), np.zeros(start.size if integral else 0)
-    return scratch, Run(clock, logarithm(threshold), deaths, sums, stepper, NO_FORCING)
+    lagged = lags_at_rest(packed, start if before is None else before)
+    run = Run(clock, logarithm(threshold), deaths, sums, lagged, lagged.copy(), stepper, NO_FORCING)
+    return scratch, run
 
 
 def drive(
@@ -109,9 +115,9 @@ def integrate(
     if threshold is None:
         threshold = DEFAULT_THRESHOLD_SHARE * start
     scratch, run = start_run(system.packed, start, system.free, threshold, tolerance)
-    clock, out = run.clock[0], np.empty((times.size, start.size))
+    clock, out = run.clock[0], np.empty((times.size, start.size + run.lagged.size))
     if times[0] == 0:
-        out[0], clock["row"] = scratch.state.biomass, 1
+        out[0], clock["row"] = np.append(scratch.state.biomass, run.lagged), 1
     code, scratch = drive(
         advance, system.packed, scratch, run, (times, out), budget * FULL_BUDGET, on_pause
     )
@@ -121,23 +127,24 @@ def integrate(
 def trajectory_of(
     system: System, code: int, scratch: Scratch, run: Run, start: Floats, times: Floats, out: Floats
 ) -> Trajectory:
-    clock = run.clock[0]
-    if code == DONE:
-        return Trajectory(times, out, run.extinction_time, "ok", [], int(clock["steps"]))
-
-    now, rows = float(clock["time"]), int(clock["row"])
-    reached = reached_biomass(scratch, run)
-    times, out = times[:rows], out[:rows]
-    if not rows or times[-1] < now:
-        times, out = np.append(times, now), np.vstack([out, reached])
-    status, exploding = diagnose(system, code, now, start, reached)
-    return Trajectory(times, out, run.extinction_time, status, exploding, int(clock["steps"]))
+    """Each row of `out` has the biomasses, and then the lags' states."""
+    clock, status, exploding = run.clock[0], "ok", list[str]()
+    if code != DONE:
+        now, rows = float(clock["time"]), int(clock["row"])
+        reached = reached_biomass(scratch, run)
+        times, out = times[:rows], out[:rows]
+        if not rows or times[-1] < now:
+            times, out = np.append(times, now), np.vstack([out, np.append(reached, run.lagged)])
+        status, exploding = diagnose(system, code, now, start, reached, run.lagged)
+    biomass, lagged = np.ascontiguousarray(out[:, : start.size]), out[:, start.size :]
+    steps = int(clock["steps"])
+    return Trajectory(times, biomass, run.extinction_time, status, exploding, steps, lagged)
 
 
 def diagnose(
-    system: System, code: int, now: float, start: Floats, reached: Floats
+    system: System, code: int, now: float, start: Floats, reached: Floats, lagged: Floats
 ) -> tuple[str, list[str]]:
-    rates = np.where(reached > 0, np.nan_to_num(system.per_capita(reached), nan=1e300), 0)
+    rates = np.where(reached > 0, np.nan_to_num(system.per_capita(reached, lagged), nan=1e300), 0)
     soaring = (rates > 0) & ((reached > 1e6 * start) | (rates > 1e9 / now if now else False))
     if code == OVERFLOW:
         soaring |= reached == reached.max()

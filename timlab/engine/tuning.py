@@ -10,7 +10,7 @@ from timlab.engine.packing import require_numbers
 from timlab.engine.slots import Slots, flatten
 from timlab.engine.system import System
 from timlab.model.addresses import Address, locate
-from timlab.model.parts import Link
+from timlab.model.parts import TIM, Link
 from timlab.model.web import FoodWeb
 
 _CURVING = ("handling", "hill", "interference", "gain_interference")
@@ -25,7 +25,7 @@ class Tunable(System):
 
     def __init__(self, web: FoodWeb, addresses: Sequence[Address]) -> None:
         require_numbers(web, biomass=False)
-        super().__init__(_with_curved_links(web, addresses))
+        super().__init__(_with_room_for(web, addresses))
         self.web = web
         self.slots = Slots(web, self.packed, addresses)
         self._own_numbers()
@@ -56,11 +56,14 @@ def _packed_value(web: FoodWeb, address: Address) -> float:
     return np.nan if address[0] == "biomass" else 0.0
 
 
-def _with_curved_links(web: FoodWeb, addresses: Sequence[Address]) -> FoodWeb:
-    """A link that was packed as linear would ignore its handling time and the like."""
+def _with_room_for(web: FoodWeb, addresses: Sequence[Address]) -> FoodWeb:
+    """A link packed as linear would ignore its handling time and the like, and a TIM its lag."""
     links: dict[tuple[str, str], Link] = {}
+    tims: list[TIM] = []
     for address in addresses:
         part = locate(web, address)
         if isinstance(part, Link) and address[0] in _CURVING:
             links[part.key] = links.get(part.key, part).replace(**{address[0]: 2.0})
-    return web.update(*links.values()) if links else web
+        elif isinstance(part, TIM) and address[0] == "lag" and not part.lag:
+            tims.append(part.replace(lag=1.0))
+    return web.update(*links.values(), *tims) if links or tims else web

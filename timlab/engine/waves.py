@@ -9,7 +9,7 @@ from timlab.engine import forcing
 from timlab.engine.forcing import FORCED, WAVE, Forcing
 from timlab.engine.packing import Floats, Packed
 from timlab.engine.slots import Slots
-from timlab.model.addresses import Address, locate
+from timlab.model.addresses import MODULATION, Address, curve_of, locate
 from timlab.model.changes import full_address, lowest_value
 from timlab.model.events import Event, Fluctuation, Seasons
 from timlab.model.forms import DoseResponse, Gompertz
@@ -27,14 +27,20 @@ def forced_addresses(web: FoodWeb, events: Sequence[Event]) -> list[Address]:
     for event in events:
         if isinstance(event, Seasons | Fluctuation):
             address = full_address(web, event.address)
-            together = _GOMPERTZ if _shapes_gompertz(web, address) else address[:1]
+            together = [address[0]]
+            if _gompertz_shaped_by(web, address):
+                prefix = MODULATION if address[0].startswith(MODULATION) else ""
+                together = [prefix + number for number in _GOMPERTZ]
             found += [(number, *address[1:]) for number in together]
     return list(dict.fromkeys(found))
 
 
-def _shapes_gompertz(web: FoodWeb, address: Address) -> bool:
+def _gompertz_shaped_by(web: FoodWeb, address: Address) -> Gompertz | None:
     part = locate(web, address)
-    return isinstance(part, TIM) and isinstance(part.form, Gompertz) and address[0] in _GOMPERTZ
+    if not isinstance(part, TIM):
+        return None
+    form, number = curve_of(part, address[0])
+    return form if isinstance(form, Gompertz) and number in _GOMPERTZ else None
 
 
 class Waves:
@@ -47,9 +53,10 @@ class Waves:
         self._rows = np.zeros(len(self.addresses), FORCED)
         for row, address in zip(self._rows, self.addresses, strict=True):
             row["kind"], row["position"] = _place(web, packed, address)
-            row["stride"], row["lowest"] = len(web.tims), lowest_value(web, address)
-            if row["kind"] == forcing.GOMPERTZ:
-                row["sign"] = -1 if getattr(web.tims[address[1:]].form, "mirrored", False) else 1
+            row["stride"] = packed.tims.constants.shape[1]
+            row["lowest"] = lowest_value(web, address)
+            if curve := _gompertz_shaped_by(web, address):
+                row["sign"] = -1 if curve.mirrored else 1
         self._waves = np.zeros(len(self._events), WAVE)
         for wave, event in zip(self._waves, self._events, strict=True):
             wave["row"] = self.addresses.index(full_address(web, event.address))
@@ -89,15 +96,16 @@ class Waves:
 
 def _place(web: FoodWeb, packed: Packed, address: Address) -> tuple[int, int]:
     """How a number is packed, and where."""
-    number, part = address[0], locate(web, address)
+    number, part = address[0].removeprefix(MODULATION), locate(web, address)
     if number == "biomass":
         return forcing.BIOMASS, list(web.species).index(address[1])
     positions = Slots(web, packed, [address]).positions
     kind = forcing.LOGGED if number in _LOGGED else forcing.PLAIN
-    if not isinstance(part, TIM):
+    if not isinstance(part, TIM) or number == "lag":
         return kind, int(positions[0])
-    if _shapes_gompertz(web, address):
+    if _gompertz_shaped_by(web, address):
         return forcing.GOMPERTZ if number == _GOMPERTZ[-1] else forcing.WAITING, int(positions[2])
-    if isinstance(part.form, DoseResponse) and number == "half":
+    form = curve_of(part, address[0])[0]
+    if isinstance(form, DoseResponse) and number == "half":
         kind = forcing.LOGGED
-    return kind, int(positions[list(quantities(type(part.form))).index(number)])
+    return kind, int(positions[list(quantities(type(form))).index(number)])
