@@ -64,7 +64,7 @@ def visit_every_step(lab, section):
         if section in ("web", "layout"):
             widgets += [tl.WebBuilder(lab), tl.TIMEditor(lab), tl.ResultsExplorer(lab)]
         if section == "plan":
-            widgets.append(tl.ResultsExplorer(lab, view="Stressors"))
+            widgets += [tl.ResultsExplorer(lab, view=name) for name in ("Stressors", "Exposure")]
         if section in ("plan", "what_if"):
             explorer = tl.ResultsExplorer(lab, view="What if?")
             view = explorer._tabs.pages["What if?"]

@@ -81,8 +81,8 @@ if _TYPE_CHECKING:
     from timlab.model.parts import TIM, Effect, Link, Species
     from timlab.model.topology import drop_unfed
     from timlab.model.web import FoodWeb
+    from timlab.studies.profiles import species_profiles
     from timlab.studies.saved import read_study
-    from timlab.studies.stressors_study import species_profiles
     from timlab.tasks.progress import CancelledError
     from timlab.widgets.builder.widget import WebBuilder
     from timlab.widgets.designer.widget import ExperimentDesigner
@@ -162,7 +162,7 @@ _HOMES = {
     "robustness": "analysis.robustness",
     "series_power": "experiment.series.power",
     "simulate": "analysis.simulate",
-    "species_profiles": "studies.stressors_study",
+    "species_profiles": "studies.profiles",
     "stability_map": "analysis.sweep",
     "stress": "analysis.stress",
     "structure": "analysis.structure",

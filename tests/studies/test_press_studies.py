@@ -42,7 +42,7 @@ def test_a_seeded_sample_gives_the_published_means_and_shares():
     assert weighted.values == approx(found.share_negative.values)
 
 
-@pytest.mark.parametrize("motif", stressors_study._MOTIFS)
+@pytest.mark.parametrize("motif", stressors_study.MOTIFS)
 def test_the_stacked_motifs_agree_with_stress(motif):
     web, draws = getattr(tl.examples, motif)(), np.random.default_rng(1)
     ways = stressors_study.harmful_ways(web)

@@ -77,6 +77,7 @@ def stress(
         stressor alone), "additive", "reversed" (opposite in sign to the expected), "synergistic"
         (larger in size) and "antagonistic" (smaller). There are also the stressed `biomass`, the
         `baseline`, each combination's `stability`, and which stressors are `active` in it.
+        `variance` is the trophic variance, which is NaN for a single stressor.
 
     Warns
     -----
@@ -86,11 +87,13 @@ def stress(
     Notes
     -----
     With c_s the per cent change under stressor s alone, the expected change is Σ c_s if additive,
-    and 100 (Π (1 + c_s / 100) − 1) if multiplicative.
+    and 100 (Π (1 + c_s / 100) − 1) if multiplicative. With S = change / 100, the trophic
+    variance of n stressors is Σ (S / n − S_s)² [1]_. It is 0 if they add up and each does as much.
 
     References
     ----------
-    .. [1] Beauchesne, Gravel & Archambault. Effects of multiple stressors on food web structure.
+    .. [1] Beauchesne et al. (2021). On the sensitivity of food webs to multiple stressors. Ecology
+       Letters.
 
     Examples
     --------
@@ -141,12 +144,14 @@ def stress(
     change[(after == 0) & (before > 0)] = -100
     active = np.array([[name in group for name in names] for group in groups])
     expected, kind = classify_interactions(change, change[: len(names)], active, null, tolerance)
+    variance = trophic_variance(change / 100, change[: len(names)] / 100, active)
     grid = ("combination", "species")
     return xr.Dataset(
         {
             "change": variable(grid, change, "change in equilibrium biomass", "%"),
             "expected": variable(grid, expected, f"change expected if {null}", "%"),
             "excess": variable(grid, change - expected, "change minus that expected", "%"),
+            "variance": variable(grid, variance, "trophic variance"),
             "interaction": variable(
                 grid, text_array([*INTERACTIONS, ""])[kind], "how they combine"
             ),
@@ -164,6 +169,13 @@ def stress(
         },
         attrs=attributes(web, notes, null=null, tolerance=tolerance),
     )
+
+
+def trophic_variance(change: Floats, singles: Floats, active: NDArray[np.bool_]) -> Floats:
+    """By (combination, species): how far the single changes are from equal parts of the joint."""
+    sizes = active.sum(axis=1)[:, None]
+    squares = np.where(active[:, :, None], ((change / sizes)[:, None] - singles) ** 2, 0)
+    return np.where(sizes > 1, squares.sum(axis=1), np.nan)
 
 
 def classify_interactions(

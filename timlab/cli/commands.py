@@ -371,6 +371,14 @@ def link_permutations(**options: Any) -> None:
 
 @study.command()
 @click.option("--draws", type=int, default=100, show_default=True)
+@click.option(
+    "--protocol",
+    type=click.Choice(["random", "beauchesne"]),
+    help="Stresses of up to 40% (the default), or the published ones of 1%.",
+)
+@click.option(
+    "--sets", metavar="FILE", help="A table of parameter sets for the published protocol."
+)
 @_study_options
 def stressors(**options: Any) -> None:
     """Multiple stressors in three-species motifs (Beauchesne, Gravel & Archambault)."""

@@ -83,5 +83,6 @@ def stressors_report(result: xr.Dataset) -> str:
     table = _variables_table(
         result.merge(shares), "sensitivity", "excess", "lost", "synergistic", "antagonistic"
     )
-    opening = f"Simulated draws: {result.attrs['draws']:,}. Sensitivity and excess are in per cent."
+    counted = "Parameter sets for a motif" if "sets" in result else "Simulated draws"
+    opening = f"{counted}: {result.attrs['draws']:,}. Sensitivity and excess are in per cent."
     return "\n".join([opening, "", table, *note_lines(result.attrs["notes"])])

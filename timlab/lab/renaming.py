@@ -43,6 +43,8 @@ def renamed(lab: Lab, names: Mapping[str, str]) -> Changes:
         plan = plan.updated(noise={name: anew(value) for name, value in plan.noise.items()})
     if plan.stressors:
         plan = plan.updated(stressors=[[n, address(x), size] for n, x, size in plan.stressors])
+    if plan.exposure:
+        plan = plan.updated(exposure=[[anew(name), process] for name, process in plan.exposure])
     if plan.what_if:
         what_if = plan.what_if.updated(
             species=anew(plan.what_if.species), focal=anew(plan.what_if.focal)

@@ -20,6 +20,7 @@ from timlab.lab.checked import (
     as_value_error,
 )
 from timlab.model.catalogue import Frozen
+from timlab.studies.exposure import Process
 
 StatedAddress = Annotated[tuple[Text, ...], Field(min_length=2, max_length=5)]
 _Count = Annotated[Whole, Field(gt=0, le=limits.CAGES)]
@@ -120,7 +121,7 @@ class Plan(Checked):
     """`analysis` is for cages that came from no sheet. A `budget` of None is twice the design.
 
     `proposed` is the digest of the last design that timlab proposed, which tells it from one that
-    was made or changed by hand.
+    was made or changed by hand. `exposure` pairs a species with what stressors affect in it.
     """
 
     question: Question = Question()
@@ -132,5 +133,6 @@ class Plan(Checked):
     max_bias: Positive = 0.2
     estimator: Literal["index", "fit"] = "index"
     stressors: tuple[Stressor, ...] = ()
+    exposure: tuple[tuple[Text, Process], ...] = ()
     what_if: WhatIf | None = None
     analysis: Analysis = Analysis()

@@ -11,7 +11,7 @@ from timlab.plots.power_curves import power_curves
 from timlab.plots.predictions import predicted_changes, predicted_course
 from timlab.plots.rankings import importance, ranking
 from timlab.plots.raw_amounts import amounts
-from timlab.plots.responses import motifs, stress
+from timlab.plots.responses import exposure, motifs, stress
 from timlab.plots.study_panels import study
 from timlab.plots.sweeps import stability_map, sweep
 from timlab.plots.time_series import dynamics
@@ -20,6 +20,7 @@ from timlab.plots.traits import net_effects_against
 __all__ = [
     "amounts",
     "dynamics",
+    "exposure",
     "extinctions",
     "fitted_cages",
     "fitted_response",

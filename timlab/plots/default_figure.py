@@ -70,6 +70,8 @@ def _for_dataset(result: xr.Dataset) -> tuple[str, Drawing | None]:
         return "Stability", lambda: sweeps.stability_map(result)
     if "combination" in result.dims and "change" in result:
         return "Stressors", lambda: responses.stress(result)
+    if has("exposed", "species", "process"):
+        return "Exposure", lambda: responses.exposure(result)
     if has("biomass", "species") and "jacobian" in result:
         label = f"equilibrium ({result['biomass'].attrs.get('units', 'biomass')})"
         return "Equilibrium", lambda: largest(result["biomass"], label, most=20, log=True)

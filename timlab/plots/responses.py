@@ -14,6 +14,8 @@ _MARKS = {
     "reversed": ("◆", "#CC79A7"),
 }
 KEY = "▲ orange is synergistic, ▼ blue antagonistic and ◆ pink reversed; grey is as expected."
+_EXPOSED = "#D55E00"
+EXPOSURE_KEY = "● Orange species are exposed; grey ones are reached only through the web."
 
 
 def motifs(result: xr.Dataset) -> bq.Figure:
@@ -86,4 +88,40 @@ def stress(result: xr.Dataset, combination: str | None = None, *, most: int = 60
         colours=[colour for _, colour in marks],
         compare=own["expected"].to_numpy() if own["active"].sum() > 1 else None,
         length=40,
+    )
+
+
+def exposure(result: xr.Dataset, *, most: int = 60) -> bq.Figure:
+    """Draw the largest sensitivity scores, with the species that are exposed marked.
+
+    Parameters
+    ----------
+    result : Dataset
+        A result of `species_profiles` with `exposure`.
+    most : int, default 60
+        The most species to draw.
+
+    Returns
+    -------
+    bqplot.Figure
+        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
+
+    Examples
+    --------
+    >>> scores = tl.species_profiles(tl.examples.chain(), exposure={"z": "mortality"})
+    >>> tl.plots.exposure(scores).axes[0].label
+    'sensitivity score'
+    """
+    if "exposed" not in result:
+        raise TimlabError("Expected the result of species_profiles(web, exposure=...).")
+    order = np.argsort(-np.abs(result["sensitivity"].to_numpy()), kind="stable")
+    own = result.isel(species=order[:most]).sortby("sensitivity")
+    is_exposed = own["exposed"].any("process").to_numpy().tolist()
+    names = own["species"].to_numpy().tolist()
+    return dot_chart(
+        [f"● {name}" if hit else name for name, hit in zip(names, is_exposed, strict=True)],
+        own["sensitivity"].to_numpy(),
+        "sensitivity score",
+        colours=[_EXPOSED if hit else GREY for hit in is_exposed],
+        length=30,
     )

@@ -2,68 +2,58 @@
 
 import os
 import threading
-from functools import cache, partial
+from functools import partial
 from itertools import product
+from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from timlab.analysis.options import refuses_unknown_options
-from timlab.analysis.results import attributes, text_array, variable
-from timlab.analysis.stress import INTERACTIONS, NULLS, TOLERANCE, NullModel, classify_interactions
+from timlab.analysis.stress import NULLS, NullModel
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, check_choice
+from timlab.experiment.common.tables import Data
 from timlab.generate import motifs
 from timlab.model.addresses import Address
 from timlab.model.quantities import check_count, check_number
-from timlab.model.topology import diets
-from timlab.model.triads import APART, PAIR, position_counts
-from timlab.model.web import FoodWeb, check_web
+from timlab.model.web import FoodWeb
+from timlab.notes import note_attributes
 from timlab.studies.failures import failure_report
+from timlab.studies.motif_positions import (
+    MOTIFS,
+    POSITIONS,
+    at_position,
+    every_combination,
+    position_results,
+    summarise_members,
+)
+from timlab.studies.motif_sets import draw_sets, read_sets
+from timlab.studies.stress_pathways import stress_pathways
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.executors import ExecutorChoice
 from timlab.tasks.progress import Progress
 from timlab.tasks.runner import run_tasks
+from timlab.version import __version__
 
-# For each position: its motif, the species that hold it there, and its key in a real web's census.
-_POSITIONS = {
-    "chain: resource": ("chain", "x", ("S1", (0, 1))),
-    "chain: middle": ("chain", "y", ("S1", (1, 1))),
-    "chain: top": ("chain", "z", ("S1", (1, 0))),
-    "omnivory: resource": ("omnivory", "x", ("S2", (0, 2))),
-    "omnivory: middle": ("omnivory", "y", ("S2", (1, 1))),
-    "omnivory: omnivore": ("omnivory", "z", ("S2", (2, 0))),
-    "exploitative competition: resource": ("exploitative_competition", "x", ("S4", (0, 2))),
-    "exploitative competition: consumer": ("exploitative_competition", "yz", ("S4", (1, 0))),
-    "apparent competition: resource": ("apparent_competition", "xy", ("S5", (0, 1))),
-    "apparent competition: consumer": ("apparent_competition", "z", ("S5", (2, 0))),
-    "partly connected: resource": ("partly_connected", "x", (PAIR, (0, 1))),
-    "partly connected: consumer": ("partly_connected", "y", (PAIR, (1, 0))),
-    "partly connected: apart": ("partly_connected", "z", (PAIR, (0, 0))),
-    "disconnected": ("disconnected", "xyz", (APART, (0, 0))),
-}
-_MOTIFS = list(dict.fromkeys(motif for motif, _, _ in _POSITIONS.values()))
-_SUMMARIES = {
-    "sensitivity": "mean size of the change in biomass",
-    "mean_change": "mean change in biomass",
-    "excess": "mean size of the excess over the null model",
-    "mean_excess": "mean excess over the null model",
-    "lost": "share of combinations in which the species is lost",
-}
+StressProtocol = Literal["random", "beauchesne"]
+PROTOCOLS = get_args(StressProtocol)
+_LARGEST = 0.4
 
 
 def stressors(
     draws: int = 100,
     *,
     seed: int = 0,
-    largest: float = 0.4,
+    largest: float = _LARGEST,
     null: NullModel = "additive",
     workers: int | None = None,
     executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = True,
     cancel: threading.Event | None = None,
+    protocol: StressProtocol | None = None,
+    sets: Data | None = None,
 ) -> xr.Dataset:
     """Stress every combination of each motif's parameters, and summarise the 14 positions.
 
@@ -73,6 +63,7 @@ def stressors(
     ----------
     draws : int, default 100
         In each draw, every parameter is moved the harmful way by a share from U(0, `largest`).
+        Under the protocol "beauchesne", it is the number of parameter sets drawn for each motif.
     seed : int, default 0
         The result depends only on this and the settings, and not on where the tasks run.
     largest : float, default 0.4
@@ -90,6 +81,16 @@ def stressors(
         True for a bar, or a function of the number of tasks done and their total.
     cancel : threading.Event, optional
         Setting it stops the run with a `CancelledError`.
+    protocol : {"random", "beauchesne"}, optional
+        "random", the default without `sets`, gives large stresses of random size to one example of
+        each motif. "beauchesne" is the published protocol [1]_: each stress is 1%, the interior
+        equilibrium is taken whether or not it is stable, and results are averaged over parameter
+        sets. It takes about a second, and uses no workers or checkpoint.
+    sets : DataFrame, path or file, optional
+        The parameter sets for "beauchesne", one to a row, in place of drawn ones. The columns are
+        `motif`, `growth_x` to `growth_z` (minus the mortality, for a consumer), and for each link
+        such as x eaten by y, `attack_xy` and `efficiency_xy`. A producer's growth is 1 and an
+        efficiency is 0.5 unless given. The motifs are named and lettered as in `timlab.examples`.
 
     Returns
     -------
@@ -98,6 +99,15 @@ def stressors(
         the share `lost`, and the `share` of each `interaction`. Excess and interactions are over
         combinations of two or more. For each task that failed, its `failure`.
 
+        Under "beauchesne" there are also `pathway_sensitivity`, `pathway_amplification` and
+        `pathway_variance`, as shares, by `motif`, `member` and `pathway` (the stressed
+        parameters, as in "growth_y+attack_xy").
+
+    References
+    ----------
+    .. [1] Beauchesne et al. (2021). On the sensitivity of food webs to multiple stressors. Ecology
+       Letters.
+
     Examples
     --------
     >>> study = tl.studies.stressors(2, progress=False)
@@ -105,11 +115,37 @@ def stressors(
     14
     >>> study["share"].dims
     ('position', 'interaction')
+    >>> sets = pd.DataFrame({"motif": ["partly_connected"], "growth_y": -0.1, "attack_xy": 0.002})
+    >>> study = tl.studies.stressors(sets=sets, progress=False)
+    >>> prey = study.sel(motif="partly_connected", member="x", pathway="growth_y")
+    >>> round(prey["pathway_sensitivity"].item(), 6)
+    0.01
     """
     draws = check_count("draws", draws, at_least=1)
     check_choice("null", null, NULLS)
     if not 0 < check_number("largest", largest) < 1:
         raise TimlabError(f"largest is {largest:g}. Give a share between 0 and 1, such as 0.4.")
+    if protocol is None:
+        protocol = "random" if sets is None else "beauchesne"
+    check_choice("protocol", protocol, PROTOCOLS)
+    if protocol == "beauchesne":
+        if largest != _LARGEST:
+            raise TimlabError("Under 'beauchesne' each stress is 1%. Leave out `largest`.")
+        seed = check_count("seed", seed, at_least=0)
+        values = draw_sets(draws, seed) if sets is None else read_sets(sets)
+        return stress_pathways(values, null, progress, cancel).assign_attrs(
+            note_attributes([]),
+            failed=0,
+            timlab_version=__version__,
+            study="stressors",
+            protocol=protocol,
+            parameter_sets="drawn" if sets is None else "given",
+            draws=max(map(len, values.values())),
+            seed=seed,
+            null=null,
+        )
+    if sets is not None:
+        raise TimlabError("The protocol 'random' takes no `sets`. Use protocol='beauchesne'.")
     settings = {"largest": float(largest), "null": null}
     outcome = run_tasks(
         "stressors",
@@ -125,84 +161,12 @@ def stressors(
     )
     failures, attrs = failure_report(outcome, "Draw", "failed_task")
     found = np.array([part["summaries"] for part in outcome.results.values()])
-    mean, own = found.mean(axis=0), len(_SUMMARIES)
-    error = found.std(axis=0) / np.sqrt(len(found) - 1) if len(found) > 1 else mean * np.nan
-    return xr.Dataset(
-        {
-            **{
-                name: variable("position", mean[:, n], text)
-                for n, (name, text) in enumerate(_SUMMARIES.items())
-            },
-            "sensitivity_se": variable("position", error[:, 0], "Monte Carlo error of sensitivity"),
-            "excess_se": variable("position", error[:, 2], "Monte Carlo error of excess"),
-            "share": variable(("position", "interaction"), mean[:, own:], "share of combinations"),
-            "failure": failures,
-        },
-        coords={
-            "position": text_array(_POSITIONS),
-            "interaction": text_array(INTERACTIONS),
-            "failed_task": np.array(list(outcome.failures), dtype=np.int64),
-        },
-        attrs={**attrs, "study": "stressors", "draws": draws, "seed": seed, **settings},
+    return (
+        position_results({position: found[:, n] for n, position in enumerate(POSITIONS)})
+        .assign(failure=failures)
+        .assign_coords(failed_task=np.array(list(outcome.failures), dtype=np.int64))
+        .assign_attrs(attrs, study="stressors", draws=draws, seed=seed, **settings)
     )
-
-
-@refuses_unknown_options
-def species_profiles(
-    web: FoodWeb, study: xr.Dataset | None = None, *, connected: bool = False
-) -> xr.Dataset:
-    """Estimate how each species of any web may respond to multiple stressors, from its links.
-
-    The summaries of `studies.stressors` are weighted by how often the species holds each of the
-    14 positions.
-
-    Parameters
-    ----------
-    web : FoodWeb
-        Only its links are used.
-    study : xarray.Dataset, optional
-        A result of `studies.stressors`. Without it, one of 20 draws is run.
-    connected : bool, default False
-        Leave out the unconnected triples, which in a large web are most of them.
-
-    Returns
-    -------
-    xarray.Dataset
-        The study's summaries by `species`, and the `position_count` behind them. A species that
-        holds no position gets NaN.
-
-    Examples
-    --------
-    >>> study = tl.studies.stressors(2, progress=False)
-    >>> profiles = tl.species_profiles(tl.examples.linear_chain(), study)
-    >>> profiles["position_count"].sel(species="grazer").idxmax().item()
-    'chain: middle'
-    """
-    check_web(web)
-    study = _small_study() if study is None else study
-    if getattr(study, "attrs", {}).get("study") != "stressors":
-        raise TimlabError("Expected the result of studies.stressors(). Pass that, or nothing.")
-    census = position_counts(diets(web))
-    left_out = (PAIR, APART) if connected else ()
-    held = [
-        np.zeros_like(census[key]) if key[0] in left_out else census[key]
-        for *_, key in _POSITIONS.values()
-    ]
-    counts = xr.DataArray(
-        variable(("species", "position"), np.transpose(held), "times that it holds the position"),
-        coords={"species": text_array(web.species), "position": text_array(_POSITIONS)},
-    )
-    weights = counts / counts.sum("position").where(counts.any("position"))
-    profiles = {
-        name: (weights * study[name]).sum("position", skipna=False).assign_attrs(study[name].attrs)
-        for name in (*_SUMMARIES, "share")
-    }
-    return xr.Dataset({**profiles, "position_count": counts}, attrs=attributes(web))
-
-
-@cache
-def _small_study() -> xr.Dataset:
-    return stressors(20, progress=False)
 
 
 def harmful_ways(web: FoodWeb) -> dict[Address, int]:
@@ -222,7 +186,7 @@ def motif_changes(web: FoodWeb, factors: Floats) -> tuple[NDArray[np.bool_], Flo
     A draw has thousands of combinations, so their Lotka–Volterra systems are solved as one stack.
     """
     ways, place = list(harmful_ways(web)), list(web.species).index
-    active = (np.arange(2 ** len(ways))[:, None] >> np.arange(len(ways)) & 1).astype(bool)
+    active = every_combination(len(ways))
     value = {
         a: (web.get(a) or 0) * np.where(active[:, n], factors[n], 1) for n, a in enumerate(ways)
     }
@@ -254,20 +218,10 @@ def _stress_motifs_once(
     largest: float, null: NullModel, index: int, seed: np.random.SeedSequence
 ) -> Arrays:
     draws, by_motif = np.random.default_rng(seed), {}
-    for name in _MOTIFS:
+    for name in MOTIFS:
         web = getattr(motifs, name)()
         ways = np.array(list(harmful_ways(web).values()))
         active, change = motif_changes(web, 1 + ways * draws.uniform(0, largest, ways.size))
-        joint = active.sum(axis=1) > 1
-        expected, kind = classify_interactions(
-            change[joint], change[~joint], active[joint], null, TOLERANCE
-        )
-        excess = change[joint] - expected
-        measures = [np.abs(change), change, np.abs(excess), excess, change == -100]
-        measures += [kind == n for n in range(len(INTERACTIONS))]
-        by_motif[name] = np.array([np.nanmean(x, axis=0) for x in measures])
-    rows = [
-        by_motif[m][:, list(map("xyz".index, who))].mean(axis=1)
-        for m, who, _ in _POSITIONS.values()
-    ]
+        by_motif[name] = summarise_members(active, change, null)
+    rows = [at_position(position, by_motif[motif]) for position, (motif, _, _) in POSITIONS.items()]
     return {"summaries": np.array(rows)}

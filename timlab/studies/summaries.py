@@ -88,6 +88,6 @@ def _stressors(study: xr.Dataset) -> list[str]:
     sensitivity, excess = (study[name].to_series() for name in ("sensitivity", "excess"))
     return [
         f"In simulated motifs, stressors move '{sensitivity.idxmax()}' most, by "
-        f"{sensitivity.max():.0f}% on average. They fail to add up most at '{excess.idxmax()}', by "
-        f"{excess.max():.0f} percentage points."
+        f"{sensitivity.max():.3g}% on average. They fail to add up most at '{excess.idxmax()}', by "
+        f"{excess.max():.3g} percentage points."
     ]

@@ -89,4 +89,5 @@ class StressorsView(LongView):
         self.body.children = [self._panes]
 
     def table(self, result: xr.Dataset) -> Any:
-        return result[["change", "expected", "excess", "interaction"]].to_dataframe().reset_index()
+        columns = ["change", "expected", "excess", "interaction", "variance"]
+        return result[columns].to_dataframe().reset_index()

@@ -13,7 +13,7 @@ from timlab.model.web import FoodWeb
 from timlab.plots.colours import species_colours
 from timlab.plots.dots import largest
 from timlab.plots.responses import motifs
-from timlab.studies.stressors_study import species_profiles
+from timlab.studies.profiles import species_profiles
 from timlab.widgets.explorer.view import View
 from timlab.widgets.toolkit.controls import Choice
 from timlab.widgets.toolkit.frame import Frame

@@ -11,6 +11,7 @@ from timlab.model.web import FoodWeb
 from timlab.widgets.base import LabWidget
 from timlab.widgets.explorer.dynamics import DynamicsView
 from timlab.widgets.explorer.equilibrium import EquilibriumView
+from timlab.widgets.explorer.exposure import ExposureView
 from timlab.widgets.explorer.extinctions import ExtinctionsView
 from timlab.widgets.explorer.net_effects import NetEffectsView
 from timlab.widgets.explorer.ranking import RankingView
@@ -34,6 +35,7 @@ ViewName = Literal[
     "TIM ranking",
     "Extinctions",
     "Stressors",
+    "Exposure",
     "Structure",
     "Studies",
 ]
@@ -47,6 +49,7 @@ _VIEWS = {
     "TIM ranking": RankingView,
     "Extinctions": ExtinctionsView,
     "Stressors": StressorsView,
+    "Exposure": ExposureView,
     "Structure": StructureView,
     "Studies": StudiesView,
 }
@@ -62,8 +65,8 @@ class ResultsExplorer(LabWidget):
         web. Either way, the lab is the widget's `lab` attribute.
     view : str, default "Dynamics"
         The name on the tab that it opens at: "What if?", "Dynamics", "Equilibrium", "Stability",
-        "Net effects", "TIM strength", "TIM ranking", "Extinctions", "Stressors", "Structure" or
-        "Studies".
+        "Net effects", "TIM strength", "TIM ranking", "Extinctions", "Stressors", "Exposure",
+        "Structure" or "Studies".
 
     Examples
     --------

@@ -63,12 +63,20 @@ function render({ model, el }) {
     const send = (block, elements) => {
       if (input.retired) return;
       input.dataset.sent = input.value;
-      if (!cell.button) announce(input, input.place, block, { elements });
+      if (!cell.button && !cell.tick) announce(input, input.place, block, { elements });
       model.send({ type: "edit", row, column, block });
     };
     if (cell.button) {
       input.className = "jupyter-button timlab-button";
       input.addEventListener("click", () => send([[input.textContent]]));
+      return [input];
+    }
+    if (cell.tick) {
+      input.type = "checkbox";
+      input.addEventListener("change", () => {
+        input.dataset.typed = "yes"; // The answer to an earlier tick must leave this one alone.
+        send([[input.checked ? "yes" : ""]]);
+      });
       return [input];
     }
     input.addEventListener("input", () => {
@@ -146,7 +154,7 @@ function render({ model, el }) {
   function lay(line, cell, i, j, meaning) {
     const box = line.cells[j] ?? line.insertCell();
     const plain = typeof cell === "string";
-    const kind = plain || [cell.choices, cell.hints, cell.button].map(Boolean);
+    const kind = plain || [cell.choices, cell.hints, cell.button, cell.tick].map(Boolean);
     const key = JSON.stringify([meaning, kind]);
     if (box.key !== key) {
       // Text left in a cell belongs to its row after a turn of the page, and to none otherwise.
@@ -203,6 +211,11 @@ function render({ model, el }) {
           element.textContent = cell.text;
           return;
         }
+        element.setAttribute("aria-label", `${row[0].text ?? row[0]}: ${header[j]}`);
+        if (cell.tick) {
+          if (!element.dataset.typed) element.checked = Boolean(cell.text);
+          return;
+        }
         element.place = placeOf(i, j);
         if (!element.dataset.typed && element.value !== cell.text) {
           element.value = cell.text;
@@ -215,7 +228,6 @@ function render({ model, el }) {
         if (cell.numeric) element.inputMode = "decimal";
         element.classList.toggle("timlab-wrong", Boolean(cell.wrong));
         element.title = cell.assumed ? "Assumed, not measured" : "";
-        element.setAttribute("aria-label", `${row[0].text ?? row[0]}: ${header[j]}`);
       }),
     );
     pager.hidden = rows.length === size;

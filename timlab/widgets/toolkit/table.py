@@ -22,6 +22,7 @@ class Input(TypedDict):
     numeric: NotRequired[bool]  # Narrow, and with a number pad on a phone.
     wrong: NotRequired[bool]
     button: NotRequired[bool]  # Pressing it is an edit with its own text.
+    tick: NotRequired[bool]  # A box, whose text is "yes" or blank.
 
 
 Cell = str | Input
