@@ -21,6 +21,7 @@ if _TYPE_CHECKING:
         loss_distances,
     )
     from timlab.analysis.net_effects import net_effects
+    from timlab.analysis.permanence import permanence
     from timlab.analysis.prediction.predict import predict
     from timlab.analysis.prediction.sample import sample_webs
     from timlab.analysis.prediction.what_to_measure import what_to_measure
@@ -148,6 +149,7 @@ _HOMES = {
     "net_effects": "analysis.net_effects",
     "niche_web": "generate.random_webs",
     "palmer_design": "experiment.cages.planning.palmer",
+    "permanence": "analysis.permanence",
     "plan_experiment": "experiment.cages.planning.plan",
     "power": "experiment.cages.planning.power",
     "predict": "analysis.prediction.predict",
@@ -246,6 +248,7 @@ __all__ = [
     "niche_web",
     "notes_of",
     "palmer_design",
+    "permanence",
     "plan_experiment",
     "plots",
     "power",

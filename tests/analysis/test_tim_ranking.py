@@ -123,10 +123,11 @@ def test_the_top_candidates_are_the_head_of_the_whole_list():
     assert tl.candidate_tims(tl.fill_rates(from_links("AB"))).empty
 
 
+@pytest.mark.parametrize(("options", "exponent"), [({}, -0.15), ({"mass_exponent": -0.32}, -0.32)])
 @pytest.mark.parametrize("regulation", ["mean", "producers"])
-def test_the_search_rate_recipe_follows_its_formulas(regulation):
+def test_the_search_rate_recipe_follows_its_formulas(regulation, options, exponent):
     web = tl.add_random_tims(tl.niche_web(25, 0.1, 2), form=tl.forms.LogLinear, seed=2)
-    web = tl.fill_rates(web, "search_rate", seed=2, g=0.25, regulation=regulation)
+    web = tl.fill_rates(web, "search_rate", seed=2, g=0.25, regulation=regulation, **options)
     mass, biomass = np.array([(one.body_mass, one.biomass) for one in web.species.values()]).T
     assert biomass.mean() == approx(1) and tl.equilibrium(web).biomass.values == approx(biomass)
     assert np.std(np.log10(biomass / mass**0.25)) == approx(0.2, abs=0.08)
@@ -136,7 +137,7 @@ def test_the_search_rate_recipe_follows_its_formulas(regulation):
             sum(c == j for _, c in web.links),
         )
         assert link.attack == approx(
-            web.get(("body_mass", j)) ** -0.32 * ratio**0.46 / (1 + ratio**2) / diet
+            web.get(("body_mass", j)) ** exponent * ratio**0.46 / (1 + ratio**2) / diet
         )
         assert 0.1 <= link.efficiency <= 0.2
     whole, trophic = jacobian(web), jacobian(web.replace(tims=[]))

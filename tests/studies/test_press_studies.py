@@ -40,6 +40,12 @@ def test_a_seeded_sample_gives_the_published_means_and_shares():
     assert found.share_negative.values == approx([0.002, 0.312, 0.366, 0.055], abs=0.01)
     weighted = (found.share_by_connectance * found.webs_by_connectance).sum("connectance") / 400_000
     assert weighted.values == approx(found.share_negative.values)
+    hers = [[0.318, 0.339], [0.319, 0.340], [0.306, 0.334]]
+    assert found.mean_connectance.values[1:] == approx(np.array(hers), abs=0.002)
+    assert found.rule_error.values[1:3] == approx([0.23, 0.30], abs=0.01)
+    assert found.rule_error.values[3] == approx(0.005, abs=0.003)
+    assert found.rule_error[0] == found.share_negative[0]
+    assert found.palmer_connectance.values == approx(2 * found.connectance.values + 1 / 16)
 
 
 @pytest.mark.parametrize("motif", stressors_study.MOTIFS)

@@ -330,6 +330,13 @@ def robustness(**options: Any) -> None:
 
 @study.command()
 @click.option("--webs", type=int, default=2000, show_default=True, help="For each of six settings.")
+@click.option(
+    "--mass-exponent",
+    type=float,
+    default=-0.15,
+    show_default=True,
+    help="Of attack on the consumer's mass. Earlier releases had -0.32.",
+)
 @_study_options
 def importance(executor: str | None, **options: Any) -> None:
     """Which kinds of TIM matter most (Terry, Bonsall & Morris 2020)."""

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from timlab.cli.reports import note_lines, text_table
+from timlab.studies.importance_study import SIGN_ONLY
 from timlab.studies.summaries import SUMMARIES, describe_study
 
 
@@ -40,7 +41,16 @@ def importance_report(result: xr.Dataset) -> str:
             text_table(header, rows),
         ]
     star = "* differs from random, by a paired Wilcoxon test at 5%."
-    return "\n".join([*lines, "", star, *note_lines(result.attrs["notes"])])
+    means = settings["mean_psi_gain"].sel(selection=list(SIGN_ONLY)).to_numpy()
+    signs = [[name, *(f"{x:.3f}" for x in own)] for name, own in zip(SIGN_ONLY, means, strict=True)]
+    lines += [
+        "",
+        star,
+        "",
+        "The mean gain from keeping every TIM, with the right sign and the wrong size:",
+        text_table(header, signs),
+    ]
+    return "\n".join([*lines, *note_lines(result.attrs["notes"])])
 
 
 def _starred(median: float, p: float) -> str:
@@ -73,9 +83,19 @@ def net_effects_report(result: xr.Dataset) -> str:
 
 def link_permutations_report(result: xr.Dataset) -> str:
     table = _variables_table(result, "mean_rho", "share_negative")
-    return "\n".join(
-        [f"Webs: {result.attrs['webs']:,}.", "", table, *note_lines(result.attrs["notes"])]
-    )
+    connectance = result["mean_connectance"].to_dataset("outcome")
+    lines = [
+        f"Webs: {result.attrs['webs']:,}.",
+        "",
+        table,
+        "",
+        "Mean connectance, as (2L + 16) / 256, of the webs with ρ < −0.4 and of the rest:",
+        _variables_table(connectance, "negative", "other"),
+        "",
+        "The share of webs for which Palmer's rule is wrong about ρ < −0.4:",
+        _variables_table(result, "rule_error"),
+    ]
+    return "\n".join([*lines, *note_lines(result.attrs["notes"])])
 
 
 def stressors_report(result: xr.Dataset) -> str:

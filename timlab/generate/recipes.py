@@ -62,8 +62,9 @@ def fill_rates(
         The seed of the random recipes.
     **options : float or str
         The recipe's own options. "balanced" has `loss_rate` (0.1), which sets the pace.
-        "search_rate" has `g` (0.1), the exponent of biomass on body mass, and `regulation`
-        ("producers" or "mean"). "metabolic" has `attack_scale` (1), `producer_limitation` (1),
+        "search_rate" has `g` (0.1), the exponent of biomass on body mass, `regulation`
+        ("producers" or "mean"), and `mass_exponent` (-0.15), that of attack on the consumer's mass.
+        "metabolic" has `attack_scale` (1), `producer_limitation` (1),
         `consumer_limitation` (0.01), `efficiency` (0.1) and `preference` ("equal" or "gaussian"),
         the latter with its best `mass_ratio` and its `width` (1). "allometric" has `temperature`
         (20 °C), `activity` (2), `energy_density` (5600 J a gram), `mass_unit` (the web's) and

@@ -7,7 +7,7 @@ import numpy as np
 from timlab.engine.packing import Floats
 from timlab.engine.sensitivities import whole_jacobian
 from timlab.engine.system import System
-from timlab.errors import check_choice
+from timlab.errors import TimlabError, check_choice
 from timlab.generate.assuming import FilledWeb, assume, part_values, with_linear_defaults
 from timlab.generate.bioenergetic import drawn_masses, name_ranks
 from timlab.model.quantities import check_number
@@ -17,6 +17,8 @@ from timlab.notes import Note
 
 Regulation = Literal["mean", "producers"]
 REGULATIONS = get_args(Regulation)
+# Inferred: of the values tried, only this passes the four checks that the paper's text allows.
+MASS_EXPONENT = -0.15
 
 
 def search_rate(
@@ -25,10 +27,11 @@ def search_rate(
     *,
     g: float = 0.1,
     regulation: Regulation = "producers",
+    mass_exponent: float = MASS_EXPONENT,
 ) -> FilledWeb:
     g = check_number("g", g)
     check_choice("regulation", regulation, REGULATIONS)
-    sized = _with_sizes(web, draws, g)
+    sized = _with_sizes(web, draws, g, check_mass_exponent(mass_exponent))
     system = System(
         sized.replace(
             species=[one.replace(growth=0, self_limitation=0) for one in sized.species.values()]
@@ -49,7 +52,16 @@ def search_rate(
     return FilledWeb(sized.replace(species=species), [note])
 
 
-def _with_sizes(web: FoodWeb, draws: np.random.Generator, g: float) -> FoodWeb:
+def check_mass_exponent(value: float) -> float:
+    exponent = check_number("mass_exponent", value)
+    if abs(exponent) > 3:
+        raise TimlabError(f"mass_exponent is {exponent:g}. Give a number from -3 to 3.")
+    return exponent
+
+
+def _with_sizes(
+    web: FoodWeb, draws: np.random.Generator, g: float, mass_exponent: float
+) -> FoodWeb:
     """The web with all but its growth and self-limitation."""
     mass, rank = drawn_masses(web, draws), name_ranks(web)
     # The paper's factor of 10^(−2.36 + g) cancels when the mean is set to 1.
@@ -71,7 +83,8 @@ def _with_sizes(web: FoodWeb, draws: np.random.Generator, g: float) -> FoodWeb:
 
     def attack(i: str, j: str) -> float:
         ratio = m[i] / m[j]
-        return 0.0 if i == j else float(m[j] ** -0.32 * ratio**0.46 / (1 + ratio**2) / foods[j])
+        search = m[j] ** mass_exponent * ratio**0.46 / (1 + ratio**2)
+        return 0.0 if i == j else float(search / foods[j])
 
     web = with_linear_defaults(web)
     members = zip(web.species.values(), mass, biomass, strict=True)

@@ -21,6 +21,7 @@ _SCORES: dict[RankingScore, tuple[str, float]] = {
     "psi_gain": ("gain in determinacy", 0.0),
 }
 _STRENGTH, _POSITION, _CENTRALITY = "#009E73", "#1A80C4", "#CC79A7"
+_SIGN_ONLY = "#D55E00"
 
 
 def ranking(table: pd.DataFrame, score: RankingScore = "psi") -> bq.Figure:
@@ -57,7 +58,8 @@ def ranking(table: pd.DataFrame, score: RankingScore = "psi") -> bq.Figure:
 def importance(study: xr.Dataset, *, g: float = 0.1, regulation: str = "producers") -> bq.Figure:
     """Draw median stability error against gain in determinacy, for each way of choosing TIMs.
 
-    Green is by strength, blue by position, pink by betweenness, and grey at random.
+    Green is by strength, blue by position, pink by betweenness, and grey at random. Orange keeps
+    every TIM, with only its sign right.
 
     Parameters
     ----------
@@ -124,6 +126,8 @@ def importance(study: xr.Dataset, *, g: float = 0.1, regulation: str = "producer
 
 
 def _colour(selection: str) -> str:
+    if selection.startswith("sign only"):
+        return _SIGN_ONLY
     metric = selection.partition(" ")[0]
     if metric in POSITIONS:
         return _CENTRALITY if metric.endswith("betweenness") else _POSITION

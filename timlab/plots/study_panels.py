@@ -95,7 +95,8 @@ def _importance(result: xr.Dataset) -> Iterator[Panel]:
                 f"Keeping {result.attrs['share']:.0%} of the TIMs (g = {g:g}, regulation: {rule})",
                 rankings.importance(result, g=g, regulation=rule),
                 "Medians: lower and further right is better. Green is chosen by strength, blue by "
-                "position, pink by betweenness, and grey at random.",
+                "position, pink by betweenness, and grey at random. Orange keeps every TIM, with "
+                "only its sign right.",
             )
 
 

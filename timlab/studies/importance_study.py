@@ -20,7 +20,13 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice, quoted
 from timlab.generate.random_tims import add_random_tims
 from timlab.generate.random_webs import niche_web
-from timlab.generate.search_rate import REGULATIONS, Regulation, search_rate
+from timlab.generate.search_rate import (
+    MASS_EXPONENT,
+    REGULATIONS,
+    Regulation,
+    check_mass_exponent,
+    search_rate,
+)
 from timlab.model.forms import LogLinear
 from timlab.model.quantities import check_count, check_number
 from timlab.studies.failures import failure_report
@@ -43,6 +49,10 @@ _SELECTIONS = {
     "parameter (most negative)": ("signed", 1),
     RANDOM: (RANDOM, 1),
 }
+# These keep every TIM, with the right sign and the wrong size.
+SIGN_ONLY = ("sign only (random size)", "sign only (fixed size)")
+_FIXED_SIZE = 0.25
+_NAMES = (*(name for name in _SELECTIONS if name != RANDOM), *SIGN_ONLY, RANDOM)
 _MEASURES = {"stability_error": "stability error", "psi_gain": "gain in directional determinacy"}
 _SPECIES, _CONNECTANCE, _PROBABILITY, _SLOPES = 25, 0.1, 0.05, (-0.5, 0.5)
 _ATTEMPTS = 500
@@ -55,6 +65,7 @@ def importance(
     g: float | Sequence[float] = (0.25, 0.1, -0.1),
     regulation: Regulation | Sequence[Regulation] = REGULATIONS,
     share: float = 0.2,
+    mass_exponent: float = MASS_EXPONENT,
     workers: int | None = None,
     executor: ExecutorChoice = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -64,7 +75,9 @@ def importance(
     """Keep a share of each web's TIMs, chosen by each metric in turn, and score the result.
 
     This is the study of Terry, Bonsall & Morris (2020), on simulated niche webs of 25 species
-    with the rates of the "search_rate" recipe.
+    with the rates of the "search_rate" recipe. Two more selections keep every TIM with its sign
+    but the wrong size: "sign only (random size)" redraws each size from U(0, 0.5), and "sign only
+    (fixed size)" makes them all 0.25.
 
     Parameters
     ----------
@@ -78,6 +91,8 @@ def importance(
         The recipe's rule for self-regulation, as in `fill_rates`.
     share : float, default 0.2
         The share of the TIMs to keep, between 0 and 1.
+    mass_exponent : float, default -0.15
+        The recipe's exponent of attack on the consumer's mass. Earlier releases had -0.32.
     workers : int, optional
         The number of threads or processes; one for each core by default.
     executor : "processes", Executor, distributed.Client or str, optional
@@ -93,9 +108,9 @@ def importance(
     Returns
     -------
     xarray.Dataset
-        `stability_error` and `psi_gain` by (g, regulation, selection, web), their medians, their
-        paired Wilcoxon p against the "random" selection, and the metrics' mean Spearman
-        `correlation` within webs. For each task that failed, its `failure`.
+        `stability_error` and `psi_gain` by (g, regulation, selection, web), their medians and
+        means, their paired Wilcoxon p against the "random" selection, and the metrics' mean
+        Spearman `correlation` within webs. For each task that failed, its `failure`.
 
     Examples
     --------
@@ -116,11 +131,12 @@ def importance(
         raise TimlabError(
             f"share is {share:g} and g is {g!r}. Give a share such as 0.2, and some g."
         )
-    settings = {"g": scalings, "regulation": rules, "share": share}
+    mass_exponent = check_mass_exponent(mass_exponent)
+    settings = {"g": scalings, "regulation": rules, "share": share, "mass_exponent": mass_exponent}
     cases = list(product(scalings, rules))
     outcome = run_tasks(
         "importance",
-        partial(_score_one_web, cases, share),
+        partial(_score_one_web, cases, share, mass_exponent),
         webs * len(cases),
         seed=seed,
         settings=settings,
@@ -132,14 +148,23 @@ def importance(
         cancel=cancel,
     )
     result = _as_dataset(outcome, webs, scalings, rules)
-    result.attrs |= {"study": "importance", "webs": webs, "seed": seed, "share": share}
+    result.attrs |= {
+        "study": "importance",
+        "webs": webs,
+        "seed": seed,
+        "share": share,
+        "mass_exponent": mass_exponent,
+    }
     return result
 
 
-def _draw_web(g: float, regulation: Regulation, draws: np.random.Generator) -> Strengths:
+def _draw_web(
+    g: float, regulation: Regulation, mass_exponent: float, draws: np.random.Generator
+) -> Strengths:
     web = niche_web(_SPECIES, _CONNECTANCE, draws).replace(combine="add")
     web = add_random_tims(web, _PROBABILITY, form=LogLinear, c=_SLOPES, seed=draws)
-    system = System(search_rate(web, draws, g=g, regulation=regulation).web)
+    filled = search_rate(web, draws, g=g, regulation=regulation, mass_exponent=mass_exponent)
+    system = System(filled.web)
     return Strengths(system.web, list(system.web.tims.values()), (system, system.start))
 
 
@@ -148,20 +173,26 @@ def _is_stable(web: Strengths) -> bool:
 
 
 def _score_one_web(
-    cases: list[tuple[float, Regulation]], share: float, index: int, seed: np.random.SeedSequence
+    cases: list[tuple[float, Regulation]],
+    share: float,
+    mass_exponent: float,
+    index: int,
+    seed: np.random.SeedSequence,
 ) -> Arrays:
     """The stability error is the first web's. ψ needs a stable web, so it may be a later one's."""
     draws, case = np.random.default_rng(seed), cases[index % len(cases)]
-    web = _draw_web(*case, draws)
-    sizes, error, gain = _scores(web, share, draws)
+    # The wrong sizes have their own stream, so that they don't change which webs a seed gives.
+    guesses = np.random.Generator(np.random.PCG64(seed).jumped())
+    web = _draw_web(*case, mass_exponent, draws)
+    sizes, error, gain = _scores(web, share, draws, guesses)
     attempts = 1
     while not _is_stable(web):
         attempts += 1
         if attempts > _ATTEMPTS:
             raise TimlabError(f"No web was stable in {_ATTEMPTS} draws.")
-        web = _draw_web(*case, draws)
+        web = _draw_web(*case, mass_exponent, draws)
     if attempts > 1:
-        gain = _scores(web, share, draws)[2]
+        gain = _scores(web, share, draws, guesses)[2]
     return {
         "stability_error": error,
         "psi_gain": gain,
@@ -170,18 +201,24 @@ def _score_one_web(
     }
 
 
-def _scores(web: Strengths, share: float, draws: np.random.Generator) -> tuple[Floats, ...]:
+def _scores(
+    web: Strengths, share: float, draws: np.random.Generator, guesses: np.random.Generator
+) -> tuple[Floats, ...]:
     sizes = {name: ranking_size(name, web[name]) for name in _STRENGTHS}
     sizes |= position_metrics(web.web, web.link, web.k)[0]
     number = len(web.tims)
     keys = sizes | {"signed": web["parameter"], RANDOM: draws.random(number)}
     kept, subsets = max(1, round(share * number)), Subsets(web)
     # Positions often tie, and chance decides among those that do.
-    chosen = (
-        np.lexsort((draws.random(number), sign * keys[name]))[:kept]
-        for name, sign in _SELECTIONS.values()
-    )
-    leading, psi = subsets.scores([*chosen, []])
+    matrices = {
+        selection: subsets.matrix(np.lexsort((draws.random(number), sign * keys[name]))[:kept])
+        for selection, (name, sign) in _SELECTIONS.items()
+    }
+    wrong_sizes = (guesses.uniform(0, _SLOPES[1], number), np.full(number, _FIXED_SIZE))
+    for selection, wrong in zip(SIGN_ONLY, wrong_sizes, strict=True):
+        matrices[selection] = subsets.rescaled(wrong / np.abs(keys["signed"]))
+    stack = np.array([*(matrices[selection] for selection in _NAMES), subsets.matrix([])])
+    leading, psi = subsets.scores_of(stack)
     return np.array(list(sizes.values())), subsets.error(leading[:-1]), psi[:-1] - psi[-1]
 
 
@@ -220,6 +257,7 @@ def _as_dataset(
         variables |= {
             name: variable(values.dims, values.to_numpy(), meaning),
             f"median_{name}": variable(median.dims, median.to_numpy(), f"median {meaning}"),
+            f"mean_{name}": variable(median.dims, values.mean("web").to_numpy(), f"mean {meaning}"),
             f"p_{name}": variable(median.dims, p, f"Wilcoxon p of the {meaning}, against random"),
         }
     correlation = gathered("correlation", "metric", "other_metric").mean("web")
@@ -238,7 +276,7 @@ def _as_dataset(
         coords={
             "g": scalings,
             "regulation": text_array(rules),
-            "selection": text_array(_SELECTIONS),
+            "selection": text_array(_NAMES),
             "metric": text_array(METRICS),
             "other_metric": text_array(METRICS),
             "failed_task": np.array(list(outcome.failures), dtype=np.int64),

@@ -25,7 +25,31 @@ _SHAPE = (_PATTERNS.size, 255, _PATTERNS.size, 255)
 WEBS = int(np.prod(_SHAPE))
 _VARIED = {"producer 3": 2, "producer 4": 3, "carnivore 15": 6, "carnivore 16": 7}
 _FEWEST_LINKS, _MOST_LINKS, _NEGATIVE, _PER_TASK = 22, 50, -0.4, 57_375
+_LINKS = np.arange(_FEWEST_LINKS, _MOST_LINKS + 1)
 Numbers = NDArray[np.int64]
+
+
+def palmer_connectance(links: Numbers) -> Floats:
+    """The share of the community matrix that isn't 0: each link twice, and the diagonal."""
+    return np.asarray((2 * links + 16) / 16**2)
+
+
+def predicted_negative(masks: Numbers) -> NDArray[np.bool_]:
+    """By (group, web): whether Palmer's classification tree (figure 5.10) predicts ρ < −0.4."""
+    links = np.bitwise_count(masks).astype(np.int64)
+    connectance = palmer_connectance(links.sum(axis=0))
+    n3, n15, n16 = (links[_VARIED[s]] for s in ("producer 3", "carnivore 15", "carnivore 16"))
+    # The species with a single link are on the first herbivore.
+    shares3, shares15 = (masks[_VARIED[s]] % 2 == 1 for s in ("producer 3", "carnivore 15"))
+    whole_web = np.zeros(connectance.size, dtype=bool)  # Her tree for it never split.
+    producers = (
+        (~shares3 & (n3 == 1))
+        | (~shares3 & np.isin(n3, (2, 3)) & (n15 < 5))
+        | ((n3 == 8) & (n15 < 6))
+    )
+    herbivores = (connectance < 0.29) | ((connectance < 0.32) & np.isin(n3, (1, 2, 3, 7, 8)))
+    carnivores = (n15 == 1) & shares15 & np.isin(n16, (2, 3, 4, 5, 8))
+    return np.array([whole_web, producers, herbivores, carnivores])
 
 
 def masks_of(numbers: Numbers) -> Numbers:
@@ -95,7 +119,10 @@ def link_permutations(
     -------
     xarray.Dataset
         By `group`, `mean_rho` and `share_negative` (ρ < −0.4), and that share by `connectance`
-        and by the links of each varied species. For each task that failed, its `failure`.
+        and by the links of each varied species. `connectance` is L / 256, and `palmer_connectance`
+        beside it is hers, (2L + 16) / 256. `mean_connectance` is the mean of hers by `outcome`:
+        "negative" or "other". `rule_error` is the share of webs whose outcome her classification
+        tree gets wrong. For each task that failed, its `failure`.
 
     Examples
     --------
@@ -118,7 +145,7 @@ def link_permutations(
         partial(_tally_correlations, np.array([q, b / q, c / q**3, e]), sample),
         -(-webs // _PER_TASK),
         seed=seed,
-        settings={**settings, "sample": sample},
+        settings={**settings, "sample": sample, "scores_rules": True},
         executor=executor,
         workers=workers,
         checkpoint=checkpoint,
@@ -130,6 +157,9 @@ def link_permutations(
     sums = {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
     with np.errstate(invalid="ignore"):
         share = {name: sums[name][1:] / sums[name][0] for name in ("by_links", "by_varied")}
+        negative = sums["by_links"][1:]
+        by_outcome = np.stack([negative, sums["by_links"][0] - negative], axis=1)
+        connectance = by_outcome @ palmer_connectance(_LINKS) / by_outcome.sum(axis=2)
     counted = sums["by_links"].sum(axis=1)
     return xr.Dataset(
         {
@@ -143,11 +173,19 @@ def link_permutations(
             "share_by_links": variable(
                 ("group", "varied", "links"), share["by_varied"], "share with ρ < −0.4"
             ),
+            "mean_connectance": variable(
+                ("group", "outcome"), connectance, "mean connectance, as (2L + 16) / 256"
+            ),
+            "rule_error": variable(
+                "group", sums["misclassified"] / counted[0], "share that Palmer's rule gets wrong"
+            ),
             "failure": failures,
         },
         coords={
             "group": text_array(GROUPS),
-            "connectance": np.arange(_FEWEST_LINKS, _MOST_LINKS + 1) / 16**2,
+            "connectance": _LINKS / 16**2,
+            "palmer_connectance": ("connectance", palmer_connectance(_LINKS)),
+            "outcome": text_array(["negative", "other"]),
             "varied": text_array(_VARIED),
             "links": np.arange(1, 9),
             "failed_task": np.array(list(outcome.failures), dtype=np.int64),
@@ -171,10 +209,12 @@ def _tally_correlations(
     masks = masks_of(numbers)
     rho, links = correlations(masks, rates), np.bitwise_count(masks).astype(np.intp)
     # Among four species ρ is often exactly −0.4, which rounding must not tip over.
-    chosen = [slice(None), *(rho < _NEGATIVE - 1e-9)]
+    negative = rho < _NEGATIVE - 1e-9
+    chosen = [slice(None), *negative]
     total, span = links.sum(axis=0) - _FEWEST_LINKS, _MOST_LINKS - _FEWEST_LINKS + 1
     return {
         "rho": np.nansum(rho, axis=1),
+        "misclassified": (predicted_negative(masks) != negative).sum(axis=1),
         "defined": np.isfinite(rho).sum(axis=1),
         "by_links": np.array([np.bincount(total[own], minlength=span) for own in chosen]),
         "by_varied": np.array(

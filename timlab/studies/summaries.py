@@ -4,6 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from timlab.errors import count
+from timlab.studies.importance_study import SIGN_ONLY
 
 SUMMARIES = {
     "robustness": (
@@ -47,12 +48,19 @@ def _robustness(study: xr.Dataset) -> list[str]:
 def _importance(study: xr.Dataset) -> list[str]:
     """Of the first setting."""
     error, gain = (study[f"median_{n}"][0, 0].to_series() for n in ("stability_error", "psi_gain"))
-    best = str(error.idxmin())
-    return [
+    best = str(error.drop(list(SIGN_ONLY), errors="ignore").idxmin())
+    lines = [
         f"Choosing by {best.replace('_', ' ')} gives the least stability error: {error[best]:.2f}, "
         f"against {error['random']:.2f} at random. Its gain in determinacy is {gain[best]:.3f}, "
         f"against {gain['random']:.3f}."
     ]
+    redrawn, fixed = SIGN_ONLY
+    if fixed in gain:  # Studies that earlier releases saved lack these.
+        lines.append(
+            f"Knowing the sign of every TIM, but not its size, gains {gain[fixed]:.3f} if all are "
+            f"given the same size, and {gain[redrawn]:.3f} if their sizes are guessed at random."
+        )
+    return lines
 
 
 def _net_effects(study: xr.Dataset) -> list[str]:
@@ -77,11 +85,19 @@ def _net_effects(study: xr.Dataset) -> list[str]:
 def _link_permutations(study: xr.Dataset) -> list[str]:
     rho, share = (study[name].to_series() for name in SUMMARIES["link_permutations"])
     most = str(share.idxmax())
-    return [
+    lines = [
         f"Over {count(study.attrs['webs'], 'web')}, a species' links and its total net effect have "
         f"a mean correlation of {rho['whole web']:.3f}. More links go with clearly less effect "
         f"most often among {most}: in {share[most]:.1%} of the webs."
     ]
+    if "rule_error" in study:  # Studies that earlier releases saved lack it.
+        error = study["rule_error"].to_series()
+        lines.append(
+            "Palmer's rules for predicting that from the links are wrong in "
+            f"{error['producers']:.1%} of the webs for producers, {error['herbivores']:.1%} for "
+            f"herbivores and {error['carnivores']:.1%} for carnivores."
+        )
+    return lines
 
 
 def _stressors(study: xr.Dataset) -> list[str]:

@@ -34,17 +34,25 @@ class Subsets:
         self.inverse = clean_inverses(self.jacobian[None], self.jacobian)[0]
 
     def matrix(self, kept: ArrayLike) -> Floats:
-        is_frozen = np.ones(self._count, dtype=bool)
-        is_frozen[np.asarray(kept, dtype=int)] = False
-        frozen = is_frozen[self._tim]
+        factors = np.zeros(self._count)
+        factors[np.asarray(kept, dtype=int)] = 1
+        return self.rescaled(factors)
+
+    def rescaled(self, factors: Floats) -> Floats:
+        """The Jacobian with each TIM's slope multiplied by its factor, and its μ as it is."""
+        factors = factors[self._tim]
+        changed = factors != 1
+        removed = self._effects[changed] * (1 - factors[changed, None])
         lost, sizes = np.zeros((2, *self._whole.shape))
-        np.add.at(lost.T, self._k[frozen], self._effects[frozen])
-        np.add.at(sizes.T, self._k[frozen], np.abs(self._effects[frozen]))
+        np.add.at(lost.T, self._k[changed], removed)
+        np.add.at(sizes.T, self._k[changed], np.abs(removed))
         left = self._whole - lost
         return np.asarray((left * (np.abs(left) > 1e-13 * sizes))[self._free])
 
     def scores(self, subsets: Iterable[ArrayLike]) -> Scores:
-        matrices = np.array([self.matrix(kept) for kept in subsets])
+        return self.scores_of(np.array([self.matrix(kept) for kept in subsets]))
+
+    def scores_of(self, matrices: Floats) -> Scores:
         inverses = clean_inverses(matrices, self.jacobian)
         psi = (np.sign(inverses) == np.sign(self.inverse)).mean(axis=(1, 2))
         exists = np.isfinite(inverses[:, 0, 0] * self.inverse[0, 0])
