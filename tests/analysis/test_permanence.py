@@ -125,3 +125,11 @@ def test_it_reports_progress_and_can_be_cancelled():
     assert told[-1] == (2, 2)
     with pytest.raises(tl.CancelledError):
         tl.permanence(web, progress=lambda *_: stop.set(), cancel=stop)
+
+
+@pytest.mark.parametrize("kind", [{"lag": 5}, {"cue": {"plant": 1, "grazer": 0.5}}])
+def test_a_delayed_or_cue_mediated_tim_is_refused_too(kind):
+    web = tl.examples.linear_chain()
+    web = web.replace(tims=[tim.replace(**kind) for tim in web.tims.values()])
+    with pytest.raises(tl.TimlabError, match=r"can't take a TIM of any kind.*plant"):
+        tl.permanence(web)
