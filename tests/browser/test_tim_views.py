@@ -79,3 +79,20 @@ def test_random_tims_are_ranked_on_a_real_web(app, reference):
     press(page, "Stability")
     expect(page.locator(".timlab-stability")).to_contain_text("equilibrium doesn't move")
     screenshot(page, "lake-sweep")
+
+
+def test_a_lag_sets_a_stable_chain_cycling(app):
+    page = app
+    choose(page, "Example", "Cycling chain")
+    press(page, "TIMs")
+    slope = page.locator(".timlab-parameter:visible").get_by_role("textbox")
+    slope.fill("-0.3")
+    slope.press("Enter")
+    status = page.locator(".timlab-status:visible")
+    expect(status).to_contain_text("stable equilibrium")
+    screenshot(page, "lag-before")
+    press(page, "Lag, shared cue or modulator")
+    type_in(page, "Lag (time units)", "10")
+    expect(status).to_contain_text("the web begins to cycle")
+    expect(page.locator(".timlab-canvas:visible .lag")).to_have_text("lag 10")
+    screenshot(page, "lag-after")

@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import ipywidgets as ipw
 import numpy as np
+from numpy.typing import NDArray
 
 from timlab.analysis.coexistence import RESTARTS
 from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.engine.packing import missing_numbers
+from timlab.engine.system import System
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, count, join, quoted
 from timlab.generate.body_masses import has_body_masses
 from timlab.generate.ecopath import suits_ecopath
 from timlab.generate.recipes import fill_rates
 from timlab.lab.lab import Lab
+from timlab.model.event_words import duration
 from timlab.model.topology import UnfedError, drop_unfed, starving, unfed_species
 from timlab.model.web import FoodWeb
 from timlab.widgets.filling import FillingOptions
@@ -71,7 +74,9 @@ def judge_web(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
     size = len(web.species)
     who = f"All {count(size, 'species')}" if size > 2 else "Both species" if size == 2 else "It"
     if stability != "stable":
-        fate = "won't return to it after a disturbance" if stability == "neutral" else "moves away"
+        fate = "won't return to it after a disturbance"
+        if stability == "unstable":
+            fate = _departure(web, state["biomass"].values)
         text = f"The equilibrium is feasible but {stability} (leading eigenvalue {leading:.3g})"
         return Verdict(f"{text}: the web {fate}.", refill)
     starts = [one.biomass or 0.0 for one in web.species.values()]
@@ -86,6 +91,16 @@ def judge_web(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
         () if there else refill,
         True,
     )
+
+
+def _departure(web: FoodWeb, biomass: NDArray[np.float64]) -> str:
+    """How a web leaves an unstable equilibrium."""
+    eigenvalues = np.linalg.eigvals(System(web).stability_matrix(biomass))
+    leading = complex(eigenvalues[eigenvalues.real.argmax()])
+    if abs(leading.imag) <= leading.real:  # It is gone before it has swung back.
+        return "moves away"
+    period = float(f"{2 * np.pi / abs(leading.imag):.2g}")
+    return f"begins to cycle, with a period of about {duration(web, period)}"
 
 
 def _as_producers(names: list[str], web: FoodWeb) -> FoodWeb:

@@ -52,7 +52,7 @@ class KindControls(ipw.Box):
                 row(self._lag, self._lag_error),
                 Text(
                     "After a change in the modifier, about two thirds of it is felt within one "
-                    "lag. A lag leaves the equilibrium where it is, but can make it unstable.",
+                    "lag. It doesn't move the equilibrium, but can start or stop cycles.",
                     "hint",
                 ),
                 Text("Do other species give off the same cue?", "heading"),

@@ -172,9 +172,9 @@ class Drawing {
       const middle = shape();
       for (const place of branches) place(middle);
       if (!label) return;
-      const right = middle.px >= (modifier.px + this.linkShape(a, b).px) / 2;
-      label.setAttribute("transform", `translate(${middle.px + (right ? 8 : -8)},${middle.py - 6})`);
-      label.setAttribute("text-anchor", right ? "start" : "end");
+      const line = element.querySelector(".line");
+      const { x, y } = line.getPointAtLength(0.25 * line.getTotalLength());
+      label.setAttribute("transform", `translate(${x},${y + 4})`);
     };
   }
 
