@@ -300,6 +300,11 @@ def test_seasons_in_a_lag_or_a_modulation(number):
     assert_allclose(run.biomass[-1], oracle_run(web, [0, 4], web_at=web_at)[-1, :3], rtol=1e-6)
 
 
+def test_each_species_of_a_cue_exerts_the_tim_in_robustness():
+    result = tl.robustness(shore(cue={"crab": 1, "plant": 0.5}))
+    assert result.interfering_tims.values.tolist() == [1, 0, 1]
+
+
 @pytest.mark.parametrize("protocol", ["scaled", "published"])
 def test_robustness_waits_for_a_long_lag(protocol):
     """The snail needs the crab's help, which lingers long after the crab has gone."""

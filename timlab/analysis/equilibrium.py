@@ -79,6 +79,12 @@ def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
     Jacobian is J_ik = ∂(dB_i/dt)/∂B_k. With λ the leading eigenvalue, the halving time is ln 2 /
     −λ. A real part within rounding of 0 is neutral.
 
+    A TIM's lag leaves the equilibrium alone, and `jacobian` has each lag at rest, as net effects
+    need. The leading eigenvalue, the stability and the halving time take in the lags' own states,
+    so with a lag they are not those of `jacobian`. Antagonistic TIMs that share a link have a
+    corner where a μ is exactly 1. The slopes there are averages, so confirm the stability with
+    `simulate`.
+
     A Lotka–Volterra web is solved outright. For others, Newton's method starts from the web's
     biomasses, then from a long run, then from the scattered points.
 
