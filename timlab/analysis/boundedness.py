@@ -21,13 +21,13 @@ def require_bounded(growth: Floats, matrix: Floats, names: Sequence[str]) -> Non
     if unlimited.any():
         raise TimlabError(
             "permanence needs a bounded web, and nothing limits the biomass of "
-            f"{quoted(names[i] for i in np.flatnonzero(unlimited))}. "
+            f"{quoted(names[i] for i in np.flatnonzero(unlimited).tolist())}. "
             "Give them more self-limitation."
         )
     # Equal weights do wherever feeding loses biomass and no effect is beneficial.
     gains = _pair_gains(matrix, np.ones(growth.size))
     if gains.any() and not _has_weights(matrix):
-        involved = (names[i] for i in np.flatnonzero(gains.any(axis=0)))
+        involved = (names[i] for i in np.flatnonzero(gains.any(axis=0)).tolist())
         raise TimlabError(
             "permanence needs a bounded web, and this one may grow without bound: the interactions "
             f"of {quoted(involved)} add biomass, and their self-limitation can't be shown to "

@@ -66,7 +66,7 @@ class _Assembly:
         if not self._draw_newcomer():
             return False
         matrix = self._trophic_matrix(n) - self._competition[:n, :n]
-        biomass = np.linalg.solve(matrix, -self._growth[:n])
+        biomass = np.asarray(np.linalg.solve(matrix, -self._growth[:n]), float)
         if biomass.min() > 0 and self._is_stable(matrix, biomass):
             self.size, self._biomass = n, biomass
         return self.size == n
