@@ -61,10 +61,12 @@ def test_the_notes_on_trials_keep_their_codes():
     with pytest.warns(tl.TimlabWarning) as caught:
         fit = tl.fit_response(trials, modifier="cover")
     assert [one.message.code for one in caught] == read
-    assert [note.code for note in fit.notes] == ["factor-baseline", *read]
-    assert fit.attrs["note_codes"].split() == codes(fit.parameters) == ["factor-baseline", *read]
+    every = ["factor-baseline", *read, "columns-used"]
+    assert [note.code for note in fit.notes] == every
+    assert fit.attrs["note_codes"].split() == codes(fit.parameters) == every
     with quiet():
-        assert codes(tl.compare_responses(trials, modifier="cover", responses="type2")) == read
+        ranked = tl.compare_responses(trials, modifier="cover", responses="type2")
+    assert codes(ranked) == every[1:]
 
 
 def test_the_notes_on_series_keep_their_codes():

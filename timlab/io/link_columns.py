@@ -73,7 +73,8 @@ def is_plain_list(rows: list[Row]) -> bool:
     body = top if top[0][0].isdigit() else top[1:]
     first, second = ({cells[j] for cells in body} - {""} for j in (0, 1))
     if any(cell_value(name) is None for name in first & second):
-        return True
+        # Under a title, a narrow matrix's header is the one name above a column of values.
+        return sum(cell_value(cells[1]) is None for cells in body) > 1
     if len(first | second) < 3 or not first & second:  # The 0s and 1s of a small matrix.
         return False
     repeats = len(body) > 3 and len({tuple(cells[:2]) for cells in body}) > len(first)

@@ -109,7 +109,8 @@ def exposure(result: xr.Dataset, *, most: int = 60) -> bq.Figure:
     Examples
     --------
     >>> scores = tl.species_profiles(tl.examples.chain(), exposure={"z": "mortality"})
-    >>> tl.plots.exposure(scores).axes[0].label
+    >>> figure = tl.plots.exposure(scores)
+    >>> figure.axes[0].label
     'sensitivity score'
     """
     if "exposed" not in result:
