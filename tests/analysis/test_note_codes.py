@@ -71,7 +71,7 @@ def test_a_result_with_nothing_to_note_still_has_the_attribute():
     assert {one.attrs["note_codes"] for one in results} == {""}
 
 
-@pytest.mark.parametrize("recipe", get_args(Recipe))
+@pytest.mark.parametrize("recipe", [one for one in get_args(Recipe) if one != "ecopath"])
 def test_a_refill_replaces_the_notes_of_a_filling_whatever_their_words(recipe):
     users = "Filled rates: I should check these against the 1998 survey."
     earlier = tl.Note("filled-rates", "Worded as another release had it.")

@@ -119,7 +119,7 @@ def net_effects(
     names = text_array(web.species)[system.free]
     direct = matrix / state[system.free]
     inverse, condition = invert_community_matrix(direct, names.tolist())
-    stability = classify(matrix)[1]
+    stability = classify(system.stability_matrix(state))[1]
     notes = []
     if biomass is None:
         notes.append(

@@ -79,17 +79,20 @@ class Schedule:
         tolerance: float = 1e-8,
         budget: float = 1.0,
         threshold_share: float = DEFAULT_THRESHOLD_SHARE,
+        with_lags: bool = False,
     ) -> Floats:
         """Biomass by (draw, time, species), NaN from where a run blew up or stalled.
 
         `values` is by (draw, address). A row's noise is that of the draw `first_draw + row`.
+        `with_lags` puts each lag's state after the species.
         """
         values, times = np.atleast_2d(np.asarray(values, float)), np.array(times, float)
         # The kernel checks no bounds, and would leave the rows of disordered times unwritten.
         if times.ndim != 1 or not times.size or not (np.diff(times, prepend=0.0) >= 0).all():
             raise ValueError("A run needs times that rise from 0 or more")
         until, system = float(times[-1]), self.system.copy()
-        legs, out = self._legs(until), np.empty((len(values), times.size, system.start.size))
+        states = system.start.size + (system.packed.kinds.lag.size if with_lags else 0)
+        legs, out = self._legs(until), np.empty((len(values), times.size, states))
         width = legs.knots_per_draw + legs.positions.size
         width += legs.held.size + len(legs.held) * legs.staged_positions.size
         at_once = max(1, _NUMBERS_AT_ONCE // width)

@@ -216,10 +216,11 @@ def _closing_rates(
     if unfed.any() or off.any() or free.sum() > _LARGEST_CHECKED:
         return growth, limitation
 
-    matrix = system.linearise(biomass)[1]
+    matrix = system.stability_matrix(biomass)
     for share in LIMITATION_SHARES:
         raised = rates(share)
-        if classify(matrix - np.diag((raised[1] * biomass)[free]))[1] == "stable":
+        crowding = np.pad((raised[1] * biomass)[free], (0, len(matrix) - free.sum()))
+        if classify(matrix - np.diag(crowding))[1] == "stable":
             if share > LIMITATION_SHARES[0]:
                 filled.notes.append(
                     Note(

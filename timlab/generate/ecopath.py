@@ -226,7 +226,7 @@ def _add_notes(filled: FilledWeb, closing_growth: Floats, overused: Mask) -> Non
             )
         )
     elif len(web.species) <= _LARGEST_CHECKED:
-        matrix = System(web).linearise(part_values(web.species, "biomass"))[1]
+        matrix = System(web).stability_matrix(part_values(web.species, "biomass"))
         if classify(matrix)[1] != "stable":
             filled.warnings.append(
                 Note(

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from timlab.analysis.prediction.resting import Ending, Rest, come_to_rest, is_at_rest, return_time
-from timlab.engine.packing import Floats
+from timlab.engine.packing import Floats, Indices
 from timlab.engine.schedule import Schedule, lasting_changes
 from timlab.engine.system import System
 from timlab.engine.tuning import Tunable
@@ -52,7 +52,12 @@ class LongRun:
         """For each row of `values`, whose draw decides the noise of any fluctuation."""
         system = self._system.copy()
         thresholds = self._lead_in.thresholds(self._starts(values))
-        states = self._lead_in.run(values, self._lead_in.jumps[-1:], tolerance=_TOLERANCE)[:, 0]
+        ends = self._lead_in.run(
+            values, self._lead_in.jumps[-1:], tolerance=_TOLERANCE, with_lags=True
+        )[:, 0]
+        states, lagged = ends[:, : system.start.size], ends[:, system.start.size :]
+        # A passing press may have given a lag to a TIM that has none in the long run.
+        lagged = lagged[:, np.isin(_lagged_tims(self._lead_in.system), _lagged_tims(system))]
         lasting = values
         if self._events:
             lasting = lasting_changes(self._web, self._events, self._addresses, values)[1]
@@ -64,7 +69,7 @@ class LongRun:
             if self._stable and is_at_rest(system, states[row]):
                 yield Rest(states[row], Ending.STEADY)
                 continue
-            rest = come_to_rest(system, states[row], self._free, thresholds[row])
+            rest = come_to_rest(system, states[row], self._free, thresholds[row], lagged[row])
             if self._swings:
                 rest = self._swings.mean(system, values[row], states[row], rest, draws[row], seed)
             yield rest
@@ -128,6 +133,11 @@ class _Swings:
             early, late = (_tapered_mean(half[:, alive]) for half in np.array_split(run, 2))
             is_drifting |= bool(np.any(np.abs(np.log(late / early)) > _DRIFT))
         return Rest(mean * alive, Ending.UNSETTLED if is_drifting else Ending.CYCLING)
+
+
+def _lagged_tims(system: System) -> Indices:
+    kinds = system.packed.kinds
+    return kinds.tim[: kinds.lag.size]
 
 
 def _tapered_mean(run: Floats) -> Floats:

@@ -14,7 +14,7 @@ from timlab.engine.packing import INTERFERENCE, Floats
 from timlab.engine.schedule import LastingChanges, Schedule
 from timlab.engine.scratch import scratch_for
 from timlab.engine.stability import classify
-from timlab.engine.system import System, evaluate
+from timlab.engine.system import System, evaluate, lags_at_rest
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE
 from timlab.engine.tuning import Tunable
 from timlab.model.events import Event, Pulse, held_for_good
@@ -91,20 +91,25 @@ class SettledResponse:
             factor = 1.0 if pulse.factor is None else pulse.factor
             if self._free[i]:
                 start[i] = max(factor * start[i] + (pulse.add or 0.0), 0.0)
-        after = self._rest(self._pressed, start, self._free)
+        lagged = lags_at_rest(self._pressed.packed, before.biomass)
+        after = self._rest(self._pressed, start, self._free, lagged)
         if after is None:
             return Solved(values, np.nan)
         change = _log_ratio(after.biomass[self._focal], before.biomass[self._focal])
         return Solved(values, float(change), (after, before))
 
-    def _rest(self, system: Tunable, start: Floats, free: NDArray[np.bool_]) -> Rested | None:
+    def _rest(
+        self, system: Tunable, start: Floats, free: NDArray[np.bool_], lagged: Floats | None = None
+    ) -> Rested | None:
         living = System.copy(system)
         living.free = free & (start > 0)
         found = refine_equilibrium(living, start) if _is_near_rest(living, start) else None
         if found is None or (
-            not np.array_equal(found, start) and classify(living.linearise(found)[1])[1] != "stable"
+            not np.array_equal(found, start)
+            and classify(living.stability_matrix(found))[1] != "stable"
         ):
-            found, ending = come_to_rest(system, start, free, DEFAULT_THRESHOLD_SHARE * start)
+            threshold = DEFAULT_THRESHOLD_SHARE * start
+            found, ending = come_to_rest(system, start, free, threshold, lagged)
             if ending == Ending.FAILED:
                 return None
             living.free = free & (found > 0)
@@ -169,7 +174,7 @@ class TimedResponse:
         return self.changes(nearby, np.array([self.until]))[:, 0] - solved.change
 
     def tim_slopes(self, solved: Solved) -> Floats:
-        """Good enough for a shortlist: it follows the run, but with the undisturbed rates."""
+        """Good enough for a shortlist: it follows the run, with undisturbed rates and no lags."""
         ends = np.linspace(0, 1, _NODES + 1) ** 2 * self.until
         ends = np.union1d(ends, self._with.jumps[self._with.jumps < self.until])
         middles = (ends[1:] + ends[:-1]) / 2

@@ -11,7 +11,7 @@ from timlab.analysis.coexistence import refine_equilibrium
 from timlab.engine.integrator import DONE, PAUSED, Run, advance
 from timlab.engine.packing import Floats
 from timlab.engine.stability import classify
-from timlab.engine.system import System
+from timlab.engine.system import System, lags_at_rest
 from timlab.engine.trajectory import reached_biomass, start_run
 
 # A run only has to find the way, since Newton's method gives the digits.
@@ -21,6 +21,7 @@ _MOST_WINDOWS, _LENGTHENING = 60, 3.0
 _NEAR, _THERE, _NUDGE = 0.05, 1e-9, 0.01  # Distances in ln B.
 _SAME_MEAN, _STEPS_IN_CYCLES = 2e-3, 300
 _SOARING, _ROUNDING = 1e6, 1e-13
+_FADED = 1e-4  # Of its peak: what may be left of a lag whose cue has gone.
 
 
 class Ending(IntEnum):
@@ -37,14 +38,22 @@ class Rest(NamedTuple):
     ending: Ending
 
 
-def come_to_rest(system: System, start: Floats, free: NDArray[np.bool_], threshold: Floats) -> Rest:
-    """Run from `start` in ever longer windows, until the end is plain.
+def come_to_rest(
+    system: System,
+    start: Floats,
+    free: NDArray[np.bool_],
+    threshold: Floats,
+    lagged: Floats | None = None,
+) -> Rest:
+    """Run from `start`, with any lags at `lagged`, in ever longer windows, until the end is plain.
 
     An equilibrium counts only once the run is close to it, and only if it is stable. Newton's
     method alone could give one that the web never reaches, or keep a species that it loses on the
     way.
     """
     scratch, run = start_run(system.packed, start, free, threshold, _TOLERANCE, integral=True)
+    if lagged is not None:
+        run.lagged[:] = run.lag_peaks[:] = lagged
     clock, out = run.clock[0], np.empty((1, start.size))
     state = mean = reached_biomass(scratch, run)
     window, agreements = 0.0, 0
@@ -57,8 +66,9 @@ def come_to_rest(system: System, start: Floats, free: NDArray[np.bool_], thresho
         if not (np.isfinite(rates).all() and np.isfinite(matrix).all()):
             return _failure(start, state)
         found = _equilibrium_nearby(living, state, rates, matrix)
-        if found is not None:
-            distance, stability = _distance(found, state), classify(living.linearise(found)[1])[1]
+        if found is not None and _lags_have_caught_up(system, run, state):
+            distance = _distance(found, state)
+            stability = classify(living.stability_matrix(found))[1]
             if stability == "stable" or (stability == "neutral" and distance < _THERE):
                 return Rest(found, Ending.STEADY)
             if stability == "unstable" and distance < _NUDGE / 10:
@@ -97,8 +107,16 @@ def return_time(system: System, biomass: Floats, free: NDArray[np.bool_]) -> flo
     """How long the slowest disturbance takes to fall by a factor of e; inf if it doesn't."""
     living = copy.copy(system)
     living.free = free & (biomass > 0)
-    leading = classify(living.linearise(biomass)[1])[0]
+    leading = classify(living.stability_matrix(biomass))[0]
     return -1 / leading if leading < 0 else np.inf
+
+
+def _lags_have_caught_up(system: System, run: Run, state: Floats) -> bool:
+    if not run.lagged.size:
+        return True
+    cues = lags_at_rest(system.packed, state)
+    near = np.abs(run.lagged - cues) <= _NEAR * cues + _FADED * run.lag_peaks
+    return bool(np.all(near | (system.packed.kinds.lag == 0)))
 
 
 def _first_window(rates: Floats, matrix: Floats) -> float:
@@ -133,7 +151,7 @@ def _still_damping(living: System, mean: Floats) -> bool:
     found = refine_equilibrium(living, mean)
     if found is None or not _SAME_MEAN < _distance(found, mean) < 1:
         return False
-    return classify(living.linearise(found)[1])[1] == "stable"
+    return classify(living.stability_matrix(found))[1] == "stable"
 
 
 def _nudge(run: Run) -> None:

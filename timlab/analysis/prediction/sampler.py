@@ -228,7 +228,7 @@ class Sampler:
 
 
 def _is_stable(system: System, biomass: Floats) -> bool:
-    matrix = system.linearise(biomass)[1]
+    matrix = system.stability_matrix(biomass)
     return bool(np.isfinite(matrix).all()) and classify(matrix)[1] == "stable"
 
 

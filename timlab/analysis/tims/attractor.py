@@ -19,14 +19,14 @@ _NEUTRAL = Note(
 
 
 def attractor_variation(
-    system: System, equilibrium: Floats, measure: Callable[[Floats], Floats]
+    system: System, equilibrium: Floats, measure: Callable[[Floats, Floats], Floats]
 ) -> tuple[Floats, list[Note]]:
-    """Standard deviation over mean, for each column that `measure` makes of rows of biomasses.
+    """Standard deviation over mean, for each column that `measure` makes of biomasses and lags.
 
     The web runs on from its own biomasses, twice as long each time, until two stretches agree.
     The notes are its caveats.
     """
-    roots = linalg.eigvals(system.linearise(equilibrium)[1])
+    roots = linalg.eigvals(system.stability_matrix(equilibrium))
     leading = max(roots, key=lambda root: (round(root.real / abs(roots).max(), 9), root.imag))
     slowest = abs(leading) or np.abs(roots).max() or 1.0
     stretch = _CYCLES * 2 * np.pi / slowest
@@ -49,7 +49,7 @@ def attractor_variation(
             raise TimlabError(f"The equilibrium is not stable, and a run from it loses {names}.")
         # A window that tapers to its ends makes a part of a cycle harmless.
         weights = np.sin(np.pi * shares) ** 2
-        values, state = measure(run.biomass), run.biomass[-1]
+        values, state = measure(run.biomass, run.lagged), run.biomass[-1]
         mean = np.average(values, axis=0, weights=weights)
         spread = np.sqrt(np.average((values - mean) ** 2, axis=0, weights=weights))
         found = np.divide(spread, mean, out=np.zeros_like(mean), where=mean > 0)

@@ -135,7 +135,7 @@ def candidate_tims(
 
     places, reasons = position_metrics(web, e, k)
     psi, notes = _psi_changes(system, biomass, e, k, slope)
-    stability = classify(system.linearise(biomass)[1])[1]
+    stability = classify(system.stability_matrix(biomass))[1]
     if stability != "stable":
         notes.append(
             Note(

@@ -275,9 +275,13 @@ class Strengths:
         return whole_jacobian(self.system, self.biomass)
 
     @cached_property
-    def effects(self) -> Floats:
+    def places(self) -> list[int]:
         place = {key: t for t, key in enumerate(self.web.tims)}
-        return tim_effects(self.system, self.biomass)[[place[tim.key] for tim in self.tims]]
+        return [place[tim.key] for tim in self.tims]
+
+    @cached_property
+    def effects(self) -> Floats:
+        return tim_effects(self.system, self.biomass)[self.places]
 
     @cached_property
     def _plain(self) -> list[System]:
@@ -348,13 +352,13 @@ class Strengths:
         return np.asarray(self._once("cv", self._variation)[_CVS.index(name)])
 
     def _variation(self) -> Floats:
-        if classify(self.system.linearise(self.biomass)[1])[1] == "stable":
+        if classify(self.system.stability_matrix(self.biomass))[1] == "stable":
             return np.zeros((len(_CVS), len(self.tims)))
-        place = {key: t for t, key in enumerate(self.web.tims)}
 
-        def measure(rows: Floats) -> Floats:
-            terms = self.system.modifications(rows)[:, [place[tim.key] for tim in self.tims]]
-            fluxes = np.array([self.system.fluxes(row)[0][self.link] for row in rows])
+        def measure(rows: Floats, lagged: Floats) -> Floats:
+            terms = self.system.modifications(rows, lagged)[:, self.places]
+            states = zip(rows, lagged, strict=True)
+            fluxes = np.array([self.system.fluxes(*state)[0][self.link] for state in states])
             return np.hstack([terms, fluxes, *(rows[:, own] for own in (self.i, self.j, self.k))])
 
         found, caveats = attractor_variation(self.system, self.biomass, measure)
@@ -369,7 +373,7 @@ def _unless_held(s: Strengths, species: Any, values: Floats) -> Floats:
 
 _METRICS: Mapping[str, Callable[[Strengths], Any]] = {
     "parameter": lambda s: [getattr(tim.form, next(iter(tim.form._sliders()))) for tim in s.tims],
-    "term": lambda s: [tim.form._at(x) for tim, x in zip(s.tims, s.biomass[s.k], strict=True)],
+    "term": lambda s: s.system.modifications(s.biomass[np.newaxis])[0, s.places],
     "direct_flux_ratio": lambda s: s.flux / s.flux_without,
     "direct_flux_change": lambda s: s.flux - s.flux_without,
     "flux_ratio": lambda s: s.flux / s.rebalanced()[0],
