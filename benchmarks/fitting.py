@@ -40,10 +40,11 @@ def trial_power(tiny: bool) -> str:
 
 
 def main(tiny: bool) -> None:
+    plain = TRIALS.drop(columns="modifier")
     cases = {
         "plain SciPy, one start, no intervals": plain_scipy,
-        "type II, binomial": lambda: tl.fit_response(TRIALS, likelihood="binomial"),
-        "type II, beta-binomial": lambda: tl.fit_response(TRIALS),
+        "type II, binomial": lambda: tl.fit_response(plain, likelihood="binomial"),
+        "type II, beta-binomial": lambda: tl.fit_response(plain),
         "with an exponential TIM": lambda: tl.fit_response(TRIALS, modifier="modifier"),
     }
     seconds = alternate(*cases.values(), tiny=tiny)
