@@ -53,8 +53,8 @@ def with_pulses(
                     found[id(one)].append(replace(pulse, at=at))
     other = "after" if counted == "before" else "before"
     text = (
-        f"A census at the time of a pulse is taken to come {counted} it. If it came {other}, say "
-        f"counted='{other}'."
+        f"A census at the time of a pulse is taken to come {counted} it. If it came {other}, "
+        f"change `counted` to '{other}'."
     )
     pulsed = [
         one._replace(pulses=tuple(sorted(found[id(one)], key=lambda p: p.at))) for one in data
