@@ -49,7 +49,7 @@ def test_stability_and_strength_along_a_parameter(app):
     press(page, "Run the study")
     view = page.locator(".timlab-studies")
     expect(view).to_contain_text("gives the least stability error")
-    expect(view.locator(".dot")).to_have_count(25)
+    expect(view.locator(".dot")).to_have_count(27)
     screenshot(page, "study")
 
 
