@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-SHARED = {"released", "__init__", "baseline", "r_files", "timing"}
+SHARED = {"released", "__init__", "baseline", "peer_solvers", "r_files", "timing"}
 BENCHMARKS = sorted({path.stem for path in ROOT.glob("benchmarks/*.py")} - SHARED)
 
 
