@@ -103,6 +103,7 @@ class ChoiceNeededError(TimlabError):
 
 
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+_held_back: ContextVar[list[Note] | None] = ContextVar("held_back", default=None)
 
 
 @contextmanager
@@ -118,9 +119,22 @@ def quiet() -> Iterator[None]:
         _quiet.reset(token)
 
 
+@contextmanager
+def held_back(cautions: list[Note]) -> Iterator[None]:
+    """Collect cautions, in a thread from which the user's line can't be seen."""
+    token = _held_back.set(cautions)
+    try:
+        yield
+    finally:
+        _held_back.reset(token)
+
+
 def caution(note: Note) -> None:
     """Warn, pointing at the user's line."""
     if _quiet.get():
+        return
+    if (cautions := _held_back.get()) is not None:
+        cautions.append(note)
         return
     frame: FrameType | None = sys._getframe()
     level = 1

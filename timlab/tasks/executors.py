@@ -34,6 +34,10 @@ class _InlineExecutor(Executor):
         return future
 
 
+def is_in_this_process(pool: Executor) -> bool:
+    return isinstance(pool, _InlineExecutor | ThreadPoolExecutor)
+
+
 def _cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
@@ -60,7 +64,12 @@ def open_executor(executor: ExecutorChoice, workers: int | None) -> Iterator[tup
             yield pool, 2 * size
     elif executor == "processes":
         with ProcessPoolExecutor(size, get_context("spawn"), _start_worker) as processes:
-            yield processes, 2 * size
+            try:
+                yield processes, 2 * size
+            finally:
+                # After a cancel, the batches under way aren't wanted, and can take a long time.
+                for process in list(processes._processes.values()):
+                    process.terminate()
     elif isinstance(executor, Executor):
         yield executor, 2 * max(size, getattr(executor, "_max_workers", 0))
     elif isinstance(executor, str):

@@ -12,10 +12,11 @@ import numpy as np
 from timlab.errors import TimlabError, count, quiet
 from timlab.model.quantities import check_count
 from timlab.tasks.checkpoint import Arrays, Checkpoint, Finished
-from timlab.tasks.executors import ExecutorChoice, open_executor
+from timlab.tasks.executors import ExecutorChoice, is_in_this_process, open_executor
 from timlab.tasks.progress import CancelledError, Progress, Reporter, is_cancelled
 from timlab.tasks.versions import WorkerVersionError, check_worker
 from timlab.version import __version__
+from timlab.watching import CURRENT, Stop, Wait, watched
 
 # Takes its number and its seed. For other processes, it must be importable or a partial of such.
 Task = Callable[[int, np.random.SeedSequence], Arrays]
@@ -29,15 +30,25 @@ class Outcome:
     failures: dict[int, str]
 
 
-def _run_on_worker(task: Task, seed: int, indices: Sequence[int], version: str) -> Finished:
+def _run_on_worker(
+    task: Task, seed: int, indices: Sequence[int], version: str, run: Wait | None = None
+) -> Finished:
     check_worker(version)
     finished: Finished = {}
-    for index in indices:
-        try:
-            with quiet():
-                finished[index] = task(index, np.random.SeedSequence(seed, spawn_key=(index,)))
-        except Exception as error:
-            finished[index] = _failure_reason(error)
+    wait = Wait(outer=run)  # In a wait, a task shows no bar of its own.
+    wait.stages = []
+    token = CURRENT.set(wait)
+    try:
+        for index in watched(indices):
+            try:
+                with quiet():
+                    finished[index] = task(index, np.random.SeedSequence(seed, spawn_key=(index,)))
+            except Exception as error:
+                finished[index] = _failure_reason(error)
+    except Stop:
+        pass  # Those that were finished are kept.
+    finally:
+        CURRENT.reset(token)
     return finished
 
 
@@ -91,26 +102,30 @@ def run_tasks(
             # The worker was lost, through no fault of the task, so a resumed run tries it again.
             finished.update(dict.fromkeys(indices, _failure_reason(error)))
         else:
-            if store:
+            if store and batch:
                 store.save(batch)
             keep(batch)
-        reporter.advance(len(indices))
+        reporter.reach(len(finished))
 
+    run = Wait(cancel, CURRENT.get())
     with open_executor(executor, workers) as (pool, depth):
         reporter = Reporter(progress, tasks, name, len(finished))
         try:
             while (batches or running) and not is_cancelled(cancel):
                 while batches and len(running) < depth:
                     indices = batches.pop()
-                    running[_submit(pool, task, seed, indices)] = indices
+                    running[_submit(pool, task, seed, indices, run)] = indices
                 for future in futures.wait(running, 0.1, futures.FIRST_COMPLETED).done:
                     collect(future)
         finally:
+            run.is_dropped = True
             for future in list(running):
                 if not future.cancel() and future.done():
                     collect(future)
             reporter.close()
     if len(finished) < tasks:
+        if run.outer and run.outer.is_cancelled() and not (cancel and cancel.is_set()):
+            raise Stop  # It was a caller further out that cancelled.
         kept = f" Run it again to resume from '{checkpoint}'." if store else ""
         raise CancelledError(f"Cancelled after {len(finished):,} of {count(tasks, 'task')}.{kept}")
     ordered = sorted(finished.items())
@@ -121,10 +136,11 @@ def run_tasks(
 
 
 def _submit(
-    pool: futures.Executor, task: Task, seed: int, indices: Sequence[int]
+    pool: futures.Executor, task: Task, seed: int, indices: Sequence[int], run: Wait
 ) -> futures.Future[Finished]:
+    shared = run if is_in_this_process(pool) else None
     try:
-        return pool.submit(_run_on_worker, task, seed, indices, __version__)
+        return pool.submit(_run_on_worker, task, seed, indices, __version__, shared)
     except RuntimeError as error:  # Broken or shut down.
         raise TimlabError(
             f"The executor takes no more work ({error}). Start another, and run this again."
