@@ -5,6 +5,8 @@ import pytest
 
 # Each worker has one core, and idle BLAS threads would spin on the others.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Whether a call is slow enough for a bar depends on the machine, and what is printed must not.
+os.environ["TIMLAB_PROGRESS"] = "0"
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import timlab as tl
+from timlab.tasks.progress import long_running
 from timlab.tasks.runner import run_tasks
 
 
@@ -38,7 +39,7 @@ def test_progress_is_throttled_and_ends_on_the_total(capsys):
     heard = []
     run_tasks("t", draw, 500, progress=lambda *news: heard.append(news))
     assert heard[0] == (0, 500) and heard[-1] == (500, 500) and len(heard) < 250
-    run_tasks("sums", draw, 4, progress=True)
+    long_running("sums")(run_tasks)("sums", draw, 4, progress=True)
     assert "sums: 100%" in capsys.readouterr().err
 
 

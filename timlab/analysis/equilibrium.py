@@ -1,5 +1,6 @@
 """Where do all the species coexist, and is that state stable?"""
 
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from timlab.engine.system import System
 from timlab.errors import TimlabError, quoted
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import Progress, long_running
 
 
 class NoEquilibriumError(TimlabError):
@@ -47,8 +49,15 @@ class NoEquilibriumError(TimlabError):
         return f"{self.reason} To analyse the survivors, use web.remove({names})."
 
 
+@long_running("equilibrium")
 @refuses_unknown_options
-def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
+def equilibrium(
+    web: FoodWeb,
+    *,
+    restarts: int = RESTARTS,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
     """Find the state at which all species coexist, whether it is stable or not.
 
     Parameters
@@ -59,6 +68,11 @@ def equilibrium(web: FoodWeb, *, restarts: int = RESTARTS) -> xr.Dataset:
     restarts : int, default 24
         How many scattered points to search from if the first searches fail. With fewer, it fails
         sooner, and may miss an unstable equilibrium.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

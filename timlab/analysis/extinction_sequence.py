@@ -1,5 +1,6 @@
 """How do net effects change as a web loses its species one by one? (Palmer 2014, chapter 3)"""
 
+import threading
 from functools import partial
 
 import numpy as np
@@ -17,12 +18,20 @@ from timlab.errors import TimlabError, attempt
 from timlab.generate.random_webs import Seed, random_generator
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 _COLLAPSE = 1e-3
 
 
+@long_running("extinction sequence")
 @refuses_unknown_options
-def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
+def extinction_sequence(
+    web: FoodWeb,
+    seed: Seed = 0,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
     """Remove a web's species one by one at random, and follow its net effects.
 
     Each step removes a species, lets the web settle, and drops any species that fell by 99.9%. This
@@ -34,6 +43,11 @@ def extinction_sequence(web: FoodWeb, seed: Seed = 0) -> xr.Dataset:
         A web with all its rates. Its species must be able to coexist.
     seed : int, SeedSequence, Generator or None, default 0
         Decides the order of removal.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

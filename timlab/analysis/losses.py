@@ -4,6 +4,7 @@ Each takes a result of `robustness`, or one scenario of `studies.robustness`, an
 runs that settled.
 """
 
+import threading
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +17,7 @@ from scipy import special
 from timlab.errors import TimlabError, count, quoted
 from timlab.model.quantities import check_number
 from timlab.notes import Note, note_attributes
+from timlab.tasks.progress import Progress, long_running
 
 _INSEPARABLE = Note("tim-kinds-inseparable", "too few TIMs of each kind to tell apart")
 _NOT_CONVERGED = Note("not-converged", "the fit didn't converge")
@@ -57,7 +59,13 @@ def _with_notes(table: pd.DataFrame, notes: Iterable[Note] = ()) -> pd.DataFrame
     return table
 
 
-def loss_distances(result: xr.Dataset) -> pd.DataFrame:
+@long_running("distances")
+def loss_distances(
+    result: xr.Dataset,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
     """Count the secondary losses at each distance from the target, beside all species.
 
     Distances are in feeding links. Species that no path joins to the target are left out.
@@ -67,6 +75,11 @@ def loss_distances(result: xr.Dataset) -> pd.DataFrame:
     result : xarray.Dataset
         A result of `robustness`, or one scenario of `studies.robustness`. Only the runs that
         settled are used.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------
@@ -99,7 +112,14 @@ def loss_distances(result: xr.Dataset) -> pd.DataFrame:
     return _with_notes(table)
 
 
-def effects_on_losses(result: xr.Dataset, *, probability: float | None = None) -> pd.DataFrame:
+@long_running("effects on losses")
+def effects_on_losses(
+    result: xr.Dataset,
+    *,
+    probability: float | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
     """Test whether secondarily lost species get more effects of TIMs than chance gives.
 
     A facilitating TIM benefits the consumer and harms the resource. An interfering one does the
@@ -112,6 +132,11 @@ def effects_on_losses(result: xr.Dataset, *, probability: float | None = None) -
         settled are used.
     probability : float, optional
         The chance that each possible TIM exists. By default, it is the share that do.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------
@@ -165,7 +190,13 @@ def effects_on_losses(result: xr.Dataset, *, probability: float | None = None) -
     return _with_notes(pd.DataFrame(rows).set_index(["source", "effect"]))
 
 
-def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
+@long_running("regression")
+def extinction_regression(
+    result: xr.Dataset,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
     """Regress the number of extinctions on the number of TIMs that the target exerts.
 
     Parameters
@@ -173,6 +204,11 @@ def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
     result : xarray.Dataset
         A result of `robustness`, or one scenario of `studies.robustness`. Only the runs that
         settled are used.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------
@@ -236,7 +272,14 @@ def extinction_regression(result: xr.Dataset) -> pd.DataFrame:
     return _with_notes(pd.DataFrame.from_dict(rows, orient="index").rename_axis("tims"), notes)
 
 
-def compare_extinctions(first: xr.Dataset, second: xr.Dataset) -> pd.DataFrame:
+@long_running("comparing extinctions")
+def compare_extinctions(
+    first: xr.Dataset,
+    second: xr.Dataset,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
     """Test whether two results of `robustness` differ, pairing their runs by target.
 
     Parameters
@@ -244,6 +287,11 @@ def compare_extinctions(first: xr.Dataset, second: xr.Dataset) -> pd.DataFrame:
     first, second : xarray.Dataset
         Results of `robustness`, or single scenarios of `studies.robustness`, with the same targets.
         Only the targets that settled in both are used.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -20,7 +20,7 @@ from timlab.model.tim_kinds import require_plain
 from timlab.model.topology import diets
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 
 Basis = Literal["biomass", "individual"]
 
@@ -28,6 +28,7 @@ _ENOUGH_STABLE_DRAWS = 50
 CERTAIN = 0.95  # The share of draws in which a sign must hold.
 
 
+@long_running("net effects")
 @refuses_unknown_options
 def net_effects(
     web: FoodWeb,
@@ -55,8 +56,9 @@ def net_effects(
         How many matrices to draw, if there is an `uncertainty`.
     seed : int, default 0
         The seed of those draws.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total).
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

@@ -14,13 +14,14 @@ from timlab.engine.packing import Floats, curved_links
 from timlab.engine.system import System
 from timlab.errors import TimlabError, join
 from timlab.model.web import FoodWeb, check_web
-from timlab.tasks.progress import Progress, raise_if_cancelled
+from timlab.tasks.progress import Progress, long_running, raise_if_cancelled
 
 _ROUNDING = 1e-11
 _ROWS_AT_ONCE, _ADDED_AT_ONCE = 2**14, 100
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
+@long_running("permanence")
 @refuses_unknown_options
 def permanence(
     web: FoodWeb, *, progress: Progress = False, cancel: threading.Event | None = None
@@ -34,8 +35,9 @@ def permanence(
     web : FoodWeb
         A bounded Lotka–Volterra web with all its rates: it has linear feeding and no TIMs. It may
         have up to 20 species, besides any that are held.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total).
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

@@ -20,7 +20,7 @@ from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.tasks.checkpoint import Arrays
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 from timlab.tasks.runner import run_tasks
 
 ProtocolName = Literal["scaled", "published"]
@@ -30,6 +30,7 @@ TOLERANCE = 1e-3
 _BETWEEN_WINDOWS, _WITHIN_WINDOWS = 1e-4, 1e-10
 
 
+@long_running("robustness")
 @refuses_unknown_options
 def robustness(
     web: FoodWeb,
@@ -67,8 +68,9 @@ def robustness(
         Multiplies the work allowed for one target.
     workers : int, optional
         How many threads share the targets. By default there is one for each core.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total).
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

@@ -28,9 +28,10 @@ from timlab.model.events import Events, check_events, event_notes
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
-from timlab.tasks.progress import Progress, Reporter, raise_if_cancelled
+from timlab.tasks.progress import Progress, Reporter, long_running, raise_if_cancelled
 
 
+@long_running("simulation")
 @refuses_unknown_options
 def simulate(
     web: FoodWeb,
@@ -69,8 +70,9 @@ def simulate(
         The bound on each step's relative error in any biomass.
     budget : float, default 1.0
         Multiplies the work that a run may take, which is some tens of seconds.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total) every fraction of a second.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`. It is heard every fraction of a second.
     events : sequence of Event, optional
@@ -139,7 +141,7 @@ def simulate(
         thresholds = schedule.thresholds(system.start)
     else:
         thresholds = DEFAULT_THRESHOLD_SHARE * system.start
-    reporter = Reporter(progress, 100, "% of the time")
+    reporter = Reporter(progress, 100, "simulation")
 
     def tell(time: float) -> None:
         raise_if_cancelled(cancel)

@@ -27,7 +27,7 @@ from timlab.model.parts import Part
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
-from timlab.tasks.progress import Progress, tracked
+from timlab.tasks.progress import Progress, long_running, tracked
 
 INTERACTIONS = ("none", "dominant", "additive", "reversed", "synergistic", "antagonistic")
 NullModel = Literal["additive", "multiplicative"]
@@ -37,6 +37,7 @@ _MOST_NOTES = 8
 Stressors = Mapping[str, Mapping[Address, float]]
 
 
+@long_running("stressors")
 @refuses_unknown_options
 def stress(
     web: FoodWeb,
@@ -63,8 +64,9 @@ def stress(
         Changes within this many percentage points count as equal.
     most : int, optional
         The most stressors in one combination. By default there is no limit.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total).
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

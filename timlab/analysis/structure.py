@@ -1,5 +1,6 @@
 """What is the shape of a web, whatever its rates?"""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,30 @@ from timlab.model.paths import Floats, shortest_paths
 from timlab.model.topology import components, diets, trophic_levels
 from timlab.model.triads import MOTIFS, POSITIONS, position_counts
 from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import Progress, long_running
 
 _ROLES = ("isolated", "basal", "top", "intermediate")
 
 
+@long_running("structure")
 @refuses_unknown_options
-def structure(web: FoodWeb) -> xr.Dataset:
+def structure(
+    web: FoodWeb,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
     """Measure who eats whom, for each species and for the whole web.
 
     Parameters
     ----------
     web : FoodWeb
         Any web. No rates are needed.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

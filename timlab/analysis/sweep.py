@@ -23,7 +23,13 @@ from timlab.model.addresses import Address, describe_address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import note_attributes, notes_of
-from timlab.tasks.progress import CancelledError, Progress, raise_if_cancelled, tracked
+from timlab.tasks.progress import (
+    CancelledError,
+    Progress,
+    long_running,
+    raise_if_cancelled,
+    tracked,
+)
 
 Analysis = Callable[[FoodWeb], Any]
 AnalysisName = Literal["equilibrium", "net_effects", "tim_strength"]
@@ -35,6 +41,7 @@ _AT_EQUILIBRIUM: dict[AnalysisName, Analysis] = {
 _NONE_FOUND = "No equilibrium with all the species was found."
 
 
+@long_running("sweep")
 @refuses_unknown_options
 def sweep(
     web: FoodWeb,
@@ -64,8 +71,9 @@ def sweep(
     follow : bool, optional
         Whether the web that is analysed starts at the equilibrium that was followed. By default it
         does for `equilibrium`, `net_effects` and `tim_strength`, also under `functools.partial`.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total).
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 
@@ -139,6 +147,7 @@ def sweep(
     )
 
 
+@long_running("stability map")
 @refuses_unknown_options
 def stability_map(
     web: FoodWeb,
@@ -156,8 +165,9 @@ def stability_map(
         A web with all its rates.
     across, up : tuple of (address, array_like)
         For each axis, the number to vary and its values, which are sorted and used once each.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total).
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

@@ -1,5 +1,6 @@
 """Building a feasible, stable web one species at a time (after Palmer 2014, chapter 3)."""
 
+import threading
 from typing import Literal, get_args
 
 from timlab.errors import TimlabError, check_choice
@@ -10,6 +11,7 @@ from timlab.generate.random_webs import Seed, random_generator
 from timlab.model.parts import Link, Species
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb
+from timlab.tasks.progress import Progress, long_running
 
 AssemblyName = Literal["thesis", "simplified"]
 
@@ -17,8 +19,14 @@ _GROUPS = ("producer", "herbivore", "carnivore")
 _MOST_SPECIES = 300
 
 
+@long_running("assembling a web")
 def assemble_web(
-    species: int = 50, seed: Seed = None, *, assembly: AssemblyName = "thesis"
+    species: int = 50,
+    seed: Seed = None,
+    *,
+    assembly: AssemblyName = "thesis",
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> FoodWeb:
     """Build a feasible, stable web by adding random species one at a time.
 
@@ -35,6 +43,11 @@ def assemble_web(
         The same seed gives the same web. By default, each call differs.
     assembly : {"thesis", "simplified"}, default "thesis"
         "simplified" gives the webs of timlab's first release, whose producers never compete.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

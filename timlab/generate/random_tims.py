@@ -1,5 +1,6 @@
 """TIMs placed at random."""
 
+import threading
 from dataclasses import fields
 from typing import Any, get_args
 
@@ -12,8 +13,10 @@ from timlab.model.forms import FORMS, Form, Gompertz
 from timlab.model.parts import TIM, Target
 from timlab.model.quantities import check_number, quantities
 from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import Progress, long_running
 
 
+@long_running("adding TIMs")
 def add_random_tims(
     web: FoodWeb,
     probability: float = 0.05,
@@ -22,6 +25,8 @@ def add_random_tims(
     target: Target = "attack",
     one_per_link: bool = False,
     seed: Seed = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
     **parameters: Any,
 ) -> FoodWeb:
     """Give a web TIMs at random places, with random parameters.
@@ -43,6 +48,11 @@ def add_random_tims(
         is the number of species.
     seed : int, SeedSequence or Generator, optional
         The same seed gives the same web. By default, each call differs.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
     **parameters : float or (float, float)
         Each parameter of the `form`, as a constant, or as a (low, high) pair to draw from
         uniformly. One left out is drawn over the range of its slider in the editor.

@@ -1,6 +1,7 @@
 """Random webs, with links and no rates."""
 
 import math
+import threading
 from collections import Counter
 from collections.abc import Callable
 
@@ -14,6 +15,7 @@ from timlab.model.parts import Link, Species
 from timlab.model.quantities import check_count, check_number
 from timlab.model.topology import components, reached_from
 from timlab.model.web import FoodWeb
+from timlab.tasks.progress import Progress, long_running
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 Pairs = tuple[NDArray[np.int64], NDArray[np.int64]]  # Resources and their consumers.
@@ -22,7 +24,15 @@ Draw = Callable[[np.random.Generator, int, float], Pairs]
 _MARGIN = 0.03
 
 
-def niche_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
+@long_running("drawing a web")
+def niche_web(
+    species: int,
+    connectance: float,
+    seed: Seed = None,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> FoodWeb:
     """Draw a web from the niche model.
 
     Parameters
@@ -33,6 +43,11 @@ def niche_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
         The number of links over S², called C. It must be below 0.5.
     seed : int, SeedSequence or Generator, optional
         The same seed gives the same web. By default, each call differs.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------
@@ -59,7 +74,15 @@ def niche_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
     return _redraw(_niche, "Niche", species, connectance, seed)
 
 
-def cascade_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
+@long_running("drawing a web")
+def cascade_web(
+    species: int,
+    connectance: float,
+    seed: Seed = None,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> FoodWeb:
     """Draw a web from the cascade model.
 
     Parameters
@@ -70,6 +93,11 @@ def cascade_web(species: int, connectance: float, seed: Seed = None) -> FoodWeb:
         The number of links over S², called C. It must be below 0.5.
     seed : int, SeedSequence or Generator, optional
         The same seed gives the same web. By default, each call differs.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

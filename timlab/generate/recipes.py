@@ -1,6 +1,7 @@
 """Filling in the numbers that a web lacks."""
 
 import inspect
+import threading
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Literal, TypeVar, get_args
@@ -17,6 +18,7 @@ from timlab.generate.search_rate import search_rate
 from timlab.model.parts import Effect, Link, Species
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, notes_of
+from timlab.tasks.progress import Progress, long_running
 
 Recipe = Literal["balanced", "bioenergetic", "search_rate", "metabolic", "allometric", "ecopath"]
 RECIPES: Mapping[Recipe, Callable[..., FilledWeb]] = {
@@ -32,12 +34,15 @@ _SCALE_FIELDS = frozenset({"biomass", "body_mass", "efficiency"})
 P = TypeVar("P", Species, Link, Effect)
 
 
+@long_running("filling rates")
 def fill_rates(
     web: FoodWeb,
     recipe: Recipe = "balanced",
     *,
     refill: bool = False,
     seed: Seed = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
     **options: Any,
 ) -> FoodWeb:
     """Assume every number of a web that is None, and keep those that are given.
@@ -60,6 +65,11 @@ def fill_rates(
         another recipe is named.
     seed : int, SeedSequence or Generator, optional
         The seed of the random recipes.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
     **options : float or str
         The recipe's own options. "balanced" has `loss_rate` (0.1), which sets the pace.
         "search_rate" has `g` (0.1), the exponent of biomass on body mass, `regulation`

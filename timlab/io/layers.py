@@ -1,5 +1,6 @@
 """What comes in a file of its own beside the links: direct effects, and a table of species."""
 
+import threading
 from collections.abc import Sequence
 from typing import Any, Literal, get_args
 
@@ -19,6 +20,7 @@ from timlab.model.quantities import check_number
 from timlab.model.units import GRAMS, grams_in
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 EffectOrientation = Literal["source-target", "target-source"]
 EFFECT_ORIENTATIONS: tuple[EffectOrientation, ...] = get_args(EffectOrientation)
@@ -49,6 +51,7 @@ def _lists_effects(header: Sequence[str]) -> bool:
     return {"source", "target"} <= set(map(_heading_word, header))
 
 
+@long_running("reading effects")
 def read_effects(
     web: FoodWeb,
     path: Source,
@@ -58,6 +61,8 @@ def read_effects(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> FoodWeb:
     r"""Add a layer of direct effects: a matrix, or a list under 'source' and 'target'.
 
@@ -80,6 +85,11 @@ def read_effects(
         The text's encoding, such as "cp1251". It is needed only where the file doesn't show it.
     decimal : {".", ","}, optional
         The decimal mark. It is needed only where the file doesn't show it.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------
@@ -265,6 +275,7 @@ def _mass_unit_with(web: FoodWeb, rows: dict[str, Species], unit: str | None) ->
     return web.mass_unit if grams_in(unit) == grams_in(web.mass_unit) else None
 
 
+@long_running("reading traits")
 def read_traits(
     web: FoodWeb,
     path: Source,
@@ -272,6 +283,8 @@ def read_traits(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> FoodWeb:
     r"""Add the masses, densities, biomasses and other columns of a table of species.
 
@@ -290,6 +303,11 @@ def read_traits(
         The text's encoding, such as "cp1251". It is needed only where the file doesn't show it.
     decimal : {".", ","}, optional
         The decimal mark. It is needed only where the file doesn't show it.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 import io
 import os
+import threading
 import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -24,6 +25,7 @@ from timlab.model.units import GRAMS
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.storage import replacing, write_atomically
+from timlab.tasks.progress import Progress, long_running
 
 WebLayout = Literal["json", "workbook", "edge_list", "matrix", "graphml", "cheddar"]
 
@@ -38,8 +40,14 @@ LAYOUTS: Mapping[WebLayout, tuple[str, ...]] = {
 }
 
 
+@long_running("writing a web")
 def write_web(
-    web: FoodWeb, path: str | os.PathLike[str], *, layout: WebLayout | None = None
+    web: FoodWeb,
+    path: str | os.PathLike[str],
+    *,
+    layout: WebLayout | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> None:
     """Save a web as .json, a .xlsx workbook or .graphml, which `read_web` reads back equal.
 
@@ -55,6 +63,11 @@ def write_web(
         The file, or the folder for cheddar.
     layout : {"json", "workbook", "edge_list", "matrix", "graphml", "cheddar"}, optional
         Left out, it follows the ending of the name.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Warns
     -----

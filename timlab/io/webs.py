@@ -1,6 +1,7 @@
 """Opening webs, whatever their layout."""
 
 import os
+import threading
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 from typing import Any
@@ -27,8 +28,10 @@ from timlab.io.web_workbook import is_web_workbook, read_web_workbook
 from timlab.model.exchange import Orientation
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 
+@long_running("reading a web")
 def read_web(
     path: Source,
     *,
@@ -45,6 +48,8 @@ def read_web(
     match: Match | None = None,
     repeated: Repeated = "number",
     negative: Negative | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> FoodWeb:
     r"""Read a web from a list of links, a matrix, a graph file, R data, or an Ecopath model.
 
@@ -80,6 +85,11 @@ def read_web(
         Whether species that share a name are numbered or made one.
     negative : {"links", "ignore"}, optional
         Whether a matrix's negative cells are links.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

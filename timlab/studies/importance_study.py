@@ -32,7 +32,7 @@ from timlab.model.quantities import check_count, check_number
 from timlab.studies.failures import failure_report
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.executors import ExecutorChoice
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 from timlab.tasks.runner import Outcome, run_tasks
 
 _STRENGTHS = (
@@ -58,6 +58,7 @@ _SPECIES, _CONNECTANCE, _PROBABILITY, _SLOPES = 25, 0.1, 0.05, (-0.5, 0.5)
 _ATTEMPTS = 500
 
 
+@long_running("importance study")
 def importance(
     webs: int = 2000,
     *,

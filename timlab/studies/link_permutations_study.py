@@ -16,7 +16,7 @@ from timlab.studies.failures import failure_report
 from timlab.studies.permutation_kernel import LANES, correlate
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.executors import ExecutorChoice
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 from timlab.tasks.runner import run_tasks
 
 GROUPS = ("whole web", "producers", "herbivores", "carnivores")
@@ -70,6 +70,7 @@ def correlations(masks: Numbers, rates: Floats) -> Floats:
     return rho[:, :size]
 
 
+@long_running("link permutations study")
 def link_permutations(
     sample: int | None = None,
     *,

@@ -29,7 +29,7 @@ from timlab.studies.net_effects_regression import (
 )
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.executors import ExecutorChoice
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 from timlab.tasks.runner import run_tasks
 
 _TERMS = ("mass", "links")
@@ -53,6 +53,7 @@ _VARIABLES = {
 }
 
 
+@long_running("net effects study")
 def net_effects(
     webs: int = 100,
     *,

@@ -1,5 +1,6 @@
 """How each species of a real web may respond to multiple stressors, from its links alone."""
 
+import threading
 from functools import cache
 
 import numpy as np
@@ -14,8 +15,10 @@ from timlab.model.web import FoodWeb, check_web
 from timlab.studies.exposure import Exposure, exposure_scores
 from timlab.studies.motif_positions import MEASURES, POSITIONS
 from timlab.studies.stressors_study import stressors
+from timlab.tasks.progress import Progress, long_running
 
 
+@long_running("species profiles")
 @refuses_unknown_options
 def species_profiles(
     web: FoodWeb,
@@ -23,6 +26,8 @@ def species_profiles(
     *,
     connected: bool = False,
     exposure: Exposure | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """Estimate how each species of any web may respond to multiple stressors, from its links.
 
@@ -44,6 +49,11 @@ def species_profiles(
         Whose "mortality", "behaviour" or "physiology" the stressors affect. A table has a column
         `species`, and 1 or 0 in a column for each of those. A mapping is like
         ``{"cod": ["mortality"]}``. Species that are left out aren't exposed.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

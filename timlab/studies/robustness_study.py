@@ -16,7 +16,7 @@ from timlab.studies.communities import POOL, draw_community
 from timlab.studies.failures import failure_report
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.executors import ExecutorChoice
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 from timlab.tasks.runner import Outcome, run_tasks
 
 SCENARIOS = ("none", "sparse", "sparse_pairwise", "dense")
@@ -32,6 +32,7 @@ _BY_SPECIES = (
 _SAME_IN_ALL_SCENARIOS = ("richness", "is_target", "trophic_distance", "degree", "links_to_target")
 
 
+@long_running("robustness study")
 def robustness(
     communities: int = 200,
     *,

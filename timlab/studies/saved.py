@@ -2,6 +2,7 @@
 
 import io
 import os
+import threading
 from pathlib import Path
 from typing import IO
 
@@ -11,13 +12,20 @@ from timlab import limits
 from timlab.errors import TimlabError
 from timlab.io.files import Source, load
 from timlab.studies.summaries import SUMMARIES
+from timlab.tasks.progress import Progress, long_running
 
 _UNPACKED_BYTES = 10 * limits.FILE_BYTES
 # A file on disk may unpack to this many times its size, which is well above what studies do.
 _MOST_COMPRESSION = 50
 
 
-def read_study(source: Source) -> xr.Dataset:
+@long_running("reading a study")
+def read_study(
+    source: Source,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
     """Open the result that `timlab study --out`, `to_netcdf` or the Studies view saved.
 
     Parameters
@@ -25,6 +33,11 @@ def read_study(source: Source) -> xr.Dataset:
     source : path or file
         A netCDF file. One that is named by its path may have any size; an open file or an upload
         may have up to 50 MB.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -32,7 +32,7 @@ from timlab.studies.motif_sets import draw_sets, read_sets
 from timlab.studies.stress_pathways import stress_pathways
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.executors import ExecutorChoice
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 from timlab.tasks.runner import run_tasks
 from timlab.version import __version__
 
@@ -41,6 +41,7 @@ PROTOCOLS = get_args(StressProtocol)
 _LARGEST = 0.4
 
 
+@long_running("stressors study")
 def stressors(
     draws: int = 100,
     *,

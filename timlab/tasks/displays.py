@@ -80,6 +80,8 @@ class Bar(Display):
     def close(self, is_done: bool) -> None:
         super().close(is_done)
         if self._bar is not None:
+            if not self._stays:  # In a notebook, tqdm leaves a bar that isn't full on the page.
+                self._bar.n = self._bar.total
             self._bar.close()
 
 

@@ -27,7 +27,7 @@ from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
 from timlab.tasks.checkpoint import Arrays
 from timlab.tasks.executors import ExecutorChoice
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 from timlab.tasks.runner import run_tasks
 
 _LONG_NAMES = {
@@ -39,6 +39,7 @@ _LONG_NAMES = {
 }
 
 
+@long_running("prediction")
 def predict(
     web: FoodWeb,
     events: Event | Iterable[Event],
@@ -84,8 +85,9 @@ def predict(
         Where else to run: "processes", an executor, or a Dask client or scheduler's address.
     checkpoint : path, optional
         A folder that keeps finished batches, from which the same call resumes.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total), in batches of draws.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

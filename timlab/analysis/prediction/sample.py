@@ -1,5 +1,6 @@
 """Which webs are consistent with what is known?"""
 
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, overload
@@ -17,6 +18,7 @@ from timlab.model.parts import TIM, Part
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 __all__ = ["Draws", "Input", "SampledWebs", "Sampler", "sample_webs"]
 
@@ -74,6 +76,7 @@ def _with_numbers(part: Part, numbers: dict[str, Any]) -> Part:
     return part.replace(form=replace(part.form, **own), lag=lag, modulation=modulation)
 
 
+@long_running("drawing webs")
 @refuses_unknown_options
 def sample_webs(
     web: FoodWeb,
@@ -82,6 +85,8 @@ def sample_webs(
     seed: int = 0,
     unknown_tims: float = 0,
     spread: Mapping[str, Any] | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> SampledWebs:
     """Draw webs that are consistent with what is known about this one.
 
@@ -105,6 +110,11 @@ def sample_webs(
         How far assumed inputs may be out. "loss_rate" (0.7), "diet_share" (1) and "biomass" (1)
         are standard deviations of natural logarithms. "self_limitation" (0.02, 0.95) has the ends
         of a log-uniform share of the loss rate.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

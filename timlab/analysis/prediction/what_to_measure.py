@@ -1,5 +1,6 @@
 """Which measurement would narrow a prediction most?"""
 
+import threading
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from timlab.model.events import Event, Fluctuation, Press, Pulse, Seasons, check
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
+from timlab.tasks.progress import Progress, long_running
 
 _NEGLIGIBLE = 1e-6
 _SCATTERED = 0.2  # If the rows together explain less, the result says so.
@@ -43,6 +45,7 @@ class _Item(NamedTuple):
     species: str | None
 
 
+@long_running("what to measure")
 def what_to_measure(
     web: FoodWeb,
     events: Event | Iterable[Event],
@@ -53,6 +56,8 @@ def what_to_measure(
     until: float | None = None,
     seed: int = 0,
     spread: Mapping[str, Any] | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """Rank what could be measured by how much it would narrow one species' predicted change.
 
@@ -80,6 +85,11 @@ def what_to_measure(
         With the other arguments, it decides the result.
     spread : mapping, optional
         Other spreads for the assumed numbers, as in `sample_webs`.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """Which TIMs would be worth measuring, before any has been?"""
 
+import threading
 from collections.abc import Iterable
 from typing import Any, Literal, get_args
 
@@ -31,6 +32,7 @@ from timlab.model.tim_kinds import sources_of
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
+from timlab.tasks.progress import Progress, long_running
 
 Order = Literal["direct_effect", "priority"]
 
@@ -38,6 +40,7 @@ Order = Literal["direct_effect", "priority"]
 _MOST_BY_ROW, _MOST_BY_MODIFIER = 10_000_000, 100_000_000
 
 
+@long_running("candidate TIMs")
 @refuses_unknown_options
 def candidate_tims(
     web: FoodWeb,
@@ -47,6 +50,8 @@ def candidate_tims(
     involving: str | None = None,
     by: Order = "direct_effect",
     mechanisms: Mechanism | Iterable[Mechanism] | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """Rank the pairs of a link and a third species by how much a TIM there would matter.
 
@@ -66,6 +71,11 @@ def candidate_tims(
     mechanisms : str or iterable of str, optional
         With `by="priority"`, keeps only the rows of these mechanisms: "fear", "shared prey",
         "other prey" or "food of prey".
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

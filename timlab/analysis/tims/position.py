@@ -1,5 +1,6 @@
 """Where does each TIM sit in the web?"""
 
+import threading
 from collections.abc import Sequence
 from itertools import compress
 from typing import Literal
@@ -17,6 +18,7 @@ from timlab.model.paths import shortest_paths
 from timlab.model.topology import link_ends, trophic_levels
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
+from timlab.tasks.progress import Progress, long_running
 
 PositionMetric = Literal[
     "modifier_level",
@@ -39,14 +41,25 @@ POSITIONS = {
 Indices = NDArray[np.intp]
 
 
+@long_running("TIM positions")
 @refuses_unknown_options
-def tim_position(web: FoodWeb) -> xr.Dataset:
+def tim_position(
+    web: FoodWeb,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> xr.Dataset:
     """Measure each TIM's place among the feeding links, in seven ways.
 
     Parameters
     ----------
     web : FoodWeb
         Any web. No rates are needed.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -15,7 +15,7 @@ from timlab.errors import TimlabError, count, suggest
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
-from timlab.tasks.progress import Progress, tracked
+from timlab.tasks.progress import Progress, long_running, tracked
 
 METRICS = STRENGTHS | POSITIONS
 _SCORES = ["stability_error", "stability_difference", "psi", "psi_gain"]
@@ -37,6 +37,7 @@ def ranking_size(metric: str, values: Floats) -> Floats:
         return np.abs(np.log(values) if metric == "term" or metric.endswith("_ratio") else values)
 
 
+@long_running("ranking TIMs")
 @refuses_unknown_options
 def rank_tims(
     web: FoodWeb,
@@ -63,8 +64,9 @@ def rank_tims(
         effect, which is 1 for a ratio and for μ.
     top : int, optional
         How many TIMs to list. By default all are.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with (done, total).
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

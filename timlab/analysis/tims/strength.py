@@ -1,5 +1,6 @@
 """How strong is each TIM? (Terry, Morris & Bonsall 2017; Terry, Bonsall & Morris 2020)"""
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -25,6 +26,7 @@ from timlab.model.quantities import check_count
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
+from timlab.tasks.progress import Progress, long_running
 
 StrengthMetric = Literal[
     "parameter",
@@ -87,6 +89,7 @@ _NO_EQUILIBRIUM_WITHOUT = Note(
 )
 
 
+@long_running("TIM strength")
 @refuses_unknown_options
 def tim_strength(
     web: FoodWeb,
@@ -94,6 +97,8 @@ def tim_strength(
     tims: Sequence[Any] | None = None,
     metrics: StrengthMetric | Sequence[StrengthMetric] | None = None,
     restarts: int = RESTARTS,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """Measure each TIM's strength, at the equilibrium where all species coexist.
 
@@ -107,6 +112,11 @@ def tim_strength(
         Limits the work to these variables.
     restarts : int, default 24
         As in `equilibrium`.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

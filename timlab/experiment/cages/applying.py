@@ -1,5 +1,6 @@
 """Writing estimates back into a web."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,11 +25,13 @@ from timlab.model.parts import TIM, Effect
 from timlab.model.uncertainty import correlated_groups, full_address
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 Pair = tuple[str, str]
 Triple = tuple[str, str, str]
 
 
+@long_running("applying estimates")
 def apply_estimates(
     web: FoodWeb,
     estimates: Estimates | Sequence[Estimates],
@@ -38,6 +41,8 @@ def apply_estimates(
     names: Mapping[str, str | None] | None = None,
     anchor: Mapping[Address, float] | None = None,
     cage_size: float | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> FoodWeb:
     """Put the estimates from cages into a web.
 
@@ -60,6 +65,11 @@ def apply_estimates(
         address, as in `{("growth", "bean"): 0.1, ("biomass", "bean"): 2}`.
     cage_size : float, optional
         The cages' area or volume, for a web that is per such a unit.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -32,7 +32,7 @@ from timlab.model.forms import Linear
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
-from timlab.tasks.progress import Progress, Reporter
+from timlab.tasks.progress import Progress, Reporter, long_running
 
 # Notes that say how the fit was made, and so need no warning.
 _ROUTINE = frozenset(
@@ -40,6 +40,7 @@ _ROUTINE = frozenset(
 )
 
 
+@long_running("fitting cages")
 @refuses_unknown_options
 def fit_cages(
     web: FoodWeb,
@@ -85,8 +86,9 @@ def fit_cages(
     compare : bool, default True
         Whether the web is also fitted without its TIMs, and with type II feeding where prey
         densities vary. The verdict on a TIM then allows for type II feeding.
-    progress : bool or callable, default False
-        True shows a progress bar. A function is told of the progress instead.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import re
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -24,6 +25,7 @@ from timlab.model.catalogue import Frozen
 from timlab.model.quantities import check_count, check_number
 from timlab.model.tim_kinds import sources_of
 from timlab.model.web import FoodWeb, check_web
+from timlab.tasks.progress import Progress, long_running
 
 _STOCKED = "stocked"
 _DETECTABLE = 1e-3  # Of a species' highest level. Logs of less would flatter any design.
@@ -187,9 +189,16 @@ def expected_series(web: FoodWeb, design: SeriesDesign) -> Floats:
     return np.where(np.array(runs) < 0.999 * least, 0.0, runs)
 
 
+@long_running("virtual series")
 @refuses_unknown_options
 def virtual_series(
-    web: FoodWeb, design: SeriesDesign, *, measurement: float = 0.1, seed: int = 0
+    web: FoodWeb,
+    design: SeriesDesign,
+    *,
+    measurement: float = 0.1,
+    seed: int = 0,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """Fill a design's data sheet with simulated counts.
 
@@ -203,6 +212,11 @@ def virtual_series(
         The coefficient of variation of a count.
     seed : int, default 0
         The seed of the errors.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

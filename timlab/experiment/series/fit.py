@@ -35,12 +35,13 @@ from timlab.model.addresses import Address
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
-from timlab.tasks.progress import Progress, raise_if_cancelled, tracked
+from timlab.tasks.progress import Progress, long_running, raise_if_cancelled, tracked
 
 ErrorScale = Literal["log", "raw"]
 _ENTANGLED = 1000.0  # A variance inflation factor.
 
 
+@long_running("fitting series")
 @refuses_unknown_options
 def fit_series(
     web: FoodWeb,
@@ -97,8 +98,9 @@ def fit_series(
         The seed with which those are drawn.
     compare : bool, default True
         Whether a web that has TIMs is also fitted without them.
-    progress : bool or callable, default False
-        True shows a progress bar. A function is told of the progress instead.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
     dates : {"day-first", "month-first"}, optional

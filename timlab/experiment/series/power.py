@@ -20,7 +20,7 @@ from timlab.model.addresses import Address
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
-from timlab.tasks.progress import Progress, Reporter, raise_if_cancelled
+from timlab.tasks.progress import Progress, Reporter, long_running, raise_if_cancelled
 
 _APPROXIMATE = (
     "These figures take the web for true, and the dynamics for linear in its rates near the truth. "
@@ -28,6 +28,7 @@ _APPROXIMATE = (
 )
 
 
+@long_running("power")
 @refuses_unknown_options
 def series_power(
     web: FoodWeb,
@@ -54,8 +55,9 @@ def series_power(
         The coefficient of variation of a count.
     replicates : sequence of int, optional
         The numbers of replicates to try. The default is the design's.
-    progress : bool or callable, default False
-        True shows a progress bar. A function is told of the progress instead.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

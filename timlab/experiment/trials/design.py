@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from timlab.experiment.trials.response import Response
 from timlab.experiment.trials.result import ResponseFit
 from timlab.model.forms import Exponential
 from timlab.model.quantities import check_count, check_number
+from timlab.tasks.progress import Progress, long_running
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,8 +111,14 @@ class TrialDesign:
         return sheet.assign(**{f"duration ({self.time_unit})": self.duration, "eaten": np.nan})
 
 
+@long_running("virtual trials")
 def virtual_trials(
-    response: Response | ResponseFit, design: TrialDesign, seed: int = 0
+    response: Response | ResponseFit,
+    design: TrialDesign,
+    seed: int = 0,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """Fill a design's data sheet with simulated counts.
 
@@ -122,6 +130,11 @@ def virtual_trials(
         The trials.
     seed : int, default 0
         The seed of the order and the counts.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

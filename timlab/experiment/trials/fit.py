@@ -1,6 +1,7 @@
 """What shape has a TIM? Fitting a functional response to feeding trials."""
 
 import dataclasses
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -38,6 +39,7 @@ from timlab.experiment.trials.spline import Spline, splines
 from timlab.io.numbers import DecimalMark
 from timlab.model.parts import Target
 from timlab.notes import Note, note_attributes
+from timlab.tasks.progress import Progress, long_running
 from timlab.version import __version__
 
 RESPONSE_TITLES = {
@@ -61,6 +63,7 @@ _AT_BOUNDARY = {
 }
 
 
+@long_running("fitting trials")
 @refuses_unknown_options
 def fit_response(
     trials: Data,
@@ -89,6 +92,8 @@ def fit_response(
     growth: bool = False,
     exclude: Exclusions | None = None,
     corrections: Sequence[Correction] = (),
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> ResponseFit:
     """Fit a functional response, and a TIM on it, by maximum likelihood.
 
@@ -148,6 +153,11 @@ def fit_response(
         spreadsheet, or from 1 in a DataFrame. An individual's name leaves out all of its trials.
     corrections : sequence of tuple, optional
         Each (row, column, content) to read in place of what the file has.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

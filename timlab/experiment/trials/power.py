@@ -21,10 +21,11 @@ from timlab.experiment.trials.response import Response
 from timlab.experiment.trials.result import ResponseFit
 from timlab.model.quantities import check_count
 from timlab.notes import Note, note_attributes
-from timlab.tasks.progress import Progress, tracked
+from timlab.tasks.progress import Progress, long_running, tracked
 from timlab.version import __version__
 
 
+@long_running("power")
 def trial_power(
     response: Response | ResponseFit,
     design: TrialDesign,
@@ -53,8 +54,9 @@ def trial_power(
     likelihood : {"beta-binomial", "binomial", "negative-binomial", "poisson"}, optional
         The first two are for depleted prey, and the others for replaced prey. The default is the
         first of each pair, which estimates the overdispersion.
-    progress : bool or callable, default False
-        True shows a progress bar. A function is told of the progress instead.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

@@ -39,13 +39,14 @@ from timlab.io.numbers import DecimalMark
 from timlab.model.forms import Exponential, Form
 from timlab.model.parts import TARGETS, Target
 from timlab.notes import Note, note_attributes
-from timlab.tasks.progress import Progress, tracked
+from timlab.tasks.progress import Progress, long_running, tracked
 from timlab.version import __version__
 
 T = TypeVar("T")
 _SAME_CURVE = "same-curve"
 
 
+@long_running("comparing responses")
 @refuses_unknown_options
 def compare_responses(
     trials: Data,
@@ -97,8 +98,9 @@ def compare_responses(
         "poisson". For other amounts, "lognormal" or "normal". The default is the first of a pair.
     replaced : bool, default False
         Whether prey were replaced as they were eaten.
-    progress : bool or callable, default False
-        True shows a progress bar. A function is told of the progress instead.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
     offered, eaten : str or sequence of str, optional

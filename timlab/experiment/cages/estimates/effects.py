@@ -1,5 +1,6 @@
 """How much each treatment changed each species' mean amount."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ from timlab.experiment.cages.estimates.terms import (
 )
 from timlab.experiment.inference.welch import holm
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 _COLUMNS = [
     *("focal", "term", "estimate", "se", "df", "ci_low", "ci_high", "p", "p_holm"),
@@ -31,12 +33,15 @@ _COLUMNS = [
 ]
 
 
+@long_running("treatment effects")
 def treatment_effects(
     cages: xr.Dataset,
     terms: Sequence[str | Sequence[str]] | None = None,
     *,
     blocks: EffectBlocks = "fixed",
     baseline: Mapping[str, Any] | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """Estimate how each treatment changed each species' mean amount, keeping cages that ended at 0.
 
@@ -54,6 +59,11 @@ def treatment_effects(
     baseline : mapping, optional
         The level of a factor with which its others are compared, as in `{"fence": "open"}`. By
         default it is a level such as "control" or "no", or else the first in sorted order.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

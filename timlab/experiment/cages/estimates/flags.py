@@ -1,5 +1,7 @@
 """Cages that deserve a second look. Nothing here leaves one out."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,6 +19,7 @@ from timlab.experiment.cages.estimates.growth import Growth, Zeros, focal_specie
 from timlab.experiment.cages.estimates.treatments import Treatments
 from timlab.experiment.inference.welch import ALPHA
 from timlab.notes import Note, notes_of
+from timlab.tasks.progress import Progress, long_running
 
 POSSIBLE_TYPO = "possible-typo"
 
@@ -61,7 +64,14 @@ def possible_typos(cages: xr.Dataset) -> dict[int, tuple[str, str]]:
     return found
 
 
-def flag_cages(cages: xr.Dataset, *, zeros: Zeros = "drop") -> pd.DataFrame:
+@long_running("checking cages")
+def flag_cages(
+    cages: xr.Dataset,
+    *,
+    zeros: Zeros = "drop",
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
     """List the cages that deserve a second look.
 
     Parameters
@@ -71,6 +81,11 @@ def flag_cages(cages: xr.Dataset, *, zeros: Zeros = "drop") -> pd.DataFrame:
     zeros : {"drop", "plus_one", "keep"}, default "drop"
         With "plus_one", one is added to every final amount, in the sheet's units, before looking
         for outliers. Otherwise a cage that ended at 0 is flagged only as a zero.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """The dynamic index and the intraspecific dynamic index (Palmer 2014, chapter 2)."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -23,10 +24,17 @@ from timlab.experiment.cages.estimates.treatments import Step, Treatments
 from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.inference.welch import Floats, holm
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 
+@long_running("dynamic index")
 def dynamic_index(
-    cages: xr.Dataset, *, zeros: Zeros = "drop", pool: Sequence[str] = ()
+    cages: xr.Dataset,
+    *,
+    zeros: Zeros = "drop",
+    pool: Sequence[str] = (),
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """Estimate per-capita interaction strengths from cages that differ in one species' level.
 
@@ -40,6 +48,11 @@ def dynamic_index(
         mean instead, as `treatment_effects` does.
     pool : sequence of str, optional
         Species or factors whose levels are merged.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

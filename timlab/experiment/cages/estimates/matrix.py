@@ -1,5 +1,6 @@
 """All the coefficients from one regression for each focal species."""
 
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, get_args
 
@@ -43,6 +44,7 @@ from timlab.experiment.cages.estimates.terms import replicate_groups
 from timlab.experiment.cages.species_notes import SpeciesNote
 from timlab.experiment.inference.welch import Floats
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 Blocks = Literal["fixed", "random", "none"]
 BLOCKS: tuple[Blocks, ...] = get_args(Blocks)
@@ -68,6 +70,7 @@ _BY_FOCAL = {
 }
 
 
+@long_running("interaction matrix")
 def interaction_matrix(
     cages: xr.Dataset,
     *,
@@ -75,6 +78,8 @@ def interaction_matrix(
     blocks: Blocks = "fixed",
     factors: Sequence[str] | None = None,
     zeros: Zeros = "drop",
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """Regress each focal species' growth on the starting amounts, using every cage once.
 
@@ -93,6 +98,11 @@ def interaction_matrix(
         A final amount of 0 has no logarithm. "drop" leaves those cages out, and "plus_one" adds
         one to every final amount, in the sheet's units. "keep" models the logarithm of the mean
         instead, as `treatment_effects` does.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

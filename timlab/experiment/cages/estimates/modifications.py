@@ -1,5 +1,6 @@
 """Whether an index changes with a third species, a factor, or a density."""
 
+import threading
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ from timlab.experiment.cages.estimates.treatments import Change, Treatments
 from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.inference.welch import ALPHA, Floats, holm
 from timlab.notes import Note
+from timlab.tasks.progress import Progress, long_running
 
 THIRD_SPECIES, FACTOR = "third species", "factor"
 FOCAL_DENSITY, SOURCE_DENSITY = "focal density", "source density"
@@ -45,8 +47,14 @@ _COLUMNS = [
 ]
 
 
+@long_running("modification test")
 def modification_test(
-    cages: xr.Dataset, *, zeros: Zeros = "drop", pool: Sequence[str] = ()
+    cages: xr.Dataset,
+    *,
+    zeros: Zeros = "drop",
+    pool: Sequence[str] = (),
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """Test whether a dynamic index changes with a third species, a factor or a density.
 
@@ -60,6 +68,11 @@ def modification_test(
         mean instead, as `treatment_effects` does.
     pool : sequence of str, optional
         Species or factors whose levels are merged.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -30,7 +30,7 @@ from timlab.experiment.cages.planning.stockings import Limits
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
-from timlab.tasks.progress import Progress, Reporter, raise_if_cancelled
+from timlab.tasks.progress import Progress, Reporter, long_running, raise_if_cancelled
 
 _MOST_TRIALS, _TRIAL_REPEATS = 6, 500
 _STEPS = _MOST_TRIALS + 4
@@ -94,6 +94,7 @@ class ExperimentPlan:
         return self.text
 
 
+@long_running("planning")
 @refuses_unknown_options
 def plan_experiment(
     web: FoodWeb,
@@ -146,8 +147,9 @@ def plan_experiment(
         The power wanted.
     seed : int, default 0
         With the other arguments, it decides the result.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with the steps done and their total.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Setting it stops the work with a `CancelledError`.
 

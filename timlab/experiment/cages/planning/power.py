@@ -27,11 +27,12 @@ from timlab.experiment.cages.planning.repeats import (
 from timlab.experiment.cages.planning.virtual import set_up_cages
 from timlab.model.addresses import Address
 from timlab.model.web import FoodWeb
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 
 _ORDER = {MATRIX: 0, INDEX: 1, MODIFICATION: 2}
 
 
+@long_running("power")
 @refuses_unknown_options
 def power(
     web: FoodWeb,
@@ -76,8 +77,9 @@ def power(
         rest are taken as known.
     workers : int, optional
         How many cores to use; all by default.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with the tasks done and their total.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Set it to stop the work.
 

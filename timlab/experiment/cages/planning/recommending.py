@@ -36,7 +36,7 @@ from timlab.experiment.common.units import describe_duration
 from timlab.model.addresses import Address
 from timlab.model.quantities import check_count, check_number
 from timlab.model.web import FoodWeb
-from timlab.tasks.progress import Progress
+from timlab.tasks.progress import Progress, long_running
 
 _SIZES_AT_ONCE = 10
 
@@ -93,6 +93,7 @@ def is_feeding(web: FoodWeb, effect: Effect) -> bool:
     return effect in (web.links if len(effect) == 2 else web.tims)
 
 
+@long_running("searching designs")
 @refuses_unknown_options
 def recommend_design(
     web: FoodWeb,
@@ -159,8 +160,9 @@ def recommend_design(
         rest are taken as known.
     workers : int, optional
         How many cores to use; all by default.
-    progress : bool or callable, default False
-        True shows a bar. A function is called with the tasks done and their total.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
     cancel : threading.Event, optional
         Set it to stop the work.
 

@@ -1,6 +1,7 @@
 """A virtual experiment: a design's cages, in a web's units and with simulated counts."""
 
 import json
+import threading
 
 import numpy as np
 import xarray as xr
@@ -24,6 +25,7 @@ from timlab.experiment.inference.welch import Floats
 from timlab.generate.random_webs import Seed, random_generator
 from timlab.model.web import FoodWeb
 from timlab.notes import Note, note_attributes
+from timlab.tasks.progress import Progress, long_running
 
 
 def web_units(web: FoodWeb, design: Design) -> tuple[float, Floats]:
@@ -65,9 +67,16 @@ def set_up_cages(web: FoodWeb, design: Design, noise: Noise | None) -> VirtualCa
     return VirtualCages(web, cages, **vars(noise))
 
 
+@long_running("virtual experiment")
 @refuses_unknown_options
 def virtual_experiment(
-    web: FoodWeb, design: Design, noise: Noise | None = None, seed: Seed = 0
+    web: FoodWeb,
+    design: Design,
+    noise: Noise | None = None,
+    seed: Seed = 0,
+    *,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """Simulate a design's cages.
 
@@ -84,6 +93,11 @@ def virtual_experiment(
     seed : int, SeedSequence, Generator or None, default 0
         Draws the noise. The design's own seed shuffles the layout, so the cages match its data
         sheet.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 import os
 import re
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -28,11 +29,13 @@ from timlab.experiment.cages.report.markup import bullets, fold, frame_table, ta
 from timlab.experiment.cages.report.methods import describe_cages, methods_paragraphs
 from timlab.experiment.cages.sheets.writing import sheet_of
 from timlab.storage import write_atomically
+from timlab.tasks.progress import Progress, long_running
 
 DEFAULT_TITLE = "Interaction strengths"
 _MOST_DRAWN = 40
 
 
+@long_running("report")
 def experiment_report(
     cages: xr.Dataset,
     path: str | os.PathLike[str] | None = None,
@@ -44,6 +47,8 @@ def experiment_report(
     blocks: AnyBlocks = "fixed",
     terms: Terms | None = None,
     baseline: Mapping[str, Any] | None = None,
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> str:
     """Write an experiment's results as one page, with the answer first.
 
@@ -70,6 +75,11 @@ def experiment_report(
         and the second takes "cluster" as "random".
     terms, baseline : optional
         As in `treatment_effects`.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

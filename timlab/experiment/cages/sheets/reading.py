@@ -1,5 +1,6 @@
 """A data sheet as cages."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
@@ -32,6 +33,7 @@ from timlab.experiment.common.corrections import Correction
 from timlab.experiment.common.guessing import Measure
 from timlab.io.numbers import DecimalMark
 from timlab.notes import notes_of
+from timlab.tasks.progress import Progress, long_running
 
 # The notes that say that the sheet may have been misread.
 WARNINGS = frozenset(
@@ -50,6 +52,7 @@ WARNINGS = frozenset(
 )
 
 
+@long_running("reading cages")
 def read_cages(
     source: Sources,
     *,
@@ -80,6 +83,8 @@ def read_cages(
     between: Sequence[object] | None = None,
     rows: Rows | None = None,
     resolutions: Sequence[Resolution] = (),
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """Read the data sheet of a cage experiment. One that timlab wrote needs no options.
 
@@ -149,6 +154,11 @@ def read_cages(
         What one row is: a cage, a sample within a cage, a species in a cage, or a census.
     resolutions : sequence of tuple, optional
         Each (cage, column, content) that settles a conflict. None leaves the cell blank.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """Cages as a data sheet that `read_cages` reads back unaided."""
 
 import os
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from timlab.experiment.common.headers import Header
 from timlab.experiment.common.units import INDIVIDUALS
 from timlab.io.writers import Separator, table_file
 from timlab.storage import write_atomically
+from timlab.tasks.progress import Progress, long_running
 
 
 def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
@@ -70,8 +72,14 @@ def sheet_of(cages: xr.Dataset, *, digits: int = 14) -> pd.DataFrame:
     )
 
 
+@long_running("writing cages")
 def write_cages(
-    cages: xr.Dataset, path: str | os.PathLike[str], *, separator: Separator = ","
+    cages: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    separator: Separator = ",",
+    progress: Progress = False,
+    cancel: threading.Event | None = None,
 ) -> None:
     """Save cages as a data sheet, which `read_cages` reads back with no options.
 
@@ -83,6 +91,11 @@ def write_cages(
         A file name that ends in .xlsx or .csv.
     separator : {",", ";", "\\t"}, default ","
         For CSV. With ";", decimals have commas.
+    progress : bool or callable, optional
+        Left out, a bar appears if the work is slow. True always shows one, and False never. A
+        function is given the steps done and their total.
+    cancel : threading.Event, optional
+        Setting it stops the work with a `CancelledError`.
 
     Examples
     --------
