@@ -7,6 +7,7 @@ here does nothing.
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Self, TypeVar
 
@@ -46,6 +47,23 @@ class Wait:
 
 
 CURRENT: ContextVar[Wait | None] = ContextVar("wait", default=None)
+
+
+@contextmanager
+def within(wait: Wait) -> Iterator[None]:
+    token = CURRENT.set(wait)
+    try:
+        yield
+    finally:
+        CURRENT.reset(token)
+
+
+def uninterrupted() -> AbstractContextManager[None]:
+    """For what mustn't be left half done. Its stages still show on the bar."""
+    wait, outer = Wait(), CURRENT.get()
+    if outer:
+        wait.stages = outer.stages
+    return within(wait)
 
 
 def check_in() -> None:

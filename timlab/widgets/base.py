@@ -10,6 +10,7 @@ from timlab.lab.state import TRAITS
 from timlab.locks import SCREEN
 from timlab.model.web import FoodWeb
 from timlab.plots.notebook_output import display_with_stand_in
+from timlab.watching import uninterrupted
 from timlab.widgets.summary import static_summary
 from timlab.widgets.toolbar import Toolbar
 from timlab.widgets.toolkit.closing import owned_by
@@ -44,6 +45,7 @@ class LabWidget(ipw.Box):
             Resend(self),
             self._toolbar,
             self._banner,
+            self._banner.activity,
             Preparing(self._banner),
             *self._build(),
         ]
@@ -66,7 +68,7 @@ class LabWidget(ipw.Box):
         raise NotImplementedError
 
     def _follow(self, change: object = None) -> None:
-        with self._banner.catching():
+        with self._banner.watching(), uninterrupted(), self._banner.catching():
             if self._toolbar:
                 self._toolbar.refresh()
             self.refresh()

@@ -34,7 +34,7 @@ class LongView(View):
         return lambda tell, stop: (call(progress=tell, cancel=stop), beside)
 
     def build(self) -> list[ipw.Widget]:
-        self._progress = ProgressBar(self.banner)
+        self._progress = ProgressBar(self._job)
         self._again = button("Run", self.banner, self.recompute)
         show(self._again, False)
         return [*self.controls(), self._progress, self._again]

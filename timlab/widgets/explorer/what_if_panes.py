@@ -1,9 +1,7 @@
 """What follows the answer to "What if?": its course in time, and what to measure."""
 
-import threading
 from collections.abc import Callable
-from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import ipywidgets as ipw
 import pandas as pd
@@ -15,7 +13,7 @@ from timlab.io.files import File
 from timlab.io.writers import table_file
 from timlab.lab.calls import Call
 from timlab.plots.predictions import predicted_course
-from timlab.tasks.progress import CancelledError, raise_if_cancelled
+from timlab.tasks.progress import CancelledError
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.long_job import LongJob
@@ -34,8 +32,6 @@ _SHARE = (
 class Pane(ipw.Box):
     """A result that is worked out after the answer. `arrived` is told of each."""
 
-    can_report: ClassVar[bool] = True  # Whether its call takes `progress` and `cancel`.
-
     def __init__(self, banner: Banner, heading: str, arrived: Callable[[], None]) -> None:
         self._arrived, self._message = arrived, Text(style="hint")
         self.result: Any = None
@@ -49,7 +45,7 @@ class Pane(ipw.Box):
         self.clear()
         self.call = call
         self._message.say("Working this out…")
-        self._job.run(call if self.can_report else partial(_unless_cancelled, call))
+        self._job.run(call)
 
     def put(self, result: Any) -> None:
         self.result = result
@@ -73,12 +69,6 @@ class Pane(ipw.Box):
         self._arrived()
 
 
-def _unless_cancelled(call: Call[Any], progress: object, cancel: threading.Event) -> Any:
-    result = call()
-    raise_if_cancelled(cancel)
-    return result
-
-
 class CoursePane(Pane):
     result: xr.Dataset | None
 
@@ -99,7 +89,6 @@ class WorthPane(Pane):
     """`plan` is given the link or TIM whose button was pressed."""
 
     result: pd.DataFrame | None
-    can_report = False
 
     def __init__(
         self, banner: Banner, arrived: Callable[[], None], plan: Callable[[tuple[str, ...]], None]

@@ -14,8 +14,13 @@ from IPython.core.getipython import get_ipython
 from timlab.engine import warmup
 from timlab.errors import ChoiceNeededError, TimlabError, quiet
 from timlab.locks import SCREEN
+from timlab.tasks.abandoning import run_aside
+from timlab.tasks.progress import CancelledError
+from timlab.watching import CURRENT, Stop, Wait, uninterrupted, within
+from timlab.widgets.toolkit.activity import Activity, Notice
 from timlab.widgets.toolkit.closing import discard
 from timlab.widgets.toolkit.markup import Text, column, row, show
+from timlab.widgets.toolkit.turns import in_turn
 
 T = TypeVar("T")
 
@@ -28,6 +33,7 @@ class Banner(ipw.Box):
 
     def __init__(self) -> None:
         self._text, self._choices = Text(), column()
+        self.activity = Activity()  # Shown beside the banner, for all that share it.
         dismiss = ipw.Button(description="Dismiss")
         dismiss.on_click(lambda _: self.clear())
         super().__init__([row(self._text, dismiss, style="spread"), self._choices])
@@ -85,12 +91,27 @@ class Banner(ipw.Box):
     def guard(self, action: Callable[..., None]) -> Callable[..., None]:
         """Wrap something that the user did. It clears the last error, and may raise a new one."""
 
-        def guarded(*arguments: Any) -> None:
-            with self.catching():
+        def act(arguments: tuple[Any, ...]) -> None:
+            with self.watching(), self.catching():
                 self.clear()
                 action(*arguments)
 
-        return guarded
+        return lambda *arguments: in_turn(partial(act, arguments), self.activity)
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """If this turns out slow, show that on the page, with Cancel."""
+        if CURRENT.get():
+            yield
+            return
+        notice = Notice(Wait(), self.activity)
+        try:
+            with within(notice.wait):
+                yield
+        except Stop:
+            self.say("Cancelled.")
+        finally:
+            notice.close()
 
     def handler(self, action: Callable[[], None]) -> Callable[..., None]:
         """Like `guard`, for an action that doesn't need the event."""
@@ -104,30 +125,49 @@ class Job:
     keep alive, so the work is done at once. If the work or its display fails, `withdraw` is given
     the reason, and must take the previous result off the screen. It is None only where a job
     leaves no result there.
+
+    Slow work appears in the page's notice, with Cancel, unless it `is_hidden`.
     """
 
     def __init__(
-        self, banner: Banner, area: ipw.DOMWidget, *, withdraw: Callable[[TimlabError], None] | None
+        self,
+        banner: Banner,
+        area: ipw.DOMWidget,
+        *,
+        withdraw: Callable[[TimlabError], None] | None,
+        is_hidden: bool = False,
     ) -> None:
+        self.shown_elsewhere: Callable[[Wait], bool] | None = None
+        if is_hidden:
+            self.shown_elsewhere = lambda _: True
+        self._wait = Wait()  # Of a whole burst of requests. Cancel drops it.
+        self._attempt = Wait()  # Of one request. The next drops it.
         self._banner, self._area, self._withdraw = banner, area, withdraw
         self._latest: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
         self._running = False
 
     def submit(self, compute: Callable[[], T], display: Callable[[T], None]) -> None:
         with SCREEN:
+            self.cancel()
             self._latest = compute, display
             self._area.add_class("timlab-stale")
             if self._running:
                 return
-            self._running = True
+            self._running, self._wait = True, Wait()
         if getattr(get_ipython(), "kernel", None) is None:
             self._work()
         else:
             threading.Thread(target=self._work, args=(True,), daemon=True).start()
 
     def cancel(self) -> None:
+        """The result is no longer wanted. Its work ends when it next checks in."""
         with SCREEN:
-            self._latest = None
+            self._latest, self._attempt.is_dropped = None, True
+            self._banner.activity.withdraw_offer(self)
+
+    def interrupt(self) -> None:
+        """The user pressed Cancel, and is answered without waiting for the work to end."""
+        self._wait.is_dropped = True
 
     def _wait_for_a_lull(self) -> None:
         seen = None
@@ -147,19 +187,34 @@ class Job:
                     self._running = False
                     self._area.remove_class("timlab-stale")
                     return
-                self._latest = _UNDER_WAY
-            self._finish(*request)
+                self._latest, self._attempt = _UNDER_WAY, Wait(outer=self._wait)
+            notice = Notice(self._wait, self._banner.activity, self.shown_elsewhere)
+            try:
+                with within(self._attempt):
+                    self._finish(*request, is_aside=patient)
+            finally:
+                notice.close()
+            if self._wait.is_dropped:
+                self._wait = Wait()
 
-    def _finish(self, compute: Callable[[], Any], display: Callable[[Any], None]) -> None:
-        result, failure = None, None
+    def _finish(
+        self, compute: Callable[[], Any], display: Callable[[Any], None], *, is_aside: bool
+    ) -> None:
+        result, failure, is_stopped = None, None, False
         try:
             with quiet():
-                result = compute()
+                # Overtaken work is waited for, or a slider could pile up abandoned threads.
+                result = run_aside(compute, self._wait) if is_aside else compute()
+        except Stop:
+            is_stopped = True
         except Exception as error:
             failure = error
-        with self._banner.catching():
+        with uninterrupted(), self._banner.catching():
             if self._latest is _UNDER_WAY:  # Neither overtaken nor cancelled.
                 self._latest = None
+                if is_stopped:
+                    self._stopped(compute, display)
+                    return
                 try:
                     if failure:
                         raise failure
@@ -168,6 +223,13 @@ class Job:
                     if self._withdraw:
                         self._withdraw(error if isinstance(error, TimlabError) else _UNEXPECTED)
                     raise
+
+    def _stopped(self, compute: Callable[[], Any], display: Callable[[Any], None]) -> None:
+        if self._withdraw:
+            self._withdraw(CancelledError("Cancelled."))
+        if not self.shown_elsewhere:  # A job with a bar of its own has a Run button too.
+            again = self._banner.handler(partial(self.submit, compute, display))
+            self._banner.activity.offer_again(self, again)
 
 
 _UNEXPECTED = TimlabError("There is no result, because timlab failed while working it out.")
@@ -181,6 +243,6 @@ class Preparing(Text):
         super().__init__("", "preparing")
         if not warmup.is_prepared():
             self.say(PREPARING)
-            Job(banner, self, withdraw=lambda _: self.say("")).submit(
+            Job(banner, self, withdraw=lambda _: self.say(""), is_hidden=True).submit(
                 warmup.prepare, lambda _: self.say("")
             )

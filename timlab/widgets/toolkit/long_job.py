@@ -18,7 +18,7 @@ class LongJob(ipw.Box):
 
     def __init__(self, banner: Banner, area: ipw.DOMWidget, display: Callable[[Any], None]) -> None:
         self._job = Job(banner, area, withdraw=self._receive)
-        self._bar, self._display = ProgressBar(banner), display
+        self._bar, self._display = ProgressBar(self._job), display
         self._again = button("Run", banner, lambda: self.run(self._call))
         super().__init__([self._bar, self._again])
         self.add_class("timlab-row")

@@ -1,43 +1,60 @@
-"""A progress bar with Cancel, for one piece of long work at a time."""
+"""A job's own progress bar with Cancel, beside its result, for work that is usually long."""
 
 import threading
 import time
 from collections.abc import Callable
 
-import ipywidgets as ipw
-
-from timlab.locks import SCREEN
-from timlab.widgets.toolkit.controls import button
-from timlab.widgets.toolkit.feedback import Banner
+from timlab.watching import Wait
+from timlab.widgets.toolkit.activity import Meter
+from timlab.widgets.toolkit.feedback import Job
 from timlab.widgets.toolkit.markup import show
 
 
-class ProgressBar(ipw.Box):
-    def __init__(self, banner: Banner) -> None:
-        self._bar, self._cancel = ipw.FloatProgress(max=1), threading.Event()
-        super().__init__([self._bar, button("Cancel", banner, self.stop)])
-        self.add_class("timlab-row")
-        show(self, False)
+class ProgressBar(Meter):
+    def __init__(self, job: Job) -> None:
+        super().__init__(self._interrupt)
+        self._job, self._cancel = job, threading.Event()
+        self._share: float | None = None
+        self._cancel.set()
+        job.shown_elsewhere = self._follow
 
     def start(self, after: float = 0) -> tuple[Callable[[float], None], threading.Event]:
         """Cancel any earlier work. Gives a function of the share done, and the event to obey.
 
-        The bar appears with the first report that comes `after` so many seconds.
+        The bar appears `after` so many seconds.
         """
-        self.stop()
-        self._cancel = cancel = threading.Event()
-        self._bar.value = 0
-        show(self, not after)
+        with self.lock:
+            self.stop()
+            self._cancel = cancel = threading.Event()
+            self.bar.value, self._share = 0, None
+            self.text.say("")
+            self.remove_class("timlab-uncounted")
+            show(self, not after)
         due = time.monotonic() + after
 
         def report(share: float) -> None:
-            with SCREEN:
+            with self.lock:
                 if not cancel.is_set():
-                    self._bar.value = share
+                    if 0 < share < 1:  # At either end, the work's stages say more.
+                        self.bar.value = self._share = share
+                        self.remove_class("timlab-uncounted")
                     show(self, time.monotonic() >= due)
 
         return report, cancel
 
     def stop(self) -> None:
-        self._cancel.set()
-        show(self, False)
+        with self.lock:
+            self._cancel.set()
+            show(self, False)
+
+    def _interrupt(self) -> None:
+        self._job.interrupt()
+        self.stop()
+
+    def _follow(self, wait: Wait) -> bool:
+        with self.lock:
+            if self._cancel.is_set():
+                return False
+            self.describe(wait, self._share)
+            show(self, True)
+            return True

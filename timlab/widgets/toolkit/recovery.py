@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 from weakref import WeakSet
@@ -11,8 +12,10 @@ import ipywidgets as ipw
 import traitlets
 
 from timlab.io.files import File
+from timlab.watching import uninterrupted
 from timlab.widgets.toolkit.feedback import Banner, Job
 from timlab.widgets.toolkit.replay import Replay
+from timlab.widgets.toolkit.turns import in_turn
 
 _MODULES = ("pending", "storage", "connection", "typing", "notices", "recovery")
 
@@ -40,11 +43,13 @@ class Recovery(anywidget.AnyWidget):
     ) -> None:
         super().__init__(owner=owner, widget=type(root).__name__)
         self._root, self._banner, self._restore = root, banner, restore
-        self._job = Job(banner, ipw.Box(), withdraw=None)  # Nothing on screen need be dimmed.
+        # Nothing on screen need be dimmed, and the copy must never be cancelled.
+        self._job = Job(banner, ipw.Box(), withdraw=None, is_hidden=True)
         self._revision = 0
         self._living.add(self)
         self.add_class("timlab-recovery")
-        self.on_msg(self._on_message)
+        # An answer tells the page that all it sent before has been dealt with.
+        self.on_msg(lambda *sent: in_turn(partial(self._on_message, *sent), banner.activity))
 
     def keep(self, text: Callable[[], str], *, name: str, summary: str, edited: bool) -> None:
         """Send the browser a new copy. `name` is its file's, should the browser have to save it."""
@@ -61,7 +66,7 @@ class Recovery(anywidget.AnyWidget):
             self.send({**message, "type": "answer", "revision": self._revision})
             return
         problems = None
-        with self._banner.catching():
+        with self._banner.watching(), uninterrupted(), self._banner.catching():
             self._banner.clear()
             if buffers:
                 self._restore(File("the recovered work", bytes(buffers[0])))

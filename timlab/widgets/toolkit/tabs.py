@@ -6,6 +6,7 @@ from typing import Protocol
 
 import ipywidgets as ipw
 
+from timlab.watching import uninterrupted
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.markup import row
 from timlab.widgets.toolkit.waypoint import Waypoint
@@ -39,7 +40,8 @@ class Tabs(ipw.Box):
 
     def select(self, name: str) -> None:
         self.current = name
-        self.refresh()
+        with uninterrupted():
+            self.refresh()
 
     def _go(self, name: str) -> bool:
         if name in self._makers:

@@ -78,7 +78,8 @@ class DesignSearch(ipw.Box):
         self._area = column(
             self._planned, self._verdict, row(self._use, self._again), self._details
         )
-        self._job, self._bar = Job(banner, self._area, withdraw=self._withdraw), ProgressBar(banner)
+        self._job = Job(banner, self._area, withdraw=self._withdraw)
+        self._bar = ProgressBar(self._job)
         self._effect_row = row(self._effect.add_class("timlab-full"))
         options = row(*self._goals.values(), self._estimator)
         area = self._area.add_class("timlab-power")
