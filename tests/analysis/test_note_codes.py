@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import timlab as tl
+from timlab.analysis.tims.metrics import STRENGTHS, StrengthMetric
 from timlab.analysis.tims.position import POSITIONS, PositionMetric
-from timlab.analysis.tims.strength import STRENGTHS, StrengthMetric
 from timlab.errors import quiet
 from timlab.generate.recipes import RECIPES, Recipe
 

@@ -7,7 +7,7 @@ from scipy.optimize import fsolve
 
 import timlab as tl
 from tests import oracle
-from timlab.analysis.tims.strength import Strengths
+from timlab.analysis.tims.metrics import Strengths
 from timlab.analysis.tims.subsets import Subsets
 from timlab.errors import quiet
 from timlab.forms import Exponential, Linear, LogLinear, Saturating

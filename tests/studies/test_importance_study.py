@@ -6,7 +6,7 @@ import xarray as xr
 from pytest import approx
 
 import timlab as tl
-from timlab.analysis.tims.strength import Strengths
+from timlab.analysis.tims.metrics import Strengths
 from timlab.analysis.tims.subsets import Subsets
 from timlab.cli import main
 from timlab.studies.summaries import describe_study

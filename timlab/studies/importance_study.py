@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.results import text_array, variable
+from timlab.analysis.tims.metrics import Strengths
 from timlab.analysis.tims.position import POSITIONS, position_metrics
 from timlab.analysis.tims.ranking import ranking_size
-from timlab.analysis.tims.strength import Strengths
 from timlab.analysis.tims.subsets import Subsets
 from timlab.engine.packing import Floats
 from timlab.engine.stability import classify

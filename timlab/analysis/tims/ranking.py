@@ -1,15 +1,18 @@
 """Which of a web's TIMs matter most?"""
 
 import threading
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
 
 from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes
+from timlab.analysis.tims.cumulative import cumulative_leading, cumulative_psi
+from timlab.analysis.tims.metrics import STRENGTHS, StrengthMetric, Strengths
 from timlab.analysis.tims.position import POSITIONS, PositionMetric, tim_positions
-from timlab.analysis.tims.strength import STRENGTHS, StrengthMetric, Strengths, cue_notes
-from timlab.analysis.tims.subsets import Scores, Subsets
+from timlab.analysis.tims.strength import cue_notes
+from timlab.analysis.tims.subsets import Subsets
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, count, suggest
 from timlab.model.quantities import check_count
@@ -19,7 +22,6 @@ from timlab.tasks.progress import Progress, long_running, tracked
 
 METRICS = STRENGTHS | POSITIONS
 _SCORES = ["stability_error", "stability_difference", "psi", "psi_gain"]
-_CELLS_AT_ONCE = 200_000
 _NO_RATIO = Note(
     "no-stability-error",
     "no stability error, as λ is 0 with all the TIMs or with these, as in a plain chain",
@@ -125,12 +127,15 @@ def rank_tims(
         values, gaps = strengths[by], strengths.reasons.get(by, {})
     size = values if signed else ranking_size(by, values)
     order = np.argsort(size if ascending else -size, kind="stable")[:top]
-    leading, psi = _cumulative_scores(subsets, order, progress, cancel)
-    no_error = _NO_RATIO
+    no_error, leadings = _NO_RATIO, cumulative_leading(subsets, order)
     if lagged := next((tim for tim in tims if tim.lag), None):
         text = f"no stability scores, as their λ can't allow for the lag of the {lagged.label}"
         no_error = Note("lag-has-no-stability-score", text)
-        leading[:] = subsets.leading = np.nan
+        subsets.leading, leadings = np.nan, repeat(np.nan)
+    psis, sizes = cumulative_psi(subsets, order), range(order.size + 1)
+    leading, psi = np.transpose(
+        [(next(leadings), next(psis)) for _ in tracked(sizes, "ranking", progress, cancel)]
+    )
     scores = pd.DataFrame(
         np.transpose([subsets.error(leading), leading - subsets.leading, psi, psi - psi[0]]),
         columns=_SCORES,
@@ -173,14 +178,3 @@ def describe_ranking(table: pd.DataFrame) -> str:
         f"{text} Knowing the first {kept} of {count(len(table), 'TIM')} gets the sign of "
         f"{psi:.0%} of the net effects right, against {none:.0%} with none."
     )
-
-
-def _cumulative_scores(
-    subsets: Subsets, order: np.ndarray, progress: Progress, cancel: threading.Event | None
-) -> Scores:
-    sizes, step = range(order.size + 1), max(1, _CELLS_AT_ONCE // subsets.jacobian.size)
-    parts = [
-        subsets.scores(order[:size] for size in sizes[first : first + step])
-        for first in tracked(sizes[::step], "ranking", progress, cancel)
-    ]
-    return Scores(*map(np.concatenate, zip(*parts, strict=True)))

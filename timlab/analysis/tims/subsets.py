@@ -1,14 +1,13 @@
 """How well a web with only some of its TIMs stands in for the whole (Terry et al. 2020)."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from timlab.analysis.inverses import clean_inverses
+from timlab.analysis.tims.metrics import Strengths
 from timlab.analysis.tims.position import Indices
-from timlab.analysis.tims.strength import Strengths
 from timlab.analysis.tims.unit_effects import modulator_effects
 from timlab.engine.packing import Floats
 
@@ -49,14 +48,26 @@ class Subsets:
         left = self._whole - lost
         return np.asarray((left * (np.abs(left) > 1e-13 * sizes))[self._free])
 
-    def scores(self, subsets: Iterable[ArrayLike]) -> Scores:
-        return self.scores_of(np.array([self.matrix(kept) for kept in subsets]))
+    def changes(self, tims: Indices) -> tuple[Indices, Floats, list[int]]:
+        """What keeping these TIMs adds: the columns, the change in each, and how many each TIM has.
+
+        A TIM has one for each species that sets its μ and isn't held.
+        """
+        free = self._free[0].ravel()
+        acts = np.isin(self._k, free)
+        by_tim = [np.flatnonzero(acts & (self._tim == t)) for t in tims]
+        parts = np.concatenate(by_tim)
+        columns = np.searchsorted(free, self._k[parts])
+        return columns, self._effects[np.ix_(parts, free)], [own.size for own in by_tim]
 
     def scores_of(self, matrices: Floats) -> Scores:
+        return Scores(leading_without_diagonal(matrices), self.psi_of(matrices))
+
+    def psi_of(self, matrices: Floats) -> Floats:
         inverses = clean_inverses(matrices, self.jacobian)
         psi = (np.sign(inverses) == np.sign(self.inverse)).mean(axis=(1, 2))
         exists = np.isfinite(inverses[:, 0, 0] * self.inverse[0, 0])
-        return Scores(leading_without_diagonal(matrices), np.where(exists, psi, np.nan))
+        return np.where(exists, psi, np.nan)
 
     def error(self, leading: Floats) -> Floats:
         """|ln(λ(J) / λ(S))|, which is NaN where either is 0."""

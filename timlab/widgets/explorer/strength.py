@@ -7,8 +7,9 @@ import ipywidgets as ipw
 import xarray as xr
 
 from timlab.analysis.sweep import sweep
+from timlab.analysis.tims.metrics import STRENGTHS
 from timlab.analysis.tims.position import POSITIONS, tim_position
-from timlab.analysis.tims.strength import STRENGTHS, describe_strength, tim_strength
+from timlab.analysis.tims.strength import describe_strength, tim_strength
 from timlab.errors import TimlabError
 from timlab.lab.calls import Call
 from timlab.model.forms import RelativeForm

@@ -6,7 +6,8 @@ import xarray as xr
 from timlab.analysis.assumed import describe_assumed, rounding
 from timlab.analysis.output_times import natural_duration
 from timlab.analysis.simulate import simulate
-from timlab.analysis.tims.strength import StrengthMetric, describe_strength, tim_strength
+from timlab.analysis.tims.metrics import StrengthMetric
+from timlab.analysis.tims.strength import describe_strength, tim_strength
 from timlab.errors import TimlabError
 from timlab.lab.calls import Call
 from timlab.lab.lab import Lab

@@ -1,0 +1,59 @@
+"""`tim_strength` and `rank_tims` with 1,000 TIMs on the Mojave web, against the first release."""
+
+import os
+from pathlib import Path
+
+import timlab as tl
+from benchmarks.released import against_release
+from benchmarks.timing import run
+
+TIMS = 1000
+
+
+def web_with_tims(tiny: bool) -> tl.FoodWeb:
+    """The TIMs' μ are not 1 at the equilibrium, so that removing any of them moves it."""
+    folder = os.environ.get("TIMLAB_REFERENCE")
+    if tiny:
+        web = tl.niche_web(12, 0.15, seed=0)
+    elif folder:
+        web = tl.read_web(
+            Path(folder) / "webs/edgelist/FoodwebEdgelist.csv", orientation="consumer-resource"
+        )
+    else:
+        web = tl.niche_web(300, 0.045, seed=0)
+    chance = 0.05 if tiny else 1.2 * TIMS / len(web.links) / len(web.species)
+    drawn = tl.add_random_tims(web, chance, form=tl.forms.Exponential, c=(-1, 1), seed=0).tims
+    return tl.fill_rates(web.replace(tims=list(drawn.values())[:TIMS]))
+
+
+def peak_memory() -> str:
+    """Of this whole process. `getrusage` would count that of its parent too."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return "peak memory unknown"
+    kilobytes = int(status.read_text().split("VmHWM:")[1].split()[0])
+    return f"peak {kilobytes * 1024 / 1e6:.0f} MB"
+
+
+def strength(tiny: bool) -> str:
+    found = tl.tim_strength(web_with_tims(tiny))
+    flux, resource = found.flux_ratio.mean().item(), found.resource_ratio.mean().item()
+    return f"{peak_memory()}; mean ratios {flux:.12f} and {resource:.12f}"
+
+
+def ranking(tiny: bool) -> str:
+    table = tl.rank_tims(web_with_tims(tiny))
+    error, psi = table.stability_error.mean(), table.psi.mean()
+    return f"{peak_memory()}; mean error {error:.10f}, mean psi {psi:.12f}"
+
+
+def main(tiny: bool) -> None:
+    for workload in (strength, ranking):
+        if tiny:
+            print(workload(tiny))
+        else:
+            against_release(__file__, workload.__name__, tiny=False, rounds=1)
+
+
+if __name__ == "__main__":
+    run(main, __doc__)
