@@ -11,6 +11,7 @@ import numpy as np
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, quoted
+from timlab.watching import check_in
 
 _ROUNDS, _ROUNDING, _SPARE = 200, 1e-9, 1e-3
 
@@ -57,6 +58,7 @@ def _has_weights(matrix: Floats) -> bool:
     may_gain = limited[i] & limited[j]
     bounds = [(1, None)] * size + [(0, None if allowed else 0) for allowed in may_gain]
     for _ in range(_ROUNDS):
+        check_in()
         found = optimize.linprog(np.ones(len(bounds)), rows, np.zeros(len(rows)), bounds=bounds)
         if not found.success:
             return False

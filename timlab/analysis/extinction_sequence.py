@@ -19,6 +19,7 @@ from timlab.generate.random_webs import Seed, random_generator
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, long_running
+from timlab.watching import check_in
 
 _COLLAPSE = 1e-3
 
@@ -79,6 +80,7 @@ def extinction_sequence(
     states, removed = [require_coexistence(system)], [""]
     notes: list[Note] = []
     while (states[-1][system.free] > 0).any():
+        check_in()
         left = np.flatnonzero(system.free & (states[-1] > 0))
         victim = draws.choice(left[np.argsort(names[left])])
         start = np.where(names == names[victim], 0.0, states[-1])
@@ -115,6 +117,7 @@ def _survivors_equilibrium(system: System, start: Floats) -> Floats:
     """A stable equilibrium of all that are left is taken without a run."""
     floor = _COLLAPSE * start * system.free
     while True:
+        check_in()
         rest = without_species(system, start == 0, start)
         found = refine_equilibrium(rest, start)
         if found is None or stability_at(system, found) != "stable":

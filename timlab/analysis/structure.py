@@ -15,6 +15,7 @@ from timlab.model.topology import components, diets, trophic_levels
 from timlab.model.triads import MOTIFS, POSITIONS, position_counts
 from timlab.model.web import FoodWeb, check_web
 from timlab.tasks.progress import Progress, long_running
+from timlab.watching import check_in
 
 _ROLES = ("isolated", "basal", "top", "intermediate")
 
@@ -151,6 +152,7 @@ def _chain_length_counts(diet: sparse.csr_array, level: Floats) -> Floats:
     ends, reaching, counts = upward.sum(axis=0) == 0, (diet.sum(axis=1) == 0) * 1.0, [0.0]
     reaching = upward @ reaching
     while reaching.any():
+        check_in()
         counts.append(reaching[ends].sum())
         reaching = upward @ reaching
     return np.array(counts)

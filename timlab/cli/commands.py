@@ -14,6 +14,7 @@ from timlab.cli.sheet_options import (
     reading_options,
     with_flags,
 )
+from timlab.cli.waiting import WatchedGroup, echo
 from timlab.cli.web_options import drop_unfed_option, naming_flags, web_arguments, web_options
 from timlab.errors import ChoiceNeededError, TimlabError, quiet
 from timlab.version import __version__
@@ -62,7 +63,7 @@ def _recipe_options(default: str) -> Callable[[Command], Command]:
 
 def _runner_options(command: Command) -> Command:
     for option in (
-        click.option("--progress/--no-progress", default=None, help="A bar; on in a terminal."),
+        click.option("--progress/--no-progress", default=None, help="A bar; by default if slow."),
         click.option("--checkpoint", metavar="FOLDER", help="Keep finished work, and resume."),
         click.option("--scheduler", "executor", metavar="ADDRESS", help="A Dask scheduler to use."),
         click.option("--workers", type=int, help="How many cores to use; all by default."),
@@ -72,13 +73,13 @@ def _runner_options(command: Command) -> Command:
     return command
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=WatchedGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="timlab")
 def timlab() -> None:
     """A lab notebook for food webs and their trophic interaction modifications."""
 
 
-@timlab.command()
+@timlab.command(cls=click.Command)
 @click.argument("file", required=False)
 @click.option("--field", is_flag=True, help="Only the experiment designer; FILE may be a sheet.")
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
@@ -126,7 +127,7 @@ def web(file: str, out: str | None, **options: Any) -> None:
     filled = filled_web(file, **options)
     if out:
         write_web(filled, out)
-    click.echo(web_report(filled))
+    echo(web_report(filled))
 
 
 @timlab.command()
@@ -165,7 +166,7 @@ def plan(file: str | None, **options: Any) -> None:
     """
     from timlab.cli.planning import plan_report
 
-    click.echo(plan_report(file, **options))
+    echo(plan_report(file, **options))
 
 
 @timlab.command()
@@ -194,7 +195,7 @@ def predict(file: str, **options: Any) -> None:
     """
     from timlab.cli.prediction import prediction_report
 
-    click.echo(prediction_report(file, **options))
+    echo(prediction_report(file, **options))
 
 
 @timlab.command()
@@ -255,7 +256,7 @@ def index(
         cages = read_cages(paths, **reading_arguments(options))
     analysis = analysis_options(cages, **flags)
     found, piped = overview(cages, **analysis), not sys.stdout.isatty()
-    click.echo(index_report(found, focal, everything=everything, piped=piped))
+    echo(index_report(found, focal, everything=everything, piped=piped))
     if report:
         experiment_report(cages, report, title=title or DEFAULT_TITLE, author=author, **analysis)
 
@@ -272,7 +273,7 @@ def fit(file: str, **options: Any) -> None:
     """
     from timlab.cli.fitting import fit_report
 
-    click.echo(fit_report(file, **options))
+    echo(fit_report(file, **options))
 
 
 @timlab.command()
@@ -282,7 +283,7 @@ def tutorials(folder: str) -> None:
     from timlab.cli.installed import copy_tutorials
 
     copies = copy_tutorials(folder)
-    click.echo(f"Copied {len(copies)} tutorials. Open the first with:\n  jupyter lab '{copies[0]}'")
+    echo(f"Copied {len(copies)} tutorials. Open the first with:\n  jupyter lab '{copies[0]}'")
 
 
 @timlab.command("compile")
@@ -291,7 +292,7 @@ def compile_all() -> None:
     from timlab.cli.installed import compile_engine
 
     compile_engine()
-    click.echo("The engine is compiled.")
+    echo("The engine is compiled.")
 
 
 # A study's name may be spelt as in Python, with underscores.
@@ -305,16 +306,15 @@ def _study_options(command: Command) -> Command:
     return out(_runner_options(command))
 
 
-def _run_study(name: str, out: str | None, progress: bool | None, **options: Any) -> None:
+def _run_study(name: str, out: str | None, **options: Any) -> None:
     from timlab import studies
     from timlab.cli import study_reports
     from timlab.storage import check_writable, replacing
 
     if out:
         check_writable(out)
-    bar = sys.stderr.isatty() if progress is None else progress
-    result = getattr(studies, name)(progress=bar, **options)
-    click.echo(getattr(study_reports, f"{name}_report")(result))
+    result = getattr(studies, name)(**options)
+    echo(getattr(study_reports, f"{name}_report")(result))
     if out:
         with replacing(out) as draft:
             result.to_netcdf(draft, engine="h5netcdf")
@@ -401,11 +401,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with quiet():  # The reports print each result's notes.
             timlab.main(arguments, prog_name="timlab", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
-        click.echo(error.format_message())
+        echo(error.format_message())
     except click.ClickException as error:
         return _refuse(f"{error.format_message()} See timlab --help.")
     except click.Abort:
-        click.echo("timlab: interrupted.", err=True)
+        echo("timlab: interrupted.", err=True)
         return 130
     except ChoiceNeededError as error:
         return _refuse(with_flags(error.spelled("`{}` {!r}")))
@@ -415,5 +415,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _refuse(message: str) -> int:
-    click.echo(f"timlab: {' '.join(message.split())}", err=True)
+    echo(f"timlab: {' '.join(message.split())}", err=True)
     return 1

@@ -1,6 +1,5 @@
 """`timlab predict`: from its flags to the answer in sentences, and a file."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -39,7 +38,6 @@ def prediction_report(
     focal: str | None,
     everything: bool,
     out: str | None,
-    progress: bool | None,
     **options: Any,
 ) -> str:
     flags, settings = ({name: options.pop(name) for name in names} for names in (FLAGS, _SETTINGS))
@@ -53,8 +51,7 @@ def prediction_report(
     if focal is not None:
         web.species[focal]
     events = events_from_flags(web, **flags)
-    bar = sys.stderr.isatty() if progress is None else progress
-    result = predict(web, events, progress=bar, **settings)
+    result = predict(web, events, **settings)
     if out:
         _save(result, out)
     ranked = _by_size(result)

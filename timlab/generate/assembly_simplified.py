@@ -8,6 +8,7 @@ from timlab.errors import TimlabError
 from timlab.generate.assembly_thesis import FOUNDERS, Community
 from timlab.generate.assuming import Floats
 from timlab.generate.metabolic import EFFICIENCY, attack_rates, growth_rates
+from timlab.watching import check_in
 
 _PATIENCE = 2000
 # By group, in log10 kg.
@@ -21,6 +22,7 @@ def simplified_community(species: int, draws: np.random.Generator) -> Community:
     founders = 10 ** draws.uniform(*_MASS_RANGES[0], FOUNDERS)
     web, refused = _community(np.zeros(FOUNDERS, dtype=np.intp), founders), 0
     while web and web.mass.size < species and refused < _PATIENCE:
+        check_in()
         group = draws.integers(len(_MASS_RANGES))
         mass = 10 ** draws.uniform(*_MASS_RANGES[group])
         larger = _community(np.append(web.group, group), np.append(web.mass, mass))

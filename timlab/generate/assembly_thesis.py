@@ -13,6 +13,7 @@ from timlab.engine.stability import classify
 from timlab.errors import TimlabError
 from timlab.generate.assuming import Floats
 from timlab.generate.metabolic import EFFICIENCY, attack_rates, growth_rates
+from timlab.watching import check_in
 
 FOUNDERS = 7
 PRODUCER = 0  # Herbivores are group 1, and carnivores group 2.
@@ -38,6 +39,7 @@ def thesis_community(species: int, draws: np.random.Generator) -> Community:
     for _ in range(_STARTS):
         assembly, offers = _Assembly(species, draws), 0
         while assembly.size < species and offers < _OFFERS:
+            check_in()
             offers += 1
             # A web larger than hers gets as many offers again for each further species.
             if assembly.offer() and assembly.size >= _HER_SPECIES:

@@ -16,6 +16,7 @@ from timlab.model.quantities import check_number
 from timlab.model.units import days_in
 from timlab.model.web import FoodWeb
 from timlab.notes import Note, notes_of
+from timlab.watching import check_in
 
 VULNERABILITY = 2.0  # Ecosim's default.
 _FILLED = "filled-ecopath"
@@ -164,6 +165,7 @@ def _attack_rates(web: FoodWeb, system: System, biomass: Floats, intake: Floats)
     unknown &= wanted > 0
     # One pass is enough, unless a handling time was given.
     for _ in range(_MOST_PASSES):
+        check_in()
         flux = system.fluxes(biomass)[0]
         wrong = unknown & ~np.isclose(flux, wanted, rtol=1e-12, atol=0)
         if not wrong.any():

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from timlab.engine.packing import Floats
 from timlab.engine.system import System
 from timlab.errors import TimlabError, quoted
+from timlab.watching import check_in
 
 _LARGEST_DENSE = 200  # Species. Up to here, setting up sparse matrices costs more than it saves.
 _MOST_PASSES = 12
@@ -88,6 +89,7 @@ def balance(system: System, budget: Budget) -> Balance:
     is_linear = not system.packed.responses.curved.size
     rerouted = 0
     for _ in range(3000):
+        check_in()
         wanted, sated = _wanted_fluxes(system, budget, preference, efficiency, flux)
         if (wanted < 0).any() and rerouted < 12:
             preference, rerouted = np.where(loops, preference / 4, preference), rerouted + 1
@@ -164,6 +166,7 @@ def _wanted_fluxes(
     # Each consumer starts at its least intake. Those in need are fed, which may put others in need.
     intake, hungry = np.zeros(size), np.zeros(size, dtype=bool)
     while True:
+        check_in()
         eating = hungry | nibbling
         if eating.any():
             among, place = eating[resource] & eating[consumer], np.cumsum(eating) - 1
@@ -195,6 +198,7 @@ def _intakes(
         intake: Floats = np.asarray(np.linalg.solve(np.diag(conversion) - eaten, need), float)
         # Each pass mends the rounding of one more trophic level.
         for _ in range(_MOST_PASSES):
+            check_in()
             previous, intake = intake, (need + eaten @ intake) / conversion
             if (np.abs(intake - previous) <= 2e-15 * np.abs(intake)).all():
                 return intake

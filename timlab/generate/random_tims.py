@@ -14,6 +14,7 @@ from timlab.model.parts import TIM, Target
 from timlab.model.quantities import check_number, quantities
 from timlab.model.web import FoodWeb, check_web
 from timlab.tasks.progress import Progress, long_running
+from timlab.watching import check_in
 
 
 @long_running("adding TIMs")
@@ -108,6 +109,7 @@ def add_random_tims(
         places = draws.choice(possible, number, replace=False)
     tims = []
     for place in np.sort(places).tolist():
+        check_in()
         link, third = links[place // others], place % others
         for end in sorted(index[name] for name in link):
             third += third >= end

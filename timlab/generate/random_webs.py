@@ -16,6 +16,7 @@ from timlab.model.quantities import check_count, check_number
 from timlab.model.topology import components, reached_from
 from timlab.model.web import FoodWeb
 from timlab.tasks.progress import Progress, long_running
+from timlab.watching import check_in
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 Pairs = tuple[NDArray[np.int64], NDArray[np.int64]]  # Resources and their consumers.
@@ -152,6 +153,7 @@ def _redraw(draw: Draw, model: str, species: int, connectance: float, seed: Seed
     draws, failures = random_generator(seed), Counter[str]()
     attempts = int(np.clip(2e6 / (species + 0.1 * most), 100, 10_000))
     for _ in range(attempts):
+        check_in()
         resource, consumer = draw(draws, species, connectance)
         if not fewest <= resource.size <= most:
             failures["connectance"] += 1

@@ -18,6 +18,7 @@ from timlab.io.decoding import tidy
 from timlab.io.extents import check_extent, unreadable_workbook
 from timlab.io.files import File, zip_members
 from timlab.notes import Note
+from timlab.watching import check_in
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
@@ -128,6 +129,7 @@ def text_rows(name: str, text: str, separator: str | None = None) -> tuple[list[
     try:
         reader, rows, line, size = _reader(text, separator), list[Row](), 1, 0
         for cells in reader:
+            check_in()
             size += len(cells)
             if size > limits.CELLS:
                 limits.check_limit(

@@ -31,6 +31,7 @@ from timlab.io.files import File
 from timlab.io.r_unpacking import HEADER, unpack
 from timlab.io.r_values import NOTHING, RValue, damaged
 from timlab.notes import Note
+from timlab.watching import check_in
 
 _FAULTS = (
     ArithmeticError,
@@ -126,6 +127,7 @@ class _Limited(Parser):
         self.parse_int()
         kind, pending = RObjectType.BCODE.value, 0
         while True:
+            check_in()
             self._count_objects(1)
             if kind == RObjectType.BCREPDEF.value:
                 _, kind = self.parse_int(), self.parse_int()

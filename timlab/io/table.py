@@ -25,6 +25,7 @@ from timlab.io.grids import (
 )
 from timlab.io.numbers import DecimalMark, decimal_marks, is_ambiguous, parse_number
 from timlab.notes import Note
+from timlab.watching import check_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -266,6 +267,7 @@ def _drop_rows_that_are_not_data(table: Table) -> None:
         end += 1
     kept, dropped = [], []
     for position, (number, cells) in enumerate(table.rows):
+        check_in()
         filled = [cell for cell in cells if cell != ""]
         first = as_text(filled[0])
         if len(filled) == len(header) and [as_text(c).casefold() for c in filled] == header:

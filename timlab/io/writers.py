@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 from timlab.errors import TimlabError, check_choice
 from timlab.io.files import File
 from timlab.io.numbers import is_ambiguous
+from timlab.watching import check_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +57,7 @@ def workbook(frames: Mapping[str, "pd.DataFrame"], *, exact: bool = False) -> by
         for title, frame in frames.items():
             page = book.add_worksheet(title)
             for j, (name, column) in enumerate(frame.items()):
+                check_in()
                 texts = [*f"{name} x".split(), *(x for x in column[:200] if isinstance(x, str))]
                 page.set_column(j, j, max(7, *(min(len(text), 30) + 3 for text in texts)))
                 _write_text(page, 0, j, str(name), heading)

@@ -13,6 +13,7 @@ from timlab.model.tim import TARGETS as TARGETS
 from timlab.model.tim import TIM as TIM
 from timlab.model.tim import Target as Target
 from timlab.model.tim import check_roles
+from timlab.watching import check_in
 
 SpeciesKind = Literal["producer", "consumer", "nonliving"]
 KINDS: tuple[SpeciesKind, ...] = get_args(SpeciesKind)
@@ -29,6 +30,7 @@ class RatedPart:
         raise NotImplementedError
 
     def _check_numbers(self) -> None:
+        check_in()
         check_quantities(self, self.label)
         object.__setattr__(self, "assumed", frozenset(self.assumed))
         if unknown := self.assumed - quantities(type(self)).keys():

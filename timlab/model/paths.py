@@ -8,6 +8,7 @@ from scipy import sparse
 
 from timlab.model.topology import diets, link_ends
 from timlab.model.web import FoodWeb
+from timlab.watching import check_in, watched
 
 Floats = NDArray[np.float64]
 _CELLS_AT_ONCE = 2_000_000
@@ -27,16 +28,18 @@ def shortest_paths(web: FoodWeb) -> Paths:
     neighbours = sparse.csr_array((diet + diet.T) > 0).astype(float)
     paths = Paths(np.empty((size, size), np.float32), np.zeros(size), np.zeros(one.size))
     step = max(1, _CELLS_AT_ONCE // max(size, one.size, 1))
-    for first in range(0, size, step):
+    for first in watched(range(0, size, step), "tracing paths"):
         # Each array is by (species, source).
         routes = np.eye(size, min(step, size - first), -first)
         distance, frontier, depth = np.where(routes > 0, 0, np.inf), routes.copy(), 0
         while (frontier := (neighbours @ frontier) * np.isinf(distance)).any():
+            check_in()
             depth += 1
             distance[frontier > 0] = depth
             routes += frontier
         dependency, onward = np.zeros_like(routes), np.zeros_like(routes)
         for level in range(depth, 0, -1):
+            check_in()
             share = (distance == level) * (1 + dependency) / np.maximum(routes, 1)
             onward += share
             if level > 1:

@@ -11,7 +11,7 @@ from timlab.notes import Note
 from timlab.watching import Stop, Wait
 
 T = TypeVar("T")
-_NAME = "timlab work"
+WORK = "timlab work"  # How the names of threads that may be abandoned begin.
 _POLL = 0.05
 _GRACE = 0.25  # Seconds in which cancelled work may end by itself, and say how far it got.
 
@@ -30,7 +30,7 @@ def run_aside(compute: Callable[[], T], wait: Wait) -> T:
             outcome.set_exception(error)
         ended.set()
 
-    threading.Thread(target=copy_context().run, args=(work,), name=_NAME, daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(work,), name=WORK, daemon=True).start()
     try:
         while not ended.wait(_POLL):
             if wait.is_cancelled() and not ended.wait(_GRACE):
@@ -45,8 +45,8 @@ def run_aside(compute: Callable[[], T], wait: Wait) -> T:
 
 
 def is_aside() -> bool:
-    return threading.current_thread().name == _NAME
+    return threading.current_thread().name.startswith(WORK)
 
 
 def has_abandoned_work() -> bool:
-    return any(thread.name == _NAME for thread in threading.enumerate())
+    return any(thread.name.startswith(WORK) for thread in threading.enumerate())

@@ -10,6 +10,7 @@ from typing import Any, Literal, Protocol, TypeVar
 
 from timlab.errors import TimlabError
 from timlab.model.quantities import check_count
+from timlab.tasks.abandoning import WORK
 from timlab.tasks.versions import check_cluster
 
 T = TypeVar("T")
@@ -60,8 +61,11 @@ def open_executor(executor: ExecutorChoice, workers: int | None) -> Iterator[tup
     if executor in (None, "processes") and size == 1:
         yield _InlineExecutor(), 1
     elif executor is None:
-        with ThreadPoolExecutor(size, thread_name_prefix="timlab") as pool:
+        pool = ThreadPoolExecutor(size, thread_name_prefix=WORK)
+        try:
             yield pool, 2 * size
+        finally:
+            pool.shutdown(wait=False)  # A cancelled task ends when it next checks in.
     elif executor == "processes":
         with ProcessPoolExecutor(size, get_context("spawn"), _start_worker) as processes:
             try:

@@ -57,7 +57,8 @@ def long_running(label: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
         def call(*arguments: P.args, **options: P.kwargs) -> T:
             progress, cancel = options.get("progress", unasked), options.get("cancel")
             outer = CURRENT.get()
-            if outer is not None and cancel is None and not callable(progress):
+            is_moved = _must_answer(cancel, arguments or tuple(options.values()))
+            if outer is not None and cancel is None and not callable(progress) and not is_moved:
                 with Stage(label):
                     return function(*arguments, **options)
             wait = Wait(_check_cancel(cancel), outer)
@@ -65,7 +66,7 @@ def long_running(label: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
             if isinstance(display, Callback):
                 options["progress"] = display
             compute = partial(function, *arguments, **options)
-            if _must_answer(wait, arguments or tuple(options.values())):
+            if is_moved:
                 compute = partial(run_aside, compute, wait)
             return _wait_for(compute, label, wait, display, is_asked_for=progress is True)
 
@@ -88,9 +89,9 @@ def _display(wait: Wait, progress: object) -> Display | None:
     return None
 
 
-def _must_answer(wait: Wait, arguments: Sequence[object]) -> bool:
+def _must_answer(cancel: object, arguments: Sequence[object]) -> bool:
     """Whether the caller's thread must be kept free. A profiler would see nothing of another."""
-    if wait.cancel is None:
+    if cancel is None:
         web: Any = arguments[0] if arguments else None
         if not isinstance(web, FoodWeb) or max(len(web.species), len(web.tims)) < _LARGE:
             return False
@@ -104,6 +105,7 @@ def _wait_for(
     stage.open()
     try:
         result = compute()
+        check_in()
         is_done = True
         if is_asked_for and isinstance(display, Bar):
             display.finish(label)

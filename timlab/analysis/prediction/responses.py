@@ -18,6 +18,7 @@ from timlab.engine.system import System, evaluate, lags_at_rest
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE
 from timlab.engine.tuning import Tunable
 from timlab.model.events import Event, Pulse, held_for_good
+from timlab.watching import check_in
 
 _TOLERANCE, _NODES = 1e-6, 24
 
@@ -187,6 +188,7 @@ class TimedResponse:
         size, held = system.start.size, np.isin(system.names, held_for_good(self._with.events))
         weights, slopes = np.eye(size)[self._focal], []
         for biomass, base, span in zip(run[::-1], usual[::-1], np.diff(ends)[::-1], strict=True):
+            check_in()
             system.free = self._without.system.free & ~held & (biomass > 0)
             free = np.flatnonzero(system.free)
             # The last column of the exponential is the weights' integral over the span.

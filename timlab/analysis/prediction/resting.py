@@ -13,6 +13,7 @@ from timlab.engine.packing import Floats
 from timlab.engine.stability import classify
 from timlab.engine.system import System, lags_at_rest
 from timlab.engine.trajectory import reached_biomass, start_run
+from timlab.watching import check_in
 
 # A run only has to find the way, since Newton's method gives the digits.
 _TOLERANCE = 1e-4
@@ -59,6 +60,7 @@ def come_to_rest(
     window, agreements = 0.0, 0
     living = copy.copy(system)
     for _ in range(_MOST_WINDOWS):
+        check_in()
         living.free, living.start = free & (state > 0), state
         if not living.free.any():
             return Rest(state, Ending.STEADY)

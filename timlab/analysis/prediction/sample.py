@@ -19,6 +19,7 @@ from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, long_running
+from timlab.watching import watched
 
 __all__ = ["Draws", "Input", "SampledWebs", "Sampler", "sample_webs"]
 
@@ -155,7 +156,7 @@ def sample_webs(
     check_limit("The ensemble", size, _MOST_NUMBERS, "numbers", "Ask for fewer draws.")
     values = np.empty((draws, len(sampler.addresses)))
     kept = unbalanced = unstable = 0
-    for first in range(0, draws, _BATCH):
+    for first in watched(range(0, draws, _BATCH), "drawing webs"):
         batch = sampler.draw(first, min(_BATCH, draws - first))
         usable = batch.values[batch.usable]
         values[kept : kept + len(usable)] = usable

@@ -25,6 +25,7 @@ from timlab.model.quantities import check_count, check_number
 from timlab.model.topology import trophic_levels
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
+from timlab.watching import check_in
 
 UNBALANCED, UNSTABLE = "unbalanced", "unstable"
 _STREAM = 7919  # Keeps these variates apart from any others made from the same seed and draw.
@@ -98,6 +99,7 @@ class Sampler:
         """The variates of some draws, by (draw, input)."""
         z = np.empty((count, len(self.inputs)))
         for row in range(count):
+            check_in()
             seed = np.random.SeedSequence(self.seed, spawn_key=(_STREAM, first + row))
             np.random.default_rng(seed).standard_normal(out=z[row])
         return z
@@ -119,6 +121,7 @@ class Sampler:
         # Where the web holds its biomasses and has no unknown TIM, a draw needs nothing more.
         is_plain = self._is_balanced and not self._slope_errors.size
         for row, ready in enumerate(self._at_once(z[:, :own], check and is_plain)):
+            check_in()
             if ready is None:
                 try:
                     with np.errstate(all="ignore"):
@@ -148,6 +151,7 @@ class Sampler:
             return
         step = max(1, _CELLS_AT_ONCE // self._state.size**2)
         for first in range(0, len(z), step):
+            check_in()
             with np.errstate(all="ignore"):
                 done, values, biomass, jacobian = draw_linear(self._redrawer, z[first:][:step])
             stable = np.zeros(done.size, dtype=bool)
@@ -155,6 +159,7 @@ class Sampler:
                 roots = np.linalg.eigvals(jacobian[done])
                 stable[done] = roots.real.max(axis=1) < -1e-9 * np.abs(roots).max(axis=1)
             for row in range(done.size):
+                check_in()
                 yield (values[row], biomass[row], bool(stable[row])) if done[row] else None
 
     @property
@@ -194,6 +199,7 @@ class Sampler:
         redrawer, causes = self._redrawer, Counter[str]()
         system = redrawer.system.copy()
         for z in self.normals(0, min(draws, 20))[:, : len(redrawer.inputs)]:
+            check_in()
             try:
                 with np.errstate(all="ignore"):
                     redrawer.draw(system, z)

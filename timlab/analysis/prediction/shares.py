@@ -16,6 +16,7 @@ from timlab.analysis.prediction.sampler import UNBALANCED, UNSTABLE, Sampler
 from timlab.analysis.tims.position import Indices
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError
+from timlab.watching import check_in, watched
 
 # Each slope costs a balance, so only the leading inputs are followed through many draws.
 _SHORTLISTS = (24, 10)
@@ -72,7 +73,7 @@ def _backgrounds(sampler: Sampler, response: Response) -> list[_Background]:
         z = np.stack([z, -z], axis=1).reshape(wanted, -1)
         draws = sampler.from_normals(z)
         reasons += draws.reasons.tolist()
-        for row in np.flatnonzero(draws.usable)[: wanted - len(found)]:
+        for row in watched(np.flatnonzero(draws.usable)[: wanted - len(found)], "solving draws"):
             solved = response.solve(draws.values[row])
             if not np.isnan(solved.change):
                 found.append(_Background(z[row], solved))
@@ -134,7 +135,8 @@ def _hermite_coefficients(
     for shortlist in (*_SHORTLISTS, 0):
         count = min(budget // chosen.size, most) if chosen.size else 0
         rows, waiting = waiting[:count], waiting[count:]
-        record(rows, chosen, [_nudged(sampler, response, draws[b], chosen) for b in rows])
+        nudging = watched(rows, "varying each number")
+        record(rows, chosen, [_nudged(sampler, response, draws[b], chosen) for b in nudging])
         tried = np.isfinite(slopes).sum(axis=0)
         promise = np.where(tried, np.abs(np.nansum(slopes, axis=0)) / np.maximum(tried, 1), 0.0)
         if not promise[:first_tim].any():
@@ -174,6 +176,7 @@ def _slopes_at_centre(
 def _nudged(sampler: Sampler, response: Response, draw: _Background, chosen: Indices) -> Floats:
     slopes = np.empty(chosen.size)
     for first in range(0, chosen.size, 100):
+        check_in()
         part = chosen[first : first + 100]
         z = np.tile(draw.z, (part.size, 1))
         z[np.arange(part.size), part] += response.step

@@ -3,6 +3,7 @@
 import numpy as np
 
 from timlab.engine.packing import Floats
+from timlab.watching import check_in
 
 LEVEL = 0.9
 _QUANTILES = {"median": 0.5, "low": (1 - LEVEL) / 2, "high": (1 + LEVEL) / 2}
@@ -25,6 +26,7 @@ def summarise(change: Floats) -> dict[str, Floats]:
     # Sorting takes a copy, so only a few columns are done at a time.
     width = max(1, _CELLS_AT_ONCE // len(table))
     for first in range(0, table.shape[1], width):
+        check_in()
         part = slice(first, first + width)
         ordered = table[:, part].T.copy()
         ordered.sort(axis=1)

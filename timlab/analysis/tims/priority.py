@@ -15,6 +15,7 @@ from timlab.engine.packing import Floats
 from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice, quoted
 from timlab.model.topology import link_ends
+from timlab.watching import check_in
 
 Mechanism = Literal["fear", "shared prey", "other prey", "food of prey"]
 MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
@@ -77,6 +78,7 @@ def priorities(
     found, exposure, floor = np.zeros((3, 0), dtype=np.intp), np.zeros(0), 0.0
     step = max(1, _CELLS_AT_ONCE // size)
     for first in range(0, links.size, step):
+        check_in()
         e = links[first : first + step]
         if leverage[e[0]] < floor:
             break

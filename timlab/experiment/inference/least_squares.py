@@ -10,6 +10,7 @@ from scipy import optimize
 
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.scales import Scales
+from timlab.watching import check_in
 
 
 class Descent(NamedTuple):
@@ -64,6 +65,7 @@ def refine(
     """
     misses = residuals(z)
     for _ in range(most_steps):
+        check_in()
         slopes, cost = jacobian(z), float(misses @ misses)
         step = _best_step(slopes, misses, z, scales)
         settled = cost - ((misses + slopes @ step) ** 2).sum() < cost_tolerance * cost

@@ -12,6 +12,7 @@ from scipy import optimize, special
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.scales import Scales, Unknown
 from timlab.experiment.inference.stepping import learn, propose, summed_scores
+from timlab.watching import check_in
 
 _FLAT = 30.0**2  # A variance on the search scale, which is about a logarithm: no information.
 _WORST_LOSS = 1e30
@@ -81,6 +82,7 @@ class Likelihood(ABC):
         (value, gradient), curvature = self.loss(z), self._first_curvature(z)
         step, work, fresh = np.empty(z.size), np.empty((z.size + 1, z.size + 1)), True
         for _ in range(150):
+            check_in()
             slope = propose(z, gradient, curvature, bounds, work, step)
             moved = self._descend(z, step, value, slope) if slope < -tolerance else None
             if moved is not None:
@@ -98,6 +100,7 @@ class Likelihood(ABC):
     def _descend(self, z: Floats, step: Floats, value: float, slope: float) -> Floats | None:
         """A point along the step at which the loss has fallen enough, if there is one."""
         for _ in range(10):
+            check_in()
             tried = self.scales.inside(z + step)
             rise = self._point(tried).loss - value
             if rise <= 1e-3 * slope:
@@ -111,6 +114,7 @@ class Likelihood(ABC):
         z = self.climb(min(ends, key=lambda z: self.loss(z)[0]), tolerance=1e-9)
         value, gradient = self.loss(z)
         for _ in range(30):  # Newton's method gives the last digits, and follows a runaway out.
+            check_in()
             boundary = self.scales.floored & (z <= 1e-9) & (gradient >= -1e-6)
             far = ~boundary & (np.abs(z) >= self.scales.high - 1e-6)
             covariance = self._covariance(z, ~boundary & ~far)
@@ -168,6 +172,7 @@ class Likelihood(ABC):
         stride = min(math.sqrt(2 * fall * peak.covariance[i, i]) or 0.3, 1.0)
         at, checked = inner + side * stride, False
         for _ in range(120):
+            check_in()
             at = min(at, edge) if side > 0 else max(at, edge)
             closed = False
             if outer is not None and abs(outer - inner) < 1e-4:
