@@ -8,7 +8,7 @@ import numpy as np
 
 from timlab.analysis.coexistence import find_coexistence, first_guess, refine_equilibrium
 from timlab.engine.packing import Floats, is_lotka_volterra
-from timlab.engine.stability import classify
+from timlab.engine.stability import classify, leading_root, stability_matrix
 from timlab.engine.system import System
 from timlab.errors import quoted
 from timlab.model.addresses import Address
@@ -90,7 +90,7 @@ class Branches:
         return (
             None
             if biomass is None
-            else BranchPoint(value, biomass, *classify(system.stability_matrix(biomass)))
+            else BranchPoint(value, biomass, *classify(stability_matrix(system, biomass)))
         )
 
     def _search(
@@ -145,8 +145,7 @@ class Branches:
             self._locate(one, middle, least)
             self._locate(middle, other, least)
             return
-        roots = np.linalg.eigvals(self._system(one.value).stability_matrix(one.biomass))
-        cycles = roots[roots.real.argmax()].imag != 0
+        cycles = leading_root(stability_matrix(self._system(one.value), one.biomass)).imag != 0
         cause = "cycles begin on the unstable side" if cycles else "a real eigenvalue crosses 0"
         self._mark(one.value, one.stability, other.value, other.stability, cause)
 

@@ -7,8 +7,11 @@ from scipy import linalg
 
 from timlab.engine.equilibration import equilibrate
 from timlab.engine.packing import Floats, is_lotka_volterra
+from timlab.engine.stability import as_dense, linearised
+from timlab.engine.stability.solving import solve_iteratively
 from timlab.engine.system import System
 from timlab.engine.trajectory import Trajectory, integrate
+from timlab.watching import check_in
 
 RESTARTS = 24
 
@@ -23,10 +26,10 @@ def first_guess(system: System) -> Floats:
 def long_run(system: System) -> Trajectory:
     """The web's fate when every species starts out present."""
     guess = first_guess(system)
-    rates, matrix = system.linearise(guess)
+    rates, matrix = linearised(system, guess)
     growth = system.packed.species.growth[system.free]
     lags = system.packed.kinds.lag
-    speeds = np.abs(np.concatenate([growth, rates, np.diag(matrix)]))
+    speeds = np.abs(np.concatenate([growth, rates, matrix.diagonal()]))
     speeds = speeds[np.isfinite(speeds) & (speeds > 1e-9 * np.nanmax(speeds))]
     until = max(2000 / (speeds.min() if speeds.size else 1.0), 100 * lags.max(initial=0))
     times = np.linspace(0, until, 400)
@@ -73,26 +76,38 @@ def _newton_step(rates: Floats, matrix: Floats) -> Floats:
         step: Floats = columns * linalg.lapack.dgetrs(lu, pivots, -own_rows * rates)[0]
         return step
     # There may be a whole line of equilibria: head for the nearest.
-    step = linalg.lstsq(by_rows, -rows * rates, cond=1e-13, check_finite=False)[0]
+    step = np.linalg.lstsq(by_rows, -rows * rates, rcond=1e-13)[0]
     return step
 
 
 def _newton(system: System, guess: Floats) -> Floats | None:
     biomass, free = guess.copy(), system.free
     growth = np.abs(system.packed.species.growth[free])
-    previous = np.inf
-    for _ in range(80):
-        rates, matrix = system.linearise(biomass)
-        if not (np.isfinite(rates).all() and np.isfinite(matrix).all()):
+    previous, iterates = np.inf, True
+    for attempt in range(80):
+        check_in()
+        rates, matrix = linearised(system, biomass)
+        slopes = abs(matrix).sum(axis=1)
+        if not (np.isfinite(rates).all() and np.isfinite(slopes).all()):
             return None
         # Each species' rate is judged against the size of the terms that make it up.
-        residual = np.max(np.abs(rates) / (growth + np.abs(matrix).sum(axis=1) + 1e-300))
-        step = _newton_step(rates, matrix)
+        residual = np.max(np.abs(rates) / (growth + slopes + 1e-300))
+        step = None
+        if not isinstance(matrix, np.ndarray):
+            # A singular matrix is left to the dense method, which picks the nearest solution.
+            if iterates and (attempt or solve_iteratively(matrix) is not None):
+                step = solve_iteratively(matrix, -rates)
+            iterates = step is not None
+        if step is None:
+            step = _newton_step(rates, as_dense(matrix))
         size = np.abs(step).max()
         if not np.isfinite(size):
             return None
         if size < 1e-14 or (size < 1e-6 and size > 0.5 * previous):
             return biomass if residual < 1e-11 else None
+        # One species has fallen tenfold, to no effect, and holds back the steps of all the others.
+        if step.min() < -1e6 and abs(size / previous - 10) < 1e-3:
+            return None
         previous = size
         biomass[free] *= 1 + step * min(1.0, 0.9 / max(-step.min(), 1e-300))
         # A species that the steps keep driving down has no place in this equilibrium.

@@ -10,7 +10,7 @@ from timlab.analysis.coexistence import RESTARTS, find_coexistence, long_run
 from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
 from timlab.engine.packing import Floats, is_lotka_volterra
-from timlab.engine.stability import classify
+from timlab.engine.stability import classify, stability_matrix
 from timlab.engine.system import System
 from timlab.errors import TimlabError, quoted
 from timlab.model.quantities import check_count
@@ -113,7 +113,7 @@ def equilibrium(
     check_web(web)
     system = System(web)
     biomass = require_coexistence(system, restarts)
-    leading, stability = classify(system.stability_matrix(biomass))
+    leading, stability = classify(stability_matrix(system, biomass))
     free, rate = text_array(web.species)[system.free], f"per {time_unit(web)}"
     jacobian = system.jacobian(biomass)
     halving = np.log(2) / -leading if stability == "stable" else np.nan

@@ -15,15 +15,15 @@ _EPSILON = np.finfo(float).eps
 def invert_community_matrix(matrix: Floats, names: Sequence[str]) -> tuple[Floats, float]:
     """The inverse, and the condition number once equilibrated. A singular matrix is refused."""
     scaled, rows, columns = equilibrate(matrix)
-    values = linalg.svdvals(scaled)
+    values = np.linalg.svd(scaled, compute_uv=False)
     if values[-1] <= 10 * len(names) * _EPSILON * values[0]:
-        drift = np.abs(linalg.svd(scaled)[2][-1])
+        drift = np.abs(np.linalg.svd(scaled)[2][-1])
         culprits = [name for name, x in zip(names, drift, strict=True) if x > 1e-6]
         raise TimlabError(
             f"The community matrix is singular, so there are no net effects: nothing fixes the "
             f"biomass of {quoted(culprits)}. Give them some self-limitation."
         )
-    return columns[:, None] * linalg.inv(scaled) * rows, float(values[0] / values[-1])
+    return columns[:, None] * np.linalg.inv(scaled) * rows, float(values[0] / values[-1])
 
 
 def clean_inverses(matrices: Floats, like: Floats) -> Floats:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from timlab.analysis.coexistence import long_run, refine_equilibrium
 from timlab.engine.packing import Floats
-from timlab.engine.stability import classify
+from timlab.engine.stability import classify, stability_matrix
 from timlab.engine.system import System
 from timlab.errors import TimlabError
 
@@ -21,7 +21,7 @@ def without_species(system: System, lost: NDArray[np.bool_], start: Floats) -> S
 
 def stability_at(system: System, biomass: Floats) -> str:
     """Among the species that are present."""
-    return classify(without_species(system, biomass == 0, biomass).stability_matrix(biomass))[1]
+    return classify(stability_matrix(without_species(system, biomass == 0, biomass), biomass))[1]
 
 
 def settled_equilibrium(system: System, start: Floats) -> Floats:

@@ -230,7 +230,7 @@ def _analyse(analysis: Analysis, web: FoodWeb, point: BranchPoint | None, follow
         return TimlabError(_NONE_FOUND)
     if follow and point:
         members = zip(web.species.values(), point.biomass, strict=True)
-        web = web.replace(species=[one.replace(biomass=amount) for one, amount in members])
+        web = web.update(*(one.replace(biomass=amount) for one, amount in members))
     with quiet():
         result = attempt(lambda: analysis(web))
     if isinstance(result, CancelledError):

@@ -30,12 +30,12 @@ class _Shelved:
         web = state.web
         self._rest, self._original = state._replace(web=_NO_WEB), weakref.ref(web)
         self._settings = {name: x for name, x in vars(web).items() if name not in _GROUPS}
-        self._parts: dict[str, _Runs] = {
-            group: _runs(
-                tuple(getattr(web, group).values()), neighbour._parts[group] if neighbour else []
-            )
-            for group in _GROUPS
-        }
+        self._groups = {group: weakref.ref(getattr(web, group)) for group in _GROUPS}
+        self._parts: dict[str, _Runs] = {}
+        for group in _GROUPS:
+            parts, known = getattr(web, group), neighbour._parts[group] if neighbour else []
+            is_shared = neighbour is not None and neighbour._groups[group]() is parts
+            self._parts[group] = known if is_shared else _runs(tuple(parts.values()), known)
 
     def state(self) -> State:
         web = self._original()

@@ -74,14 +74,15 @@ def edited(state: State, changes: Mapping[str, Any]) -> State:
         raise TimlabError(f"The sheet is {new.sheet!r:.60}. Give another lab's sheet, or None.")
     if new.cages is not state.cages and "sheet" not in changes:
         new = new._replace(sheet=None)
-    layout = _checked_layout(new.layout, new.web)
+    is_placed = new.layout is state.layout and set(new.layout) <= set(new.web.species)
+    layout = new.layout if is_placed else _checked_layout(new.layout, new.web)
     selection = _present_key(new.selection, new.web, required="selection" in changes)
     return new._replace(
         plan=Plan.of(new.plan, "plan"),
         fits=Fits.of(new.fits, "fits"),
         trials=_table(new.trials, state.trials, "trials"),
         series=_table(new.series, state.series, "series"),
-        layout=state.layout if layout == state.layout else layout,
+        layout=state.layout if is_placed or layout == state.layout else layout,
         selection=state.selection if selection == state.selection else selection,
     )
 

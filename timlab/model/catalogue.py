@@ -46,6 +46,13 @@ class Catalogue(Frozen[Any, V]):
         super().__init__(items)
         self._noun = noun
 
+    def updated(self, items: dict[Any, V]) -> "Catalogue[V]":
+        if not items:
+            return self
+        new = Catalogue(self._noun, self._items)
+        new._items.update(items)
+        return new
+
     def _matches(self, key: object) -> list[Any]:
         """A TIM's key may leave out its target."""
         if self._noun == "TIM" and isinstance(key, tuple) and len(key) == 3:

@@ -37,8 +37,8 @@ def check_names(parts: Iterable[Link | Effect | TIM], species: Mapping[str, Spec
                 raise TimlabError(f"{part.label}: no species is named '{name}'. {fix}")
 
 
-def with_kinds(species: Mapping[str, Species], links: Iterable[Link]) -> dict[str, Species]:
-    eaters = {link.consumer for link in links if link.consumer != link.resource}
+def with_kinds(species: Mapping[str, Species], links: Catalogue[Link]) -> dict[str, Species]:
+    eaters = {consumer for resource, consumer in links if consumer != resource} if species else ()
     settled = dict(species)
     for name, one in species.items():
         if one._declared_kind is None:

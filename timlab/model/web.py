@@ -213,8 +213,14 @@ class FoodWeb(ExchangeableWeb):
         >>> web.update(tl.Species("alga", growth=2)).species["alga"].growth
         2.0
         """
-        new = {id(self._own_part(part)): part for part in parts}
-        return self._from_parts(new.get(id(part), part) for part in self._parts())
+        new: dict[str, dict[Any, Any]] = {group: {} for group in _GROUPS.values()}
+        for part in parts:
+            new[_group(part)][self._own_part(part).key] = part
+        # The keys stay, so only the new parts need checking, and untouched groups are shared.
+        web = object.__new__(FoodWeb)
+        vars(web).update(vars(self), **self._updated_groups(**new))
+        web._take_errors(*uncertainty.surviving(self, web))
+        return web
 
     def remove(self, *items: Part | str | tuple[str, ...]) -> "FoodWeb":
         """Remove parts, and anything that needs them.

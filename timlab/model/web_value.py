@@ -132,7 +132,7 @@ class WebValue:
             modifications[key] = consistency.checked_tim(tim, members, feeding)
         vars(self).update(
             texts,
-            species=Catalogue("species", consistency.with_kinds(members, feeding.values())),
+            species=Catalogue("species", consistency.with_kinds(members, feeding)),
             links=feeding,
             tims=Catalogue("TIM", modifications),
             effects=Catalogue("effect", direct),
@@ -144,6 +144,27 @@ class WebValue:
             notes=tuple(map(as_note, [notes] if isinstance(notes, str) else notes)),
         )
         self._take_errors(errors, correlations)
+
+    def _updated_groups(
+        self,
+        species: dict[str, Species],
+        links: dict[Any, Link],
+        effects: dict[Any, Effect],
+        tims: dict[Any, TIM],
+    ) -> dict[str, Catalogue[Any]]:
+        """The four groups with these parts in the place of those with their keys, all checked."""
+        members = self.species.updated(consistency.with_kinds(species, self.links))
+        consistency.check_names(tims.values(), members)
+        # A TIM's reference may have been waiting for a biomass.
+        if any(self.species[name].biomass is None for name in species):
+            tims = dict(self.tims.items()) | tims
+        tims = {key: consistency.checked_tim(tim, members, self.links) for key, tim in tims.items()}
+        return {
+            "species": members,
+            "links": self.links.updated(links),
+            "effects": self.effects.updated(effects),
+            "tims": self.tims.updated(tims),
+        }
 
     def _take_errors(self, errors: object, correlations: object) -> None:
         """The last step in making a web."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from timlab.analysis.coexistence import RESTARTS
 from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.engine.packing import missing_numbers
+from timlab.engine.stability import leading_root, stability_matrix
 from timlab.engine.system import System
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, count, join, quoted
 from timlab.generate.body_masses import has_body_masses
@@ -63,7 +64,7 @@ def judge_web(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
         elif len(missing) >= 4:
             text += " timlab can assume them, and will mark them as assumed."
         return Verdict(text, (_FILL,))
-    refill = (_REFILL,) if web.assumed else ()
+    refill = (_REFILL,) if _has_assumed(web) else ()
     try:
         state = equilibrium(web, restarts=restarts)
     except NoEquilibriumError as error:
@@ -93,10 +94,14 @@ def judge_web(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
     )
 
 
+def _has_assumed(web: FoodWeb) -> bool:
+    groups = web.species.values(), web.links.values(), web.effects.values()
+    return any(part.assumed for group in groups for part in group)
+
+
 def _departure(web: FoodWeb, biomass: NDArray[np.float64]) -> str:
     """How a web leaves an unstable equilibrium."""
-    eigenvalues = np.linalg.eigvals(System(web).stability_matrix(biomass))
-    leading = complex(eigenvalues[eigenvalues.real.argmax()])
+    leading = leading_root(stability_matrix(System(web), biomass))
     if abs(leading.imag) <= leading.real:  # It is gone before it has swung back.
         return "moves away"
     period = float(f"{2 * np.pi / abs(leading.imag):.2g}")
@@ -140,7 +145,7 @@ class StatusLine(ipw.Box):
     def _show(self, verdict: Verdict) -> None:
         web = self._lab.web
         has_masses = has_body_masses(web)
-        if self._offers_refill and verdict.good and has_masses and web.assumed:
+        if self._offers_refill and verdict.good and has_masses and _has_assumed(web):
             verdict = verdict._replace(fixes=(_REFILL,))
         self._fixes = verdict.fixes
         self._options.offer(web)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from timlab.engine.packing import Floats
+from timlab.engine.stability import deciding_roots
 from timlab.engine.system import System
 from timlab.engine.trajectory import integrate
 from timlab.errors import TimlabError, quoted
@@ -26,7 +26,7 @@ def attractor_variation(
     The web runs on from its own biomasses, twice as long each time, until two stretches agree.
     The notes are its caveats.
     """
-    roots = linalg.eigvals(system.stability_matrix(equilibrium))
+    roots = deciding_roots(system.stability_matrix(equilibrium))
     leading = max(roots, key=lambda root: (round(root.real / abs(roots).max(), 9), root.imag))
     slowest = abs(leading) or np.abs(roots).max() or 1.0
     stretch = _CYCLES * 2 * np.pi / slowest
