@@ -19,7 +19,7 @@ from timlab.analysis.results import (
     time_unit,
     variable,
 )
-from timlab.engine.packing import Floats, require_numbers
+from timlab.engine.packing import Floats
 from timlab.engine.schedule import Schedule
 from timlab.engine.system import System
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE, integrate
@@ -127,11 +127,11 @@ def simulate(
         if not hasattr(start, "items"):
             raise TimlabError(f"start is {start!r:.40}. Give biomasses by name, as {{'cod': 2}}.")
         web = web.update(*(web.species[name].replace(biomass=x) for name, x in start.items()))
-    require_numbers(web, biomass=True)
+    system = System(web, biomass=True)
     columns = len(web.species) + (len(web.links) + len(web.tims) if fluxes else 0)
     events, seed = check_events(web, events, until), check_count("seed", seed, at_least=0)
     schedule = Schedule(web, events) if events else None
-    system = schedule.system if schedule else System(web)
+    system = schedule.system if schedule else system
     grid = output_times(times, until, system, columns)
     if schedule and isinstance(times, str):
         grid = with_jumps(grid, schedule.jumps, events)

@@ -1,22 +1,90 @@
-"""Exact derivatives of the per-capita growth rates with respect to ln B."""
+"""The Jacobian of per-capita growth against ln B: as a matrix, or as its product with a vector.
 
-from timlab.engine.antagonism import antagonistic_slopes
+Rows and columns are by state: the species, then the lags. A lag's are for its Z, and not the log.
+"""
+
 from timlab.engine.compiling import inner
-from timlab.engine.kinds import spread_columns
-from timlab.engine.modifications import combined_slopes
-from timlab.engine.packing import (
-    ANTAGONISTIC,
-    FLUX,
-    HANDLING,
-    HILL,
-    INTERFERENCE,
-    PAIRWISE,
-    Floats,
-    Packed,
-)
-from timlab.engine.rates import hill_exponent
+from timlab.engine.packing import Floats, Packed
 from timlab.engine.references import Ref
-from timlab.engine.scratch import Scratch
+from timlab.engine.scratch import (
+    BUSY,
+    GAIN,
+    LOSS,
+    MODULATED,
+    RELAXING,
+    RELIEF,
+    SENSED,
+    Scratch,
+)
+from timlab.engine.slopes import linearise
+
+__all__ = ["jacobian_diagonal", "jacobian_times", "linearise", "log_jacobian"]
+
+
+@inner
+def jacobian_times(web: Ref[Packed], work: Ref[Scratch], vector: Floats, out: Floats) -> None:
+    """Set `out` to J × `vector`, for the J of the last `linearise`."""
+    packed, slopes = web[0], work[0].slopes
+    species, diets, by, busier = packed.species, packed.diets, slopes.link, slopes.by_species
+    for i in range(slopes.own.size):
+        out[i], busier[i] = slopes.own[i] * vector[i], 0.0
+    for k in range(slopes.effect.size):
+        out[species.effect_target[k]] += slopes.effect[k] * vector[species.effect_source[k]]
+    if packed.tims.slot.size:
+        _through_tims(web, work, vector, out)
+    for c in range(diets.consumer.size):
+        j, first, last = diets.consumer[c], diets.bounds[2 * c], diets.bounds[2 * c + 2]
+        gain, busy, hunters = 0.0, busier[j], vector[j]
+        for p in range(first, last):
+            change = vector[diets.resource[p]]
+            gain += by[p, GAIN] * change
+            busy += by[p, BUSY] * change
+        for p in range(first, last):
+            out[diets.resource[p]] += by[p, LOSS] * hunters + by[p, RELIEF] * busy
+        out[j] += gain + slopes.slowing[j] * busy
+
+
+@inner
+def _through_tims(web: Ref[Packed], work: Ref[Scratch], vector: Floats, out: Floats) -> None:
+    links, tims, kinds, slopes = web[0].links, web[0].tims, web[0].kinds, work[0].slopes
+    change, size = slopes.by_tim, slopes.own.size
+    for t in range(change.size):
+        change[t] = vector[tims.modifier[t]]
+    for k in range(kinds.tim.size):
+        x = 0.0
+        for c in range(kinds.cue_bounds[k], kinds.cue_bounds[k + 1]):
+            x += slopes.cue[c] * vector[kinds.cue_species[c]]
+        if k < work[0].cues.lagged.size:
+            out[size + k] = slopes.kind[k, RELAXING] * (x - vector[size + k])
+            if slopes.kind[k, RELAXING] > 0.0:
+                x = vector[size + k]
+        modulator = vector[tims.modifier[kinds.modulation[k]]]
+        change[kinds.tim[k]] = slopes.kind[k, SENSED] * x + slopes.kind[k, MODULATED] * modulator
+    for t in range(change.size):
+        i, j = links.resource[tims.link[t]], links.consumer[tims.link[t]]
+        out[i] += slopes.tim[t, LOSS] * change[t]
+        out[j] += slopes.tim[t, GAIN] * change[t]
+        slopes.by_species[j] += slopes.tim[t, BUSY] * change[t]
+
+
+@inner
+def jacobian_diagonal(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
+    """For a preconditioner: the diagonal of the last `linearise`, with every μ held still."""
+    species, diets, slopes = web[0].species, web[0].diets, work[0].slopes
+    by, size = slopes.link, slopes.own.size
+    for i in range(size):
+        out[i] = slopes.own[i]
+    for k in range(slopes.effect.size):
+        if species.effect_source[k] == species.effect_target[k]:
+            out[species.effect_target[k]] += slopes.effect[k]
+    for c in range(diets.consumer.size):
+        j = diets.consumer[c]
+        for p in range(diets.bounds[2 * c], diets.bounds[2 * c + 2]):
+            out[diets.resource[p]] += by[p, RELIEF] * by[p, BUSY]
+            if diets.resource[p] == j:
+                out[j] += by[p, LOSS] + by[p, GAIN] + slopes.slowing[j] * by[p, BUSY]
+    for k in range(work[0].cues.lagged.size):
+        out[size + k] = -slopes.kind[k, RELAXING]
 
 
 @inner
@@ -26,96 +94,59 @@ def log_jacobian(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
     `out` needs a further row for each lag that is not at rest, and a further column for each TIM
     that is not plain.
     """
-    packed, scratch = web[0], work[0]
-    species, links, tims, partials = packed.species, packed.links, packed.tims, scratch.partials
-    biomass, feeding, size = scratch.state.biomass, scratch.feeding, links.attack.size
+    linearise(web, work)
+    packed, slopes = web[0], work[0].slopes
+    species, links, tims, diets = packed.species, packed.links, packed.tims, packed.diets
+    by, handling = slopes.link, packed.responses.handling
     for i in range(out.shape[0]):
         for k in range(out.shape[1]):
             out[i, k] = 0.0
-    for i in range(biomass.size):
-        out[i, i] = -species.self_limitation[i] * biomass[i]
-    for k in range(species.effect_strength.size):
-        source, target = species.effect_source[k], species.effect_target[k]
-        out[target, source] += species.effect_strength[k] * biomass[source]
-    pairwise = tims.combine == PAIRWISE
-    partner = species.start if pairwise else biomass
-    for e in links.linear:
-        i, j = links.resource[e], links.consumer[e]
-        attack, conversion = links.attack[e], links.efficiency[e] * links.attack[e]
-        out[i, j] -= attack * biomass[j] if pairwise else feeding.loss[e]
-        out[j, i] += conversion * biomass[i] if pairwise else feeding.gain[e]
-        partials.loss[e], partials.gain[e] = attack * partner[j], conversion * partner[i]
-    if packed.responses.curved.size:
-        _curved_links(web, work, out)
-    slopes = partials.term[size:]
-    if tims.combine == ANTAGONISTIC:
-        antagonistic_slopes(web, work, slopes)
-    else:
-        combined_slopes(tims, scratch.tims, slopes)
-    for t in range(tims.slot.size):
-        slot, e, k = tims.slot[t], tims.link[t], tims.column[t]
-        if slopes[t] != 0.0:
-            out[links.resource[e], k] -= partials.loss[slot] * slopes[t]
-            out[links.consumer[e], k] += partials.gain[slot] * slopes[t]
-            slopes[t] *= partials.saturation[slot]
-    if packed.responses.terms.size:
-        _saturation(web, work, out)
+    for i in range(slopes.own.size):
+        out[i, i] = slopes.own[i]
+    for k in range(slopes.effect.size):
+        out[species.effect_target[k], species.effect_source[k]] += slopes.effect[k]
+    # The terms are the links, and then the TIMs.
+    for term in range(handling.size + tims.slot.size):
+        if term < handling.size:
+            p = diets.position[term]
+            i, j, k = links.resource[term], links.consumer[term], links.resource[term]
+            out[i, j] += by[p, LOSS]
+            gain, busy, saturates = by[p, GAIN], by[p, BUSY], handling[term] > 0.0
+        else:
+            t = term - handling.size
+            e = tims.link[t]
+            i, j, k = links.resource[e], links.consumer[e], tims.column[t]
+            out[i, k] += slopes.tim[t, LOSS]
+            gain, busy, saturates = slopes.tim[t, GAIN], slopes.tim[t, BUSY], handling[e] > 0.0
+        out[j, k] += gain
+        if saturates:  # Whatever keeps a consumer busy slows its feeding on every resource.
+            out[j, k] += slopes.slowing[j] * busy
+            for q in range(diets.bounds[2 * diets.diet[j]], diets.bounds[2 * diets.diet[j] + 2]):
+                out[diets.resource[q], k] += by[q, RELIEF] * busy
     if packed.kinds.tim.size:
-        spread_columns(web, work, out)
+        _spread_columns(web, work, out)
 
 
 @inner
-def _curved_links(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
-    """Each link's derivatives with its consumer's saturation held still."""
-    packed, scratch = web[0], work[0]
-    links, responses, size = packed.links, packed.responses, packed.links.attack.size
-    biomass, multiplier = scratch.state.biomass, scratch.tims.multiplier
-    feeding, by = scratch.feeding, scratch.partials
-    for e in responses.curved:
-        i, j = links.resource[e], links.consumer[e]
-        on_handling, on_hill = HANDLING * size + e, HILL * size + e
-        on_flux, on_interference = FLUX * size + e, INTERFERENCE * size + e
-        loss, gain, denominator = feeding.loss[e], feeding.gain[e], feeding.denominator[e]
-        crowding = responses.interference[e] * biomass[j]
-        rivalry = responses.gain_interference[e] * biomass[j]
-        shared = denominator + rivalry
-        n = hill_exponent(responses.hill[e], multiplier[on_hill])
-        out[i, i] -= loss * (n - 1.0)
-        out[j, i] += gain * n
-        out[i, j] -= loss * (1.0 - crowding / denominator)
-        out[j, j] -= gain * (crowding + rivalry) / shared
-
-        search = links.attack[e] * feeding.power[e]
-        plain_loss = search * biomass[j] / denominator
-        plain_gain = links.efficiency[e] * search * biomass[i] / shared
-        plain_busy = search * biomass[i] * responses.handling[e]
-        busy = plain_busy * multiplier[e] * multiplier[on_handling]
-        by.term[e] = busy * n
-        by.loss[e], by.gain[e] = plain_loss * multiplier[on_flux], plain_gain * multiplier[on_flux]
-        by.saturation[e] = plain_busy * multiplier[on_handling]
-        by.saturation[on_handling] = plain_busy * multiplier[e]
-        by.loss[on_flux], by.gain[on_flux] = plain_loss * multiplier[e], plain_gain * multiplier[e]
-        by.loss[on_interference] = -loss / denominator
-        by.gain[on_interference] = -gain / shared
-        lever = 0.0
-        if n > 1.0 and biomass[i] > 0.0:
-            lever = responses.hill[e] * (scratch.state.ln_biomass[i] - responses.ln_pivot[e])
-        by.loss[on_hill], by.gain[on_hill] = loss * lever, gain * lever
-        by.saturation[on_hill] = busy * lever
-
-
-@inner
-def _saturation(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
-    """Whatever keeps a consumer busy slows its feeding on every resource."""
-    packed, scratch = web[0], work[0]
-    links, responses, by = packed.links, packed.responses, scratch.partials
-    size = links.attack.size
-    for e in responses.curved:
-        i, j = links.resource[e], links.consumer[e]
-        # Saturation enters the denominator just as interference does.
-        loss, gain = by.loss[INTERFERENCE * size + e], by.gain[INTERFERENCE * size + e]
-        for position in range(responses.bounds[j], responses.bounds[j + 1]):
-            term = responses.terms[position]
-            k = links.resource[term] if term < size else packed.tims.column[term - size]
-            out[i, k] -= loss * by.term[term]
-            out[j, k] += gain * by.term[term]
+def _spread_columns(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
+    """Pass each TIM's own column on to what it depends on, and write the rows of the lags."""
+    kinds, modifier, slopes = web[0].kinds, web[0].tims.modifier, work[0].slopes
+    size = slopes.own.size
+    for k in range(kinds.tim.size):
+        own, m, relaxing = size + k, kinds.modulation[k], slopes.kind[k, RELAXING]
+        for i in range(size):
+            if m:
+                out[i, modifier[m]] += out[i, own] * slopes.kind[k, MODULATED]
+            out[i, own] = out[i, own] * slopes.kind[k, SENSED]
+        for c in range(kinds.cue_bounds[k], kinds.cue_bounds[k + 1]):
+            source = kinds.cue_species[c]
+            if relaxing > 0.0:
+                out[own, source] = slopes.cue[c] * relaxing
+            else:
+                for i in range(size):
+                    out[i, source] += out[i, own] * slopes.cue[c]
+        if relaxing > 0.0:
+            out[own, own] = -relaxing
+        else:
+            for i in range(size):
+                out[i, own] = 0.0

@@ -42,7 +42,7 @@ def sense(web: Ref[Packed], work: Ref[Scratch]) -> None:
 
 @inner
 def modulate(web: Ref[Packed], work: Ref[Scratch]) -> None:
-    """Raise each modulated μ to its ν, and set the slopes aside for `spread_columns`.
+    """Raise each modulated μ to its ν, and set the slopes aside for `linearise`.
 
     With a slope of 1, a TIM's own column of the Jacobian is the derivative with respect to its μ.
     """
@@ -59,33 +59,3 @@ def modulate(web: Ref[Packed], work: Ref[Scratch]) -> None:
             now.mu[t] = 0.0 if now.mu[m] > 0.0 else 1.0
             slope, now.slope[m] = 0.0, 0.0
         cues.slope[k], now.slope[t] = slope / now.x[t], 1.0
-
-
-@inner
-def spread_columns(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
-    """Pass each TIM's own column on to what it depends on, and write the rows of the lags.
-
-    A lag's row and column, which follow those of the species, are for Z itself and not its log.
-    """
-    kinds, modifier = web[0].kinds, web[0].tims.modifier
-    biomass, now, cues = work[0].state.biomass, work[0].tims, work[0].cues
-    for k in range(kinds.tim.size):
-        own, m = biomass.size + k, kinds.modulation[k]
-        lags = k < cues.lagged.size and kinds.lag[k] > 0.0
-        for i in range(biomass.size):
-            if m:
-                out[i, modifier[m]] += out[i, own] * now.slope[m]
-            out[i, own] = out[i, own] * cues.slope[k]
-        for c in range(kinds.cue_bounds[k], kinds.cue_bounds[k + 1]):
-            source = kinds.cue_species[c]
-            part = kinds.cue_weight[c] * biomass[source]
-            if lags:
-                out[own, source] = part / kinds.lag[k]
-            else:
-                for i in range(biomass.size):
-                    out[i, source] += out[i, own] * part
-        if lags:
-            out[own, own] = -1.0 / kinds.lag[k]
-        else:
-            for i in range(biomass.size):
-                out[i, own] = 0.0

@@ -1,12 +1,16 @@
 """A web as flat arrays. Every web has the same types, so one compilation serves all."""
 
-from collections.abc import Iterable, Sequence
+import weakref
+from collections import deque
+from collections.abc import Collection, Iterable, Sequence
 from itertools import accumulate
-from typing import Literal, NamedTuple, get_args
+from operator import attrgetter, itemgetter
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from timlab.engine.diets import Diets, arrange
 from timlab.errors import TimlabError, check_choice, join
 from timlab.model.forms import FORMS, MAX_CONSTANTS, Form, RelativeForm
 from timlab.model.parts import TARGETS, TIM, Link
@@ -50,10 +54,6 @@ class PackedResponses(NamedTuple):
     ln_pivot: Floats
     interference: Floats
     gain_interference: Floats
-    # Consumer j's saturation depends on the links and TIMs in terms[bounds[j]:bounds[j + 1]],
-    # where TIM t has the number (links + t).
-    terms: Indices
-    bounds: Indices
 
 
 class PackedTIMs(NamedTuple):
@@ -90,16 +90,27 @@ class Packed(NamedTuple):
     responses: PackedResponses
     tims: PackedTIMs
     kinds: PackedKinds
+    diets: Diets
+
+
+# Webs are immutable, and one is often asked several questions in a row.
+_RECENT: deque[tuple[weakref.ref[FoodWeb], object, Packed]] = deque(maxlen=4)
 
 
 def missing_numbers(web: FoodWeb, *, biomass: bool) -> list[str]:
     """The unknown numbers that the equations need, and with `biomass` the unknown starts."""
+    return _missing(web, web.links.values(), biomass)
+
+
+def _missing(web: FoodWeb, links: Iterable[Link], biomass: bool) -> list[str]:
     missing = []
     for name, one in web.species.items():
+        if None not in (one.biomass, one.growth, one.self_limitation):
+            continue
         needed = ["biomass"] if one.held or biomass else []
         needed += [] if one.held else ["growth", "self_limitation"]
         missing += [f"the {n} of '{name}'" for n in needed if getattr(one, n) is None]
-    for link in web.links.values():
+    for link in links:
         for rate in LINK_RATES:
             if getattr(link, rate) is None:
                 missing.append(f"the {rate} of '{link.resource}' → '{link.consumer}'")
@@ -116,7 +127,10 @@ def missing_numbers(web: FoodWeb, *, biomass: bool) -> list[str]:
 
 
 def require_numbers(web: FoodWeb, *, biomass: bool) -> None:
-    missing = missing_numbers(web, biomass=biomass)
+    _refuse(missing_numbers(web, biomass=biomass))
+
+
+def _refuse(missing: list[str]) -> None:
     if missing:
         raise TimlabError(
             f"The web lacks {join(missing, most=4)}. "
@@ -147,43 +161,87 @@ def tim_order(web: FoodWeb) -> list[TIM]:
     return sorted(web.tims.values(), key=lambda tim: _FORM_NUMBERS[type(tim.form)])
 
 
-def pack(web: FoodWeb, *, representation: str = "full") -> Packed:
-    """Pack a web, keeping the order of its species and links. An unknown biomass becomes NaN.
+def pack(
+    web: FoodWeb,
+    *,
+    representation: str = "full",
+    varying: frozenset[tuple[str, str]] = frozenset(),
+    biomass: bool = False,
+) -> Packed:
+    """Pack a web, keeping the order of its species and links, into arrays that are the caller's.
 
     `representation` is "full", "none" (each μ frozen at its start) or "pairwise" (each TIM as two
-    direct effects of its modifier; Terry, Morris & Bonsall 2019).
+    direct effects of its modifier; Terry, Morris & Bonsall 2019). Only the `varying` links can have
+    their Hill exponent or interference changed in place. An unknown biomass becomes NaN, unless
+    `biomass` requires them all.
     """
     check_choice("representation", representation, REPRESENTATIONS)
-    require_numbers(web, biomass=representation != "full")
+    options, biomass = (representation, varying), biomass or representation != "full"
+    packed = next((p for w, o, p in tuple(_RECENT) if w() is web and o == options), None)
+    if packed is None:
+        packed = _pack(web, representation, varying, biomass)
+        _RECENT.append((weakref.ref(web), options, packed))
+    if biomass and np.isnan(packed.species.start).any():
+        require_numbers(web, biomass=True)
+    return Packed(*map(_copied, packed))
+
+
+def _copied(group: Any) -> Any:
+    return group._make([x.copy() if type(x) is np.ndarray else x for x in group])
+
+
+def _pack(
+    web: FoodWeb, representation: str, varying: frozenset[tuple[str, str]], biomass: bool
+) -> Packed:
     index = {name: i for i, name in enumerate(web.species)}
-    members, effects, links = web.species.values(), web.effects.values(), web.links.values()
+    members, effects, links = web.species.values(), web.effects.values(), list(web.links.values())
+    rates = {name: _column(links, name) for name in (*LINK_RATES, "hill_pivot")}
+    # Looking at each link in turn is slow, so it is done only to name what they lack.
+    _refuse(_missing(web, links if np.isnan(sum(rates.values())).any() else [], biomass))
     species = PackedSpecies(
-        growth=_floats(one.growth or 0 for one in members),
-        self_limitation=_floats(one.self_limitation or 0 for one in members),
-        start=_floats(one.biomass for one in members),
+        growth=_floats([one.growth or 0 for one in members]),
+        self_limitation=_floats([one.self_limitation or 0 for one in members]),
+        start=_column(members, "biomass"),
         effect_source=_indices(index[effect.source] for effect in effects),
         effect_target=_indices(index[effect.target] for effect in effects),
-        effect_strength=_floats(effect.strength for effect in effects),
+        effect_strength=_column(effects, "strength"),
     )
-    curved = curved_links(web)
+    resource = _indices(map(index.__getitem__, map(itemgetter(0), web.links)))
+    consumer = _indices(map(index.__getitem__, map(itemgetter(1), web.links)))
+    numbers = {key: e for e, key in enumerate(web.links)} if web.tims or varying else {}
+    tims, kinds = _pack_tims(web, index, numbers, representation), _NO_KINDS
+    odd, target = rates["gain_interference"] != 0, tims.slot // max(len(links), 1)
+    saturates = np.bincount(consumer, rates["handling"], len(index)) > 0
+    curved = odd | saturates[consumer] | (rates["hill"] != 1) | (rates["interference"] != 0)
+    curved[tims.link[(target == HILL) | (target == INTERFERENCE)]] = True
     if representation == "pairwise":
-        _refuse_curved(web, curved)
+        _refuse_curved(web, {key for key, e in numbers.items() if curved[e]})
     else:
-        curved |= {tim.link for tim in web.tims.values() if tim.target == "flux"}
-    is_curved = np.array([key in curved for key in web.links], dtype=bool)
-    feeding = PackedLinks(
-        resource=_indices(index[link.resource] for link in links),
-        consumer=_indices(index[link.consumer] for link in links),
-        attack=_floats(link.attack for link in links),
-        efficiency=_floats(link.efficiency for link in links),
-        linear=np.flatnonzero(~is_curved).astype(np.uint32),
+        curved[tims.link[target == FLUX]] = True
+    odd[tims.link] = odd[[numbers[key] for key in varying]] = True
+    linear = np.flatnonzero(~curved).astype(np.uint32)
+    feeding = PackedLinks(resource, consumer, rates["attack"], rates["efficiency"], linear)
+    responses = PackedResponses(
+        curved=np.flatnonzero(curved).astype(np.uint32),
+        handling=rates["handling"],
+        hill=rates["hill"],
+        ln_pivot=np.log(rates["hill_pivot"]),
+        interference=rates["interference"],
+        gain_interference=rates["gain_interference"],
     )
-    tims, kinds = _pack_tims(web, index, representation), _NO_KINDS
+    diets = arrange(
+        len(index), resource, consumer, rates["hill"], rates["interference"], curved=curved, odd=odd
+    )
     if representation != "none" and not all(tim.is_plain for tim in web.tims.values()):
         tims, kinds = _with_kinds(tim_order(web), index, tims)
     if representation == "pairwise":
         tims = _as_pairwise(feeding, tims)
-    return Packed(species, feeding, _pack_responses(web, feeding, tims, is_curved), tims, kinds)
+    return Packed(species, feeding, responses, tims, kinds, diets)
+
+
+def _column(parts: Collection[object], name: str) -> Floats:
+    """With NaN for None."""
+    return np.fromiter(map(attrgetter(name), parts), np.float64, len(parts))
 
 
 def _floats(values: Iterable[float | None]) -> Floats:
@@ -218,9 +276,13 @@ def _start_mu(web: FoodWeb, tim: TIM) -> float:
     return float(mu ** tim.modulation._at(web.species[tim.modulator].biomass or 0.0))
 
 
-def _pack_tims(web: FoodWeb, index: dict[str, int], representation: str) -> PackedTIMs:
+def _pack_tims(
+    web: FoodWeb,
+    index: dict[str, int],
+    link_number: dict[tuple[str, str], int],
+    representation: str,
+) -> PackedTIMs:
     tims = tim_order(web)
-    link_number = {key: e for e, key in enumerate(web.links)}
     # With p = 1 antagonism is multiplication, which has no corners.
     antagonism = float(web.antagonism or 1.0) if web.combine == "antagonistic" else 1.0
     multiplies = web.combine == "antagonistic" and antagonism == 1
@@ -272,26 +334,6 @@ def _with_kinds(
             form_bounds=np.append(packed.form_bounds, bounds),
         )
     return packed._replace(column=column), kinds
-
-
-def _pack_responses(
-    web: FoodWeb, feeding: PackedLinks, tims: PackedTIMs, is_curved: NDArray[np.bool_]
-) -> PackedResponses:
-    links = web.links.values()
-    handling = _floats(link.handling for link in links)
-    link_of_term = np.concatenate([np.arange(len(links)), tims.link])
-    terms = np.flatnonzero(handling[link_of_term] > 0)
-    consumers = feeding.consumer[link_of_term[terms]]
-    return PackedResponses(
-        curved=np.flatnonzero(is_curved).astype(np.uint32),
-        handling=handling,
-        hill=_floats(link.hill for link in links),
-        ln_pivot=np.log(_floats(link.hill_pivot for link in links)),
-        interference=_floats(link.interference for link in links),
-        gain_interference=_floats(link.gain_interference for link in links),
-        terms=terms[np.argsort(consumers, kind="stable")].astype(np.uint32),
-        bounds=_bounds(consumers, len(web.species)),
-    )
 
 
 def _refuse_curved(web: FoodWeb, curved: set[tuple[str, str]]) -> None:

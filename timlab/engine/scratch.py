@@ -13,6 +13,10 @@ class State(NamedTuple):
     ln_biomass: Floats
     per_capita: Floats
     saturation: Floats  # For each consumer, Σ attack handling B^hill.
+    # For each resource, on the links that share: B^(hill − 1), B^hill, and its loss per B^hill.
+    power: Floats
+    food: Floats
+    risk: Floats
 
 
 class Modifications(NamedTuple):
@@ -34,26 +38,40 @@ class Cues(NamedTuple):
 
 
 class Feeding(NamedTuple):
+    """By link. `per_capita` keeps these for the links that stand apart, and `each_link` for all."""
+
     loss: Floats  # F / B_i
     gain: Floats  # G / B_j
     power: Floats  # B_i^(hill − 1)
     denominator: Floats
 
 
-class Partials(NamedTuple):
-    """Derivatives of loss, gain and saturation with respect to each slot's multiplier."""
+# For a link i → j, the slopes of: j's rate and j's saturation against ln B_i, and i's rate against
+# ln B_j and against j's saturation. A TIM has the first three, against its own ln X or μ.
+GAIN, BUSY, LOSS, RELIEF = range(4)
+# For a TIM that is not plain: dμ/dX, dμ/d(ln modulator), and 1 / lag or else 0.
+SENSED, MODULATED, RELAXING = range(3)
 
-    loss: Floats
-    gain: Floats
-    saturation: Floats
-    term: Floats  # The slope of a consumer's saturation against ln B, by link and then by TIM.
+
+class Slopes(NamedTuple):
+    """The Jacobian in pieces. Each but `slowing` and RELIEF holds all saturations still."""
+
+    own: Floats  # Of each species' rate against its own ln B.
+    slowing: Floats  # Of each consumer's rate against its saturation.
+    effect: Floats
+    link: Floats  # By position among the diets.
+    tim: Floats
+    kind: Floats
+    cue: Floats  # Of a cue against the ln B of each of its terms.
+    by_species: Floats  # Room for working.
+    by_tim: Floats
 
 
 class Scratch(NamedTuple):
     state: State
     tims: Modifications
     feeding: Feeding
-    partials: Partials
+    slopes: Slopes
     cues: Cues
 
 
@@ -72,10 +90,23 @@ def scratch_for(packed: Packed, *, lags: bool = False) -> Scratch:
         norms=np.zeros((2, slots if packed.tims.combine == ANTAGONISTIC else 0)),
     )
     modifications.mu[:tims] = packed.tims.start_mu
+    state = State(*np.zeros((7, species)))
+    state.power[:] = 1.0
+    slopes = Slopes(
+        own=np.zeros(species),
+        slowing=np.zeros(species),
+        effect=np.zeros(packed.species.effect_strength.size),
+        link=np.zeros((links, 4)),
+        tim=np.zeros((tims, 3)),
+        kind=np.zeros((cues, 3)),
+        cue=np.zeros(packed.kinds.cue_weight.size),
+        by_species=np.zeros(species),
+        by_tim=np.zeros(tims),
+    )
     return Scratch(
-        State(*np.zeros((4, species))),
+        state,
         modifications,
-        Feeding(*np.zeros((4, links))),
-        Partials(np.zeros(slots), np.zeros(slots), np.zeros(slots), np.zeros(links + tims)),
+        Feeding(np.zeros(links), np.zeros(links), np.ones(links), np.ones(links)),
+        slopes,
         Cues(np.zeros(cues), np.zeros(cues), np.zeros(packed.kinds.lag.size if lags else 0)),
     )

@@ -45,7 +45,7 @@ def tim_effects(system: System, biomass: Floats) -> Floats:
         column, cue_species = modifier[: len(effects)].copy(), kinds.cue_species.copy()
         column[kinds.tim] = packed.tims.column[kinds.tim] + seen.size
         cue_species[kinds.cue_bounds[:-1]] = modifier[kinds.tim]  # A cue begins with the modifier.
-        species, bounds = packed.species, packed.responses.bounds
+        species = packed.species
         padded = {
             name: np.append(getattr(species, name), np.zeros(seen.size))
             for name in ("growth", "self_limitation", "start")
@@ -54,7 +54,6 @@ def tim_effects(system: System, biomass: Floats) -> Floats:
             species=species._replace(**padded),
             tims=packed.tims._replace(modifier=modifier, column=column),
             kinds=kinds._replace(cue_species=cue_species),
-            responses=packed.responses._replace(bounds=np.append(bounds, bounds[[-1] * seen.size])),
         )
         matrix = np.empty((size + seen.size,) * 2)
         evaluate(wider, scratch_for(wider), np.append(biomass, seen), matrix)

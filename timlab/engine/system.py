@@ -1,20 +1,25 @@
 """A packed web's rates and derivatives at any biomasses, for Python callers."""
 
 import copy
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from timlab.engine.compiling import entry
-from timlab.engine.jacobian import log_jacobian
+from timlab.engine.jacobian import linearise, log_jacobian
 from timlab.engine.packing import FLUX, HANDLING, Floats, Packed, pack, tim_order
-from timlab.engine.rates import per_capita
+from timlab.engine.rates import each_link, per_capita
 from timlab.engine.references import reference
 from timlab.engine.scratch import Scratch, scratch_for
 from timlab.model.forms import LN_ZERO
 from timlab.model.parts import TARGETS
 from timlab.model.web import FoodWeb
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+    from timlab.engine.sparse import SparseJacobian
 
 _NO_JACOBIAN = np.empty((0, 0))
 # A lag this short beside the fastest species would only drown the eigenvalues in rounding error.
@@ -22,11 +27,14 @@ _INSTANT = 1e-7
 
 
 @entry
-def _compute(packed: Packed, scratch: Scratch, jacobian: Floats) -> None:
+def _compute(packed: Packed, scratch: Scratch, jacobian: Floats, slopes: bool) -> None:
     web, work = reference(packed), reference(scratch)
     per_capita(web, work)
+    each_link(web, work)
     if jacobian.size:
         log_jacobian(web, work, jacobian)
+    elif slopes:
+        linearise(web, work)
 
 
 def logarithm(biomass: Floats) -> Floats:
@@ -42,17 +50,33 @@ def lags_at_rest(packed: Packed, biomass: Floats) -> Floats:
     return np.add.reduceat(terms, kinds.cue_bounds[:-1])[: kinds.lag.size]
 
 
-def evaluate(packed: Packed, scratch: Scratch, biomass: Floats, jacobian: Floats) -> Scratch:
-    """Fill the scratch arrays, and the log Jacobian unless it has no size."""
+def evaluate(
+    packed: Packed,
+    scratch: Scratch,
+    biomass: Floats,
+    jacobian: Floats = _NO_JACOBIAN,
+    *,
+    slopes: bool = False,
+) -> Scratch:
+    """Fill the scratch arrays, and the log Jacobian unless it has no size.
+
+    Without a Jacobian, `scratch.slopes` are filled only if `slopes` asks for them.
+    """
     scratch.state.biomass[:] = biomass
     scratch.state.ln_biomass[:] = logarithm(scratch.state.biomass)
     if jacobian.size and packed.kinds.tim.size:
         wider = np.empty((len(jacobian), biomass.size + packed.kinds.tim.size))
-        _compute(packed, scratch, wider)
+        _compute(packed, scratch, wider, slopes)
         jacobian[:] = wider[:, : len(jacobian)]
     else:
-        _compute(packed, scratch, jacobian)
+        _compute(packed, scratch, jacobian, slopes)
     return scratch
+
+
+def _sparse(packed: Packed, scratch: Scratch, biomass: Floats) -> "SparseJacobian":
+    from timlab.engine.sparse import sparse_jacobian  # SciPy's sparse arrays are slow to import.
+
+    return sparse_jacobian(packed, evaluate(packed, scratch, biomass, slopes=True))
 
 
 class System:
@@ -62,10 +86,18 @@ class System:
     and where their states are given as `lagged`.
     """
 
-    def __init__(self, web: FoodWeb, *, representation: str = "full") -> None:
+    def __init__(
+        self,
+        web: FoodWeb,
+        *,
+        representation: str = "full",
+        varying: frozenset[tuple[str, str]] = frozenset(),
+        biomass: bool = False,
+    ) -> None:
+        """The options are those of `pack`."""
         self.web = web
         self.names = list(web.species)
-        self.packed = pack(web, representation=representation)
+        self.packed = pack(web, representation=representation, varying=varying, biomass=biomass)
         self.start = self.packed.species.start
         self.free = np.array([not one.held for one in web.species.values()], dtype=bool)
         consumers = (one.kind == "consumer" for one in web.species.values())
@@ -128,6 +160,32 @@ class System:
         kept = np.concatenate([free, size + np.flatnonzero(matters)])
         scale = np.concatenate([np.ones(free.size), lagged[matters]])
         return np.asarray(matrix[np.ix_(kept, kept)] * scale / scale[:, None])
+
+    def sparse_linearise(self, biomass: Floats) -> tuple[Floats, "SparseJacobian"]:
+        """As `linearise`, in memory that grows with the links."""
+        matrix = _sparse(self.packed, self._scratch, biomass)
+        if not self.free.all():
+            matrix = matrix.among(np.flatnonzero(self.free))
+        return self._scratch.state.per_capita[self.free], matrix
+
+    def sparse_stability_matrix(self, biomass: Floats) -> "SparseJacobian":
+        """As `stability_matrix`, in memory that grows with the links."""
+        at_rest, kinds = self.sparse_linearise(biomass)[1], self.packed.kinds
+        if not kinds.lag.size:
+            return at_rest
+        free = np.flatnonzero(self.free)
+        fastest = at_rest.bound().times(np.ones(free.size)).max(initial=0)
+        kinds = kinds._replace(lag=np.where(kinds.lag * fastest > _INSTANT, kinds.lag, 0.0))
+        lagged, size = lags_at_rest(self.packed, biomass), biomass.size
+        matrix = _sparse(self.packed._replace(kinds=kinds), self._scratch_with(lagged), biomass)
+        bound, is_free = matrix.bound(), np.append(self.free, np.zeros(lagged.size))
+        matters = ((bound.times(is_free) > 0) & (bound.transposed().times(is_free) > 0))[size:]
+        kept = np.concatenate([free, size + np.flatnonzero(matters)])
+        return matrix.among(kept, np.concatenate([np.ones(free.size), lagged[matters]]))
+
+    def linear_operator(self, biomass: Floats) -> "LinearOperator":
+        """The `stability_matrix`, for SciPy's iterative methods."""
+        return self.sparse_stability_matrix(biomass).operator()
 
     def jacobian(self, biomass: Floats) -> Floats:
         """∂(dB_i/dt)/∂B_k among the species that aren't held, all of which must be present."""

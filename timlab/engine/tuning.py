@@ -25,7 +25,9 @@ class Tunable(System):
 
     def __init__(self, web: FoodWeb, addresses: Sequence[Address]) -> None:
         require_numbers(web, biomass=False)
-        super().__init__(_with_room_for(web, addresses))
+        shaped = (locate(web, one) for one in addresses if one[0] in ("hill", "interference"))
+        varying = frozenset(part.key for part in shaped if isinstance(part, Link))
+        super().__init__(_with_room_for(web, addresses), varying=varying)
         self.web = web
         self.slots = Slots(web, self.packed, addresses)
         self._own_numbers()

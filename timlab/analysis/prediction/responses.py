@@ -10,14 +10,15 @@ from scipy.linalg import expm
 from timlab.analysis.coexistence import refine_equilibrium
 from timlab.analysis.prediction.resting import Ending, come_to_rest
 from timlab.analysis.prediction.sampler import Sampler
-from timlab.engine.packing import INTERFERENCE, Floats
+from timlab.engine.packing import ATTACK, HANDLING, Floats
 from timlab.engine.schedule import LastingChanges, Schedule
-from timlab.engine.scratch import scratch_for
+from timlab.engine.scratch import RELIEF, scratch_for
 from timlab.engine.stability import classify
 from timlab.engine.system import System, evaluate, lags_at_rest
 from timlab.engine.trajectory import DEFAULT_THRESHOLD_SHARE
 from timlab.engine.tuning import Tunable
 from timlab.model.events import Event, Pulse, held_for_good
+from timlab.model.parts import TARGETS
 from timlab.watching import check_in
 
 _TOLERANCE, _NODES = 1e-6, 24
@@ -47,15 +48,16 @@ class _UnknownTIMs:
     def slopes(self, system: System, biomass: Floats, usual: Floats, weights: Floats) -> Floats:
         """What each TIM's variate adds to the weighted sum of per-capita growth rates."""
         packed, size = system.packed, biomass.size
-        scratch = evaluate(packed, scratch_for(packed), biomass, np.empty((size, size)))
-        i, j, by = packed.links.resource, packed.links.consumer, scratch.partials
-        attack = slice(0, i.size)
-        crowding = slice(INTERFERENCE * i.size, (INTERFERENCE + 1) * i.size)
-        direct = weights[j] * by.gain[attack] - weights[i] * by.loss[attack]
+        scratch = evaluate(packed, scratch_for(packed), biomass, slopes=True)
+        i, j, feeding = packed.links.resource, packed.links.consumer, scratch.feeding
+        direct = weights[j] * feeding.gain - weights[i] * feeding.loss
         # A faster attack also keeps the consumer busy, which slows all its feeding.
-        slowed = weights[j] * by.gain[crowding] - weights[i] * by.loss[crowding]
-        by_link = direct + by.saturation[attack] * np.bincount(j, slowed, size)[j]
-        by_link *= scratch.tims.multiplier[attack]
+        multiplier = scratch.tims.multiplier.reshape(len(TARGETS), -1)
+        found = packed.links.attack * multiplier[ATTACK] * feeding.power * biomass[i]
+        busy = found * packed.responses.handling * multiplier[HANDLING]
+        relief = weights[i] * scratch.slopes.link[packed.diets.position, RELIEF]
+        slowed = weights * scratch.slopes.slowing + np.bincount(j, relief, size)
+        by_link = direct + busy * slowed[j]
         # A lost modifier acts as at a trace, where the form levels off.
         ratio = np.divide(biomass, usual, out=np.ones(size), where=usual > 0)
         moved = np.log(np.maximum(ratio, 1e-3))
