@@ -12,7 +12,8 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,13 @@ UNTIL, ACCURACY = 5000.0, 1e-8
 TOLERANCES = 10.0 ** np.arange(-6, -13.1, -0.5)
 
 
+@cache
 def _niche_web(size: int, seed: int) -> tl.FoodWeb:
-    return tl.niche_web(size, min(0.12, 10 / size), seed=seed)
+    """With 10 links a species, or the few more that it takes to connect a very large web."""
+    for links in range(10, 20, 2):
+        with suppress(tl.TimlabError):
+            return tl.niche_web(size, min(0.12, links / size), seed=seed, progress=False)
+    raise RuntimeError(f"No niche web of {size} species was connected.")
 
 
 def type_two_web(size: int, seed: int = 1) -> tl.FoodWeb:
