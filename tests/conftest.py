@@ -7,6 +7,7 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Whether a call is slow enough for a bar depends on the machine, and what is printed must not.
 os.environ["TIMLAB_PROGRESS"] = "0"
+os.environ["TIMLAB_NO_BACKGROUND_COMPILING"] = "1"
 
 
 @pytest.fixture(scope="session")

@@ -289,7 +289,7 @@ def tutorials(folder: str) -> None:
 @timlab.command("compile")
 def compile_all() -> None:
     """Compile the engine now, so that no first use has to wait for it."""
-    from timlab.cli.installed import compile_engine
+    from timlab.cli.first_calls import compile_engine
 
     compile_engine()
     echo("The engine is compiled.")

@@ -1,4 +1,4 @@
-"""Making an installed timlab ready for use: its tutorials, and its compiled engine."""
+"""Making an installed timlab ready for use: its tutorials."""
 
 from pathlib import Path
 
@@ -32,20 +32,3 @@ def copy_tutorials(folder: str) -> list[Path]:
     for path, data in copies.items():
         write_atomically(path, data)
     return list(copies)
-
-
-def compile_engine() -> None:
-    """Run each compiled kernel once, so that it is cached."""
-    from timlab import examples, studies
-    from timlab.analysis.prediction.predict import predict
-    from timlab.analysis.robustness import robustness
-    from timlab.engine import warmup
-    from timlab.events import Pulse
-    from timlab.experiment.cages.planning.palmer import palmer_design
-    from timlab.experiment.cages.planning.virtual import virtual_experiment
-
-    warmup.prepare()
-    robustness(examples.chain(), workers=1)
-    predict(examples.chain(), Pulse("z", factor=0.5), until=1, draws=1, workers=1)
-    virtual_experiment(examples.bean_aphid_lacewing(), palmer_design())
-    studies.link_permutations(1, workers=1, progress=False)

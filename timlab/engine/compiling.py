@@ -1,21 +1,32 @@
 """How the engine is compiled: once for all webs, cached on disk, without the GIL."""
 
+import gc
 import hashlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
+from timlab.engine import background
 from timlab.engine.cache import CheckedCache
+from timlab.engine.pipeline import EntryCompiler, InnerCompiler
 from timlab.model import forms
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels never allocate, so they can do without reference counts, which are slow and which threads
 # would contend for. `contract` allows fused multiply-adds, and leaves NaN and infinity alone.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def _source_digest() -> str:
@@ -26,16 +37,52 @@ def _source_digest() -> str:
 _DIGEST = _source_digest()
 
 
+def _part(function: F, **options: bool) -> F:
+    jit = numba.njit(pipeline_class=InnerCompiler, no_cpython_wrapper=True, **options, **_OPTIONS)
+    return cast(F, jit(function))
+
+
 def inner(function: F) -> F:
     """Compile a function that only other kernels call."""
-    jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-    return cast(F, jit(function))
+    return _part(function)
 
 
 def inlined(function: F) -> F:
     """Compile a small function into the loops that call it, so that they can be vectorised."""
-    jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
-    return cast(F, jit(function))
+    return _part(function, forceinline=True)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects that it keeps, and searching them for garbage is slow."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+class _Entry(CPUDispatcher):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._as_part: Any = inner(function)
+        options = {"nopython": True, **_OPTIONS}
+        super().__init__(function, {}, targetoptions=options, pipeline_class=EntryCompiler)
+        with suppress(RuntimeError):  # Neither the package's folder nor the user's can be written.
+            self._cache = CheckedCache(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What another kernel calls, so that it needn't wait for this one's machine code."""
+        return self._as_part._numba_type_
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, _without_collecting(), ExitStack() as stack:
+            cache = self._cache
+            if isinstance(cache, CheckedCache) and not cache.has(signature, self.targetctx):
+                stack.enter_context(background.turn_to_compile(cache.lock_path))
+            return super().compile(signature)
 
 
 def entry(function: F) -> F:
@@ -43,10 +90,7 @@ def entry(function: F) -> F:
     # numba notices changes only in the function's own file. It names the cache after the
     # function, so a name that depends on every source file rules out stale machine code.
     function.__qualname__ += f"_{_DIGEST}"
-    kernel: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # Neither the package's folder nor the user's can be written.
-        kernel._cache = CheckedCache(function)
-    return cast(F, kernel)
+    return function if numba.config.DISABLE_JIT else cast(F, _Entry(function))
 
 
 def is_loaded(kernel: Any) -> bool:
