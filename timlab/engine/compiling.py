@@ -15,6 +15,7 @@ from timlab.engine import background
 from timlab.engine.cache import CheckedCache
 from timlab.engine.pipeline import EntryCompiler, InnerCompiler
 from timlab.model import forms
+from timlab.watching import Stage
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -81,6 +82,9 @@ class _Entry(CPUDispatcher):  # type: ignore[misc]
         with global_compiler_lock, _without_collecting(), ExitStack() as stack:
             cache = self._cache
             if isinstance(cache, CheckedCache) and not cache.has(signature, self.targetctx):
+                stage = Stage("compiling, on first use only")
+                stage.open()  # Without checking in: numba must not be stopped from within.
+                stack.callback(stage.close)
                 stack.enter_context(background.turn_to_compile(cache.lock_path))
             return super().compile(signature)
 

@@ -14,6 +14,7 @@ from timlab.engine.scratch import Scratch, scratch_for
 from timlab.engine.steps import stepper_for
 from timlab.engine.system import System, lags_at_rest, logarithm
 from timlab.errors import quoted
+from timlab.watching import check_in
 
 DEFAULT_THRESHOLD_SHARE = 1e-6
 FULL_BUDGET = 1e10  # Some tens of seconds at most, whatever the size of the web.
@@ -85,6 +86,7 @@ def drive(
         code = kernel(packed, scratch, run, *arguments, min(clock["work"] + length, budget))
         if code != PAUSED or clock["work"] >= budget:
             return code, scratch
+        check_in()
         if on_pause:
             on_pause(float(clock["time"]))
         if pruning and (clock["living"] < living or length == _FIRST_SLICE):

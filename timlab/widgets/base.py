@@ -45,9 +45,9 @@ class LabWidget(ipw.Box):
             Resend(self),
             self._toolbar,
             self._banner,
-            self._banner.activity,
             Preparing(self._banner),
             *self._build(),
+            self._banner.activity,  # Last, so that nothing moves under the pointer when it appears.
         ]
         self._observe_lab(self._follow, [*TRAITS, "journal", "_file_events"])
         self._follow()

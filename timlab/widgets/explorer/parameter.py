@@ -11,7 +11,9 @@ from timlab.model.addresses import Address, rates_of, usual_range
 from timlab.model.web import FoodWeb
 from timlab.widgets.toolkit.controls import Choice, Entry, typed_number
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import show
+from timlab.widgets.toolkit.markup import Text, show
+
+_MOST_LINKS = 5000  # A longer list freezes the page for seconds.
 
 
 class Parameter(ipw.Box):
@@ -24,7 +26,8 @@ class Parameter(ipw.Box):
         self._part = Choice(label, banner, self._chosen).add_class("timlab-names")
         self._number = Choice("its", banner, self._chosen)
         self._ends = [Entry(word, banner, lambda _: changed()) for word in ("from", "to")]
-        super().__init__([self._part, self._number, *self._ends])
+        self._hint = Text(style="hint")
+        super().__init__([self._part, self._number, *self._ends, self._hint])
         self.add_class("timlab-row")
 
     def _chosen(self, _: object) -> None:
@@ -40,10 +43,15 @@ class Parameter(ipw.Box):
 
     def read(self, web: FoodWeb, points: int) -> tuple[Address, Any] | None:
         """Bring the lists up to date, and give the address and its values."""
+        links, is_partial = list(web.links), len(web.links) > _MOST_LINKS
+        if is_partial:
+            chosen = set((self._part.value or ())[1:])
+            links = [key for key in links if chosen.intersection(key)]
+        self._hint.say("To list a species' links, choose it first." if is_partial else "")
         parts = [
             *((f"TIM of {tim.short_label}", ("tims", *key)) for key, tim in web.tims.items()),
             *((name, ("species", name)) for name in sorted(web.species, key=str.casefold)),
-            *((f"{j} eating {i}", ("links", i, j)) for i, j in sorted(web.links)),
+            *((f"{j} eating {i}", ("links", i, j)) for i, j in sorted(links)),
             *((f"effect of {a} on {b}", ("effects", a, b)) for a, b in sorted(web.effects)),
         ]
         self._part.offer([("nothing else", ()), *parts] if self._optional else parts)

@@ -45,7 +45,9 @@ class Activity(Meter):
         self._retries: dict[object, Callable[[], None]] = {}
         self._again = ipw.Button(description="Run again")
         self._again.on_click(lambda _: self._retry())
-        self.children += (self._again,)
+        self._dismiss = ipw.Button(description="Leave it")
+        self._dismiss.on_click(lambda _: self._forget())
+        self.children += (self._again, self._dismiss)
         self.add_class("timlab-activity")
 
     def add(self, wait: Wait) -> None:
@@ -82,14 +84,20 @@ class Activity(Meter):
         for retry in retries:
             retry()
 
+    def _forget(self) -> None:
+        with self.lock:
+            self._retries.clear()
+            self._refresh()
+
     def _refresh(self) -> None:
         if self._waits:
             self.describe(self._waits[0])
-        else:
+        elif self._retries:
             self.text.say("Cancelled. Some results are missing until you run it again.")
         show(self.bar, bool(self._waits))
         show(self.button, bool(self._waits))
         show(self._again, not self._waits)
+        show(self._dismiss, not self._waits)
         show(self, bool(self._waits or self._retries))
 
 

@@ -4,6 +4,9 @@ const HINTS = {
   tim: "Drag from a species onto a link, or click one and then the other.",
 };
 
+// Each link is five elements, and many more than this would freeze the page for seconds.
+const MOST_LINKS = 5000;
+
 function svg(tag, attributes = {}, parent = null) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -59,12 +62,29 @@ class Drawing {
     this.root.classList.toggle("crowded", graph.links.length + graph.effects.length > 600);
     const [effects, links, tims, nodes] = [0, 1, 2, 3].map(() => svg("g", {}, this.root));
     for (const [i, j] of graph.effects) this.drawEffect(this.nodes[i], this.nodes[j], effects);
-    for (const [i, j] of graph.links) this.drawLink(this.nodes[i], this.nodes[j], links);
+    this.partial = graph.links.length > MOST_LINKS ? { graph, parent: links, around: null } : null;
+    if (!this.partial) for (const [i, j] of graph.links) this.drawLink(this.nodes[i], this.nodes[j], links);
     for (const tim of graph.tims) this.drawTim(tim, tims);
     for (const node of this.nodes) this.drawNode(node, nodes);
     for (const item of this.items.values()) item.place();
     this.band = svg("path", { class: "band" }, this.root);
     if (focused) this.find(focused)?.element.focus({ preventScroll: true });
+  }
+
+  // Of a web with too many links, draw those of these species, and those that a TIM modifies.
+  drawLinksAround(names) {
+    if (!this.partial || (this.partial.around && same(this.partial.around, names))) return;
+    const { graph, parent } = this.partial;
+    this.partial.around = names;
+    for (const element of parent.children) this.items.delete(element);
+    parent.replaceChildren();
+    const modified = new Set(graph.tims.map(({ key }) => `${key[0]}\n${key[1]}`));
+    for (const [i, j] of graph.links) {
+      const [a, b] = [this.nodes[i], this.nodes[j]];
+      const isNear = names.includes(a.name) || names.includes(b.name);
+      if (isNear || modified.has(`${a.name}\n${b.name}`)) this.drawLink(a, b, parent);
+    }
+    for (const element of parent.children) this.items.get(element).place();
   }
 
   measure(graph, room, zoom) {
@@ -277,11 +297,13 @@ function render({ model, el }) {
 
   function mark(newOrigin = origin, newTool = tool) {
     [origin, tool] = [drawing.byName?.has(newOrigin) ? newOrigin : null, newTool];
+    drawing.drawLinksAround(model.get("selection").slice(0, 2));
     drawing.highlight(model.get("selection"), origin, origin === null);
     drawing.band?.removeAttribute("d");
     for (const [name, element] of toolButtons) element.setAttribute("aria-pressed", name === tool);
     const next = tool === "tim" ? `the link that ${origin} modifies` : `what eats ${origin}`;
     hint.textContent = origin === null ? HINTS[tool] : `Now choose ${next}, or press Escape.`;
+    if (drawing.partial) hint.textContent += " This web has too many links to draw at once, so select a species to see its links.";
     if (root.querySelector(".unnamed")) hint.textContent += " Point at a species, or zoom in, for the names left out.";
     if (drawing.nodes?.length === 0) hint.textContent = "The web is empty. Add a species to begin.";
   }
