@@ -18,9 +18,12 @@ import json, runpy, sys, time
 import timlab
 assert timlab.__file__.startswith(sys.argv[1]), timlab.__file__
 workload = runpy.run_path(sys.argv[2])[sys.argv[3]]
-workload(True)
-began = time.process_time()
-answer = workload(sys.argv[4] == "True")
+for tiny in (True, sys.argv[4] == "True"):
+    began = time.process_time()
+    answer = workload(tiny)
+    if callable(answer):
+        began = time.process_time()
+        answer = answer()
 print(json.dumps([time.process_time() - began, str(answer)]))
 """
 
@@ -31,6 +34,7 @@ def against_release(script: str, workload: str, *, tiny: bool, rounds: int = 3) 
     The function takes `tiny`, and returns a short answer, which is printed so that the versions can
     be seen to agree. A tiny run comes first, untimed, to load the compiled kernels. The script may
     import only what the release has. With `tiny`, or with no git history, only today's code runs.
+    A function that needs untimed preparation does that, and returns the function to be timed.
     """
     with tempfile.TemporaryDirectory() as folder:
         roots = {"today": ROOT}

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, sparse
+from scipy import linalg
 
 import timlab as tl
 from timlab.analysis import coexistence
-from timlab.engine import stability
-from timlab.engine.stability import classify, krylov
+from timlab.engine.stability import classify, krylov, matrices
 from timlab.engine.stability.exclusion import rules_out
 from timlab.engine.stability.rightmost import rightmost_root
 from timlab.engine.system import System
@@ -114,7 +113,7 @@ def check_against_dense(family, number, monkeypatch):
     for seed in range(number):
         matrix = family(np.random.default_rng(seed))
         leading, verdict = classify(matrix)
-        root = rightmost_root(sparse.csr_array(matrix))
+        root = rightmost_root(matrices.as_sparse(matrix))
         assert (verdict == "neutral") == (family is neutral)
         if root is not None:
             decided += 1
@@ -158,7 +157,7 @@ def test_the_analyses_agree_by_both_routes(monkeypatch):
         return tl.equilibrium(web), swept, tl.stress(web, {"more": {address: 1.01}})
 
     dense = results()
-    monkeypatch.setattr(stability, "LARGE", 10)
+    monkeypatch.setattr(matrices, "LARGE", 10)
     monkeypatch.setattr(coexistence, "_newton_step", None)
     monkeypatch.setattr(linalg, "matrix_balance", None)
     for ours, theirs in zip(results(), dense, strict=True):
@@ -175,7 +174,7 @@ def test_a_line_of_equilibria_is_left_to_the_dense_methods(monkeypatch):
         tl.Effect("b", "a", strength=-1),
     )
     dense = tl.equilibrium(web)
-    monkeypatch.setattr(stability, "LARGE", 10)
+    monkeypatch.setattr(matrices, "LARGE", 10)
     ours = tl.equilibrium(web)
     assert ours["stability"] == dense["stability"] == "neutral"
     np.testing.assert_allclose(ours["biomass"], dense["biomass"], rtol=1e-9)

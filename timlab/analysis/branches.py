@@ -8,7 +8,8 @@ import numpy as np
 
 from timlab.analysis.coexistence import find_coexistence, first_guess, refine_equilibrium
 from timlab.engine.packing import Floats, is_lotka_volterra
-from timlab.engine.stability import classify, leading_root, stability_matrix
+from timlab.engine.stability import classify, leading_root
+from timlab.engine.stability.matrices import stability_matrix
 from timlab.engine.system import System
 from timlab.errors import quoted
 from timlab.model.addresses import Address

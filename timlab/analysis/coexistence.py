@@ -7,7 +7,7 @@ from scipy import linalg
 
 from timlab.engine.equilibration import equilibrate
 from timlab.engine.packing import Floats, is_lotka_volterra
-from timlab.engine.stability import as_dense, linearised
+from timlab.engine.stability.matrices import as_dense, diagonal, linearised, row_sums
 from timlab.engine.stability.solving import solve_iteratively
 from timlab.engine.system import System
 from timlab.engine.trajectory import Trajectory, integrate
@@ -29,7 +29,7 @@ def long_run(system: System) -> Trajectory:
     rates, matrix = linearised(system, guess)
     growth = system.packed.species.growth[system.free]
     lags = system.packed.kinds.lag
-    speeds = np.abs(np.concatenate([growth, rates, matrix.diagonal()]))
+    speeds = np.abs(np.concatenate([growth, rates, diagonal(matrix)]))
     speeds = speeds[np.isfinite(speeds) & (speeds > 1e-9 * np.nanmax(speeds))]
     until = max(2000 / (speeds.min() if speeds.size else 1.0), 100 * lags.max(initial=0))
     times = np.linspace(0, until, 400)
@@ -87,7 +87,7 @@ def _newton(system: System, guess: Floats) -> Floats | None:
     for attempt in range(80):
         check_in()
         rates, matrix = linearised(system, biomass)
-        slopes = abs(matrix).sum(axis=1)
+        slopes = row_sums(matrix)
         if not (np.isfinite(rates).all() and np.isfinite(slopes).all()):
             return None
         # Each species' rate is judged against the size of the terms that make it up.

@@ -10,7 +10,8 @@ from timlab.analysis.coexistence import RESTARTS, find_coexistence, long_run
 from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
 from timlab.engine.packing import Floats, is_lotka_volterra
-from timlab.engine.stability import classify, stability_matrix
+from timlab.engine.stability import classify
+from timlab.engine.stability.matrices import stability_matrix
 from timlab.engine.system import System
 from timlab.errors import TimlabError, quoted
 from timlab.model.quantities import check_count

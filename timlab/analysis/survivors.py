@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from timlab.analysis.coexistence import long_run, refine_equilibrium
 from timlab.engine.packing import Floats
-from timlab.engine.stability import classify, stability_matrix
+from timlab.engine.stability import classify
+from timlab.engine.stability.matrices import stability_matrix
 from timlab.engine.system import System
 from timlab.errors import TimlabError
 

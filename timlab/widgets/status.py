@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from timlab.analysis.coexistence import RESTARTS
 from timlab.analysis.equilibrium import NoEquilibriumError, equilibrium
 from timlab.engine.packing import missing_numbers
-from timlab.engine.stability import leading_root, stability_matrix
+from timlab.engine.stability import leading_root
+from timlab.engine.stability.matrices import stability_matrix
 from timlab.engine.system import System
 from timlab.errors import ChoiceNeededError, TimlabError, attempt, count, join, quoted
 from timlab.generate.body_masses import has_body_masses

@@ -6,32 +6,12 @@ found after all, so the verdict never depends on the route.
 """
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from timlab.engine.packing import Floats
 from timlab.engine.stability.exclusion import Roots
+from timlab.engine.stability.matrices import Matrix, as_dense, as_sparse, is_large, size_of
 from timlab.engine.stability.rightmost import rightmost_root
-from timlab.engine.system import System
 from timlab.watching import Stage
-
-Matrix = Floats | sparse.csr_array
-
-LARGE = 600  # States. With fewer, dense methods are as quick.
-
-
-def linearised(system: System, biomass: Floats) -> tuple[Floats, Matrix]:
-    """As `System.linearise`, but sparse if the web is large."""
-    rates, matrix = system.linearise(biomass)
-    return rates, sparse.csr_array(matrix) if rates.size >= LARGE else matrix
-
-
-def stability_matrix(system: System, biomass: Floats) -> Matrix:
-    """As `System.stability_matrix`, but sparse if the web is large."""
-    return system.stability_matrix(biomass)
-
-
-def as_dense(matrix: Matrix) -> Floats:
-    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
 def classify(matrix: Matrix) -> tuple[float, str]:
@@ -39,7 +19,7 @@ def classify(matrix: Matrix) -> tuple[float, str]:
 
     A real part that rounding can't tell from 0 is 0.
     """
-    if not matrix.shape[0]:
+    if not size_of(matrix):
         return -np.inf, "stable"
     roots, rounding = _roots_and_rounding(matrix)
     leading = float(roots.real.max())
@@ -60,9 +40,9 @@ def leading_root(matrix: Matrix) -> complex:
 
 
 def _roots_and_rounding(matrix: Matrix) -> tuple[Roots, float]:
-    if matrix.shape[0] >= LARGE:
+    if is_large(matrix):
         with Stage("finding the leading eigenvalue"):
-            root = rightmost_root(sparse.csr_array(matrix))
+            root = rightmost_root(as_sparse(matrix))
         if root is not None:
             return np.array([complex(root.real, abs(root.imag))]), 0.0
     balanced = linalg.matrix_balance(as_dense(matrix), permute=False)[0]
