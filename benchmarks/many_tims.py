@@ -49,8 +49,9 @@ def ranking(tiny: bool) -> str:
 
 def main(tiny: bool) -> None:
     for workload in (strength, ranking):
+        answer = workload(True)  # So that the measured process has nothing to compile.
         if tiny:
-            print(workload(tiny))
+            print(answer)
         else:
             against_release(__file__, workload.__name__, tiny=False, rounds=1)
 

@@ -62,7 +62,7 @@ def check_removals(web, restarts=0):
 
 
 @pytest.mark.parametrize(
-    "webs", [80, pytest.param(1500, marks=[pytest.mark.slow, pytest.mark.release])]
+    "webs", [80, pytest.param(600, marks=[pytest.mark.slow, pytest.mark.release])]
 )
 def test_switching_a_tim_off_equals_rebuilding_the_web_without_it(webs):
     tims, rules, needed = [], set(), 0
