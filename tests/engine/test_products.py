@@ -1,7 +1,10 @@
 """Links that share their work, and the Jacobian without its matrix, against the plain forms."""
 
+import sys
+
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import timlab as tl
@@ -10,6 +13,7 @@ from tests.engine.test_against_oracle import numerical_jacobian
 from tests.engine.test_kinds import web_with
 from tests.webs import random_web, starts
 from timlab.engine.jacobian import jacobian_diagonal, jacobian_times
+from timlab.engine.pruning import prune
 from timlab.engine.scratch import scratch_for
 from timlab.engine.sensitivities import _interpreted
 from timlab.engine.system import System, evaluate, lags_at_rest
@@ -58,6 +62,30 @@ def test_a_link_that_shared_can_be_tuned_alone(name):
     system.tune([value])
     expected = oracle.rates(web.set(address, value), state)
     assert_allclose(system.per_capita(state) * state, expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_pruning_leaves_the_rates_and_slopes_of_the_living(seed):
+    web = web_with("all", seed) if seed % 4 == 3 else mostly_alike(seed)
+    packed, state = System(web).packed, starts(web)
+    before, after = np.empty((2, state.size, state.size))
+    for dead in (2, seed % 2):
+        state[dead] = 0
+        whole = evaluate(System(web).packed, scratch_for(System(web).packed), state, before)
+        packed, scratch = prune(packed, evaluate(packed, scratch_for(packed), state))
+        rates, alive = evaluate(packed, scratch, state, after).state.per_capita, state > 0
+        assert packed.diets.link.size < len(web.links)
+        assert_allclose(rates[alive], whole.state.per_capita[alive], atol=1e-13)
+        assert_allclose(after[alive][:, alive], before[alive][:, alive], atol=1e-13)
+
+
+def test_a_simulation_is_the_dataset_that_xarray_would_build(monkeypatch):
+    quick = tl.simulate(tl.examples.chain(), 1)
+    monkeypatch.setattr(sys.modules["timlab.analysis.simulate"], "dataset", xr.Dataset)
+    plain = tl.simulate(tl.examples.chain(), 1)
+    xr.testing.assert_identical(quick, plain)
+    assert repr(quick) == repr(plain)
+    assert quick.sel(time=1, species=plain.species[0]).biomass == plain.biomass[-1, 0]
 
 
 def test_changing_one_packing_of_a_web_leaves_the_next_alone():

@@ -1,9 +1,10 @@
 """What every result carries: labels, units, settings and notes."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
@@ -18,6 +19,25 @@ def variable(
     dims: str | Sequence[Hashable], values: ArrayLike, long_name: str, units: str | None = None
 ) -> xr.Variable:
     return xr.Variable(dims, values, {"long_name": long_name} | ({"units": units} if units else {}))
+
+
+def dataset(
+    variables: Mapping[str, xr.Variable], coords: Mapping[str, xr.Variable], attrs: dict[str, Any]
+) -> xr.Dataset:
+    """`xr.Dataset(variables, coords, attrs)`, for variables that fit their coordinates.
+
+    xarray's own aligning and copying would take as long as simulating a small web.
+    """
+    construct = getattr(xr.Dataset, "_construct_direct", None)
+    if construct is None:
+        return xr.Dataset(variables, coords, attrs)
+    everything, indexes = dict(variables), {}
+    for name, axis in coords.items():
+        labels = pd.Index(axis.data, name=name, copy=False)
+        indexes[name] = xr.indexes.PandasIndex(labels, name, axis.dtype)
+        everything[name] = indexes[name].create_variables({name: axis})[name]
+    result: xr.Dataset = construct(everything, set(coords), attrs=attrs, indexes=indexes)
+    return result
 
 
 def text_array(values: Iterable[str]) -> NDArray[np.str_]:

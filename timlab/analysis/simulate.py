@@ -13,6 +13,7 @@ from timlab.analysis.output_times import Times, output_times, with_jumps
 from timlab.analysis.results import (
     attributes,
     biomass_unit,
+    dataset,
     text_array,
     tim_coordinates,
     time_label,
@@ -161,7 +162,7 @@ def simulate(
     if run.status != "ok":
         notes.append(Note("run-stopped-early", f"The run stopped early: {run.status}"))
     unit = biomass_unit(web)
-    result = xr.Dataset(
+    result = dataset(
         {
             "biomass": variable(("time", "species"), run.biomass, "biomass", unit),
             "extinction_time": variable("species", run.extinction_time, "extinction time"),
@@ -170,7 +171,7 @@ def simulate(
         # xarray would read a `units` of "days" back from netCDF as a timedelta.
         coords={
             "time": variable("time", run.time, time_label(web)),
-            "species": text_array(web.species),
+            "species": xr.Variable("species", text_array(web.species)),
         },
         attrs=attributes(
             web,

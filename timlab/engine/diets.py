@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+# A diet has the links that share, then the linear ones, then the curved ones that stand apart.
+SHARED, LINEAR, APART, END = range(4)
+
 
 class Diets(NamedTuple):
     """Most curved links share one power of their resource, and one denominator of their consumer.
 
-    Diet c has the positions from bounds[2c] to bounds[2c + 2], of which those before
-    bounds[2c + 1] share. Diets of one length are neighbours, so that the processor can foresee
-    where each loop ends.
+    Diets of one length are neighbours, so that the processor can foresee where each loop ends.
     """
 
     consumer: NDArray[np.uint32]  # By diet.
-    bounds: NDArray[np.uint32]
+    bounds: NDArray[np.uint32]  # By diet: the position at which each part begins, and the END.
     link: NDArray[np.uint32]  # By position.
     resource: NDArray[np.uint32]  # By position.
     position: NDArray[np.uint32]  # By link.
@@ -42,28 +43,40 @@ def arrange(
         _set_usual(hill_of, resource[shares], hill[shares])
         _set_usual(interference_of, consumer[shares], interference[shares])
         shares &= (hill == hill_of[resource]) & (interference == interference_of[consumer])
-    whole = np.bincount(consumer, minlength=species)
-    shared = np.bincount(consumer[shares], minlength=species)
-    order = np.lexsort((-whole, -shared))
+    part = np.where(curved, APART * ~shares, LINEAR)
+    sizes = np.bincount(4 * consumer + part, minlength=4 * species).reshape(species, 4)
+    order = np.lexsort(-sizes.T[::-1])
     diet = np.empty(species, np.uint32)
     diet[order] = np.arange(species)
-    eaters = order[: np.count_nonzero(whole)]
-    part = 2 * diet[consumer] + ~shares
-    link = np.argsort(part, kind="stable").astype(np.uint32)
+    eaters = order[: np.count_nonzero(sizes.any(axis=1))]
+    link = np.argsort(4 * diet[consumer] + part, kind="stable").astype(np.uint32)
     position = np.empty_like(link)
     position[link] = np.arange(link.size)
-    bounds = np.zeros(2 * eaters.size + 1, np.uint32)
-    bounds[1:] = np.bincount(part, minlength=2 * eaters.size).cumsum()
+    sizes = sizes[eaters]
     return Diets(
         consumer=eaters.astype(np.uint32),
-        bounds=bounds,
+        bounds=(sizes.cumsum().reshape(-1, 4) - sizes).astype(np.uint32),
         link=link,
         resource=resource[link],
         position=position,
         diet=diet,
         hill=hill_of if (hill_of != 1).any() else np.zeros(0),
-        interference=interference_of[eaters[: np.count_nonzero(shared)]],
+        interference=interference_of[eaters[: np.count_nonzero(sizes[:, SHARED])]],
         apart=np.flatnonzero(curved & ~shares).astype(np.uint32),
+    )
+
+
+def only_links(diets: Diets, active: NDArray[np.bool_]) -> Diets:
+    """The other links get the last position, which is then in no diet."""
+    kept = np.flatnonzero(active[diets.link])
+    link, position = diets.link[kept], np.full(active.size, active.size - 1, np.uint32)
+    position[link] = np.arange(link.size)
+    return diets._replace(
+        bounds=np.searchsorted(kept, diets.bounds).astype(np.uint32),
+        link=link,
+        resource=diets.resource[kept],
+        position=position,
+        apart=diets.apart[active[diets.apart]],
     )
 
 

@@ -4,6 +4,7 @@ Rows and columns are by state: the species, then the lags. A lag's are for its Z
 """
 
 from timlab.engine.compiling import inner
+from timlab.engine.diets import END, SHARED
 from timlab.engine.packing import Floats, Packed
 from timlab.engine.references import Ref
 from timlab.engine.scratch import (
@@ -33,7 +34,7 @@ def jacobian_times(web: Ref[Packed], work: Ref[Scratch], vector: Floats, out: Fl
     if packed.tims.slot.size:
         _through_tims(web, work, vector, out)
     for c in range(diets.consumer.size):
-        j, first, last = diets.consumer[c], diets.bounds[2 * c], diets.bounds[2 * c + 2]
+        j, first, last = diets.consumer[c], diets.bounds[c, SHARED], diets.bounds[c, END]
         gain, busy, hunters = 0.0, busier[j], vector[j]
         for p in range(first, last):
             change = vector[diets.resource[p]]
@@ -79,7 +80,7 @@ def jacobian_diagonal(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None
             out[species.effect_target[k]] += slopes.effect[k]
     for c in range(diets.consumer.size):
         j = diets.consumer[c]
-        for p in range(diets.bounds[2 * c], diets.bounds[2 * c + 2]):
+        for p in range(diets.bounds[c, SHARED], diets.bounds[c, END]):
             out[diets.resource[p]] += by[p, RELIEF] * by[p, BUSY]
             if diets.resource[p] == j:
                 out[j] += by[p, LOSS] + by[p, GAIN] + slopes.slowing[j] * by[p, BUSY]
@@ -121,7 +122,7 @@ def log_jacobian(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
         out[j, k] += gain
         if saturates:  # Whatever keeps a consumer busy slows its feeding on every resource.
             out[j, k] += slopes.slowing[j] * busy
-            for q in range(diets.bounds[2 * diets.diet[j]], diets.bounds[2 * diets.diet[j] + 2]):
+            for q in range(diets.bounds[diets.diet[j], SHARED], diets.bounds[diets.diet[j], END]):
                 out[diets.resource[q], k] += by[q, RELIEF] * busy
     if packed.kinds.tim.size:
         _spread_columns(web, work, out)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from timlab.engine import exponential  # noqa: F401  (gives the forms their compiled exp)
 from timlab.engine.antagonism import antagonise
 from timlab.engine.compiling import inlined, inner
+from timlab.engine.exponential import exp  # Importing it also gives the forms their compiled exp.
 from timlab.engine.kinds import modulate, sense
 from timlab.engine.packing import (
     ADD,
@@ -19,7 +19,7 @@ from timlab.engine.packing import (
 )
 from timlab.engine.references import Ref
 from timlab.engine.scratch import Modifications, Scratch
-from timlab.model.forms import FORMS, Form
+from timlab.model.forms import FORMS, Form, Gompertz
 
 FormLoop = Callable[[Indices, Floats, Floats, Floats, Floats, Floats], None]
 
@@ -47,10 +47,36 @@ def _with_form(earlier: FormLoop, number: int, form: type[Form]) -> FormLoop:
     return loop
 
 
+def _with_gompertz(earlier: FormLoop, number: int) -> FormLoop:
+    """`Gompertz._curve` in three loops: in one, each exp would wait for the one before."""
+
+    @inlined
+    def loop(
+        bounds: Indices, p: Floats, x: Floats, ln_x: Floats, mu: Floats, slope: Floats
+    ) -> None:
+        earlier(bounds, p, x, ln_x, mu, slope)
+        first, last = bounds[number], bounds[number + 1]
+        for t in range(first, last):
+            ln_rho, ln_floor, rate = ln_x[t] - p[0, t], p[1, t], p[2, t]
+            inside = exp(p[3, t] - rate * max(ln_rho, ln_floor))
+            mu[t], slope[t] = inside, rate * p[4, t] if ln_rho > ln_floor else 0.0
+        for t in range(first, last):
+            outer = exp(-mu[t])
+            mu[t], slope[t] = p[4, t] * (outer - p[5, t]), (outer * mu[t]) * slope[t]
+        for t in range(first, last):
+            value = exp(mu[t])
+            mu[t], slope[t] = value, slope[t] * value
+
+    return loop
+
+
 _BOUNDS = len(FORMS) + 1
 _all_forms: FormLoop = _no_forms
 for _number, _form in enumerate(FORMS.values()):
-    _all_forms = _with_form(_all_forms, _number, _form)
+    if _form is Gompertz:
+        _all_forms = _with_gompertz(_all_forms, _number)
+    else:
+        _all_forms = _with_form(_all_forms, _number, _form)
 
 
 @inner

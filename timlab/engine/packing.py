@@ -3,7 +3,7 @@
 import weakref
 from collections import deque
 from collections.abc import Collection, Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, chain
 from operator import attrgetter, itemgetter
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -195,9 +195,11 @@ def _pack(
 ) -> Packed:
     index = {name: i for i, name in enumerate(web.species)}
     members, effects, links = web.species.values(), web.effects.values(), list(web.links.values())
-    rates = {name: _column(links, name) for name in (*LINK_RATES, "hill_pivot")}
+    names = (*LINK_RATES, "hill_pivot")
+    table = np.fromiter(chain.from_iterable(map(attrgetter(*names), links)), np.float64)
+    rates = dict(zip(names, table.reshape(-1, len(names)).T.copy(), strict=True))
     # Looking at each link in turn is slow, so it is done only to name what they lack.
-    _refuse(_missing(web, links if np.isnan(sum(rates.values())).any() else [], biomass))
+    _refuse(_missing(web, links if np.isnan(table).any() else [], biomass))
     species = PackedSpecies(
         growth=_floats([one.growth or 0 for one in members]),
         self_limitation=_floats([one.self_limitation or 0 for one in members]),

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from timlab.engine.diets import only_links
 from timlab.engine.packing import PAIRWISE, Packed, PackedTIMs
 from timlab.engine.scratch import Scratch, scratch_for
 from timlab.model.forms import LN_ZERO
@@ -14,13 +15,17 @@ def prune(packed: Packed, scratch: Scratch) -> tuple[Packed, Scratch]:
     ends = alive[links.resource], alive[links.consumer]
     # As a pairwise effect, a TIM goes on acting on one end of a link when the other has died.
     active = ends[0] | ends[1] if tims.combine == PAIRWISE else ends[0] & ends[1]
-    linear = links.linear[active[links.linear]]
-    if linear.size == links.linear.size:
+    if active[packed.diets.link].all():
         return packed, scratch
-    # Curved links, lags and cues refer to TIMs by number, so then none can be dropped.
-    if not (packed.responses.curved.size or packed.kinds.tim.size):
+    if not packed.kinds.tim.size:  # Lags and cues refer to TIMs by number.
         tims = _only(tims, np.flatnonzero(active[tims.link]))
-    packed = packed._replace(links=links._replace(linear=linear), tims=tims)
+    linear, curved = links.linear, packed.responses.curved
+    packed = packed._replace(
+        links=links._replace(linear=linear[active[linear]]),
+        responses=packed.responses._replace(curved=curved[active[curved]]),
+        tims=tims,
+        diets=only_links(packed.diets, active),
+    )
     return packed, scratch_for(packed)._replace(state=scratch.state, cues=scratch.cues)
 
 

@@ -1,6 +1,7 @@
 """The model's equations, as per-capita growth rates. docs/model.md states them."""
 
 from timlab.engine.compiling import inlined, inner
+from timlab.engine.diets import APART, LINEAR, SHARED
 from timlab.engine.exponential import exp
 from timlab.engine.modifications import modify
 from timlab.engine.packing import (
@@ -24,7 +25,7 @@ def hill_exponent(hill: float, multiplier: float) -> float:
 def per_capita(web: Ref[Packed], work: Ref[Scratch]) -> None:
     """Set `per_capita` from the biomasses in the scratch state."""
     packed, scratch = web[0], work[0]
-    species, links = packed.species, packed.links
+    species, links, diets = packed.species, packed.links, packed.diets
     biomass, rate = scratch.state.biomass, scratch.state.per_capita
     multiplier = scratch.tims.multiplier
     for i in range(rate.size):
@@ -35,16 +36,20 @@ def per_capita(web: Ref[Packed], work: Ref[Scratch]) -> None:
     if packed.tims.slot.size:
         modify(web, work)
     pairwise = packed.tims.combine == PAIRWISE
-    for e in links.linear:
-        i, j = links.resource[e], links.consumer[e]
-        if pairwise:
-            hunters = biomass[j] + species.start[j] * (multiplier[e] - 1.0)
-            food = biomass[i] + species.start[i] * (multiplier[e] - 1.0)
-        else:
-            hunters, food = biomass[j] * multiplier[e], biomass[i] * multiplier[e]
-        attack = links.attack[e]
-        gain = links.efficiency[e] * attack * food
-        rate[i] -= attack * hunters
+    for c in range(diets.consumer.size if links.linear.size else 0):
+        j, gain = diets.consumer[c], 0.0
+        hunters = biomass[j]
+        for p in range(diets.bounds[c, LINEAR], diets.bounds[c, APART]):
+            e, i = diets.link[p], diets.resource[p]
+            attack = links.attack[e]
+            if pairwise:
+                extra = attack * (multiplier[e] - 1.0)
+                gain += links.efficiency[e] * (attack * biomass[i] + extra * species.start[i])
+                rate[i] -= attack * hunters + extra * species.start[j]
+            else:
+                attack = attack * multiplier[e]
+                gain += links.efficiency[e] * attack * biomass[i]
+                rate[i] -= attack * hunters
         rate[j] += gain
     if packed.responses.curved.size:
         _curved_feeding(web, work)
@@ -95,7 +100,7 @@ def _shared_feeding(web: Ref[Packed], work: Ref[Scratch]) -> None:
     for i in range(biomass.size):
         food[i], risk[i] = power[i] * biomass[i], 0.0
     for c in range(diets.interference.size):
-        j, first, last = diets.consumer[c], diets.bounds[2 * c], diets.bounds[2 * c + 1]
+        j, first, last = diets.consumer[c], diets.bounds[c, SHARED], diets.bounds[c, LINEAR]
         saturation, gain = state.saturation[j], 0.0
         for p in range(first, last):
             e = diets.link[p]
@@ -129,7 +134,7 @@ def each_link(web: Ref[Packed], work: Ref[Scratch]) -> None:
     for c in range(diets.interference.size):
         j = diets.consumer[c]
         denominator = state.saturation[j] + (1.0 + diets.interference[c] * biomass[j])
-        for p in range(diets.bounds[2 * c], diets.bounds[2 * c + 1]):
+        for p in range(diets.bounds[c, SHARED], diets.bounds[c, LINEAR]):
             e, i = diets.link[p], diets.resource[p]
             search = links.attack[e] * state.power[i] / denominator
             feeding.loss[e] = search * biomass[j]

@@ -2,6 +2,7 @@
 
 from timlab.engine.antagonism import antagonistic_slopes
 from timlab.engine.compiling import inner
+from timlab.engine.diets import LINEAR, SHARED
 from timlab.engine.modifications import combined_slopes
 from timlab.engine.packing import (
     ANTAGONISTIC,
@@ -71,7 +72,7 @@ def _curved_links(web: Ref[Packed], work: Ref[Scratch]) -> None:
         crowding = diets.interference[c] * biomass[j]
         searching = 1.0 / (state.saturation[j] + (1.0 + crowding))
         hunters, uncrowded, gains = biomass[j] * searching, 1.0 - crowding * searching, 0.0
-        for p in range(diets.bounds[2 * c], diets.bounds[2 * c + 1]):
+        for p in range(diets.bounds[c, SHARED], diets.bounds[c, LINEAR]):
             e, i = diets.link[p], diets.resource[p]
             n = diets.hill[i] if diets.hill.size else 1.0
             found = links.attack[e] * state.food[i]

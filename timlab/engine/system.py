@@ -1,6 +1,7 @@
 """A packed web's rates and derivatives at any biomasses, for Python callers."""
 
 import copy
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -100,9 +101,14 @@ class System:
         self.packed = pack(web, representation=representation, varying=varying, biomass=biomass)
         self.start = self.packed.species.start
         self.free = np.array([not one.held for one in web.species.values()], dtype=bool)
-        consumers = (one.kind == "consumer" for one in web.species.values())
-        self._is_consumer = np.fromiter(consumers, dtype=bool)
-        self._scratch = scratch_for(self.packed)
+
+    @cached_property
+    def _scratch(self) -> Scratch:
+        return scratch_for(self.packed)
+
+    @cached_property
+    def _is_consumer(self) -> NDArray[np.bool_]:
+        return np.array([one.kind == "consumer" for one in self.web.species.values()], dtype=bool)
 
     @property
     def needs_food(self) -> NDArray[np.bool_]:
