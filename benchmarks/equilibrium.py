@@ -60,13 +60,13 @@ def bare_edits(web: tl.FoodWeb) -> Callable[[], str]:
 
 
 def judged_edit(web: tl.FoodWeb) -> Callable[[], str]:
-    from timlab.widgets.status import judge_web
+    from timlab.widgets import status
 
-    lab = tl.Lab(web)
+    lab, judge = tl.Lab(web), getattr(status, "judge_web", None) or status.judge  # Its old name.
 
     def work() -> str:
         lab.edit(web=edited(web))
-        return judge_web(lab.web).text
+        return judge(lab.web).text
 
     return work
 

@@ -1,5 +1,7 @@
 """The sparse route to the leading eigenvalue gives the dense verdict, or gives way to it."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import linalg
@@ -14,8 +16,9 @@ from timlab.engine.system import System
 pytestmark = pytest.mark.filterwarnings("ignore::timlab.TimlabWarning")
 
 
-def web_of(draws, size, *, handling=0.3, lags=False):
-    seed = int(draws.integers(10**6))
+@cache
+def web_of(seed, size, *, handling=0.3, lags=False):
+    draws = np.random.default_rng(seed)
     web = tl.fill_rates(tl.niche_web(size, 7 / size, seed=seed))
     web = web.update(*(link.replace(handling=handling) for link in web.links.values()))
     web = tl.add_random_tims(web, 0.1 / size, seed=seed)
@@ -25,7 +28,7 @@ def web_of(draws, size, *, handling=0.3, lags=False):
 
 
 def plain(draws, size=80, **options):
-    system = System(web_of(draws, size, **options))
+    system = System(web_of(int(draws.integers(10**6)), size, **options))
     return system.stability_matrix(system.start)
 
 
@@ -89,7 +92,9 @@ def far_from_normal(draws):
 
 
 def lagged(draws):
-    return plain(draws, lags=True)
+    """In the pieces that the engine gives, as are large webs."""
+    system = System(web_of(int(draws.integers(10**6)), 80, lags=True))
+    return system.sparse_stability_matrix(system.start)
 
 
 # With each, the least share of its webs that the sparse route must decide.
@@ -111,9 +116,10 @@ def check_against_dense(family, number, monkeypatch):
     monkeypatch.setattr(krylov, "BASIS", 30)  # So that small webs need restarts, as large ones do.
     decided = 0
     for seed in range(number):
-        matrix = family(np.random.default_rng(seed))
+        given = family(np.random.default_rng(seed))
+        matrix = matrices.as_dense(given)
         leading, verdict = classify(matrix)
-        root = rightmost_root(matrices.as_sparse(matrix))
+        root = rightmost_root(matrices.as_sparse(given))
         assert (verdict == "neutral") == (family is neutral)
         if root is not None:
             decided += 1
@@ -147,7 +153,7 @@ def test_nothing_is_ruled_out_beside_a_root_far_up_the_line(pole):
 
 
 def test_the_analyses_agree_by_both_routes(monkeypatch):
-    web = web_of(np.random.default_rng(0), 60, handling=0.05, lags=True)
+    web = web_of(0, 60, handling=0.05, lags=True)
     web = tl.fill_rates(web.replace(tims=[]), refill=True).replace(tims=web.tims)
     address = ("growth", next(iter(web.species)))
     web = web.set(address, 1.02 * web.get(address))

@@ -11,7 +11,7 @@ from timlab.analysis.options import refuses_unknown_options
 from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
 from timlab.engine.packing import Floats, is_lotka_volterra
 from timlab.engine.stability import classify
-from timlab.engine.stability.matrices import stability_matrix
+from timlab.engine.stability.matrices import jacobian, stability_matrix
 from timlab.engine.system import System
 from timlab.errors import TimlabError, quoted
 from timlab.model.quantities import check_count
@@ -103,6 +103,9 @@ def equilibrium(
     A Lotka–Volterra web is solved outright. For others, Newton's method starts from the web's
     biomasses, then from a long run, then from the scattered points.
 
+    From 500 species, only the rightmost eigenvalue is sought. It is accepted once any further to
+    the right has been ruled out, and otherwise all are found, which is much slower.
+
     Examples
     --------
     >>> state = tl.equilibrium(tl.examples.chain())
@@ -116,12 +119,12 @@ def equilibrium(
     biomass = require_coexistence(system, restarts)
     leading, stability = classify(stability_matrix(system, biomass))
     free, rate = text_array(web.species)[system.free], f"per {time_unit(web)}"
-    jacobian = system.jacobian(biomass)
+    slopes = jacobian(system, biomass)
     halving = np.log(2) / -leading if stability == "stable" else np.nan
     return xr.Dataset(
         {
             "biomass": variable("species", biomass, "equilibrium biomass", biomass_unit(web)),
-            "jacobian": variable(("affected", "source"), jacobian, "Jacobian", rate),
+            "jacobian": variable(("affected", "source"), slopes, "Jacobian", rate),
             "leading_eigenvalue": variable((), leading, "real part of leading eigenvalue", rate),
             "stability": variable((), stability, "local stability"),
             "halving_time": variable(

@@ -56,3 +56,13 @@ def row_sums(matrix: Matrix) -> Floats:
     if isinstance(matrix, np.ndarray):
         return np.asarray(np.abs(matrix).sum(axis=1))
     return matrix.bound().times(np.ones(size_of(matrix)))
+
+
+def jacobian(system: System, biomass: Floats) -> Floats:
+    """As `System.jacobian`, without a large web's dense intermediates."""
+    if system.free.sum() < LARGE:
+        return system.jacobian(biomass)
+    rates, matrix = system.sparse_linearise(biomass)
+    found = as_dense(matrix.among(np.arange(rates.size), 1 / biomass[system.free]))
+    found[np.diag_indices(rates.size)] += rates
+    return found

@@ -113,7 +113,7 @@ class WebBuilder(LabWidget):
             return
         source = [f"From {web.citation.rstrip('.')}."] if web.citation else []
         self._notes.say(*source, *web.notes)
-        if is_runnable(web) and len(web.species) <= _LARGEST_PREVIEWED:
+        if len(web.species) <= _LARGEST_PREVIEWED and is_runnable(web):
             run = Call(simulate, web, natural_duration(web), times="auto")
             self._code.offer(run=run)
             self._job.submit(run, self._show)

@@ -5,16 +5,30 @@ from pathlib import Path
 from typing import Any
 
 import anywidget
+import numpy as np
 import traitlets
 
 from timlab.lab.lab import Lab
 from timlab.model.event_words import duration
 from timlab.model.meaning import direction, sentence
 from timlab.model.parts import TIM
+from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb
 from timlab.plots.colours import species_colours
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.web_view.placement import place_species
+
+
+class _Skeleton:
+    """What depends only on who eats whom, and so outlasts the edit of a number."""
+
+    def __init__(self, web: FoodWeb) -> None:
+        self._keys = list(web.species), list(web.links)
+        self.places = place_species(web)
+        self.links = np.column_stack(link_ends(web)).tolist()
+
+    def fits(self, web: FoodWeb) -> bool:
+        return self._keys == (list(web.species), list(web.links))
 
 
 class Canvas(anywidget.AnyWidget):
@@ -30,6 +44,7 @@ class Canvas(anywidget.AnyWidget):
         super().__init__(draws=draws)
         self._lab = lab
         self._shown: tuple[object, object] = (None, None)
+        self._skeleton: _Skeleton | None = None
         actions: Mapping[str, Any] = {
             "select": lambda *key: lab.edit(selection=_key(key)),
             "delete": lambda *key: lab.edit(web=lab.web.remove(_key(key) or "")),
@@ -46,7 +61,9 @@ class Canvas(anywidget.AnyWidget):
         lab, key = self._lab, self._lab.selection
         with self.hold_sync():
             if self._shown[0] is not lab.web or self._shown[1] is not lab.layout:
-                self._shown, self.graph = (lab.web, lab.layout), _graph(lab)
+                if self._skeleton is None or not self._skeleton.fits(lab.web):
+                    self._skeleton = _Skeleton(lab.web)
+                self._shown, self.graph = (lab.web, lab.layout), _graph(lab, self._skeleton)
             self.selection = [key] if isinstance(key, str) else list(key or ())
 
 
@@ -54,9 +71,9 @@ def _key(names: tuple[str, ...]) -> str | tuple[str, ...] | None:
     return names[0] if len(names) == 1 else names or None
 
 
-def _graph(lab: Lab) -> dict[str, Any]:
+def _graph(lab: Lab, skeleton: _Skeleton) -> dict[str, Any]:
     web = lab.web
-    across, levels, crowd = place_species(web)
+    across, levels, crowd = skeleton.places
     top = max(2.0, float(levels.max(initial=1)))
     colours, index = species_colours(web.species), {name: i for i, name in enumerate(web.species)}
     nodes = []
@@ -67,7 +84,7 @@ def _graph(lab: Lab) -> dict[str, Any]:
     return {
         "nodes": nodes,
         "top": top,
-        "links": [[index[resource], index[consumer]] for resource, consumer in web.links],
+        "links": skeleton.links,
         "effects": [[index[source], index[target]] for source, target in web.effects],
         "tims": [_arrow(web, tim) for tim in web.tims.values()],
     }
