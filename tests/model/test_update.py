@@ -24,9 +24,7 @@ def test_an_update_equals_a_fresh_web(seed):
 
 def test_a_tim_takes_its_reference_once_the_biomass_is_known():
     species = [tl.Species(name) for name in "abc"]
-    web = tl.FoodWeb(
-        species, [tl.Link("a", "b")], [tl.TIM("a", "b", "c", tl.forms.Gompertz(0.5, 0.5))]
-    )
+    web = tl.FoodWeb(species, [tl.Link("a", "b")], [tl.TIM("a", "b", "c", tl.forms.LogLinear(1))])
     assert web.set(("biomass", "c"), 3).tims["a", "b", "c"].form.reference == 3
     with pytest.raises(tl.TimlabError, match="starts at 0"):
         web.set(("biomass", "c"), 0)
