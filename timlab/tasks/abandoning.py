@@ -11,7 +11,7 @@ from timlab.notes import Note
 from timlab.watching import Stop, Wait
 
 T = TypeVar("T")
-WORK = "timlab work"  # How the names of threads that may be abandoned begin.
+WORK = "timlab work"  # The name of each thread that may be abandoned.
 _POLL = 0.05
 _GRACE = 0.25  # Seconds in which cancelled work may end by itself, and say how far it got.
 
@@ -45,8 +45,8 @@ def run_aside(compute: Callable[[], T], wait: Wait) -> T:
 
 
 def is_aside() -> bool:
-    return threading.current_thread().name.startswith(WORK)
+    return threading.current_thread().name == WORK
 
 
 def has_abandoned_work() -> bool:
-    return any(thread.name.startswith(WORK) for thread in threading.enumerate())
+    return any(thread.name == WORK for thread in threading.enumerate())

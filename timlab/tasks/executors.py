@@ -2,10 +2,13 @@
 
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from multiprocessing import get_context
+from queue import SimpleQueue
 from typing import Any, Literal, Protocol, TypeVar
 
 from timlab.errors import TimlabError
@@ -35,8 +38,37 @@ class _InlineExecutor(Executor):
         return future
 
 
+class _Threads(Executor):
+    """Unlike a `ThreadPoolExecutor`'s, these threads don't hold up Python's exit after Ctrl+C."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._started = size, 0
+        self._calls: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        future: Future[T] = Future()
+        self._calls.put((future, partial(function, *args, **kwargs)))
+        if self._started < self._size:
+            self._started += 1
+            threading.Thread(target=self._serve, name=WORK, daemon=True).start()
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Never waits. A cancelled task ends when it next checks in."""
+        for _ in range(self._started):
+            self._calls.put(None)
+
+    def _serve(self) -> None:
+        for future, call in iter(self._calls.get, None):
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(call())
+                except BaseException as error:
+                    future.set_exception(error)
+
+
 def is_in_this_process(pool: Executor) -> bool:
-    return isinstance(pool, _InlineExecutor | ThreadPoolExecutor)
+    return isinstance(pool, _InlineExecutor | _Threads | ThreadPoolExecutor)
 
 
 def _cores() -> int:
@@ -61,11 +93,8 @@ def open_executor(executor: ExecutorChoice, workers: int | None) -> Iterator[tup
     if executor in (None, "processes") and size == 1:
         yield _InlineExecutor(), 1
     elif executor is None:
-        pool = ThreadPoolExecutor(size, thread_name_prefix=WORK)
-        try:
+        with _Threads(size) as pool:
             yield pool, 2 * size
-        finally:
-            pool.shutdown(wait=False)  # A cancelled task ends when it next checks in.
     elif executor == "processes":
         with ProcessPoolExecutor(size, get_context("spawn"), _start_worker) as processes:
             try:

@@ -33,6 +33,7 @@ from timlab.experiment.cages.estimates.wipeouts import BoundedFit
 from timlab.experiment.cages.species_notes import SpeciesNote
 from timlab.experiment.inference.welch import Floats
 from timlab.notes import Note
+from timlab.watching import check_in
 
 EffectBlocks = Literal["fixed", "none", "cluster"]
 EFFECT_BLOCKS: tuple[EffectBlocks, ...] = get_args(EffectBlocks)
@@ -49,6 +50,7 @@ class EffectModel:
         blocks: EffectBlocks,
         baselines: Mapping[str, Any],
     ) -> None:
+        check_in()
         self.focal, self.notes = growth.name, list[Note](growth.notes())
         self._cages, self.blocks = growth.cages, blocks
         self.asked_for = terms is not None

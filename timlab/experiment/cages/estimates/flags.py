@@ -20,6 +20,7 @@ from timlab.experiment.cages.estimates.treatments import Treatments
 from timlab.experiment.inference.welch import ALPHA
 from timlab.notes import Note, notes_of
 from timlab.tasks.progress import Progress, long_running
+from timlab.watching import check_in
 
 POSSIBLE_TYPO = "possible-typo"
 
@@ -28,6 +29,7 @@ def outliers(growth: Growth) -> NDArray[np.bool_]:
     """In each treatment, the most extreme rate, if it fails Grubbs's (1969) two-sided test."""
     odd, cages = np.zeros(growth.usable.size, dtype=bool), growth.cages
     for group in Treatments(levels_of(cages), ~np.isnan(growth.rates), species_names(cages)).cages:
+        check_in()
         rates, n = growth.rates[group], group.size
         if n < 3 or np.ptp(rates) <= 1e-12 * np.abs(rates).max():
             continue
@@ -113,6 +115,7 @@ def flag_cages(
     rows = [(name, "", "excluded", reason) for name, reason in reasons if reason]
     rows += [(names[c], who, "odd", detail) for c, (who, detail) in possible_typos(cages).items()]
     for growth in focals:
+        check_in()
         own = cages.sel(species=growth.name)
         start, end = (
             own[name].to_numpy() / float(own.get("unit_mass", 1.0)) for name in ("initial", "final")

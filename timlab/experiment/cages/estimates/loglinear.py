@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from timlab.experiment.inference.robust import RobustCovariance, robust_covariance
 from timlab.experiment.inference.welch import Contrast, Floats
+from timlab.watching import check_in
 
 _VANISHED = 1e-9  # Of the mean amount.
 _MOST_STEPS = 200
@@ -142,6 +143,7 @@ def newton(x: Floats, offset: Floats, amount: Floats) -> tuple[Floats, Floats, N
     parameters = solve(x, first, first * np.where(used, np.log(amount + 0.1) - offset, 0))
     moving = np.ones(len(x), dtype=bool)
     for _ in range(_MOST_STEPS):
+        check_in()
         mean = means(moving)
         step = solve(x[moving], mean, amount[moving] - mean)
         change = (x[moving] @ step)[..., 0] * (np.maximum(mean, amount[moving]) >= _VANISHED)

@@ -45,6 +45,7 @@ from timlab.experiment.cages.species_notes import SpeciesNote
 from timlab.experiment.inference.welch import Floats
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, long_running
+from timlab.watching import check_in
 
 Blocks = Literal["fixed", "random", "none"]
 BLOCKS: tuple[Blocks, ...] = get_args(Blocks)
@@ -212,6 +213,7 @@ class _Fit:
     def __init__(
         self, growth: Growth, sources: list[str], factors: list[str], blocks: Blocks
     ) -> None:
+        check_in()
         cages, self.focal, self.notes = growth.cages, growth.name, list[Note]()
         starts = starts_of(cages.sel(species=sources))
         self._growth, self.warnings = growth, list[Note]()

@@ -26,6 +26,7 @@ from timlab.experiment.cages.rows import rows_of
 from timlab.experiment.inference.welch import ALPHA, Floats, holm
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, long_running
+from timlab.watching import check_in
 
 THIRD_SPECIES, FACTOR = "third species", "factor"
 FOCAL_DENSITY, SOURCE_DENSITY = "focal density", "source density"
@@ -183,6 +184,7 @@ def _rows(groups: Groups, changes: list[Change]) -> Iterator[dict[str, Any]]:
         **statistics,
     }
     for k, change in enumerate(changes):
+        check_in()
         used, starts = change.treatments, np.full(2, np.nan)
         if change.modifier in treatments.species:
             amounts = summary.start[list(used), treatments.species.index(change.modifier)]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from timlab.experiment.inference.welch import Contrast, Floats, critical_t
+from timlab.watching import check_in
 
 _NEGLIGIBLE = 1e-11
 
@@ -115,6 +116,7 @@ class _Mixed:
     """The model for one ratio θ of the blocks' standard deviation to the residual one."""
 
     def __init__(self, blocks: _Blocks, theta: float) -> None:
+        check_in()
         means = np.column_stack([np.ones(len(blocks.means)), blocks.means])
         spread = 1 + blocks.sizes * theta**2
         products = np.pad(blocks.within, (1, 0)) + (means.T * blocks.sizes / spread) @ means

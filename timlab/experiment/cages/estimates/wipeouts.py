@@ -9,6 +9,7 @@ from scipy import linalg, optimize, special
 from timlab.experiment.cages.estimates.loglinear import Sample, column_space, fit_loglinear, newton
 from timlab.experiment.inference.robust import robust_covariance
 from timlab.experiment.inference.welch import ALPHA, Contrast, Floats, critical_t
+from timlab.watching import check_in
 
 _FARTHEST = 64.0  # A change in a logarithm beyond which a bound says nothing.
 
@@ -48,6 +49,7 @@ class BoundedFit:
         columns = self.contrast(weights).columns()
         if self.fit is not None and self.wiped_out.any():
             for k in np.flatnonzero(np.isnan(columns["estimate"]) & self.in_design(weights)):
+                check_in()
                 columns["ci_low"][k], columns["ci_high"][k], columns["p"][k] = self._bound(
                     weights[k] @ self._to_parameters
                 )
