@@ -80,7 +80,9 @@ def web_calls(size: int, folder: Path) -> Calls:
         "what_to_measure": partial(tl.what_to_measure, web, press, link[0]),
         "species_profiles": partial(tl.species_profiles, web),
         "fill_rates": partial(tl.fill_rates, bare),
-        "fill_rates, allometric": partial(tl.fill_rates, bare.update(*masses), "allometric", mass_unit="g"),
+        "fill_rates, allometric": partial(
+            tl.fill_rates, bare.update(*masses), "allometric", mass_unit="g"
+        ),
         "niche_web": partial(tl.niche_web, size, min(0.15, 50 / size), 2),
         "cascade_web": partial(tl.cascade_web, size, min(0.15, 50 / size), 2),
         "assemble_web": partial(tl.assemble_web, max(10, size // 10), 1),

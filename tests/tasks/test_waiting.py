@@ -100,7 +100,7 @@ def test_a_cancel_is_never_taken_for_an_inner_refusal_or_a_failed_task():
 
     def task(*_):
         cancel.set()
-        return attempt(lambda: inner(lambda: {}))
+        return attempt(lambda: inner(dict))
 
     for work in (task, lambda: run_tasks("t", task, 4, workers=2)):
         cancel.clear()
