@@ -169,3 +169,11 @@ def test_an_order_that_rests_on_a_guessed_biomass_says_so():
     web = tl.fill_rates(tl.FoodWeb(species, [tl.Link(*link) for link in links]))
     assert "the biomass assumed for 'mud' is so small" in " ".join(web.notes)
     assert "assumed biomasses, of 'mud'." in tl.candidate_tims(web, top=1).attrs["notes"]
+
+
+@pytest.mark.parametrize("factor", np.linspace(0.95, 1.05, 7))
+def test_rounding_in_the_equilibrium_gives_no_sign_to_a_net_effect_of_zero(factor):
+    web = tl.examples.linear_chain()
+    plant = web.species["plant"]
+    table = tl.rank_tims(web.update(plant.replace(growth=factor * plant.growth)))
+    assert table["psi_gain"].item() == pytest.approx(1 / 9)

@@ -240,6 +240,7 @@ def _psi_changes(
     if not e.size or not free.any():
         return np.zeros(e.size), []
     jacobian, size = system.jacobian(biomass), int(free.sum())
+    jacobian -= np.diag(system.per_capita(biomass)[free])  # Rounding error, which has no sign.
     inverse = clean_inverses(jacobian[None], jacobian)[0]
     if np.isnan(inverse).any():
         return changes, [

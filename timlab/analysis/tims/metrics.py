@@ -140,7 +140,10 @@ class Strengths:
 
     @cached_property
     def jacobian(self) -> Floats:
-        return whole_jacobian(self.system, self.biomass)
+        # What is left of each growth rate is rounding error, which would give a sign to net
+        # effects that are exactly 0.
+        leftover = np.diag(self.system.per_capita(self.biomass))
+        return whole_jacobian(self.system, self.biomass) - leftover
 
     @cached_property
     def places(self) -> list[int]:

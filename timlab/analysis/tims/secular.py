@@ -108,8 +108,8 @@ class _Basis:
 
     def __init__(self, matrix: Floats, columns: NDArray[np.intp], changes: Floats) -> None:
         roots, vectors = np.linalg.eig(matrix)
-        self.roots: Complex = roots.astype(complex)
-        self._right = vectors.astype(complex)
+        self.roots = np.asarray(roots, dtype=np.complex128)
+        self._right = np.asarray(vectors, dtype=np.complex128)
         self._left = np.linalg.inv(self._right)
         self.a: Complex = changes @ self._left.T
         self.b: Complex = self._right[columns]
