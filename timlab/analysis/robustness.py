@@ -9,7 +9,14 @@ import xarray as xr
 
 from timlab.analysis.exposure import exposure_variables
 from timlab.analysis.options import refuses_unknown_options
-from timlab.analysis.results import attributes, biomass_unit, text_array, time_unit, variable
+from timlab.analysis.results import (
+    attributes,
+    biomass_unit,
+    dataset,
+    text_array,
+    time_unit,
+    variable,
+)
 from timlab.analysis.survivors import without_species
 from timlab.engine.packing import Representation, require_numbers
 from timlab.engine.settling import SETTLED, Protocol, settle
@@ -227,7 +234,7 @@ def _summarise(
         "status": (statuses[:-1], "how the run ended"),
     }
     mean = lost[settled_tests].mean() if settled_tests.any() else np.nan
-    return xr.Dataset(
+    return dataset(
         {
             "extinct": variable(pair, extinct[:-1], "whether the species is lost"),
             **{name: variable("target", *entry) for name, entry in counts.items()},
@@ -237,6 +244,9 @@ def _summarise(
             "lost_without_target": variable("species", extinct[-1], "lost with no target"),
             **exposure_variables(web, chosen),
         },
-        coords={"target": names[chosen], "species": names},
+        coords={
+            "target": xr.Variable("target", names[chosen]),
+            "species": xr.Variable("species", names),
+        },
         attrs=attributes(web, notes, **settings),
     )

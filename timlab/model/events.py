@@ -49,6 +49,8 @@ def as_events(events: Events) -> tuple[Event, ...]:
 def check_events(web: FoodWeb, events: Events, until: float | None = None) -> tuple[Event, ...]:
     """The events as a tuple, once they suit the web, and a run to `until` if that is given."""
     listed = as_events(events)
+    if not listed:
+        return listed
     presses = [event for event in listed if isinstance(event, Press)]
     for event in listed:
         try:
