@@ -12,14 +12,14 @@ import timlab as tl
 from tests.webs import random_web
 from timlab.engine import system, warmup
 from timlab.engine.exponential import exp
-from timlab.engine.integrator import advance
+from timlab.engine.multistep import advance_far
 
 
 def test_one_compilation_serves_all_webs_without_the_gil():
     for web in (random_web(1), tl.examples.disconnected(), tl.examples.aphid_parasitoid()):
         tl.simulate(web, 1, fluxes=True, times=[0.5])
     tl.equilibrium(tl.examples.chain())
-    for kernel in (advance, system._compute):
+    for kernel in (advance_far, system._compute):
         assert len(kernel.signatures) == 1
         assert kernel.targetoptions["nogil"]
 
@@ -27,8 +27,8 @@ def test_one_compilation_serves_all_webs_without_the_gil():
 def test_a_new_process_loads_the_engine_from_disk():
     warmup.prepare()
     program = (
-        "from timlab.engine import integrator, warmup; warmup.prepare();"
-        "print(sum(integrator.advance.stats.cache_hits.values()))"
+        "from timlab.engine import multistep, warmup; warmup.prepare();"
+        "print(sum(multistep.advance_far.stats.cache_hits.values()))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "1"
 

@@ -38,8 +38,8 @@ def _source_digest() -> str:
 _DIGEST = _source_digest()
 
 
-def _part(function: F, **options: bool) -> F:
-    jit = numba.njit(pipeline_class=InnerCompiler, no_cpython_wrapper=True, **options, **_OPTIONS)
+def _part(function: F, **options: Any) -> F:
+    jit = numba.njit(pipeline_class=InnerCompiler, no_cpython_wrapper=True, **_OPTIONS | options)
     return cast(F, jit(function))
 
 
@@ -51,6 +51,11 @@ def inner(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a small function into the loops that call it, so that they can be vectorised."""
     return _part(function, forceinline=True)
+
+
+def summing(function: F) -> F:
+    """As `inner`, but free to add terms in any order, so that a sum can be vectorised."""
+    return _part(function, fastmath={"contract", "reassoc"})
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from timlab.model.forms import LN_ZERO
 DONE, PAUSED, OVERFLOW, STEP_TOO_SMALL = range(4)
 _GAUSS = 0.5 - math.sqrt(3) / 6
 LN_CEILING = math.log(1e150)
-_FADED = 1e-12  # A lag's state is followed in proportion down to this share of its peak.
+FADED = 1e-12  # A lag's state is followed in proportion down to this share of its peak.
 
 CLOCK = np.dtype(
     [
@@ -66,7 +66,7 @@ def rest_lags(
 
 
 @inner
-def _line_up(run: Ref[Run]) -> int:
+def line_up(run: Ref[Run]) -> int:
     """Put the lags after the living species in the stepper, and count the states."""
     s, lagged, n = run[0].stepper, run[0].lagged, run[0].clock[0].living
     for k in range(lagged.size):
@@ -75,14 +75,20 @@ def _line_up(run: Ref[Run]) -> int:
 
 
 @inner
-def _costs(web: Ref[Packed], n: int) -> tuple[float, float]:
-    """The cost of an explicit and of a stiff step. A model, so that runs are repeatable."""
+def rates_cost(web: Ref[Packed]) -> float:
+    """The cost of evaluating the rates. A model, so that runs are repeatable."""
     packed = web[0]
     species, pairs = packed.species.growth.size, packed.links.linear.size
     pairs += packed.species.effect_strength.size
     rates = 60.0 + 4.0 * species + 2.0 * pairs
     rates += 12.0 * packed.responses.curved.size + 9.0 * packed.tims.modifier.size
-    rates += 20.0 * packed.kinds.tim.size
+    return float(rates + 20.0 * packed.kinds.tim.size)
+
+
+@inner
+def _costs(web: Ref[Packed], n: int) -> tuple[float, float]:
+    """The cost of an explicit and of a stiff step."""
+    rates, species = rates_cost(web), web[0].species.growth.size
     factorising = n**3 / 8.0 if n < LAPACK_FROM else n**3 / 40.0 + 6.0 * n**2
     return 6.0 * rates, 7.0 * rates + factorising + 4.0 * n**2 + 0.3 * species**2
 
@@ -95,7 +101,7 @@ def _error_ratio(s: Stepper, n: int, lag_peaks: Floats, tolerance: float) -> flo
         if a < n:
             allowed = tolerance + 1e-14 * abs(s.y[a])
         else:
-            size = max(abs(s.y[a]), abs(s.trial[a]), _FADED * lag_peaks[a - n])
+            size = max(abs(s.y[a]), abs(s.trial[a]), FADED * lag_peaks[a - n])
             allowed = (tolerance + 1e-14) * size + 1e-300
         ratio = abs(s.error[a]) / allowed
         if not ratio < 1e300:
@@ -221,7 +227,7 @@ def advance(
         reference(s),
         reference(run),
     )
-    n, states = clock.living, _line_up(run_ref)
+    n, states = clock.living, line_up(run_ref)
     explicit_cost, stiff_cost = _costs(web, states)
     # Whether `s.slope`, the scratch arrays and `s.jacobian` are those at y.
     have_slope, have_scratch, have_jacobian, rejected = False, False, False, False
@@ -285,7 +291,7 @@ def advance(
         have_jacobian = False
         if doomed >= 0:
             remove_extinct(run, state, doomed)
-            n, states = clock.living, _line_up(run_ref)
+            n, states = clock.living, line_up(run_ref)
             explicit_cost, stiff_cost = _costs(web, states)
         if highest > LN_CEILING:
             return OVERFLOW

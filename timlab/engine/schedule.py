@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from timlab.engine.history import history_for
 from timlab.engine.integrator import DONE, Run, advance
 from timlab.engine.jumps import Draws, Legs, begin_leg, run_draws
+from timlab.engine.multistep import advance_far
 from timlab.engine.packing import Floats, Indices
 from timlab.engine.scratch import Scratch
 from timlab.engine.slots import Slots
@@ -16,6 +18,7 @@ from timlab.engine.trajectory import (
     FULL_BUDGET,
     Trajectory,
     drive,
+    full_budget,
     start_run,
     trajectory_of,
 )
@@ -26,6 +29,7 @@ from timlab.model.changes import Changes, full_address
 from timlab.model.events import Event, Pulse
 from timlab.model.web import FoodWeb
 
+_DENSE_UP_TO = 500  # States.
 _NUMBERS_AT_ONCE = 1_000_000
 _WORK_PER_DRAW = FULL_BUDGET / 5  # Some seconds.
 
@@ -121,13 +125,18 @@ class Schedule:
         legs, out = self._legs(until), np.empty((times.size, states))
         draws = self._draws(system.web_values[np.newaxis, : len(self.addresses)], 0.0)
         draws.ln_thresholds[0] = logarithm(threshold)
-        scratch, run = self._start(system, until, seed, range(1), tolerance)
+        # One-step methods start again after each jump at less cost, but need dense matrices.
+        is_large = states > _DENSE_UP_TO
+        scratch, run = self._start(system, until, seed, range(1), tolerance, matrices=not is_large)
+        kernel = advance_far if is_large else advance
+        given = (history_for(states), times, out) if is_large else (times, out)
         code, count = DONE, int(np.sum(self.jumps <= until))
         for leg in range(count):
             begin_leg(system.packed.kinds, scratch, run, legs, draws, 0, leg, times, out)
             # Until then, a lost species may be put back, or a TIM's constants set again.
             is_final = leg == count - 1 and not self._forced
-            arguments = advance, system.packed, scratch, run, (times, out), budget * FULL_BUDGET
+            allowed = budget * full_budget(system.packed)
+            arguments = kernel, system.packed, scratch, run, given, allowed
             code, scratch = drive(*arguments, on_pause, pruning=is_final)
             if code != DONE:
                 break
@@ -145,11 +154,18 @@ class Schedule:
         return values
 
     def _start(
-        self, system: Tunable, until: float, seed: int, draws: range, tolerance: float
+        self,
+        system: Tunable,
+        until: float,
+        seed: int,
+        draws: range,
+        tolerance: float,
+        *,
+        matrices: bool = True,
     ) -> tuple[Scratch, Run]:
         size = system.start.size
         scratch, run = start_run(
-            system.packed, np.ones(size), system.free, np.zeros(size), tolerance
+            system.packed, np.ones(size), system.free, np.zeros(size), tolerance, matrices=matrices
         )
         forcing = self._waves.forcing(system.numbers, until, seed, draws)
         return scratch, run._replace(forcing=forcing)

@@ -41,9 +41,11 @@ class Stepper(NamedTuple):
     pivots: NDArray[np.int32]
 
 
-def stepper_for(packed: Packed) -> Stepper:
+def stepper_for(packed: Packed, *, matrices: bool) -> Stepper:
+    """Only `stiff_step` needs the `matrices`."""
     species = packed.species.growth.size
     states = species + packed.kinds.lag.size
+    rows = states if matrices else 0
     return Stepper(
         np.zeros(states, dtype=np.uint32),
         y=np.zeros(states),
@@ -53,8 +55,8 @@ def stepper_for(packed: Packed) -> Stepper:
         stages=np.zeros((7, states)),
         curve=np.zeros((4, states)),
         # These take up no memory unless the run turns out stiff.
-        jacobian=np.empty((states, species + packed.kinds.tim.size)),
-        matrix=np.empty(states * states),
+        jacobian=np.empty((rows, species + packed.kinds.tim.size)),
+        matrix=np.empty(rows * rows),
         pivots=np.zeros(states + 2, dtype=np.int32),
     )
 

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timlab.engine.forcing import NO_FORCING
-from timlab.engine.integrator import CLOCK, DONE, OVERFLOW, PAUSED, Run, advance
+from timlab.engine.history import history_for
+from timlab.engine.integrator import CLOCK, DONE, OVERFLOW, PAUSED, Run
+from timlab.engine.multistep import advance_far
 from timlab.engine.packing import Floats, Packed
 from timlab.engine.pruning import prune
 from timlab.engine.scratch import Scratch, scratch_for
@@ -17,7 +19,8 @@ from timlab.errors import quoted
 from timlab.watching import check_in
 
 DEFAULT_THRESHOLD_SHARE = 1e-6
-FULL_BUDGET = 1e10  # Some tens of seconds at most, whatever the size of the web.
+FULL_BUDGET = 1e10  # Some tens of seconds at most.
+_MANY_LINKS = 10_000
 _LONG_RUN = "Run for a shorter time, or raise `budget`."
 _FLICKER = (
     "Opposing TIMs may be taking turns as the strongest: try combine='antagonistic' or "
@@ -37,6 +40,11 @@ class Trajectory:
     lagged: Floats  # By (time, lag): the states that `System` takes as `lagged`.
 
 
+def full_budget(packed: Packed) -> float:
+    """The very largest webs are allowed as many evaluations of their rates as smaller ones."""
+    return FULL_BUDGET * max(1.0, packed.links.attack.size / _MANY_LINKS)
+
+
 def start_run(
     packed: Packed,
     start: Floats,
@@ -46,11 +54,12 @@ def start_run(
     *,
     integral: bool = False,
     before: Floats | None = None,
+    matrices: bool = True,
 ) -> tuple[Scratch, Run]:
     """Lags start at rest with the biomasses just `before` the start, if those were different."""
     absent = free & ((start == 0) | (start < threshold))
     biomass = np.where(absent, 0.0, start)
-    scratch, stepper = scratch_for(packed, lags=True), stepper_for(packed)
+    scratch, stepper = scratch_for(packed, lags=True), stepper_for(packed, matrices=matrices)
     scratch.state.biomass[:], scratch.state.ln_biomass[:] = biomass, logarithm(biomass)
     living = np.flatnonzero(free & ~absent)
     stepper.living[: living.size] = living
@@ -116,13 +125,13 @@ def integrate(
     """
     if threshold is None:
         threshold = DEFAULT_THRESHOLD_SHARE * start
-    scratch, run = start_run(system.packed, start, system.free, threshold, tolerance)
+    packed = system.packed
+    scratch, run = start_run(packed, start, system.free, threshold, tolerance, matrices=False)
     clock, out = run.clock[0], np.empty((times.size, start.size + run.lagged.size))
     if times[0] == 0:
         out[0], clock["row"] = np.append(scratch.state.biomass, run.lagged), 1
-    code, scratch = drive(
-        advance, system.packed, scratch, run, (times, out), budget * FULL_BUDGET, on_pause
-    )
+    arguments, allowed = (history_for(out.shape[1]), times, out), budget * full_budget(packed)
+    code, scratch = drive(advance_far, packed, scratch, run, arguments, allowed, on_pause)
     return trajectory_of(system, code, scratch, run, start, times, out)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from timlab.engine.compiling import is_loaded
-from timlab.engine.integrator import advance
+from timlab.engine.multistep import advance_far
 from timlab.engine.system import System
 from timlab.engine.trajectory import integrate
 from timlab.model.parts import Species
@@ -11,7 +11,7 @@ from timlab.model.web import FoodWeb
 
 
 def is_prepared() -> bool:
-    return is_loaded(advance)
+    return is_loaded(advance_far)
 
 
 def prepare() -> None:

@@ -1,0 +1,107 @@
+"""The implicit part of a multistep step, solved without a matrix.
+
+The predicted state is so near the true one that a single Newton step is enough. Its linear system
+is solved by generalised conjugate residuals (Eisenstat, Elman & Schultz 1983), which gives the
+iterates of GMRES, with the Jacobian's diagonal as the preconditioner.
+"""
+
+import numpy as np
+
+from timlab.engine.compiling import inner
+from timlab.engine.formulas import UPDATE
+from timlab.engine.history import History
+from timlab.engine.jacobian import jacobian_diagonal, linearise
+from timlab.engine.packing import Floats, Packed
+from timlab.engine.references import Ref
+from timlab.engine.scratch import Scratch
+from timlab.engine.steps import Stepper, evaluate
+from timlab.engine.vectors import add, dot, largest
+
+_NUDGE = 1e-7  # In ln B, for a difference of rates.
+_STALE = 25  # Steps.
+_ENOUGH = np.array([0.15, 0.07])  # By family: what may be left unsolved, in allowed errors.
+
+
+@inner
+def rate_change(
+    web: Ref[Packed],
+    work: Ref[Scratch],
+    stepper: Ref[Stepper],
+    history: Ref[History],
+    n: int,
+    along: Floats,
+    size: float,
+    out: Floats,
+) -> None:
+    """Set `out` to the Jacobian times `along`, at the history's state, whose slope is known.
+
+    `size` is the largest part of `along`, in allowed errors.
+    """
+    s, y, pace = stepper[0], history[0].terms[0], history[0].pace[0]
+    reach = _NUDGE / max(pace.tolerance * size, 1e-200)
+    for a in range(n):
+        s.trial[a] = y[a] + reach * along[a]
+    evaluate(web, work, s.living, n, s.trial, out)
+    pace.evaluations += 1
+    inverse = 1.0 / reach
+    for a in range(n):
+        out[a] = (out[a] - s.slope[a]) * inverse
+
+
+@inner
+def correct(
+    web: Ref[Packed],
+    work: Ref[Scratch],
+    stepper: Ref[Stepper],
+    history: Ref[History],
+    n: int,
+    h: float,
+) -> bool:
+    """Set the history's `difference`, given the slope at its predicted state. False if it can't."""
+    s, past, pace = stepper[0], history[0], history[0].pace[0]
+    if pace.age <= 0:
+        linearise(web, work)
+        jacobian_diagonal(web, work, s.error)
+        for a in range(n):
+            past.damping[a] = max(-s.error[s.living[a]], 0.0)
+        pace.age = _STALE
+    pace.age -= 1
+    update = UPDATE[pace.family, pace.order]
+    lead, stride = update[1], h * update[0]
+    found, residual, scaling, rise = past.difference, past.residual, past.scaling, past.terms[1]
+    # (lead − stride J) difference = h slope − rise, with each row scaled to its allowed error.
+    for a in range(n):
+        scaling[a] = past.weight[a] / (lead + stride * past.damping[a])
+    for a in range(n):
+        residual[a], found[a] = scaling[a] * (h * s.slope[a] - rise[a]), 0.0
+    first = size = largest(residual, past.ones, n)
+    enough = _ENOUGH[pace.family] / (update[0] * pace.amplification)
+    m = 0
+    while size > enough:
+        if m == past.images.shape[0] or size >= 1e300:
+            pace.age = 0
+            return False
+        direction, image = past.directions[m], past.images[m]
+        for a in range(n):
+            direction[a] = residual[a] * past.allowed[a]
+        rate_change(web, work, stepper, history, n, direction, size, image)
+        if m == 0:
+            pace.radius = max(0.97 * pace.radius, largest(image, past.weight, n) / size)
+        for a in range(n):
+            image[a] = scaling[a] * (lead * direction[a] - stride * image[a])
+        for k in range(m):
+            overlap = dot(image, past.images[k], n) * past.inverse_squares[k]
+            add(image, -overlap, past.images[k], n)
+            add(direction, -overlap, past.directions[k], n)
+        past.inverse_squares[m] = 1.0 / dot(image, image, n)
+        share = dot(residual, image, n) * past.inverse_squares[m]
+        add(found, share, direction, n)
+        add(residual, -share, image, n)
+        size = largest(residual, past.ones, n)
+        m += 1
+    for a in range(n):
+        found[a] += residual[a] * past.allowed[a]
+    if m > 1:
+        pace.amplification = max(pace.amplification, largest(found, past.weight, n) / first)
+    pace.amplification = max(0.95 * pace.amplification, 1.0)
+    return True
