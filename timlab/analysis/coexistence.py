@@ -105,8 +105,8 @@ def _newton(system: System, guess: Floats) -> Floats | None:
             return None
         if size < 1e-14 or (size < 1e-6 and size > 0.5 * previous):
             return biomass if residual < 1e-11 else None
-        # One species has fallen tenfold, to no effect, and holds back the steps of all the others.
-        if step.min() < -1e6 and abs(size / previous - 10) < 1e-3:
+        # The further one species falls, the further it has to go, and it holds back all the others.
+        if -step.min() > 1.2 * previous > 1e6:
             return None
         previous = size
         biomass[free] *= 1 + step * min(1.0, 0.9 / max(-step.min(), 1e-300))

@@ -24,6 +24,21 @@ _CLOSENESS = 1e-4
 _WORST_CONDITION = 1e3
 
 
+def extend_basis(times: Product, vectors: Floats, small: Floats, k: int) -> bool:
+    """Arnoldi's step: set column k of `small`, and vector k + 1 unless only rounding is left."""
+    known, new = vectors[: k + 1], times(vectors[k])
+    first = known @ new
+    new -= first @ known
+    second = known @ new
+    new -= second @ known
+    length = math.sqrt(new @ new)
+    small[: k + 1, k], small[k + 1, k] = first + second, length
+    if not math.sqrt(second @ second) < length < math.inf:
+        return False
+    np.multiply(new, 1 / length, out=vectors[k + 1])
+    return True
+
+
 class Search:
     """Keeps B V = V H + v bᵀ, where the rows of `vectors` are V and v, and `small` is H over bᵀ.
 
@@ -70,19 +85,10 @@ class Search:
         return values if self._pole is None else self._pole + 1 / values
 
     def _expand(self) -> bool:
-        vectors, small = self._vectors, self._small
         for k in range(self._kept, self._width):
-            known, new = vectors[: k + 1], self._times(vectors[k])
-            first = known @ new
-            new -= first @ known
-            second = known @ new
-            new -= second @ known
-            length = math.sqrt(new @ new)
-            if not math.sqrt(second @ second) < length < math.inf:  # Only rounding error is left.
+            if not extend_basis(self._times, self._vectors, self._small, k):
                 return False
-            small[: k + 1, k], small[k + 1, k] = first + second, length
-            np.multiply(new, 1 / length, out=vectors[k + 1])
-            self._ln_scale -= math.log(length)
+            self._ln_scale -= math.log(self._small[k + 1, k])
         return True
 
     def _is_rightmost(self, values: Roots, root: complex) -> bool:
