@@ -38,7 +38,7 @@ def against_release(script: str, workload: str, *, tiny: bool, rounds: int = 3) 
     """
     with tempfile.TemporaryDirectory() as folder:
         roots = {"today": ROOT}
-        if not tiny and _export(Path(folder)):
+        if not tiny and export(Path(folder)):
             roots[RELEASE] = Path(folder)
         runs = [
             [_timed(root, script, workload, tiny) for root in roots.values()]
@@ -54,12 +54,12 @@ def against_release(script: str, workload: str, *, tiny: bool, rounds: int = 3) 
     return ratio
 
 
-def _export(folder: Path) -> bool:
-    command = ["git", "archive", RELEASE, "timlab"]
+def export(folder: Path, commit: str = RELEASE) -> bool:
+    command = ["git", "archive", commit, "timlab"]
     try:
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        print(f"Commit {RELEASE} isn't here, so only today's code is timed.")
+        print(f"Commit {commit} isn't here, so only today's code is timed.")
         return False
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")

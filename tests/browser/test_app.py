@@ -1,4 +1,6 @@
+import gzip
 import io
+import sys
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -163,6 +165,7 @@ def test_work_comes_back_after_a_reload(app, app_url):
     page.wait_for_function("Object.values(localStorage).some((v) => v.includes('plus_one'))")
 
     visit(page, app_url)
+    assert saved_web(page) == tl.examples.linear_chain()  # The kernel is one that no one has used.
     type_in(page, "plant: Growth", "9")  # New work must not displace what is on offer.
     page.wait_for_function("Object.values(localStorage).some((v) => v.includes(': 9.0'))")
     visit(page, app_url)
@@ -211,6 +214,21 @@ def test_a_visitor_needs_the_token_and_gets_no_files(app_url):
         assert "/login" in response.url
     with pytest.raises(urllib.error.HTTPError, match="403"):
         urllib.request.urlopen(f"{base}voila/files/launcher.py?{query}")
+
+
+def test_scripts_are_compressed_and_only_those_named_by_their_content_are_kept_for_good(app_url):
+    base = app_url.partition("?")[0]
+
+    def fetch(path, **headers):
+        with urllib.request.urlopen(urllib.request.Request(base + path, headers=headers)) as reply:
+            return reply.headers.get("Cache-Control", ""), reply.read()
+
+    folder = Path(sys.prefix, "share/jupyter/labextensions")
+    hashed = next(folder.glob("bqplot/static/remoteEntry.*.js")).relative_to(folder).as_posix()
+    for path in ("voila/static/voila.js", f"voila/labextensions/{hashed}"):
+        (_, plain), (keeping, zipped) = fetch(path), fetch(path, **{"Accept-Encoding": "gzip"})
+        assert gzip.decompress(zipped) == plain and len(zipped) < len(plain) / 2
+        assert ("immutable" in keeping) == path.endswith(hashed)
 
 
 @pytest.mark.release

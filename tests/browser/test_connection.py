@@ -46,11 +46,15 @@ FILL_THE_STORE = """(copies) => {
 }"""
 
 
-def kernels(process):
+def kernel_id(page):
+    return json.loads(page.locator("#jupyter-config-data").first.text_content())["kernelId"]
+
+
+def kernels(process, with_id):
     found = []
     for child in psutil.Process(process.pid).children():
         try:
-            if "ipykernel_launcher" in child.cmdline():
+            if with_id in " ".join(child.cmdline()):
                 found.append(child)
         except psutil.NoSuchProcess:
             pass
@@ -125,7 +129,7 @@ def test_a_busy_kernel_is_waited_for_and_a_killed_one_loses_nothing(page, tmp_pa
     notice = page.locator(".timlab-connection")
     with server_process(APP, tmp_path) as (url, process):
         visit(page, url)
-        (kernel,) = kernels(process)
+        (kernel,) = kernels(process, kernel_id(page))
         drawn(page, "grazer").press("Enter")
         settle(page)
         kernel.suspend()
@@ -237,11 +241,12 @@ def test_kernels_are_limited_and_stop_when_their_page_is_hidden_for_good(page, t
         press(page, "3 Data")
         expect(page.get_by_role("button", name="Type the counts")).to_be_visible()
 
-        config = json.loads(page.locator("#jupyter-config-data").first.text_content())
-        kernel_url = url.replace("/?", f"/api/kernels/{config['kernelId']}?")
+        own = kernel_id(page)
+        kernel_url = url.replace("/?", f"/api/kernels/{own}?")
+        assert kernels(process, own)
         page.evaluate(hide, False)
         deadline = time.monotonic() + 30
-        while kernels(process) or status(kernel_url) != 404:
+        while kernels(process, own) or status(kernel_url) != 404:
             assert time.monotonic() < deadline
             page.wait_for_timeout(200)
         with ThreadPoolExecutor() as pool:

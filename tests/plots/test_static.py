@@ -164,8 +164,8 @@ def test_an_output_carries_the_picture_beside_the_widget():
 def test_matplotlib_is_loaded_only_for_a_picture_and_pyplot_never():
     program = """
 import sys, timlab as tl
-from timlab.apps.visit import opening_lab
-lab = opening_lab()
+from timlab.apps.visit import first_lab
+lab = first_lab()
 lab._repr_mimebundle_()
 tl.ResultsExplorer(lab)._repr_mimebundle_()
 figure = tl.plots.dynamics(tl.simulate(lab.web, 5))

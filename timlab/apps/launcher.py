@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import webbrowser
+from functools import cached_property
 from pathlib import Path
 from threading import Thread
 from typing import Any
@@ -14,22 +15,25 @@ from uuid import uuid4
 
 import segno
 from jupyter_client.kernelspec import KernelSpecManager
+from tornado.ioloop import IOLoop
+from tornado.routing import Router
+from tornado.web import Application
 from traitlets.config import Config
 from voila.app import Voila
 
-from timlab.apps.counting_routes import counting_routes
+from timlab.apps import OPENING
+from timlab.apps.assets import NO_MATHJAX, TemplateKeeper, quickened
 from timlab.apps.kept_token import kept_token
-from timlab.apps.kernels import LimitedKernels
-from timlab.apps.visit import OPENING, first_lab
+from timlab.apps.kernels import PreheatedKernels
 from timlab.counting.address import Address
 from timlab.errors import TimlabError
 from timlab.storage import home
 
 _HERE = Path(__file__).parent
 _SOCKET_PATH_BYTES = 104  # On macOS. Linux allows 108.
-# Warnings that no user can act on. Trust concerns stored outputs, which our notebook lacks, and
-# Tornado reads Jupyter's milliseconds as seconds.
-_NOISE = ("is not trusted", "The websocket_ping_timeout")
+# Warnings that no user can act on. Trust concerns stored outputs, which our notebook lacks,
+# Tornado reads Jupyter's milliseconds as seconds, and a spare kernel may be stopped as it starts.
+_NOISE = ("is not trusted", "The websocket_ping_timeout", "Got events for closed stream")
 
 
 class _OwnKernel(KernelSpecManager):
@@ -37,6 +41,22 @@ class _OwnKernel(KernelSpecManager):
 
     def _kernel_dirs_default(self) -> list[str]:
         return []
+
+
+class _CountingRouter(Router):
+    """The counting pages need pandas and xarray, which the server imports only if they are used."""
+
+    def __init__(self, token: str) -> None:
+        self._token = token
+
+    @cached_property
+    def _pages(self) -> Application:
+        from timlab.apps.counting_routes import counting_routes
+
+        return Application(counting_routes(self._token))
+
+    def find_handler(self, request: Any, **_: Any) -> Any:
+        return self._pages.find_handler(request)
 
 
 class _App(Voila):
@@ -49,12 +69,13 @@ class _App(Voila):
         self.template_paths = [str(_HERE / "template"), *self.template_paths]
 
     def init_handlers(self) -> list[Any]:
-        return [*counting_routes(self.token), *super().init_handlers()]
+        return [("/count/.*", _CountingRouter(self.token)), *quickened(super().init_handlers())]
 
     def launch_browser(self) -> None:
         """Called once the port is known. Voilà's own would leave out the token."""
         address = Address(self.ip, self.port, self.token)
         address.tell_kernels()
+        IOLoop.current().add_callback(self.kernel_manager.preheat)
         print(welcome(address), flush=True)
         if self.visit_browser:
             Thread(target=webbrowser.open, args=(address.local_url(),), daemon=True).start()
@@ -111,18 +132,22 @@ def serve(
     if renew_token and token is not None:
         raise TimlabError("--token overrides the token that --renew-token replaces. Give only one.")
     if path is not None:
+        from timlab.apps.visit import first_lab
+
         first_lab(path, **options)  # A bad file is refused here, and not in the browser.
         path = str(Path(path).expanduser().resolve())  # The kernel starts in another folder.
     os.environ[OPENING] = json.dumps({"path": path, **options})
     os.environ["TIMLAB_HOME"] = str(home())
     config = Config()
     config.VoilaConfiguration.kernel_spec_manager_class = _OwnKernel
-    config.VoilaConfiguration.multi_kernel_manager_class = LimitedKernels
+    config.VoilaConfiguration.multi_kernel_manager_class = PreheatedKernels
     config.LimitedKernels.max_kernels = max_kernels
     config.KernelManager.transport = _kernel_transport()
     config.VoilaConfiguration.file_allowlist = []
     config.VoilaConfiguration.allow_template_override = "NO"
     config.VoilaConfiguration.prelaunch_hook = _set_xsrf_cookie
+    config.VoilaExporter.extra_loaders = [TemplateKeeper()]
+    config.VoilaExecutor.startup_timeout = 600  # A spare kernel may still be reading a large file.
     # For a page that vanished without a word, as on a phone. Open pages are never culled.
     config.MappingKernelManager.cull_idle_timeout = 3600
     app = _App(
@@ -133,6 +158,7 @@ def serve(
         port=port,
         token=kept_token(renew=renew_token) if token is None else token,
         open_browser=True,
+        tornado_settings={"mathjax_url": NO_MATHJAX},
         log_level=logging.WARNING,
     )
     app.visit_browser = browser

@@ -2,17 +2,21 @@
 
 import json
 import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from timlab import examples
+from timlab.apps import OPENING
 from timlab.io.document import is_document
 from timlab.io.files import load
 from timlab.io.table import TableOptions
 from timlab.lab.lab import Lab, forget_history
+from timlab.widgets.base import LabWidget
 from timlab.widgets.designer.cages.sheet_choices import settled, successor
 from timlab.widgets.designer.widget import ExperimentDesigner
 
-OPENING = "TIMLAB_OPENING"  # The arguments of `first_lab`, as JSON.
+_prepared: list[tuple[list[object], LabWidget]] = []
 
 
 def first_lab(path: str | None = None, *, field: bool = False, **reading: Any) -> Lab:
@@ -31,7 +35,38 @@ def first_lab(path: str | None = None, *, field: bool = False, **reading: Any) -
     return lab
 
 
-def opening_lab() -> Lab | ExperimentDesigner:
-    request = json.loads(os.environ.get(OPENING, "{}"))
+def _request() -> dict[str, Any]:
+    return dict(json.loads(os.environ.get(OPENING, "{}")))
+
+
+def _new_page() -> LabWidget:
+    request = _request()
     lab = first_lab(**request)
-    return ExperimentDesigner(lab, field=True) if request.get("field") else lab
+    page: LabWidget = (
+        ExperimentDesigner(lab, field=True) if request.get("field") else lab._workbench()
+    )
+    return page
+
+
+def _file_versions() -> list[object]:
+    """Changes whenever the file does, or a file in the folder, that the app opens on."""
+    if not (name := _request().get("path")):
+        return []
+    path = Path(name)
+    states = {file: file.stat() for file in (sorted(path.iterdir()) if path.is_dir() else [path])}
+    return [(file, state.st_mtime_ns, state.st_size) for file, state in states.items()]
+
+
+def prepare_page() -> None:
+    """Build this kernel's page before its visitor comes."""
+    _prepared.append((_file_versions(), _new_page()))
+
+
+def opening_page() -> LabWidget:
+    if _prepared:
+        versions, page = _prepared.pop()
+        with suppress(OSError):
+            if versions == _file_versions():
+                return page
+        page.close()
+    return _new_page()

@@ -30,7 +30,7 @@ with filelock.FileLock(sys.argv[1], timeout=1):
     compile_engine()
 """
 # How long to wait for another process, which may have been suspended, before compiling anyway.
-_patience_seconds = 60.0
+_PATIENCE_SECONDS = 60.0
 _gives_way = False
 
 
@@ -55,7 +55,7 @@ def turn_to_compile(lock_path: Path) -> Iterator[None]:
 
     with ExitStack() as stack:
         try:
-            stack.enter_context(FileLock(lock_path, timeout=0 if _gives_way else _patience_seconds))
+            stack.enter_context(FileLock(lock_path, timeout=0 if _gives_way else _PATIENCE_SECONDS))
         except Timeout:
             if _gives_way:
                 raise UnderWayError from None
