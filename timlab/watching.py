@@ -6,7 +6,7 @@ here does nothing.
 
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Self, TypeVar
@@ -105,7 +105,7 @@ class Stage:
 
 def watched(items: Iterable[T], label: str = "") -> Iterator[T]:
     """The items, checking in before each. With a label and a length, the bar counts them."""
-    total = len(items) if label and hasattr(items, "__len__") else 0
+    total = len(items) if label and isinstance(items, Sized) else 0
     with Stage(label, total) as stage:
         for item in items:
             check_in()

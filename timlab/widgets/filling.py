@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import ipywidgets as ipw
 
@@ -43,7 +44,7 @@ class FillingOptions(ipw.Box):
         show(self._recipe, web.temperature is None and not was_filled_from_ecopath(web))
         self._show_temperature()
 
-    def filling(self, web: FoodWeb, **answers: str) -> Callable[[], FoodWeb]:
+    def filling(self, web: FoodWeb, **answers: Any) -> Callable[[], FoodWeb]:
         """The work that was chosen. `answers` are those given to the recipe's questions."""
         # Once filled, a refill keeps to this recipe by itself, and copes with added species.
         if self._recipe.value == "ecopath" and not was_filled_from_ecopath(web):

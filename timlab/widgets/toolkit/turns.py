@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import partial
+from typing import Any
 
 import ipywidgets as ipw
 from IPython.core.getipython import get_ipython
@@ -46,7 +47,7 @@ def _end(busy: ipw.DOMWidget, turn: Future[None]) -> None:
 
 def _is_from_the_page() -> bool:
     """A cell's code, or another action, needs what it does to be done before it goes on."""
-    kernel = getattr(get_ipython(), "kernel", None)
+    kernel: Any = getattr(get_ipython(), "kernel", None)
     if not hasattr(kernel, "get_parent") or SCREEN._is_owned():  # type: ignore[attr-defined]
         return False
     if threading.current_thread().name.startswith(_NAME):
