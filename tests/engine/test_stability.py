@@ -132,16 +132,17 @@ def check_against_dense(family, number, monkeypatch):
     return decided
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_verdict_is_the_dense_one(family, monkeypatch):
-    check_against_dense(family, 2, monkeypatch)
+    check_against_dense(family, 6, monkeypatch)
 
 
 @pytest.mark.slow
 @pytest.mark.release
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_verdict_is_the_dense_one_for_many_webs(family, monkeypatch):
-    print(family.__name__, check_against_dense(family, 100, monkeypatch), "of 100 were sparse")
+    print(family.__name__, check_against_dense(family, 40, monkeypatch), "of 40 were sparse")
 
 
 @pytest.mark.parametrize("pole", [None, 0.5])

@@ -76,8 +76,7 @@ def _newton_step(rates: Floats, matrix: Floats) -> Floats:
         step: Floats = columns * linalg.lapack.dgetrs(lu, pivots, -own_rows * rates)[0]
         return step
     # There may be a whole line of equilibria: head for the nearest.
-    step = np.linalg.lstsq(by_rows, -rows * rates, rcond=1e-13)[0]
-    return step
+    return np.asarray(np.linalg.lstsq(by_rows, -rows * rates, rcond=1e-13)[0], dtype=float)
 
 
 def _newton(system: System, guess: Floats) -> Floats | None:
