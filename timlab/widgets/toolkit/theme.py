@@ -1,10 +1,22 @@
-"""The styles that all the widgets share."""
+"""The styles and the glossary that all the widgets share."""
 
 from pathlib import Path
 
 import anywidget
+import traitlets
+
+from timlab.widgets.toolkit.terms import TERMS, pattern
+
+_HERE = Path(__file__).parent
 
 
 class Theme(anywidget.AnyWidget):
-    _esm = "export default { render({ el }) { el.hidden = true; } };"
-    _css = Path(__file__).with_name("theme.css")
+    _esm = "\n".join((_HERE / name).read_text("utf-8") for name in ("terms.js", "theme.js"))
+    _css = _HERE / "theme.css"
+    terms = traitlets.List(traitlets.Dict()).tag(sync=True)
+
+    def __init__(self) -> None:
+        longest_first = sorted(TERMS, key=len, reverse=True)
+        super().__init__(
+            terms=[{"pattern": pattern(term), "meaning": TERMS[term]} for term in longest_first]
+        )
