@@ -24,9 +24,7 @@ from tests.browser.servers import server
 _IS_USABLE = """document.querySelector(".timlab-status")?.textContent.includes("equilibrium")
     && document.querySelector(".bqplot .line")"""
 _BYTES = "performance.getEntriesByType('resource').reduce((sum, x) => sum + x.transferSize, 0)"
-_COMPILE = (
-    "import timlab as tl; w = tl.examples.linear_chain(); tl.simulate(w, 1), tl.equilibrium(w)"
-)
+_COMPILE = "import timlab as tl; w = tl.examples.chain(); tl.simulate(w, 1), tl.equilibrium(w)"
 
 
 def processor_seconds() -> dict[int, float]:

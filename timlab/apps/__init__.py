@@ -1,6 +1,7 @@
 """The lab as a web app."""
 
 import sys
+from importlib import import_module
 
 OPENING = "TIMLAB_OPENING"  # The arguments of `visit.first_lab`, as JSON.
 
@@ -9,6 +10,6 @@ OPENING = "TIMLAB_OPENING"  # The arguments of `visit.first_lab`, as JSON.
 if "rfc3987_syntax" not in sys.modules:
     sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
     try:
-        import jsonschema  # noqa: F401
+        import_module("jsonschema")
     finally:
         del sys.modules["rfc3987_syntax"]

@@ -35,7 +35,7 @@ class LimitedKernels(AsyncMappingKernelManager):
         try:
             if abandoned is not None:
                 del self._last_seen[abandoned]
-                await self.shutdown_kernel(abandoned, now=True)
+                await self.shutdown_kernel(abandoned, now=True)  # type: ignore[no-untyped-call]
             await super().start_kernel(**options, kernel_id=kernel_id)
         finally:
             self._starting.discard(kernel_id)

@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 
 import timlab as tl
-from timlab.engine import background, warmup
+from timlab.engine import background
 
 
 def _first_calls() -> list[Callable[[], object]]:
@@ -19,7 +19,7 @@ def _first_calls() -> list[Callable[[], object]]:
     trials["eaten"] = [4, 7, 11, 15, 17, 2, 3, 6, 10, 13]
     return [
         partial(tl.equilibrium, chain),
-        warmup.prepare,
+        partial(tl.simulate, chain, 1),
         partial(tl.predict, chain, pulse, until=1, draws=1, workers=1),
         partial(tl.simulate, chain, 1, events=[pulse]),
         partial(tl.robustness, chain, workers=1),

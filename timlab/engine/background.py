@@ -89,7 +89,7 @@ def _start_once() -> None:
 
 def _detached(lock: Path) -> "subprocess.Popen[bytes]":
     """It has no terminal, pipe or folder in common with this process, which it may outlive."""
-    folders = [*filter(None, sys.path), Path(__file__).parents[2]]
+    folders = [*filter(None, sys.path), str(Path(__file__).parents[2])]
     environment = {
         **os.environ,
         SWITCH: "1",

@@ -7,9 +7,10 @@ a function five calls deep is compiled five times. Here that is done once, in th
 from collections import defaultdict
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, parse_assembly
 from numba.core import ir
 from numba.core.analysis import compute_cfg_from_blocks, compute_use_defs
+from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import register_pass
@@ -57,35 +58,71 @@ class _Lowering(NativeLowering):  # type: ignore[misc]
     lowering_class = _Lower
 
 
-class _Part(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def add_ir_module(self, module: Any) -> None:
+        """As it is: the entry kernel is verified and optimised whole."""
+        for function in module.functions:
+            # The wrapper that unpacks Python's arguments is long, and only calls Python's C API.
+            if function.name.startswith("_ZN7cpython"):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        parsed = parse_assembly(normalize_ir_text(str(module)))
+        parsed.data_layout = self._codegen._data_layout
+        self._final_module.link_in(parsed)
+
+    def _link_callees(self, module: Any) -> None:
+        """Each once, and after all its callers, since only what is already called is linked."""
+        callees: list[Any] = []
+
+        def visit(library: Any) -> None:
+            if library not in callees:
+                for callee in library._linking_libraries if isinstance(library, _Part) else ():
+                    visit(callee)
+                callees.append(library)
+
+        for library in self._linking_libraries:
+            visit(library)
+        for callee in reversed(callees):
+            is_part = isinstance(callee, _Part)
+            code = callee._final_module if is_part else callee._get_module_for_linking()
+            module.link_in(code, preserve=True)
+
+
+class _Part(_Library):
     """Code that is only ever linked into its callers."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
         self._finalized = True
 
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that numba compiles in its usual way."""
+        module = self._final_module.clone()
+        self._link_callees(module)
+        return module
 
-class _Whole(_Part):
+
+class _Whole(_Library):
     """An entry kernel, with all that it calls."""
 
-    def _optimize_final_module(self) -> None:
+    def finalize(self) -> None:
+        module = self._final_module
+        self._link_callees(module)
+        module.verify()
+
         passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        passes.run(module, builder)
         # Closures are told apart by a count, which differs between the processes that fill a cache.
-        for function in self._final_module.functions:
+        for function in module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
-
-    _finalize_final_module = JITCodeLibrary._finalize_final_module
+        self._finalize_final_module()
 
 
 class EntryCompiler(Compiler):  # type: ignore[misc]
-    library_class: type[_Part] = _Whole
+    library_class: type[_Library] = _Whole
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
