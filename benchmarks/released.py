@@ -28,17 +28,19 @@ print(json.dumps([time.process_time() - began, str(answer)]))
 """
 
 
-def against_release(script: str, workload: str, *, tiny: bool, rounds: int = 3) -> float | None:
+def against_release(
+    script: str, workload: str, *, tiny: bool, rounds: int = 3, only_today: bool = False
+) -> float | None:
     """Time a function of a script in both versions, and return how many times faster it is now.
 
     The function takes `tiny`, and returns a short answer, which is printed so that the versions can
     be seen to agree. A tiny run comes first, untimed, to load the compiled kernels. The script may
-    import only what the release has. With `tiny`, or with no git history, only today's code runs.
+    import only what the release has, which is left out with `tiny`, `only_today` or no git history.
     A function that needs untimed preparation does that, and returns the function to be timed.
     """
     with tempfile.TemporaryDirectory() as folder:
         roots = {"today": ROOT}
-        if not tiny and export(Path(folder)):
+        if not (tiny or only_today) and export(Path(folder)):
             roots[RELEASE] = Path(folder)
         runs = [
             [_timed(root, script, workload, tiny) for root in roots.values()]

@@ -147,6 +147,14 @@ def test_a_held_modifier_at_zero_still_has_a_slope():
     assert found.jacobian_slope_on_resource.item() == approx(-2 * 5 * 0.2)
 
 
+def test_an_absent_consumer_has_no_slope_against_itself():
+    web = tl.examples.linear_chain().replace(tims=[]).add(tl.Species("owl", biomass=0, held=True))
+    web = web.add(tl.Link("grazer", "owl", attack=1, efficiency=0.5, handling=0.3))
+    found = tl.tim_strength(web.add(tl.TIM("grazer", "owl", "owl", tl.forms.Linear(2))))
+    assert found.jacobian_slope_on_resource.isnull() and "'owl' is held at 0" in found.notes
+    assert found.impact_on_direct_effect.item() < 0
+
+
 def test_no_tims_give_empty_results():
     web = tl.examples.linear_chain().replace(tims=[])
     for result in (tl.tim_strength(web), tl.tim_position(web)):

@@ -6,16 +6,18 @@ import numpy as np
 import pytest
 
 import timlab as tl
-from tests.webs import random_web
+from tests.webs import random_web, starts
 from timlab.analysis.coexistence import find_coexistence, refine_equilibrium
 from timlab.analysis.tims import cumulative
 from timlab.analysis.tims.metrics import Strengths
 from timlab.analysis.tims.secular import follow_leading
 from timlab.analysis.tims.subsets import Subsets
+from timlab.engine.sensitivities import jacobian_slopes
 from timlab.engine.system import System
 from timlab.model.forms import FORMS
 from timlab.model.parts import TARGETS
 from timlab.model.web import COMBINATIONS
+from timlab.watching import Stop, Wait, within
 
 REMOVAL = ["direct_flux_change", "flux_change", "resource_ratio"]
 
@@ -160,6 +162,14 @@ def test_the_leader_is_followed_through_a_nearly_neutral_spectrum(strength):
         matrix[:, column] += change
         expected.append(np.linalg.eigvals(matrix).real.max())
     np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+def test_cancel_stops_the_slopes_within_a_batch():
+    web, stop = random_web(0), threading.Event()
+    slopes = jacobian_slopes(System(web), starts(web), species=web.species)
+    stop.set()
+    with within(Wait(stop)), pytest.raises(Stop):
+        next(slopes)
 
 
 @pytest.mark.parametrize("analysis", [tl.tim_strength, tl.rank_tims])

@@ -175,11 +175,28 @@ def test_sensitivities(seed):
 
         expected = numerical_jacobian(through_one_tim, state[[system.names.index(tim.modifier)]])
         assert_allclose(effect[system.free], expected[system.free, 0], rtol=1e-6, atol=1e-8)
-    step, entries = 1e-6 * np.eye(state.size)[1], jacobian_slopes(system, state, species=["s1"])
-    slopes = np.zeros((state.size, state.size))
-    slopes[entries["s1"].rows, entries["s1"].columns] = entries["s1"].values
-    change = whole_jacobian(system, state + step) - whole_jacobian(system, state - step)
-    assert_allclose(slopes, change / 2e-6, rtol=1e-5, atol=1e-6)
+    units, found = np.eye(state.size), dict(jacobian_slopes(system, state, species=web.species))
+    for name, step in zip(web.species, 1e-6 * units, strict=True):
+        slopes = [[found[name].between(row, column) for column in units] for row in units]
+        change = whole_jacobian(system, state + step) - whole_jacobian(system, state - step)
+        assert_allclose(slopes, change / 2e-6, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3])
+def test_slopes_dont_depend_on_their_batches(seed, monkeypatch):
+    web = web_with("all", seed)
+    system, state = System(web), starts(web)
+    left, right = np.random.default_rng(seed).normal(size=(2, state.size))
+
+    def slopes():
+        found = jacobian_slopes(system, state, species=web.species, tims=web.tims.values())
+        return {key: slope.between(left, right) for key, slope in found}
+
+    together = slopes()
+    assert set(together) == {*web.species, *web.tims}
+    monkeypatch.setattr("timlab.engine.sensitivities._REACH_AT_ONCE", 6)
+    monkeypatch.setattr("timlab.engine.sensitivities._REACH_PER_LINK", 0)
+    assert slopes() == pytest.approx(together, rel=1e-11)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4])

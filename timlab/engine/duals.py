@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from timlab.model import forms
+from timlab.watching import check_in
 
 Slopes = dict[Hashable, float]
 
@@ -21,7 +22,9 @@ class Dual:
         return Dual(value, {key: slope * own for key, own in self.slopes.items()})
 
     def _with(self, value: float, slope: float, other: "Dual", other_slope: float) -> "Dual":
-        slopes = {key: slope * own for key, own in self.slopes.items()}
+        check_in()  # The kernels that run on these numbers can't do it themselves.
+        own_slopes = self.slopes.items()
+        slopes = self.slopes.copy() if slope == 1 else {key: slope * own for key, own in own_slopes}
         for key, own in other.slopes.items():
             slopes[key] = slopes.get(key, 0.0) + other_slope * own
         return Dual(value, slopes)
@@ -36,10 +39,12 @@ class Dual:
             return self._with(self.value - other.value, 1.0, other, -1.0)
         return Dual(self.value - other, self.slopes)
 
-    def __mul__(self, other: Any) -> "Dual":
+    def __mul__(self, other: Any) -> "Dual | float":
         if isinstance(other, Dual):
             return self._with(self.value * other.value, other.value, other, self.value)
-        return self.chain(self.value * other, other)
+        if other == 1:
+            return self
+        return self.chain(self.value * other, other) if other else 0.0
 
     def __truediv__(self, other: Any) -> "Dual":
         if isinstance(other, Dual):

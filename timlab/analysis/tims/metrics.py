@@ -1,7 +1,9 @@
 """The metrics of a TIM's strength, and how each is worked out."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +16,7 @@ from timlab.analysis.tims.attractor import attractor_variation
 from timlab.analysis.tims.position import tim_indices
 from timlab.analysis.tims.removal import Removals
 from timlab.engine.packing import Floats
-from timlab.engine.sensitivities import Entries, jacobian_slopes, tim_effects, whole_jacobian
+from timlab.engine.sensitivities import jacobian_slopes, tim_effects, whole_jacobian
 from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import TimlabError, attempt
@@ -23,7 +25,7 @@ from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, tracked
-from timlab.watching import watched
+from timlab.watching import Stage, watched
 
 StrengthMetric = Literal[
     "parameter",
@@ -77,6 +79,7 @@ STRENGTHS = {
     "consumer_cv": "coefficient of variation of the consumer on the attractor",
     "modifier_cv": "coefficient of variation of the modifier on the attractor",
 }
+_ON_RESOURCE, _ON_CONSUMER = range(2)
 _CVS = [name for name in STRENGTHS if name.endswith("_cv")]
 _NO_FLUX = Note("no-flux-without-tim", "Without the TIM there is no flux to compare with.")
 _NO_EQUILIBRIUM_WITHOUT = Note(
@@ -188,28 +191,47 @@ class Strengths:
                     f"'{self.system.names[own[t]]}' is held, so it is not in the Jacobian.",
                 )
 
-    def _slopes(self, alone: bool) -> list[Entries]:
-        def compute() -> list[Entries]:
-            keys: list[Any] = [tim.key if alone else tim.modifier for tim in self.tims]
-            which: Any = {"tims": self.tims} if alone else {"species": keys}
-            slopes = jacobian_slopes(self.system, self.biomass, **which)
-            return [slopes[key] for key in keys]
+    def _slopes(self, alone: bool) -> Floats:
+        """By (direct or net, on the resource or on the consumer, TIM).
 
-        return list(self._once(("slopes", alone), compute))
+        ∂(−J⁻¹) = J⁻¹ ∂J J⁻¹, where a held species' row and column of J⁻¹ are 0.
+        """
+        users: dict[Any, list[int]] = defaultdict(list)
+        for t, tim in enumerate(self.tims):
+            users[tim.key if alone else tim.modifier].append(t)
+        which: Any = {"tims": self.tims} if alone else {"species": users}
+        slopes = jacobian_slopes(self.system, self.biomass, **which)
+        inverse = attempt(lambda: self._once("inverse", self._inverse))
+        found, species = np.full((2, 2, len(self.tims)), np.nan), np.arange(self.biomass.size)
+        with Stage("finding the Jacobian's slopes", len(self.tims)) as stage:
+            for key, slope in watched(slopes):
+                for t, side in product(users[key], (_ON_RESOURCE, _ON_CONSUMER)):
+                    r, c = (own[t] for own in self._ends(side))
+                    found[0, side, t] = slope.between(1.0 * (species == r), 1.0 * (species == c))
+                    if not isinstance(inverse, TimlabError):
+                        found[1, side, t] = slope.between(inverse[r], inverse[:, c].copy())
+                stage.done += len(users[key])
+        return found
 
-    def slope(self, rows: Any, columns: Any, *, alone: bool = False) -> Floats:
+    def _ends(self, side: int) -> tuple[Any, Any]:
+        return (self.i, self.j) if side == _ON_RESOURCE else (self.j, self.i)
+
+    def slope(self, side: int, *, alone: bool = False) -> Floats:
+        rows, columns = self._ends(side)
+        if not alone:  # The engine differentiates by ln B, which loses a second derivative at 0.
+            for t in np.flatnonzero((columns == self.k) & (self.biomass[self.k] == 0)).tolist():
+                self._gaps[t] = Note(
+                    "held-species",
+                    f"'{self.tims[t].modifier}' is held at 0, where the slope of its effect "
+                    "against its own biomass can't be worked out.",
+                )
         self.mark_held(rows)
-        triples = zip(self._slopes(alone), rows, columns, strict=True)
-        return np.array([d.values[(d.rows == r) & (d.columns == c)].sum() for d, r, c in triples])
+        return np.asarray(self._once(("slopes", alone), partial(self._slopes, alone))[0, side])
 
-    def net_slope(self, rows: Any, columns: Any, *, alone: bool = False) -> Floats:
-        """∂(−J⁻¹) = J⁻¹ ∂J J⁻¹, where a held species' row and column of J⁻¹ are 0."""
-        self.mark_held(rows, columns)
-        inverse = self._once("inverse", self._inverse)
-        triples = zip(self._slopes(alone), rows, columns, strict=True)
-        return np.array(
-            [inverse[r, d.rows] * d.values @ inverse[d.columns, c] for d, r, c in triples]
-        )
+    def net_slope(self, side: int, *, alone: bool = False) -> Floats:
+        self.mark_held(*self._ends(side))
+        self._once("inverse", self._inverse)  # Refuses if J is singular.
+        return np.asarray(self._once(("slopes", alone), partial(self._slopes, alone))[1, side])
 
     def _inverse(self) -> Floats:
         free, inverse = np.ix_(*[self.system.free] * 2), np.zeros_like(self.jacobian)
@@ -253,12 +275,12 @@ _METRICS: Mapping[str, Callable[[Strengths], Any]] = {
     "jacobian_on_resource": lambda s: _unless_held(s, s.i, s.jacobian[s.i, s.k]),
     "jacobian_on_consumer": lambda s: _unless_held(s, s.j, s.jacobian[s.j, s.k]),
     "direct_effect": lambda s: _unless_held(s, s.i, s.effects[np.arange(len(s.tims)), s.i]),
-    "jacobian_slope_on_resource": lambda s: s.slope(s.i, s.j),
-    "jacobian_slope_on_consumer": lambda s: s.slope(s.j, s.i),
-    "net_slope_on_resource": lambda s: s.net_slope(s.i, s.j),
-    "net_slope_on_consumer": lambda s: s.net_slope(s.j, s.i),
-    "impact_on_direct_effect": lambda s: s.slope(s.i, s.j, alone=True),
-    "impact_on_net_effect": lambda s: s.net_slope(s.i, s.j, alone=True),
+    "jacobian_slope_on_resource": lambda s: s.slope(_ON_RESOURCE),
+    "jacobian_slope_on_consumer": lambda s: s.slope(_ON_CONSUMER),
+    "net_slope_on_resource": lambda s: s.net_slope(_ON_RESOURCE),
+    "net_slope_on_consumer": lambda s: s.net_slope(_ON_CONSUMER),
+    "impact_on_direct_effect": lambda s: s.slope(_ON_RESOURCE, alone=True),
+    "impact_on_net_effect": lambda s: s.net_slope(_ON_RESOURCE, alone=True),
     "modifier_biomass": lambda s: s.biomass[s.k],
     "attack": lambda s: s.system.packed.links.attack[s.link],
     "flux": lambda s: s.flux,
