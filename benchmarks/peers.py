@@ -1,6 +1,6 @@
 """simulate() against the fastest compiled solvers, at matched accuracy, from 25 to 3,000 species.
 
-Each peer gets the loosest tolerance at which its largest error, as a share of a species' peak, is
+Each peer gets the quickest tolerance at which its largest error, as a share of a species' peak, is
 within 1e-8, or within timlab's if that is larger. Times are the least processor time of
 alternating rounds, without compiling. "First" runs count the packing of the web into arrays on both
 sides, and "again" runs count it on neither. The peers need `pip install -e ".[benchmark]"`.
@@ -107,18 +107,26 @@ def seconds(work: Callable[[], Any]) -> float:
 
 
 def matched(solve: Callable[[float], np.ndarray], exact: np.ndarray, allowed: float, limit: float):
-    """A peer's loosest good tolerance and its error, or None once a run takes over `limit`."""
+    """The tolerance and error of a peer's quickest good run, or None if all take over `limit`.
+
+    A tighter tolerance is sometimes quicker, so the three loosest that are good enough compete.
+    """
+    good = []
     for tolerance in TOLERANCES:
         began = time.process_time()
         try:
-            worst = error(solve(tolerance), exact)
+            biomass = solve(tolerance)
         except RuntimeError:
-            worst = np.inf
-        if time.process_time() - began > limit:
+            biomass = np.full_like(exact, np.inf)
+        took = time.process_time() - began
+        if took > limit:
             break
-        if worst <= allowed:
-            return tolerance, worst
-    return None
+        if error(biomass, exact) <= allowed:
+            again = [seconds(partial(solve, tolerance)) for _ in range(4 if took < 0.05 else 0)]
+            good.append((min([took, *again]), tolerance, error(biomass, exact)))
+        if len(good) == 3:
+            break
+    return min(good)[1:] if good else None
 
 
 def compare(kind: str, web: tl.FoodWeb, until: float, rounds: int) -> None:
