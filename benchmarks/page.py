@@ -21,8 +21,15 @@ from benchmarks.released import RELEASE, ROOT, export
 from benchmarks.timing import run
 from tests.browser.servers import server
 
-_IS_USABLE = """document.querySelector(".timlab-status")?.textContent.includes("equilibrium")
-    && document.querySelector(".bqplot .line")"""
+# The example web and its dynamics. Where there is a start screen, they are a click away.
+_IS_USABLE = """() => {
+    const example = [...document.querySelectorAll(".timlab-start button")]
+        .find((button) => button.textContent === "Try an example web");
+    if (example && !window.isPressed) example.click();
+    window.isPressed ||= !!example;
+    return document.querySelector(".timlab-status")?.textContent.includes("equilibrium")
+        && document.querySelector(".bqplot .line");
+}"""
 _BYTES = "performance.getEntriesByType('resource').reduce((sum, x) => sum + x.transferSize, 0)"
 _COMPILE = "import timlab as tl; w = tl.examples.chain(); tl.simulate(w, 1), tl.equilibrium(w)"
 

@@ -33,9 +33,17 @@ _SETTLED = """() => {
 }"""
 
 
-def visit(page, url):
+def arrive(page, url):
+    """At the start screen, or else at the file that the app was given."""
     page.goto(url, wait_until="commit")
-    expect(page.locator(".timlab").first).to_be_visible(timeout=90_000)
+    expect(page.locator(".timlab-start, .timlab-inner").first).to_be_visible(timeout=90_000)
+
+
+def visit(page, url):
+    """Go on to the web builder, with the example web unless the app was given a file."""
+    arrive(page, url)
+    if page.locator(".timlab-start").count():
+        press(page, "Try an example web")
     expect(page.locator(".timlab-status")).to_contain_text("equilibrium", timeout=180_000)
     settle(page)
 

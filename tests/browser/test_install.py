@@ -92,7 +92,7 @@ def test_binders_steps_give_the_tutorials_and_both_apps(fresh, page, tmp_path, m
         expect(page.get_by_text("Solid with this TIM")).to_be_visible(timeout=90_000)
         expect(page.get_by_role("cell", name="0.732")).to_be_visible()
         screenshot(page, "binder")
-        for app, text in (("lab", "stable equilibrium"), ("field", "What is your question?")):
+        for app, text in (("lab", "Plan an experiment"), ("field", "What is your question?")):
             other = page.context.new_page()
             other.goto(url.replace("/lab?", f"/voila/render/binder/{app}.ipynb?"))
             expect(other.get_by_text(text)).to_be_visible(timeout=90_000)

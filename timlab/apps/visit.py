@@ -15,6 +15,7 @@ from timlab.lab.lab import Lab, forget_history
 from timlab.widgets.base import LabWidget
 from timlab.widgets.designer.cages.sheet_choices import settled, successor
 from timlab.widgets.designer.widget import ExperimentDesigner
+from timlab.widgets.start.app import App
 
 _prepared: list[tuple[list[object], LabWidget]] = []
 
@@ -41,11 +42,9 @@ def _request() -> dict[str, Any]:
 
 def _new_page() -> LabWidget:
     request = _request()
-    lab = first_lab(**request)
-    page: LabWidget = (
-        ExperimentDesigner(lab, field=True) if request.get("field") else lab._workbench()
-    )
-    return page
+    if request.get("field"):
+        return ExperimentDesigner(first_lab(**request), field=True)
+    return App(first_lab(**request) if request.get("path") else None)
 
 
 def _file_versions() -> list[object]:

@@ -39,16 +39,19 @@ class Toolbar(ipw.Box):
             controls.append(Upload("Open…", banner, partial(open_asking, lab, banner)))
         else:
             controls.append(Download("Export notebook", banner, self._notebook))
-        super().__init__(
-            [row(*controls, style="toolbar"), self._file_line, self._partial, self._recovery]
-        )
+        self._row = row(*controls, style="toolbar")
+        super().__init__([self._row, self._file_line, self._partial, self._recovery])
         self.add_class("timlab-column").add_class("timlab-top")
+
+    def begin_with(self, tabs: ipw.Widget) -> None:
+        self._row.children = [tabs, *self._row.children]
+        self._row.add_class("timlab-frame")
 
     def refresh(self) -> None:
         lab = self._lab
         self._undo.disabled, self._redo.disabled = not lab.can_undo, not lab.can_redo
         web = f"{lab.web.title or 'Untitled web'} ({describe_size(lab.web)})"
-        self._title.say(self._name or web)
+        self._title.say(self._name or ("Experiment" if self._is_experiment_alone() else web))
         self._file_line.refresh()
         file = lab._file
         # An edit that is on its way to the file isn't at risk yet, and needs no second copy.
@@ -76,11 +79,18 @@ class Toolbar(ipw.Box):
             edited=not is_filed and (lab.can_undo or lab.can_redo or lab._has_new_entries),
         )
 
+    def _is_experiment_alone(self) -> bool:
+        """Whether there is an experiment, and no web that the user knows of."""
+        lab = self._lab
+        has_table = lab.trials is not None or lab.series is not None
+        has_experiment = lab.design or lab.sheet or any(lab.plan.question.item) or has_table
+        return bool(has_experiment and (self._name or not lab.web.species))
+
     def _summary(self, web: str) -> str:
         lab = self._lab
         asked = join(filter(None, reversed(lab.plan.question.item)))
         parts = [
-            "" if self._name and (lab.design or lab.sheet or asked) else web,
+            "" if self._is_experiment_alone() else web,
             f"a question about {asked}" if asked and not lab.design else "",
             f"a design for {join(lab.design.levels, most=3)}" if lab.design else "",
             lab.sheet.file.name if lab.sheet else "",

@@ -24,12 +24,18 @@ _PAGES: dict[str, Any] = {
 
 
 class Workbench(LabWidget):
-    def _build(self) -> list[ipw.Widget]:
+    def _makers(self) -> dict[str, Any]:
         makers: dict[str, Any] = {
             name: partial(page, self.lab, _banner=self._banner) for name, page in _PAGES.items()
         }
         makers["Journal"] = partial(JournalPage, self.lab, self._banner)
-        self._tabs = Tabs(self._banner, makers)
+        return makers
+
+    def _build(self) -> list[ipw.Widget]:
+        self._tabs = Tabs(self._banner, self._makers())
+        if self._toolbar:  # Sharing a row leaves more of the screen to the page.
+            self._toolbar.begin_with(self._tabs.children[0])
+            self._tabs.children = self._tabs.children[1:]
         self._observe_lab(lambda _: self._tabs.select("Experiment"), ["_design_requests"])
         return [self._tabs]
 

@@ -12,6 +12,7 @@ import xarray as xr
 from timlab.analysis.output_times import natural_duration
 from timlab.analysis.simulate import simulate
 from timlab.errors import TimlabError, suggest
+from timlab.io.files import File
 from timlab.lab.calls import Call
 from timlab.model.parts import Effect, Link, Species
 from timlab.plots.time_series import DynamicsChart
@@ -120,6 +121,9 @@ class WebBuilder(LabWidget):
         else:
             self._job.cancel()
             self._withdraw()
+
+    def _open_files(self, name: str, files: list[File]) -> None:
+        self._starts._open(name, files)
 
     def _withdraw(self, _: object = None) -> None:
         self._code.offer()

@@ -209,6 +209,10 @@ function render({ model, el }) {
   showOffers();
   storeCopy();
   el.append(notice.box, offers, troubles);
+  // The start screen has a place of its own for the offer.
+  const placeOffers = () => (window.timlabOfferPlace ? window.timlabOfferPlace.append(offers) : troubles.before(offers));
+  document.addEventListener("timlab-offer-place", placeOffers, { signal: listeners.signal });
+  placeOffers();
   return () => {
     listeners.abort();
     connection.close();

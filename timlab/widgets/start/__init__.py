@@ -1,0 +1,1 @@
+"""The app's start screen, and the examples that it offers."""
