@@ -78,7 +78,8 @@ class PreheatedKernels(LimitedKernels):
             self._spare = asyncio.create_task(self._start_spare(self._spare_id))
 
     async def _start_spare(self, kernel_id: str) -> str:
-        options: dict[str, Any] = {"path": "", "env": {**os.environ}, "extra_arguments": [_PREHEAT]}
+        environment = {**os.environ, "SERVER_SOFTWARE": "voila"}  # As Voilà tells its own kernels.
+        options: dict[str, Any] = {"path": "", "env": environment, "extra_arguments": [_PREHEAT]}
         try:
             await AsyncMappingKernelManager.start_kernel(self, kernel_id=kernel_id, **options)
         finally:
