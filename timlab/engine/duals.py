@@ -1,13 +1,12 @@
 """Numbers that carry their exact derivatives through any arithmetic (forward differentiation)."""
 
 import math
-from collections.abc import Hashable
 from typing import Any
 
 from timlab.model import forms
 from timlab.watching import check_in
 
-Slopes = dict[Hashable, float]
+Slopes = dict[int, float]
 
 
 class Dual:

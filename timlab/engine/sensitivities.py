@@ -83,10 +83,10 @@ class Entries(NamedTuple):
     values: Floats
 
     def times(self, vector: Floats) -> Floats:
-        return np.bincount(self.rows, self.values * vector[self.columns], vector.size)
+        return np.asarray(np.bincount(self.rows, self.values * vector[self.columns], vector.size))
 
     def after(self, vector: Floats) -> Floats:
-        return np.bincount(self.columns, self.values * vector[self.rows], vector.size)
+        return np.asarray(np.bincount(self.columns, self.values * vector[self.rows], vector.size))
 
 
 class Factors(NamedTuple):
