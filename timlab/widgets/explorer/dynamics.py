@@ -54,7 +54,7 @@ class DynamicsView(LongView):
     def controls(self) -> list[ipw.Widget]:
         self._until = Entry("Run for", self.banner, self.recompute)
         self._disturbed = Choice("Start with", self.banner, self.recompute)
-        self._factor = Choice("", self.banner, self.recompute, _FACTORS)
+        self._factor = Choice("", self.banner, self.recompute, _FACTORS).named("Size of the change")
         self._factor.put(0.5)
         self._scale = Choice("Axis", self.banner, self.redraw, _SCALES)
         self._chart, self._frame = DynamicsChart(height=440), Frame(fluid=True)

@@ -24,7 +24,7 @@ class RankingView(LongView):
         self._by = Choice("Rank by", self.banner, self.recompute, metrics)
         self._by.put("direct_effect")
         orders = [("largest first", False), ("smallest first", True)]
-        self._order = Choice("", self.banner, self.recompute, orders)
+        self._order = Choice("", self.banner, self.recompute, orders).named("Order")
         self._frames = Frame(fluid=True), Frame(fluid=True)
         self._panes = row(*self._frames, style="panes")
         self._table = Table("TIM ranking", self.banner, cards=True)

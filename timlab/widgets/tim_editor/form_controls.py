@@ -55,6 +55,8 @@ class FormControls(ipw.Box):
                 continue
             slides = name in kind._sliders()
             self._boxes[name] = Entry("" if slides else name, banner, partial(self._typed, name))
+            if slides:
+                self._boxes[name].named(f"Value of {name}")
             meaning = rules[name].meaning
             if symbol != "μ":
                 meaning = meaning.replace("μ", symbol).replace("modifier", "modulator")

@@ -54,6 +54,7 @@ class TIMEditor(LabWidget):
         self._canvas = Canvas(lab, banner, "tim", self._drawn)
         self._modifier = Choice("More", banner)
         self._verb = Choice("", banner, options=[("weakens", False), ("strengthens", True)])
+        self._verb.named("Weakens or strengthens")
         self._consumer = Choice("the feeding of", banner, lambda _: self._list_resources())
         self._resource = Choice("on", banner)
         self._add = button("Add TIM", banner, self._add_listed, button_style="primary")

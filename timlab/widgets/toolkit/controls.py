@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import ipywidgets as ipw
 
@@ -60,12 +60,20 @@ class _Control:
 
     _putting = False
     value: Any
+    description: str
     observe: Callable[..., None]
+    add_class: Callable[[str], Any]
 
     def _listen(self, banner: Banner, changed: Callable[[Any], None] | None) -> None:
         if changed:
             guarded = banner.guard(changed)
             self.observe(lambda change: None if self._putting else guarded(change.new), "value")
+
+    def named(self, name: str) -> Self:
+        """Name it for screen readers, where the words around it are label enough for the eye."""
+        self.description = name
+        self.add_class("timlab-unlabelled")
+        return self
 
     def put(self, value: Any, **traits: Any) -> None:
         self._putting = True

@@ -56,7 +56,7 @@ function explainTerms(root, terms) {
     explained = span;
     tip.textContent = span.term.meaning;
     if (!tip.isConnected) document.body.append(tip);
-    tip.togglePopover(true);
+    tip.togglePopover?.(true); // Above all else, so that no scrolling box can clip it.
     place();
   }
 

@@ -14,10 +14,14 @@ TERMS = {
     "be a mass or a count.",
     "block": "A group of cages that share a place or a time, so that differences between groups "
     "can be set aside.",
+    "census": "One count of the species, in a series of counts through time.",
     "connectance": "The share of all possible feeding links that a web has: its links divided by "
     "the square of its number of species.",
+    "covariate": "Something else that was measured in each trial, such as temperature or body "
+    "size, which may also change the feeding.",
     "cue": "A signal, such as a scent, to which several species can add, and which sets the "
     "strength of a TIM.",
+    "diet share": "The part of a consumer's food that comes from this one species.",
     "direct effect": "What one species does to another's growth with no third species between "
     "them, such as by competing with it or sheltering it.",
     "dynamic index": "How much one unit of a species changes another's growth rate per head, "
@@ -25,13 +29,19 @@ TERMS = {
     "efficiency": "The share of the food that a consumer eats which becomes its own biomass.",
     "equilibrium": "A set of biomasses at which every species' gains match its losses, so that "
     "nothing changes.",
+    "exposure": "How closely a third species is involved with a feeding link, such as its share "
+    "of all that is eaten of the consumer.",
     "feasible": "An equilibrium is feasible if every species has a biomass above zero there.",
+    "flux": "The amount eaten along a feeding link in each unit of time.",
     "focal species": "The species whose response is measured or predicted.",
     "functional response": "How the amount that one consumer eats changes with the amount of "
     "food on offer.",
+    "gain interference": "Crowding that lowers what consumers gain but not what their food loses, "
+    "as when parasitoids share a host.",
     "generality": "The number of species that a consumer eats.",
     "handling time": "The time that a consumer spends on each unit of food, which limits how "
     "much it can eat when food is plentiful.",
+    "held": "A held species is kept at a fixed biomass, as a caged predator would be.",
     "Hill exponent": "The shape of feeding when food is scarce: at 1 it is in proportion to the "
     "food, and above 1 rare food is largely overlooked.",
     "interference": "The slowing of each consumer's feeding as the consumers get in each "
@@ -43,6 +53,8 @@ TERMS = {
     "lag": "The time that a TIM takes to make 63% of its response to a change in the modifier.",
     "leading eigenvalue": "The rate at which a small disturbance dies away, if it is negative, "
     "or grows, if it is positive.",
+    "leverage": "The average per cent by which the web's biomasses move if a link's attack rate "
+    "changes by 1%.",
     "modifier": "The third species in a TIM: the one that changes how much a consumer eats of "
     "its food.",
     "modulator": "A further species that turns a TIM up or down.",
@@ -54,7 +66,10 @@ TERMS = {
     "niche model": "A rule for making realistic random food webs, in which each species eats "
     "all those within one range of a ranking such as body size.",
     "omnivory": "Feeding on more than one trophic level.",
+    "outlier": "A value that is far from those of its replicates, which may be a mistake or may "
+    "be real.",
     "overdispersion": "More scatter between replicates than chance alone would give to counts.",
+    "per capita": "For each individual, or each unit of biomass.",
     "pilot": "A small first experiment, run to learn how noisy the measurements are.",
     "power": "The chance that an experiment will clearly show an effect that is really there.",
     "press": "A change that is kept up, such as steady harvesting, as opposed to a single shock.",
@@ -65,6 +80,8 @@ TERMS = {
     "secondary extinction": "The loss of a species that follows from harm done to another.",
     "seed": "A number that fixes the random draws, so that the same seed gives the same result.",
     "self-limitation": "How much a species' growth per head slows as it becomes more crowded.",
+    "spline": "A smooth curve of no set shape, used to check whether a formula misses a pattern "
+    "in the data.",
     "stable": "A web is stable if it returns to its equilibrium after a small disturbance.",
     "standard error": "How far an estimate is likely to be from the truth by chance: about two "
     "of them on each side make a 95% interval.",
@@ -80,6 +97,8 @@ TERMS = {
     "type III": "An S-shaped functional response, in which scarce food is largely overlooked and "
     "feeding levels off when it is plentiful.",
     "vulnerability": "The number of species that eat a given one.",
+    "μ": "The Greek letter mu stands for a TIM's multiplier: 1 is no change, and 0.5 halves the "
+    "rate.",
 }
 
 # For terms that have other forms, or an everyday sense too. Python and JavaScript both read these.
@@ -87,17 +106,21 @@ _PATTERNS = {
     "AICc": "Δ?AICc",
     "attack rate": "[Aa]ttack rates?|^Attack$",
     "biomass": "[Bb]iomass(?:es)?",
-    "block": "(?<!pasted |smaller )[Bb]locks?(?! of cells)",
+    "block": "(?<!pasted )(?<!smaller )(?<![Pp]aste a )[Bb]locks?(?! of cells)",
+    "census": "[Cc]ensus(?:es)?",
     "equilibrium": "[Ee]quilibri(?:um|a)",
     "handling time": "[Hh]andling times?|^Handling$",
+    "held": "^Held$|(?<=is )held|[Hh]eld(?= species)",
     "Hill exponent": "Hill exponents?|^Hill$",
     "omnivory": "[Oo]mnivor(?:y|es?)",
     "overdispersion": "[Oo]verdispers(?:ion|ed)",
-    "power": "(?<!to the |[Aa] )[Pp]ower(?![ -]law| form| of ten|\\()",
-    "press": "(?<=\\b(?:[Aa]|[Tt]he|[Tt]his|[Ee]ach) )press|^Press(?= on\\b|$)",
+    "per capita": "[Pp]er[ -]capita",
+    "power": r"(?<!to the )(?<!\b[Aa] )[Pp]ower(?![ -]law| form| of ten|\()",
+    "press": r"(?:(?<=\b[Aa] )|(?<=[Tt]he )|(?<=[Tt]his |[Ee]ach ))press|^Press(?= on\b|$)",
     "seed": "^Seed$|(?<=[Rr]andom )seed",
     "stable": "(?:[Uu]ns|[Ss])table",
     "synergy": "[Ss]ynerg(?:y|ies|istic)",
+    "μ": "μ",
 }
 
 

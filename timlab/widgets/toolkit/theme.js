@@ -1,4 +1,4 @@
-// Keeps the terms of a whole widget marked, as its parts come and go.
+// Keeps a whole widget's terms marked and its controls named, as its parts come and go.
 
 function watch(root, terms) {
   const glossary = explainTerms(root, terms);
@@ -6,16 +6,19 @@ function watch(root, terms) {
   const refresh = () => {
     due = null;
     glossary.refresh();
+    describeForScreenReaders(root);
     observer.takeRecords();
   };
-  const observer = new MutationObserver((changes) => {
-    // Charts and the drawing of the web change all the time, and hold no terms.
-    if (changes.some(({ target }) => !target.closest?.("svg"))) due ??= setTimeout(refresh, 60);
-  });
-  observer.observe(root, { childList: true, subtree: true, attributeFilter: ["style", "hidden", "open"] });
-  refresh();
+  const schedule = () => (due ??= setTimeout(refresh, 60));
+  // The marks of charts and the drawing of the web change all the time, and hold no terms.
+  const matters = ({ target }) => !target.closest("svg") || target.matches(".axislabel");
+  const observer = new MutationObserver((changes) => changes.some(matters) && schedule());
+  observer.observe(root, { childList: true, subtree: true, attributeFilter: ["class", "style", "hidden", "open"] });
+  const resizing = new ResizeObserver(schedule);
+  resizing.observe(root);
   return () => {
     clearTimeout(due);
+    resizing.disconnect();
     observer.disconnect();
     glossary.stop();
   };

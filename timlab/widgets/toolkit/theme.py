@@ -11,7 +11,7 @@ _HERE = Path(__file__).parent
 
 
 class Theme(anywidget.AnyWidget):
-    _esm = "\n".join((_HERE / name).read_text("utf-8") for name in ("terms.js", "theme.js"))
+    _esm = "\n".join((_HERE / f"{x}.js").read_text("utf-8") for x in ("terms", "access", "theme"))
     _css = _HERE / "theme.css"
     terms = traitlets.List(traitlets.Dict()).tag(sync=True)
 

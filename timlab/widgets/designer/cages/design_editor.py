@@ -77,6 +77,7 @@ class DesignEditor(ipw.Box):
         self._numbers["blocks"].add_class("timlab-list")
         self._size_unit = Text()
         self._unit = Choice("", banner, lambda unit: self._change(time_unit=unit))
+        self._unit.named("Unit of time")
         self._summary, self._welcome = Text(style="preview"), Text(style="reading")
         self._caveats = Text(style="status")
         self._sheet = SheetDownload(banner, self._shown)

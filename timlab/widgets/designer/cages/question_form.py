@@ -58,7 +58,7 @@ class ChangeControls(ipw.Box):
         self._changed = changed
         self._percent = Entry("A change of", banner, self._read).add_class("timlab-short")
         ways = [("% less eaten", -1), ("% more eaten", 1)]
-        self._way = Choice("", banner, self._read, ways)
+        self._way = Choice("", banner, self._read, ways).named("Direction of the change")
         super().__init__([Text(_CHANGE, "label"), row(self._percent, self._way)])
         self.add_class("timlab-column")
 

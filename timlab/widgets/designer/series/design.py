@@ -51,7 +51,7 @@ class SeriesDesignStep(Step):
             )
             for name in _NUMBERS
         }
-        self._unit = Choice("", banner, self._set_unit)
+        self._unit = Choice("", banner, self._set_unit).named("Unit of time")
         self._summary = Text(style="status").add_class("timlab-good")
         self._afresh = button("Start again from the web", banner, self._forget)
         self._sheet = Download("Download the data sheet", banner, self._file)

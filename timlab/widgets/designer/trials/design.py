@@ -47,6 +47,7 @@ class TrialDesignStep(Step):
             "Duration", banner, lambda x: self._change(duration=required_number("Duration", x))
         ).add_class("timlab-short")
         self._unit = Choice("", banner, lambda unit: self._change(time_unit=unit))
+        self._unit.named("Unit of time")
         self._replaced = Tick(
             "Prey are replaced as they are eaten", banner, lambda x: self._change(replaced=x)
         )
