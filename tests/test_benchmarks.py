@@ -14,7 +14,10 @@ BENCHMARKS = sorted({path.stem for path in ROOT.glob("benchmarks/*.py")} - SHARE
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::timlab.TimlabWarning")
-@pytest.mark.parametrize("name", BENCHMARKS)
+@pytest.mark.parametrize(
+    "name",  # The page's needs a browser, a server and a kernel.
+    [pytest.param(x, marks=[pytest.mark.release] if x == "page" else []) for x in BENCHMARKS],
+)
 def test_a_benchmark_runs_and_prints_figures(name, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, "--tiny"])
     runpy.run_module(f"benchmarks.{name}", run_name="__main__")

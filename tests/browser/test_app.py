@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 import sys
 import urllib.error
 import urllib.request
@@ -229,6 +230,24 @@ def test_scripts_are_compressed_and_only_those_named_by_their_content_are_kept_f
         (_, plain), (keeping, zipped) = fetch(path), fetch(path, **{"Accept-Encoding": "gzip"})
         assert gzip.decompress(zipped) == plain and len(zipped) < len(plain) / 2
         assert ("immutable" in keeping) == path.endswith(hashed)
+
+
+@pytest.mark.release
+def test_the_lab_is_drawn_even_if_ipywidgets_has_just_stopped_looking_for_it(page, app_url):
+    def give_up_once(route):
+        script = route.fetch().text()
+        late = """if (!window.gaveUp) {
+            window.gaveUp = true;
+            while (!this.restoredStatus) await new Promise((wake) => setTimeout(wake, 50));
+            throw Error("widget model not found");
+        }"""
+        script = re.sub(r"async get_model\(\w+\)\{", lambda start: start[0] + late, script)
+        route.fulfill(body=script, content_type="text/javascript")
+
+    page.route("**/jupyterlab-manager/static/*", give_up_once)
+    visit(page, app_url)
+    assert any("model not found" in error for error in page.errors)
+    assert len(lines(page)) == 3
 
 
 @pytest.mark.release
