@@ -20,6 +20,7 @@ from timlab.widgets.explorer.strength import StrengthView
 from timlab.widgets.explorer.stressors import StressorsView
 from timlab.widgets.explorer.structure import StructureView
 from timlab.widgets.explorer.studies import StudiesView
+from timlab.widgets.explorer.view import View
 from timlab.widgets.explorer.what_if import WhatIfView
 from timlab.widgets.status import StatusLine
 from timlab.widgets.toolkit.feedback import Banner
@@ -39,20 +40,26 @@ ViewName = Literal[
     "Structure",
     "Studies",
 ]
-_VIEWS = {
-    "What if?": WhatIfView,
-    "Dynamics": DynamicsView,
-    "Equilibrium": EquilibriumView,
-    "Stability": StabilityView,
-    "Net effects": NetEffectsView,
-    "TIM strength": StrengthView,
-    "TIM ranking": RankingView,
-    "Extinctions": ExtinctionsView,
-    "Stressors": StressorsView,
-    "Exposure": ExposureView,
-    "Structure": StructureView,
-    "Studies": StudiesView,
+_QUESTIONS: dict[str, dict[str, type[View]]] = {
+    "What would a change do?": {
+        "What if?": WhatIfView,
+        "Stressors": StressorsView,
+        "Exposure": ExposureView,
+    },
+    "Where does the web settle?": {
+        "Dynamics": DynamicsView,
+        "Equilibrium": EquilibriumView,
+        "Stability": StabilityView,
+    },
+    "Which species matter?": {
+        "Net effects": NetEffectsView,
+        "Extinctions": ExtinctionsView,
+        "Structure": StructureView,
+    },
+    "Which TIMs matter?": {"TIM strength": StrengthView, "TIM ranking": RankingView},
+    "And in other webs?": {"Studies": StudiesView},
 }
+_VIEWS = {name: view for views in _QUESTIONS.values() for name, view in views.items()}
 
 
 class ResultsExplorer(LabWidget):
@@ -94,6 +101,7 @@ class ResultsExplorer(LabWidget):
         self._status = StatusLine(self.lab, self._banner)
         makers = {name: partial(view, self.lab, self._banner) for name, view in _VIEWS.items()}
         self._tabs = Tabs(self._banner, makers)
+        self._tabs.group(_QUESTIONS)
         self._tabs.current = self._first
         return [self._status, self._tabs]
 

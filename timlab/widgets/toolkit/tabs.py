@@ -1,6 +1,6 @@
 """Tabs whose pages are built when first shown, and updated only while in sight."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Protocol
 
@@ -8,7 +8,7 @@ import ipywidgets as ipw
 
 from timlab.watching import uninterrupted
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.toolkit.markup import row
+from timlab.widgets.toolkit.markup import Text, column, row
 from timlab.widgets.toolkit.waypoint import Waypoint
 
 
@@ -37,6 +37,17 @@ class Tabs(ipw.Box):
         super().__init__([row(*self._buttons.values(), style="tabs"), self._body])
         self.add_class("timlab-column")
         self.current = next(iter(makers))
+
+    def group(self, names: Mapping[str, Iterable[str]]) -> None:
+        """Put the tabs under headings. Each stays one click away."""
+        self.children[0].children = [
+            column(
+                Text(heading, "tab-heading"),
+                row(*(self._buttons[name] for name in within), style="tabs"),
+                style="tab-group",
+            )
+            for heading, within in names.items()
+        ]
 
     def select(self, name: str) -> None:
         self.current = name
