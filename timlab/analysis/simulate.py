@@ -105,9 +105,8 @@ def simulate(
         dB_i/dt = B_i (growth_i − self_limitation_i B_i + Σ_k strength_ki B_k)
                   − Σ_j F_ij + Σ_l G_li
 
-    The engine integrates ln B, so biomass stays positive and errors are relative. Steps are
-    explicit (Dormand–Prince 5(4)) until a Rosenbrock method (RODAS; Hairer & Wanner 1996) proves
-    cheaper.
+    The engine integrates ln B, so biomass stays positive and errors are relative. It uses Adams
+    formulas, or BDF formulas where the web is stiff. docs/analyses.md describes the methods.
 
     Examples
     --------

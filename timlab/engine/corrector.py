@@ -15,7 +15,7 @@ from timlab.engine.packing import Floats, Packed
 from timlab.engine.references import Ref
 from timlab.engine.scratch import Scratch
 from timlab.engine.steps import Stepper, evaluate
-from timlab.engine.vectors import add, dot, largest
+from timlab.engine.vectors import add, dot, largest, put
 
 _NUDGE = 1e-7  # In ln B, for a difference of rates.
 _STALE = 25  # Steps.
@@ -33,11 +33,11 @@ def rate_change(
     size: float,
     out: Floats,
 ) -> None:
-    """Set `out` to the Jacobian times `along`, at the history's state, whose slope is known.
+    """Set `out` to the Jacobian times `along`, at the history's point, whose slope is known.
 
     `size` is the largest part of `along`, in allowed errors.
     """
-    s, y, pace = stepper[0], history[0].terms[0], history[0].pace[0]
+    s, y, pace = stepper[0], history[0].point, history[0].pace[0]
     reach = _NUDGE / max(pace.tolerance * size, 1e-200)
     for a in range(n):
         s.trial[a] = y[a] + reach * along[a]
@@ -57,8 +57,12 @@ def correct(
     n: int,
     h: float,
 ) -> bool:
-    """Set the history's `difference`, given the slope at its predicted state. False if it can't."""
+    """Correct the guess in the history's `difference`. False if that fails."""
     s, past, pace = stepper[0], history[0], history[0].pace[0]
+    update = UPDATE[pace.family, pace.order]
+    put(past.point, 1.0, past.terms[0], n)
+    add(past.point, update[0], past.difference, n)
+    evaluate(web, work, s.living, n, past.point, s.slope)
     if pace.age <= 0:
         linearise(web, work)
         jacobian_diagonal(web, work, s.error)
@@ -66,17 +70,17 @@ def correct(
             past.damping[a] = max(-s.error[s.living[a]], 0.0)
         pace.age = _STALE
     pace.age -= 1
-    update = UPDATE[pace.family, pace.order]
     lead, stride = update[1], h * update[0]
     found, residual, scaling, rise = past.difference, past.residual, past.scaling, past.terms[1]
-    # (lead − stride J) difference = h slope − rise, with each row scaled to its allowed error.
+    # The correction x solves (lead − stride J) x = residual, in rows scaled to the allowed error.
     for a in range(n):
         scaling[a] = past.weight[a] / (lead + stride * past.damping[a])
     for a in range(n):
-        residual[a], found[a] = scaling[a] * (h * s.slope[a] - rise[a]), 0.0
+        residual[a] = scaling[a] * (h * s.slope[a] - rise[a] - lead * found[a])
     first = size = largest(residual, past.ones, n)
     enough = _ENOUGH[pace.family] / (update[0] * pace.amplification)
-    m = 0
+    m, guess = 0, s.error
+    put(guess, 1.0, found, n)
     while size > enough:
         if m == past.images.shape[0] or size >= 1e300:
             pace.age = 0
@@ -102,6 +106,7 @@ def correct(
     for a in range(n):
         found[a] += residual[a] * past.allowed[a]
     if m > 1:
-        pace.amplification = max(pace.amplification, largest(found, past.weight, n) / first)
+        add(guess, -1.0, found, n)
+        pace.amplification = max(pace.amplification, largest(guess, past.weight, n) / first)
     pace.amplification = max(0.95 * pace.amplification, 1.0)
     return True

@@ -10,7 +10,7 @@ from timlab.engine.packing import Floats, Packed
 from timlab.engine.references import Ref
 from timlab.engine.scratch import Scratch
 from timlab.engine.steps import Stepper, evaluate
-from timlab.engine.vectors import add, largest, scale
+from timlab.engine.vectors import add, clear, largest, put, scale
 from timlab.model.forms import LN_ZERO
 
 
@@ -87,6 +87,8 @@ def lose(
     clock.living -= states - kept
     evaluate(web, work, s.living, kept, s.y, s.slope)
     past.pace[0].evaluations += 2
+    put(past.point, 1.0, s.y, kept)
+    clear(past.difference)
     for a in range(kept):
         jump[a] = effect[a] = h * (s.slope[a] - jump[a])
     # The effect x obeys dx/dt = J x + jump, and the jump fades as the lost species would have.

@@ -39,6 +39,7 @@ class History(NamedTuple):
     terms: Floats  # Row j is hʲ y⁽ʲ⁾ / j!, where h is the clock's step.
     flat: Floats  # The same numbers, end to end.
     difference: Floats  # The last step's hᵏ⁺¹ y⁽ᵏ⁺¹⁾.
+    point: Floats  # Where the rates were last linearised.
     previous: Floats  # That of the step before.
     allowed: Floats  # The error that a step may make in each state.
     weight: Floats  # 1 / allowed
@@ -59,7 +60,7 @@ def history_for(states: int) -> History:
         np.zeros(1, PACE),
         terms,
         terms.reshape(-1),
-        *np.ones((8, width)),
+        *np.ones((9, width)),
         *directions,
         np.zeros(MOST_DIRECTIONS),
     )
@@ -89,6 +90,9 @@ def change_pace(history: Ref[History], n: int, family: int, order: int, growth: 
     for j in range(1, order + 1):
         factor *= growth
         scale(terms[j], factor, n)
+    # The last difference is the first guess at the next.
+    is_same = order == pace.order and growth < 2.0
+    scale(history[0].difference, factor * growth if is_same else 0.0, n)
     pace.family, pace.order, pace.wait = family, order, order + 1
 
 

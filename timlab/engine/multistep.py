@@ -28,7 +28,7 @@ from timlab.engine.packing import Floats, Packed
 from timlab.engine.references import Ref, reference
 from timlab.engine.scratch import Scratch
 from timlab.engine.steps import evaluate
-from timlab.engine.vectors import add, largest, put, scale
+from timlab.engine.vectors import add, clear, largest, put
 
 _CLOSE = 0.75  # An error this near to the allowed one shortens the step at once.
 
@@ -94,7 +94,8 @@ def _begin(run: Ref[Run], history: Ref[History], states: int, longest: float) ->
     fastest = max(largest(s.slope, past.ones, clock.living), 1.0 / longest)
     # Two jumps may be only a rounding error apart.
     clock.step = max(math.sqrt(pace.tolerance) / fastest, 1e-14 * clock.time)
-    scale(past.flat, 0.0, past.flat.size)
+    clear(past.flat)
+    clear(past.difference)
     put(past.terms[0], 1.0, s.y, states)
     put(past.terms[1], clock.step, s.slope, states)
     pace.family, pace.order, pace.wait, pace.failures, pace.age = ADAMS, 1, 2, 0, 0
@@ -160,7 +161,6 @@ def advance_far(
         _weigh(run_ref, past)
         if forced:
             force(forcing, work, end)
-        evaluate(web, work, s.living, states, terms[0], s.slope)
         is_solved = correct(web, work, stepper, past, states, clock.step)
         difference = largest(history.difference, history.weight, states) if is_solved else 1e300
         error, growth, doomed = ERROR[family, order] * difference, 1.0, -1
@@ -169,6 +169,7 @@ def advance_far(
         if error > 1.0:
             move(past, states, -1.0)
             put(terms[0], 1.0, s.y, states)
+            clear(history.difference)
             pace.failures += 1
         else:
             for j in range(order + 1):

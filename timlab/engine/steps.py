@@ -128,15 +128,23 @@ def evaluate(
     """Set `out` to dy/dt at y."""
     state, cues, lag = work[0].state, work[0].cues, web[0].kinds.lag
     species = n - lag.size
+    is_everyone = species == state.biomass.size
     for a in range(species):
         out[a] = exp(y[a])
-    for a in range(species):
-        state.ln_biomass[living[a]], state.biomass[living[a]] = y[a], out[a]
+    if is_everyone:
+        for a in range(species):
+            state.ln_biomass[a], state.biomass[a] = y[a], out[a]
+    else:
+        for a in range(species):
+            state.ln_biomass[living[a]], state.biomass[living[a]] = y[a], out[a]
     for k in range(lag.size):
         cues.lagged[k] = y[species + k]
     per_capita(web, work)
-    for a in range(species):
-        out[a] = state.per_capita[living[a]]
+    if is_everyone:
+        _copy(out, state.per_capita, species, 1.0)
+    else:
+        for a in range(species):
+            out[a] = state.per_capita[living[a]]
     for k in range(lag.size):
         out[species + k] = (cues.level[k] - cues.lagged[k]) / lag[k] if lag[k] > 0.0 else 0.0
 

@@ -43,3 +43,9 @@ def put(out: Floats, factor: float, source: Floats, n: int) -> None:
 def scale(out: Floats, factor: float, n: int) -> None:
     for a in range(n):
         out[a] *= factor
+
+
+@inner
+def clear(out: Floats) -> None:
+    for a in range(out.size):
+        out[a] = 0.0
