@@ -9,17 +9,12 @@ from nbconvert import HTMLExporter
 from timlab.cli import main
 
 TUTORIALS = sorted(Path(__file__).parent.parent.glob("notebooks/*.ipynb"))
-# Waits for the widgets' background work, and then looks for what they would have shown as errors.
-CHECK = """
-import gc, time
-from timlab.widgets.toolkit.feedback import Banner, Job
-while any(isinstance(x, Job) and x._running for x in gc.get_objects()):
-    time.sleep(0.2)
-banners = [x.message for x in gc.get_objects() if isinstance(x, Banner)]
-assert banners and not any(banners), banners
-"""
+CHECK = Path(__file__).with_name("tutorial_check.py").read_text(encoding="utf-8")
 
 
+# In CI it is the manual's build that runs the tutorials: offline, in an empty folder, and with no
+# fixture or reference data. Any error or warning fails it.
+@pytest.mark.release
 @pytest.mark.slow
 @pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
 def test_a_tutorial_runs_without_a_warning_and_shows_its_figures_through_nbconvert(path, tmp_path):
