@@ -61,7 +61,7 @@ def test_a_web_is_built_from_nothing_on_the_canvas(app):
     drawn(page, lynx).press("Enter")
     expect(page.locator(".timlab-inspector")).to_contain_text(f"{lynx} eats {hare}")
     press(page, "Fill rates")
-    expect(page.locator(".timlab-status")).to_contain_text("All 3 species hold a stable")
+    expect(page.locator(".timlab-status")).to_contain_text("All 3 species can coexist")
     assert list(saved_web(page).links) == [(grass, hare), (hare, lynx)]
 
     press(page, "Move")

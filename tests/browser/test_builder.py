@@ -57,7 +57,7 @@ def test_a_web_is_built_with_the_keyboard_and_given_a_block_of_rates(app):
         enter(drawn(page, consumer))
         expect(page.locator(".timlab-inspector")).to_contain_text(f"{consumer} eats {resource}")
     enter(page.get_by_role("button", name="Fill rates"), "Shift+Tab")
-    expect(page.locator(".timlab-status")).to_contain_text("All 3 species hold a stable")
+    expect(page.locator(".timlab-status")).to_contain_text("All 3 species can coexist")
 
     press(page, "Links")
     cells = page.get_by_role("table", name="links").locator("input")

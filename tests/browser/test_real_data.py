@@ -39,7 +39,7 @@ def test_from_tuesday_lake_to_cage_indices(app, reference):
     expect(page.locator(".timlab-title")).to_contain_text("56 species, 269 links")
     expect(status).to_contain_text("can't run yet")
     press(page, "Fill rates")
-    expect(status).to_contain_text("All 56 species hold a stable equilibrium")
+    expect(status).to_contain_text("All 56 species can coexist, at a stable equilibrium")
     expect(page.locator(".timlab-canvas .node")).to_have_count(56)
     screenshot(page, "lake-web")
     choose(page, "Select", MIDGE)

@@ -162,7 +162,7 @@ def test_the_status_line_offers_fixes_that_work():
         assert offered == label
         web = fix(web)
     assert "starting at 0, 'C'" in judge_web(web.set(("biomass", "C"), 0)).text
-    assert judge_web(web).text.startswith("Both species hold a stable equilibrium")
+    assert judge_web(web).text.startswith("Both species can coexist, at a stable equilibrium")
 
 
 def test_of_a_burst_of_requests_only_the_last_is_worked_out(monkeypatch):

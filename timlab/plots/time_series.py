@@ -1,6 +1,6 @@
 """Biomass through time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import bqplot as bq
@@ -76,10 +76,11 @@ class DynamicsChart(Chart):
         relative: bool = False,
         log: bool | None = None,
         undisturbed: Any = None,
+        colours: Mapping[str, str] | None = None,
     ) -> None:
         """`undisturbed` biomasses take the place of the start, for a `relative` chart."""
         names = run["species"].to_numpy().tolist()
-        colours = species_colours(names)
+        colours = colours or species_colours(names)
         if species is None:
             ranked = np.argsort(-np.round(largest_departures(run), 6), kind="stable")[:_MOST_DRAWN]
             named, rest = sorted(ranked[:_MOST_NAMED]), list(ranked[_MOST_NAMED:])

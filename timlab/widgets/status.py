@@ -72,27 +72,44 @@ def judge_web(web: FoodWeb, restarts: int = RESTARTS) -> Verdict:
         return Verdict(
             error.reason, (*refill, *([_removal(list(error.lost))] if error.lost else []))
         )
-    stability, leading = state["stability"].item(), state["leading_eigenvalue"].item()
-    size = len(web.species)
-    who = f"All {count(size, 'species')}" if size > 2 else "Both species" if size == 2 else "It"
+    stability = state["stability"].item()
     if stability != "stable":
-        fate = "won't return to it after a disturbance"
+        fate = "neither returns to it nor moves further off"
         if stability == "unstable":
             fate = _departure(web, state["biomass"].values)
-        text = f"The equilibrium is feasible but {stability} (leading eigenvalue {leading:.3g})"
-        return Verdict(f"{text}: the web {fate}.", refill)
+        text = f"The web won't hold steady. Its equilibrium is {stability}"
+        return Verdict(f"{text}: after a small disturbance, the web {fate}.", refill)
     starts = [one.biomass or 0.0 for one in web.species.values()]
     if absent := [n for n, one in web.species.items() if not (one.biomass or one.held)]:
         text = f"There is a stable equilibrium, but starting at 0, {quoted(absent)} can't reach it."
         return Verdict(f"{text} Type a biomass above 0.")
     there = np.allclose(state["biomass"], starts, rtol=1e-6, atol=0)
-    verb = ("hold" if there else "can coexist at") if size > 1 else "has"
-    text = f"{who} {verb} a stable equilibrium (leading eigenvalue {leading:.3g})"
-    return Verdict(
-        text + ("." if there else ", away from the starting biomasses."),
-        () if there else refill,
-        True,
+    text = _coexistence(web, state["halving_time"].item(), is_there=there)
+    return Verdict(text, () if there else refill, True)
+
+
+def _coexistence(web: FoodWeb, halving: float, *, is_there: bool) -> str:
+    size = len(web.species)
+    lead = {1: "The species can persist", 2: "Both species can coexist"}.get(
+        size, f"All {count(size, 'species')} can coexist"
     )
+    place = "a stable equilibrium" + ("" if is_there else ", away from the starting biomasses")
+    text = f"{lead}, at {place}."
+    if _has_assumed(web):  # Filling balances a web, so its balance is no finding.
+        caveat = "were chosen to balance the web" if is_there else "may decide this"
+        return f"{text} The assumed rates {caveat}."
+    if halving > 0:
+        text += f" A small disturbance fades, with a half-life of up to {_about(web, halving)}."
+    return text
+
+
+def _about(web: FoodWeb, time: float) -> str:
+    rounded = float(f"{time:.2g}")
+    unit = "" if web.time_unit else " time unit" if rounded == 1 else " time units"
+    text = duration(web, rounded)
+    if 1000 <= rounded < 1e12:
+        text = text.replace(f"{rounded:g}", f"{rounded:,.0f}", 1)
+    return text + unit
 
 
 def _has_assumed(web: FoodWeb) -> bool:
@@ -105,8 +122,7 @@ def _departure(web: FoodWeb, biomass: NDArray[np.float64]) -> str:
     leading = leading_root(stability_matrix(System(web), biomass))
     if abs(leading.imag) <= leading.real:  # It is gone before it has swung back.
         return "moves away"
-    period = float(f"{2 * np.pi / abs(leading.imag):.2g}")
-    return f"begins to cycle, with a period of about {duration(web, period)}"
+    return f"begins to cycle, with a period of about {_about(web, 2 * np.pi / abs(leading.imag))}"
 
 
 def _as_producers(names: list[str], web: FoodWeb) -> FoodWeb:

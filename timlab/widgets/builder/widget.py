@@ -15,6 +15,7 @@ from timlab.errors import TimlabError, suggest
 from timlab.io.files import File
 from timlab.lab.calls import Call
 from timlab.model.parts import Effect, Link, Species
+from timlab.model.web import FoodWeb
 from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.base import LabWidget
 from timlab.widgets.builder.additions import AddEffect, AddLink, AddTraits
@@ -29,6 +30,7 @@ from timlab.widgets.toolkit.markup import Text, column, row
 from timlab.widgets.toolkit.tabs import Tabs
 from timlab.widgets.toolkit.watch import Watch
 from timlab.widgets.web_view.canvas import Canvas
+from timlab.widgets.web_view.colouring import web_colours
 from timlab.widgets.web_view.matrix import Matrix
 
 _LARGEST_PREVIEWED = 400
@@ -71,7 +73,10 @@ class WebBuilder(LabWidget):
         self._find = Choice("Select", banner, lambda name: lab.edit(selection=name or None))
         self._notes, self._warning = Text(style="hint"), Text(style="hint")
         self._chart = DynamicsChart(height=300, name_length=22)
-        self._preview, self._heading = column(), Text("Dynamics", "heading")
+        self._preview, self._heading = (
+            column(),
+            Text("Dynamics, if the web is left alone", "heading"),
+        )
         self._job = Job(banner, self._preview, withdraw=self._withdraw)
         groups = {
             "Species": ("species", Species, AddTraits),
@@ -83,6 +88,7 @@ class WebBuilder(LabWidget):
         self._pictures = Tabs(
             banner, {"Picture": lambda: self._canvas, "Matrix": partial(Matrix, lab, banner)}
         )
+        self._pictures.add_class("timlab-pictures")
         self._starts, self._code = (
             Starts(lab, banner),
             ShowCode(lab, banner, "Undisturbed dynamics"),
@@ -93,6 +99,7 @@ class WebBuilder(LabWidget):
                 button("Add species", banner, self._add_species),
                 self._search,
                 self._find,
+                style="finding",
             ),
             self._pictures,
             style="wide",
@@ -117,7 +124,7 @@ class WebBuilder(LabWidget):
         if len(web.species) <= _LARGEST_PREVIEWED and is_runnable(web):
             run = Call(simulate, web, natural_duration(web), times="auto")
             self._code.offer(run=run)
-            self._job.submit(run, self._show)
+            self._job.submit(run, partial(self._show, web))
         else:
             self._job.cancel()
             self._withdraw()
@@ -143,8 +150,8 @@ class WebBuilder(LabWidget):
             self.lab.edit(selection=first)
         self.refresh()
 
-    def _show(self, run: xr.Dataset) -> None:
-        self._chart.show(run)
+    def _show(self, web: FoodWeb, run: xr.Dataset) -> None:
+        self._chart.show(run, colours=web_colours(web))
         self._code.keep.offer(self._preview, run)
         self._warning.say(run.attrs["notes"])
         self._preview.children = [self._heading, self._chart, self._warning, self._code]

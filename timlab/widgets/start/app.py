@@ -5,7 +5,7 @@ from typing import Any
 
 import ipywidgets as ipw
 
-from timlab.errors import TimlabError, join
+from timlab.errors import ChoiceNeededError, TimlabError, join
 from timlab.io.files import File
 from timlab.lab.lab import Lab
 from timlab.lab.state import Changes, State, edited
@@ -22,6 +22,7 @@ from timlab.widgets.workbench import Workbench
 
 START = "Start"
 _BLANK = State(FoodWeb())
+_CHOICES = {"keep": "Keep my work", "replace": "Show the example in its place"}
 # Each example's edit, and the step and kind of experiment that show it.
 _EXAMPLES = {
     "question": (examples.question, (DESIGN, "cages")),
@@ -49,7 +50,7 @@ class App(Workbench):
         self._example: State | None = None if self._is_given_a_lab else self.lab._state
         self._making = Job(self._banner, parts[0], withdraw=None)
         if self._is_given_a_lab:
-            self._tabs.current = self._page_of_the_work()
+            self._tabs.current = "Web" if self.lab.web.species else self._page_of_the_work()
         return parts
 
     def refresh(self) -> None:
@@ -90,9 +91,18 @@ class App(Workbench):
         make, step = _EXAMPLES[name]
 
         def offer(changes: Changes) -> None:
-            own = "" if self._is_untouched() else self._contents()
-            replaced = f"{own}. Save first to keep a copy, or press Undo afterwards"
-            self._banner.replace(replaced if own else None, partial(self._show, changes, step))
+            def answer(choice: str) -> None:
+                if choice == "replace":
+                    self._show(changes, step)
+
+            if self._is_untouched() or not self._contents():
+                self._show(changes, step)
+                return
+            problem = (
+                f"The example would take the place of {self._contents()}. You can press Save "
+                "first, or Undo afterwards."
+            )
+            self._banner.ask(ChoiceNeededError(problem, "work", _CHOICES), answer)
 
         self._making.submit(make, offer)
 

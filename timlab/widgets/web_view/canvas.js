@@ -7,6 +7,9 @@ const HINTS = {
 // Each link is five elements, and many more than this would freeze the page for seconds.
 const MOST_LINKS = 5000;
 
+// The height of the window that the controls above the picture, and the key below it, take up.
+const HEIGHT_OF_THE_REST = 255;
+
 function svg(tag, attributes = {}, parent = null) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -89,18 +92,24 @@ class Drawing {
 
   measure(graph, room, zoom) {
     const crowd = Math.max(1, ...this.nodes.map((node) => node.crowd));
-    this.radius = this.nodes.length > 20 ? 7 : 13;
-    this.width = Math.max(room, crowd * 17 + 150) * zoom;
+    const isLarge = this.nodes.length > 20;
+    this.width = Math.max(room, crowd * 9 + 150) * zoom;
+    this.radius = isLarge ? Math.min(7, (this.width - 150) / crowd / 2) : 13;
+
     for (const node of this.nodes) {
-      node.label = node.name.length > 30 ? `${node.name.slice(0, 21)}…${node.name.slice(-8)}` : node.name;
-      node.tilted = node.label.length * 7 > (this.width - 90) / node.crowd;
+      node.tilted = Math.min(30, node.name.length) * 7 > (this.width - 90) / node.crowd;
+      const [start, end] = node.tilted && isLarge && zoom === 1 ? [13, 4] : [21, 8];
+      const isLong = node.name.length > start + end + 1;
+      node.label = isLong ? `${node.name.slice(0, start)}…${node.name.slice(-end)}` : node.name;
     }
-    const reach = (nodes) => Math.max(0, ...nodes.map((n) => (n.tilted ? n.label.length * 4.6 : 0)));
+    const reach = (nodes) => Math.max(0, ...nodes.map((n) => (n.tilted ? n.label.length * 4.9 : 0)));
     this.left = 44;
     this.right = 20 + 0.8 * reach(this.nodes);
-    this.top = 42 + reach(this.nodes.filter((node) => node.y > 0.8));
-    this.bottom = 44 + reach(this.nodes.filter((node) => node.y < 0.1));
-    const rise = (this.nodes.length > 20 ? Math.max(400, (graph.top - 1) * 125) : 290) * zoom;
+    this.top = Math.max(42, this.radius + 10 + reach(this.nodes.filter((node) => node.y > 0.8)));
+    this.bottom = Math.max(44, this.radius + 10 + reach(this.nodes.filter((node) => node.y < 0.1)));
+    const wanted = isLarge ? Math.max(400, (graph.top - 1) * 125) : 290;
+    const inSight = window.innerHeight - HEIGHT_OF_THE_REST - this.top - this.bottom;
+    const rise = Math.max(180, Math.min(wanted, zoom > 1 ? wanted : inSight)) * zoom;
     this.height = this.top + rise + this.bottom;
     this.root.setAttribute("width", this.width);
     this.root.setAttribute("height", this.height);
@@ -248,19 +257,25 @@ class Drawing {
   // Hide each name that would print over one of higher rank. Zooming in makes room for more.
   thinLabels(rank) {
     const taken = new Set();
+    // In a very large web, a name that nobody asked for mustn't hide other species either.
+    const covers = (node, x, y) =>
+      this.nodes.some((other) => other !== node && Math.abs(other.px - x) < this.radius && Math.abs(other.py - y) < this.radius);
+    const spareNodes = this.nodes?.length > 80 && this.nodes.length <= 500;
     for (const node of (this.nodes ?? []).toSorted((a, b) => rank(b) - rank(a))) {
       const [length, below] = [node.label.length * 5.6, node.y < 0.1];
       const [dx, dy] = node.tilted ? [0.643, below ? 0.766 : -0.766] : [1, 0];
       const gap = this.radius + 8;
       const [x, y] = node.tilted ? [gap * dx, gap * dy] : [-length / 2, below ? gap + 4 : -gap - 3];
       const spots = [];
+      let isInTheWay = false;
       for (let along = 0; along < length; along += 2) {
+        if (spareNodes && !rank(node)) isInTheWay ||= covers(node, node.px + x + along * dx, node.py + y + along * dy);
         for (const aside of [-3, 0, 3]) {
           const spot = [node.px + x + along * dx - aside * dy, node.py + y + along * dy + aside * dx];
           spots.push(Math.round(spot[0] / 2) * 1e5 + Math.round(spot[1] / 2));
         }
       }
-      const hidden = this.nodes.length > 20 && spots.some((spot) => taken.has(spot));
+      const hidden = isInTheWay || (this.nodes.length > 20 && spots.some((spot) => taken.has(spot)));
       if (!hidden) for (const spot of spots) taken.add(spot);
       node.element.classList.toggle("unnamed", hidden);
     }
@@ -272,6 +287,7 @@ function render({ model, el }) {
     parent.appendChild(Object.assign(document.createElement(tag), { className }));
   const tools = html("div", "tools", el);
   const frame = html("div", "frame", el);
+  const key = html("div", "timlab-key", el);
   const hint = html("div", "hint", el);
   const root = svg("svg", { role: "group", "aria-label": "Food web" }, frame);
   const drawing = new Drawing(root);
@@ -304,11 +320,27 @@ function render({ model, el }) {
     const next = tool === "tim" ? `the link that ${origin} modifies` : `what eats ${origin}`;
     hint.textContent = origin === null ? HINTS[tool] : `Now choose ${next}, or press Escape.`;
     if (drawing.partial) hint.textContent += " This web has too many links to draw at once, so select a species to see its links.";
-    if (root.querySelector(".unnamed")) hint.textContent += " Point at a species, or zoom in, for the names left out.";
+    if (root.querySelector(".unnamed")) hint.textContent += " Point or zoom in for the names left out.";
     if (drawing.nodes?.length === 0) hint.textContent = "The web is empty. Add a species to begin.";
   }
 
+  // Only what is in the picture is explained.
+  function drawKey({ nodes = [], links = [], effects = [], tims = [], levelKey = [] }) {
+    key.replaceChildren();
+    const entry = (style, text, colour = "var(--ink)") =>
+      Object.assign(html("span", style, key), { textContent: text }).style.setProperty("--swatch", colour);
+    if (levelKey.length) entry("", "Trophic level:");
+    for (const [level, colour] of levelKey) entry("swatch", level, colour);
+    if (nodes.some((node) => node.kind === "producer")) entry("swatch hollow", "producer");
+    if (nodes.some((node) => node.kind === "consumer")) entry("swatch hollow round", "consumer");
+    if (links.length) entry("stroke", "food to its eater");
+    if (effects.length) entry("stroke dotted", "direct effect");
+    if (tims.some((tim) => !(tim.sign < 0))) entry("stroke dashed", "TIM that strengthens feeding", "#2c8fd0");
+    if (tims.some((tim) => tim.sign < 0)) entry("stroke dashed", "TIM that weakens feeding", "#d55e00");
+  }
+
   function redraw(newZoom = zoom) {
+    drawKey(model.get("graph"));
     zoom = newZoom;
     room = frame.offsetWidth;
     frame.classList.toggle("zoomed", zoom > 1);

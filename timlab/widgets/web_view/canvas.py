@@ -14,8 +14,8 @@ from timlab.model.meaning import direction, sentence
 from timlab.model.parts import TIM
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb
-from timlab.plots.colours import species_colours
 from timlab.widgets.toolkit.feedback import Banner
+from timlab.widgets.web_view.colouring import is_coloured_by_level, level_key, web_colours
 from timlab.widgets.web_view.placement import place_species
 
 
@@ -24,7 +24,7 @@ class _Skeleton:
 
     def __init__(self, web: FoodWeb) -> None:
         self._keys = list(web.species), list(web.links)
-        self.places = place_species(web)
+        self.places, self.colours = place_species(web), web_colours(web)
         self.links = np.column_stack(link_ends(web)).tolist()
 
     def fits(self, web: FoodWeb) -> bool:
@@ -75,7 +75,7 @@ def _graph(lab: Lab, skeleton: _Skeleton) -> dict[str, Any]:
     web = lab.web
     across, levels, crowd = skeleton.places
     top = max(2.0, float(levels.max(initial=1)))
-    colours, index = species_colours(web.species), {name: i for i, name in enumerate(web.species)}
+    colours, index = skeleton.colours, {name: i for i, name in enumerate(web.species)}
     nodes = []
     for i, (name, one) in enumerate(web.species.items()):
         x, y = lab.layout.get(name, (float(across[i]), float(levels[i] - 1) / (top - 1)))
@@ -84,6 +84,7 @@ def _graph(lab: Lab, skeleton: _Skeleton) -> dict[str, Any]:
     return {
         "nodes": nodes,
         "top": top,
+        "levelKey": level_key(colours.values()) if is_coloured_by_level(web) else [],
         "links": skeleton.links,
         "effects": [[index[source], index[target]] for source, target in web.effects],
         "tims": [_arrow(web, tim) for tim in web.tims.values()],

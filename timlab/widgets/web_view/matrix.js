@@ -12,7 +12,8 @@ function render({ model, el }) {
   add("div", "corner", frame, { innerText: "eaten by →\nresource ↓" });
   const [across, down] = ["across", "down"].map((name) => add("div", name, frame));
   const cells = shape("svg", "cells", frame);
-  const [bands, squares, chosen] = ["bands", "squares", "chosen"].map((n) => shape("path", n, cells));
+  const [bands, squares, chosen] = [shape("path", "bands", cells), shape("g", "squares", cells), shape("path", "chosen", cells)];
+  const key = add("div", "timlab-key", el);
   const hint = add("div", "hint", el);
   const HINT = "Columns eat rows, in order of trophic level. Click a name or a square to select it.";
   let [names, links, rows, columns] = [[], [], [], []];
@@ -20,6 +21,7 @@ function render({ model, el }) {
 
   function draw() {
     ({ names = [], links = [] } = model.get("graph"));
+    const { colours = [], levelKey = [] } = model.get("graph");
     // A species that eats nothing needs no column.
     const eaters = new Set(links.map(([, j]) => j));
     rows = names.map((_, i) => i);
@@ -28,20 +30,31 @@ function render({ model, el }) {
       side.replaceChildren();
       for (const i of members) {
         const text = { textContent: names[i], title: names[i], tabIndex: side === down ? 0 : -1 };
-        add("button", "", side, text).addEventListener("click", () => model.send([names[i]]));
+        const label = add("button", "", side, text);
+        label.style.setProperty("--level", colours[i]);
+        label.addEventListener("click", () => model.send([names[i]]));
       }
     }
     cells.setAttribute("width", columns.length * CELL);
     cells.setAttribute("height", rows.length * CELL);
-    squares.setAttribute("d", links.map(square).join(""));
+    squares.replaceChildren();
+    key.replaceChildren();
+    add("span", "", key, { textContent: "A square is a feeding link, coloured by the trophic level of what is eaten:" });
+    for (const [level, colour] of levelKey) {
+      const path = shape("path", "", squares);
+      path.setAttribute("fill", colour);
+      path.setAttribute("d", links.filter(([i]) => colours[i] === colour).map(square).join(""));
+      add("span", "swatch", key, { textContent: level }).style.setProperty("--swatch", colour);
+    }
+    add("span", "swatch", key, { textContent: "selected" }).style.setProperty("--swatch", "var(--ink)");
     hint.textContent = HINT;
     mark();
   }
 
   function mark() {
-    const key = model.get("selection").map((name) => names.indexOf(name));
-    const [row, column] = [key[0], key[1] ?? key[0]];
-    const own = links.filter(([i, j]) => (key.length > 1 ? i === row && j === column : i === row || j === column));
+    const selected = model.get("selection").map((name) => names.indexOf(name));
+    const [row, column] = [selected[0], selected[1] ?? selected[0]];
+    const own = links.filter(([i, j]) => (selected.length > 1 ? i === row && j === column : i === row || j === column));
     chosen.setAttribute("d", own.map(square).join(""));
     const [x, y] = [columns.indexOf(column) * CELL, rows.indexOf(row) * CELL];
     const [width, height] = [columns.length * CELL, rows.length * CELL];
@@ -49,7 +62,8 @@ function render({ model, el }) {
     const [foods, eaters] = [0, 1].map((side) => new Set(own.map((link) => link[side])));
     rows.forEach((i, n) => down.children[n].classList.toggle("near", foods.has(i) || i === row));
     columns.forEach((j, n) => across.children[n].classList.toggle("near", eaters.has(j) || j === column));
-    const room = frame.clientWidth - down.offsetWidth;
+    const [room, depth] = [frame.clientWidth - down.offsetWidth, frame.clientHeight - across.offsetHeight];
+    if (y >= 0 && (y < frame.scrollTop || y + CELL > frame.scrollTop + depth)) frame.scrollTop = y - depth / 2;
     if (x >= 0 && (x < frame.scrollLeft || x + CELL > frame.scrollLeft + room)) frame.scrollLeft = x - room / 2;
   }
 
