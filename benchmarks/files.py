@@ -2,7 +2,6 @@
 
 import io
 import math
-import resource
 import sys
 import time
 import tracemalloc
@@ -156,6 +155,8 @@ def main(tiny: bool) -> None:
             refusals()
         return
     if sys.platform == "linux":
+        import resource  # Windows has no such module.
+
         resource.setrlimit(resource.RLIMIT_AS, (2_000_000_000,) * 2)
     refusals()
 

@@ -19,6 +19,8 @@ BENCHMARKS = sorted({path.stem for path in ROOT.glob("benchmarks/*.py")} - SHARE
     [pytest.param(x, marks=[pytest.mark.release] if x == "page" else []) for x in BENCHMARKS],
 )
 def test_a_benchmark_runs_and_prints_figures(name, monkeypatch, capsys):
+    if name == "waiting" and sys.platform == "win32":
+        pytest.skip("it forks, and sends signals to a thread")
     monkeypatch.setattr(sys, "argv", [name, "--tiny"])
     runpy.run_module(f"benchmarks.{name}", run_name="__main__")
     printed = capsys.readouterr().out

@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from tests import api_page
+import timlab as tl
+from tests.test_docstrings import PUBLIC
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -20,5 +21,11 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_api_page_is_the_codes_public_interface():
-    assert api_page.PAGE.read_text(encoding="utf-8") == api_page.page(), "python -m tests.api_page"
+def test_the_manual_has_an_entry_for_each_public_name_and_no_other():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^   ([\w.]+)$", page, re.MULTILINE)
+    assert sorted(f"timlab.{name}" for name in listed) == sorted(PUBLIC)
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {tl.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

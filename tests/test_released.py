@@ -1,15 +1,35 @@
 """Programs written against a release keep working."""
 
 import ast
+import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import pytest
 
 import timlab as tl
-from tests import api_page
 
 RELEASED = (Path(__file__).parent / "data/released_api.txt").read_text("utf-8").splitlines()
+
+
+def called(name, function):
+    parameters = [
+        one.replace(annotation=one.empty)
+        for one in inspect.signature(function).parameters.values()
+        if one.name != "self" and not one.name.startswith("_")
+    ]
+    text = f"{name}{inspect.Signature(parameters)}".replace(", *)", ")")
+    return re.sub(r"<(?:class|function) '?(?:[\w.]+\.)?(\w+)[^>]*>", r"\1", text)
+
+
+def members(kind):
+    ours = [vars(base) for base in kind.__mro__ if base.__module__.startswith("timlab")]
+    names = {name for own in ours for name in [*own, *inspect.get_annotations(kind)]}
+    names |= {f.name for f in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
+    for name in sorted(name for name in names if not name.startswith("_")):
+        member = getattr(kind, name, None)
+        yield called(name, member) if inspect.isroutine(member) and callable(member) else name
 
 
 def parameters(signature):
@@ -35,13 +55,13 @@ def check(line):
     for step in owners:
         owner = getattr(owner, step)
     if inspect.isclass(owner) and not bracket:
-        assert last in api_page.members(owner), line
+        assert last in members(owner), line
         return
     item = getattr(owner, last)
     if not bracket:
         return
     order, defaults, takes_more = parameters(bracket + arguments)
-    order_now, defaults_now, takes_more_now = parameters(api_page.called("", item))
+    order_now, defaults_now, takes_more_now = parameters(called("", item))
     assert order_now[: len(order)] == order and takes_more_now >= takes_more, line
     for argument, default in defaults.items():
         assert argument in defaults_now and default in (None, defaults_now[argument]), line

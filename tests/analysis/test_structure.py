@@ -24,7 +24,7 @@ NAMES = dict(
 def test_real_webs_match_cheddar_and_igraph(reference, name):
     folder = reference / "webs/cheddar"
     found = tl.structure(tl.read_web(folder / name))
-    whole = json.loads((folder / f"{name}.reference.json").read_text())
+    whole = json.loads((folder / f"{name}.reference.json").read_text("utf-8"))
     nodes = pd.read_csv(folder / f"{name}.reference.nodes.csv").set_index("node")
     nodes = nodes.loc[found.species.values]
     for ours, theirs in {

@@ -1,4 +1,5 @@
 import json
+import os
 from itertools import permutations
 
 import pytest
@@ -75,7 +76,8 @@ def test_the_log_is_private_and_survives_resending_and_a_write_cut_short(home):
     Counting(server.id).add([first, second])
     assert server.entries() == Counting(server.id).entries() == [first, second]
     assert log.read_text().count(first.id) == 1
-    assert [path for path in [home, *home.rglob("*")] if path.stat().st_mode & 0o077] == []
+    if os.name == "posix":
+        assert [path for path in [home, *home.rglob("*")] if path.stat().st_mode & 0o077] == []
 
 
 def test_a_closed_counting_is_offered_again_when_a_late_count_arrives():

@@ -1,6 +1,7 @@
 """The app's token and addresses. The interfaces are made up, and nothing is connected to."""
 
 import io
+import os
 import socket
 from types import SimpleNamespace
 
@@ -12,7 +13,10 @@ from timlab.apps.kept_token import kept_token
 from timlab.apps.launcher import serve, welcome
 from timlab.counting.address import Address
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="reads POSIX permissions")
 
+
+@posix_only
 def test_the_token_is_kept_privately_until_it_is_renewed(home):
     token = kept_token()
     assert kept_token() == token and (home / "token").stat().st_mode & 0o777 == 0o600
@@ -20,6 +24,7 @@ def test_the_token_is_kept_privately_until_it_is_renewed(home):
     assert token != renewed == kept_token()
 
 
+@posix_only
 @pytest.mark.parametrize("spoil", [lambda x: x.chmod(0o644), lambda x: x.write_text("")])
 def test_a_token_that_is_exposed_or_damaged_is_replaced(home, capsys, spoil):
     token = kept_token()

@@ -172,5 +172,5 @@ def test_a_class_read_from_a_category_adds_nothing_to_files(tmp_path):
     web = tl.FoodWeb([tl.Species("gull", columns={"category": "vert.endo"})])
     assert web.species["gull"].metabolism == "endotherm"
     tl.write_web(web, tmp_path / "web.json")
-    text = (tmp_path / "web.json").read_text()
+    text = (tmp_path / "web.json").read_text("utf-8")
     assert not any(f'"{word}"' in text for word in ("metabolism", "mass_unit", "temperature"))

@@ -132,8 +132,8 @@ def test_the_path_is_the_cells_alone(path, monkeypatch):
     (path.parent / "elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
     lab.web = WEB.set(GROWTH, 5)
-    assert tl.read_web(path) == lab.web and "pond" not in path.read_text()
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"file": "other.json"}))
+    assert tl.read_web(path) == lab.web and "pond" not in path.read_text("utf-8")
+    path.write_text(json.dumps(json.loads(path.read_text("utf-8")) | {"file": "other.json"}))
     for name in (path, "web.csv", "missing/pond.json", 3):
         with pytest.raises(tl.TimlabError):
             tl.Lab(WEB, file=name)

@@ -134,7 +134,7 @@ def test_every_format_keeps_them(web, tmp_path):
 def test_files_without_them_say_nothing_of_them(tmp_path):
     web = shore()
     tl.write_web(web, tmp_path / "web.json")
-    saved = (tmp_path / "web.json").read_text()
+    saved = (tmp_path / "web.json").read_text("utf-8")
     texts = saved, definition(web), str(web.to_networkx().graph), str(list(web.to_frames()["tims"]))
     for word in ("lag", "cue", "modula", "antagonism"):
         assert not any(word in text for text in texts)

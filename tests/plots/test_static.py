@@ -135,7 +135,7 @@ def test_names_stay_text_whatever_matplotlib_is_set_to(tmp_path):
     for figure in (rings(), lines):
         with mpl.rc_context({"svg.fonttype": "none", "text.parse_math": True}):
             figure.save(tmp_path / "names.SVG")
-        page = (tmp_path / "names.SVG").read_text()
+        page = (tmp_path / "names.SVG").read_text("utf-8")
         assert AWKWARD[0] in page and AWKWARD[1] in page and "&lt;b&gt;a_b^c" in page
 
 

@@ -76,6 +76,8 @@ def test_a_function_hears_from_the_timer_and_can_stop_the_work_by_raising():
 
 @pytest.mark.parametrize("by_keyboard", [False, True])
 def test_a_call_that_cannot_be_interrupted_is_abandoned_and_ends_later(by_keyboard):
+    if by_keyboard and not hasattr(signal, "pthread_kill"):
+        pytest.skip("Windows can't send a signal to a thread")
     cancel, release, stopped = (threading.Event() for _ in range(3))
     caller = threading.get_ident()
 

@@ -104,9 +104,9 @@ def robustness(
     -----
     A run lasts up to 500 windows of time, and has settled when no species' mean over a window is
     more than 1% from the one before. A species is extinct below 1e-4 between windows, or below
-    1e-10 within one. The published window is 100. The scaled window is 10 / |leading eigenvalue| at
-    the start, or 10 / the smallest non-zero |growth| if that isn't stable, and its thresholds are
-    shares of each starting biomass.
+    1e-10 within one. The published window is 100. The scaled window is `10 / |leading eigenvalue|`
+    at the start, or 10 / the smallest non-zero `|growth|` if that isn't stable, and its thresholds
+    are shares of each starting biomass.
 
     References
     ----------

@@ -158,7 +158,7 @@ def test_thin_data_gives_a_result_with_a_note(sheet):
         ),
         (
             lambda s: tl.read_cages(
-                io.StringIO(SHEET.read_text().replace("410", "41O").replace("150", "-150"))
+                io.StringIO(SHEET.read_text("utf-8").replace("410", "41O").replace("150", "-150"))
             ),
             "Row 2, column 'aphid_final': '41O'.*Row 5.*'-150' must be 0 or more",
         ),

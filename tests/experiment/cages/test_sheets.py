@@ -150,7 +150,7 @@ def test_grubbs_flags_one_treatment_in_twenty_of_normal_rates(replicates):
 
 
 def test_a_correction_is_read_in_place_of_a_typo_and_noted():
-    typed = SHEET.read_text().replace("410", "41O")
+    typed = SHEET.read_text("utf-8").replace("410", "41O")
     cages = tl.read_cages(io.StringIO(typed), corrections=[(2, "aphid_final", 410)])
     assert cages.equals(tl.read_cages(SHEET)) and "from '41O' to '410'" in cages.notes
 

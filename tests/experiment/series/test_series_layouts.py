@@ -43,8 +43,8 @@ def test_censuses_are_read_across_the_header(label, as_frame):
 
 def test_counts_under_a_header_that_is_no_time_are_not_dropped_silently():
     with pytest.raises(tl.TimlabError, match="header 'two' is not a time"):
-        read(ACROSS.read_text().replace("0,2,4", "0,two,4", 1))
-    _, notes = read(ACROSS.read_text().replace("6,8", "6,last", 1))
+        read(ACROSS.read_text("utf-8").replace("0,2,4", "0,two,4", 1))
+    _, notes = read(ACROSS.read_text("utf-8").replace("6,8", "6,last", 1))
     assert [note.code for note in notes] == ["untimed-columns"]
 
 

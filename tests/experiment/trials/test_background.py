@@ -144,7 +144,7 @@ def test_amounts_too_small_to_measure_are_censored():
 
 @pytest.fixture
 def real(reference):
-    known = json.loads((reference / "sheets" / "expected.json").read_text())
+    known = json.loads((reference / "sheets" / "expected.json").read_text("utf-8"))
     return lambda name: (reference / "sheets" / known[name]["file"], known[name]["values"])
 
 

@@ -141,7 +141,7 @@ def test_the_plot_has_a_curve_for_each_value(fit):
 
 def test_dragonflies_scale_with_temperature_and_size(reference):
     sheets = reference / "sheets"
-    values = json.loads((sheets / "expected.json").read_text())["davidson"]["values"]
+    values = json.loads((sheets / "expected.json").read_text("utf-8"))["davidson"]["values"]
     expected = values["davidson_temp_and_size"]
     fit = tl.fit_response(
         sheets / "davidson.csv",

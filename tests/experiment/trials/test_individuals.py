@@ -76,7 +76,7 @@ def test_intervals_cover_with_reused_individuals():
 
 def test_lobsters_have_the_error_of_a_jackknife(reference):
     sheets = reference / "sheets"
-    values = json.loads((sheets / "expected.json").read_text())["csik"]["values"]
+    values = json.loads((sheets / "expected.json").read_text("utf-8"))["csik"]["values"]
     options = {"offered": "Initial", "eaten": "Killed", "individual": "lobster_id"}
     fit = tl.fit_response(sheets / "csik.csv", modifier="temp", **options)
     jackknife = values["csik_c_se_jackknife_by_lobster"]

@@ -62,7 +62,7 @@ STUDIES = {
 @pytest.fixture
 def study(reference):
     folder = reference / "experiments"
-    studies = json.loads((folder / "expected.json").read_text())["datasets"]
+    studies = json.loads((folder / "expected.json").read_text("utf-8"))["datasets"]
     assert {one["id"] for one in studies if one["kind"] == "B"} == set(STUDIES)
     return {one["id"]: (one["reference"], folder / one["file"]) for one in studies}
 

@@ -100,7 +100,7 @@ def flag_cages(
     Notes
     -----
     An outlier is the most extreme growth rate y of a treatment of three cages or more, if
-    Grubbs's (1969) two-sided test of G = max |y − mean y| / sd rejects it at 5%. It stays in
+    Grubbs's (1969) two-sided test of `G = max |y − mean y| / sd` rejects it at 5%. It stays in
     every analysis unless it is passed to `exclude_cages`.
 
     Examples

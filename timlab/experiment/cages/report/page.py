@@ -108,7 +108,7 @@ def experiment_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<link rel="icon" href="data:,">',
         tag("title", title),
-        f"<style>\n{Path(__file__).with_name('style.css').read_text()}</style>",
+        f"<style>\n{Path(__file__).with_name('style.css').read_text('utf-8')}</style>",
         tag("h1", title),
         tag("p", author, "author"),
         tag("p", describe_cages(cages) + (f" The data are from {source}." if source else "")),
