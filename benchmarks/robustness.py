@@ -52,7 +52,7 @@ def against_baseline(webs: list[tl.FoodWeb]) -> None:
     print(
         f"{len(ours)} tests; same count in {(both[0] == both[1]).sum()} of {both.shape[1]} settled"
     )
-    print(f"baseline {slow:.1f} s, one thread {fast:.2f} s: {slow / fast:.0f} times (aim: 40)")
+    print(f"baseline {slow:.1f} s, one thread {fast:.2f} s: {slow / fast:.0f} times (aim: 150)")
 
 
 def two_threads(webs: list[tl.FoodWeb], tiny: bool) -> None:

@@ -1,5 +1,7 @@
 """Extinctions in a multistep run: when they fall, and going on without starting afresh."""
 
+from typing import Any
+
 import numpy as np
 
 from timlab.engine.compiling import inner
@@ -69,7 +71,8 @@ def lose(
     states = clock.living + run[0].lagged.size
     jump, effect, change = s.error, past.residual, past.scaling
     evaluate(web, work, s.living, states, s.y, jump)
-    fading, kept = terms[1, doomed], np.int64(0)
+    fading = terms[1, doomed]
+    kept: Any = np.int64(0)  # For a plain 0, numba would compile each callee twice.
     for a in range(states):
         i = s.living[a]
         if a < clock.living and (a == doomed or s.y[a] < run[0].ln_threshold[i]):

@@ -5,13 +5,15 @@ Equations I, section III.6.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from timlab.engine.packing import Floats
 
-ADAMS, BDF = np.arange(2)  # numba would compile a function afresh for each plain constant given it.
+# numba would compile a function afresh for each plain int that it is given.
+ADAMS, BDF = cast(list[int], np.arange(2))
 HIGHEST = np.array([10, 6])  # Beyond order 6, no step is short enough to make BDF stable.
 ROWS = int(HIGHEST.max()) + 2
 FACTORIAL = np.array([math.factorial(j) for j in range(ROWS + 1)], dtype=float)

@@ -55,14 +55,23 @@ class History(NamedTuple):
 def history_for(states: int) -> History:
     width = -(-states // 4) * 4
     terms = np.zeros((ROWS, width))
-    directions = np.empty((2, min(MOST_DIRECTIONS, states + 2), width))
+    most = min(MOST_DIRECTIONS, states + 2)
     return History(
         np.zeros(1, PACE),
         terms,
-        terms.reshape(-1),
-        *np.ones((9, width)),
-        *directions,
-        np.zeros(MOST_DIRECTIONS),
+        flat=terms.reshape(-1),
+        difference=np.zeros(width),
+        point=np.zeros(width),
+        previous=np.zeros(width),
+        allowed=np.zeros(width),
+        weight=np.zeros(width),
+        ones=np.ones(width),
+        damping=np.zeros(width),
+        scaling=np.zeros(width),
+        residual=np.zeros(width),
+        directions=np.empty((most, width)),
+        images=np.empty((most, width)),
+        inverse_squares=np.zeros(most),
     )
 
 

@@ -1,5 +1,7 @@
 """Loops over the first n places of vectors, written so that the compiler can vectorise them."""
 
+from typing import Any
+
 import numpy as np
 
 from timlab.engine.compiling import inner, summing
@@ -20,7 +22,7 @@ def dot(one: Floats, other: Floats, n: int) -> float:
 def largest(values: Floats, weights: Floats, n: int) -> float:
     """The largest weighted size, or 1e300 if any is not a number."""
     # Sizes are in the same order as their bits, which unlike floats are compared side by side.
-    bits = 0
+    bits: Any = 0
     for a in range(n):
         bits = max(bits, np.float64(values[a] * weights[a]).view(np.int64) & _WITHOUT_SIGN)
     size = float(np.int64(bits).view(np.float64))
