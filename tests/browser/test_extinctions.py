@@ -25,11 +25,12 @@ def test_the_three_representations_side_by_side(app, tmp_path):
     web = tl.add_random_tims(draw_community(np.random.default_rng(3)), one_per_link=True, seed=3)
     view = open_view(app, web, tmp_path)
     expect(view).to_contain_text("take others with them", timeout=120_000)
+    press(app, "Who takes whom")
     choose(app, "Each species in turn is", "given extra mortality")
     for representation in ("full", "pairwise", "none"):
         mean = tl.robustness(web, mortality=1, representation=representation).mean_extinctions
         expect(view).to_contain_text(f"{mean.item():.2g} species lost on average")
-    expect(view.locator(".timlab-panes .bqplot.figure")).to_have_count(3)
+    expect(view.locator(".timlab-maps .bqplot.figure")).to_have_count(3)
     settle(app)
     table = pd.read_csv(io.BytesIO(download(app, "Download CSV")))
     assert len(table) == 3 * len(web.species) ** 2
@@ -40,7 +41,7 @@ def test_the_three_representations_side_by_side(app, tmp_path):
 def test_tuesday_lake(app, reference, tmp_path):
     web = tl.fill_rates(tl.read_web(reference / "webs/cheddar/TL84"))
     view = open_view(app, tl.add_random_tims(web, 0.003, span=(0.1, 1), seed=1), tmp_path)
-    expect(view).to_contain_text("of the 56 targets take others", timeout=120_000)
+    expect(view).to_contain_text("of the 56 species take others", timeout=120_000)
     screenshot(app, "lake-extinctions")
 
 

@@ -57,6 +57,7 @@ def test_from_tuesday_lake_to_cage_indices(app, reference):
     assert (still / still.iloc[0] - 1).abs().max().max() < 1e-6
     screenshot(page, "lake-dynamics-before")
     press(page, "Net effects")
+    press(page, "Every species on every other")
     expect(effects.locator(".heatmapcell")).to_have_count(56 * 56)
     before = net_effects(page)
     screenshot(page, "lake-net-effects-before")

@@ -25,7 +25,7 @@ def test_stability_and_strength_along_a_parameter(app):
     press(page, "Results")
     press(page, "Stability")
     view = page.locator(".timlab-stability")
-    expect(view).to_contain_text("At -0.21362 it turns from stable to unstable")
+    expect(view).to_contain_text("past -0.21362, the equilibrium turns from stable to unstable")
     assert len(lines(view)) >= 8
     screenshot(page, "sweep")
     choose(page, "against", "predator eating grazer")
@@ -35,6 +35,7 @@ def test_stability_and_strength_along_a_parameter(app):
 
     press(page, "TIM strength")
     view = page.locator(".timlab-tim-strength")
+    press(page, "Every measure of its strength")
     expect(view.get_by_role("row").filter(has_text="term cv")).to_contain_text("0.01657")
     before = lines(view)
     type_in(page, "from", "-1")
@@ -74,7 +75,7 @@ def test_random_tims_are_ranked_on_a_real_web(app, reference):
     view = page.locator(".timlab-tim-ranking")
     expect(view).to_contain_text("of the net effects right")
     settle(page)
-    assert len(lines(view)) == 4
+    assert len(lines(view)) == 3
     screenshot(page, "lake-ranking")
     press(page, "Stability")
     expect(page.locator(".timlab-stability")).to_contain_text("equilibrium doesn't move")

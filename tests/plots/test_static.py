@@ -116,17 +116,28 @@ def test_each_cell_of_the_heat_map_is_beside_its_names():
     (axes,) = tl.plots.net_effects(result).to_matplotlib().axes
     names = result["source"].to_numpy().tolist()
     assert [label.get_text() for label in axes.get_xticklabels()] == names
-    assert [label.get_text() for label in axes.get_yticklabels()] == names[::-1]
+    assert [label.get_text() for label in axes.get_yticklabels()] == names
     upwards = axes.collections[0].get_array()
-    np.testing.assert_array_equal(np.sign(upwards[::-1]), np.sign(result["net_effect"]))
+    np.testing.assert_array_equal(np.sign(upwards), np.sign(result["net_effect"]))
 
 
 def test_the_regions_of_a_map_get_a_key():
     figure = example_figure("stability_map")
-    (axes,) = figure.to_matplotlib().axes
-    key = [text.get_text() for text in axes.get_legend().get_texts()]
-    assert key == [mark.labels[0] for mark in figure.marks] and "stable" in key
-    assert crowded_lines().to_matplotlib().axes[0].get_legend() is None
+    regions = {mark.labels[0] for mark in figure.marks if isinstance(mark, bq.Lines)}
+    assert "stable" in regions and regions <= texts(figure.to_matplotlib())
+
+
+def test_a_large_heat_map_is_in_order_of_trophic_level_and_has_keys(tmp_path):
+    web = tl.fill_rates(tl.niche_web(14, 0.15, seed=1))
+    web = web.replace(species=list(web.species.values())[::-1])
+    result, levels = tl.net_effects(web), tl.structure(web).trophic_level
+    check(figure := tl.plots.net_effects(result), tmp_path)
+    (axes,) = (drawn := figure.to_matplotlib()).axes
+    names = [label.get_text() for label in axes.get_xticklabels()]
+    assert levels.sel(species=names).values.tolist() == sorted(levels.values.tolist())
+    effects = result["net_effect"].sel(affected=names, source=names)
+    np.testing.assert_array_equal(np.sign(axes.collections[0].get_array()), np.sign(effects))
+    assert {"trophic level:", f"+{abs(effects).max().item():.2g}, a rise"} <= texts(drawn)
 
 
 def test_names_stay_text_whatever_matplotlib_is_set_to(tmp_path):

@@ -14,6 +14,7 @@ from tests.webs import from_links
 from timlab.io.files import File
 from timlab.model.forms import FORMS
 from timlab.model.parts import TARGETS
+from timlab.plots.colours import web_colours
 from timlab.widgets.status import judge_web
 from timlab.widgets.toolkit import feedback
 
@@ -204,8 +205,10 @@ def test_named_lines_of_one_colour_are_told_apart_by_symbols():
     names = [f"s{i}" for i in range(21)]
     web = tl.FoodWeb([tl.Species(n, growth=1, self_limitation=1, biomass=0.5) for n in names])
     run = tl.simulate(web, 5)
-    figure = tl.plots.dynamics(run, species=["s0", "s1", "s10", "s20"])
-    assert figure.names.text.tolist() == ["s0", "s1", "● s10", "▲ s20"]
+    figure = tl.plots.dynamics(run, species=["s0", "s10", "s20"])
+    assert len(set(figure.lines.colors)) == 3
+    figure.show(run, species=["s0", "s10", "s20"], colours=web_colours(web))
+    assert figure.names.text.tolist() == ["s0", "● s10", "▲ s20"]
     assert set(figure.symbols.text) == {"●", "▲"} and len(set(figure.symbols.colors)) == 1
     figure.show(run, species=["s0", "s1"])
     assert not figure.symbols.text.size

@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from timlab.errors import TimlabError, count, quoted
+from timlab.errors import TimlabError, count, join, quoted
 from timlab.model.quantities import check_number
 from timlab.notes import Note, note_attributes
 from timlab.tasks.progress import Progress, long_running
@@ -357,21 +357,26 @@ def targets_changed_by_tims(full: xr.Dataset, frozen: xr.Dataset) -> NDArray[np.
 
 def describe_losses(full: xr.Dataset, frozen: xr.Dataset | None = None) -> list[str]:
     if not full["settled"].any():
-        return ["No run settled."]
+        return ["The web didn't settle in any run, so there is no telling which species are lost."]
     targets, taken = full["target"].to_numpy(), secondary_losses(full).sum("species").to_numpy()
-    sentences = [
-        f"{(taken > 0).sum()} of the {count(len(targets), 'target')} take others with them. "
-        f"{targets[taken.argmax()]} takes the most: {taken.max()}."
-        if taken.any()
-        else "No target takes another species with it."
-    ]
+    sentences = ["No other species is lost, whichever one is hit."]
+    if taken.any():
+        worst, harmful = int(taken.argmax()), int((taken > 0).sum())
+        lost = full["species"].to_numpy()[secondary_losses(full).to_numpy()[worst]].tolist()
+        verb = "takes others with it" if harmful == 1 else "take others with them"
+        sentences = [
+            f"Harm to {targets[worst]} costs the web most: it loses "
+            f"{len(lost)} other species ({join(lost, most=3)}).",
+            f"In all, {harmful} of the {count(len(targets), 'species')} {verb}.",
+        ]
     if frozen is None:
         return sentences
     changed = targets_changed_by_tims(full, frozen)
     if changed.size:
         first = changed[0]
-        sentences.append(
-            f"The TIMs matter most for {targets[first]}, which takes {taken[first]} with them and "
+        sentences[-1] += (
+            f" The TIMs matter most when {targets[first]} is hit: the number of others lost is "
+            f"{taken[first]} with the TIMs, and "
             f"{secondary_losses(frozen).isel(target=first).sum().item()} with them frozen."
         )
     return sentences

@@ -17,7 +17,7 @@ from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice, quoted
 from timlab.model.tim_kinds import require_plain
-from timlab.model.topology import diets
+from timlab.model.topology import diets, rough_levels
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.tasks.progress import Progress, long_running
@@ -69,8 +69,9 @@ def net_effects(
         of lasting rise in the source's per-capita growth, and `direct_effect(affected, source)` is
         the community matrix. `total_net_effect(source)` and `total_direct_effect(source)` are their
         absolute column sums, and `mean_net_effect` is the mean size of the net effects. Each source
-        also has its `mean_direct_effect`, `direct_effect_variance`, `elasticity`, `body_mass` and
-        `links`. `condition_number` is that of the community matrix, once equilibrated. With an
+        also has its `mean_direct_effect`, `direct_effect_variance`, `elasticity`, `body_mass`,
+        `links` and `trophic_level`.
+        `condition_number` is that of the community matrix, once equilibrated. With an
         `uncertainty`, `sign_certainty(affected, source)` is the share of the `stable_draws` in
         which a net effect keeps its sign.
 
@@ -171,6 +172,7 @@ def net_effects(
         "elasticity": variable("source", elasticity, "elasticity"),
         "body_mass": variable("source", mass, "body mass"),
         "links": variable("source", links, "number of links"),
+        "trophic_level": variable("source", rough_levels(web)[system.free], "trophic level"),
         "condition_number": variable((), condition, "condition number after equilibration"),
     }
     settings: dict[str, Any] = {"basis": basis}

@@ -24,6 +24,7 @@ from timlab.engine.stability import classify
 from timlab.engine.system import System
 from timlab.errors import TimlabError, check_choice, count, quoted
 from timlab.model.quantities import check_number
+from timlab.model.topology import rough_levels
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note
 from timlab.tasks.checkpoint import Arrays
@@ -242,6 +243,7 @@ def _summarise(
             "biomass": variable(pair, final, "final biomass", biomass_unit(web)),
             "extinction_time": variable(pair, deaths[:-1], f"time of loss ({time_unit(web)})"),
             "lost_without_target": variable("species", extinct[-1], "lost with no target"),
+            "trophic_level": variable("species", rough_levels(web), "trophic level"),
             **exposure_variables(web, chosen),
         },
         coords={

@@ -30,26 +30,26 @@ def has_moved(run: xr.Dataset) -> bool:
     return bool(largest_departures(run).max() > 1e-5)
 
 
-def describe_run(run: xr.Dataset, undisturbed: Any = None) -> str:
+def describe_run(run: xr.Dataset, undisturbed: Any = None, units: str = "time units") -> str:
     """Who was lost, or else who ends furthest from the start or from `undisturbed` biomasses."""
     if not has_moved(run):
         return _NOTHING_CHANGES
     names, deaths = run["species"].to_numpy(), run["extinction_time"].to_numpy()
     first, last = starting_biomass(run), run["biomass"].to_numpy()[-1]
     dead = [
-        f"{names[i]} (t = {format_result(deaths[i], 3)})"
+        f"{names[i]} (after {format_result(deaths[i], 3)} {units})"
         for i in np.argsort(deaths)
         if deaths[i] > 0 or (deaths[i] == 0 and first[i] > 0)
     ]
     if dead:
-        return f"Lost: {join(dead, most=5)}."
+        return f"The web loses {join(dead, most=5)}."
     base, what = (first, "start") if undisturbed is None else (undisturbed, "undisturbed biomass")
     ratio = np.divide(
         last, base, out=np.ones_like(first), where=(first > 0) & (base > 0) & (last > 0)
     )
     most = int(np.argmax(np.abs(np.log(ratio))))
     fate = "No other species is lost" if (first == 0).any() else "Every species survives"
-    fate += f" to t = {run['time'].to_numpy()[-1]:g}"
+    fate += f" over {run['time'].to_numpy()[-1]:,g} {units}"
     if abs(ratio[most] - 1) < 0.005:
         return f"{fate}, and each ends at its {what}."
     times = format_result(ratio[most], 3)

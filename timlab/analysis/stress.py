@@ -20,7 +20,7 @@ from timlab.analysis.results import attributes, biomass_unit, text_array, variab
 from timlab.analysis.survivors import settled_equilibrium, stability_at
 from timlab.engine.packing import Floats
 from timlab.engine.system import System
-from timlab.errors import TimlabError, attempt, check_choice, count, join, quoted
+from timlab.errors import TimlabError, attempt, check_choice, join, quoted
 from timlab.model import addresses
 from timlab.model.addresses import Address
 from timlab.model.parts import Part
@@ -264,14 +264,25 @@ def describe_stress(result: xr.Dataset, combination: str) -> str:
     if change.isna().all():
         return "The web has no equilibrium under this stress."
     lost, worst = list(change.index[change == -100]), str(change.abs().idxmax())
-    sign = "+" if change[worst] >= 0 else ""
+    verb = "rises" if change[worst] >= 0 else "falls"
     outcome = (
-        f"{join(lost, most=5)} would be lost."
+        f"Under {combination}, {join(lost, most=5)} would be lost."
         if lost
-        else f"{worst} changes most, by {sign}{format_result(change[worst], 3)}%."
+        else f"Under {combination}, {worst} changes most: it {verb} by "
+        f"{format_result(abs(change[worst]), 3)}%."
     )
-    numbers = {kind: int((kinds == kind).sum()) for kind in INTERACTIONS[3:]}
-    mixed = [f"{kind} for {count(n, 'species')}" for kind, n in numbers.items() if n]
     if own["active"].sum() < 2:
         return outcome
-    return f"{outcome} Together they are {join(mixed) or 'no more and no less than expected'}."
+    effects = {
+        "synergistic": "more than expected (synergistic)",
+        "antagonistic": "less than expected (antagonistic)",
+        "reversed": "in the opposite direction to that expected (reversed)",
+    }
+    mixed = [
+        f"{join(map(str, kinds.index[kinds == kind]), most=2)} {words}"
+        for kind, words in effects.items()
+        if (kinds == kind).any()
+    ]
+    if not mixed:
+        return f"{outcome}\nTogether, the stressors do no more and no less than expected."
+    return f"{outcome}\nTogether, the stressors change {'; '.join(mixed)}."

@@ -162,8 +162,14 @@ def describe_structure(result: xr.Dataset) -> str:
     central, common = (result[name].to_series() for name in ("betweenness", "motif_count"))
     lines = []
     if central.max() > 0:
-        lines.append(f"{central.idxmax()} lies on the most shortest paths between other species.")
+        lines.append(
+            f"{central.idxmax()} is the most central species: more of the shortest paths between "
+            "other species run through it than through any other."
+        )
     if common.max() > 0:
         name, share = str(common.idxmax()), f"{common.max():,} of {common.sum():,}"
-        lines.append(f"The commonest motif is {name} ({MOTIFS[name][0]}), with {share}.")
-    return " ".join(lines) or "No three species are joined by feeding links."
+        lines.append(
+            f"The commonest motif, or pattern of three linked species, is {name} "
+            f"({MOTIFS[name][0]}), with {share}."
+        )
+    return "\n".join(lines) or "No three species are joined by feeding links."

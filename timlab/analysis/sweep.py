@@ -289,12 +289,17 @@ def describe_sweep(result: xr.Dataset) -> list[str]:
             f"{state} in {n / sizes.sum():.0%}" for state, n in zip(states, sizes, strict=True)
         )
         return [f"The equilibrium is {join(shares)} of this range."]
+    varied, values = result["value"].attrs["long_name"], result["value"].to_numpy()
     if not result.sizes["boundary"]:
-        return [f"The equilibrium is {states[0]} over the whole range."]
+        return [
+            f"The equilibrium is {states[0]} over the whole range, as the {varied} goes from "
+            f"{values.min():.5g} to {values.max():.5g}."
+        ]
     changes: dict[str, list[str]] = {}  # A sliver between two that print alike is rounding.
     for at, below, above, why in result[["below", "above", "cause"]].to_dataframe().itertuples():
         changes.setdefault(f"{at:.5g}", [below])[1:] = above, why
-    return [
-        f"At {format_result(float(at), 5)} it turns from {a} to {b}: {why}."
+    turns = [
+        f"{format_result(float(at), 5)}, the equilibrium turns from {a} to {b}: {why}."
         for at, (a, b, why) in changes.items()
     ]
+    return [f"As the {varied} rises past {turns[0]}", *(f"At {turn}" for turn in turns[1:])]

@@ -29,6 +29,11 @@ def duration(web: FoodWeb, time: float) -> str:
     return f"{time:g} {unit}".strip()
 
 
+def time_units(web: FoodWeb) -> str:
+    """In the plural, and named even if the web's time is relative."""
+    return duration(web, 2).removeprefix("2").strip() or "time units"
+
+
 def period(web: FoodWeb, start: float, end: float | None) -> str:
     if end is None:
         return f"from {moment(web, start)} on" if start else "from now on"

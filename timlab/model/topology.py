@@ -128,3 +128,13 @@ def trophic_levels(web: FoodWeb) -> NDArray[np.float64]:
     # Rounding lets species that are at the same level compare equal.
     levels: NDArray[np.float64] = np.round(spsolve(system, np.ones(len(fed))), 12)
     return levels
+
+
+def rough_levels(web: FoodWeb) -> NDArray[np.float64]:
+    """For drawing: if a loop that nothing feeds leaves no trophic levels, consumers are at 2."""
+    if not web.species:
+        return np.zeros(0)
+    try:
+        return trophic_levels(web)
+    except UnfedError:
+        return np.where(diets(web).sum(axis=1) > 0, 2.0, 1.0)

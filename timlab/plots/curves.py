@@ -4,18 +4,47 @@ import bqplot as bq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from timlab.errors import join
 from timlab.model.meaning import source_of, starting_power
 from timlab.model.parts import TIM
 from timlab.model.tim_kinds import cue_biomass
 from timlab.model.web import FoodWeb
 from timlab.plots.chart import Chart, shorten
-from timlab.plots.colours import GREY, species_colours
+from timlab.plots.colours import GREY, row_colours
+
+_RATES = {
+    "attack": "attack rate",
+    "handling": "handling time",
+    "hill": "Hill exponent",
+    "interference": "interference",
+    "flux": "feeding",
+}
 
 
 def multiplier(web: FoodWeb, tim: TIM, amounts: ArrayLike) -> NDArray[np.float64]:
     """At these amounts of the modifier or cue, with any modulator at its starting biomass."""
     with np.errstate(over="ignore"):
         return np.asarray(np.minimum(np.power(tim.form(amounts), starting_power(web, tim)), 1e100))
+
+
+def describe_doubling(web: FoodWeb, tim: TIM) -> str:
+    """The curve in a sentence: what twice the modifier's present biomass would do."""
+    amount = cue_biomass(tim, web.species)
+    if not amount:
+        return ""
+    now, doubled = multiplier(web, tim, [amount, 2 * amount])
+    if not now > 0:
+        return ""
+    ratio = doubled / now
+    change = f"{abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}"
+    if abs(ratio - 1) < 0.005:
+        change = "about the same"
+    elif ratio >= 3:
+        change = f"{ratio:.2g} times as high"
+    return (
+        f"With twice as much {join(tim.weights)} as now, the {_RATES[tim.target]} of "
+        f"{tim.consumer} on {tim.resource} would be {change}."
+    )
 
 
 class ModificationChart(Chart):
@@ -34,7 +63,7 @@ class ModificationChart(Chart):
         mu = multiplier(web, tim, x)
         unit = f" ({web.biomass_unit})" if web.biomass_unit else ""
         self.across.fit(x, shorten(source_of(tim), 37) + unit, pad=0.02, ticks=4)
-        self.up.fit(np.append(mu, [0, 1]), f"μ, on {tim.target}", ticks=5)
+        self.up.fit(np.append(mu, [0, 1]), f"multiplier μ, on {tim.target}", ticks=5)
         points: dict[bq.Mark, tuple[ArrayLike, ArrayLike]] = {
             self.neutral: (x[[0, -1]], [1, 1]),
             self.curve: (x, mu),
@@ -43,7 +72,7 @@ class ModificationChart(Chart):
         for mark, (across, up) in points.items():
             with mark.hold_sync():
                 mark.x, mark.y = self.across(across), self.up(up)
-        self.curve.colors = self.present.colors = [species_colours(web.species)[tim.modifier]]
+        self.curve.colors = self.present.colors = [row_colours(web.species)[tim.modifier]]
 
 
 def modification(web: FoodWeb, tim: TIM) -> bq.Figure:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from timlab.analysis.assumed import format_result
 from timlab.plots.chart import Chart, shorten
-from timlab.plots.colours import ACCENT, GREY, species_colours
+from timlab.plots.colours import ACCENT, GREY, colours_in, row_colours
+from timlab.plots.key import with_level_key
 
 
 def dot_chart(
@@ -71,10 +72,10 @@ def largest(
 ) -> Chart:
     """The species with the largest values, whatever their sign."""
     species = values[values.dims[0]].to_numpy().tolist()
-    colours = colours or species_colours(species)
+    colours = colours or row_colours(species)
     order = np.argsort(-np.abs(values.to_numpy()), kind="stable")[:most]
     names = [species[i] for i in order]
-    return dot_chart(
+    chart = dot_chart(
         names,
         values.to_numpy()[order],
         label,
@@ -82,6 +83,7 @@ def largest(
         compare=None if compare is None else compare.to_numpy()[order],
         log=log,
     )
+    return with_level_key(chart, colours)
 
 
 def total_net_effects(
@@ -117,5 +119,5 @@ def total_net_effects(
     'total net effect, log scale'
     """
     other = None if compare is None else compare["total_net_effect"]
-    totals = result["total_net_effect"]
+    totals, colours = result["total_net_effect"], colours or colours_in(result, "source")
     return largest(totals, "total net effect", most=most, colours=colours, compare=other, log=True)

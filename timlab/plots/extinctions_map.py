@@ -8,7 +8,8 @@ import xarray as xr
 
 from timlab.analysis.losses import secondary_losses
 from timlab.plots.chart import Chart, shorten
-from timlab.plots.colours import GREY, species_colours
+from timlab.plots.colours import GREY, colours_in, levels_in
+from timlab.plots.key import with_level_key
 
 MOST_SPECIES = 40
 
@@ -21,8 +22,8 @@ def extinctions(
 ) -> bq.Figure:
     """Draw a dot for each species that each target takes with it.
 
-    Only targets that take another species are shown, the worst first, up to 40 of them and 40 of
-    the species most often lost.
+    Only targets that take another species are shown: up to 40 of the worst, and 40 of the species
+    most often lost. Both are in order of trophic level, with producers at the bottom left.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ def extinctions(
     >>> [axis.label for axis in figure.axes]
     ['species lost', 'target']
     """
-    colours = colours or species_colours(result["species"].to_numpy().tolist())
+    colours = colours or colours_in(result, "species")
     lost = secondary_losses(result).to_numpy()
 
     def busiest(totals: np.ndarray) -> np.ndarray:
@@ -57,7 +58,10 @@ def extinctions(
     # Each row's commonest loss is kept, or a target with only rare ones would seem harmless.
     needed = np.isin(np.arange(often.size), ((every[rows] > 0) * often).argmax(axis=1))
     columns = busiest(often + needed * often.max())
-    columns = columns[np.argsort(-often[columns], kind="stable")]
+    levels = levels_in(result, "species")
+    target_levels = levels[result.indexes["species"].get_indexer(result.indexes["target"])]
+    rows = rows[np.argsort(-target_levels[rows], kind="stable")]
+    columns = columns[np.lexsort((-often[columns], levels[columns]))]
     targets = result["target"].to_numpy()[rows].tolist()
     victims = result["species"].to_numpy()[columns].tolist()
     left, bottom = (
@@ -85,4 +89,4 @@ def extinctions(
         tooltip=bq.Tooltip(fields=["name"], show_labels=False),
     )
     chart.marks = [dots]
-    return chart
+    return with_level_key(chart, colours)

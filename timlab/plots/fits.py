@@ -12,7 +12,7 @@ from timlab.experiment.inference.fit import Fit
 from timlab.experiment.series.result import SeriesFit
 from timlab.experiment.trials.result import ResponseFit, commonest_value
 from timlab.plots.chart import Chart, shorten, spread_labels
-from timlab.plots.colours import GREY, species_colours
+from timlab.plots.colours import GREY, selection_colours, species_colours
 from timlab.plots.lines import line_chart
 from timlab.plots.symbols import Symbols, symbols_for, with_symbols
 
@@ -250,7 +250,7 @@ def _prey_groups(fit: ResponseFit, held: dict[str, Any], duration: float) -> lis
 
 
 def _species_groups(fit: SeriesFit, rows: pd.DataFrame, y: str) -> list[_Group]:
-    colours = species_colours(fit.web.species)
+    colours = selection_colours(fit.web.species, rows["species"])
     return [
         _Group(
             str(name),

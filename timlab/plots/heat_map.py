@@ -2,6 +2,8 @@
 
 import html
 import math
+from collections.abc import Callable
+from typing import Any
 
 import bqplot as bq
 import ipywidgets as ipw
@@ -10,12 +12,14 @@ import xarray as xr
 
 from timlab.analysis.assumed import format_result, is_rough, rounding
 from timlab.plots.chart import ClosingFigure, Ruler, shorten
-from timlab.plots.colours import DIVERGING
+from timlab.plots.colours import DIVERGING, colours_in, level_key, levels_in
+from timlab.plots.key import colour_bar, with_level_key
 
 MOST_SPECIES = 60
+_TOP, _RIGHT = 16, 150  # Margins, in pixels.
 
 
-def colour_range(result: xr.Dataset) -> tuple[float, float]:
+def _colour_range(result: xr.Dataset) -> tuple[float, float]:
     """The sizes of net effect that are drawn palest and strongest."""
     sizes = np.abs(result["net_effect"].to_numpy())
     top = float(sizes.max())
@@ -27,7 +31,8 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
     """Draw a heat map of net effects: blue for a rise and red for a fall.
 
     Colour follows the logarithm of the size, since real net effects span many orders of magnitude.
-    A web of over 60 species is cut to those with the largest total net effect.
+    Species are in order of trophic level, with producers at the bottom left. A web of over 60
+    species is cut to those with the largest total net effect.
 
     Parameters
     ----------
@@ -46,11 +51,15 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
     >>> [axis.label for axis in figure.axes]
     ['species pressed', 'species affected']
     """
+    levels = levels_in(result, "source")
     keep = np.sort(np.argsort(-result["total_net_effect"].to_numpy())[:MOST_SPECIES])
+    keep = keep[np.argsort(levels[keep], kind="stable")]
     values = result["net_effect"].to_numpy()[np.ix_(keep, keep)]
     names, size = result["source"].to_numpy()[keep].tolist(), len(keep)
-    faint, top = colour_range(result)
-    shade = np.arcsinh(values / faint) / np.arcsinh(top / faint)
+    faint, top = _colour_range(result)
+
+    def shade(effects: Any) -> Any:
+        return np.arcsinh(effects / faint) / np.arcsinh(top / faint)
 
     texts = [shorten(name, 30) for name in names]
     font = 12 if size <= 20 else 10
@@ -62,17 +71,17 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
     tilted = size > 4 or max(map(len, texts)) > 10
     if tilted:
         across.tilt(margin)
-    centres = ((np.arange(size) + 0.5) / size).tolist()
-    across.mark(centres, texts, "species pressed")
-    up.mark(centres, texts[::-1], "species affected")
+    centres = (np.arange(size) + 0.5) / size
+    across.mark(centres.tolist(), texts, "species pressed")
+    up.mark(centres.tolist(), texts, "species affected")
 
     scales = {
         "column": bq.OrdinalScale(),
-        "row": bq.OrdinalScale(reverse=True),
+        "row": bq.OrdinalScale(),
         "color": bq.ColorScale(colors=list(DIVERGING), min=-1, max=1),
     }
     reading = ipw.HTML()
-    cells = bq.GridHeatMap(color=shade, scales=scales, stroke="#8c8c8c22", tooltip=reading)
+    cells = bq.GridHeatMap(color=shade(values), scales=scales, stroke="#8c8c8c22", tooltip=reading)
 
     # The pointer arrives after the view has drawn, and so outside its rounding.
     rough = is_rough()
@@ -85,12 +94,46 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
 
     cells.on_hover(describe)
     bottom = margin if tilted else 48
-    return ClosingFigure(
+    both = {"x": across.scale, "y": up.scale}
+    marks = [cells, *colour_bar(both, side, _shades(), _ticks(faint, top, shade))]
+    colours = colours_in(result, "source")
+    if level_key(colours):
+        edge = np.full(size, 1 + 8 / side)
+        marks.append(
+            bq.Scatter(
+                x=np.append(centres, edge),
+                y=np.append(edge, centres),
+                scales=both,
+                colors=[colours[name] for name in names] * 2,
+                default_size=45,
+                apply_clip=False,
+            )
+        )
+    figure = ClosingFigure(
         across,
         up,
-        marks=[cells],
-        fig_margin={"top": 8, "bottom": bottom, "left": margin, "right": 10},
+        marks=marks,
+        fig_margin={"top": _TOP, "bottom": bottom, "left": margin, "right": _RIGHT},
         layout=ipw.Layout(
-            width=f"{side + margin + 10}px", height=f"{side + bottom + 8}px", flex="none"
+            width=f"{side + margin + _RIGHT}px", height=f"{side + bottom + _TOP}px", flex="none"
         ),
     )
+    return with_level_key(figure, colours)
+
+
+def _shades(number: int = 41) -> list[str]:
+    """Even steps through the cells' colours."""
+    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in DIVERGING])
+    places = np.linspace(0, len(stops) - 1, number)
+    channels = [np.interp(places, range(len(stops)), channel) for channel in stops.T]
+    return [f"#{bytes(colour).hex()}" for colour in np.rint(channels).astype(np.uint8).T]
+
+
+def _ticks(faint: float, top: float, shade: Callable[[Any], Any]) -> dict[float, str]:
+    """The ends of the key, its middle, and a power of ten between each two."""
+    between = 10.0 ** round(math.log10(faint * math.sinh(math.asinh(top / faint) / 2)))
+    ticks = {0.0: f"−{top:.2g}, a fall", 0.5: "0", 1.0: f"+{top:.2g}, a rise"}
+    share = float(shade(between)) / 2
+    if 0.1 < share < 0.4:
+        ticks |= {0.5 - share: f"−{between:g}", 0.5 + share: f"+{between:g}"}
+    return ticks

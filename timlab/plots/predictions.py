@@ -1,6 +1,6 @@
 """Predicted changes, with their ranges."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import bqplot as bq
@@ -9,7 +9,8 @@ import xarray as xr
 
 from timlab.errors import TimlabError, suggest
 from timlab.plots.chart import Chart, Ruler, shorten, spread_labels
-from timlab.plots.colours import GREY, species_colours
+from timlab.plots.colours import GREY, row_colours, selection_colours
+from timlab.plots.key import with_level_key
 from timlab.ticks import round_ticks
 
 _LABEL = "change in biomass (%)"
@@ -74,6 +75,7 @@ def predicted_changes(
     species: Sequence[str] | None = None,
     most: int = 12,
     compare: xr.Dataset | None = None,
+    colours: Mapping[str, str] | None = None,
 ) -> bq.Figure:
     """Draw each species' likely change as a dot, on a line over its 90% range.
 
@@ -89,6 +91,8 @@ def predicted_changes(
         How many to draw, if they aren't named.
     compare : Dataset, optional
         Another prediction, such as that before an experiment. Its ranges are drawn in grey.
+    colours : mapping of str to str, optional
+        A CSS colour for each species.
 
     Returns
     -------
@@ -116,10 +120,10 @@ def predicted_changes(
     chart = Chart(height=70 + _ROW * max(size, 2), left=left, right=22)
     place, heights = _PerCent(chart.across, now, before), 1 - (np.arange(size) + 0.5) / size
     chart.up.mark(heights.tolist(), texts, "")
-    palette = species_colours(result["species"].to_numpy().tolist())
-    colours = [palette[name] for name in names]
+    palette = colours or row_colours(result["species"].to_numpy().tolist())
+    dots = [palette[name] for name in names]
     marks = [bq.Lines(x=place([0, 0]), y=[0, 1], scales=chart.both, colors=[GREY], stroke_width=1)]
-    for values, own, drop in ((before, [GREY] * size, 0.3 / size), (now, colours, 0)):
+    for values, own, drop in ((before, [GREY] * size, 0.3 / size), (now, dots, 0)):
         drawn = np.flatnonzero(~np.isnan(values).any(axis=1))
         if not drawn.size:
             continue
@@ -142,11 +146,15 @@ def predicted_changes(
             ),
         ]
     chart.marks = marks
-    return chart
+    return with_level_key(chart, palette)
 
 
 def predicted_course(
-    result: xr.Dataset, *, species: Sequence[str] | None = None, most: int = 3
+    result: xr.Dataset,
+    *,
+    species: Sequence[str] | None = None,
+    most: int = 3,
+    colours: Mapping[str, str] | None = None,
 ) -> bq.Figure:
     """Draw the likely changes through time as lines, in bands over their 90% ranges.
 
@@ -158,6 +166,8 @@ def predicted_course(
         Those to draw. The default is those that are likely to change most.
     most : int, default 3
         How many to draw, if they aren't named.
+    colours : mapping of str to str, optional
+        A CSS colour for each species.
 
     Returns
     -------
@@ -181,14 +191,14 @@ def predicted_course(
     chart = Chart(height=_HEIGHT, left=64, right=14 + round(6.6 * max(map(len, texts))))
     chart.across.fit(result["time"], result["time"].attrs.get("long_name", "time"), pad=0, ticks=4)
     place, x = _PerCent(chart.up, low, high), chart.across(result["time"])
-    palette = species_colours(result["species"].to_numpy().tolist())
-    colours = [palette[name] for name in names]
+    palette = colours or selection_colours(result["species"].to_numpy().tolist(), names)
+    inks = [palette[name] for name in names]
     bands, lines, ends = [], [], np.full(len(names), 0.5)
     for i, name in enumerate(names):
         known = ~np.isnan([low[i], median[i], high[i]]).any(axis=0)
         if not known.any():
             continue
-        style = {"scales": chart.both, "colors": [colours[i]]}
+        style = {"scales": chart.both, "colors": [inks[i]]}
         outline = np.concatenate([low[i, known], high[i, known][::-1]])
         bands.append(
             bq.Lines(
@@ -196,7 +206,7 @@ def predicted_course(
                 y=place(outline),
                 fill="inside",
                 close_path=True,
-                fill_colors=[colours[i]],
+                fill_colors=[inks[i]],
                 fill_opacities=[0.22],
                 stroke_width=0,
                 **style,
@@ -219,7 +229,7 @@ def predicted_course(
         y=spread_labels(ends, 15 / (_HEIGHT - 58)),
         text=texts,
         scales=chart.both,
-        colors=colours,
+        colors=inks,
         default_size=12,
         x_offset=6,
         font_weight="normal",

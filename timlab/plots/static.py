@@ -45,7 +45,8 @@ TRANSLATED: dict[type, set[str]] = {
         *_EVERY_MARK,
     },
     bq.Label: {
-        *("x", "y", "text", "colors", "default_size", "font_weight", "align", "x_offset"),
+        *("x", "y", "text", "colors", "default_size", "font_weight", "align"),
+        *("x_offset", "y_offset"),
         *_EVERY_MARK,
     },
     bq.GridHeatMap: {"color", "row", "column", "stroke", *_EVERY_MARK},
@@ -81,7 +82,6 @@ def translate(source: bq.Figure, across: Span, up: Span) -> Figure:
         for mark in source.marks:
             if mark.visible:
                 _draw_mark(axes, mark, across, up)
-        _name_regions(axes)
         if source.title:
             axes.set_title(source.title, **_text_style(source.title, _FONT + 2))
         _fit_page(figure, axes, source)
@@ -160,17 +160,6 @@ def _draw_axis(axes: Axes, source: bq.Axis, across: Span, up: Span) -> None:
         axis.grid(True, color=colour[:3], alpha=colour[3], linewidth=_POINTS, linestyle="-")
 
 
-def _name_regions(axes: Axes) -> None:
-    """On screen a filled region is named under the pointer. On paper it needs a key."""
-    regions = {str(patch.get_label()): patch for patch in axes.patches if patch.get_label()}
-    if regions:
-        key = axes.legend(
-            regions.values(), regions, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-        )
-        for text in key.get_texts():
-            text.set(**_text_style(text.get_text(), _FONT))
-
-
 def _draw_lines(axes: Axes, mark: bq.Lines, across: Span, up: Span) -> None:
     if not mark.y.size:
         return
@@ -220,7 +209,8 @@ def _draw_labels(axes: Axes, mark: bq.Label, across: Span, up: Span) -> None:
     if mark.text is None:
         return
     figure = axes.get_figure(root=True)
-    shifted = offset_copy(axes.transData, figure, mark.x_offset * _POINTS, 0, "points")
+    right, down = mark.x_offset * _POINTS, mark.y_offset * _POINTS
+    shifted = offset_copy(axes.transData, figure, right, -down, "points")
     for n, (x, y, text) in enumerate(zip(mark.x, mark.y, mark.text, strict=True)):
         if np.isfinite(x + y):
             axes.text(

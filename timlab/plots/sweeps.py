@@ -6,7 +6,8 @@ import xarray as xr
 
 from timlab.errors import TimlabError, suggest
 from timlab.plots.chart import Chart, shorten
-from timlab.plots.colours import ACCENT, species_colours
+from timlab.plots.colours import ACCENT, selection_colours
+from timlab.plots.key import add_key
 from timlab.plots.lines import line_chart
 
 MOST_LINES = 8
@@ -63,7 +64,7 @@ def sweep(
         moved = np.nan_to_num((high - low) / np.where(size > 0, size, 1))
         kept = sorted(np.argsort(-moved, kind="stable")[:MOST_LINES])
         series = {names[i]: values[:, i] for i in kept}
-        colours = species_colours(names) if len(names) > 1 else None
+        colours = selection_colours(names, series) if len(names) > 1 else None
         log = name == "biomass" and high[kept].max() > 30 * high[kept].min()
     return line_chart(
         result["value"],
@@ -100,7 +101,7 @@ def stability_map(result: xr.Dataset, *, dot: tuple[float, float] | None = None)
     >>> figure.axes[0].label
     'attack of y on x'
     """
-    chart = Chart(height=400)
+    chart = Chart(height=300)
     edges = []
     for ruler, name in ((chart.across, "across"), (chart.up, "up")):
         centres = result[name].to_numpy()
@@ -132,4 +133,5 @@ def stability_map(result: xr.Dataset, *, dot: tuple[float, float] | None = None)
             bq.Scatter(**at, scales=chart.both, colors=[ACCENT], stroke="white", default_size=130)
         )
     chart.marks = marks
-    return chart
+    found = {state: colour for state, colour in _REGIONS.items() if (states == state).any()}
+    return add_key(chart, "", found)

@@ -1,4 +1,4 @@
-"""Symbols on lines that would otherwise look alike, since colours repeat after ten species."""
+"""Symbols on lines that would otherwise look alike, such as those of one trophic level."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from timlab.plots.colours import GREY
 
-_SYMBOLS, _PER_LINE = "●▲■◆▼", 6
+_SYMBOLS, _PER_LINE = "●▲■◆▼★○", 6
 
 
 def symbols_for(colours: Sequence[str]) -> list[str]:

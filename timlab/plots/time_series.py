@@ -10,7 +10,8 @@ import xarray as xr
 
 from timlab.analysis.run_reading import largest_departures, starting_biomass
 from timlab.plots.chart import Chart, shorten, spread_labels
-from timlab.plots.colours import GREY, INK, species_colours
+from timlab.plots.colours import GREY, INK, level_key, selection_colours
+from timlab.plots.key import KEY_HEIGHT, key_marks
 from timlab.plots.symbols import Symbols, with_symbols
 
 _MOST_NAMED = 8
@@ -35,18 +36,31 @@ class DynamicsChart(Chart):
         self.captions = bq.Label(
             scales=self.both, default_size=12, font_weight="normal", colors=[INK], apply_clip=False
         )
+        self._key: list[bq.Mark] = []
+        self._keyed: tuple[dict[str, str], int] = {}, 0
         self.marks = [self.others, self.dashed, self.lines, self.names, self.symbols]
 
     def _spare_parts(self) -> list[ipw.Widget]:
         return [*super()._spare_parts(), self.events, self.captions]
 
-    def _mark_events(self, run: xr.Dataset) -> None:
+    def _put_key(self, levels: dict[str, str], above: int) -> None:
+        if (levels, above) == self._keyed:
+            return
+        old, self._keyed = self._key, (levels, above)
+        self._key = key_marks(self, "trophic level", levels, above=above) if levels else []
+        self.marks = [*self._key, *(mark for mark in self.marks if mark not in old)]
+        for mark in old:
+            mark.close()
+
+    def _mark_events(self, run: xr.Dataset, levels: dict[str, str]) -> None:
         """An upright line wherever an event starts or ends, and the events in words above."""
         words = run["event"].to_numpy().tolist() if "event_start" in run else []
         if len(words) > _MOST_EVENTS_NAMED:
             named = words[: _MOST_EVENTS_NAMED - 1]
             words = [*named, f"and {len(words) - len(named)} more events"]
-        self.fig_margin = {**self.fig_margin, "top": _TOP + _CAPTION_ROW * len(words)}
+        top = _TOP + _CAPTION_ROW * len(words)
+        self.fig_margin = {**self.fig_margin, "top": top + KEY_HEIGHT if levels else top}
+        self._put_key(levels, above=top + 8)
         own = (self.events, self.captions)
         curves = [mark for mark in self.marks if mark not in own]
         self.marks = [self.events, *curves, self.captions] if words else curves
@@ -80,12 +94,14 @@ class DynamicsChart(Chart):
     ) -> None:
         """`undisturbed` biomasses take the place of the start, for a `relative` chart."""
         names = run["species"].to_numpy().tolist()
-        colours = colours or species_colours(names)
+
         if species is None:
             ranked = np.argsort(-np.round(largest_departures(run), 6), kind="stable")[:_MOST_DRAWN]
             named, rest = sorted(ranked[:_MOST_NAMED]), list(ranked[_MOST_NAMED:])
         else:
             named, rest = [names.index(name) for name in dict.fromkeys(species)], []
+
+        colours = colours or selection_colours(names, [names[i] for i in named])
 
         def series(result: xr.Dataset, chosen: list[int]) -> Any:
             values = result["biomass"].to_numpy()[:, chosen].T
@@ -102,7 +118,7 @@ class DynamicsChart(Chart):
         label = f"biomass / {base} biomass" if relative else _biomass_label(run)
         self.up.fit(everything if log or relative else np.append(everything, 0), label, log=log)
         self.across.fit(run["time"], run["time"].attrs["long_name"], pad=0, ticks=5)
-        self._mark_events(run)
+        self._mark_events(run, level_key(colours))
 
         def draw(mark: bq.Lines, result: xr.Dataset, values: Any, chosen: list[int]) -> None:
             x, y = self.across(result["time"]), self.up(values)

@@ -10,7 +10,8 @@ import xarray as xr
 from timlab.analysis.assumed import format_result
 from timlab.errors import check_choice
 from timlab.plots.chart import Chart
-from timlab.plots.colours import species_colours
+from timlab.plots.colours import colours_in
+from timlab.plots.key import with_level_key
 
 Trait = Literal["body_mass", "links"]
 
@@ -44,7 +45,7 @@ def net_effects_against(
     check_choice("trait", trait, get_args(Trait))
     known = result.isel(source=np.isfinite(result[trait].to_numpy()))
     names, x, y = (known[name].to_numpy() for name in ("source", trait, "total_net_effect"))
-    colours, chart = colours or species_colours(result["source"].to_numpy()), Chart(height=320)
+    colours, chart = colours or colours_in(result, "source"), Chart(height=320)
     extent = x if trait == "body_mass" else np.append(x, [0, 5])
     chart.across.fit(extent, result[trait].attrs["long_name"], log=trait == "body_mass", ticks=5)
     chart.up.fit(y, "total net effect", log=True)
@@ -60,4 +61,4 @@ def net_effects_against(
             tooltip=bq.Tooltip(fields=["name"], show_labels=False),
         )
     ]
-    return chart
+    return with_level_key(chart, colours)

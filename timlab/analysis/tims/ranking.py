@@ -14,7 +14,7 @@ from timlab.analysis.tims.position import POSITIONS, PositionMetric, tim_positio
 from timlab.analysis.tims.strength import cue_notes
 from timlab.analysis.tims.subsets import Subsets
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, count, suggest
+from timlab.errors import TimlabError, suggest
 from timlab.model.quantities import check_count
 from timlab.model.web import FoodWeb, check_web
 from timlab.notes import Note, note_attributes
@@ -166,7 +166,10 @@ def _row_notes(
 
 def describe_ranking(table: pd.DataFrame) -> str:
     first, kept = table.iloc[0], max(1, round(len(table) / 5))
-    text = f"First is {first['modifier']} on {first['resource']} → {first['consumer']}."
+    text = (
+        f"By {table.attrs['by'].replace('_', ' ')}, the TIM that ranks first is the effect of "
+        f"{first['modifier']} on the feeding of {first['consumer']} on {first['resource']}."
+    )
     scores = table[table.attrs["by"]].to_numpy(dtype=float)
     tied = int(np.isclose(scores, scores[0], rtol=1e-9, atol=0).sum())
     if tied > 1:
@@ -174,7 +177,9 @@ def describe_ranking(table: pd.DataFrame) -> str:
     psi, none = table["psi"].iloc[kept - 1], table.attrs["none"]["psi"]
     if np.isnan(psi * none):
         return text
+    known = "the first TIM" if kept == 1 else f"the first {kept} of these {len(table):,} TIMs"
+    right, without = ("over 99%" if 0.99 < share < 1 else f"{share:.0%}" for share in (psi, none))
     return (
-        f"{text} Knowing the first {kept} of {count(len(table), 'TIM')} gets the sign of "
-        f"{psi:.0%} of the net effects right, against {none:.0%} with none."
+        f"{text}\nA model with only {known} gets the direction of {right} of the net effects "
+        f"right, against {without} with no TIMs."
     )

@@ -14,6 +14,7 @@ from timlab.analysis.simulate import simulate
 from timlab.errors import attempt
 from timlab.lab.calls import Call
 from timlab.lab.what_if import Scenario
+from timlab.model.event_words import time_units
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.plots.time_series import DynamicsChart
@@ -57,7 +58,7 @@ class DynamicsView(LongView):
         self._factor = Choice("", self.banner, self.recompute, _FACTORS).named("Size of the change")
         self._factor.put(0.5)
         self._scale = Choice("Axis", self.banner, self.redraw, _SCALES)
-        self._chart, self._frame = DynamicsChart(height=440), Frame(fluid=True)
+        self._chart, self._frame = DynamicsChart(height=350), Frame(fluid=True)
         self._run: _Run | None = None
         return [self._until, self._disturbed, self._factor, self._scale]
 
@@ -135,8 +136,10 @@ class DynamicsView(LongView):
             relative=scale == "relative" or (scale == "auto" and many and moved),
             log={"linear": False, "log": True}.get(scale),
             undisturbed=undisturbed,
+            colours=self.colours,
         )
-        self.reading.say(introduction, describe_run(result, undisturbed), result.attrs["notes"])
+        outcome = describe_run(result, undisturbed, time_units(self.lab.web))
+        self.reading.say(f"{introduction} {outcome}".strip(), result.attrs["notes"])
         captions = (
             "Dashed lines are the same web without its TIMs." if self.without is not None else "",
             "The species that change most are named; point at any line for its name."
@@ -144,7 +147,7 @@ class DynamicsView(LongView):
             else "",
             _COARSE if result.attrs["steps"] > 4 * result.sizes["time"] else "",
         )
-        self._frame.put("Biomass through time", self._chart, "\n".join(captions))
+        self._frame.put("Biomass through time", self._chart, " ".join(filter(None, captions)))
         self.body.children = [self._frame]
 
     def table(self, result: xr.Dataset) -> Any:

@@ -16,12 +16,14 @@ from timlab.studies.exposure import PROCESSES, describe_exposure
 from timlab.studies.profiles import species_profiles
 from timlab.widgets.explorer.view import Outcome, View
 from timlab.widgets.toolkit.controls import button
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import Text, column, format_number, row
 from timlab.widgets.toolkit.table import Cell, Edit, Table
 
 _HEADER = ["Species", *(name.capitalize() for name in PROCESSES), "Sensitivity", "Amplification"]
-_MOST_DRAWN = 25
+_MOST_DRAWN, _PAGE = 12, 25
+_PURPOSE = "Tick who is under stress, to see who may decline or gain. This needs only the links."
 _TICKS = (
     "Tick mortality if more of a species die, or a plant grows less, as under fishing. Tick "
     "behaviour if it meets its prey and predators less often, as under noise. Tick physiology if "
@@ -42,13 +44,13 @@ class ExposureView(View):
     def build(self) -> list[ipw.Widget]:
         self._names: list[str] = []
         self._scores: dict[str, list[str]] = {}
-        self._table = Table("exposure", self.banner, self._tick, page_size=_MOST_DRAWN, cards=True)
+        self._table = Table("exposure", self.banner, self._tick, page_size=_PAGE, cards=True)
         self._frame = Frame()
         ticks = column(Text(_TICKS, "hint"), self._table, style="wide")
         panes = row(ticks, self._frame, style="panes").add_class("timlab-fluid")
-        self._parts = [panes, Text(_SCORES, "hint")]
+        self._parts = [panes, Fold("What the scores mean", self.banner, Text(_SCORES))]
         self._clear = button("Clear the ticks", self.banner, lambda: self._save(set()))
-        return [self._clear]
+        return [Text(_PURPOSE), self._clear]
 
     def can_run(self) -> bool:
         return bool(self.lab.web.species)

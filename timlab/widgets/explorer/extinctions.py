@@ -16,13 +16,15 @@ from timlab.errors import TimlabError, attempt, join
 from timlab.lab.calls import Call
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
-from timlab.plots.colours import species_colours
+from timlab.plots.chart import ClosingFigure
 from timlab.plots.dots import dot_chart
 from timlab.plots.extinctions_map import MOST_SPECIES, extinctions
+from timlab.plots.key import with_level_key
 from timlab.tasks.progress import CancelledError
 from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.explorer.view import Outcome
 from timlab.widgets.toolkit.controls import Choice, Entry, typed_number
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import Text, row, show
 from timlab.widgets.toolkit.table import Table
@@ -49,7 +51,10 @@ class ExtinctionsView(LongView):
         self._mortality = Entry("of", self.banner, self.recompute, value="1")
         self._frames = {name: Frame() for name in _TITLES}
         self._panes, self._table = row(style="panes"), Table("extinctions", self.banner)
-        self._notes, self._overview = Text(style="hint"), Frame()
+        self._notes, self._worst, self._overview = Text(style="hint"), Frame(), Frame()
+        self._summary = row(style="panes")
+        self._maps = Fold("Who takes whom", self.banner, self._panes.add_class("timlab-maps"))
+        self._list = Fold("Every species", self.banner, self._table)
         self.results: dict[Representation, xr.Dataset | TimlabError] = {}
         return [self._fate, self._mortality]
 
@@ -59,7 +64,7 @@ class ExtinctionsView(LongView):
         if self._fate.value:
             typed = typed_number("The extra mortality", self._mortality.value)
             mortality = check_number("The extra mortality", typed, at_least=0)
-        self._colours = species_colours(web.species)
+
         names: list[Representation] = list(_TITLES) if web.tims else ["full"]
         calls = {n: Call(robustness, web, mortality=mortality, representation=n) for n in names}
         self.code.offer(**{f"{name}_result": call for name, call in calls.items()})
@@ -97,7 +102,7 @@ class ExtinctionsView(LongView):
         self.reading.say(*describe_losses(result, done.get("none")))
         for name, one in self.results.items():
             self._draw_column(
-                name, one, _TITLES[name] if len(self.results) > 1 else "Who takes whom"
+                name, one, _TITLES[name] if len(self.results) > 1 else "Each dot is a species lost"
             )
         self._panes.children = [self._frames[name] for name in self.results]
         self._notes.say(
@@ -108,7 +113,10 @@ class ExtinctionsView(LongView):
             )
         )
         order = np.argsort(-taken["full"], kind="stable")
-        header = ["Target", *(_TITLES[name] if len(done) > 1 else "Takes with it" for name in done)]
+        header = [
+            "Species hit",
+            *(_TITLES[name] if len(done) > 1 else "Takes with it" for name in done),
+        ]
         losses = [(secondary_losses(one).to_numpy(), one) for one in done.values()]
         self._table.fill(
             header,
@@ -118,12 +126,22 @@ class ExtinctionsView(LongView):
                 *(_cell(lost, one, order[i]) for lost, one in losses),
             ],
         )
-        self.body.children = [
+        self._draw_worst(targets, taken["full"], order)
+        self._summary.children = [
+            *([self._worst] if taken["full"].any() else []),
             *([self._overview] if overview else []),
-            self._panes,
-            self._notes,
-            self._table,
         ]
+        self.body.children = [self._summary, self._notes, self._maps, self._list]
+
+    def _draw_worst(self, targets: Any, taken: Any, order: Any) -> None:
+        rows = order[: min(_MOST_COMPARED, np.count_nonzero(taken))]
+        figure = self._dots(targets[rows].tolist(), taken[rows]) if rows.size else None
+        self._worst.put("Species that take the most others with them", figure)
+
+    def _dots(self, names: list[str], lost: Any, compare: Any = None) -> ClosingFigure:
+        colours = [self.colours[name] for name in names]
+        chart = dot_chart(names, lost, "other species lost", colours=colours, compare=compare)
+        return with_level_key(chart, self.colours)
 
     def _contrast(self, taken: dict[Representation, Any]) -> bool:
         """Draw the targets for which the TIMs matter most, if there are any."""
@@ -132,11 +150,10 @@ class ExtinctionsView(LongView):
         if not rows.size:
             return False
         names, own, other = full["target"].values[rows].tolist(), taken["full"], taken["none"]
-        colours = [self._colours[name] for name in names]
         self._overview.put(
             "Where the TIMs matter most",
-            dot_chart(names, own[rows], "other species lost", colours=colours, compare=other[rows]),
-            "Dots are with the TIMs, and rings with them frozen.",
+            self._dots(names, own[rows], other[rows]),
+            "Dots are with the TIMs. Rings are with them frozen: each link keeps its strength.",
         )
         return True
 
@@ -157,7 +174,7 @@ class ExtinctionsView(LongView):
             cut = max(int(lost.any(dim).sum()) for dim in ("target", "species")) > MOST_SPECIES
             frame.put(
                 title,
-                extinctions(result, colours=self._colours, beside=list(self._done().values()))
+                extinctions(result, colours=self.colours, beside=list(self._done().values()))
                 if lost.any()
                 else None,
                 "\n".join(
@@ -165,7 +182,7 @@ class ExtinctionsView(LongView):
                         "No run settled."
                         if np.isnan(mean)
                         else f"{format_result(mean, 3)} species lost on average, "
-                        "the target included.",
+                        "counting the one that is hit.",
                         _MEANINGS[name] if len(self.results) > 1 else "",
                         f"At most {MOST_SPECIES} are drawn each way; the table has all."
                         if cut

@@ -1,5 +1,6 @@
 """The view of net effects."""
 
+from copy import copy
 from typing import Any
 
 import ipywidgets as ipw
@@ -11,19 +12,21 @@ from timlab.errors import count
 from timlab.lab.calls import Call
 from timlab.model.web import FoodWeb
 from timlab.plots import heat_map
-from timlab.plots.colours import GREY, species_colours
+from timlab.plots.colours import GREY
 from timlab.plots.dots import largest, total_net_effects
 from timlab.plots.traits import Trait, net_effects_against
 from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import row
 
+_MOST_DRAWN = 10
 _BASES = [("unit of biomass", "biomass"), ("individual", "individual")]
 _DOUBTS = [
     ("not tested", ""),
-    ("if out by a factor of 2", 2),
-    ("if out by a factor of 10", 10),
+    ("if rates are out by a factor of 2", 2),
+    ("if rates are out by a factor of 10", 10),
     ("if only signs are known", "sign"),
 ]
 
@@ -32,9 +35,9 @@ class NetEffectsView(LongView):
     name = "net-effects"
 
     def controls(self) -> list[ipw.Widget]:
-        self._source = Choice("Press on", self.banner, self._choose)
+        self._source = Choice("Faster growth of", self.banner, self._choose)
         self._press, self._totals, self._matrix = Frame(), Frame(), Frame()
-        self._panes = row(self._press, self._totals, style="panes")
+        self._panes = row(self._totals, self._press, style="panes")
         self._chosen: str | None = None
         self._basis = Choice("Per", self.banner, self.recompute, _BASES)
         self._doubt = Choice("Test the signs", self.banner, self.recompute, _DOUBTS)
@@ -42,11 +45,16 @@ class NetEffectsView(LongView):
             "body_mass": Frame(fluid=True),
             "links": Frame(fluid=True),
         }
-        self._scatters = row(*self._by_trait.values(), style="panes")
+        scatters = row(*self._by_trait.values(), style="panes")
+        self._folds = row(
+            Fold("Every species on every other", self.banner, self._matrix),
+            Fold("Do large or well-linked species matter more?", self.banner, scatters),
+            style="folds",
+        )
         return [self._source, self._basis, self._doubt]
 
     def work(self, web: FoodWeb) -> Work:
-        self._colours = species_colours(web.species)
+
         self._modifiers = [tim.modifier for tim in web.tims.values()]
         call = Call(
             net_effects, web, basis=self._basis.value, uncertainty=self._doubt.value or None
@@ -60,36 +68,30 @@ class NetEffectsView(LongView):
         self._source.offer(
             sorted(names, key=str.casefold), self._chosen, *self._modifiers[-1:], top
         )
-        self.reading.say(
-            f"A lasting change in the growth of {top} moves the web most "
-            f"(total net effect {format_result(totals.max())}). {self._comparison(result)}",
-            describe_certainty(result),
-            result.attrs["notes"],
-        )
         self._draw_press(result)
         self._totals.put(
             "Species that move the web most",
-            total_net_effects(result, compare=self.without, colours=self._colours),
+            total_net_effects(result, most=_MOST_DRAWN, compare=self.without, colours=self.colours),
             "The sum of a species' net effects on all species, whatever their signs.",
         )
-        faint, strongest = heat_map.colour_range(result)
         cut = len(names) > heat_map.MOST_SPECIES
         self._matrix.put(
             f"Net effects among the {heat_map.MOST_SPECIES} most influential"
             if cut
             else "All net effects",
             heat_map.net_effects(result),
-            f"Blue is a rise and red a fall, on a log scale from {faint:.2g} (palest) to "
-            f"{strongest:.2g}. Point at a cell for its value.",
+            "Each column shows what happens to every species if that one grows faster. Producers "
+            "are at the bottom left, and top predators at the top right. Point at a cell for its "
+            "value.",
         )
         for trait, frame in self._by_trait.items():
             known = bool(result[trait].notnull().any())
             frame.put(
                 f"Total net effect against {result[trait].attrs['long_name']}",
-                net_effects_against(result, trait, colours=self._colours) if known else None,
+                net_effects_against(result, trait, colours=self.colours) if known else None,
                 "Point at a dot for its name." if known else "No body masses are known.",
             )
-        self.body.children = [self._panes, self._scatters, self._matrix]
+        self.body.children = [self._panes, self._folds]
 
     def _choose(self, name: str) -> None:
         self._chosen = name
@@ -107,13 +109,21 @@ class NetEffectsView(LongView):
             if "sign_certainty" in result
             else []
         )
-        colours = self._colours | dict.fromkeys(unsure, f"{GREY}80")
+        colours = copy(self.colours)
+        colours.update(dict.fromkeys(unsure, f"{GREY}80"))
         self._press.put(
             f"If {name} grows faster",
-            largest(effects, "net effect", colours=colours, compare=other),
-            f"The change in equilibrium {amount} per unit of extra per-capita growth."
-            + ("" if other is None else " Rings are the same web without its TIMs.")
+            largest(effects, "net effect", most=_MOST_DRAWN, colours=colours, compare=other),
+            f"The lasting change in {amount} per unit of extra per-capita growth."
+            + ("" if other is None else " Rings are without the TIMs.")
             + (" The sign of a grey dot is uncertain." if len(unsure) else ""),
+        )
+        totals = result["total_net_effect"].to_series()
+        self.reading.say(
+            f"A lasting change in the growth of {totals.idxmax()} moves the web most "
+            f"(total net effect {format_result(totals.max())}). {_winner_and_loser(effects, name)}",
+            f"{self._comparison(result)} {describe_certainty(result)}".strip(),
+            result.attrs["notes"],
         )
 
     def _comparison(self, result: xr.Dataset) -> str:
@@ -125,3 +135,16 @@ class NetEffectsView(LongView):
     def table(self, result: xr.Dataset) -> Any:
         names = [name for name in ("net_effect", "sign_certainty") if name in result]
         return result[names].to_dataframe().reset_index()
+
+
+def _winner_and_loser(effects: xr.DataArray, source: str) -> str:
+    others = effects.to_series().drop(source)
+    least = 1e-9 * float(abs(effects).max())  # Anything smaller is rounding error.
+    parts = []
+    if (others > least).any():
+        parts.append(f"{others.idxmax()} gains most")
+    if (others < -least).any():
+        parts.append(f"{others.idxmin()} loses most")
+    if not parts:
+        return f"If {source} grows faster, no other species changes."
+    return f"If {source} grows faster, then of the others {' and '.join(parts)}."

@@ -62,6 +62,8 @@ class Parameter(ipw.Box):
         group, *names = self._part.value
         part = getattr(web, group)[names[0] if group == "species" else tuple(names)]
         self._number.offer((name.replace("_", " "), name) for name in rates_of(part))
+        if group == "tims" and self._number.value in part.form._sliders():
+            self._hint.say(f"{self._number.value} sets the TIM's curve.")
         address, ends = (self._number.value, *names), []
         for entry, usual in zip(self._ends, usual_range(web, address), strict=True):
             entry.placeholder = f"{usual:g}"

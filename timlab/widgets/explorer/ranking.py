@@ -7,13 +7,17 @@ import ipywidgets as ipw
 from timlab.analysis.tims.ranking import METRICS, describe_ranking, rank_tims
 from timlab.lab.calls import Call
 from timlab.model.web import FoodWeb
+from timlab.plots.dots import dot_chart
 from timlab.plots.rankings import RankingScore, ranking
 from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.explorer.strength import refuse_without_tims
 from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import format_number, row
 from timlab.widgets.toolkit.table import Table
+
+_MOST_DRAWN = 10
 
 
 class RankingView(LongView):
@@ -26,8 +30,11 @@ class RankingView(LongView):
         orders = [("largest first", False), ("smallest first", True)]
         self._order = Choice("", self.banner, self.recompute, orders).named("Order")
         self._frames = Frame(fluid=True), Frame(fluid=True)
-        self._panes = row(*self._frames, style="panes")
+        self._first = Frame().add_class("timlab-wide")
+        self._panes = row(self._first, self._frames[0], style="panes")
         self._table = Table("TIM ranking", self.banner, cards=True)
+        self._every_tim = Fold("Every TIM", self.banner, self._table)
+        self._stability = Fold("How many are needed for stability?", self.banner, self._frames[1])
         return [self._by, self._order]
 
     def work(self, web: FoodWeb) -> Work:
@@ -41,10 +48,11 @@ class RankingView(LongView):
         score: RankingScore = (
             "stability_error" if result["stability_error"].notna().all() else "stability_difference"
         )
+        self._draw_order(result)
         self._frames[0].put(
-            "Directional determinacy",
+            "How many TIMs does a model need?",
             ranking(result, "psi"),
-            "The share of net effects whose sign is right, if only the first TIMs are known.",
+            "The share of net effects whose direction is right, if only the first TIMs are known.",
         )
         caption = "How far off the self-regulation needed for stability (λ) is, " + (
             "as |ln ratio|." if score == "stability_error" else "since no ratio exists."
@@ -67,7 +75,16 @@ class RankingView(LongView):
                 for one in result.itertuples()
             ],
         )
-        self.body.children = [self._panes, self._table]
+        self.body.children = [self._panes, self._every_tim, self._stability]
+
+    def _draw_order(self, result: Any) -> None:
+        by, first = result.attrs["by"], result.head(_MOST_DRAWN)
+        names = [f"{x.modifier} on {x.resource} → {x.consumer}" for x in first.itertuples()]
+        self._first.put(
+            "The TIMs in order" if len(first) == len(result) else f"The first {len(first)} TIMs",
+            dot_chart(names, first[by].to_numpy(dtype=float), by.replace("_", " "), length=64),
+            f"This is the {METRICS[by]}. An arrow leads from the food to its consumer.",
+        )
 
     def table(self, result: Any) -> Any:
         return result

@@ -56,8 +56,8 @@ class StabilityView(LongView):
             self._frames[0].put(
                 "Stability diagram",
                 sweeps.stability_map(result, dot=here),
-                "Blue is stable and orange unstable. Where it is blank, no equilibrium has all the "
-                "species. The dot is the web as it is.",
+                "Where it is blank, no equilibrium has all the species. The dot is the web as it "
+                "is.",
             )
             self._panes.children = self._frames[:1]
         elif result["feasible"].any():
@@ -68,10 +68,12 @@ class StabilityView(LongView):
                 caption = f"The equilibrium doesn't move over this range. {caption}"
             elif result.sizes["species"] > sweeps.MOST_LINES:
                 caption += " The species that change most are drawn."
-            self._frames[0].put("Equilibrium", sweeps.sweep(result, "biomass"), caption)
+            self._frames[0].put(
+                "Where the biomasses settle", sweeps.sweep(result, "biomass"), caption
+            )
             dot = " The dot is the web as it is." if isinstance(now, xr.Dataset) else ""
             self._frames[1].put(
-                "Stability",
+                "Does a disturbance fade or grow?",
                 sweeps.sweep(result, dot=(here[0], leading)),
                 f"Below 0, a disturbance dies away. Dotted lines are the boundaries.{dot}",
             )

@@ -15,14 +15,19 @@ from timlab.lab.calls import Call
 from timlab.model.forms import RelativeForm
 from timlab.model.web import FoodWeb
 from timlab.plots import sweeps
+from timlab.plots.curves import describe_doubling
 from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.explorer.parameter import Parameter
 from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import format_number, row
+from timlab.widgets.toolkit.markup import format_number
 from timlab.widgets.toolkit.table import Table
 
-NO_TIMS = "The web has no TIMs. Add some in the TIM editor."
+NO_TIMS = (
+    "The web has no TIMs, in which one species changes how much a second eats of a third. Add "
+    "some in the TIM editor."
+)
 _POINTS = 41
 
 
@@ -43,7 +48,9 @@ class StrengthView(LongView):
             Frame(fluid=True),
             Table("TIM strength", self.banner, page_size=40),
         )
-        self._panes, self._followed = row(self._frame, self._table, style="panes"), None
+        self._every_measure = Fold("Every measure of its strength", self.banner, self._table)
+        self._followed, self._doubling = None, ""
+        self._tim.add_class("timlab-names")
         return [self._tim, self._metric, self._parameter]
 
     def _choose(self, key: Any) -> None:
@@ -63,7 +70,7 @@ class StrengthView(LongView):
             self._parameter.prefer(key)
             if isinstance(web.tims[key].form, RelativeForm) and self._metric.value == "flux_ratio":
                 self._metric.put("direct_effect")  # Such a form leaves the flux as it is.
-        metric = self._metric.value
+        metric, self._doubling = self._metric.value, describe_doubling(web, web.tims[key])
         address, values = self._parameter.read(web, _POINTS) or ((), ())
         one = partial(tim_strength, tims=[key], metrics=[metric])
         swept, present = Call(sweep, web, address, values, one), Call(tim_strength, web, tims=[key])
@@ -80,7 +87,7 @@ class StrengthView(LongView):
     def draw(self, result: xr.Dataset) -> None:
         extra: Any = self.without
         now, metric, here = extra
-        self.reading.say(*describe_strength(now), now.attrs["notes"])
+        self.reading.say(self._doubling, " ".join(describe_strength(now)), now.attrs["notes"])
         drawn = metric in result and bool(result[metric].notnull().any())
         self._frame.put(
             STRENGTHS[metric][0].upper().replace("Μ", "μ") + STRENGTHS[metric][1:],
@@ -97,7 +104,7 @@ class StrengthView(LongView):
                 for name, meaning in (STRENGTHS | POSITIONS).items()
             ],
         )
-        self.body.children = [self._panes]
+        self.body.children = [self._frame, self._every_measure]
 
     def table(self, result: xr.Dataset) -> Any:
         return result.drop_dims("boundary").to_dataframe().reset_index()

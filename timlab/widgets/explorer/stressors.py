@@ -13,12 +13,13 @@ from timlab.plots import responses
 from timlab.widgets.explorer.long_view import LongView, Work
 from timlab.widgets.explorer.stressor_table import StressorTable
 from timlab.widgets.toolkit.controls import Choice, Entry, required_number
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Text, column, format_number, row
+from timlab.widgets.toolkit.markup import Text, format_number, row, show
 from timlab.widgets.toolkit.table import Table
 
-_FEWEST_DRAWN, _MOST_DRAWN = 15, 60
-_NULLS = [("the sum", "additive"), ("the product", "multiplicative")]
+_FEWEST_DRAWN, _MOST_DRAWN = 8, 60
+_NULLS = [("add up", "additive"), ("multiply", "multiplicative")]
 _HINT = "Rows with the same name are one stressor. Clear a name to take its row out."
 
 
@@ -28,11 +29,14 @@ class StressorsView(LongView):
     def controls(self) -> list[ipw.Widget]:
         self._stressors = StressorTable(self.lab, self.banner)
         self._combination = Choice("Show", self.banner, self._choose)
-        self._null = Choice("against", self.banner, self.recompute, _NULLS)
+        self._null = Choice("Expect their effects to", self.banner, self.recompute, _NULLS)
         self._frame, self._chosen = Frame(), None
         self._table = Table("responses", self.banner, page_size=_FEWEST_DRAWN, cards=True)
         self._panes = row(self._frame, self._table, style="panes")
-        editor = column(self._stressors, Text(_HINT, "hint"), style="full")
+        self._whole = Frame()
+        self._more = Fold("Every species that changes", self.banner, self._whole)
+        hint = Text(_HINT, "hint").add_class("timlab-narrow")
+        editor = row(self._stressors, hint, style="full")
         self._tolerance = Entry(
             "Ignore differences of up to (%)", self.banner, self.recompute, value="1"
         )
@@ -68,9 +72,13 @@ class StressorsView(LongView):
             caption = (
                 f"Rings are what the stressors alone would lead you to expect. {responses.KEY}"
             )
-        if result.sizes["species"] > most:
-            caption += f" The {most} species that change most are drawn."
-        self._frame.put(f"Response to {label}", responses.stress(result, label, most=most), caption)
+        self._frame.put(
+            f"Response to {label}", responses.stress(result, label, most=_FEWEST_DRAWN), caption
+        )
+        show(self._more, most > _FEWEST_DRAWN)
+        if most > _FEWEST_DRAWN:
+            figure = responses.stress(result, label, most=most)
+            self._whole.put(f"The {most} species that change most", figure, caption)
         frame = own[["change", "expected", "interaction"]].to_dataframe()
         frame = frame.sort_values("change", key=abs, ascending=False, kind="stable")
         header = ["Species", "Change (%)"]
@@ -86,7 +94,7 @@ class StressorsView(LongView):
             for r in rows_of(frame)
         ]
         self._table.list_rows(header, [cells[: len(header)] for cells in rows])
-        self.body.children = [self._panes]
+        self.body.children = [self._panes, self._more]
 
     def table(self, result: xr.Dataset) -> Any:
         columns = ["change", "expected", "excess", "interaction", "variance"]

@@ -10,14 +10,14 @@ from timlab.analysis.structure import describe_structure, structure
 from timlab.errors import attempt
 from timlab.lab.calls import Call
 from timlab.model.web import FoodWeb
-from timlab.plots.colours import species_colours
 from timlab.plots.dots import largest
 from timlab.plots.responses import motifs
 from timlab.studies.profiles import species_profiles
 from timlab.widgets.explorer.view import View
 from timlab.widgets.toolkit.controls import Choice
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
-from timlab.widgets.toolkit.markup import Text, column, format_number, row
+from timlab.widgets.toolkit.markup import Text, format_number, row
 from timlab.widgets.toolkit.table import Table
 
 _MEASURES = {
@@ -28,6 +28,15 @@ _MEASURES = {
     "clustering": "Clustering",
     "sensitivity": "Sensitivity (%)",
     "excess": "Excess (%)",
+}
+_MEANINGS = {
+    "betweenness": "Betweenness counts the shortest paths between others that pass through it.",
+    "trophic_level": "Producers are at 1, and a consumer is one above the average of its food.",
+    "generality": "This is the number of species that it eats.",
+    "vulnerability": "This is the number of species that eat it.",
+    "clustering": "Clustering is how often a species' neighbours are also linked to each other.",
+    "sensitivity": "Sensitivity is how far stressors move a species that is placed as it is.",
+    "excess": "Excess is how far stressors fail to add up, for a species that is placed as it is.",
 }
 _HINT = (
     "Sensitivity and excess are averages over the motif positions that a species holds, from "
@@ -44,11 +53,13 @@ class StructureView(View):
         self._whole = Table("measures of the web", self.banner, page_size=20)
         self._species = Table("measures of the species", self.banner, page_size=20, cards=True)
         self._motifs, self._top = Frame(), Frame()
-        summary = column(Text("The whole web", "heading"), self._whole, style="narrow")
         self._parts = [
-            row(summary, self._top, self._motifs, style="panes"),
-            self._species,
-            Text(_HINT, "hint"),
+            row(self._top, self._motifs, style="panes"),
+            row(
+                Fold("The whole web in numbers", self.banner, self._whole),
+                Fold("Every species", self.banner, self._species, Text(_HINT, "hint")),
+                style="folds",
+            ),
         ]
         return [self._by]
 
@@ -78,10 +89,10 @@ class StructureView(View):
                 if not x.dims
             ],
         )
-        names = result["species"].to_numpy().tolist()
+
         label = _MEASURES[by].lower()
-        top = largest(result[by].fillna(0), label, most=15, colours=species_colours(names))
-        self._top.put(f"Highest in {label}", top)
+        top = largest(result[by].fillna(0), label, most=10, colours=self.colours)
+        self._top.put(f"Highest in {label}", top, _MEANINGS[by])
         found = bool(result["motif_count"].any())
         self._motifs.put(
             "Three-species motifs",

@@ -61,7 +61,7 @@ class StudiesView(LongView):
         self._numbers = Fold("The numbers", banner, self._table)
         start = button("Run the study", banner, self.recompute, button_style="primary")
         opening = Upload("Open a saved study…", banner, lambda _, files: self._read(files[0]))
-        settings = row(self._study, self._size, self._seed, self._g, self._rule, style="full")
+        settings = row(self._study, self._size, self._seed, self._g, self._rule)
         return [settings, start, opening]
 
     def refresh(self) -> None:

@@ -18,6 +18,7 @@ from timlab.lab.calls import Call, OnChangedWeb
 from timlab.lab.lab import Lab
 from timlab.model.topology import UnfedError, drop_unfed
 from timlab.model.web import FoodWeb
+from timlab.plots.colours import web_colours
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.status import is_runnable
 from timlab.widgets.toolkit.controls import button
@@ -50,10 +51,12 @@ class View(ipw.Box):
         self._download = Download("Download CSV", banner, self._csv)
         self._netcdf = Download("Download netCDF", banner, self._dataset)
         self.code = ShowCode(lab, banner, self.name.replace("-", " ").capitalize())
-        self._area = column(self.reading, self.assumed, self.body, self.code, style=self.name)
+        self.colours: dict[str, str] = {}
+        ending = [row(self._download, self._netcdf), self.code]
+        self._area = column(self.reading, self.assumed, self.body, *ending, style=self.name)
         self._area.add_class("timlab-view")
         self._job = Job(banner, self._area, withdraw=lambda reason: self.receive((reason, None)))
-        self.children = [row(*self.build(), row(self._download, self._netcdf)), self._area]
+        self.children = [row(*self.build()), self._area]
         self.add_class("timlab-column")
 
     def build(self) -> list[ipw.Widget]:
@@ -99,6 +102,7 @@ class View(ipw.Box):
     def recompute(self, *_: object) -> None:
         reason = TimlabError("Results appear once the web has species and rates.")
         if self.can_run():
+            self.colours = web_colours(self.lab.web)
             try:
                 self._job.submit(self.computation(self.lab.web), self.receive)
                 return

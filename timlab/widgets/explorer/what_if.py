@@ -151,6 +151,7 @@ class WhatIfView(LongView):
         ]
         if focal != self._focus:
             self._focus = self.worth.focal = focal
+            self.course.colours = self.colours
             self.course.species = [name for name in (focal, scenario.species) if name]
             self.course.draw()
             self.worth.start(scenario.measuring_call(focal, moment))
@@ -171,7 +172,7 @@ class WhatIfView(LongView):
             caption += " Grey is before the web changed."
         self._frame.put(
             moment_words(scenario, moment).capitalize(),
-            predicted_changes(moment, species=names, compare=before),
+            predicted_changes(moment, species=names, compare=before, colours=self.colours),
             caption,
         )
         self._table.list_rows(

@@ -76,10 +76,11 @@ class CoursePane(Pane):
         super().__init__(banner, "Through time", arrived)
         self._frame = Frame(fluid=True)
         self.species: list[str] = []
+        self.colours: dict[str, str] = {}
 
     def draw(self) -> None:
         if self.result is not None:
-            figure = predicted_course(self.result, species=self.species)
+            figure = predicted_course(self.result, species=self.species, colours=self.colours)
             self._frame.put("Through time", figure, _BANDS if self.result.attrs["varied"] else "")
             show(self._heading, False)
             self._body.children = [self._frame]

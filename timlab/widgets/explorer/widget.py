@@ -103,7 +103,11 @@ class ResultsExplorer(LabWidget):
         self._tabs = Tabs(self._banner, makers)
         self._tabs.group(_QUESTIONS)
         self._tabs.current = self._first
-        return [self._status, self._tabs]
+        # It is seen only if the web has a problem, and then under the tabs, which stay in place.
+        self._status.add_class("timlab-good").add_class("timlab-only-problems")
+        headings, page = self._tabs.children
+        self._tabs.children = [headings, self._status, page]
+        return [self._tabs]
 
     def refresh(self) -> None:
         """Bring the open view into line with the lab."""

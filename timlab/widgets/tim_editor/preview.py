@@ -14,11 +14,12 @@ from timlab.lab.lab import Lab
 from timlab.model.parts import TIM
 from timlab.model.tim_kinds import cue_biomass
 from timlab.model.web import FoodWeb
-from timlab.plots.curves import ModificationChart, multiplier
+from timlab.plots.curves import ModificationChart, describe_doubling, multiplier
 from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.status import is_runnable
 from timlab.widgets.toolkit.feedback import Banner, Job
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.markup import Text, column, format_number, row, show
 from timlab.widgets.toolkit.table import Table
 
@@ -36,18 +37,21 @@ _METRICS: dict[StrengthMetric, str] = {
 
 class TimPreview(ipw.Box):
     def __init__(self, lab: Lab, banner: Banner, settings: ipw.Widget) -> None:
-        self._curve, self._chart = ModificationChart(), DynamicsChart(height=280, name_length=24)
+        self._curve = ModificationChart(height=230)
+        self._chart = DynamicsChart(height=230, name_length=24)
         self._strength, self._caption = Text(style="hint"), Text(style="hint")
         self._left, self._right = column(style="narrow"), column(style="wide")
-        self._headings = Text("Multiplier", "heading"), Text("Dynamics", "heading")
-        self._reading, self._metrics = Text(style="reading"), Table("strength", banner)
-        side_by_side = row(self._reading, self._metrics, style="panes")
-        self._measures = column(Text("Strength", "heading"), side_by_side, style="strength")
+        self._headings = Text("Multiplier", "heading"), Text("Biomass through time", "heading")
+        self._doubling, self._reading = Text(style="reading"), Text(style="reading")
+        self._metrics = Table("strength", banner)
+        self._numbers = Fold("Measures of its strength", banner, self._metrics)
+        self._measures = column(self._reading, style="strength")
         charts = row(self._left, self._right, style="panes")
         self._found: dict[str, xr.Dataset] = {}
         self._code = ShowCode(lab, banner, "The selected TIM")
-        super().__init__([settings, column(charts, self._measures, self._code, style="widest")])
-        self.add_class("timlab-row").add_class("timlab-panes")
+        results = column(charts, self._measures, self._numbers, self._code, style="widest")
+        super().__init__([self._doubling, row(settings, results, style="panes")])
+        self.add_class("timlab-column")
         self._job = Job(banner, self._right, withdraw=lambda reason: self._withdraw(str(reason)))
         self._measuring = Job(banner, self._measures, withdraw=self._withdraw_strength)
 
@@ -58,10 +62,11 @@ class TimPreview(ipw.Box):
 
     def _withdraw_strength(self, reason: TimlabError) -> None:
         self._reading.say(str(reason))
-        show(self._metrics, False)
+        show(self._numbers, False)
 
     def display(self, web: FoodWeb, tim: TIM) -> None:
         biomass, amount = web.species[tim.modifier].biomass, cue_biomass(tim, web.species)
+        self._doubling.say(describe_doubling(web, tim))
         if amount is None:
             self._left.children = []
         else:
@@ -76,6 +81,7 @@ class TimPreview(ipw.Box):
         if biomass is None or not is_runnable(web):
             self._job.cancel()
             self._measuring.cancel()
+            show(self._numbers, False)
             self._withdraw("Fill the rates to see the dynamics with and without this TIM.")
             return
         self._found = {}
@@ -94,14 +100,16 @@ class TimPreview(ipw.Box):
         self._found["strength"] = strength
         assumed = describe_assumed(web)
         with rounding(bool(assumed)):
-            self._reading.say(*describe_strength(strength), assumed, strength.attrs["notes"])
+            self._reading.say(
+                " ".join([*describe_strength(strength), assumed]), strength.attrs["notes"]
+            )
             rows = [
                 [label, format_number(strength[name].item())]
                 for name, label in _METRICS.items()
                 if label
             ]
         self._metrics.list_rows(["At equilibrium", ""], [cells for cells in rows if cells[1]])
-        show(self._metrics, any(value for _, value in rows))
+        show(self._numbers, any(value for _, value in rows))
 
     def _show(self, tim: TIM, run: xr.Dataset, without: xr.Dataset) -> None:
         self._found |= {"with the TIM": run, "without it": without}

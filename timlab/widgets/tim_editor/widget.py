@@ -26,6 +26,11 @@ from timlab.widgets.toolkit.markup import Text, column, row
 from timlab.widgets.toolkit.watch import Watch
 from timlab.widgets.web_view.canvas import Canvas
 
+_DEFINITION = (
+    "In a trophic interaction modification (TIM), one species changes how much a second eats of a "
+    "third, as when the scent of crabs makes snails eat fewer barnacles."
+)
+
 
 class TIMEditor(LabWidget):
     """Add TIMs and shape them.
@@ -95,7 +100,8 @@ class TIMEditor(LabWidget):
             on_show=self._candidates.refresh,
         )
         at_random = Fold("Random TIMs", banner, RandomTims(lab, banner))
-        return [self._status, adding, self._worth, at_random, self._editing, self._canvas]
+        folds = row(self._worth, at_random, style="folds")
+        return [self._status, Text(_DEFINITION), adding, folds, self._editing, self._canvas]
 
     def refresh(self) -> None:
         """Bring the list of TIMs and the selected one's controls into line with the lab."""
