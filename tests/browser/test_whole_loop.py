@@ -79,6 +79,7 @@ def test_the_whole_loop_on_tuesday_lake(app, reference, tmp_path):
     assert after.to_numpy() == pytest.approx(expected.to_numpy())
     assert after[resource, modifier] != pytest.approx(before[resource, modifier], rel=0.05)
 
+    press(page, "Every species on every other")
     figure = page.locator(".timlab-frame").filter(has_text="All net effects")
     svg = ElementTree.fromstring(download(figure, "SVG"))
     assert {"All net effects", "Umbra limi"} <= set(svg.itertext())

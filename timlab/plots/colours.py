@@ -37,11 +37,9 @@ def are_too_many(names: Iterable[str]) -> bool:
     return len(list(names)) > len(_PALETTE)
 
 
-def colours_by_level(names: Iterable[str], levels: Iterable[float]) -> dict[str, str]:
-    """Each species' own colour, or if they are too many, that of its nearest whole level."""
-    names, palette = list(names), list(_LEVELS.values())
-    if not are_too_many(names):
-        return species_colours(names)
+def level_colours(names: Iterable[str], levels: Iterable[float]) -> LevelColours:
+    """Each species takes the colour of its nearest whole level."""
+    palette = list(_LEVELS.values())
     wholes = (min(int(round(level, 9) + 0.5), len(palette)) for level in levels)
     return LevelColours(zip(names, (palette[whole - 1] for whole in wholes), strict=True))
 
@@ -49,7 +47,7 @@ def colours_by_level(names: Iterable[str], levels: Iterable[float]) -> dict[str,
 def web_colours(web: FoodWeb) -> dict[str, str]:
     if not are_too_many(web.species):
         return species_colours(web.species)
-    return colours_by_level(web.species, rough_levels(web))
+    return level_colours(web.species, rough_levels(web))
 
 
 def level_key(colours: Mapping[str, str]) -> dict[str, str]:
@@ -79,6 +77,6 @@ def levels_in(result: xr.Dataset, dim: str) -> NDArray[np.float64]:
 
 def colours_in(result: xr.Dataset, dim: str) -> dict[str, str]:
     names = result[dim].to_numpy().tolist()
-    if "trophic_level" not in result:
+    if "trophic_level" not in result or not are_too_many(names):
         return row_colours(names)
-    return colours_by_level(names, levels_in(result, dim))
+    return level_colours(names, levels_in(result, dim))

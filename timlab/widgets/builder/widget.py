@@ -16,6 +16,7 @@ from timlab.io.files import File
 from timlab.lab.calls import Call
 from timlab.model.parts import Effect, Link, Species
 from timlab.model.web import FoodWeb
+from timlab.plots.colours import web_colours
 from timlab.plots.time_series import DynamicsChart
 from timlab.widgets.base import LabWidget
 from timlab.widgets.builder.additions import AddEffect, AddLink, AddTraits
@@ -30,7 +31,6 @@ from timlab.widgets.toolkit.markup import Text, column, row
 from timlab.widgets.toolkit.tabs import Tabs
 from timlab.widgets.toolkit.watch import Watch
 from timlab.widgets.web_view.canvas import Canvas
-from timlab.widgets.web_view.colouring import web_colours
 from timlab.widgets.web_view.matrix import Matrix
 
 _LARGEST_PREVIEWED = 400

@@ -14,8 +14,8 @@ from timlab.model.meaning import direction, sentence
 from timlab.model.parts import TIM
 from timlab.model.topology import link_ends
 from timlab.model.web import FoodWeb
+from timlab.plots.colours import level_key, web_colours
 from timlab.widgets.toolkit.feedback import Banner
-from timlab.widgets.web_view.colouring import is_coloured_by_level, level_key, web_colours
 from timlab.widgets.web_view.placement import place_species
 
 
@@ -84,7 +84,7 @@ def _graph(lab: Lab, skeleton: _Skeleton) -> dict[str, Any]:
     return {
         "nodes": nodes,
         "top": top,
-        "levelKey": level_key(colours.values()) if is_coloured_by_level(web) else [],
+        "levelKey": [list(pair) for pair in level_key(colours).items()],
         "links": skeleton.links,
         "effects": [[index[source], index[target]] for source, target in web.effects],
         "tims": [_arrow(web, tim) for tim in web.tims.values()],

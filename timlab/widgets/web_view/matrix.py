@@ -6,10 +6,10 @@ import anywidget
 import traitlets
 
 from timlab.lab.lab import Lab
+from timlab.model.topology import rough_levels
+from timlab.plots.colours import level_colours, level_key
 from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.watch import Watch
-from timlab.widgets.web_view.colouring import level_colours, level_key
-from timlab.widgets.web_view.placement import levels_of
 
 
 class Matrix(anywidget.AnyWidget):
@@ -30,15 +30,15 @@ class Matrix(anywidget.AnyWidget):
         web, key = self._lab.web, self._lab.selection
         with self.hold_sync():
             if self._watch.changed(web):
-                levels = dict(zip(web.species, levels_of(web).round(9), strict=True))
+                levels = dict(zip(web.species, rough_levels(web).round(9), strict=True))
                 names = sorted(web.species, key=lambda name: (levels[name], name.casefold()))
                 index = {name: i for i, name in enumerate(names)}
                 links = [[index[resource], index[consumer]] for resource, consumer in web.links]
-                colours = level_colours(levels[name] for name in names)
+                colours = level_colours(names, (levels[name] for name in names))
                 self.graph = {
                     "names": names,
                     "links": links,
-                    "colours": colours,
-                    "levelKey": level_key(colours),
+                    "colours": list(colours.values()),
+                    "levelKey": [list(pair) for pair in level_key(colours).items()],
                 }
             self.selection = [key] if isinstance(key, str) else list(key or ())

@@ -4,25 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from timlab.errors import TimlabError
-from timlab.model.topology import diets, trophic_levels
+from timlab.model.topology import diets, rough_levels
 from timlab.model.web import FoodWeb
-
-
-def levels_of(web: FoodWeb) -> Any:
-    if not web.species:
-        return np.zeros(0)
-    try:
-        return trophic_levels(web)
-    except TimlabError:  # A loop that nothing feeds still has to be drawn, to be mended.
-        return 1.0 + (diets(web).sum(axis=1) > 0)
 
 
 def place_species(web: FoodWeb) -> tuple[Any, Any, Any]:
     """Each species' position from 0 to 1 across, its level, and how many share its row."""
     if not web.species:
         return np.zeros(0), np.zeros(0), np.zeros(0, dtype=int)
-    diet, levels = diets(web), levels_of(web)
+    diet, levels = diets(web), rough_levels(web)
     rows = np.unique(np.ceil((levels - 1) * 2 - 0.5), return_inverse=True)[1]
     crowd = np.bincount(rows)[rows]
     neighbours = diet + diet.T
