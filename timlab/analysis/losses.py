@@ -365,7 +365,7 @@ def describe_losses(full: xr.Dataset, frozen: xr.Dataset | None = None) -> list[
         lost = full["species"].to_numpy()[secondary_losses(full).to_numpy()[worst]].tolist()
         verb = "takes others with it" if harmful == 1 else "take others with them"
         sentences = [
-            f"Harm to {targets[worst]} costs the web most: it loses "
+            f"The most harmful species to hit is {targets[worst]}: the web then loses "
             f"{len(lost)} other species ({join(lost, most=3)}).",
             f"In all, {harmful} of the {count(len(targets), 'species')} {verb}.",
         ]

@@ -100,12 +100,14 @@ def net_effects(result: xr.Dataset) -> bq.Figure:
     if level_key(colours):
         edge = np.full(size, 1 + 8 / side)
         marks.append(
-            bq.Scatter(
+            bq.Label(  # A Scatter would pad the scales, and move the names off their cells.
+                text=["●"] * 2 * size,
+                align="middle",
                 x=np.append(centres, edge),
                 y=np.append(edge, centres),
                 scales=both,
                 colors=[colours[name] for name in names] * 2,
-                default_size=45,
+                default_size=13,
                 apply_clip=False,
             )
         )

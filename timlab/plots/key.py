@@ -10,7 +10,7 @@ from timlab.plots.chart import ClosingFigure
 from timlab.plots.colours import INK, level_key
 
 KEY_HEIGHT = 20  # In pixels, as are the others.
-_LETTER, _SWATCH, _GAP = 6.6, 14, 12
+_LETTER, _SWATCH, _GAP = 6.4, 16, 10
 _BAR_GAP, _BAR_WIDTH, _BAR_HEIGHT = 24, 14, 180
 _TEXT: dict[str, Any] = {"default_size": 12, "font_weight": "normal", "apply_clip": False}
 
@@ -26,7 +26,8 @@ def key_marks(
     marks, offset = [], 12.0 - figure.fig_margin["left"]
     for text, colour, width in pieces:
         place = {"x": [0], "y": [1], "x_offset": round(offset), "y_offset": -above}
-        marks.append(bq.Label(text=[text], colors=[colour], scales=scales, **place, **_TEXT))
+        style = _TEXT if colour == INK else _TEXT | {"default_size": 18}
+        marks.append(bq.Label(text=[text], colors=[colour], scales=scales, **place, **style))
         offset += width
     return marks
 

@@ -45,7 +45,7 @@ class Toolbar(ipw.Box):
 
     def begin_with(self, tabs: ipw.Widget) -> None:
         self._row.children = [tabs, *self._row.children]
-        self._row.add_class("timlab-frame")
+        self._row.add_class("timlab-masthead")
 
     def refresh(self) -> None:
         lab = self._lab
