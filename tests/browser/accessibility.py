@@ -8,14 +8,17 @@ from jupyter_core.paths import jupyter_path
 
 # The theme is switched in place, by the style sheet and the attribute that Jupyter itself sets.
 _AUDIT = """async (themes) => {
-    const isWidget = !!document.querySelector(".timlab");
-    // All of the apps' page is ours, but in JupyterLab only the widgets are.
-    const ours = isWidget && !document.body.dataset.voila ? ".timlab, .timlab-tip" : document;
+    const { jpThemeName: hasThemes, voila } = document.body.dataset;
+    // Every page is ours from top to bottom, except JupyterLab's.
+    const ours = hasThemes && !voila ? "[class*=timlab]" : document;
+    // axe-core would take all that is scrolled out of sight in Voilà's panels to be hidden.
+    const unclipped = `#main, #jp-main-content-panel { overflow: visible !important }`;
     const faults = [];
     const audit = async (theme, options) => {
         for (const fading of document.getAnimations())
             if (fading instanceof CSSTransition) fading.finish();
-        const { violations } = await axe.run(ours, { ...options, resultTypes: ["violations"] });
+        const briefly = { resultTypes: ["violations"], selectors: false };
+        const { violations } = await axe.run(ours, { ...options, ...briefly });
         for (const { id, nodes } of violations)
             for (const { impact, html, failureSummary } of nodes)
                 if (impact === "serious" || impact === "critical")
@@ -24,17 +27,19 @@ _AUDIT = """async (themes) => {
     const wasLight = document.body.dataset.jpThemeLight;
     const [present, other] = wasLight === "false" ? ["dark", "light"] : ["light", "dark"];
     await new Promise((resolve) => setTimeout(resolve, 70));  // For theme.js to label new parts.
-    await audit(present, {});
-    if (!isWidget) return faults;
-
     const sheet = document.body.appendChild(document.createElement("style"));
-    sheet.textContent = themes[other];
-    document.body.dataset.jpThemeLight = other === "light";
+    sheet.textContent = unclipped;
     try {
-        await audit(other, { runOnly: ["color-contrast", "link-in-text-block"] });
+        // This rule is among the slowest, and its findings are never more than moderate.
+        await audit(present, { rules: { region: { enabled: false } } });
+        if (hasThemes) {
+            sheet.textContent += themes[other];
+            document.body.dataset.jpThemeLight = other === "light";
+            await audit(other, { runOnly: ["color-contrast", "link-in-text-block"] });
+        }
     } finally {
         sheet.remove();
-        document.body.dataset.jpThemeLight = wasLight;
+        if (hasThemes) document.body.dataset.jpThemeLight = wasLight;
     }
     return faults;
 }"""
@@ -50,7 +55,7 @@ def _themes():
 
 
 def serious_faults(page):
-    """All that axe-core calls serious or critical. No element and no default rule is left out."""
+    """All that axe-core calls serious or critical. No element of ours is left out."""
     if not page.evaluate("'axe' in window"):
         page.evaluate(f"() => {{ const define = undefined; {AXE_SCRIPT}\n}}")
     return page.evaluate(_AUDIT, _themes())

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
+from tests.browser.accessibility import expect_accessible
+
 expect.set_options(timeout=30_000)
 # Keeps the widget messages that the kernel has yet to report finished.
 WATCH_THE_KERNEL = """{
@@ -146,6 +148,10 @@ def screenshot(page, name, whole=".timlab", as_seen=False):
 
     With `as_seen`, it shows only what is in sight, and doesn't wait for the kernel.
     """
+    if os.environ.get("TIMLAB_AUDIT"):
+        if not as_seen:
+            settle(page)
+        expect_accessible(page, name)
     folder = os.environ.get("TIMLAB_SCREENSHOTS")
     if folder and as_seen:
         page.screenshot(path=Path(folder) / f"{name}.png")

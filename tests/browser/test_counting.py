@@ -9,6 +9,7 @@ from playwright.sync_api import Error as BrowserError
 from playwright.sync_api import expect
 
 import timlab as tl
+from tests.browser.accessibility import expect_accessible
 from tests.browser.driving import download, press, screenshot
 from tests.browser.servers import server_process
 from tests.browser.test_connection import free_port
@@ -114,6 +115,7 @@ def test_two_phones_count_36_cages_through_outages_and_a_restart(page, new_phone
         expect(ana.locator(".cell.unlikely")).to_contain_text("199 is a lot, from 50 stocked")
         assert ana.locator("button, input, select, summary").evaluate_all(SMALL_TARGETS) == 0
         screenshot(ana, "counting-query", as_seen=True)
+        expect_accessible(ana, "a doubtful count")
         press(ana, "Keep 199")
         expect(ana.locator(".cell.unlikely")).to_have_count(0)
 
@@ -142,6 +144,7 @@ def test_two_phones_count_36_cages_through_outages_and_a_restart(page, new_phone
         press(bo, "Cage 17: counts differ")
         expect(bo.locator(".cell.conflict button")).to_have_count(2)
         screenshot(bo, "counting-conflict", as_seen=True)
+        expect_accessible(bo, "counts that differ")
         assert "17" not in barnacles(sheet_from(bo))
         press(bo, "Use 27 (Ana)")
         says(bo, "All saved")

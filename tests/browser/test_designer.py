@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import timlab as tl
+from tests.browser.accessibility import expect_accessible
 from tests.browser.driving import (
     choose,
     download,
@@ -110,6 +111,7 @@ def test_the_whole_job_on_a_phone(phone, tmp_path):
     expect(page.locator(".timlab-answer")).to_contain_text(finding)
     press(page, "Dynamic indices")
     look(page, "field-estimates")
+    expect_accessible(page, "the field app")
 
     (tmp_path / "report.html").write_bytes(download(page, "Download the report"))
     page.goto("about:blank")
@@ -121,6 +123,7 @@ def test_the_whole_job_on_a_phone(phone, tmp_path):
         expect(page.get_by_text(text)).to_be_visible()
     assert page.get_by_role("img").count() == 3 and page.locator("script, b").count() == 0
     screenshot(page, "field-report", "body")
+    expect_accessible(page, "the report")
 
 
 def test_counts_can_be_typed_on_a_phone(phone):

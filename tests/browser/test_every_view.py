@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import timlab as tl
+from tests.browser.accessibility import expect_accessible
 from tests.browser.driving import (
     WATCH_THE_KERNEL,
     choose,
@@ -42,6 +43,8 @@ def look(page, name, text, figures=0):
     expect(page.locator(".timlab-banner")).to_be_hidden()
     assert page.outside == [] and page.errors == [], name
     screenshot(page, name)
+    if not name.startswith("field"):  # The same steps are checked in the lab.
+        expect_accessible(page, name)
 
 
 @pytest.fixture

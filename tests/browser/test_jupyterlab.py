@@ -2,6 +2,7 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.accessibility import expect_accessible
 from tests.browser.driving import drawn, expect_new_lines, lines, press, screenshot, type_in
 from tests.browser.servers import running_notebook, wait_for_kernel
 
@@ -92,6 +93,7 @@ def test_the_journal_and_the_edits_outlive_the_kernel(page, tmp_path):
         lab.get_by_label("Compare with").select_option(index=2)
         expect(lab).to_contain_text("went from")
         screenshot(page, "journal-tab", as_seen=True)
+        expect_accessible(page, "the journal")
 
         page.locator(".jp-Cell .cm-content").nth(1).click()
         page.keyboard.press("Control+Enter")
