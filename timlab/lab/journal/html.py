@@ -51,7 +51,8 @@ def _table(table: Numbers, whole: bool) -> str:
     body = _row("th", table.columns[:width]) + "".join(_row("td", row[:width]) for row in rows)
     return (
         _text("p", table.title, f"{_TEXT}; margin-top: 10px; font-weight: 600")
-        + '<div style="overflow-x: auto"><table style="margin: 0; border-spacing: 14px 0; '
+        + '<div tabindex="0" style="overflow-x: auto">'
+        + '<table style="margin: 0; border-spacing: 14px 0; '
         + f'table-layout: auto; {_CELL}">{body}</table></div>'
         + _text("p", remark.strip(), _FAINT)
     )

@@ -1,6 +1,6 @@
 // Gives ipywidgets' and bqplot's markup the names and states that Python has no way to set.
 
-const SCROLLERS = ".timlab-scroll, .timlab-figure, .timlab-status, .timlab-listing pre, .timlab-journal .scroll";
+const SCROLLERS = ".timlab-scroll, .timlab-figure, .timlab-status, .timlab-listing pre";
 
 function describeForScreenReaders(root) {
   const each = (selector, act) => root.querySelectorAll(selector).forEach(act);

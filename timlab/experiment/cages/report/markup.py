@@ -37,7 +37,8 @@ def table(text: TextTable) -> str:
         for cells in rows
     ]
     body = "\n".join(_element("tr", line) for line in lines)
-    return _element("div", _element("table", body), "scroll")
+    # The Tab key must reach what scrolls.
+    return f'<div class="scroll" tabindex="0">{_element("table", body)}</div>'
 
 
 def frame_table(frame: pd.DataFrame) -> str:
