@@ -27,10 +27,14 @@ import pandas as pd
 import timlab as tl
 from benchmarks.timing import run
 from timlab.cli.first_calls import compile_engine
-from timlab.tasks.abandoning import has_abandoned_work
+from timlab.tasks.abandoning import WORK
 
 Calls = dict[str, Callable[..., Any]]
 LINGERING = 3.0  # How long abandoned work is waited for.
+
+
+def has_abandoned_work() -> bool:
+    return any(thread.name == WORK for thread in threading.enumerate())
 
 
 class Times(NamedTuple):

@@ -12,7 +12,7 @@ from scipy.linalg import solve_continuous_lyapunov
 import timlab as tl
 from tests import oracle
 from timlab import TIM, Effect, FoodWeb, Link, Species, forms
-from timlab.engine.schedule import Schedule, lasting_changes, run_with_events
+from timlab.engine.schedule import Schedule, lasting_changes
 from timlab.events import Fluctuation, Press, Pulse, Seasons, Warming
 from timlab.model.forms import FORMS
 from timlab.model.quantities import quantities
@@ -55,7 +55,7 @@ def solved(web_at, *, jumps=None, corners=(), times=TIMES, method="DOP853"):
 def agrees(events, expected, web=WEB, times=TIMES, seed=0):
     run = tl.simulate(web, times[-1], times=times, events=events, seed=seed)
     np.testing.assert_allclose(run.biomass, expected, rtol=1e-6)
-    batch = run_with_events(web, events, [], np.zeros((1, 0)), times, seed=seed)
+    batch = Schedule(web, events, []).run(np.zeros((1, 0)), times, seed=seed)
     np.testing.assert_allclose(batch[0], expected, rtol=1e-6)
     return run
 
@@ -202,7 +202,7 @@ def test_a_small_fluctuation_gives_the_variance_of_the_lyapunov_equation():
     variance = np.diag(solve_continuous_lyapunov(drift, np.diag([0, 0, 0, -2 * sd**2 / memory])))
     starts = [("biomass", name) for name in WEB.species]
     events = [Fluctuation(GROWTH, sd=sd, correlation_time=memory)]
-    ends = run_with_events(WEB, events, starts, np.tile(rest, (draws, 1)), [60])[:, 0]
+    ends = Schedule(WEB, events, starts).run(np.tile(rest, (draws, 1)), [60])[:, 0]
     np.testing.assert_allclose(ends.var(axis=0), variance[:3], rtol=3 * np.sqrt(2 / draws))
 
 
@@ -235,7 +235,7 @@ def test_each_draw_is_its_own_web_however_it_is_batched():
     addresses = [LOSS, FISH, ("scale", "alga", "flea", "fish", "attack"), GRAZING]
     values = [web.get(a) for a in addresses] * np.random.default_rng(0).lognormal(0, 0.3, (4, 4))
     events = [Press(FISH, factor=0.5, start=2, end=4), Press(FEAR, factor=2, start=1), Warming(2)]
-    batch = run_with_events(web, events, addresses, values, TIMES)
+    batch = Schedule(web, events, addresses).run(values, TIMES)
     for row, found in zip(values, batch, strict=True):
         own = web
         for address, value in zip(addresses, row, strict=True):
@@ -268,7 +268,7 @@ def test_a_blow_up_after_a_press_is_reported_and_spoils_no_other_draw():
     events = [Press(("self_limitation", "a"), factor=0.25, start=5)]
     with pytest.warns(tl.TimlabWarning, match="'a' grew without bound"):
         assert 5 < tl.simulate(web, 20, events=events).time[-1] < 7
-    batch = run_with_events(web, events, [("self_limitation", "a")], [[2], [8]], [5, 30])
+    batch = Schedule(web, events, [("self_limitation", "a")]).run([[2], [8]], [5, 30])
     np.testing.assert_allclose(batch[:, 1, 0], [np.nan, 1], rtol=1e-6)
 
 

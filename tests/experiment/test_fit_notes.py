@@ -5,8 +5,7 @@ import pytest
 
 import timlab as tl
 from timlab.errors import quiet
-from timlab.experiment.trials import fit as fitting
-from timlab.experiment.trials import ranking
+from timlab.experiment.trials import ranking, reporting
 
 TRIALS = pd.DataFrame(
     {
@@ -30,7 +29,7 @@ def reword(monkeypatch, module, text):
 
 @pytest.mark.parametrize(("eaten", "code"), [(TRIALS["offered"], "all-eaten"), (0, "none-eaten")])
 def test_meaningless_estimates_are_blank_however_the_note_is_worded(monkeypatch, eaten, code):
-    reword(monkeypatch, fitting, "Reworded.")
+    reword(monkeypatch, reporting, "Reworded.")
     with pytest.warns(tl.TimlabWarning) as caught:
         fit = tl.fit_response(TRIALS.assign(eaten=eaten))
     assert caught[0].message.code == fit.notes[0].code == codes(fit)[0] == code
@@ -38,7 +37,7 @@ def test_meaningless_estimates_are_blank_however_the_note_is_worded(monkeypatch,
 
 
 def test_a_note_that_starts_with_every_blanks_nothing(monkeypatch):
-    reword(monkeypatch, fitting, "Every note starts so.")
+    reword(monkeypatch, reporting, "Every note starts so.")
     trials = TRIALS.assign(eaten=TRIALS["eaten"].where(TRIALS["cover"] == "none", 0))
     with quiet():
         fit = tl.fit_response(trials, modifier="cover", likelihood="binomial")

@@ -106,7 +106,8 @@ def simulate(
                   − Σ_j F_ij + Σ_l G_li
 
     The engine integrates ln B, so biomass stays positive and errors are relative. It uses Adams
-    formulas, or BDF formulas where the web is stiff. docs/analyses.md describes the methods.
+    formulas, or BDF formulas where the web is stiff. With events, a web of up to 500 species and
+    lags is run by Dormand–Prince 5(4) and RODAS instead. docs/analyses.md describes the methods.
 
     Examples
     --------

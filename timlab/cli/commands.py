@@ -1,76 +1,25 @@
 """The commands and their options. Each imports what it needs, so that --help is quick."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
 from timlab.cli.event_options import event_options
 from timlab.cli.fit_options import fit_options
+from timlab.cli.shared_options import file_options, recipe_options, runner_options
 from timlab.cli.sheet_options import (
     offering_corrections,
     reading_arguments,
     reading_options,
     with_flags,
 )
+from timlab.cli.study_commands import study
 from timlab.cli.waiting import WatchedGroup, echo
-from timlab.cli.web_options import drop_unfed_option, naming_flags, web_arguments, web_options
+from timlab.cli.web_options import naming_flags, web_arguments, web_options
 from timlab.errors import ChoiceNeededError, TimlabError, quiet
 from timlab.version import __version__
-
-Command = Callable[..., None]
-
-
-def _file_options(command: Command) -> Command:
-    for name, text in (
-        ("--decimal", "The decimal mark, '.' or ',', where the file doesn't show it."),
-        ("--encoding", "The text encoding, such as cp1251, where the file doesn't show it."),
-        ("--sheet", "Which sheet of a workbook, or which web of a zip or an R file."),
-    ):
-        command = click.option(name, help=text)(command)
-    return command
-
-
-def _recipe_options(default: str) -> Callable[[Command], Command]:
-    options = (
-        click.option(
-            "--recipe",
-            type=click.Choice(["balanced", "allometric", "ecopath"]),
-            help="'allometric' takes rates from metabolism, in days, and any option below implies "
-            f"it. {default} An Ecopath model gets its own rates, in years.",
-        ),
-        click.option("--temperature", type=float, help="In degrees Celsius; 20 by default."),
-        click.option(
-            "--mass-unit", metavar="UNIT", help="The unit of the body masses, such as mg."
-        ),
-        click.option("--activity", type=float, help="Field over resting metabolism; 2 by default."),
-        click.option("--energy-density", type=float, help="Joules in a wet gram; 5600 by default."),
-        click.option(
-            "--missing-masses",
-            type=click.Choice(["ask", "estimate"]),
-            help="What to do about consumers with no body mass.",
-        ),
-    )
-
-    def with_options(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return drop_unfed_option(command)
-
-    return with_options
-
-
-def _runner_options(command: Command) -> Command:
-    for option in (
-        click.option("--progress/--no-progress", default=None, help="A bar; by default if slow."),
-        click.option("--checkpoint", metavar="FOLDER", help="Keep finished work, and resume."),
-        click.option("--scheduler", "executor", metavar="ADDRESS", help="A Dask scheduler to use."),
-        click.option("--workers", type=int, help="How many cores to use; all by default."),
-        click.option("--seed", type=int, default=0, show_default=True),
-    ):
-        command = option(command)
-    return command
 
 
 @click.group(cls=WatchedGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -103,9 +52,9 @@ def timlab() -> None:
 )
 @click.option("--browser/--no-browser", default=True, help="Whether to open a browser.")
 @web_options()
-@_file_options
+@file_options
 def app(file: str | None, **options: Any) -> None:
-    """Open the lab in a browser, on FILE or on an example."""
+    """Open the lab in a browser, on FILE or at the start screen."""
     from timlab.apps.launcher import serve
 
     with naming_flags():
@@ -115,9 +64,9 @@ def app(file: str | None, **options: Any) -> None:
 @timlab.command()
 @click.argument("file")
 @web_options()
-@_file_options
+@file_options
 @click.option("--out", metavar="FILE", help="Save the filled web: .json, .xlsx or .graphml.")
-@_recipe_options("The default is 'balanced', in relative time.")
+@recipe_options("The default is 'balanced', in relative time.")
 def web(file: str, out: str | None, **options: Any) -> None:
     """Read a web, fill the rates it lacks, and print its equilibrium and net effects."""
     from timlab.cli.filling import filled_web
@@ -156,9 +105,9 @@ def web(file: str, out: str | None, **options: Any) -> None:
 @click.option("--target", type=float, default=0.8, show_default=True, help="The power wanted.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--out", metavar="FILE", help="Save the data sheet: .xlsx or .csv.")
-@_recipe_options("It is the default for a web that has body masses in a known unit, and no rates.")
+@recipe_options("It is the default for a web that has body masses in a known unit, and no rates.")
 @web_options(short_columns=False)
-@_file_options
+@file_options
 def plan(file: str | None, **options: Any) -> None:
     """Plan a cage experiment, from the web in FILE or from about how many one animal eats.
 
@@ -184,10 +133,10 @@ def plan(file: str | None, **options: Any) -> None:
     help="Allow for TIMs that nobody has measured. Try 0.25.",
 )
 @click.option("--out", metavar="FILE", help="Save the table (.csv, .xlsx) or every draw (.nc).")
-@_runner_options
-@_recipe_options("It is the default for a web that has body masses in a known unit, and no rates.")
+@runner_options
+@recipe_options("It is the default for a web that has body masses in a known unit, and no rates.")
 @web_options()
-@_file_options
+@file_options
 def predict(file: str, **options: Any) -> None:
     """Predict what removals, presses or warming would do to the web in FILE, with ranges.
 
@@ -232,7 +181,7 @@ def predict(file: str, **options: Any) -> None:
 @click.option("--report", metavar="FILE.html", help="Save the full report.")
 @click.option("--title", help="The report's title.")
 @click.option("--author", default="", help="The report's author.")
-@_file_options
+@file_options
 def index(
     paths: tuple[str, ...],
     focal: str | None,
@@ -265,7 +214,7 @@ def index(
 @click.argument("file")
 @fit_options
 @click.option("--out", metavar="FILE", help="Save the estimates (.csv) or the whole fit (.xlsx).")
-@_file_options
+@file_options
 def fit(file: str, **options: Any) -> None:
     """Fit a functional response to the feeding trials in FILE, and print the answer.
 
@@ -295,101 +244,7 @@ def compile_all() -> None:
     echo("The engine is compiled.")
 
 
-# A study's name may be spelt as in Python, with underscores.
-@timlab.group(context_settings={"token_normalize_func": lambda word: word.replace("_", "-")})
-def study() -> None:
-    """Run a study of many simulated webs."""
-
-
-def _study_options(command: Command) -> Command:
-    out = click.option("--out", metavar="FILE.nc", help="Save every result as netCDF.")
-    return out(_runner_options(command))
-
-
-def _run_study(name: str, out: str | None, **options: Any) -> None:
-    from timlab import studies
-    from timlab.cli import study_reports
-    from timlab.storage import check_writable, replacing
-
-    if out:
-        check_writable(out)
-    result = getattr(studies, name)(**options)
-    echo(getattr(study_reports, f"{name}_report")(result))
-    if out:
-        with replacing(out) as draft:
-            result.to_netcdf(draft, engine="h5netcdf")
-
-
-@study.command()
-@click.option("--communities", type=int, default=200, show_default=True)
-@_study_options
-def robustness(**options: Any) -> None:
-    """Robustness to extinction with and without TIMs (Terry, Morris & Bonsall 2019)."""
-    _run_study("robustness", **options)
-
-
-@study.command()
-@click.option("--webs", type=int, default=2000, show_default=True, help="For each of six settings.")
-@click.option(
-    "--mass-exponent",
-    type=float,
-    default=-0.15,
-    show_default=True,
-    help="Of attack on the consumer's mass. Earlier releases had -0.32.",
-)
-@_study_options
-def importance(executor: str | None, **options: Any) -> None:
-    """Which kinds of TIM matter most (Terry, Bonsall & Morris 2020)."""
-    _run_study("importance", executor=executor or "processes", **options)
-
-
-@study.command("net-effects")
-@click.option("--webs", type=int, default=100, show_default=True)
-@click.option(
-    "--sequences", type=int, default=10, show_default=True, help="Of extinctions, per web."
-)
-@click.option(
-    "--assembly",
-    type=click.Choice(["thesis", "simplified"]),
-    default="thesis",
-    show_default=True,
-    help="In the simplified one, producers never compete.",
-)
-@click.option(
-    "--regression",
-    type=click.Choice(["stepwise", "fixed"]),
-    default="stepwise",
-    show_default=True,
-    help="The fixed one always keeps mass and links.",
-)
-@_study_options
-def net_effects(executor: str | None, **options: Any) -> None:
-    """Net effects against body mass and links, in assembled webs (Palmer 2014)."""
-    _run_study("net_effects", executor=executor or "processes", **options)
-
-
-@study.command("link-permutations")
-@click.option("--sample", type=int, help="This many random webs, in place of all 14,630,625.")
-@_study_options
-def link_permutations(**options: Any) -> None:
-    """Links against net effect, in every web of a family (Palmer 2014)."""
-    _run_study("link_permutations", **options)
-
-
-@study.command()
-@click.option("--draws", type=int, default=100, show_default=True)
-@click.option(
-    "--protocol",
-    type=click.Choice(["random", "beauchesne"]),
-    help="Stresses of up to 40% (the default), or the published ones of 1%.",
-)
-@click.option(
-    "--sets", metavar="FILE", help="A table of parameter sets for the published protocol."
-)
-@_study_options
-def stressors(**options: Any) -> None:
-    """Multiple stressors in three-species motifs (Beauchesne, Gravel & Archambault)."""
-    _run_study("stressors", **options)
+timlab.add_command(study)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

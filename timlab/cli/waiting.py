@@ -22,7 +22,6 @@ class WatchedCommand(click.Command):
 
 class WatchedGroup(click.Group):
     command_class = WatchedCommand
-    group_class = type
 
 
 def echo(message: object = "", *, err: bool = False) -> None:

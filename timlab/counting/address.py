@@ -23,8 +23,8 @@ class Address(NamedTuple):
     def link(self, path: str = "/") -> str:
         return f"{path}?{urlencode({'token': self.token})}" if self.token else path
 
-    def local_url(self, path: str = "/") -> str:
-        return self._url(_EVERY_INTERFACE.get(self.host, self.host), path)
+    def local_url(self) -> str:
+        return self._url(_EVERY_INTERFACE.get(self.host, self.host), "/")
 
     def phone_urls(self, path: str = "/") -> list[str]:
         """The likeliest first. There is none if only this computer can connect."""

@@ -21,6 +21,7 @@ from timlab.io.ecopath import (
     Group,
 )
 from timlab.io.ecopath_balance import Floats
+from timlab.io.label_pairs import plain
 from timlab.io.networks import check_size
 from timlab.io.numbers import parse_number
 from timlab.io.table import Table, as_text, frame_table
@@ -55,13 +56,9 @@ DETRITUS_NAME = re.compile(
 )
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[\W_]+", "", text.casefold())
-
-
 def _columns(header: Sequence[str]) -> dict[str, str]:
     """The first column with each meaning."""
-    meanings = ((_MEANINGS.get(_plain(column.partition("(")[0])), column) for column in header)
+    meanings = ((_MEANINGS.get(plain(column.partition("(")[0])), column) for column in header)
     return {meaning: column for meaning, column in reversed(list(meanings)) if meaning}
 
 
@@ -73,7 +70,7 @@ def is_ewe_diet(header: Sequence[str]) -> bool:
     """EwE numbers the prey in a first column, and heads each predator with its number."""
     predators = [cell for cell in header[2:] if cell]
     numbered = bool(predators) and all(cell.isdigit() for cell in predators)
-    return numbered and _plain(header[1]) == "preypredator"
+    return numbered and plain(header[1]) == "preypredator"
 
 
 def model_from_rpath(name: str, model: "pd.DataFrame", diet: "pd.DataFrame") -> EcopathModel:
@@ -186,13 +183,13 @@ def prey_names(table: Table) -> list[str]:
 
 def _label_column(table: Table) -> int:
     """EwE and R's write.csv put row numbers first."""
-    headed = _plain(table.header[1]) in ("group", "diets", "prey")
+    headed = plain(table.header[1]) in ("group", "diets", "prey")
     return int(is_ewe_diet(table.header) or (headed and not table.header[0]))
 
 
 def diet_groups(table: Table) -> list[Group]:
     margins = ("", *_NOT_PREY, *_IMPORT)
-    return [Group(name) for name in prey_names(table) if _plain(name) not in margins]
+    return [Group(name) for name in prey_names(table) if plain(name) not in margins]
 
 
 def read_diet(model: EcopathModel, table: Table) -> None:
@@ -206,13 +203,13 @@ def read_diet(model: EcopathModel, table: Table) -> None:
         check_size(table.name, links=shared - _margin_cells(table, first))
     labels, groups = prey_names(table), {group.name: group for group in model.groups}
     # R puts points in place of the spaces in a column's name, and an X before a digit.
-    spellings = {_plain(name): name for name in groups}
+    spellings = {plain(name): name for name in groups}
     spellings |= {f"x{key}": name for key, name in spellings.items() if key[:1].isdigit()}
     if len(set(spellings.values())) < len(groups):
         spellings = {}
 
     def named(label: str) -> str:
-        return label if label in groups else spellings.get(_plain(label), label)
+        return label if label in groups else spellings.get(plain(label), label)
 
     prey = [named(label) for label in labels]
     if is_ewe_diet(table.header):
@@ -226,22 +223,22 @@ def read_diet(model: EcopathModel, table: Table) -> None:
         shares = table.numbers(column)
         for index in np.flatnonzero(np.nan_to_num(shares)):
             name = prey[index]
-            if name not in groups and _plain(name) in _NOT_PREY:
+            if name not in groups and plain(name) in _NOT_PREY:
                 continue
-            if name not in groups and _plain(name) in _IMPORT and predator in groups:
+            if name not in groups and plain(name) in _IMPORT and predator in groups:
                 groups[predator].imported = max(shares[index], 0.0)
             elif (name, predator) in model.diet:
                 table.complain(int(index), column, f"is a second share of '{name}'; keep one")
             else:
                 model.diet[name, predator] = float(shares[index])
     table.check()
-    if is_ewe_diet(table.header) and not any(_plain(x) in (*_IMPORT, *_NOT_PREY) for x in labels):
+    if is_ewe_diet(table.header) and not any(plain(x) in (*_IMPORT, *_NOT_PREY) for x in labels):
         _check_whole(model, table, list(predators.values()))
 
 
 def _margin_cells(table: Table, first: int) -> int:
     rows = zip(prey_names(table), table.rows, strict=True)
-    return sum(len(row[1][first:]) for name, row in rows if _plain(name) in (*_IMPORT, *_NOT_PREY))
+    return sum(len(row[1][first:]) for name, row in rows if plain(name) in (*_IMPORT, *_NOT_PREY))
 
 
 def _check_whole(model: EcopathModel, table: Table, predators: list[str]) -> None:

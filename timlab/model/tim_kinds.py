@@ -1,6 +1,6 @@
 """TIMs that are delayed, cue-mediated or modulated: what they act on, and who can't take them."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal
 
 from timlab.errors import TimlabError, join
@@ -15,18 +15,12 @@ def kinds_of(tim: TIM) -> list[Kind]:
     return [kind for kind in _KINDS if getattr(tim, kind) is not None]
 
 
-def require_plain(
-    web: WebContents,
-    analysis: str,
-    *,
-    allow: Collection[str] = (),
-    tims: Iterable[TIM] | None = None,
-) -> None:
-    """Refuse a TIM of the web, or of `tims`, that has a "lag", "cue" or "modulator" not allowed.
+def require_plain(web: WebContents, analysis: str, *, allow: Collection[str] = ()) -> None:
+    """Refuse a TIM that has a "lag", "cue" or "modulator" not allowed.
 
     `analysis` starts the sentence. The combination "antagonistic" is not looked at.
     """
-    for tim in web.tims.values() if tims is None else tims:
+    for tim in web.tims.values():
         if kinds := [kind for kind in kinds_of(tim) if kind not in allow]:
             raise TimlabError(
                 f"{analysis} can't take the {tim.label}, which has "

@@ -7,6 +7,7 @@ import bqplot as bq
 import numpy as np
 import xarray as xr
 
+from timlab.analysis.prediction.wording import at_end
 from timlab.errors import TimlabError, suggest
 from timlab.plots.chart import Chart, Ruler, shorten, spread_labels
 from timlab.plots.colours import GREY, row_colours, selection_colours
@@ -65,10 +66,6 @@ def _chosen(result: xr.Dataset, species: Sequence[str] | None, most: int) -> lis
     return names
 
 
-def _at_the_end(result: xr.Dataset) -> xr.Dataset:
-    return result.isel(time=-1) if "time" in result.dims else result
-
-
 def predicted_changes(
     result: xr.Dataset,
     *,
@@ -107,10 +104,10 @@ def predicted_changes(
     >>> figure.axes[0].label
     'change in biomass (%)'
     """
-    names = _chosen(_at_the_end(result), species, most)
+    names = _chosen(at_end(result), species, most)
 
     def ranges(prediction: xr.Dataset) -> Any:
-        own = _at_the_end(prediction)[["low", "median", "high"]].reindex(species=names)
+        own = at_end(prediction)[["low", "median", "high"]].reindex(species=names)
         return own.to_array().to_numpy().T
 
     now = ranges(result)

@@ -46,7 +46,3 @@ def run_aside(compute: Callable[[], T], wait: Wait) -> T:
 
 def is_aside() -> bool:
     return threading.current_thread().name == WORK
-
-
-def has_abandoned_work() -> bool:
-    return any(thread.name == WORK for thread in threading.enumerate())

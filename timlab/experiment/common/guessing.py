@@ -217,10 +217,6 @@ def stage_in(text: str) -> float | None:
     return {"initial": 0.0, "final": 1e9}.get(stages.get(text.casefold(), ""))
 
 
-def is_census(header: str) -> bool:
-    return parse_stage(header) is not None or headers.parse(header) is not None
-
-
 def is_role(header: str) -> bool:
     """Whether a whole cage has one value of it."""
     named = "duration" in words(header) or bool(set(words(header)) & {"treatment", "trt"})

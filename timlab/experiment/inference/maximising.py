@@ -80,7 +80,7 @@ class Likelihood(ABC):
         if hold is not None:
             bounds[:, hold] = z[hold]
         (value, gradient), curvature = self.loss(z), self._first_curvature(z)
-        step, work, fresh = np.empty(z.size), np.empty((z.size + 1, z.size + 1)), True
+        step, work, is_reset = np.empty(z.size), np.empty((z.size + 1, z.size + 1)), True
         for _ in range(150):
             check_in()
             slope = propose(z, gradient, curvature, bounds, work, step)
@@ -90,11 +90,11 @@ class Likelihood(ABC):
                 learn(curvature, moved - z, new - gradient, work)
                 z, gain, value, gradient = moved, value - lower, lower, new
             if moved is not None and gain > tolerance / 10:
-                fresh = False
-            elif fresh:
+                is_reset = False
+            elif is_reset:
                 break
             else:  # A curvature learnt far away can make a slope look like the top.
-                curvature, fresh = self._first_curvature(z), True
+                curvature, is_reset = self._first_curvature(z), True
         return z
 
     def _descend(self, z: Floats, step: Floats, value: float, slope: float) -> Floats | None:

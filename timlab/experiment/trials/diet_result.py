@@ -1,8 +1,8 @@
-"""A fit to trials with several prey: its sentences, its predictions, and its way into a web."""
+"""A fit to trials with several prey: its sentences and its predictions."""
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 
 from timlab.engine.packing import Floats
 from timlab.errors import TimlabError, count, join, quoted
-from timlab.experiment.common.applied import Applied
-from timlab.experiment.common.measured_tims import in_place_of_old
-from timlab.experiment.common.units import INDIVIDUALS, anchored, describe_time_unit
+from timlab.experiment.common.units import describe_time_unit
 from timlab.experiment.trials import counts
 from timlab.experiment.trials.diet import Diet
 from timlab.experiment.trials.findings import (
@@ -24,20 +22,8 @@ from timlab.experiment.trials.findings import (
     effects_on_prey,
     with_limits,
 )
-from timlab.experiment.trials.prey_in_web import growth_numbers, with_further
-from timlab.experiment.trials.response import (
-    Doubt,
-    Response,
-    put_in_web,
-    units_in_web,
-    web_numbers,
-)
 from timlab.experiment.trials.result import ResponseFit
-from timlab.model.addresses import Address
 from timlab.model.forms import Power
-from timlab.model.parts import TIM
-from timlab.model.web import FoodWeb, check_web
-from timlab.notes import Note
 
 _TARGETS = {"attack": "attack rate on", "handling": "handling time for", "flux": "feeding on"}
 
@@ -141,86 +127,6 @@ class DietFit(ResponseFit):
         amounts, found, slopes = self._course(offered, modifier, consumers, duration, at=at)
         which = diet.prey_of if offered is None else np.arange(found.size) % len(diet.prey)
         return self._band(amounts.ravel(), found, slopes).assign(prey=np.array(diet.prey)[which])
-
-    def _response_at(
-        self, z: Floats, level: str | None, amount: float, at: Mapping[str, Any] | None = None
-    ) -> Response:
-        raise TimlabError(
-            "A response has one prey, and this fit has several. To plan trials with one of them, "
-            "give its rates to `Response`."
-        )
-
-    def _put_in(
-        self,
-        web: FoodWeb,
-        resource: str | Sequence[str],
-        consumer: str,
-        modifier: str | None,
-        anchor: Mapping[Address, float] | None,
-        cage_size: float | None,
-        level: str | None,
-        amount: float,
-        at: Mapping[str, Any] | None,
-    ) -> Applied:
-        self._require_clean()
-        check_web(web)
-        diet, time_unit = self._diet, self.attrs["time_unit"]
-        resources = list(resource) if isinstance(resource, list | tuple) else []
-        if len(resources) != len(diet.prey) or len({*resources, modifier}) <= len(resources):
-            raise TimlabError(
-                "These prey share the consumer's time, so they go in a web together. As the "
-                f"`resource`, give a list of different species for {quoted(diet.prey)}, in order."
-            )
-
-        def response_at(i: int, z: Floats) -> Response:
-            values = self._values(z)[diet.places[i]]
-            found = self._response_of(diet.parts[i], values, level, amount, at)
-            return self._with_modifier(found, modifier)
-
-        before = anchored(web, anchor, time_unit, INDIVIDUALS)
-        pairs = {(resources[i], consumer, resources[j]): (i, j) for i, j in diet.pairs.values()}
-        new = before.replace(tims=[x for x in before.tims.values() if x.key[:3] not in pairs])
-        doubt, units = self._doubt(level, amount, at), []
-        changes: list[str] = []
-        problems: list[Note] = []
-        for i, name in enumerate(resources):
-            own = Doubt(lambda z: response_at(i, z), *doubt[1:4], [])  # noqa: B023
-            link = (name, consumer, modifier)
-            response = response_at(i, doubt.z)
-            done = put_in_web(response, own, new, link, time_unit=time_unit, cage_size=cage_size)
-            new, changes, problems = done.web, changes + done.changes, problems + done.problems
-            units.append(units_in_web(before, link, time_unit, cage_size))
-        masses = [one[1][0] for one in units]
-
-        def switch(j: int, c: float) -> Any:
-            assert diet.form
-            shape = {"c": c, "scale": 1.0} if diet.form is Power else {"c": c}
-            return diet.form(**shape).rescaled(masses[j])
-
-        def further_at(z: Floats) -> dict[Address, float]:
-            values = self._values(z)
-            found: dict[Address, float] = {}
-            for i, (name, part) in enumerate(zip(resources, diet.parts, strict=True)):
-                rates = self._rates_of(part, values[diet.places[i]], at)
-                found |= growth_numbers(rates, name, units[i][0], masses[i])
-            for key, (i, j) in pairs.items():
-                found["c", *key, diet.target] = switch(j, diet.switching(values)[i, j]).c
-            return found
-
-        def numbers_at(z: Floats) -> dict[Address, float]:
-            found = further_at(z)
-            for i, name in enumerate(resources):
-                found |= web_numbers(response_at(i, z), (name, consumer, modifier), *units[i])
-            return found
-
-        tims = []
-        for key, (_, j) in pairs.items():
-            tim, losses = in_place_of_old(before, TIM(*key, switch(j, 0.0), target=diet.target))
-            tims.append(tim)
-            problems += losses
-        new = new.replace(tims=[*new.tims.values(), *tims])
-        applied = Applied(new, before, changes, problems, done.refills)
-        return with_further(applied, doubt, numbers_at, list(further_at(doubt.z)))
 
 
 def as_diet_fit(fit: ResponseFit) -> DietFit:

@@ -14,9 +14,10 @@ from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import read_trials
 from timlab.experiment.trials.design import TrialDesign, expected_counts, expected_response
 from timlab.experiment.trials.extrapolating import reported_estimates
-from timlab.experiment.trials.fit import check_enough, likelihood_named, why_not_clean
+from timlab.experiment.trials.fit import check_enough, likelihood_named
 from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import Mechanism, MechanismName
+from timlab.experiment.trials.reporting import why_not_clean
 from timlab.experiment.trials.response import Response
 from timlab.experiment.trials.result import ResponseFit
 from timlab.model.quantities import check_count

@@ -19,13 +19,7 @@ from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials.counts import LikelihoodName
 from timlab.experiment.trials.data import Covariates, Trials, read_trials
 from timlab.experiment.trials.diet import SWITCHING_FORMS, model_of
-from timlab.experiment.trials.fit import (
-    best_spline,
-    check_enough,
-    describe_model,
-    likelihood_for,
-    why_not_clean,
-)
+from timlab.experiment.trials.fit import best_spline, check_enough, likelihood_for
 from timlab.experiment.trials.individuals import (
     Reuse,
     allow_for_reuse,
@@ -35,6 +29,7 @@ from timlab.experiment.trials.individuals import (
 from timlab.experiment.trials.likelihood import TrialLikelihood
 from timlab.experiment.trials.model import RESPONSES, Mechanism, MechanismName, check_varies
 from timlab.experiment.trials.prey_columns import Columns
+from timlab.experiment.trials.reporting import describe_model, why_not_clean
 from timlab.io.numbers import DecimalMark
 from timlab.model.forms import Exponential, Form
 from timlab.model.parts import TARGETS, Target

@@ -175,7 +175,7 @@ def as_link(one: Response) -> Response:
     )
 
 
-class Doubt(NamedTuple):
+class ResponseErrors(NamedTuple):
     """The errors of a fitted response, on the scale z on which it was sought."""
 
     response_at: Callable[[Floats], Response]
@@ -220,7 +220,7 @@ def web_numbers(
 
 def put_in_web(
     response: Response,
-    doubt: Doubt,
+    errors: ResponseErrors,
     web: FoodWeb,
     species: tuple[str, str, str | None],
     *,
@@ -276,9 +276,9 @@ def put_in_web(
             rates["hill_pivot"] = prey
     new = before.update(link.replace(**rates)).replace(tims=tims)
     slopes = slopes_of(
-        lambda z: np.array(list(numbers(doubt.response_at(z)).values())), doubt.z, doubt.lowest
+        lambda z: np.array(list(numbers(errors.response_at(z)).values())), errors.z, errors.lowest
     )
     fitted = list(numbers(response))
-    new = with_errors(new, fitted, slopes @ doubt.covariance @ slopes.T)
-    changes += stand_in_notes(new, [one for one in fitted if one[0] in doubt.at_bound], [])
+    new = with_errors(new, fitted, slopes @ errors.covariance @ slopes.T)
+    changes += stand_in_notes(new, [one for one in fitted if one[0] in errors.at_bound], [])
     return refill_assumed_rates(new, before, changes, problems)

@@ -1,6 +1,5 @@
-"""A fitted functional response: its predictions, and its way into a web."""
+"""A fitted functional response: its estimates, findings and predictions."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -11,37 +10,28 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from timlab.engine.packing import Floats
-from timlab.errors import TimlabError, caution, quoted, suggest
+from timlab.errors import TimlabError, caution, suggest
 from timlab.experiment.common.applied import Applied
 from timlab.experiment.inference.fit import Fit
 from timlab.experiment.inference.fitted_errors import slopes_of
 from timlab.experiment.inference.maximising import Peak
 from timlab.experiment.trials import counts
+from timlab.experiment.trials.applying import DEATHS_LEFT_OUT, apply_one_prey, apply_several_prey
 from timlab.experiment.trials.covariates import CovariateEffects
 from timlab.experiment.trials.data import Conditions
 from timlab.experiment.trials.findings import Change, Typical, response_findings
+from timlab.experiment.trials.fitted_rates import FittedRates
 from timlab.experiment.trials.individuals import Reuse
 from timlab.experiment.trials.likelihood import TrialLikelihood
-from timlab.experiment.trials.model import Mechanism
-from timlab.experiment.trials.prey_in_web import DEATHS_LEFT_OUT, growth_numbers, with_further
 from timlab.experiment.trials.response import (
-    Doubt,
     Response,
     broadcast_conditions,
-    put_in_web,
-    units_in_web,
-    web_numbers,
 )
-from timlab.experiment.trials.spline import Spline
 from timlab.io.grids import as_cell
 from timlab.io.table import as_text
 from timlab.model.addresses import Address
-from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
-
-_FURTHEST = 50.0  # In ln μ.
-_NORMAL_95 = 1.96
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,52 +207,14 @@ class ResponseFit(Fit):
         Response
             The estimates, with the overdispersion.
         """
+        return self._fitted_rates(level, amount, at).response_at(self._peak.z)
+
+    def _fitted_rates(
+        self, level: str | None, amount: float, at: Mapping[str, Any] | None
+    ) -> FittedRates:
         self._require_clean()
-        return self._response_at(self._peak.z, level, amount, at)
-
-    def _response_at(
-        self, z: Floats, level: str | None, amount: float, at: Mapping[str, Any] | None = None
-    ) -> Response:
-        model = self._surface.model
-        if isinstance(model, Spline):
-            raise TimlabError("A spline has no rates. Fit a response such as 'type2'.")
-        values = self._surface.scales.values(z)[: self._surface.size]
-        return self._response_of(model, values, level, amount, at)
-
-    def _rates_of(
-        self, model: Mechanism, values: Floats, at: Mapping[str, Any] | None
-    ) -> dict[str, Any]:
-        by_name = {one.name: x for one, x in zip(model.unknowns, values, strict=True)}
-        return model.covariates.rates_at(model.rates(values), by_name, at)
-
-    def _response_of(
-        self,
-        model: Mechanism,
-        values: Floats,
-        level: str | None,
-        amount: float,
-        at: Mapping[str, Any] | None,
-    ) -> Response:
-        shifts = model.ln_shifts(values)
-        if np.abs(shifts).max() > _FURTHEST:
-            raise TimlabError(
-                f"With '{model.trials.modifier}' at 0 the rates are too extreme to compute with. "
-                "Subtract its lowest level from it, and fit again."
-            )
-        values = values * np.exp(-shifts)
-        forms, levels = model.forms(values), model.trials.levels[1:]
-        if levels and forms:
-            if level not in levels and (level is not None or len(levels) > 1):
-                raise TimlabError(
-                    f"Say which `level` is the TIM, to `apply` or `as_response`: "
-                    f"{quoted(levels, last='or')}."
-                )
-            amount = check_number("The amount of the modifier", amount, above=0)
-            forms = [forms[0 if level is None else levels.index(level)].rescaled(amount)]
-        rates = self._rates_of(model, values, at) | {"overdispersion": self.overdispersion}
-        rates = {name: x for name, x in rates.items() if name not in model.background}
-        return Response(
-            **rates, form=forms[0] if forms else None, target=model.target, response=model.hindrance
+        return FittedRates(
+            self._surface, self._peak, self._reuse, self.overdispersion, level, amount, at
         )
 
     def apply(
@@ -323,58 +275,6 @@ class ResponseFit(Fit):
         for problem in applied.problems:
             caution(problem)
         return applied.web
-
-    def _put_in(
-        self,
-        web: FoodWeb,
-        resource: str | Sequence[str],
-        consumer: str,
-        modifier: str | None,
-        anchor: Mapping[Address, float] | None,
-        cage_size: float | None,
-        level: str | None,
-        amount: float,
-        at: Mapping[str, Any] | None,
-    ) -> Applied:
-        response = self._with_modifier(self.as_response(level, amount, at=at), modifier)
-        if not isinstance(resource, str):
-            raise TimlabError("This fit has one prey. Give one species' name as the `resource`.")
-        species, doubt = (resource, consumer, modifier), self._doubt(level, amount, at)
-        time_unit, model = self.attrs["time_unit"], self._surface.model
-        applied = put_in_web(
-            response, doubt, web, species, time_unit=time_unit, anchor=anchor, cage_size=cage_size
-        )
-        if not model.trials.growth:
-            return applied
-        time, masses = units_in_web(applied.before, species, time_unit, cage_size)
-
-        def growth_at(z: Floats) -> dict[Address, float]:
-            assert isinstance(model, Mechanism)
-            values = self._surface.scales.values(z)[: self._surface.size]
-            return growth_numbers(self._rates_of(model, values, at), resource, time, masses[0])
-
-        def numbers_at(z: Floats) -> dict[Address, float]:
-            return growth_at(z) | web_numbers(doubt.response_at(z), species, time, masses)
-
-        return with_further(applied, doubt, numbers_at, list(growth_at(doubt.z)))
-
-    @staticmethod
-    def _with_modifier(response: Response, modifier: str | None) -> Response:
-        if modifier is not None and response.form is None:
-            raise TimlabError(f"This fit has no TIM to give '{modifier}'. Leave the modifier out.")
-        if modifier is None and response.form is not None and response.form._at(0) != 1:
-            raise TimlabError("These rates mean nothing without their TIM. Name the modifier.")
-        return dataclasses.replace(response, form=None) if modifier is None else response
-
-    def _doubt(self, level: str | None, amount: float, at: Mapping[str, Any] | None) -> Doubt:
-        at_bound = [name for name in self.boundary if "[" not in name or f"[{level}]" in name]
-        return Doubt(
-            lambda z: self._response_at(z, level, amount, at),
-            self._peak.z,
-            self._surface.scales.low,
-            _covariance_for_web(self),
-            [name.partition("[")[0] for name in at_bound],
-        )
 
     def _conditions(
         self, *given: Any, stated: Mapping[str, Any] | None = None
@@ -458,24 +358,6 @@ def commonest_value(values: ArrayLike) -> float:
     return float(distinct[times.argmax()])
 
 
-def _covariance_for_web(fit: ResponseFit) -> Floats:
-    """Of z. An estimate at its bound gets the error that its upper 95% limit implies.
-
-    The others move with it as they do on the way to that limit, so that the curve still fits.
-    """
-    surface, peak = fit._surface, fit._peak
-    covariance = peak.covariance.copy()
-    for i in np.flatnonzero(peak.boundary[: surface.size]).tolist():
-        fall = surface.critical() if fit._reuse is None else float(fit._reuse.falls[i])
-        limit = surface.limit(peak, i, 1, fall)[0]
-        if not 0 < limit < np.inf:
-            limit = 1.0  # A size that matters.
-        shift = surface.profile(peak, i, limit) - peak.z
-        shift[i] = np.sinh(limit)  # At the bound, the slope of the scale is 1.
-        covariance += np.outer(shift, shift) / _NORMAL_95**2
-    return covariance
-
-
 def apply_response(
     fit: ResponseFit,
     web: FoodWeb,
@@ -492,7 +374,11 @@ def apply_response(
     trials = fit._surface.model.trials
     levels = trials.levels
     level = levels[1] if levels[1:] and modifier is None else level
-    applied = fit._put_in(web, resource, consumer, modifier, anchor, cage_size, level, amount, at)
+    fitted = fit._fitted_rates(level, amount, at)
+    apply = apply_several_prey if trials.prey else apply_one_prey
+    applied = apply(
+        fitted, fit.boundary, web, resource, consumer, modifier, anchor=anchor, cage_size=cage_size
+    )
     if trials.mortality:
         applied.changes.append(DEATHS_LEFT_OUT)
         note = Note(DEATHS_LEFT_OUT.code, f"From an experiment: {DEATHS_LEFT_OUT}")

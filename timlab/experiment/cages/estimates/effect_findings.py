@@ -76,7 +76,7 @@ def _where(row: Row) -> str:
 
 
 def _ended(
-    row: Row, percent: float, low: float, high: float, than: str, doubt: str = _UNCLEAR
+    row: Row, percent: float, low: float, high: float, than: str, caveat: str = _UNCLEAR
 ) -> str:
     """Such as 'kelp ended 73% lower (95% interval 12% to 92% lower)'."""
     relative = " relative to the start" if row.focal in row.high else ""
@@ -87,13 +87,13 @@ def _ended(
         identical = "identical-replicates" in row.note_codes.split()
         reason = "the replicates are identical" if identical else "there are too few replicates"
         return f"{change}, with no interval because {reason}"
-    unclear = doubt if low <= 0 <= high else ""
+    unclear = caveat if low <= 0 <= high else ""
     return f"{change}{unclear} (95% interval {percent_range(low, high)})"
 
 
-def _outcome(row: Row, than: str = "", doubt: str = _UNCLEAR) -> str:
+def _outcome(row: Row, than: str = "", caveat: str = _UNCLEAR) -> str:
     if not np.isnan(row.estimate):
-        return _ended(row, row.percent, row.percent_low, row.percent_high, than, doubt)
+        return _ended(row, row.percent, row.percent_low, row.percent_high, than, caveat)
     fell = row.ci_low == -np.inf
     bound = row.percent_high if fell else row.percent_low
     if row.p < ALPHA:
@@ -155,7 +155,7 @@ def _on_interaction(row: Row) -> str:
     if len(row.high) > 2:
         than = " than their effects alone and in smaller combinations predict"
         return f"With {together}, {_outcome(row, than + _where(row))}."
-    outcome = _outcome(row, f" than their separate effects predict{_where(row)}", doubt="")
+    outcome = _outcome(row, f" than their separate effects predict{_where(row)}", caveat="")
     source, modifier = (
         f"the starting amount of {name}" if name == row.focal else name
         for name in (row.source, row.modifier)

@@ -149,19 +149,19 @@ def _are_samples(
     ]
     treatments = patterns.combined(len(cages), *design.treatments.values())
     if times or durations_differ:
-        doubt = f"they differ in {quoted(times) or 'duration'}"
+        objection = f"they differ in {quoted(times) or 'duration'}"
     elif has_sample_column:
         return True
     elif labels:
-        doubt = f"they differ in {quoted(labels)}"
+        objection = f"they differ in {quoted(labels)}"
     elif given.cage_is_guessed and not patterns.varies(cages, treatments):
-        doubt = "as samples they would leave one cage in each treatment"
+        objection = "as samples they would leave one cage in each treatment"
     else:
         return True
     first, second = (table.rows[row][0] for row in repeated[0][:2])
     problem = (
         f"'{table.name}': rows such as {first} and {second} have the same name in "
-        f"{quoted(given.cage)}, but {doubt}."
+        f"{quoted(given.cage)}, but {objection}."
     )
     if may_ask:
         kinds = ["cage", "sample", "census"] if times or durations_differ else ["cage", "sample"]

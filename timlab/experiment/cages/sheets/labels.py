@@ -115,16 +115,16 @@ def _query_levels(table: Table, column: str, texts: Sequence[str]) -> None:
     levels = dict.fromkeys(texts)
     for level in levels:
         if level == "NA":
-            doubt = "it means that the treatment is unknown"
+            other_meaning = "it means that the treatment is unknown"
         elif "".join(words(level)) in _BEFORE and len(levels) > 2:
-            doubt = "those rows were counted before the treatments began"
+            other_meaning = "those rows were counted before the treatments began"
         else:
             continue
         table.notes.append(
             Note(
                 "level-may-be-no-treatment",
-                f"'{level}' in '{column}' was taken for a treatment. If {doubt}, pick the other "
-                "rows with `where`.",
+                f"'{level}' in '{column}' was taken for a treatment. If {other_meaning}, pick "
+                "the other rows with `where`.",
             )
         )
 

@@ -12,8 +12,9 @@ from timlab.experiment.cages.rows import Row, rows_of
 from timlab.experiment.common.tim_forms import FORM_NAMES
 from timlab.experiment.common.units import describe_duration
 from timlab.experiment.trials import counts
-from timlab.experiment.trials.fit import RESPONSE_TITLES, describe_model, fit_response
+from timlab.experiment.trials.fit import fit_response
 from timlab.experiment.trials.ranking import compare_responses
+from timlab.experiment.trials.reporting import RESPONSE_TITLES, describe_model
 from timlab.experiment.trials.result import ResponseFit
 from timlab.lab.calls import Call
 from timlab.lab.fit_tables import response_units
