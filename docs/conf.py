@@ -6,6 +6,7 @@ The source folder is the whole repository, so a relative link means the same her
 import inspect
 import json
 import os
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -44,6 +45,28 @@ os.environ["TIMLAB_HOME"] = _home.name
 os.environ["TIMLAB_PROGRESS"] = "0"
 os.environ["TIMLAB_NO_BACKGROUND_COMPILING"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def has_tuesday_lake():
+    """One tutorial opens this web. It comes from the tests' reference data, or is downloaded."""
+    reference = os.environ.get("TIMLAB_REFERENCE")
+    if reference and (copy := Path(reference, "collections/cheddar_rdata/TL84.RData")).exists():
+        os.environ["TIMLAB_DATA"] = _home.name
+        shutil.copy(copy, _home.name)
+    try:
+        timlab.datasets.load("tuesday_lake")
+    except timlab.TimlabError:
+        if os.environ.get("TIMLAB_NO_SKIPS"):
+            raise
+        return False
+    return True
+
+
+NOT_RUN = """
+
+> This page has no results or figures, because the lake's data couldn't be downloaded when the
+> manual was built. Run the notebook to see them."""
+nb_execution_excludepatterns = [] if has_tuesday_lake() else ["*-real-lake.ipynb"]
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 nb_execution_mode = "force"
@@ -87,6 +110,8 @@ def extend_source(app, name, source):
             "outputs": [],
         }
         notebook["cells"].append(check)
+        if any(Path(f"{name}.ipynb").match(skipped) for skipped in nb_execution_excludepatterns):
+            notebook["cells"][0]["source"].append(NOT_RUN)
         source[0] = json.dumps(notebook)
 
 

@@ -11,4 +11,4 @@ from timlab.widgets.toolkit.feedback import Banner, Job
 while any(isinstance(x, Job) and x._running for x in gc.get_objects()):
     time.sleep(0.2)
 banners = [x.message for x in gc.get_objects() if isinstance(x, Banner)]
-assert banners and not any(banners), banners
+assert not any(banners), banners

@@ -86,7 +86,7 @@ def test_binders_steps_give_the_tutorials_and_both_apps(fresh, page, tmp_path, m
     run(home / "binder/postBuild", cwd=home)
     compiled = {path: path.stat().st_mtime for path in home.rglob("*.nbc")}
 
-    page.set_viewport_size({"width": 1400, "height": 2400})
+    page.set_viewport_size({"width": 1400, "height": 4000})
     tutorial, start = "notebooks/1-first-web-and-tim.ipynb", [home / "binder/start", "python", "-m"]
     with running_notebook(page, home, tutorial, program=start) as url:
         expect(page.get_by_text("Solid with this TIM")).to_be_visible(timeout=90_000)

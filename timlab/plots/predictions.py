@@ -32,7 +32,7 @@ class _PerCent:
             ticks = np.array(_LOG_TICKS, dtype=float)
             places = ruler(1 + ticks / 100)
         else:
-            ticks = np.array(round_ticks(max(ruler.low, -100), ruler.high, 5))
+            ticks = np.array(round_ticks(max(ruler.low, -100), ruler.high, 7))
             places = ruler(ticks)
         seen = (places >= 0) & (places <= 1)
         labels = [f"{tick:+,.5g}".replace("-", "−") if tick else "0" for tick in ticks[seen]]

@@ -222,3 +222,19 @@ def test_a_virtual_experiment_refuses_what_doesnt_fit(web, palmer, crossed):
     ]:
         with pytest.raises(tl.TimlabError, match=message):
             action()
+
+
+def test_a_cue_cant_feed_so_its_tim_comes_with_no_warning_of_lookalikes():
+    question = ("barnacle", "snail", "crab")
+    web = tl.feeding_web(*question, offered=50, eaten=3, duration=7)
+    web = web.replace(tims=[tl.TIM(*question, tl.forms.Linear(-0.5))])
+    levels = {"barnacle": [50], "snail": [0, 6], "crab": [0, 1]}
+    design = tl.Design(levels, duration=7, replicates=4, cues=["crab"], maintained=["snail"])
+    cages = tl.virtual_experiment(web, design, tl.Noise(measurement=0.02))
+    tests = tl.modification_test(cages)
+    assert tests["p"].max() < 0.05
+    assert "tim-lookalikes" not in [note.code for note in tl.notes_of(tests)]
+
+    cages.attrs["cues"] = ""
+    with pytest.warns(tl.TimlabWarning, match="can look like a TIM"):
+        tl.modification_test(cages)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from timlab.errors import caution
-from timlab.experiment.cages.dataset import estimate_attributes
+from timlab.experiment.cages.dataset import cues_of, estimate_attributes
 from timlab.experiment.cages.estimates.comparing import (
     Groups,
     as_name_list,
@@ -87,8 +87,8 @@ def modification_test(
     Warns
     -----
     TimlabWarning
-        If a third species has p < 0.05, since saturation or depletion can look like a TIM (code
-        "tim-lookalikes"), and about `zeros` as in `dynamic_index`.
+        If a third species that isn't a cue has p < 0.05, since saturation or depletion can look
+        like a TIM (code "tim-lookalikes"), and about `zeros` as in `dynamic_index`.
 
     Notes
     -----
@@ -129,7 +129,9 @@ def modification_test(
         tests.at[row.Index, "note_codes"] = f"mirrored {row.note_codes}".strip()
 
     notes = [*sheet_notes(cages), *(note for one in everyone for note in one.notes())]
-    possible = tests[tests["kind"] == THIRD_SPECIES]
+    # A cue can't feed, so it is already the remedy that the warning gives.
+    has_cue = tests[["source", "modifier"]].isin(cues_of(cages)).any(axis=1)
+    possible = tests[(tests["kind"] == THIRD_SPECIES) & ~has_cue]
     warnings = zero_warnings(tests["note_codes"], "difference")
     warnings += [note for one, own in changes if own for note in one.growth.scale_warnings()]
     if (possible["p"] < ALPHA).any():
