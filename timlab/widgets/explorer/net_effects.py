@@ -72,7 +72,8 @@ class NetEffectsView(LongView):
         self._totals.put(
             "Species that move the web most",
             total_net_effects(result, most=_MOST_DRAWN, compare=self.without, colours=self.colours),
-            "The sum of a species' net effects on all species, whatever their signs.",
+            "The sum of a species' net effects on all species, whatever their signs."
+            + ("" if self.without is None else " Rings are without the TIMs."),
         )
         cut = len(names) > heat_map.MOST_SPECIES
         self._matrix.put(
