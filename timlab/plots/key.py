@@ -1,13 +1,15 @@
 """Colour keys. They are marks of the figure, so that they are saved with it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import bqplot as bq
 import numpy as np
 
 from timlab.plots.chart import ClosingFigure
 from timlab.plots.colours import INK, level_key
+
+_Figure = TypeVar("_Figure", bound=ClosingFigure)
 
 KEY_HEIGHT = 20  # In pixels, as are the others.
 _LETTER, _SWATCH, _GAP = 6.4, 16, 10
@@ -32,7 +34,7 @@ def key_marks(
     return marks
 
 
-def add_key(figure: ClosingFigure, title: str, colours: Mapping[str, str]) -> ClosingFigure:
+def add_key(figure: _Figure, title: str, colours: Mapping[str, str]) -> _Figure:
     """The figure grows, to make room at its top."""
     top = figure.fig_margin["top"]
     figure.fig_margin = {**figure.fig_margin, "top": top + KEY_HEIGHT}
@@ -41,7 +43,7 @@ def add_key(figure: ClosingFigure, title: str, colours: Mapping[str, str]) -> Cl
     return figure
 
 
-def with_level_key(figure: ClosingFigure, colours: Mapping[str, str]) -> ClosingFigure:
+def with_level_key(figure: _Figure, colours: Mapping[str, str]) -> _Figure:
     """Add a key if the species' colours stand for their trophic levels."""
     key = level_key(colours)
     return add_key(figure, "trophic level", key) if key else figure
