@@ -75,7 +75,7 @@ class EquilibriumView(View):
         if self.without is None:
             return ""
         ratio = (result["biomass"] / self.without["biomass"]).to_series().dropna()
-        most = (ratio + 1 / ratio).idxmax()
+        most = str((ratio + 1 / ratio).idxmax())
         change = "The TIMs leave these biomasses as they are."
         if abs(ratio[most] - 1) > 1e-6:
             change = (
