@@ -25,7 +25,7 @@ def test_stability_and_strength_along_a_parameter(app):
     press(page, "Results")
     press(page, "Stability")
     view = page.locator(".timlab-stability")
-    expect(view).to_contain_text("past -0.21362, the equilibrium turns from stable to unstable")
+    expect(view).to_contain_text("At -0.21362, the equilibrium turns from stable to unstable")
     assert len(lines(view)) >= 8
     screenshot(page, "sweep")
     choose(page, "against", "predator eating grazer")
