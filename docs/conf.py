@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 from docutils import nodes
+from traitlets import TraitType
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))
@@ -129,6 +130,13 @@ def show_stand_ins(app, page):
     app.env.nb_metadata.get(app.env.docname, {}).pop("js_files", None)
 
 
+def drop_trait_docstrings(app, what, name, item, options, lines):
+    """A trait has only its type's docstring. Its class's docstring says what it holds."""
+    if isinstance(item, TraitType):
+        lines.clear()
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", drop_trait_docstrings)
     app.connect("source-read", extend_source)
     app.connect("doctree-read", show_stand_ins, priority=100)
