@@ -89,6 +89,7 @@ def test_the_whole_job_on_a_phone(phone, tmp_path):
     type_in(page, "17: tadpole end", str(true))
     flagged = page.get_by_role("table", name="cages to check").get_by_role("row")
     expect(flagged.filter(has_text="to 1, unlike").get_by_role("cell").first).to_have_text("5")
+    expect(page.get_by_text("The numbers look unusual in")).to_be_visible()
     choose(page, "Cage", "5")
     page.get_by_label("because").fill("a heron got in <b>")
     press(page, "Exclude")

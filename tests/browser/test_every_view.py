@@ -85,13 +85,13 @@ def see_the_designer(page, name):
             ("1 Design", "prey in all", 0),
             ("2 Power", "chance of showing", 1),
             ("3 Data", "prey densities and", 0),
-            ("4 Estimates", "Which model fits best?", 2),
+            ("4 Estimates", "Which model fits best?", 1),
         ],
         SERIES: [
             ("1 Design", "between censuses", 1),
             ("2 Power", "chance of a clear result is", 1),
             ("3 Data", "in 1 series", 0),
-            ("4 Estimates", "residual sum of squares", 2),
+            ("4 Estimates", "residual sum of squares", 1),
         ],
     }.items():
         choose(page, "Kind", kind)

@@ -30,6 +30,8 @@ def test_kimbros_tiles_are_summed_by_cage_and_answered(page, field_url, referenc
     expect(page.get_by_label("Kind", exact=True)).to_be_visible(timeout=90_000)
     changes = bring(page, reference, "kimbro")
     expect(page.get_by_role("radio", name="a sample within a cage")).to_be_checked()
+    expect(page.get_by_role("button", name=CONFIRM)).to_be_in_viewport(ratio=1)
+    expect(page.get_by_text("'site' is not used, but looks like")).to_be_in_viewport(ratio=1)
     screenshot(page, "kimbro-uploaded")
     give_roles(page, {"site": "block"})
     type_in(page, "live: Species", "oyster")

@@ -49,9 +49,12 @@ def test_each_jobs_example_is_one_click_away_and_so_is_earlier_work(start, app_u
     for job in ("Ask my question", "Open a cage sheet…", "Open a web…", "Open a saved lab…"):
         expect(page.get_by_role("button", name=job)).to_be_in_viewport(ratio=1)
     press(page, "Try an example question")
+    sheet = page.get_by_role("button", name="Download the data sheet")
+    expect(sheet).to_be_in_viewport(ratio=1, timeout=120_000)
     expect_result(page, r"Use \d+ cages for 28 days", clicks=1)
     press(page, "Try simulated cages")
     expect(page.get_by_text("These data are simulated.")).to_be_visible()
+    expect(page.get_by_role("button", name="Download the report")).to_be_in_viewport(ratio=1)
     expect_result(page, r"With crab scent, the feeding of snails on barnacles was \d+% less", 1)
     press(page, "Try an example web")
     expect(page.locator(".timlab-key")).to_be_in_viewport(ratio=1)

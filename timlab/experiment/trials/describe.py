@@ -5,6 +5,8 @@ import pandas as pd
 from timlab.errors import count
 from timlab.experiment.common.verdict import TARGET_POWER, Verdict
 
+_LEVELS_OFF = "feeding levels off when prey are plentiful"
+
 
 def judge_trials(table: pd.DataFrame, replicates: int) -> Verdict:
     """From a result of `trial_power`: by the TIM, or without one by the handling time."""
@@ -16,13 +18,16 @@ def judge_trials(table: pd.DataFrame, replicates: int) -> Verdict:
     )
     sentences = [
         f"As planned, {count(planned['trials'], 'trial')} have a {planned['power']:.0%} chance of "
-        f"showing {'the modification' if tim else 'saturation'} clearly.",
-        f"The least size tried that reaches {TARGET_POWER:.0%} is "
-        f"{count(enough.min(), 'replicate')}."
+        f"showing clearly that {'the modifier changes the feeding' if tim else _LEVELS_OFF}.",
+        f"Of the sizes that were tried, the smallest with a chance of at least {TARGET_POWER:.0%} "
+        f"is {count(enough.min(), 'replicate')} of each treatment."
         if len(enough)
         else f"Even {sought.index.max()} replicates fall short of {TARGET_POWER:.0%}. "
-        "Widen the range of the levels.",
+        f"Try a wider range of {'amounts of the modifier' if tim else 'numbers of prey'}.",
     ]
     if planned["failed"] > 0.05:
-        sentences.append(f"{planned['failed']:.0%} of the fits have no finite optimum.")
+        sentences.append(
+            f"In {planned['failed']:.0%} of the simulated experiments, the rates couldn't be "
+            "estimated."
+        )
     return Verdict(sentences, replicates in enough)

@@ -118,7 +118,7 @@ class ExperimentDesigner(LabWidget):
         if kind in present:
             self._tabs.current = DATA if getattr(lab, kind) is None else ESTIMATES
         self._tabs.current = step or self._tabs.current
-        parts = [row(self._kind.add_class("timlab-kind")), self._body]
+        parts = [row(self._kind.add_class("timlab-kind"), style="beside-tabs"), self._body]
         if self._field:
             self._journal = JournalPage(lab, self._banner, field=True)
             self._journal_fold = Fold("Journal", self._banner, self._journal)

@@ -19,7 +19,8 @@ _HOW = "Say what each column holds, in the list above it. Leave the others as â€
 class ColumnChooser(ipw.Box):
     """`details` go under the columns, `below` under the verdict, and `beside` by the main button.
 
-    That button calls `confirm`, and its label ends with `onward`, such as "see the fit".
+    That button calls `confirm`, and its label ends with `onward`, such as "see the fit". With
+    `verdict_first`, the verdict, the button and any warnings are above the columns.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class ColumnChooser(ipw.Box):
         details: Sequence[ipw.Widget] = (),
         below: Sequence[ipw.Widget] = (),
         beside: Sequence[ipw.Widget] = (),
+        verdict_first: bool = False,
     ) -> None:
         self._banner, self._onward = banner, onward
         self.grid = RoleGrid(banner, answers)
@@ -42,8 +44,13 @@ class ColumnChooser(ipw.Box):
         self._warnings, self._notes = Text(style="status"), Text(style="hint")
         self.replies = row()
         self.button = button("", banner, confirm, button_style="primary")
-        said = [self.verdict, self.replies, self._warnings, self._notes, *below]
-        super().__init__([self.fold, *said, row(self.button, *beside)])
+        if verdict_first:
+            lead = row(self.verdict, self.button, style="lead")
+            said = [lead, self.replies, *below, self._warnings]
+            super().__init__([*said, self.fold, self._notes, row(*beside)])
+        else:
+            said = [self.verdict, self.replies, self._warnings, self._notes, *below]
+            super().__init__([self.fold, *said, row(self.button, *beside)])
         self.add_class("timlab-column").add_class("timlab-chooser")
 
     def read_back(

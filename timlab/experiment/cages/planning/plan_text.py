@@ -132,7 +132,7 @@ class PlanText:
         limits, measures, question = short.limits, self._measures, self._question
         more = f"about {short.cages_needed} cages would do" if short.cages_needed else ""
         if short.limit == "cages":
-            budget = f"The limit that binds is the {count(limits.cages, 'cage')}"
+            budget = f"What stands in the way is the limit of {count(limits.cages, 'cage')}"
             if self._design.cages > limits.cages:
                 where = ", and a place in every block" if limits.blocks > 1 else ""
                 budget += (
@@ -163,10 +163,10 @@ class PlanText:
             )
         else:
             return (
-                f"The limit that binds is how fast the {question.resource} changes in a cage, "
+                f"What stands in the way is how fast the {question.resource} changes in a cage, "
                 "which would distort the size of the effect. Feeding trials would suit it better."
             )
-        return f"The limit that binds is {reason}{f'; or else {more}' if more else ''}."
+        return f"What stands in the way is {reason}{f'; or else {more}' if more else ''}."
 
     def _layout(self) -> str:
         design = self._design

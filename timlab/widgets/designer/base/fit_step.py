@@ -13,6 +13,7 @@ from timlab.lab.fit_tables import estimate_rows, fit_sheets
 from timlab.notes import Note
 from timlab.plots import fits
 from timlab.widgets.designer.base.step import DATA, Step
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.table import Table
@@ -20,23 +21,27 @@ from timlab.widgets.toolkit.transfer import Download
 
 
 class FitStep(Step):
-    def lay_out(self, *, above: list[ipw.Widget], below: list[ipw.Widget]) -> list[ipw.Widget]:
-        """The controls go `above` the fit. What is `below` is shown only with one."""
+    def lay_out(
+        self, *, views: list[ipw.Widget], model: list[ipw.Widget], below: list[ipw.Widget]
+    ) -> list[ipw.Widget]:
+        """The answer is first, with `views` under its figure, and then the `model`'s controls.
+
+        What is `below` is shown only with a fit.
+        """
         self.fit: Any = None
         self.problem, self.reading = Text(style="status"), Text(style="reading")
+        self.reading.add_class("timlab-findings")
         self.curves, self._residuals = Frame(fluid=True), Frame(fluid=True)
         self._notes, self._estimates = Text(), Table("estimates", self.banner, cards=True)
-        self._back, self._controls = self.link("Go to the data", DATA), column(*above)
-        self._results = [
-            self.reading,
-            row(self.curves.add_class("timlab-wide"), self._residuals, style="panes"),
-            self._estimates,
-            self._notes,
-            row(Download("Download the fit", self.banner, self._file)),
-            *below,
-        ]
-        self.area = column(style="fit")
-        return [self._controls, self.problem, row(self._back), self.area]
+        self._back = self.link("Go to the data", DATA, button_style="primary")
+        self._controls = column(Text("Change the model", "label"), *model)
+        download = Download("Download the fit", self.banner, self._file).add_class("timlab-primary")
+        answer = column(self.reading, row(download), self._estimates, self._notes)
+        self._results = [row(answer, column(self.curves, row(*views)), style="panes")]
+        self._below = [Fold("Does the model miss a pattern?", self.banner, self._residuals), *below]
+        self.area, self._more = column(style="fit"), column()
+        self.kept = column(self.area, self._residuals)  # The journal gets the folded figure too.
+        return [self.problem, self.area, self._controls, row(self._back), self._more]
 
     def begin(self) -> None:
         if self.fit is None:
@@ -45,7 +50,7 @@ class FitStep(Step):
             show(self._controls, True)
 
     def refuse(self, reason: str, *, has_data: bool = True) -> None:
-        self.fit, self.area.children = None, []
+        self.fit, self.area.children, self._more.children = None, [], []
         self.problem.say(reason)
         show(self._back, True)
         show(self._controls, has_data)
@@ -62,9 +67,12 @@ class FitStep(Step):
         self._notes.say(*map(self.reworded, fit.notes[len(doubts) :]))
         self._estimates.list_rows(*estimate_rows(self.main_estimates(fit), units))
         self._residuals.put(
-            "Residuals", fits.residuals(fit), "They should scatter evenly about 0, with no trend."
+            "Residuals",
+            fits.residuals(fit),
+            "Each dot shows how far one count is from the fitted curve. If the model suits the "
+            "data, the dots scatter evenly about 0, with no trend.",
         )
-        self.area.children = self._results
+        self.area.children, self._more.children = self._results, self._below
 
     def reworded(self, note: Note) -> Note:
         return note

@@ -9,9 +9,10 @@ from timlab.errors import TimlabError
 from timlab.lab.calls import Call
 from timlab.widgets.designer.base.step import DATA, DESIGN, Step
 from timlab.widgets.show_code import ShowCode
+from timlab.widgets.toolkit.fold import Fold
 from timlab.widgets.toolkit.frame import Frame
 from timlab.widgets.toolkit.long_job import LongJob
-from timlab.widgets.toolkit.markup import Text, column, row
+from timlab.widgets.toolkit.markup import Text, column, row, show
 from timlab.widgets.toolkit.table import Table
 
 
@@ -29,16 +30,15 @@ class FitPowerStep(Step):
     def build(self) -> list[ipw.Widget]:
         self.verdict, self.frame = Text(style="status"), Frame(fluid=True)
         self.scores = Table("power", self.banner, cards=True)
-        self.details = row(self.frame, self.scores, style="panes")
+        self._precision = Fold("How precise each estimate would be", self.banner, self.scores)
         self._code, self._area = ShowCode(self.lab, self.banner, self.title), column(self.verdict)
         self._job = LongJob(self.banner, self._area, self._show)
+        expected = column(Text("What I expect to happen", "heading"), *self.expectations())
+        onward = self.link("Next: enter the data", DATA)
+        expected.children += (row(self.link("Back to the design", DESIGN), onward),)
         return [
-            Text("What I expect to happen", "heading"),
-            *self.expectations(),
-            self._job,
-            self._area,
+            row(expected, column(self._job, self._area), style="panes"),
             *([] if self.field else [self._code]),
-            row(self.link("Back to the design", DESIGN), self.link("Next: enter the data", DATA)),
         ]
 
     def run(self, call: Call[pd.DataFrame]) -> None:
@@ -58,6 +58,7 @@ class FitPowerStep(Step):
             return
         self._code.offer(result=self.call)
         self._code.keep.offer(self._area, table)
+        show(self.frame, True)
         if self.present(table):
             self.verdict.add_class("timlab-good")
-        self._area.children = [self.verdict, self.details]
+        self._area.children = [self.verdict, self.frame, self._precision]

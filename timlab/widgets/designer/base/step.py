@@ -13,6 +13,10 @@ from timlab.widgets.toolkit.watch import Watch
 
 DESIGN, POWER, DATA, ESTIMATES = "1 Design", "2 Power", "3 Data", "4 Estimates"
 UNCONFIRMED = "The sheet is still to be checked and confirmed, in the Data step."
+CHECK_COLUMNS = (
+    "The list above each column says what timlab takes it to hold. Correct any that are wrong, "
+    "and check the boxes under the table. Columns that you don't need can stay as “not used”."
+)
 _TIME_UNITS = ("minute", "hour", "day", "week", "year")
 
 
@@ -30,8 +34,19 @@ class Step(ipw.Box):
     def refresh(self) -> None:
         raise NotImplementedError
 
+    @property
+    def undo_hint(self) -> str:
+        """What guessing the rates costs someone who has a web."""
+        if self.field or not self.lab.web.species:
+            return ""
+        return " The guessed rates replace your web, and Undo brings it back."
+
     def link(self, label: str, step: str, **options: Any) -> ipw.Button:
         return button(label, self.banner, partial(self._go_to, step), **options)
+
+
+def make_primary(control: ipw.DOMWidget, is_primary: bool) -> None:
+    (control.add_class if is_primary else control.remove_class)("timlab-primary")
 
 
 def offer_time_units(choice: Choice, present: str) -> None:

@@ -19,7 +19,7 @@ from timlab.lab.state import Changes, TableKind
 from timlab.lab.table_columns import columns_of
 from timlab.lab.table_roles import texts_of
 from timlab.widgets.designer.base import choices
-from timlab.widgets.designer.base.step import ESTIMATES, Step
+from timlab.widgets.designer.base.step import CHECK_COLUMNS, ESTIMATES, Step, make_primary
 from timlab.widgets.opening import edit_asking, open_asking
 from timlab.widgets.toolkit.column_chooser import ColumnChooser
 from timlab.widgets.toolkit.controls import button, typed_number
@@ -83,7 +83,8 @@ class TableStep(Step):
 
     def build(self) -> list[ipw.Widget]:
         banner = self.banner
-        self._welcome = Text()
+        self._welcome, self._remedies = Text(), row()
+        show(self._remedies, False)
         self._cells = Table("data", banner, self._edited, page_size=12)
         self._mistakes = NextMistake(self._cells.add_class("timlab-pinned"), banner)
         self._fold = Fold("Type or correct cells", banner, self._cells, row(self._mistakes))
@@ -92,7 +93,10 @@ class TableStep(Step):
             Answers(self.assign, self._keep, self.set_rows),
             self._confirm,
             "see the fit",
+            how=CHECK_COLUMNS,
             details=self.details(),
+            below=[self._remedies],
+            verdict_first=True,
             beside=[Download("Download the table", banner, self._file)],
         )
         self._body = column(self.chooser, self._fold, *self.folds())
@@ -101,13 +105,15 @@ class TableStep(Step):
         self._clear = button("Clear", banner, self._clear_table)
         self._made: pd.DataFrame | None = None
         makers = [button(x, banner, partial(self._make, how)) for x, how in self.sources().items()]
-        sources = row(upload, paste.opener, *makers, self._clear)
-        return [sources, paste, self._welcome, self._body]
+        self._upload = row(upload)  # An anywidget's own classes are fixed once it is drawn.
+        sources = row(self._upload, paste.opener, *makers, self._clear, self._welcome)
+        return [sources, paste, self._body]
 
     def refresh(self) -> None:
         lab, frame = self.lab, getattr(self.lab, self.kind)
         if not self.watch.changed(frame, lab.fits, lab.web):
             return
+        make_primary(self._upload, frame is None)
         show(self._body, frame is not None)
         show(self._clear, frame is not None)
         if frame is None:

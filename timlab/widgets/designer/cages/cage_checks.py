@@ -34,7 +34,7 @@ class CageChecks(ipw.Box):
         self._summary, self._table = Text(), Table("cages to check", banner, page_size=8)
         self._cage = Choice("Cage", banner)
         self._reason = Entry("because", banner, placeholder="such as: flooded")
-        self._excluded = column()
+        self._excluded, self.warning = column(), ""
         self._reason.add_class("timlab-long")
         excluding = row(self._cage, self._reason, button("Exclude", banner, self._add))
         parts = [self._summary, self._table, Text("Leave a cage out", "label"), excluding]
@@ -45,6 +45,7 @@ class CageChecks(ipw.Box):
         flags = flag_cages(cages, zeros=zeros)
         flags = flags[flags["flag"] != "excluded"]
         self._summary.say(_summary(flags))
+        self.warning = _warning(flags)
         self._table.list_rows(
             ["Cage", "Flag", "What happened"],
             [[r.cage, _NOUNS[r.flag], f"{r.species or 'it'} {r.detail}"] for r in rows_of(flags)],
@@ -70,6 +71,17 @@ class CageChecks(ipw.Box):
             raise TimlabError("No cage is chosen. Choose the one to leave out.")
         self._exclude(self._cage.value, self._reason.value)
         self._reason.put("")
+
+
+def _warning(flags: pd.DataFrame) -> str:
+    """For the top of the step, from where the list is out of sight."""
+    doubtful = flags["cage"][flags["flag"].isin(["odd", "outlier"])].nunique()
+    if not doubtful:
+        return ""
+    return (
+        f"The numbers look unusual in {count(doubtful, 'cage')}. Before you go on, see the list "
+        "at the foot of this page."
+    )
 
 
 def _summary(flags: pd.DataFrame) -> str:

@@ -20,7 +20,7 @@ from timlab.lab.kept_rows import keeping
 from timlab.lab.required import required_cages, required_design, required_sheet
 from timlab.lab.sheet import Reading, Sheet
 from timlab.widgets.designer.base.choices import arriving
-from timlab.widgets.designer.base.step import ESTIMATES, Step
+from timlab.widgets.designer.base.step import CHECK_COLUMNS, ESTIMATES, Step, make_primary
 from timlab.widgets.designer.cages import sheet_choices as choices
 from timlab.widgets.designer.cages import sheet_words as words
 from timlab.widgets.designer.cages.analysis_options import analysis_of
@@ -82,16 +82,19 @@ class DataStep(Step):
             "see the estimates",
             details=[self.details],
             beside=[self._download],
+            how=CHECK_COLUMNS,
+            verdict_first=True,
         )
         merger = SheetMerger(banner, self.receive)
         upload = Upload(
             "Upload a data sheet…", banner, lambda _, files: merger.take(files), multiple=True
         )
+        self._upload = row(upload)  # An anywidget's own classes are fixed once it is drawn.
+        others = [self._paste.opener, self._phones.opener, self._type, self._simulate]
         return [
-            row(upload, self._paste.opener, self._phones.opener, self._type, self._simulate),
+            row(self._upload, *others, self._summary),
             self._paste,
             self._phones,
-            self._summary,
             row(self._as_trials),
             self.chooser,
             self._cell_fold,
@@ -103,6 +106,7 @@ class DataStep(Step):
         self._phones.refresh()
         if not self.watch.changed(sheet, cages, lab.design, lab.web, lab.plan.question):
             return
+        make_primary(self._upload, sheet is None and cages is None)
         show(self._type, lab.design is not None)
         show(self._simulate, lab.design is not None and not why_not_simulated(lab, lab.design))
         eaten = sheet and guess_column(cells_of(sheet).header, "eaten")
@@ -136,7 +140,7 @@ class DataStep(Step):
             self.chooser.read_back(
                 words.understood(found),
                 confirmed=confirmed,
-                warnings=words.warnings_about(found),
+                warnings=[*words.warnings_about(found), self._checks.warning],
                 notes=words.notes_about(found),
             )
 

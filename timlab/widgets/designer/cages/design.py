@@ -13,7 +13,7 @@ from timlab.widgets.designer.cages.proposal import Proposal
 from timlab.widgets.designer.cages.question_form import QuestionForm
 from timlab.widgets.toolkit.controls import button
 from timlab.widgets.toolkit.fold import Fold
-from timlab.widgets.toolkit.markup import row, show
+from timlab.widgets.toolkit.markup import column, row, show
 
 
 class DesignStep(Step):
@@ -21,20 +21,17 @@ class DesignStep(Step):
         lab, banner = self.lab, self.banner
         self._is_wanted = False  # The user went on while the proposal was being worked out.
         self._was_editing = False
-        self.form, self._missing = QuestionForm(lab, banner), MissingUnits(lab, banner)
+        self._missing = MissingUnits(lab, banner)
         self.proposal = Proposal(lab, banner, self._receive, self.field)
+        answer = column(self._missing, self.proposal).add_class("timlab-wide")
+        self.form = QuestionForm(lab, banner, answer)
         self.editor = DesignEditor(lab, banner, self.field)
         self._tables = Fold("Set the levels and replicates yourself", banner, self.editor)
         self._example = button("See an example", banner, self._offer_example)
         self._next = self.link("Next: is it enough?", POWER)
         self._have_data = self.link("I already have data", DATA)
-        return [
-            self.form,
-            self._missing,
-            self.proposal,
-            self._tables,
-            row(self._next, self._have_data, self._example),
-        ]
+        onward = row(self._next, self._have_data, self._example)
+        return [self.form, self._tables, onward]
 
     def refresh(self) -> None:
         self._is_wanted = False

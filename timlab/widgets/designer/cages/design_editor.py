@@ -45,9 +45,10 @@ from timlab.widgets.toolkit.watch import Watch
 
 _MOST_OFFERED = 2000
 _HINT = (
-    "Every combination of levels is a treatment, unless a species would lack its food. A level "
-    "of 0 is the control. A cue is present but can't feed, and its levels may be 'no, yes'. A "
-    "maintained consumer feeds, and you replace any that die. Clear a name to take it out."
+    "A level is an amount to put in a cage, and a level of 0 is the control. Every combination of "
+    "levels is one treatment, unless a species would lack its food. A species that is only a cue "
+    "can't feed (it is behind mesh, say), and its levels may be 'no, yes'. A maintained consumer "
+    "feeds, and you replace any that die. To take a species out, delete its name."
 )
 _NUMBERS: dict[str, tuple[str, Callable[[str, str], Any]]] = {
     "replicates": ("Replicates in each block", whole_number),

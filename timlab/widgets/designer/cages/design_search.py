@@ -197,7 +197,7 @@ class DesignSearch(ipw.Box):
         self._frames[0].put(
             "Power: the chance of a clear result",
             power_curves(table, "power", chosen=chosen),
-            f"A short run is drowned in noise. {source}{worst}",
+            f"In a short experiment, too little happens to stand out from chance. {source}{worst}",
         )
         # A fit's bias is simulated at only a few points.
         has_bias = by_index and has_bias_curve(table, chosen)
@@ -205,8 +205,9 @@ class DesignSearch(ipw.Box):
             self._frames[1].put(
                 "Bias: how far off the estimate is, on average",
                 power_curves(table, "bias", chosen=chosen),
-                "In a long run, densities drift and indirect effects arrive. Dashed lines are your "
-                "limits" + ("; the ring is the recommendation." if chosen else "."),
+                "In a long experiment, the amounts drift and other species' effects build up, "
+                "which distorts the estimate. Dashed lines are your limits"
+                + ("; the ring is the recommendation." if chosen else "."),
             )
         show(self._frames[1], has_bias)
         self._table.list_rows(*power_table(scores))

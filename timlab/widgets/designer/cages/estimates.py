@@ -36,8 +36,8 @@ from timlab.widgets.toolkit.transfer import Download
 
 _FIT = "Fit the cages' dynamics"
 _LIKELY_BIASED = (
-    "Amounts doubled or halved during this run, which can bias the index. For feeding rates, open "
-    f'"{_FIT}".'
+    "Some amounts doubled or halved during the experiment, which can bias the dynamic indices "
+    f'(the effects of one animal). For feeding rates, open "{_FIT}".'
 )
 
 
@@ -68,12 +68,17 @@ class EstimatesStep(Step):
         self._code = ShowCode(self.lab, banner, "Estimates")
         self._results = [
             self._warning,
-            row(self._focal),
-            self._answer,
-            self._summary,
-            self._amounts,
-            self._suggestion,
-            row(self._title, self._author, report),
+            row(
+                column(
+                    row(self._focal),
+                    self._answer,
+                    self._summary,
+                    row(report, self._title, self._author, style="report"),
+                    self._suggestion,
+                ),
+                self._amounts,
+                style="panes",
+            ),
         ]
         self._body = column(style="estimates")
         self._folds = column(self._dynamics_fold, self._details)

@@ -56,6 +56,7 @@ class PowerStep(Step):
             "Other durations and numbers of cages", banner, self.search, on_show=self._follow_answer
         )
         self._search_place = column()
+        onward = self.link("Next: enter the data", DATA, button_style="primary")
         self._body = column(
             self._heading,
             self.judged,
@@ -63,7 +64,7 @@ class PowerStep(Step):
             row(self._target),
             row(self._expected, Fold("How much cages vary", banner, self._noise), style="panes"),
             self._search_place,
-            row(self.link("Back to the design", DESIGN), self.link("Next: enter the data", DATA)),
+            row(self.link("Back to the design", DESIGN), onward),
         )
         return [self._prompt, row(self._back, self._guess), self._body]
 
@@ -83,9 +84,9 @@ class PowerStep(Step):
         self.search.stop()
         if design is None or obstacle or unknown:
             self.judged.stop()
-            replaces = "" if self.field else " Guessing replaces the web; Undo brings it back."
             self._prompt.say(
-                obstacle or f"Power depends on how strong the effects are, and {unknown}{replaces}"
+                obstacle
+                or f"Power depends on how strong the effects are, and {unknown}{self.undo_hint}"
             )
             return
         self._show_settings(design, question)

@@ -38,7 +38,10 @@ _NUMBERS: dict[str, tuple[str, str, Callable[[str, str], Any]]] = {
     "offered": ("out of", "The number offered", positive_number),
     "eaten_in": ("in", "The time that it takes", typed_days),
 }
-_HINT = "Leave the first box blank to ask just how much is eaten."
+_HINT = (
+    "Type the names in the boxes, and timlab will work out how many cages you need and what to "
+    "put in them. Leave the first box blank to ask just how much is eaten."
+)
 _NO_MODIFIER = "With the first box blank, the question is just: "
 _GUESS = "These numbers are only an example. Type your own: a rough guess will do."
 _CHANGE = "What is the smallest change worth finding?"
@@ -77,7 +80,9 @@ class ChangeControls(ipw.Box):
 
 
 class QuestionForm(ipw.Box):
-    def __init__(self, lab: Lab, banner: Banner) -> None:
+    """`answer` goes beside the numbers, or under them on a narrow screen."""
+
+    def __init__(self, lab: Lab, banner: Banner, answer: ipw.Widget) -> None:
         self._lab, self._watch = lab, Watch()
         self._names = {
             role: SuggestingEntry(label, banner, partial(self._named, role), placeholder=example)
@@ -113,9 +118,8 @@ class QuestionForm(ipw.Box):
         )
         modifier, consumer, resource = self._names.values()
         sentence = row(modifier, consumer, row(resource, Text("?")), style="sentence")
-        super().__init__(
-            [Text("What is your question?", "heading"), sentence, self._hint, self._rest]
-        )
+        panes = row(self._rest.add_class("timlab-given"), answer, style="panes")
+        super().__init__([Text("What is your question?", "heading"), sentence, self._hint, panes])
         self.add_class("timlab-column").add_class("timlab-asking")
 
     def refresh(self) -> None:

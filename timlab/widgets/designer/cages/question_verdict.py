@@ -22,8 +22,8 @@ from timlab.widgets.toolkit.markup import Text, column, row, show
 
 _WORKING = "Working it out. The first time on a computer takes up to half a minute."
 _BASIS = (
-    "This comes from simulated experiments, and is only as good as the feeding rate and the "
-    "scatter that it supposes."
+    "This comes from simulated experiments. It holds only if your animals feed about as fast, and "
+    "your cages vary about as much, as was supposed."
 )
 
 

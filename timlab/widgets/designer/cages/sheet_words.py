@@ -37,9 +37,12 @@ def on_screen(text: str) -> str:
 def understood(cages: xr.Dataset) -> str:
     has_end = cages["final"].notnull().any("cage").to_numpy()
     counted = [name for name, known in zip(species_names(cages), has_end, strict=True) if known]
-    sentences = [f"{describe_layout(cages)}.", f"Measured at the end: {join(counted)}."]
+    sentences = [
+        f"This was read as {describe_layout(cages)}.",
+        f"Measured at the end: {join(counted)}.",
+    ]
     if without_start(cages):
-        sentences.append(f"There is no start for {join(without_start(cages))}.")
+        sentences.append(f"There is no starting amount for {join(without_start(cages))}.")
     if cages.attrs.get("simulated"):
         sentences.append("The counts are simulated.")
     return " ".join(sentences)

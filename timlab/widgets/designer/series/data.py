@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import ipywidgets as ipw
 import pandas as pd
 
-from timlab.errors import TimlabError, count, join
+from timlab.errors import TimlabError, count, join, quoted
 from timlab.experiment.common.guessing import time_unit_in
 from timlab.experiment.series.data import read_series
 from timlab.experiment.series.design import virtual_series
@@ -24,6 +24,7 @@ from timlab.widgets.toolkit.table import Cell, Edit, Table
 
 _DATES = [("as written", ""), ("day first", "day-first"), ("month first", "month-first")]
 _UNMATCHED = "(choose…)"
+_NEW_WEB = "Make a new web of the species in this table"
 
 
 class SeriesData(TableStep):
@@ -43,8 +44,8 @@ class SeriesData(TableStep):
         self._dates = Choice("Dates are", banner, lambda x: self.change(dates=x or None), _DATES)
         self._matching = Table("species in the columns", banner, self._match, page_size=10)
         self._units = Text(style="hint")
-        self._own = button("Make a new web of the species in this table", banner, self._new_web)
-        return [row(self._dates), self._matching, self._units, row(self._own)]
+        self._own, self._own_place = button(_NEW_WEB, banner, self._new_web), row()
+        return [row(self._dates), self._matching, self._units, self._own_place]
 
     def folds(self) -> list[ipw.Widget]:
         self._additions = AdditionsMade(self.lab, self.banner)
@@ -77,18 +78,23 @@ class SeriesData(TableStep):
             for column in self._columns
         ]
         self._matching.list_rows(["Column", "Species of the web"], rows)
-        show(self._matching, bool(rows))
-        matched, units = (
-            bool(options["abundance"]),
-            join(filter(None, (web.time_unit, web.biomass_unit))),
-        )
-        self._own.button_style = "" if matched else "primary"
+        show(self._matching, bool(rows and web.species))
+        matched = bool(options["abundance"] and web.species)
+        self._offer_new_web(is_needed=not matched)
+        units = join(filter(None, (web.time_unit, web.biomass_unit)))
         self._units.say(
-            f"The web's units are {units}; so are the table's, unless its headers say otherwise."
+            f"The table is read in the web's units ({units}), unless its headers give others."
             if units and matched
             else "",
-            "A new web has every species acting on every other, with all the rates to be fitted.",
+            "In a new web, every species may affect every other, and the fit finds out how much.",
         )
+
+    def _offer_new_web(self, *, is_needed: bool) -> None:
+        """When it is the way forward, the button is right under the question."""
+        self._own.button_style = "primary" if is_needed else ""
+        self._remedies.children = [self._own] if is_needed else []
+        self._own_place.children = [] if is_needed else [self._own]
+        show(self._remedies, is_needed)
 
     def describe(self) -> tuple[str, Sequence[str]]:
         options, frame = series_options(self.lab), required_table(self.lab, self.kind)
@@ -100,11 +106,19 @@ class SeriesData(TableStep):
             raise TimlabError("Which column has the amount of a species? Choose that above it.")
         if self._columns and not frame[self._columns].fillna(0).to_numpy().any():
             raise TimlabError("There are no counts yet. Type them in below.")
+        if not self.lab.web.species:
+            counted = (
+                f" The amounts seem to be in {quoted(self._columns)}." if self._columns else ""
+            )
+            raise TimlabError(
+                f"The counts will be fitted with a food web, and there is none yet.{counted} "
+                f"Check the columns below, and then press “{_NEW_WEB}”."
+            )
         for column in self._columns:
             if column not in options["abundance"].values():
                 raise TimlabError(
-                    f"Which species of the web does '{column}' count? Choose it in the table, "
-                    "set the column to “not used”, or make a new web."
+                    f"Which species of the web does '{column}' count? Choose it under the "
+                    "columns below, set the column to “not used”, or make a new web."
                 )
         options |= column_options(self.lab.fits.additions)
         found, notes = read_series(self.lab.web, frame, **{"species": None} | options)
@@ -113,9 +127,9 @@ class SeriesData(TableStep):
         seen = dict.fromkeys(names[i] for one in found for i in one.species)
         total = count(sum(one.time.size for one in found), "count")
         if any(not one.amount[one.species == i].any() for one in found for i in one.species):
-            text = "A species that is 0 throughout a series is taken for absent from it."
+            text = "A species that is 0 throughout a series is treated as absent from that series."
             notes.append(Note("zeros-taken-for-absent", text))
-        return f"{total} of {join(seen)}, in {len(found)} series.", notes
+        return f"There are {total} of {join(seen)}, in {len(found)} series.", notes
 
     def is_warning(self, note: str) -> bool:
         return getattr(note, "code", "") in ("unused-additions-column", "unused-design-column")

@@ -36,8 +36,9 @@ _NUMBERS: dict[str, Callable[[str, str], float]] = {
     "replicates": whole_number,
 }
 _HINT = (
-    "Each combination of levels is a treatment. Start well away from the equilibrium: a series "
-    "that doesn't move says little. A level of 0 leaves a species out."
+    "Type one or more starting amounts for each species, with commas. Every combination of them "
+    "is one treatment, and 0 leaves a species out. Start far from the amounts at which the species "
+    "would settle, because counts that never change say little about the rates."
 )
 
 
@@ -62,16 +63,15 @@ class SeriesDesignStep(Step):
         duration, *others = self._numbers.values()
         own = button("Use species of my own", banner, partial(self._adopt, choices.BLANK_SERIES))
         form = column(
+            Text("Which species will you count, and how often?", "heading"),
             self._species,
             Text(_HINT, "hint"),
             row(row(duration, self._unit), *others),
             self._summary,
             row(self._sheet.add_class("timlab-primary"), self.link("Next: is it enough?", POWER)),
-        )
-        return [
             row(self.link("I already have data", DATA), own, self._afresh),
-            row(form, self._course, style="panes"),
-        ]
+        )
+        return [row(form, self._course, style="panes")]
 
     def refresh(self) -> None:
         web = self.lab.web
@@ -93,7 +93,8 @@ class SeriesDesignStep(Step):
         offer_time_units(self._unit, clock)
         gap = describe_duration(float(f"{design.times[1]:.3g}"), clock)
         self._summary.say(
-            f"{count(len(starts), 'treatment')} × {count(design.replicates, 'replicate')} = "
+            f"This makes {count(len(starts), 'treatment')} × "
+            f"{count(design.replicates, 'replicate')} = "
             f"{len(starts) * design.replicates} series, with {gap} between censuses.",
             f"The web's other {count(len(others), 'species')} will be there, but not counted."
             if others and known
@@ -118,7 +119,7 @@ class SeriesDesignStep(Step):
 
     def _show(self, run: xr.Dataset) -> None:
         self._chart.show(run, species=list(self._design.levels)[:8], log=True)
-        caption = "The censuses should catch the rises and falls."
+        caption = "Count often enough to catch each rise and fall."
         self._frame.put("What the web expects", self._chart, f"{caption}\n{run.attrs['notes']}")
         self._course.children = [row(self._treatment.add_class("timlab-full")), self._frame]
 

@@ -44,13 +44,15 @@ class SeriesFitStep(FitStep):
             ShowCode(self.lab, banner, "Time series"),
         )
         self._button = button("Put these in the web", banner, self._apply, button_style="primary")
-        hint = Text("The web gets the fitted rates. Assumed rates will be filled afresh.", "hint")
+        hint = Text(
+            "The web gets the fitted rates, and its assumed rates are worked out again.", "hint"
+        )
         use = row(
             column(hint, row(self._button), self._outcome.report), self._outcome, style="panes"
         )
         self._web: FoodWeb = self.lab.web
         self._applied: FoodWeb | None = None
-        waiting, self._starts = row(), Table("starts", banner, cards=True)
+        self._starts = Table("starts", banner, cards=True)
         self._plan = button("Plan the next series with these rates", banner, self._plan_next)
         in_web = (
             [row(self._plan), self._code.keep]
@@ -58,12 +60,12 @@ class SeriesFitStep(FitStep):
             else [Fold("Use in the web", banner, use), self._code]
         )
         parts = self.lay_out(
-            above=[row(self._scale, self._shown, waiting), self._rates],
+            views=[self._shown],
+            model=[row(self._scale), self._rates],
             below=[Fold("Where each series started", banner, self._starts), *in_web],
         )
         self._job = LongJob(banner, self.area, self._show)
-        waiting.children = [self._job]
-        return parts
+        return [self._job, *parts]
 
     def refresh(self) -> None:
         lab = self.lab
@@ -117,7 +119,7 @@ class SeriesFitStep(FitStep):
             self.refuse(str(fit))
             return
         self._code.offer(fit=self._call)
-        self._code.keep.offer(self.area, fit)
+        self._code.keep.offer(self.kept, fit)
         simulated = required_table(self.lab, "series").attrs["simulated"]
         self.present(fit, series_findings(fit), simulated=simulated, units={})
         self._starts.list_rows(*estimate_rows(fit.parameters[fit.parameters["address"].isna()], {}))
@@ -134,11 +136,11 @@ class SeriesFitStep(FitStep):
     def _draw(self) -> None:
         fit = self.fit
         if fit is not None:
-            dashed = " Dashed is the best fit with no TIM." if fit.without_tims else ""
+            dashed = " Dashed lines are the best fit with no TIM." if fit.without_tims else ""
             self.curves.put(
                 f"The fit to {self._shown.value or 'the series'}",
                 fits.fitted_series(fit, self._shown.value),
-                "Dots are counts, and bands are 95% intervals." + dashed,
+                "Each dot is one count. Each line is the fit, with its 95% interval." + dashed,
             )
 
     def _apply(self) -> None:

@@ -46,8 +46,10 @@ class SeriesPowerStep(FitPowerStep):
         show(self._rates, not problem)
         if problem:
             self._list_diets()
-            replaces = "" if self.field else " Guessing replaces the web; Undo brings it back."
-            self.refuse(f"Power depends on the rates, and {problem}{replaces}")
+            self.refuse(
+                f"Power depends on how fast the species grow and feed, and {problem} Say who eats "
+                f"whom, and start from guessed rates, which you can then change.{self.undo_hint}"
+            )
         elif not fitted:
             self._rates.unfold()
             self.refuse(NO_RATES)
@@ -99,7 +101,7 @@ class SeriesPowerStep(FitPowerStep):
             )
         self.verdict.say(*verdict.sentences, table.attrs["notes"])
         self.scores.list_rows(
-            ["As planned", "Expected", "Typical error", "Power"],
+            ["Rate", "Expected", "Typical error", "Power"],
             [
                 [
                     r.parameter,
@@ -110,5 +112,5 @@ class SeriesPowerStep(FitPowerStep):
                 for r in planned.itertuples()
             ],
         )
-        self.details.children = [self.frame, self.scores][sought.empty :]
+        show(self.frame, not sought.empty)
         return verdict.is_enough

@@ -28,8 +28,11 @@ _LEVELS = {
     "consumers": "Consumers",
 }
 _HINT = (
-    "Each combination is a treatment. Double the prey from level to level, from a few to more than "
-    "a consumer can eat. Two amounts of the modifier show whether it acts; four show its shape."
+    "Type each list with commas. Every combination of the three lists is one treatment.\n"
+    "Double the prey from one number to the next, from a few up to more than a consumer can eat.\n"
+    "The modifier is whatever might change the feeding, such as plant cover or a predator's scent. "
+    "Two amounts show whether it has an effect, and four show how the effect grows. If there is "
+    "none, type 0."
 )
 
 
@@ -54,12 +57,16 @@ class TrialDesignStep(Step):
         self._summary = Text(style="status").add_class("timlab-good")
         sheet = Download("Download the data sheet", banner, self._sheet).add_class("timlab-primary")
         return [
-            row(self.link("I already have data", DATA)),
+            Text("Which feeding trials will you run?", "heading"),
             row(*self._levels.values()),
             Text(_HINT, "hint"),
             row(self._replicates, row(self._duration, self._unit), self._replaced),
             self._summary,
-            row(sheet, self.link("Next: is it enough?", POWER)),
+            row(
+                sheet,
+                self.link("Next: is it enough?", POWER),
+                self.link("I already have data", DATA),
+            ),
         ]
 
     def refresh(self) -> None:
@@ -77,7 +84,8 @@ class TrialDesignStep(Step):
             describe_duration(design.duration, design.time_unit),
         )
         self._summary.say(
-            f"{count(design.trials, 'trial')} of {length}, starting with {prey:,.6g} prey in all."
+            f"This makes {count(design.trials, 'trial')} of {length}, which start with "
+            f"{prey:,.6g} prey in all."
         )
 
     def _typed_levels(self, name: str, text: str) -> None:

@@ -74,7 +74,8 @@ class TrialFit(FitStep):
         )
         ranking = column(row(self._start, self._ranker), self._ranking)
         parts = self.lay_out(
-            above=[row(*self._choices.values(), self._spline, self._shown, self._by)],
+            views=[self._shown, self._by],
+            model=[row(*self._choices.values(), self._spline)],
             below=[
                 Fold("Which model fits best?", banner, ranking, shown=True),
                 *(
@@ -176,15 +177,18 @@ class TrialFit(FitStep):
             self._code.offer(
                 **self._calls, **{} if self.ranking is None else {"ranking": self._comparison}
             )
-            self._code.keep.offer(self.area, {"": self.fit, "models": self.ranking})
+            self._code.keep.offer(self.kept, {"": self.fit, "models": self.ranking})
 
     def _draw(self) -> None:
         fit = self.fit
         if fit is None:
             return
-        caption = "Dots are trials, and bands are 95% intervals of the mean."
+        caption = "Each dot is one trial. Each line is the fitted mean, with its 95% interval."
         if fit.attrs["form"] and fit.attrs["modifier"]:
-            caption += f" The modifier X multiplies the {fit.attrs['target']} by μ."
+            caption += (
+                f" In the table, μ is the number by which the {fit.attrs['target']} is multiplied, "
+                f"and X stands for {fit.attrs['modifier']}."
+            )
         if self._beside:
             caption += (
                 f" Dashed is a spline with no mechanism: its AICc is {self._beside.aicc:.1f}, "
@@ -238,7 +242,7 @@ def _ranking_row(model: Row, shown: str | None) -> list[Cell]:
     if not model.converged:
         remarks.append("Not a clean result.")
     if "no-finite-optimum" in model.note_codes.split():
-        remarks.append("There is no finite optimum.")  # The whole note is too long for a cell.
+        remarks.append("The data set no limit on a rate.")  # The whole note is too long for a cell.
     elif model.note:
         remarks.append(model.note)
     button_cell: Cell = {"text": "Show", "button": True}

@@ -41,12 +41,12 @@ class TrialPowerStep(FitPowerStep):
         }
         attack, handling, change, variation = self._numbers.values()
         self._target = Choice(
-            "The top level multiplies",
+            "The largest amount of the modifier multiplies",
             banner,
             lambda target: choices.choose(self.lab, "expected", target=target),
             _TARGETS,
         )
-        self._tim, self._hint = row(self._target, change), Text(style="hint")
+        self._tim, self._hint = row(self._target, change), Text(style="paragraphs")
         return [row(attack, handling, variation), self._tim, self._hint]
 
     def refresh(self) -> None:
@@ -64,8 +64,9 @@ class TrialPowerStep(FitPowerStep):
         self._numbers["handling"].description = f"Handling time ({design.time_unit}s)"
         self._hint.say(
             f"At these rates, one consumer would eat {few:.2g} of "
-            f"{ends[0]:g} prey and {many:.3g} of {ends[1]:g} in a trial. An overdispersion of 0 "
-            "means that all consumers feed alike; 0.05 to 0.2 is usual."
+            f"{ends[0]:g} prey and {many:.3g} of {ends[1]:g} in a trial. Change the rates until "
+            "that looks right for your animals.",
+            "An overdispersion of 0 means that all consumers feed alike; 0.05 to 0.2 is usual.",
         )
         if many > 0.98 * ends[1] and not design.replaced:
             self.refuse("Nearly every prey would be eaten. Offer more, or give less time.")
@@ -88,10 +89,11 @@ class TrialPowerStep(FitPowerStep):
         self.frame.put(
             "Power: the chance of a clear result",
             fits.trial_power(table),
-            f"From {_REPEATS} simulated experiments of each size. c is the modifier's effect.",
+            f"This comes from {_REPEATS} simulated experiments of each size. "
+            "The letter c stands for the strength of the modifier's effect.",
         )
         self.scores.list_rows(
-            ["As planned", "Expected", "Typical error", "Bias", "Intervals that cover it"],
+            ["Parameter", "Expected", "Typical error", "Bias", "Intervals that hold the truth"],
             [
                 [
                     r.parameter,

@@ -52,7 +52,7 @@ def describe_trials(trials: Trials) -> str:
         found += f" and {count(trials.distinct('modifier'), 'level')} of {trials.modifier}"
     if not is_fed.all():
         found += f", and {count(int((~is_fed).sum()), 'control')} with no consumer"
-    sentences = [f"{found}.", _columns_used(trials)]
+    sentences = [f"The sheet has {found}.", _columns_used(trials)]
     if not trials.whole:
         sentences.append("The amounts aren't whole numbers, so they are fitted as measurements.")
     hunters, length = (np.unique(x[is_fed]) for x in trials.conditions[2:])
