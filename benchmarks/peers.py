@@ -91,9 +91,9 @@ def cases(sizes: Iterable[int] = SIZES, seed: int = 1) -> Iterator[tuple[str, tl
 
 def by_timlab(web: tl.FoodWeb, until: float = UNTIL) -> np.ndarray:
     result = tl.simulate(web, until, threshold=0)
-    if result.status != "ok":
-        raise RuntimeError(result.status)
-    return result.biomass.to_numpy()
+    if result.attrs["status"] != "ok":
+        raise RuntimeError(result.attrs["status"])
+    return result.variables["biomass"].to_numpy()
 
 
 def error(biomass: np.ndarray, exact: np.ndarray) -> float:

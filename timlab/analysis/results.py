@@ -34,7 +34,7 @@ def dataset(
     everything, indexes = dict(variables), {}
     for name, axis in coords.items():
         labels = pd.Index(axis.data, name=name, copy=False)
-        indexes[name] = xr.indexes.PandasIndex(labels, name, axis.dtype)
+        indexes[name] = xr.indexes.PandasIndex(labels, name, axis.dtype, fastpath=True)
         everything[name] = indexes[name].create_variables({name: axis})[name]
     result: xr.Dataset = construct(everything, set(coords), attrs=attrs, indexes=indexes)
     return result

@@ -7,7 +7,12 @@ a function five calls deep is compiled five times. Here that is done once, in th
 from collections import defaultdict
 from typing import Any
 
-from llvmlite.binding import Linkage, parse_assembly
+from llvmlite.binding import (
+    Linkage,
+    create_pass_builder,
+    create_pipeline_tuning_options,
+    parse_assembly,
+)
 from numba.core import ir
 from numba.core.analysis import compute_cfg_from_blocks, compute_use_defs
 from numba.core.cgutils import normalize_ir_text
@@ -112,8 +117,12 @@ class _Whole(_Library):
         self._link_callees(module)
         module.verify()
 
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(module, builder)
+        # Unrolled loops take long to compile, and a small web's are over before they would gain.
+        options = create_pipeline_tuning_options(speed_level=3)
+        options.loop_vectorization = True
+        options.loop_unrolling = options.loop_interleaving = False
+        builder = create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(module, builder)
         # Closures are told apart by a count, which differs between the processes that fill a cache.
         for function in module.functions:
             if function.linkage == Linkage.linkonce_odr:

@@ -26,7 +26,7 @@ _FLICKER = (
     "Opposing TIMs may be taking turns as the strongest: try combine='antagonistic' or "
     "combine='multiply', or a shorter run."
 )
-_FIRST_SLICE, _LONGEST_SLICE = 2e6, 1e8
+_FIRST_SLICE, _LONGEST_SLICE = 5e6, 1e8
 
 
 @dataclass(frozen=True)
