@@ -18,8 +18,30 @@ import timlab as tl
 from tests.plots.test_closing import example_figure
 from timlab.plots.dots import dot_chart
 from timlab.plots.lines import line_chart
-from timlab.plots.static import TRANSLATED
 
+EVERY_MARK = {"scales", "visible", "apply_clip"}
+# What the translation reads.
+TRANSLATED = {
+    bq.Figure: {"marks", "axes", "fig_margin", "layout", "title"},
+    bq.Axis: {
+        *("scale", "side", "orientation", "label", "label_color", "grid_lines", "grid_color"),
+        *("tick_values", "tick_labels", "tick_rotate", "tick_style"),
+    },
+    bq.Lines: {
+        *("x", "y", "colors", "opacities", "stroke_width", "line_style", "labels"),
+        *("close_path", "fill", "fill_colors", "fill_opacities", *EVERY_MARK),
+    },
+    bq.Scatter: {
+        *("x", "y", "colors", "opacities", "default_size", "fill", "stroke", "stroke_width"),
+        *EVERY_MARK,
+    },
+    bq.Label: {
+        *("x", "y", "text", "colors", "default_size", "font_weight", "align"),
+        *("x_offset", "y_offset"),
+        *EVERY_MARK,
+    },
+    bq.GridHeatMap: {"color", "row", "column", "stroke", *EVERY_MARK},
+}
 # What only a pointer brings out, and what places text in margins that matplotlib measures anew.
 NOT_ON_PAPER = {
     *("tooltip", "names", "names_unique", "display_toolbar", "legend_style", "label_offset"),

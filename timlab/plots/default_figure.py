@@ -11,7 +11,7 @@ from timlab.experiment.cages.result import CageFit
 from timlab.experiment.series.result import SeriesFit
 from timlab.experiment.trials.result import ResponseFit
 from timlab.model.web import FoodWeb
-from timlab.plots import fits, responses, sweeps
+from timlab.plots import fits, replicate_power, responses, sweeps
 from timlab.plots.cage_fits import fitted_cages
 from timlab.plots.dots import largest
 from timlab.plots.extinctions_map import extinctions
@@ -89,9 +89,9 @@ def _for_table(table: pd.DataFrame) -> tuple[str, Drawing | None]:
     if {"cages", "duration", "power"} <= columns and "target" in table.attrs:
         return "Power", lambda: power_curves(table)
     if {"trials", "parameter", "power"} <= columns:
-        return "Power", lambda: fits.trial_power(table)
+        return "Power", lambda: replicate_power.trial_power(table)
     if {"replicates", "parameter", "power"} <= columns:
-        return "Power", lambda: fits.series_power(table)
+        return "Power", lambda: replicate_power.series_power(table)
     if {"focal", "kind", "estimate", "ci_low", "ci_high"} <= columns:
         return "Dynamic indices", lambda: indices(table)
     return "Result", None

@@ -1,4 +1,4 @@
-"""Fitted curves and their bands over the data, residuals, and the power of feeding trials."""
+"""Fitted curves and their bands over the data, and their residuals."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,7 +13,6 @@ from timlab.experiment.series.result import SeriesFit
 from timlab.experiment.trials.result import ResponseFit, commonest_value
 from timlab.plots.chart import Chart, shorten, spread_labels
 from timlab.plots.colours import GREY, selection_colours, species_colours
-from timlab.plots.lines import line_chart
 from timlab.plots.symbols import Symbols, symbols_for, with_symbols
 
 _HEIGHT, _MOST_LEVELS = 340, 7
@@ -342,62 +341,3 @@ def residuals(fit: Fit) -> bq.Figure:
     ]
     up = "standardised residual" if "sd" in fit.attrs else "Pearson residual"
     return _chart(groups, "prey offered", up, zero=True)
-
-
-def trial_power(table: pd.DataFrame) -> bq.Figure:
-    """Draw the power for each parameter against the number of trials.
-
-    Parameters
-    ----------
-    table : DataFrame
-        A result of `trial_power` at several numbers of `replicates`.
-
-    Returns
-    -------
-    bqplot.Figure
-        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
-
-    Examples
-    --------
-    >>> design = tl.TrialDesign(offered=[5, 10, 20, 40], replicates=4)
-    >>> table = tl.trial_power(tl.Response(handling=0.1), design, replicates=[2, 4], repeats=4)
-    >>> figure = tl.plots.trial_power(table)
-    >>> [axis.label for axis in figure.axes]
-    ['trials', 'power (%)']
-    """
-    return _power_curves(table, "trials", "trial_power")
-
-
-def series_power(table: pd.DataFrame) -> bq.Figure:
-    """Draw the power for the six worst-off rates against the number of replicates.
-
-    Parameters
-    ----------
-    table : DataFrame
-        A result of `series_power` at several numbers of `replicates`.
-
-    Returns
-    -------
-    bqplot.Figure
-        The chart. `save` writes it as PDF, SVG or PNG, and `close` frees its widgets.
-
-    Examples
-    --------
-    >>> web = tl.FoodWeb([tl.Species("yeast", growth=0.8, self_limitation=0.01, biomass=5)])
-    >>> design = tl.SeriesDesign({"yeast": [5]}, duration=8, censuses=5)
-    >>> table = tl.series_power(web, design, [("growth", "yeast")], replicates=[1, 2, 4])
-    >>> figure = tl.plots.series_power(table)
-    >>> [axis.label for axis in figure.axes]
-    ['replicates', 'power (%)']
-    """
-    return _power_curves(table, "replicates", "series_power")
-
-
-def _power_curves(table: pd.DataFrame, across: str, source: str) -> bq.Figure:
-    shares = 100 * table.dropna(subset="power").pivot(index=across, columns="parameter")["power"]
-    if len(shares) < 2:
-        raise TimlabError(f"There is no curve to draw. Give {source} several `replicates`.")
-    worst = shares.mean().nsmallest(6).index
-    lines = {str(name): line for name, line in shares.items() if name in worst}
-    labels = across, "power (%)"
-    return line_chart(shares.index, lines, labels, colours=species_colours(lines), level=80)

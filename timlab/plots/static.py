@@ -1,4 +1,7 @@
-"""The one translation from a bqplot figure to a matplotlib figure. Import it only when needed."""
+"""The one translation from a bqplot figure to a matplotlib figure. Import it only when needed.
+
+tests/plots/test_static.py lists what it reads, and fails if a figure sets anything else visible.
+"""
 
 import io
 import threading
@@ -27,30 +30,6 @@ _DASHES = {"solid": (), "dashed": (10, 10), "dotted": (2, 10), "dash_dotted": (1
 _ALIGNMENTS = {"start": "left", "middle": "center", "end": "right"}
 # Matplotlib shares its fonts and caches between figures.
 _DRAWING = threading.RLock()
-
-_EVERY_MARK = {"scales", "visible", "apply_clip"}
-# What the translation reads. A test fails if a figure sets anything else that can be seen.
-TRANSLATED: dict[type, set[str]] = {
-    bq.Figure: {"marks", "axes", "fig_margin", "layout", "title"},
-    bq.Axis: {
-        *("scale", "side", "orientation", "label", "label_color", "grid_lines", "grid_color"),
-        *("tick_values", "tick_labels", "tick_rotate", "tick_style"),
-    },
-    bq.Lines: {
-        *("x", "y", "colors", "opacities", "stroke_width", "line_style", "labels"),
-        *("close_path", "fill", "fill_colors", "fill_opacities", *_EVERY_MARK),
-    },
-    bq.Scatter: {
-        *("x", "y", "colors", "opacities", "default_size", "fill", "stroke", "stroke_width"),
-        *_EVERY_MARK,
-    },
-    bq.Label: {
-        *("x", "y", "text", "colors", "default_size", "font_weight", "align"),
-        *("x_offset", "y_offset"),
-        *_EVERY_MARK,
-    },
-    bq.GridHeatMap: {"color", "row", "column", "stroke", *_EVERY_MARK},
-}
 
 
 class Span(NamedTuple):

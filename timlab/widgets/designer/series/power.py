@@ -9,7 +9,7 @@ from timlab.experiment.series.design import guess_series_web
 from timlab.experiment.series.power import series_power
 from timlab.lab.calls import Call
 from timlab.model.quantities import check_number
-from timlab.plots import fits
+from timlab.plots import replicate_power
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.noise_controls import typed_percent
 from timlab.widgets.designer.base.power_step import FitPowerStep
@@ -96,7 +96,7 @@ class SeriesPowerStep(FitPowerStep):
         if len(sought):
             self.frame.put(
                 "Power: the chance of a clear result",
-                fits.series_power(sought),
+                replicate_power.series_power(sought),
                 table.attrs["method"],
             )
         self.verdict.say(*verdict.sentences, table.attrs["notes"])

@@ -10,7 +10,7 @@ from timlab.experiment.trials.describe import judge_trials
 from timlab.experiment.trials.power import trial_power
 from timlab.lab.calls import Call
 from timlab.model.quantities import check_number
-from timlab.plots import fits
+from timlab.plots import replicate_power
 from timlab.widgets.designer.base import choices
 from timlab.widgets.designer.base.power_step import FitPowerStep
 from timlab.widgets.toolkit.controls import Choice, Entry, required_number
@@ -88,7 +88,7 @@ class TrialPowerStep(FitPowerStep):
         self.verdict.say(*verdict.sentences)
         self.frame.put(
             "Power: the chance of a clear result",
-            fits.trial_power(table),
+            replicate_power.trial_power(table),
             f"This comes from {_REPEATS} simulated experiments of each size. "
             "The letter c stands for the strength of the modifier's effect.",
         )
