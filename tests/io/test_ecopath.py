@@ -63,6 +63,11 @@ def test_the_mass_balance_gives_what_the_model_leaves_to_it():
     assert not web.assumed
 
 
+def test_a_fleets_name_may_head_both_its_landings_and_its_discards():
+    base = BASE._replace(data=BASE.data.replace(b"F_Net,D_Net", b"Nets,Nets"))
+    assert web_from_files("bay", [base, DIET]) == bay()
+
+
 def test_what_the_balance_cannot_settle_is_named():
     web = web_from_files("bay", [BASE._replace(data=BASE.data.replace(b",0.8,", b",,")), DIET])
     (note,) = (note for note in web.notes if note.code == "ecopath-unknown")

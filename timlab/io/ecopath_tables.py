@@ -142,6 +142,11 @@ def read_groups(table: Table) -> EcopathModel:
 
 def _catches(table: Table, found: dict[str, str], kinds: Floats, fleets: list[str]) -> Floats:
     """Rpath goes by position: after DetInput, each pool's fate, then landings, then discards."""
+    for fleet in fleets:
+        # Older models head both a fleet's landings and its discards with its bare name.
+        places = [i for i, column in enumerate(table.header) if column == fleet]
+        if len(places) == 2:
+            table.header[places[1]] = f"{fleet}.disc"
     columns = [c for c in table.header if c.removesuffix(".disc") in fleets]
     if "detritus_input" in found:
         start = table.position(found["detritus_input"]) + 1 + int((kinds == DETRITUS).sum())
