@@ -276,7 +276,8 @@ def _drop_rows_that_are_not_data(table: Table) -> None:
             parse_number(cell) is not None for cell in filled[1:]
         )
         if is_total or position >= end > 0 or first.startswith("# "):
-            dropped.append(f"{number} ('{first[:30]}')")
+            # A footnote is often the key to the sheet's codes, so it is quoted at length.
+            dropped.append(f"{number} ('{first[:120]}{'…' if first[120:] else ''}')")
         else:
             kept.append((number, cells))
     table.rows = kept

@@ -49,7 +49,7 @@ _NAMING = {"id", "no", "nr", "num", "number", "name"}
 _WHEN = {"census", "date", "time", "stage", "sampling", "visit", "day", "days", "week", "hour"}
 # For each role, the words of which a header needs one, and the others that it may have.
 _ROLES = {
-    "duration": ({"duration", "time", "days", "hours", "weeks"}, {"in", *_TIME_UNITS}),
+    "duration": ({"duration", "time", "days", "hours", "hrs", "weeks"}, {"in", *_TIME_UNITS}),
     "census": (_WHEN | {"hours", "weeks"}, {"of", "in", "point", *_NAMING, *_TIME_UNITS}),
     "cage": (_UNIT_WORDS | {"id"}, _NAMING),
     "block": ({"block"}, _NAMING),

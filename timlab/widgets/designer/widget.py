@@ -9,7 +9,7 @@ from timlab.errors import check_choice
 from timlab.lab.lab import Lab
 from timlab.model.web import FoodWeb
 from timlab.widgets.base import LabWidget
-from timlab.widgets.designer.base.step import DATA, DESIGN, ESTIMATES, POWER, Step
+from timlab.widgets.designer.base.step import DATA, DESIGN, ESTIMATES, POWER, STOCKING, Step
 from timlab.widgets.designer.cages.data import DataStep
 from timlab.widgets.designer.cages.design import DesignStep
 from timlab.widgets.designer.cages.estimates import EstimatesStep
@@ -139,6 +139,8 @@ class ExperimentDesigner(LabWidget):
     def _turn(self, page: object, reached: str) -> None:
         if isinstance(page, DesignStep) and reached in (POWER, DATA):
             page.hand_on()
+        if isinstance(page, DataStep):
+            page.details.stocking.remove_class("timlab-sought")
 
     def _follow_data(self, _: object) -> None:
         """Data that arrive, from a cell or a saved file, are brought into sight."""
@@ -150,8 +152,13 @@ class ExperimentDesigner(LabWidget):
 
     def _go_to(self, step: str, kind: str | None = None) -> None:
         self._kind.put(kind or self._kind.value)
-        self._tabs.current = step
+        self._tabs.current = DATA if step == STOCKING else step
         self.refresh()
+        page = self._tabs.pages.get(DATA)
+        if step == STOCKING and isinstance(page, DataStep):
+            page.chooser.fold.unfold()
+            page.details.stocking.unfold()
+            page.details.stocking.add_class("timlab-sought")
 
     def _show_kind(self, name: str) -> bool:
         for kind in _KINDS:

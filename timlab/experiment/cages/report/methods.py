@@ -47,6 +47,9 @@ def describe_cages(cages: xr.Dataset) -> str:
     excluded = int((exclusions(cages) != "").sum())
     if excluded:
         summary += f". Of these, {excluded} {'was' if excluded == 1 else 'were'} excluded"
+    blank = cages["final"].isnull().all("species").to_numpy() & (exclusions(cages) == "")
+    if blank.any():
+        summary += f". Nothing was recorded at the end for {count(int(blank.sum()), 'cage')}"
     return f"{summary}."
 
 

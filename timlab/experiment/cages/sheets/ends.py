@@ -112,8 +112,11 @@ def _ask_for_start(table: Table, columns: list[str]) -> ChoiceNeededError:
 
 def _implied_start(table: Table, name: str, end: str, numeric: list[str]) -> Start | None:
     totals = [c for c in numeric if _is_total(table, c) and _never_exceeds(table, end, c)]
+    put_in = [c for c in numeric if vocabulary.is_put_in(c, end)]
     dead = _dead_beside(table, end)
     start: Start
+    if vocabulary.is_survivors(end) and len(put_in) == 1:
+        return put_in[0]
     if dead:
         start, source = [end, *dead], f"the sum of {quoted([end, *dead])}"
     elif vocabulary.is_survivors(end) and len(totals) == 1:

@@ -133,6 +133,13 @@ def staged(header: str) -> guessing.Staged | None:
     return guessing.parse_stage(plain)
 
 
+def is_put_in(header: str, end: str) -> bool:
+    """'Baetis in' goes with 'Baetis left'. Alone, 'in' could be inches, or inside."""
+    said = words(header)
+    named = set(said[:-1]) - _COUNTING - {"put"}
+    return said[-1:] == ["in"] and "(" not in header and named == subject(end)
+
+
 def species_name(column: str) -> str:
     """'aphid_final' gives 'aphid'. A header that names no species stands for itself."""
     found = staged(column)

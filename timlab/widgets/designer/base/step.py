@@ -12,6 +12,7 @@ from timlab.widgets.toolkit.feedback import Banner
 from timlab.widgets.toolkit.watch import Watch
 
 DESIGN, POWER, DATA, ESTIMATES = "1 Design", "2 Power", "3 Data", "4 Estimates"
+STOCKING = "stocking"  # Not a step, but a part of the cages' data step that a link can lead to.
 UNCONFIRMED = "The sheet is still to be checked and confirmed, in the Data step."
 CHECK_COLUMNS = (
     "The list above each column says what timlab takes it to hold. Correct any that are wrong, "

@@ -6,13 +6,13 @@ import ipywidgets as ipw
 import xarray as xr
 
 from timlab.errors import ChoiceNeededError, TimlabError, count
-from timlab.experiment.cages.dataset import exclude_cages
+from timlab.experiment.cages.dataset import are_measured, exclude_cages
 from timlab.experiment.cages.sheets.accounting import doubtful_columns
 from timlab.experiment.cages.sheets.writing import sheet_of
-from timlab.experiment.common.tables import guess_column
+from timlab.experiment.common.tables import guess_column, is_mostly_numbers
 from timlab.io.document import is_document
 from timlab.io.files import File
-from timlab.io.table import BadCellsError
+from timlab.io.table import BadCellsError, Table, as_text
 from timlab.io.writers import table_file
 from timlab.lab import cage_roles
 from timlab.lab.cage_guesses import cells_of, first_guess, spelt_out, with_rows
@@ -48,6 +48,26 @@ _WELCOME = (
 )
 _UNCOUNTED = "No final amounts are filled in yet. Type them below."
 _DOUBT = "part of the design?"
+_FEWEST_DENSITIES = 4
+
+
+def _holds_only_words(table: Table, number: int, column: str) -> bool:
+    """'lost' has no count to rescue, but '1O' and '12?' have."""
+    text = as_text(dict(table.rows)[number][table.position(column)])
+    is_words = len(text) > 1 and not any(map(str.isdigit, text))
+    return is_words and is_mostly_numbers(table, column)
+
+
+def _looks_like_trials(sheet: Sheet, cages: xr.Dataset | None) -> bool:
+    """It has a column of prey eaten, or one species that was set at many densities and fell."""
+    table = cells_of(sheet)
+    if guess_column(table.header, "eaten"):
+        return True
+    if cages is None or cages.sizes["species"] != 1 or choices.is_own(table):
+        return False
+    starts = cages["initial"].to_series().dropna()
+    is_gradient = starts.nunique() >= _FEWEST_DENSITIES and not are_measured(starts)
+    return is_gradient and not (cages["final"] > cages["initial"]).any()
 
 
 class DataStep(Step):
@@ -71,6 +91,10 @@ class DataStep(Step):
         )
         self._job = Job(banner, self._summary, withdraw=None)
         self._cells = SheetCells(banner, self._correct)
+        self._lost: list[tuple[int, str]] = []
+        self._blank = button(
+            "", banner, lambda: self._correct([[*cell, ""] for cell in self._lost])
+        )
         self._checks = CageChecks(banner, self._exclude)
         self._cell_fold = Fold("Type or correct cells", banner, self._cells)
         self._download = Download("Download the cages as read", banner, self._file)
@@ -81,6 +105,7 @@ class DataStep(Step):
             self._confirm,
             "see the estimates",
             details=[self.details],
+            below=[row(self._blank)],
             beside=[self._download],
             how=CHECK_COLUMNS,
             verdict_first=True,
@@ -109,8 +134,8 @@ class DataStep(Step):
         make_primary(self._upload, sheet is None and cages is None)
         show(self._type, lab.design is not None)
         show(self._simulate, lab.design is not None and not why_not_simulated(lab, lab.design))
-        eaten = sheet and guess_column(cells_of(sheet).header, "eaten")
-        show(self._as_trials, bool(eaten))
+
+        show(self._blank, False)
         show(self._cell_fold, sheet is not None)
         show(self.chooser.fold, sheet is not None)
         show(self.chooser, sheet is not None or cages is not None)
@@ -118,6 +143,7 @@ class DataStep(Step):
         found = choices.outcome(sheet)[1] if sheet and cages is None else cages
         self._cages = None if isinstance(found, TimlabError) else found
         counted = self._cages is not None and bool(self._cages["final"].notnull().any())
+        show(self._as_trials, sheet is not None and _looks_like_trials(sheet, self._cages))
         show(self._download, counted)
         show(self._checks, counted)
         if self._cages is not None and counted:
@@ -148,6 +174,13 @@ class DataStep(Step):
         table = cells_of(sheet)
         failed = isinstance(found, TimlabError)
         wrong = found.cells if isinstance(found, BadCellsError) else ()
+        self._lost = [cell for cell in wrong if _holds_only_words(table, *cell)]
+        self._blank.description = (
+            "Leave that cell blank"
+            if len(wrong) == 1
+            else f"Leave blank the {count(len(self._lost), 'cell')} with no number"
+        )
+        show(self._blank, bool(self._lost))
         size = f"{table.name} has {count(len(table.rows), 'row')}."
         self._summary.say(size, *(table.notes if failed else ()))
         self._cells.display(table, cells_of(sheet, corrected=False), wrong)

@@ -15,7 +15,7 @@ from timlab.io.files import File
 from timlab.lab.calls import Call
 from timlab.lab.required import required_cages
 from timlab.plots.raw_amounts import amounts
-from timlab.widgets.designer.base.step import DATA, UNCONFIRMED, Step
+from timlab.widgets.designer.base.step import DATA, STOCKING, UNCONFIRMED, Step
 from timlab.widgets.designer.cages.analysis_options import (
     AnalysisOptions,
     analysis_of,
@@ -24,7 +24,7 @@ from timlab.widgets.designer.cages.analysis_options import (
 )
 from timlab.widgets.designer.cages.estimate_details import EstimateDetails, bulleted
 from timlab.widgets.designer.cages.fitted_dynamics import FittedDynamics, can_be_fitted
-from timlab.widgets.designer.cages.sheet_words import on_screen
+from timlab.widgets.designer.cages.sheet_words import on_screen, unexplained_treatments
 from timlab.widgets.designer.cages.use_in_web import UseInWeb
 from timlab.widgets.show_code import ShowCode
 from timlab.widgets.toolkit.controls import Choice, Entry
@@ -50,6 +50,8 @@ class EstimatesStep(Step):
         self._warning, self._summary = Text(style="status"), Text(style="hint")
         self._focal = Choice("Effects on", banner, self._choose)
         self._answer = Text(style="answer")
+        self._unexplained = Text(style="status")
+        self._explain = self.link("Say what each treatment stocked", STOCKING)
         self._amounts = Frame(fluid=True).add_class("timlab-amounts")
         self._title = Entry(
             "Title", banner, partial(self._name_report, "title"), placeholder=DEFAULT_TITLE
@@ -72,6 +74,8 @@ class EstimatesStep(Step):
                 column(
                     row(self._focal),
                     self._answer,
+                    self._unexplained,
+                    row(self._explain),
                     self._summary,
                     row(report, self._title, self._author, style="report"),
                     self._suggestion,
@@ -124,6 +128,10 @@ class EstimatesStep(Step):
         self._focal.offer(focals, self._chosen, focals[0])
         show(self._focal, len(focals) > 1)
         self._summary.say(describe_cages(found.cages))
+        sheet = self.lab.sheet
+        unexplained = unexplained_treatments(found.cages, sheet.reading) if sheet else ""
+        self._unexplained.say(unexplained)
+        show(self._explain, bool(unexplained))
         self._use.display(found)
         per_capita = found.matrix is not None or found.indices is not None
         show(self._use_fold, per_capita)

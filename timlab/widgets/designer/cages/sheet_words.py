@@ -5,7 +5,8 @@ import re
 import xarray as xr
 
 from timlab.errors import join, quoted
-from timlab.experiment.cages.dataset import describe_layout, species_names, without_start
+from timlab.experiment.cages.dataset import describe_layout, levels_of, species_names, without_start
+from timlab.experiment.cages.estimates.overview import varied_names
 from timlab.experiment.cages.sheets.accounting import doubtful_columns
 from timlab.experiment.cages.sheets.reading import WARNINGS
 from timlab.io.table import Table
@@ -28,6 +29,9 @@ _CONTROLS = {
     "unit_mass": "“Mass of one”",
     "time_unit": "time unit",
 }
+
+
+_FEWEST_CROSSED = 4  # With and without a consumer, each with and without a modifier.
 
 
 def on_screen(text: str) -> str:
@@ -60,6 +64,20 @@ def warnings_about(cages: xr.Dataset) -> list[str]:
 
 def notes_about(cages: xr.Dataset) -> list[str]:
     return [on_screen(note) for note in notes_of(cages) if note.code not in WARNINGS]
+
+
+def unexplained_treatments(cages: xr.Dataset, reading: Reading) -> str:
+    """What is lost where one column of codes may hide a crossed design, or else ""."""
+    varied = varied_names(cages)
+    if reading.stocking or len(varied) != 1 or varied[0] in species_names(cages):
+        return ""
+    if len(set(levels_of(cages)[varied[0]])) < _FEWEST_CROSSED:
+        return ""
+    return (
+        f"timlab doesn't know what the treatments in '{varied[0]}' stand for, so it has only "
+        "compared them. To learn whether one species changed the feeding of another, say what "
+        "was put in each."
+    )
 
 
 def next_question(reading: Reading, table: Table) -> str:

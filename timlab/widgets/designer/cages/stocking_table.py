@@ -14,7 +14,8 @@ from timlab.widgets.toolkit.table import Cell, Edit, Input, Table, named_rows
 
 _HINT = (
     "If the treatments differ in how many of a species were put in, name it and type the numbers, "
-    "with 0 for a control. You then get the effect of each individual."
+    "with 0 for a control. For a scent or other cue, type 1 where it was present. You then get "
+    "the effect of each individual, and whether one species changed the feeding of another."
 )
 
 
