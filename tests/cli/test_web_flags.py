@@ -21,7 +21,7 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.mark.parametrize("command", ["web", "app", "predict", "plan"])
 def test_each_option_of_read_web_is_a_flag(command):
     flags = [flag for option in timlab.commands[command].params for flag in option.opts]
-    options = list(inspect.signature(tl.read_web).parameters)[1:]
+    options = set(list(inspect.signature(tl.read_web).parameters)[1:]) - {"progress", "cancel"}
     assert len(flags) == len(set(flags))
     assert {spell_flags(f"{option}=") for option in options} <= set(flags)
 

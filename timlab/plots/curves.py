@@ -96,7 +96,7 @@ def modification(web: FoodWeb, tim: TIM) -> bq.Figure:
     >>> (tim,) = web.tims.values()
     >>> figure = tl.plots.modification(web, tim)
     >>> [axis.label for axis in figure.axes]
-    ['biomass of plant', 'μ, on attack']
+    ['biomass of plant', 'multiplier μ, on attack']
     """
     chart = ModificationChart()
     chart.show(web, tim)
