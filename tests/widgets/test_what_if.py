@@ -10,6 +10,8 @@ import xarray as xr
 
 import timlab as tl
 from timlab.events import Press, Pulse, Warming
+from timlab.io.files import File
+from timlab.io.webs import web_from_files
 from timlab.lab.question import ask_about
 from timlab.lab.renaming import renamed
 from timlab.lab.what_if import Scenario
@@ -77,6 +79,46 @@ def test_a_question_that_makes_no_sense_is_refused(box, text, message):
     view.form.spans.get(box, view.form.size).value = text
     view._predict.click()
     assert view.result is None and message in view.reading.value
+
+
+def fished_bay():
+    groups = b"Group,Type,Biomass,PB,QB,Nets\nCod,0,2,0.5,2.5,0.4\nKrill,0,3,4,20,0\n"
+    groups += b"Algae,1,20,50,,0\nNets,3,,,,\n"
+    diets = b"Group,Cod,Krill\nCod,0,0\nKrill,1,0\nAlgae,0,1\nImport,0,0\n"
+    files = [File("base.csv", groups), File("diet.csv", diets)]
+    return tl.fill_rates(web_from_files("bay", files), "ecopath")
+
+
+def test_an_ecopath_models_own_death_rates_are_raised_alike_in_every_draw():
+    view = open_view(lab := tl.Lab(fished_bay()))
+    view.form.action.value = "deaths"
+    assert events(view) == [Press(("growth", "Cod"), add=-0.25)]
+    view.form.action.value = "fishing"
+    assert events(view) == [Press(("growth", "Cod"), add=-0.1)]
+    assert "Cod rises from 0.2 to 0.3 a year" in view._scenario.words()
+    lab.web = lab.web.rescale(time_unit="day")
+    assert events(view)[0].add == pytest.approx(-0.1 / 365.25, rel=1e-5)
+    lab.web = chain()
+    view._predict.click()
+    assert "No species has a fishing mortality" in view.reading.value
+    view.form.action.value = "remove"
+    assert "fishing" not in dict(view.form.action.options).values()
+
+
+def test_the_vulnerability_of_an_ecopath_model_can_be_changed():
+    view = open_view(lab := tl.Lab(fished_bay()))
+    box = view.form.vulnerability
+    assert box.value == "2"
+    box.value = "11"
+    assert lab.web.get(("interference", "Krill", "Cod")) == pytest.approx(1 / (10 * 2))
+    view._predict.click()
+    assert "vulnerability as exact" in view._rest.value
+    assert "Plan it" not in view.worth._hint.value
+    lab.undo()
+    lab.undo()
+    assert box.value == "2"
+    box.value = "1"
+    assert "vulnerability" in view.banner.message and lab.web == fished_bay()
 
 
 def test_a_time_needs_a_unit_that_the_web_can_convert():

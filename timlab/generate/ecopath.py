@@ -35,6 +35,18 @@ def was_filled_from_ecopath(web: FoodWeb) -> bool:
     return any(note.code == _FILLED for note in notes_of(web))
 
 
+def shared_vulnerability(web: FoodWeb) -> float | None:
+    """The vulnerability that the recipe gave the links, unless they now differ in it."""
+    crowding = [
+        (link.interference or 0.0) * (web.species[link.consumer].biomass or 0.0)
+        for link in web.links.values()
+        if "interference" in link.assumed
+    ]
+    if not crowding or not crowding[0] or not np.allclose(crowding, crowding[0], atol=0):
+        return None
+    return 1 + 1 / crowding[0]
+
+
 def ecopath(
     web: FoodWeb, draws: np.random.Generator, *, vulnerability: float | None = None
 ) -> FilledWeb:

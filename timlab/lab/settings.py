@@ -103,7 +103,7 @@ class WhatIf(Checked):
     `focal` is the species whose fate matters most.
     """
 
-    action: Literal["remove", "add", "deaths", "growth", "warm"] = "remove"
+    action: Literal["remove", "add", "fishing", "deaths", "growth", "warm"] = "remove"
     species: Text = ""
     percent: Annotated[Number, Field(ge=-100, le=1e6)] = 50.0
     degrees: Annotated[Number, Field(ge=-50, le=50)] = 2.0

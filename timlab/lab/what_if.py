@@ -11,15 +11,18 @@ from timlab.analysis.output_times import natural_duration
 from timlab.analysis.prediction.predict import predict
 from timlab.analysis.prediction.what_to_measure import what_to_measure
 from timlab.errors import TimlabError
+from timlab.generate.ecopath import was_filled_from_ecopath
 from timlab.lab.calls import Call
 from timlab.lab.settings import Span, WhatIf
 from timlab.lab.spans import (
     every_words,
     in_web_time,
+    own_unit,
     round_span,
     span_words,
     suits,
 )
+from timlab.model.ecopath_columns import FISHING, column_number
 from timlab.model.events import Event, Press, Pulse, Warming
 from timlab.model.topology import trophic_levels
 from timlab.model.web import FoodWeb
@@ -94,7 +97,11 @@ class Scenario:
     def _factor(self) -> float:
         percent = self.question.percent
         if not self.choices:
-            lacking = {"deaths": "a death rate", "growth": "growth of its own"}
+            lacking = {
+                "fishing": "a fishing mortality",
+                "deaths": "a death rate",
+                "growth": "growth of its own",
+            }
             raise TimlabError(
                 f"No species has {lacking.get(self.action, 'any biomass')}. Ask about another "
                 "change."
@@ -112,14 +119,37 @@ class Scenario:
         if self.moves_biomass and self.how == "repeated" and self.every:
             rate = float(f"{math.log(factor) / in_web_time(self.every, self.web):.6g}")
             return [Press(("growth", self.species), add=rate, start=start, end=end)]
+        if known := self._known_death_rate():
+            rate = float(f"{(1 - factor) * known:.6g}")
+            return [Press(("growth", self.species), add=rate, start=start, end=end)]
         number = "biomass" if self.moves_biomass else "growth"
         return [Press((number, self.species), factor=factor, start=start, end=end)]
+
+    def _known_death_rate(self) -> float | None:
+        """The rate to be raised, if an Ecopath model gives it.
+
+        Draws put more or less of it down to crowding, so a factor on their `growth` would kill a
+        different share in each.
+        """
+        if self.action == "fishing":
+            return self._fishing() / in_web_time((1.0, "year"), self.web)
+        if self.action == "deaths" and was_filled_from_ecopath(self.web):
+            return -(self.web.species[self.species].growth or 0.0)
+        return None
+
+    def _fishing(self) -> float:
+        """The species' fishing mortality, per year."""
+        one = self.web.species[self.species] if self.species else None
+        return (column_number(one, FISHING) or 0.0) if one else 0.0
 
     def words(self) -> str:
         """Such as 'If 50% of cod is removed each year, from now on'."""
         web, name, percent = self.web, self.species, self.question.percent
         degrees, way = self.question.degrees, "rise" if percent > 0 else "fall"
+        fishing = self._fishing()
         change = {
+            "fishing": f"the fishing mortality of {name} {way}s from {fishing:.3g} to "
+            f"{fishing * (1 + percent / 100):.3g} a year",
             "remove": f"{percent:g}% of {name} is removed",
             "add": f"{percent:g}% is added to {name}",
             "deaths": f"the death rate of {name} {way}s by {abs(percent):g}%",
@@ -174,10 +204,17 @@ class Scenario:
         return str((others if len(others) else ranked).idxmax())
 
 
+def fished_species(web: FoodWeb) -> list[str]:
+    """Those with a fishing mortality. It is per year, so the web's time must be real."""
+    fished = (one for one in web.species.values() if column_number(one, FISHING))
+    return [one.name for one in fished if not one.held] if own_unit(web) else []
+
+
 def _open_to(action: str, web: FoodWeb) -> list[str]:
     """The species that an action can be taken on."""
     free = [one for one in web.species.values() if not one.held]
     names = {
+        "fishing": fished_species(web),
         "deaths": [one.name for one in free if (one.growth or 0) < 0],
         "growth": [one.name for one in free if (one.growth or 0) > 0],
         "warm": [],

@@ -8,6 +8,7 @@ import xarray as xr
 
 from timlab.analysis.prediction.wording import format_chance, format_change
 from timlab.errors import TimlabError, attempt
+from timlab.generate.ecopath import was_filled_from_ecopath
 from timlab.lab.calls import Call
 from timlab.lab.question import ask_about
 from timlab.lab.what_if import Scenario, at_its_height, in_order_of_reach
@@ -41,6 +42,11 @@ _CHANGED = "The web has changed since the last answer. Press Predict to see what
 _NO_GUARANTEE = (
     "A draw is one version of the web that fits what is known, and the ranges come from {} of "
     "them. They are no guarantee: they know nothing of any species or link that the web lacks."
+)
+_ECOPATH_TAKEN_AS_EXACT = (
+    "The ranges allow for extra crowding, so Ecosim's answer may be larger. They take the Ecopath "
+    "model and the vulnerability as exact: try a vulnerability of 1.2 or 10, to see whether the "
+    "answer holds."
 )
 _RANGES = "A dot is the likely change, and its line is the 90% range."
 _EXACT = "No number in this web is assumed or has an error, so the prediction has no range."
@@ -136,7 +142,10 @@ class WhatIfView(LongView):
         if before is not None:
             before = same_moment(before, moment) if focal in before["species"] else None
         self.reading.say(describe_answer(scenario, result, focal))
-        self._rest.say(describe_the_rest(scenario, result, focal))
+        rest = describe_the_rest(scenario, result, focal)
+        if was_filled_from_ecopath(scenario.web):
+            rest = f"{rest} {_ECOPATH_TAKEN_AS_EXACT}".strip()
+        self._rest.say(rest)
         self._learnt.say(
             "" if before is None else describe_learning(before, moment, focal, "the web changed")
         )

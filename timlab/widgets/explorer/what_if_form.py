@@ -7,10 +7,12 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import TimlabError
+from timlab.generate.ecopath import shared_vulnerability, was_filled_from_ecopath
+from timlab.generate.recipes import fill_rates
 from timlab.lab.lab import Lab
 from timlab.lab.settings import Span, TimeUnit, WhatIf
 from timlab.lab.spans import DAYS, every_words, own_unit, span_text, usual_periods
-from timlab.lab.what_if import Scenario
+from timlab.lab.what_if import Scenario, fished_species
 from timlab.model.quantities import check_number
 from timlab.model.web import FoodWeb
 from timlab.widgets.toolkit.controls import Choice, Entry, Tick, required_number
@@ -20,11 +22,13 @@ from timlab.widgets.toolkit.markup import Text, format_number, row, show
 _ACTIONS = (
     ("Remove", "remove"),
     ("Add", "add"),
+    ("Raise fishing by", "fishing"),
     ("Raise deaths by", "deaths"),
     ("Raise growth by", "growth"),
     ("Warm the web by", "warm"),
 )
 _JOINS = {"remove": "% of", "add": "% to", "deaths": "% in", "growth": "% in", "warm": "°C"}
+_JOINS |= {"fishing": "% on"}
 _SHORT: dict[str, TimeUnit] = {"s": "second", "min": "minute", "h": "hour", "d": "day"}
 _SHORT |= {"y": "year", "yr": "year"}
 _SPANS = {"start": "The start", "lasting": "The length of time", "until": "'Follow it for'"}
@@ -75,7 +79,9 @@ class WhatIfForm(ipw.Box):
         self.unknown = Tick(
             "Allow for TIMs that nobody has measured", banner, lambda on: ask(lab, unknown_tims=on)
         )
-        self.options = row(self.spans["until"], self.unknown)
+        self.vulnerability = Entry("Ecosim vulnerability", banner, self._read_vulnerability)
+        self.vulnerability.add_class("timlab-short")
+        self.options = row(self.spans["until"], self.vulnerability, self.unknown)
         parts = {
             "The change": self.action,
             "Its size": self.size,
@@ -94,7 +100,9 @@ class WhatIfForm(ipw.Box):
 
     def display(self, scenario: Scenario) -> None:
         asked, web, warms = scenario.question, scenario.web, scenario.action == "warm"
-        self.action.put(scenario.action)
+        can_fish = scenario.action == "fishing" or fished_species(web)
+        actions = [pair for pair in _ACTIONS if can_fish or pair[1] != "fishing"]
+        self.action.offer(actions, scenario.action)
         self.size.put(format_number(asked.degrees if warms else asked.percent, 8))
         self._join.say(_JOINS[scenario.action])
         self.species.offer(scenario.choices, scenario.species)
@@ -119,6 +127,13 @@ class WhatIfForm(ipw.Box):
         show(self.spans["start"], scenario.when == "later")
         show(self.spans["lasting"], scenario.when == "while")
         self.unknown.put(asked.unknown_tims)
+        vulnerability = shared_vulnerability(web)
+        self.vulnerability.put(format_number(vulnerability, 6) if vulnerability else "")
+        show(self.vulnerability, was_filled_from_ecopath(web))
+
+    def _read_vulnerability(self, text: str) -> None:
+        vulnerability = required_number("The vulnerability", text)
+        self._lab.web = fill_rates(self._lab.web, "ecopath", vulnerability=vulnerability)
 
     def _read_size(self, text: str) -> None:
         size = required_number("The size of the change", text.strip().removesuffix("%"))

@@ -23,10 +23,8 @@ from timlab.widgets.toolkit.transfer import Download
 
 _DESIGN = "Plan it"
 _BANDS = "Each line is the likely change, in a band over its 90% range."
-_SHARE = (
-    "A share is of the uncertainty about {}. “Plan it” designs an experiment in cages. Type "
-    "any other measurement, with its error, in the Web tab."
-)
+_SHARE = "A share is of the uncertainty about {}. {} measurement, with its error, in the Web tab."
+_PLAN_OR_TYPE = "“Plan it” designs an experiment in cages. Type any other"
 
 
 class Pane(ipw.Box):
@@ -115,11 +113,14 @@ class WorthPane(Pane):
             ]
             for one, item in zip(found, self._items, strict=True)
         ]
-        self.table.list_rows(["What", "Share", "Experiment"], rows)
+        can_plan = any(self._items)
+        headings = ["What", "Share", "Experiment"] if can_plan else ["What", "Share"]
+        self.table.list_rows(headings, [cells[: len(headings)] for cells in rows])
         self.table.turn_to(0)
         notes = self.result.attrs.get("notes", "")
         if rows:
-            self._hint.say(_SHARE.format(self.focal), notes)
+            advice = _PLAN_OR_TYPE if can_plan else "Type a"
+            self._hint.say(_SHARE.format(self.focal, advice), notes)
             self._body.children = [self.table, self._hint, self._download]
         else:
             self._message.say(notes or f"Nothing that is uncertain bears on {self.focal}.")

@@ -96,7 +96,8 @@ TERMS = {
     "type II": "A functional response in which feeding levels off as food becomes plentiful.",
     "type III": "An S-shaped functional response, in which scarce food is largely overlooked and "
     "feeding levels off when it is plentiful.",
-    "vulnerability": "The number of species that eat a given one.",
+    "vulnerability": "In a web's structure, the number of species that eat a given one; in Ecosim, "
+    "the most by which a consumer can multiply the deaths that it causes, by becoming common.",
     "μ": "The Greek letter mu stands for a TIM's multiplier: 1 is no change, and 0.5 halves the "
     "rate.",
 }
