@@ -112,7 +112,7 @@ def test_the_vulnerability_of_an_ecopath_model_can_be_changed():
     box.value = "11"
     assert lab.web.get(("interference", "Krill", "Cod")) == pytest.approx(1 / (10 * 2))
     view._predict.click()
-    assert "vulnerability as exact" in view._rest.value
+    assert "of 11 as exact" in view._rest.value
     assert "Plan it" not in view.worth._hint.value
     lab.undo()
     lab.undo()

@@ -8,7 +8,7 @@ import xarray as xr
 
 from timlab.analysis.prediction.wording import format_chance, format_change
 from timlab.errors import TimlabError, attempt
-from timlab.generate.ecopath import was_filled_from_ecopath
+from timlab.generate.ecopath import shared_vulnerability, was_filled_from_ecopath
 from timlab.lab.calls import Call
 from timlab.lab.question import ask_about
 from timlab.lab.what_if import Scenario, at_its_height, in_order_of_reach
@@ -45,8 +45,8 @@ _NO_GUARANTEE = (
 )
 _ECOPATH_TAKEN_AS_EXACT = (
     "The ranges allow for extra crowding, so Ecosim's answer may be larger. They take the Ecopath "
-    "model and the vulnerability as exact: try a vulnerability of 1.2 or 10, to see whether the "
-    "answer holds."
+    "model and {} as exact. Try other vulnerabilities, from 1.2 to 10, to see whether the answer "
+    "holds."
 )
 _RANGES = "A dot is the likely change, and its line is the 90% range."
 _EXACT = "No number in this web is assumed or has an error, so the prediction has no range."
@@ -144,7 +144,9 @@ class WhatIfView(LongView):
         self.reading.say(describe_answer(scenario, result, focal))
         rest = describe_the_rest(scenario, result, focal)
         if was_filled_from_ecopath(scenario.web):
-            rest = f"{rest} {_ECOPATH_TAKEN_AS_EXACT}".strip()
+            shared = shared_vulnerability(scenario.web)
+            setting = f"a vulnerability of {shared:g}" if shared else "its vulnerabilities"
+            rest = f"{rest} {_ECOPATH_TAKEN_AS_EXACT.format(setting)}".strip()
         self._rest.say(rest)
         self._learnt.say(
             "" if before is None else describe_learning(before, moment, focal, "the web changed")
