@@ -1,12 +1,22 @@
 """A lab notebook for food webs and their trophic interaction modifications (TIMs).
 
-The names here are the public interface. Each loads on first use, so importing is quick.
+To begin, open a web, let timlab assume the rates that it lacks, and show its screens::
+
+    import timlab as tl
+
+    web = tl.read_web("pond.csv")
+    web = tl.fill_rates(web)
+    tl.Lab(web)
+
+`help(tl.TIM)` and `help(tl.predict)` show the next steps in code. The names here are the public
+interface. Each loads on first use, so importing is quick.
 """
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from timlab.errors import ChoiceNeededError, TimlabError, TimlabWarning
+from timlab.errors import suggest as _suggest
 from timlab.notes import Note, notes_of
 from timlab.version import __version__
 
@@ -290,7 +300,11 @@ def _load(name: str) -> object:
     if name in _MODULES:
         return _import_module(f"timlab.{name}")
     if name not in _HOMES:
-        raise AttributeError(f"module 'timlab' has no attribute {name!r}", name=name)
+        if name.startswith(("open", "load", "read_csv", "read_excel")):
+            fix = "To open a food web, use read_web(path)."
+        else:
+            fix = _suggest(name, __all__, otherwise="help(timlab) shows where to begin.")
+        raise AttributeError(f"module 'timlab' has no attribute {name!r}. {fix}", name=name)
     globals()[name] = value = getattr(_import_module(f"timlab.{_HOMES[name]}"), name)
     return value
 

@@ -203,6 +203,8 @@ def _find(name: str) -> _Dataset:
         if wanted in (key, dataset.title.casefold()):
             return dataset
     fix = suggest(name, _DATASETS, otherwise="datasets.catalogue() lists them.")
+    if Path(wanted).suffix[1:].isalpha():
+        fix = f"To open a file of your own, use timlab.read_web({str(name)!r})."
     raise NotFoundError(f"There is no dataset '{name}'. {fix}")
 
 

@@ -1,7 +1,9 @@
 """Refusals, cautions and the wording they share."""
 
 import difflib
+import linecache
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -25,6 +27,18 @@ class TimlabError(Exception):
     ...     print(type(error).__name__)
     TimlabError
     """
+
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows: the message, and then the user's own lines.
+
+        A whole traceback would push the message off the screen. `traceback.print_last()` gives it.
+        """
+        lines = [f"{type(self).__name__}: {self}", *getattr(self, "__notes__", ())]
+        for frame, number in traceback.walk_tb(self.__traceback__):
+            if frame.f_globals.get("__name__") == "__main__":
+                source = linecache.getline(frame.f_code.co_filename, number).strip()
+                lines += [f"  at line {number}: {source}"] if source else []
+        return lines
 
 
 class TimlabWarning(UserWarning):

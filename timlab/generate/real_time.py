@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from timlab.errors import ChoiceNeededError, TimlabError, check_choice, quoted
-from timlab.generate.assuming import FilledWeb, Floats, estimate_body_masses
+from timlab.generate.assuming import FilledWeb, Floats, estimate_body_masses, guessed_biomasses
 from timlab.generate.balanced import balanced_to_losses, pace_ratio
 from timlab.generate.body_masses import (
     ask_about_unit,
@@ -103,6 +103,13 @@ def balanced_to_metabolism(web: FoodWeb, before: FoodWeb) -> FilledWeb:
     days = units.days_in(web.time_unit) or pace_ratio(before, daily) or 1.0
     filled = balanced_to_losses(web, daily * days, float(np.exp(np.log(daily * days).mean())))
     filled.notes[:0] = _notes(web, classes)
+    guessed = guessed_biomasses(filled.web, web.species)
+    if guessed:
+        text = (
+            f"no biomass was given for {quoted(guessed, most=3)}, so it was guessed. Predictions "
+            "depend on biomasses, so give any that you know."
+        )
+        filled.notes.append(Note("filled-guessed-biomasses", text))
     massless = _massless(web, consumers=True)
     if massless:
         filled.warnings.append(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from timlab.errors import TimlabError, suggest
+from timlab.errors import NotFoundError, TimlabError, suggest
 from timlab.model.contents import WebContents
 from timlab.model.forms import Form
 from timlab.model.parts import TIM, Effect, Link, Part, Species
@@ -46,6 +46,8 @@ def locate(web: WebContents, address: Address) -> Part:
             "modifier)."
         )
     number, *names = address
+    if len(names) == 1 and names[0] not in web.species and names[0] in quantities(Species):
+        raise NotFoundError(f"The species comes last in an address. Write {(names[0], number)!r}.")
     for name in names[:3]:
         web.species[name]
     if len(names) > 2:

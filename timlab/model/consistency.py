@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from os import PathLike
+from pathlib import PurePath
 from typing import Any, TypeVar, cast
 
 from timlab.errors import TimlabError, suggest
@@ -16,6 +18,13 @@ P = TypeVar("P", Species, Link, Effect, TIM)
 def by_key(kind: type[P], parts: Iterable[P] | Mapping[Any, P]) -> dict[Any, P]:
     """The parts by their keys, with no duplicate and nothing of another kind."""
     noun = kind.__name__
+    if isinstance(parts, str | PathLike) and PurePath(parts).suffix[1:].isalpha():
+        raise TimlabError(f"To open a file as a web, use timlab.read_web({str(parts)!r}).")
+    if hasattr(parts, "columns"):
+        raise TimlabError(
+            f"A web takes a list of {noun} objects, not a table. To open the table's file as a "
+            "web, use timlab.read_web(path)."
+        )
     if isinstance(parts, str) or not isinstance(parts, Iterable):
         raise TimlabError(f"A web takes a list of {noun} objects, not {parts!r}. Put it in [ ].")
     found: dict[Any, P] = {}

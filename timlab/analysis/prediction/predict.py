@@ -20,7 +20,9 @@ from timlab.analysis.results import attributes, text_array, time_label, variable
 from timlab.engine.packing import Floats, require_numbers
 from timlab.engine.system import System
 from timlab.errors import TimlabError, caution, count
+from timlab.generate.assuming import guessed_biomasses
 from timlab.model.events import Event, check_events, event_notes
+from timlab.model.forms import RelativeForm
 from timlab.model.quantities import check_count, check_number
 from timlab.model.records import record_of
 from timlab.model.web import FoodWeb, check_web
@@ -30,6 +32,7 @@ from timlab.tasks.executors import ExecutorChoice
 from timlab.tasks.progress import Progress, long_running
 from timlab.tasks.runner import run_tasks
 
+_FAINT = 0.01
 _LONG_NAMES = {
     "median": "median change in ln biomass",
     "low": "5th percentile of the change in ln biomass",
@@ -181,10 +184,27 @@ def predict(
     settings |= {"seed": seed, "level": LEVEL, "varied": len(sampler.addresses)}
     left_out = (int((reasons == reason).sum()) for reason in (UNBALANCED, UNSTABLE))
     notes = sampler.report(draws, *left_out)
-    for note in event_notes(web, listed):
+    for note in (*event_notes(web, listed), *_faint_tim_notes(web)):
         caution(note)
         notes.append(note)
     return _as_dataset(web, change, reasons, endings, grid, notes, settings)
+
+
+def _faint_tim_notes(web: FoodWeb) -> list[Note]:
+    """A strength copied from another web does next to nothing if the biomasses' scale differs."""
+    notes = []
+    for tim in web.tims.values():
+        if tim.cue or isinstance(tim.form, RelativeForm):
+            continue
+        biomass = web.get(("biomass", tim.modifier)) or 0.0
+        if guessed_biomasses(web, [tim.modifier]) and 0 < abs(tim.form(biomass) - 1) < _FAINT:
+            text = (
+                f"The {tim.label} changes that feeding by under {_FAINT:.0%}, because its strength "
+                f"is per unit of '{tim.modifier}', whose guessed biomass is {biomass:.2g}. A form "
+                "such as forms.LogLinear(-0.5) has the same strength whatever the biomass."
+            )
+            notes.append(Note("tim-faint", text))
+    return notes
 
 
 def _identity(sampler: Sampler, events: Iterable[Event], times: Floats | None) -> dict[str, str]:

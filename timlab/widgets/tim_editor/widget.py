@@ -6,7 +6,8 @@ from typing import Any
 import ipywidgets as ipw
 
 from timlab.errors import TimlabError
-from timlab.model.forms import FORMS, Form, Linear
+from timlab.generate.assuming import guessed_biomasses
+from timlab.model.forms import FORMS, Form, Linear, LogLinear
 from timlab.model.meaning import sentence, source_of
 from timlab.model.parts import TARGETS, TIM
 from timlab.model.tim_kinds import cue_biomass
@@ -162,7 +163,9 @@ class TIMEditor(LabWidget):
 
     def _drawn(self, modifier: str, resource: str, consumer: str) -> None:
         biomass = self.lab.web.species[modifier].biomass
-        form = typical_form(Linear, modifier, biomass, rising=self._verb.value)
+        # A prediction redraws a guessed biomass, and only a relative form keeps its strength then.
+        kind = LogLinear if guessed_biomasses(self.lab.web, [modifier]) else Linear
+        form = typical_form(kind, modifier, biomass, rising=self._verb.value)
         tim = TIM(resource, consumer, modifier, form)
         if tim.key in self.lab.web.tims:
             self.lab.edit(selection=tim.key)
