@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import download, press, screenshot, settle, upload
+from tests.widgets.test_coded_sheet import coded_sheet
 
 pytestmark = pytest.mark.browser
 
@@ -41,3 +42,17 @@ def test_two_sheets_are_merged_and_their_conflict_is_asked_about(phone, tmp_path
         io.BytesIO(download(page, "Download the cages as read")), engine="calamine"
     )
     pd.testing.assert_frame_equal(read[ends], sheet[ends], check_dtype=False)
+
+
+@pytest.mark.release
+def test_a_link_to_another_step_brings_its_target_into_sight(phone, tmp_path):
+    (tmp_path / "beck.csv").write_bytes(coded_sheet().data)
+    press(phone, "I already have data")
+    upload(phone, "Upload a data sheet…", [tmp_path / "beck.csv"])
+    press(phone, "Leave that cell blank")
+    press(phone, "Confirm and see the estimates")
+    press(phone, "Say what each treatment stocked")
+    expect(phone.get_by_text("For a scent or other")).to_be_in_viewport()
+    expect(phone.get_by_role("button", name="3 Data")).not_to_be_in_viewport()
+    press(phone, "Next: see the estimates")
+    expect(phone.get_by_role("button", name="4 Estimates")).to_be_in_viewport()
