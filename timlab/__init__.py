@@ -32,6 +32,7 @@ if _TYPE_CHECKING:
     )
     from timlab.analysis.net_effects import net_effects
     from timlab.analysis.permanence import permanence
+    from timlab.analysis.prediction.percent import percent_changes
     from timlab.analysis.prediction.predict import predict
     from timlab.analysis.prediction.sample import sample_webs
     from timlab.analysis.prediction.what_to_measure import what_to_measure
@@ -159,6 +160,7 @@ _HOMES = {
     "net_effects": "analysis.net_effects",
     "niche_web": "generate.random_webs",
     "palmer_design": "experiment.cages.planning.palmer",
+    "percent_changes": "analysis.prediction.percent",
     "permanence": "analysis.permanence",
     "plan_experiment": "experiment.cages.planning.plan",
     "power": "experiment.cages.planning.power",
@@ -258,6 +260,7 @@ __all__ = [
     "niche_web",
     "notes_of",
     "palmer_design",
+    "percent_changes",
     "permanence",
     "plan_experiment",
     "plots",

@@ -225,3 +225,17 @@ def test_memory_is_that_of_the_result_and_no_web_is_built_for_a_draw(monkeypatch
 def test_refusals(events, options, message):
     with pytest.raises(tl.TimlabError, match=message):
         tl.predict(CHAIN, events, **options)
+
+
+def test_changes_in_per_cent():
+    web, halve = tl.examples.chain(), tl.events.Press(("biomass", "z"), factor=0.5)
+    result = tl.predict(web, halve, draws=5)
+    table = tl.percent_changes(result)
+    settled = tl.simulate(web, 2000)["biomass"].sel(species="z")[-1].item()
+    change = 100 * (0.5 * web.species["z"].biomass / settled - 1)
+    assert table.loc["z"].tolist() == pytest.approx([change] * 3 + [0, 0], abs=0.01)
+    assert tl.percent_changes(result.sel(species="y")).equals(table.loc[["y"]])
+    removed = tl.predict(web, tl.events.Press(("biomass", "z"), factor=0), until=2, draws=5)
+    assert tl.percent_changes(removed).loc[(2, "z"), "median_percent"] == -100
+    with pytest.raises(tl.TimlabError, match="needs a prediction"):
+        tl.percent_changes(web)

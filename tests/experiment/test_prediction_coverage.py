@@ -49,7 +49,9 @@ def coverage(repeats, noise=NOISE):
     covered = []
     for seed in range(repeats):
         cages = tl.virtual_experiment(TRUTH, DESIGN, noise, seed=seed)
-        web = tl.fit_cages(unknown, cages, RATES, starts=1, compare=False).apply(unknown)
+        web = tl.fit_cages(
+            unknown, cages, RATES, starts=1, compare=False, missing_tims=False
+        ).apply(unknown)
         found = tl.predict(web, HARVEST, draws=200, seed=seed, **after_40_days).isel(time=-1)
         covered.append((found["low"] <= truth) & (truth <= found["high"]))
     return np.mean(covered, axis=0)
@@ -75,7 +77,9 @@ def test_the_errors_in_the_web_match_the_scatter_among_experiments_in_other_bloc
         cages = tl.virtual_experiment(
             TRUTH, design, tl.Noise(block=0.3, measurement=0.02), seed=seed
         )
-        webs.append(tl.fit_cages(TRUTH, cages, RATES, starts=1, compare=False).web)
+        webs.append(
+            tl.fit_cages(TRUTH, cages, RATES, starts=1, compare=False, missing_tims=False).web
+        )
     typical_error = np.sqrt(np.mean([web.errors[attack] ** 2 for web in webs]))
     # The fits' own errors, which are for the blocks that were run, are a third of the scatter.
     assert typical_error == pytest.approx(np.std([web.get(attack) for web in webs]), rel=0.3)

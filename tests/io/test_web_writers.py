@@ -58,7 +58,9 @@ def test_other_tools_layouts_keep_the_links_and_say_what_they_lose(name, layout,
         web = web.rename(old, f"{old}'").rename(f"{old}'", new.strip() + "§")
     for new in names:
         web = web.rename(new.strip() + "§", new.strip())
-    with pytest.warns(tl.TimlabWarning, match="leaves out 1 TIM"):
+    with pytest.warns(
+        tl.TimlabWarning, match=r"(edge list|matrix|Cheddar format) has no place for 1 TIM"
+    ):
         tl.write_web(web, tmp_path / name, layout=layout)
     back = tl.read_web(tmp_path / name)
     assert list(back.links) == list(web.links)

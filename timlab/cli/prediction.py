@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from timlab.analysis.assumed import describe_assumed
+from timlab.analysis.prediction.percent import percent_changes
 from timlab.analysis.prediction.predict import predict
 from timlab.analysis.prediction.what_to_measure import what_to_measure
 from timlab.analysis.prediction.wording import (
@@ -129,8 +130,4 @@ def _save(result: xr.Dataset, path: str) -> None:
         with replacing(path) as draft:
             result.to_netcdf(draft, engine="h5netcdf")
         return
-    table = result[list(_COLUMNS)].to_dataframe()
-    for name in _COLUMNS[:3]:
-        table[name] = 100 * np.expm1(table[name])
-    table = table.rename(columns={name: f"{name}_percent" for name in _COLUMNS[:3]})
-    write_atomically(path, table_file(path, table.reset_index()).data)
+    write_atomically(path, table_file(path, percent_changes(result).reset_index()).data)

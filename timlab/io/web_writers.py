@@ -155,7 +155,8 @@ def unsaved_note(web: FoodWeb, layout: WebLayout) -> Note | None:
     if not lost:
         return None
     fix = "JSON, the workbook and GraphML keep everything."
-    return Note("not-saved", f"The {layout.replace('_', ' ')} leaves out {join(lost)}. {fix}")
+    saved_as = "Cheddar format" if layout == "cheddar" else layout.replace("_", " ")
+    return Note("not-saved", f"The {saved_as} has no place for {join(lost)}. {fix}")
 
 
 def _links(web: FoodWeb) -> pd.DataFrame:

@@ -29,7 +29,8 @@ def fitted_cages(fit: CageFit, focal: str | None = None) -> bq.Figure:
     Examples
     --------
     >>> web = tl.examples.bean_aphid_lacewing()
-    >>> fit = tl.fit_cages(web, tl.virtual_experiment(web, tl.palmer_design()))
+    >>> cages = tl.virtual_experiment(web, tl.palmer_design())
+    >>> fit = tl.fit_cages(web, cages, missing_tims=False)
     >>> figure = tl.plots.fitted_cages(fit, "aphid")
     >>> [axis.label for axis in figure.axes]
     ['fitted aphid (g)', 'observed aphid (g)']

@@ -238,3 +238,13 @@ def test_a_cue_cant_feed_so_its_tim_comes_with_no_warning_of_lookalikes():
     cages.attrs["cues"] = ""
     with pytest.warns(tl.TimlabWarning, match="can look like a TIM"):
         tl.modification_test(cages)
+
+
+def test_counted_animals_are_stocked_whole(tmp_path):
+    web, noise = tl.examples.bean_aphid_lacewing(), tl.Noise(stocking=0.5, counts=True)
+    cages = tl.virtual_experiment(web, tl.palmer_design(), noise)
+    assert ((cages["initial"] > 0) == (cages["level"] > 0)).all()
+    tl.write_cages(cages, tmp_path / "cages.csv")
+    numbers = pd.read_csv(tmp_path / "cages.csv").filter(like="(count)")
+    assert numbers.shape[1] >= 4 and (numbers % 1 == 0).all(axis=None)
+    assert numbers.filter(regex="initial.*aphid").iloc[:, 0].nunique() > 10

@@ -26,7 +26,8 @@ def cage_findings(fit: CageFit) -> list[str]:
         _feeding(fit, row) for row in fit.feeding.dropna(subset="percent").to_dict("records")
     ]
     sentences += _other_effects(fit)
-    sentences += [note for note in fit.notes if note.code in ("type-ii-fitted", "type-ii-better")]
+    about_the_model = ("type-ii-fitted", "type-ii-better", "tim-not-fitted")
+    sentences += [note for note in fit.notes if note.code in about_the_model]
     if not fit.converged:
         sentences.append(fit.notes[0])
     sentences += _not_estimated(fit)

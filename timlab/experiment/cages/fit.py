@@ -20,7 +20,14 @@ from timlab.experiment.cages.alternatives import (
     without_tims,
 )
 from timlab.experiment.cages.blocks import between_blocks
+from timlab.experiment.cages.dataset import cues_of
 from timlab.experiment.cages.informed import Choice, choose, freed_by_dynamics, held_notes
+from timlab.experiment.cages.missing_tims import (
+    added_note,
+    intended_tims,
+    not_fitted_note,
+    untested_tims,
+)
 from timlab.experiment.cages.model import CageModel
 from timlab.experiment.cages.result import CageFit
 from timlab.experiment.cages.solving import Solution, solve
@@ -36,7 +43,14 @@ from timlab.tasks.progress import Progress, Reporter, long_running
 
 # Notes that say how the fit was made, and so need no warning.
 _ROUTINE = frozenset(
-    {"cages-excluded", "species-not-counted", "on-boundary", "rate-not-fitted", "zeros-kept"}
+    {
+        "cages-excluded",
+        "species-not-counted",
+        "on-boundary",
+        "rate-not-fitted",
+        "zeros-kept",
+        "tim-added",
+    }
 )
 
 
@@ -53,6 +67,7 @@ def fit_cages(
     starts: int = 3,
     seed: int = 0,
     compare: bool = True,
+    missing_tims: bool = True,
     progress: Progress = False,
     cancel: threading.Event | None = None,
 ) -> CageFit:
@@ -86,6 +101,10 @@ def fit_cages(
     compare : bool, default True
         Whether the web is also fitted without its TIMs, and with type II feeding where prey
         densities vary. The verdict on a TIM then allows for type II feeding.
+    missing_tims : bool, default True
+        Whether to look for TIMs that the cages can test and the web lacks. Without `addresses`, a
+        linear TIM is added and fitted if only one is possible, or for a cue that has none. Any
+        others are named in a warning. False fits the web just as it is.
     progress : bool or callable, optional
         Left out, a bar appears if the work is slow. True always shows one, and False never. A
         function is given the steps done and their total.
@@ -100,7 +119,8 @@ def fit_cages(
     Warns
     -----
     TimlabWarning
-        For a rate that the design can't tell from others, or a search that didn't converge.
+        For a rate that the design can't tell from others, a possible TIM that wasn't fitted, or a
+        search that didn't converge.
 
     Notes
     -----
@@ -118,7 +138,7 @@ def fit_cages(
     >>> web = tl.examples.bean_aphid_lacewing()
     >>> cages = tl.virtual_experiment(web, tl.palmer_design())
     >>> attack = ("attack", "aphid", "lacewing")
-    >>> fit = tl.fit_cages(web.set(attack, None), cages)
+    >>> fit = tl.fit_cages(web.set(attack, None), cages, missing_tims=False)
     >>> round(fit.web.get(attack)), web.get(attack)
     (50, 50.0)
     """
@@ -127,8 +147,17 @@ def fit_cages(
     starts, seed = check_count("starts", starts, at_least=1), check_count("seed", seed, at_least=0)
     web = in_real_units(web, *units_of(cages), anchor)
     part, stock, notes = take_stock(web, cages, names or {}, cage_size)
+    if missing_tims and addresses is None:
+        cues = [(names or {}).get(name) or name for name in cues_of(cages)]
+        added = intended_tims(part, stock, cues)
+        if added:
+            web, part = web.add(*added), part.add(*added)
+            notes.append(added_note(added))
     choice = choose(part, stock, addresses_in_cages(web, part, addresses))
     check_enough(choice.model)
+    untested = untested_tims(part, stock, choice.model.fitted) if missing_tims else []
+    if untested:
+        notes.append(not_fitted_note(untested))
     rng, reporter = np.random.default_rng(seed), Reporter(progress, 4 if compare else 1, "models")
 
     def beside(model: CageModel | None, near: Solution) -> Solution | None:

@@ -64,7 +64,8 @@ class CageFit(Fit):
     Examples
     --------
     >>> web = tl.examples.bean_aphid_lacewing()
-    >>> fit = tl.fit_cages(web, tl.virtual_experiment(web, tl.palmer_design()))
+    >>> cages = tl.virtual_experiment(web, tl.palmer_design())
+    >>> fit = tl.fit_cages(web, cages, missing_tims=False)
     >>> fit.feeding["percent"].round(1).tolist()  # Of the aphids, by one lacewing in a day.
     [1.0]
     """
@@ -220,7 +221,7 @@ def apply_cage_fit(
     for name, size in sizes.items():
         if new.species[called[name]].biomass is None:
             new = new.set(("biomass", called[name]), size * (source.species[name].biomass or 0))
-    problems += [note for note in fit.notes if note.code == "type-ii-better"]
+    problems += [note for note in fit.notes if note.code in ("type-ii-better", "tim-not-fitted")]
     return refill_assumed_rates(new, before, changes, problems)
 
 

@@ -23,7 +23,7 @@ from timlab.widgets.toolkit.markup import row
 
 _MOST_DRAWN = 10
 _BASES = [("unit of biomass", "biomass"), ("individual", "individual")]
-_DOUBTS = [
+_SIGN_TESTS = [
     ("not tested", ""),
     ("if rates are out by a factor of 2", 2),
     ("if rates are out by a factor of 10", 10),
@@ -40,7 +40,7 @@ class NetEffectsView(LongView):
         self._panes = row(self._totals, self._press, style="panes")
         self._chosen: str | None = None
         self._basis = Choice("Per", self.banner, self.recompute, _BASES)
-        self._doubt = Choice("Test the signs", self.banner, self.recompute, _DOUBTS)
+        self._sign_test = Choice("Test the signs", self.banner, self.recompute, _SIGN_TESTS)
         self._by_trait: dict[Trait, Frame] = {
             "body_mass": Frame(fluid=True),
             "links": Frame(fluid=True),
@@ -51,13 +51,13 @@ class NetEffectsView(LongView):
             Fold("Do large or well-linked species matter more?", self.banner, scatters),
             style="folds",
         )
-        return [self._source, self._basis, self._doubt]
+        return [self._source, self._basis, self._sign_test]
 
     def work(self, web: FoodWeb) -> Work:
 
         self._modifiers = [tim.modifier for tim in web.tims.values()]
         call = Call(
-            net_effects, web, basis=self._basis.value, uncertainty=self._doubt.value or None
+            net_effects, web, basis=self._basis.value, uncertainty=self._sign_test.value or None
         )
         without = self.compare(call, uncertainty=None)
         return lambda tell, stop: (call(progress=tell, cancel=stop), without())

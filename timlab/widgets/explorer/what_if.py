@@ -3,9 +3,9 @@
 from typing import Any
 
 import ipywidgets as ipw
-import numpy as np
 import xarray as xr
 
+from timlab.analysis.prediction.percent import percent_changes
 from timlab.analysis.prediction.wording import format_chance, format_change
 from timlab.errors import TimlabError, attempt
 from timlab.generate.ecopath import shared_vulnerability, was_filled_from_ecopath
@@ -226,12 +226,8 @@ class WhatIfView(LongView):
         self.worth.planned()
 
     def table(self, result: xr.Dataset) -> Any:
-        frame = result[_SUMMARIES].to_dataframe()
-        with np.errstate(over="ignore"):
-            for name in ("median", "low", "high"):
-                frame[name] = 100 * np.expm1(frame[name])
-        percents = {name: f"{name} change (%)" for name in ("median", "low", "high")}
-        return frame.rename(columns=percents).reset_index()
+        headings = {f"{name}_percent": f"{name} change (%)" for name in ("median", "low", "high")}
+        return percent_changes(result).rename(columns=headings).reset_index()
 
 
 def _asks_the_same(one: Scenario, other: Scenario) -> bool:

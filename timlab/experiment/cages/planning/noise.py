@@ -32,7 +32,8 @@ class Noise:
     measurement : float or mapping of str to float, default 0
         The error of the final amounts, for all or by species.
     counts : bool or sequence of str, default False
-        Makes the final numbers Poisson counts, of all species or of those listed.
+        Makes the starts whole individuals and the final numbers Poisson counts, of all species or
+        of those listed. Without it, simulated amounts can have fractions of an individual.
 
     Notes
     -----

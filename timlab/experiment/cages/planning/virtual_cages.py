@@ -56,12 +56,18 @@ class VirtualCages:
         self._stocking = per_species(stocking, names)
         self.measurement = per_species(measurement, names)
         weighed = np.isin(names, cages.attrs.get("weighed", "").splitlines())
-        self.counted = (per_species(counts, names) > 0) & self.system.free & ~weighed
+        by_number = (per_species(counts, names) > 0) & ~weighed
+        self.counted = by_number & self.system.free
+        numbers = self.nominal / self.one
+        self._stocked_whole = by_number & np.isclose(numbers, numbers.round()).all(axis=0)
 
     def run(self, draws: np.random.Generator, repeats: int, times: Floats) -> tuple[Floats, Floats]:
         """The starts by (repeat, cage, species), and the ends, with a first axis for `times`."""
         shape, typical = (repeats, *self.nominal.shape), self.system.web_values
         starts = self.nominal * lognormal(draws, self._stocking, shape)
+        if self._stocking.any():
+            whole = np.maximum((starts / self.one).round(), self.nominal > 0) * self.one
+            starts = np.where(self._stocked_whole, whole, starts)
         in_blocks = lognormal(draws, self.block_cv, (repeats, self.block.max() + 1, typical.size))
         rates = typical * in_blocks[:, self.block]
         rates *= lognormal(draws, self.cage_cv, rates.shape)

@@ -86,7 +86,8 @@ def write_cages(
     Parameters
     ----------
     cages : xarray.Dataset
-        From `read_cages` or `virtual_experiment`.
+        From `read_cages` or `virtual_experiment`. Amounts are written as they are, so simulate
+        with `Noise(counts=True)` for a sheet of whole animals.
     path : str or path-like
         A file name that ends in .xlsx or .csv.
     separator : {",", ";", "\\t"}, default ","

@@ -140,9 +140,10 @@ class FittedDynamics(ipw.Box):
             self._call = self._code_call = Call(fit_cages, self._web, cages, **options)
         else:
             self._making = self._diets.making(cages)
-            self._call = Call(fit_cages, self._making(), cages)
+            # The user has ticked the TIMs to test.
+            self._call = Call(fit_cages, self._making(), cages, missing_tims=False)
             made: Any = Name(str(self._making))
-            self._code_call = Call(fit_cages, made, cages)
+            self._code_call = Call(fit_cages, made, cages, missing_tims=False)
         self._problem.say("")
         self._job.run(self._call)
 
