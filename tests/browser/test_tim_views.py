@@ -59,7 +59,7 @@ def test_random_tims_are_ranked_on_a_real_web(app, reference):
     page = app
     open_web(page, reference / "webs/cheddar/TL84")
     press(page, "Fill rates")
-    expect(page.locator(".timlab-status")).to_contain_text("All 56 species hold")
+    expect(page.locator(".timlab-status")).to_contain_text("All 56 species can coexist")
     press(page, "TIMs")
     press(page, "Which TIMs are worth measuring?")
     expect(page.get_by_text("1–10 of 50")).to_be_visible()

@@ -16,7 +16,9 @@ def test_following_the_top_suggestion_narrows_the_range(app, reference):
     page.set_viewport_size({"width": 1366, "height": 768})
     open_web(page, reference / "webs/cheddar/TL84")
     press(page, "Fill rates")
-    expect(page.locator(".timlab-status")).to_contain_text("All 56 species hold", timeout=LONG)
+    expect(page.locator(".timlab-status")).to_contain_text(
+        "All 56 species can coexist", timeout=LONG
+    )
     press(page, "Results")
     view = page.locator(".timlab-what-if")
     expect(view).to_contain_text("press Predict")

@@ -33,7 +33,9 @@ def test_the_whole_loop_on_tuesday_lake(app, reference, tmp_path):
     page = app
     open_web(page, reference / "webs/cheddar/TL84")
     press(page, "Fill rates")
-    expect(page.locator(".timlab-status")).to_contain_text("All 56 species hold", timeout=120_000)
+    expect(page.locator(".timlab-status")).to_contain_text(
+        "All 56 species can coexist", timeout=120_000
+    )
     before = net_effects_on_screen(page)
 
     press(page, "TIMs")
