@@ -114,9 +114,6 @@ def test_products_and_sparse_forms_equal_the_matrix(seed):
     rates, sparse = system.sparse_linearise(state)
     assert_allclose(rates, system.linearise(state)[0])
     assert_allclose(sparse.multiplied_out().toarray(), system.linearise(state)[1], atol=1e-11)
-    dense, operator = (
-        system.stability_matrix(state),
-        system.sparse_stability_matrix(state).operator(),
-    )
-    assert_allclose(operator @ np.eye(len(dense)), dense, atol=1e-11)
-    assert_allclose(operator.T @ np.eye(len(dense)), dense.T, atol=1e-11)
+    dense, sparse = system.stability_matrix(state), system.sparse_stability_matrix(state)
+    assert_allclose(sparse.times(np.eye(len(dense))), dense, atol=1e-11)
+    assert_allclose(sparse.transposed().times(np.eye(len(dense))), dense.T, atol=1e-11)

@@ -134,7 +134,7 @@ def _refuse(missing: list[str]) -> None:
     if missing:
         raise TimlabError(
             f"The web lacks {join(missing, most=4)}. "
-            "Set what you know, and let fill_rates(web) assume the rest."
+            "Set what you know, and let web = fill_rates(web) assume the rest."
         )
 
 

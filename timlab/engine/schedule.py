@@ -25,8 +25,9 @@ from timlab.engine.trajectory import (
 from timlab.engine.tuning import Tunable
 from timlab.engine.waves import Waves, forced_addresses
 from timlab.model.addresses import Address
-from timlab.model.changes import Changes, full_address
+from timlab.model.changes import Changes
 from timlab.model.events import Event, Pulse
+from timlab.model.uncertainty import full_address
 from timlab.model.web import FoodWeb
 
 _DENSE_UP_TO = 500  # States.
@@ -212,22 +213,6 @@ class Schedule:
             scales=np.ascontiguousarray(scales),
             offsets=np.ascontiguousarray(changes.add[:, self._forced]),
         )
-
-
-def run_with_events(
-    web: FoodWeb,
-    events: Sequence[Event],
-    addresses: Sequence[Address],
-    values: ArrayLike,
-    times: ArrayLike,
-    *,
-    seed: int = 0,
-    first_draw: int = 0,
-    tolerance: float = 1e-8,
-) -> Floats:
-    """`Schedule.run`, for a single batch."""
-    schedule = Schedule(web, events, addresses)
-    return schedule.run(values, times, seed=seed, first_draw=first_draw, tolerance=tolerance)
 
 
 def lasting_changes(

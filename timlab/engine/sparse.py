@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import LinearOperator
 
 from timlab.engine.packing import Floats, Packed
 from timlab.engine.scratch import (
@@ -35,10 +34,6 @@ class SparseJacobian(NamedTuple):
 
     def transposed(self) -> "SparseJacobian":
         return SparseJacobian(self.direct.T.tocsr(), self.busy.T.tocsr(), self.slowed.T.tocsr())
-
-    def operator(self) -> LinearOperator:
-        back = self.transposed().times
-        return LinearOperator(self.direct.shape, self.times, back, self.times, float, back)
 
     def multiplied_out(self) -> csr_array:
         return csr_array(self.direct + self.slowed @ self.busy)

@@ -18,8 +18,6 @@ from timlab.model.parts import TARGETS
 from timlab.model.web import FoodWeb
 
 if TYPE_CHECKING:
-    from scipy.sparse.linalg import LinearOperator
-
     from timlab.engine.sparse import SparseJacobian
 
 _NO_JACOBIAN = np.empty((0, 0))
@@ -188,10 +186,6 @@ class System:
         matters = ((bound.times(is_free) > 0) & (bound.transposed().times(is_free) > 0))[size:]
         kept = np.concatenate([free, size + np.flatnonzero(matters)])
         return matrix.among(kept, np.concatenate([np.ones(free.size), lagged[matters]]))
-
-    def linear_operator(self, biomass: Floats) -> "LinearOperator":
-        """The `stability_matrix`, for SciPy's iterative methods."""
-        return self.sparse_stability_matrix(biomass).operator()
 
     def jacobian(self, biomass: Floats) -> Floats:
         """∂(dB_i/dt)/∂B_k among the species that aren't held, all of which must be present."""

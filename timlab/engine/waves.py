@@ -10,11 +10,12 @@ from timlab.engine.forcing import FORCED, WAVE, Forcing
 from timlab.engine.packing import Floats, Packed
 from timlab.engine.slots import Slots
 from timlab.model.addresses import MODULATION, Address, curve_of, locate
-from timlab.model.changes import full_address, lowest_value
+from timlab.model.changes import lowest_value
 from timlab.model.events import Event, Fluctuation, Seasons
 from timlab.model.forms import DoseResponse, Gompertz
 from timlab.model.parts import TIM
 from timlab.model.quantities import quantities
+from timlab.model.uncertainty import full_address
 from timlab.model.web import FoodWeb
 
 _GOMPERTZ = ("slope", "threshold", "span")

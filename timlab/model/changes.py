@@ -12,18 +12,12 @@ from numpy.typing import NDArray
 
 from timlab.model.addresses import Address, locate, rules_of
 from timlab.model.event_kinds import Event, Fluctuation, Press, Seasons, Warming
-from timlab.model.parts import TIM
+from timlab.model.uncertainty import full_address
 from timlab.model.warming import warming_factors
 from timlab.model.web import FoodWeb
 
 Floats = NDArray[np.float64]
 _BARELY = 1e-100
-
-
-def full_address(web: FoodWeb, address: Address) -> Address:
-    """A TIM's address may leave out its target, so one number can have two."""
-    part = locate(web, address)
-    return (address[0], *part.key) if isinstance(part, TIM) else tuple(address)
 
 
 def lowest_value(web: FoodWeb, address: Address) -> float:

@@ -6,8 +6,9 @@ from typing import Any
 
 from timlab.errors import TimlabError, quoted
 from timlab.model.addresses import describe_address, locate, with_number
-from timlab.model.changes import Changes, full_address
+from timlab.model.changes import Changes
 from timlab.model.event_kinds import Event, Fluctuation, Press, Pulse, Seasons, Warming
+from timlab.model.uncertainty import full_address
 from timlab.model.warming import metabolic_classes
 from timlab.model.web import FoodWeb
 from timlab.notes import Note
