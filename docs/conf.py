@@ -97,8 +97,6 @@ def extend_source(app, name, source):
     """Add what would be clutter in the repository: the sidebar, and the tutorials' last check."""
     if name == root_doc:
         contents = (ROOT / "docs/_site/contents.md").read_text(encoding="utf-8")
-        if not any(ROOT.glob("docs/guide-*.md")):  # A pattern that matches nothing is a warning.
-            contents = contents.replace("guide-*\n", "")
         source[0] += f"\n{contents}"
     elif name.startswith("notebooks/"):
         notebook = json.loads(source[0])
