@@ -74,8 +74,16 @@ def test_a_function_hears_from_the_timer_and_can_stop_the_work_by_raising():
         call(endless, progress=lambda *_: 1 / 0)
 
 
+@pytest.fixture
+def keyboard():
+    """A process that a shell starts in the background ignores Ctrl+C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("by_keyboard", [False, True])
-def test_a_call_that_cannot_be_interrupted_is_abandoned_and_ends_later(by_keyboard):
+def test_a_call_that_cannot_be_interrupted_is_abandoned_and_ends_later(by_keyboard, keyboard):
     if by_keyboard and not hasattr(signal, "pthread_kill"):
         pytest.skip("Windows can't send a signal to a thread")
     cancel, release, stopped = (threading.Event() for _ in range(3))
