@@ -217,6 +217,15 @@ def test_a_visitor_needs_the_token_and_gets_no_files(app_url):
         urllib.request.urlopen(f"{base}voila/files/launcher.py?{query}")
 
 
+def test_a_cookie_from_before_a_restart_is_refused_without_logging_the_browser_out(app_url):
+    base = app_url.partition("?")[0]
+    name = "username-" + re.sub(r"\W", "-", base.split("/")[2])
+    stale = urllib.request.Request(f"{base}api/kernels/1-2-3-4-5", headers={"Cookie": f"{name}=x"})
+    with pytest.raises(urllib.error.HTTPError, match="403") as refusal:
+        urllib.request.urlopen(stale)
+    assert name not in str(refusal.value.headers)
+
+
 def test_scripts_are_compressed_and_only_those_named_by_their_content_are_kept_for_good(app_url):
     base = app_url.partition("?")[0]
 

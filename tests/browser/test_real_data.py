@@ -33,6 +33,7 @@ def net_effects(page):
     return table(page).set_index(["affected", "source"])["net_effect"]
 
 
+@pytest.mark.release
 def test_from_tuesday_lake_to_cage_indices(app, reference):
     page, status = app, app.locator(".timlab-status")
     open_web(page, reference / "webs/cheddar/TL84")

@@ -28,6 +28,7 @@ def expect_stand_ins(page):
     expect(page.get_by_text("3 species, 2 links").locator("visible=true")).to_have_count(1)
 
 
+@pytest.mark.release
 def test_a_reopened_notebook_shows_pictures_where_its_widgets_were(page, tmp_path):
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}

@@ -19,6 +19,7 @@ from tests.browser.driving import (
 pytestmark = pytest.mark.browser
 
 
+@pytest.mark.release
 def test_stability_and_strength_along_a_parameter(app):
     page = app
     choose(page, "Example", "Cycling chain")

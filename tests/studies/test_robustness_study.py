@@ -53,6 +53,7 @@ def test_other_processes_give_the_same_result(small):
 
 
 @pytest.mark.slow
+@pytest.mark.release
 def test_a_dask_cluster_gives_the_same_result_by_client_and_by_command(small, tmp_path, capsys):
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
     with (

@@ -15,9 +15,11 @@ from uuid import uuid4
 
 import segno
 from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_server.auth.identity import PasswordIdentityProvider
+from jupyter_server.auth.logout import LogoutHandler
 from tornado.ioloop import IOLoop
 from tornado.routing import Router
-from tornado.web import Application
+from tornado.web import Application, RequestHandler
 from traitlets.config import Config
 from voila.app import Voila
 
@@ -33,7 +35,12 @@ _HERE = Path(__file__).parent
 _SOCKET_PATH_BYTES = 104  # On macOS. Linux allows 108.
 # Warnings that no user can act on. Trust concerns stored outputs, which our notebook lacks,
 # Tornado reads Jupyter's milliseconds as seconds, and a spare kernel may be stopped as it starts.
-_NOISE = ("is not trusted", "The websocket_ping_timeout", "Got events for closed stream")
+_NOISE = (
+    "is not trusted",
+    "The websocket_ping_timeout",
+    "Got events for closed stream",
+    "Clearing invalid/expired login cookie",  # `_Logins` doesn't.
+)
 
 
 class _OwnKernel(KernelSpecManager):
@@ -57,6 +64,16 @@ class _CountingRouter(Router):
 
     def find_handler(self, request: Any, **_: Any) -> Any:
         return self._pages.find_handler(request)
+
+
+class _Logins(PasswordIdentityProvider):
+    def clear_login_cookie(self, handler: RequestHandler) -> None:
+        """Only on logging out. A stale cookie is refused, but left in place.
+
+        After a restart, the answer to the old page's last request could wipe the new page's cookie.
+        """
+        if isinstance(handler, LogoutHandler):
+            super().clear_login_cookie(handler)
 
 
 class _App(Voila):
@@ -141,6 +158,7 @@ def serve(
     config = Config()
     config.VoilaConfiguration.kernel_spec_manager_class = _OwnKernel
     config.VoilaConfiguration.multi_kernel_manager_class = PreheatedKernels
+    config.Voila.identity_provider_class = _Logins
     config.LimitedKernels.max_kernels = max_kernels
     config.KernelManager.transport = _kernel_transport()
     config.VoilaConfiguration.file_allowlist = []
