@@ -36,7 +36,7 @@ def clean_inverses(matrices: Floats, like: Floats) -> Floats:
     for scaled, inverse in zip(rows[:, None] * matrices * columns, inverses, strict=True):
         lu, pivots, info = linalg.lapack.dgetrf(scaled)
         if info == 0:
-            found = linalg.lapack.dgetri(lu, pivots)[0]
+            found = linalg.lapack.dgetrs(lu, pivots, np.eye(len(lu)))[0]
             size = np.abs(found)
             if size.max() * np.abs(scaled).max() < 1e14:
                 inverse[:] = found * (size > 20 * _EPSILON * (size @ np.abs(scaled) @ size))

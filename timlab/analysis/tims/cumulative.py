@@ -80,7 +80,7 @@ def _follow_inverse(matrix: Floats, columns: Indices, changes: Floats) -> Iterat
     lu, pivots, info = linalg.lapack.dgetrf(matrix)
     if info:
         return
-    inverse, entries = linalg.lapack.dgetri(lu, pivots)[0], np.abs(matrix)
+    inverse, entries = linalg.lapack.dgetrs(lu, pivots, np.eye(len(lu)))[0], np.abs(matrix)
     peak, losses = np.abs(inverse), 1.0
     for column, change in zip(columns, changes, strict=True):
         moved = inverse @ change

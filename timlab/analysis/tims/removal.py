@@ -59,7 +59,7 @@ class Removals:
         lu, pivots, info = linalg.lapack.dgetrf(scaled)
         if info or not linalg.lapack.dgecon(lu, np.abs(scaled).sum(axis=0).max())[0] > 1e-10:
             return terms, None
-        return terms, columns[:, None] * linalg.lapack.dgetri(lu, pivots)[0] * rows
+        return terms, columns[:, None] * linalg.lapack.dgetrs(lu, pivots, np.eye(len(lu)))[0] * rows
 
     def _nearby(self, plain: System) -> Floats | None:
         """Broyden's method, in the form that stores only its steps.
