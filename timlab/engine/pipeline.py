@@ -4,7 +4,6 @@ numba optimises each function and makes machine code of it, and does both again 
 a function five calls deep is compiled five times. Here that is done once, in the entry kernel.
 """
 
-from collections import defaultdict
 from typing import Any
 
 from llvmlite.binding import (
@@ -13,14 +12,17 @@ from llvmlite.binding import (
     create_pipeline_tuning_options,
     parse_assembly,
 )
-from numba.core import ir
-from numba.core.analysis import compute_cfg_from_blocks, compute_use_defs
 from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
+
+from timlab.engine.lowering import LeanLower
+
+# Kernels have no arithmetic on whole arrays, no comprehensions and no functions defined within.
+_NEEDLESS = (NopythonRewrites, InlineClosureLikes)
 
 
 class _QuickFlags(Flags):  # type: ignore[misc]
@@ -33,34 +35,10 @@ class _QuickFlags(Flags):  # type: ignore[misc]
         return isinstance(other, _QuickFlags) and self._values == other._values
 
 
-class _Lower(Lower):  # type: ignore[misc]
-    def _find_singly_assigned_variable(self) -> None:
-        """Also keep out of memory what is set once and read in later blocks, as tuples are.
-
-        LLVM would do the same, but only after splitting each copy into hundreds of words.
-        """
-        super()._find_singly_assigned_variable()
-        homes = defaultdict(list)
-        for label, block in self.blocks.items():
-            for assignment in block.find_insts(ir.Assign):
-                homes[assignment.target.name].append(label)
-        once = {name: labels[0] for name, labels in homes.items() if len(labels) == 1}
-        dominators = compute_cfg_from_blocks(self.blocks).dominators()
-        for label, names in compute_use_defs(self.blocks).usemap.items():
-            for name in names & once.keys():
-                # Blocks are lowered in the order of their labels.
-                if once[name] >= label or once[name] not in dominators.get(label, ()):
-                    del once[name]
-        self._singly_assigned_vars |= once.keys()
-
-    def delvar(self, name: str) -> None:
-        """With no reference counts, there is no need to load and clear a variable after its use."""
-
-
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(NativeLowering):  # type: ignore[misc]
     _name = "timlab_lowering"
-    lowering_class = _Lower
+    lowering_class = LeanLower
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -136,7 +114,9 @@ class EntryCompiler(Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [
-            (_Lowering if step is NativeLowering else step, name) for step, name in pipeline.passes
+            (_Lowering if step is NativeLowering else step, name)
+            for step, name in pipeline.passes
+            if step not in _NEEDLESS
         ]
         pipeline.finalize()
         return [pipeline]
