@@ -7,7 +7,8 @@ from scipy.integrate import solve_ivp
 
 import timlab as tl
 from tests import oracle
-from timlab.engine import schedule, trajectory
+from tests.engine.test_kinds import web_with
+from timlab.engine import history, schedule, trajectory
 from timlab.engine.system import System
 
 
@@ -95,6 +96,16 @@ def test_a_fast_oscillation_that_has_died_away_no_longer_limits_the_step():
     run = tl.simulate(web, 50_000)
     assert run.attrs["steps"] < 30_000  # To follow it throughout would take millions.
     assert_allclose(run.biomass[-1], tl.equilibrium(web).biomass, rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_kept_matrix_gives_the_run_that_differences_of_rates_give(monkeypatch, seed):
+    web = web_with("all", seed) if seed % 2 else many_paced_web(40, seed)
+    by_matrix = tl.simulate(web, 200, times=21)
+    monkeypatch.setattr(history, "SMALL", 0)
+    by_differences, exact = (tl.simulate(web, 200, times=21, tolerance=x) for x in (1e-8, 1e-12))
+    assert (abs(by_matrix.biomass - exact.biomass) <= 1e-8 * exact.biomass.max("time")).all()
+    assert by_matrix.attrs["steps"] < 1.2 * by_differences.attrs["steps"]
 
 
 def test_pausing_changes_nothing(monkeypatch):

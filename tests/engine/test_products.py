@@ -12,7 +12,7 @@ from tests import oracle
 from tests.engine.test_against_oracle import numerical_jacobian
 from tests.engine.test_kinds import web_with
 from tests.webs import random_web, starts
-from timlab.engine.jacobian import jacobian_diagonal, jacobian_times
+from timlab.engine.jacobian import jacobian_diagonal
 from timlab.engine.pruning import prune
 from timlab.engine.scratch import scratch_for
 from timlab.engine.sensitivities import _interpreted
@@ -95,18 +95,15 @@ def test_changing_one_packing_of_a_web_leaves_the_next_alone():
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_products_and_sparse_forms_equal_the_matrix(seed):
+def test_the_diagonal_and_sparse_forms_equal_the_matrix(seed):
     web = web_with("all", seed) if seed % 3 else mostly_alike(seed)
     system, state = System(web), starts(web)
     packed, scratch = system.packed, scratch_for(system.packed, lags=True)
     scratch.cues.lagged[:] = 1.3 * lags_at_rest(packed, state)
     size = state.size + scratch.cues.lagged.size
     matrix, out = np.empty((size, size)), np.empty(size)
-    vector = np.random.default_rng(seed).normal(size=size)
     evaluate(packed, scratch, state, matrix)
     evaluate(packed, scratch, 2 * state)  # Later rates must not disturb the slopes.
-    _interpreted(jacobian_times)([packed], [scratch], vector, out)
-    assert_allclose(out, matrix @ vector, atol=1e-11)
     if not web.tims:
         _interpreted(jacobian_diagonal)([packed], [scratch], out)
         assert_allclose(out, matrix.diagonal(), atol=1e-13)

@@ -18,7 +18,10 @@ from timlab.version import __version__
 def variable(
     dims: str | Sequence[Hashable], values: ArrayLike, long_name: str, units: str | None = None
 ) -> xr.Variable:
-    return xr.Variable(dims, values, {"long_name": long_name} | ({"units": units} if units else {}))
+    attrs = {"long_name": long_name} | ({"units": units} if units else {})
+    # Otherwise xarray asks what else the values might be, and imports Dask to find out.
+    is_plain = type(values) is np.ndarray and values.dtype.kind in "biuf"
+    return xr.Variable(dims, values, attrs, fastpath=is_plain)
 
 
 def dataset(

@@ -171,7 +171,7 @@ def simulate(
         # xarray would read a `units` of "days" back from netCDF as a timedelta.
         coords={
             "time": variable("time", run.time, time_label(web)),
-            "species": xr.Variable("species", text_array(web.species)),
+            "species": xr.Variable("species", text_array(web.species), fastpath=True),
         },
         attrs=attributes(
             web,

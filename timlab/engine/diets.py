@@ -39,7 +39,7 @@ def arrange(
     """`odd` links never share. The others do if their numbers are those of their fellows."""
     shares = curved & ~odd
     hill_of, interference_of = np.ones(species), np.zeros(species)
-    if shares.any():
+    if np.count_nonzero(shares):
         _set_usual(hill_of, resource[shares], hill[shares])
         _set_usual(interference_of, consumer[shares], interference[shares])
         shares &= (hill == hill_of[resource]) & (interference == interference_of[consumer])
@@ -48,8 +48,8 @@ def arrange(
     order = np.lexsort(-sizes.T[::-1])
     diet = np.empty(species, np.uint32)
     diet[order] = np.arange(species)
-    eaters = order[: np.count_nonzero(sizes.any(axis=1))]
-    link = np.argsort(4 * diet[consumer] + part, kind="stable").astype(np.uint32)
+    eaters = order[: np.count_nonzero(np.bincount(consumer))]
+    link = (4 * diet[consumer] + part).argsort(kind="stable").astype(np.uint32)
     position = np.empty_like(link)
     position[link] = np.arange(link.size)
     sizes = sizes[eaters]
@@ -60,9 +60,9 @@ def arrange(
         resource=resource[link],
         position=position,
         diet=diet,
-        hill=hill_of if (hill_of != 1).any() else np.zeros(0),
+        hill=hill_of if np.count_nonzero(hill_of != 1) else np.zeros(0),
         interference=interference_of[eaters[: np.count_nonzero(sizes[:, SHARED])]],
-        apart=np.flatnonzero(curved & ~shares).astype(np.uint32),
+        apart=(curved & ~shares).nonzero()[0].astype(np.uint32),
     )
 
 
@@ -84,9 +84,8 @@ def _set_usual(
     out: NDArray[np.float64], species: NDArray[np.uint32], values: NDArray[np.float64]
 ) -> None:
     """Give each species the median of its values, which is that of the majority if there is one."""
-    counts = np.bincount(species, minlength=out.size)
-    if values.min() == values.max():
-        out[counts > 0] = values[0]
-    else:
+    out[species] = values
+    if np.count_nonzero(out[species] != values):
+        counts = np.bincount(species, minlength=out.size)
         middles = counts.cumsum() - (counts + 1) // 2
         out[counts > 0] = values[np.lexsort((values, species))][middles[counts > 0]]

@@ -18,6 +18,8 @@ HIGHEST = np.array([10, 6])  # Beyond order 6, no step is short enough to make B
 ROWS = int(HIGHEST.max()) + 2
 FACTORIAL = np.array([math.factorial(j) for j in range(ROWS + 1)], dtype=float)
 
+PASCAL = np.array([[math.comb(k, j) for k in range(ROWS)] for j in range(ROWS)], dtype=float)
+
 
 def _rising(first: int, last: int) -> Floats:
     """The coefficients of (x + first) … (x + last)."""

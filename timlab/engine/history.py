@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timlab.engine.compiling import inner
-from timlab.engine.formulas import FACTORIAL, LOWERING, ROWS
-from timlab.engine.packing import Floats
+from timlab.engine.formulas import FACTORIAL, LOWERING, PASCAL, ROWS
+from timlab.engine.packing import Floats, Packed
 from timlab.engine.references import Ref
-from timlab.engine.vectors import add, put, scale
+from timlab.engine.vectors import add, add_rows, put, scale
 
 MOST_DIRECTIONS = 40
+SMALL = 64  # States, up to which the Jacobian is kept as a matrix.
 
 PACE = np.dtype(
     [
@@ -21,9 +22,10 @@ PACE = np.dtype(
         ("calm", np.int64),  # Steps left at order 2; if negative, steps of watching for ringing.
         ("rings", np.int64),  # How often it was seen in those.
         ("failures", np.int64),  # In a row.
-        ("age", np.int64),  # Of `damping`, in steps.
+        ("age", np.int64),  # Steps until `damping` and `columns` are renewed.
+        ("life", np.int64),  # Steps for which `columns` was meant to last.
         ("stiff_steps", np.int64),
-        ("evaluations", np.int64),  # Of the rates, in this step.
+        ("evaluations", np.int64),  # Of the rates or their change, in this step.
         ("tolerance", np.float64),  # For one step.
         ("radius", np.float64),  # About the size of the Jacobian's largest eigenvalue.
         ("amplification", np.float64),  # How much larger than its residual a solution has been.
@@ -37,7 +39,6 @@ class History(NamedTuple):
 
     pace: NDArray[Any]
     terms: Floats  # Row j is hʲ y⁽ʲ⁾ / j!, where h is the clock's step.
-    flat: Floats  # The same numbers, end to end.
     difference: Floats  # The last step's hᵏ⁺¹ y⁽ᵏ⁺¹⁾.
     point: Floats  # Where the rates were last linearised.
     previous: Floats  # That of the step before.
@@ -50,40 +51,51 @@ class History(NamedTuple):
     directions: Floats
     images: Floats
     inverse_squares: Floats  # Of the lengths of the images.
+    jacobian: Floats  # As `log_jacobian` fills it. Empty unless the web is small.
+    columns: Floats  # Those of the living states, each as a row.
 
 
-def history_for(states: int) -> History:
-    width = -(-states // 4) * 4
-    terms = np.zeros((ROWS, width))
-    most = min(MOST_DIRECTIONS, states + 2)
+def _aligned_zeros(rows: int, width: int) -> Floats:
+    """Four numbers at a time are stored twice as fast if they start at a multiple of 32 bytes."""
+    room = np.zeros(rows * width + 3)
+    skip = -room.__array_interface__["data"][0] // 8 % 4
+    return room[skip : skip + rows * width].reshape(rows, width)
+
+
+def history_for(packed: Packed) -> History:
+    species = packed.species.growth.size
+    states = species + packed.kinds.lag.size
+    most, dense = min(MOST_DIRECTIONS, states + 2), states if states <= SMALL else 0
+    rows = _aligned_zeros(ROWS + 9 + 2 * most + dense, -(-states // 4) * 4)
+    terms, vectors, rest = rows[:ROWS], rows[ROWS : ROWS + 9], rows[ROWS + 9 :]
+    difference, point, previous, allowed, weight, ones, damping, scaling, residual = vectors
+    ones[:] = 1.0
     return History(
         np.zeros(1, PACE),
         terms,
-        flat=terms.reshape(-1),
-        difference=np.zeros(width),
-        point=np.zeros(width),
-        previous=np.zeros(width),
-        allowed=np.zeros(width),
-        weight=np.zeros(width),
-        ones=np.ones(width),
-        damping=np.zeros(width),
-        scaling=np.zeros(width),
-        residual=np.zeros(width),
-        directions=np.empty((most, width)),
-        images=np.empty((most, width)),
+        difference=difference,
+        point=point,
+        previous=previous,
+        allowed=allowed,
+        weight=weight,
+        ones=ones,
+        damping=damping,
+        scaling=scaling,
+        residual=residual,
+        directions=rest[:most],
+        images=rest[most : 2 * most],
         inverse_squares=np.zeros(most),
+        jacobian=np.zeros((dense, species + packed.kinds.tim.size)),
+        columns=rest[2 * most :],
     )
 
 
 @inner
 def predict(history: Ref[History]) -> None:
     """Move the polynomial one step on."""
-    flat, width, order = history[0].flat, history[0].terms.shape[1], history[0].pace[0].order
-    for first in range(order - 1, -1, -1):
-        # Each row from the first on gains the next, before that has changed.
-        rows = flat[first * width :]
-        for a in range((order - first) * width):
-            rows[a] += rows[np.uint64(a + width)]
+    terms, order = history[0].terms, history[0].pace[0].order
+    for j in range(order):
+        add_rows(terms[j], PASCAL[j], terms, j + 1, order + 1, terms.shape[1])
 
 
 @inner

@@ -1,4 +1,4 @@
-"""The Jacobian of per-capita growth against ln B: as a matrix, or as its product with a vector.
+"""The Jacobian of per-capita growth against ln B: as a matrix, or only its diagonal.
 
 Rows and columns are by state: the species, then the lags. A lag's are for its Z, and not the log.
 """
@@ -19,53 +19,7 @@ from timlab.engine.scratch import (
 )
 from timlab.engine.slopes import linearise
 
-__all__ = ["jacobian_diagonal", "jacobian_times", "linearise", "log_jacobian"]
-
-
-@inner
-def jacobian_times(web: Ref[Packed], work: Ref[Scratch], vector: Floats, out: Floats) -> None:
-    """Set `out` to J × `vector`, for the J of the last `linearise`."""
-    packed, slopes = web[0], work[0].slopes
-    species, diets, by, busier = packed.species, packed.diets, slopes.link, slopes.by_species
-    for i in range(slopes.own.size):
-        out[i], busier[i] = slopes.own[i] * vector[i], 0.0
-    for k in range(slopes.effect.size):
-        out[species.effect_target[k]] += slopes.effect[k] * vector[species.effect_source[k]]
-    if packed.tims.slot.size:
-        _through_tims(web, work, vector, out)
-    for c in range(diets.consumer.size):
-        j, first, last = diets.consumer[c], diets.bounds[c, SHARED], diets.bounds[c, END]
-        gain, busy, hunters = 0.0, busier[j], vector[j]
-        for p in range(first, last):
-            change = vector[diets.resource[p]]
-            gain += by[p, GAIN] * change
-            busy += by[p, BUSY] * change
-        for p in range(first, last):
-            out[diets.resource[p]] += by[p, LOSS] * hunters + by[p, RELIEF] * busy
-        out[j] += gain + slopes.slowing[j] * busy
-
-
-@inner
-def _through_tims(web: Ref[Packed], work: Ref[Scratch], vector: Floats, out: Floats) -> None:
-    links, tims, kinds, slopes = web[0].links, web[0].tims, web[0].kinds, work[0].slopes
-    change, size = slopes.by_tim, slopes.own.size
-    for t in range(change.size):
-        change[t] = vector[tims.modifier[t]]
-    for k in range(kinds.tim.size):
-        x = 0.0
-        for c in range(kinds.cue_bounds[k], kinds.cue_bounds[k + 1]):
-            x += slopes.cue[c] * vector[kinds.cue_species[c]]
-        if k < work[0].cues.lagged.size:
-            out[size + k] = slopes.kind[k, RELAXING] * (x - vector[size + k])
-            if slopes.kind[k, RELAXING] > 0.0:
-                x = vector[size + k]
-        modulator = vector[tims.modifier[kinds.modulation[k]]]
-        change[kinds.tim[k]] = slopes.kind[k, SENSED] * x + slopes.kind[k, MODULATED] * modulator
-    for t in range(change.size):
-        i, j = links.resource[tims.link[t]], links.consumer[tims.link[t]]
-        out[i] += slopes.tim[t, LOSS] * change[t]
-        out[j] += slopes.tim[t, GAIN] * change[t]
-        slopes.by_species[j] += slopes.tim[t, BUSY] * change[t]
+__all__ = ["jacobian_diagonal", "linearise", "log_jacobian"]
 
 
 @inner

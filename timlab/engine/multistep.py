@@ -94,7 +94,8 @@ def _begin(run: Ref[Run], history: Ref[History], states: int, longest: float) ->
     fastest = max(largest(s.slope, past.ones, clock.living), 1.0 / longest)
     # Two jumps may be only a rounding error apart.
     clock.step = max(math.sqrt(pace.tolerance) / fastest, 1e-14 * clock.time)
-    clear(past.flat)
+    for j in range(past.terms.shape[0]):
+        clear(past.terms[j])
     clear(past.difference)
     put(past.terms[0], 1.0, s.y, states)
     put(past.terms[1], clock.step, s.slope, states)
@@ -170,7 +171,7 @@ def advance_far(
             move(past, states, -1.0)
             put(terms[0], 1.0, s.y, states)
             clear(history.difference)
-            pace.failures += 1
+            pace.failures, pace.age, pace.life = pace.failures + 1, 0, 0
         else:
             for j in range(order + 1):
                 add(terms[j], UPDATE[family, order, j], history.difference, states)
@@ -188,7 +189,7 @@ def advance_far(
             if forced:
                 force(forcing, work, clock.time)
             growth = lose(web, work, run_ref, stepper, past, doomed)
-            states, pace.wait = clock.living + run.lagged.size, order + 1
+            states, pace.wait, pace.age = clock.living + run.lagged.size, order + 1, 0
         elif may_rise or error > _CLOSE:
             family, order, growth = next_pace(past, states, clock.step, difference, may_rise)
             growth = min(max(growth, 0.2), 10.0 if may_rise else 0.9, longest / clock.step)

@@ -181,13 +181,13 @@ def pack(
     if packed is None:
         packed = _pack(web, representation, varying, biomass)
         _RECENT.append((weakref.ref(web), options, packed))
-    if biomass and np.isnan(packed.species.start).any():
+    if biomass and np.count_nonzero(np.isnan(packed.species.start)):
         require_numbers(web, biomass=True)
     return Packed(*map(_copied, packed))
 
 
 def _copied(group: Any) -> Any:
-    return group._make([x.copy() if type(x) is np.ndarray else x for x in group])
+    return group._make([x.copy() if type(x) is np.ndarray and x.size else x for x in group])
 
 
 def _pack(
@@ -199,7 +199,7 @@ def _pack(
     table = np.fromiter(chain.from_iterable(map(attrgetter(*names), links)), np.float64)
     rates = dict(zip(names, table.reshape(-1, len(names)).T.copy(), strict=True))
     # Looking at each link in turn is slow, so it is done only to name what they lack.
-    _refuse(_missing(web, links if np.isnan(table).any() else [], biomass))
+    _refuse(_missing(web, links if np.count_nonzero(np.isnan(table)) else [], biomass))
     species = PackedSpecies(
         growth=_floats([one.growth or 0 for one in members]),
         self_limitation=_floats([one.self_limitation or 0 for one in members]),
@@ -212,19 +212,21 @@ def _pack(
     consumer = _indices(map(index.__getitem__, map(itemgetter(1), web.links)))
     numbers = {key: e for e, key in enumerate(web.links)} if web.tims or varying else {}
     tims, kinds = _pack_tims(web, index, numbers, representation), _NO_KINDS
-    odd, target = rates["gain_interference"] != 0, tims.slot // max(len(links), 1)
+    odd = rates["gain_interference"] != 0
     saturates = np.bincount(consumer, rates["handling"], len(index)) > 0
     curved = odd | saturates[consumer] | (rates["hill"] != 1) | (rates["interference"] != 0)
-    curved[tims.link[(target == HILL) | (target == INTERFERENCE)]] = True
-    if representation == "pairwise":
-        _refuse_curved(web, {key for key, e in numbers.items() if curved[e]})
-    else:
-        curved[tims.link[target == FLUX]] = True
-    odd[tims.link] = odd[[numbers[key] for key in varying]] = True
-    linear = np.flatnonzero(~curved).astype(np.uint32)
+    if numbers:
+        target = tims.slot // len(links)
+        curved[tims.link[(target == HILL) | (target == INTERFERENCE)]] = True
+        if representation == "pairwise":
+            _refuse_curved(web, {key for key, e in numbers.items() if curved[e]})
+        else:
+            curved[tims.link[target == FLUX]] = True
+        odd[tims.link] = odd[[numbers[key] for key in varying]] = True
+    linear = (~curved).nonzero()[0].astype(np.uint32)
     feeding = PackedLinks(resource, consumer, rates["attack"], rates["efficiency"], linear)
     responses = PackedResponses(
-        curved=np.flatnonzero(curved).astype(np.uint32),
+        curved=curved.nonzero()[0].astype(np.uint32),
         handling=rates["handling"],
         hill=rates["hill"],
         ln_pivot=np.log(rates["hill_pivot"]),
@@ -271,6 +273,19 @@ def _constants(forms: Iterable[Form]) -> Floats:
     return np.reshape(constants, (-1, MAX_CONSTANTS)).T.copy()
 
 
+_NO_TIMS = PackedTIMs(
+    modifier=_indices([]),
+    column=_indices([]),
+    link=_indices([]),
+    slot=_indices([]),
+    constants=_constants([]),
+    form_bounds=_bounds([], len(FORMS)),
+    start_mu=_floats([]),
+    combine=MULTIPLY,
+    antagonism=1.0,
+)
+
+
 def _start_mu(web: FoodWeb, tim: TIM) -> float:
     mu = tim.form._at(cue_biomass(tim, web.species) or 0.0)
     if tim.modulator is None or tim.modulation is None:
@@ -284,6 +299,8 @@ def _pack_tims(
     link_number: dict[tuple[str, str], int],
     representation: str,
 ) -> PackedTIMs:
+    if not web.tims:
+        return _NO_TIMS
     tims = tim_order(web)
     # With p = 1 antagonism is multiplication, which has no corners.
     antagonism = float(web.antagonism or 1.0) if web.combine == "antagonistic" else 1.0

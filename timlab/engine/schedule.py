@@ -130,7 +130,7 @@ class Schedule:
         is_large = states > _DENSE_UP_TO
         scratch, run = self._start(system, until, seed, range(1), tolerance, matrices=not is_large)
         kernel = advance_far if is_large else advance
-        given = (history_for(states), times, out) if is_large else (times, out)
+        given = (history_for(system.packed), times, out) if is_large else (times, out)
         code, count = DONE, int(np.sum(self.jumps <= until))
         for leg in range(count):
             begin_leg(system.packed.kinds, scratch, run, legs, draws, 0, leg, times, out)

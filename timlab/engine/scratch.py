@@ -63,8 +63,7 @@ class Slopes(NamedTuple):
     tim: Floats
     kind: Floats
     cue: Floats  # Of a cue against the ln B of each of its terms.
-    by_species: Floats  # Room for working.
-    by_tim: Floats
+    by_tim: Floats  # Room for working.
 
 
 class Scratch(NamedTuple):
@@ -100,7 +99,6 @@ def scratch_for(packed: Packed, *, lags: bool = False) -> Scratch:
         tim=np.zeros((tims, 3)),
         kind=np.zeros((cues, 3)),
         cue=np.zeros(packed.kinds.cue_weight.size),
-        by_species=np.zeros(species),
         by_tim=np.zeros(tims),
     )
     return Scratch(

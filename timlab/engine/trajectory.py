@@ -61,7 +61,7 @@ def start_run(
     biomass = np.where(absent, 0.0, start)
     scratch, stepper = scratch_for(packed, lags=True), stepper_for(packed, matrices=matrices)
     scratch.state.biomass[:], scratch.state.ln_biomass[:] = biomass, logarithm(biomass)
-    living = np.flatnonzero(free & ~absent)
+    living = (free & ~absent).nonzero()[0]
     stepper.living[: living.size] = living
     stepper.y[: living.size] = scratch.state.ln_biomass[living]
     clock = np.zeros(1, dtype=CLOCK)
@@ -129,8 +129,8 @@ def integrate(
     scratch, run = start_run(packed, start, system.free, threshold, tolerance, matrices=False)
     clock, out = run.clock[0], np.empty((times.size, start.size + run.lagged.size))
     if times[0] == 0:
-        out[0], clock["row"] = np.append(scratch.state.biomass, run.lagged), 1
-    arguments, allowed = (history_for(out.shape[1]), times, out), budget * full_budget(packed)
+        out[0], clock["row"] = np.concatenate([scratch.state.biomass, run.lagged]), 1
+    arguments, allowed = (history_for(packed), times, out), budget * full_budget(packed)
     code, scratch = drive(advance_far, packed, scratch, run, arguments, allowed, on_pause)
     return trajectory_of(system, code, scratch, run, start, times, out)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from timlab.engine.compiling import inner, summing
+from timlab.engine.compiling import inlined, inner, summing
 from timlab.engine.packing import Floats
 
 _WITHOUT_SIGN = 2**63 - 1
@@ -33,6 +33,18 @@ def largest(values: Floats, weights: Floats, n: int) -> float:
 def add(out: Floats, factor: float, source: Floats, n: int) -> None:
     for a in range(n):
         out[a] += factor * source[a]
+
+
+@inlined
+def add_rows(out: Floats, factors: Floats, rows: Floats, first: int, end: int, n: int) -> None:
+    """Add each row times its factor, four at a time, since each pass must wait for the last."""
+    for j in range(first, end, 4):
+        k = j + (j + 1 < end)
+        m = k + (k + 1 < end)
+        p = m + (m + 1 < end)
+        x, y, z, w = factors[j], factors[k] * (k - j), factors[m] * (m - k), factors[p] * (p - m)
+        for a in range(n):
+            out[a] += (x * rows[j, a] + y * rows[k, a]) + (z * rows[m, a] + w * rows[p, a])
 
 
 @inner
