@@ -241,6 +241,17 @@ def test_scripts_are_compressed_and_only_those_named_by_their_content_are_kept_f
         assert ("immutable" in keeping) == path.endswith(hashed)
 
 
+def test_a_page_fetches_voilas_scripts_as_one_file_that_is_kept(page, app_url):
+    replies = []
+    page.on("response", lambda reply: replies.append(reply))
+    page.goto(app_url)
+    page.wait_for_selector(".timlab")
+    (bundle,) = [reply for reply in replies if "/voila/bundle." in reply.url]
+    assert "immutable" in bundle.headers["cache-control"]
+    assert bundle.headers["content-encoding"] == "gzip"
+    assert len([reply for reply in replies if reply.url.endswith(".voila.js")]) < 5
+
+
 @pytest.mark.release
 def test_the_lab_is_drawn_even_if_ipywidgets_has_just_stopped_looking_for_it(page, app_url):
     def give_up_once(route):

@@ -14,12 +14,14 @@ from timlab.model.web import FoodWeb
 from timlab.notes import Note, note_attributes
 from timlab.version import __version__
 
+# xarray imports Dask when it is first used, which fails if two threads are the first together.
+xr.Variable("first", np.zeros(1))
+
 
 def variable(
     dims: str | Sequence[Hashable], values: ArrayLike, long_name: str, units: str | None = None
 ) -> xr.Variable:
     attrs = {"long_name": long_name} | ({"units": units} if units else {})
-    # Otherwise xarray asks what else the values might be, and imports Dask to find out.
     is_plain = type(values) is np.ndarray and values.dtype.kind in "biuf"
     return xr.Variable(dims, values, attrs, fastpath=is_plain)
 

@@ -1,14 +1,16 @@
 """The page's scripts and styles: compressed once, and kept by the browser where that is safe."""
 
 import gzip
+import hashlib
 import re
-from functools import lru_cache
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
 from jinja2 import BaseLoader, BytecodeCache, Environment, TemplateNotFound
 from jinja2.bccache import Bucket
-from tornado.web import StaticFileHandler
+from tornado.web import RequestHandler, StaticFileHandler
 
 # No screen has TeX on it, so this stands in for MathJax, a seventh of the page's scripts.
 NO_MATHJAX = (
@@ -19,6 +21,7 @@ _FOLDERS = ("/voila/static/", "/voila/templates/", "/voila/labextensions/")
 _COMPRESSIBLE = (".js", ".css", ".svg", ".ttf")
 # Such a name changes with the file's content, so no upgrade can leave a browser with a stale copy.
 _HASHED = re.compile(r"\.[0-9a-f]{8,}\.js$")
+_FOR_EVER = "public, max-age=31536000, immutable"
 
 
 @lru_cache(maxsize=512)
@@ -41,7 +44,7 @@ class _Compressing(StaticFileHandler):
         if self._zipped():
             self.set_header("Content-Encoding", "gzip")
         if _HASHED.search(self.request.path):
-            self.set_header("Cache-Control", "public, max-age=31536000, immutable")
+            self.set_header("Cache-Control", _FOR_EVER)
 
     def get_content_size(self) -> int:
         zipped = self._zipped()
@@ -62,6 +65,41 @@ def quickened(routes: list[Any]) -> list[Any]:
         else (pattern, handler, *rest)
         for pattern, handler, *rest in routes
     ]
+
+
+class Bundle:
+    """The 55 or so pieces that Voilà's script asks for as it starts, as one file.
+
+    Each piece announces itself to that script, which then asks only for any that are missing.
+    """
+
+    def __init__(self, folders: Iterable[str]) -> None:
+        pieces = []
+        for folder in map(Path, folders):
+            if (script := folder / "voila.js").exists():
+                numbers = sorted(set(re.findall(r"\.e\((\d+)\)", script.read_text("utf-8"))))
+                pieces = [folder / f"{number}.voila.js" for number in numbers]
+                break
+        self.plain = b"\n;".join(piece.read_bytes() for piece in pieces if piece.exists())
+        self.url = f"/voila/bundle.{hashlib.sha256(self.plain).hexdigest()[:16]}.js"
+
+    @cached_property
+    def zipped(self) -> bytes:
+        return gzip.compress(self.plain, compresslevel=5, mtime=0)
+
+
+class BundleHandler(RequestHandler):
+    def initialize(self, bundle: Bundle) -> None:
+        self._bundle = bundle
+
+    def get(self) -> None:
+        is_zipped = "gzip" in self.request.headers.get("Accept-Encoding", "")
+        self.set_header("Content-Type", "text/javascript; charset=utf-8")
+        self.set_header("Cache-Control", _FOR_EVER)
+        self.set_header("Vary", "Accept-Encoding")
+        if is_zipped:
+            self.set_header("Content-Encoding", "gzip")
+        self.write(self._bundle.zipped if is_zipped else self._bundle.plain)
 
 
 class _CompiledTemplates(BytecodeCache):

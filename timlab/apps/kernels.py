@@ -4,9 +4,11 @@ import asyncio
 import os
 import time
 from contextlib import suppress
+from queue import Empty
 from typing import Any
 from uuid import uuid4
 
+from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from tornado.web import HTTPError
 from traitlets import Dict, Float, Int, Set, Unicode
@@ -15,6 +17,18 @@ _PREHEAT = "--IPKernelApp.exec_lines=import timlab.apps.preheating as _; _.prehe
 # The next spare waits for the page that took the last, since they may share a processor.
 _DRAWING_SECONDS = 2
 _LONGEST_LOADING_SECONDS = 20
+
+
+class PromptClient(AsyncKernelClient):
+    async def wait_for_ready(self, timeout: float | None = None) -> None:
+        """Jupyter's own ends by waiting for 0.2 s of silence, even from a spare kernel."""
+        for _ in range(4):
+            self.kernel_info()
+            with suppress(Empty):
+                await self.iopub_channel.get_msg(timeout=0.025)  # So outputs won't be missed.
+                await self.shell_channel.get_msg(timeout=0.025)
+                return
+        await super().wait_for_ready(timeout)
 
 
 class LimitedKernels(AsyncMappingKernelManager):

@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import os
+import re
 import sys
 import tempfile
 import webbrowser
@@ -24,14 +25,22 @@ from traitlets.config import Config
 from voila.app import Voila
 
 from timlab.apps import OPENING
-from timlab.apps.assets import NO_MATHJAX, TemplateKeeper, quickened
+from timlab.apps.assets import NO_MATHJAX, Bundle, BundleHandler, TemplateKeeper, quickened
 from timlab.apps.kept_token import kept_token
-from timlab.apps.kernels import PreheatedKernels
+from timlab.apps.kernels import PreheatedKernels, PromptClient
 from timlab.counting.address import Address
 from timlab.errors import TimlabError
 from timlab.storage import home
 
 _HERE = Path(__file__).parent
+# Each JupyterLab extension on the computer would be loaded, and some have megabytes.
+_EXTENSIONS = [
+    "@voila-dashboards/widgets-manager8",
+    "@jupyter-widgets/jupyterlab-manager",
+    "anywidget",
+    "bqplot",
+    "bqscales",
+]
 _SOCKET_PATH_BYTES = 104  # On macOS. Linux allows 108.
 # Warnings that no user can act on. Trust concerns stored outputs, which our notebook lacks,
 # Tornado reads Jupyter's milliseconds as seconds, and a spare kernel may be stopped as it starts.
@@ -86,7 +95,14 @@ class _App(Voila):
         self.template_paths = [str(_HERE / "template"), *self.template_paths]
 
     def init_handlers(self) -> list[Any]:
-        return [("/count/.*", _CountingRouter(self.token)), *quickened(super().init_handlers())]
+        bundle = Bundle(self.static_paths)
+        IOLoop.current().add_callback(lambda: bundle.zipped)  # While the browser is opening.
+        self.voila_configuration.page_config_hook = lambda page, **_: page | {"bundle": bundle.url}
+        return [
+            ("/count/.*", _CountingRouter(self.token)),
+            (re.escape(bundle.url), BundleHandler, {"bundle": bundle}),
+            *quickened(super().init_handlers()),
+        ]
 
     def launch_browser(self) -> None:
         """Called once the port is known. Voilà's own would leave out the token."""
@@ -160,8 +176,10 @@ def serve(
     config.VoilaConfiguration.multi_kernel_manager_class = PreheatedKernels
     config.Voila.identity_provider_class = _Logins
     config.LimitedKernels.max_kernels = max_kernels
+    config.AsyncKernelManager.client_factory = PromptClient
     config.KernelManager.transport = _kernel_transport()
     config.VoilaConfiguration.file_allowlist = []
+    config.VoilaConfiguration.extension_allowlist = _EXTENSIONS
     config.VoilaConfiguration.allow_template_override = "NO"
     config.VoilaConfiguration.prelaunch_hook = _set_xsrf_cookie
     config.VoilaExporter.extra_loaders = [TemplateKeeper()]

@@ -39,10 +39,10 @@ class LabWidget(ipw.Box):
             self.add_class("timlab-inner")
             self.children = self._build()
             return
-        self._toolbar = self._make_toolbar()
+        self._toolbar, resend = self._make_toolbar(), Resend(self)
         self.children = [
             Theme(),
-            Resend(self),
+            resend,
             self._toolbar,
             self._banner,
             Preparing(self._banner),
@@ -51,6 +51,7 @@ class LabWidget(ipw.Box):
         ]
         self._observe_lab(self._follow, [*TRAITS, "journal", "_file_events"])
         self._follow()
+        resend.start_watching()
 
     def _observe_lab(self, handler: Callable[[Any], None], names: list[str]) -> None:
         """Until the widget is closed."""

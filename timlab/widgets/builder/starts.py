@@ -1,6 +1,6 @@
 """The ways to start a web: a file, an example, a generator or nothing."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import ipywidgets as ipw
 
@@ -53,9 +53,15 @@ class Starts(ipw.Box):
             ),
             self._example,
         )
-        self.opening = WebChooser(banner, self._adopt)
-        super().__init__([ways, self._source, self._random, self.opening])
+        super().__init__([ways, self._source, self._random])
         self.add_class("timlab-column")
+
+    @cached_property
+    def opening(self) -> WebChooser:
+        """Made when it is first needed, since it has a third of the builder's controls."""
+        chooser = WebChooser(self._banner, self._adopt)
+        self.children += (chooser,)
+        return chooser
 
     def _adopt(self, web: FoodWeb) -> None:
         self._stop_opening()
@@ -64,7 +70,8 @@ class Starts(ipw.Box):
     def _stop_opening(self) -> None:
         self._fetching.cancel()
         self._source.say()
-        self.opening.dismiss()
+        if "opening" in vars(self):
+            self.opening.dismiss()
 
     def _open(self, name: str, files: list[File]) -> None:
         self._stop_opening()

@@ -115,9 +115,9 @@ class Entry(_Control, ipw.Text):
         changed: Callable[[str], None] | None = None,
         **options: Any,
     ) -> None:
+        if changed:  # The browser keeps the text of this class until it is saved.
+            options["_dom_classes"] = ["timlab-entry"]
         super().__init__(description=label, continuous_update=changed is None, **options)
-        if changed:
-            self.add_class("timlab-entry")  # The browser keeps its text until it is saved.
         self._listen(banner, changed)
 
 

@@ -14,14 +14,18 @@ class Text(ipw.HTML):
     """A paragraph. `style` is one of the classes in theme.css, without its prefix."""
 
     def __init__(self, text: str = "", style: str = "text") -> None:
-        super().__init__()
-        self.add_class(f"timlab-{style}")
-        self.say(text)
+        # All at once, since each later change is another message to the browser.
+        value = _paragraphs([text])
+        layout = {"display": None if value else "none"}
+        super().__init__(value, _dom_classes=[f"timlab-{style}"], layout=layout)
 
     def say(self, *lines: str) -> None:
-        shown = [escape(line) for text in lines for line in text.splitlines()]
-        self.value = "".join(f"<p>{line}</p>" for line in shown if line)
+        self.value = _paragraphs(lines)
         show(self, bool(self.value))
+
+
+def _paragraphs(texts: Iterable[str]) -> str:
+    return "".join(f"<p>{escape(line)}</p>" for text in texts for line in text.splitlines() if line)
 
 
 class Listing(ipw.HTML):
@@ -52,10 +56,7 @@ def show(widget: ipw.DOMWidget, visible: bool) -> None:
 
 
 def _box(children: Iterable[ipw.Widget], *styles: str) -> ipw.Box:
-    box = ipw.Box(list(children))
-    for style in styles:
-        box.add_class(f"timlab-{style}")
-    return box
+    return ipw.Box(list(children), _dom_classes=[f"timlab-{style}" for style in styles])
 
 
 def row(*children: ipw.Widget, style: str = "controls") -> ipw.Box:

@@ -12,9 +12,8 @@ class Waypoint(ipw.Box):
     """A box that shows one of several things. `go` shows the one named, and says if it could."""
 
     def __init__(self, go: Callable[[str], bool], children: Sequence[ipw.Widget] = ()) -> None:
-        super().__init__(list(children))
+        super().__init__(list(children), _dom_classes=["timlab-column"])
         self.go = go
-        self.add_class("timlab-column")
 
     def now_shows(self, name: str) -> None:
         others = [style for style in self._dom_classes if not style.startswith(_PREFIX)]
