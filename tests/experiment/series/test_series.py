@@ -1,6 +1,7 @@
 """Fits to simulated time series."""
 
 import threading
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 import timlab as tl
 from timlab.engine.system import System
 from timlab.engine.tuning import Tunable
+from timlab.experiment.inference import least_squares
 from timlab.experiment.inference.unknowns import fittable_addresses
 
 WASP, HOST, OTHER = tl.examples.aphid_parasitoid().species
@@ -46,6 +48,18 @@ def test_a_noisy_series_gives_back_its_c_and_prefers_the_tim():
     assert fit.rss == pytest.approx(
         (np.log(fit.residuals.observed / fit.residuals.fitted) ** 2).sum()
     )
+
+
+def test_the_sparse_search_for_many_series_finds_the_same_fit(monkeypatch):
+    web = tl.examples.aphid_parasitoid()
+    runs = [counted(web, 20, seed, start=START).assign(series=seed) for seed in range(3)]
+    fit = partial(tl.fit_series, web, pd.concat(runs), [C, ("growth", HOST)], starts=2)
+    dense = fit().parameters
+    monkeypatch.setattr(least_squares, "_MOST_FOR_SVD", 0)
+    sparse = fit().parameters
+    assert len(dense) == 11
+    assert sparse["estimate"].tolist() == pytest.approx(dense["estimate"].tolist(), rel=1e-5)
+    assert sparse["se"].tolist() == pytest.approx(dense["se"].tolist(), rel=1e-4)
 
 
 def test_tuning_in_place_is_the_same_as_setting_each_address():

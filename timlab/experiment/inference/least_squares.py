@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
+from scipy import optimize, sparse
 
 from timlab.engine.packing import Floats
 from timlab.experiment.inference.scales import Scales
 from timlab.watching import check_in
+
+# Residuals × unknowns². SciPy's SVD holds the GIL, and beyond this would freeze bars and Cancel.
+_MOST_FOR_SVD = 3e8
 
 
 class Descent(NamedTuple):
@@ -37,17 +40,28 @@ def descend(
     cost_tolerance: float,
     most_steps: int,
 ) -> Descent:
+    slopes: Callable[[Floats], Any] = jacobian
+    solver: dict[str, Any] = {}
+    if residuals(z).size * z.size**2 > _MOST_FOR_SVD:
+        # Many series make many unknowns, but each of those moves only its own series.
+        def slopes(x: Floats) -> Any:
+            return sparse.csr_array(jacobian(x))
+
+        options = {"atol": 1e-12, "btol": 1e-12, "maxiter": 20 * z.size}
+        solver = {"tr_solver": "lsmr", "tr_options": options}
     found = optimize.least_squares(
         residuals,
         z,
-        jacobian,
+        slopes,
         bounds=(scales.low, scales.high),
         ftol=cost_tolerance,
         xtol=1e-9,
         gtol=1e-12,
         max_nfev=most_steps,
+        **solver,
     )
-    return Descent(found.x, 2 * found.cost, found.jac, found.status > 0)
+    last = found.jac.toarray() if solver else found.jac
+    return Descent(found.x, 2 * found.cost, last, found.status > 0)
 
 
 def refine(
