@@ -1,5 +1,7 @@
 """Loops and indexing in kernels mean what they mean in Python."""
 
+from itertools import product
+
 import numba
 import numpy as np
 from numpy.testing import assert_array_equal
@@ -17,6 +19,19 @@ def visit(table, strided, places, start, stop, step, out):
             out[place] += k // 2
     places[-1] = 3.0
     out[-1] += table[-1][2] ** 2
+
+
+def extremes(x, y, whole, out):
+    out[0], out[1] = min(x, y), max(x, y)
+    out[2], out[3] = min(x, whole, y), max(whole, 2)
+
+
+def test_min_and_max_are_pythons_even_for_nan():
+    kernel = compiled(extremes)
+    for x, y in product([-1.5, 7.0, np.inf, np.nan], repeat=2):
+        found, expected = np.zeros((2, 4))
+        kernel(x, y, -3, found), extremes(x, y, -3, expected)
+        assert_array_equal(found, expected)
 
 
 def test_ranges_and_indices_of_every_sign_and_kind():

@@ -180,15 +180,12 @@ def test_of_a_burst_of_requests_only_the_last_is_worked_out(monkeypatch):
 
 def test_a_page_that_has_just_loaded_is_sent_what_it_may_have_missed(lab, monkeypatch):
     builder, sent = tl.WebBuilder(lab), []
+    lab.edit(web=tl.examples.chain())
     monkeypatch.setattr(ipw.Widget, "send_state", lambda widget, key=None: sent.append(widget))
     builder.children[1]._handle_custom_msg({}, [])
-    for part in (
-        builder._status,
-        builder._preview,
-        builder._chart.lines,
-        builder._inspector.layout,
-    ):
+    for part in (builder._status, builder._preview, builder._chart.lines):
         assert sent.count(part) == 1
+    assert builder._starts not in sent
 
 
 def test_plots_work_without_the_widgets(lab):

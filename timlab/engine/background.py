@@ -26,6 +26,8 @@ import os, sys, filelock
 with filelock.FileLock(sys.argv[1], timeout=1):
     if hasattr(os, "nice"):
         os.nice(10)
+    from timlab.engine.warmup import lend_a_hand
+    lend_a_hand()  # Someone is waiting for this, so it comes before pandas and xarray.
     from timlab.cli.first_calls import compile_engine
     compile_engine()
 """
@@ -39,14 +41,14 @@ class UnderWayError(Exception):
 
 
 @contextmanager
-def giving_way() -> Iterator[None]:
+def giving_way(does: bool = True) -> Iterator[None]:
     """Raise `UnderWayError` where a call would wait for another process."""
     global _gives_way
-    _gives_way = True
+    did, _gives_way = _gives_way, does
     try:
         yield
     finally:
-        _gives_way = False
+        _gives_way = did
 
 
 @contextmanager

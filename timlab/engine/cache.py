@@ -12,6 +12,8 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from timlab.engine import linking
+
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -49,6 +51,13 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
 
     def has(self, signature: Any, context: Any) -> bool:
         return self._index_key(signature, context.codegen()) in self._cache_file._load_index()
+
+    def _load_overload(self, signature: Any, context: Any) -> Any:
+        data = self._cache_file.load(self._index_key(signature, context.codegen()))
+        if data is None:
+            return None
+        linking.load_host(signature)
+        return self._impl.rebuild(context, data)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # A full disk only means compiling again next time.

@@ -11,7 +11,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from timlab.engine import background
+from timlab.engine import background, linking
 from timlab.engine.cache import CheckedCache
 from timlab.engine.pipeline import EntryCompiler, InnerCompiler
 from timlab.model import forms
@@ -53,6 +53,13 @@ def inlined(function: F) -> F:
     return _part(function, forceinline=True)
 
 
+def shared(function: F) -> F:
+    """As `inner`, for a function without a result that the host calls. See `linking`."""
+    part = _part(function)
+    linking.share(part)
+    return part
+
+
 def summing(function: F) -> F:
     """As `inner`, but free to add terms in any order, so that a sum can be vectorised."""
     return _part(function, fastmath={"contract", "reassoc"})
@@ -91,7 +98,9 @@ class _Entry(CPUDispatcher):  # type: ignore[misc]
                 stage.open()  # Without checking in: numba must not be stopped from within.
                 stack.callback(stage.close)
                 stack.enter_context(background.turn_to_compile(cache.lock_path))
-            return super().compile(signature)
+            # From here on it can't stop, so it waits for the host if that is under way.
+            with background.giving_way(False), linking.compiling(self):
+                return super().compile(signature)
 
 
 def entry(function: F) -> F:

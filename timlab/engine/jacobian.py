@@ -3,7 +3,7 @@
 Rows and columns are by state: the species, then the lags. A lag's are for its Z, and not the log.
 """
 
-from timlab.engine.compiling import inner
+from timlab.engine.compiling import inner, shared
 from timlab.engine.diets import END, SHARED
 from timlab.engine.packing import Floats, Packed
 from timlab.engine.references import Ref
@@ -42,7 +42,7 @@ def jacobian_diagonal(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None
         out[size + k] = -slopes.kind[k, RELAXING]
 
 
-@inner
+@shared
 def log_jacobian(web: Ref[Packed], work: Ref[Scratch], out: Floats) -> None:
     """Set out[i, k] = ∂(dB_i/dt / B_i) / ∂ ln B_k, where `per_capita` was last called.
 

@@ -9,7 +9,8 @@ from collections import defaultdict
 from typing import Any
 
 from llvmlite.ir import Constant, Undefined
-from numba.core import cgutils, ir, types
+from numba import types
+from numba.core import cgutils, ir
 from numba.core.analysis import compute_cfg_from_blocks, compute_use_defs
 from numba.core.lowering import Lower
 

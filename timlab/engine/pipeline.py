@@ -17,9 +17,11 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering, NopythonRewrites
-from numba.core.untyped_passes import InlineClosureLikes
+from numba.core.untyped_passes import InlineClosureLikes, IRProcessing
 
+from timlab.engine import linking
 from timlab.engine.lowering import LeanLower
+from timlab.engine.stand_ins import StandIns
 
 # Kernels have no arithmetic on whole arrays, no comprehensions and no functions defined within.
 _NEEDLESS = (NopythonRewrites, InlineClosureLikes)
@@ -88,11 +90,14 @@ class _Part(_Library):
 
 
 class _Whole(_Library):
-    """An entry kernel, with all that it calls."""
+    """An entry kernel, with all that it calls, but for what it shares with others."""
+
+    kinds: tuple[Any, ...]  # Of its arguments.
 
     def finalize(self) -> None:
         module = self._final_module
         self._link_callees(module)
+        linking.export(module)
         module.verify()
 
         # Unrolled loops take long to compile, and a small web's are over before they would gain.
@@ -105,6 +110,8 @@ class _Whole(_Library):
         for function in module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
+        linking.load_host(self.kinds)  # Last, since another process may be compiling it.
+        linking.check_names(module, self._codegen._engine)
         self._finalize_final_module()
 
 
@@ -118,6 +125,7 @@ class EntryCompiler(Compiler):  # type: ignore[misc]
             for step, name in pipeline.passes
             if step not in _NEEDLESS
         ]
+        pipeline.add_pass_after(StandIns, IRProcessing)
         pipeline.finalize()
         return [pipeline]
 
@@ -125,6 +133,7 @@ class EntryCompiler(Compiler):  # type: ignore[misc]
         state = self.state
         state.flags = _QuickFlags(state.flags)
         state.library = self.library_class(state.targetctx.codegen(), function.__qualname__)
+        state.library.kinds = state.args
         state.library.enable_object_caching()
         return super().compile_extra(function)
 

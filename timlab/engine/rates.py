@@ -1,6 +1,6 @@
 """The model's equations, as per-capita growth rates. docs/model.md states them."""
 
-from timlab.engine.compiling import inlined, inner
+from timlab.engine.compiling import inlined, inner, shared
 from timlab.engine.diets import APART, LINEAR, SHARED
 from timlab.engine.exponential import exp
 from timlab.engine.modifications import modify
@@ -21,7 +21,7 @@ def hill_exponent(hill: float, multiplier: float) -> float:
     return max(hill * multiplier, 1.0)
 
 
-@inner
+@shared
 def per_capita(web: Ref[Packed], work: Ref[Scratch]) -> None:
     """Set `per_capita` from the biomasses in the scratch state."""
     packed, scratch = web[0], work[0]
@@ -81,8 +81,8 @@ def _curved_feeding(web: Ref[Packed], work: Ref[Scratch]) -> None:
         denominator = state.saturation[j] + crowding + multiplier[INTERFERENCE * size + e]
         search = multiplier[FLUX * size + e] * links.attack[e] * multiplier[e] * feeding.power[e]
         loss = search * biomass[j] / denominator
-        shared = denominator + responses.gain_interference[e] * biomass[j]
-        gain = links.efficiency[e] * search * biomass[i] / shared
+        divisor = denominator + responses.gain_interference[e] * biomass[j]
+        gain = links.efficiency[e] * search * biomass[i] / divisor
         feeding.denominator[e], feeding.loss[e], feeding.gain[e] = denominator, loss, gain
         rate[i] -= loss
         rate[j] += gain

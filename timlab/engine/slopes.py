@@ -1,7 +1,7 @@
 """Exact derivatives of the per-capita growth rates, kept link by link and TIM by TIM."""
 
 from timlab.engine.antagonism import antagonistic_slopes
-from timlab.engine.compiling import inner
+from timlab.engine.compiling import inner, shared
 from timlab.engine.diets import LINEAR, SHARED
 from timlab.engine.modifications import combined_slopes
 from timlab.engine.packing import (
@@ -28,7 +28,7 @@ from timlab.engine.scratch import (
 )
 
 
-@inner
+@shared
 def linearise(web: Ref[Packed], work: Ref[Scratch]) -> None:
     """Set `slopes` where `per_capita` was last called. Later calls of that leave them as they are.
 
@@ -126,8 +126,8 @@ def _tims(web: Ref[Packed], work: Ref[Scratch]) -> None:
             search = slope * links.attack[e] * feeding.power[e]
             loss, gain = search * biomass[j], links.efficiency[e] * search * biomass[i]
         if slope != 0.0 and responses.curved.size:
-            shared = denominator + responses.gain_interference[e] * biomass[j]
-            loss, gain = loss / denominator, gain / shared
+            divisor = denominator + responses.gain_interference[e] * biomass[j]
+            loss, gain = loss / denominator, gain / divisor
             busy = search * biomass[i] * responses.handling[e]
             attack, flux = multiplier[e], multiplier[FLUX * size + e]
             handling = multiplier[HANDLING * size + e]
@@ -138,7 +138,7 @@ def _tims(web: Ref[Packed], work: Ref[Scratch]) -> None:
             elif slot == FLUX * size + e:
                 loss, gain, busy = loss * attack, gain * attack, 0.0
             elif slot == INTERFERENCE * size + e:
-                loss, gain = -loss * attack * flux / denominator, -gain * attack * flux / shared
+                loss, gain = -loss * attack * flux / denominator, -gain * attack * flux / divisor
                 busy = 0.0
             else:
                 lever, hill = 0.0, responses.hill[e]

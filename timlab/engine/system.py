@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
+from timlab.engine import linking
 from timlab.engine.compiling import entry
 from timlab.engine.jacobian import linearise, log_jacobian
 from timlab.engine.packing import FLUX, HANDLING, Floats, Packed, pack, tim_order
@@ -34,6 +36,9 @@ def _compute(packed: Packed, scratch: Scratch, jacobian: Floats, slopes: bool) -
         log_jacobian(web, work, jacobian)
     elif slopes:
         linearise(web, work)
+
+
+linking.appoint_host(_compute, types.float64[:, ::1], types.boolean)
 
 
 def logarithm(biomass: Floats) -> Floats:
