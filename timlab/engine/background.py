@@ -1,7 +1,7 @@
 """Sharing the compiling between processes, through the cache on disk.
 
-The first compilation starts one quiet process that compiles all the other kernels. Each kernel has
-a lock, so that a process which needs one that is under way waits for it, and then loads it.
+The first compilation starts one quiet process that helps with it, and compiles the other kernels.
+Each kernel has a lock, so a process which needs one that is under way waits, and then loads it.
 """
 
 import os
@@ -24,10 +24,10 @@ _LEAST_FREE_BYTES = 50_000_000
 _PROGRAM = """
 import os, sys, filelock
 with filelock.FileLock(sys.argv[1], timeout=1):
+    from timlab.engine.warmup import lend_a_hand
+    lend_a_hand()  # Someone is waiting for this, so it comes before pandas, and at full priority.
     if hasattr(os, "nice"):
         os.nice(10)
-    from timlab.engine.warmup import lend_a_hand
-    lend_a_hand()  # Someone is waiting for this, so it comes before pandas and xarray.
     from timlab.cli.first_calls import compile_engine
     compile_engine()
 """

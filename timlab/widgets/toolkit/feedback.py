@@ -25,7 +25,7 @@ from timlab.widgets.toolkit.turns import in_turn
 T = TypeVar("T")
 
 _LULL = 0.025  # Seconds without a new request, after which the work begins.
-PREPARING = "Preparing the engine. The first run on a computer takes about 20 seconds."
+PREPARING = "Preparing the engine. The first run on a computer takes about 10 seconds."
 
 
 class Banner(ipw.Box):
